@@ -1,0 +1,1 @@
+"""rfobot. `bot.api` is the public interface; every other module is internal."""

@@ -1,0 +1,1 @@
+"""Terms, identifiers, calendars, price and yield, curves."""

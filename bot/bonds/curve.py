@@ -1,0 +1,28 @@
+"""Par yield curves."""
+
+from bisect import bisect_left
+from datetime import datetime
+
+from msgspec import Struct
+
+TREASURY = "treasury"
+
+
+class Curve(Struct, frozen=True, omit_defaults=True):
+    name: str
+    as_of: datetime
+    years: tuple[float, ...]
+    """Ascending."""
+    yields: tuple[float, ...]
+    closing: bool = False
+    """It came with a date and no time, so it goes with that day's closing marks."""
+
+    def yield_at(self, years: float) -> float:
+        """Linear between tenors and flat beyond the ends."""
+        right = bisect_left(self.years, years)
+        if right == 0:
+            return self.yields[0]
+        if right == len(self.years):
+            return self.yields[-1]
+        weight = (years - self.years[right - 1]) / (self.years[right] - self.years[right - 1])
+        return self.yields[right - 1] + weight * (self.yields[right] - self.yields[right - 1])

@@ -1,0 +1,46 @@
+"""What a bond promises to pay."""
+
+from datetime import date
+from typing import Literal
+
+from msgspec import Struct
+
+Product = Literal["treasury", "agency", "corporate", "municipal"]
+DayCount = Literal["30/360", "act/act"]
+
+
+class Call(Struct, frozen=True, array_like=True):
+    """From `start` until the next call's, the issuer may redeem at `price`."""
+
+    start: date
+    price: float
+
+
+class Bond(Struct, frozen=True, omit_defaults=True):
+    id: str
+    """The ISIN, derived from the CUSIP if need be. A bond known only by its FIGI has that."""
+    product: Product
+    coupon: float
+    maturity: date
+    kind: str = "fixed"
+    """`fixed`, `zero` and `bill` are priced. Any other kind is stored and passed by its name."""
+    cusip: str | None = None
+    figi: str | None = None
+    dated: date | None = None
+    first_coupon: date | None = None
+    frequency: int = 2
+    day_count: DayCount | None = None
+    """None stands for the product's usual one."""
+    calls: tuple[Call, ...] | None = None
+    """Empty if the bond cannot be called. None is unknown, except that Treasuries then have none."""
+    status: str | None = None
+    factor: float = 1.0
+    min_denomination: int | None = None
+    increment: int | None = None
+    issuer: str | None = None
+    sector: str | None = None
+    rating: str | None = None
+    state: str | None = None
+    tax_status: str | None = None
+    issue_price: float | None = None
+    description: str | None = None

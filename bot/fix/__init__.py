@@ -1,0 +1,1 @@
+"""Wire messages to inputs, orders to wire messages, and the QuickFIX sessions."""

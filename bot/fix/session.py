@@ -1,0 +1,230 @@
+"""QuickFIX sessions that carry text. The bot and the practice venue both stand on this."""
+
+import logging
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Any, Protocol
+
+from bot.fix.dictionary import dictionary_xml
+from bot.model.errors import Failure
+
+_on_interrupt = signal.getsignal(signal.SIGINT)
+import quickfix  # noqa: E402  (Importing it resets SIGINT.)
+
+if threading.current_thread() is threading.main_thread() and _on_interrupt is not None:
+    signal.signal(signal.SIGINT, _on_interrupt)
+
+log = logging.getLogger(__name__)
+
+SOH = "\x01"
+
+
+@dataclass(frozen=True)
+class Link:
+    name: str
+    sender: str
+    target: str
+    host: str
+    port: int
+    resets: bool = False
+    """Its numbers restart at each logon, and its traffic is not logged."""
+    resends: bool = False
+    """What we sent is kept and resent on request. Otherwise a gap is filled, and nothing goes twice."""
+
+
+class Listener(Protocol):
+    """Called on QuickFIX's thread, at times under its mutex: take no lock that is held while sending."""
+
+    def on_logon(self, name: str) -> None: ...
+
+    def on_logout(self, name: str) -> None: ...
+
+    def on_message(self, name: str, text: str) -> None:
+        """Any message received, administrative ones too."""
+
+    def on_refusal(self, name: str, text: str) -> None:
+        """QuickFIX is sending this Reject, for a message that it did not pass on."""
+
+
+class Sessions:
+    """Dials its links, or with `accept` listens for them."""
+
+    def __init__(
+        self,
+        links: Sequence[Link],
+        listener: Listener,
+        folder: Path,
+        *,
+        accept: bool = False,
+        heartbeat_seconds: int = 30,
+        reconnect_seconds: int = 1,
+    ) -> None:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for stamp in folder.glob("*.session"):  # A stamp from an earlier day would reset the numbers.
+            stamp.unlink()
+        (folder / "dictionary.xml").write_text(dictionary_xml())
+        (folder / "quickfix.cfg").write_text(
+            _settings_text(links, folder, accept, heartbeat_seconds, reconnect_seconds), encoding="utf-8"
+        )
+        # QuickFIX keeps bare references to all of these.
+        self._application = _Application(listener, {link.sender: link.name for link in links})
+        try:
+            self._dictionary = quickfix.DataDictionary(str(folder / "dictionary.xml"))
+            self._settings = quickfix.SessionSettings(str(folder / "quickfix.cfg"))
+            self._stores = quickfix.FileStoreFactory(self._settings)
+            self._logs = quickfix.FileLogFactory(self._settings)
+            transport = quickfix.SocketAcceptor if accept else quickfix.SocketInitiator
+            self._transport = transport(self._application, self._stores, self._settings, self._logs)
+        except quickfix.ConfigError as error:
+            raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
+        self._resending = {link.name for link in links if link.resends}
+        self._sessions = {
+            link.name: quickfix.Session.lookupSession(quickfix.SessionID("FIX.4.4", link.sender, link.target))
+            for link in links
+        }
+
+    def expect(self, name: str, number: int) -> None:
+        """Sets the next inbound sequence number. Call it before `start`."""
+        self._sessions[name].setNextTargetMsgSeqNum(number)
+
+    def start(self) -> None:
+        try:
+            self._transport.start()
+        except (quickfix.ConfigError, quickfix.RuntimeError) as error:
+            raise Failure(f"The FIX sessions cannot start: {error}. Is the port already in use?") from None
+
+    def stop(self) -> None:
+        """Logs out and waits for QuickFIX's thread, so never call it from a listener."""
+        self._transport.stop()
+        self._sessions.clear()
+        self._transport = None  # Frees the session names for a later instance in this process.
+
+    def send(self, name: str, msg_type: str, fields: Iterable[tuple[int, object]]) -> bool:
+        """False means that it did not go out. A link that resends then keeps it for the next logon."""
+        session = self._sessions[name]
+        logged_on: bool = session.isLoggedOn()
+        if not logged_on and name not in self._resending:
+            return False
+        body = "".join([f"{tag}={value}{SOH}" for tag, value in fields])
+        text = f"8=FIX.4.4{SOH}9=0{SOH}35={msg_type}{SOH}{body}10=000{SOH}"
+        return bool(session.send(quickfix.Message(text, self._dictionary, False))) and logged_on
+
+    def log_out(self, name: str) -> None:
+        """The session stays out until `log_on`."""
+        self._sessions[name].logout()
+
+    def log_on(self, name: str) -> None:
+        self._sessions[name].logon()
+
+
+def _guarded(callback: Callable[..., None]) -> Callable[..., None]:
+    """An exception that escapes a callback stalls QuickFIX, which goes on saying that it is logged on.
+
+    Dying is safer: the venue cancels our quotes when the sockets close.
+    """
+
+    @wraps(callback)
+    def guarded(*arguments: Any) -> None:
+        try:
+            callback(*arguments)
+        except BaseException:
+            log.critical("A FIX callback failed, so the process ends", exc_info=True)
+            os._exit(1)
+
+    return guarded
+
+
+class _Application(quickfix.Application):  # type: ignore[misc]
+    def __init__(self, listener: Listener, names: dict[str, str]) -> None:
+        super().__init__()
+        self._listener = listener
+        self._names = names
+
+    def onCreate(self, session: Any) -> None:
+        pass
+
+    def toApp(self, message: Any, session: Any) -> None:
+        pass
+
+    @_guarded
+    def onLogon(self, session: Any) -> None:
+        self._listener.on_logon(self._name(session))
+
+    @_guarded
+    def onLogout(self, session: Any) -> None:
+        self._listener.on_logout(self._name(session))
+
+    @_guarded
+    def toAdmin(self, message: Any, session: Any) -> None:
+        text = message.toString()
+        if _first(text, 35) == "3":
+            self._listener.on_refusal(self._name(session), text)
+
+    @_guarded
+    def fromAdmin(self, message: Any, session_id: Any) -> None:
+        text = message.toString()
+        if _first(text, 35) == "5":
+            # QuickFIX counts a Logout even when it is out of sequence, and then never asks for one message.
+            session = quickfix.Session.lookupSession(session_id)
+            expected = session.getExpectedTargetNum()
+            if _first(text, 34).lstrip("0") != str(expected):
+                session.setNextTargetMsgSeqNum(expected - 1)
+        self._listener.on_message(self._name(session_id), text)
+
+    @_guarded
+    def fromApp(self, message: Any, session: Any) -> None:
+        text = message.toString()  # Each call into QuickFIX gives up the GIL, so this is the only one.
+        self._listener.on_message(self._names[_first(text, 56)], text)
+
+    def _name(self, session: Any) -> str:
+        return self._names[session.getSenderCompID().getValue()]
+
+
+def _first(text: str, tag: int) -> str:
+    rest: str = text.partition(f"{SOH}{tag}=")[2]
+    return rest.partition(SOH)[0]
+
+
+def _settings_text(links: Sequence[Link], folder: Path, accept: bool, heartbeat: int, reconnect: int) -> str:
+    sections: list[tuple[str, dict[str, object]]] = [
+        (
+            "DEFAULT",
+            {
+                "ConnectionType": "acceptor" if accept else "initiator",
+                "BeginString": "FIX.4.4",
+                "NonStopSession": "Y",  # Any start and end time would reset the numbers daily.
+                "HeartBtInt": heartbeat,
+                "ReconnectInterval": reconnect,
+                "SocketNodelay": "Y",
+                "SocketReuseAddress": "Y",
+                "FileStorePath": folder,
+                "FileLogPath": folder / "log",
+                "DataDictionary": folder / "dictionary.xml",
+                "AllowUnknownMsgFields": "Y",
+                "ValidateUserDefinedFields": "N",
+                "ValidateFieldsOutOfOrder": "N",
+                "ValidateFieldsHaveValues": "N",
+                "CheckLatency": "N",  # The core judges a request's age, and an old fill is still a fill.
+            },
+        )
+    ]
+    for link in links:
+        role = "Accept" if accept else "Connect"
+        session: dict[str, object] = {
+            "SenderCompID": link.sender,
+            "TargetCompID": link.target,
+            f"Socket{role}Host": link.host,
+            f"Socket{role}Port": link.port,
+            "ResetOnLogon": "Y" if link.resets else "N",
+            "PersistMessages": "Y" if link.resends else "N",
+        }
+        sections.append(("SESSION", session))
+    return "".join(
+        f"[{title}]\n" + "".join(f"{key}={value}\n" for key, value in values.items())
+        for title, values in sections
+    )

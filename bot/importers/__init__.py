@@ -1,0 +1,1 @@
+"""Desk files to records."""

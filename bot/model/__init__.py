@@ -1,0 +1,1 @@
+"""The frozen values that the parts of the bot hand to one another."""

@@ -1,0 +1,63 @@
+"""The kinds of value that settings are made of."""
+
+import re
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+
+T = TypeVar("T")
+
+SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+def _seconds(value: Any) -> Any:
+    if not isinstance(value, str):
+        return _not_a_flag(value)
+    if not (match := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhd])", value.strip())):
+        raise ValueError('write a number of seconds, or a span such as "90s", "15m", "2h" or "3d"')
+    return float(match[1]) * SECONDS_IN[match[2]]
+
+
+def _address(value: str) -> str:
+    host, _, port = value.rpartition(":")
+    if not re.fullmatch(r"[\w.-]+", host) or not port.isdecimal() or not 0 < int(port) < 65536:
+        raise ValueError('write a host and a port, such as "127.0.0.1:9001"')
+    return value
+
+
+def _wire_text(value: str) -> str:
+    if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", value):
+        raise ValueError("it goes on the wire, so it must be printable ASCII with no space at either end")
+    return value
+
+
+def host_and_port(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    return host, int(port)
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Amount = Annotated[float, Field(ge=0), BeforeValidator(_not_a_flag)]
+Count = Annotated[int, Field(ge=0), BeforeValidator(_not_a_flag)]
+Seconds = Annotated[float, Field(gt=0), BeforeValidator(_seconds)]
+Address = Annotated[str, AfterValidator(_address)]
+WireText = Annotated[str, AfterValidator(_wire_text)]
+
+OrOff = Annotated[
+    T | None,
+    BeforeValidator(lambda value: None if value == "off" else value),
+    PlainSerializer(lambda value: "off" if value is None else value),
+]
+OneOrMore = Annotated[
+    tuple[T, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
+]

@@ -1,0 +1,1 @@
+"""The reference store and the trail."""

@@ -1,0 +1,7 @@
+"""Run by Alembic, on the connection that `bot.store.database.migrate` hands it."""
+
+from alembic import context
+
+context.configure(**context.config.attributes, transactional_ddl=True)
+with context.begin_transaction():
+    context.run_migrations()

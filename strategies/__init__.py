@@ -1,0 +1,1 @@
+"""The shipped strategies. They import only `bot.api`, as yours would."""
