@@ -1,0 +1,1 @@
+"""What the commands do with a store, whether or not a bot is running on it."""
