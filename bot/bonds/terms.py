@@ -44,3 +44,9 @@ class Bond(Struct, frozen=True, omit_defaults=True):
     tax_status: str | None = None
     issue_price: float | None = None
     description: str | None = None
+    last_coupon: date | None = None
+    """The last regular coupon before maturity. Only an odd last period needs it."""
+
+
+class Unpriceable(ValueError):
+    """The terms, price or yield allow no right answer. The text quotes the value at fault."""

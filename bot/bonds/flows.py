@@ -1,0 +1,102 @@
+"""Payments up to one workout date, and their value at a rate.
+
+Times are in coupon periods from settlement, and a rate is a fraction for one period. A value comes with
+its duration in periods: the share of it that is lost as the rate rises.
+"""
+
+from datetime import date
+from math import exp, expm1, inf, log, log1p
+
+from msgspec import Struct
+
+_MAX_STEPS = 60
+_LAST_STEP = 1e-9
+"""Newton's error after a step is about the step squared."""
+
+
+class Lump(Struct, frozen=True):
+    """One payment. It earns simple interest, then compounds once if it is a bill of over half a year."""
+
+    workout: date
+    amount: float
+    time: float
+    compounds: bool = False
+
+    def value(self, rate: float) -> tuple[float, float]:
+        whole = 1.0 if self.compounds else 0.0
+        simple, compound = 1 + (self.time - whole) * rate, 1 + whole * rate
+        if simple <= 0 or compound <= 0:
+            return inf, inf
+        return self.amount / (simple * compound), (self.time - whole) / simple + whole / compound
+
+    def solve(self, value: float) -> tuple[float, float]:
+        """The rate that gives this value, and the duration there."""
+        gain = self.amount / value - 1
+        if self.compounds:
+            # The regulation's quadratic, in the form that stays exact as its leading term nears zero.
+            rate = 2 * gain / (self.time + (self.time**2 + 4 * (self.time - 1) * gain) ** 0.5)
+        else:
+            rate = gain / self.time
+        return rate, self.value(rate)[1]
+
+
+class Stream(Struct, frozen=True):
+    """The next coupon, `count` regular ones after it, and a last payment."""
+
+    workout: date
+    first: float
+    first_time: float
+    coupon: float
+    count: int
+    last: float
+    last_time: float
+    simple_time: float
+    """The opening part of a period that earns simple interest. None does under the street convention."""
+
+    def value(self, rate: float) -> tuple[float, float]:
+        if rate <= -1:
+            return inf, inf
+        try:
+            return self._value(rate, log1p(rate))
+        except OverflowError:
+            return inf, inf
+
+    def solve(self, value: float) -> tuple[float, float]:
+        """The rate that gives this value, and the duration there."""
+        # Log value against log growth is convex and nearly straight, so Newton's method needs no bracket.
+        growth = self._guess(value)
+        for _ in range(_MAX_STEPS):
+            rate = expm1(growth)
+            found, duration = self._value(rate, growth)
+            step = log(found / value) / (duration * (1 + rate))
+            growth += step
+            if abs(step) < _LAST_STEP:
+                return expm1(growth), duration
+        raise ArithmeticError(f"no rate gives {value}")
+
+    def _guess(self, value: float) -> float:
+        if not self.coupon:
+            return log(self.last / value) / self.last_time
+        income = self.first + self.coupon * self.count + self.last - value
+        return income / self.last_time / (0.6 * value + 0.4 * self.last)
+
+    def _value(self, rate: float, growth: float) -> tuple[float, float]:
+        count, first_time = self.count, self.first_time
+        shrink = expm1(-count * growth)
+        annuity = -shrink / rate if rate else count
+        if abs(rate) > 1e-9:
+            timed_annuity = (annuity * (1 + rate) - count * (1 + shrink)) / rate
+        else:
+            timed_annuity = count * (count + 1) / 2
+        discount = exp(-first_time * growth)
+        coupons = (self.first + self.coupon * annuity) * discount
+        last = self.last * exp(-self.last_time * growth)
+        value = coupons + last
+        time = (first_time * coupons + self.coupon * timed_annuity * discount + self.last_time * last) / value
+        if not (stub := self.simple_time):
+            return value, time / (1 + rate)
+        simple = 1 + stub * rate
+        return value * exp(stub * growth) / simple, (time - stub) / (1 + rate) + stub / simple
+
+
+Flows = Lump | Stream

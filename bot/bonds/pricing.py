@@ -1,0 +1,162 @@
+"""Price and yield both ways, to the worst of maturity and the calls."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from math import floor, inf, isfinite
+from typing import Literal
+
+from msgspec import Struct
+
+from bot.bonds.bills import bill_flows
+from bot.bonds.coupons import Coupons
+from bot.bonds.flows import Flows
+from bot.bonds.terms import Bond, Call
+from bot.bonds.terms import Unpriceable as Unpriceable
+
+Convention = Literal["street", "treasury"]
+
+_PRICED_KINDS = ("fixed", "zero", "bill")
+_CALL_NOTICE = timedelta(days=30)
+_MIN_PRICE, _MAX_PRICE = 1e-6, 10_000
+_MAX_COUPON = 100
+_TIE = 1e-10
+"""Points by which a call must be worse, so that rounding error never picks the workout date."""
+
+
+class Analytics(Struct, frozen=True):
+    price: float
+    """Clean."""
+    yield_: float
+    """To worst, in percent."""
+    accrued: float
+    """Per 100 face."""
+    duration: float
+    """Modified, to the workout date."""
+    dv01: float
+    """Points per 100 face for one basis point."""
+    workout: date
+
+
+class Pricing:
+    """One bond for one settlement date. Unknown calls count as none: the caller decides if that will do."""
+
+    __slots__ = ("_rounds", "_scale", "_workouts", "accrued")
+
+    def __init__(self, bond: Bond, settle: date, convention: Convention = "street") -> None:
+        _check_terms(bond, settle)
+        self._rounds = convention == "treasury"
+        self._workouts: list[Flows]
+        if bond.kind == "bill":
+            self.accrued, self._scale, self._workouts = 0.0, 200, [bill_flows(settle, bond.maturity)]
+            return
+        coupons = Coupons(bond, settle, simple_stub=convention == "treasury")
+        self.accrued = _round(coupons.accrued) if self._rounds else coupons.accrued
+        self._scale = 100 * coupons.frequency
+        self._workouts = [coupons.until(bond.maturity, 100.0)]
+        if bond.calls:
+            self._workouts += [
+                coupons.until(*call) for call in _open_calls(bond.calls, settle, bond.maturity)
+            ]
+
+    def at_price(self, price: float) -> Analytics:
+        if not _MIN_PRICE <= price <= _MAX_PRICE:
+            raise Unpriceable(f"a price of {price} is not between {_MIN_PRICE:f} and {_MAX_PRICE}")
+        dirty = price + self.accrued
+        worst, *calls = self._workouts
+        try:
+            rate, duration = worst.solve(dirty)
+            for call in calls:
+                # Only a call that is worth less at the worst yield so far can have a lower one.
+                if call.value(rate)[0] < dirty - _TIE:
+                    worst = call
+                    rate, duration = call.solve(dirty)
+        except (ArithmeticError, ValueError):
+            duration = inf
+        if not isfinite(duration):
+            raise Unpriceable(f"no yield to {worst.workout} gives a price of {price}")
+        return self._analytics(price, rate * self._scale, duration, worst.workout)
+
+    def at_yield(self, yield_: float) -> Analytics:
+        dirty, duration, workout = inf, inf, date.max
+        for flows in self._workouts:
+            value, periods = flows.value(yield_ / self._scale)
+            if value < dirty - _TIE:
+                dirty, duration, workout = value, periods, flows.workout
+        price = dirty - self.accrued
+        if not (_MIN_PRICE <= price <= _MAX_PRICE and isfinite(duration)):
+            raise Unpriceable(f"a yield of {yield_} gives no price between {_MIN_PRICE:f} and {_MAX_PRICE}")
+        return self._analytics(_round(price) if self._rounds else price, yield_, duration, workout)
+
+    def _analytics(self, price: float, yield_: float, periods: float, workout: date) -> Analytics:
+        duration = periods * 100 / self._scale
+        dv01 = (price + self.accrued) * duration / 10_000
+        return Analytics(price, yield_, self.accrued, duration, dv01, workout)
+
+
+def obstacle(bond: Bond, settle: date) -> str | None:
+    """Why we would not quote the bond, in a word or two."""
+    if bond.kind not in _PRICED_KINDS:
+        return bond.kind or "unknown kind"
+    if bond.maturity <= settle:
+        return "matured"
+    if bond.status:
+        return bond.status
+    if bond.factor != 1:
+        return "factored"
+    if bond.dated and settle < bond.dated:
+        return "not yet issued"
+    return None
+
+
+def years_between(start: date, end: date) -> float:
+    """For reading a curve, where a day more or less does not matter."""
+    return (end - start).days / 365.25
+
+
+def _check_terms(bond: Bond, settle: date) -> None:
+    if bond.kind not in _PRICED_KINDS:
+        raise Unpriceable(f"a bond of kind {bond.kind!r} is not priced: only fixed, zero and bill are")
+    if bond.maturity <= settle:
+        raise Unpriceable(f"the bond matured on {bond.maturity}, and settlement is {settle}")
+    if settle.year < 1800 or bond.maturity.year > 9000:
+        raise Unpriceable(f"settlement {settle} or maturity {bond.maturity} is not a real date")
+    if not 0 <= bond.coupon <= _MAX_COUPON:
+        raise Unpriceable(f"a coupon of {bond.coupon} is not between 0 and {_MAX_COUPON}")
+    if bond.kind == "zero" and bond.coupon:
+        raise Unpriceable(f"a zero cannot have a coupon of {bond.coupon}")
+    if bond.dated and settle < bond.dated:
+        raise Unpriceable(f"settlement {settle} is before the dated date {bond.dated}")
+    if bond.first_coupon or bond.last_coupon:
+        _check_order(bond)
+
+
+def _check_order(bond: Bond) -> None:
+    named = {
+        "dated date": bond.dated,
+        "first coupon": bond.first_coupon,
+        "last coupon": bond.last_coupon,
+        "maturity": bond.maturity,
+    }
+    earlier, earlier_name = date.min, ""
+    for name, day in named.items():
+        if day:
+            if day < earlier:
+                raise Unpriceable(f"the {earlier_name} {earlier} is after the {name} {day}")
+            earlier, earlier_name = day, name
+
+
+def _open_calls(calls: tuple[Call, ...], settle: date, maturity: date) -> Iterator[tuple[date, float]]:
+    """The first day of each call period on which notice given now would allow a call, with its price."""
+    earliest, end = settle + _CALL_NOTICE, maturity
+    for start, price in sorted([(call.start, -call.price) for call in calls], reverse=True):
+        if not _MIN_PRICE <= -price <= _MAX_PRICE:
+            raise Unpriceable(f"the call of {start} has a price of {-price}")
+        day = max(start, earliest)
+        if day < end:
+            yield day, -price
+            end = day
+
+
+def _round(value: float) -> float:
+    """To six decimals with halves up, as the Treasury does. The nudge lifts a half that fell just short."""
+    return floor(value * 1e6 + 0.500001) / 1e6
