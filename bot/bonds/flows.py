@@ -12,6 +12,8 @@ from msgspec import Struct
 _MAX_STEPS = 60
 _LAST_STEP = 1e-9
 """Newton's error after a step is about the step squared."""
+_LEAST_GROWTH = -12
+"""Below this the rate is so near to -100% that a float no longer tells one price from another."""
 
 
 class Lump(Struct, frozen=True):
@@ -51,7 +53,7 @@ class Stream(Struct, frozen=True):
     last: float
     last_time: float
     simple_time: float
-    """The opening part of a period that earns simple interest. None does under the street convention."""
+    """The opening part of a period that earns simple interest: 0 under the street convention."""
 
     def value(self, rate: float) -> tuple[float, float]:
         if rate <= -1:
@@ -60,6 +62,8 @@ class Stream(Struct, frozen=True):
             return self._value(rate, log1p(rate))
         except OverflowError:
             return inf, inf
+        except ZeroDivisionError:  # Discounted to nothing.
+            return 0.0, inf
 
     def solve(self, value: float) -> tuple[float, float]:
         """The rate that gives this value, and the duration there."""
@@ -70,7 +74,7 @@ class Stream(Struct, frozen=True):
             found, duration = self._value(rate, growth)
             step = log(found / value) / (duration * (1 + rate))
             growth += step
-            if abs(step) < _LAST_STEP:
+            if abs(step) < _LAST_STEP and growth > _LEAST_GROWTH:
                 return expm1(growth), duration
         raise ArithmeticError(f"no rate gives {value}")
 

@@ -44,7 +44,7 @@ class Schedule:
         self._actual = bond.day_count == "act/act" if bond.day_count else bond.product == "treasury"
         self._february_rule = bond.product != "municipal"
         self._align(bond.last_coupon or bond.maturity)
-        if bond.first_coupon and not self.holds(bond.first_coupon):
+        if bond.coupon and bond.first_coupon and not self.holds(bond.first_coupon):
             self._follow_first_coupon(bond, bond.first_coupon)
 
     def date_of(self, number: int) -> date:
