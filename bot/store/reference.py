@@ -1,0 +1,257 @@
+"""The reference store: terms, marks, curves and the restricted list, as of any batch."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from functools import lru_cache, partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+import sqlalchemy as sa
+
+from bot.bonds.curve import Curve
+from bot.bonds.identifiers import source_of
+from bot.bonds.terms import Bond
+from bot.model.errors import Failure, UsageError
+from bot.model.reference import Batch, Listing, Mark, Restriction
+from bot.store import database
+from bot.store import reference_queries as queries
+from bot.store.reference_restricted import RestrictedList
+from bot.store.reference_tables import (
+    batches,
+    bond_of,
+    curve_of,
+    facts,
+    key_of,
+    mark_of,
+    micros_of,
+    moment_of,
+)
+from bot.store.reference_writer import BatchWriter, take_turn
+
+CACHED_LISTINGS = 20_000
+CLOSING_CURVES_KEPT = timedelta(days=366)
+TIMED_CURVES_KEPT = timedelta(days=10)
+
+
+class ReferenceStore:
+    """Nothing is known as of a batch that does not exist yet."""
+
+    def __init__(self, data_dir: Path, url: str | None = None, environment: str = "production") -> None:
+        self.environment = environment
+        self._engine = database.connect("reference", data_dir, url)
+        try:
+            with _explained():
+                database.migrate(self._engine, "reference")
+                self._claim_environment()
+                self._reader = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+        except Failure:
+            self._engine.dispose()
+            raise
+        driver = self._reader.connection.driver_connection
+        prepare = partial(queries.Prepared, engine=self._engine, driver=driver)
+        self._listing_rows = prepare(queries.listing())
+        self._earlier_mark = prepare(queries.earlier_mark())
+        self._one_mark = prepare(queries.one_mark())
+        self._bond_id = prepare(queries.bond_id())
+        self._bond_ids = prepare(queries.bond_ids())
+        self._latest_batch = prepare(queries.latest_batch())
+        self._last_changes = prepare(queries.last_changes())
+        self._restricted_list = prepare(queries.restricted_list())
+        self._new_curves = prepare(queries.new_curves())
+        self._changes = lru_cache(16)(self._read_changes)
+        self._restricted = lru_cache(2)(self._read_restricted)
+        self._listing = lru_cache(CACHED_LISTINGS)(self._read_listing)
+        self._curves: dict[str, tuple[int, tuple[Curve, ...]]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._reader.close()
+        self._engine.dispose()
+
+    def find(self, identifier: str, batch: int) -> Listing | None:
+        try:
+            changes = self._changes(batch)
+        except _NoSuchBatch:
+            return None
+        # An import of curves alone changes no listing, so it leaves the cache warm.
+        return self._listing(identifier, *changes)
+
+    def curves(self, name: str, batch: int) -> Sequence[Curve]:
+        """Closing curves for a year before the newest curve, and timed ones for ten days. Oldest first."""
+        after, known = self._curves.get(name, (0, ()))
+        if batch == after:
+            return known
+        if batch > self.latest():
+            return ()
+        if batch < after:
+            after, known = 0, ()
+        spans = {"closing_span": CLOSING_CURVES_KEPT, "timed_span": TIMED_CURVES_KEPT}
+        micros = {kind: span // timedelta(microseconds=1) for kind, span in spans.items()}
+        if rows := self._new_curves(key=name.lower(), after=after, batch=batch, **micros):
+            known = _recent([*known, *(curve_of(name, *row) for row in rows)])
+        self._curves[name] = batch, known
+        return known
+
+    def latest(self) -> int:
+        return int(self._latest_batch()[0][0] or 0)
+
+    def batches(self, after: int = 0) -> list[Batch]:
+        query = sa.select(batches).where(batches.c.number > after).order_by(batches.c.number)
+        with self._engine.connect() as connection:
+            return [
+                Batch(row.number, row.kind, moment_of(row.learned), row.file, row.user, row.rows)
+                for row in connection.execute(query)
+            ]
+
+    def batch_at(self, when: datetime) -> int:
+        """The last batch that we had learned by then."""
+        query = sa.select(batches.c.number).where(batches.c.learned <= micros_of(when))
+        with self._engine.connect() as connection:
+            return connection.scalar(query.order_by(batches.c.number.desc()).limit(1)) or 0
+
+    def listings(self, batch: int, limit: int | None = None) -> Iterator[Listing]:
+        """In order of id."""
+        return islice(self._every_listing(batch), limit)
+
+    def id_of(self, identifier: str, batch: int) -> str:
+        """The `Bond.id` that it stands for, or would if we knew the bond."""
+        return str(self._bond_id(key=key_of(identifier), batch=batch)[0][0])
+
+    def held_marks(self, identifier: str, batch: int) -> list[Mark]:
+        bond_id = self.id_of(identifier, batch)
+        return [
+            mark_of(bond_id, source, self._one_mark(number=held)[0])
+            for source, held, _ in self._chains(self._listing_rows(key=bond_id, batch=batch), batch)
+            if held
+        ]
+
+    def load(
+        self,
+        learned: datetime,
+        *,
+        bonds: Iterable[Bond] = (),
+        marks: Iterable[Mark] = (),
+        curves: Iterable[Curve] = (),
+        restrictions: Iterable[Restriction] | None = None,
+        file: str = "",
+    ) -> int:
+        """Writes one batch, and gives its number. Restrictions, if given, replace the list."""
+        with self.writing(file, lambda: learned) as batch:
+            batch.add_bonds(map(self._admitted, bonds))
+            batch.add_marks(marks)
+            batch.add_curves(curves)
+            if restrictions is not None:
+                batch.restrict(list(restrictions))
+        return batch.number
+
+    @contextmanager
+    def writing(self, file: str, clock: Callable[[], datetime], keep: bool = True) -> Iterator[BatchWriter]:
+        """One batch in one transaction. It counts as learned when it ends, which is when it can be seen."""
+        with _explained(), database.writing(self._engine).connect() as connection:
+            batch = BatchWriter(connection)
+            yield batch
+            if keep:
+                batch.finish(file, clock())
+                connection.commit()
+
+    def _claim_environment(self) -> None:
+        query = sa.select(facts.c.value).where(facts.c.name == "environment")
+        with self._engine.connect() as connection:
+            owner = connection.scalar(query)
+        if owner is None:
+            with database.writing(self._engine).begin() as connection:
+                take_turn(connection)
+                if (owner := connection.scalar(query)) is None:
+                    connection.execute(facts.insert().values(name="environment", value=self.environment))
+        if owner not in (None, self.environment):
+            raise UsageError(
+                f'This store belongs to the "{owner}" environment, not to "{self.environment}". '
+                "Give each environment a data_dir (and a database) of its own."
+            )
+
+    def _admitted(self, bond: Bond) -> Bond:
+        for identifier in filter(None, (bond.id, bond.cusip, bond.figi)):
+            if self.environment != "test" and not source_of(identifier):
+                raise Failure(
+                    f'{identifier} has a wrong check digit, which only environment = "test" admits.'
+                )
+        return bond
+
+    def _read_changes(self, batch: int) -> tuple[int, int]:
+        # Raising keeps "no such batch" out of the cache, since the batch may yet come.
+        if not (rows := self._last_changes(batch=batch)):
+            raise _NoSuchBatch
+        return rows[0][0], rows[0][1]
+
+    def _read_restricted(self, batch: int) -> RestrictedList:
+        rows = self._restricted_list(batch=batch)
+        return RestrictedList(msgspec.json.decode(rows[0][0], type=list[Restriction]) if rows else ())
+
+    def _read_listing(self, identifier: str, batch: int, restricted_batch: int) -> Listing | None:
+        # Text off the wire can hold what a database refuses to be asked: a NUL, or half a character.
+        if not identifier.isprintable():
+            return None
+        if not (rows := self._listing_rows(key=key_of(identifier), batch=batch)):
+            return None
+        bond = bond_of(rows[0][-1])
+        marks, any_held = [], False
+        for source, held, standing in self._chains(rows, batch):
+            any_held |= held is not None
+            if standing[0] is not None:
+                marks.append(mark_of(bond.id, source, standing))
+        if len(marks) > 1:
+            marks.sort(key=lambda mark: (mark.as_of, mark.source or ""), reverse=True)
+        return Listing(bond, tuple(marks), any_held, self._restricted(restricted_batch).covers(bond))
+
+    def _chains(self, rows: list[Any], batch: int) -> Iterator[tuple[str, int | None, Sequence[Any]]]:
+        """Each source with its held mark and its standing one, as they were at the batch."""
+        for *state, source, last, _ in rows:
+            if last is not None:
+                for then in [state] if state[0] <= batch else self._earlier_mark(last=last, batch=batch):
+                    yield source, then[1], then[2:]
+
+    def _every_listing(self, batch: int) -> Iterator[Listing]:
+        if not 0 < batch <= self.latest():
+            return
+        after = ""
+        while page := self._bond_ids(key=after, batch=batch):
+            for (after,) in page:
+                listing = self._read_listing(after, *self._changes(batch))
+                if listing and listing.bond.id == after:  # Or else it has since been given its ISIN.
+                    yield listing
+
+
+class _NoSuchBatch(Exception):
+    pass
+
+
+def _recent(curves: list[Curve]) -> tuple[Curve, ...]:
+    """Of two for the same moment, the one learned later stands."""
+    by_time = {curve.as_of: curve for curve in curves}
+    newest = max(by_time)
+    return tuple(
+        curve
+        for as_of, curve in sorted(by_time.items())
+        if newest - as_of <= (CLOSING_CURVES_KEPT if curve.closing else TIMED_CURVES_KEPT)
+    )
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except sa.exc.DatabaseError as error:
+        if "locked" in str(error.orig):
+            raise Failure("Another import is writing to the store. Try again when it has ended.") from None
+        raise Failure(
+            f"The reference store cannot be used: {str(error.orig).strip()}. Nothing was changed. "
+            "Check the disk and data_dir, or the database server."
+        ) from None

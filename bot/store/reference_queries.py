@@ -1,0 +1,115 @@
+"""The questions that readers put to the reference store, each as of a batch."""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+from bot.store.reference_tables import (
+    aliases,
+    batches,
+    bonds,
+    chains,
+    curves,
+    mark_columns,
+    marks,
+    restrictions,
+)
+
+_BATCH: sa.BindParameter[int] = sa.bindparam("batch")
+_KEY: sa.BindParameter[str] = sa.bindparam("key")
+
+
+class Prepared:
+    """A query compiled once and run on the driver's own connection, which costs a fraction of `execute`."""
+
+    def __init__(self, query: sa.Select[*tuple[Any, ...]], engine: sa.Engine, driver: Any) -> None:
+        named = engine.dialect if not engine.dialect.positional else type(engine.dialect)(paramstyle="named")  # type: ignore[call-arg]
+        compiled = query.compile(dialect=named)
+        self._text, self._constants, self._driver = str(compiled), dict(compiled.params), driver
+
+    def __call__(self, **values: object) -> list[Any]:
+        # Fetching every row ends the read, so that no snapshot stays open to hold up a checkpoint.
+        rows: list[Any] = self._driver.execute(self._text, self._constants | values).fetchall()
+        return rows
+
+
+def _bond_id() -> sa.ColumnElement[str]:
+    aliased = sa.select(aliases.c.id).where(aliases.c.alias == _KEY, aliases.c.batch <= _BATCH)
+    return sa.func.coalesce(aliased.order_by(aliases.c.batch.desc()).limit(1).scalar_subquery(), _KEY)
+
+
+def _with_standing(source: sa.FromClause, last: sa.FromClause) -> sa.Select[*tuple[Any, ...]]:
+    """The batch of a chain's row, the number of the mark then held, and the mark then in force."""
+    standing = marks.alias("standing")
+    in_force = standing.c.number == sa.func.coalesce(last.c.standing, last.c.number)
+    columns = last.c.batch, last.c.held, *mark_columns(standing)
+    return sa.select(*columns).select_from(source.outerjoin(standing, in_force))
+
+
+def listing() -> sa.Select[*tuple[Any, ...]]:
+    """A row for each source of marks, at the end of its chain. That may lie beyond the batch asked for."""
+    version, last = bonds.alias("version"), marks.alias("last_mark")
+    newest = (
+        sa.select(version.c.number)
+        .where(version.c.id == _bond_id(), version.c.batch <= _BATCH)
+        .order_by(version.c.batch.desc(), version.c.number.desc())
+        .limit(1)
+    )
+    joined = bonds.outerjoin(chains, chains.c.id == bonds.c.id).outerjoin(
+        last, last.c.number == chains.c.last
+    )
+    return (
+        _with_standing(joined, last)
+        .add_columns(chains.c.source, chains.c.last, bonds.c.terms)
+        .where(bonds.c.number == newest.scalar_subquery())
+    )
+
+
+def earlier_mark() -> sa.Select[*tuple[Any, ...]]:
+    """Follows a chain back from row `last` to where it ended at the batch."""
+    links = sa.select(marks.c.number, marks.c.batch, marks.c.previous, marks.c.standing, marks.c.held)
+    walk = links.where(marks.c.number == sa.bindparam("last")).cte("walk", recursive=True)
+    walk = walk.union_all(links.where(marks.c.number == walk.c.previous, walk.c.batch > _BATCH))
+    return _with_standing(walk, walk).where(walk.c.batch <= _BATCH)
+
+
+def one_mark() -> sa.Select[*tuple[Any, ...]]:
+    return sa.select(*mark_columns(marks)).where(marks.c.number == sa.bindparam("number"))
+
+
+def bond_id() -> sa.Select[*tuple[Any, ...]]:
+    return sa.select(_bond_id())
+
+
+def bond_ids() -> sa.Select[*tuple[Any, ...]]:
+    """A page of them, after `key`."""
+    ids = sa.select(bonds.c.id).distinct().where(bonds.c.id > _KEY, bonds.c.batch <= _BATCH)
+    return ids.order_by(bonds.c.id).limit(1000)
+
+
+def latest_batch() -> sa.Select[*tuple[Any, ...]]:
+    return sa.select(sa.func.max(batches.c.number))
+
+
+def last_changes() -> sa.Select[*tuple[Any, ...]]:
+    return sa.select(batches.c.listings, batches.c.restrictions).where(batches.c.number == _BATCH)
+
+
+def restricted_list() -> sa.Select[*tuple[Any, ...]]:
+    return sa.select(restrictions.c.entries).where(restrictions.c.batch == _BATCH)
+
+
+def new_curves() -> sa.Select[*tuple[Any, ...]]:
+    """Those learned since batch `after`, less any that are too far behind the newest of them."""
+
+    def learned(table: sa.FromClause) -> sa.ColumnElement[bool]:
+        return (table.c.name == _KEY) & (table.c.batch > sa.bindparam("after")) & (table.c.batch <= _BATCH)
+
+    others = curves.alias("others")
+    newest = sa.select(sa.func.max(others.c.as_of)).where(learned(others)).scalar_subquery()
+    span = sa.case((curves.c.closing == 1, sa.bindparam("closing_span")), else_=sa.bindparam("timed_span"))
+    return (
+        sa.select(curves.c.as_of, curves.c.closing, curves.c.points)
+        .where(learned(curves), newest - curves.c.as_of <= span)
+        .order_by(curves.c.batch)
+    )

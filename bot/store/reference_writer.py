@@ -1,0 +1,108 @@
+"""One batch of reference data, while it is being written."""
+
+import getpass
+import os
+from collections import Counter
+from collections.abc import Collection, Iterable
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from bot.bonds.curve import Curve
+from bot.bonds.terms import Bond
+from bot.model.reference import Mark, Restriction
+from bot.store import reference_tables as tables
+from bot.store.reference_bonds import BondWriter
+from bot.store.reference_bulk import Bulk, chunks
+from bot.store.reference_marks import Jumped, MarkWriter
+from bot.store.reference_tables import batches, json_text, micros_of
+
+
+def take_turn(connection: sa.Connection) -> None:
+    """Waits for other writers, so that batches are numbered in the order that they become visible."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql(f"LOCK TABLE {batches.name} IN EXCLUSIVE MODE")
+    else:  # Its transaction took the lock as it began. The indexes of a million bonds fit in this cache.
+        connection.exec_driver_sql("PRAGMA cache_size = -131072")
+        connection.exec_driver_sql("PRAGMA journal_size_limit = 16777216")
+
+
+class BatchWriter:
+    def __init__(self, connection: sa.Connection) -> None:
+        take_turn(connection)
+        self._connection, self._bulk = connection, Bulk(connection)
+        self._before = connection.execute(
+            sa.select(batches).order_by(batches.c.number.desc()).limit(1)
+        ).first()
+        self._rows: Counter[str] = Counter()
+        self.number: int = self._before.number + 1 if self._before else 1
+        self.bonds = BondWriter(self._bulk, self.number)
+        self.marks = MarkWriter(self._bulk, self.number)
+
+    def add_bonds(self, bonds: Iterable[Bond], given: Collection[str] = Bond.__struct_fields__) -> None:
+        """`given` names the fields that the source has. For the rest, what we knew before still holds."""
+        for chunk in chunks(bonds):
+            self.bonds.add(chunk, given)
+            self._rows["bonds"] += len(chunk)
+
+    def add_marks(self, marks: Iterable[Mark], jumped: Jumped | None = None) -> None:
+        for chunk in chunks(marks):
+            self.marks.add(chunk, jumped)
+            self._rows["marks"] += len(chunk)
+
+    def accept_marks(self, ids: Collection[str]) -> list[Mark]:
+        accepted = self.marks.accept(ids)
+        self._rows["accepted marks"] += len(accepted)
+        return accepted
+
+    def add_curves(self, curves: Iterable[Curve]) -> None:
+        """The Treasury's file repeats the whole year each day, so a curve that we have adds no row."""
+        table = tables.curves
+        for chunk in chunks(curves):
+            new = {
+                (curve.name.lower(), micros_of(curve.as_of)): (
+                    int(curve.closing),
+                    json_text((curve.years, curve.yields)),
+                )
+                for curve in chunk
+            }
+            known = sa.select(table.c.name, table.c.as_of, table.c.closing, table.c.points).where(
+                table.c.name.in_({name for name, _ in new}), table.c.as_of >= min(as_of for _, as_of in new)
+            )
+            stored = {row[:2]: row[2:] for row in self._connection.execute(known.order_by(table.c.batch))}
+            self._bulk.insert(
+                table,
+                ("batch", "name", "as_of", "closing", "points"),
+                [(self.number, *key, *values) for key, values in new.items() if stored.get(key) != values],
+                "ON CONFLICT (name, batch, as_of) "
+                "DO UPDATE SET closing = excluded.closing, points = excluded.points",
+            )
+            self._rows["curve"] += len(chunk)
+
+    def restrict(self, entries: list[Restriction]) -> None:
+        """Replaces the restricted list."""
+        self._bulk.insert(tables.restrictions, ("batch", "entries"), [(self.number, json_text(entries))])
+        self._rows["restricted"] += len(entries)
+
+    def finish(self, file: str, learned: datetime) -> None:
+        listings, restrictions = (
+            (self._before.listings, self._before.restrictions) if self._before else (0, 0)
+        )
+        row = batches.insert().values(
+            number=self.number,
+            kind=" and ".join(self._rows) or "nothing",
+            learned=sa.literal(micros_of(learned), sa.BigInteger),
+            file=file.encode(errors="backslashreplace").decode(),
+            user=_user(),
+            rows=self._rows.total(),
+            listings=self.number if self._rows.keys() - {"curve"} else listings,
+            restrictions=self.number if "restricted" in self._rows else restrictions,
+        )
+        self._connection.execute(row)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # A container may run under a number that has no name.
+        return f"uid {os.getuid()}"
