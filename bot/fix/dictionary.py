@@ -2,9 +2,12 @@
 
 A message that fails the dictionary is consumed unseen, and it might be a fill. So every field is a
 string, nothing is required and nothing is enumerated. What QuickFIX does need is the repeating groups:
-without them it rejects a repeated tag, and it ends a group early at a tag that is not declared in it.
+without them it rejects a repeated tag. It also ends a group at the first tag that is not declared in it,
+after which the remaining entries look like repeats. So for reading, a group takes in every standard and
+user-defined tag that follows it. The text keeps them all, and is best read flat.
 """
 
+from functools import cache
 from string import ascii_letters, ascii_uppercase, digits
 
 Group = tuple[int, "list[int | Group]"]
@@ -32,17 +35,20 @@ GROUPS: dict[str, list[Group]] = {
 }
 
 MESSAGE_TYPES = [*digits, *ascii_letters, *(first + second for first in "AB" for second in ascii_uppercase)]
-LAST_TAG = 956
+STANDARD_TAGS = range(1, 957)
+ALL_TAGS = [*STANDARD_TAGS, *range(5000, 10_000)]
 
 
-def dictionary_xml() -> str:
+@cache
+def dictionary_xml(*, for_reading: bool) -> str:
     messages = "".join(
         f'<message name="M{kind}" msgtype="{kind}" msgcat="app">'
-        f"{_members([58, *GROUPS.get(kind, [PARTIES])])}</message>\n"
+        f"{_members([58, *_groups(kind, for_reading)])}</message>\n"
         for kind in MESSAGE_TYPES
     )
     fields = "".join(
-        f'<field number="{tag}" name="T{tag}" type="STRING"/>\n' for tag in range(1, LAST_TAG + 1)
+        f'<field number="{tag}" name="T{tag}" type="STRING"/>\n'
+        for tag in (ALL_TAGS if for_reading else STANDARD_TAGS)
     )
     return (
         '<fix type="FIX" major="4" minor="4" servicepack="0">\n'
@@ -51,10 +57,23 @@ def dictionary_xml() -> str:
     )
 
 
+def _groups(kind: str, for_reading: bool) -> list[Group]:
+    if not for_reading or kind not in GROUPS:
+        return GROUPS.get(kind, [PARTIES])
+    outside = {*HEADER, *TRAILER, *(count for count, _ in GROUPS[kind])}
+    return [_widened(group, outside) for group in GROUPS[kind]]
+
+
+def _widened(group: Group, outside: set[int]) -> Group:
+    count, members = group
+    taken = outside | {member if isinstance(member, int) else member[0] for member in members}
+    return count, [*members, *(tag for tag in ALL_TAGS if tag not in taken)]
+
+
 def _members(members: "list[int | Group]") -> str:
     return "".join(
-        f'<field name="T{member}" required="N"/>'
+        f'<field name="T{member}"/>'
         if isinstance(member, int)
-        else f'<group name="T{member[0]}" required="N">{_members(member[1])}</group>'
+        else f'<group name="T{member[0]}">{_members(member[1])}</group>'
         for member in members
     )

@@ -3,8 +3,11 @@
 import logging
 import os
 import signal
+import socket
 import threading
+import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -22,6 +25,7 @@ if threading.current_thread() is threading.main_thread() and _on_interrupt is no
 log = logging.getLogger(__name__)
 
 SOH = "\x01"
+LOGOUT_SECONDS = 3
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Link:
     host: str
     port: int
     resets: bool = False
-    """Its numbers restart at each logon, and its traffic is not logged."""
+    """Its numbers restart at each logon. Sessions whose links all do so keep no log."""
     resends: bool = False
     """What we sent is kept and resent on request. Otherwise a gap is filled, and nothing goes twice."""
 
@@ -45,14 +49,18 @@ class Listener(Protocol):
     def on_logout(self, name: str) -> None: ...
 
     def on_message(self, name: str, text: str) -> None:
-        """Any message received, administrative ones too."""
+        """Any message received, administrative ones too. Bytes that are not UTF-8 come as surrogates.
+
+        A Logon, Logout, ResendRequest, Reject or hard SequenceReset can come ahead of a gap, so its number
+        does not prove that all earlier ones have been seen.
+        """
 
     def on_refusal(self, name: str, text: str) -> None:
         """QuickFIX is sending this Reject, for a message that it did not pass on."""
 
 
 class Sessions:
-    """Dials its links, or with `accept` listens for them."""
+    """Dials its links, or with `accept` listens for them on their loopback addresses."""
 
     def __init__(
         self,
@@ -67,21 +75,24 @@ class Sessions:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for stamp in folder.glob("*.session"):  # A stamp from an earlier day would reset the numbers.
             stamp.unlink()
-        (folder / "dictionary.xml").write_text(dictionary_xml())
+        (folder / "reading.xml").write_text(dictionary_xml(for_reading=True))
+        (folder / "writing.xml").write_text(dictionary_xml(for_reading=False))
         (folder / "quickfix.cfg").write_text(
             _settings_text(links, folder, accept, heartbeat_seconds, reconnect_seconds), encoding="utf-8"
         )
         # QuickFIX keeps bare references to all of these.
         self._application = _Application(listener, {link.sender: link.name for link in links})
         try:
-            self._dictionary = quickfix.DataDictionary(str(folder / "dictionary.xml"))
+            self._dictionary = quickfix.DataDictionary(str(folder / "writing.xml"))
             self._settings = quickfix.SessionSettings(str(folder / "quickfix.cfg"))
             self._stores = quickfix.FileStoreFactory(self._settings)
-            self._logs = quickfix.FileLogFactory(self._settings)
+            logged = not all(link.resets for link in links)
+            self._logs = quickfix.FileLogFactory(self._settings) if logged else None
             transport = quickfix.SocketAcceptor if accept else quickfix.SocketInitiator
             self._transport = transport(self._application, self._stores, self._settings, self._logs)
         except quickfix.ConfigError as error:
             raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
+        self._listening = {(link.host, link.port) for link in links if accept}
         self._resending = {link.name for link in links if link.resends}
         self._sessions = {
             link.name: quickfix.Session.lookupSession(quickfix.SessionID("FIX.4.4", link.sender, link.target))
@@ -95,12 +106,23 @@ class Sessions:
     def start(self) -> None:
         try:
             self._transport.start()
-        except (quickfix.ConfigError, quickfix.RuntimeError) as error:
+            for address in self._listening:
+                _listen_only_on(address)
+        except (quickfix.ConfigError, quickfix.RuntimeError, OSError) as error:
+            self.stop()
             raise Failure(f"The FIX sessions cannot start: {error}. Is the port already in use?") from None
 
     def stop(self) -> None:
         """Logs out and waits for QuickFIX's thread, so never call it from a listener."""
-        self._transport.stop()
+        if self._transport is None:
+            return
+        for name in self._sessions:
+            self.log_out(name)
+        # QuickFIX's own wait for the answers goes by whole seconds.
+        deadline = time.monotonic() + LOGOUT_SECONDS
+        while self._transport.isLoggedOn() and time.monotonic() < deadline:
+            time.sleep(0.005)
+        self._transport.stop(True)
         self._sessions.clear()
         self._transport = None  # Frees the session names for a later instance in this process.
 
@@ -112,14 +134,45 @@ class Sessions:
             return False
         body = "".join([f"{tag}={value}{SOH}" for tag, value in fields])
         text = f"8=FIX.4.4{SOH}9=0{SOH}35={msg_type}{SOH}{body}10=000{SOH}"
+        if not text.isascii():
+            text = text.encode(errors="replace").decode()  # QuickFIX hands out surrogates but takes none.
         return bool(session.send(quickfix.Message(text, self._dictionary, False))) and logged_on
 
     def log_out(self, name: str) -> None:
         """The session stays out until `log_on`."""
-        self._sessions[name].logout()
+        session = self._sessions[name]
+        session.logout()
+        if session.isLoggedOn():  # QuickFIX sends the Logout on the next message in, or else a second later.
+            self.send(name, "1", [(112, "LOGOUT")])
 
     def log_on(self, name: str) -> None:
         self._sessions[name].logon()
+
+
+def _listen_only_on(address: tuple[str, int]) -> None:
+    """QuickFIX can only listen on every interface, so our own socket takes over its descriptor."""
+    descriptor = _listener_on(("0.0.0.0", address[1]))
+    with socket.socket() as ours, socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as theirs:
+        with suppress(OSError):  # Linux needs this to free the port; BSD refuses it, and has no need.
+            theirs.shutdown(socket.SHUT_RDWR)
+        ours.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        ours.setblocking(False)
+        ours.bind(address)
+        ours.listen()
+        os.dup2(ours.fileno(), descriptor, inheritable=False)
+
+
+def _listener_on(address: tuple[str, int]) -> int:
+    for entry in Path("/dev/fd").iterdir():
+        with suppress(OSError):
+            # Borrowed, not copied: closing a copy of a database's descriptor would drop its locks.
+            candidate = socket.socket(fileno=int(entry.name))
+            try:
+                if candidate.type == socket.SOCK_STREAM and candidate.getsockname() == address:
+                    return candidate.fileno()
+            finally:
+                candidate.detach()
+    raise OSError(f"QuickFIX's socket on port {address[1]} was not found")
 
 
 def _guarded(callback: Callable[..., None]) -> Callable[..., None]:
@@ -204,7 +257,7 @@ def _settings_text(links: Sequence[Link], folder: Path, accept: bool, heartbeat:
                 "SocketReuseAddress": "Y",
                 "FileStorePath": folder,
                 "FileLogPath": folder / "log",
-                "DataDictionary": folder / "dictionary.xml",
+                "DataDictionary": folder / "reading.xml",
                 "AllowUnknownMsgFields": "Y",
                 "ValidateUserDefinedFields": "N",
                 "ValidateFieldsOutOfOrder": "N",
@@ -214,12 +267,16 @@ def _settings_text(links: Sequence[Link], folder: Path, accept: bool, heartbeat:
         )
     ]
     for link in links:
-        role = "Accept" if accept else "Connect"
+        # An acceptor listens on every interface for an instant, and admits no stranger meanwhile.
+        where: dict[str, object] = (
+            {"SocketAcceptPort": link.port, "AllowedRemoteAddresses": f"127.0.0.1,{link.host}"}
+            if accept
+            else {"SocketConnectHost": link.host, "SocketConnectPort": link.port}
+        )
         session: dict[str, object] = {
             "SenderCompID": link.sender,
             "TargetCompID": link.target,
-            f"Socket{role}Host": link.host,
-            f"Socket{role}Port": link.port,
+            **where,
             "ResetOnLogon": "Y" if link.resets else "N",
             "PersistMessages": "Y" if link.resends else "N",
         }

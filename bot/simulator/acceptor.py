@@ -1,0 +1,91 @@
+"""The practice venue on real sockets."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from ipaddress import IPv4Address
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from threading import Event
+from typing import cast
+
+from bot.fix.session import Link, Sessions
+from bot.model.errors import UsageError
+from bot.simulator.exchange import Exchange
+from bot.simulator.text import KEPT, SOH, Session, comp_id
+
+log = logging.getLogger(__name__)
+
+_STOP_SECONDS = 0.05
+
+
+class Acceptor:
+    """Listens from the moment that it is made. `folder` keeps the sequence numbers and what may be resent."""
+
+    def __init__(
+        self, exchange: Exchange, dealer: str, addresses: Mapping[Session, str], folder: Path
+    ) -> None:
+        """`dealer` is the stem of its CompIDs, and each address is `host:port`."""
+        links = [_link(session, dealer, address) for session, address in addresses.items()]
+        self._exchange = exchange
+        self._served = list(addresses)
+        self._inbox = _Inbox(exchange)
+        self._sessions = Sessions(links, self._inbox, folder, accept=True)
+        self._sessions.start()
+
+    def run(self, stop: Event) -> None:
+        """Serves until `stop` is set, then logs everybody out."""
+        exchange = self._exchange
+        try:
+            while not stop.is_set():
+                wait = min(max(exchange.next_wake - time.time(), 0), _STOP_SECONDS)
+                try:
+                    self._inbox.events.get(timeout=wait)()
+                except (
+                    Empty
+                ):  # Only now, so that a quote that came in time is never overtaken by its deadline.
+                    exchange.advance(time.time())
+                self._forward()
+            for session in self._served:
+                exchange.logout(session, time.time())
+            self._forward()
+        finally:
+            self._sessions.stop()
+
+    def _forward(self) -> None:
+        for message in self._exchange.take():
+            self._sessions.send(*message)
+
+
+class _Inbox:
+    """Stamps what QuickFIX's thread hears, and leaves it for the thread that owns the exchange."""
+
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange = exchange
+        self.events: SimpleQueue[Callable[[], None]] = SimpleQueue()
+
+    def on_logon(self, name: str) -> None:
+        self.events.put(partial(self._exchange.logon, cast(Session, name), time.time()))
+
+    def on_logout(self, name: str) -> None:
+        self.events.put(partial(self._exchange.logout, cast(Session, name), time.time()))
+
+    def on_message(self, name: str, text: str) -> None:
+        self.events.put(partial(self._exchange.receive, cast(Session, name), text, time.time()))
+
+    def on_refusal(self, name: str, text: str) -> None:
+        log.warning("The practice venue refused a message on %s: %s", name.upper(), text.replace(SOH, "|"))
+
+
+def _link(session: Session, dealer: str, address: str) -> Link:
+    host, _, port = address.replace("localhost:", "127.0.0.1:").rpartition(":")
+    with suppress(ValueError):
+        if IPv4Address(host).is_loopback and 0 < int(port) < 65536:
+            sender, target, kept = comp_id("OPENYIELD", session), comp_id(dealer, session), session in KEPT
+            return Link(session, sender, target, host, int(port), resets=not kept, resends=kept)
+    raise UsageError(
+        f"The practice venue listens on loopback only, but venue.{session} is {address!r}. "
+        'Give it an address such as "127.0.0.1:9001".'
+    )

@@ -1,0 +1,140 @@
+"""The session layer in memory, on a virtual clock."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from bot.simulator.exchange import Exchange
+from bot.simulator.text import KEPT, SOH, Session, comp_id, framed, joined, timestamp
+
+_RESENDABLE = 100_000
+"""Messages for each session. A gap fill stands for older ones."""
+
+
+class Delivery(NamedTuple):
+    at: float
+    session: Session
+    text: str
+
+
+class _Stream:
+    def __init__(self) -> None:
+        self.sent = 0
+        self.received = 0
+        self.kept: deque[tuple[int, float, str, str]] = deque(maxlen=_RESENDABLE)
+
+
+class MemoryLink:
+    """Shows the dealer what QuickFIX would, Logons, Logouts and gap fills included, with no delay."""
+
+    def __init__(self, exchange: Exchange, dealer: str) -> None:
+        """`dealer` is the stem of its CompIDs."""
+        self._exchange = exchange
+        self._dealer = dealer
+        self._streams: dict[Session, _Stream] = {}
+        self._deliveries: list[Delivery] = []
+        self.logged_on: set[Session] = set()
+        """The venue too can end a session, with a Logout."""
+
+    @property
+    def next_wake(self) -> float:
+        return self._exchange.next_wake
+
+    def advance(self, now: float) -> None:
+        """Step by step, so that each message bears its own time."""
+        exchange = self._exchange
+        while (wake := exchange.next_wake) <= now:
+            exchange.advance(wake)
+            self._forward(wake)
+
+    def take(self) -> list[Delivery]:
+        deliveries, self._deliveries = self._deliveries, []
+        return deliveries
+
+    def log_on(self, session: Session, now: float, expected: int = 1) -> None:
+        """RQ, TR and DC then resend from the number `expected`, whether delivered before or not."""
+        self.log_out(session, now)
+        if session not in KEPT or session not in self._streams:
+            self._streams[session] = _Stream()
+        stream = self._streams[session]
+        if session in KEPT and expected > stream.sent + 1:
+            raise ValueError(f"the dealer expects {expected} on {session}, but the next is {stream.sent + 1}")
+        self.logged_on.add(session)
+        stream.received += 1
+        self._administer(session, "A", [(98, 0), (108, 30), *([] if session in KEPT else [(141, "Y")])], now)
+        if expected < stream.sent:
+            self._resend(session, expected, now)
+        self._exchange.logon(session, now)
+        self._forward(now)
+
+    def log_out(self, session: Session, now: float) -> None:
+        """The connection drops."""
+        self.advance(now)
+        self.logged_on.discard(session)
+        self._exchange.logout(session, now)
+        self._forward(now)
+
+    def send(self, session: Session, msg_type: str, fields: Iterable[tuple[int, object]], now: float) -> bool:
+        """From the dealer. False means that the session is down, and the message is lost."""
+        self.advance(now)
+        if session not in self.logged_on:
+            return False
+        stream = self._streams[session]
+        stream.received += 1
+        if msg_type == "1":
+            self._administer(session, "0", [field for field in fields if field[0] == 112], now)
+        else:
+            self._exchange.receive(session, joined([(35, msg_type), (34, stream.received), *fields]), now)
+            self._forward(now)
+        return True
+
+    def _forward(self, now: float) -> None:
+        for session, msg_type, fields in self._exchange.take():
+            if msg_type == "5":
+                self._administer(session, msg_type, fields, now)
+                self.logged_on.discard(session)
+                continue
+            stream, body = self._streams[session], joined(fields)
+            stream.sent += 1
+            if session in KEPT:
+                stream.kept.append((stream.sent, now, msg_type, body))
+            if session in self.logged_on:
+                self._deliver(session, stream.sent, msg_type, body, now)
+
+    def _administer(
+        self, session: Session, msg_type: str, fields: Iterable[tuple[int, object]], now: float
+    ) -> None:
+        stream = self._streams[session]
+        stream.sent += 1
+        self._deliver(session, stream.sent, msg_type, joined(fields), now)
+
+    def _resend(self, session: Session, expected: int, now: float) -> None:
+        stream = self._streams[session]
+        for number, first_sent, msg_type, body in stream.kept:
+            if number >= expected:
+                self._fill_gap(session, expected, number, now)
+                self._deliver(session, number, msg_type, body, now, first_sent)
+                expected = number + 1
+        self._fill_gap(session, expected, stream.sent + 1, now)
+
+    def _fill_gap(self, session: Session, first: int, following: int, now: float) -> None:
+        if first < following:
+            self._deliver(session, first, "4", joined([(36, following), (123, "Y")]), now, now)
+
+    def _deliver(
+        self,
+        session: Session,
+        number: int,
+        msg_type: str,
+        body: str,
+        now: float,
+        first_sent: float | None = None,
+    ) -> None:
+        again, original = (
+            ("", "") if first_sent is None else (f"43=Y{SOH}", f"122={timestamp(first_sent)}{SOH}")
+        )
+        header = (
+            f"35={msg_type}{SOH}34={number}{SOH}{again}49={comp_id('OPENYIELD', session)}{SOH}"
+            f"52={timestamp(now)}{SOH}56={comp_id(self._dealer, session)}{SOH}{original}"
+        )
+        self._deliveries.append(Delivery(now, session, framed(header + body)))

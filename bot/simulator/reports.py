@@ -1,0 +1,181 @@
+"""What the venue says on RQ, TR and DC, in its own dialect."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC
+from decimal import ROUND_HALF_UP, Decimal
+
+from bot.bonds.calendar import NEW_YORK
+from bot.bonds.identifiers import cusip_of
+from bot.bonds.terms import Bond
+from bot.simulator.books import Fill, Quote, Request
+from bot.simulator.flow import Serials
+from bot.simulator.market import Market
+from bot.simulator.scenario import Readings, Units
+from bot.simulator.text import Fields, ascending, timestamp
+
+Body = dict[int, object]
+
+VENUE = "OYLD"
+PRICE_TAG = {1: 132, -1: 133}
+SIZE_TAG = {1: 134, -1: 135}
+SIDE = {1: "1", -1: "2"}
+FACE_OF_ONE: dict[Units, int] = {"bonds": 1000, "face": 1}
+
+_PRODUCT = {"agency": 1, "corporate": 3, "treasury": 6, "municipal": 11}
+_FRAGMENT = 10
+# The venue publishes no rates, so these are made up.
+_MAKER_FEE_A_BOND = Decimal("0.10")
+_SALES_FEE_A_BOND = Decimal("0.00124")
+_CLEARING_FEE = Decimal("1.00")
+
+
+def security(bond: Bond, readings: Readings) -> Body:
+    """A bond that lacks the identifier asked for goes by the one that it has."""
+    name, source = bond.id, "A" if bond.id == bond.figi else "4"
+    if readings.id_source == "cusip" and (cusip := bond.cusip or cusip_of(bond.id)):
+        name, source = cusip, "1"
+    elif readings.id_source == "figi" and bond.figi:
+        name, source = bond.figi, "A"
+    return {55: name, 48: name, 22: source, 460: _PRODUCT[bond.product]}
+
+
+class Reports:
+    def __init__(self, market: Market, readings: Readings, start: float) -> None:
+        self._market = market
+        self._readings = readings
+        self._unit = FACE_OF_ONE[readings.units]
+        self.ids = Serials("RSP", start)
+
+    def request(self, request: Request) -> Fields:
+        readings = self._readings
+        fields: Fields = [
+            (131, request.id),
+            (146, 1),
+            *security(request.bond, readings).items(),
+            (537, 0 if request.summons else 1),
+            (54, SIDE[request.sign]),
+            (38, request.face // self._unit),
+        ]
+        if readings.deadline_form != "absent":
+            zone = NEW_YORK if readings.deadline_zone == "new_york" else UTC
+            fine = readings.deadline_form == "milliseconds"
+            fields.append((62, timestamp(request.valid_until, zone, milliseconds=fine)))
+            fields.append((126, timestamp(request.expires, zone, milliseconds=fine)))
+        return fields
+
+    def status(self, quote: Quote, status: int, suffix: str = "") -> Fields:
+        request = quote.request
+        return ascending(
+            {
+                **security(request.bond, self._readings),
+                54: SIDE[request.sign],
+                117: quote.id + suffix,
+                131: request.id if suffix else None,
+                PRICE_TAG[request.sign]: f"{quote.price:f}",
+                SIZE_TAG[request.sign]: quote.left // FACE_OF_ONE[self._readings.quote_units],
+                297: status,
+                453: _parties([("DEAL", 4)] if suffix else [*quote.parties, (VENUE, 1)]),
+                693: self.ids.take(),
+            }
+        )
+
+    def rejection(self, sent: Body, why: str) -> Fields:
+        echoed = {tag: sent.get(tag) for tag in (22, 48, 54, 55, 117, 132, 133, 134, 135)}
+        return ascending({**echoed, 58: why, 297: 5, 693: self.ids.take()})
+
+    def fill(self, quote: Quote, fill: Fill) -> Fields:
+        body = self._execution(quote, fill.id, "F", "1" if quote.left else "2")
+        body |= self._trade(quote, fill) | {59: 0, 60: timestamp(fill.at)}
+        if not quote.left and self._readings.final_fill == "total":
+            body |= {31: body[6], 32: body[14]}
+        return ascending(body)
+
+    def rest_cancelled(self, quote: Quote, suffix: str, now: float) -> Fields:
+        body = self._execution(quote, self.ids.take(), self._readings.rest_cancelled_type, "4")
+        settlement = self._settlement(quote.fills[0])
+        return ascending(body | settlement | {11: quote.id + suffix, 31: 0, 32: 0, 59: 0, 60: timestamp(now)})
+
+    def ticket(self, quote: Quote) -> Fields:
+        filled, kind = quote.ending == "filled", self._readings.ticket_type
+        exec_type = ("F" if filled else "4") if kind == "as_ended" else kind
+        body = self._execution(quote, self.ids.take(), exec_type, "2" if filled else "4")
+        totals = {31: body[6], 32: body[14], 41: None if filled else quote.id, 59: 0}
+        return ascending(body | totals | self._settlement(quote.fills[0]) | self._money(quote, quote.fills))
+
+    def correction(self, quote: Quote, fill: Fill, now: float) -> Fields:
+        body = self._execution(quote, self.ids.take(), "G", "B")
+        return ascending(body | self._trade(quote, fill) | {19: fill.id, 60: timestamp(now)})
+
+    def bust(self, quote: Quote, fill: Fill, now: float) -> Fields:
+        body = self._execution(quote, self.ids.take(), "H", "B")
+        removed = {19: fill.id, 31: f"{fill.price:f}", 32: fill.face // self._unit, 60: timestamp(now)}
+        return ascending(body | removed)
+
+    def security_list(self, asked: object) -> Iterator[Fields]:
+        bonds, kind = list(self._market.bonds.values()), self._readings.security_list
+        for first in range(0, len(bonds) or 1, _FRAGMENT):
+            entries = [security(bond, self._readings).items() for bond in bonds[first : first + _FRAGMENT]]
+            last = "Y" if first + _FRAGMENT >= len(bonds) else "N"
+            body: Body = {146: entries, 320: asked, 322: self.ids.take(), 393: len(bonds), 560: 0}
+            yield ascending(body | {893: last if kind == "AA" else None})
+
+    def _execution(self, quote: Quote, exec_id: str, exec_type: str, status: str) -> Body:
+        filled = quote.filled
+        average = sum(fill.price * fill.face for fill in quote.fills) / Decimal(filled or 1)
+        return {
+            **security(quote.request.bond, self._readings),
+            6: f"{round(average, 8).normalize():f}",
+            11: quote.id,
+            14: filled // self._unit,
+            17: exec_id,
+            18: "G" if quote.all_or_none else None,
+            37: quote.order_id,
+            38: quote.face // self._unit,
+            39: status,
+            44: f"{quote.price:f}",
+            54: SIDE[quote.request.sign],
+            150: exec_type,
+            151: 0 if quote.ending else quote.left // self._unit,
+            453: _parties([*quote.parties, (VENUE, 1)]),
+        }
+
+    def _trade(self, quote: Quote, fill: Fill) -> Body:
+        return {
+            31: f"{fill.price:f}",
+            32: fill.face // self._unit,
+            236: self._market.valuation(fill.bond_id, fill.at).yield_at(float(fill.price)),
+            453: _parties([*quote.parties, (VENUE, 1), (quote.request.contra, 17)]),
+            **self._settlement(fill),
+            **self._money(quote, [fill]),
+        }
+
+    def _settlement(self, fill: Fill) -> Body:
+        return {63: 0, 64: f"{self._market.valuation(fill.bond_id, fill.at).settle:%Y%m%d}"}
+
+    def _money(self, quote: Quote, fills: Sequence[Fill]) -> Body:
+        """Net money is what changes hands, fees included."""
+        request = quote.request
+        principal = accrued = Decimal(0)
+        rates = {8: _MAKER_FEE_A_BOND} | ({1: _SALES_FEE_A_BOND} if request.sign < 0 else {})
+        for fill in fills:
+            principal += _cents(fill.price * fill.face / 100)
+            accrued += _cents(
+                Decimal(self._market.valuation(fill.bond_id, fill.at).accrued) * fill.face / 100
+            )
+        fees = {kind: sum(_cents(rate * fill.face / 1000) for fill in fills) for kind, rate in rates.items()}
+        if request.contra == VENUE:
+            fees[12] = _CLEARING_FEE * len(fills)
+        return {
+            118: principal + accrued + request.sign * sum(fees.values()),
+            136: [[(137, amount), (139, kind)] for kind, amount in fees.items()],
+            159: accrued,
+            381: principal,
+        }
+
+
+def _parties(parties: Sequence[tuple[object, object]]) -> list[Fields]:
+    return [[(448, party), (452, role)] for party, role in parties]
+
+
+def _cents(amount: Decimal) -> Decimal:
+    return amount.quantize(Decimal("0.01"), ROUND_HALF_UP)

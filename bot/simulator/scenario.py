@@ -1,0 +1,61 @@
+"""What a run of the practice venue is like."""
+
+from dataclasses import dataclass, field, fields
+from random import Random
+from typing import Literal, get_args
+
+Units = Literal["bonds", "face"]
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One answer to each question that the venue's specification leaves open."""
+
+    deadline_zone: Literal["new_york", "utc"] = "new_york"
+    deadline_form: Literal["seconds", "milliseconds", "absent"] = "seconds"
+    """Deadlines in whole seconds are rounded down, which shortens collection."""
+    automatic_removal: bool = True
+    fills_on: Literal["rq", "tr", "both"] = "rq"
+    cancels_on_loss_of: Literal["either", "rq", "tr"] = "either"
+    reports_mass_cancels: bool = False
+    """Whether each quote lost to a disconnect, a halt or Cancel All gets a status report."""
+    halt_signal: Literal["status", "cancel_all", "logout"] = "status"
+    """What TR does in a halt, besides sending the market's state."""
+    ticket_type: Literal["as_ended", "F", "4"] = "as_ended"
+    """Tag 150 of a ticket. `as_ended` is F for a filled quote and 4 for a cancelled one."""
+    rest_cancelled_type: Literal["0", "4"] = "0"
+    final_fill: Literal["own", "total"] = "own"
+    """Whether 32 and 31 of a final fill are its own, or the total and the average."""
+    change_size: Literal["remainder", "total"] = "remainder"
+    units: Units = "bonds"
+    quote_units: Units = "bonds"
+    id_source: Literal["isin", "cusip", "figi"] = "isin"
+    security_list: Literal["y", "AA"] = "y"
+
+    @classmethod
+    def drawn(cls, seed: int) -> "Readings":
+        choose = Random(f"readings {seed}").choice
+        return cls(**{each.name: choose(get_args(each.type) or (True, False)) for each in fields(cls)})
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Times are in seconds from the exchange's start."""
+
+    seed: int = 0
+    requests_per_second: float = 1.0
+    """On average, lists included."""
+    list_size: int = 12
+    """One arrival in fifty is a list of this many requests at once."""
+    collection_seconds: float = 5.0
+    firm_seconds: float = 25.0
+    amended_share: float = 0.02
+    """Of the requests that we trade, the share whose first fill is corrected or bust."""
+    benchmark_seconds: float = 5.0
+    """How often the markets in benchmark Treasuries are renewed."""
+    halts: tuple[tuple[float, float], ...] = ()
+    """Each from and until. Halts and closes must not overlap."""
+    closes: tuple[tuple[float, float], ...] = ()
+    jumps: tuple[tuple[float, float], ...] = ()
+    """Each a time, and the basis points by which the whole curve then moves."""
+    readings: Readings = field(default_factory=Readings)

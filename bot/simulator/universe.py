@@ -1,0 +1,169 @@
+"""Made-up bonds and a made-up Treasury curve."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+from random import Random
+from typing import Any
+
+from msgspec.structs import replace
+
+from bot.bonds.calendar import close_of, settlement
+from bot.bonds.curve import TREASURY, Curve
+from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
+from bot.bonds.pricing import Pricing, obstacle, years_between
+from bot.bonds.terms import Bond, Call
+
+BENCHMARK_YEARS = (2, 5, 10, 30)
+
+_CURVE = {
+    1 / 12: 3.70,
+    0.25: 3.72,
+    0.5: 3.75,
+    1: 3.78,
+    2: 3.85,
+    3: 3.90,
+    5: 4.00,
+    7: 4.15,
+    10: 4.35,
+    30: 4.90,
+}
+_CHARACTERS = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"
+_NAMES = ("Make-Believe", "Imaginary", "Fictional", "Pretend", "Invented", "Mythical", "Unreal", "Storybook")
+_SECTORS = {
+    "Widgets": "industrials",
+    "Airships": "transport",
+    "Piggy Banks": "financials",
+    "Moonbeam Power": "utilities",
+    "Elixirs": "health care",
+    "Teleporters": "technology",
+}
+_PLACES = ("Atlantis", "Lilliput", "Erewhon", "Ruritania", "Cockaigne", "Brobdingnag")
+_PURPOSES = {"Schools": "education", "Waterworks": "utilities", "Turnpike": "transport"}
+_STATES = ("CA", "FL", "IL", "NY", "TX")
+_SPREADS = {"AAA": 0.3, "AA": 0.5, "A": 0.8, "BBB": 1.3, "BB": 2.4}
+_FLAWS: tuple[dict[str, Any], ...] = ({"kind": "floater"}, {"status": "defaulted"}, {"factor": 0.8})
+
+
+def made_up_curve(as_of: datetime) -> Curve:
+    return Curve(TREASURY, as_of, tuple(_CURVE), tuple(_CURVE.values()))
+
+
+def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, float]]:
+    """Bonds with their prices on `day`. A longer run starts with the shorter one.
+
+    The benchmark Treasuries come first. About one bond in thirty is of a sort that cannot be quoted.
+    """
+    random, curve, settle = Random(f"bonds {seed}"), made_up_curve(close_of(day)), settlement(day)
+    makers = (_corporate, _municipal, _agency, _treasury, _corporate, _municipal, _corporate)
+    for number in range(count):
+        if number < len(BENCHMARK_YEARS):
+            bond, spread = _benchmark(day, BENCHMARK_YEARS[number], curve), 0.0
+        else:
+            bond, spread = makers[number % len(makers)](random, day)
+            if bond.product == "corporate" and random.random() < 0.08:
+                bond = replace(bond, **random.choice(_FLAWS))
+        yield_ = curve.yield_at(years_between(settle, bond.maturity)) + spread
+        price = (
+            random.uniform(90, 101)
+            if obstacle(bond, settle)
+            else Pricing(bond, settle).at_yield(yield_).price
+        )
+        yield _named(bond, number), round(price, 4)
+
+
+def _benchmark(day: date, years: int, curve: Curve) -> Bond:
+    maturity = date(day.year + years, day.month, 15)
+    return Bond("", "treasury", _eighths(curve.yield_at(years)), maturity, issuer="Toyland Treasury")
+
+
+def _treasury(random: Random, day: date) -> tuple[Bond, float]:
+    if random.random() < 0.3:
+        maturity = day + timedelta(weeks=random.randint(4, 51))
+        return Bond("", "treasury", 0.0, maturity, kind="bill", issuer="Toyland Treasury"), 0.0
+    maturity = _maturity(random, day, 25)
+    if maturity.year - day.year in BENCHMARK_YEARS:  # The benchmark stays the nearest to its tenor.
+        maturity = maturity.replace(year=maturity.year + 1)
+    return Bond("", "treasury", _eighths(random.uniform(1.5, 5)), maturity, issuer="Toyland Treasury"), 0.0
+
+
+def _agency(random: Random, day: date) -> tuple[Bond, float]:
+    maturity = _maturity(random, day, 12)
+    bond = Bond(
+        "",
+        "agency",
+        _eighths(random.uniform(3, 5.5)),
+        maturity,
+        calls=_calls(random, day, maturity),
+        issuer=f"{random.choice(_NAMES)} Castle Loan Bank",
+        rating="AA",
+    )
+    return bond, random.uniform(0.05, 0.3)
+
+
+def _corporate(random: Random, day: date) -> tuple[Bond, float]:
+    maturity, name, trade = _maturity(random, day, 25), random.choice(_NAMES), random.choice([*_SECTORS])
+    rating = [*_SPREADS][len(name + trade) % len(_SPREADS)]  # An issuer has one rating.
+    bond = Bond(
+        "",
+        "corporate",
+        _eighths(random.uniform(2.5, 5.5) + _SPREADS[rating]),
+        maturity,
+        calls=_calls(random, day, maturity),
+        issuer=f"{name} {trade}",
+        sector=_SECTORS[trade],
+        rating=rating,
+    )
+    return bond, _SPREADS[rating] * random.uniform(0.8, 1.2)
+
+
+def _municipal(random: Random, day: date) -> tuple[Bond, float]:
+    maturity, place, purpose = _maturity(random, day, 25), random.choice(_PLACES), random.choice([*_PURPOSES])
+    bond = Bond(
+        "",
+        "municipal",
+        random.choice((3.0, 4.0, 5.0, 5.0)),
+        maturity,
+        calls=_calls(random, day, maturity),
+        min_denomination=5000,
+        increment=5000,
+        issuer=f"{place} {purpose}",
+        sector=_PURPOSES[purpose],
+        rating="AA",
+        state=_STATES[_PLACES.index(place) % len(_STATES)],
+        tax_status="exempt",
+        issue_price=100.0,
+    )
+    return bond, random.uniform(-1.2, -0.7)
+
+
+def _maturity(random: Random, day: date, longest: int) -> date:
+    years = 2 + int((longest - 1) * random.random() ** 2)
+    return date(day.year + years, random.randint(1, 12), random.choice((1, 15)))
+
+
+def _calls(random: Random, day: date, maturity: date) -> tuple[Call, ...]:
+    years = maturity.year - day.year
+    if years < 5 or random.random() < 0.6:
+        return ()
+    first = maturity.replace(year=day.year + years // 2)
+    return Call(first, 102.0), Call(first.replace(year=first.year + 1), 100.0)
+
+
+def _eighths(coupon: float) -> float:
+    return round(coupon * 8) / 8
+
+
+def _named(bond: Bond, number: int) -> Bond:
+    """CUSIP keeps the issuer numbers from 990000 for private use, so none of these is a real bond's."""
+    code, rest = "", number
+    for _ in range(3):
+        rest, place = divmod(rest, len(_CHARACTERS))
+        code = _CHARACTERS[place] + code
+    cusip = cusip_with_check(f"99{rest:03}{code}")
+    return replace(
+        bond,
+        id=isin_of(cusip),
+        cusip=cusip,
+        figi=figi_with_check(f"ZZG{number:08}"),
+        description=f"{bond.issuer} {bond.coupon:g}% {bond.maturity}",
+    )

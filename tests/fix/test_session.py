@@ -1,0 +1,237 @@
+"""The session layer against a bare socket on loopback."""
+
+import socket
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from queue import SimpleQueue
+
+import pytest
+
+from bot.fix.session import Link, Sessions
+from bot.model.errors import Failure
+from tests.simulator.peer import PATIENCE, Peer, free_ports, pairs
+
+REQUEST = "131=R1|146=1|55=US023135CF19|48=US023135CF19|22=4|537=1|54=1|38=100|62=20250214-15:21:11"
+FILL = "11=Q1|14=5|17=E1|31=99.5|32=5|39=1|136=2|137=0.5|139=8|137=1|139=12|150=F|151=5"
+PARTIES = "453=3|448=Us|452=3|448=OYLD|452=1|448=FAKE|452=17"
+FRAMING = {8, 9, 10, 34, 35, 49, 52, 56}
+
+
+class Ears:
+    def __init__(self):
+        self.heard = SimpleQueue()
+
+    def on_logon(self, name):
+        self.heard.put(("logon", name, ""))
+
+    def on_logout(self, name):
+        self.heard.put(("logout", name, ""))
+
+    def on_message(self, name, text):
+        self.heard.put(("message", name, text))
+
+    def on_refusal(self, name, text):
+        self.heard.put(("refusal", name, text))
+
+    def next(self):
+        event, _, text = self.heard.get(timeout=PATIENCE)
+        return event, pairs(text.replace("\x01", "|"))
+
+    def until(self, wanted):
+        while (heard := self.next())[0] != wanted:
+            pass
+        return heard[1]
+
+
+class Wire:
+    """An initiator, and the peer that it has dialled."""
+
+    def __init__(self, folder, stem, server, **options):
+        self.ears, self.stem, self.server = Ears(), stem, server
+        link = Link("rq", stem, "VENUE", *server.getsockname(), **options)
+        self.sessions = Sessions([link], self.ears, folder)
+        self.peer = None
+
+    def log_on(self, number=1, body=""):
+        self.peer = Peer(self.server.accept()[0], "VENUE", self.stem, number)
+        logon = self.peer.receive()
+        self.peer.send("A", f"98=0|108=30|{body}")
+        self.ears.until("logon")
+        return logon
+
+    def stop(self):
+        with ThreadPoolExecutor(1) as pool:
+            answered = pool.submit(self.peer.answer_logout)
+            self.sessions.stop()
+            answered.result()
+
+
+@contextmanager
+def dialled(folder, stem="DEALER", expect=None, **options):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(PATIENCE)
+        wire = Wire(folder, stem, server, **options)
+        if expect:
+            wire.sessions.expect("rq", expect)
+        wire.sessions.start()
+        try:
+            yield wire
+        finally:
+            wire.sessions.stop()
+
+
+@pytest.fixture(scope="module")
+def wire(tmp_path_factory):
+    with dialled(tmp_path_factory.mktemp("fix"), "SHARED") as wire:
+        wire.log_on()
+        yield wire
+        wire.stop()
+
+
+def body_of(fields):
+    return [field for field in fields if field[0] not in FRAMING]
+
+
+def passed_on(wire, msg_type, body):
+    wire.peer.send(msg_type, body)
+    event, fields = wire.ears.next()
+    assert (event, dict(fields)[35]) == ("message", msg_type)
+    return body_of(fields)
+
+
+def test_every_published_example_is_passed_on_whole(wire, shared):
+    lines = (shared / "venue" / "examples.txt").read_text().splitlines()
+    examples = [pairs(line) for line in lines if line.startswith("8=")]
+    assert len(examples) == 18
+    for example in examples:
+        body = "|".join(f"{tag}={value}" for tag, value in body_of(example))
+        assert passed_on(wire, dict(example)[35], body) == body_of(example)
+
+
+@pytest.mark.parametrize(
+    ("msg_type", "body"),
+    [
+        ("R", REQUEST.replace("CF19", "CF10")),
+        ("R", REQUEST.replace("54=1", "54=7")),
+        ("R", REQUEST.replace("38=100", "38=0")),
+        ("R", REQUEST.replace("38=100", "38=lots")),
+        ("R", REQUEST.replace("38=100", "38=")),
+        ("R", REQUEST.replace("20250214-15:21:11", "soon")),
+        ("R", REQUEST.replace("146=1", "146=3")),
+        ("R", REQUEST.replace("146=1|", "")),
+        ("R", REQUEST + "|9999=x"),
+        ("R", REQUEST.replace("|54=", "|9999=x|54=")),
+        ("R", REQUEST.replace("|54=", "|20001=x|54=")),
+        ("R", REQUEST.replace("146=1|", "146=1|1500=x|")),
+        ("8", f"{FILL}|{PARTIES}".replace("39=1", "39=5")),
+        ("8", f"{FILL}|{PARTIES}|802=1|523=A|803=10|55=X|48=X|22=4"),
+        ("8", f"{PARTIES}|{FILL}"),
+        ("8", f"{FILL}|{PARTIES}".replace("|139=", "|7001=x|139=")),
+        ("8", f"{FILL}|{PARTIES}".replace("|452=", "|9999=x|452=")),
+        ("h", "336=Marketplace|340=9"),
+        ("BE", "923=1"),
+    ],
+)
+def test_bad_values_and_unknown_tags_are_passed_on_with_nothing_lost(wire, msg_type, body):
+    assert Counter(passed_on(wire, msg_type, body)) == Counter(pairs(body))
+
+
+@pytest.mark.parametrize("stray", [1, 375, 5001, 9999])
+def test_unknown_tag_inside_each_party_leaves_ids_paired_with_roles(wire, stray):
+    fields = passed_on(wire, "8", f"{FILL}|{PARTIES}".replace("|452=", f"|{stray}=x|452="))
+    assert [field for field in fields if field[0] in (448, 452)] == pairs(PARTIES)[1:]
+
+
+def test_unknown_tag_inside_market_data_leaves_each_price_with_its_entry(wire):
+    entries = "".join(f"|279=0|269={n}|290=1|48=B{n}|270=9{n}" for n in range(3))
+    fields = passed_on(wire, "X", f"268=3{entries}")
+    assert [value for tag, value in fields if tag in (48, 270)] == ["B0", "90", "B1", "91", "B2", "92"]
+
+
+def test_latin_1_text_arrives_as_surrogates_and_can_be_echoed(wire):
+    text = dict(passed_on(wire, "R", f"58=Société|{REQUEST}"))[58]
+    assert text.encode(errors="surrogateescape") == "Société".encode("latin-1")
+    assert wire.sessions.send("rq", "S", [(58, text)])
+    assert wire.peer.until("S")[58] == "Soci?t?"
+
+
+def test_message_that_quickfix_refuses_is_reported_and_the_session_goes_on(wire):
+    number = wire.peer.number
+    wire.peer.send("8", f"17=E0|{FILL}")
+    event, fields = wire.ears.next()
+    assert (event, dict(fields)[45], dict(fields)[371]) == ("refusal", str(number), "17")
+    assert passed_on(wire, "R", REQUEST) == pairs(REQUEST)
+
+
+def test_sending_orders_the_body_by_tag_with_each_group_whole(wire):
+    sent = pairs("131=R1|117=Q1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|55=X|54=1")
+    assert wire.sessions.send("rq", "S", sent)
+    wire.peer.send("1", "112=drain")
+    raw = b""
+    while b"112=drain" not in raw:
+        raw += wire.peer.connection.recv(4096)
+    wire.ears.next()
+    assert b"|54=1|55=X|117=Q1|131=R1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|10=" in raw.replace(
+        b"\x01", b"|"
+    )
+
+
+def test_restart_under_an_old_stamp_keeps_numbers_and_never_resends_a_quote(tmp_path):
+    with dialled(tmp_path) as wire:
+        assert wire.log_on()[34] == "1"
+        wire.sessions.send("rq", "S", [(117, "Q1")])
+        passed_on(wire, "R", REQUEST)
+        wire.stop()
+    (stamp,) = tmp_path.glob("*.session")
+    stamp.write_text("20200103-10:00:00")
+
+    with dialled(tmp_path) as again:
+        logon = again.log_on(wire.peer.number)
+        assert (logon[34], logon.get(141)) == ("5", None)  # After Logon, quote, TestRequest and Logout.
+        again.peer.send("2", "7=1|16=0")
+        gap_fill = again.peer.receive()
+        assert (gap_fill[35], gap_fill[34], gap_fill[36]) == ("4", "1", "6")
+        again.stop()
+
+
+def test_logout_out_of_sequence_leaves_the_missed_message_to_be_asked_for(tmp_path):
+    with dialled(tmp_path, expect=7) as wire:
+        wire.log_on(7)
+        wire.peer.number = 9
+        wire.peer.send("5")
+        wire.ears.until("logout")
+        assert not wire.sessions.send("rq", "S", [(117, "Q1")])
+        wire.log_on(10)
+        assert wire.peer.until("2")[7] == "8"
+        wire.peer.connection.close()
+
+
+def test_session_logged_out_returns_on_log_on_and_resets_if_its_link_does(tmp_path):
+    with dialled(tmp_path, resets=True) as wire:
+        wire.log_on(body="141=Y")
+        wire.sessions.log_out("rq")
+        wire.peer.answer_logout()
+        wire.ears.until("logout")
+        wire.sessions.log_on("rq")
+        logon = wire.log_on(body="141=Y")
+        assert (logon[34], logon[141]) == ("1", "Y")
+        wire.peer.connection.close()
+    assert not (tmp_path / "log").exists()
+
+
+def test_accepting_on_a_port_in_use_fails_with_the_cause_and_can_be_tried_again(tmp_path):
+    (port,) = free_ports(1)
+    links = [Link("rq", "VENUE", "DEALER", "127.0.0.1", port)]
+    with socket.create_server(("127.0.0.1", port)), pytest.raises(Failure, match=rf"{port}.*already in use"):
+        Sessions(links, Ears(), tmp_path, accept=True).start()
+
+    sessions = Sessions(links, Ears(), tmp_path, accept=True)
+    sessions.start()
+    try:
+        with socket.create_connection(("127.0.0.1", port)) as connection:
+            peer = Peer(connection, "DEALER", "VENUE")
+            peer.send("A", "98=0|108=30")
+            assert peer.receive()[35] == "A"
+    finally:
+        sessions.stop()
