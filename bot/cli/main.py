@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from bot.cli import data
 from bot.model.errors import Failure
 
 app = typer.Typer(
@@ -13,6 +14,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.add_typer(data.app)
 
 
 def main() -> None:

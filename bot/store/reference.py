@@ -22,6 +22,7 @@ from bot.store.reference_restricted import RestrictedList
 from bot.store.reference_tables import (
     batches,
     bond_of,
+    bonds,
     curve_of,
     facts,
     key_of,
@@ -120,6 +121,14 @@ class ReferenceStore:
     def listings(self, batch: int, limit: int | None = None) -> Iterator[Listing]:
         """In order of id."""
         return islice(self._every_listing(batch), limit)
+
+    def issuers(self) -> set[str]:
+        """Every name that a restriction on an issuer could match."""
+        with self._engine.connect() as connection:
+            every = map(
+                bond_of, connection.scalars(sa.select(bonds.c.terms).execution_options(yield_per=5000))
+            )
+            return {bond.issuer or bond.description or "" for bond in every}
 
     def id_of(self, identifier: str, batch: int) -> str:
         """The `Bond.id` that it stands for, or would if we knew the bond."""

@@ -26,7 +26,7 @@ class BondWriter:
         keys = [bond.id for bond in chunk] + [key for own in others for key in own]
         ids = self._bulk.aliased(keys)
         stored = self._bulk.terms([ids.get(key, key) for key in keys])
-        rows, new_aliases = [], {}
+        rows, new_aliases = [], dict[str, str]()
         for bond, other_keys in zip(chunk, others, strict=True):
             if bond.id in ids:
                 bond = msgspec.structs.replace(bond, id=ids[bond.id])

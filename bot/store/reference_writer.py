@@ -1,4 +1,4 @@
-"""One batch of reference data, while it is being written."""
+"""One batch of reference data, while it is being written. Each `add` gives the count of its kind so far."""
 
 import getpass
 import os
@@ -39,23 +39,25 @@ class BatchWriter:
         self.bonds = BondWriter(self._bulk, self.number)
         self.marks = MarkWriter(self._bulk, self.number)
 
-    def add_bonds(self, bonds: Iterable[Bond], given: Collection[str] = Bond.__struct_fields__) -> None:
+    def add_bonds(self, bonds: Iterable[Bond], given: Collection[str] = Bond.__struct_fields__) -> int:
         """`given` names the fields that the source has. For the rest, what we knew before still holds."""
         for chunk in chunks(bonds):
             self.bonds.add(chunk, given)
             self._rows["bonds"] += len(chunk)
+        return self._rows["bonds"]
 
-    def add_marks(self, marks: Iterable[Mark], jumped: Jumped | None = None) -> None:
+    def add_marks(self, marks: Iterable[Mark], jumped: Jumped | None = None) -> int:
         for chunk in chunks(marks):
             self.marks.add(chunk, jumped)
             self._rows["marks"] += len(chunk)
+        return self._rows["marks"]
 
     def accept_marks(self, ids: Collection[str]) -> list[Mark]:
         accepted = self.marks.accept(ids)
         self._rows["accepted marks"] += len(accepted)
         return accepted
 
-    def add_curves(self, curves: Iterable[Curve]) -> None:
+    def add_curves(self, curves: Iterable[Curve]) -> int:
         """The Treasury's file repeats the whole year each day, so a curve that we have adds no row."""
         table = tables.curves
         for chunk in chunks(curves):
@@ -78,6 +80,7 @@ class BatchWriter:
                 "DO UPDATE SET closing = excluded.closing, points = excluded.points",
             )
             self._rows["curve"] += len(chunk)
+        return self._rows["curve"]
 
     def restrict(self, entries: list[Restriction]) -> None:
         """Replaces the restricted list."""
@@ -92,7 +95,7 @@ class BatchWriter:
             number=self.number,
             kind=" and ".join(self._rows) or "nothing",
             learned=sa.literal(micros_of(learned), sa.BigInteger),
-            file=file.encode(errors="backslashreplace").decode(),
+            file=file,
             user=_user(),
             rows=self._rows.total(),
             listings=self.number if self._rows.keys() - {"curve"} else listings,

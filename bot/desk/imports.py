@@ -1,0 +1,220 @@
+"""Loading one file: positions and trades into the trail, and the rest into the reference store."""
+
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+
+from bot.desk.control import submit
+from bot.desk.marks import MarkPricer
+from bot.desk.stores import open_reference
+from bot.importers import bonds, curves, holdings, marks, restricted
+from bot.importers.files import Grid, Progress, open_grids
+from bot.importers.headings import Layout
+from bot.importers.options import Options
+from bot.importers.table import Skip, Table
+from bot.model.commands import AddTrades, SetPositions
+from bot.model.errors import Failure
+from bot.model.reference import Restriction
+from bot.model.settings import Settings
+from bot.store.reference import ReferenceStore
+from bot.store.reference_restricted import RestrictedList
+from bot.store.reference_writer import BatchWriter
+
+Kind = Literal["bonds", "marks", "curve", "positions", "trades", "restricted"]
+
+_EXAMPLES = 5
+_NO_FLAGS = Options()
+
+
+class Imported(Struct):
+    loaded: int = 0
+    skipped: int = 0
+    skips: list[Skip] = []
+    """The first thousand."""
+    warnings: list[str] = []
+    notes: list[str] = []
+    held: list[str] = []
+    """Bonds whose marks jumped too far, and wait for `marks accept`."""
+    columns: dict[str, str] = {}
+    """The heading that each field was read from."""
+    marks: "Imported | None" = None
+    """For a file of bonds whose prices were loaded with it."""
+
+
+def import_file(
+    settings: Settings,
+    kind: Kind,
+    path: Path,
+    options: Options = _NO_FLAGS,
+    progress: Progress | None = None,
+    clock: Callable[[], datetime] = lambda: datetime.now(UTC),
+) -> Imported:
+    """All of it or none. For bonds, `options.as_of` asks for the file's prices as well, in the same batch."""
+    with open_grids(path, progress) as grids, open_reference(settings) as store:
+        job = _Import(settings, store, path.name, grids, options, progress, clock)
+        steps = {
+            "bonds": job.bonds,
+            "marks": job.marks,
+            "curve": job.curve,
+            "positions": job.positions,
+            "trades": job.trades,
+            "restricted": job.restricted,
+        }
+        return steps[kind]()
+
+
+class _Import:
+    def __init__(
+        self,
+        settings: Settings,
+        store: ReferenceStore,
+        file: str,
+        grids: Sequence[Grid],
+        options: Options,
+        progress: Progress | None,
+        clock: Callable[[], datetime],
+    ) -> None:
+        self._settings, self._store, self._options = settings, store, options
+        self._file = file.encode(errors="backslashreplace").decode()
+        self._table = partial(Table, grids, options=options, progress=progress)
+        self._writing = partial(store.writing, self._file, clock, keep=not options.dry_run)
+        self._now, self._latest, self._dummies = clock(), store.latest(), store.environment == "test"
+
+    def bonds(self) -> Imported:
+        table = self._table(bonds.LAYOUT, also=marks.LAYOUT.fields)
+        with self._writing() as batch:
+            loaded = batch.add_bonds(
+                bonds.read_bonds(table, self._now, self._dummies), bonds.fields_given(table)
+            )
+            result = _result(table, loaded)
+            if batch.bonds.unchanged:
+                result.notes.append(f"Unchanged since the last import: {batch.bonds.unchanged:,}.")
+            if renamed := batch.bonds.renamed:
+                result.warnings.append(
+                    f"Now known by an ISIN: {_some(renamed)}. If you hold any, import positions again."
+                )
+            # Prices that come with terms, such as a fund's, must not displace the desk's own unasked.
+            if self._options.as_of:
+                result.marks = self._add_marks(self._table(marks.LAYOUT, also=bonds.LAYOUT.fields), batch)
+            elif self._has(marks.LAYOUT, bonds.LAYOUT):
+                result.notes.append(
+                    "The file's prices were not loaded. To quote from them: rfobot import marks FILE"
+                )
+        return result
+
+    def marks(self) -> Imported:
+        table = self._table(marks.LAYOUT, also=bonds.LAYOUT.fields)
+        with self._writing() as batch:
+            return self._add_marks(table, batch)
+
+    def curve(self) -> Imported:
+        table = self._table(curves.LAYOUT)
+        with self._writing() as batch:
+            return _result(table, batch.add_curves(curves.read_curves(table, self._now)))
+
+    def restricted(self) -> Imported:
+        table = self._table(restricted.LAYOUT)
+        entries = restricted.read_restricted(table, self._dummies, self._id_of)
+        result = _result(table, len(entries), may_be_empty=True)
+        if unknown := self._issuers_without_bonds(entries):
+            result.warnings.append(
+                f"Issuers that match no bond in the store: {_some(unknown)}. Check the spelling."
+            )
+        if not entries:
+            result.warnings.append("The list is empty, so nothing is restricted.")
+        with self._writing() as batch:
+            batch.restrict(entries)
+        return result
+
+    def positions(self) -> Imported:
+        table = self._table(holdings.POSITIONS)
+        book, as_of = holdings.read_positions(table, self._now, self._dummies, self._id_of)
+        result = _result(table, len(book), may_be_empty=True)
+        self._warn_of_unknown([holding.id for holding in book], result)
+        if not book and not self._options.partial:
+            result.warnings.append("The file lists no bond, so every position goes to zero.")
+        if not self._options.dry_run:
+            command = SetPositions(tuple(book), as_of, self._options.partial, self._file)
+            result.notes += submit(self._settings, command).notes
+        return result
+
+    def trades(self) -> Imported:
+        table = self._table(holdings.TRADES)
+        trades = holdings.read_trades(table, self._now, self._dummies, self._id_of)
+        result = _result(table, len(trades), may_be_empty=True)
+        self._warn_of_unknown([trade.id for trade in trades], result)
+        if trades and not self._options.dry_run:
+            receipt = submit(self._settings, AddTrades(tuple(trades), self._file))
+            result.loaded = receipt.applied
+            result.notes += receipt.notes
+        return result
+
+    def _add_marks(self, table: Table, batch: BatchWriter) -> Imported:
+        jumped = MarkPricer(self._store, self._latest, self._settings).jump_check()
+        result = _result(table, batch.add_marks(marks.read_marks(table, self._now, self._dummies), jumped))
+        written = batch.marks
+        result.held = list(written.held)
+        if result.held:
+            result.warnings.append(
+                f"Marks held back for moving more than max_mark_jump: {_some(result.held)}. "
+                "Their bonds are passed until: rfobot marks accept ID"
+            )
+        if 0 < written.compared == written.repeated:
+            result.warnings.append(
+                "Every price repeats the last one loaded for its bond. Is this an old file?"
+            )
+        if written.without_terms:
+            result.warnings.append(
+                f"Marks for bonds that the store does not have: {written.without_terms:,}. "
+                "They count once you load the terms with: rfobot import bonds FILE"
+            )
+        if written.older:
+            result.notes.append(f"Kept as history only, since the store has newer marks: {written.older:,}.")
+        return result
+
+    def _has(self, layout: Layout, beside: Layout) -> bool:
+        try:
+            return bool(self._table(layout, also=beside.fields))
+        except Failure:
+            return False
+
+    def _id_of(self, identifier: str) -> str:
+        return self._store.id_of(identifier, self._latest)
+
+    def _warn_of_unknown(self, ids: list[str], result: Imported) -> None:
+        if unknown := [
+            bond_id for bond_id in dict.fromkeys(ids) if not self._store.find(bond_id, self._latest)
+        ]:
+            result.warnings.append(
+                f"Bonds that the store does not have, so that their risk is unknown: {_some(unknown)}."
+            )
+
+    def _issuers_without_bonds(self, entries: list[Restriction]) -> list[str]:
+        unmatched = dict.fromkeys(entry.issuer for entry in entries if entry.issuer)
+        matcher = RestrictedList(entries)
+        for name in self._store.issuers() if unmatched else ():
+            for issuer in matcher.issuers_in(name):
+                unmatched.pop(issuer, None)
+        return list(unmatched)
+
+
+def _result(table: Table, loaded: int, may_be_empty: bool = False) -> Imported:
+    if not loaded and (table.skipped or not may_be_empty):
+        causes = "".join(f"\n  line {skip.line}: {skip.cause}" for skip in table.skips[:10])
+        why = (
+            f"Every row was skipped ({table.skipped:,}):{causes}"
+            if causes
+            else "It has no rows under its header."
+        )
+        raise Failure(f"Nothing was loaded from the file of {table.layout.kind}. {why}")
+    columns = {field: column.heading for field, column in table.columns.items()}
+    return Imported(loaded, table.skipped, table.skips, table.warnings, columns=columns)
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _EXAMPLES:,} more" if len(names) > _EXAMPLES else ""
+    return ", ".join(names[:_EXAMPLES]) + more

@@ -1,0 +1,192 @@
+"""Files of bonds' terms."""
+
+import re
+from collections.abc import Callable, Iterator
+from datetime import date, datetime
+from typing import Any
+
+from bot.bonds.terms import Bond, Call
+from bot.importers.cells import Unreadable, plain, word_of, yes_or_no
+from bot.importers.headings import IDENTIFIERS, Layout
+from bot.importers.identity import Identity
+from bot.importers.kinds import kind_named, kind_of, product_named, product_of
+from bot.importers.notation import Notation
+from bot.importers.repeats import Repeats
+from bot.importers.table import Parser, Table, Values
+from bot.model.errors import UsageError
+
+TERMS = tuple(name for name in Bond.__struct_fields__ if name not in IDENTIFIERS)
+HINTS = ("security_type", "callable", "call_date", "call_price", "sinking")
+LAYOUT = Layout("bonds", (*IDENTIFIERS, *TERMS, *HINTS), (IDENTIFIERS, ("coupon",), ("maturity",)))
+
+_FREQUENCIES = {
+    0: "0 none zero atmaturity maturity",
+    1: "1 a annual annually yearly",
+    2: "2 s sa semi semiannual semiannually",
+    4: "4 q quarterly",
+    12: "12 m monthly",
+}
+_DAY_COUNTS = {
+    "30/360": "30360 30360us 30u360 us30360 30360sia 30360nasd 30360bondbasis",
+    "act/act": "actact actualactual actacticma actualactualicma actactisma aa",
+}
+_IN_GOOD_STANDING = ("active", "outstanding", "normal", "current", "live", "issued", "ok", "none")
+_CUT_EIGHTHS = (12, 13, 37, 38, 62, 63, 87, 88)
+
+
+def read_bonds(table: Table, now: datetime, dummies: bool) -> Iterator[Bond]:
+    identity, terms, repeats = Identity(table, dummies), Terms(table, Notation(table, now)), Repeats()
+    coupons: set[float] = set()
+
+    def build(values: Values) -> Bond:
+        bond = terms.bond(*identity.take(values), values)
+        if bond.maturity.year < 1980:
+            raise Unreadable(
+                f"it matured in {bond.maturity.year}: did a spreadsheet misread a two-digit year?"
+            )
+        repeats.check(bond.id, bond.id, bond)
+        coupons.add(bond.coupon)
+        return bond
+
+    yield from table.read(identity.parsers | terms.parsers, build)
+    cut = sorted(coupon for coupon in coupons if round(coupon * 100) % 100 in _CUT_EIGHTHS)
+    if cut and all(round(coupon, 2) == coupon for coupon in coupons):
+        table.warnings.append(
+            f"Coupons look cut to two decimals, such as {cut[0]} for {round(cut[0] * 8) / 8}, which puts "
+            "accrued interest and yields slightly off. Load them in full if you can. "
+            "Any that the store has in full are kept."
+        )
+
+
+def fields_given(table: Table) -> set[str]:
+    """The terms on which the file has the last word, even where its cell is empty."""
+    return table.columns.keys() & {*TERMS}
+
+
+class Terms:
+    """Makes bonds of rows."""
+
+    def __init__(self, table: Table, notation: Notation) -> None:
+        self._table = table
+        self._call_day, self._call_price = notation.day("calls", ahead=True), notation.price()
+        self.parsers: dict[str, Parser] = {
+            **dict.fromkeys(
+                ("security_type", "issuer", "sector", "rating", "tax_status", "description"), str
+            ),
+            **dict.fromkeys(("callable", "sinking"), yes_or_no),
+            **{field: notation.day(field) for field in ("dated", "first_coupon")},
+            **{field: notation.day(field, ahead=True) for field in ("maturity", "last_coupon", "call_date")},
+            **{field: _positive(notation.size(field)) for field in ("min_denomination", "increment")},
+            **{field: _as_float(notation.price(field)) for field in ("issue_price", "call_price")},
+            "coupon": _as_float(notation.rate("coupon")),
+            "product": product_named,
+            "kind": kind_named,
+            "frequency": _frequency,
+            "day_count": _day_count,
+            "calls": self._calls,
+            "status": lambda text: None if word_of(text) in _IN_GOOD_STANDING else text.lower(),
+            "factor": notation.factor,
+            "state": str.upper,
+        }
+
+    def bond(self, bond_id: str, cusip: str | None, figi: str | None, values: Values) -> Bond:
+        if "maturity" not in values:
+            raise Unreadable("it has no maturity")
+        type_, sector = values.pop("security_type", ""), values.get("sector", "")
+        if "product" not in values:
+            values["product"] = self._product(bond_id, cusip or "", type_, sector)
+        if "kind" not in values:
+            words = f"{type_} {sector} {values.get('description', '')}"
+            values["kind"] = kind_of(words, values["product"], cusip or "", values.get("coupon"))
+        _settle_coupon(values)
+        _settle_kind(values)
+        _settle_calls(values)
+        return Bond(bond_id, cusip=cusip, figi=figi, **values)
+
+    def _product(self, bond_id: str, cusip: str, type_: str, sector: str) -> str:
+        if product := product_of(cusip, type_, sector, self._table.options.product):
+            return product
+        if "product" in self._table.columns:
+            raise Unreadable("it names no product")
+        if re.search("(?i)cash|money market", f"{type_} {sector}"):
+            raise Unreadable("it is cash")
+        raise UsageError(
+            f"The file does not say what product {bond_id or 'the bond'} on line {self._table.line} is. "
+            "Add --product with treasury, agency, corporate or municipal, or a column headed product."
+        )
+
+    def _calls(self, text: str) -> tuple[Call, ...] | None:
+        if (word := word_of(text)) in ("none", "no", "n", "nc", "noncallable", "notcallable"):
+            return ()
+        if word in ("unknown", "yes", "y", "callable", "makewhole"):
+            return None
+        calls: dict[date, float] = {}
+        for part in filter(str.strip, re.split("[;|]", plain(text))):
+            day, _, price = part.partition("@")
+            try:
+                start, amount = self._call_day(day.strip()), self._call_price(price.strip())
+            except Unreadable:
+                amount = None
+            if not amount or amount < 2 or calls.setdefault(start, float(amount)) != float(amount):
+                raise Unreadable("is not a schedule such as 2030-06-01@102;2031-06-01@100, or none")
+        return tuple(Call(*call) for call in sorted(calls.items())) or None
+
+
+def _settle_coupon(values: Values) -> None:
+    kind, coupon = values["kind"], values.get("coupon")
+    if coupon is None and kind == "fixed":
+        raise Unreadable("it has no coupon")
+    if coupon is None or kind == "bill":  # Some files give a bill's discount rate there.
+        values["coupon"] = 0.0
+    elif coupon < 0 or (coupon and kind == "zero"):
+        raise Unreadable(f"a {kind} bond cannot have a coupon of {coupon}")
+
+
+def _settle_kind(values: Values) -> None:
+    """Terms that `Bond` cannot hold become a kind of their own, so that the bond is passed by name."""
+    unusual = "sinking" if values.pop("sinking", False) else None
+    if values.get("frequency") == 0:
+        del values["frequency"]
+        unusual = "interest at maturity" if values["coupon"] else unusual
+    if (day_count := values.get("day_count")) and day_count not in _DAY_COUNTS:
+        del values["day_count"]
+        unusual = f"{day_count} day count"
+    if unusual and values["kind"] in ("fixed", "zero"):
+        values["kind"] = unusual
+
+
+def _settle_calls(values: Values) -> None:
+    """The next call is the whole schedule only if it is at par: one at a premium has more to follow."""
+    callable_, start = values.pop("callable", None), values.pop("call_date", None)
+    price = values.pop("call_price", 100.0 if values["product"] == "treasury" else None)
+    if "calls" in values:
+        return
+    if start and price == 100:
+        values["calls"] = (Call(start, price),)
+    elif callable_ is False and not start:
+        values["calls"] = ()
+
+
+def _frequency(text: str) -> int:
+    word = word_of(re.sub(r"[.,]0+$", "", text))
+    for frequency, words in _FREQUENCIES.items():
+        if word in words.split():
+            return frequency
+    raise Unreadable("is not 1, 2, 4 or 12 coupons a year")
+
+
+def _day_count(text: str) -> str:
+    return next((name for name, words in _DAY_COUNTS.items() if word_of(text) in words.split()), text.lower())
+
+
+def _as_float(parse: Parser) -> Parser:
+    return lambda text: None if (number := parse(text)) is None else float(number)
+
+
+def _positive(size: Callable[[str], int]) -> Parser:
+    def parse(text: str) -> Any:
+        if (face := size(text)) < 0:
+            raise Unreadable("is negative")
+        return face or None
+
+    return parse

@@ -1,0 +1,49 @@
+"""Files of par yield curves: a row for each day or time, and a column for each tenor."""
+
+from datetime import datetime
+
+from bot.bonds.curve import Curve
+from bot.importers import dating
+from bot.importers.cells import Unreadable
+from bot.importers.dates import When
+from bot.importers.dating import Dating, is_later, shown, stamp_of
+from bot.importers.headings import Layout, years_of
+from bot.importers.notation import Notation
+from bot.importers.repeats import Repeats
+from bot.importers.table import Table, Values
+from bot.model.errors import Failure
+
+LAYOUT = Layout("curves", dating.FIELDS, (("tenor",),))
+
+Points = tuple[tuple[float, ...], tuple[float, ...]]
+
+
+def read_curves(table: Table, now: datetime) -> list[Curve]:
+    """With `--as-of` there is one: the last that is dated no later, or else the first."""
+    notation, repeats = Notation(table, now), Repeats()
+    dates = Dating(table, notation, now)
+    dates.require()
+    tenors = sorted((years, field) for field in table.columns if (years := years_of(field)))
+    if len(dict(tenors)) < len(tenors):
+        raise Failure("Two columns are for the same tenor. Remove one.")
+
+    def build(values: Values) -> tuple[When | None, Points]:
+        points = [(years, float(values[field])) for years, field in tenors if field in values]
+        if not any(rate for _, rate in points):
+            raise Unreadable("it has no yields")
+        if (own := dates.own(values)) is None and not (dates.given and not dates.by_row):
+            raise Unreadable("it has no date")
+        if own:
+            stamp_of(own, now)
+        repeats.check(shown(own) if own else "that time", own, tuple(points))
+        years, yields = zip(*points, strict=True)
+        return own, (years, yields)
+
+    rate = notation.rate(*(field for _, field in tenors))
+    rows = list(table.read(dates.parsers | {field: rate for _, field in tenors}, build))
+    rows.sort(key=lambda row: stamp_of(row[0] or now, now))
+    if given := dates.given:
+        rows = [row for row in rows if not (row[0] and is_later(row[0], given))][-1:] or rows[:1]
+    stamped = ((dates.stamp(own), points) for own, points in rows)
+    name = table.options.name.strip().lower()
+    return [Curve(name, as_of, *points, closing) for (as_of, closing), points in stamped]

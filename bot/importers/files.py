@@ -1,0 +1,209 @@
+"""A user's file as rows of text, whatever its encoding, and whether it is delimited text or a workbook."""
+
+import codecs
+import csv
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import date, time
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import IO, Any
+
+from bot.model.errors import Failure, UsageError
+
+MAX_BYTES = 1_000_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_EXPANSION = 200
+MAX_LINE = 100_000
+MAX_ROWS = 5_000_000
+TOP_ROWS = 100
+
+_SEPARATORS = ",;\t|"
+_PROGRESS_ROWS = 50_000
+
+Rows = Iterator[tuple[int, list[str]]]
+"""Each with the number of its first line."""
+Progress = Callable[[int], None]
+"""Told now and then how many rows have been read."""
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """What is not UTF-8 is taken as Windows' own encoding, so even a file pasted together from both reads."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windows", _as_windows)
+
+
+class Delimited:
+    """One way to read a text file. It can be read again and again."""
+
+    name = ""
+
+    def __init__(self, path: Path, encoding: str, separator: str) -> None:
+        self._path, self._encoding, self.separator = path, encoding, separator
+
+    def top(self) -> list[tuple[int, list[str]]]:
+        return list(islice(self.rows(), TOP_ROWS))
+
+    def rows(self, progress: Progress | None = None) -> Rows:
+        errors = "windows" if self._encoding == "utf-8-sig" else "replace"
+        with self._path.open(encoding=self._encoding, errors=errors, newline="") as text:
+            reader = csv.reader(_lines(text), delimiter=self.separator, skipinitialspace=True)
+            line = 1
+            try:
+                for count, row in enumerate(reader, 1):
+                    yield line, row
+                    line = reader.line_num + 1
+                    if not count % _PROGRESS_ROWS:
+                        _note(count, progress)
+            except csv.Error:
+                raise Failure(f"Line {line} opens a quotation that never closes. Close it.") from None
+
+    def undivided(self) -> "Delimited":
+        return Delimited(self._path, self._encoding, "\x1f")
+
+
+class Sheet:
+    """A worksheet. It is copied to text when first read in full, since that is far quicker to read again."""
+
+    separator = None
+
+    def __init__(self, sheet: Any, files: ExitStack, progress: Progress | None) -> None:
+        self.name: str = sheet.title
+        self._sheet, self._files, self._progress = sheet, files, progress
+        self._copy: Delimited | None = None
+        sheet.reset_dimensions()  # Some writers state them wrongly.
+
+    def top(self) -> list[tuple[int, list[str]]]:
+        return list(enumerate(islice(self._cells(), TOP_ROWS), 1))
+
+    def rows(self, progress: Progress | None = None) -> Rows:
+        if self._copy is None:
+            copy = self._files.enter_context(NamedTemporaryFile("w", encoding="utf-8", newline=""))  # noqa: SIM115
+            writer, size = csv.writer(copy), 0
+            for count, row in enumerate(self._cells(), 1):
+                size += writer.writerow(row)
+                _check_size(size)
+                if not count % _PROGRESS_ROWS:
+                    _note(count, self._progress)
+            copy.flush()
+            self._copy = Delimited(Path(copy.name), "utf-8", ",")
+        return self._copy.rows(progress)
+
+    def _cells(self) -> Iterator[list[str]]:
+        with _reading_workbook():
+            for row in self._sheet.iter_rows():
+                yield [_text_of(cell) for cell in row]
+
+
+Grid = Delimited | Sheet
+
+
+@contextmanager
+def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Grid]]:
+    """The ways to read the file: each sheet of a workbook, or text by each of the usual separators."""
+    with ExitStack() as files:
+        try:
+            file: IO[bytes] = files.enter_context(path.open("rb"))
+            if not path.is_file():
+                path, file = _spooled(file, files)
+            _check_size(path.stat().st_size)
+            start = file.read(4096)
+        except OSError as error:
+            raise UsageError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+        if start.startswith(b"PK\3\4"):
+            yield list(_sheets(file, files, progress))
+        elif start.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
+            raise Failure(
+                f"{path.name} is an xls, a PDF, locked or compressed. Save it as CSV or plain xlsx."
+            )
+        elif not start:
+            raise Failure(f"{path.name} is empty. Export it again.")
+        else:
+            yield [Delimited(path, _encoding_of(start), separator) for separator in _SEPARATORS]
+
+
+def _spooled(pipe: IO[bytes], files: ExitStack) -> tuple[Path, IO[bytes]]:
+    copy = files.enter_context(NamedTemporaryFile())  # noqa: SIM115
+    for block in iter(partial(pipe.read, 1 << 20), b""):
+        copy.write(block)
+        _check_size(copy.tell())
+    copy.seek(0)
+    return Path(copy.name), copy
+
+
+def _encoding_of(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            return encoding
+    return "utf-8-sig"
+
+
+def _lines(text: IO[str]) -> Iterator[str]:
+    for line in iter(partial(text.readline, MAX_LINE + 1), ""):
+        if len(line) > MAX_LINE:
+            raise Failure(f"A line is longer than the limit of {MAX_LINE:,} characters. Is this a table?")
+        yield line
+
+
+def _note(rows: int, progress: Progress | None) -> None:
+    if rows > MAX_ROWS:
+        raise Failure(f"The file has more than the limit of {MAX_ROWS:,} rows. Split it.")
+    if progress:
+        progress(rows)
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise Failure(f"The file is larger than the limit of {MAX_BYTES // 10**6:,} MB. Split it.")
+
+
+def _sheets(file: IO[bytes], files: ExitStack, progress: Progress | None) -> list[Sheet]:
+    import openpyxl  # Slow to import, and most files are text.
+
+    with _reading_workbook():
+        parts = zipfile.ZipFile(file).infolist()
+        unpacked, packed = sum(part.file_size for part in parts), sum(part.compress_size for part in parts)
+        if unpacked > min(MAX_UNPACKED_BYTES, max(MAX_EXPANSION * packed, 10**7)):
+            raise Failure(
+                f"The workbook unpacks to {unpacked // 10**6:,} MB, past the limit of "
+                f"{MAX_UNPACKED_BYTES // 10**6:,} MB or {MAX_EXPANSION} times its size. Save it as CSV."
+            )
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        return [Sheet(sheet, files, progress) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+@contextmanager
+def _reading_workbook() -> Iterator[None]:
+    warnings.filterwarnings("ignore", module="openpyxl")  # They are about styles, which we do not need.
+    try:
+        yield
+    except Failure:
+        raise
+    except Exception as error:  # A damaged workbook can make openpyxl raise nearly anything.
+        raise Failure(f"The file cannot be read as xlsx ({error}). Save it again, or as CSV.") from None
+
+
+def _text_of(cell: Any) -> str:
+    """As the sheet shows it, but with every digit: 0.04125 formatted as a percentage is 4.125%."""
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return " ".join(str(value).splitlines())
+    shown = cell.number_format
+    if "%" in shown and '%"' not in shown and "\\%" not in shown:
+        return f"{value * 100:.15g}%"
+    return f"{value:.15g}"

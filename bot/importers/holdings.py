@@ -1,0 +1,136 @@
+"""Files of positions and of trades."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime
+from decimal import Decimal
+
+from bot.importers import dating
+from bot.importers.cells import Unreadable, trimmed, word_of
+from bot.importers.dates import When
+from bot.importers.dating import Dating, shown
+from bot.importers.headings import IDENTIFIERS, Layout
+from bot.importers.identity import Identity
+from bot.importers.notation import Notation
+from bot.importers.repeats import Repeats
+from bot.importers.table import Parser, Table, Values
+from bot.model.errors import Failure
+from bot.model.holdings import Holding, Side, Trade
+
+POSITIONS = Layout(
+    "positions",
+    (*IDENTIFIERS, "face", "price", "available", "side", *dating.FIELDS),
+    (IDENTIFIERS, ("face",)),
+    shuns=("trade date", "trade time"),
+)
+TRADES = Layout(
+    "trades",
+    ("trade_id", *IDENTIFIERS, "side", "face", "price", *dating.FIELDS),
+    (("trade_id",), IDENTIFIERS, ("side",), ("face",), ("price",), ("time", "as_of")),
+)
+
+_SIDES = {
+    Side.BID: ("buy", "b", "bid", "bought", "bot", "purchase", "long", "l"),
+    Side.OFFER: ("sell", "s", "offer", "sold", "sld", "sale", "short", "sellshort"),
+}
+
+Resolve = Callable[[str], str]
+"""From an identifier to the store's `Bond.id`."""
+
+
+def read_positions(
+    table: Table, now: datetime, dummies: bool, resolve: Resolve
+) -> tuple[list[Holding], datetime | None]:
+    """With the file's time, if it has one. A bond on several rows, as with lots, gets their sum."""
+    notation, identity = Notation(table, now), Identity(table, dummies)
+    dates = Dating(table, notation, now)
+    lots: dict[str, list[Holding]] = {}
+    rows: Counter[str] = Counter()
+    own_dates: set[When] = set()
+    parsers: dict[str, Parser] = {"price": notation.price("price"), "side": _side}
+    parsers |= {field: notation.size(field) for field in ("face", "available")}
+    readers = {field: table.cell_reader(field, parse) for field, parse in parsers.items()}
+
+    def build(texts: Values) -> Holding:
+        # The bond comes first, so that one with an unreadable lot is not set from its other lots alone.
+        bond_id = resolve(identity.take(texts)[0])
+        rows[bond_id] += 1
+        values = {field: read(texts[field]) for field, read in readers.items() if field in texts}
+        face = _signed_face(values)
+        own_dates.update(filter(None, [dates.own(texts)]))
+        available = max(values["available"], 0) if "available" in values else None
+        return Holding(bond_id, face, values.get("price"), available)
+
+    for lot in table.read(dict.fromkeys(table.columns, str), build):
+        lots.setdefault(lot.id, []).append(lot)
+    lots = {bond_id: own for bond_id, own in lots.items() if len(own) == rows[bond_id]}
+    if table.lost and not table.options.partial:
+        raise Failure(
+            f"Line {table.lost.line} cannot be read: {table.lost.cause}. A bond left out goes to zero, "
+            "so nothing was loaded. Correct the row, or add --partial to set only the bonds that can be read."
+        )
+    if several := [bond_id for bond_id, own in lots.items() if len(own) > 1]:
+        table.warnings.append(f"Bonds on several rows got their sum: {len(several):,}, such as {several[0]}.")
+    return [_summed(own) for own in lots.values()], _time_of_book(own_dates, dates)
+
+
+def read_trades(table: Table, now: datetime, dummies: bool, resolve: Resolve) -> list[Trade]:
+    notation, identity, repeats = Notation(table, now), Identity(table, dummies), Repeats()
+    dates = Dating(table, notation, now)
+
+    def build(values: Values) -> Trade:
+        bond_id = resolve(identity.take(values)[0])
+        for field in ("trade_id", "side", "face", "price"):
+            if not values.get(field):
+                raise Unreadable(f"it has no {field}")
+        face, time = abs(_signed_face(values)), dates.stamp(dates.own(values)).as_of
+        trade = Trade(values["trade_id"], bond_id, values["side"], face, values["price"], time)
+        repeats.check(f"trade {trade.trade_id}", trade.trade_id, trade)
+        return trade
+
+    own = {"trade_id": str, "side": _side, "face": notation.size("face"), "price": notation.price("price")}
+    return list(table.read(identity.parsers | dates.parsers | own, build))
+
+
+def _side(text: str) -> Side:
+    for side, words in _SIDES.items():
+        if word_of(text) in words:
+            return side
+    raise Unreadable("is neither buy nor sell")
+
+
+def _signed_face(values: Values) -> int:
+    if "face" not in values:
+        raise Unreadable("it has no face")
+    face: int = values["face"]
+    if values.get("side") is Side.BID and face < 0:
+        raise Unreadable("its side and the sign of its face disagree")
+    return -abs(face) if values.get("side") is Side.OFFER else face
+
+
+def _summed(lots: list[Holding]) -> Holding:
+    if len(lots) == 1:
+        return lots[0]
+    face = sum(lot.face for lot in lots)
+    price = available = None
+    alike = [lot for lot in lots if lot.face * face > 0]
+    if alike and all(lot.price for lot in alike):
+        cost = sum((lot.face * lot.price for lot in alike if lot.price), Decimal(0))
+        price = trimmed(round(cost / sum(lot.face for lot in alike), 8))
+    if any(lot.available is not None for lot in lots):
+        available = max(sum(lot.face if lot.available is None else lot.available for lot in lots), 0)
+    return Holding(lots[0].id, face, price, available)
+
+
+def _time_of_book(own_dates: set[When], dates: Dating) -> datetime | None:
+    if len(own_dates) > 1:
+        first, second, *_ = sorted(map(shown, own_dates))
+        raise Failure(
+            f"Positions are as of one time, and these rows have {first} and {second}. "
+            "Keep one, or ignore the column with --map as_of= if it dates something else."
+        )
+    own = own_dates.pop() if own_dates else dates.title
+    try:
+        return dates.stamp(own).as_of if own or dates.given else None
+    except Unreadable as error:
+        raise Failure(f"The file's date {error}. Correct it, or check this machine's clock.") from None

@@ -1,0 +1,100 @@
+"""Files of marks."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from decimal import Decimal
+
+from bot.importers import dating
+from bot.importers.cells import Unreadable, trimmed, word_of
+from bot.importers.dates import When
+from bot.importers.dating import Dating, is_later
+from bot.importers.headings import IDENTIFIERS, Layout
+from bot.importers.identity import Identity
+from bot.importers.notation import Notation
+from bot.importers.repeats import Repeats
+from bot.importers.table import Parser, Table, Values
+from bot.model.errors import UsageError
+from bot.model.reference import Mark
+
+_LEVELS = ("price", "bid", "offer", "yield", "spread")
+LAYOUT = Layout(
+    "marks", (*IDENTIFIERS, *_LEVELS, *dating.FIELDS, "source", "curve", "benchmark"), (IDENTIFIERS, _LEVELS)
+)
+
+
+def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
+    levels = table.columns.keys() & {*_LEVELS}
+    if levels in ({"bid"}, {"offer"}):
+        heading = table.columns[levels.pop()].heading
+        raise UsageError(
+            f'"{heading}" is one side of the market, and a mark is the middle. Add the other side, '
+            f'or say --map "price={heading}" to use it as it is.'
+        )
+    notation, identity, repeats = Notation(table, now), Identity(table, dummies), Repeats()
+    dates = Dating(table, notation, now)
+    dates.require()
+    newest: dict[tuple[str, str | None], When] = {}
+    # A cell is read only when its turn comes: rubbish in a yield column is no reason to refuse a price.
+    level_parsers = _level_parsers(table, notation)
+    by_yield = False
+
+    def build(values: Values) -> Mark:
+        nonlocal by_yield
+        bond_id, source = identity.take(values)[0], values.get("source")
+        price, yield_, spread = _level(values, level_parsers)
+        as_of, closing = dates.stamp(own := dates.own(values))
+        curve = benchmark = None
+        if spread is not None:
+            curve = values["curve"].lower() if "curve" in values else None
+            benchmark = _benchmark(values, identity)
+        mark = Mark(bond_id, as_of, price, yield_, spread, curve, benchmark, source, closing)
+        repeats.check(bond_id, (bond_id, source, own), mark)
+        if dates.given and dates.by_row and own:  # They all get one time, so only the newest may count.
+            if is_later(newest.setdefault((bond_id, source), own), own):
+                raise Unreadable(f"an earlier row has a newer mark for {bond_id}")
+            newest[bond_id, source] = own
+        by_yield |= yield_ is not None
+        return mark
+
+    texts: dict[str, Parser] = dict.fromkeys((*_LEVELS, "source", "curve", "benchmark"), str)
+    yield from table.read(identity.parsers | dates.parsers | texts, build)
+    if by_yield and word_of(heading := table.columns["yield"].heading).startswith(("ytm", "yieldtomat")):
+        table.warnings.append(
+            f'"{heading}" is taken as the yield to worst, which is wrong for a callable bond.'
+        )
+
+
+def _level_parsers(table: Table, notation: Notation) -> dict[str, Parser]:
+    parsers: dict[str, Parser] = {field: notation.price(field) for field in ("price", "bid", "offer")}
+    parsers |= {"yield": notation.rate("yield"), "spread": notation.spread}
+    return {field: table.cell_reader(field, parsers[field]) for field in _LEVELS if field in table.columns}
+
+
+def _level(
+    values: Values, parsers: dict[str, Parser]
+) -> tuple[Decimal | None, Decimal | None, Decimal | None]:
+    """The price, the yield and the spread, of which the first that is present is set."""
+
+    def level(field: str) -> Decimal | None:
+        return parsers[field](values[field]) if field in values else None
+
+    if price := level("price"):
+        return price, None, None
+    bid, offer = level("bid"), level("offer")
+    if bid and offer:
+        if bid > offer:
+            raise Unreadable(f"its bid of {bid} is above its offer of {offer}")
+        return trimmed((bid + offer) / 2), None, None
+    # Zero is how vendors say "none", and taken at its word it would put the bond far above par.
+    if yield_ := level("yield"):
+        return None, yield_, None
+    if (spread := level("spread")) is not None and (spread or values.keys().isdisjoint(_LEVELS[:-1])):
+        return None, None, spread
+    raise Unreadable("it has one side of the market, and so no mid" if bid or offer else "it has no price")
+
+
+def _benchmark(values: Values, identity: Identity) -> str | None:
+    try:
+        return identity.of(values["benchmark"]) if "benchmark" in values else None
+    except Unreadable as error:
+        raise Unreadable(f"benchmark: {error}") from None

@@ -1,0 +1,31 @@
+"""Files of the bonds and issuers that must not be quoted."""
+
+from bot.importers.cells import Unreadable, word_of
+from bot.importers.headings import IDENTIFIERS, Layout
+from bot.importers.holdings import Resolve
+from bot.importers.identity import Identity
+from bot.importers.table import Table, Values
+from bot.model.errors import Failure
+from bot.model.reference import Restriction
+
+LAYOUT = Layout("restricted", (*IDENTIFIERS, "issuer"), ((*IDENTIFIERS, "issuer"),))
+
+
+def read_restricted(table: Table, dummies: bool, resolve: Resolve) -> list[Restriction]:
+    """A row that has both restricts that one bond: its issuer is there to tell the reader which it is."""
+    identity = Identity(table, dummies)
+
+    def build(values: Values) -> Restriction:
+        if not values.keys().isdisjoint(IDENTIFIERS):
+            return Restriction(id=resolve(identity.take(values)[0]))
+        if not word_of(values.get("issuer", "")):
+            raise Unreadable("it has no identifier and no issuer")
+        return Restriction(issuer=values["issuer"])
+
+    entries = list(dict.fromkeys(table.read(identity.parsers | {"issuer": str}, build)))
+    if table.lost:
+        raise Failure(
+            f"Line {table.lost.line} cannot be read: {table.lost.cause}. Leaving it out would lift a "
+            "restriction, so the list stays as it was. Correct the row."
+        )
+    return entries

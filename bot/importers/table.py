@@ -1,0 +1,274 @@
+"""The one table reader: it finds the header, hands over the rows, and accounts for those that are skipped."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
+
+from msgspec import Struct
+
+from bot.importers.cells import Unreadable, text_of, word_of
+from bot.importers.dates import DATE_IN_TEXT
+from bot.importers.files import Delimited, Grid, Progress, Rows
+from bot.importers.headings import (
+    IDENTIFIERS,
+    Column,
+    Layout,
+    check_header,
+    listed,
+    match_columns,
+    read_map,
+    split_unit,
+)
+from bot.importers.options import Options
+from bot.model.errors import Failure, UsageError
+
+T = TypeVar("T")
+
+MAX_LISTED = 1000
+
+Parser = Callable[[str], Any]
+Values = dict[str, Any]
+"""A row's cells by field, as parsed. A blank one is left out."""
+
+_LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
+_LIKE_A_NUMBER = re.compile(r"[-+($ ]*\.?\d")
+_NO_BOND = re.compile(
+    r"(?i)\W*((grand |sub-?)?totals?|sum)\W*$|total (face|par|positions?|holdings|[a-z]+s)\W*$"
+    r"|\W*(usd? )?cash\b|us dollars?$|(date )?(as of|downloaded|exported|generated|printed)\b"
+)
+_DATE_LABEL = re.compile(
+    r"|.*as(of|at)(date)?|(price|pricing|valuation|position|holdings|close|business|curve)?date"
+    r"|.*(holdings|prices|marks|positions|curve|close)(for|on|at|of|dated)?"
+)
+
+
+class Skip(Struct, frozen=True):
+    line: int
+    cause: str
+
+
+class _Header(NamedTuple):
+    grid: Grid
+    top: list[tuple[int, list[str]]]
+    at: int
+    columns: dict[str, Column]
+
+
+class Table:
+    def __init__(
+        self,
+        grids: Sequence[Grid],
+        layout: Layout,
+        options: Options,
+        progress: Progress | None = None,
+        also: Sequence[str] = (),
+    ) -> None:
+        """`also` names fields that `--map` may set for another reading of the same file."""
+        self.layout, self.options, self._progress = layout, options, progress
+        self._chosen = read_map(options.map, list(dict.fromkeys([*layout.fields, *also])))
+        self._grid, top, at, self.columns = _find_header(grids, layout, self._chosen, options.sheet)
+        self._header = top[at][1]
+        check_header(self._header, self.columns, self._chosen)
+        if len(self._header) == 1 and isinstance(self._grid, Delimited):
+            self._grid = self._grid.undivided()  # A list of issuers has commas, and no reason to quote them.
+        self._above = [row for _, row in top[:at]]
+        self._first = at + 1 + self._take_units([row for _, row in top[at + 1 : at + 2]])
+        self._named = max(place for place, cell in enumerate(self._header) if cell.strip()) + 1
+        self.line = 0
+        self.skipped = 0
+        self.skips: list[Skip] = []
+        """The first `MAX_LISTED` of them."""
+        self.lost: Skip | None = None
+        """The first skipped row that may have stood for a bond, and not for cash or a total."""
+        self.warnings: list[str] = []
+
+    def read(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T]:
+        """Builds a value from each row. One that raises `Unreadable` is skipped, or ignored if a note."""
+        return (value for value in self.attempt(parsers, build) if not isinstance(value, Skip))
+
+    def attempt(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T | Skip]:
+        cells = [
+            (field, column.place, self.cell_reader(field, parsers[field]))
+            for field, column in self.columns.items()
+            if field in parsers
+        ]
+        width, spanned = len(self._header), self._named
+        before: list[str] = []
+        for line, row in self._rows(self._progress):
+            if line > self.line + 1:
+                self._check_quotes(before)
+            self.line, before = line, row
+            try:
+                if len(row) != width or width != spanned:
+                    row = self._fitted(row)
+                yield build(
+                    {field: value for field, at, read in cells if (value := read(row[at])) is not None}
+                )
+            except Unreadable as error:
+                if skip := self._skip(row + [""] * width, str(error)):
+                    yield skip
+        self._check_quotes(before)
+
+    def cell_reader(self, field: str, parse: Parser) -> Parser:
+        """Gives None for a blank cell, and names the column and the cell if it is unreadable."""
+
+        def read(cell: str) -> Any:
+            if not (text := text_of(cell)):
+                return None
+            try:
+                return parse(text)
+            except Unreadable as error:
+                raise Unreadable(f'{self.columns[field].heading} "{text[:60]}" {error}') from None
+
+        # A million rows have only some thousands of different coupons, dates and issuers.
+        return read if field in IDENTIFIERS else lru_cache(1 << 15)(read)
+
+    def texts(self, fields: Sequence[str]) -> Iterator[tuple[str, str]]:
+        """A separate pass over some columns, to learn how the file writes them. Blank cells are left out."""
+        places = [(field, self.columns[field].place) for field in fields if field in self.columns]
+        clean = lru_cache(1 << 14)(text_of)
+        for _, row in self._rows(None) if places else ():
+            for field, place in places:
+                if place < len(row) and (text := clean(row[place])):
+                    yield field, text
+
+    def title_dates(self) -> list[str]:
+        """Dates above the table that say when it held. A date of printing or of inception does not."""
+        dates = [text for cell in self._header if DATE_IN_TEXT.fullmatch(text := text_of(cell))]
+        dates = dates if len(dates) == 1 else []
+        for row in self._above:
+            title, start = " ".join(filter(None, map(text_of, row))), 0
+            for match in DATE_IN_TEXT.finditer(title):
+                label = re.sub(
+                    r"(?i)\b(mon|tues|wednes|thurs|fri|satur|sun)day", "", title[start : match.start()]
+                )
+                if _DATE_LABEL.fullmatch(word_of(label)) and not re.search("(?i)export|print|generat", label):
+                    dates.append(match[0])
+                start = match.end()
+        return dates
+
+    def _rows(self, progress: Progress | None) -> Rows:
+        return islice(self._grid.rows(progress), self._first, None)
+
+    def _take_units(self, below: list[list[str]]) -> bool:
+        """A row of units under the header belongs to it."""
+        units = {place: split_unit(text_of(cell)) for row in below for place, cell in enumerate(row)}
+        if not any(unit for _, unit in units.values()) or any(name.strip("([") for name, _ in units.values()):
+            return False
+        for field, column in self.columns.items():
+            self.columns[field] = column._replace(unit=column.unit or units.get(column.place, ("", ""))[1])
+        return True
+
+    def _fitted(self, row: list[str]) -> list[str]:
+        """A stray separator, as in an unquoted 1,000,000, puts every later cell in the wrong column."""
+        width = len(self._header)
+        if self._grid.separator and len(row) > self._named:
+            split = self._grid.separator == "," and any(map(_split_thousands, row, row[1:]))
+            spilled = any(map(str.strip, row[self._named :]))
+            if (
+                (spilled or split)
+                if len(row) > width
+                else (spilled and split and row[self._named].isdecimal())
+            ):
+                raise Unreadable(
+                    f"it has more cells than the header's {self._named}: quote any with a separator"
+                )
+        return row + [""] * (width - len(row))
+
+    def _check_quotes(self, row: list[str]) -> None:
+        """A cell that holds a whole row comes of a quotation left open, which hides the rows after it."""
+        if not (separator := self._grid.separator):
+            return
+        for hidden in (line for cell in row for line in cell.splitlines()[1:]):
+            cells = next(csv.reader([hidden], delimiter=separator), [])
+            if len(cells) >= self._named and any(self._signs_of_data(cells + [""] * len(self._header))):
+                raise Failure(f"Line {self.line} opens a quotation that runs into the next rows. Close it.")
+
+    def _signs_of_data(self, row: list[str]) -> Iterator[bool]:
+        for field, column in self.columns.items():
+            pattern = _LIKE_AN_ID.fullmatch if field in IDENTIFIERS else _LIKE_A_NUMBER.match
+            yield bool(pattern(text_of(row[column.place])))
+
+    def _skip(self, row: list[str], cause: str) -> Skip | None:
+        if self._is_heading(row) or self._is_note(row):
+            return None
+        skip = Skip(self.line, cause)
+        self.skipped += 1
+        if len(self.skips) < MAX_LISTED:
+            self.skips.append(skip)
+        if self.lost is None and self._may_be_a_bond(row):
+            self.lost = skip
+        return skip
+
+    def _is_heading(self, row: list[str]) -> bool:
+        """Printouts repeat the header on every page."""
+        if any(self._signs_of_data(row)):
+            return False
+        columns = match_columns(row, self.layout, self._chosen)
+        if self.layout.lacking(columns):
+            return False
+        if _places(columns) != _places(self.columns):
+            raise Failure(f"Line {self.line} starts a second table with other columns. Split the file.")
+        return True
+
+    def _is_note(self, row: list[str]) -> bool:
+        """It has nothing like an identifier or a number, and no single word where each value should be."""
+        words = {f: c for f, c in self.columns.items() if re.fullmatch(r"\w\S*", text_of(row[c.place]))}
+        return not any(self._signs_of_data(row)) and bool(self.layout.lacking(words))
+
+    def _may_be_a_bond(self, row: list[str]) -> bool:
+        ids = [text_of(row[self.columns[field].place]) for field in IDENTIFIERS if field in self.columns]
+        return any(map(_LIKE_AN_ID.fullmatch, ids)) or not any(_NO_BOND.match(text_of(cell)) for cell in row)
+
+
+def _places(columns: dict[str, Column]) -> dict[str, int]:
+    return {field: column.place for field, column in columns.items()}
+
+
+def _split_thousands(left: str, right: str) -> bool:
+    return bool(re.fullmatch(r"[-$( ]*\d{1,3},\d{3}(\.\d*)?\)?", f"{left},{right}"))
+
+
+def _find_header(grids: Sequence[Grid], layout: Layout, chosen: dict[str, str], sheet: str | None) -> _Header:
+    """The row that names the most columns, under whichever separator or on whichever sheet."""
+    if sheet is not None:
+        names = [grid.name for grid in grids]
+        if not (grids := [grid for grid in grids if grid.name.casefold() == sheet.casefold()]):
+            raise UsageError(f"--sheet {sheet}: the file has {listed(names) or 'no sheets'}.")
+
+    def merit(header: _Header) -> tuple[int, int]:
+        return -len(layout.lacking(header.columns)), len(header.columns)
+
+    best = []
+    for grid in grids:
+        top = grid.top()
+        rows = (_Header(grid, top, at, match_columns(row, layout, chosen)) for at, (_, row) in enumerate(top))
+        best += [max(rows, key=merit)] if top else []
+    whole = [header for header in best if not layout.lacking(header.columns)]
+    if len(whole) > 1 and whole[0].grid.name:
+        names = [header.grid.name for header in whole]
+        if not (whole := [header for header in whole if word_of(header.grid.name) == layout.kind]):
+            raise UsageError(
+                f"Sheets {listed(names)} could each hold the {layout.kind}. Choose with --sheet."
+            )
+    if not whole:
+        raise _no_table(max(best, key=merit, default=None), layout, chosen)
+    return max(whole, key=merit)
+
+
+def _no_table(nearest: _Header | None, layout: Layout, chosen: dict[str, str]) -> Failure:
+    columns = nearest.columns if nearest else {}
+    lacking = layout.lacking(columns)
+    needs = "; ".join(" or ".join(group) for group in lacking).replace("tenor", 'tenors such as "10 Yr"')
+    if not (nearest and columns):
+        return Failure(f"No header row was found. A file of {layout.kind} needs columns headed: {needs}.")
+    line, row = nearest.top[nearest.at]
+    check_header(row, {}, chosen)
+    cure = "Rename the columns" if lacking[0] == ("tenor",) else f"Name it with --map {lacking[0][0]}=COLUMN"
+    return Failure(
+        f"The header on line {line} has no column for: {needs}. "
+        f"It has {listed(list(map(text_of, row)))}. {cure}."
+    )
