@@ -3,17 +3,16 @@
 import logging
 import os
 import signal
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Any, Protocol
 
 from bot.fix.dictionary import dictionary_xml
+from bot.fix.listening import Listening
 from bot.model.errors import Failure
 
 _on_interrupt = signal.getsignal(signal.SIGINT)
@@ -92,7 +91,8 @@ class Sessions:
             self._transport = transport(self._application, self._stores, self._settings, self._logs)
         except quickfix.ConfigError as error:
             raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
-        self._listening = {(link.host, link.port) for link in links if accept}
+        self._accepts_on = {(link.host, link.port) for link in links if accept}
+        self._listening: Listening | None = None
         self._resending = {link.name for link in links if link.resends}
         self._sessions = {
             link.name: quickfix.Session.lookupSession(quickfix.SessionID("FIX.4.4", link.sender, link.target))
@@ -105,9 +105,10 @@ class Sessions:
 
     def start(self) -> None:
         try:
-            self._transport.start()
-            for address in self._listening:
-                _listen_only_on(address)
+            if self._accepts_on:
+                self._listening = Listening(self._transport.poll, self._accepts_on)
+            else:
+                self._transport.start()
         except (quickfix.ConfigError, quickfix.RuntimeError, OSError) as error:
             self.stop()
             raise Failure(f"The FIX sessions cannot start: {error}. Is the port already in use?") from None
@@ -122,6 +123,9 @@ class Sessions:
         deadline = time.monotonic() + LOGOUT_SECONDS
         while self._transport.isLoggedOn() and time.monotonic() < deadline:
             time.sleep(0.005)
+        if self._listening:
+            self._listening.stop()
+            self._listening = None
         self._transport.stop(True)
         self._sessions.clear()
         self._transport = None  # Frees the session names for a later instance in this process.
@@ -147,32 +151,6 @@ class Sessions:
 
     def log_on(self, name: str) -> None:
         self._sessions[name].logon()
-
-
-def _listen_only_on(address: tuple[str, int]) -> None:
-    """QuickFIX can only listen on every interface, so our own socket takes over its descriptor."""
-    descriptor = _listener_on(("0.0.0.0", address[1]))
-    with socket.socket() as ours, socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as theirs:
-        with suppress(OSError):  # Linux needs this to free the port; BSD refuses it, and has no need.
-            theirs.shutdown(socket.SHUT_RDWR)
-        ours.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        ours.setblocking(False)
-        ours.bind(address)
-        ours.listen()
-        os.dup2(ours.fileno(), descriptor, inheritable=False)
-
-
-def _listener_on(address: tuple[str, int]) -> int:
-    for entry in Path("/dev/fd").iterdir():
-        with suppress(OSError):
-            # Borrowed, not copied: closing a copy of a database's descriptor would drop its locks.
-            candidate = socket.socket(fileno=int(entry.name))
-            try:
-                if candidate.type == socket.SOCK_STREAM and candidate.getsockname() == address:
-                    return candidate.fileno()
-            finally:
-                candidate.detach()
-    raise OSError(f"QuickFIX's socket on port {address[1]} was not found")
 
 
 def _guarded(callback: Callable[..., None]) -> Callable[..., None]:

@@ -41,7 +41,7 @@ class Valuation(Struct, frozen=True, gc=False):
 
     def yield_at(self, price: float) -> float | None:
         """To first order, which is near enough for the yields that the venue shows."""
-        if self.yield_ is None:
+        if self.yield_ is None or not self.duration:
             return None
         return round(self.yield_ - 100 * log(price / self.price) / self.duration, 4)
 
