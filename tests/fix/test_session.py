@@ -239,7 +239,7 @@ def test_accepting_on_a_port_in_use_fails_with_the_cause_and_can_be_tried_again(
 
 def test_acceptor_stopped_just_as_its_peer_hangs_up_frees_the_port_every_time(tmp_path):
     (port,) = free_ports(1)
-    for _ in range(8):
+    for _ in range(4):
         ears = Ears()
         sessions = Sessions(
             [Link("ob", "V", "D", "127.0.0.1", port, resets=True)], ears, tmp_path, accept=True

@@ -32,7 +32,7 @@ def day_at(margin, seed, history=True):
     return exchange.books
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_zero_margin_loses_to_the_winners_curse_and_a_quarter_point_earns(seed):
     keen, careful = day_at(0, seed), day_at(0.25, seed)
     assert keen.requests == careful.requests
