@@ -1,11 +1,10 @@
 """The `rfobot` command."""
 
-import os
 import sys
 
 import typer
 
-from bot.cli import data
+from bot.cli import audit, books, data, operate, practice
 from bot.model.errors import Failure
 
 app = typer.Typer(
@@ -14,7 +13,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.add_typer(data.app)
+for commands in (practice, operate, books, data):
+    app.add_typer(commands.app)
+app.add_typer(audit.app, name="audit")
 
 
 def main() -> None:

@@ -5,10 +5,12 @@ from datetime import date, time
 from functools import cached_property
 from typing import Annotated, get_args
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from bot.bonds.terms import Product
 from bot.model.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, Section
+
+LONGEST_WINDOW = 3600
 
 
 def read_blackout(text: str) -> tuple[date | None, time, time]:
@@ -68,7 +70,7 @@ class Limits(BondLimits, TotalLimits):
 
     max_daily_loss: OrOff[Amount] = None
     max_one_way_dv01: OrOff[Amount] = None
-    one_way_window: Seconds = 60.0
+    one_way_window: Annotated[Seconds, Field(le=LONGEST_WINDOW)] = 60.0
     max_rejects_per_minute: OrOff[Count] = 10
     max_clock_drift: OrOff[Seconds] = 1.0
 
@@ -86,8 +88,6 @@ class Limits(BondLimits, TotalLimits):
     def by_product(self) -> dict[str, BondLimits]:
         def merged(own: TotalLimits) -> BondLimits:
             names = BondLimits.model_fields
-            return BondLimits(
-                **{name: getattr(own if name in own.model_fields_set else self, name) for name in names}
-            )
+            return BondLimits(**{name: getattr(own if name in own.model_fields_set else self, name) for name in names})
 
         return {product: merged(own) for product, own in self.totals.items()}

@@ -9,10 +9,10 @@ from pydantic import Field, SecretStr, field_validator
 from bot.bonds.curve import TREASURY
 from bot.bonds.terms import Product
 from bot.model.holdings import Side
+from bot.model.inputs import Session
 from bot.model.limits import Limits
-from bot.model.values import Address, Amount, Count, Number, OneOrMore, Seconds, Section, WireText
+from bot.model.values import Address, Amount, Count, Names, Number, OneOrMore, Seconds, Section, WireText
 
-Session = Literal["rq", "tr", "dc", "ob", "md"]
 Units = Literal["bonds", "face"]
 
 
@@ -54,11 +54,11 @@ class When(Section):
     max_face: Count | None = None
     min_years: Amount | None = None
     max_years: Amount | None = None
-    rating: OneOrMore[str] | None = None
-    sector: OneOrMore[str] | None = None
-    state: OneOrMore[str] | None = None
-    issuer: OneOrMore[str] | None = None
-    id: OneOrMore[str] | None = None
+    rating: Names | None = None
+    sector: Names | None = None
+    state: Names | None = None
+    issuer: Names | None = None
+    id: Names | None = None
 
 
 class Route(Section):

@@ -21,9 +21,7 @@ def load_settings(path: Path) -> Settings:
     try:
         content = path.read_bytes()
     except FileNotFoundError:
-        raise UsageError(
-            f"There is no {path}. Write one with `rfobot init`, or name one with --config."
-        ) from None
+        raise UsageError(f"There is no {path}. Write one with `rfobot init`, or name one with --config.") from None
     except OSError as error:
         raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
     return parse_settings(content, path)

@@ -58,6 +58,11 @@ OrOff = Annotated[
     BeforeValidator(lambda value: None if value == "off" else value),
     PlainSerializer(lambda value: "off" if value is None else value),
 ]
-OneOrMore = Annotated[
-    tuple[T, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
+Names = Annotated[
+    frozenset[str],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    AfterValidator(lambda names: frozenset(name.strip().casefold() for name in names)),
+    PlainSerializer(sorted),
 ]
+"""Matched without regard to case."""
+OneOrMore = Annotated[tuple[T, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)]

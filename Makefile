@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+
+.PHONY: install demo test lint
+
+install: $(INSTALLED)
+
+demo: $(INSTALLED)
+	$(BIN)/rfobot demo
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# At -O1 QuickFIX compiles in under half the time, and runs at much the same speed.
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "rfobot needs Python 3.11 or later. Name one: make PYTHON=python3.11"; exit 1; }
+	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@$(BIN)/python -c 'import quickfix' 2>/dev/null || { \
+		command -v $(CXX) >/dev/null \
+			|| { echo "QuickFIX needs a C++ compiler, and $(CXX) was not found. On Debian: apt install g++"; exit 1; }; \
+		echo "The first build of QuickFIX takes a few minutes. Later runs reuse it."; }
+	CXXFLAGS="-O1 -g0" $(BIN)/pip install --quiet --editable ".[dev]"
+	@touch $@

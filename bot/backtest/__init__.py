@@ -1,0 +1,1 @@
+"""Replays, backtests and their reports."""

@@ -1,0 +1,92 @@
+"""`rfobot audit`: checking the trail, and handing it over."""
+
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from bot.cli.common import DEFAULT_CONFIG, Config, From, Json, To, checked, print_json
+from bot.model.errors import Failure
+
+app = typer.Typer(help="Check or export the trail.\n\nExample: rfobot audit verify", no_args_is_help=True)
+
+
+@app.command()
+def verify(
+    head: Annotated[
+        str | None, typer.Option(metavar="HASH", help="A head hash noted earlier, which the trail must still hold.")
+    ] = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Check that no row was changed, removed, inserted or moved.
+
+    Example: rfobot audit verify
+    """
+    from bot.desk.stores import read_trail
+    from bot.model.settings_file import load_settings
+
+    with read_trail(load_settings(config)) as trail, checked(json):
+        rows, last = trail.verify(head and head.strip().lower())
+    if json:
+        print_json({"ok": True, "rows": rows, "head": last})
+    else:
+        print(f"The chain holds: {rows:,} rows, with the head hash {last}")
+
+
+@app.command()
+def replay(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
+    """Decide everything again, with the settings, strategies and data of the time, and compare.
+
+    It runs the strategy code that the trail holds.
+
+    Example: rfobot audit replay
+    """
+    from msgspec.structs import asdict
+
+    from bot.backtest.replay import replay
+    from bot.desk.stores import open_reference, read_trail
+    from bot.model.settings_file import load_settings
+
+    settings = load_settings(config)
+    with read_trail(settings) as trail, open_reference(settings) as reference, checked(json):
+        totals = replay(trail.entries(), reference)
+    if json:
+        print_json({"ok": True, **asdict(totals)})
+        return
+    print(f"No difference in {totals.rows:,} rows, with {totals.strategy_calls:,} calls of strategies.")
+    if totals.other_releases:
+        print(f"{totals.other_releases:,} rows from other releases were taken as they are.")
+
+
+@app.command()
+def export(
+    identifier: Annotated[str | None, typer.Option("--id", metavar="ID", help="One RFO, found as by explain.")] = None,
+    start: From = None,
+    end: To = None,
+    form: Annotated[
+        Literal["jsonl", "csv"] | None, typer.Option("--format", help="By default jsonl, or csv if --out ends so.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="In place of standard output.")] = None,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Write the trail's rows, FIX text included.
+
+    Example: rfobot audit export --from 2027-01-04 --to 2027-01-08 --out week.csv
+    """
+    from bot.desk.export import export_trail
+    from bot.desk.period import period
+    from bot.desk.stores import read_trail
+    from bot.model.settings_file import load_settings
+
+    as_csv = form == "csv" or (form is None and out is not None and out.suffix.lower() == ".csv")
+    since, until = period(start, end)
+    with read_trail(load_settings(config)) as trail:
+        try:
+            opened = out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout)
+        except OSError as error:
+            raise Failure(f"{out} cannot be written: {error.strerror}.") from None
+        with opened as file:
+            export_trail(trail, file, as_csv, identifier, since, until)

@@ -1,0 +1,75 @@
+"""Asking what the bot holds, and what it did."""
+
+from typing import Annotated
+
+import typer
+
+from bot.cli.common import DEFAULT_CONFIG, Config, From, Json, To, print_json, print_table
+
+app = typer.Typer()
+
+
+@app.command()
+def positions(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
+    """List what we hold. A short position has a negative face.
+
+    Example: rfobot positions --json
+    """
+    from bot.desk import books
+    from bot.desk.stores import open_reference, read_trail
+    from bot.model.settings_file import load_settings
+
+    settings = load_settings(config)
+    with read_trail(settings) as trail, open_reference(settings) as reference:
+        lines = books.positions(trail, reference)
+    if json:
+        print_json(lines)
+    elif lines:
+        rows = [(line.id, line.face, line.available, line.price, line.description) for line in lines]
+        print_table(["id", "face", "available", "cost", "description"], rows)
+    else:
+        print("No positions.")
+
+
+@app.command()
+def trades(start: From = None, end: To = None, json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
+    """List the trades that stand, as corrected.
+
+    Example: rfobot trades --from 2027-01-04
+    """
+    from bot.desk import books
+    from bot.desk.period import period
+    from bot.desk.stores import read_trail
+    from bot.model.settings_file import load_settings
+
+    with read_trail(load_settings(config)) as trail:
+        found = books.trades(trail, *period(start, end))
+    columns = ["trade_id", "id", "side", "face", "price", "accrued", "fees", "net_money", "settles", "contra"]
+    if json:
+        print_json(found)
+    elif found:
+        print_table(["time (UTC)", *columns], [(f"{each['time']:%F %T}", *map(each.get, columns)) for each in found])
+    else:
+        print("No trades.")
+
+
+@app.command()
+def explain(
+    identifier: Annotated[str, typer.Argument(metavar="ID", help="The RFO's own ID, a QuoteID or an ExecID.")],
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Tell one RFO's whole story.
+
+    Example: rfobot explain RFO20270104-SD-000000000002
+    """
+    from bot.desk.stores import read_trail
+    from bot.desk.story import tell
+    from bot.model.settings_file import load_settings
+
+    with read_trail(load_settings(config)) as trail:
+        story = tell(trail, identifier)
+    if json:
+        print_json(story)
+    else:
+        print(story)

@@ -1,0 +1,97 @@
+"""Running the bot, and controlling it."""
+
+import signal
+from threading import Event
+from typing import Annotated
+
+import typer
+
+from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json
+from bot.model.commands import CancelAll, Command, Halt, Resume
+from bot.model.errors import UsageError
+
+app = typer.Typer()
+
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It goes in the trail, with who and when.")]
+
+CANCEL_ALL_WARNING = (
+    "In market hours, Cancel All switches the account off until the venue's staff restore it.\n"
+    "A plain halt withdraws every quote without that. Send Cancel All?"
+)
+
+
+def stop_on_signals() -> Event:
+    stop = Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+@app.command()
+def run(config: Config = DEFAULT_CONFIG) -> None:
+    """Run the bot. SIGTERM or Ctrl-C withdraws its quotes and logs out.
+
+    Example: rfobot run --config /etc/rfobot/config.toml
+    """
+    stop = stop_on_signals()
+    from bot.live.service import serve
+
+    serve(config, stop.is_set)
+
+
+@app.command()
+def status(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
+    """Say whether the bot is quoting, and if not, why not. Exits 0 only if it is.
+
+    Example: rfobot status --json
+    """
+    from bot.desk.status import current_status
+
+    now = current_status(config)
+    if json:
+        print_json(now)
+    else:
+        print(now)
+    raise typer.Exit(0 if now.quoting else 1)
+
+
+@app.command()
+def halt(
+    reason: Reason,
+    reduce_only: Annotated[bool, typer.Option("--reduce-only", help="Go on quoting what shrinks a position.")] = False,
+    cancel_all: Annotated[bool, typer.Option("--cancel-all", help="Also send Cancel All, after a warning.")] = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Withdraw every quote, and quote no more until `resume`. It works on a stopped bot too.
+
+    Example: rfobot halt --reason "payrolls surprise"
+    """
+    if reduce_only and cancel_all:
+        raise UsageError("--reduce-only goes on quoting, and --cancel-all stops everything. Choose one.")
+    _instruct(config, Halt(_stated(reason), reduce_only), "Reduce-only." if reduce_only else "Halted.")
+    if cancel_all:  # The halt came first, since it should not wait for an answer.
+        typer.confirm(CANCEL_ALL_WARNING, abort=True, err=True)
+        _instruct(config, CancelAll(_stated(reason)), "Cancel All was sent.")
+
+
+@app.command()
+def resume(reason: Reason, config: Config = DEFAULT_CONFIG) -> None:
+    """End a halt, and switch failed strategies back on.
+
+    Example: rfobot resume --reason "marks checked"
+    """
+    _instruct(config, Resume(_stated(reason)), "Resumed.")
+
+
+def _stated(reason: str) -> str:
+    if not reason.strip():
+        raise UsageError("--reason is empty. Say why, since the trail keeps it.")
+    return reason.encode(errors="backslashreplace").decode()
+
+
+def _instruct(config: Config, command: Command, done: str) -> None:
+    from bot.desk.control import instruct
+
+    receipt = instruct(config, command)
+    print(*([done] if receipt.applied else []), *receipt.notes)

@@ -1,0 +1,65 @@
+"""What a decision may look at."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from bot.core.exposure import Exposure
+from bot.core.fair import Appraiser
+from bot.core.state import State
+from bot.model.facts import Fact
+from bot.model.moment import Moment
+from bot.model.reference import Reference
+from bot.model.settings import Settings
+from bot.model.view import Plugin
+
+Facts = Iterator[Fact]
+"""Each fact is applied as soon as it is yielded, so the lines after it see its effect."""
+
+
+class Context:
+    """The state, the time, and what can be worked out from the two and is worth keeping."""
+
+    now: Moment
+
+    def __init__(self, state: State, reference: Reference) -> None:
+        self.state = state
+        self._reference = reference
+        self._settings: tuple[int, Settings] | None = None
+        self._appraiser: tuple[tuple[int, int, date], Appraiser] | None = None
+        self._exposure: tuple[Appraiser, Exposure] | None = None
+
+    @property
+    def settings(self) -> Settings:
+        if self._settings is None or self._settings[0] != self.state.version:
+            assert self.state.configured is not None, "the settings come before any request"
+            self._settings = self.state.version, Settings.model_validate(self.state.configured.settings)
+        return self._settings[1]
+
+    def plugin(self, name: str) -> Plugin | None:
+        plugins = self.state.configured.plugins if self.state.configured else ()
+        return next((plugin for plugin in plugins if plugin.name == name), None)
+
+    @property
+    def appraiser(self) -> Appraiser:
+        state = self.state
+        edition = state.batch, state.version, state.today.day
+        if self._appraiser is None or self._appraiser[0] != edition:
+            appraiser = Appraiser(self._reference, state.batch, self.settings, state.today.day, state.benchmarks)
+            self._appraiser = edition, appraiser
+        return self._appraiser[1]
+
+    @property
+    def exposure(self) -> Exposure:
+        appraiser, touched = self.appraiser, self.state.run.touched
+        if self._exposure is None or self._exposure[0] is not appraiser:
+            exposure = Exposure(self.state, appraiser, self.state.working)
+            exposure.refresh_all(self.now.wall)
+            self._exposure = appraiser, exposure
+        elif touched:
+            self._exposure[1].refresh(touched, self.now.wall)
+        touched.clear()
+        return self._exposure[1]
+
+    def forget(self) -> None:
+        """A new process has none of this, so a replay must not keep it across a start either."""
+        self._appraiser = self._exposure = None

@@ -1,0 +1,187 @@
+"""The core's one door: an input and the time go in, and facts come out."""
+
+from collections.abc import Callable
+from heapq import heappop
+from typing import Any
+
+from msgspec.structs import replace
+
+from bot.core import commands, fills, halts, quotes, requests, sessions
+from bot.core.apply import apply
+from bot.core.books import observe
+from bot.core.context import Context, Facts
+from bot.core.life import OpenRfo, Phase
+from bot.core.state import State
+from bot.model import inputs
+from bot.model.entry import Entry
+from bot.model.facts import Alerted, Asked, Kept, Order, RejectCounted, SwitchedOff
+from bot.model.inputs import Action, Input
+from bot.model.moment import Moment
+from bot.model.reasons import Reason, Refusal
+from bot.model.reference import Reference
+from bot.model.view import Job
+
+FAILURES_IN_A_ROW = 5
+
+
+class Core:
+    def __init__(self, state: State, reference: Reference) -> None:
+        self.state = state
+        self.context = Context(state, reference)
+
+    def step(self, event: Input, now: Moment) -> list[Entry]:
+        """Gives what belongs in the trail: the input, then the facts decided from it."""
+        self.context.now = now
+        entries = [Entry(now, event, self._subject(event))]
+        apply(self.state, event, now)
+        if decide := DECIDERS.get(type(event)):
+            for fact in decide(self.context, event):
+                apply(self.state, fact, now)
+                entries.append(Entry(now, fact, getattr(fact, "rfo", None)))
+        return entries
+
+    def next_wake(self) -> float | None:
+        """When a `Woke` is next due, on the steady clock."""
+        run = self.state.run
+        while run.alarms and _alarmed(self.state, *run.alarms[0]) is None:
+            heappop(run.alarms)
+        soonest = run.alarms[0][0] if run.alarms else None
+        if run.doubts_due or run.valuation_due is not None:
+            return min(due for due in (soonest, run.valuation_due, *run.doubts_due.values()) if due is not None)
+        return soonest
+
+    def job(self, asked: Asked) -> Job | None:
+        """What to show the strategy. Call it straight after the step that asked."""
+        return requests.job_for(self.context, asked) if self.awaits(asked.rfo, asked.ask) else None
+
+    def awaits(self, rfo: str, ask: int) -> bool:
+        return rfo in self.state.rfos and self.state.rfos[rfo].ask == ask
+
+    def order(self, rfo_id: str, action: Action, now: Moment) -> Order | None:
+        """What to send at this very moment. None if it is no longer wanted, and a Refusal if it is late."""
+        rfo = self.state.rfos.get(rfo_id)
+        if rfo is None or rfo.phase is not _SENT_WHILE[action]:
+            return None
+        if action == "withdrawal":
+            return replace(rfo.quote, price=rfo.quote.price * 0, face=0, all_or_none=False)
+        deadline = rfo.answer_by if action == "quote" else quotes.last_change(self.context, rfo)
+        if now.until(deadline) <= 0:
+            raise Refusal(Reason.WINDOW_CLOSED)
+        return rfo.change or rfo.quote
+
+    def _subject(self, event: Input) -> str | None:
+        """The RFO that an input is about."""
+        if isinstance(event, inputs.QuoteReport):
+            past = self.state.quotes.get(event.quote_id.removesuffix("-CANCEL"))
+            return past.rfo if past else event.request_id
+        if isinstance(event, inputs.Execution):
+            return fills.rfo_of(self.context, self.state.ledger.origin(event.report) or event.report)
+        return getattr(event, "rfo", None)
+
+
+_SENT_WHILE: dict[Action, Phase] = {
+    "quote": Phase.READY,
+    "change": Phase.CHANGING,
+    "withdrawal": Phase.WITHDRAWING,
+}
+
+
+def _alarmed(state: State, due: float, rfo_id: str) -> OpenRfo | None:
+    rfo = state.rfos.get(rfo_id)
+    return rfo if rfo is not None and due in (rfo.due, rfo.reprieve) else None
+
+
+def _on_woke(context: Context, _: inputs.Woke) -> Facts:
+    state, run, now = context.state, context.state.run, context.now.steady
+    while run.alarms and run.alarms[0][0] <= now:
+        due, rfo_id = heappop(run.alarms)
+        if rfo := _alarmed(state, due, rfo_id):
+            yield from quotes.on_alarm(context, rfo, due)
+    for key in [key for key, due in run.doubts_due.items() if due <= now]:
+        del run.doubts_due[key]
+        yield from halts.halt(context, state.doubts[key].problem)
+    if run.valuation_due is not None and run.valuation_due <= now:
+        run.valuation_due = None
+        yield from halts.check_loss(context)
+
+
+def _on_answer(context: Context, answer: inputs.Answer) -> Facts:
+    state = context.state
+    rfo = state.rfos.get(answer.rfo)
+    if rfo is None or rfo.ask != answer.ask:
+        return
+    judge = requests.on_price if rfo.phase is Phase.PRICING else quotes.on_new_price
+    yield from judge(context, rfo, answer.result)
+    if state.failures[rfo.strategy] >= FAILURES_IN_A_ROW and rfo.strategy not in state.switched_off:
+        yield SwitchedOff(rfo.strategy)
+        cure = "Edit it, or run `rfobot resume`."
+        yield Alerted("strategy", f'"{rfo.strategy}" failed {FAILURES_IN_A_ROW} times in a row, and is off. {cure}')
+        for other in list(state.rfos.values()):
+            if other.ask is not None and other.strategy == rfo.strategy:
+                yield from quotes.drop(
+                    context, other, Refusal(Reason.STRATEGY_OFF, f'"{rfo.strategy}" failed too often')
+                )
+
+
+def _on_configured(context: Context, _: inputs.Configured) -> Facts:
+    """What the old strategies were asked is void, so that each decision rests on one version."""
+    for rfo in [rfo for rfo in context.state.rfos.values() if rfo.ask is not None]:
+        if rfo.phase is Phase.PRICING:
+            yield from requests.ask_for_price(context, rfo)
+        else:
+            yield Kept(rfo.id, "the settings changed")
+    yield from halts.check_loss(context)
+    yield from quotes.review(context)
+
+
+def _on_adopted(context: Context, _: inputs.Adopted) -> Facts:
+    yield from halts.check_loss(context)
+    yield from quotes.review(context, patient=True)
+
+
+def _on_book(context: Context, change: inputs.BookChanged) -> Facts:
+    if observed := observe(context, change.security, change.book):
+        yield observed
+    for rfo in list(context.state.rfos.values()) if observed else context.state.rfos_in(change.security):
+        yield from quotes.reconsider(context, rfo)
+
+
+def _on_quote_report(context: Context, report: inputs.QuoteReport) -> Facts:
+    yield from quotes.on_quote_report(context, report)
+    if report.status == "rejected":
+        yield from halts.check_rejects(context)
+
+
+def _on_message_rejected(context: Context, rejected: inputs.MessageRejected) -> Facts:
+    """It does not say which quote it is about, so that one stays counted as live until it is withdrawn."""
+    yield RejectCounted(rejected.note)
+    yield Alerted("reject", f"The venue rejected a message of ours: {rejected.note}")
+    yield from halts.check_rejects(context)
+
+
+DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
+    inputs.Request: requests.on_request,
+    inputs.BadRequest: requests.on_request,
+    inputs.Answer: _on_answer,
+    inputs.Sent: quotes.on_sent,
+    inputs.Unsent: quotes.on_unsent,
+    inputs.QuoteReport: _on_quote_report,
+    inputs.Execution: fills.on_execution,
+    inputs.Woke: _on_woke,
+    inputs.BookChanged: _on_book,
+    inputs.Configured: _on_configured,
+    inputs.Adopted: _on_adopted,
+    inputs.Commanded: commands.on_command,
+    inputs.Started: sessions.on_started,
+    inputs.Stopping: sessions.on_stopping,
+    inputs.LoggedOn: sessions.on_logged_on,
+    inputs.LoggedOut: sessions.on_logged_out,
+    inputs.MarketStatus: sessions.on_market_status,
+    inputs.BookCleared: sessions.on_book_cleared,
+    inputs.MessageRejected: _on_message_rejected,
+    inputs.MessageLost: sessions.on_message_lost,
+    inputs.Unreadable: sessions.on_unreadable,
+    inputs.ClockChecked: halts.check_clock,
+    inputs.Trouble: sessions.on_trouble,
+    inputs.TrailFailed: sessions.on_trail_failed,
+}

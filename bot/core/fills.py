@@ -1,0 +1,123 @@
+"""From execution reports to trades, each exactly once (promise 6)."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+
+from bot.bonds.identifiers import isin_of, source_of
+from bot.core import quotes
+from bot.core.context import Context, Facts
+from bot.core.halts import check_loss, check_one_way, halt
+from bot.core.ledger import order_key
+from bot.core.life import STANDING, PastQuote
+from bot.model.facts import Alerted, Booked, Doubted, Event, Reconciled, Withdrawn
+from bot.model.holdings import Trade
+from bot.model.inputs import Execution, Report
+from bot.model.reasons import Refusal
+
+
+def on_execution(context: Context, execution: Execution) -> Facts:
+    state, report = context.state, execution.report
+    if state.ledger.forgets(report):
+        yield from halt(context, f"the report {report.exec_id} is too old to tell whether it is booked already")
+        return
+    if report.odd:
+        yield Alerted(
+            "odd report",
+            f"The report {report.exec_id} has an undocumented form, and is not booked as a fill.",
+        )
+    origin = state.ledger.origin(report)
+    if origin is None:
+        problem = f"the {report.form} {report.exec_id} refers to {report.refers_to}, a fill that we have not seen"
+        yield Doubted(report.exec_id, problem, _bond(context, report), report.side, 0)
+        return
+    for key in [key for key in state.doubts if key in state.ledger.seen]:
+        if state.ledger.origin(state.ledger.seen[key]):
+            yield Reconciled(key)
+
+    # What happened while we were away may be in a positions file that was loaded meanwhile.
+    effective = report.sent if execution.fix.resent else context.now.wall
+    past = state.quotes.get(origin.quote_id)
+    bookings = list(_bookings(context, origin, report.exec_id, effective))
+    yield from bookings
+    yield from _reconcile(context, origin)
+    if past and (rfo := state.rfos.get(past.rfo)) and rfo.order and past.most:
+        if report.done or (rfo.filled >= rfo.order.face and not rfo.changes):
+            yield from quotes.end(rfo, Event.FILLED if rfo.filled >= rfo.order.face else Event.CANCELLED)
+        elif bookings and rfo.changes and state.changes_may_refill and rfo.phase in STANDING:
+            yield Withdrawn(rfo.id, "it traded after a change, so its open size is unknown")
+    if bookings:
+        yield from _consequences(context, origin, past, bookings)
+
+
+def _bookings(context: Context, origin: Report, cause: str, effective: datetime) -> Iterator[Booked]:
+    """The difference between what the order's reports now add up to and what is booked."""
+    ledger, key = context.state.ledger, order_key(origin)
+    booked = ledger.orders[key].booked
+    bond = next(iter(booked.values())).id if booked else _bond(context, origin)
+    standing = [kept for fill in ledger.fills(key) if (kept := ledger.amended(fill))]
+    trades = {fill.exec_id: _trade(fill, bond) for fill in standing}
+    rfo = rfo_of(context, origin)
+    for exec_id in {**booked, **trades}:
+        if (trade := trades.get(exec_id)) != booked.get(exec_id):
+            fair = context.appraiser.estimate(bond, context.now.wall)
+            dv01 = round(trade.signed_face * fair.dv01 / 100, 2) if trade and fair else 0.0
+            yield Booked(cause, key, effective, trade, booked.get(exec_id), rfo, dv01)
+
+
+def _reconcile(context: Context, origin: Report) -> Facts:
+    state, key = context.state, order_key(origin)
+    if totals := state.ledger.disagreement(key):
+        problem = f"the ticket of {origin.quote_id} gives {totals[0]:,} face, and its fills {totals[1]:,}"
+        unbooked = max(totals[0] - totals[1], 0)
+        doubt = Doubted(key, problem, _bond(context, origin), origin.side, unbooked, rfo_of(context, origin))
+        if doubt != state.doubts.get(key):
+            yield doubt
+    elif key in state.doubts:
+        yield Reconciled(key, rfo_of(context, origin))
+
+
+def _consequences(context: Context, origin: Report, past: PastQuote | None, bookings: list[Booked]) -> Facts:
+    trades = context.state.ledger.orders[order_key(origin)].booked.values()
+    new = [booking.trade for booking in bookings if booking.trade and not booking.replaces]
+    ours = past is not None and sum(trade.face for trade in trades) <= past.most
+    ours = ours and past is not None and all((trade.id, trade.side) == (past.bond, past.side) for trade in new)
+    if new and not ours and not origin.by_hand:
+        yield from halt(context, f"the fill {new[0].trade_id} matches no quote of ours")
+    for booking in bookings:
+        if booking.replaces and not booking.trade and context.state.ledger.seen[booking.exec_id].form == "bust":
+            bust = booking.replaces
+            yield Alerted("bust", f"The fill {bust.trade_id}, {bust.face:,} of {bust.id}, was busted.", booking.rfo)
+    yield from check_one_way(context)
+    yield from check_loss(context)
+    if not ours or len(new) < len(bookings):  # The limits had room for our quotes' fills, and for nothing else.
+        yield from quotes.review(context)
+
+
+def rfo_of(context: Context, report: Report) -> str | None:
+    past = context.state.quotes.get(report.quote_id)
+    return past.rfo if past else None
+
+
+def _bond(context: Context, report: Report) -> str:
+    identifier = report.security.id
+    with suppress(Refusal):
+        if listing := context.appraiser.find(identifier):
+            return listing.bond.id
+    return isin_of(identifier) if source_of(identifier) == "cusip" else identifier
+
+
+def _trade(fill: Report, bond: str) -> Trade:
+    return Trade(
+        fill.exec_id,
+        bond,
+        fill.side,
+        fill.face,
+        fill.price,
+        fill.time,
+        fill.accrued,
+        fill.net_money,
+        fill.fees,
+        fill.settles,
+        fill.contra,
+    )

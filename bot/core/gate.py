@@ -1,0 +1,94 @@
+"""The risk gate (promise 4). Every quote and every change comes through here, and no withdrawal does.
+
+Each rule bears the name of its setting, and raises a Refusal with the limit and the value.
+"""
+
+from bisect import bisect_right
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from bot.bonds.calendar import NEW_YORK, day_of
+from bot.bonds.terms import Bond
+from bot.core.context import Context
+from bot.core.exposure import ALL, Exposure, Load, issuer_of
+from bot.core.life import OpenRfo
+from bot.core.state import Working
+from bot.model.holdings import Side
+from bot.model.limits import TotalLimits, read_blackout
+from bot.model.reasons import Reason, Refusal
+from bot.model.view import MAX_PRICE, Fair
+
+
+def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: Decimal, face: int) -> None:
+    """The rules that look at the quote alone."""
+    limits = context.settings.limits.by_product[bond.product]
+    margin = rfo.terms.sign * (fair.price - float(price))
+    _at_most("max_quote_face", limits.max_quote_face, face)
+    _at_least("min_quote_face", limits.min_quote_face, face)
+    _at_most("max_price_gap", limits.max_price_gap, round(abs(margin), 8))
+    _at_least("min_margin", limits.min_margin, round(margin - context.settings.fees.points(face), 8))
+    if not 0 < price < MAX_PRICE:
+        raise Refusal(Reason.STRATEGY_FAILED, f"{price} is not a bond's price")
+
+
+def check_room(context: Context, exposure: Exposure, bond: Bond, side: Side, face: int) -> None:
+    """The rules on what we would hold and have traded, if this much more were to fill."""
+    state, limits = context.state, context.settings.limits
+    own = limits.by_product[bond.product]
+    working = exposure.working.get(bond.id, Working()).plus(side, face)
+    after = exposure.load(bond.id, working, context.now.wall)
+    change = after.less(exposure.bond(bond.id))
+    position = after.long if side is Side.BID else -after.short
+
+    if state.halt and position > 0:
+        raise Refusal(Reason.REDUCE_ONLY, state.halt.reason)
+    if side is Side.OFFER:
+        _at_most("max_short_face", own.max_short_face, working.offers - state.positions.available(bond.id))
+    _at_most("max_position_face", own.max_position_face, position)
+    if change.gross > 0:
+        _at_most("max_issuer_face", own.max_issuer_face, exposure.group(issuer_of(bond)).gross + change.gross)
+    _check_totals("", limits, exposure.group(ALL).plus(change), change, side)
+    if (product := limits.totals[bond.product]).model_fields_set:
+        _check_totals(f"{bond.product}.", product, exposure.group(bond.product).plus(change), change, side)
+
+
+def _check_totals(prefix: str, limits: TotalLimits, after: Load, change: Load, side: Side) -> None:
+    """A book that is already past a limit may still trade its way back."""
+    net, cents = (after.long, after.long_cents) if side is Side.BID else (-after.short, -after.short_cents)
+    if change.gross > 0:
+        _at_most(f"{prefix}max_gross_face", limits.max_gross_face, after.gross)
+    _at_most(f"{prefix}max_net_face", limits.max_net_face, net)
+    _at_most(f"{prefix}max_dv01", limits.max_dv01, cents / 100)
+    _at_most(f"{prefix}max_daily_face", limits.max_daily_face, after.traded)
+
+
+def check_count(context: Context, others: int) -> None:
+    _at_most("max_live_quotes", context.settings.limits.max_live_quotes, others + 1)
+
+
+def check_rate(context: Context) -> None:
+    """Withdrawals count towards the rate, though they are never refused."""
+    messages = context.state.run.messages
+    recent = len(messages) - bisect_right(messages, context.now.steady - 1)
+    _at_most("max_messages_per_second", context.settings.limits.max_messages_per_second, recent + 1)
+
+
+def check_blackouts(context: Context, rfo: OpenRfo) -> None:
+    """A quote must not even be alive when a blackout starts."""
+    now = context.now.wall
+    for text in context.settings.limits.blackouts:
+        only_on, start, end = read_blackout(text)
+        expiry = now + timedelta(seconds=context.now.until(rfo.expires))
+        for day in [only_on] if only_on else {day_of(now), day_of(expiry)}:
+            if datetime.combine(day, start, NEW_YORK) <= expiry and now < datetime.combine(day, end, NEW_YORK):
+                raise Refusal(Reason.BLACKOUT, f"{text} in New York")
+
+
+def _at_most(rule: str, limit: float | None, value: float) -> None:
+    if limit is not None and value > limit:
+        raise Refusal(rule, f"{value:,} is over the limit of {limit:,}", limit, value)
+
+
+def _at_least(rule: str, limit: float | None, value: float) -> None:
+    if limit is not None and value < limit:
+        raise Refusal(rule, f"{value:,} is under the limit of {limit:,}", limit, value)

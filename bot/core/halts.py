@@ -1,0 +1,72 @@
+"""When the bot halts itself."""
+
+from bisect import bisect_right
+
+from bot.core.context import Context, Facts
+from bot.core.quotes import drop_all
+from bot.core.state import Flow
+from bot.model.facts import Alerted, Halted, Valued
+from bot.model.inputs import ClockChecked
+from bot.model.reasons import Reason, Refusal
+
+ITSELF = "rfobot"
+
+
+def halt(context: Context, reason: str, by: str = ITSELF) -> Facts:
+    """The first reason stands until `resume`. A later one is still an alert."""
+    if not halted(context):
+        yield Halted(reason, by)
+    yield Alerted("halt", f"Halted by {by}: {reason}. Quoting restarts only with `rfobot resume`.")
+    yield from drop_all(context, Refusal(Reason.HALTED, reason))
+
+
+def halted(context: Context) -> bool:
+    return context.state.halt is not None and not context.state.halt.reduce_only
+
+
+def check_rejects(context: Context) -> Facts:
+    rejects, limit = context.state.run.rejects, context.settings.limits.max_rejects_per_minute
+    recent = len(rejects) - bisect_right(rejects, context.now.steady - 60)
+    if limit is not None and recent >= max(limit, 1) and not halted(context):
+        yield from halt(context, f"{recent} unexpected rejects in a minute (max_rejects_per_minute)")
+
+
+def check_clock(context: Context, checked: ClockChecked) -> Facts:
+    limit = context.settings.limits.max_clock_drift
+    if limit is not None and abs(checked.drift) >= limit and not halted(context):
+        way = "ahead of" if checked.drift > 0 else "behind"
+        yield from halt(context, f"our clock is {abs(checked.drift):.3f} s {way} the venue's (max_clock_drift)")
+    yield from check_loss(context)  # On a quiet night, this is what takes the new day's first values.
+
+
+def check_one_way(context: Context) -> Facts:
+    """Being hit again and again on one side is what a stale price looks like from the inside."""
+    limits = context.settings.limits
+    if limits.max_one_way_dv01 is None or halted(context):
+        return
+    since = context.now.steady - limits.one_way_window
+    recent = [dv01 for time, dv01 in context.state.run.filled_dv01 if time > since]
+    for side, sign in (("bought", 1), ("sold", -1)):
+        if (total := sum(max(sign * dv01, 0) for dv01 in recent)) > limits.max_one_way_dv01:
+            within = f"{limits.one_way_window:g} s"
+            yield from halt(context, f"${total:,.0f} of DV01 {side} within {within} (max_one_way_dv01)")
+
+
+def check_loss(context: Context) -> Facts:
+    """Marks to fair value: today's trades from their prices, and the rest from the day's first value."""
+    state = context.state
+    if state.configured is None or (limit := context.settings.limits.max_daily_loss) is None:
+        return
+    prices = {
+        bond: fair.price
+        for bond in {**state.positions.bonds, **state.today.flows}
+        if (fair := context.appraiser.estimate(bond, context.now.wall))
+    }
+    if first := {bond: price for bond, price in prices.items() if bond not in state.today.opening_prices}:
+        yield Valued(state.today.day, first)
+    profit = 0.0
+    for bond, price in prices.items():
+        face, flow = state.positions.face(bond), state.today.flows.get(bond, Flow())
+        profit += (face * price - (face - flow.face) * state.today.opening_prices[bond]) / 100 - flow.paid
+    if round(-profit, 2) > limit and not halted(context):
+        yield from halt(context, f"today's loss is ${-profit:,.2f}, over the limit of ${limit:,.2f} (max_daily_loss)")

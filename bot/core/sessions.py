@@ -1,0 +1,87 @@
+"""What starts, stops and changes of the sessions and of the market mean for our quotes (promises 2 and 5)."""
+
+from bot.core.context import Context, Facts
+from bot.core.halts import check_loss, halt
+from bot.core.life import ON_THE_BOOK, UNSENT, Phase
+from bot.core.quotes import drop_all
+from bot.core.requests import passed
+from bot.model import inputs
+from bot.model.facts import Alerted, Event, LoggingOut, Moved, Withdrawn
+from bot.model.reasons import Reason, Refusal
+
+
+def on_started(context: Context, _: inputs.Started) -> Facts:
+    context.forget()
+    for rfo in list(context.state.rfos.values()):
+        if rfo.phase is Phase.FADING:
+            yield Moved(rfo.id, Event.SETTLED)
+        elif rfo.phase is Phase.PRICING or (rfo.phase is Phase.READY and rfo.quote.shadow):
+            yield passed(context, rfo.id, Refusal(Reason.RESTARTED, "the bot stopped before it had a price"))
+        elif rfo.phase is not Phase.ORPHANED:
+            yield Moved(rfo.id, Event.DISCONNECTED, "the bot stopped")
+            if rfo.quote.shadow:
+                yield Moved(rfo.id, Event.CANCELLED, "shadow")
+    yield from check_loss(context)
+
+
+def on_stopping(context: Context, _: inputs.Stopping) -> Facts:
+    yield from drop_all(context, Refusal(Reason.STOPPING))
+
+
+def on_logged_on(context: Context, event: inputs.LoggedOn) -> Facts:
+    if event.session == "rq":
+        for rfo in list(context.state.rfos.values()):
+            if rfo.phase is Phase.ORPHANED:
+                yield Withdrawn(rfo.id, "we have not seen it end")
+
+
+def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
+    name = event.session.upper()
+    why = Refusal(Reason.DISCONNECTED, f"{name} dropped")
+    if not context.state.run.stopping:
+        yield Alerted("session", f"{name} is logged out{f': {event.note}' if event.note else ''}.")
+    if event.session == "tr":
+        yield from drop_all(context, why)
+    elif event.session == "rq":
+        orphans = False
+        for rfo in list(context.state.rfos.values()):
+            if rfo.phase in UNSENT:
+                yield passed(context, rfo.id, why)
+            elif rfo.phase in ON_THE_BOOK and rfo.quote.shadow:
+                yield Withdrawn(rfo.id, str(why))
+            elif rfo.phase in ON_THE_BOOK:
+                orphans = True
+                yield Moved(rfo.id, Event.DISCONNECTED, str(why))
+        if orphans and "tr" in context.state.run.sessions:
+            yield LoggingOut("tr")  # The venue does not say which session's loss cancels quotes.
+
+
+def on_market_status(context: Context, status: inputs.MarketStatus) -> Facts:
+    if status.state != "open":
+        yield from drop_all(context, Refusal(Reason.MARKET_NOT_OPEN, f"its state is {status.state}"))
+
+
+def on_book_cleared(context: Context, _: inputs.BookCleared) -> Facts:
+    yield from drop_all(context, Refusal(Reason.MARKET_NOT_OPEN, "the venue cancelled all orders"))
+
+
+def on_message_lost(context: Context, lost: inputs.MessageLost) -> Facts:
+    name = lost.session.upper()
+    yield from halt(context, f"a message on {name} was malformed and may have been a fill; find it in the FIX log")
+
+
+def on_unreadable(context: Context, unreadable: inputs.Unreadable) -> Facts:
+    yield from halt(context, f"an execution report cannot be read ({unreadable.problem}); check the positions")
+
+
+def on_trail_failed(context: Context, failed: inputs.TrailFailed) -> Facts:
+    yield from halt(context, f"the trail cannot be written ({failed.error}); mend the disk or the database")
+    for session in context.settings.venue.addresses("rq", "tr", "dc"):
+        yield LoggingOut(session, stay_out=True)
+
+
+def on_trouble(context: Context, trouble: inputs.Trouble) -> Facts:
+    if trouble.halts:
+        yield from halt(context, trouble.text)
+    else:
+        yield Alerted(trouble.topic, trouble.text)

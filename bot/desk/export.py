@@ -1,0 +1,42 @@
+"""The trail's rows as files for other programs."""
+
+import csv
+from collections.abc import Iterable
+from datetime import datetime
+from itertools import chain
+from numbers import Number
+from typing import TextIO
+
+import msgspec
+
+from bot.desk.period import within
+from bot.store.rows import Row
+from bot.store.trail import TrailStore
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def export_trail(
+    trail: TrailStore, out: TextIO, as_csv: bool, identifier: str | None, since: datetime | None, until: datetime | None
+) -> None:
+    """Each payload stands as it was stored, so its hash can be checked from the file."""
+    rows: Iterable[Row] = trail.rows(since=since, until=until)
+    if identifier is not None:
+        rows = [row for row in trail.about(identifier) if within(datetime.fromisoformat(row.time), since, until)]
+    if as_csv:
+        write_csv(chain([Row._fields], rows), out)
+        return
+    for row in rows:
+        out.write(msgspec.json.encode(row._asdict() | {"payload": msgspec.Raw(row.payload)}).decode() + "\n")
+
+
+def write_csv(rows: Iterable[Iterable[object]], out: TextIO) -> None:
+    csv.writer(out).writerows([_inert(value) for value in row] for row in rows)
+
+
+def _inert(value: object) -> object:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front. Numbers stay numbers."""
+    if value is None or isinstance(value, Number):
+        return value
+    text = str(value)
+    return f"'{text}" if text.startswith(FORMULA_STARTS) or text.lstrip().startswith(FORMULA_STARTS) else text

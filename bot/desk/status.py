@@ -1,0 +1,137 @@
+"""Whether the bot is quoting, and if not, why not. A running bot keeps the answer in a file."""
+
+import os
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import msgspec
+from msgspec.structs import replace
+
+from bot.desk.locks import is_running
+from bot.desk.mailbox import Mailbox, write_whole
+from bot.desk.whereabouts import running_data_dir
+from bot.model.commands import Halt
+
+if TYPE_CHECKING:
+    from bot.core.state import State
+    from bot.model.settings import Settings
+
+FILE = "status.json"
+SILENT_SECONDS = 5.0
+
+
+class HaltNote(msgspec.Struct, frozen=True):
+    reason: str
+    by: str
+    at: datetime | None
+    reduce_only: bool
+
+
+class Status(msgspec.Struct, frozen=True):
+    running: bool
+    quoting: bool
+    reasons: tuple[str, ...]
+    """What stops or narrows quoting."""
+    live_quotes: int = 0
+    warnings: tuple[str, ...] = ()
+    """What needs attention, and does not stop quoting."""
+    pending_restart: tuple[str, ...] = ()
+    halt: HaltNote | None = None
+    mode: str | None = None
+    sessions: dict[str, Literal["up", "catching up", "down"]] = {}
+    market: str = "unknown"
+    settings_version: int = 0
+    pid: int | None = None
+    as_of: datetime | None = None
+
+    def __str__(self) -> str:
+        how = " in shadow mode, so nothing is sent" if self.mode == "shadow" else ""
+        lines = [f"Quoting{how}." if self.quoting else "Not quoting.", *(f"  {reason}" for reason in self.reasons)]
+        if self.halt and self.halt.at:
+            lines.append(f"  since {self.halt.at:%F %T} UTC, by {self.halt.by}")
+        if self.sessions:
+            lines.append(", ".join(f"{name.upper()} {state}" for name, state in self.sessions.items()) + ".")
+            lines.append(
+                f"Market {self.market}. {self.live_quotes:,} live quotes. Settings version {self.settings_version}."
+            )
+        if self.pending_restart:
+            lines.append(f"Pending a restart: {', '.join(self.pending_restart)}.")
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def current_status(config: Path) -> Status:
+    if (data_dir := running_data_dir(config)) and (status := running_status(data_dir)):
+        return status
+    from bot.model.settings_file import load_settings  # Slow to import, and not needed while the bot runs.
+
+    settings = load_settings(config)
+    return running_status(settings.data_dir) or _stopped_status(settings)
+
+
+def status_of(state: "State", settings: "Settings") -> Status:
+    """As a running bot sees itself."""
+    reasons = [str(obstacle) for obstacle in state.obstacles()]
+    if len(state.switched_off) == len(settings.strategy):
+        reasons.append("no strategy is switched on")
+    quoting = not reasons
+    if state.halt and state.halt.reduce_only:
+        reasons.append(f"reduce only: {state.halt.reason}")
+    sessions = state.run.sessions
+    return Status(
+        running=True,
+        quoting=quoting,
+        reasons=tuple(reasons),
+        live_quotes=state.on_the_book,
+        warnings=(
+            *(f'the strategy "{name}" is switched off; edit it, or run `rfobot resume`' for name in state.switched_off),
+            *(doubt.problem for doubt in state.doubts.values()),
+        ),
+        halt=HaltNote(halt.reason, halt.by, state.halted_at, halt.reduce_only) if (halt := state.halt) else None,
+        mode=settings.mode,
+        sessions={
+            name: "down" if name not in sessions else "up" if sessions[name] else "catching up"
+            for name in settings.venue.addresses("rq", "tr", "dc", "ob", "md")
+        },
+        market=state.run.market,
+        settings_version=state.version,
+        pid=os.getpid(),
+    )
+
+
+def publish(data_dir: Path, status: Status, now: datetime) -> None:
+    write_whole(data_dir / FILE, msgspec.json.encode(replace(status, as_of=now)))
+
+
+def running_status(data_dir: Path) -> Status | None:
+    if not is_running(data_dir):
+        return None
+    with suppress(OSError, msgspec.DecodeError):
+        status = msgspec.json.decode((data_dir / FILE).read_bytes(), type=Status)
+        if status.as_of and (silent := (datetime.now(UTC) - status.as_of).total_seconds()) > SILENT_SECONDS:
+            return replace(status, quoting=False, reasons=(f"no sign of life for {silent:.0f} s", *status.reasons))
+        return status
+    return Status(running=True, quoting=False, reasons=("starting",))
+
+
+def _stopped_status(settings: "Settings") -> Status:
+    from bot.desk.stores import read_trail  # These load SQLAlchemy and the core.
+    from bot.engine.restore import restore
+
+    with read_trail(settings) as trail:
+        status = status_of(restore(trail), settings)
+    halts = [status.halt.reason] if status.halt else []
+    halts += [each.command.reason for each in Mailbox(settings.data_dir).pending() if isinstance(each.command, Halt)]
+    reasons = ("not running", *(f"halted: {reason}" for reason in halts))
+    return Status(
+        False,
+        False,
+        reasons,
+        0,
+        status.warnings,
+        (),
+        status.halt,
+        settings.mode,
+        settings_version=status.settings_version,
+    )

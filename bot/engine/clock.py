@@ -1,0 +1,27 @@
+"""The real clock, and one that moves only when told to."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+from bot.model.moment import Moment
+
+_STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+"""Where there is a choice, the one that goes on counting while the machine sleeps."""
+
+
+def system_clock() -> Moment:
+    return Moment(datetime.now(UTC), time.clock_gettime_ns(_STEADY) // 1000 / 1e6)
+
+
+class VirtualClock:
+    def __init__(self, start: datetime) -> None:
+        self._start = start.astimezone(UTC)
+        self._now = Moment(self._start, 0.0)
+
+    def __call__(self) -> Moment:
+        return self._now
+
+    def advance_to(self, steady: float) -> None:
+        """`steady` counts seconds from the start. Time never goes back."""
+        if steady > self._now.steady:
+            self._now = Moment(self._start + timedelta(seconds=steady), steady)

@@ -1,0 +1,137 @@
+"""The one loop: decide, commit, check the clock again, send, and note what was sent."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from msgspec.structs import replace
+
+from bot.core.core import Core
+from bot.engine.ports import Clock, Feed, Pricer, Trail, Wire
+from bot.model import facts
+from bot.model.entry import Entry
+from bot.model.errors import Failure
+from bot.model.inputs import Action, Input, Record, Request, Sent, TrailFailed, TrailMended, Unsent, Woke
+from bot.model.reasons import Reason, Refusal
+
+COMMIT_SECONDS = 0.1
+"""How long rows that nobody waits for may stay in memory, so that they can share a commit."""
+RETRY_SECONDS = 1.0
+USUAL_LIFE_SECONDS = 30.0
+
+
+class Engine:
+    def __init__(
+        self,
+        core: Core,
+        *,
+        clock: Clock,
+        trail: Trail,
+        pricer: Pricer,
+        wire: Wire,
+        feed: Feed | None = None,
+        on_commit: Callable[[Sequence[Entry]], None] = lambda entries: None,
+        on_alert: Callable[[facts.Alerted], None] = lambda alert: None,
+    ) -> None:
+        self.core = core
+        self.trail_failed = False
+        self._clock = clock
+        self._trail = trail
+        self.pricer = pricer
+        self._wire = wire
+        self._feed = feed
+        self._on_commit = on_commit
+        self._on_alert = on_alert
+        self._uncommitted: list[Entry] = []
+        self._commit_by: float | None = None
+        self._outbox: list[tuple[str, Action]] = []
+
+    def turn(self, events: Iterable[Input] = ()) -> None:
+        for event in events:
+            self._wake()
+            self._step(self._with_book(event) if isinstance(event, Request) else event)
+        for answer in self.pricer.collect(self.core.awaits):
+            self._wake()
+            self._step(answer)
+        self._wake()
+        if self._commit_by is not None and self._commit_by <= self._clock().steady:
+            self.commit()
+        outbox, self._outbox = self._outbox, []
+        for rfo, action in outbox:
+            self._send(rfo, action)
+
+    def next_turn(self) -> float | None:
+        """When a turn is due even if nothing happens, on the steady clock."""
+        return min((due for due in (self.core.next_wake(), self._commit_by) if due is not None), default=None)
+
+    def commit(self) -> bool:
+        """Whether all that has happened is now on disk."""
+        entries = self._uncommitted
+        try:
+            if entries:
+                self._trail.append(entries)
+        except Failure as failure:
+            if not self.trail_failed:
+                self.trail_failed = True
+                self._step(TrailFailed(str(failure)))
+            self._commit_by = self._clock().steady + RETRY_SECONDS
+            return False
+        self._uncommitted, self._commit_by = [], None
+        self._on_commit(entries)
+        if self.trail_failed:
+            self.trail_failed = False
+            self._step(TrailMended())
+            self._wire.log_on()
+            return self.commit()
+        return True
+
+    def _wake(self) -> None:
+        if (due := self.core.next_wake()) is not None and due <= self._clock().steady:
+            self._step(Woke())
+
+    def _with_book(self, request: Request) -> Request:
+        if self._feed is None or request.fix.resent:
+            return request
+        life = (request.expire_time - request.fix.sent).total_seconds() if request.expire_time else USUAL_LIFE_SECONDS
+        return replace(request, book=self._feed.watch(request.security.id, life))
+
+    def _step(self, event: Input) -> None:
+        now = self._clock()
+        entries = self.core.step(event, now)
+        self._uncommitted += entries
+        decided = [entry.record for entry in entries[1:]]
+        if self._commit_by is None:
+            self._commit_by = now.steady + COMMIT_SECONDS
+        for fact in decided:  # The views are taken first, since acting on a fact is a step of its own.
+            if isinstance(fact, facts.Asked) and (job := self.core.job(fact)):
+                self.pricer.submit(job)
+        for fact in decided:
+            self._act_on(fact)
+
+    def _act_on(self, fact: Record) -> None:
+        match fact:
+            case facts.Quoted() | facts.Changed():
+                self._outbox.append((fact.rfo, "quote" if isinstance(fact, facts.Quoted) else "change"))
+                self._commit_by = 0.0
+            case facts.Withdrawn():
+                self._send(fact.rfo, "withdrawal")  # It waits for nothing, not even its commit.
+            case facts.Booked() | facts.Halted() | facts.Done() if not self.trail_failed:
+                self._commit_by = 0.0
+            case facts.CancellingAll():
+                self._note(None, "cancel all", self._wire.cancel_all(fact.id))
+            case facts.LoggingOut():
+                self._wire.log_out(fact.session, fact.stay_out)
+            case facts.Alerted():
+                self._on_alert(fact)
+
+    def _send(self, rfo: str, action: Action) -> None:
+        try:
+            if self.trail_failed and action != "withdrawal":
+                raise Refusal(Reason.HALTED)
+            order = self.core.order(rfo, action, self._clock())
+        except Refusal as refusal:
+            self._step(Unsent(rfo, action, refusal.reason))
+            return
+        if order is not None:
+            self._note(rfo, action, "" if order.shadow else self._wire.send(order))
+
+    def _note(self, rfo: str | None, action: Action, text: str | None) -> None:
+        self._step(Unsent(rfo, action, Reason.DISCONNECTED.value) if text is None else Sent(rfo, action, text))

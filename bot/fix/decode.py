@@ -1,0 +1,177 @@
+"""The venue's messages to inputs. Nothing that it sends makes this raise."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from typing import Literal, TypeVar
+
+from bot.bonds.calendar import NEW_YORK
+from bot.fix.fields import ID_SOURCES, BadField, Fields, printable, to_number
+from bot.model import inputs
+from bot.model.holdings import Side
+from bot.model.inputs import Envelope, MarketState, Message, QuoteStatus, Security, Session
+from bot.model.moment import Moment
+from bot.model.reasons import Reason
+from bot.model.settings import Venue
+
+T = TypeVar("T")
+
+SIDES = {"1": Side.BID, "2": Side.OFFER}
+MARKET_STATES: dict[str, MarketState] = {"1": "halted", "2": "open", "3": "closed", "4": "pre-open"}
+QUOTE_STATUSES: dict[str, QuoteStatus] = {"0": "accepted", "1": "cancelled", "5": "rejected"}
+CONTRA, CUSTOMER = "17", "24"
+"""Party roles."""
+
+NEAR = {"62": timedelta(minutes=10), "126": timedelta(minutes=30)}
+"""How far a deadline may be from SendingTime."""
+
+
+def envelope(session: Session, text: str, fields: Fields, received: Moment) -> Envelope:
+    resent = fields.get("43") == "Y" or fields.get("97") == "Y"
+    sent = (_lenient(fields.time, "122") if resent else None) or _lenient(fields.time, "52") or received.wall
+    number = fields.get("34")
+    return Envelope(
+        session, int(number) if number.isdecimal() and len(number) < 19 else 0, sent, received, printable(text), resent
+    )
+
+
+def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
+    match fields.get("35"):
+        case "R" if fix.session == "rq":
+            return _request(fix, fields, venue)
+        case "AI" if status := QUOTE_STATUSES.get(fields.get("297")):
+            prices = [_lenient(fields.number, tag) for tag in ("132", "133")]
+            price = max((price for price in prices if price is not None), default=None)
+            return inputs.QuoteReport(
+                fix, fields.get("117"), status, fields.get("131") or None, price, fields.get("58")
+            )
+        case "8":
+            try:
+                return _execution_report(fix, fields, venue)
+            except BadField as problem:
+                return inputs.Unreadable(fix, str(problem))
+        case "h":
+            return inputs.MarketStatus(fix, MARKET_STATES.get(fields.get("340"), "unknown"))
+        case "Z":
+            return inputs.BookCleared(fix)
+        case "3" | "j" | "AG":
+            return inputs.MessageRejected(fix, fields.get("58", "no reason given"))
+    return inputs.OtherMessage(fix)
+
+
+def security(fields: Fields, venue: Venue) -> Security:
+    return Security(fields.text("48" if "48" in fields else "55"), fields.get("22", ID_SOURCES[venue.id_source]))
+
+
+def _request(fix: Envelope, fields: Fields, venue: Venue) -> Message:
+    rfo = fields.get("131", f"unnamed-{fix.sent:%Y%m%d}-{fix.number}")
+    reason = Reason.BAD_REQUEST
+    try:
+        if not fields.is_plain("131"):
+            raise BadField("tag 131 is missing or cannot be sent back")
+        if fields.get("146", "1") != "1" or fields.get("537", "1") not in ("0", "1"):
+            raise BadField("it is not a firm request or a summon for one bond")
+        reason = Reason.BAD_IDENTIFIER
+        bond = security(fields, venue)
+        if bond.source not in ID_SOURCES.values():
+            raise BadField(f"22={bond.source} is not an ISIN, a CUSIP or a FIGI")
+        reason = Reason.BAD_SIDE
+        side = _side(fields)
+        reason = Reason.BAD_SIZE
+        if not (face := fields.face("38", venue.units)):
+            raise BadField(f"38={fields.get('38')} is not a size")
+        reason = Reason.BAD_DEADLINE
+        valid_until, expire_time = _deadline(fields, "62", fix.sent), _deadline(fields, "126", fix.sent)
+    except BadField as problem:
+        return inputs.BadRequest(fix, rfo, reason.value, str(problem))
+    return inputs.Request(fix, rfo, bond, side, face, fields.get("537") == "0", valid_until, expire_time)
+
+
+def _deadline(fields: Fields, tag: str, sent: datetime) -> datetime | None:
+    """The venue has been seen to write these in New York time. We keep the reading that is near the sending."""
+    if (written := fields.time(tag)) is None:
+        return None
+    if abs(written - sent) <= NEAR[tag]:
+        return written
+    for fold in (0, 1):  # In the autumn, one hour comes twice.
+        if abs((local := written.replace(tzinfo=NEW_YORK, fold=fold).astimezone(UTC)) - sent) <= NEAR[tag]:
+            return local
+    raise BadField(f"{tag}={fields.get(tag)} is far from SendingTime, both in UTC and in New York time")
+
+
+def _execution_report(fix: Envelope, fields: Fields, venue: Venue) -> Message:
+    kind, status = fields.get("150"), fields.get("39")
+    quote_id = fields.get("41" if "41" in fields else "11", fields.get("117")).removesuffix("-CANCEL")
+    cancelled = status in ("4", "C", "3")
+    if kind in ("F", "G", "H") or (cancelled and fields.number("14")):
+        return inputs.Execution(fix, _report(fix, fields, venue, quote_id, cancelled))
+    if kind == "8":
+        return inputs.QuoteReport(fix, quote_id, "rejected", note=fields.get("58"))
+    if cancelled:
+        return inputs.QuoteReport(fix, quote_id, "cancelled", note=fields.get("58"))
+    if kind in ("0", "5") and status != "A":
+        price = Decimal(0) if _lenient(fields.number, "38") == 0 else _lenient(fields.number, "44") or None
+        return inputs.QuoteReport(fix, quote_id, "accepted", price=price)
+    if _lenient(fields.number, "32"):
+        raise BadField(f"150={kind} with 39={status} has a size in tag 32")
+    return inputs.OtherMessage(fix)
+
+
+def _report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelled: bool) -> inputs.Report:
+    kind, status, parties = fields.get("150"), fields.get("39"), fields.parties()
+    odd = kind == "F" and (cancelled or status == "5")
+    form: Literal["fill", "ticket", "correction", "bust"]
+    if kind in ("G", "H"):
+        form = "correction" if kind == "G" else "bust"
+    elif kind == "F" and not odd and (status == "1" or CONTRA in parties or "60" in fields):
+        form = "fill"
+    else:
+        form = "ticket"
+    face, price = fields.face("32", venue.units) or 0, fields.number("31") or Decimal(0)
+    if form in ("fill", "correction") and not (face and price > 0):
+        raise BadField(f"a {form} has 32={fields.get('32')} and 31={fields.get('31')}")
+    return inputs.Report(
+        form,
+        exec_id=fields.text("17"),
+        order_id=fields.get("37"),
+        quote_id=quote_id,
+        security=security(fields, venue),
+        side=_side(fields),
+        face=face,
+        price=price,
+        total=max(fields.face("14", venue.units) or 0, face),
+        time=_lenient(fields.time, "60") or fix.sent,
+        sent=fix.sent,
+        done=form in ("fill", "ticket") and (status == "2" or cancelled),
+        refers_to=fields.text("19") if kind in ("G", "H") else None,
+        accrued=_lenient(fields.number, "159"),
+        net_money=_lenient(fields.number, "118"),
+        fees=_fees(fields),
+        settles=_lenient(fields.day, "64"),
+        contra=parties.get(CONTRA),
+        by_hand=parties.get(CUSTOMER) == "ViaInterface",
+        odd=odd,
+    )
+
+
+def _side(fields: Fields) -> Side:
+    """Tag 54 is our side, on requests too (promise 3)."""
+    if (side := SIDES.get(fields.get("54"))) is None:
+        raise BadField(f"54={fields.get('54')} is neither 1 (we bid) nor 2 (we offer)")
+    return side
+
+
+def _fees(fields: Fields) -> Decimal | None:
+    with suppress(BadField):
+        if "136" in fields:
+            return sum((to_number(tag, value) for tag, value in fields.pairs if tag == "137"), Decimal(0))
+    return None
+
+
+def _lenient(read: Callable[[str], T | None], tag: str) -> T | None:
+    """For a detail that is not worth losing the message over. Its text stays in the trail."""
+    try:
+        return read(tag)
+    except BadField:
+        return None

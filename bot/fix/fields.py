@@ -1,0 +1,96 @@
+"""FIX text and its values."""
+
+import re
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+from bot.model.settings import Units
+
+SOH = "\x01"
+FACE_PER_UNIT: dict[Units, int] = {"bonds": 1000, "face": 1}
+ID_SOURCES = {"cusip": "1", "isin": "4", "figi": "A"}
+
+_NUMBER = re.compile(r"[-+]?(\d{1,15}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
+_TIME = re.compile(r"\d{8}-\d\d:\d\d:\d\d(\.\d{1,12})?", re.ASCII)
+_UNUSUAL = re.compile(r"[^\x01\x20-\x7e]|[\\|]")
+
+
+class BadField(ValueError):
+    pass
+
+
+class Fields:
+    """A message's tags. Where one repeats, `get` gives the first."""
+
+    def __init__(self, text: str) -> None:
+        self.pairs = [field.partition("=")[::2] for field in text.split(SOH) if field]
+        self._first = dict(reversed(self.pairs))
+
+    def __contains__(self, tag: str) -> bool:
+        return bool(self._first.get(tag))
+
+    def get(self, tag: str, default: str = "") -> str:
+        value = self._first.get(tag) or default
+        return value if value.isascii() and value.isprintable() else printable(value)
+
+    def is_plain(self, tag: str) -> bool:
+        """Whether the value is there and can be sent back as it is."""
+        return tag in self and self.get(tag) == self._first[tag]
+
+    def text(self, tag: str) -> str:
+        if tag not in self:
+            raise BadField(f"tag {tag} is missing")
+        return self.get(tag)
+
+    def number(self, tag: str) -> Decimal | None:
+        return to_number(tag, self.get(tag)) if tag in self else None
+
+    def face(self, tag: str, units: Units) -> int | None:
+        if (size := self.number(tag)) is None:
+            return None
+        face = size * FACE_PER_UNIT[units]
+        if face < 0 or face % 1:
+            raise BadField(f"{tag}={self.get(tag)} is not a size")
+        return int(face)
+
+    def time(self, tag: str) -> datetime | None:
+        if not (value := self.get(tag)):
+            return None
+        try:
+            if _TIME.fullmatch(value) and "1970" <= value < "3000":
+                return datetime.fromisoformat(f"{value[:8]}T{value[9:]}").replace(tzinfo=UTC)
+        except ValueError:
+            pass
+        raise BadField(f"{tag}={value} is not a time")
+
+    def day(self, tag: str) -> date | None:
+        try:
+            return date.fromisoformat(self.get(tag)) if tag in self else None
+        except ValueError:
+            raise BadField(f"{tag}={self.get(tag)} is not a date") from None
+
+    def parties(self) -> dict[str, str]:
+        """By role."""
+        found, party = {}, ""
+        for tag, value in self.pairs:
+            if tag == "448":
+                party = value
+            elif tag == "452":
+                found[value] = printable(party)
+        return found
+
+
+def to_number(tag: str, value: str) -> Decimal:
+    if not _NUMBER.fullmatch(value):
+        raise BadField(f"{tag}={printable(value)} is not a number")
+    return Decimal(value)
+
+
+def printable(text: str) -> str:
+    """With `|` between fields, and `\\xNN` for any byte that is not plain ASCII. Nothing is lost."""
+    return _UNUSUAL.sub(_escaped, text).replace(SOH, "|")
+
+
+def _escaped(match: re.Match[str]) -> str:
+    # QuickFIX hands over bytes that are not UTF-8 as surrogates.
+    return "".join(f"\\x{byte:02x}" for byte in match[0].encode("utf-8", "surrogateescape"))

@@ -1,0 +1,41 @@
+"""The wall-clock jobs. They run on APScheduler's threads, and each is safe to run twice."""
+
+import logging
+from collections.abc import Callable
+from datetime import time
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from bot.bonds.calendar import NEW_YORK
+
+log = logging.getLogger(__name__)
+
+
+class Jobs:
+    def __init__(self, on_failure: Callable[[str], None]) -> None:
+        self._on_failure = on_failure
+        # A job that is late must still run, and APScheduler's default drops it after a second.
+        defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 1}
+        self._scheduler = BackgroundScheduler(timezone=NEW_YORK, job_defaults=defaults)
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)
+
+    def every(self, seconds: float, name: str, job: Callable[[], None]) -> None:
+        self._scheduler.add_job(self._run, "interval", [name, job], seconds=seconds, timezone="UTC")
+
+    def daily(self, at: time, name: str, job: Callable[[], None]) -> None:
+        """In New York time."""
+        self._scheduler.add_job(self._run, "cron", [name, job], hour=at.hour, minute=at.minute, timezone=NEW_YORK)
+
+    def start(self) -> None:
+        self._scheduler.start()
+
+    def stop(self) -> None:
+        if self._scheduler.running:
+            self._scheduler.shutdown()
+
+    def _run(self, name: str, job: Callable[[], None]) -> None:
+        try:
+            job()
+        except Exception as error:
+            log.exception("The job %s failed", name)
+            self._on_failure(f"The job '{name}' failed: {error}")

@@ -1,0 +1,252 @@
+"""The running bot: it wires the engine to the real world, and turns it until told to stop."""
+
+import logging
+import select
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Self
+
+from msgspec.structs import replace
+
+from bot.core.core import Core
+from bot.desk import locks, status
+from bot.desk.mailbox import Mailbox
+from bot.desk.stores import open_reference
+from bot.desk.whereabouts import leave_word
+from bot.engine.clock import system_clock
+from bot.engine.engine import Engine
+from bot.engine.restore import freeze, restore
+from bot.engine.versions import succeeding
+from bot.fix.session import Link, Sessions
+from bot.fix.wire import FixWire
+from bot.live.bell import Bell
+from bot.live.jobs import Jobs
+from bot.live.reload import Edition, Reloader
+from bot.model.commands import Halt
+from bot.model.entry import Entry
+from bot.model.errors import Failure
+from bot.model.facts import Alerted, Done
+from bot.model.inputs import Adopted, ClockChecked, Input, Started, Stopping, Trouble
+from bot.model.settings import Settings, Venue
+from bot.model.settings_file import load_settings
+from bot.model.values import host_and_port
+from bot.store.trail import TrailStore
+
+log = logging.getLogger(__name__)
+
+MESSAGES_A_TURN = 64
+CHORE_SECONDS = 0.1
+STATUS_SECONDS = 1.0
+EDIT_SECONDS = 0.2
+CLOCK_SECONDS = 15.0
+SNAPSHOT_SECONDS = 60.0
+SNAPSHOT_ROWS = 20_000
+WITHDRAWAL_SECONDS = 3.0
+"""How long a bot that is stopping waits for the venue to confirm its withdrawals."""
+
+
+class Bot:
+    """Entering takes the locks and restores the state. Nothing connects until `run`."""
+
+    def __init__(self, config: Path) -> None:
+        self._config = config
+        self.on_commit: list[Callable[[Sequence[Entry]], None]] = []
+        """Called on the engine's thread with what has just become durable, so each must be quick."""
+        self.on_alert: list[Callable[[Alerted], None]] = []
+        self._resources = ExitStack()
+        self._refused_edit: str | None = None
+        self._taken: set[str] = set()
+        self._published: tuple[status.Status | None, float] = None, 0.0
+        self._chores_due = 0.0
+        self._unsaved_rows = 0
+
+    def __enter__(self) -> Self:
+        with ExitStack() as resources:
+            self._open(resources)
+            self._resources = resources.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    @property
+    def settings(self) -> Settings:
+        return self._edition.settings
+
+    def post(self, event: Input) -> None:
+        """From any thread."""
+        self.bell.post(partial(self.engine.turn, [event]))
+
+    def run(self, stopped: Callable[[], bool]) -> None:
+        self.engine.turn([Started(version("rfobot"))])
+        self._configure()
+        self._do_chores()
+        if not self.engine.commit():
+            raise Failure(f"The trail in {self.settings.data_dir} cannot be written. Check the disk or the database.")
+        self._sessions.start()
+        self.jobs.start()
+        while not stopped():
+            self._turn()
+        self.engine.turn([Stopping()])
+        deadline = system_clock().steady + WITHDRAWAL_SECONDS
+        while self.core.state.on_the_book and system_clock().steady < deadline:
+            self._turn()
+        self._sessions.stop()
+        self.engine.turn(self._wire.take(self._wire.waiting))
+        self._snapshot(least_rows=0)
+
+    def _open(self, resources: ExitStack) -> None:
+        data_dir = load_settings(self._config).data_dir
+        if not resources.enter_context(locks.lock(data_dir, locks.RUNNING, patience=1)):
+            raise Failure(f"Another bot is running on {data_dir}. See `rfobot status`, and stop that one first.")
+        (data_dir / status.FILE).unlink(missing_ok=True)
+        if not resources.enter_context(locks.lock(data_dir, locks.WRITING, patience=60)):
+            raise Failure(f"A command is still writing the trail in {data_dir}. Start again when it has ended.")
+        try:
+            leave_word(self._config, data_dir)
+        except OSError as error:
+            log.warning("`halt` will need a valid settings file, as its folder cannot be written: %s", error.strerror)
+        self._reloader = Reloader(self._config, lambda: system_clock().steady)
+        self._edition = self._reloader.load()
+        resources.callback(lambda: self._edition.pool.close())
+        settings = self.settings
+        self.trail = resources.enter_context(TrailStore(data_dir, settings.database_url))
+        self.trail.migrate()
+        self.reference = resources.enter_context(open_reference(settings))
+        self.core = Core(restore(self.trail), self.reference)
+        self._mailbox = Mailbox(data_dir)
+        self.bell = Bell()
+        resources.callback(self.bell.close)
+        self._wire = FixWire(settings.venue, system_clock, self.bell.ring)
+        self._wire.transport = self._sessions = _sessions(settings.venue, self._wire, data_dir / "fix")
+        resources.callback(self._sessions.stop)
+        for name in settings.venue.addresses("rq", "tr", "dc"):
+            # QuickFIX counts a message as had once it is queued. The trail knows which ones were kept.
+            self._sessions.expect(name, self.core.state.numbers.get(name, 0) + 1)
+        self.engine = Engine(
+            self.core,
+            clock=system_clock,
+            trail=self.trail,
+            pricer=self._edition.pool,
+            wire=self._wire,
+            on_commit=self._committed,
+            on_alert=self._alerted,
+        )
+        self.jobs = Jobs(lambda text: self.post(Trouble("job", text)))
+        resources.callback(self.jobs.stop)
+        self.jobs.every(EDIT_SECONDS, "look for edits", self._look_for_edits)
+        self.jobs.every(CLOCK_SECONDS, "check the clock", partial(self.bell.post, self._check_clock))
+        self.jobs.every(SNAPSHOT_SECONDS, "take a snapshot", partial(self.bell.post, self._snapshot))
+
+    def _turn(self) -> None:
+        pool, now = self._edition.pool, system_clock().steady
+        dues = (self.engine.next_turn(), self._wire.next_probe(), self._chores_due)
+        waits = (*(due - now for due in dues if due is not None), pool.patience())
+        wait = 0.0 if self._wire.waiting else max(min(wait for wait in waits if wait is not None), 0.0)
+        sources = [self.bell.fileno(), pool.fileno()] if pool.listening else [self.bell.fileno()]
+        if sources[0] in select.select(sources, [], [], wait)[0]:
+            self.bell.silence()
+        self.bell.run_posted()
+        if self._wire.waiting:
+            self._adopt()
+        self.engine.turn(self._wire.take(MESSAGES_A_TURN))
+        if system_clock().steady >= self._chores_due:
+            self._do_chores()
+
+    def _do_chores(self) -> None:
+        self._chores_due = system_clock().steady + CHORE_SECONDS
+        self._adopt()
+        for commanded in self._mailbox.pending():
+            if commanded.id not in self._taken:
+                self._taken.add(commanded.id)
+                if receipt := self.core.state.receipts.get(commanded.id):  # We crashed before we could answer.
+                    self._answer(Done(commanded.id, receipt))
+                else:
+                    self.engine.turn([commanded])
+        self._publish()
+
+    def _adopt(self) -> None:
+        batch = self.core.state.batch
+        with suppress(Failure):  # Each request then finds for itself that the store is unavailable.
+            if self.reference.latest() > batch:
+                self.engine.turn([Adopted(tuple(self.reference.batches(after=batch)))])
+
+    def _look_for_edits(self) -> None:
+        if self._reloader.edited():
+            try:
+                self.bell.post(partial(self._take_up, self._reloader.load()))
+            except Failure as refusal:
+                self.bell.post(partial(self._refuse, str(refusal)))
+
+    def _take_up(self, edition: Edition) -> None:
+        old, self._edition, self._refused_edit = self._edition, edition, None
+        self.engine.pricer = edition.pool
+        self._configure()
+        if edition.pool is not old.pool:
+            old.pool.close()
+        if edition.pending and edition.pending != old.pending:
+            self.engine.turn([Trouble("settings", f"These wait for a restart: {', '.join(edition.pending)}.")])
+
+    def _refuse(self, refusal: str) -> None:
+        self._refused_edit = f"The last edit is refused, and the old settings stay in force. {refusal}"
+        self.engine.turn([Trouble("settings", self._refused_edit)])
+
+    def _configure(self) -> None:
+        if configured := succeeding(self._edition.configured, self.core.state.configured, self._edition.owner):
+            self.engine.turn([configured])
+
+    def _check_clock(self) -> None:
+        if (drift := self._wire.drift()) is not None:
+            self.engine.turn([ClockChecked(round(drift, 6))])
+
+    def _snapshot(self, least_rows: int = SNAPSHOT_ROWS) -> None:
+        if self.engine.commit() and self._unsaved_rows >= least_rows:
+            try:
+                self.trail.save_snapshot(freeze(self.core.state))
+                self._unsaved_rows = 0
+            except Failure as failure:
+                log.warning("No snapshot was saved, so the next start will be slower. %s", failure)
+
+    def _committed(self, entries: Sequence[Entry]) -> None:
+        self._unsaved_rows += len(entries)
+        for entry in entries:
+            if isinstance(entry.record, Done):
+                self._answer(entry.record)
+        for listener in self.on_commit:
+            listener(entries)
+
+    def _answer(self, done: Done) -> None:
+        self._publish()  # So that a `status` straight after the command shows its effect.
+        with suppress(OSError):
+            self._mailbox.answer(done.id, done.receipt)
+            self._taken.discard(done.id)
+
+    def _alerted(self, alert: Alerted) -> None:
+        log.warning("%s", alert.text)
+        if self.engine.trail_failed and alert.topic == "halt" and (halt := self.core.state.halt):
+            with suppress(Failure):  # The halt is not in the trail yet, and must outlast a restart even so.
+                self._mailbox.post(Halt(halt.reason))
+        for listener in self.on_alert:
+            listener(alert)
+
+    def _publish(self) -> None:
+        current, now = status.status_of(self.core.state, self.settings), system_clock()
+        refused = [self._refused_edit] if self._refused_edit else []
+        current = replace(current, warnings=(*current.warnings, *refused), pending_restart=self._edition.pending)
+        if current != self._published[0] or now.steady > self._published[1] + STATUS_SECONDS:
+            self._published = current, now.steady
+            with suppress(OSError):  # `status` then reports that there is no sign of life.
+                status.publish(self.settings.data_dir, current, now.wall)
+
+
+def _sessions(venue: Venue, wire: FixWire, folder: Path) -> Sessions:
+    links = [
+        Link(name, f"{venue.comp_id}-{name.upper()}", f"OPENYIELD-{name.upper()}", *host_and_port(address))
+        for name, address in venue.addresses("rq", "tr", "dc").items()
+    ]
+    return Sessions(
+        links, wire, folder, heartbeat_seconds=venue.heartbeat_seconds, reconnect_seconds=venue.reconnect_seconds
+    )

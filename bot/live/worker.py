@@ -1,0 +1,67 @@
+"""The strategy worker's own process. It reads its setup on standard input, and jobs from a socket."""
+
+import signal
+import socket
+import struct
+import sys
+import time
+from contextlib import suppress
+
+import msgspec
+
+from bot.engine.plugins import reprices
+from bot.engine.pricer import InProcessPricer
+from bot.model.errors import UsageError
+from bot.model.inputs import Answer
+from bot.model.view import Fault, Job, Plugin
+
+LENGTH = struct.Struct("!I")
+ORPHAN_SECONDS = 60
+"""If the bot is killed while a strategy spins, nobody is left to stop it but the default action of an alarm."""
+
+
+class Setup(msgspec.Struct, frozen=True):
+    plugins: tuple[Plugin, ...]
+    params: tuple[dict[str, object], ...]
+    seconds: float
+    """For each call."""
+
+
+class Ready(msgspec.Struct, frozen=True, tag_field="kind"):
+    reprices: tuple[bool, ...] = ()
+    error: str | None = None
+
+
+def frame(message: object) -> bytes:
+    body = msgspec.msgpack.encode(message)
+    return LENGTH.pack(len(body)) + body
+
+
+def too_slow(job: Job, seconds: float) -> Answer:
+    return Answer(job.rfo.id, job.ask, Fault(f"it took over {seconds * 1000:g} ms", timed_out=True))
+
+
+def serve(setup: Setup, bot: socket.socket) -> None:
+    signal.alarm(ORPHAN_SECONDS)
+    try:
+        pricer = InProcessPricer(setup.plugins, setup.params)
+    except UsageError as error:
+        bot.sendall(frame(Ready(error=str(error))))
+        return
+    bot.sendall(frame(Ready(tuple(map(reprices, pricer.strategies.values())))))
+    incoming, decoder = bot.makefile("rb"), msgspec.msgpack.Decoder(list[Job])
+    while True:
+        signal.alarm(0)
+        if not (length := incoming.read(LENGTH.size)):
+            return
+        for job in decoder.decode(incoming.read(*LENGTH.unpack(length))):
+            signal.alarm(ORPHAN_SECONDS)
+            start = time.monotonic()
+            answer = pricer.answer(job)
+            # One at a time, so that the bot knows which job a hang belongs to.
+            bot.sendall(frame(too_slow(job, setup.seconds) if time.monotonic() - start > setup.seconds else answer))
+
+
+if __name__ == "__main__":
+    with suppress(ConnectionError):
+        serve(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=Setup), socket.socket(fileno=int(sys.argv[1])))

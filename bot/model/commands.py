@@ -1,0 +1,47 @@
+"""What an operator can tell the bot to do."""
+
+from datetime import datetime
+
+from msgspec import Struct
+
+from bot.model.holdings import Holding, Trade
+
+
+class _Command(Struct, frozen=True, omit_defaults=True, tag_field="do"):
+    pass
+
+
+class Halt(_Command, frozen=True, tag="halt"):
+    reason: str
+    reduce_only: bool = False
+
+
+class CancelAll(_Command, frozen=True, tag="cancel_all"):
+    reason: str
+
+
+class Resume(_Command, frozen=True, tag="resume"):
+    reason: str
+
+
+class SetPositions(_Command, frozen=True, tag="set_positions"):
+    holdings: tuple[Holding, ...]
+    as_of: datetime | None
+    partial: bool
+    file: str
+
+
+class AddTrades(_Command, frozen=True, tag="add_trades"):
+    trades: tuple[Trade, ...]
+    file: str
+
+
+Command = Halt | CancelAll | Resume | SetPositions | AddTrades
+
+
+class Receipt(Struct, frozen=True, omit_defaults=True):
+    applied: int = 0
+    notes: tuple[str, ...] = ()
+    refusal: str | None = None
+    misused: bool = False
+    """The refusal is for want of an argument."""

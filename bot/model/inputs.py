@@ -1,0 +1,265 @@
+"""All that can happen to the core. Each is a row of the trail, whose kind is the tag here.
+
+Stored rows are never rewritten, so a field may be added, with a default, and never changed or removed.
+"""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, Literal
+
+from msgspec import Struct
+
+from bot.model.commands import Command
+from bot.model.holdings import Side
+from bot.model.moment import Moment
+from bot.model.reference import Batch
+from bot.model.view import NO_BOOK, Book, Fault, Pass, Plugin, Quote
+
+Session = Literal["rq", "tr", "dc", "ob", "md"]
+MarketState = Literal["unknown", "halted", "open", "closed", "pre-open"]
+QuoteStatus = Literal["accepted", "cancelled", "rejected"]
+Action = Literal["quote", "change", "withdrawal", "cancel all"]
+
+
+class Record(Struct, frozen=True, omit_defaults=True, tag_field="kind"):
+    pass
+
+
+class Input(Record, frozen=True):
+    pass
+
+
+class Security(Struct, frozen=True, array_like=True):
+    """A bond as the venue names it."""
+
+    id: str
+    source: str
+    """Tag 22."""
+
+
+class Envelope(Struct, frozen=True, omit_defaults=True):
+    session: Session
+    number: int
+    sent: datetime
+    """For a resend, when it was first sent."""
+    received: Moment
+    text: str
+    resent: bool = False
+
+
+# From the venue
+
+
+class Message(Input, frozen=True):
+    fix: Envelope
+
+
+class Request(Message, frozen=True, tag="request"):
+    rfo: str
+    security: Security
+    side: Side
+    face: int
+    summon: bool = False
+    valid_until: datetime | None = None
+    expire_time: datetime | None = None
+    book: Book = NO_BOOK
+    """As it stood when the request was taken up."""
+    backlog: bool = False
+    """So much was waiting ahead of it that it would not have been priced in time."""
+
+
+class BadRequest(Message, frozen=True, tag="bad_request"):
+    rfo: str
+    reason: str
+    detail: str
+
+
+class QuoteReport(Message, frozen=True, tag="quote_report"):
+    quote_id: str
+    status: QuoteStatus
+    request_id: str | None = None
+    price: Decimal | None = None
+    """The price that it echoes, if any. That of a withdrawal is zero."""
+    note: str = ""
+
+
+class Report(Struct, frozen=True, omit_defaults=True):
+    """What an execution report says about trades."""
+
+    form: Literal["fill", "ticket", "correction", "bust"]
+    """A "fill" looks like one. It may yet prove to be the ticket."""
+    exec_id: str
+    order_id: str
+    quote_id: str
+    security: Security
+    side: Side
+    face: int
+    price: Decimal
+    total: int
+    time: datetime
+    sent: datetime
+    done: bool = False
+    """The order has left the book."""
+    refers_to: str | None = None
+    accrued: Decimal | None = None
+    net_money: Decimal | None = None
+    fees: Decimal | None = None
+    settles: date | None = None
+    contra: str | None = None
+    by_hand: bool = False
+    """Entered on the venue's own screen."""
+    odd: bool = False
+    """In a form that the venue does not document."""
+
+
+class Execution(Message, frozen=True, tag="execution"):
+    report: Report
+
+
+class MarketStatus(Message, frozen=True, tag="market_status"):
+    state: MarketState
+
+
+class BookCleared(Message, frozen=True, tag="book_cleared"):
+    """The venue's own Cancel All."""
+
+
+class MessageRejected(Message, frozen=True, tag="message_rejected"):
+    note: str
+
+
+class Unreadable(Message, frozen=True, tag="unreadable"):
+    """An execution report that makes no sense. It may be a fill."""
+
+    problem: str
+
+
+class OtherMessage(Message, frozen=True, tag="other_message"):
+    pass
+
+
+# From the sessions
+
+
+class LoggedOn(Input, frozen=True, tag="logged_on"):
+    session: Session
+
+
+class CaughtUp(Message, frozen=True, tag="caught_up"):
+    """The answer to our TestRequest, so all that the venue sent before it has arrived."""
+
+
+class LoggedOut(Input, frozen=True, tag="logged_out"):
+    session: Session
+    note: str = ""
+
+
+class MessageLost(Input, frozen=True, tag="message_lost"):
+    """The FIX engine rejected a message of the venue's, unseen."""
+
+    session: Session
+    text: str
+
+
+class Sent(Input, frozen=True, tag="sent"):
+    rfo: str | None
+    action: Action
+    text: str
+    """Empty for a shadow quote, which goes nowhere."""
+
+
+class Unsent(Input, frozen=True, tag="unsent"):
+    rfo: str | None
+    action: Action
+    reason: str
+
+
+# From market data
+
+
+class BookChanged(Input, frozen=True, tag="book"):
+    security: str
+    book: Book
+
+
+class Printed(Input, frozen=True, tag="print"):
+    security: str
+    price: float
+    face: int
+
+
+class FeedStatus(Input, frozen=True, tag="feed"):
+    session: Session
+    up: bool
+
+
+# From the process
+
+
+class Started(Input, frozen=True, tag="started"):
+    release: str
+    trading: bool = True
+    """False when a command only borrows the trail of a stopped bot."""
+
+
+class Stopping(Input, frozen=True, tag="stopping"):
+    pass
+
+
+class Configured(Input, frozen=True, tag="configured"):
+    settings: dict[str, Any]
+    plugins: tuple[Plugin, ...]
+    owner: str = ""
+    changes: tuple[str, ...] = ()
+    loosened: tuple[str, ...] = ()
+
+    @property
+    def params(self) -> list[dict[str, Any]]:
+        """Of each plugin."""
+        return [route.get("params", {}) for route in self.settings["strategy"]]
+
+
+class Adopted(Input, frozen=True, tag="adopted"):
+    batches: tuple[Batch, ...]
+
+
+class Commanded(Input, frozen=True, tag="commanded"):
+    id: str
+    user: str
+    command: Command
+
+
+class Answer(Input, frozen=True, tag="answer"):
+    rfo: str
+    ask: int
+    result: Quote | Pass | Fault | None
+
+
+class Woke(Input, frozen=True, tag="woke"):
+    pass
+
+
+class ClockChecked(Input, frozen=True, tag="clock_checked"):
+    drift: float
+    """Seconds by which our clock is ahead of the venue's, transit included."""
+
+
+class DayEnded(Input, frozen=True, tag="day_ended"):
+    day: date
+    summary: dict[str, Any]
+
+
+class Trouble(Input, frozen=True, tag="trouble"):
+    """Something outside the core that an operator must hear of."""
+
+    topic: str
+    text: str
+    halts: bool = False
+
+
+class TrailFailed(Input, frozen=True, tag="trail_failed"):
+    error: str
+
+
+class TrailMended(Input, frozen=True, tag="trail_mended"):
+    pass

@@ -1,0 +1,95 @@
+"""The bot and the practice venue in one process, over FIX on loopback."""
+
+import socket
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
+from threading import Event, Thread
+
+import msgspec
+
+from bot.desk.blotter import Blotter, Line
+from bot.desk.imports import import_file
+from bot.importers.options import Options
+from bot.live.process import Bot
+from bot.model.entry import Entry
+from bot.model.errors import Failure, UsageError
+from bot.model.settings_file import load_settings
+from bot.practice.stock import readings_for
+from bot.practice.venue import PracticeVenue
+from bot.simulator.scenario import Scenario
+
+PACE = Scenario(requests_per_second=6, collection_seconds=1.5, firm_seconds=2.5)
+"""Windows far shorter than the venue's, so that a few seconds show whole lives."""
+
+
+class Summary(msgspec.Struct):
+    config: str
+    rfos: int = 0
+    quoted: int = 0
+    fills: int = 0
+    filled_face: int = 0
+    passes: dict[str, int] = {}
+    edge: float = 0.0
+    """Dollars made against the simulator's true prices, before fees."""
+    example: str | None = None
+    """An RFO that is worth explaining."""
+
+
+def run_demo(
+    folder: Path, seconds: float, seed: int, bonds: Path | None, stop: Event, show: Callable[[Line], None]
+) -> Summary:
+    config = _settings_in(folder)
+    settings = load_settings(config)
+    if bonds is not None:
+        import_file(settings, "bonds", bonds, Options(as_of="now", force=True))
+    readings = replace(readings_for(settings), deadline_form="milliseconds")
+    blotter, summary = Blotter(), Summary(str(config))
+
+    def note(entries: Sequence[Entry]) -> None:
+        for line in blotter.read(entries):
+            if line.what == "fill" or (line.what == "quote" and not summary.fills):
+                summary.example = line.rfo
+            summary.fills += line.what == "fill"
+            summary.filled_face += (line.face or 0) * (line.what == "fill")
+            show(line)
+
+    venue, closing = PracticeVenue(settings, replace(PACE, seed=seed, readings=readings), stock_up=True), Event()
+    serving = Thread(target=venue.serve, args=[closing])
+    serving.start()
+    try:
+        with Bot(config) as bot:
+            bot.on_commit.append(note)
+            until = time.monotonic() + seconds
+            bot.run(lambda: stop.is_set() or time.monotonic() > until)
+    finally:
+        closing.set()
+        serving.join()
+    summary.rfos, summary.quoted = blotter.quoted + blotter.passes.total(), blotter.quoted
+    summary.passes, summary.edge = dict(blotter.passes.most_common()), round(venue.exchange.books.edge, 2)
+    return summary
+
+
+def _settings_in(folder: Path) -> Path:
+    """An earlier demo's settings and store are carried on with, and anybody else's are left alone."""
+    config = folder / "config.toml"
+    template = files("bot.practice").joinpath("demo.template").read_text()
+    try:
+        if config.exists() and config.read_bytes().startswith(template.partition("\n")[0].encode()):
+            return config
+        if config.exists() or (folder / "var").exists():
+            raise UsageError(f"{folder} has settings or a store that are not a demo's. Name another folder with --dir.")
+        folder.mkdir(parents=True, exist_ok=True)
+        rq, tr = free_ports(2)
+        config.write_text(template.format(rq=rq, tr=tr))
+    except OSError as error:
+        raise Failure(f"{config} cannot be written: {error.strerror}. Name another folder with --dir.") from None
+    return config
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as sockets:
+        return [sockets.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]

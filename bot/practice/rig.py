@@ -1,0 +1,145 @@
+"""The bot's engine and the practice venue joined in memory, on a virtual clock. A day takes seconds."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+from itertools import count
+from math import inf
+from pathlib import Path
+from typing import cast
+
+from bot.core.core import Core
+from bot.engine.clock import VirtualClock
+from bot.engine.engine import Engine
+from bot.engine.pricer import InProcessPricer
+from bot.engine.restore import restore
+from bot.engine.versions import load_in_process, succeeding
+from bot.fix.wire import FixWire
+from bot.model.commands import Command
+from bot.model.inputs import Adopted, Commanded, Input, Session, Started, Stopping
+from bot.model.settings import Settings
+from bot.simulator.exchange import Exchange
+from bot.simulator.link import MemoryLink
+from bot.store.reference import ReferenceStore
+from bot.store.trail import TrailStore
+
+
+class MemorySessions:
+    """Plays QuickFIX's part: it dials, redials, and hands the wire what the link delivers."""
+
+    def __init__(self, link: MemoryLink, wire: FixWire, expected: dict[Session, int], redial_seconds: float) -> None:
+        self.now = 0.0
+        """In seconds since the epoch, as the exchange counts."""
+        self._link = link
+        self._wire = wire
+        self._expected = expected
+        self._redial_seconds = redial_seconds
+        self._dialling: dict[Session, float] = dict.fromkeys(expected, 0.0)
+        self._up: set[Session] = set()
+
+    @property
+    def next_wake(self) -> float:
+        return min(self._link.next_wake, *self._dialling.values(), inf)
+
+    def send(self, name: str, msg_type: str, fields: Iterable[tuple[int, object]]) -> bool:
+        return self._link.send(cast(Session, name), msg_type, fields, self.now)
+
+    def log_out(self, name: str) -> None:
+        self.drop(cast(Session, name))
+        self._dialling.pop(cast(Session, name), None)
+
+    def log_on(self, name: str) -> None:
+        if name not in self._up:
+            self._dialling[cast(Session, name)] = self.now + self._redial_seconds
+
+    def drop(self, session: Session) -> None:
+        self._link.log_out(session, self.now)
+        self._deliver()
+
+    def advance(self, now: float) -> None:
+        self.now = now
+        self._link.advance(now)
+        self._deliver()
+        for session in [session for session, due in self._dialling.items() if due <= now]:
+            del self._dialling[session]
+            self._up.add(session)
+            self._wire.on_logon(session)
+            self._link.log_on(session, now, self._expected[session])
+            self._deliver()
+
+    def _deliver(self) -> None:
+        for _, session, text in self._link.take():
+            self._expected[session] = int(text.partition("\x0134=")[2].partition("\x01")[0]) + 1
+            self._wire.on_message(session, text)
+        for session in sorted(self._up - self._link.logged_on):
+            self._up.remove(session)
+            self._dialling[session] = self.now + self._redial_seconds
+            self._wire.on_logout(session)
+
+
+class Rig:
+    def __init__(
+        self,
+        exchange: Exchange,
+        clock: VirtualClock,
+        settings: Settings,
+        trail: TrailStore,
+        reference: ReferenceStore,
+        folder: Path = Path(),
+    ) -> None:
+        """The exchange and the clock start at the same moment. Strategies' files count from `folder`."""
+        self.exchange, self.clock, self.settings = exchange, clock, settings
+        self.trail, self.reference = trail, reference
+        self._folder = folder
+        self._epoch = clock().wall.timestamp() - clock().steady
+        self._link = MemoryLink(exchange, settings.venue.comp_id)
+        self._commands = count(1)
+        self.start()
+
+    def start(self) -> None:
+        """As a new process would. Whatever the last one had not committed is lost, and its sessions drop."""
+        now, venue = self._epoch + self.clock().steady, self.settings.venue
+        for session in sorted(self._link.logged_on):
+            self._link.log_out(session, now)
+        self._link.take()
+        self.core = Core(restore(self.trail), self.reference)
+        self._wire, self._pricer = FixWire(venue, self.clock), InProcessPricer()
+        expected = {name: self.core.state.numbers.get(name, 0) + 1 for name in venue.addresses("rq", "tr", "dc")}
+        self._wire.transport = self.sessions = MemorySessions(self._link, self._wire, expected, venue.reconnect_seconds)
+        self.sessions.now = now
+        self.engine = Engine(self.core, clock=self.clock, trail=self.trail, pricer=self._pricer, wire=self._wire)
+        self.tell(Started(version("rfobot")))
+        self.configure(self.settings)
+        self.adopt()
+
+    def stop(self) -> None:
+        self.tell(Stopping())
+        self.run(0)
+        self.engine.commit()
+
+    def configure(self, settings: Settings) -> None:
+        self.settings = settings
+        new = load_in_process(settings, self._folder, self._pricer)
+        if configured := succeeding(new, self.core.state.configured, owner="simulation"):
+            self.tell(configured)
+
+    def adopt(self) -> None:
+        if batches := self.reference.batches(after=self.core.state.batch):
+            self.tell(Adopted(tuple(batches)))
+
+    def command(self, command: Command) -> None:
+        self.tell(Commanded(f"{self._epoch:.0f}-{next(self._commands)}", "simulation", command))
+
+    def tell(self, event: Input) -> None:
+        self.engine.turn([event])
+
+    def run(self, seconds: float) -> None:
+        end = self.clock().steady + seconds
+        while True:
+            self.engine.turn(self._wire.take(self._wire.waiting))
+            self.sessions.advance(self._epoch + self.clock().steady)
+            if self._wire.waiting or self._pricer.waiting:
+                continue
+            if self.clock().steady >= end:
+                return
+            dues = (end, self.engine.next_turn(), self._wire.next_probe(), self.sessions.next_wake - self._epoch)
+            self.clock.advance_to(min(due for due in dues if due is not None))

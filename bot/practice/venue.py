@@ -1,0 +1,36 @@
+"""The practice venue on the addresses of a settings file."""
+
+from datetime import UTC, datetime
+from threading import Event
+
+from bot.desk.control import submit
+from bot.desk.stores import open_reference, read_trail
+from bot.engine.restore import restore
+from bot.model.settings import Settings
+from bot.practice import stock
+from bot.simulator.acceptor import Acceptor
+from bot.simulator.exchange import Exchange
+from bot.simulator.scenario import Scenario
+
+
+class PracticeVenue:
+    """Listens from the moment that it is made."""
+
+    def __init__(self, settings: Settings, scenario: Scenario, stock_up: bool = False) -> None:
+        """A store with made-up bonds, or any with `stock_up`, gets an inventory unless it has had positions."""
+        now = datetime.now(UTC)
+        with open_reference(settings) as store:
+            self.made_up = stock.is_made_up(store)
+            bonds = stock.make_up(store, scenario.seed, now) if self.made_up else stock.stock_of(store, settings, now)
+        with read_trail(settings) as trail:
+            positions = restore(trail).positions
+        if (self.made_up or stock_up) and not (positions.bonds or positions.as_of):
+            submit(settings, stock.inventory(bonds, scenario.seed))
+        self.bonds = len(bonds)
+        self.addresses = settings.venue.addresses("rq", "tr", "dc", "ob", "md")
+        self.exchange = Exchange(bonds, now.timestamp(), scenario)
+        folder = settings.data_dir / "practice-venue"
+        self._acceptor = Acceptor(self.exchange, settings.venue.comp_id, self.addresses, folder)
+
+    def serve(self, stop: Event) -> None:
+        self._acceptor.run(stop)

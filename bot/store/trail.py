@@ -1,0 +1,179 @@
+"""The trail: append-only, hash-chained, and written only by the holder of the lock."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Self
+
+import sqlalchemy as sa
+
+from bot.model.entry import Entry
+from bot.model.errors import Failure
+from bot.store.database import connect, is_current, migrate, writing
+from bot.store.rows import FIRST_LINK, Row, digest, to_row
+
+PAGE = 5000
+
+_trail = sa.table("trail", *map(sa.column, Row._fields))
+_snapshots = sa.table("snapshots", *map(sa.column, ("number", "release", "seal", "state")))
+
+
+class TrailStore:
+    def __init__(self, data_dir: Path, url: str | None = None) -> None:
+        self.engine = connect("trail", data_dir, url)
+        self._writer: sa.Connection | None = None
+        self._head: tuple[int, str] | None = None
+        """The last row that we know we wrote."""
+        marker = "?" if self.engine.dialect.paramstyle == "qmark" else "%s"
+        self._insert = f"INSERT INTO trail ({', '.join(Row._fields)}) VALUES ({', '.join([marker] * len(Row._fields))})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._drop_writer()
+        self.engine.dispose()
+
+    def is_current(self) -> bool:
+        with _explained():
+            return is_current(self.engine, "trail")
+
+    def migrate(self) -> None:
+        with _explained():
+            migrate(self.engine, "trail")
+
+    def append(self, entries: Sequence[Entry]) -> None:
+        try:
+            with _explained():
+                self._append(entries)
+        except Failure:
+            self._drop_writer()
+            raise
+
+    def _append(self, entries: Sequence[Entry]) -> None:
+        stored = self._head
+        if self._writer is None or stored is None:
+            stored = self.head()  # A commit that seemed to fail may have landed.
+            self._head = self._head or stored
+            self._writer = writing(self.engine).connect()
+        assert self._head is not None
+        number, link = self._head
+        rows = []
+        for entry in entries:
+            number += 1
+            rows.append(row := to_row(entry, number, link))
+            link = row.hash
+        if stored != self._head:
+            landed = stored[0] - self._head[0]
+            if not 0 < landed <= len(rows) or rows[landed - 1].hash != stored[1]:
+                raise Failure("something else has written to it, so restart the bot")
+            rows = rows[landed:]
+        if rows:
+            with self._writer.begin():
+                self._writer.exec_driver_sql(self._insert, rows)
+        self._head = number, link
+
+    def _drop_writer(self) -> None:
+        if self._writer is not None:
+            with suppress(sa.exc.SQLAlchemyError):
+                self._writer.invalidate()
+                self._writer.close()
+            self._writer = None
+
+    def head(self) -> tuple[int, str]:
+        """The last row's number and hash."""
+        last = self._fetch(sa.select(_trail.c.number, _trail.c.hash).order_by(_trail.c.number.desc()).limit(1))
+        return (last[0].number, last[0].hash) if last else (0, FIRST_LINK)
+
+    def rows(
+        self,
+        after: int = 0,
+        *,
+        kinds: Sequence[str] = (),
+        since: datetime | None = None,
+        until: datetime | None = None,
+    ) -> Iterator[Row]:
+        """In order, a page at a time, so that a slow reader never keeps a transaction open under the bot."""
+        query = sa.select(_trail).order_by(_trail.c.number).limit(PAGE)
+        if kinds:
+            query = query.where(_trail.c.kind.in_(kinds))
+        if since:
+            query = query.where(_trail.c.time >= since.astimezone(UTC).isoformat(timespec="microseconds"))
+        if until:
+            query = query.where(_trail.c.time < until.astimezone(UTC).isoformat(timespec="microseconds"))
+        while page := self._fetch(query.where(_trail.c.number > after)):
+            yield from map(Row._make, page)
+            after = page[-1].number
+
+    def entries(self, after: int = 0) -> Iterator[tuple[int, Entry]]:
+        return ((row.number, row.entry()) for row in self.rows(after))
+
+    def about(self, identifier: str) -> list[Row]:
+        """The rows of an RFO, found by its own ID, a QuoteID or an ExecID. A fill that has no RFO gives its own."""
+        column, identifier = _trail.c, identifier.encode(errors="backslashreplace").decode()
+        if rows := self._fetch(sa.select(_trail).where(column.rfo == identifier).order_by(column.number)):
+            return list(map(Row._make, rows))
+        refs = identifier, identifier.removesuffix("-CANCEL")
+        found = self._fetch(sa.select(_trail).where(column.ref.in_(refs)).order_by(column.number))
+        if not found:
+            raise Failure(f"The trail has no RFO, QuoteID or ExecID {identifier!r}. See `rfobot audit export`.")
+        rfo = next((row.rfo for row in found if row.rfo), None)
+        return self.about(rfo) if rfo else list(map(Row._make, found))
+
+    def last(self, kind: str, before: int) -> Row | None:
+        query = sa.select(_trail).where(_trail.c.kind == kind, _trail.c.number < before)
+        return next(map(Row._make, self._fetch(query.order_by(_trail.c.number.desc()).limit(1))), None)
+
+    def verify(self, known_hash: str | None = None) -> tuple[int, str]:
+        """Checks the chain, and that it holds a hash noted earlier. Gives its head, or fails at the first fault."""
+        number, link, found = 0, FIRST_LINK, known_hash in (None, FIRST_LINK)
+        for row in self.rows(after=-(2**62)):
+            number += 1
+            if row.number != number:
+                what = f"Row {number} was removed" if row.number > number else f"Row {row.number} was inserted"
+                raise Failure(f"{what}: the trail goes from row {number - 1} to row {row.number}.")
+            if row.hash != digest(link, row[:-1]):
+                raise Failure(f"Row {number} was changed, inserted or moved: its hash does not fit the chain.")
+            link, found = row.hash, found or row.hash == known_hash
+        if not found:
+            raise Failure(f"No row has the hash {known_hash}: the trail was cut off after row {number}, or rewritten.")
+        return number, link
+
+    def snapshot(self) -> tuple[int, bytes] | None:
+        query = sa.select(_snapshots, _trail.c.hash).join(_trail, _trail.c.number == _snapshots.c.number)
+        for found in self._fetch(query.where(_snapshots.c.release == version("rfobot"))):
+            if found.seal == _seal(found.hash, state := bytes(found.state)):
+                return found.number, state
+        return None
+
+    def save_snapshot(self, state: bytes) -> None:
+        """Of the state as it is after the last row."""
+        number, link = self.head()
+        with _explained(), writing(self.engine).begin() as connection:
+            connection.execute(sa.delete(_snapshots))
+            values = {"number": number, "release": version("rfobot"), "seal": _seal(link, state), "state": state}
+            connection.execute(sa.insert(_snapshots), values)
+
+    def _fetch(self, query: sa.Select[*tuple[object, ...]]) -> Sequence[sa.Row[*tuple[object, ...]]]:
+        with _explained(), self.engine.connect() as connection:
+            return connection.execute(query).all()
+
+
+def _seal(link: str, state: bytes) -> str:
+    """Ties a snapshot to its row, so that a damaged one, or one of another trail, is ignored."""
+    return hashlib.sha256(link.encode() + state).hexdigest()
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except (sa.exc.SQLAlchemyError, OSError) as error:
+        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+        raise Failure(f"The trail's database failed: {cause}") from None
