@@ -1,8 +1,12 @@
 import os
 import shutil
+import tempfile
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
+
+pytest.register_assert_rewrite("tests.bench", "tests.peer", "tests.script")
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -30,3 +34,48 @@ def program():
 
 def _do_without(reason):
     (pytest.fail if os.environ.get("RFOBOT_TEST_ALL") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def empty_stores(tmp_path_factory):
+    """Copying migrated stores is much quicker than migrating them."""
+    from bot.store.database import connect, migrate
+
+    folder = tmp_path_factory.mktemp("stores")
+    for branch in ("trail", "reference"):
+        migrate(engine := connect(branch, folder), branch)
+        engine.dispose()
+    return folder
+
+
+@pytest.fixture
+def make_bench(tmp_path, empty_stores):
+    """Keywords are tables of the settings, laid over the usual ones."""
+    from tests.bench import Bench
+
+    with ExitStack() as benches:
+
+        def make(**settings):
+            folder = Path(tempfile.mkdtemp(dir=tmp_path))
+            shutil.copytree(empty_stores, folder / "var")
+            return benches.enter_context(closing(Bench(folder, **settings)))
+
+        yield make
+
+
+@pytest.fixture
+def bench(make_bench):
+    return make_bench()
+
+
+@pytest.fixture
+def make_desk(tmp_path):
+    from tests.peer import Desk
+
+    with ExitStack() as desks:
+        yield lambda **settings: desks.enter_context(closing(Desk(tmp_path, **settings)))
+
+
+@pytest.fixture
+def desk(make_desk):
+    return make_desk()
