@@ -97,9 +97,7 @@ def calc(
     from bot.importers.options import Options
     from bot.importers.table import Skip
 
-    options = Options(
-        product=product, map=tuple(map_ or ()), sheet=sheet, dates=dates, rates=rates, decimal=decimal
-    )
+    options = Options(product=product, map=tuple(map_ or ()), sheet=sheet, dates=dates, rates=rates, decimal=decimal)
     rows, failed = [], []
     for name, answer in calculate(file, convention, options):
         if isinstance(answer, Skip):

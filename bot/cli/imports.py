@@ -130,9 +130,7 @@ def curve(
 def positions(
     context: typer.Context,
     file: File,
-    partial: Annotated[
-        bool, typer.Option("--partial", help="Leave bonds that are not listed as they are.")
-    ] = False,
+    partial: Annotated[bool, typer.Option("--partial", help="Leave bonds that are not listed as they are.")] = False,
     as_of: AsOf = None,
     force: Force = False,
     dry_run: DryRun = False,

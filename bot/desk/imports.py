@@ -87,9 +87,7 @@ class _Import:
     def bonds(self) -> Imported:
         table = self._table(bonds.LAYOUT, also=marks.LAYOUT.fields)
         with self._writing() as batch:
-            loaded = batch.add_bonds(
-                bonds.read_bonds(table, self._now, self._dummies), bonds.fields_given(table)
-            )
+            loaded = batch.add_bonds(bonds.read_bonds(table, self._now, self._dummies), bonds.fields_given(table))
             result = _result(table, loaded)
             if batch.bonds.unchanged:
                 result.notes.append(f"Unchanged since the last import: {batch.bonds.unchanged:,}.")
@@ -101,9 +99,7 @@ class _Import:
             if self._options.as_of:
                 result.marks = self._add_marks(self._table(marks.LAYOUT, also=bonds.LAYOUT.fields), batch)
             elif self._has(marks.LAYOUT, bonds.LAYOUT):
-                result.notes.append(
-                    "The file's prices were not loaded. To quote from them: rfobot import marks FILE"
-                )
+                result.notes.append("The file's prices were not loaded. To quote from them: rfobot import marks FILE")
         return result
 
     def marks(self) -> Imported:
@@ -121,9 +117,7 @@ class _Import:
         entries = restricted.read_restricted(table, self._dummies, self._id_of)
         result = _result(table, len(entries), may_be_empty=True)
         if unknown := self._issuers_without_bonds(entries):
-            result.warnings.append(
-                f"Issuers that match no bond in the store: {_some(unknown)}. Check the spelling."
-            )
+            result.warnings.append(f"Issuers that match no bond in the store: {_some(unknown)}. Check the spelling.")
         if not entries:
             result.warnings.append("The list is empty, so nothing is restricted.")
         with self._writing() as batch:
@@ -139,7 +133,7 @@ class _Import:
             result.warnings.append("The file lists no bond, so every position goes to zero.")
         if not self._options.dry_run:
             command = SetPositions(tuple(book), as_of, self._options.partial, self._file)
-            result.notes += submit(self._settings, command).notes
+            self._submit(command, result)
         return result
 
     def trades(self) -> Imported:
@@ -148,9 +142,7 @@ class _Import:
         result = _result(table, len(trades), may_be_empty=True)
         self._warn_of_unknown([trade.id for trade in trades], result)
         if trades and not self._options.dry_run:
-            receipt = submit(self._settings, AddTrades(tuple(trades), self._file))
-            result.loaded = receipt.applied
-            result.notes += receipt.notes
+            self._submit(AddTrades(tuple(trades), self._file), result)
         return result
 
     def _add_marks(self, table: Table, batch: BatchWriter) -> Imported:
@@ -164,9 +156,7 @@ class _Import:
                 "Their bonds are passed until: rfobot marks accept ID"
             )
         if 0 < written.compared == written.repeated:
-            result.warnings.append(
-                "Every price repeats the last one loaded for its bond. Is this an old file?"
-            )
+            result.warnings.append("Every price repeats the last one loaded for its bond. Is this an old file?")
         if written.without_terms:
             result.warnings.append(
                 f"Marks for bonds that the store does not have: {written.without_terms:,}. "
@@ -175,6 +165,12 @@ class _Import:
         if written.older:
             result.notes.append(f"Kept as history only, since the store has newer marks: {written.older:,}.")
         return result
+
+    def _submit(self, command: SetPositions | AddTrades, result: Imported) -> None:
+        receipt = submit(self._settings, command)
+        result.skipped += result.loaded - receipt.applied
+        result.loaded = receipt.applied
+        result.notes += receipt.notes
 
     def _has(self, layout: Layout, beside: Layout) -> bool:
         try:
@@ -186,9 +182,7 @@ class _Import:
         return self._store.id_of(identifier, self._latest)
 
     def _warn_of_unknown(self, ids: list[str], result: Imported) -> None:
-        if unknown := [
-            bond_id for bond_id in dict.fromkeys(ids) if not self._store.find(bond_id, self._latest)
-        ]:
+        if unknown := [bond_id for bond_id in dict.fromkeys(ids) if not self._store.find(bond_id, self._latest)]:
             result.warnings.append(
                 f"Bonds that the store does not have, so that their risk is unknown: {_some(unknown)}."
             )
@@ -205,11 +199,7 @@ class _Import:
 def _result(table: Table, loaded: int, may_be_empty: bool = False) -> Imported:
     if not loaded and (table.skipped or not may_be_empty):
         causes = "".join(f"\n  line {skip.line}: {skip.cause}" for skip in table.skips[:10])
-        why = (
-            f"Every row was skipped ({table.skipped:,}):{causes}"
-            if causes
-            else "It has no rows under its header."
-        )
+        why = f"Every row was skipped ({table.skipped:,}):{causes}" if causes else "It has no rows under its header."
         raise Failure(f"Nothing was loaded from the file of {table.layout.kind}. {why}")
     columns = {field: column.heading for field, column in table.columns.items()}
     return Imported(loaded, table.skipped, table.skips, table.warnings, columns=columns)

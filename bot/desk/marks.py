@@ -52,9 +52,7 @@ class MarkPricer:
                 return abs(self.analytics(bond, new, settle).price - self.analytics(bond, old, settle).price)
             except Unpriceable:
                 pass
-        duration = (
-            min(max(years_between(settle, bond.maturity), 0), _ROUGH_DURATION) if bond else _ROUGH_DURATION
-        )
+        duration = min(max(years_between(settle, bond.maturity), 0), _ROUGH_DURATION) if bond else _ROUGH_DURATION
         if old.yield_ is not None and new.yield_ is not None:
             return float(abs(new.yield_ - old.yield_)) * duration
         if old.spread is not None and new.spread is not None:
@@ -77,9 +75,7 @@ class MarkPricer:
 def accept_marks(settings: Settings, identifiers: Sequence[str]) -> list[Mark]:
     """All of them or none, as one more batch."""
     with open_reference(settings) as store, store.writing("", lambda: datetime.now(UTC)) as batch:
-        ids = {
-            store.id_of(identifier.strip().upper(), batch.number): identifier for identifier in identifiers
-        }
+        ids = {store.id_of(identifier.strip().upper(), batch.number): identifier for identifier in identifiers}
         accepted = batch.accept_marks(ids)
         if without := ids.keys() - {mark.id for mark in accepted}:
             names = ", ".join(ids[bond_id] for bond_id in sorted(without))

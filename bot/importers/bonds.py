@@ -41,9 +41,7 @@ def read_bonds(table: Table, now: datetime, dummies: bool) -> Iterator[Bond]:
     def build(values: Values) -> Bond:
         bond = terms.bond(*identity.take(values), values)
         if bond.maturity.year < 1980:
-            raise Unreadable(
-                f"it matured in {bond.maturity.year}: did a spreadsheet misread a two-digit year?"
-            )
+            raise Unreadable(f"it matured in {bond.maturity.year}: did a spreadsheet misread a two-digit year?")
         repeats.check(bond.id, bond.id, bond)
         coupons.add(bond.coupon)
         return bond
@@ -68,11 +66,10 @@ class Terms:
 
     def __init__(self, table: Table, notation: Notation) -> None:
         self._table = table
+        self._has_oddities = not table.columns.keys().isdisjoint((*HINTS, "frequency", "day_count"))
         self._call_day, self._call_price = notation.day("calls", ahead=True), notation.price()
         self.parsers: dict[str, Parser] = {
-            **dict.fromkeys(
-                ("security_type", "issuer", "sector", "rating", "tax_status", "description"), str
-            ),
+            **dict.fromkeys(("security_type", "issuer", "sector", "rating", "tax_status", "description"), str),
             **dict.fromkeys(("callable", "sinking"), yes_or_no),
             **{field: notation.day(field) for field in ("dated", "first_coupon")},
             **{field: notation.day(field, ahead=True) for field in ("maturity", "last_coupon", "call_date")},
@@ -99,8 +96,9 @@ class Terms:
             words = f"{type_} {sector} {values.get('description', '')}"
             values["kind"] = kind_of(words, values["product"], cusip or "", values.get("coupon"))
         _settle_coupon(values)
-        _settle_kind(values)
-        _settle_calls(values)
+        if self._has_oddities:
+            _settle_kind(values)
+            _settle_calls(values)
         return Bond(bond_id, cusip=cusip, figi=figi, **values)
 
     def _product(self, bond_id: str, cusip: str, type_: str, sector: str) -> str:

@@ -30,6 +30,8 @@ class Unreadable(ValueError):
 
 def text_of(cell: str) -> str:
     """The cell less the wrapping that guards it from a spreadsheet. Empty if it stands for nothing."""
+    if len(cell) > 8 and cell.isalnum() and cell.isascii():  # Most identifiers, and there are millions.
+        return cell
     text = cell.strip()
     if not (text.isascii() and text.isprintable()) or "  " in text:
         text = " ".join(_UNSEEN.sub("", unicodedata.normalize("NFC", text)).split())
@@ -52,6 +54,8 @@ def word_of(text: str) -> str:
 
 def split_number(text: str) -> tuple[int, str, str]:
     """The sign, the digits and the unit."""
+    if _PLAIN.fullmatch(text):
+        return 1, text, ""
     text = re.sub(r"(?i)US\$|\$|\bUSD\b", "", plain(text)).strip()
     sign = 1
     if text[:1] + text[-1:] == "()":
@@ -70,9 +74,7 @@ def mark_shown(digits: str) -> DecimalMark | None:
         return None
     if _PLAIN.fullmatch(digits) or _GROUPED["point"].fullmatch(digits):
         return "point"
-    return (
-        "comma" if _PLAIN.fullmatch(digits.replace(",", ".")) or _GROUPED["comma"].fullmatch(digits) else None
-    )
+    return "comma" if _PLAIN.fullmatch(digits.replace(",", ".")) or _GROUPED["comma"].fullmatch(digits) else None
 
 
 def decimal_of(digits: str, mark_for: Callable[[str], DecimalMark]) -> Decimal:

@@ -40,9 +40,7 @@ def order_shown(text: str) -> DateOrder | None:
     return "dmy" if second <= 12 < first <= 31 else "mdy" if first <= 12 < second <= 31 else None
 
 
-def when_of(
-    text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date | None = None
-) -> When:
+def when_of(text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date | None = None) -> When:
     """A time without a zone is New York's, and one without a date is on `day`.
 
     A year of two digits is the latest that it can be, up to `last_year`. `order_for` is asked only about a
@@ -52,9 +50,7 @@ def when_of(
     try:
         if _SERIAL.fullmatch(text):
             days = float(text.replace(",", "."))
-            return _when(
-                datetime.combine(date(1899, 12, 30), time()) + timedelta(seconds=round(days * 86400))
-            )
+            return _when(datetime.combine(date(1899, 12, 30), time()) + timedelta(seconds=round(days * 86400)))
         if not (match := _WITH_TIME.fullmatch(text)):
             return _date(text, order_for, last_year)
         day = _date(match[1], order_for, last_year) if match[1] else day

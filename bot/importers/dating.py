@@ -32,11 +32,7 @@ def read_when(text: str, now: datetime, order: DateOrder | None = None) -> When:
         return order
 
     try:
-        return (
-            now
-            if text.strip().lower() == "now"
-            else when_of(text.strip(), order_for, now.year + 10, day_of(now))
-        )
+        return now if text.strip().lower() == "now" else when_of(text.strip(), order_for, now.year + 10, day_of(now))
     except Unreadable as error:
         raise UsageError(f'--as-of "{text}" {error}, or "now".') from None
 
@@ -53,9 +49,7 @@ def stamp_of(when: When, now: datetime) -> Stamp:
 
 
 def shown(when: When) -> str:
-    return (
-        f"{when.astimezone(NEW_YORK):%Y-%m-%d %H:%M:%S} New York" if isinstance(when, datetime) else str(when)
-    )
+    return f"{when.astimezone(NEW_YORK):%Y-%m-%d %H:%M:%S} New York" if isinstance(when, datetime) else str(when)
 
 
 class Dating:

@@ -120,9 +120,7 @@ def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Gr
         if start.startswith(b"PK\3\4"):
             yield list(_sheets(file, files, progress))
         elif start.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
-            raise Failure(
-                f"{path.name} is an xls, a PDF, locked or compressed. Save it as CSV or plain xlsx."
-            )
+            raise Failure(f"{path.name} is an xls, a PDF, locked or compressed. Save it as CSV or plain xlsx.")
         elif not start:
             raise Failure(f"{path.name} is empty. Export it again.")
         else:

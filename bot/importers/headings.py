@@ -71,9 +71,7 @@ _UNITS = {
 }
 _UNIT = "|".join(f"({spellings})" for spellings in _UNITS.values())
 _WITH_UNIT = re.compile(rf"(.*?)(?:^|[ _,(\[]+|(?=%))(?:in )?(?:{_UNIT})[)\]]?", re.IGNORECASE)
-_TENOR = re.compile(
-    r"(\d{1,3}(?:[.,]\d{1,2})?)[ _-]*(w|wk|week|m|mo|mth|month|y|yr|year)s?\.?", re.IGNORECASE
-)
+_TENOR = re.compile(r"(\d{1,3}(?:[.,]\d{1,2})?)[ _-]*(w|wk|week|m|mo|mth|month|y|yr|year)s?\.?", re.IGNORECASE)
 _IN_A_YEAR = {"w": 365.25 / 7, "m": 12, "y": 1}
 
 
@@ -172,11 +170,7 @@ def _named(name: str, columns: list[Column]) -> Column | None:
 def _labels_a_date(row: list[str], place: int) -> bool:
     """Some sheets put `Date, 03/24/26` in the header's row, beside the table."""
     beside = row[max(place - 1, 0) : place + 2]
-    return word_of(row[place]) in _WORDS["as_of"] and any(
-        DATE_IN_TEXT.fullmatch(text_of(cell)) for cell in beside
-    )
+    return word_of(row[place]) in _WORDS["as_of"] and any(DATE_IN_TEXT.fullmatch(text_of(cell)) for cell in beside)
 
 
-_WORDS = {
-    field: [word_of(name) for name in (field, *others.split(","))] for field, others in _SPELLINGS.items()
-}
+_WORDS = {field: [word_of(name) for name in (field, *others.split(","))] for field, others in _SPELLINGS.items()}

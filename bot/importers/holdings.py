@@ -8,7 +8,7 @@ from decimal import Decimal
 from bot.importers import dating
 from bot.importers.cells import Unreadable, trimmed, word_of
 from bot.importers.dates import When
-from bot.importers.dating import Dating, shown
+from bot.importers.dating import Dating, Stamp, shown
 from bot.importers.headings import IDENTIFIERS, Layout
 from bot.importers.identity import Identity
 from bot.importers.notation import Notation
@@ -71,7 +71,13 @@ def read_positions(
         )
     if several := [bond_id for bond_id, own in lots.items() if len(own) > 1]:
         table.warnings.append(f"Bonds on several rows got their sum: {len(several):,}, such as {several[0]}.")
-    return [_summed(own) for own in lots.values()], _time_of_book(own_dates, dates)
+    stamp = _time_of_book(own_dates, dates)
+    if stamp == (now, True):
+        table.warnings.append(
+            "The file has today's date and no time, so it counts as of now, with today's fills in it. "
+            "A start-of-day file needs a time, such as --as-of 07:00."
+        )
+    return [_summed(own) for own in lots.values()], stamp.as_of if stamp else None
 
 
 def read_trades(table: Table, now: datetime, dummies: bool, resolve: Resolve) -> list[Trade]:
@@ -88,7 +94,8 @@ def read_trades(table: Table, now: datetime, dummies: bool, resolve: Resolve) ->
         repeats.check(f"trade {trade.trade_id}", trade.trade_id, trade)
         return trade
 
-    own = {"trade_id": str, "side": _side, "face": notation.size("face"), "price": notation.price("price")}
+    own: dict[str, Parser] = {"trade_id": str, "side": _side}
+    own |= {"face": notation.size("face"), "price": notation.price("price")}
     return list(table.read(identity.parsers | dates.parsers | own, build))
 
 
@@ -122,7 +129,7 @@ def _summed(lots: list[Holding]) -> Holding:
     return Holding(lots[0].id, face, price, available)
 
 
-def _time_of_book(own_dates: set[When], dates: Dating) -> datetime | None:
+def _time_of_book(own_dates: set[When], dates: Dating) -> Stamp | None:
     if len(own_dates) > 1:
         first, second, *_ = sorted(map(shown, own_dates))
         raise Failure(
@@ -131,6 +138,6 @@ def _time_of_book(own_dates: set[When], dates: Dating) -> datetime | None:
         )
     own = own_dates.pop() if own_dates else dates.title
     try:
-        return dates.stamp(own).as_of if own or dates.given else None
+        return dates.stamp(own) if own or dates.given else None
     except Unreadable as error:
         raise Failure(f"The file's date {error}. Correct it, or check this machine's clock.") from None

@@ -2,7 +2,7 @@
 
 import re
 
-from bot.bonds.identifiers import Source, cusip_of, isin_of, source_of
+from bot.bonds.identifiers import Source, isin_of, source_of
 from bot.importers.cells import Unreadable, plain
 from bot.importers.headings import IDENTIFIERS
 from bot.importers.table import Parser, Table, Values
@@ -10,6 +10,8 @@ from bot.importers.table import Parser, Table, Values
 _DUMMY = re.compile(r"[0-9A-Z]{9}|[A-Z]{2}[0-9A-Z]{10}")
 _AS_NUMBER = re.compile(r"(\d{5,9})([.,]0+)?", re.ASCII)
 _BEYOND_REPAIR = re.compile(r"\d([.,]\d+)?E[+-]?\d+|.*\d[-/].*[-/]\d.*")
+
+Ids = tuple[str, str | None, str | None]
 
 
 class Identity:
@@ -20,7 +22,7 @@ class Identity:
         self._fields = [field for field in IDENTIFIERS if field in table.columns]
         self.parsers: dict[str, Parser] = dict.fromkeys(self._fields, str)
 
-    def take(self, values: Values) -> tuple[str, str | None, str | None]:
+    def take(self, values: Values) -> Ids:
         """Removes the row's identifiers, and gives its `Bond.id`, CUSIP and FIGI."""
         found: dict[Source, str] = {}
         faulty = []
@@ -30,19 +32,12 @@ class Identity:
                     faulty.append(text)
                 elif found.setdefault(source, text) != text:
                     raise Unreadable(f"{found[source]} and {text} are different bonds")
-        if not found:
-            found = self._mended(faulty)
-        isin, cusip, figi = found.get("isin"), found.get("cusip"), found.get("figi")
-        if isin and cusip and isin[2:11] != cusip and cusip_of(isin):
-            raise Unreadable(f"ISIN {isin} and CUSIP {cusip} are different bonds")
-        if isin:
-            return isin, cusip or cusip_of(isin), figi
-        return isin_of(cusip) if cusip else found["figi"], cusip, figi
+        return _ids(found or self._mended(faulty))
 
     def of(self, text: str) -> str:
         """The `Bond.id` for a lone identifier."""
-        found = {source: _tidy(text)} if (source := source_of(_tidy(text))) else self._mended([_tidy(text)])
-        return isin_of(found["cusip"]) if "cusip" in found else found.popitem()[1]
+        text = _tidy(text)
+        return _ids({source: text} if (source := source_of(text)) else self._mended([text]))[0]
 
     def _mended(self, texts: list[str]) -> dict[Source, str]:
         for text in texts:
@@ -57,6 +52,17 @@ class Identity:
         if _DUMMY.fullmatch(texts[0]):
             raise Unreadable(f"{texts[0]} has a wrong check digit")
         raise Unreadable(f'"{texts[0][:60]}" is not an ISIN, a CUSIP or a FIGI')
+
+
+def _ids(found: dict[Source, str]) -> Ids:
+    cusip, figi = found.get("cusip"), found.get("figi")
+    if (isin := found.get("isin")) is None:
+        return isin_of(cusip) if cusip else found["figi"], cusip, figi
+    if not isin.startswith(("US", "CA")):
+        return isin, cusip, figi
+    if cusip and cusip != isin[2:11]:
+        raise Unreadable(f"ISIN {isin} and CUSIP {cusip} are different bonds")
+    return isin, isin[2:11], figi
 
 
 def _tidy(text: str) -> str:

@@ -66,7 +66,7 @@ def kind_named(text: str) -> str:
 
 def kind_of(words: str, product: Product, cusip: str, coupon: float | None) -> str:
     """For a row that has no kind of its own, from the words of its type, sector and description."""
-    signs = [match.lastgroup for match in _SIGNS.finditer(words.upper())]
+    signs = () if words.isspace() else [match.lastgroup for match in _SIGNS.finditer(words.upper())]
     for sign in signs:
         if sign and sign not in _PRICED_SIGNS:
             return "step-up" if sign == "step" else sign

@@ -59,9 +59,7 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
     texts: dict[str, Parser] = dict.fromkeys((*_LEVELS, "source", "curve", "benchmark"), str)
     yield from table.read(identity.parsers | dates.parsers | texts, build)
     if by_yield and word_of(heading := table.columns["yield"].heading).startswith(("ytm", "yieldtomat")):
-        table.warnings.append(
-            f'"{heading}" is taken as the yield to worst, which is wrong for a callable bond.'
-        )
+        table.warnings.append(f'"{heading}" is taken as the yield to worst, which is wrong for a callable bond.')
 
 
 def _level_parsers(table: Table, notation: Notation) -> dict[str, Parser]:
@@ -70,9 +68,7 @@ def _level_parsers(table: Table, notation: Notation) -> dict[str, Parser]:
     return {field: table.cell_reader(field, parsers[field]) for field in _LEVELS if field in table.columns}
 
 
-def _level(
-    values: Values, parsers: dict[str, Parser]
-) -> tuple[Decimal | None, Decimal | None, Decimal | None]:
+def _level(values: Values, parsers: dict[str, Parser]) -> tuple[Decimal | None, Decimal | None, Decimal | None]:
     """The price, the yield and the spread, of which the first that is present is set."""
 
     def level(field: str) -> Decimal | None:

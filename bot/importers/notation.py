@@ -100,9 +100,7 @@ class Notation:
             sign, digits, unit = split_number(text)
             if (times := _TIMES.get(unit or self._unit(field))) is None:
                 raise Unreadable("is not a size")
-            face = times * decimal_of(
-                digits, self._mark_of_small if unit else self._mark_of_large(field, ",")
-            )
+            face = times * decimal_of(digits, self._mark_of_small if unit else self._mark_of_large(field, ","))
             if face > MAX_FACE or (face < 1000 and face % 1):
                 raise Unreadable("is not a face value in dollars")
             return sign * int(face)
@@ -169,11 +167,7 @@ class Notation:
                 return self._options.dates
             if len(self._orders) == 1:
                 return next(iter(self._orders))
-            why = (
-                "the file has dates in both orders"
-                if self._orders
-                else "no other date in the file settles it"
-            )
+            why = "the file has dates in both orders" if self._orders else "no other date in the file settles it"
             raise UsageError(
                 f"{self._name(field)} has {text}, which could be month first or day first, and {why}. "
                 "Say --dates mdy or --dates dmy."
@@ -190,11 +184,7 @@ class Notation:
         """No price or rate has thousands, so 99,125 has a decimal comma, unless the file uses points."""
         if "." in digits or self._options.decimal == "point":
             return "point"
-        return (
-            "comma"
-            if self._options.decimal or "point" not in self._marks or "comma" in self._marks
-            else "point"
-        )
+        return "comma" if self._options.decimal or "point" not in self._marks or "comma" in self._marks else "point"
 
     def _mark_of_large(self, field: str, usual: str) -> Callable[[str], DecimalMark]:
         """`usual` is the sign that an American file would have in such a column, which needs no asking."""

@@ -35,6 +35,7 @@ Values = dict[str, Any]
 
 _LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
 _LIKE_A_NUMBER = re.compile(r"[-+($ ]*\.?\d")
+_BRIEF = re.compile(r"\w[^ :]*( [^ :]+){0,2}")
 _NO_BOND = re.compile(
     r"(?i)\W*((grand |sub-?)?totals?|sum)\W*$|total (face|par|positions?|holdings|[a-z]+s)\W*$"
     r"|\W*(usd? )?cash\b|us dollars?$|(date )?(as of|downloaded|exported|generated|printed)\b"
@@ -104,9 +105,7 @@ class Table:
             try:
                 if len(row) != width or width != spanned:
                     row = self._fitted(row)
-                yield build(
-                    {field: value for field, at, read in cells if (value := read(row[at])) is not None}
-                )
+                yield build({field: value for field, at, read in cells if (value := read(row[at])) is not None})
             except Unreadable as error:
                 if skip := self._skip(row + [""] * width, str(error)):
                     yield skip
@@ -124,7 +123,7 @@ class Table:
                 raise Unreadable(f'{self.columns[field].heading} "{text[:60]}" {error}') from None
 
         # A million rows have only some thousands of different coupons, dates and issuers.
-        return read if field in IDENTIFIERS else lru_cache(1 << 15)(read)
+        return read if field in (*IDENTIFIERS, "description") else lru_cache(1 << 16)(read)
 
     def texts(self, fields: Sequence[str]) -> Iterator[tuple[str, str]]:
         """A separate pass over some columns, to learn how the file writes them. Blank cells are left out."""
@@ -142,9 +141,7 @@ class Table:
         for row in self._above:
             title, start = " ".join(filter(None, map(text_of, row))), 0
             for match in DATE_IN_TEXT.finditer(title):
-                label = re.sub(
-                    r"(?i)\b(mon|tues|wednes|thurs|fri|satur|sun)day", "", title[start : match.start()]
-                )
+                label = re.sub(r"(?i)\b(mon|tues|wednes|thurs|fri|satur|sun)day", "", title[start : match.start()])
                 if _DATE_LABEL.fullmatch(word_of(label)) and not re.search("(?i)export|print|generat", label):
                     dates.append(match[0])
                 start = match.end()
@@ -168,14 +165,8 @@ class Table:
         if self._grid.separator and len(row) > self._named:
             split = self._grid.separator == "," and any(map(_split_thousands, row, row[1:]))
             spilled = any(map(str.strip, row[self._named :]))
-            if (
-                (spilled or split)
-                if len(row) > width
-                else (spilled and split and row[self._named].isdecimal())
-            ):
-                raise Unreadable(
-                    f"it has more cells than the header's {self._named}: quote any with a separator"
-                )
+            if (spilled or split) if len(row) > width else (spilled and split and row[self._named].isdecimal()):
+                raise Unreadable(f"it has more cells than the header's {self._named}: quote any with a separator")
         return row + [""] * (width - len(row))
 
     def _check_quotes(self, row: list[str]) -> None:
@@ -215,9 +206,9 @@ class Table:
         return True
 
     def _is_note(self, row: list[str]) -> bool:
-        """It has nothing like an identifier or a number, and no single word where each value should be."""
-        words = {f: c for f, c in self.columns.items() if re.fullmatch(r"\w\S*", text_of(row[c.place]))}
-        return not any(self._signs_of_data(row)) and bool(self.layout.lacking(words))
+        """It has nothing like an identifier or a number, and a gap or prose where a value is needed."""
+        brief = {field: at for field, at in self.columns.items() if _BRIEF.fullmatch(text_of(row[at.place]))}
+        return not any(self._signs_of_data(row)) and bool(self.layout.lacking(brief))
 
     def _may_be_a_bond(self, row: list[str]) -> bool:
         ids = [text_of(row[self.columns[field].place]) for field in IDENTIFIERS if field in self.columns]
@@ -251,9 +242,7 @@ def _find_header(grids: Sequence[Grid], layout: Layout, chosen: dict[str, str], 
     if len(whole) > 1 and whole[0].grid.name:
         names = [header.grid.name for header in whole]
         if not (whole := [header for header in whole if word_of(header.grid.name) == layout.kind]):
-            raise UsageError(
-                f"Sheets {listed(names)} could each hold the {layout.kind}. Choose with --sheet."
-            )
+            raise UsageError(f"Sheets {listed(names)} could each hold the {layout.kind}. Choose with --sheet.")
     if not whole:
         raise _no_table(max(best, key=merit, default=None), layout, chosen)
     return max(whole, key=merit)
@@ -269,6 +258,5 @@ def _no_table(nearest: _Header | None, layout: Layout, chosen: dict[str, str]) -
     check_header(row, {}, chosen)
     cure = "Rename the columns" if lacking[0] == ("tenor",) else f"Name it with --map {lacking[0][0]}=COLUMN"
     return Failure(
-        f"The header on line {line} has no column for: {needs}. "
-        f"It has {listed(list(map(text_of, row)))}. {cure}."
+        f"The header on line {line} has no column for: {needs}. It has {listed(list(map(text_of, row)))}. {cure}."
     )

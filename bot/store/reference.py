@@ -125,13 +125,13 @@ class ReferenceStore:
     def issuers(self) -> set[str]:
         """Every name that a restriction on an issuer could match."""
         with self._engine.connect() as connection:
-            every = map(
-                bond_of, connection.scalars(sa.select(bonds.c.terms).execution_options(yield_per=5000))
-            )
+            every = map(bond_of, connection.scalars(sa.select(bonds.c.terms).execution_options(yield_per=5000)))
             return {bond.issuer or bond.description or "" for bond in every}
 
     def id_of(self, identifier: str, batch: int) -> str:
         """The `Bond.id` that it stands for, or would if we knew the bond."""
+        if not identifier.isprintable():
+            return ascii(identifier)
         return str(self._bond_id(key=key_of(identifier), batch=batch)[0][0])
 
     def held_marks(self, identifier: str, batch: int) -> list[Mark]:
@@ -189,9 +189,7 @@ class ReferenceStore:
     def _admitted(self, bond: Bond) -> Bond:
         for identifier in filter(None, (bond.id, bond.cusip, bond.figi)):
             if self.environment != "test" and not source_of(identifier):
-                raise Failure(
-                    f'{identifier} has a wrong check digit, which only environment = "test" admits.'
-                )
+                raise Failure(f'{identifier} has a wrong check digit, which only environment = "test" admits.')
         return bond
 
     def _read_changes(self, batch: int) -> tuple[int, int]:

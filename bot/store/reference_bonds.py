@@ -57,7 +57,7 @@ class BondWriter:
     def _rename(self, former: str, bond_id: str) -> None:
         """Its marks follow it, unless the new id has terms already: then its past answers would change."""
         self.renamed.append(former)
-        if self._bulk.terms([bond_id]):
+        if self._bulk.known([bond_id]):
             return
         sources = sa.select(chains.c.source, chains.c.last).where(chains.c.id == former)
         rows = [(bond_id, *row) for row in self._bulk.connection.execute(sources)]

@@ -26,12 +26,18 @@ class Bulk:
         self.connection = connection
         self._sqlite = connection.dialect.name == "sqlite"
 
-    def among(self, column: sa.ColumnElement[Any], keys: Collection[str]) -> sa.ColumnElement[bool]:
-        """The keys travel as one value, since binding thousands costs more than looking them up."""
+    def having(self, column: sa.ColumnClause[Any], keys: Collection[str]) -> sa.Join:
+        """The column's table, for the rows with one of the keys.
+
+        The keys travel as one value, since binding thousands costs more than looking them up.
+        """
+        wanted = sorted(set(keys))
         if self._sqlite:
-            each = sa.func.json_each(json_text(list(keys))).table_valued("value")
-            return column.in_(sa.select(each.c.value))
-        return column == sa.any_(sa.literal(list(keys), sa.ARRAY(sa.Text)))
+            each = sa.func.json_each(json_text(wanted)).table_valued("value")
+        else:
+            each = sa.func.unnest(sa.literal(wanted, sa.ARRAY(sa.Text))).table_valued("value").render_derived()
+        assert column.table is not None
+        return each.join(column.table, column == each.c.value)
 
     def insert(self, table: sa.TableClause, columns: Sequence[str], rows: list[Any], then: str = "") -> None:
         if rows:
@@ -41,13 +47,16 @@ class Bulk:
 
     def aliased(self, keys: Collection[str]) -> dict[str, str]:
         """The bond's id, for each of the keys that is an alias."""
-        query = sa.select(aliases.c.alias, aliases.c.id).where(self.among(aliases.c.alias, keys))
-        return self._pairs(query.order_by(aliases.c.alias, aliases.c.batch))
+        query = sa.select(aliases.c.alias, aliases.c.id).select_from(self.having(aliases.c.alias, keys))
+        return self._pairs(query.order_by(aliases.c.batch))
 
     def terms(self, ids: Collection[str]) -> dict[str, str]:
         """The latest, as stored, for each of the ids that has any."""
-        query = sa.select(bonds.c.id, bonds.c.terms).where(self.among(bonds.c.id, ids))
-        return self._pairs(query.order_by(bonds.c.id, bonds.c.batch, bonds.c.number))
+        query = sa.select(bonds.c.id, bonds.c.terms).select_from(self.having(bonds.c.id, ids))
+        return self._pairs(query.order_by(bonds.c.number))
+
+    def known(self, ids: Collection[str]) -> set[str]:
+        return set(self.connection.scalars(sa.select(bonds.c.id).select_from(self.having(bonds.c.id, ids))).all())
 
     def _pairs(self, query: sa.Select[*tuple[Any, ...]]) -> dict[str, str]:
         return dict(self.connection.execute(query).all())

@@ -57,9 +57,10 @@ class MarkWriter:
         keys = [key_of(mark.id) for mark in chunk]
         aliased = self._bulk.aliased(keys)
         ids = [aliased.get(key, key) for key in keys]
-        terms, by_bond = self._bulk.terms(ids), self._chains(ids)
+        known, by_bond = self._bulk.known(ids), self._chains(ids)
+        terms = self._bulk.terms(known) if jumped else {}
         for bond_id, mark in sorted(zip(ids, chunk, strict=True), key=lambda pair: pair[1].as_of):
-            self.without_terms += bond_id not in terms
+            self.without_terms += bond_id not in known
             sources, source, values = by_bond[bond_id], mark.source or "", mark_values(mark)
             chain = sources.get(source) or sources.setdefault(source, _Chain())
             self._compare(chain, values)
@@ -108,9 +109,7 @@ class MarkWriter:
         chain.last = self._moved[bond_id, source] = number
 
     def _flush(self) -> None:
-        self._bulk.insert(
-            marks, ("number", "batch", "previous", "standing", "held", *MARK_VALUES), self._rows
-        )
+        self._bulk.insert(marks, ("number", "batch", "previous", "standing", "held", *MARK_VALUES), self._rows)
         self._bulk.insert(
             chains,
             ("id", "source", "last"),
@@ -124,22 +123,21 @@ class MarkWriter:
         in_force = sa.func.coalesce(last.c.standing, last.c.number)
         query = (
             sa.select(chains, in_force, last.c.held, *mark_columns(standing), *mark_columns(held))
-            .join_from(chains, last, last.c.number == chains.c.last)
+            .select_from(self._bulk.having(chains.c.id, ids))
+            .join(last, last.c.number == chains.c.last)
             .outerjoin(standing, standing.c.number == in_force)
             .outerjoin(held, held.c.number == last.c.held)
-            .where(self._bulk.among(chains.c.id, ids))
         )
         found: defaultdict[str, dict[str, _Chain]] = defaultdict(dict)
-        width = len(MARK_VALUES)
-        for bond_id, source, number, standing_number, held_number, *both in self._bulk.connection.execute(
-            query
-        ):
+        split = 5 + len(MARK_VALUES)
+        for row in self._bulk.connection.execute(query).all():
+            bond_id, source, number, standing_number, held_number = row[:5]
             found[bond_id][source] = _Chain(
                 number,
                 standing_number,
                 held_number,
-                tuple(both[:width]) if standing_number else None,
-                tuple(both[width:]) if held_number else None,
+                row[5:split] if standing_number else None,
+                row[split:] if held_number else None,
             )
         return found
 

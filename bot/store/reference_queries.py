@@ -55,9 +55,7 @@ def listing() -> sa.Select[*tuple[Any, ...]]:
         .order_by(version.c.batch.desc(), version.c.number.desc())
         .limit(1)
     )
-    joined = bonds.outerjoin(chains, chains.c.id == bonds.c.id).outerjoin(
-        last, last.c.number == chains.c.last
-    )
+    joined = bonds.outerjoin(chains, chains.c.id == bonds.c.id).outerjoin(last, last.c.number == chains.c.last)
     return (
         _with_standing(joined, last)
         .add_columns(chains.c.source, chains.c.last, bonds.c.terms)

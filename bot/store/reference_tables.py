@@ -32,9 +32,7 @@ def _table(name: str, *columns: str) -> sa.TableClause:
 facts = _table("reference_facts", "name", "value")
 
 # `listings` and `restrictions` are the last batch, up to this one, that changed any of them.
-batches = _table(
-    "reference_batches", "number", "kind", "learned", "file", "user", "rows", "listings", "restrictions"
-)
+batches = _table("reference_batches", "number", "kind", "learned", "file", "user", "rows", "listings", "restrictions")
 
 bonds = _table("bonds", "number", "id", "batch", "terms")
 

@@ -31,9 +31,7 @@ class BatchWriter:
     def __init__(self, connection: sa.Connection) -> None:
         take_turn(connection)
         self._connection, self._bulk = connection, Bulk(connection)
-        self._before = connection.execute(
-            sa.select(batches).order_by(batches.c.number.desc()).limit(1)
-        ).first()
+        self._before = connection.execute(sa.select(batches).order_by(batches.c.number.desc()).limit(1)).first()
         self._rows: Counter[str] = Counter()
         self.number: int = self._before.number + 1 if self._before else 1
         self.bonds = BondWriter(self._bulk, self.number)
@@ -76,8 +74,7 @@ class BatchWriter:
                 table,
                 ("batch", "name", "as_of", "closing", "points"),
                 [(self.number, *key, *values) for key, values in new.items() if stored.get(key) != values],
-                "ON CONFLICT (name, batch, as_of) "
-                "DO UPDATE SET closing = excluded.closing, points = excluded.points",
+                "ON CONFLICT (name, batch, as_of) DO UPDATE SET closing = excluded.closing, points = excluded.points",
             )
             self._rows["curve"] += len(chunk)
         return self._rows["curve"]
@@ -88,9 +85,7 @@ class BatchWriter:
         self._rows["restricted"] += len(entries)
 
     def finish(self, file: str, learned: datetime) -> None:
-        listings, restrictions = (
-            (self._before.listings, self._before.restrictions) if self._before else (0, 0)
-        )
+        listings, restrictions = (self._before.listings, self._before.restrictions) if self._before else (0, 0)
         row = batches.insert().values(
             number=self.number,
             kind=" and ".join(self._rows) or "nothing",

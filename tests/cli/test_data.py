@@ -1,0 +1,107 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from bot.cli.main import app
+from bot.model.errors import Failure
+from tests.importers.reading import AMAZON, NOTE
+
+CONFIG = (Path(__file__).parents[2] / "config.toml").read_text()
+BONDS = f"""As of 2021-01-04
+id,product,coupon,maturity,calls,price
+{AMAZON},corporate,5,2031-01-05,2026-01-05@101.5,100
+US023135CF18,corporate,5,2031-01-05,,100
+"""
+
+
+@pytest.fixture
+def rfobot(tmp_path):
+    """Runs a command, in which FILE stands for a file with the given content."""
+    (tmp_path / "config.toml").write_text(CONFIG.replace("[limits]\n", "[limits]\nmax_mark_jump = 2\n"))
+
+    def run(command, content=""):
+        (tmp_path / "file.csv").write_text(content)
+        words = [str(tmp_path / "file.csv") if word == "FILE" else word for word in command.split()]
+        config = [] if words[0] == "calc" else ["--config", str(tmp_path / "config.toml")]
+        return CliRunner().invoke(app, [*words, *config])
+
+    return run
+
+
+def rows_of(result):
+    return list(csv.DictReader(result.stdout.splitlines()))
+
+
+def test_import_prints_counts_and_each_skipped_line(rfobot):
+    assert rfobot("import marks FILE --dry-run", BONDS).stdout.splitlines()[:6] == [
+        "Field  Column",
+        "id     id",
+        "price  price",
+        "",
+        "Marks: 1 would be loaded, 1 skipped.",
+        "  line 4: US023135CF18 has a wrong check digit",
+    ]
+
+
+def test_bond_gives_terms_mark_and_analytics_as_one_json_document(rfobot):
+    imported = json.loads(rfobot("import bonds FILE --json", BONDS).stdout)
+    assert (imported["loaded"], imported["skipped"], imported["skips"][0]["line"]) == (1, 1, 4)
+    rfobot("import marks FILE", BONDS)
+    bond = json.loads(rfobot("bond 023135cf1 --json").stdout)
+    assert (bond["id"], bond["coupon"], bond["calls"]) == (AMAZON, 5, "2026-01-05@101.5")
+    assert (bond["mark"]["price"], bond["mark"]["as_of"]) == (100, "2021-01-04T22:00:00Z")
+    assert (bond["analytics"]["yield"], bond["analytics"]["workout"]) == (pytest.approx(5), "2031-01-05")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (f"bond {NOTE}", "is not in the store"),
+        ("bond 023135CF2", "right check digit"),
+        (f"bond {AMAZON} --as-of 2021-06-01", "was not in the store by then"),
+        ("marks accept caf\udce9", "No mark is held back"),
+    ],
+    ids=ascii,
+)
+def test_a_bond_that_is_not_there_fails_with_the_cause(rfobot, command, message):
+    rfobot("import bonds FILE", BONDS)
+    error = rfobot(command).exception
+    assert isinstance(error, Failure)
+    assert message in str(error)
+
+
+def test_a_held_mark_is_shown_and_then_accepted(rfobot):
+    rfobot("import bonds FILE --as-of 2021-01-04", BONDS)
+    assert "rfobot marks accept" in rfobot("import marks FILE --as-of 2021-01-05", f"id,price\n{AMAZON},90").stdout
+    assert "held back         price 90 as of 2021-01-05 17:00:00 New York" in rfobot(f"bond {AMAZON}").stdout
+    assert rfobot(f"marks accept {AMAZON}").stdout.startswith(f"Accepted {AMAZON}: price 90 ")
+
+
+def test_calc_answers_each_row_and_says_why_it_cannot(rfobot):
+    content = """product,coupon,maturity,settle,price,yield,kind
+corporate,5,2031-01-01,2021-01-01,,1,
+corporate,4.625,2015-10-15,2015-09-21,105.124,,
+treasury,1,2031-01-01,2021-01-01,99,,tips
+treasury,1,2031-01-01,,99,,
+"""
+    result = rfobot("calc FILE", content)
+    first, second, *failed = rows_of(result)
+    assert (float(first["price"]), first["workout"]) == (pytest.approx(137.9748, abs=1e-4), "2031-01-01")
+    assert float(second["yield"]) == pytest.approx(-67.429, abs=1e-3)
+    assert [(row["price"], row["error"][:7]) for row in failed] == [("", "line 4:"), ("", "line 5:")]
+    assert result.exception.exit_status == 1
+
+
+def test_calc_gives_every_published_auction_price_of_a_note_or_bond(rfobot, shared):
+    content = (shared / "data" / "treasury-auctions-2022-2023.csv").read_text()
+    answers = rows_of(rfobot("calc FILE --convention treasury --map yield=published_yield", content))
+    pairs = [
+        (float(answer["price"]), float(row["published_price"]))
+        for answer, row in zip(answers, csv.DictReader(content.splitlines()), strict=True)
+        if row["kind"] == "fixed"
+    ]
+    assert len(pairs) == 160
+    assert [pair for pair in pairs if pair[0] != pair[1]] == []

@@ -1,0 +1,89 @@
+from datetime import UTC, datetime
+from decimal import Decimal
+
+import pytest
+
+from bot.model.errors import Failure
+from bot.model.holdings import Holding, Side, Trade
+from bot.model.reference import Restriction
+from tests.importers.reading import AMAZON, ATT, NOW, causes, read
+
+
+def test_lots_of_one_bond_are_summed_at_their_average_price(tmp_path):
+    content = f"id,face,price,available\n{AMAZON},100000,99,25000\n023135CF1,300000,101,\n{ATT},-5000,,\n"
+    (book, as_of), table = read(tmp_path, "positions", content)
+    assert book == [Holding(AMAZON, 400_000, Decimal("100.5"), 325_000), Holding(ATT, -5000)]
+    assert (as_of, len(table.warnings)) == (None, 1)
+
+
+def test_a_position_called_short_is_negative(tmp_path):
+    (book, _), _ = read(tmp_path, "positions", f"id,Long/Short,Qty\n{AMAZON},Short,5000\n{ATT},Long,1000\n")
+    assert [holding.face for holding in book] == [-5000, 1000]
+
+
+@pytest.mark.parametrize(
+    "row",
+    [f"{ATT},lots", f"{ATT},", f"{ATT},1,000,000", f"{ATT},1.5", "US00206RCP54,1000", ",1000", "3.45E+71,1000", ATT],
+)
+def test_an_unreadable_position_refuses_the_book_unless_it_is_partial(tmp_path, row):
+    content = f"id,face\n{AMAZON},1000\n{row}\n"
+    with pytest.raises(Failure, match=r"Line 3 cannot be read.*--partial"):
+        read(tmp_path, "positions", content)
+    (book, _), table = read(tmp_path, "positions", content, partial=True)
+    assert (book, table.skipped) == ([Holding(AMAZON, 1000)], 1)
+
+
+def test_a_bond_with_an_unreadable_lot_is_not_set_from_its_other_lots(tmp_path):
+    (book, _), _ = read(tmp_path, "positions", f"id,face\n{AMAZON},1000\n{AMAZON},lots\n", partial=True)
+    assert book == []
+
+
+@pytest.mark.parametrize("row", ["Total,1000", "USD CASH,12.50", "Printed,03/24/2026", "All figures unaudited"])
+def test_a_total_or_a_note_does_not_refuse_the_book(tmp_path, row):
+    assert read(tmp_path, "positions", f"id,face\n{AMAZON},1000\n{row}\n")[0] == ([Holding(AMAZON, 1000)], None)
+
+
+def test_positions_of_two_dates_are_refused_and_trade_dates_are_not_theirs(tmp_path):
+    rows = f"{AMAZON},1000,2026-03-23\n{ATT},1000,2026-03-24\n"
+    with pytest.raises(Failure, match="2026-03-23 and 2026-03-24"):
+        read(tmp_path, "positions", f"id,face,date\n{rows}")
+    assert read(tmp_path, "positions", f"id,face,Trade Date\n{rows}")[0][1] is None
+
+
+def test_positions_dated_today_count_as_of_now_with_a_warning(tmp_path):
+    (_, as_of), table = read(tmp_path, "positions", f"id,face,date\n{AMAZON},1000,2026-03-25\n")
+    assert (as_of, "start-of-day" in table.warnings[0]) == (NOW, True)
+
+
+def test_trades_are_read_with_our_side_and_their_time(tmp_path):
+    content = f"""Ticket,CUSIP,B/S,Qty,Px,Trade Date,Trade Time
+T1,023135CF1,Bought,250M,99-16,3/24/2026,3:30 PM
+T2,{ATT},S,-5000,95,3/24/2026,09:00:01
+T3,{ATT},B,-5000,95,3/24/2026,09:00
+T4,{ATT},hold,5000,95,3/24/2026,09:00
+T5,{ATT},B,0,95,3/24/2026,09:00
+T1,{ATT},B,5000,95,3/24/2026,09:00
+"""
+    trades, table = read(tmp_path, "trades", content)
+    assert trades == [
+        Trade("T1", AMAZON, Side.BID, 250_000, Decimal("99.5"), datetime(2026, 3, 24, 19, 30, tzinfo=UTC)),
+        Trade("T2", ATT, Side.OFFER, 5000, Decimal(95), datetime(2026, 3, 24, 13, 0, 1, tzinfo=UTC)),
+    ]
+    assert causes(table) == [
+        (4, "its side and the sign of its face disagree"),
+        (5, 'B/S "hold" is neither buy nor sell'),
+        (6, "it has no face"),
+        (7, "it contradicts an earlier row for trade T1, which was kept"),
+    ]
+
+
+def test_a_restricted_list_has_bonds_and_issuers(tmp_path):
+    entries, _ = read(tmp_path, "restricted", "id,issuer\n023135CF1,Amazon\n,Acme Corp\n")
+    assert entries == [Restriction(id=AMAZON), Restriction(issuer="Acme Corp")]
+    assert read(tmp_path, "restricted", "Issuer\nAT&T, Inc\n")[0] == [Restriction(issuer="AT&T, Inc")]
+
+
+@pytest.mark.parametrize("row", ["023135CF2", "AMZN", "Acme Corp", "0231 35CF"])
+def test_an_unreadable_restriction_refuses_the_list(tmp_path, row):
+    with pytest.raises(Failure, match=r"Line 2 cannot be read.*lift a restriction"):
+        read(tmp_path, "restricted", f"id\n{row}\n{ATT}\n")

@@ -1,0 +1,119 @@
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+import pytest
+
+from bot.bonds.curve import Curve
+from bot.model.errors import Failure, UsageError
+from bot.model.reference import Mark
+from tests.importers.reading import AMAZON, ATT, NOTE, NOW, YESTERDAYS_CLOSE, causes, read
+
+CURVES = "Date,10 Yr,1.5 Month,6M\n2026-03-24,4.3,3.7,N/A\n2026-03-20,4.2,3.6,3.5\n2026-03-25 09:30,4.4,3.8,3.6\n"
+
+
+def dated(folder, own, **options):
+    marks, table = read(folder, "marks", f"id,price,as_of\n{AMAZON},99,{own}\n", **options)
+    return (marks[0].as_of, marks[0].closing) if marks else table.skips[0].cause
+
+
+@pytest.mark.parametrize(
+    ("cells", "level"),
+    [
+        ("99,1,3,rubbish,5", {"price": Decimal(99)}),
+        ("0,98.5,99,4,5", {"price": Decimal("98.75")}),
+        (",98.5,,-0.25,5", {"yield_": Decimal("-0.25")}),
+        (",,,,+85bp", {"spread": Decimal(85), "curve": "swap", "benchmark": NOTE}),
+        (",,,,0", {"spread": Decimal(0), "curve": "swap", "benchmark": NOTE}),
+    ],
+)
+def test_a_mark_is_the_first_present_of_price_mid_yield_and_spread(tmp_path, cells, level):
+    content = f"id,price,bid,offer,yield,spread,curve,benchmark,source\n{AMAZON},{cells},Swap,91282CDJ7,desk\n"
+    assert read(tmp_path, "marks", content, as_of="now")[0] == [Mark(AMAZON, NOW, source="desk", **level)]
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        (",99,0,,", "it has one side of the market, and so no mid"),
+        (",99,98,,", "its bid of 99 is above its offer of 98"),
+        ("0,0,0,0,0", "it has no price"),
+    ],
+)
+def test_a_row_with_no_believable_level_is_skipped(tmp_path, cells, cause):
+    _, table = read(tmp_path, "marks", f"id,price,bid,offer,yield,spread\n{AMAZON},{cells}\n", as_of="now")
+    assert causes(table) == [(2, cause)]
+
+
+def test_a_file_of_bids_alone_says_how_to_use_them(tmp_path):
+    with pytest.raises(UsageError, match='--map "price=Bid"'):
+        read(tmp_path, "marks", f"id,Bid\n{AMAZON},99\n", as_of="now")
+
+
+def test_a_yield_to_maturity_draws_a_warning_where_it_is_the_mark(tmp_path):
+    assert "yield to worst" in read(tmp_path, "marks", f"id,YTM\n{AMAZON},4\n", as_of="now")[1].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("own", "outcome"),
+    [
+        ("2026-03-24", (YESTERDAYS_CLOSE, True)),
+        ("2026-03-25", (NOW, True)),
+        ("2026-03-26", (NOW, True)),
+        ("2026-03-27", "2026-03-27 is in the future"),
+        ("2026-03-25 10:00", (NOW - timedelta(hours=1), False)),
+        ("2026-03-25 11:01", (NOW, False)),
+        ("2026-03-25 15:00", "2026-03-25 15:00:00 New York is in the future (a time without a zone is New York's)"),
+        ("", "it has no date"),
+    ],
+)
+def test_a_date_is_its_close_or_now_and_the_future_is_refused(tmp_path, own, outcome):
+    assert dated(tmp_path, own) == outcome
+
+
+def test_as_of_may_refine_or_age_a_files_date_and_needs_force_to_freshen_it(tmp_path):
+    assert dated(tmp_path, "2026-03-24", as_of="2026-03-24 15:00") == (datetime(2026, 3, 24, 19, tzinfo=UTC), False)
+    assert dated(tmp_path, "2026-03-25", as_of="2026-03-24") == (YESTERDAYS_CLOSE, True)
+    with pytest.raises(UsageError, match=r"dated 2026-03-24.*--force"):
+        dated(tmp_path, "2026-03-24", as_of="now")
+    assert dated(tmp_path, "2026-03-24", as_of="now", force=True) == (NOW, False)
+
+
+@pytest.mark.parametrize(
+    ("as_of", "message"), [("soon", "is not a date"), ("2026-04-01", "future"), ("3/4/26", "YYYY")]
+)
+def test_a_wrong_as_of_is_a_usage_error(tmp_path, as_of, message):
+    with pytest.raises(UsageError, match=message):
+        dated(tmp_path, "", as_of=as_of)
+
+
+def test_a_title_dated_in_the_future_refuses_the_file(tmp_path):
+    with pytest.raises(Failure, match="2026-04-01 is in the future"):
+        read(tmp_path, "marks", f"As of 2026-04-01\nid,price\n{AMAZON},99\n")
+
+
+def test_history_forced_to_one_time_ends_with_each_bonds_newest_mark(tmp_path):
+    rows = [(AMAZON, 99, 24), (AMAZON, 98, 23), (ATT, 95, 23), (ATT, 96, 24)]
+    content = "id,price,date\n" + "".join(f"{bond},{price},2026-03-{day}\n" for bond, price, day in rows)
+    marks, _ = read(tmp_path, "marks", content, as_of="now", force=True)
+    assert {mark.id: mark.price for mark in marks} == {AMAZON: 99, ATT: 96}
+
+
+def test_curves_are_read_in_order_of_time_and_tenor_less_empty_cells(tmp_path):
+    assert read(tmp_path, "curve", CURVES, name="Swap")[0] == [
+        Curve("swap", YESTERDAYS_CLOSE - timedelta(days=4), (0.125, 0.5, 10), (3.6, 3.5, 4.2), True),
+        Curve("swap", YESTERDAYS_CLOSE, (0.125, 10), (3.7, 4.3), True),
+        Curve("swap", datetime(2026, 3, 25, 13, 30, tzinfo=UTC), (0.125, 0.5, 10), (3.8, 3.6, 4.4)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "ten_years"), [({"as_of": "2026-03-24"}, 4.3), ({"as_of": "now", "force": True}, 4.4)]
+)
+def test_as_of_takes_one_curve_out_of_many(tmp_path, options, ten_years):
+    [curve], _ = read(tmp_path, "curve", CURVES, **options)
+    assert curve.yield_at(10) == ten_years
+
+
+def test_a_curve_with_tiny_bill_rates_is_still_in_percent(tmp_path):
+    [curve], _ = read(tmp_path, "curve", "1 Mo,5 Yr,10 Yr\n0.03,0.8,1.5\n", as_of="now")
+    assert curve.yields == (0.03, 0.8, 1.5)
