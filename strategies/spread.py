@@ -1,11 +1,59 @@
-"""A set margin around fair value."""
+"""A set margin around fair value, by size and maturity, and wider as the mark ages."""
 
-from bot.api import Pass, Quote, Rfo, Strategy, View
+from bot.api import Field, Pass, Quote, Rfo, Strategy, View, near_de_minimis
+
+
+class Margin(Strategy.Params):
+    margin: float = 0.25
+    """In points."""
+    margin_bp: float | None = None
+    """In basis points of yield, in place of `margin`."""
+
+    def model_post_init(self, _: object) -> None:
+        if {"margin", "margin_bp"} <= self.model_fields_set:
+            raise ValueError("give margin or margin_bp, not both")
+
+    def points(self, rfo: Rfo, view: View) -> float:
+        if self.margin_bp is None:
+            return self.margin
+        return rfo.sign * (view.fair.price - view.price_at(view.fair.yield_ + rfo.sign * self.margin_bp / 100))
+
+
+class Tier(Margin):
+    min_face: int = Field(0, ge=0)
+    max_face: int | None = Field(None, ge=0)
+    min_years: float = Field(0, ge=0)
+    max_years: float | None = Field(None, ge=0)
+
+    def model_post_init(self, _: object) -> None:
+        if len({"margin", "margin_bp"} & self.model_fields_set) != 1:
+            raise ValueError("give each tier either margin or margin_bp")
+
+    def holds(self, face: int, years: float) -> bool:
+        return (
+            self.min_face <= face
+            and self.min_years <= years
+            and (self.max_face is None or face <= self.max_face)
+            and (self.max_years is None or years <= self.max_years)
+        )
 
 
 class Spread(Strategy):
-    class Params(Strategy.Params):
-        margin: float = 0.25
+    class Params(Margin):
+        tiers: tuple[Tier, ...] = ()
+        """The first that holds gives the margin."""
+        widen_per_hour: float = Field(0, ge=0)
+        """The share of the margin that is added for each hour of the mark's age."""
+        de_minimis_bp: float = Field(15, ge=0)
+
+    params: Params
 
     def price(self, rfo: Rfo, view: View) -> Quote | Pass:
-        return Quote(view.fair.price - rfo.sign * self.params.margin, parts={"margin": self.params.margin})
+        if near_de_minimis(view, self.params.de_minimis_bp):
+            return Pass("near de minimis")
+        years = (view.bond.maturity - view.settle).days / 365.25
+        tier = next((tier for tier in self.params.tiers if tier.holds(rfo.face, years)), self.params)
+        parts = {"margin": tier.points(rfo, view)}
+        if self.params.widen_per_hour:
+            parts["age of the mark"] = abs(parts["margin"]) * self.params.widen_per_hour * view.fair.age / 3600
+        return Quote(view.fair.price - rfo.sign * sum(parts.values()), parts=parts)
