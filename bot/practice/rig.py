@@ -13,7 +13,9 @@ from bot.engine.engine import Engine
 from bot.engine.pricer import InProcessPricer
 from bot.engine.restore import restore
 from bot.engine.versions import load_in_process, succeeding
+from bot.fix.market_data import MarketData
 from bot.fix.wire import FixWire
+from bot.live.feed import MarketFeed
 from bot.model.commands import Command
 from bot.model.inputs import Adopted, Commanded, Input, Session, Started, Stopping
 from bot.model.settings import Settings
@@ -24,13 +26,17 @@ from bot.store.trail import TrailStore
 
 
 class MemorySessions:
-    """Plays QuickFIX's part: it dials, redials, and hands the wire what the link delivers."""
+    """Plays QuickFIX's part: it dials, redials, and hands on what the link delivers."""
 
-    def __init__(self, link: MemoryLink, wire: FixWire, expected: dict[Session, int], redial_seconds: float) -> None:
+    def __init__(
+        self, link: MemoryLink, wire: FixWire, market: MarketData, expected: dict[Session, int], redial_seconds: float
+    ) -> None:
         self.now = 0.0
         """In seconds since the epoch, as the exchange counts."""
         self._link = link
-        self._wire = wire
+        self._listeners: dict[Session, FixWire | MarketData] = {
+            session: market if session in ("ob", "md") else wire for session in expected
+        }
         self._expected = expected
         self._redial_seconds = redial_seconds
         self._dialling: dict[Session, float] = dict.fromkeys(expected, 0.0)
@@ -62,18 +68,18 @@ class MemorySessions:
         for session in [session for session, due in self._dialling.items() if due <= now]:
             del self._dialling[session]
             self._up.add(session)
-            self._wire.on_logon(session)
+            self._listeners[session].on_logon(session)
             self._link.log_on(session, now, self._expected[session])
             self._deliver()
 
     def _deliver(self) -> None:
         for _, session, text in self._link.take():
             self._expected[session] = int(text.partition("\x0134=")[2].partition("\x01")[0]) + 1
-            self._wire.on_message(session, text)
+            self._listeners[session].on_message(session, text)
         for session in sorted(self._up - self._link.logged_on):
             self._up.remove(session)
             self._dialling[session] = self.now + self._redial_seconds
-            self._wire.on_logout(session)
+            self._listeners[session].on_logout(session)
 
 
 class Rig:
@@ -103,10 +109,14 @@ class Rig:
         self._link.take()
         self.core = Core(restore(self.trail), self.reference)
         self._wire, self._pricer = FixWire(venue, self.clock), InProcessPricer()
-        expected = {name: self.core.state.numbers.get(name, 0) + 1 for name in venue.addresses("rq", "tr", "dc")}
-        self._wire.transport = self.sessions = MemorySessions(self._link, self._wire, expected, venue.reconnect_seconds)
-        self.sessions.now = now
-        self.engine = Engine(self.core, clock=self.clock, trail=self.trail, pricer=self._pricer, wire=self._wire)
+        market, numbers = MarketData(venue), self.core.state.numbers
+        expected = {name: numbers.get(name, 0) + 1 for name in venue.addresses("ob", "md", "rq", "tr", "dc")}
+        self.sessions = MemorySessions(self._link, self._wire, market, expected, venue.reconnect_seconds)
+        self._wire.transport, self.sessions.now = self.sessions, now
+        self._feed = MarketFeed(market, self.clock)
+        self.engine = Engine(
+            self.core, clock=self.clock, trail=self.trail, pricer=self._pricer, wire=self._wire, feed=self._feed
+        )
         self.tell(Started(version("rfobot")))
         self.configure(self.settings)
         self.adopt()
@@ -135,11 +145,15 @@ class Rig:
     def run(self, seconds: float) -> None:
         end = self.clock().steady + seconds
         while True:
-            self.engine.turn(self._wire.take(self._wire.waiting))
+            self.engine.turn(self._feed.heeding(self._wire.take(self._wire.waiting)))
             self.sessions.advance(self._epoch + self.clock().steady)
-            if self._wire.waiting or self._pricer.waiting:
+            self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
+            if news := self._feed.take():
+                self.engine.turn(news)
+            if news or self._wire.waiting or self._pricer.waiting:
                 continue
             if self.clock().steady >= end:
                 return
-            dues = (end, self.engine.next_turn(), self._wire.next_probe(), self.sessions.next_wake - self._epoch)
+            venue_wakes = self.sessions.next_wake - self._epoch
+            dues = (end, self.engine.next_turn(), self._wire.next_probe(), self._feed.next_take(), venue_wakes)
             self.clock.advance_to(min(due for due in dues if due is not None))
