@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from bot.cli import audit, books, data, operate, practice, strategies
+from bot.cli import audit, books, data, operate, practice, strategies, upkeep
 from bot.model.errors import Failure
 
 app = typer.Typer(
@@ -13,7 +13,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (practice, operate, books, data, strategies):
+for commands in (practice, upkeep, operate, books, data, strategies):
     app.add_typer(commands.app)
 app.add_typer(audit.app, name="audit")
 

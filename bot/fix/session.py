@@ -35,7 +35,7 @@ class Link:
     host: str
     port: int
     resets: bool = False
-    """Its numbers restart at each logon. Sessions whose links all do so keep no log."""
+    """Its numbers restart at each logon. Sessions whose links all do so keep no log, and no number on disk."""
     resends: bool = False
     """What we sent is kept and resent on request. Otherwise a gap is filled, and nothing goes twice."""
 
@@ -84,9 +84,9 @@ class Sessions:
         try:
             self._dictionary = quickfix.DataDictionary(str(folder / "writing.xml"))
             self._settings = quickfix.SessionSettings(str(folder / "quickfix.cfg"))
-            self._stores = quickfix.FileStoreFactory(self._settings)
-            logged = not all(link.resets for link in links)
-            self._logs = quickfix.FileLogFactory(self._settings) if logged else None
+            kept = not all(link.resets for link in links)
+            self._stores = quickfix.FileStoreFactory(self._settings) if kept else quickfix.MemoryStoreFactory()
+            self._logs = quickfix.FileLogFactory(self._settings) if kept else None
             transport = quickfix.SocketAcceptor if accept else quickfix.SocketInitiator
             self._transport = transport(self._application, self._stores, self._settings, self._logs)
         except quickfix.ConfigError as error:
@@ -260,6 +260,5 @@ def _settings_text(links: Sequence[Link], folder: Path, accept: bool, heartbeat:
         }
         sections.append(("SESSION", session))
     return "".join(
-        f"[{title}]\n" + "".join(f"{key}={value}\n" for key, value in values.items())
-        for title, values in sections
+        f"[{title}]\n" + "".join(f"{key}={value}\n" for key, value in values.items()) for title, values in sections
     )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -20,19 +21,20 @@ from bot.engine.clock import system_clock
 from bot.engine.engine import Engine
 from bot.engine.restore import freeze, restore
 from bot.engine.versions import succeeding
-from bot.fix.session import Link, Sessions
 from bot.fix.wire import FixWire
 from bot.live.bell import Bell
+from bot.live.feed import MarketFeed
+from bot.live.feed_process import BookProcess
 from bot.live.jobs import Jobs
+from bot.live.links import TRADING, sessions_for
 from bot.live.reload import Edition, Reloader
 from bot.model.commands import Halt
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Done
 from bot.model.inputs import Adopted, ClockChecked, Input, Started, Stopping, Trouble
-from bot.model.settings import Settings, Venue
+from bot.model.settings import Settings
 from bot.model.settings_file import load_settings
-from bot.model.values import host_and_port
 from bot.store.trail import TrailStore
 
 log = logging.getLogger(__name__)
@@ -86,6 +88,7 @@ class Bot:
         self._do_chores()
         if not self.engine.commit():
             raise Failure(f"The trail in {self.settings.data_dir} cannot be written. Check the disk or the database.")
+        self._market.start()
         self._sessions.start()
         self.jobs.start()
         while not stopped():
@@ -121,17 +124,21 @@ class Bot:
         self.bell = Bell()
         resources.callback(self.bell.close)
         self._wire = FixWire(settings.venue, system_clock, self.bell.ring)
-        self._wire.transport = self._sessions = _sessions(settings.venue, self._wire, data_dir / "fix")
+        self._wire.transport = self._sessions = sessions_for(settings.venue, TRADING, self._wire, data_dir)
         resources.callback(self._sessions.stop)
-        for name in settings.venue.addresses("rq", "tr", "dc"):
+        for name in settings.venue.addresses(*TRADING):
             # QuickFIX counts a message as had once it is queued. The trail knows which ones were kept.
             self._sessions.expect(name, self.core.state.numbers.get(name, 0) + 1)
+        self._market = BookProcess(settings.venue, data_dir, system_clock)
+        resources.callback(self._market.close)
+        self._feed = MarketFeed(self._market, system_clock)
         self.engine = Engine(
             self.core,
             clock=system_clock,
             trail=self.trail,
             pricer=self._edition.pool,
             wire=self._wire,
+            feed=self._feed,
             on_commit=self._committed,
             on_alert=self._alerted,
         )
@@ -143,16 +150,19 @@ class Bot:
 
     def _turn(self) -> None:
         pool, now = self._edition.pool, system_clock().steady
-        dues = (self.engine.next_turn(), self._wire.next_probe(), self._chores_due)
+        dues = (self.engine.next_turn(), self._wire.next_probe(), self._feed.next_take(), self._chores_due)
         waits = (*(due - now for due in dues if due is not None), pool.patience())
         wait = 0.0 if self._wire.waiting else max(min(wait for wait in waits if wait is not None), 0.0)
         sources = [self.bell.fileno(), pool.fileno()] if pool.listening else [self.bell.fileno()]
+        if self._market.keeper:
+            sources.append(self._market.keeper.socket.fileno())
         if sources[0] in select.select(sources, [], [], wait)[0]:
             self.bell.silence()
         self.bell.run_posted()
         if self._wire.waiting:
             self._adopt()
-        self.engine.turn(self._wire.take(MESSAGES_A_TURN))
+        self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
+        self.engine.turn(chain(self._feed.take(), self._feed.heeding(self._wire.take(MESSAGES_A_TURN))))
         if system_clock().steady >= self._chores_due:
             self._do_chores()
 
@@ -240,13 +250,3 @@ class Bot:
             self._published = current, now.steady
             with suppress(OSError):  # `status` then reports that there is no sign of life.
                 status.publish(self.settings.data_dir, current, now.wall)
-
-
-def _sessions(venue: Venue, wire: FixWire, folder: Path) -> Sessions:
-    links = [
-        Link(name, f"{venue.comp_id}-{name.upper()}", f"OPENYIELD-{name.upper()}", *host_and_port(address))
-        for name, address in venue.addresses("rq", "tr", "dc").items()
-    ]
-    return Sessions(
-        links, wire, folder, heartbeat_seconds=venue.heartbeat_seconds, reconnect_seconds=venue.reconnect_seconds
-    )

@@ -83,8 +83,8 @@ def _settings_in(folder: Path) -> Path:
         if config.exists() or (folder / "var").exists():
             raise UsageError(f"{folder} has settings or a store that are not a demo's. Name another folder with --dir.")
         folder.mkdir(parents=True, exist_ok=True)
-        rq, tr = free_ports(2)
-        config.write_text(template.format(rq=rq, tr=tr))
+        rq, tr, ob, md = free_ports(4)
+        config.write_text(template.format(rq=rq, tr=tr, ob=ob, md=md))
     except OSError as error:
         raise Failure(f"{config} cannot be written: {error.strerror}. Name another folder with --dir.") from None
     return config
