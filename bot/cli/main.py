@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from bot.cli import audit, books, data, operate, practice, strategies, upkeep
+from bot.cli import audit, books, data, operate, practice, securities, strategies, upkeep
 from bot.model.errors import Failure
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ app = typer.Typer(
 for commands in (practice, upkeep, operate, books, data, strategies):
     app.add_typer(commands.app)
 app.add_typer(audit.app, name="audit")
+app.add_typer(securities.app, name="securities")
 
 
 def main() -> None:
