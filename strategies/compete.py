@@ -7,9 +7,9 @@ NOISE = 1e-9
 
 class Compete(Strategy):
     class Params(Strategy.Params):
-        margin: float = 0.5
+        margin: float = Field(0.4, ge=0)
         """In points, while no rival is tighter."""
-        floor: float = Field(0.15, ge=0)
+        floor: float = Field(0.1, ge=0)
         """The least margin after fees, in points."""
         max_changes: int = Field(5, ge=0)
         de_minimis_bp: float = Field(15, ge=0)

@@ -11,17 +11,17 @@ from bot.api import Field, Pass, Quote, Rfo, Strategy, View, near_de_minimis
 
 class Inventory(Strategy):
     class Params(Strategy.Params):
-        alpha: float = 0.5
+        alpha: float = -0.6
         beta: float = Field(6, gt=0)
         """We win with a chance of 1 / (1 + exp(alpha + beta * margin)), where the margin is in points."""
-        mark_error: float = Field(0.1, ge=0)
+        mark_error: float = Field(0.05, ge=0)
         """The standard deviation of fair value's error, in points."""
         bidders: int = Field(3, ge=1, le=100)
         """On a usual request, counting us."""
-        position_cost: float = Field(0.2, ge=0)
+        position_cost: float = Field(0.1, ge=0)
         """Points for each million of face by which we are off `target_face` in the bond."""
         target_face: int = 0
-        dv01_cost: float = Field(0.2, ge=0)
+        dv01_cost: float = Field(0.15, ge=0)
         """Basis points for each $1,000 by which the book is off `target_dv01`."""
         target_dv01: float = 0
         floor: float = 0
