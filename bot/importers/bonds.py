@@ -3,9 +3,8 @@
 import re
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
-from typing import Any
 
-from bot.bonds.terms import Bond, Call
+from bot.bonds.terms import Bond, Call, Product
 from bot.importers.cells import Unreadable, plain, word_of, yes_or_no
 from bot.importers.headings import IDENTIFIERS, Layout
 from bot.importers.identity import Identity
@@ -16,7 +15,7 @@ from bot.importers.table import Parser, Table, Values
 from bot.model.errors import UsageError
 
 TERMS = tuple(name for name in Bond.__struct_fields__ if name not in IDENTIFIERS)
-HINTS = ("security_type", "callable", "call_date", "call_price", "sinking")
+HINTS = ("security_type", "coupon_type", "callable", "call_date", "call_price", "sinking")
 LAYOUT = Layout("bonds", (*IDENTIFIERS, *TERMS, *HINTS), (IDENTIFIERS, ("coupon",), ("maturity",)))
 
 _FREQUENCIES = {
@@ -76,8 +75,9 @@ class Terms:
             **{field: _positive(notation.size(field)) for field in ("min_denomination", "increment")},
             **{field: _as_float(notation.price(field)) for field in ("issue_price", "call_price")},
             "coupon": _as_float(notation.rate("coupon")),
-            "product": product_named,
+            "product": lambda text: (product_named(text), text),
             "kind": kind_named,
+            "coupon_type": kind_named,
             "frequency": _frequency,
             "day_count": _day_count,
             "calls": self._calls,
@@ -90,18 +90,21 @@ class Terms:
         if "maturity" not in values:
             raise Unreadable("it has no maturity")
         type_, sector = values.pop("security_type", ""), values.get("sector", "")
-        if "product" not in values:
-            values["product"] = self._product(bond_id, cusip or "", type_, sector)
+        product, label = values.get("product") or (self._product(bond_id, cusip or "", type_, sector), "")
+        values["product"] = product
+        # A coupon type of "fixed" does not settle the kind, since TIPS have that too.
+        if (coupon_type := values.pop("coupon_type", "fixed")) not in ("fixed", "zero"):
+            values.setdefault("kind", coupon_type)
         if "kind" not in values:
-            words = f"{type_} {sector} {values.get('description', '')}"
-            values["kind"] = kind_of(words, values["product"], cusip or "", values.get("coupon"))
+            labels, description = f"{label} {type_} {coupon_type} {sector}", values.get("description", "")
+            values["kind"] = kind_of(labels, description, product, cusip or "", values.get("coupon"))
         _settle_coupon(values)
         if self._has_oddities:
             _settle_kind(values)
             _settle_calls(values)
         return Bond(bond_id, cusip=cusip, figi=figi, **values)
 
-    def _product(self, bond_id: str, cusip: str, type_: str, sector: str) -> str:
+    def _product(self, bond_id: str, cusip: str, type_: str, sector: str) -> Product:
         if product := product_of(cusip, type_, sector, self._table.options.product):
             return product
         if "product" in self._table.columns:
@@ -182,7 +185,7 @@ def _as_float(parse: Parser) -> Parser:
 
 
 def _positive(size: Callable[[str], int]) -> Parser:
-    def parse(text: str) -> Any:
+    def parse(text: str) -> int | None:
         if (face := size(text)) < 0:
             raise Unreadable("is negative")
         return face or None

@@ -13,7 +13,7 @@ _UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u2
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212\u2044\u2019", "------/'")
 _VULGAR = re.compile("(?=[¼-¾⅛-⅞])")
 
-_PLAIN = re.compile(r"(\d+\.?\d*|\.\d+)(e[+-]?\d\d?)?", re.ASCII | re.IGNORECASE)
+_PLAIN = re.compile(r"(\d+(\.\d*)?|\.\d+)(e[+-]?\d\d?)?", re.ASCII | re.IGNORECASE)
 _FRACTION = re.compile(r"(?:(\d{1,3})[ -])?(\d{1,3})/(2|4|8|16|32|64|128|256)", re.ASCII)
 _THIRTY_SECONDS = re.compile(r"(\d{1,3})[-:']([0-2]\d|3[01])(?:(\+)|([0-7])| ([1-7])/([248]))?", re.ASCII)
 _UNIT = re.compile(r"(.*?) ?(%|bps?|mm|mn|mio|m|k|bn)?", re.IGNORECASE)

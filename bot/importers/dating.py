@@ -78,7 +78,7 @@ class Dating:
     @cached_property
     def title(self) -> When | None:
         try:
-            found = {self._notation.when(text, "title") for text in self._table.title_dates()}
+            found = {self._notation.when(text, "title") for text in self._table.title_dates}
         except Unreadable:
             return None
         if len(found) != 1:

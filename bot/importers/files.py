@@ -20,6 +20,7 @@ MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_EXPANSION = 200
 MAX_LINE = 100_000
 MAX_ROWS = 5_000_000
+MAX_COLUMNS = 1000
 TOP_ROWS = 100
 
 _SEPARATORS = ",;\t|"
@@ -49,7 +50,7 @@ class Delimited:
         self._path, self._encoding, self.separator = path, encoding, separator
 
     def top(self) -> list[tuple[int, list[str]]]:
-        return list(islice(self.rows(), TOP_ROWS))
+        return [(line, row[:MAX_COLUMNS]) for line, row in islice(self.rows(), TOP_ROWS)]
 
     def rows(self, progress: Progress | None = None) -> Rows:
         errors = "windows" if self._encoding == "utf-8-sig" else "replace"
@@ -99,7 +100,7 @@ class Sheet:
     def _cells(self) -> Iterator[list[str]]:
         with _reading_workbook():
             for row in self._sheet.iter_rows():
-                yield [_text_of(cell) for cell in row]
+                yield [_text_of(cell) for cell in row[:MAX_COLUMNS]]
 
 
 Grid = Delimited | Sheet

@@ -1,5 +1,6 @@
 """Files of positions and of trades."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from datetime import datetime
@@ -94,9 +95,16 @@ def read_trades(table: Table, now: datetime, dummies: bool, resolve: Resolve) ->
         repeats.check(f"trade {trade.trade_id}", trade.trade_id, trade)
         return trade
 
-    own: dict[str, Parser] = {"trade_id": str, "side": _side}
+    own: dict[str, Parser] = {"trade_id": _trade_id, "side": _side}
     own |= {"face": notation.size("face"), "price": notation.price("price")}
     return list(table.read(identity.parsers | dates.parsers | own, build))
+
+
+def _trade_id(text: str) -> str:
+    """A trade that comes back under another id would be booked twice."""
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
+        raise Unreadable("has lost digits to a spreadsheet: save the column as text")
+    return whole[1] if (whole := re.fullmatch(r"(\d+)[.,]0+", text)) else text
 
 
 def _side(text: str) -> Side:

@@ -9,7 +9,7 @@ from bot.importers.table import Parser, Table, Values
 
 _DUMMY = re.compile(r"[0-9A-Z]{9}|[A-Z]{2}[0-9A-Z]{10}")
 _AS_NUMBER = re.compile(r"(\d{5,9})([.,]0+)?", re.ASCII)
-_BEYOND_REPAIR = re.compile(r"\d([.,]\d+)?E[+-]?\d+|.*\d[-/].*[-/]\d.*")
+_BEYOND_REPAIR = re.compile(r"\d([.,]\d+)?E[+-]?\d+|\d{1,4}[-/]\w{1,3}([-/].{1,20})?|[A-Z]{3}-\d+")
 
 Ids = tuple[str, str | None, str | None]
 

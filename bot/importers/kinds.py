@@ -64,9 +64,9 @@ def kind_named(text: str) -> str:
     return _KIND_OF.get(word_of(text), text.lower())
 
 
-def kind_of(words: str, product: Product, cusip: str, coupon: float | None) -> str:
-    """For a row that has no kind of its own, from the words of its type, sector and description."""
-    signs = () if words.isspace() else [match.lastgroup for match in _SIGNS.finditer(words.upper())]
+def kind_of(labels: str, description: str, product: Product, cusip: str, coupon: float | None) -> str:
+    """For a row that has no kind of its own. `labels` are its product, types and sector, as written."""
+    signs = _signs_of_labels(labels) + _signs(description) if description else _signs_of_labels(labels)
     for sign in signs:
         if sign and sign not in _PRICED_SIGNS:
             return "step-up" if sign == "step" else sign
@@ -76,6 +76,13 @@ def kind_of(words: str, product: Product, cusip: str, coupon: float | None) -> s
         if not coupon and cusip.startswith(_BILL_CUSIPS):
             return "bill"
     return "zero" if coupon == 0 or (coupon is None and "zero" in signs) else "fixed"
+
+
+def _signs(text: str) -> tuple[str | None, ...]:
+    return tuple(match.lastgroup for match in _SIGNS.finditer(text.upper()))
+
+
+_signs_of_labels = lru_cache(maxsize=1024)(_signs)
 
 
 @lru_cache(maxsize=1024)

@@ -177,7 +177,7 @@ class Notation:
 
     @cached_property
     def _orders(self) -> set[DateOrder]:
-        texts = {text for _, text in self._table.texts(_DATES)} | {*self._table.title_dates()}
+        texts = {text for _, text in self._table.texts(_DATES)} | {*self._table.title_dates}
         return {order for text in texts for part in text.split(";") if (order := order_shown(part.strip()))}
 
     def _mark_of_small(self, digits: str) -> DecimalMark:

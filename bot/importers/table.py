@@ -5,25 +5,25 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from msgspec import Struct
 
-from bot.importers.cells import Unreadable, text_of, word_of
-from bot.importers.dates import DATE_IN_TEXT
+from bot.bonds.identifiers import source_of
+from bot.importers.cells import Unreadable, text_of
 from bot.importers.files import Delimited, Grid, Progress, Rows
+from bot.importers.header import find_header
 from bot.importers.headings import (
     IDENTIFIERS,
     Column,
     Layout,
     check_header,
-    listed,
     match_columns,
     read_map,
     split_unit,
 )
 from bot.importers.options import Options
-from bot.model.errors import Failure, UsageError
+from bot.model.errors import Failure
 
 T = TypeVar("T")
 
@@ -36,26 +36,13 @@ Values = dict[str, Any]
 _LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
 _LIKE_A_NUMBER = re.compile(r"[-+($ ]*\.?\d")
 _BRIEF = re.compile(r"\w[^ :]*( [^ :]+){0,2}")
-_NO_BOND = re.compile(
-    r"(?i)\W*((grand |sub-?)?totals?|sum)\W*$|total (face|par|positions?|holdings|[a-z]+s)\W*$"
-    r"|\W*(usd? )?cash\b|us dollars?$|(date )?(as of|downloaded|exported|generated|printed)\b"
-)
-_DATE_LABEL = re.compile(
-    r"|.*as(of|at)(date)?|(price|pricing|valuation|position|holdings|close|business|curve)?date"
-    r"|.*(holdings|prices|marks|positions|curve|close)(for|on|at|of|dated)?"
-)
+_TOTAL = re.compile(r"(?i)\W*((grand |sub-?)?totals?( (face|par|[a-z]+s))?|sum)\W*")
+_NO_BOND = re.compile(r"(?i)\W*(\w{2,3} )?cash\b|us dollars?$|(date )?(as of|downloaded|exported|printed)\b")
 
 
 class Skip(Struct, frozen=True):
     line: int
     cause: str
-
-
-class _Header(NamedTuple):
-    grid: Grid
-    top: list[tuple[int, list[str]]]
-    at: int
-    columns: dict[str, Column]
 
 
 class Table:
@@ -70,12 +57,13 @@ class Table:
         """`also` names fields that `--map` may set for another reading of the same file."""
         self.layout, self.options, self._progress = layout, options, progress
         self._chosen = read_map(options.map, list(dict.fromkeys([*layout.fields, *also])))
-        self._grid, top, at, self.columns = _find_header(grids, layout, self._chosen, options.sheet)
+        header = find_header(grids, layout, self._chosen, options.sheet)
+        self._grid, top, at, self.columns = header
+        self.title_dates = header.title_dates()
         self._header = top[at][1]
         check_header(self._header, self.columns, self._chosen)
         if len(self._header) == 1 and isinstance(self._grid, Delimited):
             self._grid = self._grid.undivided()  # A list of issuers has commas, and no reason to quote them.
-        self._above = [row for _, row in top[:at]]
         self._first = at + 1 + self._take_units([row for _, row in top[at + 1 : at + 2]])
         self._named = max(place for place, cell in enumerate(self._header) if cell.strip()) + 1
         self.line = 0
@@ -134,19 +122,6 @@ class Table:
                 if place < len(row) and (text := clean(row[place])):
                     yield field, text
 
-    def title_dates(self) -> list[str]:
-        """Dates above the table that say when it held. A date of printing or of inception does not."""
-        dates = [text for cell in self._header if DATE_IN_TEXT.fullmatch(text := text_of(cell))]
-        dates = dates if len(dates) == 1 else []
-        for row in self._above:
-            title, start = " ".join(filter(None, map(text_of, row))), 0
-            for match in DATE_IN_TEXT.finditer(title):
-                label = re.sub(r"(?i)\b(mon|tues|wednes|thurs|fri|satur|sun)day", "", title[start : match.start()])
-                if _DATE_LABEL.fullmatch(word_of(label)) and not re.search("(?i)export|print|generat", label):
-                    dates.append(match[0])
-                start = match.end()
-        return dates
-
     def _rows(self, progress: Progress | None) -> Rows:
         return islice(self._grid.rows(progress), self._first, None)
 
@@ -184,13 +159,13 @@ class Table:
             yield bool(pattern(text_of(row[column.place])))
 
     def _skip(self, row: list[str], cause: str) -> Skip | None:
-        if self._is_heading(row) or self._is_note(row):
+        if not any(row) or self._is_heading(row) or self._is_note(row):
             return None
         skip = Skip(self.line, cause)
         self.skipped += 1
         if len(self.skips) < MAX_LISTED:
             self.skips.append(skip)
-        if self.lost is None and self._may_be_a_bond(row):
+        if self.lost is None and (self._names_a_bond(row) or not any(map(_NO_BOND.match, map(text_of, row)))):
             self.lost = skip
         return skip
 
@@ -206,13 +181,18 @@ class Table:
         return True
 
     def _is_note(self, row: list[str]) -> bool:
-        """It has nothing like an identifier or a number, and a gap or prose where a value is needed."""
+        """A total, or a row with nothing like a number, and a gap or prose where a value is needed."""
+        if self._names_a_bond(row):
+            return False
+        if _TOTAL.fullmatch(next(filter(None, map(text_of, row)), "")):
+            return True
         brief = {field: at for field, at in self.columns.items() if _BRIEF.fullmatch(text_of(row[at.place]))}
         return not any(self._signs_of_data(row)) and bool(self.layout.lacking(brief))
 
-    def _may_be_a_bond(self, row: list[str]) -> bool:
+    def _names_a_bond(self, row: list[str]) -> bool:
         ids = [text_of(row[self.columns[field].place]) for field in IDENTIFIERS if field in self.columns]
-        return any(map(_LIKE_AN_ID.fullmatch, ids)) or not any(_NO_BOND.match(text_of(cell)) for cell in row)
+        astray = re.findall(r"\b[0-9A-Z]{9,12}\b", " ".join(row))
+        return any(map(_LIKE_AN_ID.fullmatch, ids)) or any(map(source_of, astray))
 
 
 def _places(columns: dict[str, Column]) -> dict[str, int]:
@@ -221,42 +201,3 @@ def _places(columns: dict[str, Column]) -> dict[str, int]:
 
 def _split_thousands(left: str, right: str) -> bool:
     return bool(re.fullmatch(r"[-$( ]*\d{1,3},\d{3}(\.\d*)?\)?", f"{left},{right}"))
-
-
-def _find_header(grids: Sequence[Grid], layout: Layout, chosen: dict[str, str], sheet: str | None) -> _Header:
-    """The row that names the most columns, under whichever separator or on whichever sheet."""
-    if sheet is not None:
-        names = [grid.name for grid in grids]
-        if not (grids := [grid for grid in grids if grid.name.casefold() == sheet.casefold()]):
-            raise UsageError(f"--sheet {sheet}: the file has {listed(names) or 'no sheets'}.")
-
-    def merit(header: _Header) -> tuple[int, int]:
-        return -len(layout.lacking(header.columns)), len(header.columns)
-
-    best = []
-    for grid in grids:
-        top = grid.top()
-        rows = (_Header(grid, top, at, match_columns(row, layout, chosen)) for at, (_, row) in enumerate(top))
-        best += [max(rows, key=merit)] if top else []
-    whole = [header for header in best if not layout.lacking(header.columns)]
-    if len(whole) > 1 and whole[0].grid.name:
-        names = [header.grid.name for header in whole]
-        if not (whole := [header for header in whole if word_of(header.grid.name) == layout.kind]):
-            raise UsageError(f"Sheets {listed(names)} could each hold the {layout.kind}. Choose with --sheet.")
-    if not whole:
-        raise _no_table(max(best, key=merit, default=None), layout, chosen)
-    return max(whole, key=merit)
-
-
-def _no_table(nearest: _Header | None, layout: Layout, chosen: dict[str, str]) -> Failure:
-    columns = nearest.columns if nearest else {}
-    lacking = layout.lacking(columns)
-    needs = "; ".join(" or ".join(group) for group in lacking).replace("tenor", 'tenors such as "10 Yr"')
-    if not (nearest and columns):
-        return Failure(f"No header row was found. A file of {layout.kind} needs columns headed: {needs}.")
-    line, row = nearest.top[nearest.at]
-    check_header(row, {}, chosen)
-    cure = "Rename the columns" if lacking[0] == ("tenor",) else f"Name it with --map {lacking[0][0]}=COLUMN"
-    return Failure(
-        f"The header on line {line} has no column for: {needs}. It has {listed(list(map(text_of, row)))}. {cure}."
-    )

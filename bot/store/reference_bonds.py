@@ -9,6 +9,7 @@ from bot.bonds.terms import Bond
 from bot.store.reference_bulk import Bulk
 from bot.store.reference_tables import aliases, bond_of, bonds, chains, json_text, key_of
 
+_PRICED = ("fixed", "zero", "bill")
 _DEFAULTS = {field.name: field.default for field in msgspec.structs.fields(Bond) if not field.required}
 
 
@@ -73,8 +74,9 @@ def _other_keys(bond: Bond) -> list[str]:
 
 def _merged(old: Bond, new: Bond, kept: list[str]) -> Bond:
     fields = {name: getattr(old, name) for name in kept if getattr(new, name) == _DEFAULTS[name]}
-    if "kind" in kept and old.kind != "fixed":  # A floater that pays nothing just now is still no zero.
-        fields["kind"] = old.kind
+    if "kind" in kept:  # Then the new kind is inferred, and a floater or a bill may well look like a zero.
+        says_less = old.kind not in _PRICED or (old.kind == "bill" and not new.coupon)
+        fields["kind"] = old.kind if new.kind in _PRICED and says_less else new.kind
     if old.coupon % 0.25 == 0.125 and round(abs(new.coupon - old.coupon), 9) == 0.005:
         fields["coupon"] = old.coupon  # 3.88 is 3.875 cut to two decimals, and no news.
     return msgspec.structs.replace(new, **fields)

@@ -23,7 +23,17 @@ def test_a_position_called_short_is_negative(tmp_path):
 
 @pytest.mark.parametrize(
     "row",
-    [f"{ATT},lots", f"{ATT},", f"{ATT},1,000,000", f"{ATT},1.5", "US00206RCP54,1000", ",1000", "3.45E+71,1000", ATT],
+    [
+        f"{ATT},lots",
+        f"{ATT},",
+        f"{ATT},1,000,000",
+        f"{ATT},1.5",
+        f"{ATT};1000",
+        "US00206RCP54,1000",
+        ",1000",
+        "3.45E+71,1000",
+        ATT,
+    ],
 )
 def test_an_unreadable_position_refuses_the_book_unless_it_is_partial(tmp_path, row):
     content = f"id,face\n{AMAZON},1000\n{row}\n"
@@ -77,13 +87,19 @@ T1,{ATT},B,5000,95,3/24/2026,09:00
     ]
 
 
+def test_a_trade_id_survives_a_spreadsheet_or_its_row_is_skipped(tmp_path):
+    rows = "".join(f"{trade},{ATT},buy,5000,95,2026-03-24\n" for trade in ("1001.0", "1.23457E+15"))
+    trades, table = read(tmp_path, "trades", f"trade_id,id,side,face,price,time\n{rows}")
+    assert ([trade.trade_id for trade in trades], table.skipped) == (["1001"], 1)
+
+
 def test_a_restricted_list_has_bonds_and_issuers(tmp_path):
     entries, _ = read(tmp_path, "restricted", "id,issuer\n023135CF1,Amazon\n,Acme Corp\n")
     assert entries == [Restriction(id=AMAZON), Restriction(issuer="Acme Corp")]
     assert read(tmp_path, "restricted", "Issuer\nAT&T, Inc\n")[0] == [Restriction(issuer="AT&T, Inc")]
 
 
-@pytest.mark.parametrize("row", ["023135CF2", "AMZN", "Acme Corp", "0231 35CF"])
+@pytest.mark.parametrize("row", ["023135CF2", "AMZN", "Acme Corp", "0231 35CF", f"**{AMAZON}**"])
 def test_an_unreadable_restriction_refuses_the_list(tmp_path, row):
     with pytest.raises(Failure, match=r"Line 2 cannot be read.*lift a restriction"):
         read(tmp_path, "restricted", f"id\n{row}\n{ATT}\n")

@@ -58,6 +58,7 @@ SAVED = {
     "windows line ends": PLAIN.replace("\n", "\r\n"),
     "old mac line ends": PLAIN.replace("\n", "\r"),
     "title and notes": f'sep=,\nOur bonds\n\n{PLAIN}\n,,,\nSource: us, and others\n"Legal,\ntext, at length"\n',
+    "a total": f"{PLAIN}Total,,7.425,,,252000\n",
     "header on every page": HEADER + FIRST + HEADER + SECOND,
     "trailing separators": PLAIN.replace("\n", ",\n"),
     "other headings": "ISIN, Product ,Cpn Rate (%),MATURITY_DATE,Issuer Name,Min. Piece\n" + FIRST + SECOND,

@@ -54,9 +54,7 @@ def test_find_by_any_identifier_gives_the_bond_and_its_exact_mark(store, identif
     assert store.id_of(identifier, batch) == ISIN
 
 
-@pytest.mark.parametrize(
-    "identifier", ["023135CF2", "US023135CF18", "", "caf\udce9 caf\udce9", "a\0b", "é" * 9]
-)
+@pytest.mark.parametrize("identifier", ["023135CF2", "US023135CF18", "", "caf\udce9 caf\udce9", "a\0b", "é" * 9])
 def test_find_of_an_unknown_or_malformed_identifier_gives_nothing(store, identifier):
     assert store.find(identifier, store.load(NOW, bonds=[AMAZON])) is None
 
@@ -127,6 +125,16 @@ def test_a_field_that_is_not_given_keeps_its_value_and_one_given_empty_is_cleare
     assert store.find(FIGI, batch.number).bond == replace(known, status=None, rating="AA")
 
 
+@pytest.mark.parametrize(
+    ("known", "inferred", "kind"), [("bill", "zero", "bill"), ("zero", "tips", "tips"), ("tips", "zero", "tips")]
+)
+def test_an_inferred_kind_stands_only_if_it_says_more(store, known, inferred, kind):
+    store.load(NOW, bonds=[replace(AMAZON, kind=known, coupon=0)])
+    with store.writing("", lambda: NOW) as batch:
+        batch.add_bonds([replace(AMAZON, kind=inferred, coupon=0)], given=())
+    assert store.find(ISIN, batch.number).bond.kind == kind
+
+
 def test_a_mark_that_jumps_is_held_until_accepted(store):
     store.load(NOW, bonds=[AMAZON], marks=[mark("99")])
     held = load_checked(store, mark("90", 1))
@@ -165,9 +173,7 @@ def test_the_first_mark_of_a_new_source_is_held_if_far_from_the_others(store, da
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
-@given(
-    st.lists(st.tuples(st.integers(95, 101), st.integers(0, 4), st.sampled_from([None, "a"])), max_size=12)
-)
+@given(st.lists(st.tuples(st.integers(95, 101), st.integers(0, 4), st.sampled_from([None, "a"])), max_size=12))
 def test_any_run_of_marks_leaves_every_earlier_answer_as_it_was(tmp_path_factory, loads):
     folder = tmp_path_factory.mktemp("store")
     with ReferenceStore(folder) as store:
