@@ -1,0 +1,46 @@
+from contextlib import closing
+
+from benchmarks import rate_jump
+from bot.backtest.replay import replay
+from bot.engine.clock import VirtualClock
+from bot.model.inputs import BookChanged, Printed
+from bot.model.settings import Settings
+from bot.practice import stock
+from bot.practice.rig import Rig
+from bot.simulator.exchange import Exchange
+from bot.simulator.scenario import Scenario
+from bot.store.reference import ReferenceStore
+from bot.store.trail import TrailStore
+from tests.bench import SETTINGS, START, merged
+
+
+def test_a_live_curve_loses_far_less_to_a_jump_in_rates_than_the_mornings(tmp_path):
+    morning, live = rate_jump.compare(tmp_path, seconds=120, requests_a_second=1.5, jump_bp=10)
+    assert morning.requests == live.requests
+    assert live.lost < rate_jump.TARGET * morning.lost
+    assert live.profit > max(morning.profit, 0)
+
+
+def test_the_trail_has_every_rival_and_fill_of_every_rfo_and_replays(tmp_path):
+    venue = {"ob": "127.0.0.1:3", "md": "127.0.0.1:4", "units": "face"}
+    settings = Settings.model_validate(merged(SETTINGS, {"venue": venue}))
+    with closing(ReferenceStore(tmp_path)) as reference, closing(TrailStore(tmp_path)) as trail:
+        trail.migrate()
+        scenario = Scenario(1, readings=stock.readings_for(settings))
+        exchange = Exchange(stock.make_up(reference, 1, START), START.timestamp(), scenario, history=True)
+        rig = Rig(exchange, VirtualClock(START), settings, trail, reference)
+        rig.run(60)
+        rig.stop()
+        records = [entry.record for _, entry in trail.entries()]
+        replay(trail.entries(), reference)
+    books = exchange.books
+    changes = [record for record in records if isinstance(record, BookChanged)]
+    seen = {(each.security, level.price) for each in changes for level in (*each.book.bids, *each.book.offers)}
+    faces = {level.face for each in changes for level in each.book.bids}
+    rivals = {(each.bond.id, rival.price): rival for each in books.requests.values() for rival in each.rivals}
+    shown = {key for key, rival in rivals.items() if rival.at < START.timestamp() + 59}
+    assert len(books.quotes) < len(books.requests)
+    assert shown <= seen <= set(rivals)
+    assert max(faces) in {rival.face for rival in rivals.values()}
+    fills = {Printed(fill.bond_id, float(fill.price), fill.face) for fill in books.fills.values()}
+    assert set() < fills < {record for record in records if isinstance(record, Printed)}
