@@ -38,16 +38,18 @@ def on_execution(context: Context, execution: Execution) -> Facts:
     # What happened while we were away may be in a positions file that was loaded meanwhile.
     effective = report.sent if execution.fix.resent else context.now.wall
     past = state.quotes.get(origin.quote_id)
+    rfo = state.rfos.get(past.rfo) if past and past.most else None
+    expected = rfo is not None and rfo.phase in STANDING
     bookings = list(_bookings(context, origin, report.exec_id, effective))
     yield from bookings
     yield from _reconcile(context, origin)
-    if past and (rfo := state.rfos.get(past.rfo)) and rfo.order and past.most:
+    if rfo and rfo.order:
         if report.done or (rfo.filled >= rfo.order.face and not rfo.changes):
             yield from quotes.end(rfo, Event.FILLED if rfo.filled >= rfo.order.face else Event.CANCELLED)
         elif bookings and rfo.changes and state.changes_may_refill and rfo.phase in STANDING:
             yield Withdrawn(rfo.id, "it traded after a change, so its open size is unknown")
     if bookings:
-        yield from _consequences(context, origin, past, bookings)
+        yield from _consequences(context, origin, past, bookings, expected)
 
 
 def _bookings(context: Context, origin: Report, cause: str, effective: datetime) -> Iterator[Booked]:
@@ -77,7 +79,9 @@ def _reconcile(context: Context, origin: Report) -> Facts:
         yield Reconciled(key, rfo_of(context, origin))
 
 
-def _consequences(context: Context, origin: Report, past: PastQuote | None, bookings: list[Booked]) -> Facts:
+def _consequences(
+    context: Context, origin: Report, past: PastQuote | None, bookings: list[Booked], expected: bool
+) -> Facts:
     trades = context.state.ledger.orders[order_key(origin)].booked.values()
     new = [booking.trade for booking in bookings if booking.trade and not booking.replaces]
     ours = past is not None and sum(trade.face for trade in trades) <= past.most
@@ -90,7 +94,8 @@ def _consequences(context: Context, origin: Report, past: PastQuote | None, book
             yield Alerted("bust", f"The fill {bust.trade_id}, {bust.face:,} of {bust.id}, was busted.", booking.rfo)
     yield from check_one_way(context)
     yield from check_loss(context)
-    if not ours or len(new) < len(bookings):  # The limits had room for our quotes' fills, and for nothing else.
+    # The limits were sure to have room for the fills of standing quotes, and for nothing else.
+    if not (ours and expected) or len(new) < len(bookings):
         yield from quotes.review(context)
 
 

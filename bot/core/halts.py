@@ -4,7 +4,7 @@ from bisect import bisect_right
 
 from bot.core.context import Context, Facts
 from bot.core.quotes import drop_all
-from bot.core.state import Flow
+from bot.core.state import Flow, State
 from bot.model.facts import Alerted, Halted, Valued
 from bot.model.inputs import ClockChecked
 from bot.model.reasons import Reason, Refusal
@@ -53,20 +53,30 @@ def check_one_way(context: Context) -> Facts:
 
 
 def check_loss(context: Context) -> Facts:
-    """Marks to fair value: today's trades from their prices, and the rest from the day's first value."""
     state = context.state
     if state.configured is None or (limit := context.settings.limits.max_daily_loss) is None:
         return
-    prices = {
-        bond: fair.price
-        for bond in {**state.positions.bonds, **state.today.flows}
-        if (fair := context.appraiser.estimate(bond, context.now.wall))
-    }
+    prices = _fair_prices(context)
     if first := {bond: price for bond, price in prices.items() if bond not in state.today.opening_prices}:
         yield Valued(state.today.day, first)
+    if (loss := -_profit(state, prices)) > limit and not halted(context):
+        yield from halt(context, f"today's loss is ${loss:,.2f}, over the limit of ${limit:,.2f} (max_daily_loss)")
+
+
+def profit_today(context: Context) -> float:
+    return _profit(context.state, _fair_prices(context))
+
+
+def _profit(state: State, prices: dict[str, float]) -> float:
+    """Marks to fair value: today's trades from their prices, and the rest from the day's first value."""
     profit = 0.0
     for bond, price in prices.items():
         face, flow = state.positions.face(bond), state.today.flows.get(bond, Flow())
-        profit += (face * price - (face - flow.face) * state.today.opening_prices[bond]) / 100 - flow.paid
-    if round(-profit, 2) > limit and not halted(context):
-        yield from halt(context, f"today's loss is ${-profit:,.2f}, over the limit of ${limit:,.2f} (max_daily_loss)")
+        opening = state.today.opening_prices.get(bond, price)
+        profit += (face * price - (face - flow.face) * opening) / 100 - flow.paid
+    return round(profit, 2)
+
+
+def _fair_prices(context: Context) -> dict[str, float]:
+    bonds = {**context.state.positions.bonds, **context.state.today.flows}
+    return {bond: fair.price for bond in bonds if (fair := context.appraiser.estimate(bond, context.now.wall))}

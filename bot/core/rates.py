@@ -13,6 +13,7 @@ from bot.core.state import Benchmark
 from bot.model.reference import Mark
 
 SAME_SNAPSHOT = timedelta(minutes=1)
+LOST_TOGETHER = timedelta(seconds=5)
 
 
 class Anchor(Struct, frozen=True):
@@ -45,8 +46,13 @@ def live_move(
     benchmarks: Sequence[tuple[Benchmark, Anchor]], since: datetime, years: float, now: datetime
 ) -> tuple[float, datetime] | None:
     """The change in yield that the benchmarks' markets show, and the time that they last vouched for it."""
-    usable = [(benchmark, anchor) for benchmark, anchor in benchmarks if benchmark.lost is None] or [
-        (benchmark, anchor) for benchmark, anchor in benchmarks if (benchmark.lost or now) > since
+    # A feed's loss reaches us one benchmark at a time, and a market that was lost long before it missed the moves since.
+    seen = [benchmark.lost or now for benchmark, _ in benchmarks]
+    recent = max(seen, default=now) - LOST_TOGETHER
+    usable = [
+        (benchmark, anchor)
+        for benchmark, anchor in benchmarks
+        if benchmark.lost is None or (benchmark.lost > since and benchmark.lost >= recent)
     ]
     if not usable:
         return None

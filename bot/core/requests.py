@@ -15,6 +15,7 @@ from bot.model.holdings import Side
 from bot.model.inputs import BadRequest, Request
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
+from bot.model.settings import Venue
 from bot.model.view import Fair, Fault, Job, LiveQuote, Pass, Quote, View
 
 ONE_BOND = 1000
@@ -30,7 +31,7 @@ def on_request(context: Context, request: Request | BadRequest) -> Facts:
             raise Refusal(request.reason, request.detail)
         if request.fix.resent:
             raise Refusal(Reason.RESENT, "it was first sent while we were not listening")
-        answer_by, expires = _deadlines(context, request)
+        answer_by, expires = _our_deadlines(context, request)
         check_ready(context, answer_by)
         if request.backlog:
             raise Refusal(Reason.OVERLOADED, "it could not have been priced in time")
@@ -153,11 +154,16 @@ def in_denominations(bond: Bond, quote: Quote, most: int) -> int:
     return fitted
 
 
-def _deadlines(context: Context, request: Request) -> tuple[Moment, Moment]:
-    venue, fix, now = context.settings.venue, request.fix, context.now
-    # The venue's own deadlines fall on whole seconds, rounded down.
-    valid = request.valid_until or (fix.sent + timedelta(seconds=venue.collection_seconds)).replace(microsecond=0)
-    expiry = request.expire_time or valid + timedelta(seconds=venue.firm_seconds)
+def deadlines(request: Request, venue: Venue) -> tuple[datetime, datetime]:
+    """ValidUntilTime and ExpireTime. Where they are absent we round down to the second, as the venue does."""
+    collected = request.fix.sent + timedelta(seconds=venue.collection_seconds)
+    valid = request.valid_until or collected.replace(microsecond=0)
+    return valid, request.expire_time or valid + timedelta(seconds=venue.firm_seconds)
+
+
+def _our_deadlines(context: Context, request: Request) -> tuple[Moment, Moment]:
+    fix, now = request.fix, context.now
+    valid, expiry = deadlines(request, context.settings.venue)
 
     def moment(wall: datetime) -> Moment:
         """The wall clock catches a backlog before us. Counting from receipt catches our clock being slow."""

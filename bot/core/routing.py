@@ -28,7 +28,7 @@ def _matches(when: When, rfo: Rfo, bond: Bond, settle: date) -> bool:
         and _among(when.sector, bond.sector)
         and _among(when.state, bond.state)
         and _among(when.issuer, bond.issuer)
-        and _among(when.id, bond.id, bond.cusip, bond.figi)
+        and _among(when.id, bond.id, bond.cusip or bond.id[2:11], bond.figi)
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from msgspec.structs import replace
 
 from bot.core.core import Core
+from bot.core.requests import deadlines
 from bot.engine.ports import Clock, Feed, Pricer, Trail, Wire
 from bot.model import facts
 from bot.model.entry import Entry
@@ -15,7 +16,6 @@ from bot.model.reasons import Reason, Refusal
 COMMIT_SECONDS = 0.1
 """How long rows that nobody waits for may stay in memory, so that they can share a commit."""
 RETRY_SECONDS = 1.0
-USUAL_LIFE_SECONDS = 30.0
 
 
 class Engine:
@@ -90,8 +90,8 @@ class Engine:
     def _with_book(self, request: Request) -> Request:
         if self._feed is None or request.fix.resent:
             return request
-        life = (request.expire_time - request.fix.sent).total_seconds() if request.expire_time else USUAL_LIFE_SECONDS
-        return replace(request, book=self._feed.watch(request.security.id, life))
+        expiry = deadlines(request, self.core.context.settings.venue)[1]
+        return replace(request, book=self._feed.watch(request.security.id, (expiry - request.fix.sent).total_seconds()))
 
     def _step(self, event: Input) -> None:
         now = self._clock()

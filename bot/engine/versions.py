@@ -12,6 +12,8 @@ from bot.model.inputs import Configured
 from bot.model.limits import BondLimits, Limits, TotalLimits
 from bot.model.settings import Settings
 
+DAY_SECONDS = 86400
+
 
 def draft(settings: Settings, folder: Path) -> Configured:
     """The settings with their strategies' source, none of which has run yet."""
@@ -80,6 +82,8 @@ def _loosened(old: Limits, new: Limits) -> Iterator[str]:
 
 def _looser(name: str, old: object, new: object) -> bool:
     before, after = getattr(old, name), getattr(new, name)
+    if name == "max_mark_age":  # Unset, it is the previous business day, which is a day or more.
+        before, after = before or DAY_SECONDS, after or DAY_SECONDS
     if before is None or after is None:
         return before is not None
     return bool(after > before if name.startswith("max_") else after < before)

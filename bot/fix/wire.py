@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from math import inf
 from typing import Literal, Protocol, cast
 
 from bot.fix import encode
@@ -47,7 +48,7 @@ class FixWire:
         """For each session that is catching up: our TestRequest's ID, and when to repeat it."""
         self._gaps: dict[int, float] = {}
         """For each recent second, the least gap between SendingTime and receipt."""
-        self._first_heard: float | None = None
+        self._first_heard = inf
 
     def on_logon(self, name: str) -> None:
         self._hear("logon", name)
@@ -90,7 +91,7 @@ class FixWire:
         """The least gap of the last minute, so that a backlog is not taken for a wrong clock."""
         since = self._clock().steady - DRIFT_SECONDS
         self._gaps = {second: gap for second, gap in self._gaps.items() if second >= since - 1}
-        if self._first_heard is None or self._first_heard > since or not self._gaps:
+        if self._first_heard > since or not self._gaps:
             return None
         return min(self._gaps.values())
 
@@ -141,7 +142,7 @@ class FixWire:
         if not fix.resent:
             gap, second = (at.wall - fix.sent).total_seconds(), int(at.steady)
             self._gaps[second] = min(gap, self._gaps.get(second, gap))
-            self._first_heard = self._first_heard or at.steady
+            self._first_heard = min(self._first_heard, at.steady)
         if kind not in ADMINISTRATIVE:
             return decode(fix, fields, self._venue)
         if kind == "5":

@@ -61,6 +61,8 @@ def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[tuple[P
             yield place, f"{key} is not a known key. {_suggestion(model, place)}"
         elif fault["type"] == "missing":
             yield place, f"{key} is required."
+        elif not key:
+            yield place, f"{fault['msg'].removeprefix('Value error, ')}."
         else:
             secret = key.startswith(("database", "monitor")) or isinstance(fault["input"], dict | list)
             value = "" if secret else f" = {fault['input']!r}"

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from bot.model.errors import Failure, UsageError
 
-Branch = Literal["trail", "reference"]
+Branch = Literal["trail", "reference", "history"]
 
 BUSY_SECONDS = 30
 MIGRATIONS = Path(str(files("bot.migrations")))
@@ -31,9 +31,7 @@ def connect(branch: Branch, data_dir: Path, url: str | None = None) -> sa.Engine
     path = data_dir / f"{branch}.db"
     if not path.exists():  # Closing any handle on an open database would drop this process's locks on it.
         path.touch(mode=0o600)
-    engine = sa.create_engine(
-        sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": BUSY_SECONDS}
-    )
+    engine = sa.create_engine(sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": BUSY_SECONDS})
     sa.event.listen(engine, "connect", _configure_sqlite)
     sa.event.listen(engine, "begin", _begin_sqlite)
     return engine
@@ -55,9 +53,7 @@ def is_current(engine: sa.Engine, branch: Branch) -> bool:
             return False
         found = connection.scalar(sa.text(f"SELECT version_num FROM {branch}_version"))
     if found is not None and found not in known:
-        raise Failure(
-            f"The {branch} store has format {found}, from a newer rfobot. Upgrade rfobot to open it."
-        )
+        raise Failure(f"The {branch} store has format {found}, from a newer rfobot. Upgrade rfobot to open it.")
     return bool(found == known[-1])
 
 

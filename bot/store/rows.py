@@ -54,8 +54,10 @@ def to_row(entry: Entry, number: int, link: str) -> Row:
 
 
 def digest(link: str, values: tuple[Any, ...]) -> str:
-    """SHA-256 of the previous row's hash, this row's other columns and its payload, with a line feed between."""
-    return hashlib.sha256("{}\n{}\n{}\n{!r}\n{}\n{}\n{!a}\n{!a}\n{}".format(link, *values).encode()).hexdigest()
+    """SHA-256 of the previous row's hash and this row's other columns, a line each. A null is an empty line."""
+    return hashlib.sha256(
+        "\n".join([link, *["" if each is None else str(each) for each in values]]).encode()
+    ).hexdigest()
 
 
 def _ref(record: inputs.Record) -> str | None:
