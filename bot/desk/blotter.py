@@ -7,16 +7,22 @@ from decimal import Decimal
 from typing import Literal
 
 from msgspec import Struct
-from msgspec.structs import replace
 
+from bot.desk.narration import printable
 from bot.model import facts, inputs
 from bot.model.entry import Entry
 from bot.model.holdings import Side
 
+Booking = Literal["fill", "correction", "bust"]
+
+MOST_REASONS = 200
+"""A strategy's reasons are free text, so there may be no end to them."""
+_SHOWN = frozenset({inputs.Request, inputs.Sent, facts.Quoted, facts.Passed, facts.Booked})
+
 
 class Line(Struct, frozen=True):
     time: datetime
-    what: Literal["quote", "pass", "fill", "correction", "bust"]
+    what: Literal["quote", "pass"] | Booking
     rfo: str | None
     id: str | None = None
     side: Side | None = None
@@ -24,7 +30,8 @@ class Line(Struct, frozen=True):
     price: Decimal | None = None
     note: str = ""
 
-    def __str__(self) -> str:
+    @property
+    def says(self) -> str:
         kind = {Side.BID: "BWIC", Side.OFFER: "OWIC", None: ""}[self.side]
         if self.what == "pass":
             outcome = f"pass: {self.note}"
@@ -32,40 +39,78 @@ class Line(Struct, frozen=True):
             outcome = f"{self.side} {self.price}  ({self.note})"
         else:
             outcome = f"{self.what.upper()}: {'bought' if self.side is Side.BID else 'sold'} at {self.price}"
-        return f"{self.time.astimezone():%T}  {kind:4}  {self.face or 0:>9,}  {self.id or '':12}  {outcome}"
+        return printable(f"{kind:4}  {self.face or 0:>9,}  {self.id or '':12}  {outcome}")
+
+    def __str__(self) -> str:
+        return f"{self.time.astimezone():%T}  {self.says}"
+
+
+def kind_of(booked: facts.Booked) -> Booking:
+    return "bust" if booked.trade is None else "correction" if booked.replaces else "fill"
 
 
 class Blotter:
+    """It also counts what it has read."""
+
     def __init__(self) -> None:
         self.quoted = 0
         self.passes: Counter[str] = Counter()
-        self._open: dict[str, Line] = {}
+        self.booked: Counter[Booking] = Counter()
+        self.bought = self.sold = 0
+        self._open: dict[str, inputs.Request | facts.Quoted] = {}
+        self._latest: inputs.Request | None = None
+
+    @property
+    def rfos(self) -> int:
+        return self.quoted + self.passes.total()
 
     def read(self, entries: Iterable[Entry]) -> Iterator[Line]:
-        for entry in entries:
-            if line := self._line(entry.record, entry.at.wall):
-                yield line
+        return filter(None, map(self.line, entries))
 
-    def _line(self, record: inputs.Record, time: datetime) -> Line | None:
-        match record:
+    def line(self, entry: Entry) -> Line | None:
+        if type(entry.record) not in _SHOWN:
+            return None
+        match record := entry.record:
             case inputs.Request():
-                line = Line(time, "pass", record.rfo, record.security.id, record.side, record.face)
-                self._open.setdefault(record.rfo, line)
+                self._open.setdefault(record.rfo, record)
+                self._latest = record
             case facts.Quoted():
-                note = f"fair value {record.fair:.3f}{', shadow' if record.shadow else ''}"
-                line = Line(time, "quote", record.rfo, record.bond, record.side, record.face, record.price, note)
-                self._open[record.rfo] = line
-            case inputs.Sent(action="quote", rfo=str(rfo)) if rfo in self._open:
+                self._open[record.rfo] = record
+            case inputs.Sent(action="quote", rfo=str(rfo)):
                 self.quoted += 1
-                return self._open.pop(rfo)
+                return _quote(self._open.pop(rfo, None), rfo, entry.at.wall)
             case facts.Passed():
-                self.passes[record.reason] += 1
-                line = self._open.get(record.rfo) or Line(time, "pass", record.rfo)
-                if not record.repeat or line.time == time:  # The first request under this ID may still be open.
-                    self._open.pop(record.rfo, None)
-                return replace(line, time=time, what="pass", price=None, note=record.reason)
-            case facts.Booked() if trade := record.trade or record.replaces:
-                what: Literal["fill", "correction", "bust"]
-                what = "bust" if record.trade is None else "correction" if record.replaces else "fill"
-                return Line(time, what, record.rfo, trade.id, trade.side, trade.face, trade.price)
+                return self._pass(record, entry.at.wall)
+            case facts.Booked():
+                return self._booking(record, entry.at.wall)
         return None
+
+    def _pass(self, passed: facts.Passed, time: datetime) -> Line:
+        known = passed.reason in self.passes or len(self.passes) < MOST_REASONS
+        self.passes[passed.reason if known else "other"] += 1
+        asked = self._open.get(passed.rfo)
+        # The first request under a repeated ID may still be open.
+        if not passed.repeat or asked is self._latest:
+            self._open.pop(passed.rfo, None)
+        if asked is None:
+            return Line(time, "pass", passed.rfo, note=passed.reason)
+        bond = asked.bond if isinstance(asked, facts.Quoted) else asked.security.id
+        return Line(time, "pass", passed.rfo, bond, asked.side, asked.face, note=passed.reason)
+
+    def _booking(self, booked: facts.Booked, time: datetime) -> Line:
+        self.booked[kind_of(booked)] += 1
+        trade = booked.trade or booked.replaces
+        assert trade is not None
+        face = (booked.trade.face if booked.trade else 0) - (booked.replaces.face if booked.replaces else 0)
+        if trade.side is Side.BID:
+            self.bought += face
+        else:
+            self.sold += face
+        return Line(time, kind_of(booked), booked.rfo, trade.id, trade.side, trade.face, trade.price)
+
+
+def _quote(quoted: inputs.Record | None, rfo: str, time: datetime) -> Line:
+    if not isinstance(quoted, facts.Quoted):  # Its decision came before the first row that we read.
+        return Line(time, "quote", rfo)
+    note = f"fair value {quoted.fair:.3f}{', shadow' if quoted.shadow else ''}"
+    return Line(time, "quote", rfo, quoted.bond, quoted.side, quoted.face, quoted.price, note)

@@ -19,6 +19,17 @@ EVENTS = {
     Event.SETTLED: "It no longer counts against the limits",
     Event.DISCONNECTED: "The session ended under the quote, which the venue then cancels",
 }
+EVENTS_OF_NOTE = frozenset(
+    {inputs.Started, inputs.Stopping, inputs.LoggedOn, inputs.CaughtUp, inputs.LoggedOut, inputs.FeedStatus}
+    | {inputs.MarketStatus, inputs.BookCleared, inputs.Configured, inputs.Adopted, inputs.TrailMended}
+    | {facts.Halted, facts.Resumed, facts.PositionsSet, facts.CancellingAll}
+)
+"""What an operator wants to see go by, apart from RFOs and alerts."""
+
+
+def printable(text: str) -> str:
+    """One line with no escape codes, since the venue, files and strategies all have a say in our text."""
+    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
 
 
 @singledispatch
@@ -168,3 +179,78 @@ def _(record: facts.RejectCounted, at: Moment) -> str:
 @narrate.register
 def _(record: facts.Alerted, at: Moment) -> str:
     return f"Alert: {record.text}"
+
+
+@narrate.register
+def _(record: inputs.Started, at: Moment) -> str:
+    return f"Started rfobot {record.release}." if record.trading else "A command opened the stopped bot's trail."
+
+
+@narrate.register
+def _(record: inputs.Stopping, at: Moment) -> str:
+    return "Stopping: withdrawing every quote, then logging out."
+
+
+@narrate.register
+def _(record: inputs.LoggedOn, at: Moment) -> str:
+    return f"{record.session.upper()} logged on."
+
+
+@narrate.register
+def _(record: inputs.CaughtUp, at: Moment) -> str:
+    return f"{record.fix.session.upper()} has caught up."
+
+
+@narrate.register
+def _(record: inputs.LoggedOut, at: Moment) -> str:
+    return f"{record.session.upper()} logged out{_aside(record.note)}."
+
+
+@narrate.register
+def _(record: inputs.FeedStatus, at: Moment) -> str:
+    return f"{record.session.upper()} is {'up' if record.up else 'down'}."
+
+
+@narrate.register
+def _(record: inputs.MarketStatus, at: Moment) -> str:
+    return f"The market is {record.state}."
+
+
+@narrate.register
+def _(record: inputs.BookCleared, at: Moment) -> str:
+    return "The venue cancelled all orders."
+
+
+@narrate.register
+def _(record: inputs.Configured, at: Moment) -> str:
+    changes = f": {'; '.join(record.changes)}" if record.changes else ""
+    loosened = f" Loosened: {', '.join(record.loosened)}." if record.loosened else ""
+    mode = record.settings.get("mode", "shadow")
+    return f"New settings in force ({mode} mode, the file is {record.owner}'s){changes}.{loosened}"
+
+
+@narrate.register
+def _(record: inputs.Adopted, at: Moment) -> str:
+    last = record.batches[-1]
+    source = f" from {last.file}" if last.file else ""
+    return f"Reference data is at batch {last.number}: {last.rows:,} rows of {last.kind}{source}."
+
+
+@narrate.register
+def _(record: inputs.TrailMended, at: Moment) -> str:
+    return "The trail can be written again."
+
+
+@narrate.register
+def _(record: facts.Halted, at: Moment) -> str:
+    return f"{'Set to reduce only' if record.reduce_only else 'Halted'} by {record.by}: {record.reason}."
+
+
+@narrate.register
+def _(record: facts.Resumed, at: Moment) -> str:
+    return f"Resumed by {record.by}: {record.reason}."
+
+
+@narrate.register
+def _(record: facts.PositionsSet, at: Moment) -> str:
+    return f"Positions in {len(record.holdings):,} bonds are set as of {record.as_of:%F %T} UTC."

@@ -1,6 +1,7 @@
 """Whether the bot is quoting, and if not, why not. A running bot keeps the answer in a file."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -67,12 +68,13 @@ def current_status(config: Path) -> Status:
     from bot.model.settings_file import load_settings  # Slow to import, and not needed while the bot runs.
 
     settings = load_settings(config)
-    return running_status(settings.data_dir) or _stopped_status(settings)
+    return running_status(settings.data_dir) or _stored_status(settings)
 
 
-def status_of(state: "State", settings: "Settings") -> Status:
+def status_of(state: "State", settings: "Settings", now: datetime | None = None) -> Status:
     """As a running bot sees itself."""
     reasons = [str(obstacle) for obstacle in state.obstacles()]
+    reasons += _blackouts(settings, now or datetime.now(UTC))
     if len(state.switched_off) == len(settings.strategy):
         reasons.append("no strategy is switched on")
     quoting = not reasons
@@ -87,6 +89,7 @@ def status_of(state: "State", settings: "Settings") -> Status:
         warnings=(
             *(f'the strategy "{name}" is switched off; edit it, or run `rfobot resume`' for name in state.switched_off),
             *(doubt.problem for doubt in state.doubts.values()),
+            *(() if state.batch or not sessions else ["no bonds are loaded, so every RFO is passed"]),
         ),
         halt=HaltNote(halt.reason, halt.by, state.halted_at, halt.reduce_only) if (halt := state.halt) else None,
         mode=settings.mode,
@@ -115,23 +118,31 @@ def running_status(data_dir: Path) -> Status | None:
     return Status(running=True, quoting=False, reasons=("starting",))
 
 
-def _stopped_status(settings: "Settings") -> Status:
+def _stored_status(settings: "Settings") -> Status:
     from bot.desk.stores import read_trail  # These load SQLAlchemy and the core.
     from bot.engine.restore import restore
 
     with read_trail(settings) as trail:
-        status = status_of(restore(trail), settings)
-    halts = [status.halt.reason] if status.halt else []
-    halts += [each.command.reason for each in Mailbox(settings.data_dir).pending() if isinstance(each.command, Halt)]
-    reasons = ("not running", *(f"halted: {reason}" for reason in halts))
-    return Status(
-        False,
-        False,
-        reasons,
-        0,
-        status.warnings,
-        (),
-        status.halt,
-        settings.mode,
-        settings_version=status.settings_version,
+        return stopped_status(restore(trail), settings)
+
+
+def stopped_status(state: "State", settings: "Settings") -> Status:
+    waiting = (each.command for each in Mailbox(settings.data_dir).pending())
+    halts = filter(None, (state.halt, *(each for each in waiting if isinstance(each, Halt))))
+    reasons = (f"{'reduce only' if halt.reduce_only else 'halted'}: {halt.reason}" for halt in halts)
+    nothing_up: dict[str, object] = {"live_quotes": 0, "sessions": {}, "market": "unknown", "pid": None}
+    return replace(
+        status_of(state, settings), running=False, quoting=False, reasons=("not running", *reasons), **nothing_up
     )
+
+
+def _blackouts(settings: "Settings", now: datetime) -> Iterator[str]:
+    if settings.limits.blackouts:
+        from bot.bonds.calendar import NEW_YORK
+        from bot.model.limits import read_blackout  # It loads pydantic.
+
+        here = now.astimezone(NEW_YORK)
+        for text in settings.limits.blackouts:
+            day, start, end = read_blackout(text)
+            if day in (None, here.date()) and start <= here.time() < end:
+                yield f"blackout: {text} in New York"

@@ -1,0 +1,54 @@
+"""The end-of-day job. It is safe to run twice, and after downtime it ends each day that it missed."""
+
+from collections.abc import Callable
+from datetime import date, datetime, time, timedelta
+from functools import partial
+
+import msgspec
+
+from bot.bonds.calendar import NEW_YORK, day_of
+from bot.desk import days
+from bot.desk.mailbox import write_whole
+from bot.engine.ports import Clock
+from bot.live.errands import Errands
+from bot.model.inputs import DayEnded, Input, Trouble
+from bot.model.settings import Settings
+from bot.store.trail import TrailStore
+
+DAY = timedelta(days=1)
+
+
+class EndOfDay:
+    def __init__(
+        self,
+        settings: Settings,
+        trail: TrailStore,
+        ended: date | None,
+        errands: Errands,
+        record: Callable[[list[Input]], None],
+        clock: Clock,
+    ) -> None:
+        self.at = time.fromisoformat(settings.monitor.end_of_day)
+        self._settings, self._trail, self._errands, self._record, self._clock = settings, trail, errands, record, clock
+        self._ended, self._row = ended, days.last_row_summarised(trail)
+
+    def run(self) -> None:
+        now = self._clock().wall
+        while (day := self._next_day(now)) and (until := self._end_of(day)) <= now:
+            summary = self._errands.run(partial(days.summarise, self._settings, day, self._row, until, now))
+            folder = self._settings.data_dir / days.FOLDER
+            folder.mkdir(mode=0o700, exist_ok=True)
+            write_whole(folder / f"{day}.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n", sync=True)
+            self._record([DayEnded(day, msgspec.to_builtins(summary)), Trouble("end of day", str(summary))])
+            self._ended, self._row = day, summary.row
+
+    def _next_day(self, now: datetime) -> date | None:
+        """That of the first row which no summary covers. A day on which the trail stood still gets none."""
+        times = (datetime.fromisoformat(row.time) for row in self._trail.rows(self._row))
+        if (first := next((moment for moment in times if moment <= now), None)) is None:
+            return None
+        day = day_of(first) if first < self._end_of(day_of(first)) else day_of(first) + DAY
+        return max(day, self._ended + DAY) if self._ended else day
+
+    def _end_of(self, day: date) -> datetime:
+        return datetime.combine(day, self.at, NEW_YORK)

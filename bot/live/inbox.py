@@ -1,0 +1,150 @@
+"""The inbox: a file left in `inbox/KIND/` is imported once it stops growing, and moved to `done` or `failed`."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import msgspec
+
+from bot.desk.locks import lock
+from bot.live.errands import Errands
+from bot.model.errors import Failure
+from bot.model.settings import Settings
+
+if TYPE_CHECKING:
+    from bot.desk.imports import Kind
+
+log = logging.getLogger(__name__)
+
+FOLDER = "inbox"
+KINDS = ("bonds", "restricted", "curve", "marks", "positions", "trades")
+"""In the order of importing, since the others refer to bonds, and a spread to its curve."""
+OUTCOMES = ("done", "failed")
+TAKEN = ".taken"
+"""A file lies here during its import, so a newer one of the same name is not filed away in its place."""
+STILL_SECONDS = 5.0
+UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
+NAME_BYTES = 200
+LOCK_SECONDS = 3600
+
+Shape = tuple[int, int, int]
+
+
+class Inbox:
+    def __init__(
+        self,
+        settings: Callable[[], Settings],
+        errands: Errands,
+        alert: Callable[[str], None],
+        steady: Callable[[], float],
+    ) -> None:
+        self._settings, self._errands, self._alert, self._steady = settings, errands, alert, steady
+        self._folder = settings().data_dir / FOLDER
+        self._seen: dict[Path, tuple[Shape, float]] = {}
+        with suppress(OSError):  # The bot can trade without them.
+            for name in ("", *KINDS, *OUTCOMES):
+                _made(self._folder / name)
+
+    def scan(self) -> None:
+        """First what an earlier run had taken and not finished, then new files, oldest first within each kind."""
+        for path in sorted(_files(self._folder / TAKEN), key=_rank):
+            self._import(path)
+        now, before = self._steady(), self._seen
+        shapes = {path: shape for path in _files(self._folder) if (shape := _shape(path))}
+        self._seen = {
+            path: before[path] if path in before and before[path][0] == shape else (shape, now)
+            for path, shape in shapes.items()
+        }
+        for path in sorted(shapes, key=lambda path: (_rank(path), shapes[path], path)):
+            if now - self._seen[path][1] >= STILL_SECONDS and _shape(path) == shapes[path]:
+                self._take(path)
+
+    def _take(self, path: Path) -> None:
+        kind = path.parent.name
+        if kind not in KINDS:
+            self._fail(path, f"Its folder does not say what it is. Put it in one of: {', '.join(KINDS)}.")
+            return
+        self._import(path.replace(_made(self._folder / TAKEN / kind) / path.name))
+
+    def _import(self, path: Path) -> None:
+        try:
+            outcome = self._errands.run(partial(import_taken, self._settings(), path))
+        except Failure as failure:
+            self._fail(path, str(failure))
+            return
+        match outcome:
+            case text, True:
+                self._alert(text)
+            case text, False:
+                log.info(text, extra={"fields": {"kind": "imported"}})
+
+    def _fail(self, path: Path, reason: str) -> None:
+        self._alert(f"{_shown(path)} was not imported, and is in {FOLDER}/failed. {reason}")
+        _file_away(path, self._folder / "failed", ".reason.txt", f"{reason}\n".encode(errors="backslashreplace"))
+
+
+def import_taken(settings: Settings, path: Path) -> tuple[str, bool] | None:
+    """Runs in a process of its own. Gives what came of it, and whether somebody should look."""
+    from bot.desk.imports import import_file  # The bot's own process never loads the importers.
+
+    inbox = settings.data_dir / FOLDER
+    with lock(inbox, ".lock", LOCK_SECONDS):  # The import of a bot that was killed may still be running.
+        if not (shape := _shape(path)):
+            return None
+        result = import_file(settings, cast("Kind", path.parent.name), path)
+        if _shape(path) != shape:
+            raise Failure("It grew while it was being read, so only a part is loaded. Deliver it again.")
+        _file_away(path, inbox / "done", ".result.json", msgspec.json.format(msgspec.json.encode(result)) + b"\n")
+    text = f"Imported {_shown(path)}: {result.loaded:,} loaded, {result.skipped:,} skipped."
+    return " ".join([text, *result.warnings]), bool(result.skips or result.held)
+
+
+def _file_away(path: Path, folder: Path, suffix: str, note: bytes) -> None:
+    tail = os.fsdecode(os.fsencode(path.name)[-NAME_BYTES:])
+    name = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{path.parent.name[:10]}-{tail}"
+    path.replace(_made(folder) / name)
+    with suppress(OSError):  # The log says the same.
+        (folder / f"{name}{suffix}").write_bytes(note)
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    """Those in the folder and one level down, less the hidden ones and those that are plainly still on their way."""
+    for path in _listed(folder):
+        if not path.is_dir():
+            yield path
+        elif path.name not in OUTCOMES:
+            yield from (each for each in _listed(path) if each.is_file())
+
+
+def _listed(folder: Path) -> list[Path]:
+    try:
+        names = [path.name for path in folder.iterdir()]
+    except FileNotFoundError:
+        return []
+    return [folder / name for name in names if not name.startswith((".", "~$")) and not name.endswith(UNFINISHED)]
+
+
+def _shape(path: Path) -> Shape | None:
+    try:
+        found = path.lstat()
+    except FileNotFoundError:
+        return None
+    return found.st_mtime_ns, found.st_size, found.st_ino
+
+
+def _rank(path: Path) -> int:
+    return KINDS.index(path.parent.name) if path.parent.name in KINDS else -1
+
+
+def _made(folder: Path) -> Path:
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder
+
+
+def _shown(path: Path) -> str:
+    return f"{path.parent.name}/{path.name}".encode(errors="backslashreplace").decode()
