@@ -1,5 +1,6 @@
 """The `rfobot` command."""
 
+import io
 import sys
 
 import typer
@@ -20,6 +21,8 @@ app.add_typer(securities.app, name="securities")
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Text from users' files must print under any locale.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app()
     except Failure as failure:

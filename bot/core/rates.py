@@ -46,7 +46,7 @@ def live_move(
     benchmarks: Sequence[tuple[Benchmark, Anchor]], since: datetime, years: float, now: datetime
 ) -> tuple[float, datetime] | None:
     """The change in yield that the benchmarks' markets show, and the time that they last vouched for it."""
-    # A feed's loss reaches us one benchmark at a time, and a market that was lost long before it missed the moves since.
+    # A feed's loss reaches us one benchmark at a time. A market lost long before it has missed the moves since.
     seen = [benchmark.lost or now for benchmark, _ in benchmarks]
     recent = max(seen, default=now) - LOST_TOGETHER
     usable = [

@@ -127,12 +127,15 @@ class Sessions:
             self._listening.stop()
             self._listening = None
         self._transport.stop(True)
-        self._sessions.clear()
+        self._sessions.clear()  # Their objects go with the transport, and from here on nothing is sent.
         self._transport = None  # Frees the session names for a later instance in this process.
 
     def send(self, name: str, msg_type: str, fields: Iterable[tuple[int, object]]) -> bool:
         """False means that it did not go out. A link that resends then keeps it for the next logon."""
-        session = self._sessions[name]
+        if self._transport is None:
+            return False
+        if (session := self._sessions.get(name)) is None:
+            return False
         logged_on: bool = session.isLoggedOn()
         if not logged_on and name not in self._resending:
             return False
@@ -144,13 +147,18 @@ class Sessions:
 
     def log_out(self, name: str) -> None:
         """The session stays out until `log_on`."""
-        session = self._sessions[name]
+        if self._transport is None:
+            return
+        if (session := self._sessions.get(name)) is None:
+            return
         session.logout()
         if session.isLoggedOn():  # QuickFIX sends the Logout on the next message in, or else a second later.
             self.send(name, "1", [(112, "LOGOUT")])
 
     def log_on(self, name: str) -> None:
-        self._sessions[name].logon()
+        if self._transport is not None:
+            if (session := self._sessions.get(name)) is not None:
+            session.logon()
 
 
 def _guarded(callback: Callable[..., None]) -> Callable[..., None]:

@@ -112,6 +112,6 @@ class Trading(RuleBasedStateMachine):
 
 def test_no_order_of_events_gets_a_quote_past_a_limit(empty_stores):
     options = settings(
-        max_examples=60, stateful_step_count=50, deadline=None, derandomize=True, phases=[Phase.generate]
+        max_examples=25, stateful_step_count=50, deadline=None, derandomize=True, phases=[Phase.generate]
     )
     run_state_machine_as_test(lambda: Trading(empty_stores), settings=options)

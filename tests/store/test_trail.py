@@ -84,7 +84,8 @@ def test_the_chain_can_be_checked_by_the_manuals_recipe(database):
     link = "0" * 64
     for *columns, stored in database.execute("SELECT * FROM trail ORDER BY number"):
         lines = [link, *("" if value is None else str(value) for value in columns)]
-        assert (link := hashlib.sha256("\n".join(lines).encode()).hexdigest()) == stored
+        link = hashlib.sha256("\n".join(lines).encode()).hexdigest()
+        assert link == stored
 
 
 def test_the_views_give_rfos_quotes_and_the_trades_that_stand(database):
