@@ -47,8 +47,7 @@ def dictionary_xml(*, for_reading: bool) -> str:
         for kind in MESSAGE_TYPES
     )
     fields = "".join(
-        f'<field number="{tag}" name="T{tag}" type="STRING"/>\n'
-        for tag in (ALL_TAGS if for_reading else STANDARD_TAGS)
+        f'<field number="{tag}" name="T{tag}" type="STRING"/>\n' for tag in (ALL_TAGS if for_reading else STANDARD_TAGS)
     )
     return (
         '<fix type="FIX" major="4" minor="4" servicepack="0">\n'

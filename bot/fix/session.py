@@ -132,8 +132,6 @@ class Sessions:
 
     def send(self, name: str, msg_type: str, fields: Iterable[tuple[int, object]]) -> bool:
         """False means that it did not go out. A link that resends then keeps it for the next logon."""
-        if self._transport is None:
-            return False
         if (session := self._sessions.get(name)) is None:
             return False
         logged_on: bool = session.isLoggedOn()
@@ -147,8 +145,6 @@ class Sessions:
 
     def log_out(self, name: str) -> None:
         """The session stays out until `log_on`."""
-        if self._transport is None:
-            return
         if (session := self._sessions.get(name)) is None:
             return
         session.logout()
@@ -156,8 +152,7 @@ class Sessions:
             self.send(name, "1", [(112, "LOGOUT")])
 
     def log_on(self, name: str) -> None:
-        if self._transport is not None:
-            if (session := self._sessions.get(name)) is not None:
+        if (session := self._sessions.get(name)) is not None:
             session.logon()
 
 

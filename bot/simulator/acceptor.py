@@ -24,9 +24,7 @@ _STOP_SECONDS = 0.05
 class Acceptor:
     """Listens from the moment that it is made. `folder` keeps the sequence numbers and what may be resent."""
 
-    def __init__(
-        self, exchange: Exchange, dealer: str, addresses: Mapping[Session, str], folder: Path
-    ) -> None:
+    def __init__(self, exchange: Exchange, dealer: str, addresses: Mapping[Session, str], folder: Path) -> None:
         """`dealer` is the stem of its CompIDs, and each address is `host:port`."""
         links = [_link(session, dealer, address) for session, address in addresses.items()]
         self._exchange = exchange
@@ -43,9 +41,7 @@ class Acceptor:
                 wait = min(max(exchange.next_wake - time.time(), 0), _STOP_SECONDS)
                 try:
                     self._inbox.events.get(timeout=wait)()
-                except (
-                    Empty
-                ):  # Only now, so that a quote that came in time is never overtaken by its deadline.
+                except Empty:  # Only now, so that a quote that came in time is never overtaken by its deadline.
                     exchange.advance(time.time())
                 self._forward()
             for session in self._served:

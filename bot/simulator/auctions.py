@@ -134,9 +134,7 @@ class Auctions:
         request, now = quote.request, self._agenda.now
         true_price = self._market.true_price(request.bond.id, now)
         exec_id = self._reports.ids.take()
-        fill = Fill(
-            exec_id, now, quote.id, request.id, request.bond.id, request.sign, face, quote.price, true_price
-        )
+        fill = Fill(exec_id, now, quote.id, request.id, request.bond.id, request.sign, face, quote.price, true_price)
         quote.fills.append(fill)
         quote.left -= face
         self._books.book(fill)

@@ -57,9 +57,7 @@ class Exchange:
         self._flow = Flow(self.market, start, scenario)
         self._reports = Reports(self.market, readings, start)
         self._feeds = Feeds(self.market, readings, start, self._send)
-        self._auctions = Auctions(
-            self.market, scenario, agenda, self.books, self._reports, self._feeds, self._send
-        )
+        self._auctions = Auctions(self.market, scenario, agenda, self.books, self._reports, self._feeds, self._send)
         self._plan(start)
 
     @property
@@ -110,9 +108,7 @@ class Exchange:
             for fragment in self._reports.security_list(sent.get(320)):
                 self._send("tr", self._readings.security_list, fragment)
         else:
-            self._send(
-                session, "j", [(45, sent.get(34, 0)), (58, "Not supported here"), (372, kind), (380, 3)]
-            )
+            self._send(session, "j", [(45, sent.get(34, 0)), (58, "Not supported here"), (372, kind), (380, 3)])
 
     def _plan(self, start: float) -> None:
         agenda, scenario = self._agenda, self._scenario
@@ -222,9 +218,7 @@ class Exchange:
         self._acknowledge(quote, session, sent)
         self._auctions.add(quote)
 
-    def _change(
-        self, quote: Quote, session: Session, sent: Body, price: Decimal | None, face: Decimal | None
-    ) -> None:
+    def _change(self, quote: Quote, session: Session, sent: Body, price: Decimal | None, face: Decimal | None) -> None:
         self._check_access()
         request, filled = quote.request, quote.filled
         if self._agenda.now > request.expires:
@@ -247,9 +241,7 @@ class Exchange:
         quote = self.books.resting.get(quote_id)
         if quote is None:
             ending = self._auctions.endings.get(quote_id)
-            state = (
-                "is unknown" if not ending else "has already traded" if ending == "filled" else "is cancelled"
-            )
+            state = "is unknown" if not ending else "has already traded" if ending == "filled" else "is cancelled"
             raise Rejection(f"The quote {state}")
         self._check_subject(quote.request, sent, sign)
         return quote

@@ -80,9 +80,7 @@ class Feeds:
             half = mid * self._market.valuation(bond_id, now).duration * _BENCHMARK_HALF_WIDTH
             bid = self._orders.get((bond_id, 1))
             for sign in (-1, 1) if bid and mid - half > bid[1].price else (1, -1):
-                self.show(
-                    (bond_id, sign), Order(bond_id, sign, round(mid - sign * half, 4), _BENCHMARK_FACE), now
-                )
+                self.show((bond_id, sign), Order(bond_id, sign, round(mid - sign * half, 4), _BENCHMARK_FACE), now)
 
     def snapshot(self, now: float) -> None:
         """MD starts with one. OB has none."""

@@ -101,9 +101,7 @@ class MemoryLink:
             if session in self.logged_on:
                 self._deliver(session, stream.sent, msg_type, body, now)
 
-    def _administer(
-        self, session: Session, msg_type: str, fields: Iterable[tuple[int, object]], now: float
-    ) -> None:
+    def _administer(self, session: Session, msg_type: str, fields: Iterable[tuple[int, object]], now: float) -> None:
         stream = self._streams[session]
         stream.sent += 1
         self._deliver(session, stream.sent, msg_type, joined(fields), now)
@@ -130,9 +128,7 @@ class MemoryLink:
         now: float,
         first_sent: float | None = None,
     ) -> None:
-        again, original = (
-            ("", "") if first_sent is None else (f"43=Y{SOH}", f"122={timestamp(first_sent)}{SOH}")
-        )
+        again, original = ("", "") if first_sent is None else (f"43=Y{SOH}", f"122={timestamp(first_sent)}{SOH}")
         header = (
             f"35={msg_type}{SOH}34={number}{SOH}{again}49={comp_id('OPENYIELD', session)}{SOH}"
             f"52={timestamp(now)}{SOH}56={comp_id(self._dealer, session)}{SOH}{original}"

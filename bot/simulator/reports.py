@@ -159,9 +159,7 @@ class Reports:
         rates = {8: _MAKER_FEE_A_BOND} | ({1: _SALES_FEE_A_BOND} if request.sign < 0 else {})
         for fill in fills:
             principal += _cents(fill.price * fill.face / 100)
-            accrued += _cents(
-                Decimal(self._market.valuation(fill.bond_id, fill.at).accrued) * fill.face / 100
-            )
+            accrued += _cents(Decimal(self._market.valuation(fill.bond_id, fill.at).accrued) * fill.face / 100)
         fees = {kind: sum(_cents(rate * fill.face / 1000) for fill in fills) for kind, rate in rates.items()}
         if request.contra == VENUE:
             fees[12] = _CLEARING_FEE * len(fills)

@@ -63,11 +63,7 @@ def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, floa
             if bond.product == "corporate" and random.random() < 0.08:
                 bond = replace(bond, **random.choice(_FLAWS))
         yield_ = curve.yield_at(years_between(settle, bond.maturity)) + spread
-        price = (
-            random.uniform(90, 101)
-            if obstacle(bond, settle)
-            else Pricing(bond, settle).at_yield(yield_).price
-        )
+        price = random.uniform(90, 101) if obstacle(bond, settle) else Pricing(bond, settle).at_yield(yield_).price
         yield _named(bond, number), round(price, 4)
 
 

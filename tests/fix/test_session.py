@@ -172,9 +172,7 @@ def test_sending_orders_the_body_by_tag_with_each_group_whole(wire):
     while b"112=drain" not in raw:
         raw += wire.peer.connection.recv(4096)
     wire.ears.next()
-    assert b"|54=1|55=X|117=Q1|131=R1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|10=" in raw.replace(
-        b"\x01", b"|"
-    )
+    assert b"|54=1|55=X|117=Q1|131=R1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|10=" in raw.replace(b"\x01", b"|")
 
 
 def test_restart_under_an_old_stamp_keeps_numbers_and_never_resends_a_quote(tmp_path):
@@ -241,9 +239,7 @@ def test_acceptor_stopped_just_as_its_peer_hangs_up_frees_the_port_every_time(tm
     (port,) = free_ports(1)
     for _ in range(4):
         ears = Ears()
-        sessions = Sessions(
-            [Link("ob", "V", "D", "127.0.0.1", port, resets=True)], ears, tmp_path, accept=True
-        )
+        sessions = Sessions([Link("ob", "V", "D", "127.0.0.1", port, resets=True)], ears, tmp_path, accept=True)
         sessions.start()
         with socket.create_connection(("127.0.0.1", port)) as connection:
             peer = Peer(connection, "D", "V")
@@ -251,3 +247,11 @@ def test_acceptor_stopped_just_as_its_peer_hangs_up_frees_the_port_every_time(tm
             assert peer.receive()[34] == "1"
         sessions.stop()
         ears.until("logout")
+
+
+def test_stopped_sessions_send_nothing_and_ignore_logons_and_logouts(tmp_path):
+    with dialled(tmp_path) as wire:
+        pass
+    wire.sessions.log_out("rq")
+    wire.sessions.log_on("rq")
+    assert wire.sessions.send("rq", "S", [(117, "Q1")]) is False

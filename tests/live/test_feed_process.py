@@ -144,12 +144,13 @@ def recorded(desk, kind):
         return list(trail.rows(kinds=[kind]))
 
 
-def book_processes(desk):
-    listed = subprocess.run(["ps", "-A", "-ww", "-o", "pid=,args="], capture_output=True, text=True, check=True).stdout
-    return [int(line.split()[0]) for line in listed.splitlines() if "feed_keeper" in line and str(desk.folder) in line]
+def book_processes(desk, ps):
+    listed = subprocess.check_output([ps, "-A", "-ww", "-o", "pid=,args="], text=True).splitlines()
+    return [int(line.split()[0]) for line in listed if "feed_keeper" in line and str(desk.folder) in line]
 
 
-def test_a_running_bot_quotes_from_the_book_and_past_a_frozen_process_that_dies_with_it(make_desk, tmp_path):
+def test_a_running_bot_quotes_from_the_book_and_past_a_frozen_process_that_dies_with_it(make_desk, tmp_path, program):
+    ps = program("ps")
     (tmp_path / "own.py").write_text(strategy_source("return Quote(view.book.bids[0].price if view.book.bids else 99)"))
     desk = make_desk(sessions=("rq", "tr", "ob", "md"), strategy=[{"name": "own", "use": "own.py:Own"}]).start()
     eventually(lambda: set(desk.status()["sessions"].values()) == {"up"})
@@ -166,10 +167,10 @@ def test_a_running_bot_quotes_from_the_book_and_past_a_frozen_process_that_dies_
     assert bid() == "99.000"
 
     eventually(lambda: desk.tell("ob", *ioi("later", 99.25)) or bid() == "99.250")
-    (keeper,) = book_processes(desk)
+    (keeper,) = book_processes(desk, ps)
     assert os.getpgid(keeper) != os.getpgid(desk.process.pid)
     os.kill(keeper, signal.SIGSTOP)
     eventually(lambda: "counts as empty" in desk.log())
     assert bid() == "99.000"
     desk.stop(signal.SIGKILL)
-    eventually(lambda: not book_processes(desk), "the end of the book's process")
+    eventually(lambda: not book_processes(desk, ps), "the end of the book's process")

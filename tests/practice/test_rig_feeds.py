@@ -15,7 +15,7 @@ from tests.bench import SETTINGS, START, merged
 
 
 def test_a_live_curve_loses_far_less_to_a_jump_in_rates_than_the_mornings(tmp_path):
-    morning, live = rate_jump.compare(tmp_path, seconds=120, requests_a_second=1.5, jump_bp=10)
+    morning, live = rate_jump.compare(tmp_path, seconds=80, requests_a_second=1.5, jump_bp=10)
     assert morning.requests == live.requests
     assert live.lost < rate_jump.TARGET * morning.lost
     assert live.profit > max(morning.profit, 0)

@@ -10,9 +10,7 @@ from bot.simulator.text import read
 
 DAY = date(2026, 3, 24)
 START = datetime(2026, 3, 24, 14, tzinfo=UTC).timestamp()
-BOND = Bond(
-    "US9900000010", "corporate", 6.0, date(2036, 1, 15), cusip="990000001", figi="ZZG000000016", calls=()
-)
+BOND = Bond("US9900000010", "corporate", 6.0, date(2036, 1, 15), cusip="990000001", figi="ZZG000000016", calls=())
 
 
 class Message(dict):

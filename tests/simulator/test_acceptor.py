@@ -27,9 +27,7 @@ class Venue:
     @contextmanager
     def running(self):
         readings = Readings(deadline_form="milliseconds")
-        scenario = Scenario(
-            requests_per_second=20, collection_seconds=0.3, firm_seconds=0.2, readings=readings
-        )
+        scenario = Scenario(requests_per_second=20, collection_seconds=0.3, firm_seconds=0.2, readings=readings)
         self.exchange, self.stop, self.peers = (
             Exchange(BONDS, time.time(), scenario, history=True),
             Event(),
@@ -76,9 +74,7 @@ def listening_on(port):
         with suppress(OSError):
             borrowed = socket.socket(fileno=int(entry.name))
             try:
-                if borrowed.family == socket.AF_INET and borrowed.getsockopt(
-                    socket.SOL_SOCKET, socket.SO_ACCEPTCONN
-                ):
+                if borrowed.family == socket.AF_INET and borrowed.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN):
                     found.append(borrowed.getsockname())
             finally:
                 borrowed.detach()
@@ -94,10 +90,7 @@ def test_all_five_sessions_are_served_on_loopback_alone_and_logged_out_on_stoppi
         fill = venue.trade(rq)
         assert dc.until("8")[17] == fill[17]
         assert ob.until("6", lambda ioi: ioi[25] == "L")[28] == "N"
-        assert (
-            md.until("X", lambda entry: entry[269] == "2" and entry[270] == str(float(fill[31])))[48]
-            == fill[48]
-        )
+        assert md.until("X", lambda entry: entry[269] == "2" and entry[270] == str(float(fill[31])))[48] == fill[48]
         tr.send("x", "320=L1|559=4")
         assert tr.until("y")[393] == "30"
         venue.stop.set()
@@ -127,7 +120,5 @@ def test_restarted_venue_keeps_its_numbers_and_resends_what_the_dealer_missed(tm
 )
 def test_address_off_loopback_is_refused_before_anything_is_opened(tmp_path, address):
     with pytest.raises(UsageError, match=r"loopback only, but venue\.tr is"):
-        Acceptor(
-            Exchange([], 0, Scenario()), "PEER", {"rq": "127.0.0.1:9000", "tr": address}, tmp_path / "state"
-        )
+        Acceptor(Exchange([], 0, Scenario()), "PEER", {"rq": "127.0.0.1:9000", "tr": address}, tmp_path / "state")
     assert not (tmp_path / "state").exists()

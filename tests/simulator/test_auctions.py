@@ -46,8 +46,7 @@ def test_fill_carries_the_money_and_is_followed_by_a_ticket_without_time_or_cont
 def test_sale_shortens_the_position_and_has_its_fees_taken_off():
     dealer, _, (fill, _) = traded(
         lambda request: (
-            (request.sign, request.face, request.looks[0].face, request.contra)
-            == (-1, 100_000, 100_000, "FAKE")
+            (request.sign, request.face, request.looks[0].face, request.contra) == (-1, 100_000, 100_000, "FAKE")
         ),
         readings={"units": "face"},
     )
@@ -83,9 +82,7 @@ def test_partial_fill_ends_with_the_rest_cancelled_and_a_ticket(readings, types)
 def test_fill_and_ticket_go_to_each_session_under_one_exec_id(reading, sessions):
     *_, reports = traded(whole, sessions=("rq", "tr", "dc"), readings={"fills_on": reading})
     assert [each.session for each in reports] == sessions * 2
-    assert [each[17] for each in reports] == [reports[0][17]] * len(sessions) + [reports[-1][17]] * len(
-        sessions
-    )
+    assert [each[17] for each in reports] == [reports[0][17]] * len(sessions) + [reports[-1][17]] * len(sessions)
 
 
 def test_all_or_none_is_not_filled_in_part():

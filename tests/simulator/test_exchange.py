@@ -176,9 +176,7 @@ def test_halt_cancels_quotes_stops_requests_and_recovers_by_stages():
     assert report.of(297, 117) == ("1", "Q1-CANCEL")
     assert dealer.quote(request, 100, quote_id="Q2")[0][58] == "The market is not open"
     assert dealer.request().at > request.at + 101
-    assert [(each.session, each[340]) for each in dealer.heard if each[35] == "h"] == [
-        ("tr", n) for n in "21342"
-    ]
+    assert [(each.session, each[340]) for each in dealer.heard if each[35] == "h"] == [("tr", n) for n in "21342"]
     assert (dealer.books.quotes["Q1"].ending, dealer.books.fills) == ("halt", {})
 
 
@@ -240,9 +238,7 @@ def test_restart_a_moment_later_with_the_same_seed_repeats_no_id():
         request = dealer.request(whole)
         dealer.quote(request, winning(request))
         dealer.wait(request.expires)
-        ids.append(
-            {value for each in dealer.heard for tag, value in each.fields if tag in (17, 23, 37, 131, 693)}
-        )
+        ids.append({value for each in dealer.heard for tag, value in each.fields if tag in (17, 23, 37, 131, 693)})
     assert len(ids[0]) > 20
     assert not ids[0] & ids[1]
 

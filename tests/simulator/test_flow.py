@@ -69,9 +69,7 @@ def test_flow_has_its_rate_both_sides_summonses_lists_and_lawful_sizes():
     assert set(Counter(each.at for each in requests).values()) == {1, 12}
     for request in requests:
         faces = [request.face, *(each.face for each in (*request.rivals, *request.looks))]
-        assert all(
-            0 < face <= request.face and face % (request.bond.increment or 1000) == 0 for face in faces
-        )
+        assert all(0 < face <= request.face and face % (request.bond.increment or 1000) == 0 for face in faces)
         assert all(request.at < rival.at < request.valid_until for rival in request.rivals)
 
 

@@ -26,9 +26,7 @@ def test_bonds_are_of_every_sort_with_plausible_yields(day):
     assert {bond.kind for bond, _ in listed} == {"fixed", "bill", "floater"}
     assert {obstacle(bond, settle) for bond, _ in listed} == {None, "floater", "defaulted", "factored"}
     assert 50 < sum(bool(bond.calls) for bond, _ in listed) < 200
-    yields = [
-        Pricing(bond, settle).at_price(price).yield_ for bond, price in listed if not obstacle(bond, settle)
-    ]
+    yields = [Pricing(bond, settle).at_price(price).yield_ for bond, price in listed if not obstacle(bond, settle)]
     assert len(yields) > 470
     assert 2.5 < min(yields) < max(yields) < 8
 
