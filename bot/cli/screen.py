@@ -16,9 +16,9 @@ from bot.desk.watch import Picture
 
 REFRESH_SECONDS = 0.5
 BAR = 10
-SIDE_BY_SIDE = 130
+SIDE_BY_SIDE = 140
 """The width from which lists of RFOs and of fills fit in two columns."""
-PLAIN = 150, 50
+PLAIN = 160, 40
 """The width and the height when there is no terminal."""
 
 

@@ -25,6 +25,8 @@ def log_to_console() -> Iterator[None]:
     logging.getLogger().setLevel(logging.WARNING)
     logging.getLogger("bot").setLevel(logging.INFO)
     logging.captureWarnings(True)
+    # With no handler left, a late line would go straight to standard error, and could hold up the exit.
+    logging.getLogger().addHandler(logging.NullHandler())
     with _relayed("console", _show):
         yield
 
@@ -63,7 +65,7 @@ def _show(records: list[logging.LogRecord]) -> None:
     lines = []
     for record in records:
         level = "" if record.levelno <= logging.INFO else f"{record.levelname}: "
-        when = datetime.fromtimestamp(record.created, UTC).astimezone()
+        when = getattr(record, "fields", {}).get("time", datetime.fromtimestamp(record.created, UTC)).astimezone()
         lines.append(f"{when:%T}  {level}{printable(record.getMessage())}\n")
         if traceback := _traceback(record):
             lines.append(f"{traceback}\n")

@@ -8,7 +8,15 @@ from socketserver import ThreadingTCPServer
 from threading import Thread
 
 import msgspec
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
 
 from bot.desk.blotter import kind_of
 from bot.desk.status import Status
@@ -32,6 +40,7 @@ class Metrics:
         self.status = status
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
+        disable_created_metrics()  # type: ignore[no-untyped-call]
 
         def counter(name: str, meaning: str, *labels: str) -> Counter:
             return Counter(f"rfobot_{name}", meaning, labels, registry=registry)

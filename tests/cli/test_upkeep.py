@@ -1,0 +1,123 @@
+"""From `init` to a bot that quotes, through a real stunnel."""
+
+import json
+import re
+import shlex
+import signal
+import subprocess
+import tomllib
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from bot.desk.starter import NAMES, write_starter_files
+from bot.desk.status import running_status
+from bot.model.errors import UsageError
+from bot.model.limits import Limits, ProductLimits
+from bot.model.settings_file import load_settings
+from bot.practice.demo import free_ports
+from bot.store.trail import TrailStore
+from tests.peer import PATIENCE, RFOBOT, eventually, rfobot
+
+
+def test_init_sets_every_limit_in_shadow_mode_on_loopback(tmp_path):
+    write_starter_files(tmp_path)
+    settings = load_settings(tmp_path / "config.toml")
+    general = {name for name, field in Limits.model_fields.items() if field.annotation is not ProductLimits}
+    assert general <= tomllib.loads((tmp_path / "config.toml").read_text())["limits"].keys()
+    assert [name for name in general if getattr(settings.limits, name) is None] == []
+    assert (settings.mode, settings.venue.rq, settings.monitor.metrics) == ("shadow", "127.0.0.1:9001", None)
+    assert (tmp_path / "config.toml").stat().st_mode & 0o077 == 0
+
+
+def test_the_unit_runs_this_command_on_this_folder_whatever_its_name(tmp_path):
+    write_starter_files(folder := tmp_path / "100% of the desk")
+    unit = dict(re.findall(r"(?m)^(\w+)=(.*)", (folder / "rfobot.service").read_text().replace("%%", "%")))
+    assert shlex.split(unit["ExecStart"]) == [str(RFOBOT), "run", "--config", str(folder / "config.toml")]
+    assert (shlex.split(unit["ReadWritePaths"]), unit["ProtectSystem"]) == ([str(folder)], "strict")
+    assert unit["User"] != "root"
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_init_writes_nothing_if_any_of_its_files_is_there(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(UsageError, match="overwrites nothing"):
+        write_starter_files(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_check_exits_1_without_data_and_2_for_a_strategy_that_ends_its_process(tmp_path):
+    rfobot("init", cwd=tmp_path)
+    found = json.loads(rfobot("check", "--json", cwd=tmp_path, status=1).stdout)
+    assert (found["ok"], found["problems"][0][:22]) == (False, "The store has no bonds")
+    (tmp_path / "own.py").write_text("import os\nos._exit(0)\n")
+    edit(tmp_path / "config.toml", {'"spread"': '"own.py:Own"'})
+    found = json.loads(rfobot("check", "--json", cwd=tmp_path, status=2).stdout)
+    assert (found["ok"], "ended its process" in found["problem"]) == (False, True)
+
+
+def edit(source, changes, target=None):
+    text = source.read_text()
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, str(new))
+    (target or source).write_text(text)
+    return target or source
+
+
+@contextmanager
+def running(log, *command):
+    with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file) as process:
+        try:
+            yield process
+        finally:
+            process.send_signal(signal.SIGTERM)
+            process.wait(PATIENCE)
+
+
+def certificate(openssl, folder, name):
+    path = folder / f"{name}.pem"
+    key = "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1", "-nodes", "-keyout", path.with_suffix(".key")
+    names = "-subj", "/CN=venue.test", "-addext", "subjectAltName=DNS:venue.test"
+    subprocess.run([openssl, "req", "-x509", *key, *names, "-out", path], check=True, capture_output=True)
+    return path
+
+
+def test_the_files_from_init_quote_through_stunnel_and_only_to_the_right_certificate(tmp_path, program):
+    stunnel, openssl = program("stunnel4", "stunnel"), program("openssl")
+    write_starter_files(tmp_path)
+    rq, tr, tls_rq, tls_tr, far_rq, far_tr = free_ports(6)
+    near = {":9001": f":{rq}", ":9002": f":{tr}"}
+    far = edit(tmp_path / "config.toml", {":9001": f":{far_rq}", ":9002": f":{far_tr}"}, tmp_path / "venue.toml")
+    config = edit(tmp_path / "config.toml", near | {'["08:29-08:32"]': "[]"})
+    genuine, forged = (certificate(openssl, tmp_path, name) for name in ("genuine", "forged"))
+    (tmp_path / "server.conf").write_text(
+        f"foreground = yes\npid =\ncert = {genuine}\nkey = {genuine.with_suffix('.key')}\n"
+        f"[rq]\naccept = 127.0.0.1:{tls_rq}\nconnect = 127.0.0.1:{far_rq}\n"
+        f"[tr]\naccept = 127.0.0.1:{tls_tr}\nconnect = 127.0.0.1:{far_tr}\n"
+    )
+    log = tmp_path / "client.log"
+
+    def tunnel(trusted, name):
+        blanks = {"VENUE_HOST": "127.0.0.1", "RQ_PORT": tls_rq, "TR_PORT": tls_tr, "VENUE_NAME_IN_CERTIFICATE": name}
+        blanks |= {"/etc/stunnel/VENUE_CA.pem": trusted, "\nsetuid": "\n;setuid", "\nsetgid": "\n;setgid"}
+        return running(log, stunnel, edit(tmp_path / "stunnel.conf", near | blanks, tmp_path / "client.conf"))
+
+    with ExitStack() as stack:
+        stack.enter_context(running(tmp_path / "server.log", stunnel, tmp_path / "server.conf"))
+        stack.enter_context(running(tmp_path / "venue.log", RFOBOT, "simulate", "--config", far))
+        eventually(lambda: "is open" in (tmp_path / "venue.log").read_text(), "the practice venue")
+        bot = stack.enter_context(running(tmp_path / "run.log", RFOBOT, "run", "--config", config))
+        trail = stack.enter_context(TrailStore(tmp_path / "var"))
+        for trusted, name in ((forged, "venue.test"), (genuine, "other.test")):
+            with tunnel(trusted, name):
+                eventually(lambda: "certificate verify failed" in log.read_text(), "the refusal")
+        assert list(trail.rows(kinds=["logged_on"])) == []
+        assert not running_status(tmp_path / "var").quoting
+
+        with tunnel(genuine, "venue.test"):
+            assert "Ready to quote" in rfobot("check", "--config", config).stdout
+            quoted = eventually(lambda: list(trail.rows(kinds=["quoted"])), "a quote")
+            assert quoted[0].entry().record.shadow
+            bot.terminate()
+            assert bot.wait(PATIENCE) == 0
