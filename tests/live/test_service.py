@@ -15,6 +15,7 @@ from http.client import HTTPConnection
 import pytest
 
 from bot.practice.demo import free_ports
+from bot.store.trail import TrailStore
 from tests.hook import SECRET, Hook
 from tests.peer import RFOBOT, Desk, eventually
 from tests.script import ACME
@@ -35,6 +36,11 @@ def get(port, path):
 
 def booked(*paths):
     return [line["kind"] for path in paths if path.exists() for line in csv.DictReader(path.read_text().splitlines())]
+
+
+def alerts(folder, topic):
+    with TrailStore(folder / "var") as trail:
+        return sum(row.entry().record.topic == topic for row in trail.rows(kinds=["alerted"]))
 
 
 def test_an_unattended_bot_books_alerts_imports_and_is_restored_from_its_backup(tmp_path, hook):
@@ -97,9 +103,10 @@ def test_a_stuck_terminal_a_silent_webhook_and_unwritable_files_stop_neither_quo
             (tmp_path / "var" / name).mkdir(parents=True)
         desk.process = subprocess.Popen([RFOBOT, "run", "--config", desk.config], stdout=stuck, stderr=stuck)
         eventually(lambda: desk.status()["quoting"], "quoting")
+        eventually(lambda: alerts(tmp_path, "bookings"), "the alert")
         desk.bust(desk.fill(desk.live()))
         desk.fill(desk.live())
         (tmp_path / "var/bookings.csv").rmdir()
         eventually(lambda: len(booked(tmp_path / "var/bookings.csv")) == 3, "the bookings")
         assert desk.stop() == 0
-        assert desk.run("audit", "export").stdout.count('"kind":"alerted","topic":"bookings"') == 1
+        assert alerts(tmp_path, "bookings") == 1
