@@ -54,7 +54,7 @@ class Session:
 
     def __init__(self, name):
         self.name, self.received, self.history = name, [], []
-        self.logged_on, self.logons, self.silent = False, 0, False
+        self.logged_on, self.logons, self.silent, self.expected = False, 0, False, 1
         self._lock, self._connection = threading.RLock(), None
         self._server = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._server.getsockname()[1]}"
@@ -106,6 +106,13 @@ class Session:
             self.received.append(message | {"at": datetime.now(UTC)})
             if self.silent:
                 return
+            number = int(message[34])
+            if number < self.expected and 43 not in message:
+                self.logged_on = True
+                self.send("5", [(58, f"MsgSeqNum too low, expecting {self.expected} but received {number}")])
+                self.cut()
+                return
+            self.expected = max(self.expected, number + 1)
             if message[35] == "A":
                 self.logged_on, self.logons = True, self.logons + 1
                 self.send("A", [(98, 0), (108, message[108])])

@@ -2,12 +2,12 @@
 
 import signal
 from threading import Event
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json
-from bot.model.commands import CancelAll, Command, Halt, Resume
+from bot.model.commands import CancelAll, Command, Halt, Resume, SetSequence
 from bot.model.errors import UsageError
 
 app = typer.Typer()
@@ -84,9 +84,31 @@ def resume(reason: Reason, config: Config = DEFAULT_CONFIG) -> None:
     _instruct(config, Resume(_stated(reason)), "Resumed.")
 
 
+@app.command()
+def sequence(
+    session: Annotated[Literal["rq", "tr", "dc"], typer.Argument(metavar="SESSION", help="rq, tr or dc.")],
+    inbound: Annotated[int | None, typer.Option(metavar="N", min=1, max=2**31, help="The next that we expect.")] = None,
+    outbound: Annotated[int | None, typer.Option(metavar="N", min=1, max=2**31, help="The next that we send.")] = None,
+    reason: Reason = "",
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Show or set a session's sequence numbers, while the bot is stopped.
+
+    Raising the inbound number skips messages, and they may be fills.
+
+    Example: rfobot sequence rq --inbound 1 --outbound 1 --reason "the venue reset RQ"
+    """
+    from bot.live.sequence import sequence_numbers
+    from bot.model.settings_file import load_settings
+
+    change = SetSequence(session, inbound, outbound, _stated(reason)) if inbound or outbound else None
+    inbound, outbound = sequence_numbers(load_settings(config), session, change)
+    print(f"{session.upper()} expects message {inbound} next, and will send {outbound}.")
+
+
 def _stated(reason: str) -> str:
     if not reason.strip():
-        raise UsageError("--reason is empty. Say why, since the trail keeps it.")
+        raise UsageError("Say why with --reason, since the trail keeps it.")
     return reason.encode(errors="backslashreplace").decode()
 
 

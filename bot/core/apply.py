@@ -148,6 +148,11 @@ def _day_ended(state: State, ended: inputs.DayEnded, now: Moment) -> None:
     state.day_ended = ended.day
 
 
+@_on(facts.Renumbered)
+def _renumbered(state: State, renumbered: facts.Renumbered, now: Moment) -> None:
+    state.numbers[renumbered.session] = renumbered.inbound - 1
+
+
 @_on(facts.Halted)
 def _halted(state: State, halt: facts.Halted, now: Moment) -> None:
     state.halt, state.halted_at = halt, now.wall

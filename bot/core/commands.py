@@ -5,8 +5,8 @@ from collections.abc import Generator
 from bot.core.context import Context, Facts
 from bot.core.halts import check_loss, halt, halted
 from bot.core.quotes import review
-from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetPositions
-from bot.model.facts import CancellingAll, Done, Entered, Fact, Halted, PositionsSet, Reconciled, Resumed
+from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetPositions, SetSequence
+from bot.model.facts import CancellingAll, Done, Entered, Fact, Halted, PositionsSet, Reconciled, Renumbered, Resumed
 from bot.model.inputs import Commanded
 
 Outcome = Generator[Fact, None, Receipt]
@@ -26,6 +26,10 @@ def on_command(context: Context, commanded: Commanded) -> Facts:
             receipt = yield from _set_positions(context, command)
         case AddTrades():
             receipt = yield from _add_trades(context, command)
+        case SetSequence():
+            receipt = Receipt(applied=1)
+            if command.inbound is not None:
+                yield Renumbered(command.session, command.inbound)
     yield from check_loss(context)
     yield from review(context)
     if isinstance(command, Resume) and context.state.halt:

@@ -40,6 +40,11 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
     why = Refusal(Reason.DISCONNECTED, f"{name} dropped")
     if not context.state.run.stopping:
         yield Alerted("session", f"{name} is logged out{f': {event.note}' if event.note else ''}.")
+    if event.out_of_step:
+        cure = sequence_cure(event.session, f"--{event.out_of_step} N")
+        yield from halt(context, f"{name}'s sequence numbers disagree ({event.note}); {cure}")
+        # Each try raises the numbers, and in the end one would succeed with messages skipped.
+        yield LoggingOut(event.session, stay_out=True)
     if event.session == "tr":
         yield from drop_all(context, why)
     elif event.session == "rq":
@@ -54,6 +59,10 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
                 yield Moved(rfo.id, Event.DISCONNECTED, str(why))
         if orphans and "tr" in context.state.run.sessions:
             yield LoggingOut("tr")  # The venue does not say which session's loss cancels quotes.
+
+
+def sequence_cure(session: str, flag: str) -> str:
+    return f"agree it with the venue, stop the bot, run `rfobot sequence {session} {flag}`, start it and resume"
 
 
 def on_market_status(context: Context, status: inputs.MarketStatus) -> Facts:

@@ -104,7 +104,8 @@ def _execution_report(fix: Envelope, fields: Fields, venue: Venue) -> Message:
     kind, status = fields.get("150"), fields.get("39")
     quote_id = fields.get("41" if "41" in fields else "11", fields.get("117")).removesuffix("-CANCEL")
     cancelled = status in ("4", "C", "3")
-    if kind in ("F", "G", "H") or (cancelled and fields.number("14")):
+    closing = kind in ("0", "4", "C", "3") and (cancelled or status == "2")
+    if kind in ("F", "G", "H") or (closing and fields.number("14")):
         return inputs.Execution(fix, _report(fix, fields, venue, quote_id, cancelled))
     if kind == "8":
         return inputs.QuoteReport(fix, quote_id, "rejected", note=fields.get("58"))

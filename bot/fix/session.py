@@ -55,7 +55,7 @@ class Listener(Protocol):
         """
 
     def on_refusal(self, name: str, text: str) -> None:
-        """QuickFIX is sending this Reject, for a message that it did not pass on."""
+        """QuickFIX is sending this Reject, or this Logout with its reason, for a message that it did not pass on."""
 
 
 class Sessions:
@@ -102,6 +102,12 @@ class Sessions:
     def expect(self, name: str, number: int) -> None:
         """Sets the next inbound sequence number. Call it before `start`."""
         self._sessions[name].setNextTargetMsgSeqNum(number)
+
+    def next_outbound(self, name: str, number: int | None = None) -> int:
+        """Gives the next outbound sequence number, having set it if one is given. Call it before `start`."""
+        if number is not None:
+            self._sessions[name].setNextSenderMsgSeqNum(number)
+        return int(self._sessions[name].getExpectedSenderNum())
 
     def start(self) -> None:
         try:
@@ -196,14 +202,14 @@ class _Application(quickfix.Application):  # type: ignore[misc]
     @_guarded
     def toAdmin(self, message: Any, session: Any) -> None:
         text = message.toString()
-        if _first(text, 35) == "3":
+        if _first(text, 35) == "3" or (_first(text, 35) == "5" and _first(text, 58)):
             self._listener.on_refusal(self._name(session), text)
 
     @_guarded
     def fromAdmin(self, message: Any, session_id: Any) -> None:
         text = message.toString()
-        if _first(text, 35) == "5":
-            # QuickFIX counts a Logout even when it is out of sequence, and then never asks for one message.
+        if _first(text, 35) in ("3", "5"):
+            # QuickFIX counts a Logout or a Reject even when it is out of sequence, and then never asks for one message.
             session = quickfix.Session.lookupSession(session_id)
             expected = session.getExpectedTargetNum()
             if _first(text, 34).lstrip("0") != str(expected):

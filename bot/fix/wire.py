@@ -1,5 +1,6 @@
 """The engine's end of the trading sessions: what they hear becomes inputs, and orders become messages."""
 
+import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from math import inf
@@ -16,6 +17,8 @@ from bot.model.settings import Venue
 PROBE_SECONDS = 1.0
 DRIFT_SECONDS = 60
 ADMINISTRATIVE = frozenset("01245A")
+OUR_WORDS = "we told the venue: "
+OUT_OF_STEP = re.compile(r"seq.*(low|expect)", re.IGNORECASE)
 
 Happening = Literal["logon", "logout", "message", "refusal"]
 
@@ -77,7 +80,7 @@ class FixWire:
             if happening == "message":
                 event = self._message(session, text, at)
             elif happening == "refusal":
-                event = MessageLost(session, printable(text))
+                event = self._refusal(session, text)
             else:
                 event = self._logon(session, at) if happening == "logon" else self._logout(session)
             if event is not None:
@@ -134,7 +137,16 @@ class FixWire:
         news = session in self._up or note not in ("", self._last_farewells.get(session))
         self._up.discard(session)
         self._last_farewells[session] = note or self._last_farewells.get(session, "")
-        return LoggedOut(session, note) if news else None
+        if not OUT_OF_STEP.search(note):
+            return LoggedOut(session, note) if news else None
+        return LoggedOut(session, note, "inbound" if note.startswith(OUR_WORDS) else "outbound")
+
+    def _refusal(self, session: Session, text: str) -> Input | None:
+        fields = Fields(text)
+        if fields.get("35") == "3":
+            return MessageLost(session, printable(text))
+        self._farewells[session] = f"{OUR_WORDS}{fields.get('58')}"
+        return None
 
     def _message(self, session: Session, text: str, at: Moment) -> Input | None:
         fields = Fields(text)
@@ -146,7 +158,7 @@ class FixWire:
         if kind not in ADMINISTRATIVE:
             return decode(fix, fields, self._venue)
         if kind == "5":
-            self._farewells[session] = fields.get("58")
+            self._farewells.setdefault(session, fields.get("58"))
         elif kind == "0" and session in self._probes and fields.get("112") == self._probes[session][0]:
             del self._probes[session]
             return CaughtUp(fix)

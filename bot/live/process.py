@@ -3,18 +3,17 @@
 import logging
 import select
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 from typing import Self
 
-from msgspec.structs import replace
-
 from bot.core.core import Core
+from bot.core.halts import halted
+from bot.core.sessions import sequence_cure
 from bot.desk import locks, status
-from bot.desk.mailbox import Mailbox
 from bot.desk.stores import open_reference
 from bot.desk.whereabouts import leave_word
 from bot.engine.clock import system_clock
@@ -27,8 +26,9 @@ from bot.live.feed import MarketFeed
 from bot.live.feed_process import BookProcess
 from bot.live.jobs import Jobs
 from bot.live.links import TRADING, sessions_for
+from bot.live.office import Office
 from bot.live.reload import Edition, Reloader
-from bot.model.commands import Halt
+from bot.live.watchdog import TICK_SECONDS, Watchdog
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Done
@@ -41,7 +41,6 @@ log = logging.getLogger(__name__)
 
 MESSAGES_A_TURN = 64
 CHORE_SECONDS = 0.1
-STATUS_SECONDS = 1.0
 EDIT_SECONDS = 0.2
 CLOCK_SECONDS = 15.0
 SNAPSHOT_SECONDS = 60.0
@@ -59,9 +58,6 @@ class Bot:
         """Called on the engine's thread with what has just become durable, so each must be quick."""
         self.on_alert: list[Callable[[Alerted], None]] = []
         self._resources = ExitStack()
-        self._refused_edit: str | None = None
-        self._taken: set[str] = set()
-        self._published: tuple[status.Status | None, float] = None, 0.0
         self._chores_due = 0.0
         self._unsaved_rows = 0
 
@@ -85,6 +81,7 @@ class Bot:
     def run(self, stopped: Callable[[], bool]) -> None:
         self.engine.turn([Started(version("rfobot"))])
         self._configure()
+        self._check_numbers()
         self._do_chores()
         if not self.engine.commit():
             raise Failure(f"The trail in {self.settings.data_dir} cannot be written. Check the disk or the database.")
@@ -97,6 +94,7 @@ class Bot:
         deadline = system_clock().steady + WITHDRAWAL_SECONDS
         while self.core.state.on_the_book and system_clock().steady < deadline:
             self._turn()
+        self._watchdog.retire()
         self._sessions.stop()
         self.engine.turn(self._wire.take(self._wire.waiting))
         self._snapshot(least_rows=0)
@@ -120,7 +118,7 @@ class Bot:
         self.trail.migrate()
         self.reference = resources.enter_context(open_reference(settings))
         self.core = Core(restore(self.trail), self.reference)
-        self._mailbox = Mailbox(data_dir)
+        self._office = Office(self.core.state, self._edition)
         self.bell = Bell()
         resources.callback(self.bell.close)
         self._wire = FixWire(settings.venue, system_clock, self.bell.ring)
@@ -144,6 +142,8 @@ class Bot:
         )
         self.jobs = Jobs(lambda text: self.post(Trouble("job", text)))
         resources.callback(self.jobs.stop)
+        self._watchdog = Watchdog(self._cut_off)
+        self.jobs.every(TICK_SECONDS, "watch the engine", self._watchdog.tick)
         self.jobs.every(EDIT_SECONDS, "look for edits", self._look_for_edits)
         self.jobs.every(CLOCK_SECONDS, "check the clock", partial(self.bell.post, self._check_clock))
         self.jobs.every(SNAPSHOT_SECONDS, "take a snapshot", partial(self.bell.post, self._snapshot))
@@ -169,20 +169,21 @@ class Bot:
     def _do_chores(self) -> None:
         self._chores_due = system_clock().steady + CHORE_SECONDS
         self._adopt()
-        for commanded in self._mailbox.pending():
-            if commanded.id not in self._taken:
-                self._taken.add(commanded.id)
-                if receipt := self.core.state.receipts.get(commanded.id):  # We crashed before we could answer.
-                    self._answer(Done(commanded.id, receipt))
-                else:
-                    self.engine.turn([commanded])
-        self._publish()
+        self._watchdog.feed()
+        for commanded in self._office.commands():
+            self.engine.turn([commanded])
+        self._office.publish()
 
     def _adopt(self) -> None:
         batch = self.core.state.batch
-        with suppress(Failure):  # Each request then finds for itself that the store is unavailable.
-            if self.reference.latest() > batch:
-                self.engine.turn([Adopted(tuple(self.reference.batches(after=batch)))])
+        try:
+            batches = self.reference.batches(after=batch) if self.reference.latest() > batch else []
+        except Failure as failure:
+            if not halted(self.core.context):  # A restriction or a new mark may be out of our sight.
+                self.engine.turn([Trouble("reference", str(failure), halts=True)])
+        else:
+            if batches:
+                self.engine.turn([Adopted(tuple(batches))])
 
     def _look_for_edits(self) -> None:
         if self._reloader.edited():
@@ -192,7 +193,8 @@ class Bot:
                 self.bell.post(partial(self._refuse, str(refusal)))
 
     def _take_up(self, edition: Edition) -> None:
-        old, self._edition, self._refused_edit = self._edition, edition, None
+        old, self._edition = self._edition, edition
+        self._office.edition, self._office.refused_edit = edition, None
         self.engine.pricer = edition.pool
         self._configure()
         if edition.pool is not old.pool:
@@ -201,12 +203,18 @@ class Bot:
             self.engine.turn([Trouble("settings", f"These wait for a restart: {', '.join(edition.pending)}.")])
 
     def _refuse(self, refusal: str) -> None:
-        self._refused_edit = f"The last edit is refused, and the old settings stay in force. {refusal}"
-        self.engine.turn([Trouble("settings", self._refused_edit)])
+        self._office.refused_edit = f"The last edit is refused, and the old settings stay in force. {refusal}"
+        self.engine.turn([Trouble("settings", self._office.refused_edit)])
 
     def _configure(self) -> None:
         if configured := succeeding(self._edition.configured, self.core.state.configured, self._edition.owner):
             self.engine.turn([configured])
+
+    def _check_numbers(self) -> None:
+        for name in self.settings.venue.addresses(*TRADING):
+            if self.core.state.numbers.get(name) and self._sessions.next_outbound(name) == 1:
+                lost = f"{name.upper()}'s outbound sequence number is lost, as the folder fix/ is new or damaged"
+                self.engine.turn([Trouble("sequence", f"{lost}; {sequence_cure(name, '--outbound N')}", halts=True)])
 
     def _check_clock(self) -> None:
         if (drift := self._wire.drift()) is not None:
@@ -224,29 +232,20 @@ class Bot:
         self._unsaved_rows += len(entries)
         for entry in entries:
             if isinstance(entry.record, Done):
-                self._answer(entry.record)
+                self._office.answer(entry.record)
         for listener in self.on_commit:
             listener(entries)
 
-    def _answer(self, done: Done) -> None:
-        self._publish()  # So that a `status` straight after the command shows its effect.
-        with suppress(OSError):
-            self._mailbox.answer(done.id, done.receipt)
-            self._taken.discard(done.id)
-
     def _alerted(self, alert: Alerted) -> None:
         log.warning("%s", alert.text)
-        if self.engine.trail_failed and alert.topic == "halt" and (halt := self.core.state.halt):
-            with suppress(Failure):  # The halt is not in the trail yet, and must outlast a restart even so.
-                self._mailbox.post(Halt(halt.reason))
+        if self.engine.trail_failed and alert.topic == "halt":
+            self._office.keep_halt()
         for listener in self.on_alert:
             listener(alert)
 
-    def _publish(self) -> None:
-        current, now = status.status_of(self.core.state, self.settings), system_clock()
-        refused = [self._refused_edit] if self._refused_edit else []
-        current = replace(current, warnings=(*current.warnings, *refused), pending_restart=self._edition.pending)
-        if current != self._published[0] or now.steady > self._published[1] + STATUS_SECONDS:
-            self._published = current, now.steady
-            with suppress(OSError):  # `status` then reports that there is no sign of life.
-                status.publish(self.settings.data_dir, current, now.wall)
+    def _cut_off(self) -> None:
+        """A stuck engine withdraws nothing, but the venue cancels our quotes when we log out."""
+        for session in self.settings.venue.addresses(*TRADING):
+            self._wire.log_out(session, stay_out=True)
+        self.post(Trouble("stuck", "it was stuck for seconds, and logged out; check the disk or the database", True))
+        self.bell.post(self._wire.log_on)

@@ -1,6 +1,7 @@
 """What an operator can tell the bot to do."""
 
 from datetime import datetime
+from typing import Literal
 
 from msgspec import Struct
 
@@ -36,7 +37,14 @@ class AddTrades(_Command, frozen=True, tag="add_trades"):
     file: str
 
 
-Command = Halt | CancelAll | Resume | SetPositions | AddTrades
+class SetSequence(_Command, frozen=True, tag="set_sequence"):
+    session: Literal["rq", "tr", "dc"]
+    inbound: int | None
+    outbound: int | None
+    reason: str
+
+
+Command = Halt | CancelAll | Resume | SetPositions | AddTrades | SetSequence
 
 
 class Receipt(Struct, frozen=True, omit_defaults=True):

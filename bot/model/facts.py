@@ -216,6 +216,12 @@ class LoggingOut(Fact, frozen=True, tag="logging_out"):
     stay_out: bool = False
 
 
+class Renumbered(Fact, frozen=True, tag="renumbered"):
+    session: Session
+    inbound: int
+    """The next that we expect."""
+
+
 class Alerted(Fact, frozen=True, tag="alerted"):
     topic: str
     text: str

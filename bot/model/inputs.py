@@ -152,6 +152,8 @@ class CaughtUp(Message, frozen=True, tag="caught_up"):
 class LoggedOut(Input, frozen=True, tag="logged_out"):
     session: Session
     note: str = ""
+    out_of_step: Literal["inbound", "outbound"] | None = None
+    """Which sequence number was too low for the other side, if that was the cause."""
 
 
 class MessageLost(Input, frozen=True, tag="message_lost"):

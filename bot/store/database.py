@@ -10,7 +10,8 @@ from bot.model.errors import Failure, UsageError
 
 Branch = Literal["trail", "reference", "history"]
 
-BUSY_SECONDS = 30
+BUSY_SECONDS: dict[Branch, int] = {"trail": 2, "reference": 30, "history": 30}
+"""How long to wait for another writer. The trail has none, and quotes would wait with it."""
 MIGRATIONS = Path(str(files("bot.migrations")))
 
 
@@ -31,7 +32,9 @@ def connect(branch: Branch, data_dir: Path, url: str | None = None) -> sa.Engine
     path = data_dir / f"{branch}.db"
     if not path.exists():  # Closing any handle on an open database would drop this process's locks on it.
         path.touch(mode=0o600)
-    engine = sa.create_engine(sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": BUSY_SECONDS})
+    engine = sa.create_engine(
+        sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": BUSY_SECONDS[branch]}
+    )
     sa.event.listen(engine, "connect", _configure_sqlite)
     sa.event.listen(engine, "begin", _begin_sqlite)
     return engine

@@ -87,6 +87,15 @@ def test_two_fills_and_their_ticket_add_up_in_any_order(bench, order, ticket_has
     assert (bench.positions(), bench.state.halt, bench.alerts) == ({ACME: 100_000}, None, [])
 
 
+@pytest.mark.parametrize(("kind", "status"), [("F", 2), (4, 2), (4, 4)])
+def test_a_ticket_is_known_in_each_of_its_forms(bench, kind, status):
+    quote = bench.live()
+    bench.fill(quote)
+    bench.ticket(quote, 100, tags={150: kind, 39: status})
+    bench.wait(60)
+    assert (bench.positions(), bench.alerts) == ({ACME: 100_000}, [])
+
+
 def test_a_ticket_that_looks_just_like_the_one_fill_is_not_booked(bench):
     quote = bench.live()
     bench.fill(quote)

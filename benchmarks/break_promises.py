@@ -1,0 +1,78 @@
+"""Breaks each promise on purpose, in a copy of the source, and shows that the fault simulation notices.
+
+Usage: python benchmarks/break_promises.py
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+SEEDS = 120
+
+# The promise, the sabotage, the file, and a piece of it with what takes its place.
+BREAKS = [
+    (1, "no look at the clock after the commit", "core/core.py", "if now.until(deadline) <= 0:", "if False:"),
+    (1, "a resend is quoted", "core/requests.py", "if request.fix.resent:", "if False:"),
+    (2, "no withdrawal at expiry", "core/quotes.py", "yield Withdrawn(rfo.id, EXPIRED)", "pass"),
+    (2, "TR stays on when RQ drops", "core/sessions.py", 'yield LoggingOut("tr")', "pass"),
+    (3, "rounding the wrong way", "core/requests.py", "ROUND_FLOOR if", "ROUND_CEILING if"),
+    (4, "live quotes are not counted", "core/gate.py", "exposure.working.get(bond.id, Working())", "Working()"),
+    (
+        5,
+        "sending before the commit",
+        "engine/engine.py",
+        "self._commit_by = 0.0\n            case facts.W",
+        "pass\n            case facts.W",
+    ),
+    (6, "a correction is ignored", "core/ledger.py", "face=amendment.face,", ""),
+    (6, "a ticket is a fill", "fix/decode.py", 'form = "ticket"', 'form = "fill"; status = "1"'),
+    (
+        7,
+        "a resend leaves no outcome",
+        "core/requests.py",
+        'raise Refusal(Reason.RESENT, "it was first sent while we were not listening")',
+        "return",
+    ),
+    (8, "a strategy's exception escapes", "engine/pricer.py", "except (Exception, SystemExit)", "except SystemExit"),
+    (
+        9,
+        "a decision reads the clock",
+        "core/requests.py",
+        "fair=fair.price,",
+        'fair=fair.price + __import__("time").time() % 1,',
+    ),
+    (
+        10,
+        "Cancel All on a halt",
+        "core/halts.py",
+        "yield Halted(reason, by)",
+        'yield Halted(reason, by); yield __import__("bot.model.facts").model.facts.CancellingAll("Z")',
+    ),
+]
+
+
+def verdict(file, old, new):
+    with tempfile.TemporaryDirectory() as folder:
+        for part in ("bot", "tests/faults"):
+            shutil.copytree(ROOT / part, Path(folder, part))
+        source = Path(folder, "bot", file)
+        assert source.read_text().count(old) == 1, f"{file} no longer has {old!r}"
+        source.write_text(source.read_text().replace(old, new))
+        command = [sys.executable, "-m", "tests.faults", "0", str(SEEDS)]
+        run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if not (caught := re.search(r"^(?:\S+\.)?(.*)\nTo see it again: .* (\d+)$", run.stderr, re.MULTILINE)):
+        return None
+    return f"seed {caught[2]}: {caught[1][:90]}"
+
+
+if __name__ == "__main__":
+    missed = 0
+    for promise, sabotage, *edit in BREAKS:
+        found = verdict(*edit)
+        missed += found is None
+        print(f"{promise:>2}  {sabotage:<40} {found or f'MISSED in {SEEDS} seeds'}", flush=True)
+    sys.exit(bool(missed))

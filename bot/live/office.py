@@ -1,0 +1,60 @@
+"""Where a running bot meets the operator's commands: it takes them in, answers them, and posts its status."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from bot.core.state import State
+from bot.desk import status
+from bot.desk.mailbox import Mailbox
+from bot.engine.clock import system_clock
+from bot.live.reload import Edition
+from bot.model.commands import Halt
+from bot.model.errors import Failure
+from bot.model.facts import Done
+from bot.model.inputs import Commanded
+
+STATUS_SECONDS = 1.0
+
+
+class Office:
+    def __init__(self, state: State, edition: Edition) -> None:
+        self.edition = edition
+        self.refused_edit: str | None = None
+        self._state = state
+        self._mailbox = Mailbox(edition.settings.data_dir)
+        self._taken: set[str] = set()
+        self._published: tuple[status.Status | None, float] = None, 0.0
+
+    def commands(self) -> Iterator[Commanded]:
+        """Those that are new."""
+        for commanded in self._mailbox.pending():
+            if commanded.id not in self._taken:
+                self._taken.add(commanded.id)
+                if receipt := self._state.receipts.get(commanded.id):  # We crashed before we could answer.
+                    self.answer(Done(commanded.id, receipt))
+                else:
+                    yield commanded
+
+    def answer(self, done: Done) -> None:
+        self.publish()  # So that a `status` straight after the command shows its effect.
+        with suppress(OSError):
+            self._mailbox.answer(done.id, done.receipt)
+            self._taken.discard(done.id)
+
+    def keep_halt(self) -> None:
+        """For a halt that cannot be written to the trail, and must outlast a restart even so."""
+        if self._state.halt:
+            with suppress(Failure):
+                self._mailbox.post(Halt(self._state.halt.reason))
+
+    def publish(self) -> None:
+        settings, now = self.edition.settings, system_clock()
+        current = status.status_of(self._state, settings)
+        refused = [self.refused_edit] if self.refused_edit else []
+        current = replace(current, warnings=(*current.warnings, *refused), pending_restart=self.edition.pending)
+        if current != self._published[0] or now.steady > self._published[1] + STATUS_SECONDS:
+            self._published = current, now.steady
+            with suppress(OSError):  # `status` then reports that there is no sign of life.
+                status.publish(settings.data_dir, current, now.wall)

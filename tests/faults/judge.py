@@ -1,0 +1,146 @@
+"""The ten promises, judged from the exchange's books and from what crosses the cable."""
+
+from collections import Counter
+from decimal import Decimal
+
+from bot.backtest.replay import replay
+from bot.model import facts, inputs
+from bot.model.errors import Failure
+from tests.faults.strategy import MARGIN
+
+HELD, MOST_POSITION = 100_000, 250_000
+SEND_MARGIN, ROUNDING = 0.1, 0.002
+PROMPTLY = 0.05
+"""A trip over a healthy cable, and a little."""
+AT_WORST = 12
+"""The longest delay, stall and unnoticed disconnect, one after another."""
+
+
+class Broken(AssertionError):
+    pass
+
+
+def keep(promise, holds, what):
+    if not holds:
+        raise Broken(f"promise {promise}: {what}")
+
+
+class Judge:
+    def __init__(self, world):
+        self.world, self.books, self.halted = world, world.exchange.books, False
+        self.troubles, self.halts = [], []
+        self.on_disk, self.outcomes, self.booked, self.alarms = set(), Counter(), {}, []
+        self.heard, self.known_fills, self.awaiting, self.quoted = {}, set(), set(), {}
+
+    def trouble(self, seconds):
+        self.troubles.append((self.world.now, self.world.now + seconds))
+
+    def configured(self, tables):
+        self.most_face, self.shadow = tables["limits"]["max_quote_face"], tables["mode"] == "shadow"
+
+    def halt(self, durable):
+        self.halted = durable
+        self.halts.append(self.world.now)
+
+    def committed(self, record):
+        match record:
+            case facts.Quoted() | facts.Changed():
+                self.on_disk.add((record.rfo, record.price))
+                if isinstance(record, facts.Quoted):
+                    self.outcomes[record.rfo] = 1
+            case facts.Passed(repeat=False) if record.reason:
+                self.outcomes[record.rfo] = 1
+            case facts.Booked():
+                self.booked.pop((record.replaces or record.trade).trade_id, None)
+                if trade := record.trade:
+                    self.booked[trade.trade_id] = trade.id, trade.signed_face, trade.price
+            case facts.Halted() if any(words in record.reason for words in ("no quote of ours", "cannot be read")):
+                self.alarms.append(record.reason)
+            case inputs.Started():
+                self.awaiting.clear()
+
+    def arriving(self, fields):
+        if fields["35"] == "R" and not fields.keys() & {"43", "97"}:
+            self.heard[fields["131"]] = self.world.now
+        elif fields["35"] == "AI":
+            self.awaiting.discard(fields["117"])
+        elif fields["35"] == "8":
+            self.known_fills.add(fields.get("19", fields["17"]))
+
+    def leaving(self, msg_type, fields):
+        keep(10, msg_type != "Z", "it sent Cancel All")
+        if msg_type != "S":
+            return
+        price, size = (max(Decimal(fields[tag]) for tag in tags) for tags in ((132, 133), (134, 135)))
+        if not size:
+            return
+        world, request, quote_id = self.world, self.books.requests[fields[131]], fields[117]
+        face = int(size * (1000 if world.readings.quote_units == "bonds" else 1))
+        new = quote_id not in self.quoted
+        keep(1, request.id in self.heard, f"{quote_id} answers a resend")
+        keep(1, not new or request.id not in self.quoted.values(), f"{request.id} is quoted twice")
+        keep(1, self.quoted.setdefault(quote_id, request.id) == request.id, f"{quote_id} is used twice")
+        keep(1, quote_id not in self.awaiting, f"{quote_id} is changed before the last change is answered")
+        self.awaiting.add(quote_id)
+        deadline = (request.valid_until if new else request.expires) - SEND_MARGIN + self._unknowable(request)
+        keep(1, world.now <= deadline, f"{quote_id} left {world.now - deadline:.3f} s late")
+
+        keep(3, fields[54] == {1: 1, -1: 2}[request.sign] and face == request.face, f"{quote_id} is not what was asked")
+        marks = [batch[request.bond.id].price for batch in world.reference.marks[1:]]
+        margins = [float(request.sign * (mark - price)) for mark in marks]
+        keep(3, any(MARGIN <= margin < MARGIN + 0.001 for margin in margins), f"{price} is not rounded our way")
+        keep(4, face <= self.most_face and not self.shadow and not self.halted, f"{quote_id} is not allowed")
+        if new:
+            self._check_room(request, face)
+        keep(5, (request.id, price) in self.on_disk, f"{quote_id} at {price} is not on disk")
+
+    def _unknowable(self, request):
+        """A delayed request, read on a slow clock, looks younger than it is by the lesser of the two."""
+        slowness = max(-self.world.clock_error, 0)
+        return min(self.heard[request.id] - request.at, slowness) + ROUNDING
+
+    def _check_room(self, request, face):
+        quotes = [quote for quote in self.books.quotes.values() if quote.request.bond.id == request.bond.id]
+        if any(quote.request.fate != "stands" and quote.ending for quote in quotes):
+            return  # A bust or a correction moves the position whatever the bot does.
+        # A fill that is held up on one session while the quote's end comes on another cannot be known.
+        fills = [fill for quote in quotes for fill in quote.fills if not quote.ending or fill.id in self.known_fills]
+        held = HELD + sum(fill.sign * fill.face for fill in fills)
+        working = face + sum(quote.left for quote in quotes if not quote.ending and quote.request.sign == request.sign)
+        worst = held + request.sign * working
+        unknown = sum(fill.face for quote in quotes for fill in quote.fills if fill not in fills)
+        keep(4, -unknown <= worst <= MOST_POSITION + unknown, f"the position in {request.bond.id} could reach {worst}")
+
+    def verdict(self):
+        world, books = self.world, self.books
+        for quote in books.quotes.values():
+            halts = [time for time in self.halts if time >= quote.request.at and time > self._placed(quote)]
+            due = min([quote.request.expires, *halts])
+            calm = not any(start <= due + 1 and quote.request.at <= end + PROMPTLY for start, end in self.troubles)
+            late = (quote.ended_at or world.now) - due
+            keep(2, late <= (PROMPTLY if calm else AT_WORST), f"{quote.id} stood {late:.3f} s too long")
+        keep(2, not world.core.state.on_the_book, "the bot counts a quote that has ended as live")
+
+        standing = {fill.id: (fill.bond_id, fill.sign * fill.face, fill.price) for fill in books.fills.values()}
+        keep(6, standing.keys() == self.booked.keys(), f"it has the fills {[*self.booked]}, not {[*standing]}")
+        for exec_id, (bond, face, price) in standing.items():
+            ours = self.booked[exec_id]
+            keep(6, ours[:2] == (bond, face) and abs(ours[2] - price) < 0.001, f"{exec_id} is booked as {ours}")
+        for bond, _ in world.stock:
+            ours, theirs = world.core.state.positions.face(bond.id), HELD + books.positions.get(bond.id, 0)
+            keep(6, ours == theirs, f"it holds {ours} of {bond.id}, not {theirs}")
+        keep(
+            6,
+            not self.alarms and not world.core.state.doubts,
+            f"a false alarm: {self.alarms or world.core.state.doubts}",
+        )
+        for request in books.requests:
+            keep(7, self.outcomes[request], f"{request} has no outcome in the trail")
+        try:
+            replay(world.trail.entries(), world.reference)
+        except Failure as difference:
+            keep(9, False, difference)
+        keep(10, not books.switched_off, "the account is switched off")
+
+    def _placed(self, quote):
+        return next(message.at for message in self.books.messages if message.quote_id == quote.id)

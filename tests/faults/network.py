@@ -1,0 +1,119 @@
+"""Everything between the bot's wire and the exchange, and all that can go wrong there."""
+
+from collections import deque
+from math import inf
+
+
+class Network:
+    """Plays QuickFIX's part and the cable's. Each session keeps its order; across sessions there is none."""
+
+    def __init__(self, world, link, sessions):
+        self.world, self.link, self.random, self.sessions = world, link, world.random, sessions
+        self.wire = None
+        self.inbound = {name: deque() for name in sessions}
+        self.outbound = {name: deque() for name in sessions}
+        self.jammed_until = dict.fromkeys(sessions, 0.0)
+        self.unreachable_until = dict.fromkeys(sessions, 0.0)
+        self.loses_acknowledgements_until = self.repeats_until = 0.0
+        self.up, self.dialling, self.expected = set(), {}, {}
+        """As the bot's FIX engine sees it."""
+        self.closing = set()
+        """The connection has ended, and the news is on its way to the bot."""
+
+    def attach(self, wire, numbers):
+        self.wire, wire.transport = wire, self
+        self.expected = {name: numbers.get(name, 0) + 1 for name in self.sessions}
+        self.dialling = {name: self.world.now + self.random.random() / 10 for name in self.sessions}
+
+    def detach(self):
+        """The bot's process has died."""
+        for name in self.sessions:
+            self.cut(name, unnoticed=0)
+            self.inbound[name].clear()
+        self.wire, self.up, self.closing, self.dialling = None, set(), set(), {}
+
+    def cut(self, name, unnoticed):
+        """What is on its way is lost, and the bot goes on writing into the void for a while."""
+        if name in self.link.logged_on:
+            self.link.log_out(name, self.world.now)
+        self.collect()
+        if name in self.up:
+            self.outbound[name].clear()
+            self.inbound[name] = deque([(self.world.now + unnoticed, None)])
+
+    # The bot's side
+
+    def send(self, name, msg_type, fields):
+        if name not in self.up:
+            return False
+        self.world.may_crash()
+        self.world.judge.leaving(msg_type, dict(fields))
+        self._queue(self.outbound, name, (msg_type, fields))
+        self.world.may_crash()
+        return True
+
+    def log_out(self, name):
+        self.dialling[name] = inf
+        if name in self.up:
+            self._queue(self.outbound, name, None)
+
+    def log_on(self, name):
+        self.dialling[name] = self.world.now + 1
+
+    # Time
+
+    @property
+    def next_wake(self):
+        heads = (queue[0][0] for queue in (*self.inbound.values(), *self.outbound.values()) if queue)
+        dials = (max(due, self.unreachable_until[name]) for name, due in self.dialling.items() if name not in self.up)
+        return min(self.link.next_wake, *heads, *dials, inf)
+
+    def advance(self):
+        now = self.world.now
+        self.link.advance(now)
+        for name in self.sessions:
+            while self.outbound[name] and self.outbound[name][0][0] <= now:
+                if (message := self.outbound[name].popleft()[1]) is None:
+                    self.link.log_out(name, now)
+                else:
+                    self.link.send(name, *message, now)
+            self.collect()
+            while self.inbound[name] and self.inbound[name][0][0] <= now:
+                self._hand_over(name, self.inbound[name].popleft()[1])
+            if name not in self.up and max(self.dialling.get(name, inf), self.unreachable_until[name]) <= now:
+                self.up.add(name)
+                self.dialling[name] = now
+                self.wire.on_logon(name)
+                overlap = self.random.choice([0, 0, 30])  # Some of what it had is resent too.
+                self.link.log_on(name, now, max(self.expected[name] - overlap, 1))
+        self.collect()
+
+    def collect(self):
+        for _, name, text in self.link.take():
+            again = text.replace("\x0149=", "\x0197=Y\x0149=", 1) if self.world.now < self.repeats_until else None
+            self._queue(
+                self.inbound, name, again if again and "\x0135=R\x01" in text and self.random.random() < 0.2 else text
+            )
+            if again and "\x0135=8\x01" in text:
+                self._queue(self.inbound, name, again)
+        for name in sorted(self.up - self.link.logged_on - self.closing):
+            self.closing.add(name)
+            self._queue(self.inbound, name, None)
+
+    def _queue(self, queues, name, item):
+        due = max(self.world.now, self.jammed_until[name]) + self.random.uniform(0.001, 0.02)
+        queues[name].append((max(due, queues[name][-1][0] if queues[name] else 0), item))
+
+    def _hand_over(self, name, text):
+        if text is None:
+            self.up.remove(name)
+            self.closing.remove(name)
+            self.outbound[name].clear()
+            self.dialling[name] = max(self.dialling[name], self.world.now + 1)
+            self.wire.on_logout(name)
+            return
+        fields = dict(field.split("=", 1) for field in text.split("\x01")[:-1])
+        self.expected[name] = int(fields["34"]) + 1
+        if fields["35"] != "AI" or self.world.now >= self.loses_acknowledgements_until:
+            self.world.judge.arriving(fields)
+            self.wire.on_message(name, text)
