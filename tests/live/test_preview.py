@@ -1,14 +1,18 @@
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pytest
 
+from bot.bonds.terms import Bond
+from bot.desk.locks import RUNNING, lock
 from bot.desk.mailbox import Mailbox
 from bot.importers.options import Options
 from bot.live.preview import preview
 from bot.model.commands import Halt
 from bot.model.errors import Failure
+from bot.model.inputs import BookChanged
 from bot.model.reference import Mark
+from bot.model.view import Book, Level
 from tests.bench import strategy_source
 from tests.peer import toml
 from tests.script import ACME, ACME_LONG, NOTE
@@ -88,6 +92,17 @@ def test_a_strategy_that_spins_or_exits_costs_its_own_rows(stopped):
     rows = (f"{ACME_LONG},bid,{face}" for face in (1000, 2000, 3000))
     result = previewed(stopped, *rows, strategy=[{"name": "own", "use": "own.py:Own"}], timing={"strategy_ms": 1000})
     assert outcomes(result) == ["strategy timed out", "strategy failed", 99.5]
+
+
+def test_the_live_curve_of_a_running_bot_moves_the_price(stopped):
+    stopped.load(bonds=[Bond(NOTE, "treasury", 4, date(stopped.now().year + 5, 5, 15))])
+    stopped.edit(venue={"ob": "127.0.0.1:3"}, fair_value={"benchmarks": [NOTE]})
+    stopped.step(BookChanged(NOTE, Book((Level(99.79, 500_000),), (Level(99.81, 500_000),))))
+    live = stopped.story(stopped.quote(bond=ACME_LONG)[131])
+    with lock(stopped.settings.data_dir, RUNNING):
+        result = previewed(stopped, f"{ACME_LONG},bid,5000")
+    assert result.rfos[0].price == live.price < 99.5
+    assert result.notes == ["A preview has no order book, so the strategies saw no rivals."]
 
 
 def test_a_list_with_no_rows_is_refused(stopped):
