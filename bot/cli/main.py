@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from bot.cli import audit, books, data, operate, practice, securities, strategies, upkeep
+from bot.cli import audit, books, data, operate, practice, research, securities, strategies, upkeep
 from bot.model.errors import Failure
 
 app = typer.Typer(
@@ -14,7 +14,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (practice, upkeep, operate, books, data, strategies):
+for commands in (practice, upkeep, operate, books, data, strategies, research):
     app.add_typer(commands.app)
 app.add_typer(audit.app, name="audit")
 app.add_typer(securities.app, name="securities")

@@ -10,7 +10,9 @@ from typing import Annotated
 import typer
 
 from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json
+from bot.cli.long_runs import progress
 from bot.cli.operate import stop_on_signals
+from bot.model.errors import UsageError
 
 app = typer.Typer()
 
@@ -41,22 +43,53 @@ def demo(
         return
     print(f"\n{summary.rfos} RFOs: {summary.quoted} quoted, {summary.fills} fills for {summary.filled_face:,} face.")
     print("Passed:", ", ".join(f"{count} {reason}" for reason, count in summary.passes.items()) or "none")
-    print(f"Simulated profit against the true prices, before fees: {summary.edge:+,.2f} dollars.\n\nTry next:")
-    command = "rfobot" if shutil.which("rfobot") else shlex.quote(sys.argv[0])
-    for words in (*([f"explain {summary.example}"] if summary.example else []), "trades", "audit replay"):
-        print(f"  {command} {words} --config {shlex.quote(summary.config)}")
+    print(f"Simulated profit against the true prices, before fees: {summary.edge:+,.2f} dollars.\n")
+    _suggest([*([f"explain {summary.example}"] if summary.example else []), "trades", "audit replay"], summary.config)
 
 
 @app.command()
-def simulate(seed: Seed = 1, config: Config = DEFAULT_CONFIG) -> None:
+def simulate(
+    days: Annotated[int | None, typer.Option(metavar="N", min=1, max=2500, help="Business days to --record.")] = None,
+    record: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for a made-up history.")] = None,
+    seed: Seed = 1,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
     """Run the practice venue on the addresses in the settings, for `rfobot run` to connect to.
 
     It trades the store's bonds. An empty store is given made-up ones.
+    With --days and --record, it writes a made-up history to backtest on instead.
 
-    Example: rfobot simulate
+    Example: rfobot simulate --days 10 --record history
     """
-    stop = stop_on_signals()
     os.umask(0o077)
+    if days and record:
+        _record(record, days, seed, json)
+    elif days or record or json:
+        raise UsageError("A history needs both --days and --record, as in: rfobot simulate --days 10 --record history")
+    else:
+        _serve(config, seed)
+
+
+def _record(folder: Path, days: int, seed: int, json: bool) -> None:
+    from bot.practice.history import record_history
+
+    with progress("days") as show:
+        history = record_history(folder, days, seed, show)
+    if json:
+        print_json(history)
+        return
+    print(f"Recorded {history.rfos:,} simulated RFOs, {history.first_day} to {history.last_day}.\n")
+    _suggest(["backtest --report report.html", "sweep margin=0.1,0.2,0.3", "fit"], history.config)
+
+
+def _suggest(commands: list[str], config: str) -> None:
+    program = "rfobot" if shutil.which("rfobot") else shlex.quote(sys.argv[0])
+    print("Try next:", *(f"  {program} {words} --config {shlex.quote(config)}" for words in commands), sep="\n")
+
+
+def _serve(config: Path, seed: int) -> None:
+    stop = stop_on_signals()
     from bot.model.settings_file import load_settings
     from bot.practice.stock import readings_for
     from bot.practice.venue import PracticeVenue

@@ -1,0 +1,95 @@
+"""The fill model against the truth: the simulator runs a margin for real, and a backtest has to guess it.
+
+python benchmarks/backtest_truth.py [SEEDS]
+"""
+
+import sys
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from statistics import mean
+from tempfile import TemporaryDirectory
+
+from bot.backtest.recording import Recording
+from bot.backtest.study import backtest, trial_of
+from bot.model.settings import Settings
+from bot.practice.history import business_days, simulate
+from bot.simulator.scenario import Scenario
+
+DAYS, RFOS_A_DAY = business_days(2, before=date(2026, 3, 26)), 750
+RECORDED, TRIED = 0.25, (0.1, 0.18, 0.35)
+TARGET = 0.10
+
+
+@dataclass
+class Comparison:
+    certain: float
+    expected: float
+    possible: float
+    true: int
+
+    @property
+    def bounded(self) -> bool:
+        return self.certain <= self.true <= self.possible
+
+
+def settings(folder: Path, margin: float, mode: str = "live", feeds: tuple[str, ...] = ("ob", "md")) -> Settings:
+    """No limit binds."""
+    sessions = {name: f"127.0.0.1:{port}" for port, name in enumerate(("rq", "tr", *feeds), 9001)}
+    limits = ("max_quote_face", "max_position_face", "max_gross_face", "max_price_gap", "max_short_face")
+    return Settings.model_validate(
+        {
+            "mode": mode,
+            "data_dir": folder,
+            "venue": {"comp_id": "DESK", "client_id": "Desk", **sessions},
+            "limits": dict.fromkeys(limits, "off"),
+            "strategy": [{"name": "default", "use": "spread", "params": {"margin": margin}}],
+        }
+    )
+
+
+def scenario(seed: int, rfos_a_day: int) -> Scenario:
+    """No fill is bust, since the bounds are on what trades."""
+    return Scenario(seed, rfos_a_day / (9 * 3600), amended_share=0, benchmark_seconds=3600)
+
+
+def true_face(folder: Path, margin: float, days: list[date], played: Scenario) -> int:
+    exchange = simulate(settings(folder, margin, feeds=()), days, played, keep_truth=True)
+    return sum(fill.face for fill in exchange.books.fills.values())
+
+
+def compare(recorded: Path, margin: float, true: int) -> Comparison:
+    tried = settings(recorded, margin)
+    with Recording(tried) as recording:
+        found = backtest(recording, trial_of(tried, recorded)).results.whole.values
+    return Comparison(found["certain_face"], found["expected_face"], found["possible_face"], true)
+
+
+def one_seed(seed: int) -> dict[tuple[str, float], Comparison]:
+    played = scenario(seed, RFOS_A_DAY)
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        truths = {margin: true_face(folder / str(margin), margin, DAYS, played) for margin in TRIED}
+        for mode in ("live", "shadow"):
+            simulate(settings(folder / mode, RECORDED, mode), DAYS, played)
+        return {
+            (mode, margin): compare(folder / mode, margin, true)
+            for mode in ("live", "shadow")
+            for margin, true in truths.items()
+        }
+
+
+if __name__ == "__main__":
+    seeds = [one_seed(seed) for seed in range(1, 1 + int(sys.argv[1] if sys.argv[1:] else 20))]
+    print("recorded  tried  within bounds  certain/true  expected/true  possible/true  mean error  worst error")
+    missed = False
+    for mode, margin in seeds[0]:
+        runs = [seed[mode, margin] for seed in seeds]
+        shares = (mean(getattr(run, name) / run.true for run in runs) for name in ("certain", "expected", "possible"))
+        errors = [abs(run.expected / run.true - 1) for run in runs]
+        bounded = sum(run.bounded for run in runs)
+        ratios = "".join(f"{share:15.3f}" for share in shares)
+        print(f"{mode:8}  {margin:5}  {bounded:7} of {len(runs)}{ratios}{mean(errors):11.1%}{max(errors):13.1%}")
+        missed |= bounded < len(runs) or mean(errors) > TARGET
+    if missed:
+        sys.exit(f"the truth left the bounds, or expected is more than {TARGET:.0%} off on average")

@@ -1,0 +1,60 @@
+"""The sums that every figure is made from, kept for each day and each group of like RFOs."""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+from msgspec import Struct
+
+HORIZONS = ("5m", "1h", "close", "next_close")
+SIZES = ("under 25M", "25M to 100M", "100M to 1MM", "1MM and over")
+MATURITIES = ("under 2 years", "2 to 5 years", "5 to 10 years", "10 years and over")
+UNKNOWN = "unknown"
+
+
+class Group(NamedTuple):
+    product: str = UNKNOWN
+    side: str = UNKNOWN
+    size: str = UNKNOWN
+    maturity: str = UNKNOWN
+
+
+def size_of(face: int) -> str:
+    return SIZES[bisect_right((25_000, 100_000, 1_000_000), face)]
+
+
+def maturity_of(years: float) -> str:
+    return MATURITIES[bisect_right((2, 5, 10), years)]
+
+
+class Sums(Struct, gc=False):
+    rfos: float = 0
+    quoted: float = 0
+    quoted_face: float = 0
+    quoted_margin: float = 0
+    """In points, over the quotes."""
+    fills: float = 0
+    """RFOs that traded."""
+    filled_face: float = 0
+    certain_fills: float = 0
+    certain_face: float = 0
+    expected_fills: float = 0
+    expected_face: float = 0
+    possible_fills: float = 0
+    possible_face: float = 0
+    # In dollars
+    margin: float = 0
+    market_move: float = 0
+    carry: float = 0
+    fees: float = 0
+    # In dollars, each with the face that had a later mark by then
+    markout_5m: float = 0
+    marked_5m: float = 0
+    markout_1h: float = 0
+    marked_1h: float = 0
+    markout_close: float = 0
+    marked_close: float = 0
+    markout_next_close: float = 0
+    marked_next_close: float = 0
+
+    def add(self, name: str, amount: float) -> None:
+        setattr(self, name, getattr(self, name) + amount)

@@ -1,0 +1,135 @@
+"""Finding the messages in a FIX log, whatever stands around them and between their fields."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from datetime import datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from bot.fix.fields import SOH, BadField, Fields
+from bot.model.errors import Failure
+
+LONGEST_LINE = 1 << 20
+MOST_EXPANSION = 200
+"""Of gzip. Real logs shrink some twenty times."""
+ALWAYS_EXPANDED = 4 << 20
+
+VENUE = "OPENYIELD"
+SESSIONS = {"R": "rq", "S": "rq", "AI": "rq", "8": "tr", "h": "tr", "6": "ob", "W": "md", "X": "md"}
+"""The types that tell a backtest something."""
+BREAKS = ("A", "4", "5")
+"""On OB and MD, a logon, a gap or a logout means that the book is no longer known."""
+
+_START = re.compile(r"8=FIX(?:T?\.\d\.\d(\D.{0,7}?)9=(?=\d))?")
+_FRAGMENT = re.compile(r"(?:[\x01|]|\^A)(?:10|35|52)=")
+_FRAME = re.compile(r"(8=[^\x01]+\x019=(\d{1,9})\x01)(.*\x01)10=(\d{3})\x01", re.DOTALL)
+
+
+class Logged(NamedTuple):
+    sent: datetime
+    number: int
+    session: str
+    type: str
+    text: bytes
+
+
+class Damage(NamedTuple):
+    line: int
+    cause: str
+
+
+def read_log(path: Path) -> Iterator[Logged | Damage | None]:
+    """None stands for a sound message that is of no use to a backtest, such as a heartbeat."""
+    number = 0
+    try:
+        with path.open("rb") as file:
+            for number, line in enumerate(_lines(file, path), 1):
+                for found in messages_in(line):
+                    yield Damage(number, str(found)) if isinstance(found, BadField) else found
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        yield Damage(number + 1, "the gzip data is cut off or damaged from here on")
+    except OSError as error:
+        raise Failure(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def messages_in(line: str) -> Iterator[Logged | BadField | None]:
+    starts = list(_START.finditer(line))
+    if not starts and _FRAGMENT.search(line):
+        yield BadField("the start of a message is missing")
+    for start, following in zip(starts, [*starts[1:], None], strict=False):
+        try:
+            yield _sorted_out(_framed(line[start.start() : following and following.start()], start[1]))
+        except BadField as damage:
+            yield damage
+
+
+def _lines(file: io.BufferedReader, path: Path) -> Iterator[str]:
+    """As Latin-1, which keeps each byte as it is, unless the file is UTF-16."""
+    packed = file.peek(2).startswith(b"\x1f\x8b")
+    stream: IO[bytes] = gzip.GzipFile(fileobj=file) if packed else file  # type: ignore[assignment]
+    head = stream.peek(4)[:4]  # type: ignore[attr-defined]
+    size = max(path.stat().st_size * MOST_EXPANSION, ALWAYS_EXPANDED)
+    text, number = io.TextIOWrapper(stream, _encoding(head), errors="replace"), 0
+    while line := text.readline(LONGEST_LINE + 1):
+        number, size = number + 1, size - len(line)
+        if len(line) > LONGEST_LINE:
+            raise Failure(f"Line {number:,} of {path} is over {LONGEST_LINE:,} characters. Give each message a line.")
+        if packed and size < 0:
+            raise Failure(f"{path} expands over {MOST_EXPANSION} times. If it really is a FIX log, unpack it first.")
+        yield line
+
+
+def _encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head[1::2] == b"\0\0" and head[0]:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2] == b"\0\0" and head[-1] else "latin-1"
+
+
+def _framed(text: str, separator: str | None) -> bytes:
+    """The bytes that were on the wire, as BodyLength and CheckSum prove them to be."""
+    between, closing = _patterns(separator or SOH)
+    if not (end := closing.search(text)):
+        raise BadField("the message is cut off before its checksum")
+    text = text[: end.end()] + SOH
+    for wire in _readings(text if separator == SOH else between.sub(SOH, text)):
+        frame = _FRAME.fullmatch(wire.decode("latin-1"))
+        if frame and len(frame[3]) == int(frame[2]) and sum(wire[:-7]) % 256 == int(frame[4]):
+            return wire
+    raise BadField("its length or its checksum is wrong, so it is not as it was sent")
+
+
+@lru_cache(maxsize=16)
+def _patterns(separator: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """A pipe in a Text field is no separator, since no tag follows it."""
+    return re.compile(re.escape(separator) + r"(?=[0-9]{1,9}=)"), re.compile(re.escape(separator) + r"10=[0-9]{3}")
+
+
+def _readings(text: str) -> Iterator[bytes]:
+    """A logger may have written a name with an accent in another encoding than the wire's."""
+    raw = text.encode("latin-1", "replace")
+    yield raw
+    if not text.isascii():
+        yield text.encode("utf-8", "replace")
+        yield raw.decode("utf-8", "replace").encode("latin-1", "replace")
+
+
+def _sorted_out(wire: bytes) -> Logged | None:
+    fields = Fields(wire.decode("utf-8", "surrogateescape"))
+    kind, sender, number = fields.get("35"), fields.get("49").upper(), fields.get("34")
+    if kind in BREAKS and sender.endswith(("-OB", "-MD")) and sender.startswith(VENUE):
+        session, wire = sender[-2:].lower(), f"35={kind}{SOH}52={fields.get('52')}{SOH}".encode()  # No password.
+    elif kind in SESSIONS and (kind == "S" or not fields.get("56").upper().startswith(VENUE)):
+        session = SESSIONS[kind]
+    else:
+        return None
+    resent = fields.get("43") == "Y" or fields.get("97") == "Y"
+    if (sent := (resent and fields.time("122")) or fields.time("52")) is None:
+        raise BadField("it has no SendingTime")
+    return Logged(sent, int(number) if number.isdecimal() and len(number) < 19 else 0, session, kind, wire)

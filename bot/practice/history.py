@@ -1,0 +1,114 @@
+"""A made-up history to backtest on: the bot and the practice venue, day after day, on a virtual clock."""
+
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, date, datetime, time, timedelta
+from importlib.resources import files
+from itertools import pairwise
+from pathlib import Path
+
+from msgspec import Struct
+
+from bot.bonds.calendar import NEW_YORK, close_of, day_of, previous_business_day
+from bot.engine.clock import VirtualClock
+from bot.model.entry import Entry
+from bot.model.errors import Failure, UsageError
+from bot.model.settings import Settings
+from bot.model.settings_file import load_settings
+from bot.practice import stock
+from bot.practice.rig import Rig
+from bot.simulator.exchange import Exchange
+from bot.simulator.scenario import Scenario
+from bot.store.reference import ReferenceStore
+from bot.store.trail import TrailStore
+
+OPENING = time(8)
+HOURS = 9
+MARKS_EVERY = timedelta(hours=1)
+PACE = Scenario(requests_per_second=400 / (HOURS * 3600), benchmark_seconds=MARKS_EVERY.total_seconds())
+
+
+class History(Struct):
+    config: str
+    first_day: date
+    last_day: date
+    rfos: int
+
+
+class BulkTrail(TrailStore):
+    """Nothing simulated is at stake in a crash, so many commits share one wait for the disk."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings.data_dir)
+        self.migrate()
+        self._waiting: list[Entry] = []
+
+    def append(self, entries: Sequence[Entry]) -> None:
+        self._waiting += entries
+
+    def flush(self) -> None:
+        super().append(self._waiting)
+        self._waiting = []
+
+
+def record_history(folder: Path, days: int, seed: int, progress: Callable[[int, int], None]) -> History:
+    """It ends on the last business day. One that is stopped half way leaves nothing behind."""
+    config, store = folder / "config.toml", folder / "var"
+    if config.exists() or store.exists():
+        raise UsageError(f"{folder} has settings or a store already. Name a new folder with --record.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        config.write_text(files("bot.practice").joinpath("history.template").read_text())
+    except OSError as error:
+        raise Failure(f"{config} cannot be written: {error.strerror}. Name another folder with --record.") from None
+    period = business_days(days, before=day_of(datetime.now(UTC)))
+    try:
+        exchange = simulate(load_settings(config), period, replace(PACE, seed=seed), progress)
+    except BaseException:
+        shutil.rmtree(store, ignore_errors=True)
+        config.unlink()
+        raise
+    return History(str(config), period[0], period[-1], exchange.books.requested)
+
+
+def business_days(count: int, before: date) -> list[date]:
+    days = [before]
+    for _ in range(count):
+        days.append(previous_business_day(days[-1]))
+    return days[:0:-1]
+
+
+def simulate(
+    settings: Settings,
+    days: Sequence[date],
+    scenario: Scenario,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    keep_truth: bool = False,
+) -> Exchange:
+    """Into empty SQLite stores in `data_dir`, and never into a database that the environment names."""
+    start = _opening(days[0])
+    nights = [(close_of(day) - start, _opening(following) - start) for day, following in pairwise(days)]
+    closes = [(begins.total_seconds(), ends.total_seconds()) for begins, ends in nights]
+    end = (close_of(days[-1]) - start).total_seconds()
+    scenario = replace(scenario, closes=(*closes, (end, 2 * end)), readings=stock.readings_for(settings))
+    with ReferenceStore(settings.data_dir) as reference, BulkTrail(settings) as trail:
+        bonds = stock.make_up(reference, scenario.seed, start)
+        exchange = Exchange(bonds, start.timestamp(), scenario, history=keep_truth)
+        rig = Rig(exchange, VirtualClock(start), settings, trail, reference)
+        rig.command(stock.inventory(bonds, scenario.seed))
+        for done, day in enumerate(days, 1):
+            for step in range(day == days[0], timedelta(hours=HOURS) // MARKS_EVERY + 1):
+                now = _opening(day) + step * MARKS_EVERY
+                rig.run((now - rig.clock().wall).total_seconds())
+                stock.load_marks(reference, exchange.market, now)
+                rig.adopt()
+            trail.flush()
+            progress(done, len(days))
+        rig.stop()
+        trail.flush()
+    return exchange
+
+
+def _opening(day: date) -> datetime:
+    return datetime.combine(day, OPENING, NEW_YORK).astimezone(UTC)
