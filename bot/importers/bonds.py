@@ -8,7 +8,7 @@ from bot.bonds.terms import Bond, Call, Product
 from bot.importers.cells import Unreadable, plain, word_of, yes_or_no
 from bot.importers.headings import IDENTIFIERS, Layout
 from bot.importers.identity import Identity
-from bot.importers.kinds import kind_named, kind_of, product_named, product_of
+from bot.importers.kinds import kind_named, kind_of, product_named, product_of, signs_in, signs_in_labels
 from bot.importers.notation import Notation
 from bot.importers.repeats import Repeats
 from bot.importers.table import Parser, Table, Values
@@ -96,13 +96,16 @@ class Terms:
         if (coupon_type := values.pop("coupon_type", "fixed")) not in ("fixed", "zero"):
             values.setdefault("kind", coupon_type)
         if "kind" not in values:
-            labels, description = f"{label} {type_} {coupon_type} {sector}", values.get("description", "")
-            values["kind"] = kind_of(labels, description, product, cusip or "", values.get("coupon"))
+            signs = signs_in_labels(label, type_, coupon_type, sector)
+            if "description" in values:
+                signs += signs_in(values["description"])
+            values["kind"] = kind_of(signs, product, cusip or "", values.get("coupon"))
         _settle_coupon(values)
         if self._has_oddities:
             _settle_kind(values)
             _settle_calls(values)
-        return Bond(bond_id, cusip=cusip, figi=figi, **values)
+        values["cusip"], values["figi"] = cusip, figi
+        return Bond(bond_id, **values)
 
     def _product(self, bond_id: str, cusip: str, type_: str, sector: str) -> Product:
         if product := product_of(cusip, type_, sector, self._table.options.product):

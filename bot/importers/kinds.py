@@ -40,6 +40,8 @@ _SIGNS = re.compile(
 )
 _PRICED_SIGNS = ("bill", "zero", "coupons")
 
+Signs = tuple[str | None, ...]
+
 
 def product_named(text: str) -> Product:
     if (product := _product_in(text, weakly=False)) is None:
@@ -64,9 +66,18 @@ def kind_named(text: str) -> str:
     return _KIND_OF.get(word_of(text), text.lower())
 
 
-def kind_of(labels: str, description: str, product: Product, cusip: str, coupon: float | None) -> str:
-    """For a row that has no kind of its own. `labels` are its product, types and sector, as written."""
-    signs = _signs_of_labels(labels) + _signs(description) if description else _signs_of_labels(labels)
+def signs_in(text: str) -> Signs:
+    """What its words suggest of a bond's kind."""
+    return tuple(match.lastgroup for match in _SIGNS.finditer(text.upper()))
+
+
+@lru_cache(maxsize=1024)
+def signs_in_labels(*labels: str) -> Signs:
+    return signs_in(" ".join(labels))
+
+
+def kind_of(signs: Signs, product: Product, cusip: str, coupon: float | None) -> str:
+    """For a row that has no kind of its own."""
     for sign in signs:
         if sign and sign not in _PRICED_SIGNS:
             return "step-up" if sign == "step" else sign
@@ -76,13 +87,6 @@ def kind_of(labels: str, description: str, product: Product, cusip: str, coupon:
         if not coupon and cusip.startswith(_BILL_CUSIPS):
             return "bill"
     return "zero" if coupon == 0 or (coupon is None and "zero" in signs) else "fixed"
-
-
-def _signs(text: str) -> tuple[str | None, ...]:
-    return tuple(match.lastgroup for match in _SIGNS.finditer(text.upper()))
-
-
-_signs_of_labels = lru_cache(maxsize=1024)(_signs)
 
 
 @lru_cache(maxsize=1024)

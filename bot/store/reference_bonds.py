@@ -26,7 +26,7 @@ class BondWriter:
         others = [_other_keys(bond) for bond in chunk]
         keys = [bond.id for bond in chunk] + [key for own in others for key in own]
         ids = self._bulk.aliased(keys)
-        stored = self._bulk.terms([ids.get(key, key) for key in keys])
+        stored = self._bulk.terms([*keys, *ids.values()])
         rows, new_aliases = [], dict[str, str]()
         for bond, other_keys in zip(chunk, others, strict=True):
             if bond.id in ids:

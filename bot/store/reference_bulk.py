@@ -47,6 +47,8 @@ class Bulk:
 
     def aliased(self, keys: Collection[str]) -> dict[str, str]:
         """The bond's id, for each of the keys that is an alias."""
+        if self.connection.scalar(sa.select(aliases.c.id).limit(1)) is None:  # Most desks have no FIGIs.
+            return {}
         query = sa.select(aliases.c.alias, aliases.c.id).select_from(self.having(aliases.c.alias, keys))
         return self._pairs(query.order_by(aliases.c.batch))
 
