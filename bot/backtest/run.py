@@ -138,7 +138,7 @@ class Backtest:
         if isinstance(request, inputs.Request):
             book = self._auctions.others(request.security.id, request.book, event.imported)
             self._auctions.start(event, request)
-            request = replace(request, book=book, backlog=False)
+            request = replace(request, book=book)
         self._turn(replace(request, fix=fix))
 
     def _connection(self, event: Recorded, record: Connection | inputs.MarketStatus) -> None:

@@ -23,6 +23,8 @@ REPEAT_SECONDS = 2.0
 """Between withdrawals of one quote, for the first few."""
 REPEATS_BEFORE_ALERT = 3
 SLOW_REPEAT_SECONDS = 30.0
+LONGEST_LAG = 5.0
+"""The confirmation may be behind a backlog, which repeats would only lengthen, so we wait up to this much more."""
 FADE_SECONDS = 2.0
 REPRIEVE_SECONDS = 0.1
 DOUBT_SECONDS = 30.0
@@ -45,6 +47,8 @@ def apply(state: State, record: inputs.Record, now: Moment) -> None:
         # A Reject is handed on even when it is ahead of a gap, so its number proves nothing.
         if isinstance(record, inputs.Message) and not isinstance(record, inputs.MessageRejected):
             state.numbers[record.fix.session] = record.fix.number
+            if record.fix.session == "rq" and not record.fix.resent:
+                state.run.lag = (now.wall - record.fix.sent).total_seconds()
     if applier := _APPLIERS.get(type(record)):
         applier(state, record, now)
 
@@ -273,7 +277,7 @@ def _withdrawn(state: State, withdrawn: facts.Withdrawn, now: Moment) -> None:
     _stamp(state.run.messages, now, keep=1)
     _move(state, rfo, Event.WITHDRAWN)
     patience = REPEAT_SECONDS if rfo.withdrawals <= REPEATS_BEFORE_ALERT else SLOW_REPEAT_SECONDS
-    _wake_at(state, rfo, now.steady + patience)
+    _wake_at(state, rfo, now.steady + patience + min(max(state.run.lag, 0), LONGEST_LAG))
 
 
 @_on(inputs.Sent)

@@ -31,10 +31,10 @@ def observe(context: Context, security: str, book: Book) -> Observed | None:
     if not context.settings.fair_value.benchmarks:
         return None
     try:
-        listing = context.appraiser.find(security)
+        listing, anchors = context.appraiser.find(security), context.appraiser.anchors(context.now.wall)
     except Refusal:
         return None
-    if listing is None or listing.bond.id not in context.appraiser.anchors(context.now.wall):
+    if listing is None or listing.bond.id not in anchors:
         return None
     found = _mid_yield(
         context, Pricing(listing.bond, context.appraiser.settle), without_our_own(context, security, book)

@@ -1,6 +1,7 @@
 """The core's one door: an input and the time go in, and facts come out."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from heapq import heappop
 from typing import Any
 
@@ -52,7 +53,10 @@ class Core:
 
     def job(self, asked: Asked) -> Job | None:
         """What to show the strategy. Call it straight after the step that asked."""
-        return requests.job_for(self.context, asked) if self.awaits(asked.rfo, asked.ask) else None
+        with suppress(Refusal):  # The reference store has just gone away, so the window will close unanswered.
+            if self.awaits(asked.rfo, asked.ask):
+                return requests.job_for(self.context, asked)
+        return None
 
     def awaits(self, rfo: str, ask: int) -> bool:
         return rfo in self.state.rfos and self.state.rfos[rfo].ask == ask

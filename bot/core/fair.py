@@ -127,13 +127,14 @@ class Appraiser:
     def anchors(self, now: datetime) -> dict[str, Anchor]:
         """The benchmarks that the settings name, as far as the files give their yields."""
         if self._anchors is None:
-            self._anchors = {}
-            for identifier in self._settings.fair_value.benchmarks:
+            anchors = {}
+            for listing in map(self.find, self._settings.fair_value.benchmarks):
                 with suppress(Refusal):
-                    if (listing := self.find(identifier)) and listing.marks and not listing.marks[0].benchmark:
+                    if listing and listing.marks and not listing.marks[0].benchmark:
                         rolled = self._roll(listing.bond, listing.marks[0], now)
                         move, as_of = self._file_move(rolled)
-                        self._anchors[listing.bond.id] = Anchor(rolled.years, rolled.today.yield_ + move, as_of)
+                        anchors[listing.bond.id] = Anchor(rolled.years, rolled.today.yield_ + move, as_of)
+            self._anchors = anchors
         return self._anchors
 
     def _best_mark(self, listing: Listing, now: datetime) -> Mark:

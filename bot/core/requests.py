@@ -19,6 +19,7 @@ from bot.model.settings import Venue
 from bot.model.view import Fair, Fault, Job, LiveQuote, Pass, Quote, View
 
 ONE_BOND = 1000
+BACKLOG_SECONDS = 0.25
 
 
 def on_request(context: Context, request: Request | BadRequest) -> Facts:
@@ -33,8 +34,7 @@ def on_request(context: Context, request: Request | BadRequest) -> Facts:
             raise Refusal(Reason.RESENT, "it was first sent while we were not listening")
         answer_by, expires = _our_deadlines(context, request)
         check_ready(context, answer_by)
-        if request.backlog:
-            raise Refusal(Reason.OVERLOADED, "it could not have been priced in time")
+        _check_backlog(context, request, answer_by)
         bond = context.appraiser.listing(request.security.id).bond
     except Refusal as refusal:
         yield passed(context, request.rfo, refusal)
@@ -102,6 +102,13 @@ def on_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | None
         all_or_none=quote.all_or_none,
         shadow=context.settings.mode == "shadow",
     )
+
+
+def _check_backlog(context: Context, request: Request, answer_by: Moment) -> None:
+    """Under overload each request reaches us at the end of its window. Pricing them all would make them all late."""
+    waited, left = (context.now.wall - request.fix.sent).total_seconds(), context.now.until(answer_by)
+    if waited > BACKLOG_SECONDS and left < waited / 8:
+        raise Refusal(Reason.OVERLOADED, f"it had waited {waited:.3f} s, and had {left:.3f} s left")
 
 
 def check_ready(context: Context, deadline: Moment) -> None:

@@ -62,6 +62,8 @@ class Run(Struct):
     """Those that are logged on, and whether each has caught up."""
     market: MarketState = "unknown"
     stopping: bool = False
+    lag: float = 0.0
+    """How old the last message on RQ was when its turn came."""
     request: Request | None = None
     """The one being taken up."""
     alarms: list[tuple[float, str]] = field(default_factory=list)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from datetime import datetime, time
+from datetime import UTC, datetime, time, timedelta
 from time import monotonic
 
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -27,6 +27,9 @@ class Jobs:
 
     def every(self, seconds: float, name: str, job: Callable[[], None]) -> None:
         self._scheduler.add_job(self._run, "interval", [name, job], seconds=seconds, timezone="UTC")
+
+    def once(self, seconds: float, name: str, job: Callable[[], None]) -> None:
+        self._scheduler.add_job(self._run, "date", [name, job], run_date=datetime.now(UTC) + timedelta(seconds=seconds))
 
     def daily(self, at: time, name: str, job: Callable[[], None]) -> None:
         """In New York time, and once at the start, for what was missed while the bot was down."""

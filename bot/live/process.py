@@ -43,6 +43,7 @@ MESSAGES_A_TURN = 64
 CHORE_SECONDS = 0.1
 EDIT_SECONDS = 0.2
 CLOCK_SECONDS = 15.0
+LOGON_SECONDS = 60.0
 SNAPSHOT_SECONDS = 60.0
 SNAPSHOT_ROWS = 20_000
 WITHDRAWAL_SECONDS = 3.0
@@ -146,6 +147,7 @@ class Bot:
         self.jobs.every(TICK_SECONDS, "watch the engine", self._watchdog.tick)
         self.jobs.every(EDIT_SECONDS, "look for edits", self._look_for_edits)
         self.jobs.every(CLOCK_SECONDS, "check the clock", partial(self.bell.post, self._check_clock))
+        self.jobs.once(LOGON_SECONDS, "check the logons", partial(self.bell.post, self._check_logons))
         self.jobs.every(SNAPSHOT_SECONDS, "take a snapshot", partial(self.bell.post, self._snapshot))
 
     def _turn(self) -> None:
@@ -177,13 +179,17 @@ class Bot:
     def _adopt(self) -> None:
         batch = self.core.state.batch
         try:
-            batches = self.reference.batches(after=batch) if self.reference.latest() > batch else []
+            latest = self.reference.latest()
+            batches = self.reference.batches(after=min(batch, latest - 1)) if latest != batch else []
         except Failure as failure:
             if not halted(self.core.context):  # A restriction or a new mark may be out of our sight.
                 self.engine.turn([Trouble("reference", str(failure), halts=True)])
         else:
             if batches:
                 self.engine.turn([Adopted(tuple(batches))])
+            if batches and latest < batch:
+                lost = f"The reference store has lost its batches after {latest}, so decisions made on them will not replay."
+                self.engine.turn([Trouble("reference", lost)])
 
     def _look_for_edits(self) -> None:
         if self._reloader.edited():
@@ -215,6 +221,13 @@ class Bot:
             if self.core.state.numbers.get(name) and self._sessions.next_outbound(name) == 1:
                 lost = f"{name.upper()}'s outbound sequence number is lost, as the folder fix/ is new or damaged"
                 self.engine.turn([Trouble("sequence", f"{lost}; {sequence_cure(name, '--outbound N')}", halts=True)])
+
+    def _check_logons(self) -> None:
+        """A session that drops raises its own alert. This is for one that has never come up."""
+        down = [name for name in self.settings.venue.addresses(*TRADING) if name not in self.core.state.run.sessions]
+        if down:
+            cure = "Check the addresses, stunnel and its certificate, and the log in fix/log."
+            self.engine.turn([Trouble("session", f"Not logged on: {', '.join(down).upper()}. {cure}")])
 
     def _check_clock(self) -> None:
         if (drift := self._wire.drift()) is not None:

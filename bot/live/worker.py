@@ -27,7 +27,12 @@ class Setup(msgspec.Struct, frozen=True):
     """For each call."""
 
 
-class Ready(msgspec.Struct, frozen=True, tag_field="kind"):
+class Priced(msgspec.Struct, frozen=True, tag=True):
+    answer: Answer
+    seconds: float
+
+
+class Ready(msgspec.Struct, frozen=True, tag=True):
     reprices: tuple[bool, ...] = ()
     error: str | None = None
 
@@ -58,8 +63,9 @@ def serve(setup: Setup, bot: socket.socket) -> None:
             signal.alarm(ORPHAN_SECONDS)
             start = time.monotonic()
             answer = pricer.answer(job)
+            seconds = time.monotonic() - start
             # One at a time, so that the bot knows which job a hang belongs to.
-            bot.sendall(frame(too_slow(job, setup.seconds) if time.monotonic() - start > setup.seconds else answer))
+            bot.sendall(frame(Priced(too_slow(job, setup.seconds) if seconds > setup.seconds else answer, seconds)))
 
 
 if __name__ == "__main__":

@@ -17,23 +17,27 @@ from contextlib import suppress
 
 import msgspec
 
-from bot.live.worker import LENGTH, Ready, Setup, frame, too_slow
+from bot.live.worker import LENGTH, Priced, Ready, Setup, frame, too_slow
 from bot.model.errors import UsageError
 from bot.model.inputs import Answer
 from bot.model.view import Fault, Job
 
-BATCH = 32
+MOST_JOBS = 128
+BATCH_SECONDS = 0.01
+"""What is with the worker cannot be taken back, so a slow strategy is handed few jobs at a time."""
 LOADING_SECONDS = 30.0
 RESPAWN_SECONDS = 1.0
 """Between tries, when a worker dies without a job to blame."""
 
-_decode = msgspec.msgpack.Decoder(Ready | Answer).decode
+_decode = msgspec.msgpack.Decoder(Ready | Priced).decode
 
 
 class Worker:
     def __init__(self, setup: Setup) -> None:
         self.ready: Ready | None = None
         self.dead = False
+        self.pace = 0.0
+        """Seconds that a call has lately taken."""
         self.born = time.monotonic()
         self._received = b""
         self.socket, theirs = socket.socketpair()
@@ -75,8 +79,9 @@ class Worker:
             except msgspec.DecodeError:
                 self.dead = True
                 break
-            if isinstance(message, Answer):
-                answers.append(message)
+            if isinstance(message, Priced):
+                answers.append(message.answer)
+                self.pace += (message.seconds - self.pace) / 8
             else:
                 self.ready, self.dead = message, self.dead or message.error is not None
             start = end
@@ -97,8 +102,9 @@ class WorkerPool:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self._queue: deque[Job] = deque()
-        self._out: deque[Job] = deque()
+        self._queue: deque[tuple[Job, float]] = deque()
+        """Each with the time by which its answer is needed."""
+        self._out: deque[tuple[Job, float]] = deque()
         """With the worker. The first is being priced."""
         self._progress = 0.0
         self._killed: list[Worker] = []
@@ -124,7 +130,7 @@ class WorkerPool:
         return 0.0 if self._queue and self._worker.ready and not self._worker.dead else None
 
     def submit(self, job: Job) -> None:
-        self._queue.append(job)
+        self._queue.append((job, time.monotonic() + job.view.time_left))
 
     def collect(self, wanted: Callable[[str, int], bool]) -> list[Answer]:
         worker, now = self._worker, time.monotonic()
@@ -133,7 +139,7 @@ class WorkerPool:
             self._out.popleft()
             self._progress = now
         if self._out and (worker.dead or now > self._progress + self.setup.seconds):
-            job = self._out.popleft()
+            job, _ = self._out.popleft()
             died = Answer(job.rfo.id, job.ask, Fault("it ended its process", died=True))
             answers.append(died if worker.dead else too_slow(job, self.setup.seconds))
             self._queue.extendleft(reversed(self._out))  # A strategy keeps no state, so asking again is harmless.
@@ -152,17 +158,21 @@ class WorkerPool:
             worker.reaped(wait=True)
 
     def _hand_over(self, wanted: Callable[[str, int], bool]) -> None:
-        jobs: list[Job] = []
-        while self._queue and len(jobs) < BATCH:
-            if wanted((job := self._queue.popleft()).rfo.id, job.ask):
-                jobs.append(job)
-        if jobs:
-            self._worker.send(jobs)
+        batch: list[tuple[Job, float]] = []
+        now, room = time.monotonic(), min(MOST_JOBS, BATCH_SECONDS / (self._worker.pace or 1e-9))
+        while self._queue and len(batch) < room:
+            job, needed_by = self._queue.popleft()
+            # With others waiting, one that would be late is left for the core to pass when its window closes.
+            in_time = not self._queue or now + 2 * self._worker.pace * (len(batch) + 1) < needed_by
+            if in_time and wanted(job.rfo.id, job.ask):
+                batch.append((job, needed_by))
+        if batch:
+            self._worker.send([job for job, _ in batch])
             if self._worker.dead:
-                self._queue.extendleft(reversed(jobs))
+                self._queue.extendleft(reversed(batch))
             else:
-                self._out.extend(jobs)
-                self._progress = time.monotonic()
+                self._out.extend(batch)
+                self._progress = now
 
     def _replace(self) -> None:
         self._worker.kill()

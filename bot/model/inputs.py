@@ -64,8 +64,6 @@ class Request(Message, frozen=True, tag="request"):
     expire_time: datetime | None = None
     book: Book = NO_BOOK
     """As it stood when the request was taken up."""
-    backlog: bool = False
-    """So much was waiting ahead of it that it would not have been priced in time."""
 
 
 class BadRequest(Message, frozen=True, tag="bad_request"):

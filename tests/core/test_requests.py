@@ -160,6 +160,11 @@ def test_a_window_that_closed_in_our_queue_is_passed(bench):
     assert (bench.story("SLOW").reason, bench.sent) == ("window closed", [])
 
 
+@pytest.mark.parametrize(("waited", "reason"), [(3.4, None), (3.5, "overloaded")])
+def test_a_request_that_has_spent_most_of_its_window_in_a_backlog_is_passed_unpriced(bench, waited, reason):
+    assert bench.reason(valid=4 - waited, header={52: stamp(bench.now() - timedelta(seconds=waited))}) == reason
+
+
 def test_a_slow_local_clock_does_not_stretch_the_window(bench):
     venue_time = bench.now() + timedelta(seconds=60)
     quote = bench.live(valid=64, firm=10, header={52: stamp(venue_time)})
