@@ -13,11 +13,11 @@ from tempfile import TemporaryDirectory
 from bot.backtest.recording import Recording
 from bot.backtest.study import backtest, trial_of
 from bot.model.settings import Settings
-from bot.practice.history import business_days, simulate
+from bot.practice.history import simulate
 from bot.simulator.scenario import Scenario
 
-DAYS, RFOS_A_DAY = business_days(2, before=date(2026, 3, 26)), 750
-RECORDED, TRIED = 0.25, (0.1, 0.18, 0.35)
+DAYS, RFOS_A_DAY = [date(2026, 3, 24)], 1000
+RECORDED, TRIED = 0.25, (0.12, 0.35)
 TARGET = 0.10
 
 

@@ -115,7 +115,7 @@ class Auction:
         if curve is None or self.fair is None or not (self.sees_book or self.sees_prints):
             return Verdict(certain, possible, chance=None)
         seen = self._evidence()
-        chance = curve.chance(self._margin(self.sign * best), seen.met, seen.refused)
+        chance = curve.chance(self._margin(self.sign * best), seen.met, seen.refused, self._rival_margins())
         if seen.sated:
             return Verdict(certain, possible, _fitted(ours, min(possible, seen.traded - ahead)), chance)
         return Verdict(certain, possible, possible, chance * min(curve.share * self.face / possible, 1.0))
@@ -124,9 +124,9 @@ class Auction:
         """Whether the best price traded, if we would have seen it trade."""
         if self.fair is None or not (responses := self._responses()):
             return
-        (margin, face), traded = min(responses), self._evidence().traded
+        (margin, face), rivals, traded = min(responses), self._rival_margins(), self._traded()
         for curve in curves:
-            curve.learn(margin, traded > 0)
+            curve.learn(margin, traded > 0, rivals)
             if traded and face >= self.face:
                 curve.learn_size(self.face, traded)
 
@@ -151,13 +151,18 @@ class Auction:
         return own if self.sees_book and own and own[0] < min(rivals, default=(inf, 0)) else []
 
     def _evidence(self) -> Evidence:
-        responses = self._responses()
-        traded = max(sum(each.face for each in self.prints), sum(fill.face for fill in self.fills))
+        responses, traded = self._responses(), self._traded()
         met = max((self._margin(each.price) for each in (*self.prints, *self.fills)), default=None)
         reached = -inf if met is None else met
         sated = traded >= self.face or sum(face for margin, face in responses if margin <= reached) > traded
         refused = None if sated else min((margin for margin, _ in responses if margin > reached), default=None)
         return Evidence(met, refused, traded, sated)
+
+    def _traded(self) -> int:
+        return max(sum(each.face for each in self.prints), sum(fill.face for fill in self.fills))
+
+    def _rival_margins(self) -> list[float]:
+        return [self._margin(rival.price) for rival in self.rivals]
 
     def _best(self, resting: Resting) -> float:
         """Signed, so that higher is better on either side."""

@@ -8,7 +8,7 @@ from operator import attrgetter
 from msgspec.structs import replace
 
 from bot.backtest.auction import SLACK, Auction, Verdict
-from bot.backtest.events import Recorded
+from bot.backtest.events import OwnQuote, Recorded
 from bot.backtest.recent import Recent
 from bot.backtest.reserves import Reserves
 from bot.model import facts, inputs
@@ -83,18 +83,10 @@ class Auctions:
             case facts.Booked(trade=fill, replaces=None) if fill and (auction := self.open.get(record.rfo or "")):
                 auction.fills.append(auction.trade(float(fill.price), fill.face, event.at))
                 return auction
-            case facts.Quoted(shadow=False):
-                if auction := self.open.get(record.rfo):
-                    auction.own = auction.place(None, float(record.price), record.face, record.all_or_none, event.at)
-                elif event.imported:
-                    self._early.put(record.rfo, event)
-            case facts.Changed() if (auction := self.open.get(record.rfo)) and (own := auction.own):
-                auction.place(own, float(record.price), record.face, own.all_or_none, event.at)
             case facts.Moved(event=Event.ACCEPTED):
                 pass
-            case facts.Withdrawn() | facts.Moved() | inputs.Unsent():
-                if (auction := self.open.get(record.rfo or "")) and auction.own:
-                    auction.own.ended = min(auction.own.ended, event.at)
+            case facts.Quoted() | facts.Changed() | facts.Withdrawn() | facts.Moved() | inputs.Unsent():
+                self._own_quote(event, record)
             case inputs.FeedStatus(up=True):
                 self._feeds[event.imported].add(record.session)
             case inputs.FeedStatus():
@@ -116,6 +108,20 @@ class Auctions:
             if auction.ours:
                 self._on_verdict(auction, auction.verdict(auction.ours, self.reserves))
             auction.teach(self.reserves.learning(auction.product))
+
+    def _own_quote(self, event: Recorded, record: OwnQuote) -> None:
+        """Whatever else befalls it, such as a rejected change, ends it as evidence."""
+        auction = self.open.get(record.rfo or "")
+        if isinstance(record, facts.Quoted):
+            if auction and not record.shadow:
+                auction.own = auction.place(None, float(record.price), record.face, record.all_or_none, event.at)
+            elif event.imported:
+                self._early.put(record.rfo, event)
+        elif auction and (own := auction.own):
+            if isinstance(record, facts.Changed):
+                auction.place(own, float(record.price), record.face, own.all_or_none, event.at)
+            else:
+                own.ended = min(own.ended, event.at)
 
     def _book(self, event: Recorded, change: inputs.BookChanged) -> None:
         for auction in self._by_security.get(change.security, {}).values():

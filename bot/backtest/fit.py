@@ -74,7 +74,7 @@ class _Quotes:
                 auctions.start(event, record)
             if (started := auctions.open.get(record.rfo)) and (bond := self._valuer.bond(started.security, event.at)):
                 fair = self._valuer.fair(bond.id, event.at)
-                started.fair, started.product = fair and fair.price, bond.product
+                started.fair, started.product = fair.price if fair else None, bond.product
         else:
             auctions.hear(event)
         if auction := auctions.open.get(getattr(record, "rfo", None) or ""):
@@ -179,7 +179,7 @@ def _check(margins: Array, won: Array, params: tuple[float, float], flat: float,
         return round(float(values.mean()), 4)
 
     chances, near = _chances(margins, *params), margins.round(2)
-    places = np.searchsorted(np.quantile(near, np.arange(1, BANDS) / BANDS, method="lower"), near)
+    places = np.searchsorted(np.linspace(*np.quantile(near, (0.02, 0.98)), BANDS + 1)[1:-1], near)
     bands = [
         Band(mean(margins[chosen]), int(chosen.sum()), mean(chances[chosen]), mean(won[chosen]))
         for chosen in (places == place for place in np.unique(places))

@@ -10,7 +10,7 @@ from typing import Self, cast, get_args
 
 from msgspec.structs import replace
 
-from bot.backtest.events import Kept, Recorded, Requests
+from bot.backtest.events import Kept, Recorded
 from bot.backtest.imported import LogReader
 from bot.backtest.timeline import Archive
 from bot.desk.stores import open_reference, read_trail
@@ -21,7 +21,7 @@ from bot.model.holdings import Side
 from bot.model.settings import Settings
 from bot.store.history import HistoryStore
 from bot.store.reference_past import ReferencePast
-from bot.store.trail_search import count_requests, known_rfos
+from bot.store.trail_search import count_requests, first_row_from, known_rfos, scan
 
 TAIL = timedelta(minutes=30)
 """How far past the period we read, to see its last RFOs to their end."""
@@ -50,7 +50,8 @@ class Recording:
             latest = max(learned, default=0)
             past = stores.enter_context(ReferencePast(settings.data_dir, settings.database_url, latest))
             self.archive = Archive(past.bond, past.curves(), past.restrictions(), learned, self._adoptions())
-            self.own_requests = count_requests(self._trail, since, until)
+            self._period = range(self._row_at(since) if since else 1, self._row_at(until))
+            self.own_requests = count_requests(self._trail, self._period)
             self.requests = self.own_requests + self._history.requests(since, until)
             self._stores = stores.pop_all()
 
@@ -72,14 +73,13 @@ class Recording:
 
     def entries(self, kinds: tuple[str, ...], earlier: tuple[str, ...]) -> Iterator[tuple[int, Entry]]:
         """The trail's rows of `earlier` kinds up to the period, and of `kinds` in it."""
-        before = self._trail.rows(kinds=earlier, until=self.since) if self.since else ()
-        rows = chain(before, self._trail.rows(kinds=kinds, since=self.since, until=self._end))
-        for row in rows:
-            if row.number > self._head:
-                return
-            entry = row.entry()
-            if not (self.until and entry.at.wall >= self.until and isinstance(entry.record, Requests)):
-                yield row.number, entry
+        before = takewhile(lambda row: row.number < self._period.start, self._trail.rows(kinds=earlier))
+        for row in chain(before, scan(self._trail, range(self._period.start, self._row_at(self._end)), kinds)):
+            if row.number < self._period.stop or row.kind not in ("request", "bad_request"):
+                yield row.number, row.entry()
+
+    def _row_at(self, moment: datetime | None) -> int:
+        return first_row_from(self._trail, moment, self._head) if moment else self._head + 1
 
     def _opening_book(self, opening: int) -> list[Recorded]:
         """Positions that were loaded before the bot's first RFO count from their own time, for imported logs' sake."""
@@ -94,7 +94,7 @@ class Recording:
         kinds = tuple(kind.__struct_config__.tag for kind in get_args(Kept))
         for number, entry in self.entries(kinds, _STANDING):
             at, record = entry.at.wall.timestamp(), cast(Kept, entry.record)
-            if isinstance(record, facts.Booked) and (not record.rfo or (self.since and entry.at.wall < self.since)):
+            if isinstance(record, facts.Booked) and (not record.rfo or number < self._period.start):
                 yield from (Recorded(at, each) for each in _as_done_elsewhere(record))
             elif number > opening or not isinstance(record, facts.PositionsSet | facts.Entered):
                 yield Recorded(at, record)

@@ -33,7 +33,7 @@ def _charts(results: Results, present: Results | None) -> Iterator[Chart]:
         lines = [Series("Present", "other", _column(present.book_samples, column))] if present else []
         return [*lines, Series("Tried" if present else "", "main", _column(results.book_samples, column))] * wanted
 
-    caption = "Dollars. Margin and fees count at each fill; market move and carry at each day's end."
+    caption = "In dollars. Market move and carry count at each day's end."
     yield chart("Cumulative profit", caption, book(1, known), days)
     yield chart("Filled face", "Cumulative, in dollars of face.", _fills(results), days)
     yield chart("Inventory", "Gross face held, opening positions included.", book(2), days)
@@ -77,8 +77,8 @@ def _markouts(results: Results, present: Results | None) -> Chart:
     series = [band("95% interval", *([(x, ends[side]) for x, ends in spans] for side in (0, 1)))]
     series += [Series("Present", "other", line(present))] if present else []
     series += [Series("Tried" if present else "", "dots", line(results))]
-    shares = ", ".join(words.shown("marked", results.whole.values[f"marked_{each}"]) for each in words.HORIZON_NAMES)
-    caption = f"Points in our favour. The face that had a later mark by each time: {shares}."
+    shares = ", ".join(f"{results.whole.values[f'marked_{each}'] or 0:.0%}" for each in words.HORIZON_NAMES)
+    caption = f"Points in our favour, on the face with a later mark: {shares}."
     return chart("Markouts", caption, series, list(enumerate(["Fill", "5 min", "1 hour", "Close", "Next close"])))
 
 

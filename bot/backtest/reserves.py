@@ -5,6 +5,7 @@ It learns from each auction as that ends, so a draw never rests on anything that
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Sequence
 from math import copysign, sqrt
 
 LEAST_AUCTIONS = 10
@@ -18,11 +19,41 @@ def bin_of(margin: float) -> int:
     return round(copysign(sqrt(abs(margin)), margin) * _BINS_TO_A_POINT)
 
 
+class Consensus:
+    """What an auction's rivals say about the error in our fair value.
+
+    That error moves their margins and the reserve's together. Left in, it would make the margin seem to matter
+    less than it does. This is the usual random-effects estimate, from how rivals vary within and between auctions.
+    """
+
+    def __init__(self) -> None:
+        self._auctions = self._freedom = 0
+        self._means = self._squared_means = self._reciprocals = self._within = 0.0
+
+    def learn(self, rivals: Sequence[float]) -> None:
+        if rivals:
+            mean = sum(rivals) / len(rivals)
+            self._auctions += 1
+            self._means += mean
+            self._squared_means += mean**2
+            self._reciprocals += 1 / len(rivals)
+            self._within += sum((margin - mean) ** 2 for margin in rivals)
+            self._freedom += len(rivals) - 1
+
+    def error(self, rivals: Sequence[float]) -> float:
+        if not (rivals and self._within):
+            return 0.0
+        usual, within = self._means / self._auctions, self._within / self._freedom
+        between = max((self._squared_means - within * self._reciprocals) / self._auctions - usual**2, 0.0)
+        return (sum(rivals) / len(rivals) - usual) * between / (between + within / len(rivals))
+
+
 class ReserveCurve:
     """An isotonic regression: it assumes only that a wider margin is never more likely to trade."""
 
     def __init__(self) -> None:
         self.auctions = 0
+        self._consensus = Consensus()
         self._bins: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
         """Auctions, the sum of their best margins, and how many traded."""
         self._widest = -float("inf")
@@ -31,7 +62,9 @@ class ReserveCurve:
         self._margins: list[float] = []
         self._chances: list[float] = []
 
-    def learn(self, margin: float, traded: bool) -> None:
+    def learn(self, margin: float, traded: bool, rivals: Sequence[float]) -> None:
+        self._consensus.learn(rivals)
+        margin -= self._consensus.error(rivals)
         sums = self._bins[bin_of(margin)]
         sums[:] = sums[0] + 1, sums[1] + margin, sums[2] + traded
         self.auctions += 1
@@ -60,15 +93,16 @@ class ReserveCurve:
         weight = (margin - margins[right - 1]) / (margins[right] - margins[right - 1])
         return chances[right - 1] + weight * (chances[right] - chances[right - 1])
 
-    def chance(self, margin: float, met: float | None, refused: float | None) -> float:
+    def chance(self, margin: float, met: float | None, refused: float | None, rivals: Sequence[float]) -> float:
         """That the reserve allows `margin`, given the widest that it was seen to allow and the tightest it refused."""
         if met is not None and margin <= met:
             return 1.0
         if refused is not None and margin >= refused:
             return 0.0
-        most = 1.0 if met is None else self.met(met)
-        least = 0.0 if refused is None else self.met(refused)
-        return (self.met(margin) - least) / (most - least) if most > least else 0.0
+        error = self._consensus.error(rivals)
+        most = 1.0 if met is None else self.met(met - error)
+        least = 0.0 if refused is None else self.met(refused - error)
+        return (self.met(margin - error) - least) / (most - least) if most > least else 0.0
 
     def _fit(self) -> None:
         blocks: list[list[float]] = []

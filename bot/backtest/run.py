@@ -56,7 +56,7 @@ class Backtest:
         self._clock = VirtualClock(EPOCH)
         self.tally = Tally(self._settings, archive, backtest=True)
         self._auctions = Auctions(self._settings.venue, self._on_verdict)
-        self._venue = RecordedVenue(self._auctions, self._clock, self._settings.fees, trial.seed)
+        self._venue = RecordedVenue(self._auctions, self._clock, self._settings.fees, trial.seed, self._expiry)
         self._timelines = {imported: Timeline(archive, as_adopted=not imported) for imported in (False, True)}
         self._timeline = self._timelines[False]
         self._strategies = InProcessPricer(trial.configured.plugins, trial.configured.params)
@@ -85,15 +85,19 @@ class Backtest:
 
     def _run_until(self, end: float, data_too: bool = True) -> None:
         while True:
-            wake = self._core.next_wake()
+            wake, look = self._core.next_wake() or inf, self._venue.next_look()
             data_due = self._timeline.next_change if data_too or self._core.state.rfos else inf
-            due = min(inf if wake is None else wake, self._jobs[0][0] if self._jobs else inf, data_due)
+            due = min(wake, look, self._jobs[0][0] if self._jobs else inf, data_due)
             self._clock.advance_to(min(due, end))
             now = self._timeline.now = self._clock().steady
             self._auctions.close_due(now)
             if due > end:
                 return
-            self._turn(*[self._renewal()] if data_due <= now else ())
+            if data_due <= now:
+                self._turn(self._renewal())
+            self._venue.look()
+            if self._venue.replies or due != look:
+                self._turn()
 
     def _turn(self, *events: inputs.Input) -> None:
         self._engine.turn(events)
@@ -114,7 +118,8 @@ class Backtest:
             self._was_halted = isinstance(record, facts.Halted)
         elif auction := self._auctions.hear(event):
             self._venue.on_trade(auction, None)
-            self._turn()
+            if self._venue.replies:
+                self._turn()
         elif self._heeds_books and isinstance(record, inputs.BookChanged):
             self._turn(replace(record, book=self._auctions.others(record.security, record.book, event.imported)))
 
@@ -181,6 +186,9 @@ class Backtest:
     def _renewal(self) -> inputs.Adopted:
         self._timeline.renew()
         return inputs.Adopted((Batch(next(self._serial), "timeline", self._clock().wall, "", "", 0),))
+
+    def _expiry(self, rfo: str) -> float:
+        return self._core.state.rfos[rfo].expires.steady
 
     def _on_verdict(self, auction: Auction, verdict: Verdict) -> None:
         self._venue.forget(auction)

@@ -1,5 +1,6 @@
 """What `backtest` and `report` do: one run or two side by side, or a period as it really went."""
 
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -101,7 +102,8 @@ def backtest(
         return Study(results[0])
     edit = succeeding(trial.configured, present.configured, owner="")
     differences = [row for _, _, row in sorted(widest, reverse=True)]
-    return Study(results[0], results[1], edit.changes if edit else (), differing, differences)
+    changes = [each for each in edit.changes if not re.match(r"strategy\..*\.(name|place): ", each)] if edit else []
+    return Study(results[0], results[1], tuple(changes), differing, differences)
 
 
 def live_period(recording: Recording, progress: Progress = lambda done, total: None) -> Study:

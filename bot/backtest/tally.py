@@ -118,7 +118,9 @@ class Tally:
             facts.Passed: self._passed,
             facts.Quoted: self._quoted,
             facts.Changed: self._priced,
-        } | ({} if backtest else {inputs.Sent: self._sent})
+        }
+        if not backtest:
+            self._followers[inputs.Sent] = self._sent
 
     def read(self, entries: Iterable[Entry]) -> None:
         for entry in entries:
@@ -153,7 +155,7 @@ class Tally:
             return
         if self.profit.open_day(self._now):
             self.day_starts.append((self.rfos, day_at(self._now)))
-        if not self.rfos % self.book_samples.stride:
+        if self.rfos and not self.rfos % self.book_samples.stride:
             self.book_samples.add(self.rfos, self.profit.total, self._holdings.gross, self._dv01)
         group, name, face = Group(), "", 0
         if isinstance(request, inputs.Request):

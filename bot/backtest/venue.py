@@ -1,9 +1,12 @@
 """The backtest's wire: a venue that fills our quotes as the recording says, and draws where it cannot say."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from hashlib import blake2b
+from heapq import heappop, heappush
 from itertools import count
+from math import inf
 
 from msgspec.structs import replace
 
@@ -15,6 +18,9 @@ from bot.model.facts import Booked, Order
 from bot.model.inputs import Envelope, Execution, Input, QuoteReport, Report, Session
 from bot.model.settings import Fees
 
+LAST_LOOK = 0.001
+"""Seconds before its expiry at which a quote is judged, so that a drawn fill finds it still standing."""
+
 
 @dataclass(slots=True)
 class Placed:
@@ -23,8 +29,11 @@ class Placed:
 
 
 class RecordedVenue:
-    def __init__(self, auctions: Auctions, clock: Clock, fees: Fees, seed: int) -> None:
+    def __init__(self, auctions: Auctions, clock: Clock, fees: Fees, seed: int, expiry: Callable[[str], float]) -> None:
+        """`expiry` gives the moment at which the core will withdraw an RFO's quote."""
         self.replies: list[Input] = []
+        self._expiry = expiry
+        self._last_looks: list[tuple[float, str]] = []
         self._auctions, self._clock, self._fees, self._seed = auctions, clock, fees, seed
         self._placed: dict[str, Placed] = {}
         self._mirrored = Recent[Report]()
@@ -35,6 +44,8 @@ class RecordedVenue:
         now, auction = self._clock().steady, self._auctions.open.get(order.rfo)
         if order.face and auction:
             auction.ours = auction.place(auction.ours, float(order.price), order.face, order.all_or_none, now)
+            if order.rfo not in self._placed:
+                heappush(self._last_looks, (self._expiry(order.rfo) - LAST_LOOK, order.rfo))
             self._placed.setdefault(order.rfo, Placed(order)).order = order
             self.replies.append(QuoteReport(self.envelope("rq"), order.quote_id, "accepted", order.rfo, order.price))
         else:
@@ -56,6 +67,14 @@ class RecordedVenue:
         now = self._clock()
         return Envelope(session, 0, now.wall, now, "")
 
+    def next_look(self) -> float:
+        return self._last_looks[0][0] if self._last_looks else inf
+
+    def look(self) -> None:
+        while self.next_look() <= self._clock().steady:
+            if auction := self._auctions.open.get(heappop(self._last_looks)[1]):
+                self._end(auction)
+
     def disconnect(self) -> None:
         for rfo in self._placed:
             self._end(self._auctions.open[rfo])
@@ -65,9 +84,9 @@ class RecordedVenue:
 
     def on_trade(self, auction: Auction, proof: Booked | None) -> None:
         """A certain fill comes at the moment of the trade that proves it."""
-        if auction.ours and (report := self._fill_up_to(auction, auction.certain(auction.ours))):
-            if proof and proof.trade:
-                self._mirrored.put(proof.trade.trade_id, report)
+        report = self._fill_up_to(auction, auction.certain(auction.ours)) if auction.ours else None
+        if report and proof and proof.trade:
+            self._mirrored.put(proof.trade.trade_id, report)
 
     def on_amendment(self, booked: Booked) -> None:
         """The bust or correction of a recorded fill befalls the fill that it proved."""

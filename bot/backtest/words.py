@@ -6,7 +6,7 @@ from typing import Any
 from bot.backtest.results import PROFIT, Figures, Results
 from bot.backtest.sums import HORIZONS
 
-HORIZON_NAMES = dict(zip(HORIZONS, ("5 minutes", "1 hour", "the close", "the next close"), strict=True))
+HORIZON_NAMES = dict(zip(HORIZONS, ("5 minutes", "1 hour", "the close", "next close"), strict=True))
 LABELS = {
     "rfos": "RFOs",
     "quoted": "Quoted",
@@ -22,7 +22,7 @@ LABELS = {
     "hit_ratio": "Hit ratio by count",
     "hit_ratio_by_face": "Hit ratio by face",
     "margin_captured": "Margin captured, points",
-    **{f"markout_{horizon}": f"Markout at {name}, points" for horizon, name in HORIZON_NAMES.items()},
+    **{f"markout_{horizon}": f"Markout at {name}" for horizon, name in HORIZON_NAMES.items()},
     "margin": "Profit: margin",
     "market_move": "Profit: market move",
     "carry": "Profit: carry",
@@ -49,7 +49,7 @@ DIFFERENCE_COLUMNS = ("RFO", "Bond", "Side", "Face", "Present", "Tried")
 def shown(key: str, value: float | None) -> str:
     if value is None:
         return "unknown"
-    if key.startswith(("coverage", "hit_ratio", "marked")):
+    if key.startswith(("coverage", "hit_ratio")):
         return f"{value:.1%}"
     if key.startswith(("margin_", "markout")):
         return f"{value:.3f}"

@@ -74,7 +74,7 @@ def on_cluster(tape: Tape, trials: Sequence[Trial], address: str) -> Iterator[tu
         raise UsageError("--scheduler needs Dask. Install it with: pip install 'rfobot[cluster]'") from None
     logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError) as error:
         raise Failure(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
     with client:
@@ -82,7 +82,7 @@ def on_cluster(tape: Tape, trials: Sequence[Trial], address: str) -> Iterator[tu
             _check_workers(client)
             shared = client.submit(pickle.loads, pickle.dumps(tape), pure=False)
             places = {client.submit(run_trial, shared, trial, pure=False): place for place, trial in enumerate(trials)}
-            for future in distributed.as_completed(places, loop=client.loop):
+            for future in distributed.as_completed(places, loop=client.loop):  # type: ignore[no-untyped-call]
                 yield places[future], future.result()
         except distributed.KilledWorker:
             raise Failure("One trial killed worker after worker. Check their memory, and the strategy.") from None

@@ -1,25 +1,43 @@
-"""What a backtest asks of the trail besides its rows."""
+"""Reading long stretches of the trail, in time that grows with the stretch and not with the trail."""
 
-from collections.abc import Collection
-from datetime import UTC, datetime
+from bisect import bisect_left
+from collections.abc import Collection, Iterator
+from datetime import datetime
 
 import sqlalchemy as sa
 
-from bot.store.trail import TrailStore
+from bot.store.rows import Row
+from bot.store.trail import PAGE, TrailStore
 
-_trail = sa.table("trail", *map(sa.column, ("time", "kind", "rfo")))
+_trail = sa.table("trail", *map(sa.column, Row._fields))
 
 
-def count_requests(trail: TrailStore, since: datetime | None, until: datetime | None) -> int:
-    query = sa.select(sa.func.count()).where(_trail.c.kind.in_(("request", "bad_request")))
-    if since:
-        query = query.where(_trail.c.time >= since.astimezone(UTC).isoformat(timespec="microseconds"))
-    if until:
-        query = query.where(_trail.c.time < until.astimezone(UTC).isoformat(timespec="microseconds"))
-    with trail.engine.connect() as connection:
-        return connection.scalar(query) or 0
+def first_row_from(trail: TrailStore, moment: datetime, head: int) -> int:
+    """By bisection, since rows are numbered in order of time."""
+
+    def time_of(number: int) -> datetime:
+        query = sa.select(_trail.c.time).where(_trail.c.number >= number).order_by(_trail.c.number).limit(1)
+        return datetime.fromisoformat(trail._fetch(query)[0].time)
+
+    return 1 + bisect_left(range(1, head + 1), moment, key=time_of)
+
+
+def scan(trail: TrailStore, numbers: range, kinds: Collection[str]) -> Iterator[Row]:
+    """For kinds that are a good part of all rows: their index would only have to be sorted again."""
+    query = sa.select(_trail).where(_trail.c.kind.concat("").in_(kinds)).order_by(_trail.c.number)
+    for start in numbers[::PAGE]:
+        page = _trail.c.number.between(start, min(start + PAGE, numbers.stop) - 1)
+        yield from map(Row._make, trail._fetch(query.where(page)))
+
+
+def count_requests(trail: TrailStore, numbers: range) -> int:
+    among = _trail.c.number.between(numbers.start, numbers.stop - 1)
+    return int(
+        trail._fetch(
+            sa.select(sa.func.count().label("rows")).where(_trail.c.kind.in_(("request", "bad_request")), among)
+        )[0].rows
+    )
 
 
 def known_rfos(trail: TrailStore, rfos: Collection[str]) -> set[str]:
-    with trail.engine.connect() as connection:
-        return set(connection.scalars(sa.select(_trail.c.rfo).where(_trail.c.rfo.in_(rfos))))
+    return {row.rfo for row in trail._fetch(sa.select(_trail.c.rfo).distinct().where(_trail.c.rfo.in_(rfos)))}
