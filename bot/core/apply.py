@@ -2,13 +2,13 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
-from datetime import timedelta
+from datetime import UTC, datetime, time, timedelta
 from heapq import heappush
 from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
-from bot.bonds.calendar import day_of
+from bot.bonds.calendar import NEW_YORK, day_of
 from bot.core.life import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
 from bot.core.positions import Move
 from bot.core.state import Benchmark, Day, Flow, Run, State, Working
@@ -35,6 +35,7 @@ KEPT_IDS = 50_000
 KEPT_RECEIPTS = 100
 KEPT_SAMPLES = 1500
 KEPT_TRADES = timedelta(days=35)
+NO_TIME, TWO_DAYS = timedelta(), timedelta(days=2)
 
 R = TypeVar("R", bound=inputs.Record)
 Applier = Callable[[State, R, Moment], None]
@@ -43,7 +44,8 @@ _APPLIERS: dict[type, Applier[Any]] = {}
 
 def apply(state: State, record: inputs.Record, now: Moment) -> None:
     if isinstance(record, inputs.Input):
-        _turn_day(state, now)
+        if not NO_TIME < state.today.ends - now.wall < TWO_DAYS:  # Further ahead, a wrong clock had put it.
+            _turn_day(state, now)
         # A Reject is handed on even when it is ahead of a gap, so its number proves nothing.
         if isinstance(record, inputs.Message) and not isinstance(record, inputs.MessageRejected):
             state.numbers[record.fix.session] = record.fix.number
@@ -65,12 +67,11 @@ def _on(*kinds: type[R]) -> Callable[[Applier[R]], Applier[R]]:
 
 
 def _turn_day(state: State, now: Moment) -> None:
-    if (day := day_of(now.wall)) > state.today.day:
-        state.today = Day(day)
-        cutoff = now.wall - KEPT_TRADES
-        state.ledger.forget_before(cutoff)
-        state.positions.forget_before(cutoff)
-        state.entered = {trade: time for trade, time in state.entered.items() if time >= cutoff}
+    day, cutoff = day_of(now.wall), now.wall - KEPT_TRADES
+    state.today = Day(day, datetime.combine(day + timedelta(days=1), time(), NEW_YORK).astimezone(UTC))
+    state.ledger.forget_before(cutoff)
+    state.positions.forget_before(cutoff)
+    state.entered = {trade: done for trade, done in state.entered.items() if done >= cutoff}
 
 
 @_on(inputs.Started)

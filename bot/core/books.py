@@ -31,7 +31,7 @@ def observe(context: Context, security: str, book: Book) -> Observed | None:
     if not context.settings.fair_value.benchmarks:
         return None
     try:
-        listing, anchors = context.appraiser.find(security), context.appraiser.anchors(context.now.wall)
+        listing, anchors = context.appraiser.find(security), context.appraiser.anchors
     except Refusal:
         return None
     if listing is None or listing.bond.id not in anchors:

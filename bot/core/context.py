@@ -53,10 +53,10 @@ class Context:
         appraiser, touched = self.appraiser, self.state.run.touched
         if self._exposure is None or self._exposure[0] is not appraiser:
             exposure = Exposure(self.state, appraiser, self.state.working)
-            exposure.refresh_all(self.now.wall)
+            exposure.refresh_all()
             self._exposure = appraiser, exposure
         elif touched:
-            self._exposure[1].refresh(touched, self.now.wall)
+            self._exposure[1].refresh(touched)
         touched.clear()
         return self._exposure[1]
 

@@ -1,9 +1,10 @@
 """Sums over the book, with every live quote counted as filled and each side at its worst."""
 
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from operator import add, sub
-from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import astuple
 
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
@@ -13,7 +14,7 @@ from bot.core.state import State, Working
 ALL = "all"
 
 
-class Load(NamedTuple):
+class Load(Struct, frozen=True, gc=False):
     """What one bond or a group of them puts on the limits. Integers, so that sums never drift."""
 
     gross: int = 0
@@ -29,10 +30,10 @@ class Load(NamedTuple):
     """Face today, if every quote fills."""
 
     def plus(self, other: "Load") -> "Load":
-        return Load._make(map(add, self, other))
+        return Load(*map(add, astuple(self), astuple(other)))
 
     def less(self, other: "Load") -> "Load":
-        return Load._make(map(sub, self, other))
+        return self if other is NO_LOAD else Load(*map(sub, astuple(self), astuple(other)))
 
 
 NO_LOAD = Load()
@@ -54,12 +55,12 @@ class Exposure:
     def bond(self, bond: str) -> Load:
         return self._bonds.get(bond, NO_LOAD)
 
-    def load(self, bond: str, working: Working, now: datetime) -> Load:
+    def load(self, bond: str, working: Working) -> Load:
         """What the bond's load would be with these quotes working."""
         held = self._state.positions.face(bond)
         filled = flow.filled if (flow := self._state.today.flows.get(bond)) else 0
         long, short = held + working.bids, held - working.offers
-        dv01 = self._appraiser.dv01(listing, now) if (listing := self._appraiser.find(bond)) else 0.0
+        dv01 = self._appraiser.dv01(listing) if (listing := self._appraiser.find(bond)) else 0.0
         traded = filled + working.bids + working.offers
         return Load(
             max(long, -short),
@@ -71,20 +72,19 @@ class Exposure:
             traded,
         )
 
-    def refresh(self, bonds: Iterable[str], now: datetime) -> None:
+    def refresh(self, bonds: Iterable[str]) -> None:
         for bond in bonds:
-            load = self.load(bond, self.working.get(bond, Working()), now)
+            load = self.load(bond, self.working.get(bond, Working()))
             listing = self._appraiser.find(bond)
             change = load.less(self._bonds.pop(bond, NO_LOAD))
             if load != NO_LOAD:
                 self._bonds[bond] = load
             for name in (ALL, listing.bond.product, issuer_of(listing.bond)) if listing else (ALL,):
-                self._groups[name] = self.group(name).plus(change)
-                if self._groups[name] == NO_LOAD:
-                    del self._groups[name]
+                if (total := self._groups.pop(name, NO_LOAD).plus(change)) != NO_LOAD:
+                    self._groups[name] = total
 
-    def refresh_all(self, now: datetime) -> None:
-        self.refresh({*self._state.positions.bonds, *self._state.today.flows, *self.working}, now)
+    def refresh_all(self) -> None:
+        self.refresh({*self._state.positions.bonds, *self._state.today.flows, *self.working})
 
 
 def issuer_of(bond: Bond) -> str:

@@ -4,10 +4,11 @@ Each rule bears the name of its setting, and raises a Refusal with the limit and
 """
 
 from bisect import bisect_right
-from datetime import datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 
-from bot.bonds.calendar import NEW_YORK, day_of
+from bot.bonds.calendar import NEW_YORK
 from bot.bonds.terms import Bond
 from bot.core.context import Context
 from bot.core.exposure import ALL, Exposure, Load, issuer_of
@@ -36,7 +37,7 @@ def check_room(context: Context, exposure: Exposure, bond: Bond, side: Side, fac
     state, limits = context.state, context.settings.limits
     own = limits.by_product[bond.product]
     working = exposure.working.get(bond.id, Working()).plus(side, face)
-    after = exposure.load(bond.id, working, context.now.wall)
+    after = exposure.load(bond.id, working)
     change = after.less(exposure.bond(bond.id))
     position = after.long if side is Side.BID else -after.short
 
@@ -75,13 +76,25 @@ def check_rate(context: Context) -> None:
 
 def check_blackouts(context: Context, rfo: OpenRfo) -> None:
     """A quote must not even be alive when a blackout starts."""
-    now = context.now.wall
-    for text in context.settings.limits.blackouts:
-        only_on, start, end = read_blackout(text)
-        expiry = now + timedelta(seconds=context.now.until(rfo.expires))
-        for day in [only_on] if only_on else {day_of(now), day_of(expiry)}:
-            if datetime.combine(day, start, NEW_YORK) <= expiry and now < datetime.combine(day, end, NEW_YORK):
-                raise Refusal(Reason.BLACKOUT, f"{text} in New York")
+    for start, end, text in _blackouts(context.settings.limits.blackouts, context.state.today.day):
+        if context.now.wall < end and (start - context.now.wall).total_seconds() <= context.now.until(rfo.expires):
+            raise Refusal(Reason.BLACKOUT, f"{text} in New York")
+
+
+@lru_cache(maxsize=4)
+def _blackouts(texts: tuple[str, ...], today: date) -> list[tuple[datetime, datetime, str]]:
+    """Today's and tomorrow's, since a quote can live past midnight."""
+    return [
+        (_in_utc(day, start), _in_utc(day, end), text)
+        for text in texts
+        for only_on, start, end in [read_blackout(text)]
+        for day in (today, today + timedelta(days=1))
+        if only_on in (None, day)
+    ]
+
+
+def _in_utc(day: date, in_new_york: time) -> datetime:
+    return datetime.combine(day, in_new_york, NEW_YORK).astimezone(UTC)
 
 
 def _at_most(rule: str, limit: float | None, value: float) -> None:

@@ -165,7 +165,7 @@ def review(context: Context, patient: bool = False) -> Facts:
                 raise Refusal(Reason.MODE_CHANGED, f"to {context.settings.mode}")
             if exposure is None:
                 fresh = Exposure(context.state, context.appraiser, working)
-                fresh.refresh_all(context.now.wall)
+                fresh.refresh_all()
                 exposure = fresh
             bond = context.appraiser.listing(rfo.security.id).bond
             gate.check_room(context, exposure, bond, rfo.terms.side, rfo.at_risk)
@@ -173,7 +173,7 @@ def review(context: Context, patient: bool = False) -> Facts:
             yield from reconsider(context, rfo, patient)
             if rfo.phase in STANDING or rfo.phase is Phase.READY:
                 working[rfo.bond] = working.get(rfo.bond, Working()).plus(rfo.terms.side, rfo.at_risk)
-                exposure.refresh([rfo.bond], context.now.wall)
+                exposure.refresh([rfo.bond])
                 admitted += 1
         except Refusal as why:
             yield from drop(context, rfo, why)

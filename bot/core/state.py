@@ -1,6 +1,6 @@
 """All that the core remembers. Only `bot.core.apply` changes it, and a snapshot is this, encoded."""
 
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 from msgspec import Struct, field
 
@@ -37,6 +37,7 @@ class Day(Struct):
     """Counts that start again at midnight in New York."""
 
     day: date
+    ends: datetime
     flows: dict[str, Flow] = field(default_factory=dict)
     opening_prices: dict[str, float] = field(default_factory=dict)
 
@@ -112,7 +113,7 @@ class State(Struct):
     has_fills: bool = False
     entered: dict[str, datetime] = field(default_factory=dict)
     """The times of the desk's trades elsewhere, by their IDs."""
-    today: Day = field(default_factory=lambda: Day(date.min))
+    today: Day = field(default_factory=lambda: Day(date.min, datetime.min.replace(tzinfo=UTC)))
     day_ended: date | None = None
     benchmarks: dict[str, Benchmark] = field(default_factory=dict)
     receipts: dict[str, Receipt] = field(default_factory=dict)

@@ -160,7 +160,7 @@ def _blind_spots(context: Context) -> Iterator[str]:
 
 def _benchmarks(context: Context) -> Iterator[str]:
     settings, appraiser = context.settings, context.appraiser
-    anchors = appraiser.anchors(context.now.wall)
+    anchors = appraiser.anchors
     for name in settings.fair_value.benchmarks:
         if (listing := appraiser.find(name)) is None:
             yield f"The benchmark {name} is not in the store, so fair value does not follow it."

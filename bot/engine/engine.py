@@ -1,6 +1,7 @@
 """The one loop: decide, commit, check the clock again, send, and note what was sent."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -39,10 +40,18 @@ class Engine:
         self._wire = wire
         self._feed = feed
         self._on_commit = on_commit
-        self._on_alert = on_alert
         self._uncommitted: list[Entry] = []
         self._commit_by: float | None = None
         self._outbox: list[tuple[str, Action]] = []
+        self._acts: dict[type, Callable[[Any], None]] = {
+            facts.Quoted: lambda fact: self._send_after_commit(fact.rfo, "quote"),
+            facts.Changed: lambda fact: self._send_after_commit(fact.rfo, "change"),
+            facts.Withdrawn: lambda fact: self._send(fact.rfo, "withdrawal"),  # It does not wait for its commit.
+            facts.CancellingAll: lambda fact: self._note(None, "cancel all", wire.cancel_all(fact.id)),
+            facts.LoggingOut: lambda fact: wire.log_out(fact.session, fact.stay_out),
+            facts.Alerted: on_alert,
+            **dict.fromkeys((facts.Booked, facts.Halted, facts.Done), self._commit_soon),
+        }
 
     def turn(self, events: Iterable[Input] = ()) -> None:
         for event in events:
@@ -97,30 +106,22 @@ class Engine:
         now = self._clock()
         entries = self.core.step(event, now)
         self._uncommitted += entries
-        decided = [entry.record for entry in entries[1:]]
         if self._commit_by is None:
             self._commit_by = now.steady + COMMIT_SECONDS
-        for fact in decided:  # The views are taken first, since acting on a fact is a step of its own.
-            if isinstance(fact, facts.Asked) and (job := self.core.job(fact)):
+        for entry in entries:  # The views are taken first, since acting on a fact is a step of its own.
+            if type(entry.record) is facts.Asked and (job := self.core.job(entry.record)):
                 self.pricer.submit(job)
-        for fact in decided:
-            self._act_on(fact)
+        for entry in entries[1:]:
+            if (act := self._acts.get(type(entry.record))) is not None:
+                act(entry.record)
 
-    def _act_on(self, fact: Record) -> None:
-        match fact:
-            case facts.Quoted() | facts.Changed():
-                self._outbox.append((fact.rfo, "quote" if isinstance(fact, facts.Quoted) else "change"))
-                self._commit_by = 0.0
-            case facts.Withdrawn():
-                self._send(fact.rfo, "withdrawal")  # It waits for nothing, not even its commit.
-            case facts.Booked() | facts.Halted() | facts.Done() if not self.trail_failed:
-                self._commit_by = 0.0
-            case facts.CancellingAll():
-                self._note(None, "cancel all", self._wire.cancel_all(fact.id))
-            case facts.LoggingOut():
-                self._wire.log_out(fact.session, fact.stay_out)
-            case facts.Alerted():
-                self._on_alert(fact)
+    def _commit_soon(self, _: Record) -> None:
+        if not self.trail_failed:
+            self._commit_by = 0.0
+
+    def _send_after_commit(self, rfo: str, action: Action) -> None:
+        self._outbox.append((rfo, action))
+        self._commit_by = 0.0
 
     def _send(self, rfo: str, action: Action) -> None:
         try:

@@ -1,8 +1,9 @@
 """FIX text and its values."""
 
 import re
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 
 from bot.model.settings import Units
 
@@ -10,9 +11,11 @@ SOH = "\x01"
 FACE_PER_UNIT: dict[Units, int] = {"bonds": 1000, "face": 1}
 ID_SOURCES = {"cusip": "1", "isin": "4", "figi": "A"}
 
+_FIELD = re.compile(r"([^\x01=]+)=([^\x01]*)")
 _NUMBER = re.compile(r"[-+]?(\d{1,15}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
 _TIME = re.compile(r"\d{8}-\d\d:\d\d:\d\d(\.\d{1,12})?", re.ASCII)
-_UNUSUAL = re.compile(r"[^\x01\x20-\x7e]|[\\|]")
+_UNUSUAL = re.compile(r"[^\x01\x20-\x5b\x5d-\x7b\x7d\x7e]")
+"""All but SOH and printable ASCII, and of that the backslash and the bar."""
 
 
 class BadField(ValueError):
@@ -23,15 +26,16 @@ class Fields:
     """A message's tags. Where one repeats, `get` gives the first."""
 
     def __init__(self, text: str) -> None:
-        self.pairs = [field.partition("=")[::2] for field in text.split(SOH) if field]
-        self._first = dict(reversed(self.pairs))
+        self.pairs: list[tuple[str, str]] = _FIELD.findall(text)
+        self._first = self._safe = dict(reversed(self.pairs))
+        if not (text.isascii() and text.replace(SOH, "").isprintable()):
+            self._safe = {tag: _storable(value) for tag, value in self._first.items()}
 
     def __contains__(self, tag: str) -> bool:
         return bool(self._first.get(tag))
 
     def get(self, tag: str, default: str = "") -> str:
-        value = self._first.get(tag) or default
-        return value if value.isascii() and value.isprintable() else printable(value)
+        return self._safe.get(tag) or default
 
     def is_plain(self, tag: str) -> bool:
         """Whether the value is there and can be sent back as it is."""
@@ -56,12 +60,9 @@ class Fields:
     def time(self, tag: str) -> datetime | None:
         if not (value := self.get(tag)):
             return None
-        try:
-            if _TIME.fullmatch(value) and "1970" <= value < "3000":
-                return datetime.fromisoformat(f"{value[:8]}T{value[9:]}").replace(tzinfo=UTC)
-        except ValueError:
-            pass
-        raise BadField(f"{tag}={value} is not a time")
+        if (time := _to_time(value)) is None:
+            raise BadField(f"{tag}={value} is not a time")
+        return time
 
     def day(self, tag: str) -> date | None:
         try:
@@ -84,6 +85,20 @@ def to_number(tag: str, value: str) -> Decimal:
     if not _NUMBER.fullmatch(value):
         raise BadField(f"{tag}={printable(value)} is not a number")
     return Decimal(value)
+
+
+@lru_cache(maxsize=64)  # The requests of a list share their times.
+def _to_time(value: str) -> datetime | None:
+    try:
+        if _TIME.fullmatch(value) and "1970" <= value < "3000":
+            return datetime.fromisoformat(f"{value[:8]}T{value[9:]}Z")
+    except ValueError:
+        pass
+    return None
+
+
+def _storable(value: str) -> str:
+    return value if value.isascii() and value.isprintable() else printable(value)
 
 
 def printable(text: str) -> str:

@@ -1,9 +1,9 @@
 """A row of the trail: how an entry is stored, and how rows are chained."""
 
-import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
+from hashlib import sha256
 from operator import or_
 from typing import Any, NamedTuple
 
@@ -18,6 +18,12 @@ VERSION = 1
 FIRST_LINK = "0" * 64
 
 _encode = msgspec.json.Encoder().encode
+_REFS: dict[type, Callable[[Any], str]] = {
+    facts.Quoted: lambda quoted: quoted.quote_id,
+    inputs.Execution: lambda execution: execution.report.exec_id,
+    facts.Booked: lambda booked: (booked.trade or booked.replaces).trade_id,
+    facts.Entered: lambda entered: entered.trade.trade_id,
+}
 
 
 class Row(NamedTuple):
@@ -46,31 +52,32 @@ class Row(NamedTuple):
 
 
 def to_row(entry: Entry, number: int, link: str) -> Row:
-    record = entry.record
-    kind = record.__struct_config__.tag
-    time = entry.at.wall.isoformat(timespec="microseconds")
-    values: Any = number, time, float(entry.at.steady), kind, VERSION, entry.rfo, _ref(record), _encode(record).decode()
-    return Row._make((*values, digest(link, values)))
+    at, record = entry.at, entry.record
+    ref = ref_of(record) if (ref_of := _REFS.get(type(record))) else None
+    kind: Any = record.__struct_config__.tag
+    values = number, _time_text(at.wall), float(at.steady), kind, VERSION, entry.rfo, ref, _encode(record).decode()
+    return Row(*values, digest(link, *values))
 
 
-def digest(link: str, values: tuple[Any, ...]) -> str:
+def digest(
+    link: str,
+    number: int,
+    time: str,
+    steady: float,
+    kind: str,
+    version: int,
+    rfo: str | None,
+    ref: str | None,
+    payload: str,
+) -> str:
     """SHA-256 of the previous row's hash and this row's other columns, a line each. A null is an empty line."""
-    return hashlib.sha256(
-        "\n".join([link, *["" if each is None else str(each) for each in values]]).encode()
-    ).hexdigest()
+    text = f"{link}\n{number}\n{time}\n{steady}\n{kind}\n{version}\n{rfo or ''}\n{ref or ''}\n{payload}"
+    return sha256(text.encode()).hexdigest()
 
 
-def _ref(record: inputs.Record) -> str | None:
-    match record:
-        case facts.Quoted():
-            return record.quote_id
-        case inputs.Execution():
-            return record.report.exec_id
-        case facts.Booked(trade=trade, replaces=replaces) if trade := trade or replaces:
-            return trade.trade_id
-        case facts.Entered():
-            return record.trade.trade_id
-    return None
+@lru_cache(maxsize=1)  # An input and its facts share their time.
+def _time_text(wall: datetime) -> str:
+    return wall.isoformat(timespec="microseconds")
 
 
 def _kinds(base: type[inputs.Record]) -> Iterator[type[inputs.Record]]:
