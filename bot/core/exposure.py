@@ -1,10 +1,8 @@
 """Sums over the book, with every live quote counted as filled and each side at its worst."""
 
 from collections.abc import Iterable, Mapping
-from operator import add, sub
 
 from msgspec import Struct
-from msgspec.structs import astuple
 
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
@@ -29,11 +27,19 @@ class Load(Struct, frozen=True, gc=False):
     traded: int = 0
     """Face today, if every quote fills."""
 
-    def plus(self, other: "Load") -> "Load":
-        return Load(*map(add, astuple(self), astuple(other)))
+    def plus(self, other: "Load", times: int = 1) -> "Load":
+        return Load(
+            self.gross + times * other.gross,
+            self.long + times * other.long,
+            self.short + times * other.short,
+            self.long_cents + times * other.long_cents,
+            self.short_cents + times * other.short_cents,
+            self.held_cents + times * other.held_cents,
+            self.traded + times * other.traded,
+        )
 
     def less(self, other: "Load") -> "Load":
-        return self if other is NO_LOAD else Load(*map(sub, astuple(self), astuple(other)))
+        return self if other is NO_LOAD else self.plus(other, -1)
 
 
 NO_LOAD = Load()

@@ -1,6 +1,7 @@
 """Where a running bot meets the operator's commands: it takes them in, answers them, and posts its status."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -25,13 +26,16 @@ class Office:
         self._state = state
         self._mailbox = Mailbox(edition.settings.data_dir)
         self._taken: set[str] = set()
+        self._clerk = ThreadPoolExecutor(1, "office")
+        """Writes our files in order, off the engine's thread. If it cannot, those who wait for them say so."""
         self._published: tuple[status.Status | None, float] = None, 0.0
 
     def commands(self) -> Iterator[Commanded]:
         """Those that are new."""
-        for commanded in self._mailbox.pending():
-            if commanded.id not in self._taken:
-                self._taken.add(commanded.id)
+        pending = list(self._mailbox.pending())
+        taken, self._taken = self._taken, {commanded.id for commanded in pending}
+        for commanded in pending:
+            if commanded.id not in taken:
                 if receipt := self._state.receipts.get(commanded.id):  # We crashed before we could answer.
                     self.answer(Done(commanded.id, receipt))
                 else:
@@ -39,9 +43,7 @@ class Office:
 
     def answer(self, done: Done) -> None:
         self.publish()  # So that a `status` straight after the command shows its effect.
-        with suppress(OSError):
-            self._mailbox.answer(done.id, done.receipt)
-            self._taken.discard(done.id)
+        self._clerk.submit(self._mailbox.answer, done.id, done.receipt)
 
     def keep_halt(self) -> None:
         """For a halt that cannot be written to the trail, and must outlast a restart even so."""
@@ -56,5 +58,7 @@ class Office:
         current = replace(current, warnings=(*current.warnings, *refused), pending_restart=self.edition.pending)
         if current != self._published[0] or now.steady > self._published[1] + STATUS_SECONDS:
             self._published = current, now.steady
-            with suppress(OSError):  # `status` then reports that there is no sign of life.
-                status.publish(settings.data_dir, current, now.wall)
+            self._clerk.submit(status.publish, settings.data_dir, current, now.wall)
+
+    def close(self) -> None:
+        self._clerk.shutdown()

@@ -1,5 +1,6 @@
 """The running bot: it wires the engine to the real world, and turns it until told to stop."""
 
+import gc
 import logging
 import select
 from collections.abc import Callable, Sequence
@@ -39,7 +40,7 @@ from bot.store.trail import TrailStore
 
 log = logging.getLogger(__name__)
 
-MESSAGES_A_TURN = 64
+MESSAGES_A_TURN = 128
 CHORE_SECONDS = 0.1
 EDIT_SECONDS = 0.2
 CLOCK_SECONDS = 15.0
@@ -86,6 +87,9 @@ class Bot:
         self._do_chores()
         if not self.engine.commit():
             raise Failure(f"The trail in {self.settings.data_dir} cannot be written. Check the disk or the database.")
+        # Little of what we allocate forms cycles, and by default the collector would walk all open RFOs mid-burst.
+        gc.freeze()
+        gc.set_threshold(50_000)
         self._market.start()
         self._sessions.start()
         self.jobs.start()
@@ -120,6 +124,7 @@ class Bot:
         self.reference = resources.enter_context(open_reference(settings))
         self.core = Core(restore(self.trail), self.reference)
         self._office = Office(self.core.state, self._edition)
+        resources.callback(self._office.close)
         self.bell = Bell()
         resources.callback(self.bell.close)
         self._wire = FixWire(settings.venue, system_clock, self.bell.ring)

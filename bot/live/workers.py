@@ -22,8 +22,8 @@ from bot.model.errors import UsageError
 from bot.model.inputs import Answer
 from bot.model.view import Fault, Job
 
-MOST_JOBS = 128
-BATCH_SECONDS = 0.01
+MOST_JOBS = 256
+BATCH_SECONDS = 0.02
 """What is with the worker cannot be taken back, so a slow strategy is handed few jobs at a time."""
 LOADING_SECONDS = 30.0
 RESPAWN_SECONDS = 1.0

@@ -138,7 +138,7 @@ class TrailStore:
             if row.number != number:
                 what = f"Row {number} was removed" if row.number > number else f"Row {row.number} was inserted"
                 raise Failure(f"{what}: the trail goes from row {number - 1} to row {row.number}.")
-            if row.hash != digest(link, row[:-1]):
+            if row.hash != digest(link, *row[:-1]):
                 raise Failure(f"Row {number} was changed, inserted or moved: its hash does not fit the chain.")
             link, found = row.hash, found or row.hash == known_hash
         if not found:
