@@ -1,6 +1,6 @@
 """From a bond's terms and a price to its yield and duration: ours against QuantLib, in one run.
 
-python benchmarks/bond_maths.py
+python -m benchmarks.bond_maths
 """
 
 import random

@@ -1,6 +1,6 @@
 """Breaks each promise on purpose, in a copy of the source, and shows that the fault simulation notices.
 
-Usage: python benchmarks/break_promises.py
+Usage: python -m benchmarks.break_promises
 """
 
 import re

@@ -12,6 +12,7 @@ from decimal import Decimal
 from pathlib import Path
 from random import Random
 from statistics import median
+from tempfile import TemporaryDirectory
 
 from benchmarks.load import Venue
 from bot.bonds.identifiers import cusip_with_check, isin_of
@@ -58,10 +59,14 @@ params = {{ margin = 0.25 }}
 """
 
 
-def isin(number: int) -> str:
+def cusip(number: int) -> str:
     """Scattered, so that neither a file nor the requests come in an order that an index would like."""
     scattered = number * 48_271_369 % 10**8
-    return isin_of(cusip_with_check(f"{scattered // 1000:05}{'ABCDEFGHJK'[scattered // 100 % 10]}{scattered % 100:02}"))
+    return cusip_with_check(f"{scattered // 1000:05}{'ABCDEFGHJK'[scattered // 100 % 10]}{scattered % 100:02}")
+
+
+def isin(number: int) -> str:
+    return isin_of(cusip(number))
 
 
 def made_up(count: int) -> Iterator[tuple[Bond, float]]:
@@ -77,6 +82,7 @@ def made_up(count: int) -> Iterator[tuple[Bond, float]]:
 
 
 def stock(folder: Path, count: int) -> None:
+    folder.mkdir(exist_ok=True)
     now = datetime.now(UTC)
     marks = (Mark(bond.id, now, yield_=Decimal(str(yield_))) for bond, yield_ in made_up(count))
     with ReferenceStore(folder / "var") as store:
@@ -100,6 +106,13 @@ def running(folder: Path, *sessions: str, **elsewhere: str) -> Iterator[tuple[Ve
             yield venue, bot
         finally:
             bot.kill()
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    """Under the current folder, since a temporary one may be in memory, where a sync costs nothing."""
+    with TemporaryDirectory(dir=".", prefix="bench-") as folder:
+        yield Path(folder).absolute()
 
 
 def megabytes(process: subprocess.Popen) -> float:

@@ -1,6 +1,6 @@
 """Importing bonds, against a bare `csv` read with `executemany`, and what bonds and marks cost to keep.
 
-    python benchmarks/import_bonds.py [BONDS]
+    python -m benchmarks.import_bonds [BONDS]
 
 Each import is the whole `rfobot import` command in a process of its own. Times are CPU time.
 """
@@ -16,7 +16,8 @@ from tempfile import TemporaryDirectory
 from time import process_time
 from typing import NamedTuple
 
-from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
+from benchmarks.desk import cusip
+from bot.bonds.identifiers import figi_with_check, isin_of
 from bot.store.reference import ReferenceStore
 
 MAX_RATIO, MAX_MEGABYTES, MAX_GROWTH = 10, 500, 12
@@ -42,12 +43,6 @@ with sqlite3.connect(sys.argv[2]) as database:
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
-
-
-def cusip(number: int) -> str:
-    """Scattered, so that the file is in no order that an index would like."""
-    scattered = number * 48_271_369 % 10**8
-    return cusip_with_check(f"{scattered // 1000:05}{'ABCDEFGHJK'[scattered // 100 % 10]}{scattered % 100:02}")
 
 
 def made_up(number: int, draw: random.Random) -> dict[str, object]:

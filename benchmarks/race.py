@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import sqlalchemy as sa
@@ -81,5 +80,5 @@ def report(lone: dict[str, list[float]], lists: dict[str, list[np.ndarray]]) -> 
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory(dir=".", prefix="bench-") as scratch:
-        race(Path(scratch).absolute(), int(sys.argv[1]) if sys.argv[1:] else 3)
+    with desk.scratch() as scratch:
+        race(scratch, int(sys.argv[1]) if sys.argv[1:] else 3)

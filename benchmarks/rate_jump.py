@@ -1,6 +1,6 @@
 """A simulated day with a 10 bp jump in rates: the morning's curve against one kept live from the book.
 
-python benchmarks/rate_jump.py
+python -m benchmarks.rate_jump
 """
 
 import sys

@@ -1,6 +1,6 @@
 """The shipped strategies on the same seeded simulated days: profit after markouts, hit ratio and peak DV01.
 
-python benchmarks/strategies.py [--days N] [--first-seed N] [USE[:PARAMS] ...]
+python -m benchmarks.strategies [--days N] [--first-seed N] [USE[:PARAMS] ...]
 
 For example, to try other params on other days: --first-seed 101 'spread:margin=0.3' 'inventory:alpha=1,beta=8'
 """

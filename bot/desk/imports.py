@@ -132,7 +132,8 @@ class _Import:
         if not book and not self._options.partial:
             result.warnings.append("The file lists no bond, so every position goes to zero.")
         if not self._options.dry_run:
-            command = SetPositions(tuple(book), as_of, self._options.partial, self._file)
+            timeless = as_of == self._now and not self._options.as_of
+            command = SetPositions(tuple(book), as_of, self._options.partial, self._file, timeless)
             self._submit(command, result)
         return result
 

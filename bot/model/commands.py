@@ -30,6 +30,8 @@ class SetPositions(_Command, frozen=True, tag="set_positions"):
     as_of: datetime | None
     partial: bool
     file: str
+    timeless: bool = False
+    """The file has today's date and no time, so it may be from before today's fills or after them."""
 
 
 class AddTrades(_Command, frozen=True, tag="add_trades"):

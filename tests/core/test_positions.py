@@ -52,6 +52,14 @@ def test_an_undated_file_is_taken_only_while_there_are_no_fills(bench):
     assert (receipt.misused, "--as-of" in receipt.refusal, bench.positions()) == (True, True, {ACME: 105_000})
 
 
+def test_a_file_with_todays_date_and_no_time_is_taken_only_until_todays_first_fill(bench):
+    timeless = SetPositions((Holding(ACME, 5000),), bench.now(), False, "positions.csv", timeless=True)
+    assert bench.command(timeless).applied == 1
+    bench.wait(1)
+    bench.fill(bench.live())
+    assert "--as-of 07:00" in bench.command(timeless).refusal
+
+
 def test_a_file_older_than_the_last_is_refused(bench):
     bench.hold({ACME: 5000})
     assert "older" in bench.command(book(bench.now() - timedelta(hours=1), Holding(ACME, 1000))).refusal

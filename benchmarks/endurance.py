@@ -1,0 +1,88 @@
+"""rfobot at twice the rate that it can sustain, and over a long run of RFOs.
+
+Usage: python -m benchmarks.endurance [RFOS]
+
+Each RFO here has a whole life: request, quote, acceptance, withdrawal and its confirmation.
+"""
+
+import subprocess
+import sys
+from collections import Counter
+from itertools import cycle
+from pathlib import Path
+from threading import Event, Thread
+
+import numpy as np
+
+from benchmarks import desk
+from benchmarks.load import Times, Venue
+from bot.store.trail import TrailStore
+
+BONDS = 50_000
+"""More than the bot's caches hold."""
+WINDOW, FIRM = 4, 1
+STEP_SECONDS, STEP, OVERLOAD_SECONDS = 12, 1.15, 60
+PARTS, LONG_RUN_LOAD = 10, 0.8
+
+asked = cycle([desk.isin(number) for number in range(BONDS)])
+
+
+def steady(venue: Venue, rate: float, seconds: float, linger: float = WINDOW + FIRM + 1) -> Times:
+    return venue.play(np.arange(int(rate * seconds)) / rate, asked, WINDOW, FIRM, linger)
+
+
+def sustainable_rate(venue: Venue) -> float:
+    """The last of a rising series of rates at which no backlog builds up."""
+    rate = 700.0
+    while np.median(steady(venue, rate * STEP, STEP_SECONDS).milliseconds()[-int(rate) :]) < 500:
+        rate *= STEP
+    return rate
+
+
+def overload(folder: Path) -> float:
+    with desk.running(folder) as (venue, bot):
+        rate = sustainable_rate(venue)
+        memory, done = [], Event()
+        (sampler := Thread(target=_sample, args=(bot, memory, done))).start()
+        times = steady(venue, 2 * rate, OVERLOAD_SECONDS, linger=10)
+        done.set()
+        sampler.join()
+    quoted = np.isfinite(times.quoted)
+    late = (times.quoted - times.sent)[quoted] >= WINDOW
+    lateness = 1000 * (times.withdrawn - times.sent - WINDOW - FIRM)[quoted]
+    with TrailStore(folder / "var") as trail:
+        reasons = Counter(row.entry().record.reason for row in trail.rows(kinds=["passed"]))
+    print(f"It sustains {rate:,.0f} RFOs a second. At twice that for {OVERLOAD_SECONDS} s:")
+    print(f"  {(~quoted).sum():,} of {len(quoted):,} not quoted; passes in the trail: {dict(reasons)}")
+    print(f"  {late.sum()} late quotes (target 0)")
+    print(f"  useful quotes at {(~late).sum() / OVERLOAD_SECONDS / rate:.0%} of the sustainable rate (target 70%)")
+    print(f"  withdrawals after ExpireTime: median {np.median(lateness):.0f} ms, worst {lateness.max():.0f} ms")
+    print(f"  MB every 10 s: {' '.join(f'{each:.0f}' for each in memory)}")
+    return rate
+
+
+def long_run(folder: Path, rfos: int, rate: float) -> None:
+    print(f"{rfos:,} RFOs at {rate:,.0f} a second:\n{'RFOs':>11}{'median ms':>11}{'99th ms':>9}{'missed':>8}{'MB':>6}")
+    with desk.running(folder) as (venue, bot):
+        for part in range(1, PARTS + 1):
+            times = steady(venue, rate, rfos / PARTS / rate, linger=0).milliseconds()
+            middle, tail = np.percentile(times, [50, 99], method="nearest")
+            missed = (times >= 1000 * WINDOW).sum()
+            print(
+                f"{part * rfos // PARTS:11,}{middle:11.1f}{tail:9.0f}{missed:8}{desk.megabytes(bot):6.0f}", flush=True
+            )
+        steady(venue, rate, 0)
+    print(f"  {sum(path.stat().st_size for path in folder.glob('var/trail.db*')) / rfos:,.0f} bytes of trail for each")
+
+
+def _sample(bot: subprocess.Popen, memory: list[float], done: Event) -> None:
+    while not done.wait(10 if memory else 0):
+        memory.append(desk.megabytes(bot))
+
+
+if __name__ == "__main__":
+    with desk.scratch() as scratch:
+        desk.stock(scratch, BONDS)
+        sustained = overload(scratch)
+        if count := int(sys.argv[1]) if sys.argv[1:] else 1_000_000:
+            long_run(scratch, count, LONG_RUN_LOAD * sustained)
