@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from bot.core import gate
-from bot.core.apply import REPEATS_BEFORE_ALERT
+from bot.core.apply.rfos import REPEATS_BEFORE_ALERT
 from bot.core.context import Context, Facts
 from bot.core.exposure import Exposure
 from bot.core.life import STANDING, UNSENT, OpenRfo, Phase

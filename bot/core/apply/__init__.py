@@ -1,0 +1,77 @@
+"""How each record changes the state. Nothing here decides anything, so a restart can run it alone."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from datetime import UTC, datetime, time, timedelta
+from heapq import heappush
+from typing import Any, TypeVar
+
+from msgspec.structs import replace
+
+from bot.bonds.calendar import NEW_YORK, day_of
+from bot.core.apply import market, process, rfos, trades
+from bot.core.life import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
+from bot.core.positions import Move
+from bot.core.state import Benchmark, Day, Flow, Run, State, Working
+from bot.model import facts, inputs
+from bot.model.facts import Event, Order
+from bot.model.holdings import Side, Trade
+from bot.model.limits import LONGEST_WINDOW
+from bot.model.moment import Moment
+from bot.model.view import Fault, Rfo
+
+NO_TIME, TWO_DAYS = timedelta(), timedelta(days=2)
+
+_APPLIERS: dict[type, Callable[[State, Any, Moment], None]] = {
+    inputs.Started: process.on_started,
+    inputs.Stopping: process.on_stopping,
+    inputs.Configured: process.on_configured,
+    inputs.Adopted: process.on_adopted,
+    inputs.LoggedOn: process.on_logged_on,
+    inputs.CaughtUp: process.on_caught_up,
+    inputs.LoggedOut: process.on_logged_out,
+    inputs.FeedStatus: process.on_feed_status,
+    inputs.MarketStatus: process.on_market_status,
+    inputs.BookCleared: process.doubt_all_quotes,
+    facts.CancellingAll: process.doubt_all_quotes,
+    inputs.DayEnded: process.on_day_ended,
+    facts.Renumbered: process.on_renumbered,
+    facts.Halted: process.on_halted,
+    facts.Resumed: process.on_resumed,
+    facts.Done: process.on_done,
+    inputs.Request: rfos.on_request,
+    facts.Opened: rfos.on_opened,
+    facts.Asked: rfos.on_asked,
+    inputs.Answer: rfos.on_answer,
+    facts.SwitchedOff: rfos.on_switched_off,
+    facts.Passed: rfos.on_passed,
+    facts.Quoted: rfos.on_quoted,
+    facts.Changed: rfos.on_changed,
+    facts.Kept: rfos.on_kept,
+    facts.Withdrawn: rfos.on_withdrawn,
+    inputs.Sent: rfos.on_sent,
+    facts.Moved: rfos.on_moved,
+    facts.RejectCounted: rfos.on_reject_counted,
+    inputs.BookChanged: market.on_book_changed,
+    facts.Observed: market.on_observed,
+    inputs.Execution: trades.on_execution,
+    facts.Booked: trades.on_booked,
+    facts.Entered: trades.on_entered,
+    facts.PositionsSet: trades.on_positions_set,
+    facts.Doubted: trades.on_doubted,
+    facts.Reconciled: trades.on_reconciled,
+    facts.Valued: trades.on_valued,
+}
+
+
+def apply(state: State, record: inputs.Record, now: Moment) -> None:
+    if isinstance(record, inputs.Input):
+        if not NO_TIME < state.today.ends - now.wall < TWO_DAYS:  # Further ahead, a wrong clock had put it.
+            process.turn_day(state, now)
+        # A Reject is handed on even when it is ahead of a gap, so its number proves nothing.
+        if isinstance(record, inputs.Message) and not isinstance(record, inputs.MessageRejected):
+            state.numbers[record.fix.session] = record.fix.number
+            if record.fix.session == "rq" and not record.fix.resent:
+                state.run.lag = (now.wall - record.fix.sent).total_seconds()
+    if applier := _APPLIERS.get(type(record)):
+        applier(state, record, now)

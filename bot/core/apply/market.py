@@ -1,0 +1,31 @@
+"""Books and benchmarks."""
+
+from datetime import timedelta
+
+from bot.core.state import Benchmark, State
+from bot.model import facts, inputs
+from bot.model.moment import Moment
+
+VALUATION_SECONDS = 1.0
+KEPT_SAMPLES = 1500
+
+
+def on_book_changed(state: State, change: inputs.BookChanged, now: Moment) -> None:
+    for rfo in state.rfos_in(change.security):
+        rfo.book = change.book
+
+
+def on_observed(state: State, observed: facts.Observed, now: Moment) -> None:
+    if observed.yield_ is None:
+        benchmark = state.benchmarks[observed.bond]
+        benchmark.lost = now.wall
+    else:
+        benchmark = state.benchmarks.setdefault(observed.bond, Benchmark(observed.yield_))
+        benchmark.yield_, benchmark.lost = observed.yield_, None
+    samples = benchmark.samples
+    if len(samples) > 1 and samples[-1][0] - samples[-2][0] < timedelta(minutes=1):
+        samples.pop()
+    samples.append((now.wall, observed.yield_))
+    del samples[:-KEPT_SAMPLES]
+    if state.run.valuation_due is None:
+        state.run.valuation_due = now.steady + VALUATION_SECONDS

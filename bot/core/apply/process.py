@@ -1,0 +1,106 @@
+"""Starts, sessions, settings, halts and the turn of the day."""
+
+from datetime import UTC, datetime, time, timedelta
+
+from bot.bonds.calendar import NEW_YORK, day_of
+from bot.core.apply.trades import DOUBT_SECONDS
+from bot.core.state import Day, Run, State
+from bot.model import facts, inputs
+from bot.model.moment import Moment
+
+KEPT_RECEIPTS = 100
+KEPT_TRADES = timedelta(days=35)
+
+
+def turn_day(state: State, now: Moment) -> None:
+    day, cutoff = day_of(now.wall), now.wall - KEPT_TRADES
+    state.today = Day(day, datetime.combine(day + timedelta(days=1), time(), NEW_YORK).astimezone(UTC))
+    state.ledger.forget_before(cutoff)
+    state.positions.forget_before(cutoff)
+    state.entered = {trade: done for trade, done in state.entered.items() if done >= cutoff}
+
+
+def on_started(state: State, _: inputs.Started, now: Moment) -> None:
+    state.run = Run(id=f"{now.wall:%y%m%d%H%M%S}", doubts_due=dict.fromkeys(state.doubts, now.steady + DOUBT_SECONDS))
+    for rfo in state.rfos.values():
+        rfo.maybe_gone = True
+    for benchmark in state.benchmarks.values():
+        if benchmark.lost is None:
+            benchmark.lost = benchmark.samples[-1][0]
+            benchmark.samples.append((benchmark.lost, None))
+
+
+def on_stopping(state: State, _: inputs.Stopping, now: Moment) -> None:
+    state.run.stopping = True
+
+
+def on_configured(state: State, new: inputs.Configured, now: Moment) -> None:
+    def strategies(configured: inputs.Configured | None) -> dict[str, object]:
+        pairs = zip(configured.plugins, configured.params, strict=True) if configured else ()
+        return {plugin.name: (plugin, params) for plugin, params in pairs}
+
+    before, after = strategies(state.configured), strategies(new)
+    state.failures = {name: count for name, count in state.failures.items() if before[name] == after.get(name)}
+    state.switched_off = [name for name in state.switched_off if name in state.failures]
+    state.configured = new
+    state.version += 1
+
+
+def on_adopted(state: State, adopted: inputs.Adopted, now: Moment) -> None:
+    state.batch = adopted.batches[-1].number
+
+
+def on_logged_on(state: State, event: inputs.LoggedOn, now: Moment) -> None:
+    state.run.sessions[event.session] = False
+
+
+def on_caught_up(state: State, event: inputs.CaughtUp, now: Moment) -> None:
+    state.run.sessions[event.fix.session] = True
+
+
+def on_logged_out(state: State, event: inputs.LoggedOut, now: Moment) -> None:
+    state.run.sessions.pop(event.session, None)
+    if event.session == "tr":
+        state.run.market = "unknown"
+    if event.session != "dc":
+        doubt_all_quotes(state, event, now)
+
+
+def on_feed_status(state: State, status: inputs.FeedStatus, now: Moment) -> None:
+    if status.up:
+        state.run.sessions[status.session] = True
+    else:
+        state.run.sessions.pop(status.session, None)
+
+
+def on_market_status(state: State, status: inputs.MarketStatus, now: Moment) -> None:
+    state.run.market = status.state
+    if status.state != "open":
+        doubt_all_quotes(state, status, now)
+
+
+def doubt_all_quotes(state: State, _: inputs.Record, now: Moment) -> None:
+    for rfo in state.rfos.values():
+        rfo.maybe_gone = True
+
+
+def on_day_ended(state: State, ended: inputs.DayEnded, now: Moment) -> None:
+    state.day_ended = ended.day
+
+
+def on_renumbered(state: State, renumbered: facts.Renumbered, now: Moment) -> None:
+    state.numbers[renumbered.session] = renumbered.inbound - 1
+
+
+def on_halted(state: State, halt: facts.Halted, now: Moment) -> None:
+    state.halt, state.halted_at = halt, now.wall
+
+
+def on_resumed(state: State, _: facts.Resumed, now: Moment) -> None:
+    state.halt = state.halted_at = None
+    state.failures, state.switched_off = {}, []
+    state.run.rejects, state.run.filled_dv01 = [], []
+
+
+def on_done(state: State, done: facts.Done, now: Moment) -> None:
+    state.receipts = dict([*state.receipts.items(), (done.id, done.receipt)][-KEPT_RECEIPTS:])

@@ -1,0 +1,194 @@
+"""RFOs and their quotes."""
+
+from bisect import bisect_left
+from heapq import heappush
+
+from msgspec.structs import replace
+
+from bot.core.life import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
+from bot.core.state import State, Working
+from bot.model import facts, inputs
+from bot.model.facts import Event, Order
+from bot.model.holdings import Side
+from bot.model.moment import Moment
+from bot.model.view import Fault, Rfo
+
+REPEAT_SECONDS = 2.0
+"""Between withdrawals of one quote, for the first few."""
+REPEATS_BEFORE_ALERT = 3
+SLOW_REPEAT_SECONDS = 30.0
+LONGEST_LAG = 5.0
+"""The confirmation may be behind a backlog, which repeats would only lengthen, so we wait up to this much more."""
+FADE_SECONDS = 2.0
+REPRIEVE_SECONDS = 0.1
+KEPT_IDS = 50_000
+
+
+def on_request(state: State, request: inputs.Request, now: Moment) -> None:
+    state.run.request = request
+
+
+def on_opened(state: State, opened: facts.Opened, now: Moment) -> None:
+    request = state.run.request
+    assert request is not None
+    terms = Rfo(opened.rfo, request.side, request.face, request.summon)
+    rfo = OpenRfo(terms, request.security, opened.bond, request.book, opened.answer_by, opened.expires)
+    state.rfos[rfo.id] = rfo
+    state.by_security.setdefault(rfo.security.id, {})[rfo.id] = None
+    _wake_at(state, rfo, rfo.answer_by.steady)
+
+
+def on_asked(state: State, asked: facts.Asked, now: Moment) -> None:
+    rfo = state.rfos[asked.rfo]
+    rfo.strategy, rfo.seen = asked.strategy, (asked.fair.price, rfo.book)
+    rfo.ask = state.ask_count = asked.ask
+    if asked.urgent:
+        rfo.reprieve = now.steady + REPRIEVE_SECONDS
+        heappush(state.run.alarms, (rfo.reprieve, rfo.id))
+
+
+def on_answer(state: State, answer: inputs.Answer, now: Moment) -> None:
+    if (rfo := state.rfos.get(answer.rfo)) and rfo.ask == answer.ask:
+        failed = isinstance(answer.result, Fault)
+        state.failures[rfo.strategy] = state.failures.get(rfo.strategy, 0) + 1 if failed else 0
+
+
+def on_switched_off(state: State, off: facts.SwitchedOff, now: Moment) -> None:
+    state.switched_off.append(off.strategy)
+
+
+def on_passed(state: State, passed: facts.Passed, now: Moment) -> None:
+    if passed.repeat:
+        return
+    if rfo := state.rfos.get(passed.rfo):
+        _move(state, rfo, Event.PASSED)
+    else:
+        _remember(state, passed.rfo)
+
+
+def on_quoted(state: State, quoted: facts.Quoted, now: Moment) -> None:
+    rfo = state.rfos[quoted.rfo]
+    rfo.order = Order(
+        rfo.id,
+        quoted.quote_id,
+        rfo.security,
+        quoted.side,
+        quoted.price,
+        quoted.face,
+        rfo.terms.summon,
+        quoted.all_or_none,
+        quoted.shadow,
+    )
+    rfo.prices, rfo.ask = [quoted.price], None
+    state.quote_count += 1
+    state.quotes[quoted.quote_id] = PastQuote(rfo.id, rfo.bond, quoted.side, 0 if quoted.shadow else quoted.face)
+    _stamp(state.run.messages, now, keep=1)
+    _move(state, rfo, Event.QUOTED)
+
+
+def on_changed(state: State, changed: facts.Changed, now: Moment) -> None:
+    rfo = state.rfos[changed.rfo]
+    rfo.change = replace(rfo.quote, price=changed.price, face=changed.face)
+    rfo.prices.append(changed.price)
+    rfo.ask = None
+    if state.changes_may_refill and not rfo.quote.shadow:
+        past = state.quotes[rfo.quote.quote_id]
+        state.quotes[rfo.quote.quote_id] = replace(past, most=past.most + changed.face)
+    _stamp(state.run.messages, now, keep=1)
+    _move(state, rfo, Event.CHANGED)
+
+
+def on_kept(state: State, kept: facts.Kept, now: Moment) -> None:
+    state.rfos[kept.rfo].ask = None
+
+
+def on_withdrawn(state: State, withdrawn: facts.Withdrawn, now: Moment) -> None:
+    rfo = state.rfos[withdrawn.rfo]
+    rfo.withdrawals += 1
+    rfo.ask = rfo.reprieve = None
+    _stamp(state.run.messages, now, keep=1)
+    _move(state, rfo, Event.WITHDRAWN)
+    patience = REPEAT_SECONDS if rfo.withdrawals <= REPEATS_BEFORE_ALERT else SLOW_REPEAT_SECONDS
+    _wake_at(state, rfo, now.steady + patience + min(max(state.run.lag, 0), LONGEST_LAG))
+
+
+def on_sent(state: State, sent: inputs.Sent, now: Moment) -> None:
+    if sent.rfo is not None and sent.action != "withdrawal":
+        rfo = state.rfos[sent.rfo]
+        rfo.unanswered = True
+        if sent.action == "quote":
+            _move(state, rfo, Event.SENT)
+            _wake_at(state, rfo, rfo.expires.steady)
+
+
+def on_moved(state: State, moved: facts.Moved, now: Moment) -> None:
+    rfo = state.rfos[moved.rfo]
+    if moved.event in (Event.ACCEPTED, Event.CHANGE_FAILED):
+        if moved.event is Event.ACCEPTED and rfo.change:
+            rfo.order = rfo.change
+        rfo.change, rfo.unanswered = None, False
+    elif moved.event is Event.DISCONNECTED:
+        rfo.due = rfo.reprieve = rfo.ask = None
+        rfo.withdrawals, rfo.unanswered = 0, False
+    elif moved.event is Event.CROSSED:
+        rfo.maybe_gone = True
+    elif moved.event is Event.GONE:
+        _wake_at(state, rfo, now.steady + FADE_SECONDS)
+    _move(state, rfo, moved.event)
+
+
+def on_reject_counted(state: State, _: facts.RejectCounted, now: Moment) -> None:
+    _stamp(state.run.rejects, now, keep=60)
+
+
+def _move(state: State, rfo: OpenRfo, event: Event) -> None:
+    before, rfo.phase = rfo.phase, TRANSITIONS[rfo.phase][event]
+    state.on_the_book += (rfo.phase in ON_THE_BOOK) - (before in ON_THE_BOOK)
+    count_risk(state, rfo)
+    if rfo.phase is Phase.ENDED:
+        del state.rfos[rfo.id], state.by_security[rfo.security.id][rfo.id]
+        if not state.by_security[rfo.security.id]:
+            del state.by_security[rfo.security.id]
+        _remember(state, rfo.id)
+
+
+def count_risk(state: State, rfo: OpenRfo) -> None:
+    if rfo.order is None or rfo.phase is Phase.ENDED:
+        face = 0
+    elif rfo.changes and state.changes_may_refill and not rfo.order.all_or_none:
+        face = rfo.order.face + (rfo.change.face if rfo.change else 0)
+    else:
+        face = max(rfo.order.face - rfo.filled, 0)
+    if face != rfo.at_risk:
+        state.quotes_out += bool(face) - bool(rfo.at_risk)
+        add_working(state, rfo.bond, rfo.terms.side, face - rfo.at_risk)
+        rfo.at_risk = face
+
+
+def add_working(state: State, bond: str, side: Side, face: int) -> None:
+    state.working[bond] = state.working.get(bond, Working()).plus(side, face)
+    if state.working[bond] == Working():
+        del state.working[bond]
+    state.run.touched.add(bond)
+
+
+def _wake_at(state: State, rfo: OpenRfo, due: float) -> None:
+    rfo.due = due
+    heappush(state.run.alarms, (due, rfo.id))
+
+
+def _remember(state: State, rfo: str) -> None:
+    """IDs are kept by count and not by age, so that none is lost while the bot is down."""
+    state.past_rfos[rfo] = None
+    if len(state.past_rfos) > KEPT_IDS * 1.2:
+        state.past_rfos = dict.fromkeys(list(state.past_rfos)[-KEPT_IDS:])
+        state.quotes = {
+            quote_id: past
+            for quote_id, past in state.quotes.items()
+            if past.rfo in state.past_rfos or past.rfo in state.rfos
+        }
+
+
+def _stamp(times: list[float], now: Moment, keep: float) -> None:
+    del times[: bisect_left(times, now.steady - keep)]
+    times.append(now.steady)
