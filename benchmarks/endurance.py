@@ -21,7 +21,7 @@ from bot.store.trail import TrailStore
 BONDS = 50_000
 """More than the bot's caches hold."""
 WINDOW, FIRM = 4, 1
-STEP_SECONDS, STEP, OVERLOAD_SECONDS = 12, 1.15, 60
+FIRST_RATE, STEP, STEP_SECONDS, OVERLOAD_SECONDS = 500, 1.2, 10, 60
 PARTS, LONG_RUN_LOAD = 10, 0.8
 
 asked = cycle([desk.isin(number) for number in range(BONDS)])
@@ -33,9 +33,11 @@ def steady(venue: Venue, rate: float, seconds: float, linger: float = WINDOW + F
 
 def sustainable_rate(venue: Venue) -> float:
     """The last of a rising series of rates at which no backlog builds up."""
-    rate = 700.0
-    while np.median(steady(venue, rate * STEP, STEP_SECONDS).milliseconds()[-int(rate) :]) < 500:
-        rate *= STEP
+    rate = 0.0
+    while (
+        np.median(steady(venue, trial := max(rate * STEP, FIRST_RATE), STEP_SECONDS).milliseconds()[-FIRST_RATE:]) < 500
+    ):
+        rate = trial
     return rate
 
 

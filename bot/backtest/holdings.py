@@ -5,7 +5,7 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from bot.core.apply import KEPT_TRADES
+from bot.core.apply.process import KEPT_TRADES
 from bot.core.positions import Move, Positions
 from bot.model.commands import SetPositions
 from bot.model.facts import Booked, Entered, PositionsSet

@@ -1,24 +1,13 @@
 """How each record changes the state. Nothing here decides anything, so a restart can run it alone."""
 
-from bisect import bisect_left
 from collections.abc import Callable
-from datetime import UTC, datetime, time, timedelta
-from heapq import heappush
-from typing import Any, TypeVar
+from datetime import timedelta
+from typing import Any
 
-from msgspec.structs import replace
-
-from bot.bonds.calendar import NEW_YORK, day_of
 from bot.core.apply import market, process, rfos, trades
-from bot.core.life import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
-from bot.core.positions import Move
-from bot.core.state import Benchmark, Day, Flow, Run, State, Working
+from bot.core.state import State
 from bot.model import facts, inputs
-from bot.model.facts import Event, Order
-from bot.model.holdings import Side, Trade
-from bot.model.limits import LONGEST_WINDOW
 from bot.model.moment import Moment
-from bot.model.view import Fault, Rfo
 
 NO_TIME, TWO_DAYS = timedelta(), timedelta(days=2)
 
