@@ -86,9 +86,9 @@ class Bench(Script):
     def __init__(self, folder, start=START, **settings):
         super().__init__()
         self.folder, self.clock, self.tables = folder, VirtualClock(start), merged(SETTINGS, settings)
-        self.trail = FaultyTrail(folder / "var")
+        self.trail = FaultyTrail(folder / "var", self.settings.database_url)
         self.trail.migrate()
-        self.reference = ReferenceStore(folder / "var", None, self.settings.venue.environment)
+        self.reference = ReferenceStore(folder / "var", self.settings.database_url, self.settings.venue.environment)
         marks = [Mark(bond, start, Decimal(100)) for bond in BONDS]
         self.reference.load(start, bonds=BONDS.values(), marks=marks)
         self.sent, self.alerts, self.numbers = [], [], {}

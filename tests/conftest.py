@@ -39,11 +39,12 @@ def _do_without(reason):
 @pytest.fixture(scope="session")
 def empty_stores(tmp_path_factory):
     """Copying migrated stores is much quicker than migrating them."""
-    from bot.store.database import connect, migrate
+    from bot.store.database import connect
+    from bot.store.formats import prepare
 
     folder = tmp_path_factory.mktemp("stores")
     for branch in ("trail", "reference"):
-        migrate(engine := connect(branch, folder), branch)
+        prepare(engine := connect(branch, folder), branch)
         engine.dispose()
     return folder
 

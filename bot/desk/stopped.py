@@ -4,19 +4,17 @@ from importlib.metadata import version
 
 from bot.core.core import Core
 from bot.desk.mailbox import Mailbox
-from bot.desk.stores import open_reference
+from bot.desk.stores import open_reference, write_trail
 from bot.engine.clock import system_clock
 from bot.engine.restore import restore
 from bot.model.entry import Entry
 from bot.model.inputs import Input, Started
 from bot.model.settings import Settings
-from bot.store.trail import TrailStore
 
 
 def carry_out_commands(settings: Settings) -> None:
     mailbox = Mailbox(settings.data_dir)
-    with TrailStore(settings.data_dir, settings.database_url) as trail, open_reference(settings) as reference:
-        trail.migrate()
+    with write_trail(settings) as trail, open_reference(settings) as reference:
         core = Core(restore(trail), reference)
         commands = list(mailbox.pending())
         events: list[Input] = [Started(version("rfobot"), trading=False), *commands]

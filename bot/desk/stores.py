@@ -1,8 +1,13 @@
-"""Opening the stores that the settings name."""
+"""Opening the stores that the settings name. Each way in checks the whole store, and upgrades it if need be."""
 
-from bot.desk.locks import WRITING, lock
+from contextlib import ExitStack
+from pathlib import Path
+
+from bot.desk.locks import WRITING, is_running, lock
 from bot.model.errors import Failure
 from bot.model.settings import Settings
+from bot.store import formats
+from bot.store.history import HistoryStore
 from bot.store.reference import ReferenceStore
 from bot.store.trail import TrailStore
 
@@ -10,16 +15,49 @@ PATIENCE_SECONDS = 5.0
 
 
 def open_reference(settings: Settings) -> ReferenceStore:
-    return ReferenceStore(settings.data_dir, settings.database_url, settings.venue.environment)
+    _bring_up_to_date(settings)
+    return ReferenceStore(*_place(settings))
+
+
+def open_history(settings: Settings) -> HistoryStore:
+    _bring_up_to_date(settings)
+    return HistoryStore(*_place(settings))
 
 
 def read_trail(settings: Settings) -> TrailStore:
-    """Creates or upgrades it if need be, which only the holder of the lock may do."""
-    trail = TrailStore(settings.data_dir, settings.database_url)
-    if not trail.is_current():
-        with lock(settings.data_dir, WRITING, PATIENCE_SECONDS) as held:
-            if held:
-                trail.migrate()
-            elif not trail.is_current():
-                raise Failure("An older rfobot is running on this store. Stop it, and the store will be upgraded.")
+    _bring_up_to_date(settings)
+    with ExitStack() as on_failure:
+        trail = on_failure.enter_context(TrailStore(settings.data_dir, settings.database_url))
+        trail.migrate(settings.venue.environment)
+        on_failure.pop_all()
     return trail
+
+
+def write_trail(settings: Settings) -> TrailStore:
+    """The caller holds the lock in `data_dir`. This takes the one in the database, until the trail is closed."""
+    formats.outdated(*_place(settings))  # A store that is refused gains not even an empty file.
+    with ExitStack() as on_failure:
+        trail = on_failure.enter_context(TrailStore(settings.data_dir, settings.database_url))
+        trail.lock()
+        formats.upgrade(*_place(settings))
+        trail.migrate(settings.venue.environment)
+        trail.note_head()
+        on_failure.pop_all()
+    return trail
+
+
+def _bring_up_to_date(settings: Settings) -> None:
+    if not formats.outdated(*_place(settings)):
+        return
+    with lock(settings.data_dir, WRITING, 0 if is_running(settings.data_dir) else PATIENCE_SECONDS) as held:
+        if held:
+            write_trail(settings).close()
+        elif formats.outdated(*_place(settings)):
+            raise Failure(
+                "The store needs an upgrade, and is in use. If an older rfobot is running on it, stop that one. "
+                "If this one is starting, try again when it has."
+            )
+
+
+def _place(settings: Settings) -> tuple[Path, str | None, str]:
+    return settings.data_dir, settings.database_url, settings.venue.environment

@@ -15,7 +15,7 @@ from bot.core.core import Core
 from bot.core.halts import halted
 from bot.core.sessions import sequence_cure
 from bot.desk import locks, status
-from bot.desk.stores import open_reference
+from bot.desk.stores import open_reference, write_trail
 from bot.desk.whereabouts import leave_word
 from bot.engine.clock import system_clock
 from bot.engine.engine import Engine
@@ -36,7 +36,6 @@ from bot.model.facts import Alerted, Done
 from bot.model.inputs import Adopted, ClockChecked, Input, Started, Stopping, Trouble
 from bot.model.settings import Settings
 from bot.model.settings_file import load_settings
-from bot.store.trail import TrailStore
 
 log = logging.getLogger(__name__)
 
@@ -119,8 +118,7 @@ class Bot:
         self._edition = self._reloader.load()
         resources.callback(lambda: self._edition.pool.close())
         settings = self.settings
-        self.trail = resources.enter_context(TrailStore(data_dir, settings.database_url))
-        self.trail.migrate()
+        self.trail = resources.enter_context(write_trail(settings))
         self.reference = resources.enter_context(open_reference(settings))
         self.core = Core(restore(self.trail), self.reference)
         self._office = Office(self.core.state, self._edition)
@@ -266,4 +264,8 @@ class Bot:
         for session in self.settings.venue.addresses(*TRADING):
             self._wire.log_out(session, stay_out=True)
         self.post(Trouble("stuck", "it was stuck for seconds, and logged out; check the disk or the database", True))
-        self.bell.post(self._wire.log_on)
+        self.bell.post(self._come_back)
+
+    def _come_back(self) -> None:
+        if self.engine.commit():  # Or else the engine logs on once the trail is mended.
+            self._wire.log_on()

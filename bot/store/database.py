@@ -1,43 +1,50 @@
-"""Opening a store's database, and bringing its tables up to date."""
+"""Opening a store's database, and saying in plain words why it failed."""
 
-from importlib.resources import files
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from bot.model.errors import Failure, UsageError
+from bot.model.errors import Failure
+from bot.store import postgres
 
 Branch = Literal["trail", "reference", "history"]
 
+TITLES: dict[Branch, str] = {"trail": "trail", "reference": "reference store", "history": "store of imported logs"}
 BUSY_SECONDS: dict[Branch, int] = {"trail": 2, "reference": 30, "history": 30}
 """How long to wait for another writer. The trail has none, and quotes would wait with it."""
-MIGRATIONS = Path(str(files("bot.migrations")))
+POLL_SECONDS = 0.02
+
+
+def file_of(branch: Branch, data_dir: Path) -> Path:
+    return data_dir / f"{branch}.db"
 
 
 def connect(branch: Branch, data_dir: Path, url: str | None = None) -> sa.Engine:
     """Without a `url`, each branch is an SQLite file of its own, so an import never holds up a quote."""
     if url is not None:
-        try:
-            engine = sa.create_engine(url, hide_parameters=True)
-        except (sa.exc.ArgumentError, ImportError, ValueError) as error:
-            raise UsageError(
-                f"The database URL cannot be used ({type(error).__name__}). "
-                "Write it as postgresql+psycopg://USER@HOST/NAME, and install psycopg."
-            ) from None
-        if engine.dialect.name != "postgresql":
-            raise UsageError("The database URL must be PostgreSQL's. For SQLite, leave it out.")
-        return engine
-    data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-    path = data_dir / f"{branch}.db"
-    if not path.exists():  # Closing any handle on an open database would drop this process's locks on it.
-        path.touch(mode=0o600)
+        return postgres.connect(url)
+    path = file_of(branch, data_dir)
+    try:
+        data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not path.exists():  # Closing any handle on an open database would drop this process's locks on it.
+            path.touch(mode=0o600)
+    except OSError as error:
+        raise Failure(f"{data_dir} cannot be written: {error.strerror}. Run this as its owner.") from None
     engine = sa.create_engine(
         sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": BUSY_SECONDS[branch]}
     )
     sa.event.listen(engine, "connect", _configure_sqlite)
     sa.event.listen(engine, "begin", _begin_sqlite)
     return engine
+
+
+def is_postgres(database: sa.Engine | sa.Connection) -> bool:
+    return database.dialect.name == "postgresql"
 
 
 def writing(engine: sa.Engine) -> sa.Engine:
@@ -48,35 +55,51 @@ def writing(engine: sa.Engine) -> sa.Engine:
     return engine.execution_options(writing=True)
 
 
-def is_current(engine: sa.Engine, branch: Branch) -> bool:
-    """Whether the tables are this release's. A store from a newer release is refused."""
-    known = sorted(path.name.partition("_")[0] for path in (MIGRATIONS / branch).glob("[0-9]*.py"))
-    with engine.connect() as connection:
-        if not sa.inspect(connection).has_table(f"{branch}_version"):
-            return False
-        found = connection.scalar(sa.text(f"SELECT version_num FROM {branch}_version"))
-    if found is not None and found not in known:
-        raise Failure(f"The {branch} store has format {found}, from a newer rfobot. Upgrade rfobot to open it.")
-    return bool(found == known[-1])
+def insert(connection: sa.Connection, table: str, columns: Sequence[str], rows: Sequence[Any], then: str = "") -> None:
+    """Many rows, by the quickest way. `then` says what to do on a conflict with a row that was there before."""
+    if rows and is_postgres(connection):
+        postgres.copy(connection, table, ", ".join(columns), rows, then)
+    elif rows:
+        places = ", ".join("?" * len(columns))
+        connection.exec_driver_sql(f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({places}) {then}", rows)
 
 
-def migrate(engine: sa.Engine, branch: Branch) -> None:
-    if is_current(engine, branch):
-        return
-    from alembic import command, config  # Slow to import, and seldom needed.
+def hang_up(connection: sa.Connection | None) -> None:
+    """Ends it for good, whatever state it is in. Back in the pool it would keep its locks."""
+    if connection is not None:
+        with suppress(sa.exc.SQLAlchemyError):
+            connection.invalidate()
+            connection.close()
 
-    settings = config.Config()
-    settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    settings.set_main_option("path_separator", "newline")
-    settings.set_main_option("version_locations", str(MIGRATIONS / branch).replace("%", "%%"))
-    with writing(engine).begin() as connection:
-        settings.attributes.update(connection=connection, version_table=f"{branch}_version")
-        command.upgrade(settings, "head")
+
+@contextmanager
+def explained(engine: sa.Engine, branch: Branch) -> Iterator[None]:
+    try:
+        yield
+    except (sa.exc.SQLAlchemyError, engine.dialect.loaded_dbapi.Error, OSError) as error:
+        raise failure_of(error, engine, branch) from None
+
+
+def failure_of(error: Exception, engine: sa.Engine, branch: Branch) -> Failure:
+    """With the first line alone, since the rest may quote a statement or its values."""
+    cause = " ".join(str(getattr(error, "orig", None) or error).strip().partition("\n")[0].split()).rstrip(".")
+    if branch != "trail" and cause.endswith(("database is locked", "lock timeout")):
+        return Failure(f"Something else is writing to the {TITLES[branch]}. Try again when it has ended.")
+    cure = "the database server and its URL" if is_postgres(engine) else "the disk and data_dir"
+    return Failure(f"The {TITLES[branch]} cannot be used: {cause}. Check {cure}.")
 
 
 def _configure_sqlite(connection: Any, _record: object) -> None:
     connection.isolation_level = None  # The driver's own transactions leave out DDL and reads.
-    connection.execute("PRAGMA journal_mode=WAL")
+    deadline = time.monotonic() + BUSY_SECONDS["trail"]
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            break
+        except sqlite3.OperationalError as error:  # Of two processes that find a new file, one is refused at once.
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(POLL_SECONDS)
     connection.execute("PRAGMA synchronous=FULL")
 
 

@@ -1,7 +1,6 @@
 """Other engines' FIX messages. They have a database of their own, so an import holds nothing else up."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from hashlib import blake2b
 from pathlib import Path
@@ -9,8 +8,7 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
-from bot.model.errors import Failure
-from bot.store import database
+from bot.store import database, formats
 from bot.store.reference_bulk import CHUNK, chunks
 from bot.store.reference_tables import micros_of
 
@@ -22,10 +20,9 @@ _KEY = _messages.c.sent, _messages.c.number, _messages.c.digest
 
 
 class HistoryStore:
-    def __init__(self, data_dir: Path, url: str | None = None) -> None:
+    def __init__(self, data_dir: Path, url: str | None = None, environment: str = "production") -> None:
         self._engine = database.connect("history", data_dir, url)
-        with _explained():
-            database.migrate(self._engine, "history")
+        formats.prepare(self._engine, "history", None)
 
     def __enter__(self) -> Self:
         return self
@@ -35,16 +32,14 @@ class HistoryStore:
 
     def add(self, messages: Iterable[Message], keep: bool = True) -> Iterator[list[Message]]:
         """Gives the new ones, a transaction at a time. One that is stopped half way can simply be run again."""
-        marker = "?" if self._engine.dialect.paramstyle == "qmark" else "%s"
-        insert = f"INSERT INTO {_messages.name} VALUES ({', '.join([marker] * 6)}) ON CONFLICT DO NOTHING"
         for chunk in chunks(messages):
             new = {_key(message): message for message in chunk}
-            with _explained(), database.writing(self._engine).begin() as connection:
+            with database.explained(self._engine, "history"), database.writing(self._engine).begin() as connection:
                 known = sa.select(*_KEY).where(_messages.c.sent.in_({sent for sent, _, _ in new}))
                 for row in connection.execute(known):
                     new.pop((row.sent, row.number, row.digest), None)
-                if keep and new:
-                    connection.exec_driver_sql(insert, [(*key, *message[2:]) for key, message in new.items()])
+                rows = [(*key, *message[2:]) for key, message in new.items() if keep]
+                database.insert(connection, _messages.name, _messages.c.keys(), rows, "ON CONFLICT DO NOTHING")
             yield list(new.values())
 
     def pages(self, since: datetime | None, until: datetime | None) -> Iterator[list[tuple[str, bytes]]]:
@@ -61,7 +56,7 @@ class HistoryStore:
         return int(self._fetch(count)[0][0])
 
     def _fetch(self, query: sa.Select[*tuple[Any, ...]]) -> list[Any]:
-        with _explained(), self._engine.connect() as connection:
+        with database.explained(self._engine, "history"), self._engine.connect() as connection:
             return list(connection.execute(query))
 
 
@@ -75,12 +70,3 @@ def _within(since: datetime | None, until: datetime | None) -> Iterator[sa.Colum
         yield _messages.c.sent >= micros_of(since)
     if until:
         yield _messages.c.sent < micros_of(until)
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except sa.exc.SQLAlchemyError as error:
-        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
-        raise Failure(f"The store of imported logs failed: {cause}. Check the disk, or the database server.") from None

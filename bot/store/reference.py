@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self
@@ -14,23 +14,22 @@ import sqlalchemy as sa
 from bot.bonds.curve import Curve
 from bot.bonds.identifiers import source_of
 from bot.bonds.terms import Bond
-from bot.model.errors import Failure, UsageError
+from bot.model.errors import Failure
 from bot.model.reference import Batch, Listing, Mark, Restriction
-from bot.store import database
+from bot.store import database, formats
 from bot.store import reference_queries as queries
+from bot.store.reference_reader import Reader
 from bot.store.reference_restricted import RestrictedList
 from bot.store.reference_tables import (
-    batches,
     bond_of,
     bonds,
     curve_of,
-    facts,
     key_of,
     mark_of,
     micros_of,
     moment_of,
 )
-from bot.store.reference_writer import BatchWriter, take_turn
+from bot.store.reference_writer import BatchWriter
 
 CACHED_LISTINGS = 20_000
 CLOSING_CURVES_KEPT = timedelta(days=366)
@@ -44,21 +43,20 @@ class ReferenceStore:
         self.environment = environment
         self._engine = database.connect("reference", data_dir, url)
         try:
-            with _explained():
-                database.migrate(self._engine, "reference")
-                self._claim_environment()
-                self._reader = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+            formats.prepare(self._engine, "reference", environment)
         except Failure:
             self._engine.dispose()
             raise
-        driver = self._reader.connection.driver_connection
-        prepare = partial(queries.Prepared, engine=self._engine, driver=driver)
+        self._reader = Reader(self._engine)
+        prepare = self._reader.prepare
         self._listing_rows = prepare(queries.listing())
         self._earlier_mark = prepare(queries.earlier_mark())
         self._one_mark = prepare(queries.one_mark())
         self._bond_id = prepare(queries.bond_id())
         self._bond_ids = prepare(queries.bond_ids())
         self._latest_batch = prepare(queries.latest_batch())
+        self._batches = prepare(queries.batches_after())
+        self._batch_at = prepare(queries.batch_at())
         self._last_changes = prepare(queries.last_changes())
         self._restricted_list = prepare(queries.restricted_list())
         self._new_curves = prepare(queries.new_curves())
@@ -105,18 +103,14 @@ class ReferenceStore:
         return int(self._latest_batch()[0][0] or 0)
 
     def batches(self, after: int = 0) -> list[Batch]:
-        query = sa.select(batches).where(batches.c.number > after).order_by(batches.c.number)
-        with self._engine.connect() as connection:
-            return [
-                Batch(row.number, row.kind, moment_of(row.learned), row.file, row.user, row.rows)
-                for row in connection.execute(query)
-            ]
+        return [
+            Batch(number, kind, moment_of(learned), file, user, rows)
+            for number, kind, learned, file, user, rows in self._batches(batch=after)
+        ]
 
     def batch_at(self, when: datetime) -> int:
         """The last batch that we had learned by then."""
-        query = sa.select(batches.c.number).where(batches.c.learned <= micros_of(when))
-        with self._engine.connect() as connection:
-            return connection.scalar(query.order_by(batches.c.number.desc()).limit(1)) or 0
+        return int(self._batch_at(when=micros_of(when))[0][0] or 0)
 
     def listings(self, batch: int, limit: int | None = None) -> Iterator[Listing]:
         """In order of id."""
@@ -124,7 +118,7 @@ class ReferenceStore:
 
     def issuers(self) -> set[str]:
         """Every name that a restriction on an issuer could match."""
-        with self._engine.connect() as connection:
+        with database.explained(self._engine, "reference"), self._engine.connect() as connection:
             every = map(bond_of, connection.scalars(sa.select(bonds.c.terms).execution_options(yield_per=5000)))
             return {bond.issuer or bond.description or "" for bond in every}
 
@@ -164,27 +158,12 @@ class ReferenceStore:
     @contextmanager
     def writing(self, file: str, clock: Callable[[], datetime], keep: bool = True) -> Iterator[BatchWriter]:
         """One batch in one transaction. It counts as learned when it ends, which is when it can be seen."""
-        with _explained(), database.writing(self._engine).connect() as connection:
+        with database.explained(self._engine, "reference"), database.writing(self._engine).connect() as connection:
             batch = BatchWriter(connection)
             yield batch
             if keep:
                 batch.finish(file, clock())
                 connection.commit()
-
-    def _claim_environment(self) -> None:
-        query = sa.select(facts.c.value).where(facts.c.name == "environment")
-        with self._engine.connect() as connection:
-            owner = connection.scalar(query)
-        if owner is None:
-            with database.writing(self._engine).begin() as connection:
-                take_turn(connection)
-                if (owner := connection.scalar(query)) is None:
-                    connection.execute(facts.insert().values(name="environment", value=self.environment))
-        if owner not in (None, self.environment):
-            raise UsageError(
-                f'This store belongs to the "{owner}" environment, not to "{self.environment}". '
-                "Give each environment a data_dir (and a database) of its own."
-            )
 
     def _admitted(self, bond: Bond) -> Bond:
         for identifier in filter(None, (bond.id, bond.cusip, bond.figi)):
@@ -249,16 +228,3 @@ def _recent(curves: list[Curve]) -> tuple[Curve, ...]:
         for as_of, curve in sorted(by_time.items())
         if newest - as_of <= (CLOSING_CURVES_KEPT if curve.closing else TIMED_CURVES_KEPT)
     )
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except sa.exc.DatabaseError as error:
-        if "locked" in str(error.orig):
-            raise Failure("Another import is writing to the store. Try again when it has ended.") from None
-        raise Failure(
-            f"The reference store cannot be used: {str(error.orig).strip()}. Nothing was changed. "
-            "Check the disk and data_dir, or the database server."
-        ) from None

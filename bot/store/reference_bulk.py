@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
+from bot.store import database
 from bot.store.reference_tables import aliases, bonds, json_text
 
 T = TypeVar("T")
@@ -24,7 +25,6 @@ class Bulk:
 
     def __init__(self, connection: sa.Connection) -> None:
         self.connection = connection
-        self._sqlite = connection.dialect.name == "sqlite"
 
     def having(self, column: sa.ColumnClause[Any], keys: Collection[str]) -> sa.Join:
         """The column's table, for the rows with one of the keys.
@@ -32,7 +32,7 @@ class Bulk:
         The keys travel as one value, since binding thousands costs more than looking them up.
         """
         wanted = sorted(set(keys))
-        if self._sqlite:
+        if not database.is_postgres(self.connection):
             each = sa.func.json_each(json_text(wanted)).table_valued("value")
         else:
             each = sa.func.unnest(sa.literal(wanted, sa.ARRAY(sa.Text))).table_valued("value").render_derived()
@@ -40,10 +40,7 @@ class Bulk:
         return each.join(column.table, column == each.c.value)
 
     def insert(self, table: sa.TableClause, columns: Sequence[str], rows: list[Any], then: str = "") -> None:
-        if rows:
-            places = ", ".join(["?" if self._sqlite else "%s"] * len(columns))
-            statement = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({places}) {then}"
-            self.connection.exec_driver_sql(statement, rows)
+        database.insert(self.connection, table.name, columns, rows, then)
 
     def aliased(self, keys: Collection[str]) -> dict[str, str]:
         """The bond's id, for each of the keys that is an alias."""

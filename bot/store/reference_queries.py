@@ -89,6 +89,15 @@ def latest_batch() -> sa.Select[*tuple[Any, ...]]:
     return sa.select(sa.func.max(batches.c.number))
 
 
+def batches_after() -> sa.Select[*tuple[Any, ...]]:
+    columns = (batches.c[name] for name in ("number", "kind", "learned", "file", "user", "rows"))
+    return sa.select(*columns).where(batches.c.number > _BATCH).order_by(batches.c.number)
+
+
+def batch_at() -> sa.Select[*tuple[Any, ...]]:
+    return latest_batch().where(batches.c.learned <= sa.bindparam("when"))
+
+
 def last_changes() -> sa.Select[*tuple[Any, ...]]:
     return sa.select(batches.c.listings, batches.c.restrictions).where(batches.c.number == _BATCH)
 

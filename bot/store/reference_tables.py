@@ -29,8 +29,6 @@ def _table(name: str, *columns: str) -> sa.TableClause:
     return sa.table(name, *map(sa.column, columns))
 
 
-facts = _table("reference_facts", "name", "value")
-
 # `listings` and `restrictions` are the last batch, up to this one, that changed any of them.
 batches = _table("reference_batches", "number", "kind", "learned", "file", "user", "rows", "listings", "restrictions")
 

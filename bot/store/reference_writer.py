@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from bot.bonds.curve import Curve
 from bot.bonds.terms import Bond
 from bot.model.reference import Mark, Restriction
+from bot.store import database, postgres
 from bot.store import reference_tables as tables
 from bot.store.reference_bonds import BondWriter
 from bot.store.reference_bulk import Bulk, chunks
@@ -18,9 +19,10 @@ from bot.store.reference_marks import Jumped, MarkWriter
 from bot.store.reference_tables import batches, json_text, micros_of
 
 
-def take_turn(connection: sa.Connection) -> None:
+def _take_turn(connection: sa.Connection) -> None:
     """Waits for other writers, so that batches are numbered in the order that they become visible."""
-    if connection.dialect.name == "postgresql":
+    if database.is_postgres(connection):
+        postgres.wait_longer(connection, database.BUSY_SECONDS["reference"])
         connection.exec_driver_sql(f"LOCK TABLE {batches.name} IN EXCLUSIVE MODE")
     else:  # Its transaction took the lock as it began. The indexes of a million bonds fit in this cache.
         connection.exec_driver_sql("PRAGMA cache_size = -131072")
@@ -29,7 +31,7 @@ def take_turn(connection: sa.Connection) -> None:
 
 class BatchWriter:
     def __init__(self, connection: sa.Connection) -> None:
-        take_turn(connection)
+        _take_turn(connection)
         self._connection, self._bulk = connection, Bulk(connection)
         self._before = connection.execute(sa.select(batches).order_by(batches.c.number.desc()).limit(1)).first()
         self._rows: Counter[str] = Counter()

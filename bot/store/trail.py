@@ -1,21 +1,25 @@
 """The trail: append-only, hash-chained, and written only by the holder of the lock."""
 
 import hashlib
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import sqlalchemy as sa
 
 from bot.model.entry import Entry
 from bot.model.errors import Failure
-from bot.store.database import connect, is_current, migrate, writing
+from bot.store import formats, postgres
+from bot.store.database import POLL_SECONDS, connect, explained, hang_up, is_postgres, writing
 from bot.store.rows import FIRST_LINK, Row, digest, to_row
 
 PAGE = 5000
+LOCK_SECONDS = 1.0
+"""The server takes a moment to free the lock of a process that has just ended."""
 
 _trail = sa.table("trail", *map(sa.column, Row._fields))
 _snapshots = sa.table("snapshots", *map(sa.column, ("number", "release", "seal", "state")))
@@ -26,7 +30,7 @@ class TrailStore:
         self.engine = connect("trail", data_dir, url)
         self._writer: sa.Connection | None = None
         self._head: tuple[int, str] | None = None
-        """The last row that we know we wrote."""
+        """The last row that our caller's state takes in."""
         marker = "?" if self.engine.dialect.paramstyle == "qmark" else "%s"
         self._insert = f"INSERT INTO trail ({', '.join(Row._fields)}) VALUES ({', '.join([marker] * len(Row._fields))})"
 
@@ -40,55 +44,57 @@ class TrailStore:
         self._drop_writer()
         self.engine.dispose()
 
-    def is_current(self) -> bool:
-        with _explained():
-            return is_current(self.engine, "trail")
+    def migrate(self, environment: str | None = None) -> None:
+        """Makes the tables of a new trail."""
+        formats.prepare(self.engine, "trail", environment)
 
-    def migrate(self) -> None:
-        with _explained():
-            migrate(self.engine, "trail")
+    def lock(self) -> None:
+        """Keeps out the writers of other hosts, which the lock in `data_dir` cannot reach."""
+        with self._writing(LOCK_SECONDS):
+            pass
+
+    def note_head(self) -> None:
+        """Call it before restoring the state. Rows from anybody else after this one make `append` fail."""
+        self._head = self.head()
 
     def append(self, entries: Sequence[Entry]) -> None:
+        new_connection = self._writer is None
+        with self._writing() as writer:
+            stored = self._head
+            if new_connection or stored is None:
+                self.migrate()  # It refuses the format of a newer release, which may have had the lock meanwhile.
+                stored = self.head()  # A commit that seemed to fail may have landed.
+            self._head = self._head or stored
+            rows = _chained(entries, *self._head)
+            landed = stored[0] - self._head[0]
+            if stored != self._head and not (0 < landed <= len(rows) and rows[landed - 1].hash == stored[1]):
+                raise Failure("The trail has gained or lost rows behind this bot's back. Restart the bot.")
+            if rows[landed:]:
+                with writer.begin():
+                    writer.exec_driver_sql(self._insert, rows[landed:])
+            if rows:
+                self._head = rows[-1].number, rows[-1].hash
+
+    @contextmanager
+    def _writing(self, patience: float = 0.0) -> Iterator[sa.Connection]:
+        """The lock lives and dies with this connection, so nothing is ever written without it."""
         try:
-            with _explained():
-                self._append(entries)
+            with explained(self.engine, "trail"):
+                if self._writer is None:
+                    self._writer = writing(self.engine).connect()
+                    _lock(self._writer, patience)
+                yield self._writer
         except Failure:
             self._drop_writer()
             raise
 
-    def _append(self, entries: Sequence[Entry]) -> None:
-        stored = self._head
-        if self._writer is None or stored is None:
-            stored = self.head()  # A commit that seemed to fail may have landed.
-            self._head = self._head or stored
-            self._writer = writing(self.engine).connect()
-        assert self._head is not None
-        number, link = self._head
-        rows = []
-        for entry in entries:
-            number += 1
-            rows.append(row := to_row(entry, number, link))
-            link = row.hash
-        if stored != self._head:
-            landed = stored[0] - self._head[0]
-            if not 0 < landed <= len(rows) or rows[landed - 1].hash != stored[1]:
-                raise Failure("something else has written to it, so restart the bot")
-            rows = rows[landed:]
-        if rows:
-            with self._writer.begin():
-                self._writer.exec_driver_sql(self._insert, rows)
-        self._head = number, link
-
     def _drop_writer(self) -> None:
-        if self._writer is not None:
-            with suppress(sa.exc.SQLAlchemyError):
-                self._writer.invalidate()
-                self._writer.close()
-            self._writer = None
+        hang_up(self._writer)
+        self._writer = None
 
     def head(self) -> tuple[int, str]:
         """The last row's number and hash."""
-        last = self._fetch(sa.select(_trail.c.number, _trail.c.hash).order_by(_trail.c.number.desc()).limit(1))
+        last = self.fetch(sa.select(_trail.c.number, _trail.c.hash).order_by(_trail.c.number.desc()).limit(1))
         return (last[0].number, last[0].hash) if last else (0, FIRST_LINK)
 
     def rows(
@@ -107,7 +113,7 @@ class TrailStore:
             query = query.where(_trail.c.time >= since.astimezone(UTC).isoformat(timespec="microseconds"))
         if until:
             query = query.where(_trail.c.time < until.astimezone(UTC).isoformat(timespec="microseconds"))
-        while page := self._fetch(query.where(_trail.c.number > after)):
+        while page := self.fetch(query.where(_trail.c.number > after)):
             yield from map(Row._make, page)
             after = page[-1].number
 
@@ -117,10 +123,10 @@ class TrailStore:
     def about(self, identifier: str) -> list[Row]:
         """The rows of an RFO, found by its own ID, a QuoteID or an ExecID. A fill that has no RFO gives its own."""
         column, identifier = _trail.c, identifier.encode(errors="backslashreplace").decode()
-        if rows := self._fetch(sa.select(_trail).where(column.rfo == identifier).order_by(column.number)):
+        if rows := self.fetch(sa.select(_trail).where(column.rfo == identifier).order_by(column.number)):
             return list(map(Row._make, rows))
         refs = identifier, identifier.removesuffix("-CANCEL")
-        found = self._fetch(sa.select(_trail).where(column.ref.in_(refs)).order_by(column.number))
+        found = self.fetch(sa.select(_trail).where(column.ref.in_(refs)).order_by(column.number))
         if not found:
             raise Failure(f"The trail has no RFO, QuoteID or ExecID {identifier!r}. See `rfobot audit export`.")
         rfo = next((row.rfo for row in found if row.rfo), None)
@@ -128,7 +134,7 @@ class TrailStore:
 
     def last(self, kind: str, before: int) -> Row | None:
         query = sa.select(_trail).where(_trail.c.kind == kind, _trail.c.number < before)
-        return next(map(Row._make, self._fetch(query.order_by(_trail.c.number.desc()).limit(1))), None)
+        return next(map(Row._make, self.fetch(query.order_by(_trail.c.number.desc()).limit(1))), None)
 
     def verify(self, known_hash: str | None = None) -> tuple[int, str]:
         """Checks the chain, and that it holds a hash noted earlier. Gives its head, or fails at the first fault."""
@@ -147,33 +153,44 @@ class TrailStore:
 
     def snapshot(self) -> tuple[int, bytes] | None:
         query = sa.select(_snapshots, _trail.c.hash).join(_trail, _trail.c.number == _snapshots.c.number)
-        for found in self._fetch(query.where(_snapshots.c.release == version("rfobot"))):
+        for found in self.fetch(query.where(_snapshots.c.release == version("rfobot"))):
             if found.seal == _seal(found.hash, state := bytes(found.state)):
                 return found.number, state
         return None
 
     def save_snapshot(self, state: bytes) -> None:
-        """Of the state as it is after the last row."""
-        number, link = self.head()
-        with _explained(), writing(self.engine).begin() as connection:
-            connection.execute(sa.delete(_snapshots))
+        """Of the state as it is after the last row that we wrote."""
+        self.append([])
+        assert self._head is not None
+        number, link = self._head
+        with self._writing() as writer, writer.begin():
+            writer.execute(sa.delete(_snapshots))
             values = {"number": number, "release": version("rfobot"), "seal": _seal(link, state), "state": state}
-            connection.execute(sa.insert(_snapshots), values)
+            writer.execute(sa.insert(_snapshots), values)
 
-    def _fetch(self, query: sa.Select[*tuple[object, ...]]) -> Sequence[sa.Row[*tuple[object, ...]]]:
-        with _explained(), self.engine.connect() as connection:
+    def fetch(self, query: sa.Select[*tuple[Any, ...]]) -> Sequence[sa.Row[*tuple[Any, ...]]]:
+        with explained(self.engine, "trail"), self.engine.connect() as connection:
             return connection.execute(query).all()
+
+
+def _chained(entries: Sequence[Entry], last: int, link: str) -> list[Row]:
+    rows = []
+    for number, entry in enumerate(entries, last + 1):
+        rows.append(row := to_row(entry, number, link))
+        link = row.hash
+    return rows
+
+
+def _lock(connection: sa.Connection, patience: float) -> None:
+    deadline = time.monotonic() + patience
+    while is_postgres(connection) and (holder := postgres.lock_trail(connection)):
+        if time.monotonic() >= deadline:
+            raise Failure(
+                f"Another rfobot has the lock on this database: {holder}. Give commands there, or stop it first."
+            )
+        time.sleep(POLL_SECONDS)
 
 
 def _seal(link: str, state: bytes) -> str:
     """Ties a snapshot to its row, so that a damaged one, or one of another trail, is ignored."""
     return hashlib.sha256(link.encode() + state).hexdigest()
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except (sa.exc.SQLAlchemyError, OSError) as error:
-        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
-        raise Failure(f"The trail's database failed: {cause}") from None

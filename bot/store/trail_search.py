@@ -17,7 +17,7 @@ def first_row_from(trail: TrailStore, moment: datetime, head: int) -> int:
 
     def time_of(number: int) -> datetime:
         query = sa.select(_trail.c.time).where(_trail.c.number >= number).order_by(_trail.c.number).limit(1)
-        return datetime.fromisoformat(trail._fetch(query)[0].time)
+        return datetime.fromisoformat(trail.fetch(query)[0].time)
 
     return 1 + bisect_left(range(1, head + 1), moment, key=time_of)
 
@@ -27,17 +27,17 @@ def scan(trail: TrailStore, numbers: range, kinds: Collection[str]) -> Iterator[
     query = sa.select(_trail).where(_trail.c.kind.concat("").in_(kinds)).order_by(_trail.c.number)
     for start in numbers[::PAGE]:
         page = _trail.c.number.between(start, min(start + PAGE, numbers.stop) - 1)
-        yield from map(Row._make, trail._fetch(query.where(page)))
+        yield from map(Row._make, trail.fetch(query.where(page)))
 
 
 def count_requests(trail: TrailStore, numbers: range) -> int:
     among = _trail.c.number.between(numbers.start, numbers.stop - 1)
     return int(
-        trail._fetch(
+        trail.fetch(
             sa.select(sa.func.count().label("rows")).where(_trail.c.kind.in_(("request", "bad_request")), among)
         )[0].rows
     )
 
 
 def known_rfos(trail: TrailStore, rfos: Collection[str]) -> set[str]:
-    return {row.rfo for row in trail._fetch(sa.select(_trail.c.rfo).distinct().where(_trail.c.rfo.in_(rfos)))}
+    return {row.rfo for row in trail.fetch(sa.select(_trail.c.rfo).distinct().where(_trail.c.rfo.in_(rfos)))}

@@ -7,14 +7,11 @@ revision = "0001"
 down_revision = None
 
 ROW_NUMBER = sa.BigInteger().with_variant(sa.Integer, "sqlite")
+KEY = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+"""In the order of its bytes, as in SQLite, whatever the server's locale."""
 
 
 def upgrade() -> None:
-    op.create_table(
-        "reference_facts",
-        sa.Column("name", sa.Text, primary_key=True),
-        sa.Column("value", sa.Text, nullable=False),
-    )
     op.create_table(
         "reference_batches",
         sa.Column("number", sa.Integer, primary_key=True, autoincrement=False),
@@ -29,16 +26,16 @@ def upgrade() -> None:
     op.create_table(
         "bonds",
         sa.Column("number", ROW_NUMBER, primary_key=True),
-        sa.Column("id", sa.Text, nullable=False),
+        sa.Column("id", KEY, nullable=False),
         sa.Column("batch", sa.Integer, nullable=False),
         sa.Column("terms", sa.Text, nullable=False),
     )
     op.create_index("bonds_by_id", "bonds", ["id", "batch"])
     op.create_table(
         "aliases",
-        sa.Column("alias", sa.Text, primary_key=True),
+        sa.Column("alias", KEY, primary_key=True),
         sa.Column("batch", sa.Integer, primary_key=True),
-        sa.Column("id", sa.Text, nullable=False),
+        sa.Column("id", KEY, nullable=False),
         sqlite_with_rowid=False,
     )
     op.create_table(
@@ -58,8 +55,8 @@ def upgrade() -> None:
     )
     op.create_table(
         "mark_chains",
-        sa.Column("id", sa.Text, primary_key=True),
-        sa.Column("source", sa.Text, primary_key=True),
+        sa.Column("id", KEY, primary_key=True),
+        sa.Column("source", KEY, primary_key=True),
         sa.Column("last", sa.BigInteger, nullable=False),
         sqlite_with_rowid=False,
     )

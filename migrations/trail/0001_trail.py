@@ -13,7 +13,7 @@ def upgrade() -> None:
     op.create_table(
         "trail",
         sa.Column("number", number, autoincrement=False),
-        sa.Column("time", sa.Text, nullable=False),
+        sa.Column("time", sa.Text(collation="C" if postgres else None), nullable=False),
         sa.Column("steady", sa.Double, nullable=False),
         sa.Column("kind", sa.Text, nullable=False),
         sa.Column("version", sa.Integer, nullable=False),
@@ -25,7 +25,8 @@ def upgrade() -> None:
     )
     for column in ("rfo", "ref"):
         present = sa.text(f"{column} IS NOT NULL")
-        op.create_index(f"trail_by_{column}", "trail", [column], sqlite_where=present, postgresql_where=present)
+        # PostgreSQL's B-tree refuses a long value, and the venue chooses these.
+        op.create_index(f"trail_by_{column}", "trail", [column], sqlite_where=present, postgresql_using="hash")
     op.create_index("trail_by_kind", "trail", ["kind"])
     op.create_table(
         "snapshots",
@@ -62,8 +63,8 @@ def _refuse_changes(postgres: bool) -> None:
 
 def _create_views(postgres: bool) -> None:
     def field(path: str, row: str = "t") -> str:
-        if postgres:
-            return f"CAST({row}.payload AS json) #>> '{{{path.replace('.', ',')}}}'"
+        if postgres:  # Its JSON operators refuse a document with a NUL anywhere.
+            return rf"CAST(replace({row}.payload, '\u0000', '\u0020') AS json) #>> '{{{path.replace('.', ',')}}}'"
         return f"json_extract({row}.payload, '$.{path}')"
 
     def whole(path: str) -> str:

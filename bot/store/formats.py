@@ -1,0 +1,145 @@
+"""A store's format and environment: checking them, making its tables, and upgrading them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+from typing import get_args
+
+import sqlalchemy as sa
+
+from bot.model.errors import Failure, UsageError
+from bot.store import postgres
+from bot.store.database import TITLES, Branch, connect, explained, file_of, is_postgres, writing
+
+MIGRATIONS = Path(str(files("bot.migrations")))
+BACKUPS = "before-upgrade"
+PATIENCE_SECONDS = 30
+
+# Like the version tables it belongs to no revision, since it is read before we know the format.
+_environment = sa.Table("environment", sa.MetaData(), sa.Column("name", sa.Text, primary_key=True))
+
+
+def outdated(data_dir: Path, url: str | None, environment: str) -> dict[Branch, str]:
+    """The branches with an older format. Nothing is changed, and a store that is not ours to use is refused."""
+    found: dict[Branch, str] = {}
+    for branch in get_args(Branch):
+        if url or not _is_absent(file_of(branch, data_dir)):
+            with _opened(branch, data_dir, url) as engine, engine.connect() as connection:
+                if (format_ := _format(connection, branch)) not in (None, _known(branch)[-1]):
+                    found[branch] = str(format_)
+                _is_labelled(connection, environment)
+    return found
+
+
+def upgrade(data_dir: Path, url: str | None, environment: str) -> None:
+    """Only for the holder of the lock."""
+    formats = outdated(data_dir, url, environment)
+    for branch, format_ in formats.items() if url is None else ():
+        with _opened(branch, data_dir, url) as engine:
+            _back_up(engine, data_dir / BACKUPS / f"{branch}-{format_}.db")
+    for branch in formats:
+        with _opened(branch, data_dir, url) as engine, _changing(engine) as connection:
+            _migrate(connection, branch)
+
+
+def prepare(engine: sa.Engine, branch: Branch, environment: str | None = None) -> None:
+    """Makes the tables if there are none, which anybody may do. The first environment to be named stays."""
+    with explained(engine, branch):
+        with engine.connect() as connection:
+            if _is_made(connection, branch) and (environment is None or _is_labelled(connection, environment)):
+                return
+        with _changing(engine) as connection:
+            if not _is_made(connection, branch):
+                _migrate(connection, branch)
+            if environment is not None and not _is_labelled(connection, environment):
+                _environment.create(connection, checkfirst=True)
+                connection.execute(_environment.insert().values(name=environment))
+
+
+def _known(branch: Branch) -> list[str]:
+    return sorted(path.name.partition("_")[0] for path in (MIGRATIONS / branch).glob("[0-9]*.py"))
+
+
+def _format(connection: sa.Connection, branch: Branch) -> str | None:
+    found = _sole_value(connection, f"{branch}_version", "version_num")
+    if found is not None and found not in _known(branch):
+        raise Failure(f"The {TITLES[branch]} has format {found}, from a newer rfobot. Upgrade rfobot to open it.")
+    return found
+
+
+def _is_made(connection: sa.Connection, branch: Branch) -> bool:
+    if (found := _format(connection, branch)) not in (None, _known(branch)[-1]):
+        raise Failure(f"The {TITLES[branch]} has the older format {found}. Run `rfobot check` to upgrade it.")
+    return found is not None
+
+
+def _is_labelled(connection: sa.Connection, environment: str) -> bool:
+    if (owner := _sole_value(connection, _environment.name, "name")) not in (None, environment):
+        raise UsageError(
+            f'This store belongs to the "{owner}" environment, not to "{environment}". '
+            "Give each environment a data_dir (and a database) of its own."
+        )
+    return owner is not None
+
+
+def _sole_value(connection: sa.Connection, table: str, column: str) -> str | None:
+    if not sa.inspect(connection).has_table(table):
+        return None
+    value: str | None = connection.scalar(sa.text(f"SELECT {column} FROM {table}"))
+    return value
+
+
+def _is_absent(path: Path) -> bool:
+    try:
+        return not path.exists()
+    except OSError:  # Opening it will say why.
+        return False
+
+
+@contextmanager
+def _opened(branch: Branch, data_dir: Path, url: str | None) -> Iterator[sa.Engine]:
+    engine = connect(branch, data_dir, url)
+    try:
+        with explained(engine, branch):
+            yield engine
+    finally:
+        engine.dispose()
+
+
+@contextmanager
+def _changing(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """One transaction, and one process at a time."""
+    with writing(engine).begin() as connection:
+        if is_postgres(connection):
+            postgres.wait_longer(connection, PATIENCE_SECONDS)
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(postgres.TABLES_LOCK)))
+        yield connection
+
+
+def _migrate(connection: sa.Connection, branch: Branch) -> None:
+    from alembic import command, config  # Slow to import, and seldom needed.
+
+    settings = config.Config()
+    settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    settings.set_main_option("path_separator", "newline")
+    settings.set_main_option("version_locations", str(MIGRATIONS / branch).replace("%", "%%"))
+    settings.attributes.update(connection=connection, version_table=f"{branch}_version")
+    command.upgrade(settings, "head")
+
+
+def _back_up(engine: sa.Engine, copy: Path) -> None:
+    unfinished = copy.with_suffix(".unfinished")
+    try:
+        copy.parent.mkdir(mode=0o700, exist_ok=True)
+        unfinished.unlink(missing_ok=True)
+        unfinished.touch(mode=0o600)
+        try:
+            with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+                connection.exec_driver_sql("VACUUM INTO ?", (str(unfinished),))
+            unfinished.replace(copy)
+        finally:
+            unfinished.unlink(missing_ok=True)
+    except (OSError, sa.exc.DBAPIError) as error:
+        cause = getattr(error, "orig", error)
+        raise Failure(f"The store is not upgraded, since {copy} cannot be written: {cause}. Check the disk.") from None

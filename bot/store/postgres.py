@@ -1,0 +1,120 @@
+"""What PostgreSQL needs that SQLite does not: short time-outs, a lock that reaches across hosts, and COPY."""
+
+import os
+import socket
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from bot.model.errors import UsageError
+
+TRAIL_LOCK, TABLES_LOCK = 0x52464F01, 0x52464F02
+"""Keys of advisory locks. Every release must use the same."""
+REST = 4
+"""After a failed dial we fail at once for this many times as long, or a silent server would hold up the engine."""
+
+_CLIENT = {
+    "connect_timeout": 2,
+    "tcp_user_timeout": 3000,
+    "keepalives_idle": 1,
+    "keepalives_interval": 1,
+    "keepalives_count": 2,
+}
+# The server gives up on us later than we do on it, so a bot that is cut off has halted before its lock is free.
+# Every query of ours has an index, which the planner would pass over on statistics from before an import.
+_SESSION = """
+    SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 5;
+    SET tcp_user_timeout = 20000; SET lock_timeout = '2s';
+    SET enable_seqscan = off; SET jit = off; SET extra_float_digits = 1;
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'
+"""
+_HOLDER = f"""
+    SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
+    WHERE locktype = 'advisory' AND objid = {TRAIL_LOCK} AND granted AND datname = current_database()
+"""
+
+
+def connect(text: str) -> sa.Engine:
+    url = _parse(text)
+    arguments = {name: value for name, value in _CLIENT.items() if name not in url.query}
+    ours = {"client_encoding": "utf8", "application_name": f"process {os.getpid()} on {socket.gethostname()}"}
+    try:
+        engine = sa.create_engine(url, connect_args=arguments | ours, pool_pre_ping=True, hide_parameters=True)
+    except ImportError:
+        raise UsageError("The driver for PostgreSQL is missing. Run `pip install 'rfobot[postgres]'`.") from None
+    except sa.exc.ArgumentError:
+        raise _bad_url() from None
+    sa.event.listen(engine, "do_connect", _Dialler().dial)
+    return engine
+
+
+def _parse(text: str) -> sa.URL:
+    """No message may quote it: in a malformed URL, any part may be the password."""
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        raise _bad_url() from None
+    if url.drivername not in ("postgresql+psycopg", "postgresql", "postgres") or text.count("@") > 1:
+        raise _bad_url()
+    return url.set(drivername="postgresql+psycopg")
+
+
+def _bad_url() -> UsageError:
+    return UsageError(
+        "The database URL cannot be used. Write it as postgresql+psycopg://USER:PASSWORD@HOST:PORT/NAME, "
+        "with %40 for an @ in the password. For SQLite, leave it out."
+    )
+
+
+class _Dialler:
+    def __init__(self) -> None:
+        self._failure: Exception | None = None
+        self._rest_until = 0.0
+
+    def dial(self, dialect: Any, _record: object, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+        began = time.monotonic()
+        if self._failure and began < self._rest_until:
+            raise self._failure.with_traceback(None)
+        try:
+            return _configured(dialect.connect(*arguments, **keywords))
+        except dialect.loaded_dbapi.Error as error:
+            self._failure, self._rest_until = error, began + (1 + REST) * (time.monotonic() - began)
+            raise
+
+
+def _configured(driver: Any) -> Any:
+    if (encoding := driver.info.parameter_status("server_encoding")) != "UTF8":
+        driver.close()
+        raise UsageError(f"The database's encoding is {encoding}. Make one with `createdb -E UTF8 -T template0`.")
+    driver.execute(_SESSION)
+    driver.commit()
+    return driver
+
+
+def lock_trail(connection: sa.Connection) -> str | None:
+    """For as long as the connection lasts. Gives None, or else who has the lock."""
+    with connection.begin():
+        if connection.scalar(sa.select(sa.func.pg_try_advisory_lock(TRAIL_LOCK))):
+            return None
+        return connection.scalar(sa.text(_HOLDER)) or "another process"
+
+
+def wait_longer(connection: sa.Connection, seconds: int) -> None:
+    """For other writers, until the transaction ends."""
+    connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{seconds}s'")
+
+
+def copy(connection: sa.Connection, table: str, columns: str, rows: Sequence[Any], then: str) -> None:
+    """COPY knows nothing of conflicts, so rows with such a clause go by way of a temporary table."""
+    target = f"staged_{table}" if then else table
+    if then:
+        connection.exec_driver_sql(f"CREATE TEMPORARY TABLE IF NOT EXISTS {target} (LIKE {table}) ON COMMIT DROP")
+    driver: Any = connection.connection.driver_connection
+    with driver.cursor() as cursor, cursor.copy(f"COPY {target} ({columns}) FROM STDIN") as stream:
+        for row in rows:
+            stream.write_row(row)
+    if then:
+        connection.exec_driver_sql(f"INSERT INTO {table} ({columns}) SELECT {columns} FROM {target} {then}")
+        connection.exec_driver_sql(f"TRUNCATE {target}")
