@@ -60,7 +60,7 @@ def _resume(context: Context, command: Resume, user: str) -> Outcome:
     state = context.state
     if not (state.halt or state.switched_off):
         return Receipt(notes=("It was not halted.",))
-    for key in [key for key in state.doubts if key not in state.run.doubts_due]:
+    for key in [key for key, doubt in state.doubts.items() if doubt.overdue]:
         yield Reconciled(key, state.doubts[key].rfo)  # It was the cause of a halt, so the operator has seen it.
     yield Resumed(command.reason, user)
     return Receipt(applied=1)

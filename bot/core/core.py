@@ -102,7 +102,7 @@ def _on_woke(context: Context, _: inputs.Woke) -> Facts:
         if rfo := _alarmed(state, due, rfo_id):
             yield from quotes.on_alarm(context, rfo, due)
     for key in [key for key, due in run.doubts_due.items() if due <= now]:
-        del run.doubts_due[key]
+        yield replace(state.doubts[key], overdue=True)
         yield from halts.halt(context, state.doubts[key].problem)
     if run.valuation_due is not None and run.valuation_due <= now:
         run.valuation_due = None

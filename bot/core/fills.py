@@ -1,8 +1,8 @@
 """From execution reports to trades, each exactly once (promise 6)."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Container, Iterator
 from datetime import datetime
+from operator import attrgetter
 
 from bot.bonds.identifiers import isin_of, source_of
 from bot.core import quotes
@@ -21,19 +21,20 @@ def on_execution(context: Context, execution: Execution) -> Facts:
     if state.ledger.forgets(report):
         yield from halt(context, f"the report {report.exec_id} is too old to tell whether it is booked already")
         return
+    report = state.ledger.seen[report.exec_id]
+    if not _is_copy(execution.report, report, state.quotes):
+        yield from halt(context, f"the ExecID {report.exec_id} is on two different reports, so a fill may be missing")
+        return
     if report.odd:
-        yield Alerted(
-            "odd report",
-            f"The report {report.exec_id} has an undocumented form, and is not booked as a fill.",
-        )
-    origin = state.ledger.origin(report)
-    if origin is None:
+        text = f"The report {report.exec_id} has an undocumented form, and is not booked as a fill."
+        yield Alerted("odd report", text)
+    for key in [key for key in state.doubts if key in state.ledger.seen and state.ledger.lands(state.ledger.seen[key])]:
+        yield Reconciled(key)
+    if report.refers_to is not None and not state.ledger.lands(report) and report.exec_id not in state.doubts:
         problem = f"the {report.form} {report.exec_id} refers to {report.refers_to}, a fill that we have not seen"
         yield Doubted(report.exec_id, problem, _bond(context, report), report.side, 0)
+    if (origin := state.ledger.origin(report)) is None:
         return
-    for key in [key for key in state.doubts if key in state.ledger.seen]:
-        if state.ledger.origin(state.ledger.seen[key]):
-            yield Reconciled(key)
 
     # What happened while we were away may be in a positions file that was loaded meanwhile.
     effective = report.sent if execution.fix.resent else context.now.wall
@@ -50,6 +51,14 @@ def on_execution(context: Context, execution: Execution) -> Facts:
             yield Withdrawn(rfo.id, "it traded after a change, so its open size is unknown")
     if bookings:
         yield from _consequences(context, origin, past, bookings, expected)
+
+
+def _is_copy(report: Report, first: Report, ours: Container[str]) -> bool:
+    """A copy on another session may name the order in another way, or not at all."""
+    same_trade = attrgetter("side", "face", "price", "refers_to")
+    return same_trade(report) == same_trade(first) and (
+        report.quote_id == first.quote_id or report.quote_id not in ours
+    )
 
 
 def _bookings(context: Context, origin: Report, cause: str, effective: datetime) -> Iterator[Booked]:
@@ -73,7 +82,7 @@ def _reconcile(context: Context, origin: Report) -> Facts:
         problem = f"the ticket of {origin.quote_id} gives {totals[0]:,} face, and its fills {totals[1]:,}"
         unbooked = max(totals[0] - totals[1], 0)
         doubt = Doubted(key, problem, _bond(context, origin), origin.side, unbooked, rfo_of(context, origin))
-        if doubt != state.doubts.get(key):
+        if key not in state.doubts or state.doubts[key].problem != problem:
             yield doubt
     elif key in state.doubts:
         yield Reconciled(key, rfo_of(context, origin))
@@ -106,9 +115,12 @@ def rfo_of(context: Context, report: Report) -> str | None:
 
 def _bond(context: Context, report: Report) -> str:
     identifier = report.security.id
-    with suppress(Refusal):
+    try:
         if listing := context.appraiser.find(identifier):
             return listing.bond.id
+    except Refusal:  # The store is out of reach.
+        if past := context.state.quotes.get(report.quote_id):
+            return past.bond
     return isin_of(identifier) if source_of(identifier) == "cusip" else identifier
 
 

@@ -53,6 +53,11 @@ class Ledger(Struct):
             report = self.seen[report.refers_to]
         return None
 
+    def lands(self, amendment: Report) -> bool:
+        """Whether a correction or a bust has found a fill to amend."""
+        origin = self.origin(amendment)
+        return origin is not None and any(fill.exec_id == origin.exec_id for fill in self.fills(order_key(origin)))
+
     def fills(self, key: str) -> list[Report]:
         """The order's fills as first reported."""
         reports = [report for report in self.orders[key].reports.values() if report.form == "fill"]
@@ -60,7 +65,7 @@ class Ledger(Struct):
         wholes = [report for report in reports if report.done and report.face == report.total]
         fills = [report for report in reports if report not in wholes]
         if wholes and not any(fill.done for fill in fills):
-            last = min(wholes, key=lambda whole: whole.contra is None)
+            last = min(wholes, key=lambda whole: (whole.exec_id not in self.amendments, whole.contra is None))
             earlier = [kept for fill in fills if (kept := self.amended(fill, until=last.sent))]
             if last.total > sum(fill.face for fill in earlier):
                 fills.append(_less(last, earlier))

@@ -57,7 +57,7 @@ def on_quote_report(context: Context, report: QuoteReport) -> Facts:
     if rfo is None:  # It has ended, so this is the loser of a race with its fill or its removal.
         return
     to_withdrawal = rfo.phase not in STANDING and not (rfo.unanswered and report.price != 0)
-    if report.status == "cancelled" or (report.status == "accepted" and to_withdrawal and report.price == 0):
+    if report.status == "cancelled" or (report.status == "accepted" and to_withdrawal and not report.price):
         yield from end(rfo, Event.CANCELLED, report.note)
     elif to_withdrawal:
         if report.status == "rejected" and rfo.phase is Phase.WITHDRAWING:
@@ -70,7 +70,8 @@ def on_quote_report(context: Context, report: QuoteReport) -> Facts:
             yield Moved(rfo.id, Event.ACCEPTED)
         else:
             yield Moved(rfo.id, Event.CHANGE_FAILED if rfo.change else Event.REJECTED, report.note)
-            yield RejectCounted(report.note, rfo.id)
+            if not rfo.maybe_gone:  # A list that is in flight at the close is rejected whole.
+                yield RejectCounted(report.note, rfo.id)
         if rfo.changes or _reprices(context, rfo):
             yield from reconsider(context, rfo)
 

@@ -168,7 +168,7 @@ def _(record: facts.Entered, at: Moment) -> str:
 
 @narrate.register
 def _(record: facts.Doubted, at: Moment) -> str:
-    return f"Waiting for more reports, as {record.problem}."
+    return f"{'No more reports came, and' if record.overdue else 'Waiting for more reports, as'} {record.problem}."
 
 
 @narrate.register

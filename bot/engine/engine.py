@@ -11,7 +11,19 @@ from bot.engine.ports import Clock, Feed, Pricer, Trail, Wire
 from bot.model import facts
 from bot.model.entry import Entry
 from bot.model.errors import Failure
-from bot.model.inputs import Action, Input, Record, Request, Sent, TrailFailed, TrailMended, Unsent, Woke
+from bot.model.inputs import (
+    Action,
+    Input,
+    Record,
+    Request,
+    Sent,
+    Started,
+    TrailFailed,
+    TrailMended,
+    Trouble,
+    Unsent,
+    Woke,
+)
 from bot.model.reasons import Reason, Refusal
 
 COMMIT_SECONDS = 0.1
@@ -33,7 +45,8 @@ class Engine:
         on_alert: Callable[[facts.Alerted], None] = lambda alert: None,
     ) -> None:
         self.core = core
-        self.trail_failed = False
+        self._failures: set[str] = set()
+        """What the trail has said since it last worked."""
         self._clock = clock
         self._trail = trail
         self.pricer = pricer
@@ -53,9 +66,14 @@ class Engine:
             **dict.fromkeys((facts.Booked, facts.Halted, facts.Done), self._commit_soon),
         }
 
+    @property
+    def trail_failed(self) -> bool:
+        return bool(self._failures)
+
     def turn(self, events: Iterable[Input] = ()) -> None:
         for event in events:
-            self._wake()
+            if not isinstance(event, Started):  # Until then the alarms are those of a run that has ended.
+                self._wake()
             self._step(self._with_book(event) if isinstance(event, Request) else event)
         for answer in self.pricer.collect(self.core.awaits):
             self._wake()
@@ -78,15 +96,16 @@ class Engine:
             if entries:
                 self._trail.append(entries)
         except Failure as failure:
-            if not self.trail_failed:
-                self.trail_failed = True
-                self._step(TrailFailed(str(failure)))
+            if (text := str(failure)) not in self._failures:
+                event = Trouble("trail", text) if self._failures else TrailFailed(text)
+                self._failures.add(text)
+                self._step(event)
             self._commit_by = self._clock().steady + RETRY_SECONDS
             return False
         self._uncommitted, self._commit_by = [], None
         self._on_commit(entries)
         if self.trail_failed:
-            self.trail_failed = False
+            self._failures.clear()
             self._step(TrailMended())
             self._wire.log_on()
             return self.commit()

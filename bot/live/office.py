@@ -11,9 +11,9 @@ from bot.desk import status
 from bot.desk.mailbox import Mailbox
 from bot.engine.clock import system_clock
 from bot.live.reload import Edition
-from bot.model.commands import Halt
+from bot.model.commands import CancelAll, Halt
 from bot.model.errors import Failure
-from bot.model.facts import Done
+from bot.model.facts import Done, Halted
 from bot.model.inputs import Commanded
 
 STATUS_SECONDS = 1.0
@@ -25,14 +25,19 @@ class Office:
         self.refused_edit: str | None = None
         self._state = state
         self._mailbox = Mailbox(edition.settings.data_dir)
+        self._kept_halt: Halted | None = None
         self._taken: set[str] = set()
         self._clerk = ThreadPoolExecutor(1, "office")
         """Writes our files in order, off the engine's thread. If it cannot, those who wait for them say so."""
         self._published: tuple[status.Status | None, float] = None, 0.0
 
-    def commands(self) -> Iterator[Commanded]:
-        """Those that are new."""
-        pending = list(self._mailbox.pending())
+    def commands(self, only_halts: bool) -> Iterator[Commanded]:
+        """Those that are new. While nothing can be recorded, all but a halt must wait."""
+        pending = [
+            commanded
+            for commanded in self._mailbox.pending()
+            if not only_halts or commanded.id in self._taken or isinstance(commanded.command, Halt | CancelAll)
+        ]
         taken, self._taken = self._taken, {commanded.id for commanded in pending}
         for commanded in pending:
             if commanded.id not in taken:
@@ -47,9 +52,10 @@ class Office:
 
     def keep_halt(self) -> None:
         """For a halt that cannot be written to the trail, and must outlast a restart even so."""
-        if self._state.halt:
+        if (halt := self._state.halt) and halt is not self._kept_halt:
+            self._kept_halt = halt
             with suppress(Failure):
-                self._mailbox.post(Halt(self._state.halt.reason))
+                self._mailbox.post(Halt(halt.reason))
 
     def publish(self) -> None:
         settings, now = self.edition.settings, system_clock()

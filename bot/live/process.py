@@ -175,7 +175,7 @@ class Bot:
         self._chores_due = system_clock().steady + CHORE_SECONDS
         self._adopt()
         self._watchdog.feed()
-        for commanded in self._office.commands():
+        for commanded in self._office.commands(only_halts=self.engine.trail_failed):
             self.engine.turn([commanded])
         self._office.publish()
 
@@ -191,7 +191,7 @@ class Bot:
             if batches:
                 self.engine.turn([Adopted(tuple(batches))])
             if batches and latest < batch:
-                lost = f"The reference store has lost its batches after {latest}, so decisions made on them will not replay."
+                lost = f"The reference store has lost its batches after {latest}. Decisions on them will not replay."
                 self.engine.turn([Trouble("reference", lost)])
 
     def _look_for_edits(self) -> None:

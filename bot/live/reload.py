@@ -44,7 +44,10 @@ class Reloader:
         settings = written = load_settings(self._config)
         if old is not None:
             _refuse_vanished_limits(old.settings, written, self._config)
-            settings = written.model_copy(update={name: getattr(old.settings, name) for name in NEED_RESTART})
+            kept = {name: getattr(old.settings, name) for name in NEED_RESTART}
+            settings = written.model_copy(
+                update={name: kept[name] for name in kept if kept[name] != getattr(written, name)}
+            )
         named = (Path(route.use.rpartition(":")[0]).expanduser() for route in settings.strategy if ".py:" in route.use)
         self._files = [self._config, *(self._config.parent / path for path in named)]
         self._loaded = [config_content, *self._contents()[1:]]

@@ -160,6 +160,8 @@ class Doubted(Fact, frozen=True, tag="doubted"):
     side: Side
     face: int
     rfo: str | None = None
+    overdue: bool = False
+    """It has halted the bot, and `resume` settles it."""
 
 
 class Reconciled(Fact, frozen=True, tag="reconciled"):

@@ -49,8 +49,8 @@ class Refusal(Exception):
     def __init__(self, reason: str, detail: str = "", limit: float | None = None, value: float | None = None):
         self.reason = str(reason)
         self.detail = detail
-        self.limit = limit
-        self.value = value
+        # As floats, which is how they come back from the trail.
+        self.limit, self.value = (None if number is None else float(number) for number in (limit, value))
 
     def __str__(self) -> str:
         return f"{self.reason}: {self.detail}" if self.detail else self.reason

@@ -163,6 +163,44 @@ def test_a_ticket_for_less_than_its_fills_halts_even_across_a_restart(bench):
     assert ("gives 30,000 face" in bench.state.halt.reason, bench.positions()) == (True, {ACME: 40_000})
 
 
+def test_a_resume_settles_a_ticket_that_halted_an_earlier_run(bench):
+    bench.ticket(bench.live(), 100)
+    bench.wait(31)
+    bench.restart()
+    bench.command(Resume("asked the venue"))
+    bench.wait(60)
+    assert (bench.state.halt, bench.state.doubts, bench.state.working) == (None, {}, {})
+
+
+@pytest.mark.parametrize("change", [{37: "OTHER"}, {11: "THEIRS"}, {11: None, 37: None}])
+def test_a_copy_that_names_the_order_differently_books_nothing(bench, change):
+    quote = bench.live()
+    bench.fill(quote, 40, session="dc", tags={17: dict(bench.fill(quote, 40))[17], **change})
+    assert (bench.positions(), bench.state.halt) == ({ACME: 40_000}, None)
+
+
+def test_an_exec_id_that_is_used_again_for_another_quote_halts(bench):
+    for quote in (bench.live(), bench.live()):
+        bench.fill(quote, tags={17: "SAME"})
+    assert "on two different reports" in bench.state.halt.reason
+
+
+def test_a_bust_finds_its_fill_though_a_ticket_just_like_it_came_first(bench):
+    quote = bench.live()
+    bench.fill(quote)
+    bench.bust(bench.fill(quote))
+    bench.wait(60)
+    assert (bench.positions(), bench.state.halt) == ({}, None)
+
+
+def test_a_bust_that_names_the_ticket_halts(bench):
+    quote = bench.live()
+    bench.fill(quote)
+    bench.bust(bench.ticket(quote, 100))
+    bench.wait(31)
+    assert "a fill that we have not seen" in bench.state.halt.reason
+
+
 def test_a_bust_of_a_fill_that_never_comes_halts(bench):
     bench.bust(bench.fill(bench.live(), session=None))
     bench.wait(31)

@@ -36,7 +36,7 @@ def test_a_quote_is_withdrawn_at_expire_time_and_is_live_until_that_is_confirmed
     assert (bench.state.on_the_book, bench.state.rfos, len(bench.withdrawals())) == (0, {}, 1)
 
 
-@pytest.mark.parametrize("form", ["suffix", "request id", "zero accepted", "execution report"])
+@pytest.mark.parametrize("form", ["suffix", "request id", "zero accepted", "bare acceptance", "execution report"])
 def test_the_venue_can_confirm_an_end_in_any_of_its_forms(bench, form):
     quote = bench.live()
     bench.wait(29)
@@ -46,6 +46,8 @@ def test_the_venue_can_confirm_an_end_in_any_of_its_forms(bench, form):
         bench.answer(quote, 1, {117: "THEIRS", 131: quote[131]})
     elif form == "zero accepted":
         bench.accept(*bench.withdrawals())
+    elif form == "bare acceptance":
+        bench.answer(quote, 0, {132: None, 134: None})
     else:
         bench.report(quote, {150: 4, 39: 4, 14: 0, 32: 0})
     assert bench.state.rfos == {}
@@ -57,6 +59,24 @@ def test_a_late_acceptance_of_the_quote_is_not_taken_for_its_end(bench):
     bench.accept(quote)
     bench.accept(quote)
     assert bench.state.on_the_book == 1
+
+
+@pytest.mark.parametrize("answer", ["accept", "reject"])
+def test_an_answer_to_the_quote_that_comes_after_its_withdrawal_was_rejected_changes_nothing(bench, answer):
+    quote = bench.quote()
+    bench.market("closed")
+    bench.reject(*bench.withdrawals())
+    getattr(bench, answer)(quote)
+    bench.wait(3)
+    assert bench.state.rfos == {}
+
+
+def test_a_list_that_is_rejected_because_the_market_has_just_closed_does_not_halt(bench):
+    quotes = [bench.quote(size=1) for _ in range(12)]
+    bench.market("closed")
+    for quote in quotes:
+        bench.reject(quote, "Closed")
+    assert (bench.state.halt, bench.state.rfos) == (None, {})
 
 
 def test_a_rejected_quote_frees_its_room_and_is_not_withdrawn(make_bench):

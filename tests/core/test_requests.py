@@ -85,6 +85,7 @@ def test_a_bond_asked_for_by_cusip_is_quoted_by_cusip_and_held_by_isin(make_benc
         ({54: 7}, "bad side"),
         ({54: None}, "bad side"),
         *[({38: size}, "bad size") for size in (0, "lots", -5, "NaN", "1e3", "0.0001", None, "1_0", "9" * 40)],
+        ({38: "9" * 15}, "max_quote_face"),
         ({38: "0.5"}, "below denomination"),
         ({146: 2}, "bad request"),
         ({537: 3}, "bad request"),

@@ -102,6 +102,25 @@ def test_a_crash_after_the_commit_has_the_quote_withdrawn_and_its_id_never_used_
     assert bench.quote()[117] != withdrawal[117]
 
 
+@pytest.mark.parametrize("down_for", [0, 6, 60])
+def test_a_quote_whose_sending_was_not_yet_noted_is_withdrawn_however_long_the_bot_was_down(bench, down_for):
+    quote = bench.quote()
+    bench.pause(down_for)
+    bench.restart()
+    assert (len(bench.withdrawals(quote)), bench.story(quote[117]).outcome) == (1, "quoted")
+
+
+def test_a_new_cause_of_the_trails_failure_is_an_alert_and_the_same_one_is_not(bench):
+    def another_bot():
+        raise Failure("another bot has the lock")
+
+    for cause in (full_disk, another_bot):
+        bench.trail.before = cause
+        bench.request()
+        bench.wait(5)
+    assert [alert.topic for alert in bench.alerts if alert.topic != "session"] == ["halt", "trail"]
+
+
 def test_a_request_that_was_with_the_strategy_at_a_crash_is_passed(bench):
     bench.use("raise KeyboardInterrupt")
     with pytest.raises(KeyboardInterrupt):

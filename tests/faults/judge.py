@@ -48,7 +48,8 @@ class Judge:
                 self.on_disk.add((record.rfo, record.price))
                 if isinstance(record, facts.Quoted):
                     self.outcomes[record.rfo] = 1
-            case facts.Passed(repeat=False) if record.reason:
+            case facts.Passed(repeat=False):
+                keep(7, record.rfo not in self.quoted.values(), f"{record.rfo} is passed, though its quote went out")
                 self.outcomes[record.rfo] = 1
             case facts.Booked():
                 self.booked.pop((record.replaces or record.trade).trade_id, None)

@@ -38,6 +38,7 @@ def test_an_unwritable_trail_withdraws_logs_out_recovers_the_fill_and_stays_halt
         eventually(lambda: not desk.rq.logged_on and not desk.tr.logged_on, "the logout")
         desk.fill(live, 40)
         assert "the trail cannot be written" in halt_reason(desk)
+        assert len(list(desk.folder.glob("var/commands/*.command"))) <= 1
         resource.prlimit(desk.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
     assert (desk.story(unsent)["reason"], desk.priced()) == ("halted", [live])
     resume_and_quote(desk)

@@ -21,7 +21,8 @@ def turn_day(state: State, now: Moment) -> None:
 
 
 def on_started(state: State, _: inputs.Started, now: Moment) -> None:
-    state.run = Run(id=f"{now.wall:%y%m%d%H%M%S}", doubts_due=dict.fromkeys(state.doubts, now.steady + DOUBT_SECONDS))
+    waiting = [key for key, doubt in state.doubts.items() if not doubt.overdue]
+    state.run = Run(id=f"{now.wall:%y%m%d%H%M%S}", doubts_due=dict.fromkeys(waiting, now.steady + DOUBT_SECONDS))
     for rfo in state.rfos.values():
         rfo.maybe_gone = True
     for benchmark in state.benchmarks.values():

@@ -133,6 +133,7 @@ def on_moved(state: State, moved: facts.Moved, now: Moment) -> None:
     elif moved.event is Event.CROSSED:
         rfo.maybe_gone = True
     elif moved.event is Event.GONE:
+        rfo.unanswered = False
         _wake_at(state, rfo, now.steady + FADE_SECONDS)
     _move(state, rfo, moved.event)
 

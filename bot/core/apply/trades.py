@@ -66,8 +66,10 @@ def on_positions_set(state: State, book: facts.PositionsSet, now: Moment) -> Non
 def on_doubted(state: State, doubt: facts.Doubted, now: Moment) -> None:
     if earlier := state.doubts.get(doubt.key):
         add_working(state, earlier.bond, earlier.side, -earlier.face)
+    if doubt.overdue:
+        state.run.doubts_due.pop(doubt.key, None)
     else:
-        state.run.doubts_due[doubt.key] = now.steady + DOUBT_SECONDS
+        state.run.doubts_due.setdefault(doubt.key, now.steady + DOUBT_SECONDS)
     state.doubts[doubt.key] = doubt
     add_working(state, doubt.bond, doubt.side, doubt.face)
 
