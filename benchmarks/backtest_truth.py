@@ -6,6 +6,7 @@ python benchmarks/backtest_truth.py [SEEDS]
 import sys
 from dataclasses import dataclass
 from datetime import date
+from multiprocessing import Pool
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -16,8 +17,10 @@ from bot.model.settings import Settings
 from bot.practice.history import simulate
 from bot.simulator.scenario import Scenario
 
-DAYS, RFOS_A_DAY = [date(2026, 3, 24)], 1000
+DAYS, RFOS_A_DAY = [date(2026, 3, 24)], 2000
 RECORDED, TRIED = 0.25, (0.12, 0.35)
+FIRST_SEED = 101
+"""The model was worked out on lower ones."""
 TARGET = 0.10
 
 
@@ -80,7 +83,8 @@ def one_seed(seed: int) -> dict[tuple[str, float], Comparison]:
 
 
 if __name__ == "__main__":
-    seeds = [one_seed(seed) for seed in range(1, 1 + int(sys.argv[1] if sys.argv[1:] else 20))]
+    with Pool() as pool:
+        seeds = pool.map(one_seed, range(FIRST_SEED, FIRST_SEED + int(sys.argv[1] if sys.argv[1:] else 20)), 1)
     print("recorded  tried  within bounds  certain/true  expected/true  possible/true  mean error  worst error")
     missed = False
     for mode, margin in seeds[0]:

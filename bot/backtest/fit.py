@@ -179,7 +179,8 @@ def _check(margins: Array, won: Array, params: tuple[float, float], flat: float,
         return round(float(values.mean()), 4)
 
     chances, near = _chances(margins, *params), margins.round(2)
-    places = np.searchsorted(np.linspace(*np.quantile(near, (0.02, 0.98)), BANDS + 1)[1:-1], near)
+    low, high = np.quantile(near, (0.02, 0.98))
+    places = np.searchsorted(np.linspace(low, high, BANDS + 1)[1:-1], near)
     bands = [
         Band(mean(margins[chosen]), int(chosen.sum()), mean(chances[chosen]), mean(won[chosen]))
         for chosen in (places == place for place in np.unique(places))

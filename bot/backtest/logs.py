@@ -5,11 +5,11 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from bot.desk.stores import open_history
 from bot.importers.fix_log import Damage, Logged, read_log
 from bot.importers.table import Skip
 from bot.model.errors import Failure
 from bot.model.settings import Settings
-from bot.store.history import HistoryStore
 
 SKIPS_KEPT = 1000
 
@@ -44,7 +44,7 @@ def import_log(
             else:
                 result.ignored += 1
 
-    with HistoryStore(settings.data_dir, settings.database_url) as history:
+    with open_history(settings) as history:
         for new in history.add(useful(), keep=not dry_run):
             result.loaded += len(new)
             result.repeated -= len(new)

@@ -13,13 +13,12 @@ from msgspec.structs import replace
 from bot.backtest.events import Kept, Recorded
 from bot.backtest.imported import LogReader
 from bot.backtest.timeline import Archive
-from bot.desk.stores import open_reference, read_trail
+from bot.desk.stores import open_history, open_reference, read_trail
 from bot.model import facts, inputs
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.holdings import Side
 from bot.model.settings import Settings
-from bot.store.history import HistoryStore
 from bot.store.reference_past import ReferencePast
 from bot.store.trail_search import count_requests, first_row_from, known_rfos, scan
 
@@ -41,7 +40,7 @@ class Recording:
         self._end = until and until + TAIL
         with ExitStack() as stores:
             self._trail = stores.enter_context(read_trail(settings))
-            self._history = stores.enter_context(HistoryStore(settings.data_dir, settings.database_url))
+            self._history = stores.enter_context(open_history(settings))
             self._head = self._trail.head()[0]
             with open_reference(settings) as reference:
                 batches = reference.batches()

@@ -106,13 +106,18 @@ class ReserveCurve:
 
     def _fit(self) -> None:
         blocks: list[list[float]] = []
+        least = self.auctions ** (2 / 3) / 2  # Or the few auctions at the tight end would make a spike there.
         for _, sums in sorted(self._bins.items()):
             blocks.append(sums)
-            while len(blocks) > 1 and blocks[-2][2] * blocks[-1][0] <= blocks[-1][2] * blocks[-2][0]:
+            while len(blocks) > 1 and (blocks[-2][0] < least or _rises(*blocks[-2:])):
                 blocks[-2:] = [[one + other for one, other in zip(*blocks[-2:], strict=True)]]
         self._margins = [total / count for count, total, _ in blocks]
         self._chances = [traded / count for count, _, traded in blocks]
         self._fitted_at = self.auctions
+
+
+def _rises(tighter: list[float], wider: list[float]) -> bool:
+    return tighter[2] / tighter[0] <= wider[2] / wider[0]
 
 
 class Reserves:

@@ -159,12 +159,12 @@ class Backtest:
 
     def _connect(self) -> None:
         """A request in a log shows that its engine was connected. The market is open unless the log says not."""
-        run = self._core.state.run
-        if run.stopping:
+        if self._core.state.run.stopping:
             self._turn(inputs.Started("backtest"))
-        if not (self._core.state.run.sessions.get("rq") and run.sessions.get("tr")):
+        run = self._core.state.run
+        if not (run.sessions.get("rq") and run.sessions.get("tr")):
             self._turn(*(inputs.CaughtUp(self._venue.envelope(session)) for session in ("rq", "tr")))
-        if self._core.state.run.market != self._logged_market:
+        if run.market != self._logged_market:
             self._turn(inputs.MarketStatus(self._venue.envelope("tr"), self._logged_market))
 
     def _trades(self, event: Recorded, fact: facts.Booked | facts.Entered | facts.PositionsSet) -> None:

@@ -68,6 +68,8 @@ def in_processes(tape: Tape, trials: Sequence[Trial], workers: int | None) -> It
 
 def on_cluster(tape: Tape, trials: Sequence[Trial], address: str) -> Iterator[tuple[int, Days]]:
     """The scheduler keeps the tape as a task, so the loss of a worker only repeats that worker's trials."""
+    if not address.rpartition(":")[2].isdecimal():
+        raise UsageError(f"--scheduler {address} has no port. Write it as tcp://HOST:8786.")
     try:
         import distributed
     except ImportError:

@@ -73,13 +73,12 @@ def _lines(file: io.BufferedReader, path: Path) -> Iterator[str]:
     packed = file.peek(2).startswith(b"\x1f\x8b")
     stream: IO[bytes] = gzip.GzipFile(fileobj=file) if packed else file  # type: ignore[assignment]
     head = stream.peek(4)[:4]  # type: ignore[attr-defined]
-    size = max(path.stat().st_size * MOST_EXPANSION, ALWAYS_EXPANDED)
-    text, number = io.TextIOWrapper(stream, _encoding(head), errors="replace"), 0
+    text, number, size = io.TextIOWrapper(stream, _encoding(head), errors="replace"), 0, 0
     while line := text.readline(LONGEST_LINE + 1):
-        number, size = number + 1, size - len(line)
+        number, size = number + 1, size + len(line)
         if len(line) > LONGEST_LINE:
             raise Failure(f"Line {number:,} of {path} is over {LONGEST_LINE:,} characters. Give each message a line.")
-        if packed and size < 0:
+        if packed and size > ALWAYS_EXPANDED and (not file.seekable() or size > MOST_EXPANSION * file.tell()):
             raise Failure(f"{path} expands over {MOST_EXPANSION} times. If it really is a FIX log, unpack it first.")
         yield line
 

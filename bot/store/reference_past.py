@@ -13,6 +13,7 @@ from bot.model.reference import Mark, Restriction
 from bot.store import database
 from bot.store import reference_queries as queries
 from bot.store import reference_tables as tables
+from bot.store.reference_reader import Reader
 from bot.store.reference_tables import bond_of, bonds, chains, curve_of, key_of, mark_columns, mark_of, marks
 
 
@@ -38,11 +39,8 @@ class ReferencePast:
 
     def __init__(self, data_dir: Path, url: str | None, batch: int) -> None:
         self._engine, self._batch = database.connect("reference", data_dir, url), batch
-        self._reader = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-        self._bond_id, self._terms, self._marks = (
-            queries.Prepared(query, self._engine, self._reader.connection.driver_connection)
-            for query in (queries.bond_id(), _terms(), _marks())
-        )
+        self._reader = Reader(self._engine)
+        self._bond_id, self._terms, self._marks = map(self._reader.prepare, (queries.bond_id(), _terms(), _marks()))
 
     def __enter__(self) -> Self:
         return self
@@ -66,14 +64,14 @@ class ReferencePast:
 
     def curves(self) -> list[tuple[int, Curve]]:
         rows = self._up_to_batch(tables.curves)
-        return [(row.batch, curve_of(row.name, row.as_of, row.closing, row.points)) for row in rows]
+        return [(batch, curve_of(name, *values)) for name, batch, *values in rows]
 
     def restrictions(self) -> list[tuple[int, list[Restriction]]]:
         rows = self._up_to_batch(tables.restrictions)
-        return [(row.batch, msgspec.json.decode(row.entries, type=list[Restriction])) for row in rows]
+        return [(batch, msgspec.json.decode(entries, type=list[Restriction])) for batch, entries in rows]
 
     def _up_to_batch(self, table: sa.TableClause) -> list[Any]:
-        return list(self._reader.execute(sa.select(table).where(table.c.batch <= self._batch).order_by(table.c.batch)))
+        return self._reader.prepare(sa.select(table).where(table.c.batch <= self._batch).order_by(table.c.batch))()
 
 
 def _terms() -> sa.Select[*tuple[Any, ...]]:

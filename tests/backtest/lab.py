@@ -1,0 +1,59 @@
+"""Backtests of what a `Bench` has recorded."""
+
+import csv
+import io
+
+from bot.backtest.recording import Recording
+from bot.backtest.study import backtest, trial_of
+from bot.model.inputs import BookChanged, FeedStatus, Printed
+from bot.model.settings import Settings
+from bot.model.view import Book, Level
+from tests.bench import merged
+from tests.script import ACME
+
+
+def spread(margin):
+    return [{"name": "default", "use": "spread", "params": {"margin": margin}}]
+
+
+def rerun(settings, folder, since=None, until=None, **options):
+    """The figures, and the rows by RFO."""
+    out = io.StringIO()
+    with Recording(settings, since, until) as recording:
+        study = backtest(recording, trial_of(settings, folder, **options), out=out)
+    return study.document(), {row["rfo_id"]: row for row in csv.DictReader(io.StringIO(out.getvalue()))}
+
+
+def backtested(bench, since=None, until=None, delay=0.0, **changes):
+    bench.engine.commit()
+    settings = Settings.model_validate(merged(bench.tables, changes) | {"data_dir": bench.folder / "var"})
+    return rerun(settings, bench.folder, since, until, delay=delay)
+
+
+def with_feeds(bench):
+    bench.step(FeedStatus("ob", True), FeedStatus("md", True))
+    return bench
+
+
+def auction(bench, rivals=(), prints=(), side="1", bond=ACME, **options):
+    """A request for 100,000, its rivals during collection, and its prints as that ends. Each is a price and a face."""
+    rfo = bench.request(side, bond=bond, **options)
+    for quote in bench.priced(rfo):
+        bench.accept(quote)
+    bench.wait(1)
+    levels = tuple(Level(*rival) for rival in rivals)
+    bench.step(BookChanged(bond, Book(bids=levels) if side == "1" else Book(offers=levels)))
+    bench.wait(3)
+    bench.step(*(Printed(bond, *each) for each in prints))
+    return rfo
+
+
+def finish(bench):
+    """To the end of every quote."""
+    bench.wait(30)
+    for withdrawal in bench.withdrawals():
+        bench.cancel(withdrawal)
+
+
+def bounds(row):
+    return int(row["certain_face"]), int(row["possible_face"])
