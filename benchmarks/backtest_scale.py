@@ -1,6 +1,6 @@
 """A backtest's rate against the live bot's in a burst, its memory and its growth, and a sweep on two workers.
 
-python benchmarks/backtest_scale.py [RFOS]
+python -m benchmarks.backtest_scale [RFOS]
 
 The recording is one simulated day, with its books, prints and fills, repeated on 50 days. A million RFOs need
 about 5 GB of disk.
@@ -8,7 +8,6 @@ about 5 GB of disk.
 
 import json
 import os
-import socket
 import sqlite3
 import subprocess
 import sys
@@ -16,30 +15,47 @@ import time
 from contextlib import closing
 from datetime import date
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from threading import Thread
 from typing import get_args
 
-from backtest_truth import scenario
-from busy_book import SETTINGS, Session, await_sessions, stock_up
 from msgspec.structs import replace
 
+from benchmarks import desk
+from benchmarks.backtest_truth import scenario
 from bot.backtest.events import Kept
 from bot.bonds.calendar import close_of
 from bot.model.settings_file import load_settings
 from bot.practice.history import business_days, simulate
-from bot.simulator.text import timestamp
 from bot.store.reference import ReferenceStore
 
-RFOBOT = Path(sys.executable).with_name("rfobot")
 DAYS = business_days(50, before=date(2026, 7, 1))
 BURST, GRID = 5000, "margin=0.1,0.15,0.2,0.3,0.35,0.4,0.45"
 MOST_MEGABYTES, MOST_GROWTH, LEAST_SPEED_UP = 1000, 12, 1.6
 
+# No limit on positions binds, so that the last day is as much work as the first.
+SETTINGS = """
+mode = "live"
+[venue]
+comp_id = "DESK"
+client_id = "Desk"
+rq = "127.0.0.1:1"
+tr = "127.0.0.1:2"
+ob = "127.0.0.1:3"
+md = "127.0.0.1:4"
+[limits]
+max_quote_face = 250_000
+max_position_face = 1e12
+max_gross_face = 1e12
+max_price_gap = 2.0
+[[strategy]]
+name = "default"
+use = "spread"
+params = { margin = 0.25 }
+"""
+
 
 def record(folder: Path, rfos: int) -> Path:
     config = folder / "config.toml"
-    config.write_text(SETTINGS.format(1, 2, 3).replace("[limits]", 'md = "127.0.0.1:4"\n[limits]'))
+    config.write_text(SETTINGS)
     settings = load_settings(config)
     simulate(settings, DAYS[:1], scenario(1, rfos // len(DAYS)))
     kinds = {kind.__struct_config__.tag for kind in get_args(Kept)} - {"positions_set"}
@@ -61,7 +77,7 @@ def record(folder: Path, rfos: int) -> Path:
 def run(config: Path, *words: str) -> tuple[dict, float, float]:
     """What the command printed, its seconds and its peak megabytes."""
     start = time.perf_counter()
-    with subprocess.Popen([RFOBOT, *words, "--json", "--config", config], stdout=subprocess.PIPE) as command:
+    with subprocess.Popen([desk.RFOBOT, *words, "--json", "--config", config], stdout=subprocess.PIPE) as command:
         printed = command.stdout.read()
         usage = os.wait4(command.pid, 0)[2]
     return json.loads(printed), time.perf_counter() - start, usage.ru_maxrss / 1024
@@ -69,31 +85,15 @@ def run(config: Path, *words: str) -> tuple[dict, float, float]:
 
 def burst_rate(folder: Path) -> float:
     """Quotes a second from `rfobot run` over loopback FIX, for a list that comes at once."""
-    servers = [socket.create_server(("127.0.0.1", 0)) for _ in range(3)]
-    (folder / "config.toml").write_text(SETTINGS.format(*(server.getsockname()[1] for server in servers)))
-    bonds = stock_up(folder / "var")
-    with subprocess.Popen([RFOBOT, "run"], cwd=folder, stderr=subprocess.DEVNULL) as bot:
-        try:
-            rq, tr, _ = (Session(server, name) for server, name in zip(servers, ("RQ", "TR", "OB"), strict=True))
-            tr.send("h", "336=Marketplace|340=2|")
-            rq.until("1"), tr.until("1")
-            await_sessions(folder / "var")
-            terms = f"22=4|54=1|38=100|62={timestamp(time.time() + 300)}|126={timestamp(time.time() + 330)}|"
-            start = time.perf_counter()
-            requests = (f"131=R{number}|146=1|55={bonds[number % len(bonds)][0]}|{terms}" for number in range(BURST))
-            (sender := Thread(target=lambda: [rq.send("R", request) for request in requests])).start()
-            for _ in range(BURST):
-                rq.until("S")
-            sender.join()
-            return BURST / (time.perf_counter() - start)
-        finally:
-            bot.kill()
+    desk.stock(folder, BURST)
+    with desk.running(folder) as (venue, _):
+        return 1000 * BURST / venue.play([0] * BURST, map(desk.isin, range(BURST)), window=60).milliseconds().max()
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as scratch, TemporaryDirectory() as live:
-        config = record(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 1_000_000)
-        live_rate = burst_rate(Path(live))
+    with desk.scratch() as scratch, desk.scratch() as live:
+        config = record(scratch, int(sys.argv[1]) if sys.argv[1:] else 1_000_000)
+        live_rate = burst_rate(live)
         tenth = "--to", str(DAYS[len(DAYS) // 10 - 1])
         (few, short, _), (many, long, megabytes) = run(config, "backtest", *tenth), run(config, "backtest")
         (one, alone, _), (two, shared, _) = (run(config, "sweep", GRID, *tenth, "--workers", n) for n in "12")

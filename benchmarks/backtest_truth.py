@@ -1,6 +1,6 @@
 """The fill model against the truth: the simulator runs a margin for real, and a backtest has to guess it.
 
-python benchmarks/backtest_truth.py [SEEDS]
+python -m benchmarks.backtest_truth [SEEDS]
 """
 
 import sys
