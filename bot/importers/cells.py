@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from decimal import Decimal
+from typing import Literal
 
 from bot.importers.options import DecimalMark
 
@@ -34,7 +35,7 @@ def text_of(cell: str) -> str:
         return cell
     text = cell.strip()
     if not (text.isascii() and text.isprintable()) or "  " in text:
-        text = " ".join(_UNSEEN.sub("", unicodedata.normalize("NFC", text)).split())
+        text = " ".join(_UNSEEN.sub("", _normal("NFC", text)).split())
     if text[:1] in "='" and (wrapped := _WRAPPED.fullmatch(text)):
         text = (wrapped[1] or wrapped[2] or "").strip()
     return "" if len(text) < 9 and plain(text).lower() in _BLANKS else text
@@ -44,7 +45,12 @@ def plain(text: str) -> str:
     """With ordinary digits, letters and dashes in place of their look-alikes."""
     if text.isascii():
         return text
-    return unicodedata.normalize("NFKC", _VULGAR.sub(" ", text)).translate(_DASHES).replace("  ", " ").strip()
+    return _normal("NFKC", _VULGAR.sub(" ", text)).translate(_DASHES).replace("  ", " ").strip()
+
+
+def _normal(form: Literal["NFC", "NFKC"], text: str) -> str:
+    """A heap of accents takes quadratic time to sort, and no keyword or number is this long."""
+    return text if len(text) > 1000 else unicodedata.normalize(form, text)
 
 
 def word_of(text: str) -> str:

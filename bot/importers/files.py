@@ -20,6 +20,8 @@ MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_EXPANSION = 200
 MAX_LINE = 100_000
 MAX_ROWS = 5_000_000
+MAX_SHEET_ROWS = 1_048_576
+"""A spreadsheet has no more. The rows before one that claims a higher number would all be read, though empty."""
 MAX_COLUMNS = 1000
 TOP_ROWS = 100
 
@@ -55,16 +57,25 @@ class Delimited:
     def rows(self, progress: Progress | None = None) -> Rows:
         errors = "windows" if self._encoding == "utf-8-sig" else "replace"
         with self._path.open(encoding=self._encoding, errors=errors, newline="") as text:
-            reader = csv.reader(_lines(text), delimiter=self.separator, skipinitialspace=True)
-            line = 1
-            try:
-                for count, row in enumerate(reader, 1):
-                    yield line, row
-                    line = reader.line_num + 1
-                    if not count % _PROGRESS_ROWS:
-                        _note(count, progress)
-            except csv.Error:
-                raise Failure(f"Line {line} opens a quotation that never closes. Close it.") from None
+            line, room = 1, MAX_LINE
+
+            def lines() -> Iterator[str]:
+                """The limit is on a row, which quotations can spread over any number of lines."""
+                nonlocal room
+                while part := text.readline(room + 1):
+                    if (room := room - len(part)) < 0:
+                        raise Failure(
+                            f"Line {line} is longer than the limit of {MAX_LINE:,} characters, "
+                            "or opens a quotation that never closes. Is this a table?"
+                        )
+                    yield part
+
+            reader = csv.reader(lines(), delimiter=self.separator, skipinitialspace=True)
+            for count, row in enumerate(reader, 1):
+                yield line, row
+                line, room = reader.line_num + 1, MAX_LINE
+                if not count % _PROGRESS_ROWS:
+                    _note(count, progress)
 
     def undivided(self) -> "Delimited":
         return Delimited(self._path, self._encoding, "\x1f")
@@ -99,7 +110,9 @@ class Sheet:
 
     def _cells(self) -> Iterator[list[str]]:
         with _reading_workbook():
-            for row in self._sheet.iter_rows():
+            for count, row in enumerate(self._sheet.iter_rows(), 1):
+                if count > MAX_SHEET_ROWS:
+                    raise Failure(f"The sheet has more than the limit of {MAX_SHEET_ROWS:,} rows. Save it as CSV.")
                 yield [_text_of(cell) for cell in row[:MAX_COLUMNS]]
 
 
@@ -146,13 +159,6 @@ def _encoding_of(start: bytes) -> str:
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return encoding
     return "utf-8-sig"
-
-
-def _lines(text: IO[str]) -> Iterator[str]:
-    for line in iter(partial(text.readline, MAX_LINE + 1), ""):
-        if len(line) > MAX_LINE:
-            raise Failure(f"A line is longer than the limit of {MAX_LINE:,} characters. Is this a table?")
-        yield line
 
 
 def _note(rows: int, progress: Progress | None) -> None:

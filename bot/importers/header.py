@@ -4,10 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bot.bonds.identifiers import source_of
 from bot.importers.cells import text_of, word_of
 from bot.importers.dates import DATE_IN_TEXT
 from bot.importers.files import Grid
-from bot.importers.headings import Column, Layout, check_header, listed, match_columns
+from bot.importers.headings import IDENTIFIERS, Column, Layout, check_header, listed, match_columns
 from bot.model.errors import Failure, UsageError
 
 _DATE_LABEL = re.compile(
@@ -15,6 +16,7 @@ _DATE_LABEL = re.compile(
     r"|.*(holdings|prices|marks|positions|curve|close)(for|on|at|of|dated)?"
 )
 _WEEKDAY = re.compile(r"(?i)\b(mon|tues|wednes|thurs|fri|satur|sun)day")
+LIKE_A_NUMBER = re.compile(r"[-+($ ]*\.?\d")
 _OF_PRINTING = re.compile("(?i)export|print|generat")
 
 
@@ -48,10 +50,11 @@ def find_header(grids: Sequence[Grid], layout: Layout, chosen: dict[str, str], s
     def merit(header: Header) -> tuple[int, int]:
         return -len(layout.lacking(header.columns)), len(header.columns)
 
-    best = []
+    best, seen = [], []
     for grid in grids:
         top = grid.top()
-        rows = (Header(grid, top, at, match_columns(row, layout, chosen)) for at, (_, row) in enumerate(top))
+        rows = [Header(grid, top, at, match_columns(row, layout, chosen)) for at, (_, row) in enumerate(top)]
+        seen += [header for header in rows if not layout.lacking(header.columns)]
         best += [max(rows, key=merit)] if top else []
     whole = [header for header in best if not layout.lacking(header.columns)]
     if len(whole) > 1 and whole[0].grid.name:
@@ -60,7 +63,29 @@ def find_header(grids: Sequence[Grid], layout: Layout, chosen: dict[str, str], s
             raise UsageError(f"Sheets {listed(names)} could each hold the {layout.kind}. Choose with --sheet.")
     if not whole:
         raise _no_table(max(best, key=merit, default=None), layout, chosen)
-    return max(whole, key=merit)
+    found = max(whole, key=merit)
+    _check_titles(found, [header for header in seen if header.grid.name == found.grid.name])
+    return found
+
+
+def _check_titles(found: Header, headers: list[Header]) -> None:
+    """What stands above the header is not read, so it must be no row of a table: this one, sorted, or another."""
+    start = found.top[found.at][0]
+    for header in headers:
+        for line, row in header.top:
+            if line < start and _is_data(row, header.columns):
+                raise Failure(
+                    f"Line {line} has a bond above the header on line {start}. "
+                    "Put the header first, and each table in a file of its own."
+                )
+
+
+def _is_data(row: list[str], columns: dict[str, Column]) -> bool:
+    """A title may name a bond or a fund too, but not in the column of identifiers with figures beside it."""
+    cells = {field: text_of(row[column.place]) for field, column in columns.items() if column.place < len(row)}
+    others = [text for field, text in cells.items() if field not in IDENTIFIERS]
+    named = any(source_of(cells.get(field, "").upper()) for field in IDENTIFIERS)
+    return named and (columns.keys() <= {*IDENTIFIERS, "issuer"} or any(map(LIKE_A_NUMBER.match, others)))
 
 
 def _no_table(nearest: Header | None, layout: Layout, chosen: dict[str, str]) -> Failure:

@@ -12,7 +12,7 @@ from msgspec import Struct
 from bot.bonds.identifiers import source_of
 from bot.importers.cells import Unreadable, text_of
 from bot.importers.files import Delimited, Grid, Progress, Rows
-from bot.importers.header import find_header
+from bot.importers.header import LIKE_A_NUMBER, find_header
 from bot.importers.headings import (
     IDENTIFIERS,
     Column,
@@ -34,7 +34,6 @@ Values = dict[str, Any]
 """A row's cells by field, as parsed. A blank one is left out."""
 
 _LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
-_LIKE_A_NUMBER = re.compile(r"[-+($ ]*\.?\d")
 _BRIEF = re.compile(r"\w[^ :]*( [^ :]+){0,2}")
 _TOTAL = re.compile(r"(?i)\W*((grand |sub-?)?totals?( (face|par|[a-z]+s))?|sum)\W*")
 _NO_BOND = re.compile(r"(?i)\W*(\w{2,3} )?cash\b|us dollars?$|(date )?(as of|downloaded|exported|printed)\b")
@@ -155,7 +154,7 @@ class Table:
 
     def _signs_of_data(self, row: list[str]) -> Iterator[bool]:
         for field, column in self.columns.items():
-            pattern = _LIKE_AN_ID.fullmatch if field in IDENTIFIERS else _LIKE_A_NUMBER.match
+            pattern = _LIKE_AN_ID.fullmatch if field in IDENTIFIERS else LIKE_A_NUMBER.match
             yield bool(pattern(text_of(row[column.place])))
 
     def _skip(self, row: list[str], cause: str) -> Skip | None:

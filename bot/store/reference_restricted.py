@@ -34,5 +34,5 @@ class RestrictedList:
 
 
 def _words(name: str) -> list[str]:
-    """Without case, accents or punctuation."""
-    return re.findall(r"\w+", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name)).casefold())
+    """Without case, accents or punctuation. It is cut short, since a heap of accents takes quadratic time."""
+    return re.findall(r"\w+", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:1000])).casefold())

@@ -127,6 +127,8 @@ def test_map_chooses_a_column_or_ignores_one(tmp_path, mapping, price):
         (f"id,price\n{AMAZON},99\n", {"map": ("cost=price",)}, "FIELD is one of id"),
         (f'id,price,note\n{AMAZON},99,"open\n{ATT},98,shut\n', {}, "Line 2 opens a quotation"),
         (f"id,price,yield\n{AMAZON},99,4\nid,yield,price\n{ATT},4,99\n", {}, "Line 3 starts a second table"),
+        (f"id,price\n{AMAZON},99\nid;bid;offer\n{ATT};98;99\n", {}, "Line 2 has a bond above the header on line 3"),
+        (f"{AMAZON},99\nid,price\n{ATT},98\n", {}, "Line 1 has a bond above the header on line 2"),
         ("id,price\n" + "x" * 200_000, {}, "longer than the limit of 100,000"),
         (b"\xd0\xcf\x11\xe0 an old workbook", {}, "Save it as CSV or plain xlsx"),
         (b"PK\3\4 and no more", {}, "cannot be read as xlsx"),
