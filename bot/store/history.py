@@ -22,7 +22,7 @@ _KEY = _messages.c.sent, _messages.c.number, _messages.c.digest
 class HistoryStore:
     def __init__(self, data_dir: Path, url: str | None = None, environment: str = "production") -> None:
         self._engine = database.connect("history", data_dir, url)
-        formats.prepare(self._engine, "history", None)
+        formats.prepare(self._engine, "history", environment)
 
     def __enter__(self) -> Self:
         return self

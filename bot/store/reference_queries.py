@@ -19,20 +19,6 @@ _BATCH: sa.BindParameter[int] = sa.bindparam("batch")
 _KEY: sa.BindParameter[str] = sa.bindparam("key")
 
 
-class Prepared:
-    """A query compiled once and run on the driver's own connection, which costs a fraction of `execute`."""
-
-    def __init__(self, query: sa.Select[*tuple[Any, ...]], engine: sa.Engine, driver: Any) -> None:
-        named = engine.dialect if not engine.dialect.positional else type(engine.dialect)(paramstyle="named")  # type: ignore[call-arg]
-        compiled = query.compile(dialect=named)
-        self._text, self._constants, self._driver = str(compiled), dict(compiled.params), driver
-
-    def __call__(self, **values: object) -> list[Any]:
-        # Fetching every row ends the read, so that no snapshot stays open to hold up a checkpoint.
-        rows: list[Any] = self._driver.execute(self._text, self._constants | values).fetchall()
-        return rows
-
-
 def _bond_id() -> sa.ColumnElement[str]:
     aliased = sa.select(aliases.c.id).where(aliases.c.alias == _KEY, aliases.c.batch <= _BATCH)
     return sa.func.coalesce(aliased.order_by(aliases.c.batch.desc()).limit(1).scalar_subquery(), _KEY)

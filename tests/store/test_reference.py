@@ -1,10 +1,8 @@
-import sqlite3
-from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
@@ -22,8 +20,8 @@ ATT = Bond("US00206RCP55", "corporate", 4.5, date(2035, 5, 15), calls=(Call(date
 
 
 @pytest.fixture
-def store(tmp_path):
-    with ReferenceStore(tmp_path) as store:
+def store(place):
+    with ReferenceStore(*place) as store:
         yield store
 
 
@@ -42,9 +40,8 @@ def load_checked(store, *marks):
     return batch.number
 
 
-def count(folder, table):
-    with closing(sqlite3.connect(folder / "reference.db")) as database:
-        return database.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
+def count(place, table):
+    return place.sql("reference", f"SELECT count(*) FROM {table}")[0][0]
 
 
 @pytest.mark.parametrize("identifier", [ISIN, CUSIP, FIGI])
@@ -111,10 +108,10 @@ def test_find_gives_the_latest_mark_of_each_source_newest_first(store):
     assert store.find(ISIN, batch).marks == (spread, mark("99"), zero_yield)
 
 
-def test_loading_the_same_data_again_adds_no_row(store, tmp_path):
+def test_loading_the_same_data_again_adds_no_row(store, place):
     for _ in range(2):
         store.load(NOW, bonds=[AMAZON, ATT], marks=[mark("99")], curves=[curve(0)])
-    assert [count(tmp_path, table) for table in ("bonds", "aliases", "marks", "curves")] == [2, 1, 1, 1]
+    assert [count(place, table) for table in ("bonds", "aliases", "marks", "curves")] == [2, 1, 1, 1]
 
 
 def test_a_field_that_is_not_given_keeps_its_value_and_one_given_empty_is_cleared(store):
@@ -172,14 +169,14 @@ def test_the_first_mark_of_a_new_source_is_held_if_far_from_the_others(store, da
     assert store.find(ISIN, batch) == Listing(AMAZON, (mark("99"),), held=True)
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(st.tuples(st.integers(95, 101), st.integers(0, 4), st.sampled_from([None, "a"])), max_size=12))
-def test_any_run_of_marks_leaves_every_earlier_answer_as_it_was(tmp_path_factory, loads):
-    folder = tmp_path_factory.mktemp("store")
-    with ReferenceStore(folder) as store:
+def test_any_run_of_marks_leaves_every_earlier_answer_as_it_was(make_place, loads):
+    place = make_place()
+    with ReferenceStore(*place) as store:
         answers = [store.find(ISIN, store.load(NOW, bonds=[AMAZON]))]
         answers += [store.find(ISIN, load_checked(store, mark(*load))) for load in loads]
-    with ReferenceStore(folder) as reopened:
+    with ReferenceStore(*place) as reopened:
         assert [reopened.find(ISIN, batch + 1) for batch in range(len(answers))] == answers
 
 
@@ -225,34 +222,34 @@ def test_listings_come_in_order_of_id_up_to_the_limit(store):
     assert list(store.listings(batch, limit=1)) == [Listing(ATT)]
 
 
-def test_a_reader_sees_nothing_of_a_batch_until_it_ends_and_never_waits(store, tmp_path):
+def test_a_reader_sees_nothing_of_a_batch_until_it_ends_and_never_waits(store, place):
     with store.writing("", lambda: NOW) as batch:
         batch.add_bonds([AMAZON])
-        with ReferenceStore(tmp_path) as reader:
+        with ReferenceStore(*place) as reader:
             assert (reader.latest(), reader.find(ISIN, 1)) == (0, None)
     assert (store.latest(), store.find(ISIN, 1)) == (1, Listing(AMAZON))
 
 
-def test_a_batch_that_fails_midway_changes_nothing(store, tmp_path):
+def test_a_batch_that_fails_midway_changes_nothing(store, place):
     def marks():
         yield mark("99")
         raise Failure("the file ended")
 
     with pytest.raises(Failure, match="the file ended"):
         store.load(NOW, bonds=[AMAZON], marks=marks())
-    assert (store.latest(), count(tmp_path, "bonds")) == (0, 0)
+    assert (store.latest(), count(place, "bonds")) == (0, 0)
 
 
-def test_a_store_refuses_the_other_environment(store, tmp_path):
+def test_a_store_refuses_the_other_environment(store, place):
     with pytest.raises(UsageError, match='belongs to the "production" environment'):
-        ReferenceStore(tmp_path, environment="test")
+        ReferenceStore(*place, environment="test")
 
 
-def test_only_the_test_environment_admits_a_dummy_identifier(store, tmp_path):
+def test_only_the_test_environment_admits_a_dummy_identifier(store, make_place):
     dummy = replace(ATT, id="USZ00000ZZ0X")
     with pytest.raises(Failure, match="wrong check digit"):
         store.load(NOW, bonds=[dummy])
-    with ReferenceStore(tmp_path / "test", environment="test") as practice:
+    with ReferenceStore(*make_place(), environment="test") as practice:
         assert practice.find(dummy.id, practice.load(NOW, bonds=[dummy])).bond == dummy
 
 

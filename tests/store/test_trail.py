@@ -1,40 +1,32 @@
 import hashlib
-import sqlite3
-from contextlib import closing
+from decimal import Decimal
+from random import Random
 
 import pytest
+import sqlalchemy as sa
 
+from bot.engine.restore import freeze, restore
 from bot.model.errors import Failure
+from bot.store.trail import TrailStore
 from tests.script import ACME
 
 
 @pytest.fixture
-def database(bench):
-    """A trail with a corrected fill, a busted fill and a pass, opened as a user would open it."""
-    bench.correct(bench.fill(bench.live()), 80, "99.5")
-    bench.bust(bench.fill(bench.live()))
-    bench.reason(size=999, tags={131: "BIG"})
-    bench.reason(tags={131: "BIG"})
-    with closing(sqlite3.connect(bench.folder / "var/trail.db", isolation_level=None)) as connection:
-        original = connection.serialize()
-        yield connection
-        connection.deserialize(original[:18] + b"\x01\x01" + original[20:])
-        with closing(sqlite3.connect(bench.folder / "var/trail.db")) as file:
-            connection.backup(file)
+def trail(busy):
+    with TrailStore(*busy) as trail:
+        yield trail
 
 
-def tamper(database, statements):
-    database.executescript("DROP TRIGGER trail_no_update; DROP TRIGGER trail_no_delete; DROP TRIGGER trail_no_replace;")
-    database.executescript(statements)
+def tamper(place, statements):
+    triggers = ["append_only ON trail"] if place.url else ["no_update", "no_delete", "no_replace"]
+    place.sql("trail", *(f"DROP TRIGGER trail_{name}" for name in triggers), *statements.split(";"))
 
 
-@pytest.mark.parametrize(
-    "statement",
-    ["UPDATE trail SET rfo = 'x'", "DELETE FROM trail", "REPLACE INTO trail SELECT * FROM trail WHERE number = 3"],
-)
-def test_the_database_itself_refuses_to_change_the_trail(database, statement):
-    with pytest.raises(sqlite3.IntegrityError, match="append-only"):
-        database.execute(statement)
+def test_the_database_itself_refuses_to_change_the_trail(busy):
+    own = "TRUNCATE trail" if busy.url else "REPLACE INTO trail SELECT * FROM trail WHERE number = 3"
+    for statement in ("UPDATE trail SET rfo = 'x'", "DELETE FROM trail", own):
+        with pytest.raises(sa.exc.DBAPIError, match="append-only"):
+            busy.sql("trail", statement)
 
 
 @pytest.mark.parametrize(
@@ -66,36 +58,67 @@ def test_the_database_itself_refuses_to_change_the_trail(database, statement):
         ),
     ],
 )
-def test_verify_names_the_first_row_that_was_tampered_with(bench, database, statements, says):
-    tamper(database, statements)
+def test_verify_names_the_first_row_that_was_tampered_with(trail, busy, statements, says):
+    tamper(busy, statements)
     with pytest.raises(Failure, match=says):
-        bench.trail.verify()
+        trail.verify()
 
 
-def test_a_cut_off_tail_shows_against_a_hash_noted_earlier(bench, database):
-    rows, head = bench.trail.verify()
-    assert bench.trail.verify(head) == (rows, head)
-    tamper(database, f"DELETE FROM trail WHERE number = {rows}")
+def test_a_cut_off_tail_shows_against_a_hash_noted_earlier(trail, busy):
+    rows, head = trail.verify()
+    assert trail.verify(head) == (rows, head)
+    tamper(busy, f"DELETE FROM trail WHERE number = {rows}")
     with pytest.raises(Failure, match=f"cut off after row {rows - 1}"):
-        bench.trail.verify(head)
+        trail.verify(head)
 
 
-def test_the_chain_can_be_checked_by_the_manuals_recipe(database):
+def test_the_chain_can_be_checked_by_the_manuals_recipe(busy):
     link = "0" * 64
-    for *columns, stored in database.execute("SELECT * FROM trail ORDER BY number"):
+    for *columns, stored in busy.sql("trail", "SELECT * FROM trail ORDER BY number"):
         lines = [link, *("" if value is None else str(value) for value in columns)]
         link = hashlib.sha256("\n".join(lines).encode()).hexdigest()
         assert link == stored
 
 
-def test_the_views_give_rfos_quotes_and_the_trades_that_stand(database):
-    rfos = database.execute("SELECT security, side, face, pass_reason FROM rfos ORDER BY number").fetchall()
+def test_the_views_give_rfos_quotes_and_the_trades_that_stand(busy):
+    rfos = busy.sql("trail", "SELECT security, side, face, pass_reason FROM rfos ORDER BY number")
     assert rfos == [(ACME, "bid", 100_000, None)] * 2 + [(ACME, "bid", 999_000, "max_quote_face")]
-    assert database.execute("SELECT price, face, shadow FROM quotes").fetchall() == [(99.75, 100_000, 0)] * 2
-    assert database.execute("SELECT id, face, price, contra FROM trades").fetchall() == [(ACME, 80_000, 99.5, "BAST")]
+    assert busy.sql("trail", "SELECT price, face, shadow FROM quotes") == [(Decimal("99.75"), 100_000, False)] * 2
+    assert busy.sql("trail", "SELECT id, face, price, contra FROM trades") == [(ACME, 80_000, 99.5, "BAST")]
 
 
-def test_a_row_from_a_newer_release_is_refused_by_name(bench, database):
-    tamper(database, "UPDATE trail SET version = 2 WHERE number = 5")
+def test_a_row_from_a_newer_release_is_refused_by_name(trail, busy):
+    tamper(busy, "UPDATE trail SET version = 2 WHERE number = 5")
     with pytest.raises(Failure, match="Row 5 of the trail is from a newer rfobot"):
-        list(bench.trail.entries())
+        list(trail.entries())
+
+
+def test_any_text_from_the_venue_or_a_strategy_can_be_stored_and_queried(place, bench_at):
+    bench, long = bench_at(place), Random(0).randbytes(5000).hex()
+    bench.use(r"return Pass('nul \0, \\u0000, é, 100%')")
+    assert bench.story(bench.request(tags={131: long})).reason is not None
+    assert [rfo for rfo, _ in place.sql("trail", "SELECT rfo, pass_reason FROM rfos")] == [long]
+
+
+def test_start_up_reads_only_the_rows_after_the_last_snapshot(place, bench_at):
+    bench = bench_at(place)
+    bench.fill(bench.live())
+    bench.engine.commit()
+    bench.trail.save_snapshot(freeze(bench.state))
+    covered = bench.trail.head()[0]
+    bench.fill(bench.live(), 40)
+    bench.engine.commit()
+
+    class Counting(TrailStore):
+        def rows(self, *arguments, **options):
+            for row in super().rows(*arguments, **options):
+                read.append(row.number)
+                yield row
+
+    read = []
+    with Counting(*place) as trail:
+        assert restore(trail).positions.face(ACME) == 140_000
+        assert read == list(range(covered + 1, trail.head()[0] + 1))
+        place.sql("trail", "UPDATE snapshots SET seal = 'damaged'")
+        read.clear()
+        assert (restore(trail).positions.face(ACME), read[0]) == (140_000, 1)

@@ -1,0 +1,38 @@
+"""A store of each release, from make_store.py. One that has been released is never made again."""
+
+import csv
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from bot.cli.main import app
+from tests.script import ACME, NOTE
+
+STORES = sorted(Path(__file__).parent.glob("*.tar.xz"))
+
+
+def test_there_is_a_store_to_open():
+    assert STORES
+
+
+@pytest.mark.parametrize("store", STORES, ids=lambda path: path.name)
+def test_a_store_of_any_release_opens_verifies_explains_and_backtests(store, tmp_path):
+    def ask(*arguments):
+        command = [*map(str, arguments), "--json", "--config", str(tmp_path / "config.toml")]
+        return json.loads(CliRunner().invoke(app, command, catch_exceptions=False).stdout)
+
+    with tarfile.open(store) as archive:
+        archive.extractall(tmp_path, filter="data")
+    assert ask("audit", "verify") == {"ok": True, **json.loads((tmp_path / "head.json").read_text())}
+    assert ask("audit", "replay")["ok"]
+    assert {line["id"]: line["face"] for line in ask("positions")} == {ACME: 80_000, NOTE: 400_000}
+    assert [ask("explain", rfo)["outcome"] for rfo in ("CORRECTED", "BUSTED", "SOLD")] == ["filled", "quoted", "filled"]
+    assert [(trade["face"], trade["price"]) for trade in ask("trades")] == [(80_000, 99.5), (100_000, 101.5)]
+    assert ask("explain", "HALTED")["reason"] == "halted"
+    assert ask("backtest", "--rows", tmp_path / "rows.csv")["rfos"] == 5
+    with (tmp_path / "rows.csv").open() as rows:
+        prices = {row["rfo_id"]: row["price"] and float(row["price"]) for row in csv.DictReader(rows)}
+    assert prices == {"CORRECTED": 99.5, "BUSTED": 99.5, "HALTED": 99.5, "SOLD": 101.5, "LOGGED": 99.5}
