@@ -11,7 +11,7 @@ SOH = "\x01"
 FACE_PER_UNIT: dict[Units, int] = {"bonds": 1000, "face": 1}
 ID_SOURCES = {"cusip": "1", "isin": "4", "figi": "A"}
 
-_FIELD = re.compile(r"([^\x01=]+)=([^\x01]*)")
+_FIELD = re.compile(r"(?<![^\x01])([^\x01=]+)=([^\x01]*)")  # From a field's start only, or it is quadratic.
 _NUMBER = re.compile(r"[-+]?(\d{1,15}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
 _TIME = re.compile(r"\d{8}-\d\d:\d\d:\d\d(\.\d{1,12})?", re.ASCII)
 _UNUSUAL = re.compile(r"[^\x01\x20-\x5b\x5d-\x7b\x7d\x7e]")
