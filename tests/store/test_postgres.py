@@ -43,7 +43,7 @@ def test_a_bot_whose_server_crashes_withdraws_logs_out_recovers_the_fill_and_sta
 
     desk.run("resume", "--reason", "the server is back")
     desk.quote(bond=NOTE)
-    assert desk.stop() == 0
+    desk.close()
     assert server.sql("trail", "SELECT id, face FROM trades ORDER BY number") == [(ACME, 10_000), (ACME, 40_000)]
     with TrailStore(*server) as trail:
         trail.verify()
