@@ -50,9 +50,7 @@ class Coupons:
         first_time = self._length - self._earned
         count = number - self._next
         last, last_time = redemption + coupon * stub, first_time + count + stub
-        return Stream(
-            workout, coupon * self._length, first_time, coupon, count, last, last_time, self._simple_time
-        )
+        return Stream(workout, coupon * self._length, first_time, coupon, count, last, last_time, self._simple_time)
 
 
 def _current_period(bond: Bond, schedule: Schedule, settle: date, number: int) -> tuple[date, int, float]:

@@ -54,9 +54,7 @@ class Pricing:
         self._scale = 100 * coupons.frequency
         self._workouts = [coupons.until(bond.maturity, 100.0)]
         if bond.calls:
-            self._workouts += [
-                coupons.until(*call) for call in _open_calls(bond.calls, settle, bond.maturity)
-            ]
+            self._workouts += [coupons.until(*call) for call in _open_calls(bond.calls, settle, bond.maturity)]
 
     def at_price(self, price: float) -> Analytics:
         if not _MIN_PRICE <= price <= _MAX_PRICE:

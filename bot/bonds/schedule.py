@@ -86,9 +86,7 @@ class Schedule:
         if self.holds(first_coupon) and self.holds(last_coupon):
             return
         if bond.last_coupon:
-            raise Unpriceable(
-                f"the first coupon {first_coupon} and the last {last_coupon} are not whole periods apart"
-            )
+            raise Unpriceable(f"the first coupon {first_coupon} and the last {last_coupon} are not whole periods apart")
         # Maturity is off the coupons' cycle, which leaves a short last period.
         self._align(first_coupon)
         self._month += self.number_of(bond.maturity) * self._step

@@ -38,9 +38,7 @@ def draw_cycle(rng, frequency):
     calendar = ql.NullCalendar()
     steps = range(-periods - 2, 3)
     dates = [calendar.advance(end, tenor * step, ql.Unadjusted, month_end) for step in steps]
-    return ql.Schedule(
-        dates, calendar, ql.Unadjusted, ql.Unadjusted, tenor, ql.DateGeneration.Backward, month_end
-    )
+    return ql.Schedule(dates, calendar, ql.Unadjusted, ql.Unadjusted, tenor, ql.DateGeneration.Backward, month_end)
 
 
 def between(rng, start, end):

@@ -46,9 +46,7 @@ def test_the_last_period_earns_simple_interest_and_its_yield_may_be_negative():
 
 
 def test_settling_on_the_31st_leaves_the_period_less_the_days_accrued():
-    found = Pricing(bond("corporate", 1.75, "2017-08-25", dated="2016-08-25"), day("2016-08-31")).at_price(
-        100
-    )
+    found = Pricing(bond("corporate", 1.75, "2017-08-25", dated="2016-08-25"), day("2016-08-31")).at_price(100)
     assert found.yield_ == pytest.approx(1.75, abs=5e-4)
 
 

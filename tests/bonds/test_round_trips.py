@@ -25,9 +25,7 @@ def pricings(draw, convention="street"):
     kind = draw(st.sampled_from(["fixed", "fixed", "fixed", "zero", "bill"]))
     maturity = later(settle, 4, 366 if kind == "bill" else draw(st.sampled_from([400, 15_000])))
     dated = later(settle, -400, 0)
-    calls = [
-        Call(later(settle, -400, 4000), draw(st.floats(100, 105))) for _ in range(draw(st.integers(0, 3)))
-    ]
+    calls = [Call(later(settle, -400, 4000), draw(st.floats(100, 105))) for _ in range(draw(st.integers(0, 3)))]
     bond = Bond(
         "bond",
         draw(products),
