@@ -27,7 +27,7 @@ class Feed(Session):
 
     def _hear(self, message):
         if message[35] == "A":
-            self.history.clear()
+            self.history, self.expected = [], 1
         super()._hear(message)
 
 
