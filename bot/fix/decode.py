@@ -65,7 +65,7 @@ def security(fields: Fields, venue: Venue) -> Security:
 
 
 def _request(fix: Envelope, fields: Fields, venue: Venue) -> Message:
-    rfo = fields.get("131", f"unnamed-{fix.sent:%Y%m%d}-{fix.number}")
+    rfo = fields.get("131") or f"unnamed-{fix.sent:%Y%m%d}-{fix.number}"
     reason = Reason.BAD_REQUEST
     try:
         if not fields.is_plain("131"):

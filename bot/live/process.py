@@ -44,6 +44,7 @@ CHORE_SECONDS = 0.1
 EDIT_SECONDS = 0.2
 CLOCK_SECONDS = 15.0
 LOGON_SECONDS = 60.0
+CHECKPOINT_SECONDS = 1.0
 SNAPSHOT_SECONDS = 60.0
 SNAPSHOT_ROWS = 20_000
 WITHDRAWAL_SECONDS = 3.0
@@ -151,6 +152,7 @@ class Bot:
         self.jobs.every(EDIT_SECONDS, "look for edits", self._look_for_edits)
         self.jobs.every(CLOCK_SECONDS, "check the clock", partial(self.bell.post, self._check_clock))
         self.jobs.once(LOGON_SECONDS, "check the logons", partial(self.bell.post, self._check_logons))
+        self.jobs.every(CHECKPOINT_SECONDS, "tidy the trail's log", self.trail.checkpoint)
         self.jobs.every(SNAPSHOT_SECONDS, "take a snapshot", partial(self.bell.post, self._snapshot))
 
     def _turn(self) -> None:

@@ -4,6 +4,8 @@ import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,6 +20,8 @@ TITLES: dict[Branch, str] = {"trail": "trail", "reference": "reference store", "
 BUSY_SECONDS: dict[Branch, int] = {"trail": 2, "reference": 30, "history": 30}
 """How long to wait for another writer. The trail has none, and quotes would wait with it."""
 POLL_SECONDS = 0.02
+ROWS_A_STATEMENT = 64
+"""Each statement gives up the GIL, and may have to wait for it."""
 
 
 def file_of(branch: Branch, data_dir: Path) -> Path:
@@ -64,6 +68,25 @@ def insert(connection: sa.Connection, table: str, columns: Sequence[str], rows: 
         connection.exec_driver_sql(f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({places}) {then}", rows)
 
 
+def commit_rows(connection: sa.Connection, table: str, columns: tuple[str, ...], rows: Sequence[Any]) -> None:
+    """One transaction, on the driver's own connection, since a quote waits for it. Hang up if it fails."""
+    driver: Any = connection.connection.driver_connection
+    if is_postgres(connection):
+        postgres.copy(connection, table, ", ".join(columns), rows, then="")
+    else:
+        driver.execute("BEGIN IMMEDIATE")
+        for start in range(0, len(rows), ROWS_A_STATEMENT):
+            part = rows[start : start + ROWS_A_STATEMENT]
+            driver.execute(_insert_of(table, columns, len(part)), [*chain.from_iterable(part)])
+    driver.commit()
+
+
+@cache
+def _insert_of(table: str, columns: tuple[str, ...], rows: int) -> str:
+    places = f"({', '.join('?' * len(columns))})"
+    return f"INSERT OR ROLLBACK INTO {table} ({', '.join(columns)}) VALUES {', '.join([places] * rows)}"
+
+
 def hang_up(connection: sa.Connection | None) -> None:
     """Ends it for good, whatever state it is in. Back in the pool it would keep its locks."""
     if connection is not None:
@@ -101,6 +124,7 @@ def _configure_sqlite(connection: Any, _record: object) -> None:
                 raise
             time.sleep(POLL_SECONDS)
     connection.execute("PRAGMA synchronous=FULL")
+    connection.execute("PRAGMA wal_autocheckpoint=4000")
 
 
 def _begin_sqlite(connection: sa.Connection) -> None:

@@ -1,8 +1,8 @@
 """A row of the trail: how an entry is stored, and how rows are chained."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
-from functools import cache, lru_cache, reduce
+from functools import cache, reduce
 from hashlib import sha256
 from operator import or_
 from typing import Any, NamedTuple
@@ -24,6 +24,10 @@ _REFS: dict[type, Callable[[Any], str]] = {
     facts.Booked: lambda booked: (booked.trade or booked.replaces).trade_id,
     facts.Entered: lambda entered: entered.trade.trade_id,
 }
+
+
+Values = tuple[int, str, float, str, int, str | None, str | None, str, str]
+"""A row on its way in, where names would only cost time."""
 
 
 class Row(NamedTuple):
@@ -51,12 +55,18 @@ class Row(NamedTuple):
             ) from None
 
 
-def to_row(entry: Entry, number: int, link: str) -> Row:
-    at, record = entry.at, entry.record
-    ref = ref_of(record) if (ref_of := _REFS.get(type(record))) else None
-    kind: Any = record.__struct_config__.tag
-    values = number, _time_text(at.wall), float(at.steady), kind, VERSION, entry.rfo, ref, _encode(record).decode()
-    return Row(*values, digest(link, *values))
+def chained(entries: Iterable[Entry], last: int, link: str) -> list[Values]:
+    """The rows that follow row `last`, whose hash is `link`."""
+    rows, at, time = [], None, ""
+    for number, entry in enumerate(entries, last + 1):
+        if entry.at is not at:  # An input and its facts share their time.
+            at, time = entry.at, entry.at.wall.isoformat("T", "microseconds")
+        record, steady = entry.record, float(entry.at.steady)
+        ref = ref_of(record) if (ref_of := _REFS.get(type(record))) else None
+        kind, payload = _KINDS[type(record)], _encode(record).decode()
+        link = digest(link, number, time, steady, kind, VERSION, entry.rfo, ref, payload)
+        rows.append((number, time, steady, kind, VERSION, entry.rfo, ref, payload, link))
+    return rows
 
 
 def digest(
@@ -75,16 +85,14 @@ def digest(
     return sha256(text.encode()).hexdigest()
 
 
-@lru_cache(maxsize=1)  # An input and its facts share their time.
-def _time_text(wall: datetime) -> str:
-    return wall.isoformat(timespec="microseconds")
-
-
 def _kinds(base: type[inputs.Record]) -> Iterator[type[inputs.Record]]:
     for kind in base.__subclasses__():
         yield from _kinds(kind) if kind.__subclasses__() else [kind]
 
 
+_KINDS = {kind: str(kind.__struct_config__.tag) for kind in _kinds(inputs.Record)}
+
+
 @cache
 def _decoder() -> msgspec.json.Decoder[inputs.Record]:
-    return msgspec.json.Decoder(reduce(or_, _kinds(inputs.Record)))
+    return msgspec.json.Decoder(reduce(or_, _KINDS))

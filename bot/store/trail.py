@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -14,15 +14,17 @@ import sqlalchemy as sa
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.store import formats, postgres
-from bot.store.database import POLL_SECONDS, connect, explained, hang_up, is_postgres, writing
-from bot.store.rows import FIRST_LINK, Row, digest, to_row
+from bot.store.database import POLL_SECONDS, commit_rows, connect, explained, hang_up, is_postgres, writing
+from bot.store.rows import FIRST_LINK, Row, chained, digest
 
 PAGE = 5000
 LOCK_SECONDS = 1.0
 """The server takes a moment to free the lock of a process that has just ended."""
+UNINDEXED = "opened", "asked", "answer", "quoted", "sent", "quote_report", "moved", "woke", "withdrawn"
+"""The kinds that the migration leaves out of their index, in its order."""
 
-_trail = sa.table("trail", *map(sa.column, Row._fields))
-_snapshots = sa.table("snapshots", *map(sa.column, ("number", "release", "seal", "state")))
+TABLE = sa.table("trail", *map(sa.column, Row._fields))
+SNAPSHOTS = sa.table("snapshots", *map(sa.column, ("number", "release", "seal", "state")))
 
 
 class TrailStore:
@@ -31,8 +33,6 @@ class TrailStore:
         self._writer: sa.Connection | None = None
         self._head: tuple[int, str] | None = None
         """The last row that our caller's state takes in."""
-        marker = "?" if self.engine.dialect.paramstyle == "qmark" else "%s"
-        self._insert = f"INSERT INTO trail ({', '.join(Row._fields)}) VALUES ({', '.join([marker] * len(Row._fields))})"
 
     def __enter__(self) -> Self:
         return self
@@ -65,15 +65,20 @@ class TrailStore:
                 self.migrate()  # It refuses the format of a newer release, which may have had the lock meanwhile.
                 stored = self.head()  # A commit that seemed to fail may have landed.
             self._head = self._head or stored
-            rows = _chained(entries, *self._head)
+            rows = chained(entries, *self._head)
             landed = stored[0] - self._head[0]
-            if stored != self._head and not (0 < landed <= len(rows) and rows[landed - 1].hash == stored[1]):
+            if stored != self._head and not (0 < landed <= len(rows) and rows[landed - 1][-1] == stored[1]):
                 raise Failure("The trail has gained or lost rows behind this bot's back. Restart the bot.")
             if rows[landed:]:
-                with writer.begin():
-                    writer.exec_driver_sql(self._insert, rows[landed:])
+                commit_rows(writer, "trail", Row._fields, rows[landed:])
             if rows:
-                self._head = rows[-1].number, rows[-1].hash
+                self._head = rows[-1][0], rows[-1][-1]
+
+    def checkpoint(self) -> None:
+        """From any thread. Moves SQLite's log into its file, so that no quote's commit has to."""
+        if not is_postgres(self.engine):
+            with explained(self.engine, "trail"), self.engine.connect() as connection:
+                connection.execution_options(isolation_level="AUTOCOMMIT").exec_driver_sql("PRAGMA wal_checkpoint")
 
     @contextmanager
     def _writing(self, patience: float = 0.0) -> Iterator[sa.Connection]:
@@ -94,7 +99,7 @@ class TrailStore:
 
     def head(self) -> tuple[int, str]:
         """The last row's number and hash."""
-        last = self.fetch(sa.select(_trail.c.number, _trail.c.hash).order_by(_trail.c.number.desc()).limit(1))
+        last = self.fetch(sa.select(TABLE.c.number, TABLE.c.hash).order_by(TABLE.c.number.desc()).limit(1))
         return (last[0].number, last[0].hash) if last else (0, FIRST_LINK)
 
     def rows(
@@ -106,14 +111,14 @@ class TrailStore:
         until: datetime | None = None,
     ) -> Iterator[Row]:
         """In order, a page at a time, so that a slow reader never keeps a transaction open under the bot."""
-        query = sa.select(_trail).order_by(_trail.c.number).limit(PAGE)
+        query = sa.select(TABLE).order_by(TABLE.c.number).limit(PAGE)
         if kinds:
-            query = query.where(_trail.c.kind.in_(kinds))
+            query = query.where(of_kinds(kinds))
         if since:
-            query = query.where(_trail.c.time >= since.astimezone(UTC).isoformat(timespec="microseconds"))
+            query = query.where(TABLE.c.time >= since.astimezone(UTC).isoformat(timespec="microseconds"))
         if until:
-            query = query.where(_trail.c.time < until.astimezone(UTC).isoformat(timespec="microseconds"))
-        while page := self.fetch(query.where(_trail.c.number > after)):
+            query = query.where(TABLE.c.time < until.astimezone(UTC).isoformat(timespec="microseconds"))
+        while page := self.fetch(query.where(TABLE.c.number > after)):
             yield from map(Row._make, page)
             after = page[-1].number
 
@@ -122,19 +127,19 @@ class TrailStore:
 
     def about(self, identifier: str) -> list[Row]:
         """The rows of an RFO, found by its own ID, a QuoteID or an ExecID. A fill that has no RFO gives its own."""
-        column, identifier = _trail.c, identifier.encode(errors="backslashreplace").decode()
-        if rows := self.fetch(sa.select(_trail).where(column.rfo == identifier).order_by(column.number)):
+        column, identifier = TABLE.c, identifier.encode(errors="backslashreplace").decode()
+        if rows := self.fetch(sa.select(TABLE).where(column.rfo == identifier).order_by(column.number)):
             return list(map(Row._make, rows))
         refs = identifier, identifier.removesuffix("-CANCEL")
-        found = self.fetch(sa.select(_trail).where(column.ref.in_(refs)).order_by(column.number))
+        found = self.fetch(sa.select(TABLE).where(column.ref.in_(refs)).order_by(column.number))
         if not found:
             raise Failure(f"The trail has no RFO, QuoteID or ExecID {identifier!r}. See `rfobot audit export`.")
         rfo = next((row.rfo for row in found if row.rfo), None)
         return self.about(rfo) if rfo else list(map(Row._make, found))
 
     def last(self, kind: str, before: int) -> Row | None:
-        query = sa.select(_trail).where(_trail.c.kind == kind, _trail.c.number < before)
-        return next(map(Row._make, self.fetch(query.order_by(_trail.c.number.desc()).limit(1))), None)
+        query = sa.select(TABLE).where(of_kinds([kind]), TABLE.c.number < before)
+        return next(map(Row._make, self.fetch(query.order_by(TABLE.c.number.desc()).limit(1))), None)
 
     def verify(self, known_hash: str | None = None) -> tuple[int, str]:
         """Checks the chain, and that it holds a hash noted earlier. Gives its head, or fails at the first fault."""
@@ -152,8 +157,8 @@ class TrailStore:
         return number, link
 
     def snapshot(self) -> tuple[int, bytes] | None:
-        query = sa.select(_snapshots, _trail.c.hash).join(_trail, _trail.c.number == _snapshots.c.number)
-        for found in self.fetch(query.where(_snapshots.c.release == version("rfobot"))):
+        query = sa.select(SNAPSHOTS, TABLE.c.hash).join(TABLE, TABLE.c.number == SNAPSHOTS.c.number)
+        for found in self.fetch(query.where(SNAPSHOTS.c.release == version("rfobot"))):
             if found.seal == _seal(found.hash, state := bytes(found.state)):
                 return found.number, state
         return None
@@ -164,21 +169,19 @@ class TrailStore:
         assert self._head is not None
         number, link = self._head
         with self._writing() as writer, writer.begin():
-            writer.execute(sa.delete(_snapshots))
+            writer.execute(sa.delete(SNAPSHOTS))
             values = {"number": number, "release": version("rfobot"), "seal": _seal(link, state), "state": state}
-            writer.execute(sa.insert(_snapshots), values)
+            writer.execute(sa.insert(SNAPSHOTS), values)
 
     def fetch(self, query: sa.Select[*tuple[Any, ...]]) -> Sequence[sa.Row[*tuple[Any, ...]]]:
         with explained(self.engine, "trail"), self.engine.connect() as connection:
             return connection.execute(query).all()
 
 
-def _chained(entries: Sequence[Entry], last: int, link: str) -> list[Row]:
-    rows = []
-    for number, entry in enumerate(entries, last + 1):
-        rows.append(row := to_row(entry, number, link))
-        link = row.hash
-    return rows
+def of_kinds(kinds: Collection[str]) -> sa.ColumnElement[bool]:
+    """SQLite uses a partial index only for a query that repeats its condition."""
+    wanted = TABLE.c.kind.in_(kinds)
+    return wanted & sa.text(f"kind NOT IN {UNINDEXED}") if set(kinds).isdisjoint(UNINDEXED) else wanted
 
 
 def _lock(connection: sa.Connection, patience: float) -> None:

@@ -6,6 +6,9 @@ from alembic import op
 revision = "0001"
 down_revision = None
 
+# Nobody looks for these by their kind, and each would add a page to every commit.
+INDEXED = "kind NOT IN ('opened', 'asked', 'answer', 'quoted', 'sent', 'quote_report', 'moved', 'woke', 'withdrawn')"
+
 
 def upgrade() -> None:
     postgres = op.get_bind().dialect.name == "postgresql"
@@ -27,7 +30,8 @@ def upgrade() -> None:
         present = sa.text(f"{column} IS NOT NULL")
         # PostgreSQL's B-tree refuses a long value, and the venue chooses these.
         op.create_index(f"trail_by_{column}", "trail", [column], sqlite_where=present, postgresql_using="hash")
-    op.create_index("trail_by_kind", "trail", ["kind"])
+    indexed = sa.text(INDEXED)
+    op.create_index("trail_by_kind", "trail", ["kind"], sqlite_where=indexed, postgresql_where=indexed)
     op.create_table(
         "snapshots",
         sa.Column("number", number, autoincrement=False),
@@ -52,7 +56,7 @@ def _refuse_changes(postgres: bool) -> None:
             "FOR EACH STATEMENT EXECUTE FUNCTION trail_refuse()"
         )
         return
-    abort = f"BEGIN SELECT RAISE(ABORT, {refusal}); END"
+    abort = f"BEGIN SELECT RAISE(ROLLBACK, {refusal}); END"  # ABORT would make each insert keep a journal.
     op.execute(f"CREATE TRIGGER trail_no_update BEFORE UPDATE ON trail {abort}")
     op.execute(f"CREATE TRIGGER trail_no_delete BEFORE DELETE ON trail {abort}")
     op.execute(  # INSERT OR REPLACE deletes a row without firing the trigger above.
@@ -83,7 +87,7 @@ def _create_views(postgres: bool) -> None:
                (SELECT {field("reason", "p")} FROM trail p WHERE p.rfo = t.rfo AND p.kind || '' = 'passed'
                 AND {field("repeat", "p")} IS NULL ORDER BY p.number LIMIT 1) AS pass_reason
         FROM trail t
-        WHERE t.kind IN ('request', 'bad_request')
+        WHERE t.kind IN ('request', 'bad_request') AND t.{INDEXED}
           AND t.number = (SELECT min(f.number) FROM trail f WHERE f.rfo = t.rfo)
     """)
     op.execute(f"""
@@ -101,6 +105,6 @@ def _create_views(postgres: bool) -> None:
                {decimal("trade.fees")} AS fees, {field("trade.settles")} AS settles,
                {field("trade.contra")} AS contra, t.kind = 'entered' AS elsewhere
         FROM trail t
-        WHERE t.kind IN ('booked', 'entered') AND {flag("trade")}
+        WHERE t.kind IN ('booked', 'entered') AND t.{INDEXED} AND {flag("trade")}
           AND NOT EXISTS (SELECT 1 FROM trail l WHERE l.ref = t.ref AND l.kind || '' = 'booked' AND l.number > t.number)
     """)
