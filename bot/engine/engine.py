@@ -96,11 +96,7 @@ class Engine:
             if entries:
                 self._trail.append(entries)
         except Failure as failure:
-            if (text := str(failure)) not in self._failures:
-                event = Trouble("trail", text) if self._failures else TrailFailed(text)
-                self._failures.add(text)
-                self._step(event)
-            self._commit_by = self._clock().steady + RETRY_SECONDS
+            self._note_failure(str(failure))
             return False
         self._uncommitted, self._commit_by = [], None
         self._on_commit(entries)
@@ -110,6 +106,21 @@ class Engine:
             self._wire.log_on()
             return self.commit()
         return True
+
+    def stage(self, write: Callable[[Sequence[Entry]], None]) -> None:
+        """Lets the trail make a start on the next commit, in time that would be spent waiting."""
+        try:
+            if not self.trail_failed:
+                write(self._uncommitted)
+        except Failure as failure:
+            self._note_failure(str(failure))
+
+    def _note_failure(self, text: str) -> None:
+        if text not in self._failures:
+            event = Trouble("trail", text) if self._failures else TrailFailed(text)
+            self._failures.add(text)
+            self._step(event)
+        self._commit_by = self._clock().steady + RETRY_SECONDS
 
     def _wake(self) -> None:
         if (due := self.core.next_wake()) is not None and due <= self._clock().steady:

@@ -8,12 +8,10 @@ import os
 import select
 import socket
 import time
-from collections.abc import Callable, Collection, Iterator
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Callable, Collection
 from threading import Event, Thread
 
-Address = tuple[str, int]
+from bot.fix.sockets import Address, tcp_sockets
 
 _IDLE_MILLISECONDS = 10
 _IDLE_STEPS = 32
@@ -27,7 +25,7 @@ class Listening:
         step()
         self._step = step
         self._addresses = addresses
-        opened = {address: descriptor for descriptor, address in _tcp_sockets()}
+        opened = {address: descriptor for descriptor, address in tcp_sockets(socket.socket.getsockname)}
         self._listeners = {_rebind(opened["0.0.0.0", port], (host, port)) for host, port in addresses}
         self._stopping = Event()
         self._thread = Thread(target=self._run, name="acceptor", daemon=True)
@@ -40,7 +38,7 @@ class Listening:
     def _run(self) -> None:
         while not self._stopping.is_set():
             watched = select.poll()
-            for descriptor, address in _tcp_sockets():
+            for descriptor, address in tcp_sockets(socket.socket.getsockname):
                 if address in self._addresses:
                     watched.register(descriptor, select.POLLIN)
             rescan = time.monotonic() + _RESCAN_SECONDS
@@ -61,18 +59,3 @@ def _rebind(descriptor: int, address: Address) -> int:
         ours.bind(address)
         ours.listen()
     return descriptor
-
-
-def _tcp_sockets() -> Iterator[tuple[int, Address]]:
-    """This process's, each with its own address."""
-    for entry in Path("/dev/fd").iterdir():
-        with suppress(OSError):
-            # Borrowed, not copied: closing a copy of a database's descriptor would drop its locks.
-            borrowed = socket.socket(fileno=int(entry.name))
-            try:
-                tcp = (borrowed.family, borrowed.type) == (socket.AF_INET, socket.SOCK_STREAM)
-                address = borrowed.getsockname()
-            finally:
-                borrowed.detach()
-            if tcp:
-                yield int(entry.name), address

@@ -5,7 +5,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any, Protocol
 
 from bot.fix.dictionary import dictionary_xml
 from bot.fix.listening import Listening
+from bot.fix.pump import Pump
 from bot.model.errors import Failure
 
 _on_interrupt = signal.getsignal(signal.SIGINT)
@@ -41,7 +43,7 @@ class Link:
 
 
 class Listener(Protocol):
-    """Called on QuickFIX's thread, at times under its mutex: take no lock that is held while sending."""
+    """Called from inside QuickFIX, at times under its mutex: take no lock that is held while sending."""
 
     def on_logon(self, name: str) -> None: ...
 
@@ -92,7 +94,9 @@ class Sessions:
         except quickfix.ConfigError as error:
             raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
         self._accepts_on = {(link.host, link.port) for link in links if accept}
+        self._ports = {link.port for link in links}
         self._listening: Listening | None = None
+        self._pump: Pump | None = None
         self._resending = {link.name for link in links if link.resends}
         self._sessions = {
             link.name: quickfix.Session.lookupSession(quickfix.SessionID("FIX.4.4", link.sender, link.target))
@@ -110,11 +114,23 @@ class Sessions:
         return int(self._sessions[name].getExpectedSenderNum())
 
     def start(self) -> None:
-        try:
+        """On a thread of its own."""
+        with self._starting():
             if self._accepts_on:
                 self._listening = Listening(self._transport.poll, self._accepts_on)
             else:
                 self._transport.start()
+
+    def start_by_hand(self) -> Pump:
+        """Dials, and from then on does nothing unless the pump is turned."""
+        with self._starting():
+            self._pump = Pump(self._transport.poll, self._ports, lambda: self._application.logons)
+        return self._pump
+
+    @contextmanager
+    def _starting(self) -> Iterator[None]:
+        try:
+            yield
         except (quickfix.ConfigError, quickfix.RuntimeError, OSError) as error:
             self.stop()
             raise Failure(f"The FIX sessions cannot start: {error}. Is the port already in use?") from None
@@ -129,6 +145,10 @@ class Sessions:
         deadline = time.monotonic() + LOGOUT_SECONDS
         while self._transport.isLoggedOn() and time.monotonic() < deadline:
             time.sleep(0.005)
+            if self._pump:
+                self._pump.turn()
+        if self._pump:
+            self._pump.close()
         if self._listening:
             self._listening.stop()
             self._listening = None
@@ -184,6 +204,8 @@ class _Application(quickfix.Application):  # type: ignore[misc]
         super().__init__()
         self._listener = listener
         self._names = names
+        self.logons = 0
+        """And logouts."""
 
     def onCreate(self, session: Any) -> None:
         pass
@@ -193,10 +215,12 @@ class _Application(quickfix.Application):  # type: ignore[misc]
 
     @_guarded
     def onLogon(self, session: Any) -> None:
+        self.logons += 1
         self._listener.on_logon(self._name(session))
 
     @_guarded
     def onLogout(self, session: Any) -> None:
+        self.logons += 1
         self._listener.on_logout(self._name(session))
 
     @_guarded
@@ -218,7 +242,7 @@ class _Application(quickfix.Application):  # type: ignore[misc]
 
     @_guarded
     def fromApp(self, message: Any, session: Any) -> None:
-        text = message.toString()  # Each call into QuickFIX gives up the GIL, so this is the only one.
+        text = message.toString()  # Calls into QuickFIX are dear, so this is the only one.
         self._listener.on_message(self._names[_first(text, 56)], text)
 
     def _name(self, session: Any) -> str:

@@ -32,7 +32,7 @@ class Transport(Protocol):
 
 
 class FixWire:
-    """The `on_` methods run on the transport's thread, and only stamp the time and enqueue."""
+    """The `on_` methods are called from inside the transport, on any thread, and only stamp the time and enqueue."""
 
     transport: Transport
 

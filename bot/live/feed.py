@@ -99,11 +99,11 @@ class MarketFeed:
         self._ready += [Trouble("benchmark", text) for text in complaints if text not in self._complaints]
         self._complaints = complaints
 
-    def next_take(self) -> float | None:
+    def next_take(self) -> float:
         """When `take` has something even if the market stays silent, on the steady clock."""
         if self._ready or self._next_to_tell():
             return 0.0
-        return self._round_ends if self._changed or any(self._told.values()) else None
+        return self._round_ends if self._changed or any(self._told.values()) else inf
 
     def take(self) -> list[Input]:
         self._hear()

@@ -53,6 +53,9 @@ class Keeper:
                 process_group=0,
             )
 
+    def fileno(self) -> int:
+        return self.socket.fileno()
+
     def read(self) -> list[Bulletin]:
         try:
             more = self.socket.recv(1 << 16)

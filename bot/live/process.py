@@ -4,7 +4,7 @@ import gc
 import logging
 import select
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from importlib.metadata import version
 from itertools import chain
@@ -33,7 +33,7 @@ from bot.live.watchdog import TICK_SECONDS, Watchdog
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Done
-from bot.model.inputs import Adopted, ClockChecked, Input, Started, Stopping, Trouble
+from bot.model.inputs import Adopted, ClockChecked, Input, Request, Started, Stopping, Trouble
 from bot.model.settings import Settings
 from bot.model.settings_file import load_settings
 
@@ -44,7 +44,7 @@ CHORE_SECONDS = 0.1
 EDIT_SECONDS = 0.2
 CLOCK_SECONDS = 15.0
 LOGON_SECONDS = 60.0
-CHECKPOINT_SECONDS = 1.0
+CHECKPOINT_SECONDS = 5.0
 SNAPSHOT_SECONDS = 60.0
 SNAPSHOT_ROWS = 20_000
 WITHDRAWAL_SECONDS = 3.0
@@ -91,7 +91,7 @@ class Bot:
         gc.freeze()
         gc.set_threshold(50_000)
         self._market.start()
-        self._sessions.start()
+        self._pump = self._sessions.start_by_hand()
         self.jobs.start()
         while not stopped():
             self._turn()
@@ -126,7 +126,7 @@ class Bot:
         resources.callback(self._office.close)
         self.bell = Bell()
         resources.callback(self.bell.close)
-        self._wire = FixWire(settings.venue, system_clock, self.bell.ring)
+        self._wire = FixWire(settings.venue, system_clock)
         self._wire.transport = self._sessions = sessions_for(settings.venue, TRADING, self._wire, data_dir)
         resources.callback(self._sessions.stop)
         for name in settings.venue.addresses(*TRADING):
@@ -147,7 +147,7 @@ class Bot:
         )
         self.jobs = Jobs(lambda text: self.post(Trouble("job", text)))
         resources.callback(self.jobs.stop)
-        self._watchdog = Watchdog(self._cut_off)
+        self._watchdog = Watchdog(self._stand_in, self._cut_off)
         self.jobs.every(TICK_SECONDS, "watch the engine", self._watchdog.tick)
         self.jobs.every(EDIT_SECONDS, "look for edits", self._look_for_edits)
         self.jobs.every(CLOCK_SECONDS, "check the clock", partial(self.bell.post, self._check_clock))
@@ -156,22 +156,40 @@ class Bot:
         self.jobs.every(SNAPSHOT_SECONDS, "take a snapshot", partial(self.bell.post, self._snapshot))
 
     def _turn(self) -> None:
+        ready, now = self._wait(), system_clock().steady
+        chores_due = now >= self._chores_due
+        if self.bell in ready:
+            self.bell.silence()
+        self.bell.run_posted()
+        if self._pump in ready or chores_due:
+            self._pump.turn()
+        if self._wire.waiting:
+            self._adopt()
+        self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
+        news = self._feed.take() if self._market.keeper in ready or chores_due or self._feed.next_take() <= now else []
+        messages = self._read_ahead(list(self._wire.take(MESSAGES_A_TURN)))
+        self.engine.turn(chain(news, self._feed.heeding(messages)))
+        if messages and self._edition.pool.waiting and not self._wire.waiting:
+            self.engine.stage(self.trail.stage)
+        if chores_due:
+            self._do_chores()
+
+    def _wait(self) -> list[object]:
+        """Until something is due or can be read. Gives what can."""
         pool, now = self._edition.pool, system_clock().steady
         dues = (self.engine.next_turn(), self._wire.next_probe(), self._feed.next_take(), self._chores_due)
         waits = (*(due - now for due in dues if due is not None), pool.patience())
         wait = 0.0 if self._wire.waiting else max(min(wait for wait in waits if wait is not None), 0.0)
-        sources = [self.bell.fileno(), pool.fileno()] if pool.listening else [self.bell.fileno()]
-        if self._market.keeper:
-            sources.append(self._market.keeper.socket.fileno())
-        if sources[0] in select.select(sources, [], [], wait)[0]:
-            self.bell.silence()
-        self.bell.run_posted()
-        if self._wire.waiting:
-            self._adopt()
-        self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
-        self.engine.turn(chain(self._feed.take(), self._feed.heeding(self._wire.take(MESSAGES_A_TURN))))
-        if system_clock().steady >= self._chores_due:
-            self._do_chores()
+        sources = self.bell, self._pump, pool if pool.listening else None, self._market.keeper
+        return [*select.select([source for source in sources if source], [], [], wait)[0]]
+
+    def _read_ahead(self, messages: list[Input]) -> list[Input]:
+        """Like decoding, look-ups take half the time in a row that they take between decisions."""
+        with suppress(Failure):  # The core meets it again, and passes.
+            for message in messages:
+                if type(message) is Request:
+                    self.reference.find(message.security.id, self.core.state.batch)
+        return messages
 
     def _do_chores(self) -> None:
         self._chores_due = system_clock().steady + CHORE_SECONDS
@@ -260,6 +278,11 @@ class Bot:
             self._office.keep_halt()
         for listener in self.on_alert:
             listener(alert)
+
+    def _stand_in(self) -> None:
+        """While the engine is held up, heartbeats and logouts must still go, and what arrives be stamped."""
+        self._pump.turn()
+        self.bell.ring()
 
     def _cut_off(self) -> None:
         """A stuck engine withdraws nothing, but the venue cancels our quotes when we log out."""

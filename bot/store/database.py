@@ -68,17 +68,21 @@ def insert(connection: sa.Connection, table: str, columns: Sequence[str], rows: 
         connection.exec_driver_sql(f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({places}) {then}", rows)
 
 
-def commit_rows(connection: sa.Connection, table: str, columns: tuple[str, ...], rows: Sequence[Any]) -> None:
-    """One transaction, on the driver's own connection, since a quote waits for it. Hang up if it fails."""
-    driver: Any = connection.connection.driver_connection
+def write_rows(connection: sa.Connection, table: str, columns: tuple[str, ...], rows: Sequence[Any]) -> None:
+    """On the driver's own connection, since a quote waits for it. Follow it with `commit_rows` or `hang_up`."""
     if is_postgres(connection):
         postgres.copy(connection, table, ", ".join(columns), rows, then="")
-    else:
+        return
+    driver: Any = connection.connection.driver_connection
+    if not driver.in_transaction:
         driver.execute("BEGIN IMMEDIATE")
-        for start in range(0, len(rows), ROWS_A_STATEMENT):
-            part = rows[start : start + ROWS_A_STATEMENT]
-            driver.execute(_insert_of(table, columns, len(part)), [*chain.from_iterable(part)])
-    driver.commit()
+    for start in range(0, len(rows), ROWS_A_STATEMENT):
+        part = rows[start : start + ROWS_A_STATEMENT]
+        driver.execute(_insert_of(table, columns, len(part)), [*chain.from_iterable(part)])
+
+
+def commit_rows(connection: sa.Connection) -> None:
+    connection.connection.commit()
 
 
 @cache

@@ -14,8 +14,8 @@ import sqlalchemy as sa
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.store import formats, postgres
-from bot.store.database import POLL_SECONDS, commit_rows, connect, explained, hang_up, is_postgres, writing
-from bot.store.rows import FIRST_LINK, Row, chained, digest
+from bot.store.database import POLL_SECONDS, commit_rows, connect, explained, hang_up, is_postgres, write_rows, writing
+from bot.store.rows import FIRST_LINK, Row, Values, chained, digest
 
 PAGE = 5000
 LOCK_SECONDS = 1.0
@@ -33,6 +33,9 @@ class TrailStore:
         self._writer: sa.Connection | None = None
         self._head: tuple[int, str] | None = None
         """The last row that our caller's state takes in."""
+        self._staged = 0
+        self._tip: tuple[int, str] | None = None
+        """The last of the rows that are staged."""
 
     def __enter__(self) -> Self:
         return self
@@ -57,22 +60,26 @@ class TrailStore:
         """Call it before restoring the state. Rows from anybody else after this one make `append` fail."""
         self._head = self.head()
 
-    def append(self, entries: Sequence[Entry]) -> None:
+    def stage(self, entries: Sequence[Entry]) -> None:
+        """Writes them without committing, so that an `append` of these and more has less to do."""
         new_connection = self._writer is None
         with self._writing() as writer:
             stored = self._head
             if new_connection or stored is None:
                 self.migrate()  # It refuses the format of a newer release, which may have had the lock meanwhile.
-                stored = self.head()  # A commit that seemed to fail may have landed.
+                stored = self.head()
             self._head = self._head or stored
-            rows = chained(entries, *self._head)
-            landed = stored[0] - self._head[0]
-            if stored != self._head and not (0 < landed <= len(rows) and rows[landed - 1][-1] == stored[1]):
-                raise Failure("The trail has gained or lost rows behind this bot's back. Restart the bot.")
-            if rows[landed:]:
-                commit_rows(writer, "trail", Row._fields, rows[landed:])
+            rows = chained(entries[self._staged :], *(self._tip or self._head))
+            unwritten = rows if stored == self._head else _not_yet_in(stored, rows)
             if rows:
-                self._head = rows[-1][0], rows[-1][-1]
+                write_rows(writer, "trail", Row._fields, unwritten)
+                self._staged, self._tip = len(entries), (rows[-1][0], rows[-1][-1])
+
+    def append(self, entries: Sequence[Entry]) -> None:
+        self.stage(entries)
+        with self._writing() as writer:
+            commit_rows(writer)
+        self._head, self._staged, self._tip = self._tip or self._head, 0, None
 
     def checkpoint(self) -> None:
         """From any thread. Moves SQLite's log into its file, so that no quote's commit has to."""
@@ -95,7 +102,7 @@ class TrailStore:
 
     def _drop_writer(self) -> None:
         hang_up(self._writer)
-        self._writer = None
+        self._writer, self._staged, self._tip = None, 0, None
 
     def head(self) -> tuple[int, str]:
         """The last row's number and hash."""
@@ -182,6 +189,14 @@ def of_kinds(kinds: Collection[str]) -> sa.ColumnElement[bool]:
     """SQLite uses a partial index only for a query that repeats its condition."""
     wanted = TABLE.c.kind.in_(kinds)
     return wanted & sa.text(f"kind NOT IN {UNINDEXED}") if set(kinds).isdisjoint(UNINDEXED) else wanted
+
+
+def _not_yet_in(stored: tuple[int, str], rows: list[Values]) -> list[Values]:
+    """A commit that seemed to fail may have landed."""
+    for landed, row in enumerate(rows, 1):
+        if (row[0], row[-1]) == stored:
+            return rows[landed:]
+    raise Failure("The trail has gained or lost rows behind this bot's back. Restart the bot.")
 
 
 def _lock(connection: sa.Connection, patience: float) -> None:

@@ -1,11 +1,11 @@
 """Promise 5, and what a crash at each step leaves."""
 
 import pytest
-from sqlalchemy import event
 
 from bot.engine.restore import freeze, restore
 from bot.model.commands import Halt, Resume
 from bot.model.errors import Failure
+from bot.store.database import commit_rows
 from tests.bench import full_disk
 from tests.script import ACME
 
@@ -66,13 +66,20 @@ def test_when_the_trail_fails_the_bot_withdraws_logs_out_loses_nothing_and_stays
     assert bench.reason() is None
 
 
-def test_a_commit_that_fails_after_it_has_landed_is_not_written_twice(bench):
+def test_a_failure_to_stage_rows_halts_as_a_failed_commit_does(bench):
+    bench.live()
+    bench.engine.stage(lambda entries: full_disk())
+    assert (bench.engine.trail_failed, bench.state.halt is not None, len(bench.withdrawals())) == (True, True, 1)
+
+
+def test_a_commit_that_fails_after_it_has_landed_is_not_written_twice(bench, monkeypatch):
     def lose_the_answer(connection):
-        connection.connection.driver_connection.commit()
+        monkeypatch.undo()
+        commit_rows(connection)
         raise OSError("connection lost")
 
     bench.engine.commit()
-    event.listen(bench.trail._writer, "commit", lose_the_answer, once=True)
+    monkeypatch.setattr("bot.store.trail.commit_rows", lose_the_answer)
     rfo = bench.request()
     bench.wait(1)
     assert ([row.kind for row in bench.trail.about(rfo)].count("quoted"), bench.priced()) == (1, [])

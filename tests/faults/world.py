@@ -28,7 +28,7 @@ from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.simulator.scenario import Readings, Scenario
 from bot.simulator.universe import made_up_bonds
-from bot.store.rows import FIRST_LINK, to_row
+from bot.store.rows import FIRST_LINK, Row, chained
 from tests.faults.judge import HELD, MOST_POSITION, Judge
 from tests.faults.network import Network
 
@@ -55,7 +55,9 @@ class Trail:
             raise Failure("the disk is full")
         world.may_crash()
         for entry in entries:
-            self.rows.append(to_row(entry, len(self.rows) + 1, self.rows[-1].hash if self.rows else FIRST_LINK))
+            self.rows += map(
+                Row._make, chained([entry], len(self.rows), self.rows[-1].hash if self.rows else FIRST_LINK)
+            )
             world.judge.committed(entry.record)
         world.may_crash()
 

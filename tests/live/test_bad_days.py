@@ -103,11 +103,12 @@ def test_a_link_that_goes_silent_is_dropped_with_tr_and_its_quotes_are_withdrawn
     desk.withdrawal(live)
 
 
-def test_the_watchdog_barks_once_when_the_engine_misses_its_turns():
-    barks = []
-    watchdog = Watchdog(lambda: barks.append(1))
-    for ticks, expected in [(STUCK_TICKS - 1, 0), (STUCK_TICKS - 1, 0), (3 * STUCK_TICKS, 1)]:
+def test_the_watchdog_stands_in_for_an_engine_that_misses_its_turns_and_then_barks_once():
+    calls = []
+    watchdog = Watchdog(lambda: calls.append("stand in"), lambda: calls.append("bark"))
+    for ticks, barks in [(1, 0), (STUCK_TICKS - 1, 0), (STUCK_TICKS - 1, 0), (3 * STUCK_TICKS, 1)]:
         watchdog.feed()
+        calls.clear()
         for _ in range(ticks):
             watchdog.tick()
-        assert len(barks) == expected
+        assert (calls.count("stand in"), calls.count("bark")) == (ticks - 1, barks)

@@ -5,9 +5,12 @@ from random import Random
 import pytest
 import sqlalchemy as sa
 
+from bot.engine.clock import system_clock
 from bot.engine.restore import freeze, restore
+from bot.model.entry import Entry
 from bot.model.errors import Failure
-from bot.store.trail import TrailStore
+from bot.model.inputs import Trouble
+from bot.store.trail import TABLE, TrailStore, of_kinds
 from tests.script import ACME
 
 
@@ -85,6 +88,25 @@ def test_the_views_give_rfos_quotes_and_the_trades_that_stand(busy):
     assert rfos == [(ACME, "bid", 100_000, None)] * 2 + [(ACME, "bid", 999_000, "max_quote_face")]
     assert busy.sql("trail", "SELECT price, face, shadow FROM quotes") == [(Decimal("99.75"), 100_000, False)] * 2
     assert busy.sql("trail", "SELECT id, face, price, contra FROM trades") == [(ACME, 80_000, 99.5, "BAST")]
+
+
+def test_staged_rows_count_only_once_they_are_appended_and_are_written_once(trail, busy):
+    entries, before = [Entry(system_clock(), Trouble("test", str(number))) for number in range(200)], trail.head()[0]
+    trail.stage(entries[:2])
+    trail.close()
+    trail.stage(entries[:3])
+    trail.stage(entries[:70])
+    assert trail.head()[0] == before
+    trail.append(entries)
+    assert [entry for _, entry in trail.entries(before)] == entries
+    assert trail.verify()[0] == before + len(entries)
+
+
+def test_rare_kinds_and_the_trades_are_found_by_index(trail, busy):
+    rare = sa.select(TABLE).where(of_kinds(["booked"])).compile(compile_kwargs={"literal_binds": True})
+    explain = "EXPLAIN" if busy.url else "EXPLAIN QUERY PLAN"
+    for query in (rare, "SELECT * FROM trades"):
+        assert "trail_by_kind" in str(busy.sql("trail", f"{explain} {query}"))
 
 
 def test_a_row_from_a_newer_release_is_refused_by_name(trail, busy):
