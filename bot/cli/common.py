@@ -3,6 +3,7 @@
 Commands import what they need inside their bodies, so that `--help`, `status` and `halt` start at once.
 """
 
+import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -31,6 +32,11 @@ def checked(json: bool) -> Iterator[None]:
         if json:
             print_json({"ok": False, "problem": str(failure)})
         raise
+
+
+def keep_files_private() -> None:
+    """For commands in which QuickFIX or SQLite makes files of its own."""
+    os.umask(0o077)
 
 
 def print_json(document: object) -> None:

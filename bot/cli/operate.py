@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json
+from bot.cli.common import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
 from bot.model.commands import CancelAll, Command, Halt, Resume, SetSequence
 from bot.model.errors import UsageError
 
@@ -37,6 +37,7 @@ def run(config: Config = DEFAULT_CONFIG) -> None:
     stop = stop_on_signals()
     from bot.live.service import serve
 
+    keep_files_private()
     serve(config, stop.is_set)
 
 
@@ -102,6 +103,7 @@ def sequence(
     from bot.model.settings_file import load_settings
 
     change = SetSequence(session, inbound, outbound, _stated(reason)) if inbound or outbound else None
+    keep_files_private()
     inbound, outbound = sequence_numbers(load_settings(config), session, change)
     print(f"{session.upper()} expects message {inbound} next, and will send {outbound}.")
 

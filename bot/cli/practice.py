@@ -1,6 +1,5 @@
 """Trying the bot against the practice venue."""
 
-import os
 import shlex
 import shutil
 import sys
@@ -9,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json
+from bot.cli.common import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
 from bot.cli.long_runs import progress
 from bot.cli.operate import stop_on_signals
 from bot.model.errors import UsageError
@@ -34,7 +33,7 @@ def demo(
     Example: rfobot demo --seconds 30
     """
     stop = stop_on_signals()
-    os.umask(0o077)
+    keep_files_private()
     from bot.practice.demo import run_demo
 
     summary = run_demo(folder, seconds, seed, bonds, stop, lambda line: None if json else print(line, flush=True))
@@ -62,7 +61,7 @@ def simulate(
 
     Example: rfobot simulate --days 10 --record history
     """
-    os.umask(0o077)
+    keep_files_private()
     if days and record:
         _record(record, days, seed, json)
     elif days or record or json:

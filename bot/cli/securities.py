@@ -1,10 +1,8 @@
 """The venue's security list."""
 
-import os
-
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json
+from bot.cli.common import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
 
 app = typer.Typer(help="The venue's security list. Example: rfobot securities sync", no_args_is_help=True)
 
@@ -19,7 +17,7 @@ def sync(config: Config = DEFAULT_CONFIG, json: Json = False) -> None:
 
     Example: rfobot securities sync --json
     """
-    os.umask(0o077)
+    keep_files_private()
     from bot.live import securities
     from bot.model.settings_file import load_settings
 

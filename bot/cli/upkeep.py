@@ -1,13 +1,12 @@
 """Setting the bot up, watching it, and keeping its store safe."""
 
-import os
 import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, checked, print_json
+from bot.cli.common import DEFAULT_CONFIG, Config, Json, checked, keep_files_private, print_json
 from bot.cli.operate import stop_on_signals
 
 app = typer.Typer()
@@ -83,7 +82,7 @@ def backup(
 
     Example: rfobot backup /backups/rfobot/2027-01-04
     """
-    os.umask(0o077)
+    keep_files_private()
     from bot.desk.backup import back_up
     from bot.model.settings_file import load_settings
 

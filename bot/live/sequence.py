@@ -1,7 +1,5 @@
 """A trading session's sequence numbers, while the bot is stopped."""
 
-import os
-
 from bot.desk import locks
 from bot.desk.control import submit
 from bot.desk.stores import read_trail
@@ -17,7 +15,6 @@ from bot.model.settings import Settings
 
 def sequence_numbers(settings: Settings, session: Session, change: SetSequence | None) -> tuple[int, int]:
     """The next inbound and outbound numbers, after the change if there is one."""
-    os.umask(0o077)  # QuickFIX makes files of its own.
     if not settings.venue.addresses(session):
         raise UsageError(f"The settings have no venue.{session}.")
     with locks.lock(settings.data_dir, locks.RUNNING, patience=1) as held:

@@ -1,7 +1,6 @@
 """`rfobot run`: the bot, with all that an unattended process has around it."""
 
 import logging
-import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -32,7 +31,6 @@ WAITING_ALERTS = 100_000
 
 
 def serve(config: Path, stopped: Callable[[], bool]) -> None:
-    os.umask(0o077)  # QuickFIX makes files of its own.
     with log_to_console(), Bot(config) as bot, ExitStack() as around:
         around.enter_context(log_to_file(bot.settings.data_dir))
         webhook = _send_alerts(bot, around)
