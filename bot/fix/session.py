@@ -7,11 +7,11 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Any, Protocol
 
+from bot.fix.config import Link, settings_text
 from bot.fix.dictionary import dictionary_xml
 from bot.fix.listening import Listening
 from bot.fix.pump import Pump
@@ -27,19 +27,6 @@ log = logging.getLogger(__name__)
 
 SOH = "\x01"
 LOGOUT_SECONDS = 3
-
-
-@dataclass(frozen=True)
-class Link:
-    name: str
-    sender: str
-    target: str
-    host: str
-    port: int
-    resets: bool = False
-    """Its numbers restart at each logon. Sessions whose links all do so keep no log, and no number on disk."""
-    resends: bool = False
-    """What we sent is kept and resent on request. Otherwise a gap is filled, and nothing goes twice."""
 
 
 class Listener(Protocol):
@@ -79,7 +66,7 @@ class Sessions:
         (folder / "reading.xml").write_text(dictionary_xml(for_reading=True))
         (folder / "writing.xml").write_text(dictionary_xml(for_reading=False))
         (folder / "quickfix.cfg").write_text(
-            _settings_text(links, folder, accept, heartbeat_seconds, reconnect_seconds), encoding="utf-8"
+            settings_text(links, folder, accept, heartbeat_seconds, reconnect_seconds), encoding="utf-8"
         )
         # QuickFIX keeps bare references to all of these.
         self._application = _Application(listener, {link.sender: link.name for link in links})
@@ -252,46 +239,3 @@ class _Application(quickfix.Application):  # type: ignore[misc]
 def _first(text: str, tag: int) -> str:
     rest: str = text.partition(f"{SOH}{tag}=")[2]
     return rest.partition(SOH)[0]
-
-
-def _settings_text(links: Sequence[Link], folder: Path, accept: bool, heartbeat: int, reconnect: int) -> str:
-    sections: list[tuple[str, dict[str, object]]] = [
-        (
-            "DEFAULT",
-            {
-                "ConnectionType": "acceptor" if accept else "initiator",
-                "BeginString": "FIX.4.4",
-                "NonStopSession": "Y",  # Any start and end time would reset the numbers daily.
-                "HeartBtInt": heartbeat,
-                "ReconnectInterval": reconnect,
-                "SocketNodelay": "Y",
-                "SocketReuseAddress": "Y",
-                "FileStorePath": folder,
-                "FileLogPath": folder / "log",
-                "DataDictionary": folder / "reading.xml",
-                "AllowUnknownMsgFields": "Y",
-                "ValidateUserDefinedFields": "N",
-                "ValidateFieldsOutOfOrder": "N",
-                "ValidateFieldsHaveValues": "N",
-                "CheckLatency": "N",  # The core judges a request's age, and an old fill is still a fill.
-            },
-        )
-    ]
-    for link in links:
-        # An acceptor listens on every interface for an instant, and admits no stranger meanwhile.
-        where: dict[str, object] = (
-            {"SocketAcceptPort": link.port, "AllowedRemoteAddresses": f"127.0.0.1,{link.host}"}
-            if accept
-            else {"SocketConnectHost": link.host, "SocketConnectPort": link.port}
-        )
-        session: dict[str, object] = {
-            "SenderCompID": link.sender,
-            "TargetCompID": link.target,
-            **where,
-            "ResetOnLogon": "Y" if link.resets else "N",
-            "PersistMessages": "Y" if link.resends else "N",
-        }
-        sections.append(("SESSION", session))
-    return "".join(
-        f"[{title}]\n" + "".join(f"{key}={value}\n" for key, value in values.items()) for title, values in sections
-    )

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from bot.fix.session import Link, Listener, Sessions
+from bot.fix.config import Link
+from bot.fix.session import Listener, Sessions
 from bot.model.inputs import Session
 from bot.model.settings import Venue
 from bot.model.values import host_and_port

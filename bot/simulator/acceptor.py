@@ -11,7 +11,8 @@ from queue import Empty, SimpleQueue
 from threading import Event
 from typing import cast
 
-from bot.fix.session import Link, Sessions
+from bot.fix.config import Link
+from bot.fix.session import Sessions
 from bot.model.errors import UsageError
 from bot.simulator.exchange import Exchange
 from bot.simulator.text import KEPT, SOH, Session, comp_id

@@ -8,7 +8,8 @@ from queue import SimpleQueue
 
 import pytest
 
-from bot.fix.session import Link, Sessions
+from bot.fix.config import Link
+from bot.fix.session import Sessions
 from bot.model.errors import Failure
 from tests.simulator.peer import PATIENCE, Peer, free_ports, pairs
 
