@@ -141,17 +141,19 @@ class Timeline:
         arrivals += [
             (counts_from, True, link)
             for known, _, link in arrivals
-            if link.held != link.number and (counts_from := self._counts_from(link.batch, link.mark.as_of)) < known
+            if (counts_from := self._counts_from(link.batch, link.mark.as_of)) < known
         ]
         steps, standing, held, history = Steps[Standing]([], []), None, False, None
+        doubted, held_in_history = _never_accepted(links), False
         for moment, is_history, link in sorted(arrivals, key=itemgetter(0)):
             if is_history:
-                history = link.mark
+                held_in_history = link.number in doubted
+                history = history if held_in_history else link.mark
             else:
-                standing, held = marks.get(link.standing), link.held is not None
+                standing, held, held_in_history = marks.get(link.standing), link.held is not None, False
             late = history is not None and (standing is None or history.as_of > standing.as_of)
             steps.times.append(moment)
-            steps.values.append(Standing(history if late else standing, held, late))
+            steps.values.append(Standing(history if late else standing, held or held_in_history, late))
         return steps
 
     def _known(self, batch: int) -> float:
@@ -160,6 +162,18 @@ class Timeline:
     def _counts_from(self, batch: int, as_of: datetime) -> float:
         moment, adopted = as_of.timestamp(), self._adopted.get(batch)
         return adopted if adopted and moment >= _fresh_from(adopted) else moment
+
+
+def _never_accepted(links: list[Link]) -> set[int]:
+    """Of the marks that were held back. To accept the newest of a hold is to accept the jump that began it."""
+    doubted, hold = set[int](), list[Link]()
+    for link in links:
+        if link.held == link.number:
+            hold.append(link)
+        elif link.held is None and hold:
+            doubted.update(each.number for each in hold if link.mark != hold[-1].mark)
+            hold = []
+    return doubted | {each.number for each in hold}
 
 
 def day_at(moment: float) -> date:

@@ -65,7 +65,8 @@ class Appraiser:
         if limits.max_curve_age is not None and curve_time is not None:
             age = (now - curve_time).total_seconds()
             if age > limits.max_curve_age:
-                raise Refusal(Reason.STALE_CURVE, f"it is {age:,.0f} s old", limits.max_curve_age, age)
+                detail = f"the newer of the curve and the mark is {age:,.0f} s old"
+                raise Refusal(Reason.STALE_CURVE, detail, limits.max_curve_age, age)
         return fair
 
     def estimate(self, bond: str, now: datetime) -> Fair | None:

@@ -13,7 +13,6 @@ from bot.desk.marks import MarkPricer
 from bot.desk.stores import open_reference
 from bot.importers import bonds, curves, holdings, marks, restricted
 from bot.importers.files import Grid, Progress, open_grids
-from bot.importers.headings import Layout
 from bot.importers.options import Options
 from bot.importers.table import Skip, Table
 from bot.model.commands import AddTrades, SetPositions
@@ -98,7 +97,7 @@ class _Import:
             # Prices that come with terms, such as a fund's, must not displace the desk's own unasked.
             if self._options.as_of:
                 result.marks = self._add_marks(self._table(marks.LAYOUT, also=bonds.LAYOUT.fields), batch)
-            elif self._has(marks.LAYOUT, bonds.LAYOUT):
+            elif self._has_prices():
                 result.notes.append("The file's prices were not loaded. To quote from them: rfobot import marks FILE")
         return result
 
@@ -126,7 +125,7 @@ class _Import:
 
     def positions(self) -> Imported:
         table = self._table(holdings.POSITIONS)
-        book, as_of = holdings.read_positions(table, self._now, self._dummies, self._id_of)
+        book, as_of = holdings.read_positions(table, self._now, self._dummies, self._id_of, self._knows)
         result = _result(table, len(book), may_be_empty=True)
         self._warn_of_unknown([holding.id for holding in book], result)
         if not book and not self._options.partial:
@@ -173,17 +172,21 @@ class _Import:
         result.loaded = receipt.applied
         result.notes += receipt.notes
 
-    def _has(self, layout: Layout, beside: Layout) -> bool:
+    def _has_prices(self) -> bool:
+        """Beside terms, a spread alone is a floater's."""
         try:
-            return bool(self._table(layout, also=beside.fields))
+            return bool(self._table(marks.LAYOUT, also=bonds.LAYOUT.fields).columns.keys() & {"price", "bid", "yield"})
         except Failure:
             return False
 
     def _id_of(self, identifier: str) -> str:
         return self._store.id_of(identifier, self._latest)
 
+    def _knows(self, bond_id: str) -> bool:
+        return self._store.find(bond_id, self._latest) is not None
+
     def _warn_of_unknown(self, ids: list[str], result: Imported) -> None:
-        if unknown := [bond_id for bond_id in dict.fromkeys(ids) if not self._store.find(bond_id, self._latest)]:
+        if unknown := [bond_id for bond_id in dict.fromkeys(ids) if not self._knows(bond_id)]:
             result.warnings.append(
                 f"Bonds that the store does not have, so that their risk is unknown: {_some(unknown)}."
             )

@@ -5,6 +5,9 @@ from datetime import date, datetime, time, timedelta
 from bot.bonds.calendar import NEW_YORK
 from bot.model.errors import UsageError
 
+EARLIEST, LATEST = (datetime(year, 1, 1, tzinfo=NEW_YORK) for year in (1970, 3000))
+"""No message is outside these, and sums with times further out overflow."""
+
 
 def period(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
     """From the first moment up to, and not including, the second. A date stands for that whole day in New York."""
@@ -23,8 +26,9 @@ def _moment(flag: str, text: str | None, days: int) -> datetime | None:
         return None
     try:
         if len(text) <= len("2027-01-31"):
-            return datetime.combine(date.fromisoformat(text) + timedelta(days), time(), NEW_YORK)
-        moment = datetime.fromisoformat(text)
-    except (ValueError, OverflowError):
+            moment = datetime.combine(min(date.fromisoformat(text), LATEST.date()) + timedelta(days), time())
+        else:
+            moment = datetime.fromisoformat(text)
+    except ValueError:
         raise UsageError(f"{flag} {text} is not a date or a time. Write 2027-01-31 or 2027-01-31T09:30.") from None
-    return moment if moment.tzinfo else moment.replace(tzinfo=NEW_YORK)
+    return min(max(moment if moment.tzinfo else moment.replace(tzinfo=NEW_YORK), EARLIEST), LATEST)

@@ -56,8 +56,9 @@ def read_bonds(table: Table, now: datetime, dummies: bool) -> Iterator[Bond]:
 
 
 def fields_given(table: Table) -> set[str]:
-    """The terms on which the file has the last word, even where its cell is empty."""
-    return table.columns.keys() & {*TERMS}
+    """The terms on which the file has the last word, even where its cell is empty, and its hints."""
+    given = table.columns.keys() & {*TERMS, *HINTS}
+    return given | {"calls"} if "call_date" in given else given
 
 
 class Terms:

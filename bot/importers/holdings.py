@@ -14,7 +14,7 @@ from bot.importers.headings import IDENTIFIERS, Layout
 from bot.importers.identity import Identity
 from bot.importers.notation import Notation
 from bot.importers.repeats import Repeats
-from bot.importers.table import Parser, Table, Values
+from bot.importers.table import Cash, Parser, Table, Values
 from bot.model.errors import Failure
 from bot.model.holdings import Holding, Side, Trade
 
@@ -40,7 +40,7 @@ Resolve = Callable[[str], str]
 
 
 def read_positions(
-    table: Table, now: datetime, dummies: bool, resolve: Resolve
+    table: Table, now: datetime, dummies: bool, resolve: Resolve, known: Callable[[str], bool]
 ) -> tuple[list[Holding], datetime | None]:
     """With the file's time, if it has one. A bond on several rows, as with lots, gets their sum."""
     notation, identity = Notation(table, now), Identity(table, dummies)
@@ -55,6 +55,8 @@ def read_positions(
     def build(texts: Values) -> Holding:
         # The bond comes first, so that one with an unreadable lot is not set from its other lots alone.
         bond_id = resolve(identity.take(texts)[0])
+        if table.classed_as_cash() and not known(bond_id):  # Funds class their bills so too.
+            raise Cash("it is cash")
         rows[bond_id] += 1
         values = {field: read(texts[field]) for field, read in readers.items() if field in texts}
         face = _signed_face(values)

@@ -37,6 +37,11 @@ _LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
 _BRIEF = re.compile(r"\w[^ :]*( [^ :]+){0,2}")
 _TOTAL = re.compile(r"(?i)\W*((grand |sub-?)?totals?( (face|par|[a-z]+s))?|sum)\W*")
 _NO_BOND = re.compile(r"(?i)\W*(\w{2,3} )?cash\b|us dollars?$|(date )?(as of|downloaded|exported|printed)\b")
+_CASH_CLASS = re.compile(r"(?i)cash (and|&)\b.*|money market( funds?)?")
+
+
+class Cash(Unreadable):
+    """A row that is skipped with no bond lost, though it has an identifier."""
 
 
 class Skip(Struct, frozen=True):
@@ -66,6 +71,7 @@ class Table:
         self._first = at + 1 + self._take_units([row for _, row in top[at + 1 : at + 2]])
         self._named = max(place for place, cell in enumerate(self._header) if cell.strip()) + 1
         self.line = 0
+        self._row: list[str] = []
         self.skipped = 0
         self.skips: list[Skip] = []
         """The first `MAX_LISTED` of them."""
@@ -84,19 +90,23 @@ class Table:
             if field in parsers
         ]
         width, spanned = len(self._header), self._named
-        before: list[str] = []
+        self._row = []
         for line, row in self._rows(self._progress):
             if line > self.line + 1:
-                self._check_quotes(before)
-            self.line, before = line, row
+                self._check_quotes(self._row)
+            self.line, self._row = line, row
             try:
                 if len(row) != width or width != spanned:
                     row = self._fitted(row)
                 yield build({field: value for field, at, read in cells if (value := read(row[at])) is not None})
             except Unreadable as error:
-                if skip := self._skip(row + [""] * width, str(error)):
+                if skip := self._skip(row + [""] * width, error):
                     yield skip
-        self._check_quotes(before)
+        self._check_quotes(self._row)
+
+    def classed_as_cash(self) -> bool:
+        """Of the row being read. A bare "cash" is not enough, since that is also a type of account."""
+        return any(_CASH_CLASS.fullmatch(text_of(cell)) for cell in self._row)
 
     def cell_reader(self, field: str, parse: Parser) -> Parser:
         """Gives None for a blank cell, and names the column and the cell if it is unreadable."""
@@ -157,14 +167,16 @@ class Table:
             pattern = _LIKE_AN_ID.fullmatch if field in IDENTIFIERS else LIKE_A_NUMBER.match
             yield bool(pattern(text_of(row[column.place])))
 
-    def _skip(self, row: list[str], cause: str) -> Skip | None:
+    def _skip(self, row: list[str], cause: Unreadable) -> Skip | None:
         if not any(row) or self._is_heading(row) or self._is_note(row):
             return None
-        skip = Skip(self.line, cause)
+        skip = Skip(self.line, str(cause))
         self.skipped += 1
         if len(self.skips) < MAX_LISTED:
             self.skips.append(skip)
-        if self.lost is None and (self._names_a_bond(row) or not any(map(_NO_BOND.match, map(text_of, row)))):
+        if self.lost is not None or isinstance(cause, Cash):
+            return skip
+        if self._names_a_bond(row) or not any(map(_NO_BOND.match, map(text_of, row))):
             self.lost = skip
         return skip
 

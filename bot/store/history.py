@@ -43,7 +43,11 @@ class HistoryStore:
             yield list(new.values())
 
     def pages(self, since: datetime | None, until: datetime | None) -> Iterator[list[tuple[str, bytes]]]:
-        """Each message's session and text, in order of time."""
+        """Each message's session and text, in order of time, after the market's state as it then stood."""
+        if since:
+            states = sa.select(_messages).where(_messages.c.type == "h", *_within(None, since))
+            last_state = self._fetch(states.order_by(*(column.desc() for column in _KEY)).limit(1))
+            yield [(row.session, bytes(row.text)) for row in last_state]
         query = sa.select(_messages).where(*_within(None, until)).order_by(*_KEY).limit(CHUNK)
         rows = self._fetch(query.where(*_within(since, None)))
         while rows:

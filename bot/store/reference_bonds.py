@@ -41,7 +41,7 @@ class BondWriter:
                     ids[key] = new_aliases[key] = bond.id
             terms = json_text(bond)
             if before and terms != before:
-                terms = json_text(_merged(bond_of(before), bond, kept))
+                terms = json_text(_merged(bond_of(before), bond, kept, given))
             if terms == before:
                 self.unchanged += 1
             else:
@@ -72,10 +72,20 @@ def _other_keys(bond: Bond) -> list[str]:
     return keys
 
 
-def _merged(old: Bond, new: Bond, kept: list[str]) -> Bond:
+def _column_behind(kind: str) -> str | None:
+    """For a kind that an importer made of a term which `Bond` cannot hold."""
+    if kind.endswith(" day count"):
+        return "day_count"
+    return {"sinking": "sinking", "interest at maturity": "frequency"}.get(kind)
+
+
+def _merged(old: Bond, new: Bond, kept: list[str], given: Collection[str]) -> Bond:
     fields = {name: getattr(old, name) for name in kept if getattr(new, name) == _DEFAULTS[name]}
+    if "callable" in given and old.calls == ():  # A bare "yes" leaves a schedule standing, but not "none".
+        fields.pop("calls", None)
     if "kind" in kept:  # Then the new kind is inferred, and a floater or a bill may well look like a zero.
         says_less = old.kind not in _PRICED or (old.kind == "bill" and not new.coupon)
+        says_less &= _column_behind(old.kind) not in given
         fields["kind"] = old.kind if new.kind in _PRICED and says_less else new.kind
     if old.coupon % 0.25 == 0.125 and round(abs(new.coupon - old.coupon), 9) == 0.005:
         fields["coupon"] = old.coupon  # 3.88 is 3.875 cut to two decimals, and no news.

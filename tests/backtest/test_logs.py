@@ -5,6 +5,8 @@ from decimal import Decimal
 import pytest
 
 from bot.backtest.logs import import_log
+from bot.desk.marks import accept_marks
+from bot.desk.period import period
 from bot.model.commands import SetPositions
 from bot.model.errors import Failure
 from bot.model.holdings import Holding
@@ -91,6 +93,26 @@ def test_a_log_heeds_the_markets_state_and_positions_from_their_own_time(marked)
     halt = message("h", at(100), {340: 1}, "TR")
     load(marked, request("R1", 0, side=2), request("R2", 60, side=2), halt, request("R3", 120))
     assert [row["reason"] for row in backtested(marked)[1].values()] == ["max_short_face", "", "market not open"]
+
+
+def test_a_period_that_starts_during_a_halt_knows_of_it_however_far_off_its_end(marked):
+    load(marked, message("h", at(-20), {340: 2}, "TR"), message("h", at(-10), {340: 1}, "TR"), request("R", 60))
+    rows = backtested(marked, *period(THEN.isoformat(), "9999-12-31T23:59"))[1]
+    assert rows["R"]["reason"] == "market not open"
+
+
+def test_history_that_jumps_is_held_by_name_and_counts_once_it_is_accepted(marked):
+    def outcomes():
+        return [row["price"] or row["reason"] for row in backtested(marked)[1].values()]
+
+    prices = {30: 110, 90: 100, 150: 103, 210: 104}
+    marks = [Mark(ACME, at(seconds), Decimal(price), source="vendor") for seconds, price in prices.items()]
+    with marked.reference.writing("marks.csv", marked.now) as batch:
+        batch.add_marks(marks, lambda bond, old, new: abs(new.price - old.price) > 2)
+    load(marked, *(request(f"R{number}", 60 * number) for number in range(5)))
+    assert outcomes() == ["99.750", "held mark", "99.750", "held mark", "held mark"]
+    accept_marks(marked.settings, [ACME])
+    assert outcomes() == ["99.750", "held mark", "99.750", "102.750", "103.750"]
 
 
 def test_an_rfo_that_the_trail_has_too_is_left_to_the_trail(bench):

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from bot.bonds.identifiers import cusip_with_check
+from bot.bonds.terms import Call
 from bot.desk.imports import import_file
 from bot.desk.marks import accept_marks
 from bot.desk.stores import open_reference
@@ -64,6 +65,38 @@ def test_importing_bonds_with_as_of_loads_their_prices_in_the_same_batch(desk):
     result = desk.load("bonds", BONDS, as_of="now")
     assert (result.loaded, result.marks.loaded, result.marks.warnings) == (3, 3, [])
     assert desk.batches() == ["bonds and marks"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "first", "second", "field", "then"),
+    [
+        ("Callable", "No", "Yes", "calls", None),
+        ("Next Call Date,Call Price", "2030-05-15,100", "2028-05-15,102", "calls", None),
+        ("Next Call Date,Call Price", "2030-05-15,100", "2028-05-15,100", "calls", (Call(date(2028, 5, 15), 100),)),
+        ("day_count", "ACT/360", "30/360", "kind", "fixed"),
+        ("Sinking Fund", "Yes", "No", "kind", "fixed"),
+        ("frequency", "at maturity", "2", "kind", "fixed"),
+    ],
+)
+def test_a_corrected_column_corrects_what_was_made_of_it(desk, headings, first, second, field, then):
+    found = []
+    for cells in (first, second):
+        desk.load("bonds", f"id,product,coupon,maturity,{headings}\n{ATT},corporate,5,2040-05-15,{cells}\n")
+        found.append(getattr(desk.find(ATT).bond, field))
+    assert found[0] != found[1] == then
+
+
+def test_a_bare_callable_leaves_a_schedule_standing(desk):
+    for heading, cell in (("calls", "2030-05-15@101"), ("Callable", "Yes")):
+        desk.load("bonds", f"id,product,coupon,maturity,{heading}\n{ATT},corporate,5,2040-05-15,{cell}\n")
+    assert desk.find(ATT).bond.calls == (Call(date(2030, 5, 15), 101),)
+
+
+def test_a_funds_cash_is_no_position_but_a_bond_that_it_classes_as_cash_is(desk):
+    desk.load("bonds", BONDS)
+    rows = [f"{NOTE},Money Market,5000", "066922477,Money Market,12000000", f"{cusip_with_check('99000AAA')},Cash,1000"]
+    result = desk.load("positions", "\n".join(["CUSIP,Asset Class,Par Value", *rows]))
+    assert (result.loaded, [(skip.line, skip.cause) for skip in result.skips]) == (2, [(3, "it is cash")])
 
 
 def test_a_file_with_fewer_columns_keeps_what_an_earlier_one_gave(desk):

@@ -16,7 +16,7 @@ _READERS = {
     "bonds": (bonds.LAYOUT, lambda table: list(bonds.read_bonds(table, NOW, False))),
     "marks": (marks.LAYOUT, lambda table: list(marks.read_marks(table, NOW, False))),
     "curve": (curves.LAYOUT, lambda table: curves.read_curves(table, NOW)),
-    "positions": (holdings.POSITIONS, lambda table: holdings.read_positions(table, NOW, False, str)),
+    "positions": (holdings.POSITIONS, lambda table: holdings.read_positions(table, NOW, False, str, bool)),
     "trades": (holdings.TRADES, lambda table: holdings.read_trades(table, NOW, False, str)),
     "restricted": (restricted.LAYOUT, lambda table: restricted.read_restricted(table, False, str)),
 }
