@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from math import inf
 from typing import Literal, Protocol, cast
 
@@ -74,7 +74,9 @@ class FixWire:
     def waiting(self) -> int:
         return len(self._heard)
 
-    def take(self, most: int) -> Iterator[Input]:
+    def take(self, most: int) -> list[Input]:
+        """All at once, as decoding in a row is quicker. So we may know of a logout that the core has yet to hear."""
+        events = []
         for _ in range(min(most, len(self._heard))):
             happening, session, text, at = self._heard.popleft()
             if happening == "message":
@@ -84,8 +86,9 @@ class FixWire:
             else:
                 event = self._logon(session, at) if happening == "logon" else self._logout(session)
             if event is not None:
-                yield event
+                events.append(event)
         self._probe()
+        return events
 
     def next_probe(self) -> float | None:
         return min((due for _, due in self._probes.values()), default=None)
@@ -107,8 +110,9 @@ class FixWire:
         return self._send("tr", "Z", encode.cancel_all(request_id, self._venue))
 
     def log_out(self, session: Session, stay_out: bool) -> None:
-        (self._staying_out if stay_out else self._returning).add(session)
-        self.transport.log_out(session)
+        if stay_out or session in self._up:  # Or else no logout would come to let it return.
+            (self._staying_out if stay_out else self._returning).add(session)
+            self.transport.log_out(session)
 
     def log_on(self) -> None:
         while self._staying_out:

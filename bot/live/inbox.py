@@ -27,6 +27,7 @@ KINDS = ("bonds", "restricted", "curve", "marks", "positions", "trades")
 OUTCOMES = ("done", "failed")
 TAKEN = ".taken"
 """A file lies here during its import, so a newer one of the same name is not filed away in its place."""
+NO_FLAGS = "The inbox takes no flags, so put that in the file, or use `rfobot import`."
 STILL_SECONDS = 5.0
 UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
 NAME_BYTES = 200
@@ -75,7 +76,7 @@ class Inbox:
         try:
             outcome = self._errands.run(partial(import_taken, self._settings(), path))
         except Failure as failure:
-            self._fail(path, str(failure))
+            self._fail(path, f"{failure} {NO_FLAGS}" if " --" in str(failure) else str(failure))
             return
         match outcome:
             case text, True:

@@ -167,7 +167,7 @@ class Bot:
             self._adopt()
         self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
         news = self._feed.take() if self._market.keeper in ready or chores_due or self._feed.next_take() <= now else []
-        messages = self._read_ahead(list(self._wire.take(MESSAGES_A_TURN)))
+        messages = self._read_ahead(self._wire.take(MESSAGES_A_TURN))
         self.engine.turn(chain(news, self._feed.heeding(messages)))
         if messages and self._edition.pool.waiting and not self._wire.waiting:
             self.engine.stage(self.trail.stage)

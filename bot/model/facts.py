@@ -4,7 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from bot.model.commands import Receipt
 from bot.model.holdings import Holding, Side, Trade
@@ -186,7 +186,7 @@ class Observed(Fact, frozen=True, tag="observed"):
     """The yield at the mid of a benchmark's market, or None once that market is not to be trusted."""
 
     bond: str
-    yield_: float | None
+    yield_: float | None = field(name="yield")
 
 
 class Halted(Fact, frozen=True, tag="halted"):

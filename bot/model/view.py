@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond
@@ -29,7 +29,7 @@ class Fair(Struct, frozen=True, omit_defaults=True):
     """Fair value for today's settlement: `price` is `mark` plus `roll` plus `curve_move`."""
 
     price: float
-    yield_: float
+    yield_: float = field(name="yield")
     spread: float | None
     """In basis points over the product's curve, if one is loaded."""
     duration: float
@@ -52,7 +52,7 @@ class Level(Struct, frozen=True, omit_defaults=True):
     all_or_none: bool = False
     same_firm: bool = False
     """It came over our own connection, for another account."""
-    yield_: float | None = None
+    yield_: float | None = field(default=None, name="yield")
     spread: float | None = None
     benchmark: str | None = None
 

@@ -5,7 +5,6 @@ from decimal import Decimal
 import pytest
 
 from bot.backtest.logs import import_log
-from bot.desk.marks import accept_marks
 from bot.desk.period import period
 from bot.model.commands import SetPositions
 from bot.model.errors import Failure
@@ -111,7 +110,8 @@ def test_history_that_jumps_is_held_by_name_and_counts_once_it_is_accepted(marke
         batch.add_marks(marks, lambda bond, old, new: abs(new.price - old.price) > 2)
     load(marked, *(request(f"R{number}", 60 * number) for number in range(5)))
     assert outcomes() == ["99.750", "held mark", "99.750", "held mark", "held mark"]
-    accept_marks(marked.settings, [ACME])
+    with marked.reference.writing("", marked.now) as batch:
+        batch.accept_marks([ACME])
     assert outcomes() == ["99.750", "held mark", "99.750", "102.750", "103.750"]
 
 

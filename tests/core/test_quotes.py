@@ -131,6 +131,14 @@ def test_when_rq_drops_under_a_quote_tr_is_logged_out_and_the_quote_is_withdrawn
     assert (bench.priced(), len(bench.withdrawals()), bench.state.run.rejects, bench.state.rfos) == ([quote], 1, [], {})
 
 
+def test_when_rq_and_tr_drop_together_under_a_quote_both_may_return(bench):
+    bench.live()
+    bench.up.remove("rq")
+    bench.wire.on_logout("rq")
+    bench.drop("tr")
+    assert (bench.up, bench.kept_out) == (set(), set())
+
+
 def test_when_rq_drops_with_no_quote_tr_stays(bench):
     bench.drop("rq")
     assert bench.up == {"tr"}

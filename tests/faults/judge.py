@@ -28,7 +28,7 @@ def keep(promise, holds, what):
 class Judge:
     def __init__(self, world):
         self.world, self.books, self.halted = world, world.exchange.books, False
-        self.troubles, self.halts = [], []
+        self.troubles, self.halts, self.rq_losses = [], [], []
         self.on_disk, self.outcomes, self.booked, self.alarms = set(), Counter(), {}, []
         self.heard, self.known_fills, self.awaiting, self.quoted = {}, set(), set(), {}
 
@@ -41,6 +41,10 @@ class Judge:
     def halt(self, durable):
         self.halted = durable
         self.halts.append(self.world.now)
+
+    def noticed_loss(self, session):
+        if session == "rq":
+            self.rq_losses.append(self.world.now)
 
     def committed(self, record):
         match record:
@@ -120,6 +124,10 @@ class Judge:
             calm = not any(start <= due + 1 and quote.request.at <= end + PROMPTLY for start, end in self.troubles)
             late = (quote.ended_at or world.now) - due
             keep(2, late <= (PROMPTLY if calm else AT_WORST), f"{quote.id} stood {late:.3f} s too long")
+            for lost in self.rq_losses:
+                calm = not any(start <= lost + 1 and end > lost + ROUNDING for start, end in self.troubles)
+                if calm and self._placed(quote) < lost:
+                    keep(2, (quote.ended_at or world.now) <= lost + PROMPTLY, f"{quote.id} outlasted RQ")
         keep(2, not world.core.state.on_the_book, "the bot counts a quote that has ended as live")
 
         standing = {fill.id: (fill.bond_id, fill.sign * fill.face, fill.price) for fill in books.fills.values()}

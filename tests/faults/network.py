@@ -110,6 +110,7 @@ class Network:
             self.closing.remove(name)
             self.outbound[name].clear()
             self.dialling[name] = max(self.dialling[name], self.world.now + 1)
+            self.world.judge.noticed_loss(name)
             self.wire.on_logout(name)
             return
         fields = dict(field.split("=", 1) for field in text.split("\x01")[:-1])

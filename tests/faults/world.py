@@ -210,9 +210,10 @@ class World:
         self.network.jammed_until[self.random.choice(self.network.sessions)] = self._for(3)
 
     def fault_disconnect(self):
-        name = self.random.choice(self.network.sessions)
-        self.network.cut(name, unnoticed=self._for(1) - self.now)
-        self.network.unreachable_until[name] = self.now + self.random.choice([0, 0, 3, 20])
+        sessions, unnoticed = self.network.sessions, self._for(1) - self.now
+        for name in sessions if self.random.random() < 0.25 else [self.random.choice(sessions)]:
+            self.network.cut(name, unnoticed)
+            self.network.unreachable_until[name] = self.now + self.random.choice([0, 0, 3, 20])
 
     def fault_lost_acknowledgements(self):
         self.network.loses_acknowledgements_until = self._for(3)
