@@ -103,6 +103,16 @@ def test_a_link_that_goes_silent_is_dropped_with_tr_and_its_quotes_are_withdrawn
     desk.withdrawal(live)
 
 
+def test_sessions_that_drop_together_under_a_quote_both_return(desk):
+    live = desk.start().live()
+    desk.process.send_signal(signal.SIGSTOP)
+    desk.rq.cut()
+    desk.tr.cut()
+    desk.process.send_signal(signal.SIGCONT)
+    desk.withdrawal(live)
+    eventually(lambda: desk.tr.logons > 1 and desk.status()["quoting"], "TR's return")
+
+
 def test_the_watchdog_stands_in_for_an_engine_that_misses_its_turns_and_then_barks_once():
     calls = []
     watchdog = Watchdog(lambda: calls.append("stand in"), lambda: calls.append("bark"))
