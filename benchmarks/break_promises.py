@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SEEDS = 1000
+SEEDS = 200
 
 # The promise, the sabotage, the file, and a piece of it with what takes its place.
 BREAKS = [

@@ -19,6 +19,7 @@ from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.holdings import Side
 from bot.model.settings import Settings
+from bot.store.reference_bulk import chunks
 from bot.store.reference_past import ReferencePast
 from bot.store.trail_search import count_requests, first_row_from, known_rfos, scan
 
@@ -68,7 +69,8 @@ class Recording:
             )
         first = next(self._trail.rows(kinds=("request",)), None)
         opening = first.number if first else self._head + 1
-        return merge(self._opening_book(opening), self._own(opening), self._imported(), key=attrgetter("at"))
+        events = merge(self._opening_book(opening), self._own(opening), self._imported(), key=attrgetter("at"))
+        return chain.from_iterable(chunks(events))  # Decoding is quicker in a row than between decisions.
 
     def entries(self, kinds: tuple[str, ...], earlier: tuple[str, ...]) -> Iterator[tuple[int, Entry]]:
         """The trail's rows of `earlier` kinds up to the period, and of `kinds` in it."""

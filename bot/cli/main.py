@@ -1,5 +1,6 @@
 """The `rfobot` command."""
 
+import gc
 import io
 import sys
 
@@ -23,6 +24,7 @@ app.add_typer(securities.app, name="securities")
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # Text from users' files must print under any locale.
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    gc.set_threshold(50_000)  # Little of what we allocate forms cycles, so frequent collections find nothing.
     try:
         app()
     except Failure as failure:

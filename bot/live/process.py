@@ -87,9 +87,7 @@ class Bot:
         self._do_chores()
         if not self.engine.commit():
             raise Failure(f"The trail in {self.settings.data_dir} cannot be written. Check the disk or the database.")
-        # Little of what we allocate forms cycles, and by default the collector would walk all open RFOs mid-burst.
-        gc.freeze()
-        gc.set_threshold(50_000)
+        gc.freeze()  # Or a full collection would walk every module in the middle of a list.
         self._market.start()
         self._pump = self._sessions.start_by_hand()
         self.jobs.start()
