@@ -107,7 +107,7 @@ def on_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | None
 def _check_backlog(context: Context, request: Request, answer_by: Moment) -> None:
     """Under overload each request reaches us at the end of its window. Pricing them all would make them all late."""
     waited, left = (context.now.wall - request.fix.sent).total_seconds(), context.now.until(answer_by)
-    if waited > BACKLOG_SECONDS and left < waited / 8:
+    if waited > BACKLOG_SECONDS and left < waited / 16:
         raise Refusal(Reason.OVERLOADED, f"it had waited {waited:.3f} s, and had {left:.3f} s left")
 
 

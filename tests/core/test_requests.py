@@ -161,7 +161,7 @@ def test_a_window_that_closed_in_our_queue_is_passed(bench):
     assert (bench.story("SLOW").reason, bench.sent) == ("window closed", [])
 
 
-@pytest.mark.parametrize(("waited", "reason"), [(3.4, None), (3.5, "overloaded")])
+@pytest.mark.parametrize(("waited", "reason"), [(3.6, None), (3.7, "overloaded")])
 def test_a_request_that_has_spent_most_of_its_window_in_a_backlog_is_passed_unpriced(bench, waited, reason):
     assert bench.reason(valid=4 - waited, header={52: stamp(bench.now() - timedelta(seconds=waited))}) == reason
 
