@@ -28,7 +28,7 @@ from bot.practice.history import business_days, simulate
 from bot.store.reference import ReferenceStore
 
 DAYS = business_days(50, before=date(2026, 7, 1))
-BURST, GRID = 5000, "margin=0.1,0.15,0.2,0.3,0.35,0.4,0.45"
+BURST, SWEPT_DAYS, GRID = 5000, 3, "margin=0.1,0.15,0.2,0.3,0.35,0.4,0.45"
 MOST_MEGABYTES, MOST_GROWTH, LEAST_SPEED_UP = 1000, 12, 1.6
 
 # No limit on positions binds, so that the last day is as much work as the first.
@@ -96,7 +96,8 @@ if __name__ == "__main__":
         live_rate = burst_rate(live)
         tenth = "--to", str(DAYS[len(DAYS) // 10 - 1])
         (few, short, _), (many, long, megabytes) = run(config, "backtest", *tenth), run(config, "backtest")
-        (one, alone, _), (two, shared, _) = (run(config, "sweep", GRID, *tenth, "--workers", n) for n in "12")
+        sweep = "sweep", GRID, "--to", str(DAYS[SWEPT_DAYS - 1]), "--workers"
+        (one, alone, _), (two, shared, _) = (run(config, *sweep, workers) for workers in "12")
     rate = many["rfos"] / long
     print(f"{many['rfos']:,} RFOs in {long:.1f} s and {megabytes:.0f} MB: {rate:,.0f} a second")
     print(f"the live bot in a burst: {live_rate:,.0f} a second; ratio {rate / live_rate:.2f}")

@@ -16,7 +16,7 @@ def halt(context: Context, reason: str, by: str = ITSELF) -> Facts:
     """The first reason stands until `resume`. A later one is still an alert."""
     if not halted(context):
         yield Halted(reason, by)
-    yield Alerted("halt", f"Halted by {by}: {reason}. Quoting restarts only with `rfobot resume`.")
+    yield Alerted("halt", f"Halted by {by}: {reason.rstrip('.')}. Quoting restarts only with `rfobot resume`.")
     yield from drop_all(context, Refusal(Reason.HALTED, reason))
 
 

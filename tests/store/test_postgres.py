@@ -30,7 +30,8 @@ def test_a_bot_whose_server_crashes_withdraws_logs_out_recovers_the_fill_and_sta
         desk.fill(live, 40)
     finally:
         cluster.start()
-    eventually(lambda: set(desk.status().get("sessions", {}).values()) == {"up"}, "the sessions' return")
+    eventually(lambda: desk.rq.logged_on and desk.tr.logged_on, "the sessions' return")
+    eventually(lambda: set(desk.status().get("sessions", {}).values()) == {"up"}, "catching up")
     passed = desk.request(valid=30)
     assert desk.story(passed)["reason"] == "halted"
 
