@@ -20,7 +20,7 @@ BREAKS = [
     (2, "no withdrawal at expiry", "core/quotes.py", "yield Withdrawn(rfo.id, EXPIRED)", "pass"),
     (2, "TR stays on when RQ drops", "core/sessions.py", 'yield LoggingOut("tr")', "pass"),
     (3, "rounding the wrong way", "core/requests.py", "ROUND_FLOOR if", "ROUND_CEILING if"),
-    (4, "live quotes are not counted", "core/gate.py", "exposure.working.get(bond.id, Working())", "Working()"),
+    (4, "live quotes are not counted", "core/gate.py", "exposure.working.get(", "{}.get("),
     (
         5,
         "sending before the commit",

@@ -17,6 +17,7 @@ _MESSAGE = re.compile(rb"\x0135=(\w+)\x01(.*?)\x0110=\d{3}\x01", re.DOTALL)
 _QUOTE = re.compile(rb"\x01117=([^\x01]+)\x01131=R(\d+)\x01132=([^\x01]+)")
 _PROBE = re.compile(rb"\x01112=([^\x01]+)")
 PULSE_SECONDS = 5
+SENT_TOGETHER = 100
 
 
 class Times(NamedTuple):
@@ -99,6 +100,8 @@ class Venue:
                     body = f"131=R{rfo}|146=1|55={bond}|48={bond}|22=4|537=1|54=1|38=10|62={valid}|126={expiry}|"
                     rq.queue("R", body, stamp)
                     sent += 1
+                    if sent % SENT_TOGETHER == 0:  # Or the responder would sit idle while a list is written out.
+                        rq.flush()
                 # A list's windows run from its stamp. A lone request is timed from the moment that it leaves.
                 times.sent[first:sent] = now if sent - first > 1 else time.time()
             if sent == len(schedule):

@@ -23,6 +23,7 @@ from bot.model.holdings import Holding
 from bot.model.inputs import Adopted, Commanded, Started
 from bot.model.reference import Mark
 from bot.model.settings import Settings
+from bot.simulator.text import read
 from bot.store.reference import ReferenceStore
 from bot.store.trail import TrailStore
 from tests.script import ACME, ACME_LONG, NOTE, TOWN, Script, is_withdrawal, stamp
@@ -254,10 +255,11 @@ class Bench(Script):
 
     # What the wire asks of its transport
 
-    def send(self, name, msg_type, fields):
+    def send(self, name, msg_type, body):
+        fields = read(body)
         if name in self.up and msg_type != "1":
             self.sent.append({35: msg_type, "session": name, "at": self.now(), "fields": fields})
-            self.sent[-1].update((tag, str(value)) for tag, value in fields)
+            self.sent[-1].update(fields)
         elif name in self.up and self.answers_probes:
             self.deliver(name, "0", fields)
         return name in self.up

@@ -1,7 +1,6 @@
 """The core's one door: an input and the time go in, and facts come out."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from heapq import heappop
 from typing import Any
 
@@ -53,10 +52,10 @@ class Core:
 
     def job(self, asked: Asked) -> Job | None:
         """What to show the strategy. Call it straight after the step that asked."""
-        with suppress(Refusal):  # The reference store has just gone away, so the window will close unanswered.
-            if self.awaits(asked.rfo, asked.ask):
-                return requests.job_for(self.context, asked)
-        return None
+        try:
+            return requests.job_for(self.context, asked) if self.awaits(asked.rfo, asked.ask) else None
+        except Refusal:  # The reference store has just gone away, so the window will close unanswered.
+            return None
 
     def awaits(self, rfo: str, ask: int) -> bool:
         return rfo in self.state.rfos and self.state.rfos[rfo].ask == ask
@@ -75,10 +74,10 @@ class Core:
 
     def _subject(self, event: Input) -> str | None:
         """The RFO that an input is about."""
-        if isinstance(event, inputs.QuoteReport):
+        if type(event) is inputs.QuoteReport:
             past = self.state.quotes.get(event.quote_id.removesuffix("-CANCEL"))
             return past.rfo if past else event.request_id
-        if isinstance(event, inputs.Execution):
+        if type(event) is inputs.Execution:
             return fills.rfo_of(self.context, self.state.ledger.origin(event.report) or event.report)
         return getattr(event, "rfo", None)
 

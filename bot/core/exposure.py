@@ -1,13 +1,15 @@
 """Sums over the book, with every live quote counted as filled and each side at its worst."""
 
 from collections.abc import Iterable, Mapping
+from operator import sub
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
 from bot.core.fair import Appraiser
-from bot.core.state import State, Working
+from bot.core.state import NOTHING_WORKING, State, Working
 
 ALL = "all"
 
@@ -27,19 +29,19 @@ class Load(Struct, frozen=True, gc=False):
     traded: int = 0
     """Face today, if every quote fills."""
 
-    def plus(self, other: "Load", times: int = 1) -> "Load":
+    def plus(self, other: "Load") -> "Load":
         return Load(
-            self.gross + times * other.gross,
-            self.long + times * other.long,
-            self.short + times * other.short,
-            self.long_cents + times * other.long_cents,
-            self.short_cents + times * other.short_cents,
-            self.held_cents + times * other.held_cents,
-            self.traded + times * other.traded,
+            self.gross + other.gross,
+            self.long + other.long,
+            self.short + other.short,
+            self.long_cents + other.long_cents,
+            self.short_cents + other.short_cents,
+            self.held_cents + other.held_cents,
+            self.traded + other.traded,
         )
 
     def less(self, other: "Load") -> "Load":
-        return self if other is NO_LOAD else self.plus(other, -1)
+        return self if other is NO_LOAD else Load(*map(sub, astuple(self), astuple(other)))
 
 
 NO_LOAD = Load()
@@ -80,7 +82,7 @@ class Exposure:
 
     def refresh(self, bonds: Iterable[str]) -> None:
         for bond in bonds:
-            load = self.load(bond, self.working.get(bond, Working()))
+            load = self.load(bond, self.working.get(bond, NOTHING_WORKING))
             listing = self._appraiser.find(bond)
             change = load.less(self._bonds.pop(bond, NO_LOAD))
             if load != NO_LOAD:

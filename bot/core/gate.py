@@ -13,7 +13,7 @@ from bot.bonds.terms import Bond
 from bot.core.context import Context
 from bot.core.exposure import ALL, Exposure, Load, issuer_of
 from bot.core.life import OpenRfo
-from bot.core.state import Working
+from bot.core.state import NOTHING_WORKING
 from bot.model.holdings import Side
 from bot.model.limits import TotalLimits, read_blackout
 from bot.model.reasons import Reason, Refusal
@@ -36,7 +36,7 @@ def check_room(context: Context, exposure: Exposure, bond: Bond, side: Side, fac
     """The rules on what we would hold and have traded, if this much more were to fill."""
     state, limits = context.state, context.settings.limits
     own = limits.by_product[bond.product]
-    working = exposure.working.get(bond.id, Working()).plus(side, face)
+    working = exposure.working.get(bond.id, NOTHING_WORKING).plus(side, face)
     after = exposure.load(bond.id, working)
     change = after.less(exposure.bond(bond.id))
     position = after.long if side is Side.BID else -after.short

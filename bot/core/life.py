@@ -52,7 +52,7 @@ STANDING = frozenset({P.PENDING, P.LIVE, P.CHANGING})
 ON_THE_BOOK = STANDING | {P.WITHDRAWING}
 
 
-class OpenRfo(Struct):
+class OpenRfo(Struct, gc=False):
     terms: Rfo
     security: Security
     bond: str
@@ -101,7 +101,7 @@ class OpenRfo(Struct):
         return event in TRANSITIONS[self.phase]
 
 
-class PastQuote(Struct, frozen=True, array_like=True):
+class PastQuote(Struct, frozen=True, array_like=True, gc=False):
     """Enough to know a fill for ours, long after the quote's end."""
 
     rfo: str

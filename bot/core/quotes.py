@@ -8,7 +8,7 @@ from bot.core.context import Context, Facts
 from bot.core.exposure import Exposure
 from bot.core.life import STANDING, UNSENT, OpenRfo, Phase
 from bot.core.requests import appraise, as_quote, asked, check_ready, in_denominations, on_tick, passed
-from bot.core.state import Working
+from bot.core.state import NOTHING_WORKING, Working
 from bot.model.facts import Alerted, Changed, Event, Kept, Moved, RejectCounted, Withdrawn
 from bot.model.inputs import QuoteReport, Sent, Unsent
 from bot.model.moment import Moment
@@ -173,7 +173,7 @@ def review(context: Context, patient: bool = False) -> Facts:
             gate.check_count(context, admitted)
             yield from reconsider(context, rfo, patient)
             if rfo.phase in STANDING or rfo.phase is Phase.READY:
-                working[rfo.bond] = working.get(rfo.bond, Working()).plus(rfo.terms.side, rfo.at_risk)
+                working[rfo.bond] = working.get(rfo.bond, NOTHING_WORKING).plus(rfo.terms.side, rfo.at_risk)
                 exposure.refresh([rfo.bond])
                 admitted += 1
         except Refusal as why:

@@ -14,12 +14,15 @@ from bot.model.inputs import Configured, MarketState, Request, Session
 from bot.model.reasons import Reason, Refusal
 
 
-class Working(Struct, frozen=True, array_like=True):
+class Working(Struct, frozen=True, array_like=True, gc=False):
     bids: int = 0
     offers: int = 0
 
     def plus(self, side: Side, face: int) -> "Working":
         return Working(self.bids + face, self.offers) if side is Side.BID else Working(self.bids, self.offers + face)
+
+
+NOTHING_WORKING = Working()
 
 
 class Flow(Struct):

@@ -24,6 +24,7 @@ from bot.model.inputs import (
     Unsent,
     Woke,
 )
+from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
 
 COMMIT_SECONDS = 0.1
@@ -72,14 +73,13 @@ class Engine:
 
     def turn(self, events: Iterable[Input] = ()) -> None:
         for event in events:
-            if not isinstance(event, Started):  # Until then the alarms are those of a run that has ended.
-                self._wake()
-            self._step(self._with_book(event) if isinstance(event, Request) else event)
+            # Until a start, the alarms are those of a run that has ended.
+            now = self._clock() if type(event) is Started else self._wake()
+            self._step(self._with_book(event) if type(event) is Request else event, now)
         for answer in self.pricer.collect(self.core.awaits):
-            self._wake()
-            self._step(answer)
-        self._wake()
-        if self._commit_by is not None and self._commit_by <= self._clock().steady:
+            self._step(answer, self._wake())
+        now = self._wake()
+        if self._commit_by is not None and self._commit_by <= now.steady:
             self.commit()
         outbox, self._outbox = self._outbox, []
         for rfo, action in outbox:
@@ -122,9 +122,13 @@ class Engine:
             self._step(event)
         self._commit_by = self._clock().steady + RETRY_SECONDS
 
-    def _wake(self) -> None:
-        if (due := self.core.next_wake()) is not None and due <= self._clock().steady:
-            self._step(Woke())
+    def _wake(self) -> Moment:
+        """Does what is due, and gives the time."""
+        due, now = self.core.next_wake(), self._clock()
+        if due is None or due > now.steady:
+            return now
+        self._step(Woke(), now)
+        return self._clock()
 
     def _with_book(self, request: Request) -> Request:
         if self._feed is None or request.fix.resent:
@@ -132,16 +136,17 @@ class Engine:
         expiry = deadlines(request, self.core.context.settings.venue)[1]
         return replace(request, book=self._feed.watch(request.security.id, (expiry - request.fix.sent).total_seconds()))
 
-    def _step(self, event: Input) -> None:
-        now = self._clock()
+    def _step(self, event: Input, at: Moment | None = None) -> None:
+        now = at or self._clock()
         entries = self.core.step(event, now)
         self._uncommitted += entries
         if self._commit_by is None:
             self._commit_by = now.steady + COMMIT_SECONDS
-        for entry in entries:  # The views are taken first, since acting on a fact is a step of its own.
+        decided = entries[1:]
+        for entry in decided:  # The views are taken first, since acting on a fact is a step of its own.
             if type(entry.record) is facts.Asked and (job := self.core.job(entry.record)):
                 self.pricer.submit(job)
-        for entry in entries[1:]:
+        for entry in decided:
             if (act := self._acts.get(type(entry.record))) is not None:
                 act(entry.record)
 

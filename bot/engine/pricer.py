@@ -16,6 +16,8 @@ LONGEST_TEXT = 500
 MOST_PARTS = 20
 MOST_FACE = 10**15
 
+_NUMBERS = float, int, Decimal, Real
+
 
 class InProcessPricer:
     """Calls strategies directly, with no time limit. Live, it runs inside the worker, which has one."""
@@ -69,10 +71,11 @@ def _call(strategy: Strategy, job: Job) -> Quote | Pass | Fault | None:
 
 
 def _number(value: object) -> float | None:
-    if isinstance(value, bool) or not isinstance(value, float | Real | Decimal):
+    if isinstance(value, bool) or not isinstance(value, _NUMBERS):
         return None
     return float(value) if math.isfinite(value) else None
 
 
 def _plain(text: object) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in str(text)[:LONGEST_TEXT]).strip()
+    cut = str(text)[:LONGEST_TEXT]
+    return (cut if cut.isprintable() else "".join(each if each.isprintable() else " " for each in cut)).strip()

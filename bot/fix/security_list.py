@@ -1,6 +1,5 @@
 """The request for the venue's security list, and the fragments that answer it."""
 
-from bot.fix.encode import Body
 from bot.fix.fields import SOH, Fields
 from bot.model.errors import Failure
 
@@ -9,8 +8,8 @@ ALL_SECURITIES = 4
 
 class SecurityList:
     def __init__(self, request_id: str) -> None:
-        self.request: Body = [(320, request_id), (559, ALL_SECURITIES)]
-        """Of a 35=x."""
+        self.request = f"320={request_id}{SOH}559={ALL_SECURITIES}{SOH}"
+        """The body of a 35=x."""
         self.complete = False
         self._request_id = request_id
         self._fragments: dict[tuple[str, ...], None] = {}

@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
@@ -143,14 +143,16 @@ class Sessions:
         self._sessions.clear()  # Their objects go with the transport, and from here on nothing is sent.
         self._transport = None  # Frees the session names for a later instance in this process.
 
-    def send(self, name: str, msg_type: str, fields: Iterable[tuple[int, object]]) -> bool:
-        """False means that it did not go out. A link that resends then keeps it for the next logon."""
+    def send(self, name: str, msg_type: str, body: str) -> bool:
+        """Each field of the body ends in SOH.
+
+        False means that it did not go out. A link that resends then keeps it for the next logon.
+        """
         if (session := self._sessions.get(name)) is None:
             return False
         logged_on: bool = session.isLoggedOn()
         if not logged_on and name not in self._resending:
             return False
-        body = "".join([f"{tag}={value}{SOH}" for tag, value in fields])
         text = f"8=FIX.4.4{SOH}9=0{SOH}35={msg_type}{SOH}{body}10=000{SOH}"
         if not text.isascii():
             text = text.encode(errors="replace").decode()  # QuickFIX hands out surrogates but takes none.
@@ -162,7 +164,7 @@ class Sessions:
             return
         session.logout()
         if session.isLoggedOn():  # QuickFIX sends the Logout on the next message in, or else a second later.
-            self.send(name, "1", [(112, "LOGOUT")])
+            self.send(name, "1", f"112=LOGOUT{SOH}")
 
     def log_on(self, name: str) -> None:
         if (session := self._sessions.get(name)) is not None:

@@ -2,13 +2,13 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from math import inf
 from typing import Literal, Protocol, cast
 
 from bot.fix import encode
 from bot.fix.decode import decode, envelope
-from bot.fix.fields import Fields, printable
+from bot.fix.fields import SOH, Fields, printable
 from bot.model.facts import Order
 from bot.model.inputs import CaughtUp, Input, LoggedOn, LoggedOut, MessageLost, Session
 from bot.model.moment import Moment
@@ -24,7 +24,7 @@ Happening = Literal["logon", "logout", "message", "refusal"]
 
 
 class Transport(Protocol):
-    def send(self, name: str, msg_type: str, fields: Iterable[tuple[int, object]]) -> bool: ...
+    def send(self, name: str, msg_type: str, body: str) -> bool: ...
 
     def log_out(self, name: str) -> None: ...
 
@@ -118,10 +118,8 @@ class FixWire:
         while self._staying_out:
             self.transport.log_on(self._staying_out.pop())
 
-    def _send(self, session: Session, msg_type: str, body: encode.Body) -> str | None:
-        if not self.transport.send(session, msg_type, body):
-            return None
-        return f"35={msg_type}|" + "".join([f"{tag}={value}|" for tag, value in body])
+    def _send(self, session: Session, msg_type: str, body: str) -> str | None:
+        return f"35={msg_type}|{body.replace(SOH, '|')}" if self.transport.send(session, msg_type, body) else None
 
     def _logon(self, session: Session, at: Moment) -> Input:
         self._up.add(session)
@@ -173,4 +171,4 @@ class FixWire:
         for session, (probe, due) in self._probes.items():
             if due <= (now := self._clock().steady):
                 self._probes[session] = probe, now + PROBE_SECONDS
-                self.transport.send(session, "1", [(112, probe)])
+                self.transport.send(session, "1", f"112={probe}{SOH}")

@@ -17,6 +17,8 @@ from bot.model.view import NO_BOOK, Book
 
 BUCKETS = 8192
 COPY_BYTES = 4096
+USED = BUCKETS * 2 * COPY_BYTES
+"""From here, a byte for each bucket says if it was ever written. Reading one that was not would cost a page fault."""
 HEAD = struct.Struct("=II")
 """The checksum and the length."""
 
@@ -31,7 +33,7 @@ def new_memory() -> int:
     else:
         with tempfile.TemporaryFile() as file:
             memory = os.dup(file.fileno())
-    os.ftruncate(memory, BUCKETS * 2 * COPY_BYTES)
+    os.ftruncate(memory, USED + BUCKETS)
     return memory
 
 
@@ -44,8 +46,10 @@ class Board:
         self._memory.close()
 
     def read(self, security: str) -> Book:
-        start = _start_of(security)
-        for at in (start, start + COPY_BYTES) * 2:
+        number = _bucket_of(security)
+        if not self._memory[USED + number]:
+            return NO_BOOK
+        for at in _copies(number) * 2:
             checksum, length = HEAD.unpack_from(self._memory, at)
             body = self._memory[at + HEAD.size : at + min(HEAD.size + length, COPY_BYTES)]
             if crc32(body) == checksum:
@@ -57,25 +61,30 @@ class Board:
         """A full bucket gives up the bonds that have been still for longest, and this names them."""
         dropped = []
         for security, book in books.items():
-            bucket = self._written.setdefault(start := _start_of(security), {})
+            bucket = self._written.setdefault(number := _bucket_of(security), {})
             bucket.pop(security, None)
             if book != NO_BOOK:
                 bucket[security] = Raw(msgpack.encode(book))
             while HEAD.size + len(body := msgpack.encode(bucket)) > COPY_BYTES:
                 dropped.append(next(iter(bucket)))
                 del bucket[dropped[-1]]
-            self._put(start, body)
+            self._put(number, body)
         return dropped
 
     def wipe(self) -> None:
         while self._written:
             self._put(self._written.popitem()[0], b"")
 
-    def _put(self, start: int, body: bytes) -> None:
+    def _put(self, number: int, body: bytes) -> None:
         copy = HEAD.pack(crc32(body), len(body)) + body
-        for at in (start, start + COPY_BYTES):
+        for at in _copies(number):
             self._memory[at : at + len(copy)] = copy
+        self._memory[USED + number] = 1
 
 
-def _start_of(security: str) -> int:
-    return crc32(security.encode()) % BUCKETS * 2 * COPY_BYTES
+def _bucket_of(security: str) -> int:
+    return crc32(security.encode()) % BUCKETS
+
+
+def _copies(bucket: int) -> tuple[int, int]:
+    return 2 * bucket * COPY_BYTES, (2 * bucket + 1) * COPY_BYTES

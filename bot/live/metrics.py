@@ -6,6 +6,7 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from threading import Thread
+from typing import get_args
 
 import msgspec
 from prometheus_client import (
@@ -71,19 +72,25 @@ class Metrics:
         self._received: dict[str, float] = {}
 
     def read(self, entries: Iterable[Entry]) -> None:
+        rfos, sent = 0, dict.fromkeys(get_args(inputs.Action), 0)  # Summed first, as each `inc` takes a lock.
         for entry in entries:
-            if type(entry.record) in _COUNTED:
-                self._count(entry)
-
-    def _count(self, entry: Entry) -> None:
-        match record := entry.record:
-            case inputs.Request() | inputs.BadRequest():
-                self._rfos.inc()
+            record = entry.record
+            if type(record) is inputs.Request or type(record) is inputs.BadRequest:
+                rfos += 1
                 self._received.setdefault(record.rfo, record.fix.received.steady)
-            case inputs.Sent():
-                self._sent.labels(record.action).inc()
+            elif type(record) is inputs.Sent:
+                sent[record.action] += 1
                 if (received := self._received.pop(record.rfo or "", None)) is not None and record.action == "quote":
                     self._response.observe(entry.at.steady - received)
+            elif type(record) in _RARER:
+                self._count(record)
+        self._rfos.inc(rfos)
+        for action, count in sent.items():
+            if count:
+                self._sent.labels(action).inc(count)
+
+    def _count(self, record: inputs.Record) -> None:
+        match record:
             case facts.Passed():
                 rule = record.reason.rpartition(".")[2]  # A product's limit counts with the general one.
                 self._passes.labels(rule if rule in LABELLED_REASONS else "other").inc()
@@ -110,10 +117,7 @@ class Metrics:
         return generate_latest(self._registry)
 
 
-_COUNTED = frozenset(
-    {inputs.Request, inputs.BadRequest, inputs.Sent, inputs.ClockChecked}
-    | {facts.Passed, facts.Booked, facts.RejectCounted, facts.Alerted}
-)
+_RARER = frozenset({facts.Passed, facts.Booked, facts.RejectCounted, facts.Alerted, inputs.ClockChecked})
 
 
 class _Server(ThreadingTCPServer):

@@ -150,7 +150,7 @@ class Bot:
         self.jobs.every(EDIT_SECONDS, "look for edits", self._look_for_edits)
         self.jobs.every(CLOCK_SECONDS, "check the clock", partial(self.bell.post, self._check_clock))
         self.jobs.once(LOGON_SECONDS, "check the logons", partial(self.bell.post, self._check_logons))
-        self.jobs.every(CHECKPOINT_SECONDS, "tidy the trail's log", self.trail.checkpoint)
+        self.jobs.every(CHECKPOINT_SECONDS, "tidy the trail's log", partial(self.bell.post, self._checkpoint))
         self.jobs.every(SNAPSHOT_SECONDS, "take a snapshot", partial(self.bell.post, self._snapshot))
 
     def _turn(self) -> None:
@@ -182,11 +182,11 @@ class Bot:
         return [*select.select([source for source in sources if source], [], [], wait)[0]]
 
     def _read_ahead(self, messages: list[Input]) -> list[Input]:
-        """Like decoding, look-ups take half the time in a row that they take between decisions."""
-        with suppress(Failure):  # The core meets it again, and passes.
-            for message in messages:
-                if type(message) is Request:
-                    self.reference.find(message.security.id, self.core.state.batch)
+        """Fills the store's cache for a list, in one query."""
+        if len(messages) > 1:
+            bonds = [message.security.id for message in messages if type(message) is Request]
+            with suppress(Failure):  # The core meets it again, and passes.
+                self.reference.find_all(bonds, self.core.state.batch)
         return messages
 
     def _do_chores(self) -> None:
@@ -253,6 +253,12 @@ class Bot:
     def _check_clock(self) -> None:
         if (drift := self._wire.drift()) is not None:
             self.engine.turn([ClockChecked(round(drift, 6))])
+
+    def _checkpoint(self) -> None:
+        """In a quiet moment, so that no quote's commit has to."""
+        if not (self._wire.waiting or self._edition.pool.waiting) and self.engine.commit():
+            with suppress(Failure):  # The log stays whole, and the next commit meets the fault if it matters.
+                self.trail.checkpoint()
 
     def _snapshot(self, least_rows: int = SNAPSHOT_ROWS) -> None:
         if self.engine.commit() and self._unsaved_rows >= least_rows:

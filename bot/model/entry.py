@@ -6,7 +6,7 @@ from bot.model.inputs import Record
 from bot.model.moment import Moment
 
 
-class Entry(Struct, frozen=True):
+class Entry(Struct, frozen=True, gc=False):
     at: Moment
     record: Record
     rfo: str | None = None

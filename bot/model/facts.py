@@ -36,7 +36,7 @@ class Event(StrEnum):
     DISCONNECTED = "disconnected"
 
 
-class Order(Struct, frozen=True, omit_defaults=True):
+class Order(Struct, frozen=True, omit_defaults=True, gc=False):
     """A quote as it goes to the venue. A price and a face of zero withdraw it."""
 
     rfo: str

@@ -21,7 +21,7 @@ QuoteStatus = Literal["accepted", "cancelled", "rejected"]
 Action = Literal["quote", "change", "withdrawal", "cancel all"]
 
 
-class Record(Struct, frozen=True, omit_defaults=True, tag_field="kind"):
+class Record(Struct, frozen=True, omit_defaults=True, tag_field="kind", gc=False):
     pass
 
 
@@ -29,7 +29,7 @@ class Input(Record, frozen=True):
     pass
 
 
-class Security(Struct, frozen=True, array_like=True):
+class Security(Struct, frozen=True, array_like=True, gc=False):
     """A bond as the venue names it."""
 
     id: str
@@ -37,7 +37,7 @@ class Security(Struct, frozen=True, array_like=True):
     """Tag 22."""
 
 
-class Envelope(Struct, frozen=True, omit_defaults=True):
+class Envelope(Struct, frozen=True, omit_defaults=True, gc=False):
     session: Session
     number: int
     sent: datetime

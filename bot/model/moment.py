@@ -5,7 +5,7 @@ from datetime import datetime
 from msgspec import Struct
 
 
-class Moment(Struct, frozen=True, array_like=True):
+class Moment(Struct, frozen=True, array_like=True, gc=False):
     """One instant on two clocks. The steady one never steps, and means nothing after a restart."""
 
     wall: datetime

@@ -11,7 +11,7 @@ from bot.bonds.curve import Curve
 from bot.bonds.terms import Bond
 
 
-class Mark(Struct, frozen=True, omit_defaults=True):
+class Mark(Struct, frozen=True, omit_defaults=True, gc=False):
     """One of `price`, `yield_` and `spread` is set. A bid and an offer are kept as their mid."""
 
     id: str
@@ -28,7 +28,7 @@ class Mark(Struct, frozen=True, omit_defaults=True):
     """It came with a date and no time."""
 
 
-class Listing(Struct, frozen=True):
+class Listing(Struct, frozen=True, gc=False):
     """All that the store knows of one bond."""
 
     bond: Bond

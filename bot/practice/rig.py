@@ -1,6 +1,5 @@
 """The bot's engine and the practice venue joined in memory, on a virtual clock. A day takes seconds."""
 
-from collections.abc import Iterable
 from importlib.metadata import version
 from itertools import count
 from math import inf
@@ -46,8 +45,8 @@ class MemorySessions:
     def next_wake(self) -> float:
         return min(self._link.next_wake, *self._dialling.values(), inf)
 
-    def send(self, name: str, msg_type: str, fields: Iterable[tuple[int, object]]) -> bool:
-        return self._link.send(cast(Session, name), msg_type, fields, self.now)
+    def send(self, name: str, msg_type: str, body: str) -> bool:
+        return self._link.send(cast(Session, name), msg_type, body, self.now)
 
     def log_out(self, name: str) -> None:
         self.drop(cast(Session, name))

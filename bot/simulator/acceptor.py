@@ -15,7 +15,7 @@ from bot.fix.config import Link
 from bot.fix.session import Sessions
 from bot.model.errors import UsageError
 from bot.simulator.exchange import Exchange
-from bot.simulator.text import KEPT, SOH, Session, comp_id
+from bot.simulator.text import KEPT, SOH, Session, comp_id, joined
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +52,8 @@ class Acceptor:
             self._sessions.stop()
 
     def _forward(self) -> None:
-        for message in self._exchange.take():
-            self._sessions.send(*message)
+        for session, msg_type, fields in self._exchange.take():
+            self._sessions.send(session, msg_type, joined(fields))
 
 
 class _Inbox:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from bot.simulator.exchange import Exchange
-from bot.simulator.text import KEPT, SOH, Session, comp_id, framed, joined, timestamp
+from bot.simulator.text import KEPT, SOH, Session, comp_id, framed, joined, read, timestamp
 
 _RESENDABLE = 100_000
 """Messages for each session. A gap fill stands for older ones."""
@@ -74,7 +74,7 @@ class MemoryLink:
         self._exchange.logout(session, now)
         self._forward(now)
 
-    def send(self, session: Session, msg_type: str, fields: Iterable[tuple[int, object]], now: float) -> bool:
+    def send(self, session: Session, msg_type: str, body: str, now: float) -> bool:
         """From the dealer. False means that the session is down, and the message is lost."""
         self.advance(now)
         if session not in self.logged_on:
@@ -82,9 +82,9 @@ class MemoryLink:
         stream = self._streams[session]
         stream.received += 1
         if msg_type == "1":
-            self._administer(session, "0", [field for field in fields if field[0] == 112], now)
+            self._administer(session, "0", [field for field in read(body) if field[0] == 112], now)
         else:
-            self._exchange.receive(session, joined([(35, msg_type), (34, stream.received), *fields]), now)
+            self._exchange.receive(session, joined([(35, msg_type), (34, stream.received)]) + body, now)
             self._forward(now)
         return True
 

@@ -24,6 +24,7 @@ from bot.store.reference_tables import (
     bond_of,
     bonds,
     curve_of,
+    json_text,
     key_of,
     mark_of,
     micros_of,
@@ -34,6 +35,9 @@ from bot.store.reference_writer import BatchWriter
 CACHED_LISTINGS = 20_000
 CLOSING_CURVES_KEPT = timedelta(days=366)
 TIMED_CURVES_KEPT = timedelta(days=10)
+
+Changes = tuple[int, int]
+"""The last batches that changed a listing and the restricted list. One of curves alone leaves the cache warm."""
 
 
 class ReferenceStore:
@@ -49,7 +53,7 @@ class ReferenceStore:
             raise
         self._reader = Reader(self._engine)
         prepare = self._reader.prepare
-        self._listing_rows = prepare(queries.listing())
+        self._listing_rows = prepare(queries.listings(database.is_postgres(self._engine)))
         self._earlier_mark = prepare(queries.earlier_mark())
         self._one_mark = prepare(queries.one_mark())
         self._bond_id = prepare(queries.bond_id())
@@ -62,7 +66,7 @@ class ReferenceStore:
         self._new_curves = prepare(queries.new_curves())
         self._changes = lru_cache(16)(self._read_changes)
         self._restricted = lru_cache(2)(self._read_restricted)
-        self._listing = lru_cache(CACHED_LISTINGS)(self._read_listing)
+        self._listings: dict[tuple[str, Changes], Listing | None] = {}
         self._curves: dict[str, tuple[int, tuple[Curve, ...]]] = {}
 
     def __enter__(self) -> Self:
@@ -76,12 +80,21 @@ class ReferenceStore:
         self._engine.dispose()
 
     def find(self, identifier: str, batch: int) -> Listing | None:
+        return self.find_all([identifier], batch)[0]
+
+    def find_all(self, identifiers: Sequence[str], batch: int) -> list[Listing | None]:
+        """In one query, which for a list takes half the time."""
         try:
             changes = self._changes(batch)
         except _NoSuchBatch:
-            return None
-        # An import of curves alone changes no listing, so it leaves the cache warm.
-        return self._listing(identifier, *changes)
+            return [None] * len(identifiers)
+        if len(self._listings) > CACHED_LISTINGS:
+            self._listings = {}
+        known = self._listings
+        if missing := [identifier for identifier in identifiers if (identifier, changes) not in known]:
+            for identifier, listing in zip(missing, self._read_listings(missing, *changes), strict=True):
+                known[identifier, changes] = listing
+        return [known[identifier, changes] for identifier in identifiers]
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
         """Closing curves for a year before the newest curve, and timed ones for ten days. Oldest first."""
@@ -132,7 +145,7 @@ class ReferenceStore:
         bond_id = self.id_of(identifier, batch)
         return [
             mark_of(bond_id, source, self._one_mark(number=held)[0])
-            for source, held, _ in self._chains(self._listing_rows(key=bond_id, batch=batch), batch)
+            for source, held, _ in self._chains(self._listing_rows(keys=json_text([bond_id]), batch=batch), batch)
             if held
         ]
 
@@ -171,7 +184,7 @@ class ReferenceStore:
                 raise Failure(f'{identifier} has a wrong check digit, which only environment = "test" admits.')
         return bond
 
-    def _read_changes(self, batch: int) -> tuple[int, int]:
+    def _read_changes(self, batch: int) -> Changes:
         # Raising keeps "no such batch" out of the cache, since the batch may yet come.
         if not (rows := self._last_changes(batch=batch)):
             raise _NoSuchBatch
@@ -181,13 +194,17 @@ class ReferenceStore:
         rows = self._restricted_list(batch=batch)
         return RestrictedList(msgspec.json.decode(rows[0][0], type=list[Restriction]) if rows else ())
 
-    def _read_listing(self, identifier: str, batch: int, restricted_batch: int) -> Listing | None:
+    def _read_listings(self, identifiers: Sequence[str], batch: int, restricted_batch: int) -> list[Listing | None]:
+        keys = [key_of(identifier) for identifier in identifiers]
         # Text off the wire can hold what a database refuses to be asked: a NUL, or half a character.
-        if not identifier.isprintable():
-            return None
-        if not (rows := self._listing_rows(key=key_of(identifier), batch=batch)):
-            return None
-        bond = bond_of(rows[0][-1])
+        rows: dict[str, list[Any]] = {key: [] for key in keys if key.isprintable()}
+        for row in self._listing_rows(keys=json_text(list(rows)), batch=batch):
+            rows[row[-1]].append(row)
+        restricted = self._restricted(restricted_batch)
+        return [self._listing(rows[key], batch, restricted) if rows.get(key) else None for key in keys]
+
+    def _listing(self, rows: list[Any], batch: int, restricted: RestrictedList) -> Listing:
+        bond = bond_of(rows[0][-2])
         marks, any_held = [], False
         for source, held, standing in self._chains(rows, batch):
             any_held |= held is not None
@@ -195,11 +212,11 @@ class ReferenceStore:
                 marks.append(mark_of(bond.id, source, standing))
         if len(marks) > 1:
             marks.sort(key=lambda mark: (mark.as_of, mark.source or ""), reverse=True)
-        return Listing(bond, tuple(marks), any_held, self._restricted(restricted_batch).covers(bond))
+        return Listing(bond, tuple(marks), any_held, restricted.covers(bond))
 
     def _chains(self, rows: list[Any], batch: int) -> Iterator[tuple[str, int | None, Sequence[Any]]]:
         """Each source with its held mark and its standing one, as they were at the batch."""
-        for *state, source, last, _ in rows:
+        for *state, source, last, _, _ in rows:
             if last is not None:
                 for then in [state] if state[0] <= batch else self._earlier_mark(last=last, batch=batch):
                     yield source, then[1], then[2:]
@@ -208,9 +225,8 @@ class ReferenceStore:
         if not 0 < batch <= self.latest():
             return
         after = ""
-        while page := self._bond_ids(key=after, batch=batch):
-            for (after,) in page:
-                listing = self._read_listing(after, *self._changes(batch))
+        while page := [bond_id for (bond_id,) in self._bond_ids(key=after, batch=batch)]:
+            for after, listing in zip(page, self._read_listings(page, *self._changes(batch)), strict=True):
                 if listing and listing.bond.id == after:  # Or else it has since been given its ISIN.
                     yield listing
 

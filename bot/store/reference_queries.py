@@ -19,9 +19,9 @@ _BATCH: sa.BindParameter[int] = sa.bindparam("batch")
 _KEY: sa.BindParameter[str] = sa.bindparam("key")
 
 
-def _bond_id() -> sa.ColumnElement[str]:
-    aliased = sa.select(aliases.c.id).where(aliases.c.alias == _KEY, aliases.c.batch <= _BATCH)
-    return sa.func.coalesce(aliased.order_by(aliases.c.batch.desc()).limit(1).scalar_subquery(), _KEY)
+def _bond_id(key: sa.ColumnElement[str]) -> sa.ColumnElement[str]:
+    aliased = sa.select(aliases.c.id).where(aliases.c.alias == key, aliases.c.batch <= _BATCH).correlate_except(aliases)
+    return sa.func.coalesce(aliased.order_by(aliases.c.batch.desc()).limit(1).scalar_subquery(), key)
 
 
 def _with_standing(source: sa.FromClause, last: sa.FromClause) -> sa.Select[*tuple[Any, ...]]:
@@ -32,21 +32,24 @@ def _with_standing(source: sa.FromClause, last: sa.FromClause) -> sa.Select[*tup
     return sa.select(*columns).select_from(source.outerjoin(standing, in_force))
 
 
-def listing() -> sa.Select[*tuple[Any, ...]]:
-    """A row for each source of marks, at the end of its chain. That may lie beyond the batch asked for."""
+def listings(postgres: bool) -> sa.Select[*tuple[Any, ...]]:
+    """For `keys`, a JSON list: a row for each source of marks, at the end of its chain, even beyond the batch."""
+    each = sa.func.json_array_elements_text if postgres else sa.func.json_each
+    keys = each(sa.bindparam("keys")).table_valued("value", name="wanted")
     version, last = bonds.alias("version"), marks.alias("last_mark")
     newest = (
         sa.select(version.c.number)
-        .where(version.c.id == _bond_id(), version.c.batch <= _BATCH)
+        .where(version.c.id == _bond_id(keys.c.value), version.c.batch <= _BATCH)
         .order_by(version.c.batch.desc(), version.c.number.desc())
         .limit(1)
+        .correlate(keys)
     )
-    joined = bonds.outerjoin(chains, chains.c.id == bonds.c.id).outerjoin(last, last.c.number == chains.c.last)
-    return (
-        _with_standing(joined, last)
-        .add_columns(chains.c.source, chains.c.last, bonds.c.terms)
-        .where(bonds.c.number == newest.scalar_subquery())
+    joined = (
+        keys.join(bonds, bonds.c.number == newest.scalar_subquery())
+        .outerjoin(chains, chains.c.id == bonds.c.id)
+        .outerjoin(last, last.c.number == chains.c.last)
     )
+    return _with_standing(joined, last).add_columns(chains.c.source, chains.c.last, bonds.c.terms, keys.c.value)
 
 
 def earlier_mark() -> sa.Select[*tuple[Any, ...]]:
@@ -62,7 +65,7 @@ def one_mark() -> sa.Select[*tuple[Any, ...]]:
 
 
 def bond_id() -> sa.Select[*tuple[Any, ...]]:
-    return sa.select(_bond_id())
+    return sa.select(_bond_id(_KEY))
 
 
 def bond_ids() -> sa.Select[*tuple[Any, ...]]:

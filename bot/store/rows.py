@@ -57,14 +57,15 @@ class Row(NamedTuple):
 
 def chained(entries: Iterable[Entry], last: int, link: str) -> list[Values]:
     """The rows that follow row `last`, whose hash is `link`."""
-    rows, at, time = [], None, ""
+    rows, at = [], None
     for number, entry in enumerate(entries, last + 1):
-        if entry.at is not at:  # An input and its facts share their time.
-            at, time = entry.at, entry.at.wall.isoformat("T", "microseconds")
-        record, steady = entry.record, float(entry.at.steady)
+        if entry.at is not at:  # An input and its facts share their time, which is slow to write out.
+            at, steady = entry.at, float(entry.at.steady)
+            time, steady_text = at.wall.isoformat("T", "microseconds"), repr(steady)
+        record = entry.record
         ref = ref_of(record) if (ref_of := _REFS.get(type(record))) else None
         kind, payload = _KINDS[type(record)], _encode(record).decode()
-        link = digest(link, number, time, steady, kind, VERSION, entry.rfo, ref, payload)
+        link = digest(link, number, time, steady_text, kind, VERSION, entry.rfo, ref, payload)
         rows.append((number, time, steady, kind, VERSION, entry.rfo, ref, payload, link))
     return rows
 
@@ -73,7 +74,7 @@ def digest(
     link: str,
     number: int,
     time: str,
-    steady: float,
+    steady: float | str,
     kind: str,
     version: int,
     rfo: str | None,

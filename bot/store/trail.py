@@ -20,8 +20,8 @@ from bot.store.rows import FIRST_LINK, Row, Values, chained, digest
 PAGE = 5000
 LOCK_SECONDS = 1.0
 """The server takes a moment to free the lock of a process that has just ended."""
-UNINDEXED = "opened", "asked", "answer", "quoted", "sent", "quote_report", "moved", "woke", "withdrawn"
-"""The kinds that the migration leaves out of their index, in its order."""
+UNINDEXED = "sent", "moved", "quote_report", "opened", "asked", "answer", "quoted", "withdrawn", "woke"
+"""The kinds that the migration leaves out of their index."""
 
 TABLE = sa.table("trail", *map(sa.column, Row._fields))
 SNAPSHOTS = sa.table("snapshots", *map(sa.column, ("number", "release", "seal", "state")))
@@ -82,10 +82,10 @@ class TrailStore:
         self._head, self._staged, self._tip = self._tip or self._head, 0, None
 
     def checkpoint(self) -> None:
-        """From any thread. Moves SQLite's log into its file, so that no quote's commit has to."""
+        """Moves SQLite's log into its file. Before 3.51.3, doing so beside a commit could damage the database."""
         if not is_postgres(self.engine):
-            with explained(self.engine, "trail"), self.engine.connect() as connection:
-                connection.execution_options(isolation_level="AUTOCOMMIT").exec_driver_sql("PRAGMA wal_checkpoint")
+            with self._writing() as writer:
+                writer.connection.cursor().execute("PRAGMA wal_checkpoint")
 
     @contextmanager
     def _writing(self, patience: float = 0.0) -> Iterator[sa.Connection]:
@@ -188,7 +188,8 @@ class TrailStore:
 def of_kinds(kinds: Collection[str]) -> sa.ColumnElement[bool]:
     """SQLite uses a partial index only for a query that repeats its condition."""
     wanted = TABLE.c.kind.in_(kinds)
-    return wanted & sa.text(f"kind NOT IN {UNINDEXED}") if set(kinds).isdisjoint(UNINDEXED) else wanted
+    indexed = sa.text(" AND ".join(f"kind <> '{kind}'" for kind in UNINDEXED))
+    return wanted & indexed if set(kinds).isdisjoint(UNINDEXED) else wanted
 
 
 def _not_yet_in(stored: tuple[int, str], rows: list[Values]) -> list[Values]:

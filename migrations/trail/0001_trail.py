@@ -7,7 +7,9 @@ revision = "0001"
 down_revision = None
 
 # Nobody looks for these by their kind, and each would add a page to every commit.
-INDEXED = "kind NOT IN ('opened', 'asked', 'answer', 'quoted', 'sent', 'quote_report', 'moved', 'woke', 'withdrawn')"
+UNINDEXED = "sent", "moved", "quote_report", "opened", "asked", "answer", "quoted", "withdrawn", "woke"
+# For NOT IN, SQLite would build a temporary table on each insert.
+INDEXED = " AND ".join(f"kind <> '{kind}'" for kind in UNINDEXED)
 
 
 def upgrade() -> None:
@@ -87,7 +89,7 @@ def _create_views(postgres: bool) -> None:
                (SELECT {field("reason", "p")} FROM trail p WHERE p.rfo = t.rfo AND p.kind || '' = 'passed'
                 AND {field("repeat", "p")} IS NULL ORDER BY p.number LIMIT 1) AS pass_reason
         FROM trail t
-        WHERE t.kind IN ('request', 'bad_request') AND t.{INDEXED}
+        WHERE t.kind IN ('request', 'bad_request') AND {INDEXED}
           AND t.number = (SELECT min(f.number) FROM trail f WHERE f.rfo = t.rfo)
     """)
     op.execute(f"""
@@ -105,6 +107,6 @@ def _create_views(postgres: bool) -> None:
                {decimal("trade.fees")} AS fees, {field("trade.settles")} AS settles,
                {field("trade.contra")} AS contra, t.kind = 'entered' AS elsewhere
         FROM trail t
-        WHERE t.kind IN ('booked', 'entered') AND t.{INDEXED} AND {flag("trade")}
+        WHERE t.kind IN ('booked', 'entered') AND {INDEXED} AND {flag("trade")}
           AND NOT EXISTS (SELECT 1 FROM trail l WHERE l.ref = t.ref AND l.kind || '' = 'booked' AND l.number > t.number)
     """)

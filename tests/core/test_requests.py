@@ -32,7 +32,7 @@ def test_a_summon_is_answered_as_one(bench):
 def test_every_party_that_is_set_is_sent(make_bench):
     bench = make_bench(venue={"clearing_firm": "WOOD", "account": "A1", "trader": "T7", "customer_code": "desk 2"})
     parties = [value for tag, value in bench.quote()["fields"] if tag in (453, 448, 452)]
-    assert parties == [5, "Sherwood", 3, "WOOD", 4, "A1", 5, "T7", 11, "desk 2", 24]
+    assert parties == ["5", "Sherwood", "3", "WOOD", "4", "A1", "5", "T7", "11", "desk 2", "24"]
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,8 @@ class Judge:
         deadline = (request.valid_until if new else request.expires) - SEND_MARGIN + self._unknowable(request)
         keep(1, world.now <= deadline, f"{quote_id} left {world.now - deadline:.3f} s late")
 
-        keep(3, fields[54] == {1: 1, -1: 2}[request.sign] and face == request.face, f"{quote_id} is not what was asked")
+        sign = {"1": 1, "2": -1}[fields[54]]
+        keep(3, (sign, face) == (request.sign, request.face), f"{quote_id} is not what was asked")
         marks = [batch[request.bond.id].price for batch in world.reference.marks[1:]]
         margins = [float(request.sign * (mark - price)) for mark in marks]
         keep(3, any(MARGIN <= margin < MARGIN + 0.001 for margin in margins), f"{price} is not rounded our way")

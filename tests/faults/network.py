@@ -3,6 +3,8 @@
 from collections import deque
 from math import inf
 
+from bot.simulator.text import read
+
 
 class Network:
     """Plays QuickFIX's part and the cable's. Each session keeps its order; across sessions there is none."""
@@ -43,12 +45,12 @@ class Network:
 
     # The bot's side
 
-    def send(self, name, msg_type, fields):
+    def send(self, name, msg_type, body):
         if name not in self.up:
             return False
         self.world.may_crash()
-        self.world.judge.leaving(msg_type, dict(fields))
-        self._queue(self.outbound, name, (msg_type, fields))
+        self.world.judge.leaving(msg_type, dict(read(body)))
+        self._queue(self.outbound, name, (msg_type, body))
         self.world.may_crash()
         return True
 

@@ -11,6 +11,7 @@ import pytest
 from bot.fix.config import Link
 from bot.fix.session import Sessions
 from bot.model.errors import Failure
+from bot.simulator.text import joined
 from tests.simulator.peer import PATIENCE, Peer, free_ports, pairs
 
 REQUEST = "131=R1|146=1|55=US023135CF19|48=US023135CF19|22=4|537=1|54=1|38=100|62=20250214-15:21:11"
@@ -153,7 +154,7 @@ def test_unknown_tag_inside_market_data_leaves_each_price_with_its_entry(wire):
 def test_latin_1_text_arrives_as_surrogates_and_can_be_echoed(wire):
     text = dict(passed_on(wire, "R", f"58=Société|{REQUEST}"))[58]
     assert text.encode(errors="surrogateescape") == "Société".encode("latin-1")
-    assert wire.sessions.send("rq", "S", [(58, text)])
+    assert wire.sessions.send("rq", "S", f"58={text}\x01")
     assert wire.peer.until("S")[58] == "Soci?t?"
 
 
@@ -167,7 +168,7 @@ def test_message_that_quickfix_refuses_is_reported_and_the_session_goes_on(wire)
 
 def test_sending_orders_the_body_by_tag_with_each_group_whole(wire):
     sent = pairs("131=R1|117=Q1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|55=X|54=1")
-    assert wire.sessions.send("rq", "S", sent)
+    assert wire.sessions.send("rq", "S", joined(sent))
     wire.peer.send("1", "112=drain")
     raw = b""
     while b"112=drain" not in raw:
@@ -179,7 +180,7 @@ def test_sending_orders_the_body_by_tag_with_each_group_whole(wire):
 def test_restart_under_an_old_stamp_keeps_numbers_and_never_resends_a_quote(tmp_path):
     with dialled(tmp_path) as wire:
         assert wire.log_on()[34] == "1"
-        wire.sessions.send("rq", "S", [(117, "Q1")])
+        wire.sessions.send("rq", "S", "117=Q1\x01")
         passed_on(wire, "R", REQUEST)
         wire.stop()
     (stamp,) = tmp_path.glob("*.session")
@@ -200,7 +201,7 @@ def test_logout_out_of_sequence_leaves_the_missed_message_to_be_asked_for(tmp_pa
         wire.peer.number = 9
         wire.peer.send("5")
         wire.ears.until("logout")
-        assert not wire.sessions.send("rq", "S", [(117, "Q1")])
+        assert not wire.sessions.send("rq", "S", "117=Q1\x01")
         wire.log_on(10)
         assert wire.peer.until("2")[7] == "8"
         wire.peer.connection.close()
@@ -255,4 +256,4 @@ def test_stopped_sessions_send_nothing_and_ignore_logons_and_logouts(tmp_path):
         pass
     wire.sessions.log_out("rq")
     wire.sessions.log_on("rq")
-    assert wire.sessions.send("rq", "S", [(117, "Q1")]) is False
+    assert wire.sessions.send("rq", "S", "117=Q1\x01") is False

@@ -6,7 +6,7 @@ from bot.bonds.terms import Bond
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.simulator.scenario import Readings, Scenario
-from bot.simulator.text import read
+from bot.simulator.text import joined, read
 
 DAY = date(2026, 3, 24)
 START = datetime(2026, 3, 24, 14, tzinfo=UTC).timestamp()
@@ -56,7 +56,7 @@ class Dealer:
         return next(request for request in self.requests(10_000) if where(request))
 
     def send(self, session, msg_type, fields):
-        self.link.send(session, msg_type, fields, self.now)
+        self.link.send(session, msg_type, joined(fields), self.now)
         return self.wait()
 
     def quote(self, request, price, size=None, quote_id="Q1", changes=None):

@@ -63,7 +63,7 @@ def test_test_request_is_answered_only_while_logged_on():
     dealer = Dealer()
     dealer.wait()
     assert [each.of(35, 112) for each in dealer.send("tr", "1", [(112, "T1")])] == [("0", "T1")]
-    assert not dealer.link.send("dc", "1", [(112, "T2")], START)
+    assert not dealer.link.send("dc", "1", "112=T2\x01", START)
     assert dealer.wait() == []
 
 

@@ -58,7 +58,7 @@ def apply(state: State, record: inputs.Record, now: Moment) -> None:
         if not NO_TIME < state.today.ends - now.wall < TWO_DAYS:  # Further ahead, a wrong clock had put it.
             process.turn_day(state, now)
         # A Reject is handed on even when it is ahead of a gap, so its number proves nothing.
-        if isinstance(record, inputs.Message) and not isinstance(record, inputs.MessageRejected):
+        if isinstance(record, inputs.Message) and type(record) is not inputs.MessageRejected:
             state.numbers[record.fix.session] = record.fix.number
             if record.fix.session == "rq" and not record.fix.resent:
                 state.run.lag = (now.wall - record.fix.sent).total_seconds()

@@ -6,7 +6,7 @@ from heapq import heappush
 from msgspec.structs import replace
 
 from bot.core.life import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
-from bot.core.state import State, Working
+from bot.core.state import NOTHING_WORKING, State
 from bot.model import facts, inputs
 from bot.model.facts import Event, Order
 from bot.model.holdings import Side
@@ -33,8 +33,8 @@ def on_opened(state: State, opened: facts.Opened, now: Moment) -> None:
     assert request is not None
     terms = Rfo(opened.rfo, request.side, request.face, request.summon)
     rfo = OpenRfo(terms, request.security, opened.bond, request.book, opened.answer_by, opened.expires)
-    state.rfos[rfo.id] = rfo
-    state.by_security.setdefault(rfo.security.id, {})[rfo.id] = None
+    state.rfos[opened.rfo] = rfo
+    state.by_security.setdefault(rfo.security.id, {})[opened.rfo] = None
     _wake_at(state, rfo, rfo.answer_by.steady)
 
 
@@ -167,8 +167,8 @@ def count_risk(state: State, rfo: OpenRfo) -> None:
 
 
 def add_working(state: State, bond: str, side: Side, face: int) -> None:
-    state.working[bond] = state.working.get(bond, Working()).plus(side, face)
-    if state.working[bond] == Working():
+    working = state.working[bond] = state.working.get(bond, NOTHING_WORKING).plus(side, face)
+    if working == NOTHING_WORKING:
         del state.working[bond]
     state.run.touched.add(bond)
 
@@ -191,5 +191,6 @@ def _remember(state: State, rfo: str) -> None:
 
 
 def _stamp(times: list[float], now: Moment, keep: float) -> None:
-    del times[: bisect_left(times, now.steady - keep)]
+    if times and times[0] < now.steady - keep:
+        del times[: bisect_left(times, now.steady - keep)]
     times.append(now.steady)
