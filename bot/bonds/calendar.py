@@ -10,6 +10,7 @@ _CLOSE = time(17)
 _DAY = timedelta(days=1)
 
 
+@lru_cache(maxsize=64)  # A file's marks share their time.
 def day_of(moment: datetime) -> date:
     """The date in New York."""
     return moment.astimezone(NEW_YORK).date()

@@ -15,7 +15,7 @@ LEAST_MOVE = 0.0002
 
 def without_our_own(context: Context, security: str, book: Book) -> Book:
     """OB says which orders are ours. MD does not, and lags, so there any price that we have shown is."""
-    if context.settings.venue.ob is not None or not (book.bids or book.offers):
+    if not (book.bids or book.offers) or context.settings.venue.ob is not None:
         return book
     quotes = [rfo for rfo in context.state.rfos_in(security) if rfo.order and not rfo.order.shadow]
 

@@ -70,15 +70,7 @@ class Exposure:
         long, short = held + working.bids, held - working.offers
         dv01 = self._appraiser.dv01(listing) if (listing := self._appraiser.find(bond)) else 0.0
         traded = filled + working.bids + working.offers
-        return Load(
-            max(long, -short),
-            long,
-            short,
-            round(long * dv01),
-            round(short * dv01),
-            round(held * dv01),
-            traded,
-        )
+        return Load(max(long, -short), long, short, round(long * dv01), round(short * dv01), round(held * dv01), traded)
 
     def refresh(self, bonds: Iterable[str]) -> None:
         for bond in bonds:

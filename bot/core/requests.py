@@ -20,6 +20,7 @@ from bot.model.view import Fair, Fault, Job, LiveQuote, Pass, Quote, View
 
 ONE_BOND = 1000
 BACKLOG_SECONDS = 0.25
+MILLISECOND = timedelta(milliseconds=1)
 
 
 def on_request(context: Context, request: Request | BadRequest) -> Facts:
@@ -55,16 +56,16 @@ def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
 
 
 def job_for(context: Context, ask: Asked) -> Job:
-    rfo, settings = context.state.rfos[ask.rfo], context.settings
+    rfo, settings, appraiser = context.state.rfos[ask.rfo], context.settings, context.appraiser
     order = rfo.order
     view = View(
-        bond=context.appraiser.listing(rfo.security.id).bond,
+        bond=appraiser.listing(rfo.security.id).bond,
         fair=ask.fair,
         book=without_our_own(context, rfo.security.id, rfo.book),
         position=context.state.positions.face(rfo.bond),
         dv01=ask.dv01,
         time_left=context.now.until(rfo.expires if order else rfo.answer_by),
-        settle=context.appraiser.settle,
+        settle=appraiser.settle,
         fees=settings.fees.points(rfo.terms.face),
         tick=float(settings.venue.tick),
         quote=LiveQuote(float(order.price), order.face, rfo.changes) if order else None,
@@ -119,9 +120,10 @@ def check_ready(context: Context, deadline: Moment) -> None:
 
 
 def appraise(context: Context, rfo: OpenRfo) -> tuple[Bond, Fair]:
-    listing = context.appraiser.listing(rfo.security.id)
+    appraiser = context.appraiser
+    listing = appraiser.listing(rfo.security.id)
     gate.check_blackouts(context, rfo)
-    return listing.bond, context.appraiser.fair(listing, context.now.wall)
+    return listing.bond, appraiser.fair(listing, context.now.wall)
 
 
 def asked(context: Context, rfo: OpenRfo, strategy: str, fair: Fair, urgent: bool = False) -> Asked:
@@ -163,8 +165,8 @@ def in_denominations(bond: Bond, quote: Quote, most: int) -> int:
 
 def deadlines(request: Request, venue: Venue) -> tuple[datetime, datetime]:
     """ValidUntilTime and ExpireTime. Where they are absent we round down to the second, as the venue does."""
-    collected = request.fix.sent + timedelta(seconds=venue.collection_seconds)
-    valid = request.valid_until or collected.replace(microsecond=0)
+    sent = request.fix.sent
+    valid = request.valid_until or (sent + timedelta(seconds=venue.collection_seconds)).replace(microsecond=0)
     return valid, request.expire_time or valid + timedelta(seconds=venue.firm_seconds)
 
 
@@ -177,5 +179,5 @@ def _our_deadlines(context: Context, request: Request) -> tuple[Moment, Moment]:
         by_wall = now.steady + (wall - now.wall).total_seconds()
         return Moment(wall, round(min(by_wall, fix.received.steady + (wall - fix.sent).total_seconds()), 6))
 
-    margin = timedelta(milliseconds=context.settings.timing.send_margin_ms)
+    margin = MILLISECOND * context.settings.timing.send_margin_ms
     return moment(min(valid, expiry) - margin), moment(expiry)

@@ -65,8 +65,12 @@ class Roller:
 
     def roll(self, bond: Bond, mark: Mark) -> Rolled:
         """An older mark keeps its yield, or its spread."""
-        if (rolled := self._rolled.get((bond.id, mark.source))) is not None and rolled.mark == mark:
-            return rolled
+        rolled = self._rolled.get(key := (bond.id, mark.source))
+        if rolled is None or rolled.mark != mark:
+            rolled = self._rolled[key] = self._roll(bond, mark)
+        return rolled
+
+    def _roll(self, bond: Bond, mark: Mark) -> Rolled:
         if mark.price is None and bond.calls is None and bond.product != "treasury" and bond.kind != "bill":
             raise Refusal(Reason.UNKNOWN_CALLS, "a yield or a spread could be to any date; give `calls`, or a price")
         follows: Follows = getattr(self._rules, bond.product)
@@ -84,9 +88,7 @@ class Roller:
         if curves := self._curves_named(follows.curve):
             level, base = curves[-1].yield_at(years), curve_of(mark, curves)
             move, as_of = 0.0 if base is curves[-1] else level - base.yield_at(years), max(as_of, curves[-1].as_of)
-        rolled = Rolled(mark, then.price, pricing, today, years, follows, move, as_of, level)
-        self._rolled[bond.id, mark.source] = rolled
-        return rolled
+        return Rolled(mark, then.price, pricing, today, years, follows, move, as_of, level)
 
     def benchmark_of(self, mark: Mark) -> Listing:
         listing = self.find(mark.benchmark or "")

@@ -42,12 +42,12 @@ class Fields:
         return tag in self and self.get(tag) == self._first[tag]
 
     def text(self, tag: str) -> str:
-        if tag not in self:
+        if not (value := self._safe.get(tag)):
             raise BadField(f"tag {tag} is missing")
-        return self.get(tag)
+        return value
 
     def number(self, tag: str) -> Decimal | None:
-        return to_number(tag, self.get(tag)) if tag in self else None
+        return to_number(tag, value) if (value := self._safe.get(tag)) else None
 
     def face(self, tag: str, units: Units) -> int | None:
         if (size := self.number(tag)) is None:
@@ -58,7 +58,7 @@ class Fields:
         return int(face)
 
     def time(self, tag: str) -> datetime | None:
-        if not (value := self.get(tag)):
+        if not (value := self._safe.get(tag)):
             return None
         if (time := _to_time(value)) is None:
             raise BadField(f"{tag}={value} is not a time")

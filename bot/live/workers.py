@@ -64,7 +64,7 @@ class Worker:
 
     def read(self) -> list[Answer]:
         try:
-            more = self.socket.recv(1 << 18)
+            more = self.socket.recv(1 << 16)
         except BlockingIOError:
             return []
         except OSError:
@@ -134,7 +134,8 @@ class WorkerPool:
 
     def collect(self, wanted: Callable[[str, int], bool]) -> list[Answer]:
         worker, now = self._worker, time.monotonic()
-        answers = worker.read()[: len(self._out)]
+        idle = worker.ready and self._queue and not self._out  # It has nothing to say, and a quote is waiting.
+        answers = [] if idle else worker.read()[: len(self._out)]
         for _ in answers:
             self._out.popleft()
             self._progress = now

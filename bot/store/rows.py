@@ -1,7 +1,7 @@
 """A row of the trail: how an entry is stored, and how rows are chained."""
 
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import cache, reduce
 from hashlib import sha256
 from operator import or_
@@ -61,7 +61,7 @@ def chained(entries: Iterable[Entry], last: int, link: str) -> list[Values]:
     for number, entry in enumerate(entries, last + 1):
         if entry.at is not at:  # An input and its facts share their time, which is slow to write out.
             at, steady = entry.at, float(entry.at.steady)
-            time, steady_text = at.wall.isoformat("T", "microseconds"), repr(steady)
+            time, steady_text = time_text(at.wall), repr(steady)
         record = entry.record
         ref = ref_of(record) if (ref_of := _REFS.get(type(record))) else None
         kind, payload = _KINDS[type(record)], _encode(record).decode()
@@ -84,6 +84,11 @@ def digest(
     """SHA-256 of the previous row's hash and this row's other columns, a line each. A null is an empty line."""
     text = f"{link}\n{number}\n{time}\n{steady}\n{kind}\n{version}\n{rfo or ''}\n{ref or ''}\n{payload}"
     return sha256(text.encode()).hexdigest()
+
+
+def time_text(wall: datetime) -> str:
+    """As `isoformat` gives it, in UTC and always with microseconds, in half the time."""
+    return f"{_encode(wall.astimezone(UTC))[1:20].decode()}.{wall.microsecond:06}+00:00"
 
 
 def _kinds(base: type[inputs.Record]) -> Iterator[type[inputs.Record]]:

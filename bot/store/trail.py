@@ -4,7 +4,7 @@ import hashlib
 import time
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +15,7 @@ from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.store import formats, postgres
 from bot.store.database import POLL_SECONDS, commit_rows, connect, explained, hang_up, is_postgres, write_rows, writing
-from bot.store.rows import FIRST_LINK, Row, Values, chained, digest
+from bot.store.rows import FIRST_LINK, Row, Values, chained, digest, time_text
 
 PAGE = 5000
 LOCK_SECONDS = 1.0
@@ -122,9 +122,9 @@ class TrailStore:
         if kinds:
             query = query.where(of_kinds(kinds))
         if since:
-            query = query.where(TABLE.c.time >= since.astimezone(UTC).isoformat(timespec="microseconds"))
+            query = query.where(TABLE.c.time >= time_text(since))
         if until:
-            query = query.where(TABLE.c.time < until.astimezone(UTC).isoformat(timespec="microseconds"))
+            query = query.where(TABLE.c.time < time_text(until))
         while page := self.fetch(query.where(TABLE.c.number > after)):
             yield from map(Row._make, page)
             after = page[-1].number
