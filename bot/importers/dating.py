@@ -89,23 +89,27 @@ class Dating:
     def _read_own(self, day_text: str | None, time_text: str | None) -> When | None:
         field, text = "as_of", day_text
         try:
-            when = self._notation.when(text, field, self._title_day()) if text else None
+            when = self._notation.when(text, field, self._file_day()) if text else None
             if time_text:
                 field, text = "time", time_text
-                when = self._notation.when(text, field, _day(when) if when else self._title_day())
+                when = self._notation.when(text, field, _day(when) if when else self._file_day())
         except Unreadable as error:
             raise Unreadable(f'{self._table.columns[field].heading} "{text}" {error}') from None
         return when or self.title
 
-    def _title_day(self) -> date | None:
-        return _day(self.title) if self.title else None
+    def _file_day(self) -> date | None:
+        """For a time that has no date."""
+        return _day(when) if (when := self.title or self.given) else None
 
     def _stamp(self, own: When | None) -> Stamp:
-        if self.given and own and is_later(self.given, own) and not self._table.options.force:
-            raise UsageError(
-                f"The file is dated {shown(own)}, and --as-of would pass it off as {shown(self.given)}. "
-                "Leave out --as-of, or add --force if that is what you mean."
-            )
+        if self.given and own and not self._table.options.force:
+            if is_later(self.given, own):
+                raise UsageError(
+                    f"The file is dated {shown(own)}, and --as-of would pass it off as {shown(self.given)}. "
+                    "Leave out --as-of, or add --force if that is what you mean."
+                )
+            if self.given == _day(own):  # A date alone is the close, which would make the morning's rows look new.
+                return stamp_of(own, self._now)
         if (when := self.given or own) is None:
             raise Unreadable("it has no date")
         return stamp_of(when, self._now)

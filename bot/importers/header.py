@@ -13,7 +13,7 @@ from bot.model.errors import Failure, UsageError
 
 _DATE_LABEL = re.compile(
     r"|.*as(of|at)(date)?|(price|pricing|valuation|position|holdings|close|business|curve)?date"
-    r"|.*(holdings|prices|marks|positions|curve|close)(for|on|at|of|dated)?"
+    r"|.*(holdings|prices|marks|positions|curve|close|report)(for|on|at|of|dated)?"
 )
 _WEEKDAY = re.compile(r"(?i)\b(mon|tues|wednes|thurs|fri|satur|sun)day")
 LIKE_A_NUMBER = re.compile(r"[-+($ ]*\.?\d")

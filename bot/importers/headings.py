@@ -51,7 +51,8 @@ _SPELLINGS = {
     "yield": "ytw, yield to worst, mid yield, yld, ytm, yield to maturity",
     "spread": "mid spread, g spread",
     "as_of": "as of date, as of time, price date, pricing date, mark date, valuation date, position date, "
-    "curve date, trade date, timestamp, date time, date",
+    "curve date, eval date, evaluation date, quote date, close date, business date, trade date, timestamp, "
+    "date time, date, last update, last updated",
     "time": "trade time, execution time, exec time",
     "source": "price source, pricing source",
     "curve": "curve name",

@@ -18,16 +18,18 @@ from bot.importers.table import Cash, Parser, Table, Values
 from bot.model.errors import Failure
 from bot.model.holdings import Holding, Side, Trade
 
+_EDITED = ("last update", "last updated")
 POSITIONS = Layout(
     "positions",
     (*IDENTIFIERS, "face", "price", "available", "side", *dating.FIELDS),
     (IDENTIFIERS, ("face",)),
-    shuns=("trade date", "trade time"),
+    shuns=("trade date", "trade time", "close date", *_EDITED),
 )
 TRADES = Layout(
     "trades",
     ("trade_id", *IDENTIFIERS, "side", "face", "price", *dating.FIELDS),
     (("trade_id",), IDENTIFIERS, ("side",), ("face",), ("price",), ("time", "as_of")),
+    shuns=_EDITED,
 )
 
 _SIDES = {

@@ -78,6 +78,17 @@ def test_as_of_may_refine_or_age_a_files_date_and_needs_force_to_freshen_it(tmp_
     assert dated(tmp_path, "2026-03-24", as_of="now", force=True) == (NOW, False)
 
 
+@pytest.mark.parametrize("own", ["2026-03-25 09:00", "09:00"])
+def test_as_of_with_a_date_alone_leaves_a_row_its_time_of_that_day(tmp_path, own):
+    assert dated(tmp_path, own, as_of="2026-03-25") == (NOW - timedelta(hours=2), False)
+
+
+@pytest.mark.parametrize("heading", ["Last Update", "Eval Date", "Business Date"])
+def test_a_vendors_own_heading_for_the_date_keeps_old_marks_from_passing_as_new(tmp_path, heading):
+    with pytest.raises(UsageError, match="dated 2026-03-20"):
+        read(tmp_path, "marks", f"id,price,{heading}\n{AMAZON},99,2026-03-20\n", as_of="now")
+
+
 @pytest.mark.parametrize(
     ("as_of", "message"), [("soon", "is not a date"), ("2026-04-01", "future"), ("3/4/26", "YYYY")]
 )

@@ -180,6 +180,7 @@ def test_a_long_file_reports_its_progress(tmp_path):
         'Fund Holdings as of,"Mar 24, 2026"\nInception Date,"Sep 22, 2003"',
         "Holdings:,As of 24-Mar-2026",
         "Prices for Tuesday, March 24, 2026\nPrinted 2026-03-25",
+        "Price report 03/24/2026",
         "Date,03/24/26",
         "2026-03-24",
     ],
