@@ -20,7 +20,8 @@ Points = tuple[tuple[float, ...], tuple[float, ...]]
 
 def read_curves(table: Table, now: datetime) -> list[Curve]:
     """With `--as-of` there is one: the last that is dated no later, or else the first."""
-    notation, repeats = Notation(table, now), Repeats()
+    # Until mid-January no date in the Treasury's file shows its order, but day first they would be months ahead.
+    notation, repeats = Notation(table, now, all_past=True), Repeats()
     dates = Dating(table, notation, now)
     dates.require()
     tenors = sorted((years, field) for field in table.columns if (years := years_of(field)))
@@ -28,8 +29,8 @@ def read_curves(table: Table, now: datetime) -> list[Curve]:
         raise Failure("Two columns are for the same tenor. Remove one.")
 
     def build(values: Values) -> tuple[When | None, Points]:
-        points = [(years, float(values[field])) for years, field in tenors if field in values]
-        if not any(rate for _, rate in points):
+        # Zero is how vendors say "none", and taken at its word it would lift every price near that tenor.
+        if not (points := [(years, float(values[field])) for years, field in tenors if values.get(field)]):
             raise Unreadable("it has no yields")
         if (own := dates.own(values)) is None and not (dates.given and not dates.by_row):
             raise Unreadable("it has no date")

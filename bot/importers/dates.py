@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
-from bot.bonds.calendar import NEW_YORK
+from bot.bonds.calendar import NEW_YORK, day_of
 from bot.importers.cells import Unreadable, plain
 from bot.importers.options import DateOrder
 
@@ -30,6 +30,10 @@ DATE_IN_TEXT = re.compile(
     r"(?: [a-z]{1,3}t\b| utc\b)?)?(?!\d)",
     re.ASCII | re.IGNORECASE,
 )
+
+
+def day_in(when: When) -> date:
+    return day_of(when) if isinstance(when, datetime) else when
 
 
 def order_shown(text: str) -> DateOrder | None:

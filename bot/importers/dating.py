@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bot.bonds.calendar import NEW_YORK, close_of, day_of
 from bot.importers.cells import Unreadable
-from bot.importers.dates import When, when_of
+from bot.importers.dates import When, day_in, when_of
 from bot.importers.notation import Notation
 from bot.importers.options import DateOrder
 from bot.importers.table import Parser, Table, Values
@@ -92,14 +92,14 @@ class Dating:
             when = self._notation.when(text, field, self._file_day()) if text else None
             if time_text:
                 field, text = "time", time_text
-                when = self._notation.when(text, field, _day(when) if when else self._file_day())
+                when = self._notation.when(text, field, day_in(when) if when else self._file_day())
         except Unreadable as error:
             raise Unreadable(f'{self._table.columns[field].heading} "{text}" {error}') from None
         return when or self.title
 
     def _file_day(self) -> date | None:
         """For a time that has no date."""
-        return _day(when) if (when := self.title or self.given) else None
+        return day_in(when) if (when := self.title or self.given) else None
 
     def _stamp(self, own: When | None) -> Stamp:
         if self.given and own and not self._table.options.force:
@@ -108,7 +108,7 @@ class Dating:
                     f"The file is dated {shown(own)}, and --as-of would pass it off as {shown(self.given)}. "
                     "Leave out --as-of, or add --force if that is what you mean."
                 )
-            if self.given == _day(own):  # A date alone is the close, which would make the morning's rows look new.
+            if self.given == day_in(own):  # A date alone is the close, which would make the morning's rows look new.
                 return stamp_of(own, self._now)
         if (when := self.given or own) is None:
             raise Unreadable("it has no date")
@@ -125,8 +125,4 @@ def is_later(one: When, other: When) -> bool:
     """A time is no later than its own day."""
     if isinstance(one, datetime) and isinstance(other, datetime):
         return one > other
-    return _day(one) > _day(other)
-
-
-def _day(when: When) -> date:
-    return day_of(when) if isinstance(when, datetime) else when
+    return day_in(one) > day_in(other)

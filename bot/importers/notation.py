@@ -4,7 +4,7 @@ A cell that could be read two ways is settled by the rest of the file, or else b
 """
 
 from collections.abc import Callable, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import cache, cached_property
 from itertools import islice
@@ -18,7 +18,7 @@ from bot.importers.cells import (
     thirty_seconds_of,
     trimmed,
 )
-from bot.importers.dates import When, order_shown, when_of
+from bot.importers.dates import When, day_in, order_shown, when_of
 from bot.importers.headings import SIZES, years_of
 from bot.importers.options import DateOrder, DecimalMark
 from bot.importers.table import Table
@@ -31,6 +31,7 @@ MAX_FACE = 10**12
 _DATES = ("as_of", "time", "settle", "maturity", "dated", "first_coupon", "last_coupon", "call_date", "calls")
 _SMALL = ("coupon", "price", "bid", "offer", "yield", "call_price", "issue_price", "factor")
 _TIMES = {"": 1, "k": 1000, "m": 1000, "mm": 10**6, "mn": 10**6, "mio": 10**6, "bn": 10**9}
+_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy")
 _SAMPLE = 5000
 
 Number = Callable[[str], Decimal]
@@ -39,8 +40,10 @@ Number = Callable[[str], Decimal]
 class Notation:
     """Each method gives the parser for a column."""
 
-    def __init__(self, table: Table, now: datetime) -> None:
+    def __init__(self, table: Table, now: datetime, all_past: bool = False) -> None:
+        """`all_past` rules out an order of day and month that would put any date in the future."""
         self._table, self._options, self._year = table, table.options, now.year
+        self._last_day = day_of(now) + timedelta(days=1) if all_past else None
 
     def price(self, *fields: str, most: int = MAX_PRICE) -> Callable[[str], Decimal | None]:
         """Zero is how vendors say that there is no price."""
@@ -116,12 +119,7 @@ class Notation:
 
     def day(self, field: str, ahead: bool = False) -> Callable[[str], date]:
         """`ahead` is for a maturity or a call, where the year 55 is 2055 and 96 is 2096."""
-
-        def parse(text: str) -> date:
-            when = when_of(text, self._order_for(field), 2099 if ahead else self._year + 10)
-            return day_of(when) if isinstance(when, datetime) else when
-
-        return parse
+        return lambda text: day_in(when_of(text, self._order_for(field), 2099 if ahead else self._year + 10))
 
     def when(self, text: str, field: str, day: date | None = None) -> When:
         return when_of(text, self._order_for(field), self._year + 10, day)
@@ -178,7 +176,17 @@ class Notation:
     @cached_property
     def _orders(self) -> set[DateOrder]:
         texts = {text for _, text in self._table.texts(_DATES)} | {*self._table.title_dates}
-        return {order for text in texts for part in text.split(";") if (order := order_shown(part.strip()))}
+        shown = {order for text in texts for part in text.split(";") if (order := order_shown(part.strip()))}
+        if shown or not (last := self._last_day):
+            return shown
+        possible = {order for order in _ORDERS if not any(self._is_after(last, text, order) for text in texts)}
+        return possible if len(possible) == 1 else set()
+
+    def _is_after(self, day: date, text: str, order: DateOrder) -> bool:
+        try:
+            return day_in(when_of(text, lambda _: order, self._year + 10)) > day
+        except Unreadable:
+            return False
 
     def _mark_of_small(self, digits: str) -> DecimalMark:
         """No price or rate has thousands, so 99,125 has a decimal comma, unless the file uses points."""

@@ -128,3 +128,15 @@ def test_as_of_takes_one_curve_out_of_many(tmp_path, options, ten_years):
 def test_a_curve_with_tiny_bill_rates_is_still_in_percent(tmp_path):
     [curve], _ = read(tmp_path, "curve", "1 Mo,5 Yr,10 Yr\n0.03,0.8,1.5\n", as_of="now")
     assert curve.yields == (0.03, 0.8, 1.5)
+
+
+def test_a_tenor_at_zero_has_no_yield(tmp_path):
+    [curve], _ = read(tmp_path, "curve", "2Y,5Y,8Y\n3.5,0,4.5\n", as_of="now")
+    assert curve.yield_at(5) == 4
+
+
+def test_a_curves_dates_are_in_the_one_order_that_keeps_them_out_of_the_future(tmp_path):
+    curves, _ = read(tmp_path, "curve", "Date,10 Yr\n01/05/2026,4.2\n01/02/2026,4.1\n")
+    assert [str(curve.as_of.date()) for curve in curves] == ["2026-01-02", "2026-01-05"]
+    with pytest.raises(UsageError, match=r"no other date.*--dates"):
+        read(tmp_path, "curve", "Date,10 Yr\n01/02/2026,4.1\n")
