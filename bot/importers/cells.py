@@ -9,6 +9,8 @@ from typing import Literal
 from bot.importers.options import DecimalMark
 
 _BLANKS = frozenset(["", "-", "--", "---", ".", "n/a", "n.a.", "na", "#n/a", "#n/a n/a", "null", "nan"])
+_NOT_APPLICABLE = "#N/A Field Not Applicable"
+"""Bloomberg's. Its other errors, such as an invalid security, do not mean that there is nothing."""
 _WRAPPED = re.compile(r"""="(.*)"|'(.*?)'?""")
 _UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u2060\ufeff]")
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212\u2044\u2019", "------/'")
@@ -38,7 +40,7 @@ def text_of(cell: str) -> str:
         text = " ".join(_UNSEEN.sub("", _normal("NFC", text)).split())
     if text[:1] in "='" and (wrapped := _WRAPPED.fullmatch(text)):
         text = (wrapped[1] or wrapped[2] or "").strip()
-    return "" if len(text) < 9 and plain(text).lower() in _BLANKS else text
+    return "" if (len(text) < 9 and plain(text).lower() in _BLANKS) or text == _NOT_APPLICABLE else text
 
 
 def plain(text: str) -> str:

@@ -10,6 +10,7 @@ from bot.model.errors import UsageError
 
 IDENTIFIERS = ("id", "isin", "cusip", "figi")
 SIZES = ("face", "available", "min_denomination", "increment")
+LAST_TRADE = ("last price", "px last", "last", "trade price")
 
 # After a field's own name, its other spellings, best first.
 _SPELLINGS = {
@@ -45,7 +46,7 @@ _SPELLINGS = {
     "issue_price": "original issue price",
     "description": "security description, security name, name, desc, security",
     "price": "clean price, mark, mark price, mid, mid price, px, px mid, end of day, eod price, close, "
-    "closing price, close price, evaluated price, market price, last price, px last, last, trade price",
+    "closing price, close price, evaluated price, market price, " + ", ".join(LAST_TRADE),
     "bid": "bid price, price bid, px bid, bid px, sell",
     "offer": "ask, offer price, ask price, price ask, price offer, px ask, ask px, buy",
     "yield": "ytw, yield to worst, mid yield, yld, ytm, yield to maturity",

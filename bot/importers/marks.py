@@ -8,7 +8,7 @@ from bot.importers import dating
 from bot.importers.cells import Unreadable, trimmed, word_of
 from bot.importers.dates import When
 from bot.importers.dating import Dating, is_later
-from bot.importers.headings import IDENTIFIERS, Layout
+from bot.importers.headings import IDENTIFIERS, LAST_TRADE, Layout
 from bot.importers.identity import Identity
 from bot.importers.notation import Notation
 from bot.importers.repeats import Repeats
@@ -17,6 +17,7 @@ from bot.model.errors import UsageError
 from bot.model.reference import Mark
 
 _LEVELS = ("price", "bid", "offer", "yield", "spread")
+_NARROW_SPREAD = 5
 LAYOUT = Layout(
     "marks", (*IDENTIFIERS, *_LEVELS, *dating.FIELDS, "source", "curve", "benchmark"), (IDENTIFIERS, _LEVELS)
 )
@@ -30,21 +31,24 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
             f'"{heading}" is one side of the market, and a mark is the middle. Add the other side, '
             f'or say --map "price={heading}" to use it as it is.'
         )
+    if levels >= {"bid", "offer"}:  # A bond's last trade may be weeks old.
+        table.ignore("price", LAST_TRADE)
     notation, identity, repeats = Notation(table, now), Identity(table, dummies), Repeats()
     dates = Dating(table, notation, now)
     dates.require()
     newest: dict[tuple[str, str | None], When] = {}
     # A cell is read only when its turn comes: rubbish in a yield column is no reason to refuse a price.
     level_parsers = _level_parsers(table, notation)
-    by_yield = False
+    by_yield, widest = False, Decimal(0)
 
     def build(values: Values) -> Mark:
-        nonlocal by_yield
+        nonlocal by_yield, widest
         bond_id, source = identity.take(values)[0], values.get("source")
         price, yield_, spread = _level(values, level_parsers)
         as_of, closing = dates.stamp(own := dates.own(values))
         curve = benchmark = None
         if spread is not None:
+            widest = max(widest, abs(spread))
             curve = values["curve"].lower() if "curve" in values else None
             benchmark = _benchmark(values, identity)
         mark = Mark(bond_id, as_of, price, yield_, spread, curve, benchmark, source, closing)
@@ -60,6 +64,11 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
     yield from table.read(identity.parsers | dates.parsers | texts, build)
     if by_yield and word_of(heading := table.columns["yield"].heading).startswith(("ytm", "yieldtomat")):
         table.warnings.append(f'"{heading}" is taken as the yield to worst, which is wrong for a callable bond.')
+    if 0 < widest < _NARROW_SPREAD and not (column := table.columns["spread"]).unit:
+        table.warnings.append(
+            f'"{column.heading}" is taken as basis points, and the widest is {widest}. '
+            f'If they are percent, head the column "{column.heading} (%)" and load the file again.'
+        )
 
 
 def _level_parsers(table: Table, notation: Notation) -> dict[str, Parser]:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 from bot.bonds.identifiers import source_of
-from bot.importers.cells import Unreadable, text_of
+from bot.importers.cells import Unreadable, text_of, word_of
 from bot.importers.files import Delimited, Grid, Progress, Rows
 from bot.importers.header import LIKE_A_NUMBER, find_header
 from bot.importers.headings import (
@@ -63,6 +63,7 @@ class Table:
         self._chosen = read_map(options.map, list(dict.fromkeys([*layout.fields, *also])))
         header = find_header(grids, layout, self._chosen, options.sheet)
         self._grid, top, at, self.columns = header
+        self._places = _places(self.columns)
         self.title_dates = header.title_dates()
         self._header = top[at][1]
         check_header(self._header, self.columns, self._chosen)
@@ -103,6 +104,12 @@ class Table:
                 if skip := self._skip(row + [""] * width, error):
                     yield skip
         self._check_quotes(self._row)
+
+    def ignore(self, field: str, headings: Sequence[str]) -> None:
+        """Leaves the field unread if its column has one of the headings, unless `--map` chose it."""
+        column = self.columns.get(field)
+        if column and field not in self._chosen and word_of(split_unit(column.heading)[0]) in map(word_of, headings):
+            del self.columns[field]
 
     def classed_as_cash(self) -> bool:
         """Of the row being read. A bare "cash" is not enough, since that is also a type of account."""
@@ -187,7 +194,7 @@ class Table:
         columns = match_columns(row, self.layout, self._chosen)
         if self.layout.lacking(columns):
             return False
-        if _places(columns) != _places(self.columns):
+        if _places(columns) != self._places:
             raise Failure(f"Line {self.line} starts a second table with other columns. Split the file.")
         return True
 

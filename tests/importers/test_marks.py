@@ -21,6 +21,7 @@ def dated(folder, own, **options):
     [
         ("99,1,3,rubbish,5", {"price": Decimal(99)}),
         ("0,98.5,99,4,5", {"price": Decimal("98.75")}),
+        ("#N/A Field Not Applicable,98.5,99,4,5", {"price": Decimal("98.75")}),
         (",98.5,,-0.25,5", {"yield_": Decimal("-0.25")}),
         (",,,,+85bp", {"spread": Decimal(85), "curve": "swap", "benchmark": NOTE}),
         (",,,,0", {"spread": Decimal(0), "curve": "swap", "benchmark": NOTE}),
@@ -47,6 +48,22 @@ def test_a_row_with_no_believable_level_is_skipped(tmp_path, cells, cause):
 def test_a_file_of_bids_alone_says_how_to_use_them(tmp_path):
     with pytest.raises(UsageError, match='--map "price=Bid"'):
         read(tmp_path, "marks", f"id,Bid\n{AMAZON},99\n", as_of="now")
+
+
+@pytest.mark.parametrize(("mapping", "price"), [((), "99.25"), (("price=PX_LAST",), "92")])
+def test_the_last_trade_gives_way_to_a_bid_and_an_offer_unless_it_is_chosen(tmp_path, mapping, price):
+    header = "id,PX_LAST,PX_BID,PX_ASK\n"
+    [mark], _ = read(tmp_path, "marks", f"{header}{AMAZON},92,99,99.5\n{header}", as_of="now", map=mapping)
+    assert str(mark.price) == price
+
+
+@pytest.mark.parametrize(
+    ("heading", "text", "spread", "warned"),
+    [("Spread", "0.85", "0.85", True), ("Spread (%)", "0.85", "85", False), ("Spread", "85", "85", False)],
+)
+def test_spreads_that_look_like_percent_draw_a_warning(tmp_path, heading, text, spread, warned):
+    [mark], table = read(tmp_path, "marks", f"id,{heading}\n{AMAZON},{text}\n", as_of="now")
+    assert (str(mark.spread), "Spread (%)" in "".join(table.warnings)) == (spread, warned)
 
 
 def test_a_yield_to_maturity_draws_a_warning_where_it_is_the_mark(tmp_path):
