@@ -13,6 +13,7 @@ from bot.desk.marks import MarkPricer
 from bot.desk.stores import open_reference
 from bot.importers import bonds, curves, holdings, marks, restricted
 from bot.importers.files import Grid, Progress, open_grids
+from bot.importers.headings import listed
 from bot.importers.options import Options
 from bot.importers.table import Skip, Table
 from bot.model.commands import AddTrades, SetPositions
@@ -206,7 +207,8 @@ def _result(table: Table, loaded: int, may_be_empty: bool = False) -> Imported:
         why = f"Every row was skipped ({table.skipped:,}):{causes}" if causes else "It has no rows under its header."
         raise Failure(f"Nothing was loaded from the file of {table.layout.kind}. {why}")
     columns = {field: column.heading for field, column in table.columns.items()}
-    return Imported(loaded, table.skipped, table.skips, table.warnings, columns=columns)
+    notes = [f"Columns not read: {listed(unread)}."] if table.options.dry_run and (unread := table.unread()) else []
+    return Imported(loaded, table.skipped, table.skips, table.warnings, notes, columns=columns)
 
 
 def _some(names: Sequence[str]) -> str:

@@ -17,6 +17,7 @@ _DATE_LABEL = re.compile(
 )
 _WEEKDAY = re.compile(r"(?i)\b(mon|tues|wednes|thurs|fri|satur|sun)day")
 LIKE_A_NUMBER = re.compile(r"[-+($ ]*\.?\d")
+_SCALED = re.compile(r"(?i)\bin (\$ ?)?(thousands|millions|'?000'?s)|\((\$ ?)?('?000'?s?|mm|thousands|millions)\)")
 _OF_PRINTING = re.compile("(?i)export|print|generat")
 
 
@@ -38,6 +39,14 @@ class Header(NamedTuple):
                     dates.append(match[0])
                 start = match.end()
         return dates
+
+    def title_unit(self) -> str | None:
+        """Words above the table such as "in thousands", unless they label a figure beside them."""
+        for _, row in self.top[: self.at]:
+            cells = [text for cell in row if (text := text_of(cell)) and not DATE_IN_TEXT.fullmatch(text)]
+            if not any(map(LIKE_A_NUMBER.match, cells[1:])) and (match := _SCALED.search(" ".join(cells))):
+                return match[0]
+        return None
 
 
 def find_header(grids: Sequence[Grid], layout: Layout, chosen: dict[str, str], sheet: str | None) -> Header:

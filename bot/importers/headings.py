@@ -34,7 +34,7 @@ _SPELLINGS = {
     "call_date": "next call date, first call date",
     "call_price": "next call price, first call price",
     "sinking": "sinking fund, sinkable",
-    "status": "bond status, security status",
+    "status": "bond status, security status, trade status",
     "factor": "current factor, pool factor",
     "min_denomination": "minimum denomination, min denom, min piece, minimum piece, denomination",
     "increment": "min increment, minimum increment, multiple",
@@ -58,10 +58,10 @@ _SPELLINGS = {
     "source": "price source, pricing source",
     "curve": "curve name",
     "benchmark": "benchmark id, benchmark cusip, benchmark isin",
-    "face": "face value, face amount, par, par value, par amount, original face, nominal, notional, "
-    "position, quantity, qty, size",
+    "face": "face value, face amount, par, par value, par amount, original face, nominal, "
+    "position, quantity, qty, size, notional",
     "available": "available face, available to sell, available quantity",
-    "side": "buy/sell, b/s, direction, long/short, action",
+    "side": "buy/sell, b/s, direction, long/short, l/s, long/short indicator, buy/sell indicator, action",
     "trade_id": "trade no, trade number, trade ref, ticket, ticket id, ticket number, exec id, deal id",
     "settle": "settlement, settle date, settlement date",
 }

@@ -7,7 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from bot.importers import dating
-from bot.importers.cells import Unreadable, trimmed, word_of
+from bot.importers.cells import Unreadable, plain, trimmed, word_of
 from bot.importers.dates import When
 from bot.importers.dating import Dating, Stamp, shown
 from bot.importers.headings import IDENTIFIERS, Layout
@@ -27,7 +27,7 @@ POSITIONS = Layout(
 )
 TRADES = Layout(
     "trades",
-    ("trade_id", *IDENTIFIERS, "side", "face", "price", *dating.FIELDS),
+    ("trade_id", *IDENTIFIERS, "side", "face", "price", "status", *dating.FIELDS),
     (("trade_id",), IDENTIFIERS, ("side",), ("face",), ("price",), ("time", "as_of")),
     shuns=_EDITED,
 )
@@ -36,6 +36,7 @@ _SIDES = {
     Side.BID: ("buy", "b", "bid", "bought", "bot", "purchase", "long", "l"),
     Side.OFFER: ("sell", "s", "offer", "sold", "sld", "sale", "short", "sellshort"),
 }
+_UNDONE = re.compile(r"(?i)\b(cancel|cxl|void|bust|reject|delet)")
 
 Resolve = Callable[[str], str]
 """From an identifier to the store's `Bond.id`."""
@@ -64,6 +65,8 @@ def read_positions(
         face = _signed_face(values)
         own_dates.update(filter(None, [dates.own(texts)]))
         available = max(values["available"], 0) if "available" in values else None
+        if plain(table.cell("available")).strip() == "-":  # Zero in a spreadsheet's accounting format.
+            available = 0
         return Holding(bond_id, face, values.get("price"), available)
 
     for lot in table.read(dict.fromkeys(table.columns, str), build):
@@ -76,6 +79,7 @@ def read_positions(
         )
     if several := [bond_id for bond_id, own in lots.items() if len(own) > 1]:
         table.warnings.append(f"Bonds on several rows got their sum: {len(several):,}, such as {several[0]}.")
+    _warn_of_counts([lot.face for own in lots.values() for lot in own], table)
     stamp = _time_of_book(own_dates, dates)
     if stamp == (now, True):
         table.warnings.append(
@@ -91,6 +95,8 @@ def read_trades(table: Table, now: datetime, dummies: bool, resolve: Resolve) ->
 
     def build(values: Values) -> Trade:
         bond_id = resolve(identity.take(values)[0])
+        if _UNDONE.search(values.get("status", "")):
+            raise Unreadable(f'its status is "{values["status"][:60]}"')
         for field in ("trade_id", "side", "face", "price"):
             if not values.get(field):
                 raise Unreadable(f"it has no {field}")
@@ -99,9 +105,21 @@ def read_trades(table: Table, now: datetime, dummies: bool, resolve: Resolve) ->
         repeats.check(f"trade {trade.trade_id}", trade.trade_id, trade)
         return trade
 
-    own: dict[str, Parser] = {"trade_id": _trade_id, "side": _side}
+    own: dict[str, Parser] = {"trade_id": _trade_id, "side": _side, "status": str}
     own |= {"face": notation.size("face"), "price": notation.price("price")}
-    return list(table.read(identity.parsers | dates.parsers | own, build))
+    trades = list(table.read(identity.parsers | dates.parsers | own, build))
+    _warn_of_counts([trade.face for trade in trades], table)
+    return trades
+
+
+def _warn_of_counts(faces: list[int], table: Table) -> None:
+    """Brokers, and the venue itself, count in bonds of 1,000."""
+    if 2 * sum(0 < abs(face) < 1000 for face in faces) > sum(map(bool, faces)):
+        heading = table.columns["face"].heading
+        table.warnings.append(
+            f'"{heading}" is taken as dollars of face, and most of it is under 1,000. '
+            f'If it counts bonds, head the column "{heading} (000s)".'
+        )
 
 
 def _trade_id(text: str) -> str:

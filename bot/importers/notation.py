@@ -19,7 +19,7 @@ from bot.importers.cells import (
     trimmed,
 )
 from bot.importers.dates import When, day_in, order_shown, when_of
-from bot.importers.headings import SIZES, years_of
+from bot.importers.headings import SIZES, split_unit, years_of
 from bot.importers.options import DateOrder, DecimalMark
 from bot.importers.table import Table
 from bot.model.errors import UsageError
@@ -103,6 +103,8 @@ class Notation:
             sign, digits, unit = split_number(text)
             if (times := _TIMES.get(unit or self._unit(field))) is None:
                 raise Unreadable("is not a size")
+            if not unit and field in ("face", "available"):
+                self._check_title_unit(field)
             face = times * decimal_of(digits, self._mark_of_small if unit else self._mark_of_large(field, ","))
             if face > MAX_FACE or (face < 1000 and face % 1):
                 raise Unreadable("is not a face value in dollars")
@@ -126,6 +128,15 @@ class Notation:
 
     def _unit(self, field: str) -> str:
         return self._table.columns[field].unit if field in self._table.columns else ""
+
+    def _check_title_unit(self, field: str) -> None:
+        """The title may speak of market values alone, and a wrong guess is out a thousandfold."""
+        column, said = self._table.columns[field], self._table.title_unit
+        if said and not column.unit and split_unit(heading := column.heading)[0] == heading:
+            raise UsageError(
+                f'The title says "{said}", which may or may not hold for column "{heading}". '
+                f'Head it "{heading} ($)", "{heading} (000s)" or "{heading} ($MM)".'
+            )
 
     def _name(self, field: str) -> str:
         column = self._table.columns.get(field)

@@ -35,7 +35,7 @@ Values = dict[str, Any]
 
 _LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
 _BRIEF = re.compile(r"\w[^ :]*( [^ :]+){0,2}")
-_TOTAL = re.compile(r"(?i)\W*((grand |sub-?)?totals?( (face|par|[a-z]+s))?|sum)\W*")
+_TOTAL = re.compile(r"(?i)\W*((\w+ ){0,3}(sub-?)?totals?( (face|par|[a-z]+s))?( \(.{0,40}\))?|sum)\W*")
 _NO_BOND = re.compile(r"(?i)\W*(\w{2,3} )?cash\b|us dollars?$|(date )?(as of|downloaded|exported|printed)\b")
 _CASH_CLASS = re.compile(r"(?i)cash (and|&)\b.*|money market( funds?)?")
 
@@ -64,7 +64,7 @@ class Table:
         header = find_header(grids, layout, self._chosen, options.sheet)
         self._grid, top, at, self.columns = header
         self._places = _places(self.columns)
-        self.title_dates = header.title_dates()
+        self.title_dates, self.title_unit = header.title_dates(), header.title_unit()
         self._header = top[at][1]
         check_header(self._header, self.columns, self._chosen)
         if len(self._header) == 1 and isinstance(self._grid, Delimited):
@@ -110,6 +110,16 @@ class Table:
         column = self.columns.get(field)
         if column and field not in self._chosen and word_of(split_unit(column.heading)[0]) in map(word_of, headings):
             del self.columns[field]
+
+    def cell(self, field: str) -> str:
+        """Of the row being read, as it was written."""
+        column = self.columns.get(field)
+        return self._row[column.place] if column and column.place < len(self._row) else ""
+
+    def unread(self) -> list[str]:
+        """The headings of the columns that give no field."""
+        used = {column.place for column in self.columns.values()}
+        return [text for place, cell in enumerate(self._header) if place not in used and (text := text_of(cell))]
 
     def classed_as_cash(self) -> bool:
         """Of the row being read. A bare "cash" is not enough, since that is also a type of account."""

@@ -46,6 +46,10 @@ def test_import_prints_counts_and_each_skipped_line(rfobot):
     ]
 
 
+def test_a_dry_run_names_the_columns_that_are_not_read(rfobot):
+    assert 'Columns not read: "Pledged".' in rfobot("import positions FILE --dry-run", "id,face,Pledged\n").stdout
+
+
 def test_bond_gives_terms_mark_and_analytics_as_one_json_document(rfobot):
     imported = json.loads(rfobot("import bonds FILE --json", BONDS).stdout)
     assert (imported["loaded"], imported["skipped"], imported["skips"][0]["line"]) == (1, 1, 4)

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from bot.model.errors import Failure
+from bot.model.errors import Failure, UsageError
 from bot.model.holdings import Holding, Side, Trade
 from bot.model.reference import Restriction
 from tests.importers.reading import AMAZON, ATT, NOW, causes, read
@@ -16,9 +16,38 @@ def test_lots_of_one_bond_are_summed_at_their_average_price(tmp_path):
     assert (as_of, len(table.warnings)) == (None, 1)
 
 
-def test_a_position_called_short_is_negative(tmp_path):
-    (book, _), _ = read(tmp_path, "positions", f"id,Long/Short,Qty\n{AMAZON},Short,5000\n{ATT},Long,1000\n")
+@pytest.mark.parametrize("heading", ["Long/Short", "L/S"])
+def test_a_position_called_short_is_negative(tmp_path, heading):
+    (book, _), _ = read(tmp_path, "positions", f"id,{heading},Qty\n{AMAZON},Short,5000\n{ATT},Long,1000\n")
     assert [holding.face for holding in book] == [-5000, 1000]
+
+
+def test_a_notional_value_is_the_face_only_for_want_of_a_quantity(tmp_path):
+    (book, _), _ = read(tmp_path, "positions", f"id,Notional,Quantity\n{AMAZON},247500,250000\n")
+    assert book == [Holding(AMAZON, 250_000)]
+
+
+def test_a_dash_leaves_nothing_available_and_an_empty_cell_all(tmp_path):
+    (book, _), _ = read(tmp_path, "positions", f"id,face,available\n{AMAZON},5000, -   \n{ATT},5000,\n")
+    assert [holding.available for holding in book] == [0, None]
+
+
+@pytest.mark.parametrize("title", ["Par in thousands", "Holdings ($000s)", "As of,2026-03-24,(in millions)"])
+def test_a_unit_in_the_title_is_not_lost_and_must_be_settled_in_the_heading(tmp_path, title):
+    with pytest.raises(UsageError, match=r'column "Par".*"Par \(000s\)"'):
+        read(tmp_path, "positions", f"{title}\nid,Par\n{AMAZON},2500\n")
+    for heading, face in (("Par (000s)", 2_500_000), ("Par ($)", 2500)):
+        assert read(tmp_path, "positions", f"{title}\nid,{heading}\n{AMAZON},2500\n")[0][0][0].face == face
+
+
+def test_the_unit_of_a_figure_in_the_title_is_not_the_tables(tmp_path):
+    assert read(tmp_path, "positions", f"Net assets (in millions),12\nid,Par\n{AMAZON},2500\n")[0][0][0].face == 2500
+
+
+def test_sizes_that_look_like_counts_of_bonds_draw_a_warning(tmp_path):
+    content = f"trade_id,id,side,Qty,price,time\nT1,{AMAZON},buy,250,99,2026-03-24\n"
+    for kind in ("positions", "trades"):
+        assert '"Qty (000s)"' in read(tmp_path, kind, content)[1].warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -31,6 +60,7 @@ def test_a_position_called_short_is_negative(tmp_path):
         f"{ATT};1000",
         "US00206RCP54,1000",
         ",1000",
+        "TOTAL CAPITAL SA,1000",
         "3.45E+71,1000",
         ATT,
     ],
@@ -48,7 +78,13 @@ def test_a_bond_with_an_unreadable_lot_is_not_set_from_its_other_lots(tmp_path):
     assert book == []
 
 
-@pytest.mark.parametrize("row", ["Total,1000", "USD CASH,12.50", "Printed,03/24/2026", "All figures unaudited"])
+@pytest.mark.parametrize(
+    "row",
+    [
+        *("Total,1000", "Portfolio Total,1000", "Total (1 bond),1000"),
+        *("USD CASH,12.50", "Printed,03/24/2026", "All figures unaudited"),
+    ],
+)
 def test_a_total_or_a_note_does_not_refuse_the_book(tmp_path, row):
     assert read(tmp_path, "positions", f"id,face\n{AMAZON},1000\n{row}\n")[0] == ([Holding(AMAZON, 1000)], None)
 
@@ -85,6 +121,12 @@ T1,{ATT},B,5000,95,3/24/2026,09:00
         (6, "it has no face"),
         (7, "it contradicts an earlier row for trade T1, which was kept"),
     ]
+
+
+def test_a_cancelled_trade_is_not_booked(tmp_path):
+    rows = "".join(f"{status},{ATT},buy,5000,95,2026-03-24,{status}\n" for status in ("Done", "Cancelled"))
+    trades, table = read(tmp_path, "trades", f"trade_id,id,side,face,price,time,Status\n{rows}")
+    assert ([trade.trade_id for trade in trades], causes(table)) == (["Done"], [(3, 'its status is "Cancelled"')])
 
 
 def test_a_trade_id_survives_a_spreadsheet_or_its_row_is_skipped(tmp_path):
