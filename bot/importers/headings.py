@@ -38,7 +38,7 @@ _SPELLINGS = {
     "factor": "current factor, pool factor",
     "min_denomination": "minimum denomination, min denom, min piece, minimum piece, denomination",
     "increment": "min increment, minimum increment, multiple",
-    "issuer": "issuer name, obligor",
+    "issuer": "issuer name, obligor, company, company name",
     "sector": "industry",
     "rating": "credit rating, composite rating, s&p rating, s&p, moody's rating, moody's, fitch rating",
     "state": "state code",

@@ -8,7 +8,8 @@ from bot.importers.headings import IDENTIFIERS
 from bot.importers.table import Parser, Table, Values
 
 _DUMMY = re.compile(r"[0-9A-Z]{9}|[A-Z]{2}[0-9A-Z]{10}")
-_AS_NUMBER = re.compile(r"(\d{5,9})([.,]0+)?", re.ASCII)
+_AS_NUMBER = re.compile(r"(\d{7,9})([.,]0+)?", re.ASCII)
+"""Fewer digits are likelier an issuer's code or a date, of which one in ten would pass the check."""
 _BEYOND_REPAIR = re.compile(r"\d([.,]\d+)?E[+-]?\d+|\d{1,4}[-/]\w{1,3}([-/].{1,20})?|[A-Z]{3}-\d+")
 
 Ids = tuple[str, str | None, str | None]

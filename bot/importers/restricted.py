@@ -8,7 +8,7 @@ from bot.importers.table import Table, Values
 from bot.model.errors import Failure
 from bot.model.reference import Restriction
 
-LAYOUT = Layout("restricted", (*IDENTIFIERS, "issuer"), ((*IDENTIFIERS, "issuer"),))
+LAYOUT = Layout("restricted", (*IDENTIFIERS, "issuer", "description"), ((*IDENTIFIERS, "issuer"),))
 
 
 def read_restricted(table: Table, dummies: bool, resolve: Resolve) -> list[Restriction]:
@@ -18,14 +18,17 @@ def read_restricted(table: Table, dummies: bool, resolve: Resolve) -> list[Restr
     def build(values: Values) -> Restriction:
         if not values.keys().isdisjoint(IDENTIFIERS):
             return Restriction(id=resolve(identity.take(values)[0]))
-        if not word_of(values.get("issuer", "")):
+        if not word_of(issuer := values.get("issuer") or values.get("description", "")):
             raise Unreadable("it has no identifier and no issuer")
-        return Restriction(issuer=values["issuer"])
+        return Restriction(issuer=issuer)
 
-    entries = list(dict.fromkeys(table.read(identity.parsers | {"issuer": str}, build)))
+    entries = list(dict.fromkeys(table.read(identity.parsers | {"issuer": str, "description": str}, build)))
     if table.lost:
         raise Failure(
             f"Line {table.lost.line} cannot be read: {table.lost.cause}. Leaving it out would lift a "
             "restriction, so the list stays as it was. Correct the row."
         )
+    if table.note_lines:
+        lines = ", ".join(map(str, table.note_lines[:20]))
+        table.warnings.append(f"Lines taken for notes, which restrict nothing: {lines}. Put a name under issuer.")
     return entries

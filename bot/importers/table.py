@@ -78,6 +78,8 @@ class Table:
         """The first `MAX_LISTED` of them."""
         self.lost: Skip | None = None
         """The first skipped row that may have stood for a bond, and not for cash or a total."""
+        self.note_lines: list[int] = []
+        """Those of the first rows that were taken for notes or totals."""
         self.warnings: list[str] = []
 
     def read(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T]:
@@ -185,7 +187,10 @@ class Table:
             yield bool(pattern(text_of(row[column.place])))
 
     def _skip(self, row: list[str], cause: Unreadable) -> Skip | None:
-        if not any(row) or self._is_heading(row) or self._is_note(row):
+        if not any(map(text_of, row)) or self._is_heading(row):
+            return None
+        if self._is_note(row):
+            self.note_lines += [self.line] * (len(self.note_lines) < MAX_LISTED)
             return None
         skip = Skip(self.line, str(cause))
         self.skipped += 1
