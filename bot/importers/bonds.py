@@ -30,6 +30,8 @@ _DAY_COUNTS = {
     "act/act": "actact actualactual actacticma actualactualicma actactisma aa",
 }
 _IN_GOOD_STANDING = ("active", "outstanding", "normal", "current", "live", "issued", "ok", "none")
+_NO_CALLS = ("none", "no", "n", "nc", "noncallable", "notcallable")
+_SOME_CALLS = ("yes", "y", "callable", "makewhole")
 _CUT_EIGHTHS = (12, 13, 37, 38, 62, 63, 87, 88)
 
 
@@ -41,6 +43,8 @@ def read_bonds(table: Table, now: datetime, dummies: bool) -> Iterator[Bond]:
         bond = terms.bond(*identity.take(values), values)
         if bond.maturity.year < 1980:
             raise Unreadable(f"it matured in {bond.maturity.year}: did a spreadsheet misread a two-digit year?")
+        if bond.calls and bond.calls[-1].start > bond.maturity:  # It would be priced as if it had no such call.
+            raise Unreadable(f"its call of {bond.calls[-1].start} is after its maturity")
         repeats.check(bond.id, bond.id, bond)
         coupons.add(bond.coupon)
         return bond
@@ -70,7 +74,8 @@ class Terms:
         self._call_day, self._call_price = notation.day("calls", ahead=True), notation.price()
         self.parsers: dict[str, Parser] = {
             **dict.fromkeys(("security_type", "issuer", "sector", "rating", "tax_status", "description"), str),
-            **dict.fromkeys(("callable", "sinking"), yes_or_no),
+            "callable": _is_callable,
+            "sinking": yes_or_no,
             **{field: notation.day(field) for field in ("dated", "first_coupon")},
             **{field: notation.day(field, ahead=True) for field in ("maturity", "last_coupon", "call_date")},
             **{field: _positive(notation.size(field)) for field in ("min_denomination", "increment")},
@@ -121,9 +126,9 @@ class Terms:
         )
 
     def _calls(self, text: str) -> tuple[Call, ...] | None:
-        if (word := word_of(text)) in ("none", "no", "n", "nc", "noncallable", "notcallable"):
+        if (word := word_of(text)) in _NO_CALLS:
             return ()
-        if word in ("unknown", "yes", "y", "callable", "makewhole"):
+        if word in ("unknown", *_SOME_CALLS):
             return None
         calls: dict[date, float] = {}
         for part in filter(str.strip, re.split("[;|]", plain(text))):
@@ -170,6 +175,10 @@ def _settle_calls(values: Values) -> None:
         values["calls"] = (Call(start, price),)
     elif callable_ is False and not start:
         values["calls"] = ()
+
+
+def _is_callable(text: str) -> bool:
+    return (word := word_of(text)) not in _NO_CALLS and (word in _SOME_CALLS or yes_or_no(text))
 
 
 def _frequency(text: str) -> int:

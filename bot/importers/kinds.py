@@ -32,9 +32,9 @@ _KIND_OF = {word: kind for kind, words in _KINDS.items() for word in words.split
 
 # In a municipal's name VAR is "various" and CONV is "convention", so those say nothing by themselves.
 _SIGNS = re.compile(
-    r"\b(?:(?P<tips>TIPS|TII|INFL|INFLATION|CPI(?=\)| NOTE| BOND))"
-    r"|(?P<floater>FRNS?|FLTG?|FLOAT(?:ER|ERS|ING)?|VARIABLE|VAR RA?TE?|VRD[NO])"
-    r"|(?P<step>STEP[- ]?(?:UP|DOWN|CPN|COUPON))|(?P<sinking>SINKING|SINKABLE)"
+    r"\b(?:(?P<tips>TIPS|TII|INFL|INFLATION|LINKER|I/L|CPI(?=\)| NOTE| BOND))"
+    r"|(?P<floater>FRNS?|VRN|FLTG?|FLOAT(?:ER|ERS|ING)?|VARIABLE|VAR RA?TE?|VRD[NO])"
+    r"|(?P<step>STEP(?:UP|DOWN|CPN|COUPON)?)|(?P<sinking>SINKING|SINKABLE)|(?P<preferred>PFD|PREFERRED)"
     r"|(?P<convertible>CONVERTIBLE)|(?P<perpetual>PERP|PERPETUAL)|(?P<pik>PIK)|(?P<mbs>C?MBS|CMO)|(?P<abs>ABS)"
     r"|(?P<bill>T?BILLS?)|(?P<zero>STRIPS?|STRIPPED|ZERO)|(?P<coupons>NOTES?|NTS|BONDS?|BDS))\b"
 )
