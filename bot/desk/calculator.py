@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from bot.bonds.pricing import Analytics, Convention, Pricing, Unpriceable
-from bot.importers.calc import LAYOUT, Question, read_questions
+from bot.importers.calc import LAYOUT, Question, name_of_row, read_questions
 from bot.importers.files import open_grids
 from bot.importers.options import Options
 from bot.importers.table import Skip, Table
@@ -18,13 +18,11 @@ def calculate(path: Path, convention: Convention, options: Options) -> Iterator[
         table, answered = Table(grids, LAYOUT, options), False
         for question in read_questions(table, datetime.now(UTC)):
             answered = True
-            if isinstance(question, Skip):
-                yield "", question
-                continue
             try:
-                yield question.bond.id, _answer(question, convention)
+                answer = question if isinstance(question, Skip) else _answer(question, convention)
             except Unpriceable as error:
-                yield question.bond.id, Skip(table.line, str(error))
+                answer = Skip(table.line, str(error))
+            yield name_of_row(table), answer
     if not answered:
         raise Failure(f"{path.name} has no rows under its header.")
 

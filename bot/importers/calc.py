@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from datetime import date, datetime
 from typing import NamedTuple
 
+from bot.bonds.identifiers import cusip_of, source_of
 from bot.bonds.terms import Bond
 from bot.importers.bonds import HINTS, TERMS, Terms
-from bot.importers.cells import Unreadable
+from bot.importers.cells import Unreadable, text_of
 from bot.importers.headings import IDENTIFIERS, Layout
 from bot.importers.notation import Notation
 from bot.importers.table import Parser, Skip, Table, Values
@@ -20,7 +21,6 @@ LAYOUT = Layout(
 
 class Question(NamedTuple):
     bond: Bond
-    """Its id is whatever the row calls it, if anything."""
     settle: date
     level: float
     is_price: bool
@@ -32,14 +32,24 @@ def read_questions(table: Table, now: datetime) -> Iterator[Question | Skip]:
     read_yield = table.cell_reader("yield", notation.rate("yield"))
 
     def build(values: Values) -> Question:
-        ids = {field: values.pop(field) for field in IDENTIFIERS if field in values}
+        ids = [values.pop(field).upper() for field in IDENTIFIERS if field in values]
         settle, price, yield_ = (values.pop(field, None) for field in ("settle", "price", "yield"))
         if settle is None:
             raise Unreadable("it has no settlement date")
         if price is None and yield_ is None:
             raise Unreadable("it has no price and no yield")
-        bond = terms.bond(next(iter(ids.values()), ""), ids.get("cusip"), None, values)
+        bond = terms.bond(name_of_row(table), _cusip_in(ids), None, values)
         return Question(bond, settle, float(price or read_yield(yield_)), price is not None)
 
     own: dict[str, Parser] = {"settle": notation.day("settle"), "price": notation.price("price", most=10_000)}
     return table.attempt(terms.parsers | own | dict.fromkeys((*IDENTIFIERS, "yield"), str), build)
+
+
+def name_of_row(table: Table) -> str:
+    """Whatever the row being read calls its bond, if anything."""
+    return next(filter(None, (text_of(table.cell(field)) for field in IDENTIFIERS)), "")
+
+
+def _cusip_in(ids: list[str]) -> str | None:
+    """It shows a Treasury, and tells a bill from a zero."""
+    return next(filter(None, (text if source_of(text) == "cusip" else cusip_of(text) for text in ids)), None)

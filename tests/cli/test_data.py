@@ -99,6 +99,13 @@ treasury,1,2031-01-01,,99,,
     assert result.exception.exit_status == 1
 
 
+@pytest.mark.parametrize("name", ["912797TB3", "US912797TB33"])
+def test_calc_knows_a_bill_by_any_identifier_and_names_a_row_that_it_cannot_read(rfobot, name):
+    content = f"id,coupon,maturity,settle,price\n{name},0,2026-03-31,2026-01-02,99\nmine,x,2026-03-31,2026-01-02,99\n"
+    bill, failed = rows_of(rfobot("calc FILE", content))
+    assert (bill["id"], float(bill["yield"]), failed["id"]) == (name, pytest.approx(100 / 99 * 365 / 88), "mine")
+
+
 def test_calc_gives_every_published_auction_price_of_a_note_or_bond(rfobot, shared):
     content = (shared / "data" / "treasury-auctions-2022-2023.csv").read_text()
     answers = rows_of(rfobot("calc FILE --convention treasury --map yield=published_yield", content))
