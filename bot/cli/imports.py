@@ -10,6 +10,7 @@ from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json, print_table
 
 if TYPE_CHECKING:
     from bot.desk.imports import Imported, Kind
+    from bot.importers.table import Skip
 
 SKIPS_SHOWN = 20
 
@@ -208,15 +209,19 @@ def _show_progress(rows: int) -> None:
         print(f"{rows:,} rows read", file=sys.stderr)
 
 
+def print_skips(skips: "list[Skip]", skipped: int) -> None:
+    for skip in skips[:SKIPS_SHOWN]:
+        print(f"  line {skip.line}: {skip.cause}")
+    if len(skips) > SKIPS_SHOWN:
+        print(f"  and {skipped - SKIPS_SHOWN:,} more: --json lists them, up to a thousand")
+
+
 def _report(kind: str, result: "Imported", dry_run: bool) -> None:
     if dry_run:
         print_table(["Field", "Column"], result.columns.items())
         print()
     outcome = "would be loaded" if dry_run else "loaded"
     print(f"{kind.capitalize()}: {result.loaded:,} {outcome}, {result.skipped:,} skipped.")
-    for skip in result.skips[:SKIPS_SHOWN]:
-        print(f"  line {skip.line}: {skip.cause}")
-    if result.skipped > SKIPS_SHOWN:
-        print(f"  and {result.skipped - SKIPS_SHOWN:,} more: --json lists them, up to a thousand")
+    print_skips(result.skips, result.skipped)
     for line in (*(f"Warning: {warning}" for warning in result.warnings), *result.notes):
         print(line)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json
-from bot.cli.imports import SKIPS_SHOWN, DryRun, app
+from bot.cli.imports import DryRun, app, print_skips
 from bot.cli.long_runs import progress
 
 
@@ -33,7 +33,4 @@ def fix_log(
         f"Messages: {result.loaded:,} {'would be loaded' if dry_run else 'loaded'}, with {result.rfos:,} RFOs; "
         f"{result.repeated:,} known already, {result.ignored:,} not needed, {result.skipped:,} damaged."
     )
-    for skip in result.skips[:SKIPS_SHOWN]:
-        print(f"  line {skip.line}: {skip.cause}")
-    if result.skipped > SKIPS_SHOWN:
-        print(f"  and {result.skipped - SKIPS_SHOWN:,} more: --json lists them, up to a thousand")
+    print_skips(result.skips, result.skipped)

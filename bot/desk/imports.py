@@ -205,7 +205,7 @@ def _result(table: Table, loaded: int, may_be_empty: bool = False) -> Imported:
     if not loaded and (table.skipped or not may_be_empty):
         causes = "".join(f"\n  line {skip.line}: {skip.cause}" for skip in table.skips[:10])
         why = f"Every row was skipped ({table.skipped:,}):{causes}" if causes else "It has no rows under its header."
-        raise Failure(f"Nothing was loaded from the file of {table.layout.kind}. {why}")
+        raise Failure(f"Nothing was loaded from the {table.layout.kind} file. {why}")
     columns = {field: column.heading for field, column in table.columns.items()}
     notes = [f"Columns not read: {listed(unread)}."] if table.options.dry_run and (unread := table.unread()) else []
     return Imported(loaded, table.skipped, table.skips, table.warnings, notes, columns=columns)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from bot.fix.fields import SOH, BadField, Fields
-from bot.model.errors import Failure
+from bot.model.errors import Failure, UsageError
 
 LONGEST_LINE = 1 << 20
 MOST_EXPANSION = 200
@@ -54,7 +54,7 @@ def read_log(path: Path) -> Iterator[Logged | Damage | None]:
     except (EOFError, zlib.error, gzip.BadGzipFile):
         yield Damage(number + 1, "the gzip data is cut off or damaged from here on")
     except OSError as error:
-        raise Failure(f"{path} cannot be read: {error.strerror}.") from None
+        raise UsageError(f"{path} cannot be read: {error.strerror}. Check the name.") from None
 
 
 def messages_in(line: str) -> Iterator[Logged | BadField | None]:

@@ -102,7 +102,7 @@ def _no_table(nearest: Header | None, layout: Layout, chosen: dict[str, str]) ->
     lacking = layout.lacking(columns)
     needs = "; ".join(" or ".join(group) for group in lacking).replace("tenor", 'tenors such as "10 Yr"')
     if not (nearest and columns):
-        return Failure(f"No header row was found. A file of {layout.kind} needs columns headed: {needs}.")
+        return Failure(f"No header row was found. A {layout.kind} file needs columns headed: {needs}.")
     line, row = nearest.top[nearest.at]
     check_header(row, {}, chosen)
     cure = "Rename the columns" if lacking[0] == ("tenor",) else f"Name it with --map {lacking[0][0]}=COLUMN"
