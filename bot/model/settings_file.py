@@ -16,6 +16,8 @@ from bot.model.settings import Database, Settings
 
 Place = Sequence[int | str]
 
+_TOML_HINT = 'Write each key once, text in straight "quotes", and a number as 250000 or 250_000.'
+
 
 def load_settings(path: Path) -> Settings:
     try:
@@ -28,15 +30,18 @@ def load_settings(path: Path) -> Settings:
 
 
 def parse_settings(content: bytes, path: Path) -> Settings:
-    text = decode(content)
+    text = decode(content).replace("\xa0", " ")  # Pasted from a web page.
     try:
         settings = Settings.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path} is not valid TOML: {error}.") from None
+        raise UsageError(f"{path} is not valid TOML: {error}. {_TOML_HINT}") from None
     except ValidationError as error:
         lines = (f"{path}{_line(text, place)}: {problem}" for place, problem in problems(error, Settings))
         raise UsageError("\n".join(lines)) from None
-    resolved: dict[str, Any] = {"data_dir": path.absolute().parent / settings.data_dir.expanduser()}
+    try:
+        resolved: dict[str, Any] = {"data_dir": path.absolute().parent / settings.data_dir.expanduser()}
+    except RuntimeError:
+        raise UsageError(f"{path}: data_dir starts with the ~ of no known user. Write the path in full.") from None
     if url := os.environ.get("RFOBOT_DATABASE_URL"):
         resolved["database"] = Database(url=SecretStr(url))
     return settings.model_copy(update=resolved)

@@ -26,6 +26,10 @@ def test_the_file_reads_the_same_however_it_was_saved(encoding, newline):
     assert parse_settings(saved, CONFIG) == load_settings(CONFIG)
 
 
+def test_pasted_no_break_spaces_are_spaces():
+    assert parse_settings(TEXT.replace(" ", "\xa0").encode(), CONFIG) == load_settings(CONFIG)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "says"),
     [
@@ -37,6 +41,8 @@ def test_the_file_reads_the_same_however_it_was_saved(encoding, newline):
         ("max_price_gap = 2.0", "", "limits.max_price_gap is required"),
         ("2.0 ", "nan ", f"line {line_of('max_price')}: limits.max_price_gap = nan is wrong"),
         ("250_000", "-1", "max_quote_face = -1 is wrong"),
+        ("250_000", "250,000", "a number as 250000"),
+        ('"var"', '"~no such user/var"', "Write the path in full"),
         ("250_000", "true", "it must be a number"),
         ("[limits]", "[limits]\ntick = 0.01", "It belongs under [venue]"),
         ("[limits]", '[limits]\nmax_mark_age = "soon"', 'a span such as "90s"'),
