@@ -126,7 +126,7 @@ def _trade_id(text: str) -> str:
     """A trade that comes back under another id would be booked twice."""
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
         raise Unreadable("has lost digits to a spreadsheet: save the column as text")
-    return whole[1] if (whole := re.fullmatch(r"(\d+)[.,]0+", text)) else text
+    return whole[1] if (whole := re.fullmatch(r"0*(\d{1,40}?)([.,]0+)?", text)) else text
 
 
 def _side(text: str) -> Side:

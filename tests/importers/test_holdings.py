@@ -130,9 +130,9 @@ def test_a_cancelled_trade_is_not_booked(tmp_path):
 
 
 def test_a_trade_id_survives_a_spreadsheet_or_its_row_is_skipped(tmp_path):
-    rows = "".join(f"{trade},{ATT},buy,5000,95,2026-03-24\n" for trade in ("1001.0", "1.23457E+15"))
+    rows = "".join(f"{trade},{ATT},buy,5000,95,2026-03-24\n" for trade in ("1001.0", "001020", "1.23457E+15"))
     trades, table = read(tmp_path, "trades", f"trade_id,id,side,face,price,time\n{rows}")
-    assert ([trade.trade_id for trade in trades], table.skipped) == (["1001"], 1)
+    assert ([trade.trade_id for trade in trades], table.skipped) == (["1001", "1020"], 1)
 
 
 def test_a_restricted_list_has_bonds_and_issuers(tmp_path):
