@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.importers.cells import Unreadable, plain
@@ -20,14 +21,16 @@ _NAMED = [
     re.compile(rf"(?:[a-z]+day,? |[a-z]{{3}},? )??{form}(?P<year>\d{{4}}|\d\d)", re.ASCII)
     for form in (rf"{_DAY}[-/. ]*(?P<month>{_MONTH})[-/, ]*", rf"(?P<month>{_MONTH})[-/ ]*{_DAY}[-/, ]+")
 ]
-_SERIAL = re.compile(r"\d{5}([.,]\d+)?|1\d{5}", re.ASCII)
-_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(z|utc|gmt|e[sd]?t|[+-]\d\d(?::?\d\d)?)?"
-_WITH_TIME = re.compile(rf"(?:(.*?)(?:t|,? (?:at )?))??{_CLOCK}", re.ASCII)
+_SERIAL = re.compile(r"\d{5}([.,]\d+)?", re.ASCII)
+_CLOCK = r"(\d\d?)(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?= ?[ap]m)) ?([ap]m)?"
+_ZONE = r"z|utc|gmt|[ecmp][sd]?t|[+-]\d\d(?::?\d\d)?"
+_WITH_TIME = re.compile(rf"(?:(.*?)(?:t|,? (?:at |\()?))??{_CLOCK} ?({_ZONE})?\)?", re.ASCII)
+_US_ZONES = {"e": NEW_YORK.key, "c": "America/Chicago", "m": "America/Denver", "p": "America/Los_Angeles"}
 
 DATE_IN_TEXT = re.compile(
     rf"(?<![\w/.-])(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|20\d{{6}}|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}"
-    rf"|\d\d?[- ]?{_MONTH}[- ,]*\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})(?:[t, ]+(?:at )?\d\d?:\d\d\S*(?: [ap]m)?"
-    r"(?: [a-z]{1,3}t\b| utc\b)?)?(?!\d)",
+    rf"|\d\d?[- ]?{_MONTH}[- ,]*\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
+    r"(?:[t, ]+(?:at |\()?\d\d?(?::\d\d\S*(?: [ap]m)?| ?[ap]m\b)(?: [a-z]{1,3}t\b| utc\b)?)?(?!\d)",
     re.ASCII | re.IGNORECASE,
 )
 
@@ -44,8 +47,27 @@ def order_shown(text: str) -> DateOrder | None:
     return "dmy" if second <= 12 < first <= 31 else "mdy" if first <= 12 < second <= 31 else None
 
 
-def when_of(text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date | None = None) -> When:
-    """A time without a zone is New York's, and one without a date is on `day`.
+def when_of(
+    text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date | None = None, zone: tzinfo = NEW_YORK
+) -> When:
+    """For a cell, where midnight is how spreadsheets and databases write a date alone."""
+    when = _as_written(text, order_for, last_year, day, zone)
+    return _in_utc(when.date() if isinstance(when, datetime) and when.time() == time() else when)
+
+
+def typed_when(text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date) -> When:
+    """For a flag, where midnight is meant."""
+    return _in_utc(_as_written(text, order_for, last_year, day, NEW_YORK))
+
+
+def _in_utc(when: When) -> When:
+    return when.astimezone(UTC) if isinstance(when, datetime) else when
+
+
+def _as_written(
+    text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date | None, zone: tzinfo
+) -> When:
+    """A time without a zone is in `zone`, and one without a date is on `day`.
 
     A year of two digits is the latest that it can be, up to `last_year`. `order_for` is asked only about a
     date that could be read both ways.
@@ -54,25 +76,16 @@ def when_of(text: str, order_for: Callable[[str], DateOrder], last_year: int, da
     try:
         if _SERIAL.fullmatch(text):
             days = float(text.replace(",", "."))
-            return _when(datetime.combine(date(1899, 12, 30), time()) + timedelta(seconds=round(days * 86400)))
+            moment = datetime(1899, 12, 30, tzinfo=zone) + timedelta(seconds=round(days * 86400))
+            return moment if days % 1 else moment.date()
         if not (match := _WITH_TIME.fullmatch(text)):
             return _date(text, order_for, last_year)
         day = _date(match[1], order_for, last_year) if match[1] else day
         if day is not None:
-            return _when(datetime.combine(day, _time(*match.groups()[1:])))
+            return datetime.combine(day, _time(*match.groups()[1:-1]), _zone(match[7]) if match[7] else zone)
     except ValueError:
         raise Unreadable("is not a date such as 2026-03-24, or a time such as 2026-03-24 15:30") from None
     raise Unreadable("is a time without a date")
-
-
-def _when(moment: datetime) -> When:
-    if moment.tzinfo is None:
-        if moment.time() == time():  # So spreadsheets and databases write a date alone.
-            return moment.date()
-        moment = moment.replace(tzinfo=NEW_YORK)
-    elif moment.time() == time() and moment.tzinfo is UTC:
-        return moment.date()
-    return moment.astimezone(UTC)
 
 
 def _date(text: str, order_for: Callable[[str], DateOrder], last_year: int) -> date:
@@ -98,16 +111,17 @@ def _month(text: str) -> int:
     return [name.startswith(text.rstrip(".")) for name in _MONTHS].index(True) + 1
 
 
-def _time(hour: str, minute: str, second: str, part: str, half: str, zone: str) -> time:
+def _time(hour: str, minute: str, second: str, part: str, half: str) -> time:
     hours = int(hour)
     if half and hours <= 12:
         hours = hours % 12 + 12 * (half == "pm")
-    return time(hours, int(minute), int(second or 0), int((part or "").ljust(6, "0")[:6]), _zone(zone))
+    return time(hours, int(minute or 0), int(second or 0), int((part or "").ljust(6, "0")[:6]))
 
 
-def _zone(name: str | None) -> tzinfo | None:
-    if not name or name.startswith("e"):
-        return None
+def _zone(name: str) -> tzinfo:
+    """People write EST all year, so the date says whether it is summer time."""
+    if name[0] in _US_ZONES:
+        return ZoneInfo(_US_ZONES[name[0]])
     if name[0] not in "+-":
         return UTC
     offset = timedelta(hours=int(name[1:3]), minutes=int(name[3:].lstrip(":") or 0))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bot.bonds.calendar import NEW_YORK, close_of, day_of
 from bot.importers.cells import Unreadable
-from bot.importers.dates import When, day_in, when_of
+from bot.importers.dates import When, day_in, typed_when
 from bot.importers.notation import Notation
 from bot.importers.options import DateOrder
 from bot.importers.table import Parser, Table, Values
@@ -32,7 +32,7 @@ def read_when(text: str, now: datetime, order: DateOrder | None = None) -> When:
         return order
 
     try:
-        return now if text.strip().lower() == "now" else when_of(text.strip(), order_for, now.year + 10, day_of(now))
+        return now if text.strip().lower() == "now" else typed_when(text.strip(), order_for, now.year + 10, day_of(now))
     except Unreadable as error:
         raise UsageError(f'--as-of "{text}" {error}, or "now".') from None
 

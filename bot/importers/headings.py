@@ -70,7 +70,8 @@ _UNITS = {
     "bp": "bps?|basis points",
     "k": r"\$? ?'?000'?s?|thousands|[km]",
     "mm": r"\$? ?mm|millions",
-    "": r"\$|usd|points",
+    "utc": "utc|gmt",
+    "": r"\$|usd|points|e[sd]?t",
 }
 _UNIT = "|".join(f"({spellings})" for spellings in _UNITS.values())
 _WITH_UNIT = re.compile(rf"(.*?)(?:^|[ _,(\[]+|(?=%))(?:in )?(?:{_UNIT})[)\]]?", re.IGNORECASE)
@@ -82,7 +83,7 @@ class Column(NamedTuple):
     place: int
     heading: str
     unit: str
-    """`%`, `bp`, `k`, `mm` or nothing, as the heading says."""
+    """`%`, `bp`, `k`, `mm`, `utc` or nothing, as the heading says."""
 
 
 class Layout(NamedTuple):

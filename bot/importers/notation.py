@@ -4,12 +4,12 @@ A cell that could be read two ways is settled by the rest of the file, or else b
 """
 
 from collections.abc import Callable, Sequence
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import cache, cached_property
 from itertools import islice
 
-from bot.bonds.calendar import day_of
+from bot.bonds.calendar import NEW_YORK, day_of
 from bot.importers.cells import (
     Unreadable,
     decimal_of,
@@ -124,7 +124,8 @@ class Notation:
         return lambda text: day_in(when_of(text, self._order_for(field), 2099 if ahead else self._year + 10))
 
     def when(self, text: str, field: str, day: date | None = None) -> When:
-        return when_of(text, self._order_for(field), self._year + 10, day)
+        zone = UTC if self._unit(field) == "utc" else NEW_YORK
+        return when_of(text, self._order_for(field), self._year + 10, day, zone)
 
     def _unit(self, field: str) -> str:
         return self._table.columns[field].unit if field in self._table.columns else ""

@@ -71,7 +71,7 @@ def test_a_size_in_any_usual_form_is_read_as_dollars_of_face(tmp_path, heading, 
     [
         *("2046-02-01", "2046/2/1", "20460201", "2/1/2046", "02/01/46", "Feb 01, 2046", "1 February 2046"),
         *("01-Feb-46", "01FEB2046", "Thursday, February 1st, 2046", "53359", "2046-02-01 00:00:00"),
-        *("2/1/2046 12:00:00 AM", "2046-02-01T00:00:00Z"),
+        *("2/1/2046 12:00:00 AM", "2046-02-01T00:00:00Z", "2046-02-01T00:00:00+01:00"),
     ],
 )
 def test_a_date_in_any_usual_form_is_read(text):
@@ -82,14 +82,33 @@ def test_a_date_in_any_usual_form_is_read(text):
     "text",
     [
         *("2026-03-24 15:30", "2026-03-24T19:30:00Z", "2026-03-24T15:30:00.000-04:00", "3/24/2026 3:30 PM ET"),
-        *("Mar 24, 2026 19:30 UTC", "15:30", "46105.6458333333"),
+        *("Mar 24, 2026 19:30 UTC", "15:30", "46105.6458333333", "3/24/2026 2:30 PM CT"),
     ],
 )
 def test_a_time_is_new_yorks_unless_it_has_a_zone(text):
     assert when(text) == datetime(2026, 3, 24, 19, 30, tzinfo=UTC)
 
 
-@pytest.mark.parametrize("text", ["2026-02-30", "13/13/2026", "Feb 2046", "2026", "9999-12-31", "2026-03-24 15:30 CET"])
+@pytest.mark.parametrize(("heading", "hour"), [("Time (UTC)", 14), ("timestamp_utc", 14), ("Time (ET)", 18)])
+def test_a_heading_may_give_its_columns_zone(tmp_path, heading, hour):
+    [mark], _ = read(tmp_path, "marks", f"id,price,{heading}\n{AMAZON},99,2026-03-24 14:00\n")
+    assert mark.as_of == datetime(2026, 3, 24, hour, tzinfo=UTC)
+
+
+@pytest.mark.parametrize("clock", ["3 PM", "at 3pm ET", "(3:00 PM)", "2:00 PM CT"])
+def test_a_time_in_the_title_is_kept(tmp_path, clock):
+    [mark], _ = read(tmp_path, "marks", f"As of 03/24/2026 {clock}\nid,price\n{AMAZON},99\n")
+    assert mark.as_of == datetime(2026, 3, 24, 19, tzinfo=UTC)
+
+
+def test_midnight_in_as_of_is_the_start_of_the_day_and_not_its_close(tmp_path):
+    (_, as_of), _ = read(tmp_path, "positions", f"id,face\n{AMAZON},5000\n", as_of="2026-03-25 00:00")
+    assert as_of == datetime(2026, 3, 25, 4, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    "text", ["2026-02-30", "13/13/2026", "Feb 2046", "2026", "110130", "9999-12-31", "2026-03-24 15:30 CET"]
+)
 def test_what_is_no_date_is_unreadable(text):
     with pytest.raises(Unreadable):
         when(text)
