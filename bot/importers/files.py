@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -26,6 +27,8 @@ MAX_COLUMNS = 1000
 TOP_ROWS = 100
 
 _SEPARATORS = ",;\t|"
+_SHOWN_SCALED = re.compile(r"[0#],+(?![0#?,])")
+"""A format such as `#,##0,` shows 250000 as 250."""
 _PROGRESS_ROWS = 50_000
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -211,4 +214,6 @@ def _text_of(cell: Any) -> str:
     shown = cell.number_format
     if "%" in shown and '%"' not in shown and "\\%" not in shown:
         return f"{value * 100:.15g}%"
+    if _SHOWN_SCALED.search(shown):  # With a unit of its own, so that a heading's (000s) does not scale it again.
+        return f"{value / 1000:.15g}K"
     return f"{value:.15g}"

@@ -148,6 +148,12 @@ def test_among_sheets_that_fit_the_one_named_for_the_kind_or_by_the_flag_is_read
     assert read(tmp_path, "marks", content, as_of="now", sheet=sheet)[0][0].price == price
 
 
+@pytest.mark.parametrize(("value", "shown"), [(250_000, "#,##0,"), (250_000, '0.0,,"MM";(0.0,,)'), (250, "#,##0")])
+def test_a_size_that_a_cells_format_shows_in_thousands_is_not_scaled_twice(tmp_path, value, shown):
+    content = workbook(Book=[["id", "Par (000s)"], [AMAZON, value]], formats=[("B2", shown)])
+    assert read(tmp_path, "positions", content)[0][0][0].face == 250_000
+
+
 def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(11_000_000))
