@@ -30,7 +30,7 @@ _US_ZONES = {"e": NEW_YORK.key, "c": "America/Chicago", "m": "America/Denver", "
 DATE_IN_TEXT = re.compile(
     rf"(?<![\w/.-])(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|20\d{{6}}|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}"
     rf"|\d\d?[- ]?{_MONTH}[- ,]*\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
-    r"(?:[t, ]+(?:at |\()?\d\d?(?::\d\d\S*(?: [ap]m)?| ?[ap]m\b)(?: [a-z]{1,3}t\b| utc\b)?)?(?!\d)",
+    r"(?:[t, ]+(?:at |\()?\d\d?(?::\d\d(?:\S*\w)?(?: [ap]m)?| ?[ap]m\b)(?: [a-z]{1,3}t\b| utc\b)?)?(?!\d)",
     re.ASCII | re.IGNORECASE,
 )
 

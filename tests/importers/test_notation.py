@@ -95,7 +95,7 @@ def test_a_heading_may_give_its_columns_zone(tmp_path, heading, hour):
     assert mark.as_of == datetime(2026, 3, 24, hour, tzinfo=UTC)
 
 
-@pytest.mark.parametrize("clock", ["3 PM", "at 3pm ET", "(3:00 PM)", "2:00 PM CT"])
+@pytest.mark.parametrize("clock", ["3 PM", "at 3pm ET", "(3:00 PM)", "2:00 PM CT", "15:00, from the desk"])
 def test_a_time_in_the_title_is_kept(tmp_path, clock):
     [mark], _ = read(tmp_path, "marks", f"As of 03/24/2026 {clock}\nid,price\n{AMAZON},99\n")
     assert mark.as_of == datetime(2026, 3, 24, 19, tzinfo=UTC)
