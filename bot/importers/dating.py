@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bot.bonds.calendar import NEW_YORK, close_of, day_of
 from bot.importers.cells import Unreadable
-from bot.importers.dates import When, when_of
+from bot.importers.dates import When, day_in, typed_when
 from bot.importers.notation import Notation
 from bot.importers.options import DateOrder
 from bot.importers.table import Parser, Table, Values
@@ -32,7 +32,7 @@ def read_when(text: str, now: datetime, order: DateOrder | None = None) -> When:
         return order
 
     try:
-        return now if text.strip().lower() == "now" else when_of(text.strip(), order_for, now.year + 10, day_of(now))
+        return now if text.strip().lower() == "now" else typed_when(text.strip(), order_for, now.year + 10, day_of(now))
     except Unreadable as error:
         raise UsageError(f'--as-of "{text}" {error}, or "now".') from None
 
@@ -89,23 +89,27 @@ class Dating:
     def _read_own(self, day_text: str | None, time_text: str | None) -> When | None:
         field, text = "as_of", day_text
         try:
-            when = self._notation.when(text, field, self._title_day()) if text else None
+            when = self._notation.when(text, field, self._file_day()) if text else None
             if time_text:
                 field, text = "time", time_text
-                when = self._notation.when(text, field, _day(when) if when else self._title_day())
+                when = self._notation.when(text, field, day_in(when) if when else self._file_day())
         except Unreadable as error:
             raise Unreadable(f'{self._table.columns[field].heading} "{text}" {error}') from None
         return when or self.title
 
-    def _title_day(self) -> date | None:
-        return _day(self.title) if self.title else None
+    def _file_day(self) -> date | None:
+        """For a time that has no date."""
+        return day_in(when) if (when := self.title or self.given) else None
 
     def _stamp(self, own: When | None) -> Stamp:
-        if self.given and own and is_later(self.given, own) and not self._table.options.force:
-            raise UsageError(
-                f"The file is dated {shown(own)}, and --as-of would pass it off as {shown(self.given)}. "
-                "Leave out --as-of, or add --force if that is what you mean."
-            )
+        if self.given and own and not self._table.options.force:
+            if is_later(self.given, own):
+                raise UsageError(
+                    f"The file is dated {shown(own)}, and --as-of would pass it off as {shown(self.given)}. "
+                    "Leave out --as-of, or add --force if that is what you mean."
+                )
+            if self.given == day_in(own):  # A date alone is the close, which would make the morning's rows look new.
+                return stamp_of(own, self._now)
         if (when := self.given or own) is None:
             raise Unreadable("it has no date")
         return stamp_of(when, self._now)
@@ -121,8 +125,4 @@ def is_later(one: When, other: When) -> bool:
     """A time is no later than its own day."""
     if isinstance(one, datetime) and isinstance(other, datetime):
         return one > other
-    return _day(one) > _day(other)
-
-
-def _day(when: When) -> date:
-    return day_of(when) if isinstance(when, datetime) else when
+    return day_in(one) > day_in(other)

@@ -13,10 +13,11 @@ from bot.model.errors import Failure, UsageError
 
 _DATE_LABEL = re.compile(
     r"|.*as(of|at)(date)?|(price|pricing|valuation|position|holdings|close|business|curve)?date"
-    r"|.*(holdings|prices|marks|positions|curve|close)(for|on|at|of|dated)?"
+    r"|.*(holdings|prices|marks|positions|curve|close|report)(for|on|at|of|dated)?"
 )
 _WEEKDAY = re.compile(r"(?i)\b(mon|tues|wednes|thurs|fri|satur|sun)day")
 LIKE_A_NUMBER = re.compile(r"[-+($ ]*\.?\d")
+_SCALED = re.compile(r"(?i)\bin (\$ ?)?(thousands|millions|'?000'?s)|\((\$ ?)?('?000'?s?|mm|thousands|millions)\)")
 _OF_PRINTING = re.compile("(?i)export|print|generat")
 
 
@@ -38,6 +39,14 @@ class Header(NamedTuple):
                     dates.append(match[0])
                 start = match.end()
         return dates
+
+    def title_unit(self) -> str | None:
+        """Words above the table such as "in thousands", unless they label a figure beside them."""
+        for _, row in self.top[: self.at]:
+            cells = [text for cell in row if (text := text_of(cell)) and not DATE_IN_TEXT.fullmatch(text)]
+            if not any(map(LIKE_A_NUMBER.match, cells[1:])) and (match := _SCALED.search(" ".join(cells))):
+                return match[0]
+        return None
 
 
 def find_header(grids: Sequence[Grid], layout: Layout, chosen: dict[str, str], sheet: str | None) -> Header:
@@ -93,7 +102,7 @@ def _no_table(nearest: Header | None, layout: Layout, chosen: dict[str, str]) ->
     lacking = layout.lacking(columns)
     needs = "; ".join(" or ".join(group) for group in lacking).replace("tenor", 'tenors such as "10 Yr"')
     if not (nearest and columns):
-        return Failure(f"No header row was found. A file of {layout.kind} needs columns headed: {needs}.")
+        return Failure(f"No header row was found. A {layout.kind} file needs columns headed: {needs}.")
     line, row = nearest.top[nearest.at]
     check_header(row, {}, chosen)
     cure = "Rename the columns" if lacking[0] == ("tenor",) else f"Name it with --map {lacking[0][0]}=COLUMN"

@@ -10,6 +10,7 @@ from bot.model.errors import UsageError
 
 IDENTIFIERS = ("id", "isin", "cusip", "figi")
 SIZES = ("face", "available", "min_denomination", "increment")
+LAST_TRADE = ("last price", "px last", "last", "trade price")
 
 # After a field's own name, its other spellings, best first.
 _SPELLINGS = {
@@ -33,11 +34,11 @@ _SPELLINGS = {
     "call_date": "next call date, first call date",
     "call_price": "next call price, first call price",
     "sinking": "sinking fund, sinkable",
-    "status": "bond status, security status",
+    "status": "bond status, security status, trade status",
     "factor": "current factor, pool factor",
     "min_denomination": "minimum denomination, min denom, min piece, minimum piece, denomination",
     "increment": "min increment, minimum increment, multiple",
-    "issuer": "issuer name, obligor",
+    "issuer": "issuer name, obligor, company, company name",
     "sector": "industry",
     "rating": "credit rating, composite rating, s&p rating, s&p, moody's rating, moody's, fitch rating",
     "state": "state code",
@@ -45,21 +46,22 @@ _SPELLINGS = {
     "issue_price": "original issue price",
     "description": "security description, security name, name, desc, security",
     "price": "clean price, mark, mark price, mid, mid price, px, px mid, end of day, eod price, close, "
-    "closing price, close price, evaluated price, market price, last price, px last, last, trade price",
+    "closing price, close price, evaluated price, market price, " + ", ".join(LAST_TRADE),
     "bid": "bid price, price bid, px bid, bid px, sell",
     "offer": "ask, offer price, ask price, price ask, price offer, px ask, ask px, buy",
     "yield": "ytw, yield to worst, mid yield, yld, ytm, yield to maturity",
     "spread": "mid spread, g spread",
     "as_of": "as of date, as of time, price date, pricing date, mark date, valuation date, position date, "
-    "curve date, trade date, timestamp, date time, date",
+    "curve date, eval date, evaluation date, quote date, close date, business date, trade date, timestamp, "
+    "date time, date, last update, last updated",
     "time": "trade time, execution time, exec time",
     "source": "price source, pricing source",
     "curve": "curve name",
     "benchmark": "benchmark id, benchmark cusip, benchmark isin",
-    "face": "face value, face amount, par, par value, par amount, original face, nominal, notional, "
-    "position, quantity, qty, size",
+    "face": "face value, face amount, par, par value, par amount, original face, nominal, "
+    "position, quantity, qty, size, notional",
     "available": "available face, available to sell, available quantity",
-    "side": "buy/sell, b/s, direction, long/short, action",
+    "side": "buy/sell, b/s, direction, long/short, l/s, long/short indicator, buy/sell indicator, action",
     "trade_id": "trade no, trade number, trade ref, ticket, ticket id, ticket number, exec id, deal id",
     "settle": "settlement, settle date, settlement date",
 }
@@ -68,7 +70,8 @@ _UNITS = {
     "bp": "bps?|basis points",
     "k": r"\$? ?'?000'?s?|thousands|[km]",
     "mm": r"\$? ?mm|millions",
-    "": r"\$|usd|points",
+    "utc": "utc|gmt",
+    "": r"\$|usd|points|e[sd]?t",
 }
 _UNIT = "|".join(f"({spellings})" for spellings in _UNITS.values())
 _WITH_UNIT = re.compile(rf"(.*?)(?:^|[ _,(\[]+|(?=%))(?:in )?(?:{_UNIT})[)\]]?", re.IGNORECASE)
@@ -80,7 +83,7 @@ class Column(NamedTuple):
     place: int
     heading: str
     unit: str
-    """`%`, `bp`, `k`, `mm` or nothing, as the heading says."""
+    """`%`, `bp`, `k`, `mm`, `utc` or nothing, as the heading says."""
 
 
 class Layout(NamedTuple):

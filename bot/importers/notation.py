@@ -4,12 +4,12 @@ A cell that could be read two ways is settled by the rest of the file, or else b
 """
 
 from collections.abc import Callable, Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import cache, cached_property
 from itertools import islice
 
-from bot.bonds.calendar import day_of
+from bot.bonds.calendar import NEW_YORK, day_of
 from bot.importers.cells import (
     Unreadable,
     decimal_of,
@@ -18,8 +18,8 @@ from bot.importers.cells import (
     thirty_seconds_of,
     trimmed,
 )
-from bot.importers.dates import When, order_shown, when_of
-from bot.importers.headings import SIZES, years_of
+from bot.importers.dates import When, day_in, order_shown, when_of
+from bot.importers.headings import SIZES, split_unit, years_of
 from bot.importers.options import DateOrder, DecimalMark
 from bot.importers.table import Table
 from bot.model.errors import UsageError
@@ -31,6 +31,7 @@ MAX_FACE = 10**12
 _DATES = ("as_of", "time", "settle", "maturity", "dated", "first_coupon", "last_coupon", "call_date", "calls")
 _SMALL = ("coupon", "price", "bid", "offer", "yield", "call_price", "issue_price", "factor")
 _TIMES = {"": 1, "k": 1000, "m": 1000, "mm": 10**6, "mn": 10**6, "mio": 10**6, "bn": 10**9}
+_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy")
 _SAMPLE = 5000
 
 Number = Callable[[str], Decimal]
@@ -39,8 +40,10 @@ Number = Callable[[str], Decimal]
 class Notation:
     """Each method gives the parser for a column."""
 
-    def __init__(self, table: Table, now: datetime) -> None:
+    def __init__(self, table: Table, now: datetime, all_past: bool = False) -> None:
+        """`all_past` rules out an order of day and month that would put any date in the future."""
         self._table, self._options, self._year = table, table.options, now.year
+        self._last_day = day_of(now) + timedelta(days=1) if all_past else None
 
     def price(self, *fields: str, most: int = MAX_PRICE) -> Callable[[str], Decimal | None]:
         """Zero is how vendors say that there is no price."""
@@ -100,6 +103,8 @@ class Notation:
             sign, digits, unit = split_number(text)
             if (times := _TIMES.get(unit or self._unit(field))) is None:
                 raise Unreadable("is not a size")
+            if not unit and field in ("face", "available"):
+                self._check_title_unit(field)
             face = times * decimal_of(digits, self._mark_of_small if unit else self._mark_of_large(field, ","))
             if face > MAX_FACE or (face < 1000 and face % 1):
                 raise Unreadable("is not a face value in dollars")
@@ -116,18 +121,23 @@ class Notation:
 
     def day(self, field: str, ahead: bool = False) -> Callable[[str], date]:
         """`ahead` is for a maturity or a call, where the year 55 is 2055 and 96 is 2096."""
-
-        def parse(text: str) -> date:
-            when = when_of(text, self._order_for(field), 2099 if ahead else self._year + 10)
-            return day_of(when) if isinstance(when, datetime) else when
-
-        return parse
+        return lambda text: day_in(when_of(text, self._order_for(field), 2099 if ahead else self._year + 10))
 
     def when(self, text: str, field: str, day: date | None = None) -> When:
-        return when_of(text, self._order_for(field), self._year + 10, day)
+        zone = UTC if self._unit(field) == "utc" else NEW_YORK
+        return when_of(text, self._order_for(field), self._year + 10, day, zone)
 
     def _unit(self, field: str) -> str:
         return self._table.columns[field].unit if field in self._table.columns else ""
+
+    def _check_title_unit(self, field: str) -> None:
+        """The title may speak of market values alone, and a wrong guess is out a thousandfold."""
+        column, said = self._table.columns[field], self._table.title_unit
+        if said and not column.unit and split_unit(heading := column.heading)[0] == heading:
+            raise UsageError(
+                f'The title says "{said}", which may or may not hold for column "{heading}". '
+                f'Head it "{heading} ($)", "{heading} (000s)" or "{heading} ($MM)".'
+            )
 
     def _name(self, field: str) -> str:
         column = self._table.columns.get(field)
@@ -178,7 +188,17 @@ class Notation:
     @cached_property
     def _orders(self) -> set[DateOrder]:
         texts = {text for _, text in self._table.texts(_DATES)} | {*self._table.title_dates}
-        return {order for text in texts for part in text.split(";") if (order := order_shown(part.strip()))}
+        shown = {order for text in texts for part in text.split(";") if (order := order_shown(part.strip()))}
+        if shown or not (last := self._last_day):
+            return shown
+        possible = {order for order in _ORDERS if not any(self._is_after(last, text, order) for text in texts)}
+        return possible if len(possible) == 1 else set()
+
+    def _is_after(self, day: date, text: str, order: DateOrder) -> bool:
+        try:
+            return day_in(when_of(text, lambda _: order, self._year + 10)) > day
+        except Unreadable:
+            return False
 
     def _mark_of_small(self, digits: str) -> DecimalMark:
         """No price or rate has thousands, so 99,125 has a decimal comma, unless the file uses points."""

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 from bot.bonds.identifiers import source_of
-from bot.importers.cells import Unreadable, text_of
+from bot.importers.cells import Unreadable, text_of, word_of
 from bot.importers.files import Delimited, Grid, Progress, Rows
 from bot.importers.header import LIKE_A_NUMBER, find_header
 from bot.importers.headings import (
@@ -35,7 +35,7 @@ Values = dict[str, Any]
 
 _LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
 _BRIEF = re.compile(r"\w[^ :]*( [^ :]+){0,2}")
-_TOTAL = re.compile(r"(?i)\W*((grand |sub-?)?totals?( (face|par|[a-z]+s))?|sum)\W*")
+_TOTAL = re.compile(r"(?i)\W*((\w+ ){0,3}(sub-?)?totals?( (face|par|[a-z]+s))?( \(.{0,40}\))?|sum)\W*")
 _NO_BOND = re.compile(r"(?i)\W*(\w{2,3} )?cash\b|us dollars?$|(date )?(as of|downloaded|exported|printed)\b")
 _CASH_CLASS = re.compile(r"(?i)cash (and|&)\b.*|money market( funds?)?")
 
@@ -63,7 +63,8 @@ class Table:
         self._chosen = read_map(options.map, list(dict.fromkeys([*layout.fields, *also])))
         header = find_header(grids, layout, self._chosen, options.sheet)
         self._grid, top, at, self.columns = header
-        self.title_dates = header.title_dates()
+        self._places = _places(self.columns)
+        self.title_dates, self.title_unit = header.title_dates(), header.title_unit()
         self._header = top[at][1]
         check_header(self._header, self.columns, self._chosen)
         if len(self._header) == 1 and isinstance(self._grid, Delimited):
@@ -77,6 +78,8 @@ class Table:
         """The first `MAX_LISTED` of them."""
         self.lost: Skip | None = None
         """The first skipped row that may have stood for a bond, and not for cash or a total."""
+        self.note_lines: list[int] = []
+        """Those of the first rows that were taken for notes or totals."""
         self.warnings: list[str] = []
 
     def read(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T]:
@@ -103,6 +106,22 @@ class Table:
                 if skip := self._skip(row + [""] * width, error):
                     yield skip
         self._check_quotes(self._row)
+
+    def ignore(self, field: str, headings: Sequence[str]) -> None:
+        """Leaves the field unread if its column has one of the headings, unless `--map` chose it."""
+        column = self.columns.get(field)
+        if column and field not in self._chosen and word_of(split_unit(column.heading)[0]) in map(word_of, headings):
+            del self.columns[field]
+
+    def cell(self, field: str) -> str:
+        """Of the row being read, as it was written."""
+        column = self.columns.get(field)
+        return self._row[column.place] if column and column.place < len(self._row) else ""
+
+    def unread(self) -> list[str]:
+        """The headings of the columns that give no field."""
+        used = {column.place for column in self.columns.values()}
+        return [text for place, cell in enumerate(self._header) if place not in used and (text := text_of(cell))]
 
     def classed_as_cash(self) -> bool:
         """Of the row being read. A bare "cash" is not enough, since that is also a type of account."""
@@ -168,7 +187,10 @@ class Table:
             yield bool(pattern(text_of(row[column.place])))
 
     def _skip(self, row: list[str], cause: Unreadable) -> Skip | None:
-        if not any(row) or self._is_heading(row) or self._is_note(row):
+        if not any(map(text_of, row)) or self._is_heading(row):
+            return None
+        if self._is_note(row):
+            self.note_lines += [self.line] * (len(self.note_lines) < MAX_LISTED)
             return None
         skip = Skip(self.line, str(cause))
         self.skipped += 1
@@ -187,7 +209,7 @@ class Table:
         columns = match_columns(row, self.layout, self._chosen)
         if self.layout.lacking(columns):
             return False
-        if _places(columns) != _places(self.columns):
+        if _places(columns) != self._places:
             raise Failure(f"Line {self.line} starts a second table with other columns. Split the file.")
         return True
 

@@ -46,6 +46,10 @@ def test_import_prints_counts_and_each_skipped_line(rfobot):
     ]
 
 
+def test_a_dry_run_names_the_columns_that_are_not_read(rfobot):
+    assert 'Columns not read: "Pledged".' in rfobot("import positions FILE --dry-run", "id,face,Pledged\n").stdout
+
+
 def test_bond_gives_terms_mark_and_analytics_as_one_json_document(rfobot):
     imported = json.loads(rfobot("import bonds FILE --json", BONDS).stdout)
     assert (imported["loaded"], imported["skipped"], imported["skips"][0]["line"]) == (1, 1, 4)
@@ -93,6 +97,13 @@ treasury,1,2031-01-01,,99,,
     assert float(second["yield"]) == pytest.approx(-67.429, abs=1e-3)
     assert [(row["price"], row["error"][:7]) for row in failed] == [("", "line 4:"), ("", "line 5:")]
     assert result.exception.exit_status == 1
+
+
+@pytest.mark.parametrize("name", ["912797TB3", "US912797TB33"])
+def test_calc_knows_a_bill_by_any_identifier_and_names_a_row_that_it_cannot_read(rfobot, name):
+    content = f"id,coupon,maturity,settle,price\n{name},0,2026-03-31,2026-01-02,99\nmine,x,2026-03-31,2026-01-02,99\n"
+    bill, failed = rows_of(rfobot("calc FILE", content))
+    assert (bill["id"], float(bill["yield"]), failed["id"]) == (name, pytest.approx(100 / 99 * 365 / 88), "mine")
 
 
 def test_calc_gives_every_published_auction_price_of_a_note_or_bond(rfobot, shared):

@@ -21,6 +21,7 @@ def dated(folder, own, **options):
     [
         ("99,1,3,rubbish,5", {"price": Decimal(99)}),
         ("0,98.5,99,4,5", {"price": Decimal("98.75")}),
+        ("#N/A Field Not Applicable,98.5,99,4,5", {"price": Decimal("98.75")}),
         (",98.5,,-0.25,5", {"yield_": Decimal("-0.25")}),
         (",,,,+85bp", {"spread": Decimal(85), "curve": "swap", "benchmark": NOTE}),
         (",,,,0", {"spread": Decimal(0), "curve": "swap", "benchmark": NOTE}),
@@ -47,6 +48,22 @@ def test_a_row_with_no_believable_level_is_skipped(tmp_path, cells, cause):
 def test_a_file_of_bids_alone_says_how_to_use_them(tmp_path):
     with pytest.raises(UsageError, match='--map "price=Bid"'):
         read(tmp_path, "marks", f"id,Bid\n{AMAZON},99\n", as_of="now")
+
+
+@pytest.mark.parametrize(("mapping", "price"), [((), "99.25"), (("price=PX_LAST",), "92")])
+def test_the_last_trade_gives_way_to_a_bid_and_an_offer_unless_it_is_chosen(tmp_path, mapping, price):
+    header = "id,PX_LAST,PX_BID,PX_ASK\n"
+    [mark], _ = read(tmp_path, "marks", f"{header}{AMAZON},92,99,99.5\n{header}", as_of="now", map=mapping)
+    assert str(mark.price) == price
+
+
+@pytest.mark.parametrize(
+    ("heading", "text", "spread", "warned"),
+    [("Spread", "0.85", "0.85", True), ("Spread (%)", "0.85", "85", False), ("Spread", "85", "85", False)],
+)
+def test_spreads_that_look_like_percent_draw_a_warning(tmp_path, heading, text, spread, warned):
+    [mark], table = read(tmp_path, "marks", f"id,{heading}\n{AMAZON},{text}\n", as_of="now")
+    assert (str(mark.spread), "Spread (%)" in "".join(table.warnings)) == (spread, warned)
 
 
 def test_a_yield_to_maturity_draws_a_warning_where_it_is_the_mark(tmp_path):
@@ -76,6 +93,17 @@ def test_as_of_may_refine_or_age_a_files_date_and_needs_force_to_freshen_it(tmp_
     with pytest.raises(UsageError, match=r"dated 2026-03-24.*--force"):
         dated(tmp_path, "2026-03-24", as_of="now")
     assert dated(tmp_path, "2026-03-24", as_of="now", force=True) == (NOW, False)
+
+
+@pytest.mark.parametrize("own", ["2026-03-25 09:00", "09:00"])
+def test_as_of_with_a_date_alone_leaves_a_row_its_time_of_that_day(tmp_path, own):
+    assert dated(tmp_path, own, as_of="2026-03-25") == (NOW - timedelta(hours=2), False)
+
+
+@pytest.mark.parametrize("heading", ["Last Update", "Eval Date", "Business Date"])
+def test_a_vendors_own_heading_for_the_date_keeps_old_marks_from_passing_as_new(tmp_path, heading):
+    with pytest.raises(UsageError, match="dated 2026-03-20"):
+        read(tmp_path, "marks", f"id,price,{heading}\n{AMAZON},99,2026-03-20\n", as_of="now")
 
 
 @pytest.mark.parametrize(
@@ -117,3 +145,15 @@ def test_as_of_takes_one_curve_out_of_many(tmp_path, options, ten_years):
 def test_a_curve_with_tiny_bill_rates_is_still_in_percent(tmp_path):
     [curve], _ = read(tmp_path, "curve", "1 Mo,5 Yr,10 Yr\n0.03,0.8,1.5\n", as_of="now")
     assert curve.yields == (0.03, 0.8, 1.5)
+
+
+def test_a_tenor_at_zero_has_no_yield(tmp_path):
+    [curve], _ = read(tmp_path, "curve", "2Y,5Y,8Y\n3.5,0,4.5\n", as_of="now")
+    assert curve.yield_at(5) == 4
+
+
+def test_a_curves_dates_are_in_the_one_order_that_keeps_them_out_of_the_future(tmp_path):
+    curves, _ = read(tmp_path, "curve", "Date,10 Yr\n01/05/2026,4.2\n01/02/2026,4.1\n")
+    assert [str(curve.as_of.date()) for curve in curves] == ["2026-01-02", "2026-01-05"]
+    with pytest.raises(UsageError, match=r"no other date.*--dates"):
+        read(tmp_path, "curve", "Date,10 Yr\n01/02/2026,4.1\n")
