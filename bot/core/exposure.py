@@ -10,6 +10,7 @@ from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
 from bot.core.fair import Appraiser
 from bot.core.state import NOTHING_WORKING, State, Working
+from bot.model.values import folded
 
 ALL = "all"
 
@@ -92,5 +93,5 @@ def issuer_of(bond: Bond) -> str:
     if bond.product == "treasury":
         return "issuer treasury"
     if bond.issuer:
-        return f"issuer {bond.issuer.casefold()}"
+        return f"issuer {folded(bond.issuer)}"
     return f"issuer {(bond.cusip or cusip_of(bond.id) or bond.id)[:6]}"

@@ -7,13 +7,15 @@ from operator import attrgetter, itemgetter
 
 from msgspec import Struct
 
-from bot.bonds.calendar import day_of, previous_business_day
+from bot.bonds.calendar import close_of, day_of, previous_business_day
 from bot.bonds.curve import Curve
 from bot.core.state import Benchmark
 from bot.model.reference import Mark
 
 SAME_SNAPSHOT = timedelta(minutes=1)
 LOST_TOGETHER = timedelta(seconds=5)
+CLOSING_HOURS = timedelta(hours=2)
+"""Vendors strike their closing marks at 15:00 or 16:00 in New York, and the Treasury its curve at about 15:30."""
 
 
 class Anchor(Struct, frozen=True):
@@ -31,7 +33,9 @@ def curve_of(mark: Mark, curves: Sequence[Curve]) -> Curve:
     """
     day = day_of(mark.as_of)
     after = bisect_right(curves, mark.as_of, key=attrgetter("as_of"))
-    if mark.closing:  # A day's marks and its curve belong together, whichever was loaded first.
+    closing_from = close_of(day) - CLOSING_HOURS
+    made_with_the_close = mark.as_of >= closing_from and not (after and curves[after - 1].as_of >= closing_from)
+    if mark.closing or made_with_the_close:  # A day's marks and its curve belong together, whichever came first.
         for index in range(after, len(curves)):
             if day_of(curves[index].as_of) != day:
                 break

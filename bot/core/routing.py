@@ -7,6 +7,7 @@ from bot.bonds.pricing import years_between
 from bot.bonds.terms import Bond
 from bot.model.reasons import Reason, Refusal
 from bot.model.settings import Route, When
+from bot.model.values import folded
 from bot.model.view import Rfo
 
 
@@ -37,4 +38,4 @@ def _within(least: float | None, value: float, most: float | None) -> bool:
 
 
 def _among(wanted: Collection[str] | None, *values: str | None) -> bool:
-    return wanted is None or any(value.casefold() in wanted for value in values if value)
+    return wanted is None or any(folded(value) in wanted for value in values if value)

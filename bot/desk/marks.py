@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.pricing import Analytics, Pricing, Unpriceable, years_between
 from bot.bonds.terms import Bond
+from bot.core.rates import curve_of
 from bot.desk.stores import open_reference
 from bot.model.errors import Failure
 from bot.model.reference import Mark
@@ -66,10 +67,9 @@ class MarkPricer:
                 raise Unpriceable(f"its benchmark {mark.benchmark} has no mark of its own")
             return self.analytics(benchmark.bond, benchmark.marks[0], settle).yield_
         name = mark.curve or getattr(self._settings.fair_value, bond.product).curve
-        for curve in reversed(self._store.curves(name, self._batch)):
-            if curve.as_of <= mark.as_of or (mark.closing and day_of(curve.as_of) == day_of(mark.as_of)):
-                return curve.yield_at(years_between(settle, bond.maturity))
-        raise Unpriceable(f"there is no {name} curve for the time of its spread")
+        if not (curves := self._store.curves(name, self._batch)):
+            raise Unpriceable(f"there is no {name} curve for the time of its spread")
+        return curve_of(mark, curves).yield_at(years_between(settle, bond.maturity))
 
 
 def accept_marks(settings: Settings, identifiers: Sequence[str]) -> list[Mark]:

@@ -2,6 +2,7 @@
 
 import re
 from typing import Annotated, Any, TypeVar
+from unicodedata import normalize
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
@@ -41,6 +42,11 @@ def _wire_text(value: str) -> str:
     return value
 
 
+def folded(name: str) -> str:
+    """The same in any case, and whether an accent is saved with its letter or after it."""
+    return normalize("NFC", name.strip()).casefold()
+
+
 def host_and_port(address: str) -> tuple[str, int]:
     host, _, port = address.rpartition(":")
     return host, int(port)
@@ -61,7 +67,7 @@ OrOff = Annotated[
 Names = Annotated[
     frozenset[str],
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
-    AfterValidator(lambda names: frozenset(name.strip().casefold() for name in names)),
+    AfterValidator(lambda names: frozenset(map(folded, names))),
     PlainSerializer(sorted),
 ]
 """Matched without regard to case."""

@@ -107,6 +107,15 @@ def test_a_days_curve_does_not_move_that_days_marks_whichever_came_first(bench):
     assert fair(bench).price == 100
 
 
+@pytest.mark.parametrize(("curve_with_the_marks", "move_bp"), [(False, 0), (True, -2)])
+def test_an_afternoon_mark_already_holds_that_days_move(bench, curve_with_the_marks, move_bp):
+    four_o_clock = YESTERDAY - timedelta(hours=1)
+    closes = [flat(4, close_of(date(2027, 1, 8)), closing=True), flat(3.9, YESTERDAY, closing=True)]
+    timed = [flat(3.92, four_o_clock)] if curve_with_the_marks else []
+    bench.load(bonds=[NEW], curves=closes + timed, marks=[Mark(NEW.id, four_o_clock, Decimal(100))])
+    assert fair(bench).curve_move_bp == pytest.approx(move_bp)
+
+
 def test_a_curve_from_long_before_the_mark_is_no_base_for_a_move(bench):
     bench.wait(60)
     bench.load(curves=[flat(2, START - timedelta(days=30), closing=True), flat(4, bench.now())])

@@ -266,6 +266,12 @@ def test_a_request_goes_to_the_strategy_whose_conditions_it_meets(make_bench, wh
     assert (bench.reason(**matches), bench.reason(**differs)) == (None, "no strategy")
 
 
+def test_a_name_matches_however_its_accents_were_saved(make_bench):
+    bench = make_bench(strategy=[{"name": "chosen", "use": "spread", "when": {"issuer": "Nestle\u0301"}}])
+    bench.load(bonds=[replace(BONDS[ACME], issuer="NESTL\u00c9")])
+    assert bench.reason() is None
+
+
 def test_the_first_match_wins(make_bench):
     routes = [{"name": "notes", "use": "spread", "when": {"product": "treasury"}}, {"name": "rest", "use": "spread"}]
     bench = make_bench(strategy=routes)
