@@ -56,6 +56,15 @@ def test_find_of_an_unknown_or_malformed_identifier_gives_nothing(store, identif
     assert store.find(identifier, store.load(NOW, bonds=[AMAZON])) is None
 
 
+def test_a_list_is_found_at_once_in_its_own_order_whatever_it_holds(store):
+    marks = [mark("99", source="b"), mark("98", source="a"), mark("101", id=ATT.id)]
+    batch = store.load(NOW, bonds=[AMAZON, ATT], marks=marks)
+    amazon, att = Listing(AMAZON, tuple(marks[:2])), Listing(ATT, (marks[2],))
+    asked = [ATT.id, FIGI, "a\0b", CUSIP, '"\\', ISIN, ATT.id]
+    assert store.find_all(asked, batch) == [att, amazon, None, amazon, None, amazon, att]
+    assert store.find_all(asked[:2], batch + 1) == [None, None]
+
+
 def test_find_by_the_cusip_of_a_foreign_isin_gives_that_bond(store):
     bond = Bond("CA135087K379", "agency", 1.25, date(2030, 6, 1), cusip="135087K37")
     assert store.find("135087K37", store.load(NOW, bonds=[bond])).bond == bond

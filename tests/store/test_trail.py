@@ -1,4 +1,6 @@
 import hashlib
+import subprocess
+from datetime import UTC, datetime
 from decimal import Decimal
 from random import Random
 
@@ -10,6 +12,7 @@ from bot.engine.restore import freeze, restore
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.inputs import Trouble
+from bot.store.rows import time_text
 from bot.store.trail import TABLE, TrailStore, of_kinds
 from tests.script import ACME
 
@@ -100,6 +103,23 @@ def test_staged_rows_count_only_once_they_are_appended_and_are_written_once(trai
     trail.append(entries)
     assert [entry for _, entry in trail.entries(before)] == entries
     assert trail.verify()[0] == before + len(entries)
+
+
+def test_a_checkpoint_empties_the_log_into_the_file_and_writing_goes_on(tmp_path, entries):
+    with TrailStore(tmp_path / "var") as trail:
+        trail.append(entries)
+        trail.checkpoint()
+        (tmp_path / "copy").mkdir()
+        subprocess.run(["cp", tmp_path / "var/trail.db", tmp_path / "copy"], check=True)  # It keeps our locks.
+        trail.append(entries)
+        with TrailStore(tmp_path / "copy") as copy:
+            assert (copy.verify()[0], trail.verify()[0]) == (len(entries), 2 * len(entries))
+
+
+@pytest.mark.parametrize("text", ["2027-01-12T15:00:00.000000+00:00", "2027-01-12T23:59:59.000100-05:00"])
+def test_times_are_stored_in_utc_at_one_width(text):
+    time = datetime.fromisoformat(text)
+    assert time_text(time) == time.astimezone(UTC).isoformat(timespec="microseconds")
 
 
 def test_rare_kinds_and_the_trades_are_found_by_index(trail, busy):
