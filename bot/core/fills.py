@@ -9,7 +9,7 @@ from bot.core import quotes
 from bot.core.context import Context, Facts
 from bot.core.halts import check_loss, check_one_way, halt
 from bot.core.ledger import order_key
-from bot.core.life import STANDING, PastQuote
+from bot.core.life import STANDING, OpenRfo, PastQuote
 from bot.model.facts import Alerted, Booked, Doubted, Event, Reconciled, Withdrawn
 from bot.model.holdings import Trade
 from bot.model.inputs import Execution, Report
@@ -44,6 +44,9 @@ def on_execution(context: Context, execution: Execution) -> Facts:
     bookings = list(_bookings(context, origin, report.exec_id, effective))
     yield from bookings
     yield from _reconcile(context, origin)
+    yield from _check_corrections(context, origin, report)
+    if rfo and any(booking.exec_id == origin.exec_id for booking in bookings):
+        yield from _check_price(rfo, origin)
     if rfo and rfo.order:
         if report.done or (rfo.filled >= rfo.order.face and not rfo.changes):
             yield from quotes.end(rfo, Event.FILLED if rfo.filled >= rfo.order.face else Event.CANCELLED)
@@ -88,16 +91,36 @@ def _reconcile(context: Context, origin: Report) -> Facts:
         yield Reconciled(key, rfo_of(context, origin))
 
 
+def _check_corrections(context: Context, fill: Report, news: Report) -> Facts:
+    """A correction changes a fill's size and price, so one that names another side or bond is booked wrongly."""
+    for each in context.state.ledger.amendments_of(fill.exec_id):
+        is_news = each.form == "correction" and news.exec_id in (each.exec_id, fill.exec_id)
+        if is_news and (each.side, _bond(context, each)) != (fill.side, _bond(context, fill)):
+            problem = f"the correction {each.exec_id} names another side or bond than its fill {fill.exec_id}"
+            yield from halt(context, f"{problem}; check the positions")
+
+
+def _check_price(rfo: OpenRfo, fill: Report) -> Facts:
+    sign = rfo.terms.sign
+    worst = max(rfo.prices, key=lambda price: sign * price)
+    if sign * fill.price > sign * worst:
+        text = f"The fill {fill.exec_id} is at {fill.price}, which is worse than our {rfo.terms.side} of {worst}."
+        yield Alerted("odd report", f"{text} The venue reviews a trade only if asked within 15 minutes.", rfo.id)
+
+
 def _consequences(
     context: Context, origin: Report, past: PastQuote | None, bookings: list[Booked], expected: bool
 ) -> Facts:
-    trades = context.state.ledger.orders[order_key(origin)].booked.values()
+    face = sum(trade.face for trade in context.state.ledger.orders[order_key(origin)].booked.values())
     new = [booking.trade for booking in bookings if booking.trade and not booking.replaces]
-    ours = past is not None and sum(trade.face for trade in trades) <= past.most
-    ours = ours and past is not None and all((trade.id, trade.side) == (past.bond, past.side) for trade in new)
+    excess = f"{face:,} face has traded on a quote for {past.most:,}" if past and face > past.most else ""
+    ours = past is not None and not excess and all((trade.id, trade.side) == (past.bond, past.side) for trade in new)
     if new and not ours and not origin.by_hand:
-        yield from halt(context, f"the fill {new[0].trade_id} matches no quote of ours")
+        hint = f" ({excess}; check venue.units and venue.quote_units)" if excess else ""
+        yield from halt(context, f"the fill {new[0].trade_id} matches no quote of ours{hint}")
     for booking in bookings:
+        if excess and booking.replaces and booking.trade and booking.trade.face > booking.replaces.face:
+            yield Alerted("odd report", f"After the correction {booking.exec_id}, {excess}.", booking.rfo)
         if booking.replaces and not booking.trade and context.state.ledger.seen[booking.exec_id].form == "bust":
             bust = booking.replaces
             yield Alerted("bust", f"The fill {bust.trade_id}, {bust.face:,} of {bust.id}, was busted.", booking.rfo)

@@ -73,7 +73,7 @@ class Ledger(Struct):
 
     def amended(self, fill: Report, until: datetime | None = None) -> Report | None:
         """The fill after its corrections, or None after a bust."""
-        for amendment in sorted(self._amendments(fill.exec_id), key=lambda report: report.sent):
+        for amendment in sorted(self.amendments_of(fill.exec_id), key=lambda report: report.sent):
             if until is not None and amendment.sent > until:
                 break
             if amendment.form == "bust":
@@ -105,7 +105,7 @@ class Ledger(Struct):
     def forget_before(self, cutoff: datetime) -> None:
         for key, order in list(self.orders.items()):
             reports = [*order.reports.values()]
-            reports += [amendment for report in reports for amendment in self._amendments(report.exec_id)]
+            reports += [amendment for report in reports for amendment in self.amendments_of(report.exec_id)]
             if (latest := max(report.sent for report in reports)) < cutoff:
                 self.horizon = max(latest, self.horizon or latest)
                 del self.orders[key]
@@ -113,10 +113,10 @@ class Ledger(Struct):
                     del self.seen[report.exec_id]
                     self.amendments.pop(report.exec_id, None)
 
-    def _amendments(self, exec_id: str) -> Iterator[Report]:
+    def amendments_of(self, exec_id: str) -> Iterator[Report]:
         for amendment in self.amendments.get(exec_id, ()):
             yield self.seen[amendment]
-            yield from self._amendments(amendment)
+            yield from self.amendments_of(amendment)
 
 
 def order_key(report: Report) -> str:

@@ -7,7 +7,7 @@ from itertools import permutations
 import pytest
 
 from bot.model.commands import Resume
-from tests.script import ACME, NOTE, OFFER, stamp
+from tests.script import ACME, BID, NOTE, OFFER, stamp
 
 
 def tell_all(bench, reports):
@@ -230,6 +230,41 @@ def test_a_fill_that_matches_no_quote_is_booked_and_halts(bench, tags, positions
     exec_id = dict(bench.fill(bench.live(), tags=tags))[17]
     assert (bench.positions(), len(bench.withdrawals(other)), bench.reason()) == (positions, 1, "halted")
     assert bench.story(exec_id).outcome == "filled"
+
+
+def test_a_fill_for_more_than_its_quote_points_to_the_units(bench):
+    bench.fill(bench.live(), tags={32: 100_000, 14: 100_000})
+    assert "100,000,000 face has traded on a quote for 100,000; check venue.units" in bench.state.halt.reason
+
+
+@pytest.mark.parametrize(
+    ("side", "price", "alerts"), [(BID, "99.751", 1), (BID, "99.7", 0), (OFFER, "100.249", 1), (OFFER, "100.3", 0)]
+)
+def test_a_fill_at_a_worse_price_than_we_quoted_is_booked_with_one_alert(bench, side, price, alerts):
+    bench.hold({ACME: 100_000})
+    bench.tell("dc", "8", bench.fill(bench.live(side), 40, tags={31: price}))
+    assert [trade["price"] for trade in bench.trades()] == [Decimal(price)]
+    assert ["worse than our" in alert.text for alert in bench.alerts] == [True] * alerts
+
+
+def test_a_correction_to_more_than_we_quoted_is_booked_with_an_alert(bench):
+    fill = bench.fill(bench.live(), 40)
+    bench.correct(fill, 100, "99.75")
+    assert bench.alerts == []
+    bench.correct(fill, 101, "99.75")
+    [alert] = bench.alerts
+    assert (bench.positions(), "101,000 face has traded on a quote for 100,000" in alert.text) == (
+        {ACME: 101_000},
+        True,
+    )
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["after its fill", "ahead of it"])
+@pytest.mark.parametrize("tags", [{54: 2}, {48: NOTE, 55: NOTE}], ids=["side", "bond"])
+def test_a_correction_that_names_another_side_or_bond_halts(bench, tags, order):
+    fill = bench.fill(bench.live(), session=None)
+    tell_all(bench, [fill, bench.amend(fill, {150: "G", **tags}, None)][::order])
+    assert "names another side or bond" in bench.state.halt.reason
 
 
 def test_a_fill_from_the_venues_own_screen_is_booked_and_does_not_halt(bench):
