@@ -3,7 +3,7 @@
 from collections.abc import Generator
 
 from bot.core.context import Context, Facts
-from bot.core.halts import check_loss, halt, halted
+from bot.core.halts import ITSELF, check_loss, halt, halted
 from bot.core.quotes import review
 from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetPositions, SetSequence
 from bot.model.facts import CancellingAll, Done, Entered, Fact, Halted, PositionsSet, Reconciled, Renumbered, Resumed
@@ -62,8 +62,9 @@ def _resume(context: Context, command: Resume, user: str) -> Outcome:
         return Receipt(notes=("It was not halted.",))
     for key in [key for key, doubt in state.doubts.items() if doubt.overdue]:
         yield Reconciled(key, state.doubts[key].rfo)  # It was the cause of a halt, so the operator has seen it.
+    notes = (f"It had halted itself: {state.halt.reason}.",) if state.halt and state.halt.by == ITSELF else ()
     yield Resumed(command.reason, user)
-    return Receipt(applied=1)
+    return Receipt(applied=1, notes=notes)
 
 
 def _set_positions(context: Context, command: SetPositions) -> Outcome:

@@ -9,13 +9,16 @@ from bot.model.facts import Alerted, Halted, Valued
 from bot.model.inputs import ClockChecked
 from bot.model.reasons import Reason, Refusal
 
-ITSELF = "rfobot"
+ITSELF = "the bot"
+"""Not "rfobot", which is also the name of the user that the service runs as."""
 
 
 def halt(context: Context, reason: str, by: str = ITSELF) -> Facts:
-    """The first reason stands until `resume`. A later one is still an alert."""
-    if not halted(context):
+    """The first reason stands until `resume`, but a person's must not hide the bot's own. Each is an alert."""
+    if (earlier := context.state.halt) is None or earlier.reduce_only:
         yield Halted(reason, by)
+    elif by == ITSELF and earlier.by != ITSELF:
+        yield Halted(f"{reason} (and before that by {earlier.by}: {earlier.reason})", by)
     yield Alerted("halt", f"Halted by {by}: {reason.rstrip('.')}. Quoting restarts only with `rfobot resume`.")
     yield from drop_all(context, Refusal(Reason.HALTED, reason))
 

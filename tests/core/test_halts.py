@@ -16,6 +16,16 @@ def test_a_halt_outlasts_a_restart_and_ends_only_by_resume(bench):
     assert bench.reason() is None
 
 
+def test_a_persons_halt_does_not_hide_a_later_one_of_the_bots_own(bench):
+    quote = bench.live()
+    bench.command(Halt("lunch"))
+    bench.fill(quote, tags={11: "NOT-OURS", 17: "E1"})
+    bench.command(Halt("still at lunch"))
+    reason = "the fill E1 matches no quote of ours (and before that by tester: lunch)"
+    assert bench.state.halt.reason == reason
+    assert bench.command(Resume("back")).notes == (f"It had halted itself: {reason}.",)
+
+
 def test_a_command_that_is_delivered_twice_takes_effect_once(bench):
     halt = Commanded("one", "tester", Halt("lunch"))
     bench.step(halt)
