@@ -72,8 +72,8 @@ def _set_positions(context: Context, command: SetPositions) -> Outcome:
     if command.as_of is None and context.state.has_fills:
         cause = "The file has no date and the store has fills, which an old file would erase"
         return Receipt(refusal=f"{cause}. Say when it was true, with --as-of.", misused=True)
-    if command.timeless and any(flow.filled for flow in context.state.today.flows.values()):
-        cause = "The file has today's date and no time, and a start-of-day file would erase today's fills"
+    if command.timeless and context.state.today.flows:
+        cause = "The file has today's date and no time, and a start-of-day file would erase today's trades"
         return Receipt(refusal=f"{cause}. Give its time, such as --as-of 07:00 or --as-of now.", misused=True)
     as_of = command.as_of or context.now.wall
     if (latest := max(filter(None, (positions.as_of, positions.horizon)), default=as_of)) > as_of:

@@ -73,6 +73,16 @@ def test_the_days_face_starts_again_at_midnight_in_new_york(make_bench):
     assert bench.reason() is None
 
 
+def test_amending_yesterdays_fills_leaves_todays_face_as_it_is(make_bench):
+    bench = make_bench(limits={"max_daily_face": 100_000})
+    first, second = bench.fill(bench.live(size=50)), bench.fill(bench.live(size=50))
+    bench.wait(24 * 3600)
+    bench.correct(first, 50, "99.5")
+    bench.fill(bench.live())
+    bench.bust(second)
+    assert bench.reason(size=1) == "max_daily_face"
+
+
 def test_a_small_request_is_passed(make_bench):
     bench = make_bench(limits={"min_quote_face": 10_000})
     assert (bench.reason(size=9), bench.reason(size=10)) == ("min_quote_face", None)

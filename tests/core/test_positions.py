@@ -60,6 +60,12 @@ def test_a_file_with_todays_date_and_no_time_is_taken_only_until_todays_first_fi
     assert "--as-of 07:00" in bench.command(timeless).refusal
 
 
+def test_a_file_with_todays_date_and_no_time_cannot_erase_todays_trades_elsewhere(bench):
+    bench.command(AddTrades((elsewhere(bench, "T1", -5000),), "trades.csv"))
+    receipt = bench.command(SetPositions((Holding(ACME, 5000),), bench.now(), False, "positions.csv", timeless=True))
+    assert ("--as-of 07:00" in receipt.refusal, bench.positions()) == (True, {ACME: -5000})
+
+
 def test_a_file_older_than_the_last_is_refused(bench):
     bench.hold({ACME: 5000})
     assert "older" in bench.command(book(bench.now() - timedelta(hours=1), Holding(ACME, 1000))).refusal

@@ -31,7 +31,8 @@ def on_booked(state: State, booked: facts.Booked, now: Moment) -> None:
             del standing[trade.trade_id]
         state.positions.move(trade.id, Move(booked.effective, trade.trade_id, sign * trade.signed_face, trade.price))
         flow = _count_flow(state, trade, sign)
-        flow.filled = max(flow.filled + sign * trade.face, 0)
+        if booked.replaces is None or day_of(trade.time) >= state.today.day:
+            flow.filled = max(flow.filled + sign * trade.face, 0)
         if rfo is not None:
             rfo.filled += sign * trade.face
             count_risk(state, rfo)
