@@ -5,11 +5,9 @@ from pathlib import Path
 from bot.desk.checkup import Checkup, examine
 from bot.engine.clock import system_clock
 from bot.live.reload import Reloader
-from bot.live.webhook import webhook_for
 
 
 def check(config: Path) -> Checkup:
     edition = Reloader(config, lambda: system_clock().steady).load()
     edition.pool.close()
-    webhook_for(edition.settings, system_clock)
     return examine(config, edition.settings, edition.configured, system_clock())

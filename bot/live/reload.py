@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bot.desk.mailbox import user
 from bot.engine import versions
+from bot.live.webhook import webhook_url
 from bot.live.worker import Setup
 from bot.live.workers import WorkerPool
 from bot.model.errors import UsageError
@@ -42,6 +43,7 @@ class Reloader:
         old, config_content = self._edition, _content(self._config)
         self._loaded = self._contents()
         settings = written = load_settings(self._config)
+        webhook_url(written)  # Though it waits for a restart, a wrong one would then stop that.
         if old is not None:
             _refuse_vanished_limits(old.settings, written, self._config)
             kept = {name: getattr(old.settings, name) for name in NEED_RESTART}
@@ -83,10 +85,9 @@ def _refuse_vanished_limits(old: Settings, new: Settings, config: Path) -> None:
     before, after = (versions.flattened(each.public()["limits"], "limits.") for each in (old, new))
     for key, value in before.items():
         if key not in after and value not in ("off", []):
-            cure = {"limits.blackouts": "[]", "limits.one_way_window": '"60s"'}.get(key, '"off"')
-            raise UsageError(
-                f"{config}: {key} has vanished. To do without it, write {key.rpartition('.')[2]} = {cure}."
-            )
+            off = key.rpartition(".")[2] + (" = []" if key == "limits.blackouts" else ' = "off"')
+            cure = "" if key == "limits.one_way_window" else f" For no limit at all, write {off}."
+            raise UsageError(f"{config}: {key} has vanished. Put it back.{cure}")
 
 
 def _pending(in_force: Settings, written: Settings) -> tuple[str, ...]:

@@ -119,6 +119,10 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 
 
 def webhook_for(settings: Settings, clock: Clock) -> Webhook | None:
+    return Webhook(url, settings.venue.comp_id, clock) if (url := webhook_url(settings)) else None
+
+
+def webhook_url(settings: Settings) -> str | None:
     if not settings.monitor.webhook:
         return None
     url = settings.monitor.webhook.get_secret_value()
@@ -129,4 +133,4 @@ def webhook_for(settings: Settings, clock: Clock) -> Webhook | None:
         usable = False
     if not (usable and url.isascii() and url.split() == [url]):
         raise UsageError("monitor.webhook is wrong: write an https:// or http:// URL, with no user name or spaces.")
-    return Webhook(url, settings.venue.comp_id, clock)
+    return url
