@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from bot.cli.common import DEFAULT_CONFIG, Config, From, Json, To, checked, print_json
-from bot.model.errors import Failure
+from bot.model.errors import UsageError
 
 app = typer.Typer(help="Check or export the trail.\n\nExample: rfobot audit verify", no_args_is_help=True)
 
@@ -76,17 +76,17 @@ def export(
 
     Example: rfobot audit export --from 2027-01-04 --to 2027-01-08 --out week.csv
     """
-    from bot.desk.export import export_trail
+    from bot.desk.export import chosen_rows, export_rows
     from bot.desk.period import period
     from bot.desk.stores import read_trail
     from bot.model.settings_file import load_settings
 
     as_csv = form == "csv" or (form is None and out is not None and out.suffix.lower() == ".csv")
     since, until = period(start, end)
-    with read_trail(load_settings(config)) as trail:
-        try:
-            opened = out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout)
-        except OSError as error:
-            raise Failure(f"{out} cannot be written: {error.strerror}.") from None
-        with opened as file:
-            export_trail(trail, file, as_csv, identifier, since, until)
+    settings = load_settings(config)
+    if out and out.exists() and out.resolve().is_relative_to(settings.data_dir.resolve()):
+        raise UsageError(f"{out} is a file in data_dir, and would be overwritten. Name another with --out.")
+    with read_trail(settings) as trail:
+        rows = chosen_rows(trail, identifier, since, until)  # First, so that a wrong ID empties no file.
+        with out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file:
+            export_rows(rows, file, as_csv)

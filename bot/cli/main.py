@@ -30,3 +30,5 @@ def main() -> None:
     except Failure as failure:
         print(failure, file=sys.stderr)
         sys.exit(failure.exit_status)
+    except OSError as error:  # Such as a full disk under the output.
+        sys.exit(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}. Check it and its disk.")

@@ -8,7 +8,7 @@ import typer
 
 from bot.cli.common import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
 from bot.model.commands import CancelAll, Command, Halt, Resume, SetSequence
-from bot.model.errors import UsageError
+from bot.model.errors import Failure, UsageError
 
 app = typer.Typer()
 
@@ -72,7 +72,10 @@ def halt(
         raise UsageError("--reduce-only goes on quoting, and --cancel-all stops everything. Choose one.")
     _instruct(config, Halt(_stated(reason), reduce_only), "Reduce-only." if reduce_only else "Halted.")
     if cancel_all:  # The halt came first, since it should not wait for an answer.
-        typer.confirm(CANCEL_ALL_WARNING, abort=True, err=True)
+        try:
+            typer.confirm(CANCEL_ALL_WARNING, abort=True, err=True)
+        except typer.Abort:
+            raise Failure("Cancel All was not sent. The bot stays halted.") from None
         _instruct(config, CancelAll(_stated(reason)), "Cancel All was sent.")
 
 

@@ -18,7 +18,6 @@ from bot.desk.narration import printable
 from bot.desk.stores import open_reference, read_trail
 from bot.desk.usage import limit_use
 from bot.engine.restore import restore
-from bot.model.commands import Halt
 from bot.model.errors import Failure, UsageError
 from bot.model.inputs import Configured, Woke
 from bot.model.limits import Limits
@@ -107,8 +106,7 @@ def _examine_store(
 
 
 def _examine_halts(found: Checkup, state: State, settings: Settings) -> None:
-    waiting = (each.command for each in Mailbox(settings.data_dir).pending())
-    for halt in filter(None, (state.halt, *(each for each in waiting if isinstance(each, Halt)))):
+    for halt in filter(None, (state.halt, *Mailbox(settings.data_dir).halts())):
         findings, how = (found.warnings, "reduce-only") if halt.reduce_only else (found.problems, "halted")
         findings.append(f"The bot is {how}: {halt.reason}. `rfobot resume` ends that.")
     findings = found.problems if len(state.switched_off) == len(settings.strategy) else found.warnings

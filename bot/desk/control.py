@@ -42,9 +42,11 @@ def _deliver(data_dir: Path, command: Command, settings: "Settings | None") -> R
         receipt = _await_receipt(mailbox, name, data_dir, settings)
         if receipt is None and not isinstance(command, Halt):
             raise Failure("The bot stopped before it had carried out the command. Give it again.")
-    except (Failure, KeyboardInterrupt):
+    except (Failure, KeyboardInterrupt) as error:
         if not isinstance(command, Halt):  # Anything but a halt would be a surprise if it took effect later.
             mailbox.retract(name)
+        elif isinstance(error, Failure):
+            raise Failure(f"{error}\nThe halt waits in {data_dir} until a bot there reads it.") from None
         raise
     if receipt and receipt.refusal:
         raise (UsageError if receipt.misused else Failure)(receipt.refusal)

@@ -16,13 +16,16 @@ from bot.store.trail import TrailStore
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def export_trail(
-    trail: TrailStore, out: TextIO, as_csv: bool, identifier: str | None, since: datetime | None, until: datetime | None
-) -> None:
+def chosen_rows(
+    trail: TrailStore, identifier: str | None, since: datetime | None, until: datetime | None
+) -> Iterable[Row]:
+    if identifier is None:
+        return trail.rows(since=since, until=until)
+    return [row for row in trail.about(identifier) if within(datetime.fromisoformat(row.time), since, until)]
+
+
+def export_rows(rows: Iterable[Row], out: TextIO, as_csv: bool) -> None:
     """Each payload stands as it was stored, so its hash can be checked from the file."""
-    rows: Iterable[Row] = trail.rows(since=since, until=until)
-    if identifier is not None:
-        rows = [row for row in trail.about(identifier) if within(datetime.fromisoformat(row.time), since, until)]
     if as_csv:
         write_csv(chain([Row._fields], rows), out)
         return

@@ -15,6 +15,7 @@ WRITING = "trail.lock"
 """Held by whoever may write the trail: the bot, or a command while the bot is stopped."""
 
 POLL_SECONDS = 0.01
+_CURE = "Check data_dir, and run this as its owner."
 
 
 @contextmanager
@@ -24,7 +25,7 @@ def lock(data_dir: Path, name: str, patience: float = 0.0) -> Iterator[bool]:
         data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         handle = os.open(data_dir / name, os.O_RDWR | os.O_CREAT, 0o600)
     except OSError as error:
-        raise Failure(f"{data_dir} cannot be written: {error.strerror}. Run this as its owner.") from None
+        raise Failure(f"{data_dir} cannot be written: {error.strerror}. {_CURE}") from None
     try:
         deadline = time.monotonic() + patience
         while not (held := _take(handle, fcntl.LOCK_EX)) and time.monotonic() < deadline:
@@ -41,7 +42,7 @@ def is_running(data_dir: Path) -> bool:
     except FileNotFoundError:
         return False
     except OSError as error:
-        raise Failure(f"{data_dir} cannot be read: {error.strerror}. Run this as its owner.") from None
+        raise Failure(f"{data_dir} cannot be read: {error.strerror}. {_CURE}") from None
 
 
 def _take(handle: int, how: int) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from bot.model.commands import Command, Receipt
+from bot.model.commands import Command, Halt, Receipt
 from bot.model.errors import Failure
 from bot.model.inputs import Commanded
 
@@ -47,6 +47,10 @@ class Mailbox:
                 yield commanded
             else:
                 path.rename(path.with_suffix(".unreadable"))
+
+    def halts(self) -> list[Halt]:
+        """Those that are pending."""
+        return [each.command for each in self.pending() if isinstance(each.command, Halt)]
 
     def answer(self, name: str, receipt: Receipt) -> None:
         """Call it once the command's effect is committed."""

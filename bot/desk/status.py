@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from bot.desk.locks import is_running
 from bot.desk.mailbox import Mailbox, write_whole
 from bot.desk.whereabouts import running_data_dir
-from bot.model.commands import Halt
+from bot.model.errors import Failure, UsageError
 
 if TYPE_CHECKING:
     from bot.core.state import State
@@ -122,13 +122,17 @@ def _stored_status(settings: "Settings") -> Status:
     from bot.desk.stores import read_trail  # These load SQLAlchemy and the core.
     from bot.engine.restore import restore
 
-    with read_trail(settings) as trail:
-        return stopped_status(restore(trail), settings)
+    try:
+        with read_trail(settings) as trail:
+            return stopped_status(restore(trail), settings)
+    except UsageError:
+        raise
+    except Failure as failure:
+        return Status(running=False, quoting=False, reasons=("not running", str(failure)))
 
 
 def stopped_status(state: "State", settings: "Settings") -> Status:
-    waiting = (each.command for each in Mailbox(settings.data_dir).pending())
-    halts = filter(None, (state.halt, *(each for each in waiting if isinstance(each, Halt))))
+    halts = filter(None, (state.halt, *Mailbox(settings.data_dir).halts()))
     reasons = (f"{'reduce only' if halt.reduce_only else 'halted'}: {halt.reason}" for halt in halts)
     nothing_up: dict[str, object] = {"live_quotes": 0, "sessions": {}, "market": "unknown", "pid": None}
     return replace(

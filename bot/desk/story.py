@@ -6,7 +6,7 @@ from typing import Literal
 
 import msgspec
 
-from bot.desk.narration import narrate
+from bot.desk.narration import narrate, printable
 from bot.model import facts, inputs
 from bot.model.facts import Event
 from bot.model.holdings import Side, Trade
@@ -62,8 +62,9 @@ class Story(msgspec.Struct):
         if self.build_up and self.price is not None:
             lines += ["", "The price", *(f"  {name:<24}{points:12.6f}" for name, points in self.build_up)]
             lines.append(f"  {self.side!s:<24}{self.price:12.6f}")
-        lines += ["", "FIX messages", *(f"  {step.fix}" for step in self.steps if step.fix)]
-        return "\n".join(lines)
+        if messages := [f"  {step.fix}" for step in self.steps if step.fix]:
+            lines += ["", "FIX messages", *messages]
+        return "\n".join(map(printable, lines))
 
 
 def tell(trail: TrailStore, identifier: str) -> Story:

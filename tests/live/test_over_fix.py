@@ -117,6 +117,7 @@ def test_cancel_all_is_sent_only_after_a_yes(desk):
     desk.start()
     refused = desk.run("halt", "--cancel-all", "--reason", "runaway", input="n\n", status=1)
     assert ("switches the account off" in refused.stderr, desk.status()["quoting"]) == (True, False)
+    assert refused.stderr.endswith("Cancel All was not sent. The bot stays halted.\n")
     desk.run("halt", "--cancel-all", "--reason", "runaway", input="y\n")
     assert [message[298] for message in eventually(lambda: desk.tr.of_type("Z"))] == ["4"]
 
