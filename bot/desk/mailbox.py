@@ -27,6 +27,7 @@ class Mailbox:
         try:
             self._folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._folder.mkdir(mode=0o700, exist_ok=True)
+            _hand_over(self._folder)
             write_whole(
                 self._folder / f"{name}.command", msgspec.json.encode(Commanded(name, user(), command)), sync=True
             )
@@ -77,14 +78,19 @@ def write_whole(path: Path, content: bytes, sync: bool = False) -> None:
     """Readers see the old file or the new one, and never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
-        if os.geteuid() == 0:  # Or a bot that runs as another user could not read it.
-            folder = path.parent.stat()
-            os.fchown(file.fileno(), folder.st_uid, folder.st_gid)
+        _hand_over(draft)
         file.write(content)
         if sync:
             file.flush()
             os.fsync(file.fileno())
     draft.replace(path)
+
+
+def _hand_over(path: Path) -> None:
+    """What root makes goes to its folder's owner, or a bot that runs as that user could not read it."""
+    if os.geteuid() == 0:
+        folder = path.parent.stat()
+        os.lchown(path, folder.st_uid, folder.st_gid)
 
 
 def user(uid: int | None = None) -> str:
