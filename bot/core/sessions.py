@@ -48,15 +48,19 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
     if event.session == "tr":
         yield from drop_all(context, why)
     elif event.session == "rq":
-        orphans = False
+        orphans = []
         for rfo in list(context.state.rfos.values()):
             if rfo.phase in UNSENT:
                 yield passed(context, rfo.id, why)
             elif rfo.phase in ON_THE_BOOK and rfo.quote.shadow:
                 yield Withdrawn(rfo.id, str(why))
             elif rfo.phase in ON_THE_BOOK:
-                orphans = True
+                orphans.append(rfo.quote.quote_id)
                 yield Moved(rfo.id, Event.DISCONNECTED, str(why))
+        if orphans and context.state.run.stopping:
+            which = orphans[0] + (f" and {len(orphans) - 1:,} more" if orphans[1:] else "")
+            text = f"The bot is stopping, and the withdrawal of {which} is not confirmed. Check the venue's screen."
+            yield Alerted("withdrawal", text)
         if orphans and "tr" in context.state.run.sessions:
             yield LoggingOut("tr")  # The venue does not say which session's loss cancels quotes.
 

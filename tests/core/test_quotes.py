@@ -113,6 +113,17 @@ def test_a_withdrawal_that_is_rejected_early_or_ignored_is_repeated_then_alerted
     assert (len(bench.withdrawals()), bench.state.on_the_book) == (5, 1)
 
 
+@pytest.mark.parametrize("confirmed", [True, False])
+def test_a_stop_raises_an_alert_only_if_it_leaves_a_withdrawal_unconfirmed(bench, confirmed):
+    quote = bench.live()
+    bench.step(Stopping())
+    if confirmed:
+        bench.cancel(bench.withdrawals()[0])
+    bench.drop("rq")
+    expected = [] if confirmed else [("withdrawal", True)]
+    assert [(alert.topic, quote[117] in alert.text) for alert in bench.alerts] == expected
+
+
 def test_a_quote_that_the_venue_never_answers_for_is_given_up_once_the_market_closes(bench):
     bench.live()
     bench.market("closed")
