@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from bot.cli.audit import export
+from bot.model.errors import Failure, UsageError
 from tests.bench import SETTINGS
 from tests.peer import rfobot, toml
 
@@ -21,10 +23,12 @@ def test_an_export_to_a_full_disk_says_so(folder):
 
 
 def test_an_export_empties_no_file_for_a_wrong_id_and_none_of_the_stores(folder):
-    (folder / "kept.csv").write_text("kept")
-    rfobot("audit", "export", "--id", "unknown", "--out", "kept.csv", cwd=folder, status=1)
-    assert (folder / "kept.csv").read_text() == "kept"
-    assert "in data_dir" in rfobot("audit", "export", "--out", "var/trail.db", cwd=folder, status=2).stderr
+    (kept := folder / "kept.csv").write_text("kept")
+    with pytest.raises(Failure, match="no RFO"):
+        export("unknown", out=kept, config=folder / "config.toml")
+    assert kept.read_text() == "kept"
+    with pytest.raises(UsageError, match="in data_dir"):
+        export(out=folder / "var/trail.db", config=folder / "config.toml")
 
 
 def test_with_a_damaged_store_a_halt_says_that_it_waits_and_status_still_gives_its_document(tmp_path):
