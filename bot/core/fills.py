@@ -118,6 +118,8 @@ def _consequences(
     if new and not ours and not origin.by_hand:
         hint = f" ({excess}; check venue.units and venue.quote_units)" if excess else ""
         yield from halt(context, f"the fill {new[0].trade_id} matches no quote of ours{hint}")
+    if twice := [trade.trade_id for trade in new if trade.trade_id in context.state.entered]:
+        yield from halt(context, f"the fill {twice[0]} counts twice, as a trades file had it; load a positions file")
     for booking in bookings:
         if excess and booking.replaces and booking.trade and booking.trade.face > booking.replaces.face:
             yield Alerted("odd report", f"After the correction {booking.exec_id}, {excess}.", booking.rfo)

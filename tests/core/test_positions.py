@@ -66,6 +66,13 @@ def test_a_file_with_todays_date_and_no_time_cannot_erase_todays_trades_elsewher
     assert ("--as-of 07:00" in receipt.refusal, bench.positions()) == (True, {ACME: -5000})
 
 
+def test_a_fill_that_a_trades_file_has_given_already_halts(bench):
+    quote = bench.live()
+    bench.command(AddTrades((elsewhere(bench, "E1", 100_000),), "trades.csv"))
+    bench.fill(quote, tags={17: "E1"})
+    assert "the fill E1 counts twice" in bench.state.halt.reason
+
+
 def test_a_file_older_than_the_last_is_refused(bench):
     bench.hold({ACME: 5000})
     assert "older" in bench.command(book(bench.now() - timedelta(hours=1), Holding(ACME, 1000))).refusal
