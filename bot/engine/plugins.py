@@ -16,9 +16,9 @@ from types import ModuleType
 from pydantic import ValidationError
 
 from bot.api import Strategy
-from bot.model.errors import UsageError
+from bot.model.errors import UsageError, WrongSetting
 from bot.model.settings import Route
-from bot.model.settings_file import decode, problems
+from bot.model.settings_file import decode, path_from, problems
 from bot.model.view import Plugin
 
 ENTRY_POINTS = "rfobot.strategies"
@@ -30,7 +30,7 @@ def find_plugin(route: Route, folder: Path) -> Plugin:
     """Reads the source and does not run it. A file's path counts from `folder`."""
     file, colon, class_name = route.use.rpartition(":")
     if colon and file.endswith(".py"):
-        path = folder / Path(file).expanduser()
+        path = path_from(folder, file)
         module = FROM_FILE + path.stem.replace(".", "_")
     else:
         installed = entry_points(group=ENTRY_POINTS)
@@ -58,7 +58,8 @@ def find_plugin(route: Route, folder: Path) -> Plugin:
     return Plugin(route.name, module, class_name, str(path), source)
 
 
-def build(plugin: Plugin, params: Mapping[str, object]) -> Strategy:
+def build(plugin: Plugin, params: Mapping[str, object], number: int) -> Strategy:
+    """`number` counts the `[[strategy]]` tables from 0."""
     try:
         kind = getattr(_run_source(plugin), plugin.class_name, None)
         if not (isinstance(kind, type) and issubclass(kind, Strategy)):
@@ -66,8 +67,9 @@ def build(plugin: Plugin, params: Mapping[str, object]) -> Strategy:
         try:
             return kind(**params)
         except ValidationError as error:
-            faults = " ".join(problem for _, problem in problems(error, kind.Params))
-            raise UsageError(f'The params of the strategy "{plugin.name}" are wrong: {faults}') from None
+            places, faults = zip(*problems(error, kind.Params), strict=True)
+            text = f'The params of the strategy "{plugin.name}" are wrong: {" ".join(faults)}'
+            raise WrongSetting(text, ("strategy", number, "params", *places[0])) from None
     except UsageError:
         raise
     except (Exception, SystemExit) as error:

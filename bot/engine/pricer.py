@@ -28,7 +28,7 @@ class InProcessPricer:
 
     def load(self, plugins: Sequence[Plugin], params: Sequence[Mapping[str, object]]) -> None:
         with redirect_stdout(sys.stderr):
-            self.strategies = {plugin.name: build(plugin, own) for plugin, own in zip(plugins, params, strict=True)}
+            self.strategies = {each.name: build(each, params[number], number) for number, each in enumerate(plugins)}
 
     @property
     def waiting(self) -> int:

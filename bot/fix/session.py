@@ -17,11 +17,13 @@ from bot.fix.listening import Listening
 from bot.fix.pump import Pump
 from bot.model.errors import Failure
 
-_on_interrupt = signal.getsignal(signal.SIGINT)
-import quickfix  # noqa: E402  (Importing it resets SIGINT.)
+# Importing QuickFIX resets SIGINT, so a Ctrl-C waits until our handler is back.
+_on_interrupt, _blocked = signal.getsignal(signal.SIGINT), signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+import quickfix  # noqa: E402
 
 if threading.current_thread() is threading.main_thread() and _on_interrupt is not None:
     signal.signal(signal.SIGINT, _on_interrupt)
+signal.pthread_sigmask(signal.SIG_SETMASK, _blocked)
 
 log = logging.getLogger(__name__)
 

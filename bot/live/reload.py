@@ -9,10 +9,10 @@ from bot.engine import versions
 from bot.live.webhook import webhook_url
 from bot.live.worker import Setup
 from bot.live.workers import WorkerPool
-from bot.model.errors import UsageError
+from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import Configured
 from bot.model.settings import Settings
-from bot.model.settings_file import load_settings
+from bot.model.settings_file import decode, line_of, load_settings, path_from
 
 STILL_SECONDS = 0.5
 """An editor may truncate, rename or write in pieces, so we read a file only once it has stood this long."""
@@ -50,13 +50,16 @@ class Reloader:
             settings = written.model_copy(
                 update={name: kept[name] for name in kept if kept[name] != getattr(written, name)}
             )
-        named = (Path(route.use.rpartition(":")[0]).expanduser() for route in settings.strategy if ".py:" in route.use)
-        self._files = [self._config, *(self._config.parent / path for path in named)]
+        named = (route.use.rpartition(":")[0] for route in settings.strategy if ".py:" in route.use)
+        self._files = [self._config, *(path_from(self._config.parent, file) for file in named)]
         self._loaded = [config_content, *self._contents()[1:]]
         configured = versions.draft(settings, self._config.parent)
         setup = Setup(configured.plugins, tuple(configured.params), settings.timing.strategy_ms / 1000)
         owner = user(self._config.stat().st_uid)
-        pool = old.pool if old is not None and old.pool.setup == setup else WorkerPool(setup)
+        try:
+            pool = old.pool if old is not None and old.pool.setup == setup else WorkerPool(setup)
+        except WrongSetting as wrong:
+            raise UsageError(f"{self._config}{line_of(decode(config_content or b''), wrong.place)}: {wrong}") from None
         self._edition = Edition(
             settings, versions.loaded(configured, pool.reprices), owner, pool, _pending(settings, written)
         )

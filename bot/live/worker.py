@@ -11,7 +11,7 @@ import msgspec
 
 from bot.engine.plugins import reprices
 from bot.engine.pricer import InProcessPricer
-from bot.model.errors import UsageError
+from bot.model.errors import Place, UsageError, WrongSetting
 from bot.model.inputs import Answer
 from bot.model.view import Fault, Job, Plugin
 
@@ -35,6 +35,7 @@ class Priced(msgspec.Struct, frozen=True, tag=True):
 class Ready(msgspec.Struct, frozen=True, tag=True):
     reprices: tuple[bool, ...] = ()
     error: str | None = None
+    place: Place = ()
 
 
 def frame(message: object) -> bytes:
@@ -51,7 +52,7 @@ def serve(setup: Setup, bot: socket.socket) -> None:
     try:
         pricer = InProcessPricer(setup.plugins, setup.params)
     except UsageError as error:
-        bot.sendall(frame(Ready(error=str(error))))
+        bot.sendall(frame(Ready(error=str(error), place=error.place if isinstance(error, WrongSetting) else ())))
         return
     bot.sendall(frame(Ready(tuple(map(reprices, pricer.strategies.values())))))
     incoming, decoder = bot.makefile("rb"), msgspec.msgpack.Decoder(list[Job])

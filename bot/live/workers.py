@@ -18,7 +18,7 @@ from contextlib import suppress
 import msgspec
 
 from bot.live.worker import LENGTH, Priced, Ready, Setup, frame, too_slow
-from bot.model.errors import UsageError
+from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import Answer
 from bot.model.view import Fault, Job
 
@@ -189,5 +189,7 @@ class WorkerPool:
             return worker.ready
         worker.kill()
         worker.reaped(wait=True)
+        if worker.ready and worker.ready.error:
+            raise WrongSetting(worker.ready.error, worker.ready.place)
         how = "ended its process" if worker.dead else f"took over {LOADING_SECONDS:g} s"
-        raise UsageError(worker.ready.error if worker.ready else f"A strategy {how} while it was being loaded.")
+        raise UsageError(f"A strategy {how} while it was being loaded.")

@@ -11,3 +11,15 @@ class UsageError(Failure):
     """The arguments or the settings are wrong."""
 
     exit_status = 2
+
+
+Place = tuple[int | str, ...]
+"""The tables and the key that lead to a setting."""
+
+
+class WrongSetting(UsageError):
+    """From code that has not seen the settings file, and so cannot give the line."""
+
+    def __init__(self, text: str, place: Place) -> None:
+        super().__init__(text)
+        self.place = place

@@ -5,16 +5,14 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, SecretStr, ValidationError
 
-from bot.model.errors import UsageError
+from bot.model.errors import Place, UsageError
 from bot.model.settings import Database, Settings
-
-Place = Sequence[int | str]
 
 _TOML_HINT = 'Write each key once, text in straight "quotes", and a number as 250000 or 250_000.'
 
@@ -36,15 +34,20 @@ def parse_settings(content: bytes, path: Path) -> Settings:
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}. {_TOML_HINT}") from None
     except ValidationError as error:
-        lines = (f"{path}{_line(text, place)}: {problem}" for place, problem in problems(error, Settings))
+        lines = (f"{path}{line_of(text, place)}: {problem}" for place, problem in problems(error, Settings))
         raise UsageError("\n".join(lines)) from None
-    try:
-        resolved: dict[str, Any] = {"data_dir": path.absolute().parent / settings.data_dir.expanduser()}
-    except RuntimeError:
-        raise UsageError(f"{path}: data_dir starts with the ~ of no known user. Write the path in full.") from None
+    resolved: dict[str, Any] = {"data_dir": path_from(path.absolute().parent, settings.data_dir)}
     if url := os.environ.get("RFOBOT_DATABASE_URL"):
         resolved["database"] = Database(url=SecretStr(url))
     return settings.model_copy(update=resolved)
+
+
+def path_from(folder: Path, written: Path | str) -> Path:
+    """A path in the settings counts from their folder."""
+    try:
+        return folder / Path(written).expanduser()
+    except RuntimeError:
+        raise UsageError(f'"{written}" in the settings starts with the ~ of no known user. Write it in full.') from None
 
 
 def decode(content: bytes) -> str:
@@ -96,7 +99,7 @@ def _keys(kind: Any, table: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
             yield from _keys(argument, table)
 
 
-def _line(text: str, place: Place) -> str:
+def line_of(text: str, place: Place) -> str:
     """Follows the key's parts down the file, since the TOML parser keeps no positions."""
     text = re.sub(r"(?m)^\s*?#.*", lambda comment: "\n" * comment[0].count("\n"), text)
     found = None

@@ -45,7 +45,11 @@ def run_demo(
     config = _settings_in(folder)
     settings = load_settings(config)
     if bonds is not None:
-        import_file(settings, "bonds", bonds, Options(as_of="now", force=True))
+        try:
+            import_file(settings, "bonds", bonds, Options(as_of="now", force=True))
+        except Failure as failure:
+            cure = "The demo needs terms and prices in one file, which `rfobot import` can read without flags."
+            raise type(failure)(f"{failure}\n{cure}") from None
     readings = replace(readings_for(settings), deadline_form="milliseconds")
     blotter, summary = Blotter(), Summary(str(config))
 

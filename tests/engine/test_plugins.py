@@ -8,7 +8,7 @@ from tests.script import terms
 
 
 def load(folder, use, **params):
-    return build(find_plugin(Route(name="mine", use=use), folder), params)
+    return build(find_plugin(Route(name="mine", use=use), folder), params, 0)
 
 
 @pytest.mark.parametrize(

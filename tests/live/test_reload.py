@@ -37,3 +37,19 @@ def test_an_edit_is_refused_if_a_limit_vanishes_or_the_bot_could_not_restart_fro
         config.write_text(toml(strict | {"monitor": {"webhook": "localhost/alerts"}}))
         with pytest.raises(UsageError, match=r"monitor\.webhook is wrong"):
             reloader.load()
+
+
+def test_a_wrong_key_in_a_strategys_params_is_given_with_its_line_and_the_nearest_key(tmp_path):
+    config, text = tmp_path / "config.toml", toml({key: SETTINGS[key] for key in ("venue", "limits")})
+    for name, key in (("first", "margin"), ("second", "margn")):
+        text += f'\n[[strategy]]\nname = "{name}"\nuse = "spread"\n[strategy.params]\n{key} = 0.5'
+    config.write_text(text)
+    with pytest.raises(UsageError, match=rf'line {len(text.splitlines())}: .* "second" .* Did you mean margin\?'):
+        Reloader(config, lambda: 0).load()
+
+
+def test_a_strategy_file_in_the_home_of_no_known_user_is_refused_by_name(tmp_path):
+    config = tmp_path / "config.toml"
+    config.write_text(toml(SETTINGS | {"strategy": [{"name": "own", "use": "~no-such-user/own.py:Own"}]}))
+    with pytest.raises(UsageError, match="no known user"):
+        Reloader(config, lambda: 0).load()
