@@ -6,6 +6,7 @@ bids, and offers mirror them.
 
 from dataclasses import dataclass, field
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 from bot.backtest.reserves import ReserveCurve, Reserves
@@ -97,6 +98,8 @@ class Auction:
 
     def certain(self, ours: Resting) -> int:
         """We were filled at a price no higher than this bid, or a trade printed below it."""
+        if not (self.fills or self.prints):
+            return 0
         level = sum(fill.face for fill in self.fills if fill.beaten_by == 0)
         below = sum(fill.face for fill in self.fills if fill.beaten_by > 0)
         if self.prints and not self._left_unfilled(ours):
@@ -107,8 +110,8 @@ class Auction:
         certain, best = self.certain(ours), self._best(ours)
         ahead = sum(rival.face for rival in self.rivals if self.sign * rival.price > best and not rival.all_or_none)
         room = 0 if ours.ended < self.collected - SLACK else self.face - ahead
-        if self._left_unfilled(ours):
-            room = min(room, sum(fill.face for fill in self.fills))
+        if room > certain and self._left_unfilled(ours):
+            room = min(room, _face(self.fills))
         if (possible := _fitted(ours, room)) <= certain:
             return Verdict(certain, certain)
         curve = reserves.curve(self.product)
@@ -138,7 +141,7 @@ class Auction:
         if own.all_or_none and not (ours.all_or_none and ours.face >= own.face):
             return False
         as_good = own.prices == ours.prices or min(self.sign * price for price in own.prices) >= self._best(ours)
-        return as_good and sum(fill.face for fill in self.fills) < own.face
+        return as_good and _face(self.fills) < own.face
 
     def _responses(self) -> list[tuple[float, int]]:
         """The margin and face of each whose fate we know. Without prints that is our own, if it led."""
@@ -159,17 +162,21 @@ class Auction:
         return Evidence(met, refused, traded, sated)
 
     def _traded(self) -> int:
-        return max(sum(each.face for each in self.prints), sum(fill.face for fill in self.fills))
+        return max(_face(self.prints), _face(self.fills))
 
     def _rival_margins(self) -> list[float]:
         return [self._margin(rival.price) for rival in self.rivals]
 
     def _best(self, resting: Resting) -> float:
         """Signed, so that higher is better on either side."""
-        return max(self.sign * price for price in resting.prices)
+        return max(resting.prices) if self.sign > 0 else -min(resting.prices)
 
     def _margin(self, price: float) -> float:
         return self.sign * ((self.fair or 0.0) - price)
+
+
+def _face(trades: list[Trade]) -> int:
+    return sum(map(attrgetter("face"), trades))
 
 
 def _fitted(ours: Resting, face: int) -> int:

@@ -8,7 +8,7 @@ from operator import attrgetter
 from msgspec.structs import replace
 
 from bot.backtest.auction import SLACK, Auction, Verdict
-from bot.backtest.events import OwnQuote, Recorded
+from bot.backtest.events import OwnQuote, Recorded, by_type
 from bot.backtest.recent import Recent
 from bot.backtest.reserves import Reserves
 from bot.model import facts, inputs
@@ -32,6 +32,15 @@ class Auctions:
         """The sessions that are up, in our trail and in the imported logs."""
         self._early = Recent[Recorded]()
         """Quotes that a log dates before their requests, since they bear another clock's time."""
+        self._hearers: dict[type, Callable[..., Auction | None]] = by_type(
+            {
+                inputs.BookChanged: self._book,
+                inputs.Printed: self._print,
+                facts.Booked: self._fill,
+                OwnQuote: self._own_quote,
+                inputs.FeedStatus | inputs.Started | inputs.Stopping | inputs.MarketStatus: self._sight,
+            }
+        )
 
     def start(self, event: Recorded, request: inputs.Request) -> Auction:
         def moment(deadline: datetime | None, otherwise: float) -> float:
@@ -74,30 +83,8 @@ class Auctions:
 
     def hear(self, event: Recorded) -> Auction | None:
         """Gives the auction that has had a trade, if any."""
-        match record := event.record:
-            case inputs.BookChanged():
-                self._book(event, record)
-            case inputs.Printed() if auction := self._likeliest(record.security, event.at):
-                auction.prints.append(auction.trade(record.price, record.face, event.at))
-                return auction
-            case facts.Booked(trade=fill, replaces=None) if fill and (auction := self.open.get(record.rfo or "")):
-                auction.fills.append(auction.trade(float(fill.price), fill.face, event.at))
-                return auction
-            case facts.Moved(event=Event.ACCEPTED):
-                pass
-            case facts.Quoted() | facts.Changed() | facts.Withdrawn() | facts.Moved() | inputs.Unsent():
-                self._own_quote(event, record)
-            case inputs.FeedStatus(up=True):
-                self._feeds[event.imported].add(record.session)
-            case inputs.FeedStatus():
-                self._feeds[event.imported].discard(record.session)
-                self._lose_sight()
-            case inputs.Started() | inputs.Stopping():
-                self._feeds[False].clear()
-                self._lose_sight()
-            case inputs.MarketStatus() if record.state != "open":
-                self._lose_sight()
-        return None
+        hear = self._hearers.get(type(event.record))
+        return hear(event, event.record) if hear else None
 
     def close_due(self, now: float) -> None:
         while self._closing and self._closing[0][0] <= now:
@@ -108,6 +95,17 @@ class Auctions:
             if auction.ours:
                 self._on_verdict(auction, auction.verdict(auction.ours, self.reserves))
             auction.teach(self.reserves.learning(auction.product))
+
+    def _print(self, event: Recorded, printed: inputs.Printed) -> Auction | None:
+        if auction := self._likeliest(printed.security, event.at):
+            auction.prints.append(auction.trade(printed.price, printed.face, event.at))
+        return auction
+
+    def _fill(self, event: Recorded, booked: facts.Booked) -> Auction | None:
+        if (fill := booked.trade) and not booked.replaces and (auction := self.open.get(booked.rfo or "")):
+            auction.fills.append(auction.trade(float(fill.price), fill.face, event.at))
+            return auction
+        return None
 
     def _own_quote(self, event: Recorded, record: OwnQuote) -> None:
         """Whatever else befalls it, such as a rejected change, ends it as evidence."""
@@ -120,7 +118,7 @@ class Auctions:
         elif auction and (own := auction.own):
             if isinstance(record, facts.Changed):
                 auction.place(own, float(record.price), record.face, own.all_or_none, event.at)
-            else:
+            elif not (isinstance(record, facts.Moved) and record.event is Event.ACCEPTED):
                 own.ended = min(own.ended, event.at)
 
     def _book(self, event: Recorded, change: inputs.BookChanged) -> None:
@@ -135,7 +133,17 @@ class Auctions:
         firm = [auction for auction in auctions if auction.collected - SLACK <= now]
         return max(firm, key=attrgetter("collected")) if firm else next(iter(auctions), None)
 
-    def _lose_sight(self) -> None:
-        """From here on, that nothing was seen to trade does not mean that the reserve was missed."""
+    def _sight(self, event: Recorded, record: inputs.Input) -> None:
+        """Once it is lost, that nothing was seen to trade does not mean that the reserve was missed."""
+        match record:
+            case inputs.FeedStatus(up=True):
+                self._feeds[event.imported].add(record.session)
+                return
+            case inputs.MarketStatus(state="open"):
+                return
+            case inputs.FeedStatus():
+                self._feeds[event.imported].discard(record.session)
+            case inputs.Started() | inputs.Stopping():
+                self._feeds[False].clear()
         for auction in self.open.values():
             auction.sees_book = auction.sees_prints = False

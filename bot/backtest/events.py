@@ -1,5 +1,8 @@
 """What a recording is made of."""
 
+from collections.abc import Callable
+from typing import Any, get_args
+
 from msgspec import Struct
 
 from bot.model import facts, inputs
@@ -17,3 +20,8 @@ class Recorded(Struct, frozen=True, array_like=True):
     """In seconds since 1970, which is a backtest's steady clock too."""
     record: Kept
     imported: bool = False
+
+
+def by_type(handlers: dict[Any, Any]) -> dict[type, Callable[..., Any]]:
+    """With each union spelled out. One look-up for each event is far quicker than a chain of `isinstance`."""
+    return {kind: handler for kinds, handler in handlers.items() for kind in get_args(kinds) or (kinds,)}

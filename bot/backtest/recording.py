@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import datetime, timedelta
+from functools import lru_cache
 from heapq import merge
 from itertools import chain, takewhile
 from operator import attrgetter
@@ -25,6 +26,8 @@ from bot.store.trail_search import count_requests, first_row_from, known_rfos, s
 
 TAIL = timedelta(minutes=30)
 """How far past the period we read, to see its last RFOs to their end."""
+BONDS_AT_HAND = 1000
+"""A bond that is read to be priced is read again to be valued, and again for other settings."""
 POSITIONS = ("positions_set", "entered", "booked")
 _STANDING = (
     *POSITIONS,
@@ -49,7 +52,8 @@ class Recording:
             learned = {batch.number: batch.learned.timestamp() for batch in batches}
             latest = max(learned, default=0)
             past = stores.enter_context(ReferencePast(settings.data_dir, settings.database_url, latest))
-            self.archive = Archive(past.bond, past.curves(), past.restrictions(), learned, self._adoptions())
+            bond = lru_cache(BONDS_AT_HAND)(past.bond)
+            self.archive = Archive(bond, past.curves(), past.restrictions(), learned, self._adoptions())
             self._period = range(self._row_at(since) if since else 1, self._row_at(until))
             self.own_requests = count_requests(self._trail, self._period)
             self.requests = self.own_requests + self._history.requests(since, until)
@@ -95,7 +99,7 @@ class Recording:
         kinds = tuple(kind.__struct_config__.tag for kind in get_args(Kept))
         for number, entry in self.entries(kinds, _STANDING):
             at, record = entry.at.wall.timestamp(), cast(Kept, entry.record)
-            if isinstance(record, facts.Booked) and (not record.rfo or number < self._period.start):
+            if type(record) is facts.Booked and (not record.rfo or number < self._period.start):
                 yield from (Recorded(at, each) for each in _as_done_elsewhere(record))
             elif number > opening or not isinstance(record, facts.PositionsSet | facts.Entered):
                 yield Recorded(at, record)

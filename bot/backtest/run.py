@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from bot.backtest.auction import Auction, Verdict
 from bot.backtest.auctions import Auctions
-from bot.backtest.events import Connection, Recorded, Requests
+from bot.backtest.events import Connection, Recorded, Requests, Trades, by_type
 from bot.backtest.holdings import Holdings
 from bot.backtest.tally import Outcome, Tally
 from bot.backtest.timeline import Archive, Timeline, day_at, start_of
@@ -68,36 +68,64 @@ class Backtest:
         self._midnight = -inf
         self._was_halted = False
         self._logged_market: inputs.MarketState = "open"
-        repricing = any(plugin.reprices for plugin in trial.configured.plugins)
-        self._heeds_books = repricing or bool(self._settings.fair_value.benchmarks)
+        self._hearers = by_type(
+            {
+                Requests: self._request,
+                Connection | inputs.MarketStatus: self._connection,
+                Trades: self._trades,
+                facts.Halted | facts.Resumed: self._halt,
+                inputs.Printed: self._print,
+            }
+        )
+        """What else is recorded is only evidence about its auction."""
+        if any(plugin.reprices for plugin in trial.configured.plugins) or self._settings.fair_value.benchmarks:
+            self._hearers[inputs.BookChanged] = self._book
+        self._due = -inf
+        """The engine has nothing to do until then, unless it hears something."""
+        self._turn(inputs.Started("backtest"), trial.configured)
 
     def run(self, events: Iterable[Recorded]) -> Iterator[Outcome]:
         """Gives each RFO's outcome, in the order that they came."""
-        self._turn(inputs.Started("backtest"), self._trial.configured)
+        yield from self.play(events)
+        yield from self.finish()
+
+    def play(self, events: Iterable[Recorded]) -> Iterator[Outcome]:
+        """The next part of the recording. Gives the outcomes that can no longer change."""
         for event in events:
-            self._run_until(event.at)
-            self._hear(event)
-            if isinstance(event.record, Requests):
+            if event.at >= self._due:
+                self._run_until(event.at)
+            if hear := self._hearers.get(type(event.record)):
+                self._advance_to(event.at)
+                hear(event, event.record)
                 yield from self.tally.settled()
-        self._run_until(self._clock().steady + AFTERMATH, data_too=False)
+            else:
+                self._auctions.close_due(event.at)
+                self._auctions.hear(event)
+
+    def finish(self) -> Iterator[Outcome]:
+        self._run_until(end := self._clock().steady + AFTERMATH, data_too=False)
+        self._advance_to(end)
         self.tally.caveats.blind = not self._auctions.has_market_data
-        yield from self.tally.finish()
+        return self.tally.finish()
 
     def _run_until(self, end: float, data_too: bool = True) -> None:
         while True:
             wake, look = self._core.next_wake() or inf, self._venue.next_look()
             data_due = self._timeline.next_change if data_too or self._core.state.rfos else inf
-            due = min(wake, look, self._jobs[0][0] if self._jobs else inf, data_due)
-            self._clock.advance_to(min(due, end))
-            now = self._timeline.now = self._clock().steady
-            self._auctions.close_due(now)
+            due = self._due = min(wake, look, self._jobs[0][0] if self._jobs else inf, data_due)
             if due > end:
                 return
-            if data_due <= now:
+            if data_due <= self._advance_to(due):
                 self._turn(self._renewal())
             self._venue.look()
             if self._venue.replies or due != look:
                 self._turn()
+
+    def _advance_to(self, moment: float) -> float:
+        self._clock.advance_to(moment)
+        now = self._timeline.now = self._clock().steady
+        self._auctions.close_due(now)
+        return now
 
     def _turn(self, *events: inputs.Input) -> None:
         self._engine.turn(events)
@@ -105,25 +133,22 @@ class Backtest:
             replies, self._venue.replies = self._venue.replies, []
             self._engine.turn(replies)
         self._engine.commit()
+        self._due = -inf
 
-    def _hear(self, event: Recorded) -> None:
-        record = event.record
-        if isinstance(record, Requests):
-            self._request(event, record)
-        elif isinstance(record, Connection | inputs.MarketStatus):
-            self._connection(event, record)
-        elif isinstance(record, facts.Booked | facts.Entered | facts.PositionsSet):
-            self._trades(event, record)
-        elif isinstance(record, facts.Halted | facts.Resumed):
-            self._was_halted = isinstance(record, facts.Halted)
-        elif auction := self._auctions.hear(event):
+    def _halt(self, _: Recorded, fact: facts.Halted | facts.Resumed) -> None:
+        self._was_halted = isinstance(fact, facts.Halted)
+
+    def _print(self, event: Recorded, _: inputs.Printed) -> None:
+        if auction := self._auctions.hear(event):
             self._venue.on_trade(auction, None)
             if self._venue.replies:
                 self._turn()
-        elif self._heeds_books and isinstance(record, inputs.BookChanged):
-            self._turn(replace(record, book=self._auctions.others(record.security, record.book, event.imported)))
 
-    def _request(self, event: Recorded, request: inputs.Request | inputs.BadRequest) -> None:
+    def _book(self, event: Recorded, change: inputs.BookChanged) -> None:
+        self._auctions.hear(event)
+        self._turn(replace(change, book=self._auctions.others(change.security, change.book, event.imported)))
+
+    def _request(self, event: Recorded, request: Requests) -> None:
         state = self._core.state
         if request.rfo in self._auctions.open or request.rfo in state.rfos or request.rfo in state.past_rfos:
             return
@@ -141,9 +166,8 @@ class Backtest:
         received = request.fix.received.wall
         fix = replace(request.fix, received=Moment(received, received.timestamp()))
         if isinstance(request, inputs.Request):
-            book = self._auctions.others(request.security.id, request.book, event.imported)
+            request = replace(request, book=self._auctions.others(request.security.id, request.book, event.imported))
             self._auctions.start(event, request)
-            request = replace(request, book=book)
         self._turn(replace(request, fix=fix))
 
     def _connection(self, event: Recorded, record: Connection | inputs.MarketStatus) -> None:
@@ -167,7 +191,7 @@ class Backtest:
         if run.market != self._logged_market:
             self._turn(inputs.MarketStatus(self._venue.envelope("tr"), self._logged_market))
 
-    def _trades(self, event: Recorded, fact: facts.Booked | facts.Entered | facts.PositionsSet) -> None:
+    def _trades(self, event: Recorded, fact: Trades) -> None:
         if isinstance(fact, facts.PositionsSet):
             self._command(self._recorded_book.restating(fact, self._core.state.positions))
         elif isinstance(fact, facts.Entered):

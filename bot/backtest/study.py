@@ -2,11 +2,12 @@
 
 import re
 import tomllib
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from heapq import heappush, heappushpop
-from itertools import tee
+from itertools import chain
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -24,6 +25,7 @@ from bot.engine.versions import load_in_process, succeeding
 from bot.model.errors import Failure, UsageError
 from bot.model.settings import Settings
 from bot.model.settings_file import decode, load_settings, problems
+from bot.store.reference_bulk import chunks
 
 Progress = Callable[[int, int], None]
 """So many done, of so many."""
@@ -82,13 +84,13 @@ def backtest(
     """Writes a row of CSV for each RFO to `out`."""
     trials = [trial, present] if present else [trial]
     runs = [Backtest(each, recording.archive) for each in trials]
-    streams = tee(counted(recording.events(), recording.requests, progress), len(runs))
+    events = counted(recording.events(), recording.requests, progress)
     widest, differing = list[tuple[float, int, dict[str, Any]]](), 0
 
     def lines() -> Iterator[Iterable[object]]:
         nonlocal differing
         yield rows.headings(compared=present is not None)
-        for outcomes in zip(*(run.run(stream) for run, stream in zip(runs, streams, strict=True)), strict=True):
+        for outcomes in _in_step(runs, events):
             if present and (gap := _gap(*outcomes)):
                 differing += 1
                 if len(widest) < DIFFERENCES_SHOWN or gap > widest[0][0]:
@@ -132,6 +134,17 @@ def split_days(days: list[date]) -> tuple[list[date], list[date]]:
     """Two thirds to learn from, and the last third to check on."""
     cut = len(days) - max(round(len(days) / 3), 1)
     return days[:cut], days[cut:]
+
+
+def _in_step(runs: list[Backtest], events: Iterable[Recorded]) -> Iterator[tuple[Outcome, ...]]:
+    """Each RFO's outcome in every run. They take turns, so that progress is that of all and no backlog builds up."""
+    waiting = [deque[Outcome]() for _ in runs]
+    for chunk in chunks(events):
+        for run, outcomes in zip(runs, waiting, strict=True):
+            outcomes.extend(run.play(chunk))
+        while all(waiting):
+            yield tuple(map(deque.popleft, waiting))
+    yield from zip(*(chain(outcomes, run.finish()) for run, outcomes in zip(runs, waiting, strict=True)), strict=True)
 
 
 def _summary(tally: Tally) -> Results:
