@@ -34,6 +34,7 @@ class Fill:
     """None once it is bust."""
     sums: Sums
     then: Fair | None
+    at_the_close: Fair | None = None
     horizons_left: int = len(HORIZONS)
 
 
@@ -117,14 +118,16 @@ class Profit:
                 self._valued.pop(bond_id, None)
 
     def _take_markout(self, trade_id: str, horizon: str, at: float) -> None:
-        """Against the same mark and curve that it was quoted on, a fill would only show its margin again."""
+        """On the mark and curve of its own time, a fill would only show its margin again. Each close needs its own."""
         fill = self._fills[trade_id]
         fill.horizons_left -= 1
         if not fill.horizons_left:
             del self._fills[trade_id]
-        trade, then = fill.trade, fill.then
+        trade, then = fill.trade, fill.at_the_close if horizon == "next_close" else fill.then
         if trade is None or (fair := self._valuer.fair(trade.id, at)) is None:
             return
+        if horizon == "close":
+            fill.at_the_close = fair
         if then is None or (fair.as_of, fair.curve_move_bp) != (then.as_of, then.curve_move_bp):
             fill.sums.add(f"markout_{horizon}", trade.signed_face * (fair.price - float(trade.price)) / 100)
             fill.sums.add(f"marked_{horizon}", trade.face)
