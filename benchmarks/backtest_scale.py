@@ -3,7 +3,7 @@
 python -m benchmarks.backtest_scale [RFOS]
 
 The recording is one simulated day, with its books, prints and fills, repeated on 50 days. A million RFOs need
-about 5 GB of disk.
+about 3 GB of disk.
 """
 
 import json
@@ -12,6 +12,7 @@ import sqlite3
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -92,7 +93,8 @@ def burst_rate(folder: Path) -> float:
 
 if __name__ == "__main__":
     with desk.scratch() as scratch, desk.scratch() as live:
-        config = record(scratch, int(sys.argv[1]) if sys.argv[1:] else 1_000_000)
+        with ProcessPoolExecutor(1) as other:  # A command's peak memory starts from that of the process that ran it.
+            config = other.submit(record, scratch, int(sys.argv[1]) if sys.argv[1:] else 1_000_000).result()
         live_rate = burst_rate(live)
         tenth = "--to", str(DAYS[len(DAYS) // 10 - 1])
         (few, short, _), (many, long, megabytes) = run(config, "backtest", *tenth), run(config, "backtest")
