@@ -1,5 +1,6 @@
 """Running many backtests of one tape: in local processes, or on a Dask cluster."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -41,12 +42,12 @@ def run_trial(tape: Tape, trial: Trial) -> Days:
 
 def in_processes(tape: Tape, trials: Sequence[Trial], workers: int | None) -> Iterator[tuple[int, Days]]:
     """Each trial's place and result, as it ends."""
-    others, workers = multiprocessing.active_children(), min(workers or os.cpu_count() or 1, len(trials))
+    others, workers = multiprocessing.active_children(), min(workers or _cores(), len(trials))
     with TemporaryDirectory() as scratch:
         # By way of a file, since a large argument would make the workers start one after another.
         (path := Path(scratch, "tape")).write_bytes(pickle.dumps(tape))
         context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(workers, context)
+        pool = ProcessPoolExecutor(workers, context, gc.set_threshold, gc.get_threshold())
         try:
             # The workers inherit the mask, so Ctrl-C reaches this process alone, even while they are starting.
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -92,6 +93,11 @@ def on_cluster(tape: Tape, trials: Sequence[Trial], address: str) -> Iterator[tu
             raise Failure(
                 f"The scheduler at {address} was lost ({error}). Start it, and run the sweep again."
             ) from None
+
+
+def _cores() -> int:
+    """Those that we may use, which in a container can be few of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _check_workers(client: "Client") -> None:
