@@ -6,7 +6,6 @@ bids, and offers mirror them.
 
 from dataclasses import dataclass, field
 from math import inf
-from operator import attrgetter
 from typing import NamedTuple
 
 from bot.backtest.reserves import ReserveCurve, Reserves
@@ -176,7 +175,7 @@ class Auction:
 
 
 def _face(trades: list[Trade]) -> int:
-    return sum(map(attrgetter("face"), trades))
+    return sum(trade.face for trade in trades) if trades else 0
 
 
 def _fitted(ours: Resting, face: int) -> int:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bot.backtest.sums import HORIZONS, MATURITIES, SIZES, UNKNOWN, Group, Sums
 from bot.backtest.tally import Caveats, Tally
 from bot.bonds.terms import Product
+from bot.model.errors import Failure
 
 Array = NDArray[np.float64]
 
@@ -72,6 +73,8 @@ class Results(Struct):
 
 
 def summarise(tally: Tally) -> Results:
+    if not tally.rfos:
+        raise Failure("No request in that period is a new RFO. Give a wider one with --from and --to.")
     cells, caveats = tally.profit.cells, tally.caveats
     rows = [(index, group, astuple(sums)) for index, day in enumerate(cells.values()) for group, sums in day.items()]
     days, table = np.array([row[0] for row in rows]), np.array([row[2] for row in rows], dtype=float)
@@ -169,7 +172,7 @@ def _response_times(tally: Tally) -> dict[str, float]:
 
 def _notes(caveats: Caveats, backtest: bool, whole: Figures, days: int) -> Iterator[str]:
     if caveats.blind:
-        settled = whole.values["fills"] is not None
+        settled = whole.values["quoted"] and whole.values["fills"] is not None
         exception = ", except where a quote that was really sent settles them. Only those count" if settled else ""
         cure = "Set venue.ob and venue.md to record them."
         yield f"The recording has no book and no prints, so fills are unknown{exception}. {cure}"
@@ -178,6 +181,8 @@ def _notes(caveats: Caveats, backtest: bool, whole: Figures, days: int) -> Itera
             f"Quotes whose chance of a fill could not be estimated, for want of a book, prints or earlier auctions: "
             f"{caveats.unjudged:,}. They count as possible, and not as expected."
         )
+    if caveats.amended and backtest:
+        yield f"Busts and corrections: {caveats.amended:,}. They are in the face filled, and not in the three totals."
     if caveats.late_data:
         yield (
             f"RFOs priced on data that was loaded after the fact, and taken as known from its own date: "
@@ -193,7 +198,7 @@ def _notes(caveats: Caveats, backtest: bool, whole: Figures, days: int) -> Itera
         yield f"Halts: {len(caveats.halts):,}, the first on {day}, because {reason}.{until}"
     if caveats.failure:
         yield f"A strategy failed: {caveats.failure}"
-    if whole.values["fills"] and whole.values["markout_next_close"] is None:
+    if whole.values["fills"] and all(whole.values[f"markout_{horizon}"] is None for horizon in HORIZONS):
         yield "No later marks are loaded, so there are no markouts, and profit takes our own fair value on trust."
     if days < LEAST_DAYS:
         yield f"Intervals need {LEAST_DAYS} days, and this covers {days}."

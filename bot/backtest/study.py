@@ -1,13 +1,12 @@
 """What `backtest` and `report` do: one run or two side by side, or a period as it really went."""
 
-import re
 import tomllib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from heapq import heappush, heappushpop
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -25,13 +24,13 @@ from bot.engine.versions import load_in_process, succeeding
 from bot.model.errors import Failure, UsageError
 from bot.model.settings import Settings
 from bot.model.settings_file import decode, load_settings, problems
-from bot.store.reference_bulk import chunks
 
 Progress = Callable[[int, int], None]
 """So many done, of so many."""
 
 DIFFERENCES_SHOWN = 10
 _PROGRESS_EVERY = 500
+_EVENTS_A_TURN = 1000
 
 
 @dataclass
@@ -99,16 +98,18 @@ def backtest(
             yield rows.row(*outcomes) if out else ()
 
     write_csv(lines(), out) if out else _exhaust(lines())
-    results = [_summary(run.tally) for run in runs]
+    results = [summarise(run.tally) for run in runs]
     if present is None:
         return Study(results[0])
-    edit = succeeding(trial.configured, present.configured, owner="")
     differences = [row for _, _, row in sorted(widest, reverse=True)]
-    changes = [each for each in edit.changes if not re.match(r"strategy\..*\.(name|place): ", each)] if edit else []
-    return Study(results[0], results[1], tuple(changes), differing, differences)
+    return Study(results[0], results[1], tuple(_changes(trial, present)), differing, differences)
 
 
 def live_period(recording: Recording, progress: Progress = lambda done, total: None) -> Study:
+    if not recording.own_requests:
+        period = " in that period" if recording.since or recording.until else ""
+        cure = "Imported logs are for `rfobot backtest`" if recording.requests else "`rfobot run` records them"
+        raise Failure(f"The trail has no RFOs{period}. {cure}.")
     tally = Tally(recording.settings, recording.archive, backtest=False)
     for _, entry in recording.entries((*KINDS, *POSITIONS, "halted"), earlier=POSITIONS):
         tally.read((entry,))
@@ -117,7 +118,7 @@ def live_period(recording: Recording, progress: Progress = lambda done, total: N
             if not tally.rfos % _PROGRESS_EVERY:
                 progress(tally.rfos, recording.own_requests)
     _exhaust(tally.finish())
-    return Study(_summary(tally))
+    return Study(summarise(tally))
 
 
 def counted(events: Iterable[Recorded], total: int, progress: Progress) -> Iterator[Recorded]:
@@ -136,10 +137,10 @@ def split_days(days: list[date]) -> tuple[list[date], list[date]]:
     return days[:cut], days[cut:]
 
 
-def _in_step(runs: list[Backtest], events: Iterable[Recorded]) -> Iterator[tuple[Outcome, ...]]:
+def _in_step(runs: list[Backtest], events: Iterator[Recorded]) -> Iterator[tuple[Outcome, ...]]:
     """Each RFO's outcome in every run. They take turns, so that progress is that of all and no backlog builds up."""
     waiting = [deque[Outcome]() for _ in runs]
-    for chunk in chunks(events):
+    while chunk := list(islice(events, _EVENTS_A_TURN)):
         for run, outcomes in zip(runs, waiting, strict=True):
             outcomes.extend(run.play(chunk))
         while all(waiting):
@@ -147,10 +148,15 @@ def _in_step(runs: list[Backtest], events: Iterable[Recorded]) -> Iterator[tuple
     yield from zip(*(chain(outcomes, run.finish()) for run, outcomes in zip(runs, waiting, strict=True)), strict=True)
 
 
-def _summary(tally: Tally) -> Results:
-    if not tally.rfos:
-        raise Failure("The trail has no RFOs in that period. Imported logs are for `rfobot backtest`.")
-    return summarise(tally)
+def _changes(tried: Trial, present: Trial) -> Iterator[str]:
+    """A strategy that goes is named once, and not key by key."""
+    edit = succeeding(tried.configured, present.configured, owner="")
+    new, old = ([route.name for route in trial.settings.strategy] for trial in (tried, present))
+    if new != old:
+        yield f"strategies: {', '.join(old)} -> {', '.join(new)}"
+    untold = [f"strategy.{name}.{key}" for name in new for key in ("name:", "place:")]
+    untold += [f"strategy.{name}." for name in old if name not in new]
+    yield from (change for change in (edit.changes if edit else ()) if not change.startswith(tuple(untold)))
 
 
 def _gap(tried: Outcome, present: Outcome) -> float:

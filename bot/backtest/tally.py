@@ -66,6 +66,8 @@ class Caveats(Struct):
     late_data: int = 0
     while_halted: int = 0
     shadow: int = 0
+    amended: int = 0
+    """Busts and corrections."""
     halts: list[tuple[date, str]] = []
     failure: str | None = None
 
@@ -216,6 +218,7 @@ class Tally:
                 fees = self._fees.dollars(trade.face) if trade.fees is None else float(trade.fees)
                 self.profit.book(trade, sign, outcome.group, outcome.fair, fees)
         self.profit.mark_out(booked.trade, booked.replaces, outcome.group, self._now)
+        self.caveats.amended += booked.replaces is not None
         self._dv01 += 0 if booked.replaces else booked.dv01
         self.peak_face, self.peak_dv01 = max(self.peak_face, self._holdings.gross), max(self.peak_dv01, abs(self._dv01))
 

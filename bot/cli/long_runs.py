@@ -51,7 +51,7 @@ def written(path: Path | None) -> Iterator[TextIO | None]:
         if not direct:
             draft.replace(target)
     except OSError as error:
-        raise Failure(f"{path} cannot be written: {error.strerror}.") from None
+        raise Failure(f"{path} cannot be written: {error.strerror}. Name another file.") from None
     finally:
         if not direct and draft.exists():
             draft.unlink()

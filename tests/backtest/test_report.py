@@ -9,7 +9,8 @@ import pytest
 
 from bot.backtest.recording import Recording
 from bot.backtest.report import render
-from bot.backtest.study import live_period
+from bot.backtest.study import backtest, live_period, settings_to_try, trial_of
+from bot.model.errors import Failure
 from tests.backtest.lab import auction, finish, with_feeds
 from tests.peer import rfobot, toml
 from tests.script import ACME
@@ -56,6 +57,21 @@ def test_try_sets_other_settings_beside_the_present_ones(folder):
     ]
     rows = csv.DictReader((folder / "rows.csv").read_text().splitlines())
     assert [(row["rfo_id"], row["price"]) for row in rows] == [(MARKUP, "99.600"), ("'=1+1", "")]
+
+
+def test_try_names_a_strategy_that_goes_once_and_not_key_by_key(bench):
+    bench.request()
+    bench.engine.commit()
+    present = trial_of(bench.settings, bench.folder)
+    (other := bench.folder / "other.toml").write_text(toml({"strategy": [{"name": "new", "use": "inventory"}]}))
+    with Recording(bench.settings) as recording:
+        study = backtest(recording, trial_of(*settings_to_try(other, bench.settings, bench.folder)), present)
+    assert study.changes == ("strategies: default -> new", "strategy.new.use: not set -> inventory")
+
+
+def test_a_live_period_without_rfos_says_how_to_get_some(bench):
+    with Recording(bench.settings) as recording, pytest.raises(Failure, match=r"no RFOs\. `rfobot run` records them"):
+        live_period(recording)
 
 
 def test_a_backtest_that_fails_leaves_an_older_report_as_it_was(folder):

@@ -7,13 +7,14 @@ from decimal import Decimal
 import pytest
 
 from bot.backtest.recording import Recording
-from bot.backtest.study import live_period
+from bot.backtest.study import backtest, live_period, trial_of
 from bot.bonds.pricing import Pricing
 from bot.model.commands import Halt
 from bot.model.errors import Failure
+from bot.model.settings import Route
 from bot.model.settings_file import load_settings
 from tests.backtest.lab import auction, backtested, finish, rerun, spread, with_feeds
-from tests.bench import BONDS, START
+from tests.bench import BONDS, START, strategy_source
 from tests.peer import eventually
 from tests.script import ACME, NOTE, OFFER
 
@@ -34,6 +35,7 @@ def test_unchanged_settings_make_the_same_quotes_and_the_same_profit_through_bus
     assert {key: found[key] for key in same} == {key: live[key] for key in same}
     assert found["certain_face"] == found["possible_face"] > 0
     assert len(amended) > 5
+    assert any(note.startswith(f"Busts and corrections: {len(amended)}.") for note in found["notes"])
 
 
 def test_a_run_over_real_fix_with_a_restart_backtests_beside_the_bot_and_replays_after_an_edit(desk):
@@ -154,6 +156,26 @@ def test_a_fill_with_no_later_mark_has_no_markout(bench):
     bench.fill(bench.live())
     found = backtested(bench)[0]
     assert (found["margin_captured"], found["markout_5m"], found["markout_next_close"]) == (0.25, None, None)
+
+
+def test_the_next_close_has_no_markout_until_it_has_a_mark_of_its_own(bench):
+    bench.fill(bench.live())
+    bench.wait(7200)
+    bench.mark(ACME, 99.6)
+    found = backtested(bench)[0]
+    assert (found["markout_close"], found["markout_next_close"]) == (-0.15, None)
+    assert not any("no markouts" in note for note in found["notes"])
+
+
+def test_settings_that_are_compared_take_turns_so_that_progress_is_that_of_both(history, tmp_path, capsys):
+    def trial(letter):
+        (tmp_path / "own.py").write_text(strategy_source(f"return print({letter!r}, end='') or Pass('no')"))
+        return trial_of(settings.model_copy(update={"strategy": (Route(name="own", use="own.py:Own"),)}), tmp_path)
+
+    settings = load_settings(history)
+    with Recording(settings) as recording:
+        backtest(recording, trial("a"), trial("b"))
+    assert "ba" in capsys.readouterr().err
 
 
 def test_intervals_come_from_resampling_days(make_bench):
