@@ -1,7 +1,7 @@
 """The backtest's wire: a venue that fills our quotes as the recording says, and draws where it cannot say."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from hashlib import blake2b
 from heapq import heappop, heappush
@@ -26,6 +26,8 @@ LAST_LOOK = 0.001
 class Placed:
     order: Order
     filled: int = 0
+    by_print: dict[tuple[float, int], Report] = field(default_factory=dict)
+    """Our fills, by the price and face of the print that proved each."""
 
 
 class RecordedVenue:
@@ -83,10 +85,16 @@ class RecordedVenue:
         del self._placed[auction.rfo]
 
     def on_trade(self, auction: Auction, proof: Booked | None) -> None:
-        """A certain fill comes at the moment of the trade that proves it."""
-        report = self._fill_up_to(auction, auction.certain(auction.ours)) if auction.ours else None
-        if report and proof and proof.trade:
-            self._mirrored.put(proof.trade.trade_id, report)
+        """A certain fill comes at the moment of the trade that proves it. A recorded fill may come after its print."""
+        if auction.ours is None:
+            return
+        report = self._fill_up_to(auction, auction.certain(auction.ours))
+        by_print = self._placed[auction.rfo].by_print
+        if proof and (trade := proof.trade):
+            if report := report or by_print.pop((float(trade.price), trade.face), None):
+                self._mirrored.put(trade.trade_id, report)
+        elif report:
+            by_print[auction.prints[-1].price, auction.prints[-1].face] = report
 
     def on_amendment(self, booked: Booked) -> None:
         """The bust or correction of a recorded fill befalls the fill that it proved."""

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import backtest_truth
 from bot.backtest.reserves import ReserveCurve
-from bot.model.inputs import FeedStatus
+from bot.model.inputs import FeedStatus, Printed
 from bot.practice.history import simulate
 from tests.backtest.lab import auction, backtested, bounds, finish, spread, with_feeds
 from tests.script import ACME, OFFER
@@ -130,3 +130,16 @@ def test_the_simulators_true_face_lies_within_the_bounds_and_near_the_expected(t
     found = backtest_truth.compare(tmp_path / "recorded", 0.12, true)
     assert found.certain < true < found.possible
     assert found.expected == pytest.approx(true, rel=0.1)
+
+
+@pytest.mark.parametrize("print_first", [True, False])
+def test_a_bust_befalls_a_better_quote_whether_the_print_or_the_fill_came_first(bench, print_first):
+    quote, printed = with_feeds(bench).live(), Printed(ACME, 99.75, ALL)
+    bench.wait(4)
+    bench.step(*[printed] * print_first)
+    fill = bench.fill(quote)
+    bench.step(*[printed] * (not print_first))
+    finish(bench)
+    bench.bust(fill)
+    found = backtested(bench, strategy=spread(0.1))[0]
+    assert (found["certain_face"], found["filled_face"], found["margin"]) == (ALL, 0, 0)
