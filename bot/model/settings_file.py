@@ -47,7 +47,7 @@ def path_from(folder: Path, written: Path | str) -> Path:
     try:
         return folder / Path(written).expanduser()
     except RuntimeError:
-        raise UsageError(f'"{written}" in the settings starts with the ~ of no known user. Write it in full.') from None
+        raise UsageError(f'"{written}" starts with the ~ of no known user. Write the path in full.') from None
 
 
 def decode(content: bytes) -> str:

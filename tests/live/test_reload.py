@@ -40,7 +40,7 @@ def test_an_edit_is_refused_if_a_limit_vanishes_or_the_bot_could_not_restart_fro
 
 
 def test_a_wrong_key_in_a_strategys_params_is_given_with_its_line_and_the_nearest_key(tmp_path):
-    config, text = tmp_path / "config.toml", toml({key: SETTINGS[key] for key in ("venue", "limits")})
+    config, text = tmp_path / "config.toml", toml(SETTINGS | {"strategy": []})
     for name, key in (("first", "margin"), ("second", "margn")):
         text += f'\n[[strategy]]\nname = "{name}"\nuse = "spread"\n[strategy.params]\n{key} = 0.5'
     config.write_text(text)
