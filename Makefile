@@ -10,8 +10,9 @@ install: $(INSTALLED)
 demo: $(INSTALLED)
 	$(BIN)/rfobot demo
 
+# One process more than there are cores, since the tests on the wire spend their time waiting.
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --maxprocesses 4 --dist worksteal
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.race
