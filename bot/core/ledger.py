@@ -45,7 +45,7 @@ class Ledger(Struct):
 
     def origin(self, report: Report) -> Report | None:
         """The fill that a correction or a bust leads back to, if it has arrived."""
-        for _ in self.seen:  # Bounded, in case references run in a circle.
+        for _ in range(len(self.seen)):  # Bounded, in case references run in a circle.
             if report.refers_to is None:
                 return report
             if report.refers_to not in self.seen:
@@ -103,8 +103,9 @@ class Ledger(Struct):
         return None
 
     def forget_before(self, cutoff: datetime) -> None:
-        for key, order in list(self.orders.items()):
-            reports = [*order.reports.values()]
+        old = [key for key, order in self.orders.items() if next(iter(order.reports.values())).sent < cutoff]
+        for key in old:
+            reports = [*self.orders[key].reports.values()]
             reports += [amendment for report in reports for amendment in self.amendments_of(report.exec_id)]
             if (latest := max(report.sent for report in reports)) < cutoff:
                 self.horizon = max(latest, self.horizon or latest)
