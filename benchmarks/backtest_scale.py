@@ -58,7 +58,7 @@ def record(folder: Path, rfos: int) -> Path:
     config = folder / "config.toml"
     config.write_text(SETTINGS)
     settings = load_settings(config)
-    simulate(settings, DAYS[:1], scenario(1, rfos // len(DAYS)))
+    simulate(settings, DAYS[:1], scenario(1, round(1.03 * rfos / len(DAYS))))  # A day may draw too few.
     kinds = {kind.__struct_config__.tag for kind in get_args(Kept)} - {"positions_set"}
     with ReferenceStore(settings.data_dir) as store, closing(sqlite3.connect(settings.data_dir / "trail.db")) as trail:
         marks = [mark for listing in store.listings(store.latest()) for mark in listing.marks]

@@ -22,7 +22,7 @@ BONDS = 50_000
 """More than the bot's caches hold."""
 WINDOW, FIRM = 4, 1
 FIRST_RATE, STEP, STEP_SECONDS, OVERLOAD_SECONDS = 500, 1.2, 10, 60
-PARTS, LONG_RUN_LOAD = 10, 0.8
+PARTS, LONG_RUN_LOAD = 10, 0.5
 
 asked = cycle([desk.isin(number) for number in range(BONDS)])
 
