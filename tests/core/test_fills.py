@@ -291,3 +291,12 @@ def test_old_reports_are_forgotten_and_a_resend_of_one_halts_instead_of_booking_
     assert (bench.state.ledger.seen, bench.state.positions.bonds[ACME].moves) == ({}, [])
     bench.tell("tr", "8", fill, {43: "Y", 122: then})
     assert (bench.positions(), "too old" in bench.state.halt.reason) == ({ACME: 100_000}, True)
+
+
+def test_an_old_fill_is_remembered_for_as_long_as_its_latest_correction(bench):
+    fill = bench.fill(bench.live())
+    bench.wait(30 * 86400)
+    bench.correct(fill, 80, "99.5")
+    bench.wait(10 * 86400)
+    bench.bust(fill)
+    assert (bench.trades(), bench.state.ledger.horizon) == ([], None)
