@@ -142,7 +142,9 @@ class _Import:
         trades = holdings.read_trades(table, self._now, self._dummies, self._id_of)
         result = _result(table, len(trades), may_be_empty=True)
         self._warn_of_unknown([trade.id for trade in trades], result)
-        if trades and not self._options.dry_run:
+        if trades and self._options.dry_run:
+            result.notes.append("The count includes any trades that are already loaded, which would be skipped.")
+        elif trades:
             self._submit(AddTrades(tuple(trades), self._file), result)
         return result
 

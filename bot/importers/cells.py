@@ -11,6 +11,9 @@ from bot.importers.options import DecimalMark
 _BLANKS = frozenset(["", "-", "--", "---", ".", "n/a", "n.a.", "na", "#n/a", "#n/a n/a", "null", "nan"])
 _NOT_APPLICABLE = "#N/A Field Not Applicable"
 """Bloomberg's. Its other errors, such as an invalid security, do not mean that there is nothing."""
+UNCALCULATED = "#FORMULA with no value: open the workbook and save it"
+"""Stands for a formula that a program wrote and no spreadsheet has worked out, which is not an empty cell."""
+SHEET_ERRORS = frozenset(["#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", UNCALCULATED])
 _WRAPPED = re.compile(r"""="(.*)"|'(.*?)'?""")
 _UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u2060\ufeff]")
 _DASHES = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212\u2044\u2019", "------/'")

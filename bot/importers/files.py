@@ -2,33 +2,24 @@
 
 import codecs
 import csv
-import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from datetime import date, time
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from tempfile import NamedTemporaryFile
-from typing import IO, Any
+from typing import IO
 
+from bot.importers.workbook import Cells, sheets_of
 from bot.model.errors import Failure, UsageError
 
 MAX_BYTES = 1_000_000_000
-MAX_UNPACKED_BYTES = 1_000_000_000
-MAX_EXPANSION = 200
 MAX_LINE = 100_000
 MAX_ROWS = 5_000_000
-MAX_SHEET_ROWS = 1_048_576
-"""A spreadsheet has no more. The rows before one that claims a higher number would all be read, though empty."""
 MAX_COLUMNS = 1000
 TOP_ROWS = 100
 
 _SEPARATORS = ",;\t|"
-_SHOWN_SCALED = re.compile(r"[0#],+(?![0#?,])")
-"""A format such as `#,##0,` shows 250000 as 250."""
 _PROGRESS_ROWS = 50_000
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -89,11 +80,10 @@ class Sheet:
 
     separator = None
 
-    def __init__(self, sheet: Any, files: ExitStack, progress: Progress | None) -> None:
-        self.name: str = sheet.title
-        self._sheet, self._files, self._progress = sheet, files, progress
+    def __init__(self, name: str, cells: Cells, files: ExitStack, progress: Progress | None) -> None:
+        self.name = name
+        self._cells, self._files, self._progress = cells, files, progress
         self._copy: Delimited | None = None
-        sheet.reset_dimensions()  # Some writers state them wrongly.
 
     def top(self) -> list[tuple[int, list[str]]]:
         return list(enumerate(islice(self._cells(), TOP_ROWS), 1))
@@ -110,13 +100,6 @@ class Sheet:
             copy.flush()
             self._copy = Delimited(Path(copy.name), "utf-8", ",")
         return self._copy.rows(progress)
-
-    def _cells(self) -> Iterator[list[str]]:
-        with _reading_workbook():
-            for count, row in enumerate(self._sheet.iter_rows(), 1):
-                if count > MAX_SHEET_ROWS:
-                    raise Failure(f"The sheet has more than the limit of {MAX_SHEET_ROWS:,} rows. Save it as CSV.")
-                yield [_text_of(cell) for cell in row[:MAX_COLUMNS]]
 
 
 Grid = Delimited | Sheet
@@ -135,7 +118,7 @@ def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Gr
         except OSError as error:
             raise UsageError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
         if start.startswith(b"PK\3\4"):
-            yield list(_sheets(file, files, progress))
+            yield [Sheet(name, cells, files, progress) for name, cells in sheets_of(file, MAX_COLUMNS).items()]
         elif start.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
             raise Failure(f"{path.name} is an xls, a PDF, locked or compressed. Save it as CSV or plain xlsx.")
         elif not start:
@@ -174,46 +157,3 @@ def _note(rows: int, progress: Progress | None) -> None:
 def _check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise Failure(f"The file is larger than the limit of {MAX_BYTES // 10**6:,} MB. Split it.")
-
-
-def _sheets(file: IO[bytes], files: ExitStack, progress: Progress | None) -> list[Sheet]:
-    import openpyxl  # Slow to import, and most files are text.
-
-    with _reading_workbook():
-        parts = zipfile.ZipFile(file).infolist()
-        unpacked, packed = sum(part.file_size for part in parts), sum(part.compress_size for part in parts)
-        if unpacked > min(MAX_UNPACKED_BYTES, max(MAX_EXPANSION * packed, 10**7)):
-            raise Failure(
-                f"The workbook unpacks to {unpacked // 10**6:,} MB, past the limit of "
-                f"{MAX_UNPACKED_BYTES // 10**6:,} MB or {MAX_EXPANSION} times its size. Save it as CSV."
-            )
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        return [Sheet(sheet, files, progress) for sheet in book.worksheets if sheet.sheet_state == "visible"]
-
-
-@contextmanager
-def _reading_workbook() -> Iterator[None]:
-    warnings.filterwarnings("ignore", module="openpyxl")  # They are about styles, which we do not need.
-    try:
-        yield
-    except Failure:
-        raise
-    except Exception as error:  # A damaged workbook can make openpyxl raise nearly anything.
-        raise Failure(f"The file cannot be read as xlsx ({error}). Save it again, or as CSV.") from None
-
-
-def _text_of(cell: Any) -> str:
-    """As the sheet shows it, but with every digit: 0.04125 formatted as a percentage is 4.125%."""
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return " ".join(str(value).splitlines())
-    shown = cell.number_format
-    if "%" in shown and '%"' not in shown and "\\%" not in shown:
-        return f"{value * 100:.15g}%"
-    if _SHOWN_SCALED.search(shown):  # With a unit of its own, so that a heading's (000s) does not scale it again.
-        return f"{value / 1000:.15g}K"
-    return f"{value:.15g}"

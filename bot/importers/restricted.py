@@ -1,6 +1,6 @@
 """Files of the bonds and issuers that must not be quoted."""
 
-from bot.importers.cells import Unreadable, word_of
+from bot.importers.cells import SHEET_ERRORS, Unreadable, word_of
 from bot.importers.headings import IDENTIFIERS, Layout
 from bot.importers.holdings import Resolve
 from bot.importers.identity import Identity
@@ -20,6 +20,8 @@ def read_restricted(table: Table, dummies: bool, resolve: Resolve) -> list[Restr
             return Restriction(id=resolve(identity.take(values)[0]))
         if not word_of(issuer := values.get("issuer") or values.get("description", "")):
             raise Unreadable("it has no identifier and no issuer")
+        if issuer in SHEET_ERRORS:
+            raise Unreadable(f'"{issuer}" is no issuer')
         return Restriction(issuer=issuer)
 
     entries = list(dict.fromkeys(table.read(identity.parsers | {"issuer": str, "description": str}, build)))

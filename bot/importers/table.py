@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 from bot.bonds.identifiers import source_of
-from bot.importers.cells import Unreadable, text_of, word_of
+from bot.importers.cells import SHEET_ERRORS, Unreadable, text_of, word_of
 from bot.importers.files import Delimited, Grid, Progress, Rows
 from bot.importers.header import LIKE_A_NUMBER, find_header
 from bot.importers.headings import (
@@ -219,6 +219,8 @@ class Table:
             return False
         if _TOTAL.fullmatch(next(filter(None, map(text_of, row)), "")):
             return True
+        if any(text_of(row[column.place]) in SHEET_ERRORS for column in self.columns.values()):
+            return False
         brief = {field: at for field, at in self.columns.items() if _BRIEF.fullmatch(text_of(row[at.place]))}
         return not any(self._signs_of_data(row)) and bool(self.layout.lacking(brief))
 

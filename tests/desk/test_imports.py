@@ -214,6 +214,7 @@ def test_loading_trades_twice_applies_them_once(desk):
     content = f"trade_id,id,side,face,price,time\nT1,{ATT},buy,5000,95,2026-03-24 10:00\n"
     results = [desk.load("trades", content, dry_run=dry_run) for dry_run in (True, False, False)]
     assert [(result.loaded, result.skipped) for result in results] == [(1, 0), (1, 0), (0, 1)]
+    assert "includes any trades that are already loaded" in results[0].notes[-1]
 
 
 def test_the_fedinvest_file_loads_as_it_is(desk, shared):

@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 from datetime import date, datetime
 from decimal import Decimal
@@ -152,6 +153,38 @@ def test_among_sheets_that_fit_the_one_named_for_the_kind_or_by_the_flag_is_read
 def test_a_size_that_a_cells_format_shows_in_thousands_is_not_scaled_twice(tmp_path, value, shown):
     content = workbook(Book=[["id", "Par (000s)"], [AMAZON, value]], formats=[("B2", shown)])
     assert read(tmp_path, "positions", content)[0][0][0].face == 250_000
+
+
+def test_a_formula_with_no_saved_value_is_unreadable_where_it_is_needed_and_harmless_elsewhere(tmp_path):
+    rows = [["id", "price", "yield", "value"], [AMAZON, None, 4, "=B2*2"], [ATT, "=C3*20", 5], ["Total", "=SUM(B2:B3)"]]
+    marks, table = read(tmp_path, "marks", workbook(Marks=rows, formats=[("B2", "0.00")]), as_of="now")
+    assert [(mark.id, mark.yield_) for mark in marks] == [(AMAZON, 4)]
+    assert causes(table) == [(3, 'price "#FORMULA with no value: open the workbook and save it" is not a number')]
+
+
+@pytest.mark.parametrize(
+    ("saved", "face"), [(b"><f>2*1000</f><v>2000</v>", 2000), (b' t="str"><f>""</f><v></v>', None)]
+)
+def test_a_formula_reads_as_its_saved_value(tmp_path, saved, face):
+    written = workbook(Book=[["id", "face", "available"], [AMAZON, 5000, "=1"]])
+    with zipfile.ZipFile(io.BytesIO(written)) as source, zipfile.ZipFile(content := io.BytesIO(), "w") as target:
+        for name in source.namelist():
+            target.writestr(name, re.sub(rb"><f>1</f>.*?</c>", saved + b"</c>", source.read(name)))
+    assert read(tmp_path, "positions", content.getvalue())[0][0][0].available == face
+
+
+@pytest.mark.parametrize("cell", ["=Other!A1", "#REF!"])
+@pytest.mark.parametrize(
+    ("kind", "rows"),
+    [
+        ("positions", [["id", "face"], [AMAZON, 5000]]),
+        ("restricted", [["id"], [AMAZON]]),
+        ("restricted", [["issuer"], ["Amazon"]]),
+    ],
+)
+def test_a_row_of_broken_formulas_does_not_drop_a_position_or_a_restriction(tmp_path, kind, rows, cell):
+    with pytest.raises(Failure, match=r"Line 3 cannot be read: .*#(FORMULA|REF)"):
+        read(tmp_path, kind, workbook(Sheet=[*rows, [cell] * len(rows[0])]))
 
 
 def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
