@@ -140,6 +140,8 @@ def _on_configured(context: Context, _: inputs.Configured) -> Facts:
 def _on_adopted(context: Context, _: inputs.Adopted) -> Facts:
     yield from halts.check_loss(context)
     yield from quotes.review(context, patient=True)
+    for rfo in [rfo for rfo in context.state.rfos.values() if rfo.phase is Phase.PRICING]:
+        yield from requests.ask_again_if_moved(context, rfo)
 
 
 def _on_book(context: Context, change: inputs.BookChanged) -> Facts:

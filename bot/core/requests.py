@@ -1,5 +1,6 @@
 """From a request to a quote, or to a pass with its reason (promises 1, 3 and 7)."""
 
+from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
@@ -53,6 +54,14 @@ def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
         yield asked(context, rfo, strategy, fair)
     except Refusal as refusal:
         yield passed(context, rfo.id, refusal)
+
+
+def ask_again_if_moved(context: Context, rfo: OpenRfo) -> Facts:
+    """A price worked out from the old fair value would be refused by the gate, or be no match for a rival's."""
+    with suppress(Refusal):  # Asking again makes it a pass.
+        if rfo.seen and rfo.seen[0] == appraise(context, rfo)[1].price:
+            return
+    yield from ask_for_price(context, rfo)
 
 
 def job_for(context: Context, ask: Asked) -> Job:

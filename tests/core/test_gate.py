@@ -1,8 +1,12 @@
 """Promise 4: each rule of the risk gate."""
 
+from decimal import Decimal
+
 import pytest
 
 from bot.model.commands import Halt
+from bot.model.inputs import Adopted
+from bot.model.reference import Mark
 from tests.script import ACME, ACME_LONG, BID, NOTE, OFFER
 
 
@@ -170,6 +174,17 @@ def test_a_tighter_limit_withdraws_just_what_no_longer_fits_keeping_the_oldest(b
     quotes = [bench.live(size=size) for size in (100, 50, 20)]
     bench.edit(limits=limits)
     assert [len(bench.withdrawals(quote)) for quote in quotes] == withdrawn
+
+
+@pytest.mark.parametrize(("mark", "bid"), [(90, "89.750"), (101, "100.750"), (110, "109.750")])
+def test_an_rfo_whose_mark_changes_while_it_is_being_priced_is_quoted_from_the_new_one(bench, mark, bid):
+    for name, bond in (("moved", ACME), ("still", NOTE)):
+        bench.deliver("rq", "R", [(131, name), (48, bond), (54, 1), (38, 100)])
+    bench.pause(0.001)
+    bench.reference.load(bench.now(), marks=[Mark(ACME, bench.now(), Decimal(mark))])
+    bench.step(*bench.wire.take(2), Adopted(tuple(bench.reference.batches(after=bench.state.batch))))
+    assert {quote[131]: quote[132] for quote in bench.priced()} == {"moved": bid, "still": "99.750"}
+    assert bench.state.ask_count == 3
 
 
 def test_an_answer_is_judged_by_the_state_of_the_moment_it_arrives(make_bench):
