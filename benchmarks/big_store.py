@@ -55,6 +55,7 @@ def during_an_import(folder: Path, bonds: int) -> None:
         f"import of {bonds:,} marks, exit status {importer.returncode}, within {took:.0f} s: {len(times):,} requests,"
     )
     print(f"  {missed} missed windows (target 0), and the slowest took {max(times):,.0f} ms")
+    print(f"  passes in the trail: {desk.passes(folder)}")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime
@@ -21,6 +22,7 @@ from bot.model.reference import Mark
 from bot.practice.demo import free_ports
 from bot.simulator.universe import made_up_curve
 from bot.store.reference import ReferenceStore
+from bot.store.trail import TrailStore
 
 RFOBOT = Path(sys.executable).with_name("rfobot")
 
@@ -117,6 +119,12 @@ def scratch() -> Iterator[Path]:
 
 def megabytes(process: subprocess.Popen) -> float:
     return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])) / 1000
+
+
+def passes(folder: Path) -> dict[str, int]:
+    """How many the trail has for each reason."""
+    with TrailStore(folder / "var") as trail:
+        return dict(Counter(row.entry().record.reason for row in trail.rows(kinds=["passed"])))
 
 
 def sync_milliseconds(folder: Path) -> float:

@@ -7,7 +7,6 @@ Each RFO here has a whole life: request, quote, acceptance, withdrawal and its c
 
 import subprocess
 import sys
-from collections import Counter
 from itertools import cycle
 from pathlib import Path
 from threading import Event, Thread
@@ -16,7 +15,6 @@ import numpy as np
 
 from benchmarks import desk
 from benchmarks.load import Times, Venue
-from bot.store.trail import TrailStore
 
 BONDS = 50_000
 """More than the bot's caches hold."""
@@ -52,10 +50,8 @@ def overload(folder: Path) -> float:
     quoted = np.isfinite(times.quoted)
     late = (times.quoted - times.sent)[quoted] >= WINDOW
     lateness = 1000 * (times.withdrawn - times.sent - WINDOW - FIRM)[quoted]
-    with TrailStore(folder / "var") as trail:
-        reasons = Counter(row.entry().record.reason for row in trail.rows(kinds=["passed"]))
     print(f"It sustains {rate:,.0f} RFOs a second. At twice that for {OVERLOAD_SECONDS} s:")
-    print(f"  {(~quoted).sum():,} of {len(quoted):,} not quoted; passes in the trail: {dict(reasons)}")
+    print(f"  {(~quoted).sum():,} of {len(quoted):,} not quoted; passes in the trail: {desk.passes(folder)}")
     print(f"  {late.sum()} late quotes (target 0)")
     print(f"  useful quotes at {(~late).sum() / OVERLOAD_SECONDS / rate:.0%} of the sustainable rate (target 70%)")
     print(f"  withdrawals after ExpireTime: median {np.median(lateness):.0f} ms, worst {lateness.max():.0f} ms")
