@@ -10,8 +10,10 @@ install: $(INSTALLED)
 demo: $(INSTALLED)
 	$(BIN)/rfobot demo
 
+# The tests start hundreds of processes, each of which would compile the source under PYTHONDONTWRITEBYTECODE.
 # One process more than there are cores, since the tests on the wire spend their time waiting.
 test: $(INSTALLED)
+	$(BIN)/python -m compileall -q bot migrations
 	$(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --maxprocesses 4 --dist worksteal
 
 bench: $(INSTALLED)
