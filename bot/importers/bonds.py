@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from datetime import date, datetime
 
 from bot.bonds.terms import Bond, Call, Product
-from bot.importers.cells import Unreadable, plain, word_of, yes_or_no
+from bot.importers.cells import Unreadable, free_text, plain, word_of, yes_or_no
 from bot.importers.headings import IDENTIFIERS, Layout
 from bot.importers.identity import Identity
 from bot.importers.kinds import kind_named, kind_of, product_named, product_of, signs_in, signs_in_labels
@@ -73,7 +73,7 @@ class Terms:
         self._has_oddities = not table.columns.keys().isdisjoint((*HINTS, "frequency", "day_count"))
         self._call_day, self._call_price = notation.day("calls", ahead=True), notation.price()
         self.parsers: dict[str, Parser] = {
-            **dict.fromkeys(("security_type", "issuer", "sector", "rating", "tax_status", "description"), str),
+            **dict.fromkeys(("security_type", "issuer", "sector", "rating", "tax_status", "description"), free_text),
             "callable": _is_callable,
             "sinking": yes_or_no,
             **{field: notation.day(field) for field in ("dated", "first_coupon")},

@@ -116,6 +116,13 @@ def trimmed(number: Decimal) -> Decimal:
     return Decimal(f"{number.normalize():f}") if number else Decimal(0)
 
 
+def free_text(text: str) -> str:
+    """For a field that is kept as written, where no other parser would stop a spreadsheet's error."""
+    if text in SHEET_ERRORS:
+        raise Unreadable("is a spreadsheet's error")
+    return text
+
+
 def yes_or_no(text: str) -> bool:
     if (word := word_of(text)) not in ("y", "yes", "true", "1", "n", "no", "false", "0"):
         raise Unreadable("is neither yes nor no")

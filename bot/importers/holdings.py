@@ -7,7 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from bot.importers import dating
-from bot.importers.cells import Unreadable, plain, trimmed, word_of
+from bot.importers.cells import Unreadable, free_text, plain, trimmed, word_of
 from bot.importers.dates import When
 from bot.importers.dating import Dating, Stamp, shown
 from bot.importers.headings import IDENTIFIERS, Layout
@@ -105,7 +105,7 @@ def read_trades(table: Table, now: datetime, dummies: bool, resolve: Resolve) ->
         repeats.check(f"trade {trade.trade_id}", trade.trade_id, trade)
         return trade
 
-    own: dict[str, Parser] = {"trade_id": _trade_id, "side": _side, "status": str}
+    own: dict[str, Parser] = {"trade_id": _trade_id, "side": _side, "status": free_text}
     own |= {"face": notation.size("face"), "price": notation.price("price")}
     trades = list(table.read(identity.parsers | dates.parsers | own, build))
     _warn_of_counts([trade.face for trade in trades], table)
@@ -126,7 +126,7 @@ def _trade_id(text: str) -> str:
     """A trade that comes back under another id would be booked twice."""
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
         raise Unreadable("has lost digits to a spreadsheet: save the column as text")
-    return whole[1] if (whole := re.fullmatch(r"0*(\d{1,40}?)([.,]0+)?", text)) else text
+    return whole[1] if (whole := re.fullmatch(r"0*(\d{1,40}?)([.,]0+)?", text)) else free_text(text)
 
 
 def _side(text: str) -> Side:

@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from bot.importers import dating
-from bot.importers.cells import Unreadable, trimmed, word_of
+from bot.importers.cells import Unreadable, free_text, trimmed, word_of
 from bot.importers.dates import When
 from bot.importers.dating import Dating, is_later
 from bot.importers.headings import IDENTIFIERS, LAST_TRADE, Layout
@@ -60,7 +60,7 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
         by_yield |= yield_ is not None
         return mark
 
-    texts: dict[str, Parser] = dict.fromkeys((*_LEVELS, "source", "curve", "benchmark"), str)
+    texts: dict[str, Parser] = dict.fromkeys((*_LEVELS, "curve", "benchmark"), str) | {"source": free_text}
     yield from table.read(identity.parsers | dates.parsers | texts, build)
     if by_yield and word_of(heading := table.columns["yield"].heading).startswith(("ytm", "yieldtomat")):
         table.warnings.append(f'"{heading}" is taken as the yield to worst, which is wrong for a callable bond.')

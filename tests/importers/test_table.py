@@ -187,6 +187,21 @@ def test_a_row_of_broken_formulas_does_not_drop_a_position_or_a_restriction(tmp_
         read(tmp_path, kind, workbook(Sheet=[*rows, [cell] * len(rows[0])]))
 
 
+@pytest.mark.parametrize("cell", ["=Other!A1", "#REF!"])
+@pytest.mark.parametrize(
+    ("kind", "field"), [("trades", "trade_id"), ("trades", "status"), ("bonds", "issuer"), ("marks", "source")]
+)
+def test_a_broken_formula_is_never_kept_as_a_name(tmp_path, kind, field, cell):
+    row = {
+        "trades": {"trade_id": "T1", "id": ATT, "side": "buy", "face": 5000, "price": 95, "time": "2026-03-24 10:00"},
+        "bonds": {"id": ATT, "product": "corporate", "coupon": 4, "maturity": "2035-05-01"},
+        "marks": {"id": ATT, "price": 99, "as_of": "2026-03-24"},
+    }[kind] | {field: cell}
+    found, table = read(tmp_path, kind, workbook(Sheet=[list(row), list(row.values())]))
+    assert (found, table.skipped) == ([], 1)
+    assert re.fullmatch(f"{field} .* is a spreadsheet's error", table.skips[0].cause)
+
+
 def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(11_000_000))
