@@ -8,6 +8,7 @@ from typing import Annotated, get_args
 from pydantic import AfterValidator, Field
 
 from bot.bonds.terms import Product
+from bot.model.hours import TIME_RANGE
 from bot.model.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, Section
 
 LONGEST_WINDOW = 3600
@@ -15,8 +16,7 @@ LONGEST_WINDOW = 3600
 
 def read_blackout(text: str) -> tuple[date | None, time, time]:
     """The day if it names one, and the start and the end in New York time."""
-    clock = r"(\d\d:\d\d(?::\d\d)?)"
-    if not (match := re.fullmatch(rf"(?:(\d{{4}}-\d\d-\d\d) )?{clock} ?- ?{clock}", text)):
+    if not (match := re.fullmatch(rf"(?:(\d{{4}}-\d\d-\d\d) )?{TIME_RANGE}", text)):
         raise ValueError('write New York times as "08:29-08:32", or "2027-01-27 13:55-14:10" for one day')
     start, end = time.fromisoformat(match[2]), time.fromisoformat(match[3])
     if start >= end:

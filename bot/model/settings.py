@@ -9,6 +9,7 @@ from pydantic import Field, SecretStr, field_validator
 from bot.bonds.curve import TREASURY
 from bot.bonds.terms import Product
 from bot.model.holdings import Side
+from bot.model.hours import WEEKDAYS, SequenceReset, Weekday, read_hours
 from bot.model.inputs import Session
 from bot.model.limits import Limits
 from bot.model.values import Address, Amount, Count, Names, Number, OneOrMore, Seconds, Section, WireText
@@ -37,7 +38,17 @@ class Venue(Section):
     tick: Annotated[Decimal, Field(gt=0, le=1)] = Decimal("0.001")
     collection_seconds: Seconds = 5.0
     firm_seconds: Seconds = 25.0
-    change_size: Literal["remainder", "total"] = "remainder"
+    change_size: Literal["remainder", "total", "cancel-on-fill"] = "remainder"
+    hours: str | None = None
+    days: Annotated[OneOrMore[Weekday], Field(min_length=1)] = WEEKDAYS
+    sequence_reset: SequenceReset = "never"
+
+    @field_validator("hours")
+    @classmethod
+    def _readable_hours(cls, hours: str | None) -> str | None:
+        if hours is not None:
+            read_hours(hours)
+        return hours
 
     def addresses(self, *sessions: Session) -> dict[Session, str]:
         """Those of the sessions that are set."""
@@ -113,6 +124,7 @@ class FairValue(Section):
 class Monitor(Section):
     metrics: Address | None = None
     webhook: SecretStr | None = None
+    notify: OneOrMore[SecretStr] = ()
     end_of_day: Annotated[str, Field(pattern=r"^([01]\d|2[0-3]):[0-5]\d$")] = "17:30"
 
 
@@ -146,5 +158,5 @@ class Settings(Section):
 
     def public(self) -> dict[str, Any]:
         """What the file said, less its secrets and its place on disk. This is what the trail keeps."""
-        hidden: dict[str, Any] = {"data_dir": True, "database": True, "monitor": {"webhook"}}
+        hidden: dict[str, Any] = {"data_dir": True, "database": True, "monitor": {"webhook", "notify"}}
         return self.model_dump(mode="json", exclude_unset=True, exclude=hidden)
