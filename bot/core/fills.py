@@ -162,4 +162,9 @@ def _trade(fill: Report, bond: str) -> Trade:
         fill.fees,
         fill.settles,
         fill.contra,
+        fill.contra_clearer,
+        fill.contra_account,
+        fill.clearing_account,
+        fill.principal,
+        fill.yield_,
     )

@@ -87,6 +87,11 @@ class Ledger(Struct):
                 fees=fill.fees if amendment.fees is None else amendment.fees,
                 settles=amendment.settles or fill.settles,
                 contra=amendment.contra or fill.contra,
+                contra_clearer=amendment.contra_clearer or fill.contra_clearer,
+                contra_account=amendment.contra_account or fill.contra_account,
+                clearing_account=amendment.clearing_account or fill.clearing_account,
+                principal=amendment.principal,
+                yield_=amendment.yield_ or (fill.yield_ if amendment.price == fill.price else None),
             )
         return fill
 
@@ -142,4 +147,6 @@ def _less(whole: Report, earlier: list[Report]) -> Report:
         accrued=rest("accrued"),
         net_money=rest("net_money"),
         fees=rest("fees"),
+        principal=rest("principal") if all(fill.principal for fill in earlier) else None,
+        yield_=whole.yield_ if price == whole.price else None,
     )

@@ -20,7 +20,7 @@ T = TypeVar("T")
 SIDES = {"1": Side.BID, "2": Side.OFFER}
 MARKET_STATES: dict[str, MarketState] = {"1": "halted", "2": "open", "3": "closed", "4": "pre-open"}
 QUOTE_STATUSES: dict[str, QuoteStatus] = {"0": "accepted", "1": "cancelled", "5": "rejected"}
-CONTRA, CUSTOMER = "17", "24"
+OUR_CLEARER, CONTRA, CONTRA_CLEARER, CUSTOMER = "4", "17", "18", "24"
 """Party roles."""
 
 NEAR = {"62": timedelta(minutes=10), "126": timedelta(minutes=30)}
@@ -120,7 +120,10 @@ def _execution_report(fix: Envelope, fields: Fields, venue: Venue) -> Message:
 
 
 def _report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelled: bool) -> inputs.Report:
-    kind, status, parties = fields.get("150"), fields.get("39"), fields.parties()
+    kind, status = fields.get("150"), fields.get("39")
+    roles = {entry.get("452"): entry for entry in fields.entries("448")}
+    parties = {role: entry["448"] for role, entry in roles.items()}
+    accounts = {role: entry.get("523") for role, entry in roles.items()}
     odd = kind == "F" and (cancelled or status == "5")
     form: Literal["fill", "ticket", "correction", "bust"]
     if kind in ("G", "H"):
@@ -148,11 +151,16 @@ def _report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelle
         refers_to=fields.text("19") if kind in ("G", "H") else None,
         accrued=_lenient(fields.number, "159"),
         net_money=_lenient(fields.number, "118"),
-        fees=_fees(fields),
+        fees=_fees(fields, form),
         settles=_lenient(fields.day, "64"),
         contra=parties.get(CONTRA),
         by_hand=parties.get(CUSTOMER) == "ViaInterface",
         odd=odd,
+        contra_clearer=parties.get(CONTRA_CLEARER),
+        contra_account=accounts.get(CONTRA) or accounts.get(CONTRA_CLEARER),
+        clearing_account=accounts.get(OUR_CLEARER),
+        principal=_lenient(fields.number, "381") or None,
+        yield_=_lenient(fields.number, "236") or None,
     )
 
 
@@ -163,9 +171,10 @@ def _side(fields: Fields) -> Side:
     return side
 
 
-def _fees(fields: Fields) -> Decimal | None:
+def _fees(fields: Fields, form: str) -> Decimal | None:
+    """The venue writes 136=0 for "nothing to say", so a correction changes the fees only if it states an amount."""
     with suppress(BadField):
-        if "136" in fields:
+        if ("137" if form == "correction" else "136") in fields:
             return sum((to_number(tag, value) for tag, value in fields.pairs if tag == "137"), Decimal(0))
     return None
 

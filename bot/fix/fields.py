@@ -70,15 +70,18 @@ class Fields:
         except ValueError:
             raise BadField(f"{tag}={self.get(tag)} is not a date") from None
 
-    def parties(self) -> dict[str, str]:
-        """By role."""
-        found, party = {}, ""
+    def entries(self, opening: str) -> list[dict[str, str]]:
+        """Returns the entries of the repeating group whose first tag is `opening`.
+
+        Each runs on to the next entry or to the end of the message, so tags that we do not know cannot cut it short.
+        """
+        entries: list[dict[str, str]] = []
         for tag, value in self.pairs:
-            if tag == "448":
-                party = value
-            elif tag == "452":
-                found[value] = printable(party)
-        return found
+            if tag == opening:
+                entries.append({})
+            if entries:
+                entries[-1].setdefault(tag, _storable(value))
+        return entries
 
 
 def to_number(tag: str, value: str) -> Decimal:

@@ -4,7 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 
 class Side(StrEnum):
@@ -33,6 +33,17 @@ class Trade(Struct, frozen=True, omit_defaults=True):
     fees: Decimal | None = None
     settles: date | None = None
     contra: str | None = None
+    """The contra's MPID (party role 17)."""
+    contra_clearer: str | None = None
+    """The DTCC code of the contra's clearing firm (party role 18)."""
+    contra_account: str | None = None
+    """The contra's account at its clearing firm (tag 523 under role 17 or 18)."""
+    clearing_account: str | None = None
+    """Our account at our clearing firm (tag 523 under role 4)."""
+    principal: Decimal | None = None
+    """Face times price in dollars, as the venue states it (tag 381)."""
+    yield_: Decimal | None = field(default=None, name="yield")
+    """The yield of the trade, as the venue states it (tag 236)."""
 
     @property
     def signed_face(self) -> int:

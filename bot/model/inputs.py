@@ -7,7 +7,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from bot.model.commands import Command
 from bot.model.holdings import Side
@@ -108,6 +108,11 @@ class Report(Struct, frozen=True, omit_defaults=True):
     """Entered on the venue's own screen."""
     odd: bool = False
     """In a form that the venue does not document."""
+    contra_clearer: str | None = None
+    contra_account: str | None = None
+    clearing_account: str | None = None
+    principal: Decimal | None = None
+    yield_: Decimal | None = field(default=None, name="yield")
 
 
 class Execution(Message, frozen=True, tag="execution"):
