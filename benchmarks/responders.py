@@ -112,7 +112,7 @@ class Conventional(Floor):
 
 if __name__ == "__main__":
     kind, folder = sys.argv[1], Path(sys.argv[2])
-    (folder / "dictionary.xml").write_text(dictionary_xml(for_reading=True))
+    (folder / "dictionary.xml").write_text(dictionary_xml())
     (folder / "fix.cfg").write_text(SETTINGS.format(folder=folder, port=sys.argv[3]))
     application, settings = (
         Floor() if kind == "floor" else Conventional(folder),

@@ -31,7 +31,6 @@ def settings_text(links: Sequence[Link], folder: Path, accept: bool, heartbeat: 
                 "SocketNodelay": "Y",
                 "SocketReuseAddress": "Y",
                 "FileStorePath": folder,
-                "FileLogPath": folder / "log",
                 "DataDictionary": folder / "reading.xml",
                 "AllowUnknownMsgFields": "Y",
                 "ValidateUserDefinedFields": "N",

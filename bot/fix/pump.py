@@ -6,52 +6,68 @@ On a thread of its own it takes the GIL twice for each message, and the engine's
 import selectors
 import socket
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
-from threading import Lock
+from threading import RLock
 
+from bot.fix.callbacks import WRONG_LENGTH, Application
 from bot.fix.sockets import tcp_sockets
 
 READING_SECONDS = 0.02
 """At a stretch, so that a flood of messages holds up no withdrawal."""
+UNFRAMED_SECONDS = 2.0
+"""Bytes that make no message for this long follow a BodyLength that is too large, for which QuickFIX would wait."""
 
 
 class Pump:
-    def __init__(self, step: Callable[[], object], ports: Collection[int], logons: Callable[[], int]) -> None:
-        """`step` is the initiator's `poll`, and `logons` counts logons and logouts."""
-        self._step, self._ports, self._logons = step, ports, logons
-        self._known_logons = 0
+    def __init__(self, step: Callable[[], object], application: Application, lock: RLock) -> None:
+        """`step` is the initiator's `poll`, and `lock` is held for every call into QuickFIX."""
+        self._step, self._application, self._lock = step, application, lock
+        self._ports = {channel.link.port for channel in application.channels.values()}
+        self._known_changes = 0
         self._selector = selectors.DefaultSelector()
-        self._turning = Lock()
+        self._closed = False
         step()
 
     def fileno(self) -> int:
         """Readable when a session that is logged on has something to read."""
         return self._selector.fileno()
 
-    def turn(self) -> None:
-        """From any thread, and it never waits. Dialling and heartbeats need it several times a second."""
-        if not self._turning.acquire(blocking=False):
-            return
-        try:
-            until = time.monotonic() + READING_SECONDS
-            self._step()
-            while self._selector.select(0) and time.monotonic() < until:
+    def turn(self) -> bool:
+        """Reads and writes for a moment, and returns whether more is waiting to be read.
+
+        Any thread may call it. Dialling and heartbeats need it several times a second.
+        """
+        with self._lock:
+            if self._closed:
+                return False
+            unframed_since, started = self._application.unframed_since, time.monotonic()
+            readable = self._selector.select(0)
+            while True:
+                for key, _ in readable:
+                    unframed_since.setdefault(key.data, started)
                 self._step()
-            if self._known_logons != self._logons():
-                self._known_logons = self._logons()
+                if not (readable := self._selector.select(0)) or time.monotonic() > started + READING_SECONDS:
+                    break
+            if self._known_changes != self._application.session_changes:
+                self._known_changes = self._application.session_changes
                 self._find_sockets()
-        finally:
-            self._turning.release()
+            for port in [port for port, since in unframed_since.items() if started > since + UNFRAMED_SECONDS]:
+                for channel in self._application.channels.values():
+                    if channel.link.port == port:
+                        channel.hang_up(WRONG_LENGTH)
+            return bool(readable)
 
     def close(self) -> None:
-        self._turning.acquire()  # For good.
-        self._selector.close()
+        with self._lock:
+            self._closed = True
+            self._selector.close()
 
     def _find_sockets(self) -> None:
+        self._application.unframed_since.clear()
         for descriptor in list(self._selector.get_map()):
             self._selector.unregister(descriptor)
-        for descriptor, (_, port) in tcp_sockets(socket.socket.getpeername):
+        for connection, (_, port) in tcp_sockets(socket.socket.getpeername):
             if port in self._ports:
                 with suppress(OSError):
-                    self._selector.register(descriptor, selectors.EVENT_READ)
+                    self._selector.register(connection, selectors.EVENT_READ, port)

@@ -1,52 +1,23 @@
 """QuickFIX sessions that carry text. The bot and the practice venue both stand on this."""
 
-import logging
-import os
-import signal
-import threading
+import select
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import wraps
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from threading import RLock, Thread
 
+from bot.fix.binding import quickfix
+from bot.fix.callbacks import SOH, Application, ChannelFactory, Listener, sequence_number
 from bot.fix.config import Link, settings_text
 from bot.fix.dictionary import dictionary_xml
 from bot.fix.listening import Listening
 from bot.fix.pump import Pump
+from bot.fix.sockets import discard_unsent_on_close
 from bot.model.errors import Failure
 
-# Importing QuickFIX resets SIGINT, so a Ctrl-C waits until our handler is back.
-_on_interrupt, _blocked = signal.getsignal(signal.SIGINT), signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-import quickfix  # noqa: E402
-
-if threading.current_thread() is threading.main_thread() and _on_interrupt is not None:
-    signal.signal(signal.SIGINT, _on_interrupt)
-signal.pthread_sigmask(signal.SIG_SETMASK, _blocked)
-
-log = logging.getLogger(__name__)
-
-SOH = "\x01"
 LOGOUT_SECONDS = 3
-
-
-class Listener(Protocol):
-    """Called from inside QuickFIX, at times under its mutex: take no lock that is held while sending."""
-
-    def on_logon(self, name: str) -> None: ...
-
-    def on_logout(self, name: str) -> None: ...
-
-    def on_message(self, name: str, text: str) -> None:
-        """Any message received, administrative ones too. Bytes that are not UTF-8 come as surrogates.
-
-        A Logon, Logout, ResendRequest, Reject or hard SequenceReset can come ahead of a gap, so its number
-        does not prove that all earlier ones have been seen.
-        """
-
-    def on_refusal(self, name: str, text: str) -> None:
-        """QuickFIX is sending this Reject, or this Logout with its reason, for a message that it did not pass on."""
+IDLE_SECONDS = 0.02
 
 
 class Sessions:
@@ -65,56 +36,73 @@ class Sessions:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for stamp in folder.glob("*.session"):  # A stamp from an earlier day would reset the numbers.
             stamp.unlink()
-        (folder / "reading.xml").write_text(dictionary_xml(for_reading=True))
-        (folder / "writing.xml").write_text(dictionary_xml(for_reading=False))
+        (folder / "reading.xml").write_text(dictionary_xml())
         (folder / "quickfix.cfg").write_text(
             settings_text(links, folder, accept, heartbeat_seconds, reconnect_seconds), encoding="utf-8"
         )
         # QuickFIX keeps bare references to all of these.
-        self._application = _Application(listener, {link.sender: link.name for link in links})
+        self._application = Application(links, listener, folder)
+        self._logs = ChannelFactory(self._application)
         try:
-            self._dictionary = quickfix.DataDictionary(str(folder / "writing.xml"))
             self._settings = quickfix.SessionSettings(str(folder / "quickfix.cfg"))
             kept = not all(link.resets for link in links)
             self._stores = quickfix.FileStoreFactory(self._settings) if kept else quickfix.MemoryStoreFactory()
-            self._logs = quickfix.FileLogFactory(self._settings) if kept else None
             transport = quickfix.SocketAcceptor if accept else quickfix.SocketInitiator
             self._transport = transport(self._application, self._stores, self._settings, self._logs)
         except quickfix.ConfigError as error:
             raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
         self._accepts_on = {(link.host, link.port) for link in links if accept}
-        self._ports = {link.port for link in links}
         self._listening: Listening | None = None
         self._pump: Pump | None = None
-        self._resending = {link.name for link in links if link.resends}
-        self._sessions = {
-            link.name: quickfix.Session.lookupSession(quickfix.SessionID("FIX.4.4", link.sender, link.target))
-            for link in links
-        }
+        # Our callbacks call back into QuickFIX, so two threads could take its two mutexes in opposite orders.
+        self._lock = RLock()
+        self._channels = {channel.link.name: channel for channel in self._application.channels.values()}
+        for channel in self._channels.values():
+            session_id = quickfix.SessionID("FIX.4.4", channel.link.sender, channel.link.target)
+            channel.session = quickfix.Session.lookupSession(session_id)
 
     def expect(self, name: str, number: int) -> None:
         """Sets the next inbound sequence number. Call it before `start`."""
-        self._sessions[name].setNextTargetMsgSeqNum(number)
+        self._channels[name].session.setNextTargetMsgSeqNum(number)
 
     def next_outbound(self, name: str, number: int | None = None) -> int:
         """Gives the next outbound sequence number, having set it if one is given. Call it before `start`."""
         if number is not None:
-            self._sessions[name].setNextSenderMsgSeqNum(number)
-        return int(self._sessions[name].getExpectedSenderNum())
+            self._channels[name].session.setNextSenderMsgSeqNum(number)
+        return int(self._channels[name].session.getExpectedSenderNum())
+
+    def restart_numbers(self, name: str) -> bool:
+        """Sets both sequence numbers to 1, unless the session is logged on or logging on. Returns whether it did."""
+        with self._lock:
+            if name not in self._channels or self._channels[name].session.sentLogon():
+                return False
+            self.expect(name, 1)
+            self.next_outbound(name, 1)
+            return True
 
     def start(self) -> None:
         """On a thread of its own."""
-        with self._starting():
-            if self._accepts_on:
-                self._listening = Listening(self._transport.poll, self._accepts_on)
-            else:
-                self._transport.start()
+        if self._accepts_on:
+            with self._starting():
+                self._listening = Listening(self._poll, self._accepts_on)
+        else:
+            Thread(target=self._keep_turning, args=[self.start_by_hand()], name="initiator", daemon=True).start()
 
     def start_by_hand(self) -> Pump:
         """Dials, and from then on does nothing unless the pump is turned."""
         with self._starting():
-            self._pump = Pump(self._transport.poll, self._ports, lambda: self._application.logons)
+            self._pump = Pump(self._poll, self._application, self._lock)
         return self._pump
+
+    def _poll(self) -> None:
+        with self._lock:
+            self._transport.poll()
+
+    def _keep_turning(self, pump: Pump) -> None:
+        while self._channels:
+            with suppress(OSError, ValueError):  # `stop` may have just closed the pump.
+                select.select([pump], [], [], IDLE_SECONDS)
+            pump.turn()
 
     @contextmanager
     def _starting(self) -> Iterator[None]:
@@ -125,10 +113,10 @@ class Sessions:
             raise Failure(f"The FIX sessions cannot start: {error}. Is the port already in use?") from None
 
     def stop(self) -> None:
-        """Logs out and waits for QuickFIX's thread, so never call it from a listener."""
+        """Logs out and waits for the answers, so never call it from a listener."""
         if self._transport is None:
             return
-        for name in self._sessions:
+        for name in self._channels:
             self.log_out(name)
         # QuickFIX's own wait for the answers goes by whole seconds.
         deadline = time.monotonic() + LOGOUT_SECONDS
@@ -141,105 +129,42 @@ class Sessions:
         if self._listening:
             self._listening.stop()
             self._listening = None
-        self._transport.stop(True)
-        self._sessions.clear()  # Their objects go with the transport, and from here on nothing is sent.
-        self._transport = None  # Frees the session names for a later instance in this process.
+        with self._lock:
+            self._transport.stop(True)
+            channels, self._channels = self._channels, {}  # From here on nothing is sent.
+            self._transport = None  # Frees the session names for a later instance in this process.
+        for channel in channels.values():
+            channel.close()
 
-    def send(self, name: str, msg_type: str, body: str) -> bool:
-        """Each field of the body ends in SOH.
+    def send(self, name: str, msg_type: str, body: str) -> int:
+        """Sends the body as it is given, each field ending in SOH, and returns the message's sequence number.
 
-        False means that it did not go out. A link that resends then keeps it for the next logon.
+        It returns 0 if the message did not go out. A link that resends then keeps it for the next logon.
         """
-        if (session := self._sessions.get(name)) is None:
-            return False
-        logged_on: bool = session.isLoggedOn()
-        if not logged_on and name not in self._resending:
-            return False
-        text = f"8=FIX.4.4{SOH}9=0{SOH}35={msg_type}{SOH}{body}10=000{SOH}"
-        if not text.isascii():
-            text = text.encode(errors="replace").decode()  # QuickFIX hands out surrogates but takes none.
-        return bool(session.send(quickfix.Message(text, self._dictionary, False))) and logged_on
+        with self._lock:
+            if (channel := self._channels.get(name)) is None:
+                return 0
+            if channel.session.isLoggedOn():
+                return sequence_number(channel.last_sent) if channel.send(msg_type, body) else 0
+            if channel.link.resends:
+                channel.send(msg_type, body)
+            return 0
 
     def log_out(self, name: str) -> None:
         """The session stays out until `log_on`."""
-        if (session := self._sessions.get(name)) is None:
-            return
-        session.logout()
-        if session.isLoggedOn():  # QuickFIX sends the Logout on the next message in, or else a second later.
-            self.send(name, "1", f"112=LOGOUT{SOH}")
+        with self._lock:
+            if (channel := self._channels.get(name)) is not None:
+                channel.session.logout()
+                self.send(name, "1", f"112=LOGOUT{SOH}")  # QuickFIX sends its Logout once a message comes in.
 
     def log_on(self, name: str) -> None:
-        if (session := self._sessions.get(name)) is not None:
-            session.logon()
+        with self._lock:
+            if (channel := self._channels.get(name)) is not None:
+                channel.session.logon()
 
-
-def _guarded(callback: Callable[..., None]) -> Callable[..., None]:
-    """An exception that escapes a callback stalls QuickFIX, which goes on saying that it is logged on.
-
-    Dying is safer: the venue cancels our quotes when the sockets close.
-    """
-
-    @wraps(callback)
-    def guarded(*arguments: Any) -> None:
-        try:
-            callback(*arguments)
-        except BaseException:
-            log.critical("A FIX callback failed, so the process ends", exc_info=True)
-            os._exit(1)
-
-    return guarded
-
-
-class _Application(quickfix.Application):  # type: ignore[misc]
-    def __init__(self, listener: Listener, names: dict[str, str]) -> None:
-        super().__init__()
-        self._listener = listener
-        self._names = names
-        self.logons = 0
-        """And logouts."""
-
-    def onCreate(self, session: Any) -> None:
-        pass
-
-    def toApp(self, message: Any, session: Any) -> None:
-        pass
-
-    @_guarded
-    def onLogon(self, session: Any) -> None:
-        self.logons += 1
-        self._listener.on_logon(self._name(session))
-
-    @_guarded
-    def onLogout(self, session: Any) -> None:
-        self.logons += 1
-        self._listener.on_logout(self._name(session))
-
-    @_guarded
-    def toAdmin(self, message: Any, session: Any) -> None:
-        text = message.toString()
-        if _first(text, 35) == "3" or (_first(text, 35) == "5" and _first(text, 58)):
-            self._listener.on_refusal(self._name(session), text)
-
-    @_guarded
-    def fromAdmin(self, message: Any, session_id: Any) -> None:
-        text = message.toString()
-        if _first(text, 35) in ("3", "5"):
-            # QuickFIX counts a Logout or a Reject even when it is out of sequence, and then never asks for one message.
-            session = quickfix.Session.lookupSession(session_id)
-            expected = session.getExpectedTargetNum()
-            if _first(text, 34).lstrip("0") != str(expected):
-                session.setNextTargetMsgSeqNum(expected - 1)
-        self._listener.on_message(self._name(session_id), text)
-
-    @_guarded
-    def fromApp(self, message: Any, session: Any) -> None:
-        text = message.toString()  # Calls into QuickFIX are dear, so this is the only one.
-        self._listener.on_message(self._names[_first(text, 56)], text)
-
-    def _name(self, session: Any) -> str:
-        return self._names[session.getSenderCompID().getValue()]
-
-
-def _first(text: str, tag: int) -> str:
-    rest: str = text.partition(f"{SOH}{tag}=")[2]
-    return rest.partition(SOH)[0]
+    def abort(self, name: str, reason: str) -> None:
+        """Resets the connection, and discards all that is waiting in QuickFIX's and the system's send buffers."""
+        with self._lock:
+            if (channel := self._channels.get(name)) is not None:
+                discard_unsent_on_close(channel.link.port)
+                channel.hang_up(reason)

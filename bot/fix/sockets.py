@@ -1,8 +1,9 @@
 """QuickFIX does not say which sockets it has, and its `poll` never waits. To wait for them, we find them."""
 
 import socket
+import struct
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 Address = tuple[str, int]
@@ -11,13 +12,24 @@ Address = tuple[str, int]
 def tcp_sockets(end: Callable[[socket.socket], Address]) -> Iterator[tuple[int, Address]]:
     """This process's descriptors, each with the address of that end: `getsockname` or `getpeername`."""
     for entry in Path("/dev/fd").iterdir():
-        with suppress(OSError):
-            # Borrowed, not copied: closing a copy of a database's descriptor would drop its locks.
-            borrowed = socket.socket(fileno=int(entry.name))
-            try:
-                tcp = (borrowed.family, borrowed.type) == (socket.AF_INET, socket.SOCK_STREAM)
-                address = end(borrowed)
-            finally:
-                borrowed.detach()
-            if tcp:
-                yield int(entry.name), address
+        with suppress(OSError), _borrowed(int(entry.name)) as borrowed:
+            if (borrowed.family, borrowed.type) == (socket.AF_INET, socket.SOCK_STREAM):
+                yield int(entry.name), end(borrowed)
+
+
+def discard_unsent_on_close(port: int) -> None:
+    """Makes closing a connection to the port reset it. Otherwise the system would go on delivering its buffer."""
+    for descriptor, (_, peer_port) in tcp_sockets(socket.socket.getpeername):
+        if peer_port == port:
+            with suppress(OSError), _borrowed(descriptor) as borrowed:
+                borrowed.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+
+
+@contextmanager
+def _borrowed(descriptor: int) -> Iterator[socket.socket]:
+    """The descriptor is not copied, because closing a copy of a database's descriptor would drop its locks."""
+    borrowed = socket.socket(fileno=descriptor)
+    try:
+        yield borrowed
+    finally:
+        borrowed.detach()

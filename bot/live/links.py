@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from bot.fix.callbacks import Listener
 from bot.fix.config import Link
-from bot.fix.session import Listener, Sessions
+from bot.fix.session import Sessions
 from bot.model.inputs import Session
 from bot.model.settings import Venue
 from bot.model.values import host_and_port

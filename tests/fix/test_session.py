@@ -1,7 +1,6 @@
 """The session layer against a bare socket on loopback."""
 
 import socket
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from queue import SimpleQueue
@@ -133,10 +132,15 @@ def test_every_published_example_is_passed_on_whole(wire, shared):
         ("8", f"{FILL}|{PARTIES}".replace("|452=", "|9999=x|452=")),
         ("h", "336=Marketplace|340=9"),
         ("BE", "923=1"),
+        ("ZZ", "58=new"),
+        ("U1234", "20001=2|20002=a|20002=b"),
+        ("AI", "117=Q1|232=3|233=MINQTY|234=100|233=MININCR|234=5|233=MINDNOM|234=20|297=0"),
+        ("8", f"{FILL}|768=2|769=20270112-15:00:00|770=1|769=20270112-15:00:01|770=2|{PARTIES}"),
+        ("0", "20001=2|20002=a|20002=b"),
     ],
 )
 def test_bad_values_and_unknown_tags_are_passed_on_with_nothing_lost(wire, msg_type, body):
-    assert Counter(passed_on(wire, msg_type, body)) == Counter(pairs(body))
+    assert passed_on(wire, msg_type, body) == pairs(body)
 
 
 @pytest.mark.parametrize("stray", [1, 375, 5001, 9999])
@@ -160,13 +164,14 @@ def test_latin_1_text_arrives_as_surrogates_and_can_be_echoed(wire):
 
 def test_message_that_quickfix_refuses_is_reported_and_the_session_goes_on(wire):
     number = wire.peer.number
-    wire.peer.send("8", f"17=E0|{FILL}")
+    wire.peer.number -= 1
+    wire.peer.send("8", f"43=Y|{FILL}")  # A resend must have OrigSendingTime.
     event, fields = wire.ears.next()
-    assert (event, dict(fields)[45], dict(fields)[371]) == ("refusal", str(number), "17")
+    assert (event, dict(fields)[45], dict(fields)[371]) == ("refusal", str(number - 1), "122")
     assert passed_on(wire, "R", REQUEST) == pairs(REQUEST)
 
 
-def test_sending_orders_the_body_by_tag_with_each_group_whole(wire):
+def test_the_body_is_sent_as_it_is_given(wire):
     sent = pairs("131=R1|117=Q1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|55=X|54=1")
     assert wire.sessions.send("rq", "S", joined(sent))
     wire.peer.send("1", "112=drain")
@@ -174,7 +179,7 @@ def test_sending_orders_the_body_by_tag_with_each_group_whole(wire):
     while b"112=drain" not in raw:
         raw += wire.peer.connection.recv(4096)
     wire.ears.next()
-    assert b"|54=1|55=X|117=Q1|131=R1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|10=" in raw.replace(b"\x01", b"|")
+    assert b"|131=R1|117=Q1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|55=X|54=1|10=" in raw.replace(b"\x01", b"|")
 
 
 def test_restart_under_an_old_stamp_keeps_numbers_and_never_resends_a_quote(tmp_path):
@@ -256,4 +261,4 @@ def test_stopped_sessions_send_nothing_and_ignore_logons_and_logouts(tmp_path):
         pass
     wire.sessions.log_out("rq")
     wire.sessions.log_on("rq")
-    assert wire.sessions.send("rq", "S", "117=Q1\x01") is False
+    assert wire.sessions.send("rq", "S", "117=Q1\x01") == 0
