@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from importlib.metadata import version
+from itertools import count
 
 import simplefix
 
@@ -93,7 +94,7 @@ class Bench(Script):
         marks = [Mark(bond, start, Decimal(100)) for bond in BONDS]
         self.reference.load(start, bonds=BONDS.values(), marks=marks)
         self.sent, self.alerts, self.numbers = [], [], {}
-        self.replays = True
+        self.replays, self.outbound = True, count(1)
         self.restart()
 
     @property
@@ -123,7 +124,7 @@ class Bench(Script):
         self.up, self.kept_out, self.answers_probes = set(), set(), True
         self.core, self.pricer = Core(restore(self.trail), self.reference), InProcessPricer()
         self.wire = FixWire(self.settings.venue, self.clock)
-        self.wire.transport = self
+        self.wire.attach(self, self.state.numbers, self.state.numbered_at)
         self.engine = Engine(
             self.core,
             clock=self.clock,
@@ -132,7 +133,7 @@ class Bench(Script):
             wire=self.wire,
             on_alert=self.alerts.append,
         )
-        self.step(Started(version("rfobot")))
+        self.engine.turn([Started(version("rfobot"))])
         self.edit()
         self.load()
         if connect:
@@ -171,12 +172,12 @@ class Bench(Script):
 
     def step(self, *events):
         self.engine.turn(events)
-        while self.wire.waiting or self.pricer.waiting:
+        while self.wire.waiting or self.pricer.waiting or self.wire.next_take() <= self.clock().steady:
             self.engine.turn(self.wire.take(self.wire.waiting))
 
     def wait(self, seconds):
         end = self.clock().steady + seconds
-        while (due := self.engine.next_turn()) is not None and due <= end:
+        while (due := min(due for due in (self.engine.next_turn(), self.wire.next_take()) if due is not None)) <= end:
             self.clock.advance_to(due)
             self.step()
         self.clock.advance_to(end)
@@ -257,12 +258,23 @@ class Bench(Script):
 
     def send(self, name, msg_type, body):
         fields = read(body)
-        if name in self.up and msg_type != "1":
-            self.sent.append({35: msg_type, "session": name, "at": self.now(), "fields": fields})
+        if name not in self.up:
+            return 0
+        number = next(self.outbound)
+        if msg_type != "1":
+            self.sent.append({35: msg_type, 34: number, "session": name, "at": self.now(), "fields": fields})
             self.sent[-1].update(fields)
-        elif name in self.up and self.answers_probes:
+        elif self.answers_probes:
             self.deliver(name, "0", fields)
-        return name in self.up
+        return number
+
+    def abort(self, name, reason):
+        self.wire.on_refusal(name, f"35=5\x0158={reason}\x01")
+        self.log_out(name)
+
+    def restart_numbers(self, name):
+        self.numbers[name] = 0
+        return True
 
     def log_out(self, name):
         self.kept_out.add(name)

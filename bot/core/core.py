@@ -46,8 +46,9 @@ class Core:
         while run.alarms and _alarmed(self.state, *run.alarms[0]) is None:
             heappop(run.alarms)
         soonest = run.alarms[0][0] if run.alarms else None
-        if run.doubts_due or run.valuation_due is not None:
-            return min(due for due in (soonest, run.valuation_due, *run.doubts_due.values()) if due is not None)
+        if run.doubts_due or run.valuation_due is not None or run.market_due is not None:
+            dues = soonest, run.valuation_due, run.market_due, *run.doubts_due.values()
+            return min(due for due in dues if due is not None)
         return soonest
 
     def job(self, asked: Asked) -> Job | None:
@@ -77,6 +78,8 @@ class Core:
         if type(event) is inputs.QuoteReport:
             past = self.state.quotes.get(event.quote_id.removesuffix("-CANCEL"))
             return past.rfo if past else event.request_id
+        if type(event) is inputs.MessageRejected:
+            return past.rfo if (past := self.state.quotes.get(event.quote_id or "")) else None
         if type(event) is inputs.Execution:
             return fills.rfo_of(self.context, self.state.ledger.origin(event.report) or event.report)
         return getattr(event, "rfo", None)
@@ -106,6 +109,9 @@ def _on_woke(context: Context, _: inputs.Woke) -> Facts:
     if run.valuation_due is not None and run.valuation_due <= now:
         run.valuation_due = None
         yield from halts.check_loss(context)
+    if run.market_due is not None and run.market_due <= now:
+        run.market_due = None
+        yield from sessions.check_market_known(context)
 
 
 def _on_answer(context: Context, answer: inputs.Answer) -> Facts:
@@ -158,9 +164,13 @@ def _on_quote_report(context: Context, report: inputs.QuoteReport) -> Facts:
 
 
 def _on_message_rejected(context: Context, rejected: inputs.MessageRejected) -> Facts:
-    """It does not say which quote it is about, so that one stays counted as live until it is withdrawn."""
-    yield RejectCounted(rejected.note)
-    yield Alerted("reject", f"The venue rejected a message of ours: {rejected.note}")
+    """If tag 45 leads to no quote, whichever one it was stays counted as live until it is withdrawn."""
+    past = context.state.quotes.get(rejected.quote_id or "")
+    rfo_id = past.rfo if past else None
+    yield RejectCounted(rejected.note, rfo_id)
+    yield Alerted("reject", f"The venue rejected {rejected.quote_id or 'a message of ours'}: {rejected.note}", rfo_id)
+    if rfo := context.state.rfos.get(rfo_id or ""):
+        yield from quotes.on_message_rejected(context, rfo, rejected)
     yield from halts.check_rejects(context)
 
 
@@ -181,6 +191,10 @@ DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
     inputs.Stopping: sessions.on_stopping,
     inputs.LoggedOn: sessions.on_logged_on,
     inputs.LoggedOut: sessions.on_logged_out,
+    inputs.HoursChanged: sessions.on_hours_changed,
+    inputs.SequenceRestarted: sessions.on_sequence_restarted,
+    inputs.VenueSilent: sessions.on_venue_silent,
+    inputs.MessagesSkipped: sessions.on_messages_skipped,
     inputs.MarketStatus: sessions.on_market_status,
     inputs.BookCleared: sessions.on_book_cleared,
     inputs.MessageRejected: _on_message_rejected,

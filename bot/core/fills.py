@@ -7,10 +7,11 @@ from operator import attrgetter
 from bot.bonds.identifiers import isin_of, source_of
 from bot.core import quotes
 from bot.core.context import Context, Facts
+from bot.core.fill_checks import check_booking
 from bot.core.halts import check_loss, check_one_way, halt
 from bot.core.ledger import order_key
-from bot.core.life import STANDING, OpenRfo, PastQuote
-from bot.model.facts import Alerted, Booked, Doubted, Event, Reconciled, Withdrawn
+from bot.core.life import STANDING, PastQuote
+from bot.model.facts import Alerted, Booked, Doubted, Event, Reconciled
 from bot.model.holdings import Trade
 from bot.model.inputs import Execution, Report
 from bot.model.reasons import Refusal
@@ -45,13 +46,13 @@ def on_execution(context: Context, execution: Execution) -> Facts:
     yield from bookings
     yield from _reconcile(context, origin)
     yield from _check_corrections(context, origin, report)
-    if rfo and any(booking.exec_id == origin.exec_id for booking in bookings):
-        yield from _check_price(rfo, origin)
     if rfo and rfo.order:
         if report.done or (rfo.filled >= rfo.order.face and not rfo.changes):
             yield from quotes.end(rfo, Event.FILLED if rfo.filled >= rfo.order.face else Event.CANCELLED)
-        elif bookings and rfo.changes and state.changes_may_refill and rfo.phase in STANDING:
-            yield Withdrawn(rfo.id, "it traded after a change, so its open size is unknown")
+        elif bookings:
+            yield from quotes.check_remainder(context, rfo)
+    for booking in bookings:
+        yield from check_booking(context, booking, past)
     if bookings:
         yield from _consequences(context, origin, past, bookings, expected)
 
@@ -98,14 +99,6 @@ def _check_corrections(context: Context, fill: Report, news: Report) -> Facts:
         if is_news and (each.side, _bond(context, each)) != (fill.side, _bond(context, fill)):
             problem = f"the correction {each.exec_id} names another side or bond than its fill {fill.exec_id}"
             yield from halt(context, f"{problem}; check the positions")
-
-
-def _check_price(rfo: OpenRfo, fill: Report) -> Facts:
-    sign = rfo.terms.sign
-    worst = max(rfo.prices, key=lambda price: sign * price)
-    if sign * fill.price > sign * worst:
-        text = f"The fill {fill.exec_id} is at {fill.price}, which is worse than our {rfo.terms.side} of {worst}."
-        yield Alerted("odd report", f"{text} The venue reviews a trade only if asked within 15 minutes.", rfo.id)
 
 
 def _consequences(

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 
 from bot.model.facts import Event, Order
 from bot.model.holdings import Side
-from bot.model.inputs import Security
+from bot.model.inputs import Minima, Security
 from bot.model.moment import Moment
 from bot.model.view import Book, Rfo
 
@@ -80,6 +80,8 @@ class OpenRfo(Struct, gc=False):
     filled: int = 0
     at_risk: int = 0
     """The face that counts against the limits as if it had filled."""
+    minima: Minima | None = None
+    """The minima on the venue's latest acknowledgement."""
     withdrawals: int = 0
     maybe_gone: bool = False
     """The venue may have removed it, so a rejected withdrawal is routine."""
@@ -109,3 +111,5 @@ class PastQuote(Struct, frozen=True, array_like=True, gc=False):
     side: Side
     most: int
     """The largest face that could have traded."""
+    worst_price: Decimal
+    """The highest bid or the lowest offer that the quote ever had."""

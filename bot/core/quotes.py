@@ -10,7 +10,7 @@ from bot.core.life import STANDING, UNSENT, OpenRfo, Phase
 from bot.core.requests import appraise, as_quote, asked, check_ready, in_denominations, on_tick, passed
 from bot.core.state import NOTHING_WORKING, Working
 from bot.model.facts import Alerted, Changed, Event, Kept, Moved, RejectCounted, Withdrawn
-from bot.model.inputs import QuoteReport, Sent, Unsent
+from bot.model.inputs import MessageRejected, QuoteReport, Sent, Unsent
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
 from bot.model.view import Fault, Pass, Quote
@@ -72,8 +72,32 @@ def on_quote_report(context: Context, report: QuoteReport) -> Facts:
             yield Moved(rfo.id, Event.CHANGE_FAILED if rfo.change else Event.REJECTED, report.note)
             if not rfo.maybe_gone:  # A list that is in flight at the close is rejected whole.
                 yield RejectCounted(report.note, rfo.id)
+        yield from check_remainder(context, rfo)
         if rfo.changes or _reprices(context, rfo):
             yield from reconsider(context, rfo)
+
+
+def on_message_rejected(context: Context, rfo: OpenRfo, rejected: MessageRejected) -> Facts:
+    """The venue never acted on the message. So a rejected withdrawal leaves the quote live, and is repeated."""
+    if rfo.unanswered and rejected.price == (rfo.change or rfo.quote).price:
+        yield Moved(rfo.id, Event.CHANGE_FAILED if rfo.change else Event.REJECTED, rejected.note)
+        yield from check_remainder(context, rfo)
+        yield from reconsider(context, rfo)
+
+
+def check_remainder(context: Context, rfo: OpenRfo) -> Facts:
+    """Withdraws what is left of a quote that has traded, if it cannot or should not trade again."""
+    if not rfo.filled or rfo.phase not in STANDING:
+        return
+    left = (rfo.change or rfo.quote).face - rfo.filled
+    if context.state.size_model == "cancel-on-fill":
+        yield Withdrawn(rfo.id, "it has traded, and any fill ends a quote on this account")
+    elif rfo.changes and context.state.changes_may_refill:
+        yield Withdrawn(rfo.id, "it traded after a change, so its open size is unknown")
+    elif rfo.changes and left <= 0:
+        yield Withdrawn(rfo.id, "it has traded all of its size")
+    elif rfo.minima and rfo.minima.tradable(left) != left:
+        yield Withdrawn(rfo.id, f"the {left:,} that is left cannot trade under the venue's minima")
 
 
 def quote_reported(context: Context, report: QuoteReport) -> OpenRfo | None:
@@ -116,8 +140,7 @@ def reconsider(context: Context, rfo: OpenRfo, patient: bool = True) -> Facts:
     if rfo.phase not in STANDING and rfo.phase is not Phase.READY:
         return
     why = _misfit(context, rfo, as_changed=True)
-    # What a change's size means after a fill is not published, so a quote that has traded is not changed.
-    if patient and rfo.phase is Phase.LIVE and rfo.ask is None and not rfo.filled and _reprices(context, rfo):
+    if patient and rfo.phase is Phase.LIVE and rfo.ask is None and _may_change(context, rfo):
         try:
             _, fair = appraise(context, rfo)
             if rfo.seen != (fair.price, rfo.book):
@@ -133,16 +156,18 @@ def on_new_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | 
     state, order = context.state, rfo.quote
     try:
         quote = Quote(float(order.price)) if result is None else as_quote(rfo, result)
+        if quote.face is not None and quote.face <= rfo.filled:
+            raise Refusal("filled", f'it has traded all that the strategy "{rfo.strategy}" now wants')
     except Refusal as refusal:
         yield Withdrawn(rfo.id, str(refusal))
         return
     try:
         bond, fair = appraise(context, rfo)
-        price, face = on_tick(context, rfo, quote), in_denominations(bond, quote, order.face)
-        if (price, face) == (order.price, order.face) or rfo.filled:
+        price, face = on_tick(context, rfo, quote), _within_minima(rfo, in_denominations(bond, quote, order.face))
+        if (price, face) == (order.price, order.face) or not _may_change(context, rfo):
             raise Refusal("unchanged")
         check_ready(context, last_change(context, rfo))
-        gate.check_price(context, rfo, bond, fair, price, face)
+        gate.check_price(context, rfo, bond, fair, price, face - rfo.filled)
         if state.changes_may_refill and not order.all_or_none:
             gate.check_room(context, context.exposure, bond, order.side, face)
         gate.check_rate(context)
@@ -187,6 +212,20 @@ def _misfit(context: Context, rfo: OpenRfo, as_changed: bool) -> Refusal | None:
     except Refusal as refusal:
         return refusal
     return None
+
+
+def _within_minima(rfo: OpenRfo, face: int) -> int:
+    """Rounds a smaller total down until what is open of it can trade. An all-or-none quote is exempt."""
+    if rfo.minima is None or face == rfo.quote.face or rfo.quote.all_or_none:
+        return face
+    if not (left := rfo.minima.tradable(face - rfo.filled)):
+        raise Refusal(Reason.DENOMINATION, f"{face - rfo.filled:,} cannot trade under the venue's minima")
+    return rfo.filled + left
+
+
+def _may_change(context: Context, rfo: OpenRfo) -> bool:
+    """Only under the total size model is a change safe after a fill, since only there can a race not add to it."""
+    return _reprices(context, rfo) and not (rfo.filled and context.state.changes_may_refill)
 
 
 def _reprices(context: Context, rfo: OpenRfo) -> bool:

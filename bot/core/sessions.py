@@ -6,7 +6,7 @@ from bot.core.life import ON_THE_BOOK, UNSENT, Phase
 from bot.core.quotes import drop_all
 from bot.core.requests import passed
 from bot.model import inputs
-from bot.model.facts import Alerted, Event, LoggingOut, Moved, Withdrawn
+from bot.model.facts import Alerted, Event, LoggingOut, Moved, Renumbered, Withdrawn
 from bot.model.reasons import Reason, Refusal
 
 
@@ -38,8 +38,11 @@ def on_logged_on(context: Context, event: inputs.LoggedOn) -> Facts:
 def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
     name = event.session.upper()
     why = Refusal(Reason.DISCONNECTED, f"{name} dropped")
-    if not context.state.run.stopping:
-        yield Alerted("session", f"{name} is logged out{f': {event.note}' if event.note else ''}.")
+    run = context.state.run
+    leaving = "The bot is stopping" if run.stopping else "The hours have closed" if run.closed_until else None
+    if not leaving:
+        what = f"{name}'s logon was refused" if event.refused else f"{name} is logged out"
+        yield Alerted("session", f"{what}{f': {event.note}' if event.note else ''}.")
     if event.out_of_step:
         cure = sequence_cure(event.session, f"--{event.out_of_step} N")
         yield from halt(context, f"{name}'s sequence numbers disagree ({event.note}); {cure}")
@@ -57,9 +60,9 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
             elif rfo.phase in ON_THE_BOOK:
                 orphans.append(rfo.quote.quote_id)
                 yield Moved(rfo.id, Event.DISCONNECTED, str(why))
-        if orphans and context.state.run.stopping:
+        if orphans and leaving:
             which = orphans[0] + (f" and {len(orphans) - 1:,} more" if orphans[1:] else "")
-            text = f"The bot is stopping, and the withdrawal of {which} is not confirmed. Check the venue's screen."
+            text = f"{leaving}, and the withdrawal of {which} is not confirmed. Check the venue's screen."
             yield Alerted("withdrawal", text)
         if orphans and "tr" in context.state.run.sessions:
             yield LoggingOut("tr")  # The venue does not say which session's loss cancels quotes.
@@ -67,6 +70,37 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
 
 def sequence_cure(session: str, flag: str) -> str:
     return f"agree it with the venue, stop the bot, run `rfobot sequence {session} {flag}`, start it and resume"
+
+
+def on_hours_changed(context: Context, change: inputs.HoursChanged) -> Facts:
+    if change.closed_until:
+        yield from drop_all(context, Refusal(Reason.OUTSIDE_HOURS, "the hours have closed"))
+
+
+def on_sequence_restarted(context: Context, restart: inputs.SequenceRestarted) -> Facts:
+    yield Renumbered(restart.session, inbound=1)
+
+
+def on_venue_silent(context: Context, change: inputs.VenueSilent) -> Facts:
+    if change.silent:
+        text = "The venue has stopped acknowledging quotes, so pricing has stopped."
+        yield Alerted("venue", f"{text} It restarts by itself when the venue answers or RQ has reconnected.")
+
+
+def on_messages_skipped(context: Context, skipped: inputs.MessagesSkipped) -> Facts:
+    if skipped.last is None:
+        what = f"restarted its sequence numbers unasked (141=Y), which skips any messages from {skipped.first} on"
+    else:
+        what = f"skipped messages {skipped.first} to {skipped.last} with a SequenceReset (123=N)"
+    cure = "any of them may be a fill, so compare `rfobot trades` with the venue's record"
+    yield from halt(context, f"on {skipped.fix.session.upper()} the venue {what}; {cure}")
+
+
+def check_market_known(context: Context) -> Facts:
+    """A gap fill can take the place of the venue's only 35=h, and then no RFO would ever be quoted."""
+    if context.state.run.market == "unknown" and not context.state.run.closed_until:
+        text = "TR is logged on, but the venue has not said whether the market is open (35=h), so nothing is quoted."
+        yield Alerted("market", f"{text} Restart the bot, or ask the venue to send it.")
 
 
 def on_market_status(context: Context, status: inputs.MarketStatus) -> Facts:

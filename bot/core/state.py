@@ -4,6 +4,7 @@ from datetime import UTC, date, datetime
 
 from msgspec import Struct, field
 
+from bot.bonds.calendar import NEW_YORK
 from bot.core.ledger import Ledger
 from bot.core.life import OpenRfo, PastQuote
 from bot.core.positions import Positions
@@ -65,7 +66,14 @@ class Run(Struct):
     sessions: dict[Session, bool] = field(default_factory=dict)
     """Those that are logged on, and whether each has caught up."""
     market: MarketState = "unknown"
+    market_due: float | None = None
+    """When to raise an alert if the market's state is still unknown."""
     stopping: bool = False
+    closed_until: datetime | None = None
+    """The next opening, while we are outside the hours."""
+    venue_silent: bool = False
+    logout_reasons: dict[Session, str] = field(default_factory=dict)
+    """Why each session that is down last ended or was refused, where that is known."""
     lag: float = 0.0
     """How old the last message on RQ was when its turn came."""
     request: Request | None = None
@@ -89,6 +97,8 @@ class State(Struct):
 
     numbers: dict[Session, int] = field(default_factory=dict)
     """The sequence number of each session's last message."""
+    numbered_at: dict[Session, datetime] = field(default_factory=dict)
+    """When each session last logged on or had its numbers set. A daily or weekly restart is due if that is older."""
     run: Run = field(default_factory=Run)
     halt: Halted | None = None
     halted_at: datetime | None = None
@@ -122,9 +132,16 @@ class State(Struct):
     receipts: dict[str, Receipt] = field(default_factory=dict)
 
     @property
+    def size_model(self) -> str:
+        """The setting `venue.change_size`."""
+        return (
+            str(self.configured.settings["venue"].get("change_size", "remainder")) if self.configured else "remainder"
+        )
+
+    @property
     def changes_may_refill(self) -> bool:
-        """Whether the size in a change is a new remainder, so that one which crosses a fill adds to it."""
-        return self.configured is None or self.configured.settings["venue"].get("change_size") != "total"
+        """Whether a change that crosses a fill puts its whole size back on the book."""
+        return self.size_model != "total"
 
     def obstacles(self) -> list[Refusal]:
         """What stops all quoting just now."""
@@ -133,10 +150,18 @@ class State(Struct):
             found.append(Refusal(Reason.HALTED, self.halt.reason))
         if self.run.stopping:
             found.append(Refusal(Reason.STOPPING))
+        if opening := self.run.closed_until:
+            return [
+                *found,
+                Refusal(Reason.OUTSIDE_HOURS, f"they open {opening.astimezone(NEW_YORK):%a %T} in New York"),
+            ]
+        if self.run.venue_silent:
+            found.append(Refusal(Reason.VENUE_SILENT, "it has stopped acknowledging our quotes"))
         for session in ("rq", "tr"):
             if not self.run.sessions.get(session):
                 how = "still catching up" if session in self.run.sessions else "not logged on"
-                found.append(Refusal(Reason.DISCONNECTED, f"{session.upper()} is {how}"))
+                why = f" ({reason})" if (reason := self.run.logout_reasons.get(session)) else ""
+                found.append(Refusal(Reason.DISCONNECTED, f"{session.upper()} is {how}{why}"))
         if self.run.market != "open":
             found.append(Refusal(Reason.MARKET_NOT_OPEN, f"its state is {self.run.market}"))
         return found

@@ -22,6 +22,7 @@ EVENTS = {
 EVENTS_OF_NOTE = frozenset(
     {inputs.Started, inputs.Stopping, inputs.LoggedOn, inputs.CaughtUp, inputs.LoggedOut, inputs.FeedStatus}
     | {inputs.MarketStatus, inputs.BookCleared, inputs.Configured, inputs.Adopted, inputs.TrailMended}
+    | {inputs.HoursChanged, inputs.SequenceRestarted, inputs.VenueSilent}
     | {facts.Halted, facts.Resumed, facts.PositionsSet, facts.CancellingAll}
 )
 """What an operator wants to see go by, apart from RFOs and alerts."""
@@ -203,7 +204,33 @@ def _(record: inputs.CaughtUp, at: Moment) -> str:
 
 @narrate.register
 def _(record: inputs.LoggedOut, at: Moment) -> str:
-    return f"{record.session.upper()} logged out{_aside(record.note)}."
+    what = "'s logon was refused" if record.refused else " logged out"
+    return f"{record.session.upper()}{what}{_aside(record.note)}."
+
+
+@narrate.register
+def _(record: inputs.HoursChanged, at: Moment) -> str:
+    if record.closed_until is None:
+        return "The hours have opened."
+    return f"Outside the hours. The bot stays logged out until {record.closed_until:%F %T} UTC."
+
+
+@narrate.register
+def _(record: inputs.SequenceRestarted, at: Moment) -> str:
+    return f"{record.session.upper()}'s sequence numbers restart at 1."
+
+
+@narrate.register
+def _(record: inputs.VenueSilent, at: Moment) -> str:
+    return "The venue has stopped acknowledging quotes." if record.silent else "The venue acknowledges quotes again."
+
+
+@narrate.register
+def _(record: inputs.MessageRejected, at: Moment) -> str:
+    what = (
+        "a message" if record.quote_id is None else f"our price of {record.price}" if record.price else "a withdrawal"
+    )
+    return f"The venue rejected {what} without acting on it: {record.note}."
 
 
 @narrate.register

@@ -64,7 +64,7 @@ class Engine:
             facts.CancellingAll: lambda fact: self._note(None, "cancel all", wire.cancel_all(fact.id)),
             facts.LoggingOut: lambda fact: wire.log_out(fact.session, fact.stay_out),
             facts.Alerted: on_alert,
-            **dict.fromkeys((facts.Booked, facts.Halted, facts.Done), self._commit_soon),
+            **dict.fromkeys((facts.Booked, facts.Halted, facts.Done, facts.Renumbered), self._commit_soon),
         }
 
     @property

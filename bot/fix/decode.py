@@ -7,13 +7,14 @@ from decimal import Decimal
 from typing import Literal, TypeVar
 
 from bot.bonds.calendar import NEW_YORK
-from bot.fix.fields import ID_SOURCES, BadField, Fields, printable, to_number
+from bot.fix.fields import FACE_PER_UNIT, ID_SOURCES, BadField, Fields, printable, to_number
+from bot.fix.rejects import describe_reject
 from bot.model import inputs
 from bot.model.holdings import Side
-from bot.model.inputs import Envelope, MarketState, Message, QuoteStatus, Security, Session
+from bot.model.inputs import Envelope, MarketState, Message, Minima, QuoteStatus, Security, Session
 from bot.model.moment import Moment
 from bot.model.reasons import Reason
-from bot.model.settings import Venue
+from bot.model.settings import Units, Venue
 
 T = TypeVar("T")
 
@@ -30,10 +31,7 @@ NEAR = {"62": timedelta(minutes=10), "126": timedelta(minutes=30)}
 def envelope(session: Session, text: str, fields: Fields, received: Moment) -> Envelope:
     resent = fields.get("43") == "Y" or fields.get("97") == "Y"
     sent = (_lenient(fields.time, "122") if resent else None) or _lenient(fields.time, "52") or received.wall
-    number = fields.get("34")
-    return Envelope(
-        session, int(number) if number.isdecimal() and len(number) < 19 else 0, sent, received, printable(text), resent
-    )
+    return Envelope(session, fields.count("34"), sent, received, printable(text), resent)
 
 
 def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
@@ -43,8 +41,9 @@ def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
         case "AI" if status := QUOTE_STATUSES.get(fields.get("297")):
             prices = [_lenient(fields.number, tag) for tag in ("132", "133")]
             price = max((price for price in prices if price is not None), default=None)
+            minima = _minima(fields, venue.quote_units) if status == "accepted" else None
             return inputs.QuoteReport(
-                fix, fields.get("117"), status, fields.get("131") or None, price, fields.get("58")
+                fix, fields.get("117"), status, fields.get("131") or None, price, fields.get("58"), minima
             )
         case "8":
             try:
@@ -56,7 +55,7 @@ def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
         case "Z":
             return inputs.BookCleared(fix)
         case "3" | "j" | "AG":
-            return inputs.MessageRejected(fix, fields.get("58", "no reason given"))
+            return inputs.MessageRejected(fix, describe_reject(fields))
     return inputs.OtherMessage(fix)
 
 
@@ -113,7 +112,7 @@ def _execution_report(fix: Envelope, fields: Fields, venue: Venue) -> Message:
         return inputs.QuoteReport(fix, quote_id, "cancelled", note=fields.get("58"))
     if kind in ("0", "5") and status != "A":
         price = Decimal(0) if _lenient(fields.number, "38") == 0 else _lenient(fields.number, "44") or None
-        return inputs.QuoteReport(fix, quote_id, "accepted", price=price)
+        return inputs.QuoteReport(fix, quote_id, "accepted", price=price, minima=_minima(fields, venue.units))
     if _lenient(fields.number, "32"):
         raise BadField(f"150={kind} with 39={status} has a size in tag 32")
     return inputs.OtherMessage(fix)
@@ -162,6 +161,18 @@ def _report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelle
         principal=_lenient(fields.number, "381") or None,
         yield_=_lenient(fields.number, "236") or None,
     )
+
+
+def _minima(fields: Fields, units: Units) -> Minima | None:
+    """Reads the Stipulations group. Its units are not published, so we take those of the message's own size."""
+    stated, name = {}, ""
+    for tag, value in fields.pairs if "232" in fields else ():
+        if tag == "233":
+            name = value
+        elif tag == "234":
+            with suppress(BadField):
+                stated[name] = max(int(to_number(tag, value) * FACE_PER_UNIT[units]), 0)
+    return Minima(*(stated.get(name, 0) for name in ("MINQTY", "MININCR", "MINDNOM"))) if stated else None
 
 
 def _side(fields: Fields) -> Side:

@@ -49,6 +49,10 @@ class Fields:
     def number(self, tag: str) -> Decimal | None:
         return to_number(tag, value) if (value := self._safe.get(tag)) else None
 
+    def count(self, tag: str) -> int:
+        """Returns a whole number such as a sequence number, or 0 if the tag is missing or holds none."""
+        return int(value) if (value := self.get(tag)).isdecimal() and len(value) < 19 else 0
+
     def face(self, tag: str, units: Units) -> int | None:
         if (size := self.number(tag)) is None:
             return None

@@ -1,40 +1,49 @@
 """The engine's end of the trading sessions: what they hear becomes inputs, and orders become messages."""
 
 import re
-from collections import deque
-from collections.abc import Callable
+from collections import OrderedDict, deque
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 from math import inf
-from typing import Literal, Protocol, cast
+from typing import Literal, cast
+
+from msgspec.structs import replace
 
 from bot.fix import encode
+from bot.fix.ack_watch import AckWatch
 from bot.fix.decode import decode, envelope
+from bot.fix.dialler import Dialler
 from bot.fix.fields import SOH, Fields, printable
+from bot.fix.skips import SkipDetector
+from bot.fix.transport import Transport
 from bot.model.facts import Order
-from bot.model.inputs import CaughtUp, Input, LoggedOn, LoggedOut, MessageLost, Session
+from bot.model.inputs import (
+    TRADING,
+    CaughtUp,
+    Input,
+    LoggedOn,
+    LoggedOut,
+    MessageLost,
+    MessageRejected,
+    SequenceRestarted,
+    Session,
+)
 from bot.model.moment import Moment
 from bot.model.settings import Venue
 
 PROBE_SECONDS = 1.0
 DRIFT_SECONDS = 60
+KEPT_ORDERS = 20_000
 ADMINISTRATIVE = frozenset("01245A")
 OUR_WORDS = "we told the venue: "
+NO_ANSWER = "the connection closed with no answer to our Logon; check venue.comp_id, venue.hours and stunnel's log"
 OUT_OF_STEP = re.compile(r"seq.*(low|expect)", re.IGNORECASE)
 
 Happening = Literal["logon", "logout", "message", "refusal"]
 
 
-class Transport(Protocol):
-    def send(self, name: str, msg_type: str, body: str) -> bool: ...
-
-    def log_out(self, name: str) -> None: ...
-
-    def log_on(self, name: str) -> None: ...
-
-
 class FixWire:
     """The `on_` methods are called from inside the transport, on any thread, and only stamp the time and enqueue."""
-
-    transport: Transport
 
     def __init__(self, venue: Venue, clock: Callable[[], Moment], notify: Callable[[], None] = lambda: None) -> None:
         self._venue = venue
@@ -42,33 +51,53 @@ class FixWire:
         self._notify = notify
         self._heard: deque[tuple[Happening, Session, str, Moment]] = deque()
         self._logouts_heard = self._logouts_taken = 0
-        self._up: set[Session] = set()
-        self._returning: set[Session] = set()
-        self._staying_out: set[Session] = set()
         self._farewells: dict[Session, str] = {}
         self._last_farewells: dict[Session, str] = {}
         self._probes: dict[Session, tuple[str, float]] = {}
         """For each session that is catching up: our TestRequest's ID, and when to repeat it."""
+        self._orders: OrderedDict[int, Order] = OrderedDict()
+        """The latest orders sent on RQ, by the sequence number with which a reject would refer to them."""
         self._gaps: dict[int, float] = {}
         """For each recent second, the least gap between SendingTime and receipt."""
         self._first_heard = inf
+
+    def attach(
+        self,
+        transport: Transport,
+        numbers: Mapping[Session, int],
+        numbered_at: Mapping[Session, datetime],
+        sessions: Sequence[Session] = TRADING,
+    ) -> None:
+        """Takes the transport and the trail's record of each session. Call `take` before the transport first dials."""
+        self._transport = transport
+        self._acks = AckWatch(transport)
+        self._skips = SkipDetector(numbers)
+        self._dialler = Dialler(self._venue, transport, [*self._venue.addresses(*sessions)], numbered_at, self._clock())
 
     def on_logon(self, name: str) -> None:
         self._hear("logon", name)
 
     def on_logout(self, name: str) -> None:
+        self._transport.log_out(name)  # Only the dialler may let it dial again.
         self._logouts_heard += name != "dc"
+        if name == "rq":
+            self._acks.on_logout()
         self._hear("logout", name)
 
     def on_message(self, name: str, text: str) -> None:
-        self._hear("message", name, text)
+        self._acks.on_message(text, self._hear("message", name, text).steady)
 
     def on_refusal(self, name: str, text: str) -> None:
         self._hear("refusal", name, text)
 
-    def _hear(self, happening: Happening, name: str, text: str = "") -> None:
-        self._heard.append((happening, cast(Session, name), text, self._clock()))
+    def on_backlog(self) -> None:
+        """Tells the wire that the transport has more to read than it had time for."""
+        self._acks.on_backlog(self._clock().steady)
+
+    def _hear(self, happening: Happening, name: str, text: str = "") -> Moment:
+        self._heard.append((happening, cast(Session, name), text, at := self._clock()))
         self._notify()
+        return at
 
     @property
     def waiting(self) -> int:
@@ -84,14 +113,22 @@ class FixWire:
             elif happening == "refusal":
                 event = self._refusal(session, text)
             else:
-                event = self._logon(session, at) if happening == "logon" else self._logout(session)
+                event = self._logon(session, at) if happening == "logon" else self._logout(session, at)
             if event is not None:
                 events.append(event)
-        self._probe()
+        now = self._clock()
+        self._probe(now)
+        events += self._acks.poll(now.steady)
+        for event in self._dialler.poll(now, self._acks.owed):
+            if isinstance(event, SequenceRestarted):
+                self._skips.restart(event.session)
+            events.append(event)
         return events
 
-    def next_probe(self) -> float | None:
-        return min((due for _, due in self._probes.values()), default=None)
+    def next_take(self) -> float:
+        """Returns when `take` has something to do even if nothing is heard, on the steady clock."""
+        probes = (due for _, due in self._probes.values())
+        return min(self._acks.next_poll(), self._dialler.next_poll(self._clock(), self._acks.owed), *probes)
 
     def drift(self) -> float | None:
         """The least gap of the last minute, so that a backlog is not taken for a wrong clock."""
@@ -104,44 +141,44 @@ class FixWire:
     def send(self, order: Order) -> str | None:
         if order.face and self._logouts_heard != self._logouts_taken:
             return None  # A session dropped since this was priced, though it may be back already.
-        return self._send("rq", "S", encode.quote(order, self._venue, self._clock().wall))
+        now = self._clock()
+        if not (number := self._transport.send("rq", "S", body := encode.quote(order, self._venue, now.wall))):
+            return None
+        self._acks.on_sent(now.steady, priced=bool(order.face))
+        self._orders[number] = order
+        if len(self._orders) > KEPT_ORDERS:
+            self._orders.popitem(last=False)
+        return _as_recorded("S", number, body)
 
     def cancel_all(self, request_id: str) -> str | None:
-        return self._send("tr", "Z", encode.cancel_all(request_id, self._venue))
+        number = self._transport.send("tr", "Z", body := encode.cancel_all(request_id, self._venue))
+        return _as_recorded("Z", number, body) if number else None
 
     def log_out(self, session: Session, stay_out: bool) -> None:
-        if stay_out or session in self._up:  # Or else no logout would come to let it return.
-            (self._staying_out if stay_out else self._returning).add(session)
-            self.transport.log_out(session)
+        self._dialler.log_out(session, stay_out)
 
     def log_on(self) -> None:
-        while self._staying_out:
-            self.transport.log_on(self._staying_out.pop())
-
-    def _send(self, session: Session, msg_type: str, body: str) -> str | None:
-        return f"35={msg_type}|{body.replace(SOH, '|')}" if self.transport.send(session, msg_type, body) else None
+        self._dialler.allow_logons()
 
     def _logon(self, session: Session, at: Moment) -> Input:
-        self._up.add(session)
+        self._dialler.on_logon(session, at)
         self._last_farewells.pop(session, None)
         self._probes[session] = f"caught-up-{at.wall:%H%M%S%f}", at.steady
         return LoggedOn(session)
 
-    def _logout(self, session: Session) -> Input | None:
+    def _logout(self, session: Session, at: Moment) -> Input | None:
         self._logouts_taken += session != "dc"
-        self._probes.pop(session, None)
-        if session in self._returning:
-            self._returning.remove(session)
-            if session not in self._staying_out:
-                self.transport.log_on(session)
-        note = self._farewells.pop(session, "")
-        # Each refused logon ends here too, and is worth a row only if it says something new.
-        news = session in self._up or note not in ("", self._last_farewells.get(session))
-        self._up.discard(session)
-        self._last_farewells[session] = note or self._last_farewells.get(session, "")
+        refused, catching_up = session not in self._dialler.logged_on, self._probes.pop(session, None) is not None
+        self._dialler.on_logout(session, at, failed=refused or catching_up)
+        if session == "rq":
+            self._orders.clear()
+        note = self._farewells.pop(session, "") or (NO_ANSWER if refused else "")
+        # A logon that is refused again is worth a row only if the reason is new.
+        news = not refused or note != self._last_farewells.get(session)
+        self._last_farewells[session] = note
         if not OUT_OF_STEP.search(note):
-            return LoggedOut(session, note) if news else None
-        return LoggedOut(session, note, "inbound" if note.startswith(OUR_WORDS) else "outbound")
+            return LoggedOut(session, note, refused=refused) if news else None
+        return LoggedOut(session, note, "inbound" if note.startswith(OUR_WORDS) else "outbound", refused)
 
     def _refusal(self, session: Session, text: str) -> Input | None:
         fields = Fields(text)
@@ -157,18 +194,28 @@ class FixWire:
             gap, second = (at.wall - fix.sent).total_seconds(), int(at.steady)
             self._gaps[second] = min(gap, self._gaps.get(second, gap))
             self._first_heard = min(self._first_heard, at.steady)
+        if skipped := self._skips.check(fix, kind, fields):
+            return skipped
         if kind not in ADMINISTRATIVE:
-            return decode(fix, fields, self._venue)
+            message = decode(fix, fields, self._venue)
+            if type(message) is MessageRejected and session == "rq" and (order := self._orders.get(fields.count("45"))):
+                return replace(message, quote_id=order.quote_id, price=order.price)
+            return message
         if kind == "5":
             self._farewells.setdefault(session, fields.get("58"))
         elif kind == "0" and session in self._probes and fields.get("112") == self._probes[session][0]:
             del self._probes[session]
+            self._dialler.on_caught_up(session)
             return CaughtUp(fix)
         return None
 
-    def _probe(self) -> None:
+    def _probe(self, now: Moment) -> None:
         """A TestRequest is repeated, because it or its answer is lost if it falls into a gap that is filled."""
         for session, (probe, due) in self._probes.items():
-            if due <= (now := self._clock().steady):
-                self._probes[session] = probe, now + PROBE_SECONDS
-                self.transport.send(session, "1", f"112={probe}{SOH}")
+            if due <= now.steady:
+                self._probes[session] = probe, now.steady + PROBE_SECONDS
+                self._transport.send(session, "1", f"112={probe}{SOH}")
+
+
+def _as_recorded(msg_type: str, number: int, body: str) -> str:
+    return f"35={msg_type}|34={number}|{body.replace(SOH, '|')}"

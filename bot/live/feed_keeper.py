@@ -18,8 +18,9 @@ from bot.engine.clock import system_clock
 from bot.fix.fields import BadField, Fields
 from bot.fix.market_data import MarketData, News
 from bot.live.feed_board import Board
-from bot.live.links import FEEDS, sessions_for
+from bot.live.links import sessions_for
 from bot.model.errors import Failure
+from bot.model.inputs import FEEDS
 from bot.model.settings import Venue
 
 TICK_SECONDS = 0.01

@@ -14,8 +14,7 @@ from bot.engine.ports import Clock
 from bot.fix.market_data import News
 from bot.live.feed_board import Board, new_memory
 from bot.live.feed_keeper import LOGOUT_SECONDS, Bulletin
-from bot.live.links import FEEDS
-from bot.model.inputs import FeedStatus, Session, Trouble
+from bot.model.inputs import FEEDS, FeedStatus, Session, Trouble
 from bot.model.settings import Venue
 from bot.model.view import NO_BOOK, Book
 
@@ -74,9 +73,12 @@ class Keeper:
         with suppress(OSError):  # It is then dead or stuck, which we are about to notice.
             self.socket.send(b"!")
 
-    def end(self, patience: float = 0.0) -> None:
+    def ask_to_end(self) -> None:
         self.socket.close()
         self.board.close()
+
+    def end(self, patience: float = 0.0) -> None:
+        self.ask_to_end()
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(patience)
         self.process.kill()
@@ -96,16 +98,24 @@ class BookProcess:
         self._ended: list[Keeper] = []
 
     def start(self) -> None:
-        if self._venue.addresses(*FEEDS):
+        if self._venue.addresses(*FEEDS) and self.keeper is None:
             self._due = 0.0
 
-    def close(self) -> None:
+    def pause(self) -> list[FeedStatus]:
+        """Lets the process log out and end, without waiting for it, and returns what the core must be told."""
         if self.keeper:
-            self.keeper.end(patience=2 * LOGOUT_SECONDS)
+            self.keeper.ask_to_end()
             self._ended.append(self.keeper)
-        for keeper in self._ended:
+        down = [FeedStatus(session, up=False) for session in sorted(self._up)]
+        self.keeper, self._due, self._up = None, inf, set()
+        return down
+
+    def close(self) -> None:
+        self.pause()
+        while self._ended:
+            keeper = self._ended.pop()
+            keeper.end(patience=2 * LOGOUT_SECONDS)
             keeper.process.wait()
-        self.keeper, self._due, self._ended = None, inf, []
 
     def book(self, security: str) -> Book:
         return self.keeper.board.read(security) if self.keeper and self._trusted else NO_BOOK

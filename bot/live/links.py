@@ -5,12 +5,9 @@ from pathlib import Path
 from bot.fix.callbacks import Listener
 from bot.fix.config import Link
 from bot.fix.session import Sessions
-from bot.model.inputs import Session
+from bot.model.inputs import FEEDS, Session
 from bot.model.settings import Venue
 from bot.model.values import host_and_port
-
-TRADING: tuple[Session, ...] = ("rq", "tr", "dc")
-FEEDS: tuple[Session, ...] = ("ob", "md")
 
 
 def sessions_for(venue: Venue, names: tuple[Session, ...], listener: Listener, data_dir: Path) -> Sessions:

@@ -26,14 +26,14 @@ from bot.live.bell import Bell
 from bot.live.feed import MarketFeed
 from bot.live.feed_process import BookProcess
 from bot.live.jobs import Jobs
-from bot.live.links import TRADING, sessions_for
+from bot.live.links import sessions_for
 from bot.live.office import Office
 from bot.live.reload import Edition, Reloader
 from bot.live.watchdog import TICK_SECONDS, Watchdog
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Done
-from bot.model.inputs import Adopted, ClockChecked, Input, Request, Started, Stopping, Trouble
+from bot.model.inputs import TRADING, Adopted, ClockChecked, Input, Request, Started, Stopping, Trouble
 from bot.model.settings import Settings
 from bot.model.settings_file import load_settings
 
@@ -43,7 +43,6 @@ MESSAGES_A_TURN = 128
 CHORE_SECONDS = 0.1
 EDIT_SECONDS = 0.2
 CLOCK_SECONDS = 15.0
-LOGON_SECONDS = 60.0
 CHECKPOINT_SECONDS = 5.0
 SNAPSHOT_SECONDS = 60.0
 SNAPSHOT_ROWS = 20_000
@@ -62,6 +61,7 @@ class Bot:
         self._resources = ExitStack()
         self._chores_due = 0.0
         self._unsaved_rows = 0
+        self._feeds_wanted = False
 
     def __enter__(self) -> Self:
         with ExitStack() as resources:
@@ -83,12 +83,13 @@ class Bot:
     def run(self, stopped: Callable[[], bool]) -> None:
         self.engine.turn([Started(version("rfobot"))])
         self._configure()
+        self.engine.turn(self._wire.take(0))  # This reads the hours and restarts the numbers before anything dials.
         self._check_numbers()
         self._do_chores()
         if not self.engine.commit():
             raise Failure(f"The trail in {self.settings.data_dir} cannot be written. Check the disk or the database.")
         gc.freeze()  # Or a full collection would walk every module in the middle of a list.
-        self._market.start()
+        self._follow_hours()
         self._pump = self._sessions.start_by_hand()
         self.jobs.start()
         while not stopped():
@@ -125,8 +126,9 @@ class Bot:
         self.bell = Bell()
         resources.callback(self.bell.close)
         self._wire = FixWire(settings.venue, system_clock)
-        self._wire.transport = self._sessions = sessions_for(settings.venue, TRADING, self._wire, data_dir)
+        self._sessions = sessions_for(settings.venue, TRADING, self._wire, data_dir)
         resources.callback(self._sessions.stop)
+        self._wire.attach(self._sessions, self.core.state.numbers, self.core.state.numbered_at)
         for name in settings.venue.addresses(*TRADING):
             # QuickFIX counts a message as had once it is queued. The trail knows which ones were kept.
             self._sessions.expect(name, self.core.state.numbers.get(name, 0) + 1)
@@ -149,7 +151,6 @@ class Bot:
         self.jobs.every(TICK_SECONDS, "watch the engine", self._watchdog.tick)
         self.jobs.every(EDIT_SECONDS, "look for edits", self._look_for_edits)
         self.jobs.every(CLOCK_SECONDS, "check the clock", partial(self.bell.post, self._check_clock))
-        self.jobs.once(LOGON_SECONDS, "check the logons", partial(self.bell.post, self._check_logons))
         self.jobs.every(CHECKPOINT_SECONDS, "tidy the trail's log", partial(self.bell.post, self._checkpoint))
         self.jobs.every(SNAPSHOT_SECONDS, "take a snapshot", partial(self.bell.post, self._snapshot))
 
@@ -159,8 +160,8 @@ class Bot:
         if self.bell in ready:
             self.bell.silence()
         self.bell.run_posted()
-        if self._pump in ready or chores_due:
-            self._pump.turn()
+        if (self._pump in ready or chores_due) and self._pump.turn():
+            self._wire.on_backlog()
         if self._wire.waiting:
             self._adopt()
         self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
@@ -171,11 +172,12 @@ class Bot:
             self.engine.stage(self.trail.stage)
         if chores_due:
             self._do_chores()
+            self._follow_hours()
 
     def _wait(self) -> list[object]:
         """Until something is due or can be read. Gives what can."""
         pool, now = self._edition.pool, system_clock().steady
-        dues = (self.engine.next_turn(), self._wire.next_probe(), self._feed.next_take(), self._chores_due)
+        dues = (self.engine.next_turn(), self._wire.next_take(), self._feed.next_take(), self._chores_due)
         waits = (*(due - now for due in dues if due is not None), pool.patience())
         wait = 0.0 if self._wire.waiting else max(min(wait for wait in waits if wait is not None), 0.0)
         sources = self.bell, self._pump, pool if pool.listening else None, self._market.keeper
@@ -243,12 +245,14 @@ class Bot:
                 lost = f"{name.upper()}'s outbound sequence number is lost, as the folder fix/ is new or damaged"
                 self.engine.turn([Trouble("sequence", f"{lost}; {sequence_cure(name, '--outbound N')}", halts=True)])
 
-    def _check_logons(self) -> None:
-        """A session that drops raises its own alert. This is for one that has never come up."""
-        down = [name for name in self.settings.venue.addresses(*TRADING) if name not in self.core.state.run.sessions]
-        if down:
-            cure = "Check the addresses, stunnel and its certificate, and the log in fix/log."
-            self.engine.turn([Trouble("session", f"Not logged on: {', '.join(down).upper()}. {cure}")])
+    def _follow_hours(self) -> None:
+        """Connects OB and MD within the hours only, as the dialler does for the trading sessions."""
+        if (is_open := self.core.state.run.closed_until is None) != self._feeds_wanted:
+            self._feeds_wanted = is_open
+            if is_open:
+                self._market.start()
+            else:
+                self.engine.turn(self._market.pause())
 
     def _check_clock(self) -> None:
         if (drift := self._wire.drift()) is not None:

@@ -11,12 +11,16 @@ from threading import Event
 from msgspec import Struct
 
 from bot.desk import locks
-from bot.desk.stores import PATIENCE_SECONDS, open_reference
+from bot.desk.stores import PATIENCE_SECONDS, open_reference, read_trail
 from bot.engine.clock import system_clock
+from bot.engine.restore import restore
 from bot.fix.security_list import SecurityList
 from bot.fix.wire import FixWire
 from bot.live.links import sessions_for
+from bot.live.sequence import sequence_numbers
+from bot.model.commands import SetSequence
 from bot.model.errors import Failure, UsageError
+from bot.model.hours import Hours
 from bot.model.inputs import CaughtUp, Input, LoggedOut, MessageLost, MessageRejected, OtherMessage
 from bot.model.settings import Settings
 
@@ -52,12 +56,20 @@ def _fetch(settings: Settings, silence_seconds: float) -> list[str]:
     data_dir, venue = settings.data_dir, settings.venue
     if locks.is_running(data_dir):
         raise Failure(f"A bot is running on {data_dir}, and TR takes one logon at a time. Stop the bot first.")
+    now, hours = system_clock().wall, Hours(venue.hours, venue.days)
+    if not hours.is_open(now):
+        raise Failure(f"It is outside venue.hours. Try again after {hours.next_change(now):%F %T} UTC.")
+    with read_trail(settings) as trail:
+        numbered_at = restore(trail).numbered_at.get("tr")
+    if (reset := hours.last_reset(now, venue.sequence_reset)) and (numbered_at is None or numbered_at < reset):
+        sequence_numbers(settings, "tr", SetSequence("tr", 1, 1, "venue.sequence_reset"))
     with locks.lock(data_dir, locks.WRITING, PATIENCE_SECONDS) as held:
         if not held:
             raise Failure(f"A bot or another command is using {data_dir}. Try again when it has ended.")
         heard = Event()
         wire = FixWire(venue, system_clock, heard.set)
-        wire.transport = sessions = sessions_for(venue, ("tr",), wire, data_dir)
+        sessions = sessions_for(venue, ("tr",), wire, data_dir)
+        wire.attach(sessions, {}, {"tr": now}, ["tr"])
         sessions.start()
         try:
             events = _events(wire, heard, silence_seconds)

@@ -16,6 +16,8 @@ from bot.model.reference import Batch
 from bot.model.view import NO_BOOK, Book, Fault, Pass, Plugin, Quote
 
 Session = Literal["rq", "tr", "dc", "ob", "md"]
+TRADING: tuple[Session, ...] = ("rq", "tr", "dc")
+FEEDS: tuple[Session, ...] = ("ob", "md")
 MarketState = Literal["unknown", "halted", "open", "closed", "pre-open"]
 QuoteStatus = Literal["accepted", "cancelled", "rejected"]
 Action = Literal["quote", "change", "withdrawal", "cancel all"]
@@ -72,6 +74,22 @@ class BadRequest(Message, frozen=True, tag="bad_request"):
     detail: str
 
 
+class Minima(Struct, frozen=True, array_like=True, gc=False):
+    """The venue's rules for taking part of a quote, in face. Zero stands for a rule that it did not state."""
+
+    quantity: int
+    """MINQTY: the least that may be taken."""
+    increment: int
+    """MININCR: what is taken must be a multiple of this."""
+    denomination: int
+    """MINDNOM: the least that a taker may leave. It binds only the taker."""
+
+    def tradable(self, face: int) -> int:
+        """Returns the largest open size up to `face` that can trade, or 0 if there is none."""
+        face -= face % (self.increment or 1)
+        return face if face >= self.quantity else 0
+
+
 class QuoteReport(Message, frozen=True, tag="quote_report"):
     quote_id: str
     status: QuoteStatus
@@ -79,6 +97,7 @@ class QuoteReport(Message, frozen=True, tag="quote_report"):
     price: Decimal | None = None
     """The price that it echoes, if any. That of a withdrawal is zero."""
     note: str = ""
+    minima: Minima | None = None
 
 
 class Report(Struct, frozen=True, omit_defaults=True):
@@ -128,7 +147,21 @@ class BookCleared(Message, frozen=True, tag="book_cleared"):
 
 
 class MessageRejected(Message, frozen=True, tag="message_rejected"):
+    """A 35=j or 35=3, which means that the venue did not act on a message of ours."""
+
     note: str
+    quote_id: str | None = None
+    """The QuoteID of the message that tag 45 refers to, if that was a 35=S."""
+    price: Decimal | None = None
+    """The price in that message, which is zero for a withdrawal."""
+
+
+class MessagesSkipped(Message, frozen=True, tag="messages_skipped"):
+    """A SequenceReset with 123=N, or a Logon with 141=Y, has skipped these sequence numbers."""
+
+    first: int
+    last: int | None = None
+    """None after a Logon with 141=Y, which does not say how far the old numbers had got."""
 
 
 class Unreadable(Message, frozen=True, tag="unreadable"):
@@ -157,6 +190,26 @@ class LoggedOut(Input, frozen=True, tag="logged_out"):
     note: str = ""
     out_of_step: Literal["inbound", "outbound"] | None = None
     """Which sequence number was too low for the other side, if that was the cause."""
+    refused: bool = False
+    """Whether it was our Logon that failed, so that the session was never up."""
+
+
+class HoursChanged(Input, frozen=True, tag="hours_changed"):
+    """The hours of the connection have opened or closed."""
+
+    closed_until: datetime | None = None
+
+
+class SequenceRestarted(Input, frozen=True, tag="sequence_restarted"):
+    """Both sequence numbers of the session have restarted at 1, as `venue.sequence_reset` asks."""
+
+    session: Session
+
+
+class VenueSilent(Input, frozen=True, tag="venue_silent"):
+    """The venue has stopped answering our quotes, or has started again."""
+
+    silent: bool
 
 
 class MessageLost(Input, frozen=True, tag="message_lost"):

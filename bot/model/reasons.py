@@ -20,6 +20,8 @@ class Reason(StrEnum):
     STOPPING = "stopping"
     RESTARTED = "restarted"
     DISCONNECTED = "not connected"
+    OUTSIDE_HOURS = "outside hours"
+    VENUE_SILENT = "venue silent"
     MARKET_NOT_OPEN = "market not open"
     MODE_CHANGED = "mode changed"
     OVERLOADED = "overloaded"

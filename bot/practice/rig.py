@@ -45,7 +45,7 @@ class MemorySessions:
     def next_wake(self) -> float:
         return min(self._link.next_wake, *self._dialling.values(), inf)
 
-    def send(self, name: str, msg_type: str, body: str) -> bool:
+    def send(self, name: str, msg_type: str, body: str) -> int:
         return self._link.send(cast(Session, name), msg_type, body, self.now)
 
     def log_out(self, name: str) -> None:
@@ -55,6 +55,13 @@ class MemorySessions:
     def log_on(self, name: str) -> None:
         if name not in self._up:
             self._dialling[cast(Session, name)] = self.now + self._redial_seconds
+
+    def abort(self, name: str, reason: str) -> None:
+        self.drop(cast(Session, name))
+
+    def restart_numbers(self, name: str) -> bool:
+        self._expected[cast(Session, name)] = 1
+        return True
 
     def drop(self, session: Session) -> None:
         self._link.log_out(session, self.now)
@@ -111,7 +118,8 @@ class Rig:
         market, numbers = MarketData(venue), self.core.state.numbers
         expected = {name: numbers.get(name, 0) + 1 for name in venue.addresses("ob", "md", "rq", "tr", "dc")}
         self.sessions = MemorySessions(self._link, self._wire, market, expected, venue.reconnect_seconds)
-        self._wire.transport, self.sessions.now = self.sessions, now
+        self.sessions.now = now
+        self._wire.attach(self.sessions, numbers, self.core.state.numbered_at)
         self._feed = MarketFeed(market, self.clock)
         self.engine = Engine(
             self.core, clock=self.clock, trail=self.trail, pricer=self._pricer, wire=self._wire, feed=self._feed
@@ -154,5 +162,5 @@ class Rig:
             if self.clock().steady >= end:
                 return
             venue_wakes = self.sessions.next_wake - self._epoch
-            dues = (end, self.engine.next_turn(), self._wire.next_probe(), self._feed.next_take(), venue_wakes)
+            dues = (end, self.engine.next_turn(), self._wire.next_take(), self._feed.next_take(), venue_wakes)
             self.clock.advance_to(min(due for due in dues if due is not None))

@@ -82,7 +82,9 @@ def test_the_days_loss_counts_trades_fees_and_what_was_held_and_survives_a_resta
 def test_a_realised_loss_counts_though_nothing_is_held(make_bench):
     bench = make_bench(limits={"max_daily_loss": 500})
     bench.fill(bench.live())
-    bench.fill(bench.live(OFFER), tags={31: "99.25"})
+    bench.edit(limits={"min_margin": "off"})
+    bench.use("return Quote(99.25)")
+    bench.fill(bench.live(OFFER))
     assert "loss is $507.00" in bench.state.halt.reason
 
 

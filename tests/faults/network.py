@@ -22,9 +22,10 @@ class Network:
         self.closing = set()
         """The connection has ended, and the news is on its way to the bot."""
 
-    def attach(self, wire, numbers):
-        self.wire, wire.transport = wire, self
-        self.expected = {name: numbers.get(name, 0) + 1 for name in self.sessions}
+    def attach(self, wire, state):
+        self.wire = wire
+        wire.attach(self, state.numbers, state.numbered_at)
+        self.expected = {name: state.numbers.get(name, 0) + 1 for name in self.sessions}
         self.dialling = {name: self.world.now + self.random.random() / 10 for name in self.sessions}
 
     def detach(self):
@@ -58,6 +59,9 @@ class Network:
         self.dialling[name] = inf
         if name in self.up:
             self._queue(self.outbound, name, None)
+
+    def abort(self, name, reason):
+        self.cut(name, unnoticed=0)
 
     def log_on(self, name):
         self.dialling[name] = self.world.now + 1

@@ -155,7 +155,7 @@ class World:
         self.booted = self.now - self.random.randrange(1000)
         self.core, self.pricer = Core(restore(self.trail), self.reference), Pricer(self)
         self.wire = FixWire(Settings.model_validate(self.tables).venue, self.clock)
-        self.network.attach(self.wire, self.core.state.numbers)
+        self.network.attach(self.wire, self.core.state)
         self.engine = Engine(self.core, clock=self.clock, trail=self.trail, pricer=self.pricer, wire=self.wire)
         self.tell(Started(version("rfobot")))
         self.configure()
@@ -281,7 +281,7 @@ class World:
     def _wakes(self, end):
         yield from (end, self.network.next_wake, self.agenda[0][0] if self.agenda else end)
         if self.engine:
-            steady = (self.engine.next_turn(), self.wire.next_probe())
+            steady = (self.engine.next_turn(), self.wire.next_take())
             yield from (self.booted + due + 2e-6 for due in steady if due is not None)
             yield self.pricer.answers[0][0] if self.pricer.answers else end
 

@@ -9,6 +9,8 @@ from bot.model import facts, inputs
 from bot.model.moment import Moment
 
 KEPT_RECEIPTS = 100
+MARKET_STATE_SECONDS = 10.0
+"""How long after TR's logon the market's state may stay unknown before that raises an alert."""
 KEPT_TRADES = timedelta(days=35)
 
 
@@ -53,6 +55,10 @@ def on_adopted(state: State, adopted: inputs.Adopted, now: Moment) -> None:
 
 def on_logged_on(state: State, event: inputs.LoggedOn, now: Moment) -> None:
     state.run.sessions[event.session] = False
+    state.run.logout_reasons.pop(event.session, None)
+    state.numbered_at[event.session] = now.wall
+    if event.session == "tr":
+        state.run.market_due = now.steady + MARKET_STATE_SECONDS
 
 
 def on_caught_up(state: State, event: inputs.CaughtUp, now: Moment) -> None:
@@ -61,10 +67,24 @@ def on_caught_up(state: State, event: inputs.CaughtUp, now: Moment) -> None:
 
 def on_logged_out(state: State, event: inputs.LoggedOut, now: Moment) -> None:
     state.run.sessions.pop(event.session, None)
+    state.run.logout_reasons[event.session] = event.note
+    state.run.venue_silent &= event.session != "rq"
     if event.session == "tr":
-        state.run.market = "unknown"
+        state.run.market, state.run.market_due = "unknown", None
     if event.session != "dc":
         doubt_all_quotes(state, event, now)
+
+
+def on_hours_changed(state: State, change: inputs.HoursChanged, now: Moment) -> None:
+    state.run.closed_until = change.closed_until
+
+
+def on_venue_silent(state: State, change: inputs.VenueSilent, now: Moment) -> None:
+    state.run.venue_silent = change.silent
+
+
+def on_messages_skipped(state: State, skipped: inputs.MessagesSkipped, now: Moment) -> None:
+    state.numbers[skipped.fix.session] = skipped.last or skipped.fix.number
 
 
 def on_feed_status(state: State, status: inputs.FeedStatus, now: Moment) -> None:
@@ -76,6 +96,7 @@ def on_feed_status(state: State, status: inputs.FeedStatus, now: Moment) -> None
 
 def on_market_status(state: State, status: inputs.MarketStatus, now: Moment) -> None:
     state.run.market = status.state
+    state.run.market_due = now.steady + MARKET_STATE_SECONDS if status.state == "unknown" else None
     if status.state != "open":
         doubt_all_quotes(state, status, now)
 
@@ -91,6 +112,7 @@ def on_day_ended(state: State, ended: inputs.DayEnded, now: Moment) -> None:
 
 def on_renumbered(state: State, renumbered: facts.Renumbered, now: Moment) -> None:
     state.numbers[renumbered.session] = renumbered.inbound - 1
+    state.numbered_at[renumbered.session] = now.wall
 
 
 def on_halted(state: State, halt: facts.Halted, now: Moment) -> None:

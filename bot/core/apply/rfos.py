@@ -81,7 +81,8 @@ def on_quoted(state: State, quoted: facts.Quoted, now: Moment) -> None:
     )
     rfo.prices, rfo.ask = [quoted.price], None
     state.quote_count += 1
-    state.quotes[quoted.quote_id] = PastQuote(rfo.id, rfo.bond, quoted.side, 0 if quoted.shadow else quoted.face)
+    most = 0 if quoted.shadow else quoted.face
+    state.quotes[quoted.quote_id] = PastQuote(rfo.id, rfo.bond, quoted.side, most, quoted.price)
     _stamp(state.run.messages, now, keep=1)
     _move(state, rfo, Event.QUOTED)
 
@@ -91,9 +92,10 @@ def on_changed(state: State, changed: facts.Changed, now: Moment) -> None:
     rfo.change = replace(rfo.quote, price=changed.price, face=changed.face)
     rfo.prices.append(changed.price)
     rfo.ask = None
-    if state.changes_may_refill and not rfo.quote.shadow:
-        past = state.quotes[rfo.quote.quote_id]
-        state.quotes[rfo.quote.quote_id] = replace(past, most=past.most + changed.face)
+    past = state.quotes[rfo.quote.quote_id]
+    refill = changed.face if state.changes_may_refill and not rfo.quote.shadow else 0
+    worst_price = (max if past.side is Side.BID else min)(past.worst_price, changed.price)
+    state.quotes[rfo.quote.quote_id] = replace(past, most=past.most + refill, worst_price=worst_price)
     _stamp(state.run.messages, now, keep=1)
     _move(state, rfo, Event.CHANGED)
 
@@ -119,6 +121,11 @@ def on_sent(state: State, sent: inputs.Sent, now: Moment) -> None:
         if sent.action == "quote":
             _move(state, rfo, Event.SENT)
             _wake_at(state, rfo, rfo.expires.steady)
+
+
+def on_quote_report(state: State, report: inputs.QuoteReport, now: Moment) -> None:
+    if report.minima and (past := state.quotes.get(report.quote_id)) and (rfo := state.rfos.get(past.rfo)):
+        rfo.minima = report.minima
 
 
 def on_moved(state: State, moved: facts.Moved, now: Moment) -> None:

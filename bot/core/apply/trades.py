@@ -35,6 +35,7 @@ def on_booked(state: State, booked: facts.Booked, now: Moment) -> None:
             flow.filled = max(flow.filled + sign * trade.face, 0)
         if rfo is not None:
             rfo.filled += sign * trade.face
+            rfo.maybe_gone |= state.size_model == "cancel-on-fill"
             count_risk(state, rfo)
     state.has_fills = True
     if booked.replaces is None:
