@@ -45,7 +45,7 @@ class MemorySessions:
     def next_wake(self) -> float:
         return min(self._link.next_wake, *self._dialling.values(), inf)
 
-    def send(self, name: str, msg_type: str, body: str) -> bool:
+    def send(self, name: str, msg_type: str, body: str) -> int:
         return self._link.send(cast(Session, name), msg_type, body, self.now)
 
     def log_out(self, name: str) -> None:

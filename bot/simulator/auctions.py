@@ -10,6 +10,7 @@ from bot.simulator.books import Books, Ending, Fill, Look, Quote, Request
 from bot.simulator.feeds import Feeds, Order
 from bot.simulator.flow import tradable
 from bot.simulator.market import Market
+from bot.simulator.minima import Minima
 from bot.simulator.reports import Reports
 from bot.simulator.scenario import Scenario
 from bot.simulator.text import Fields, Session
@@ -118,9 +119,11 @@ class Auctions:
             wanted = look.face - auction.traded
             if rank > -sign * look.reserve or not wanted:
                 break
-            left = auction.rivals_left[response] if isinstance(response, int) else response.left
-            face = min(wanted, left)
-            if not face or (isinstance(response, Quote) and response.all_or_none and face < left):
+            if isinstance(response, int):
+                face = Minima.of(request.bond).most_to_take(wanted, auction.rivals_left[response])
+            else:
+                face = response.most_to_take(wanted)
+            if not face:
                 continue
             auction.traded += face
             self._feeds.print_trade(request.bond.id, sign, abs(rank), face, self._agenda.now)
@@ -139,7 +142,9 @@ class Auctions:
         quote.left -= face
         self._books.book(fill)
         self._report(self._reports.fill(quote, fill), *self._fills_on)
-        if quote.left:
+        if quote.left and self._readings.change_size == "cancel-on-fill":
+            self.cancel(quote, "cancel on fill", None)
+        elif quote.left:
             self._show(quote)
         else:
             self._end(quote, "filled")
@@ -178,7 +183,7 @@ class Auctions:
         if request.fate == "resized" and (half := tradable(request.bond, fill.face // 2)):
             fill.face = half
         else:
-            fill.price += _REPRICED_BY
+            fill.price -= request.sign * _REPRICED_BY  # A price worse than its quote would halt the dealer.
         self._books.book(fill)
         self._report(self._reports.correction(quote, fill, now), "tr")
 
@@ -189,7 +194,8 @@ class Auctions:
 
     def _show(self, quote: Quote) -> None:
         request = quote.request
-        order = Order(request.bond.id, request.sign, float(quote.price), quote.left, True, quote.all_or_none)
+        price = float(quote.price)
+        order = Order(request.bond.id, request.sign, price, quote.left, True, quote.all_or_none, quote.minima)
         self._feeds.show(quote.id, order, self._agenda.now)
 
     def _show_rival(self, auction: Auction, index: int) -> None:

@@ -6,10 +6,11 @@ from typing import Literal
 from msgspec import Struct
 
 from bot.bonds.terms import Bond
+from bot.simulator.minima import Minima
 from bot.simulator.text import Session
 
 Fate = Literal["stands", "bust", "repriced", "resized"]
-Ending = Literal["filled", "withdrawn", "expired", "disconnect", "halt", "close", "cancel all"]
+Ending = Literal["filled", "withdrawn", "expired", "disconnect", "halt", "close", "cancel all", "cancel on fill"]
 
 
 class Rival(Struct, frozen=True, gc=False):
@@ -76,6 +77,7 @@ class Quote(Struct):
     all_or_none: bool
     parties: list[tuple[object, object]]
     """Each an ID and its role, to be echoed."""
+    minima: Minima
     fills: list[Fill] = []
     """Those that stand."""
     ending: Ending | None = None
@@ -84,6 +86,17 @@ class Quote(Struct):
     @property
     def filled(self) -> int:
         return sum(fill.face for fill in self.fills)
+
+    @property
+    def tradable(self) -> bool:
+        """Whether the minima let anybody take what is left."""
+        return self.all_or_none or self.minima.allow(self.left)
+
+    def most_to_take(self, wanted: int) -> int:
+        """Returns how much of this quote a taker who wants `wanted` gets. All-or-none is exempt from the minima."""
+        if self.all_or_none:
+            return self.left if wanted >= self.left else 0
+        return self.minima.most_to_take(wanted, self.left)
 
 
 class QuoteMessage(Struct, frozen=True, gc=False):

@@ -13,9 +13,11 @@ from bot.simulator.books import Books, Quote, QuoteMessage, Request
 from bot.simulator.feeds import Feeds
 from bot.simulator.flow import Flow, Serials, tradable
 from bot.simulator.market import Market
+from bot.simulator.minima import Minima
 from bot.simulator.reports import FACE_OF_ONE, PRICE_TAG, SIZE_TAG, Body, Reports, security
 from bot.simulator.scenario import Scenario
 from bot.simulator.text import KEPT, Fields, Message, Session, number, read
+from bot.simulator.unknown_groups import UnknownGroups
 
 _BAND = 5.0
 _ADMINISTRATIVE = {"0", "1", "2", "3", "4", "5", "A", "j"}
@@ -52,6 +54,8 @@ class Exchange:
         self._outbox: list[Message] = []
         self._logged_on: set[Session] = set()
         self._addressed: set[Session] = set()
+        self._unknown_groups = UnknownGroups(scenario.seed) if scenario.unknown_groups else None
+        self._garbled: Literal["j", "3"] | None = None
         self._order_ids = Serials("ORD", start)
         self._agenda = agenda = Agenda(start)
         self._flow = Flow(self.market, start, scenario)
@@ -91,6 +95,10 @@ class Exchange:
     def logout(self, session: Session, now: float) -> None:
         self.advance(now)
         self._lose(session)
+
+    def garble_next(self, reject_type: Literal["j", "3"]) -> None:
+        """Makes the venue take the next 35=S as malformed: it answers with 35=j or 35=3 and does not act on it."""
+        self._garbled = reject_type
 
     def receive(self, session: Session, text: str, now: float) -> None:
         self.advance(now)
@@ -163,7 +171,11 @@ class Exchange:
             self._auctions.cancel_all("disconnect")
 
     def _send(self, session: Session, kind: str, fields: Fields) -> None:
-        if session in self._addressed:
+        if session not in self._addressed:
+            return
+        if self._unknown_groups:
+            self._outbox += [(session, *message) for message in self._unknown_groups.extend(kind, fields)]
+        else:
             self._outbox.append((session, kind, fields))
 
     def _quote(self, session: Session, sent: Body, fields: Fields) -> None:
@@ -176,7 +188,12 @@ class Exchange:
         )
         rejection = None
         try:
-            if kind == "withdrawal":
+            if self._garbled:
+                rejection = "Malformed message"
+                details: Fields = [(372, "S"), (380, 0)] if self._garbled == "j" else []
+                self._send(session, self._garbled, [(45, sent.get(34, 0)), (58, rejection), *details])
+                self._garbled = None
+            elif kind == "withdrawal":
                 self._auctions.cancel(self._resting(quote_id, sent, sign), "withdrawn", session)
             elif kind == "change":
                 self._change(self._resting(quote_id, sent, sign), session, sent, price, face)
@@ -214,7 +231,8 @@ class Exchange:
         price, left = self._checked_price(request, price), _checked_face(request, face, request.face)
         parties = list(zip(ids, roles, strict=True))
         now, all_or_none = self._agenda.now, sent.get(695) == "A"
-        quote = Quote(quote_id, self._order_ids.take(), request, now, price, left, left, all_or_none, parties)
+        minima = Minima.of(request.bond).enlarged(left) if self._scenario.large_minima else Minima.of(request.bond)
+        quote = Quote(quote_id, self._order_ids.take(), request, now, price, left, left, all_or_none, parties, minima)
         self._acknowledge(quote, session, sent)
         self._auctions.add(quote)
 

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from bot.simulator.flow import Serials
 from bot.simulator.market import Market
+from bot.simulator.minima import Minima
 from bot.simulator.reports import FACE_OF_ONE, SIDE, security
 from bot.simulator.scenario import Readings
 from bot.simulator.text import Fields, Session, ascending
@@ -23,6 +24,8 @@ class Order(Struct, frozen=True, gc=False):
     face: int
     ours: bool = False
     all_or_none: bool = False
+    minima: Minima | None = None
+    """None stands for the values that follow from the bond's denominations."""
 
 
 class Feeds:
@@ -93,18 +96,20 @@ class Feeds:
             self._send("md", "W", ascending({**self._security(bond_id), 268: entries}))
 
     def _ioi(self, ioi: str, action: str, order: Order, now: float) -> Fields:
-        shown = action != "C"
+        shown, unit = action != "C", FACE_OF_ONE[self._readings.units]
+        minima = order.minima or Minima.of(self._market.bonds[order.bond_id])
         return ascending(
             {
                 **self._security(order.bond_id),
                 23: ioi,
                 25: "L" if order.ours else "H",
                 26: None if action == "N" else ioi,
-                27: f"{order.face // FACE_OF_ONE[self._readings.units]}.00" if shown else 0,
+                27: f"{order.face // unit}.00" if shown else 0,
                 28: action,
                 44: order.price if shown else 0,
                 54: SIDE[order.sign],
                 199: [[(104, "A")]] if order.all_or_none else None,
+                232: minima.entries(unit),
                 236: self._market.valuation(order.bond_id, now).yield_at(order.price) if shown else 0,
             }
         )

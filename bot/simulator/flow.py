@@ -6,6 +6,7 @@ from random import Random
 from bot.bonds.terms import Bond
 from bot.simulator.books import Fate, Look, Request, Rival
 from bot.simulator.market import Market
+from bot.simulator.minima import Minima
 from bot.simulator.scenario import Scenario
 from bot.simulator.text import timestamp
 
@@ -60,7 +61,7 @@ class Flow:
         random = self._random
         valid_until, expires = self._deadlines(now)
         bond = self._bond(now, expires)
-        face = max(_least(bond), tradable(bond, _FACES[int(random() * len(_FACES))]))
+        face = max(Minima.of(bond).quantity, tradable(bond, _FACES[int(random() * len(_FACES))]))
         true_price = self._market.true_price(bond.id, now)
         summons = random() < _SUMMONSES
         rivals = [
@@ -124,11 +125,6 @@ def tradable(bond: Bond, face: int) -> int:
     """The most of `face` that the bond's denominations allow, in whole bonds."""
     face -= face % lcm(bond.increment or 1000, 1000)
     return face if face >= (bond.min_denomination or 0) else 0
-
-
-def _least(bond: Bond) -> int:
-    step = lcm(bond.increment or 1000, 1000)
-    return -(-(bond.min_denomination or 1) // step) * step
 
 
 def _away(true_price: float, sign: int, margin: float) -> float:

@@ -74,11 +74,11 @@ class MemoryLink:
         self._exchange.logout(session, now)
         self._forward(now)
 
-    def send(self, session: Session, msg_type: str, body: str, now: float) -> bool:
-        """From the dealer. False means that the session is down, and the message is lost."""
+    def send(self, session: Session, msg_type: str, body: str, now: float) -> int:
+        """Takes a message from the dealer and returns its sequence number, or 0 if the session is down."""
         self.advance(now)
         if session not in self.logged_on:
-            return False
+            return 0
         stream = self._streams[session]
         stream.received += 1
         if msg_type == "1":
@@ -86,7 +86,7 @@ class MemoryLink:
         else:
             self._exchange.receive(session, joined([(35, msg_type), (34, stream.received)]) + body, now)
             self._forward(now)
-        return True
+        return stream.received
 
     def _forward(self, now: float) -> None:
         for session, msg_type, fields in self._exchange.take():

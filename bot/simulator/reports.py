@@ -64,7 +64,7 @@ class Reports:
         return fields
 
     def status(self, quote: Quote, status: int, suffix: str = "") -> Fields:
-        request = quote.request
+        request, unit = quote.request, FACE_OF_ONE[self._readings.quote_units]
         return ascending(
             {
                 **security(request.bond, self._readings),
@@ -72,7 +72,8 @@ class Reports:
                 117: quote.id + suffix,
                 131: request.id if suffix else None,
                 PRICE_TAG[request.sign]: f"{quote.price:f}",
-                SIZE_TAG[request.sign]: quote.left // FACE_OF_ONE[self._readings.quote_units],
+                SIZE_TAG[request.sign]: quote.left // unit,
+                232: quote.minima.entries(unit),
                 297: status,
                 453: _parties([("DEAL", 4)] if suffix else [*quote.parties, (VENUE, 1)]),
                 693: self.ids.take(),
@@ -144,7 +145,7 @@ class Reports:
             31: f"{fill.price:f}",
             32: fill.face // self._unit,
             236: self._market.valuation(fill.bond_id, fill.at).yield_at(float(fill.price)),
-            453: _parties([*quote.parties, (VENUE, 1), (quote.request.contra, 17)]),
+            453: [*_parties([*quote.parties, (VENUE, 1)]), *_contra_parties(quote.request.contra)],
             **self._settlement(fill),
             **self._money(quote, [fill]),
         }
@@ -173,6 +174,12 @@ class Reports:
 
 def _parties(parties: Sequence[tuple[object, object]]) -> list[Fields]:
     return [[(448, party), (452, role)] for party, role in parties]
+
+
+def _contra_parties(contra: str) -> list[Fields]:
+    """Returns the contra with its clearing account, and its clearer's DTCC code. Both are made up."""
+    clearer = "9900" if contra == VENUE else "9901"
+    return [[(448, contra), (452, 17), (802, 1), (523, f"{contra}-001"), (803, 10)], [(448, clearer), (452, 18)]]
 
 
 def _cents(amount: Decimal) -> Decimal:

@@ -26,7 +26,7 @@ class Readings:
     rest_cancelled_type: Literal["0", "4"] = "0"
     final_fill: Literal["own", "total"] = "own"
     """Whether 32 and 31 of a final fill are its own, or the total and the average."""
-    change_size: Literal["remainder", "total"] = "remainder"
+    change_size: Literal["remainder", "total", "cancel-on-fill"] = "total"
     units: Units = "bonds"
     quote_units: Units = "bonds"
     id_source: Literal["isin", "cusip", "figi"] = "isin"
@@ -58,4 +58,8 @@ class Scenario:
     closes: tuple[tuple[float, float], ...] = ()
     jumps: tuple[tuple[float, float], ...] = ()
     """Each a time, and the basis points by which the whole curve then moves."""
+    large_minima: bool = False
+    """Whether a quote's MINQTY is about half of its first size, so that a taker can leave an untradeable remainder."""
+    unknown_groups: bool = False
+    """Whether messages carry repeating groups, and have types, that the specification does not mention."""
     readings: Readings = field(default_factory=Readings)

@@ -36,7 +36,8 @@ def test_fill_carries_the_money_and_is_followed_by_a_ticket_without_time_or_cont
     # 70 days of a 6% coupon on 30/360, ten cents a bond, and a dollar for clearing.
     assert fill.of(64, 381, 159, 118) == ("20260325", "102000.00", "1166.67", "103177.67")
     assert (fill.all(137), fill.all(139)) == (["10.00", "1.00"], ["8", "12"])
-    assert (fill.all(448), fill.all(452)) == (["Dealer", "OYLD", "OYLD"], ["3", "1", "17"])
+    assert (fill.all(448), fill.all(452)) == (["Dealer", "OYLD", "OYLD", "9900"], ["3", "1", "17", "18"])
+    assert fill.of(802, 523, 803) == ("1", "OYLD-001", "10")
     assert float(fill[236]) == pytest.approx(5.729, abs=0.005)
     assert ticket.of(150, 39, 32, 14, 118, 60, 37) == ("F", "2", "100", "100", "103177.67", None, fill[37])
     assert (ticket.all(452), ticket[17] == fill[17]) == (["3", "1"], False)
@@ -137,11 +138,17 @@ def test_size_in_a_change_after_a_fill_follows_the_reading(reading):
     assert dealer.books.resting["Q1"].left == (filled if reading == "total" else 2 * filled)
 
 
+def test_under_cancel_on_fill_a_partial_fill_ends_the_quote():
+    dealer, request, (fill, rest, ticket) = traded(in_two_parts, readings={"change_size": "cancel-on-fill"})
+    assert [each.of(39, 14) for each in (fill, rest, ticket)] == [(status, fill[32]) for status in "144"]
+    assert (ticket.at, dealer.books.quotes["Q1"].ending) == (request.valid_until, "cancel on fill")
+
+
 @pytest.mark.parametrize(
     ("fate", "restated", "position"),
     [
         ("bust", ("H", "102", "100", "0"), 0),
-        ("repriced", ("G", "102.05", "100", "100"), 100_000),
+        ("repriced", ("G", "101.95", "100", "100"), 100_000),
         ("resized", ("G", "102", "50", "50"), 50_000),
     ],
 )

@@ -221,6 +221,18 @@ def test_security_list_comes_in_fragments_of_ten(kind, last):
     assert [name for each in fragments for name in each.all(48)] == [bond.id for bond, _ in bonds]
 
 
+@pytest.mark.parametrize(("kind", "details"), [("j", ("S", "0")), ("3", (None, None))])
+def test_garbled_quote_is_rejected_by_its_sequence_number_and_changes_nothing(kind, details):
+    dealer = Dealer()
+    request = dealer.request(whole)
+    dealer.quote(request, 97)
+    dealer.exchange.garble_next(kind)
+    (reject,) = dealer.quote(request, 0, 0)
+    assert reject.of(35, 45, 372, 380) == (kind, "3", *details)
+    assert "Q1" in dealer.books.resting
+    assert dealer.quote(request, 0, 0)[0][297] == "1"
+
+
 def test_order_gets_a_business_reject():
     dealer = Dealer()
     dealer.wait()
