@@ -75,7 +75,7 @@ class MemoryLink:
         self._forward(now)
 
     def send(self, session: Session, msg_type: str, body: str, now: float) -> int:
-        """Takes a message from the dealer and returns its number, or 0 if the session is down and it is lost."""
+        """Takes a message from the dealer and returns its sequence number, or 0 if the session is down."""
         self.advance(now)
         if session not in self.logged_on:
             return 0
