@@ -55,6 +55,8 @@ class Session:
     def __init__(self, name):
         self.name, self.received, self.history = name, [], []
         self.logged_on, self.logons, self.silent, self.expected = False, 0, False, 1
+        self.reading, self.damage = threading.Event(), lambda raw: raw
+        self.reading.set()
         self._lock, self._connection = threading.RLock(), None
         self._server = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._server.getsockname()[1]}"
@@ -66,12 +68,18 @@ class Session:
             if self.logged_on:
                 self._write(len(self.history), *self.history[-1])
 
+    def lose(self, msg_type, fields):
+        """The message takes a sequence number and is resent on request, but is not written now."""
+        with self._lock:
+            self.history.append((msg_type, fields, {52: stamp(datetime.now(UTC))}))
+
     def cut(self):
         with self._lock, suppress(OSError, AttributeError):
             self.logged_on = False
             self._connection.shutdown(socket.SHUT_RDWR)
 
     def close(self):
+        self.reading.set()
         self.cut()
         with suppress(OSError):
             self._server.shutdown(socket.SHUT_RDWR)
@@ -86,7 +94,7 @@ class Session:
         for tag, value in [*head.items(), *fields]:
             message.append_pair(tag, value)
         with suppress(OSError):
-            self._connection.sendall(message.encode())
+            self._connection.sendall(self.damage(message.encode()))
 
     def _serve(self):
         with suppress(OSError):
@@ -95,7 +103,7 @@ class Session:
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self._connection, parser = connection, simplefix.FixParser()
                 with connection, suppress(OSError):
-                    while data := connection.recv(65536):
+                    while (data := connection.recv(65536)) and self.reading.wait():
                         parser.append_buffer(data)
                         while (message := parser.get_message()) is not None:
                             self._hear({int(tag): value.decode("latin-1") for tag, value in message.pairs})

@@ -42,8 +42,10 @@ class Script:
     def market(self, state):
         self.tell("tr", "h", [(336, "Marketplace"), (340, {"halted": 1, "open": 2, "closed": 3}[state])])
 
-    def accept(self, quote):
-        self.answer(quote, 0)
+    def accept(self, quote, minima=(1, 1, 1)):
+        names = "MINQTY", "MININCR", "MINDNOM"
+        entries = [field for name, size in zip(names, minima, strict=True) for field in ((233, name), (234, size))]
+        self.answer(quote, 0, groups=[(232, 3), *entries])
         return quote
 
     def cancel(self, quote):
@@ -52,9 +54,10 @@ class Script:
     def reject(self, quote, text="No"):
         self.answer(quote, 5, {58: text})
 
-    def answer(self, quote, status, tags=None):
+    def answer(self, quote, status, tags=None, groups=()):
         echoed = {tag: quote[tag] for tag in (22, 48, 54, 55, 117, *((132, 134) if quote[54] == BID else (133, 135)))}
-        self.tell("rq", "AI", _pairs({**echoed, 297: status, 693: f"RSP-{next(self.serial)}", **(tags or {})}))
+        fields = _pairs({**echoed, 297: status, 693: f"RSP-{next(self.serial)}", **(tags or {})})
+        self.tell("rq", "AI", [*fields, *groups])
 
     def fill(self, quote, size=None, total=None, session="rq", tags=None, header=None, party=()):
         """Gives the report, to be told again or referred to."""

@@ -134,11 +134,14 @@ def _less(whole: Report, earlier: list[Report]) -> Report:
     if not earlier:
         return whole
 
-    def rest(name: str) -> Decimal | None:
-        total: Decimal | None = getattr(whole, name)
-        return None if total is None else total - sum(getattr(fill, name) or 0 for fill in earlier)
-
     face = whole.total - sum(fill.face for fill in earlier)
+    # Its cash amounts may be the order's or its own, and only its principal tells which.
+    own_cash = whole.principal is not None and whole.principal < whole.price * (face + whole.total) / 200
+
+    def rest(name: str) -> Decimal | None:
+        stated: Decimal | None = getattr(whole, name)
+        return stated if stated is None or own_cash else stated - sum(getattr(fill, name) or 0 for fill in earlier)
+
     price = (whole.price * whole.total - sum(fill.price * fill.face for fill in earlier)) / face
     return replace(
         whole,
@@ -147,6 +150,6 @@ def _less(whole: Report, earlier: list[Report]) -> Report:
         accrued=rest("accrued"),
         net_money=rest("net_money"),
         fees=rest("fees"),
-        principal=rest("principal") if all(fill.principal for fill in earlier) else None,
+        principal=rest("principal") if own_cash or all(fill.principal for fill in earlier) else None,
         yield_=whole.yield_ if price == whole.price else None,
     )

@@ -24,7 +24,9 @@ MOST_LOST_ANSWERS = 10
 """Beyond this many prices in a row, a Heartbeat is no excuse: the venue's gateway may be reading for a stuck engine."""
 PROBE = "unanswered-"
 
-_ANSWER = re.compile(r"\x0135=(?:AI|j|3)\x01|\x01150=[0458]\x01")
+_ANSWER = re.compile(r"\x0135=(?:AI|j|3)\x01|\x01150=[058]\x01")
+_UNPROMPTED = re.compile(r"-CANCEL\x01|\x01(?:39=4|43=Y|97=Y)\x01")
+"""A resend, or the report of a quote that has expired or traded, does not show that the venue is reading."""
 _PROBE_ANSWER = re.compile(rf"\x01112={PROBE}(\d{{1,18}})\x01")
 
 
@@ -52,7 +54,7 @@ class AckWatch:
         if not self.owed:
             return
         if _ANSWER.search(text):
-            if f"-CANCEL{SOH}" not in text:  # The venue removes expired quotes whether or not it is reading.
+            if not _UNPROMPTED.search(text):
                 self._prices_since_answer = 0
                 self._progress(self._answered + 1, now)
         elif (probe := _PROBE_ANSWER.search(text)) and self._prices_since_answer <= MOST_LOST_ANSWERS:

@@ -31,6 +31,7 @@ class Judge:
         self.troubles, self.halts, self.rq_losses = [], [], []
         self.on_disk, self.outcomes, self.booked, self.alarms = set(), Counter(), {}, []
         self.heard, self.known_fills, self.awaiting, self.quoted = {}, set(), set(), {}
+        self.skip_unnoticed, self.worsened, self.halt_alerts = False, {}, []
 
     def trouble(self, seconds):
         self.troubles.append((self.world.now, self.world.now + seconds))
@@ -41,6 +42,9 @@ class Judge:
     def halt(self, durable):
         self.halted = durable
         self.halts.append(self.world.now)
+
+    def skipped(self, request_id):
+        self.skip_unnoticed, self.outcomes[request_id] = True, 1
 
     def noticed_loss(self, session):
         if session == "rq":
@@ -59,10 +63,18 @@ class Judge:
                 self.booked.pop((record.replaces or record.trade).trade_id, None)
                 if trade := record.trade:
                     self.booked[trade.trade_id] = trade.id, trade.signed_face, trade.price
+            case facts.Halted() if not self.worsened and ("worse" in record.reason or "(381)" in record.reason):
+                self.alarms.append(record.reason)
             case facts.Halted() if any(words in record.reason for words in ("no quote of ours", "cannot be read")):
                 self.alarms.append(record.reason)
             case inputs.Started():
                 self.awaiting.clear()
+                self.skip_unnoticed = False  # What a crash has forgotten is asked for again.
+            case facts.Alerted(topic="halt"):
+                self.halt_alerts.append(record.text)
+                self.skip_unnoticed &= "SequenceReset" not in record.text
+            case inputs.MessageRejected():
+                self.awaiting.discard(record.quote_id)
 
     def arriving(self, fields):
         if fields["35"] == "R" and not fields.keys() & {"43", "97"}:
@@ -72,7 +84,15 @@ class Judge:
         elif fields["35"] == "8":
             self.known_fills.add(fields.get("19", fields["17"]))
 
-    def leaving(self, msg_type, fields):
+    def read_by_venue(self, msg_type, sent_at):
+        waited = self.world.now - sent_at
+        keep(1, msg_type != "S" or waited < 3.1 or self._was_slow(sent_at), f"a quote lay unread for {waited:.1f} s")
+
+    def _was_slow(self, since):
+        """Whether the bot was held up by its store, or could not tell which session the venue had stopped reading."""
+        return self.world.trail.slow_until + 1.5 > since or self.world.network.jammed_until["rq"] > since - 3
+
+    def leaving(self, msg_type, fields, unread_since):
         keep(10, msg_type != "Z", "it sent Cancel All")
         if msg_type != "S":
             return
@@ -82,6 +102,8 @@ class Judge:
         world, request, quote_id = self.world, self.books.requests[fields[131]], fields[117]
         face = int(size * (1000 if world.readings.quote_units == "bonds" else 1))
         new = quote_id not in self.quoted
+        piled_up = unread_since + 1.1 < world.now < world.network.unread_until and not self._was_slow(unread_since)
+        keep(1, not piled_up, f"{quote_id} is sent to a venue that has stopped reading")
         keep(1, request.id in self.heard, f"{quote_id} answers a resend")
         keep(1, not new or request.id not in self.quoted.values(), f"{request.id} is quoted twice")
         keep(1, self.quoted.setdefault(quote_id, request.id) == request.id, f"{quote_id} is used twice")
@@ -125,6 +147,8 @@ class Judge:
             calm = not any(start <= due + 1 and quote.request.at <= end + PROMPTLY for start, end in self.troubles)
             late = (quote.ended_at or world.now) - due
             keep(2, late <= (PROMPTLY if calm else AT_WORST), f"{quote.id} stood {late:.3f} s too long")
+            if quote.fills and not quote.tradable and calm and quote.request.fate == "stands":
+                keep(2, quote.ended_at <= quote.fills[-1].at + PROMPTLY, f"{quote.id} was left below its minima")
             for lost in self.rq_losses:
                 calm = not any(start <= lost + 1 and end > lost + ROUNDING for start, end in self.troubles)
                 if calm and self._placed(quote) < lost:
@@ -134,8 +158,12 @@ class Judge:
         standing = {fill.id: (fill.bond_id, fill.sign * fill.face, fill.price) for fill in books.fills.values()}
         keep(6, standing.keys() == self.booked.keys(), f"it has the fills {[*self.booked]}, not {[*standing]}")
         for exec_id, (bond, face, price) in standing.items():
-            ours = self.booked[exec_id]
+            ours, price = self.booked[exec_id], self.worsened.get(exec_id, price)
             keep(6, ours[:2] == (bond, face) and abs(ours[2] - price) < 0.001, f"{exec_id} is booked as {ours}")
+        for exec_id in self.worsened:
+            noticed = any(exec_id in text and "worse than our" in text for text in self.halt_alerts)
+            keep(6, noticed, f"{exec_id} was corrected to a worse price without a halt")
+        keep(6, not self.skip_unnoticed, "the venue skipped a message without a halt")
         for bond, _ in world.stock:
             ours, theirs = world.core.state.positions.face(bond.id), HELD + books.positions.get(bond.id, 0)
             keep(6, ours == theirs, f"it holds {ours} of {bond.id}, not {theirs}")

@@ -1,6 +1,7 @@
 """Everything between the bot's wire and the exchange, and all that can go wrong there."""
 
 from collections import deque
+from itertools import count
 from math import inf
 
 from bot.simulator.text import read
@@ -16,7 +17,9 @@ class Network:
         self.outbound = {name: deque() for name in sessions}
         self.jammed_until = dict.fromkeys(sessions, 0.0)
         self.unreachable_until = dict.fromkeys(sessions, 0.0)
-        self.loses_acknowledgements_until = self.repeats_until = 0.0
+        self.loses_acknowledgements_until = self.repeats_until = self.unread_until = 0.0
+        self.skips_a_request = self.worsens_corrections = False
+        self.sent, self.our_numbers, self.worsened = count(1), {}, {}
         self.up, self.dialling, self.expected = set(), {}, {}
         """As the bot's FIX engine sees it."""
         self.closing = set()
@@ -48,12 +51,13 @@ class Network:
 
     def send(self, name, msg_type, body):
         if name not in self.up:
-            return False
+            return 0
         self.world.may_crash()
-        self.world.judge.leaving(msg_type, dict(read(body)))
-        self._queue(self.outbound, name, (msg_type, body))
+        unread_since = (message[3] for _, message in self.outbound[name] if message and message[0] == "S")
+        self.world.judge.leaving(msg_type, dict(read(body)), next(unread_since, inf))
+        self._queue(self.outbound, name, (msg_type, body, number := next(self.sent), self.world.now))
         self.world.may_crash()
-        return True
+        return number
 
     def log_out(self, name):
         self.dialling[name] = inf
@@ -82,7 +86,9 @@ class Network:
                 if (message := self.outbound[name].popleft()[1]) is None:
                     self.link.log_out(name, now)
                 else:
-                    self.link.send(name, *message, now)
+                    msg_type, body, number, sent_at = message
+                    self.world.judge.read_by_venue(msg_type, sent_at)
+                    self.our_numbers[name, str(self.link.send(name, msg_type, body, now))] = number
             self.collect()
             while self.inbound[name] and self.inbound[name][0][0] <= now:
                 self._hand_over(name, self.inbound[name].popleft()[1])
@@ -107,7 +113,8 @@ class Network:
             self._queue(self.inbound, name, None)
 
     def _queue(self, queues, name, item):
-        due = max(self.world.now, self.jammed_until[name]) + self.random.uniform(0.001, 0.02)
+        unread_until = self.unread_until if queues is self.outbound and name == "rq" else 0
+        due = max(self.world.now, self.jammed_until[name], unread_until) + self.random.uniform(0.001, 0.02)
         queues[name].append((max(due, queues[name][-1][0] if queues[name] else 0), item))
 
     def _hand_over(self, name, text):
@@ -121,6 +128,18 @@ class Network:
             return
         fields = dict(field.split("=", 1) for field in text.split("\x01")[:-1])
         self.expected[name] = int(fields["34"]) + 1
+        if self.skips_a_request and fields["35"] == "R" and "43" not in fields:
+            self.skips_a_request = False
+            self.world.judge.skipped(fields["131"])
+            self.wire.on_message(name, f"35=4\x0134=1\x0136={self.expected[name]}\x01123=N\x01")
+            return
+        if fields["35"] in ("j", "3"):
+            ours = self.our_numbers[name, fields["45"]]
+            text = text.replace(f"\x0145={fields['45']}\x01", f"\x0145={ours}\x01")
+        if fields.get("150") == "G" and self.worsened.setdefault(fields["17"], self.worsens_corrections):
+            worse = {"1": "190", "2": "10"}[fields["54"]]
+            self.world.judge.worsened[fields["19"]] = int(worse)
+            text = text.replace(f"\x0131={fields['31']}\x01", f"\x0131={worse}\x01")
         if fields["35"] != "AI" or self.world.now >= self.loses_acknowledgements_until:
             self.world.judge.arriving(fields)
             self.wire.on_message(name, text)

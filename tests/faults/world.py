@@ -115,6 +115,8 @@ class World:
             collection_seconds=2,
             firm_seconds=4,
             amended_share=0.3,
+            large_minima=self.random.random() < 0.5,
+            unknown_groups=self.random.random() < 0.5,
             halts=((halt, halt + 3),) if self.random.random() < 0.25 else (),
             closes=((STORM_SECONDS + 7, 10_000),),
             readings=self.readings,
@@ -217,6 +219,19 @@ class World:
 
     def fault_lost_acknowledgements(self):
         self.network.loses_acknowledgements_until = self._for(3)
+
+    def fault_venue_stops_reading(self):
+        self.network.unread_until = self._for(8)
+
+    def fault_rejected_message(self):
+        self.exchange.garble_next(self.random.choice("j3"))
+        self.judge.trouble(STORM_SECONDS)
+
+    def fault_skipped_messages(self):
+        self.network.skips_a_request = True
+
+    def fault_worse_correction(self):
+        self.network.worsens_corrections = True
 
     def fault_duplicates(self):
         self.network.repeats_until = self.now + 8

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from queue import SimpleQueue
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from bot.fix.config import Link
 from bot.fix.session import Sessions
@@ -262,3 +264,68 @@ def test_stopped_sessions_send_nothing_and_ignore_logons_and_logouts(tmp_path):
     wire.sessions.log_out("rq")
     wire.sessions.log_on("rq")
     assert wire.sessions.send("rq", "S", "117=Q1\x01") == 0
+
+
+def invented_groups():
+    """Repeating groups with any tags that the session layer itself has no use for, nested at will."""
+    tags = st.one_of(st.integers(200, 211), st.integers(700, 956), st.integers(5000, 99999))
+    fields = st.lists(st.tuples(tags, st.text("ABC 123=.", min_size=1, max_size=6)), min_size=1, max_size=3)
+
+    def repeated(entries):
+        return st.tuples(tags, st.integers(1, 3), entries).map(lambda g: [(g[0], str(g[1])), *g[2] * g[1]])
+
+    return st.recursive(repeated(fields), repeated, max_leaves=3)
+
+
+@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@given(
+    groups=st.lists(st.tuples(st.integers(0, 20), invented_groups()), min_size=1, max_size=3),
+    msg_type=st.sampled_from(["8", "AI", "R", "6", "ZZ"]),
+    arrival=st.sampled_from(["in sequence", "twice", "ahead of a gap", "jumped by the gap fill"]),
+)
+def test_a_message_with_any_groups_is_passed_on_once_in_order_and_as_sent(wire, groups, msg_type, arrival):
+    fields, peer = pairs(f"{FILL}|{PARTIES}"), wire.peer
+    for place, group in groups:
+        fields[place:place] = group
+    body, first = "|".join(f"{tag}={value}" for tag, value in fields), peer.number
+    resent = "43=Y|122=20200101-00:00:00"
+    peer.number += arrival in ("ahead of a gap", "jumped by the gap fill")
+    peer.send(msg_type, body)
+    following, peer.number = peer.number, first
+    if arrival == "twice":
+        peer.send(msg_type, f"{resent}|{body}")
+    elif arrival != "in sequence":
+        assert peer.until("2")[7] == str(first)
+        peer.send("4", f"{resent}|123=Y|36={following - (arrival == 'ahead of a gap')}")
+        assert dict(wire.ears.next()[1])[35] == "4"
+    peer.number = following
+    event, heard = wire.ears.next()
+    assert (event, dict(heard)[35], body_of(heard)) == ("message", msg_type, fields)
+    assert passed_on(wire, "R", REQUEST) == pairs(REQUEST)
+
+
+def test_a_data_field_may_hold_the_separator(wire):
+    wire.peer.send("8", f"{FILL}|354=3|355=a|b")
+    assert wire.ears.heard.get(timeout=PATIENCE)[2].replace("\x01", "|").count(f"{FILL}|354=3|355=a|b|10=") == 1
+
+
+@pytest.mark.parametrize("length", [b"5", b"many"])
+def test_a_wrong_body_length_ends_the_connection_with_the_reason(tmp_path, length):
+    with dialled(tmp_path) as wire:
+        wire.log_on()
+        wire.peer.connection.sendall(b"8=FIX.4.4\x019=%s\x0135=0\x0134=2\x0149=VENUE\x0110=000\x01" % length)
+        assert "BodyLength" in wire.peer.until("5")[58]
+        wire.ears.until("logout")
+
+
+def test_abort_discards_what_the_peer_has_not_taken(tmp_path):
+    with dialled(tmp_path) as wire:
+        wire.log_on()
+        for _ in range(sent := 200):
+            wire.sessions.send("rq", "S", f"58={'x' * 10_000}\x01")
+        wire.sessions.abort("rq", "it stopped reading")
+        received = 0
+        with pytest.raises(ConnectionResetError):  # noqa: PT012
+            while data := wire.peer.connection.recv(1 << 20):
+                received += len(data)
+        assert received < sent * 10_000 / 2
