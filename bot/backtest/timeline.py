@@ -17,7 +17,7 @@ from typing import Generic, NamedTuple, TypeVar
 from bot.bonds.calendar import NEW_YORK, day_of, previous_business_day
 from bot.bonds.curve import Curve
 from bot.bonds.terms import Bond
-from bot.model.reference import Listing, Mark, Restriction
+from bot.model.reference import Listing, Mark, Restriction, name_key
 from bot.store.reference_past import BondPast, Link
 from bot.store.reference_restricted import RestrictedList
 
@@ -45,6 +45,7 @@ class Steps(NamedTuple, Generic[T]):
 
 
 class Standing(NamedTuple):
+    source: str | None
     mark: Mark | None
     held: bool
     late: bool
@@ -81,7 +82,7 @@ class Timeline:
 
     def is_late(self, bond: Bond, curve: str) -> bool:
         """Whether its value just now rests on data that was loaded later."""
-        return bond.id in self._late_bonds or self._curve_known.get(curve, -inf) > self.now
+        return bond.id in self._late_bonds or self._curve_known.get(name_key(curve), -inf) > self.now
 
     def find(self, identifier: str, batch: int) -> Listing | None:
         if (versions := self._versions(identifier)) is None:
@@ -96,11 +97,11 @@ class Timeline:
         marks = [each.mark for each in stand if each.mark]
         marks.sort(key=lambda mark: (mark.as_of, mark.source or ""), reverse=True)
         restricted = (index := self._index(self._restricted)) >= 0 and self._restricted_list(index).covers(bond)
-        return Listing(bond, tuple(marks), any(each.held for each in stand), restricted)
+        return Listing(bond, tuple(marks), tuple(each.source for each in stand if each.held), restricted)
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
-        if name not in self._curves:
-            own = [(number, curve) for number, curve in self._archive.curves if curve.name == name.lower()]
+        if (name := name_key(name)) not in self._curves:
+            own = [(number, curve) for number, curve in self._archive.curves if name_key(curve.name) == name]
             coming = [(self._counts_from(number, curve.as_of), curve, self._known(number)) for number, curve in own]
             self._curves[name] = [], deque(sorted(coming, key=itemgetter(0)))
         known, coming_curves = self._curves[name]
@@ -153,7 +154,9 @@ class Timeline:
                 standing, held, held_in_history = marks.get(link.standing), link.held is not None, False
             late = history is not None and (standing is None or history.as_of > standing.as_of)
             steps.times.append(moment)
-            steps.values.append(Standing(history if late else standing, held or held_in_history, late))
+            steps.values.append(
+                Standing(link.mark.source, history if late else standing, held or held_in_history, late)
+            )
         return steps
 
     def _known(self, batch: int) -> float:

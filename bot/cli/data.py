@@ -43,11 +43,13 @@ def bond(
     lines += [("held back", mark) for mark in facts.pop("held_marks")]
     facts["calls"] = facts["calls"] or "unknown"
     analytics = facts.pop("analytics") or {}
+    fair, no_fair_value = facts.pop("fair"), facts.pop("no_fair_value")
     del facts["isin"]
     for name, value in [
         *facts.items(),
         *((name, _mark_text(mark)) for name, mark in lines),
         *analytics.items(),
+        ("fair value", fair["price"]) if fair else ("no fair value", no_fair_value),
     ]:
         if value is not None and value is not False:
             shown = "yes" if value is True else round(value, 6) if isinstance(value, float) else value
@@ -94,6 +96,7 @@ def calc(
     Example: rfobot calc bonds.csv > answers.csv
     """
     from bot.desk.calculator import calculate
+    from bot.desk.export import inert
     from bot.importers.options import Options
     from bot.importers.table import Skip
 
@@ -102,10 +105,10 @@ def calc(
     for name, answer in calculate(file, convention, options):
         if isinstance(answer, Skip):
             failed.append(f"  line {answer.line}: {answer.cause}")
-            rows.append([name, *[""] * 6, f"line {answer.line}: {answer.cause}"])
+            rows.append([inert(name), *[""] * 6, f"line {answer.line}: {answer.cause}"])
         else:
             numbers = answer.price, answer.yield_, answer.accrued, answer.duration, answer.dv01
-            rows.append([name, *(f"{number:z.10f}" for number in numbers), str(answer.workout), ""])
+            rows.append([inert(name), *(f"{number:z.10f}" for number in numbers), str(answer.workout), ""])
     header = ["id", "price", "yield", "accrued", "duration", "dv01", "workout", "error"]
     csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
     if failed:

@@ -11,16 +11,16 @@ from functools import cached_property
 
 from msgspec.structs import replace
 
-from bot.bonds.calendar import day_of
 from bot.bonds.curve import TREASURY
 from bot.bonds.identifiers import source_of
 from bot.bonds.pricing import Pricing, Unpriceable, obstacle
 from bot.bonds.terms import Bond
+from bot.core.marks import MarkPricer, is_over_benchmark
 from bot.core.rates import Anchor, live_move
-from bot.core.rolling import Rolled, Roller, is_over_benchmark
+from bot.core.rolling import Rolled, Roller
 from bot.core.state import Benchmark
 from bot.model.reasons import Reason, Refusal
-from bot.model.reference import Listing, Mark, Reference
+from bot.model.reference import Listing, Mark, Reference, name_key
 from bot.model.settings import Settings
 from bot.model.view import Fair
 
@@ -31,8 +31,9 @@ class Appraiser:
     def __init__(
         self, reference: Reference, batch: int, settings: Settings, day: date, benchmarks: Mapping[str, Benchmark]
     ) -> None:
-        self._roller = Roller(reference, batch, settings.fair_value, day)
-        self.settle, self.find = self._roller.settle, self._roller.find
+        self._marks = MarkPricer(reference, batch, settings)
+        self._roller = Roller(self._marks, day)
+        self.settle, self.find = self._roller.settle, self._marks.find
         self._settings = settings
         self._limits = settings.limits.by_product
         self._benchmarks = benchmarks
@@ -52,11 +53,11 @@ class Appraiser:
 
     def fair(self, listing: Listing, now: datetime) -> Fair:
         """A value that is fit to quote on."""
-        if listing.held:
+        if self._marks.is_held(listing, now):
             raise Refusal(Reason.HELD_MARK, f"it jumped; release it with `rfobot marks accept {listing.bond.id}`")
         mark = self._fresh_mark(listing, now)
         if is_over_benchmark(mark):
-            self.fair(self._roller.benchmark_of(mark), now)
+            self.fair(self._marks.benchmark_of(mark), now)
         fair, curve_time = self._value(listing.bond, mark, now)
         limits = self._limits[listing.bond.product]
         if limits.max_curve_move_bp is not None and abs(fair.curve_move_bp) > limits.max_curve_move_bp:
@@ -73,7 +74,7 @@ class Appraiser:
         """The best value that we have, however old, for a bond that we already hold."""
         with suppress(Refusal):
             if (listing := self.find(bond)) and listing.marks:
-                return self._value(listing.bond, self._best_mark(listing, now), now)[0]
+                return self._value(listing.bond, self._marks.best_mark(listing, now), now)[0]
         return None
 
     def dv01(self, listing: Listing) -> float:
@@ -96,30 +97,13 @@ class Appraiser:
                     anchors[listing.bond.id] = Anchor(rolled.years, rolled.today.yield_ + rolled.move, rolled.as_of)
         return anchors
 
-    def _best_mark(self, listing: Listing, now: datetime) -> Mark:
-        """The fresh mark from the most preferred source, or else the newest."""
-        for source in self._settings.fair_value.sources:
-            for mark in listing.marks:
-                if (mark.source or "").casefold() == source.casefold() and not self._stale(listing.bond, mark, now):
-                    return mark
-        return listing.marks[0]
-
     def _fresh_mark(self, listing: Listing, now: datetime) -> Mark:
         if not listing.marks:
             raise Refusal(Reason.NO_MARK, "load one with `rfobot import marks`")
-        mark = self._best_mark(listing, now)
-        if refusal := self._stale(listing.bond, mark, now):
+        mark = self._marks.best_mark(listing, now)
+        if refusal := self._marks.staleness(listing.bond, mark, now):
             raise refusal
         return mark
-
-    def _stale(self, bond: Bond, mark: Mark, now: datetime) -> Refusal | None:
-        limit = self._limits[bond.product].max_mark_age
-        if limit is not None:
-            age = (now - mark.as_of).total_seconds()
-            return Refusal(Reason.STALE_MARK, f"it is {age:,.0f} s old", limit, age) if age > limit else None
-        if day_of(mark.as_of) < self._roller.fresh_from:
-            return Refusal(Reason.STALE_MARK, f"it is of {day_of(mark.as_of)}, before the previous business day")
-        return None
 
     def _value(self, bond: Bond, mark: Mark, now: datetime) -> tuple[Fair, datetime | None]:
         """Also the time up to which it allows for moves in rates, or None if it follows no curve."""
@@ -131,12 +115,12 @@ class Appraiser:
 
     def _curve_move(self, bond: Bond, rolled: Rolled, now: datetime) -> tuple[float, datetime | None]:
         if is_over_benchmark(mark := rolled.mark):
-            benchmark = self._roller.benchmark_of(mark)
-            base = self._value(benchmark.bond, self._best_mark(benchmark, now), now)[0].yield_
+            benchmark = self._marks.benchmark_of(mark)
+            base = self._value(benchmark.bond, self._marks.best_mark(benchmark, now), now)[0].yield_
             return base + float(mark.spread or 0) / 100 - rolled.today.yield_, None
         if (beta := rolled.follows.beta) == 0:
             return 0.0, None
-        if self._benchmarks and rolled.follows.curve == TREASURY:
+        if self._benchmarks and name_key(rolled.follows.curve) == TREASURY:
             # Its own market is left out, or anybody's order in it could drag our price along.
             markets = [
                 (self._benchmarks[other], anchor)

@@ -1,15 +1,16 @@
 """Loading one file: positions and trades into the trail, and the rest into the reference store."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from msgspec import Struct
 
+from bot.bonds.terms import Product
 from bot.desk.control import submit
-from bot.desk.marks import MarkPricer
+from bot.desk.marks import jump_check
 from bot.desk.stores import open_reference
 from bot.importers import bonds, curves, holdings, marks, restricted
 from bot.importers.files import Grid, Progress, open_grids
@@ -18,7 +19,7 @@ from bot.importers.options import Options
 from bot.importers.table import Skip, Table
 from bot.model.commands import AddTrades, SetPositions
 from bot.model.errors import Failure
-from bot.model.reference import Restriction
+from bot.model.reference import Mark, Restriction, name_key
 from bot.model.settings import Settings
 from bot.store.reference import ReferenceStore
 from bot.store.reference_restricted import RestrictedList
@@ -110,7 +111,13 @@ class _Import:
     def curve(self) -> Imported:
         table = self._table(curves.LAYOUT)
         with self._writing() as batch:
-            return _result(table, batch.add_curves(curves.read_curves(table, self._now)))
+            result = _result(table, batch.add_curves(curves.read_curves(table, self._now)))
+        followed = {name_key(getattr(self._settings.fair_value, product).curve) for product in get_args(Product)}
+        if name_key(self._options.name) not in followed:
+            result.notes.append(
+                f'No product follows the curve "{self._options.name}", so it serves only spread marks that name it.'
+            )
+        return result
 
     def restricted(self) -> Imported:
         table = self._table(restricted.LAYOUT)
@@ -149,14 +156,35 @@ class _Import:
         return result
 
     def _add_marks(self, table: Table, batch: BatchWriter) -> Imported:
-        jumped = MarkPricer(self._store, self._latest, self._settings).jump_check()
-        result = _result(table, batch.add_marks(marks.read_marks(table, self._now, self._dummies), jumped))
+        curve_names, benchmarks = set[str](), set[str]()
+
+        def read() -> Iterator[Mark]:
+            for mark in marks.read_marks(table, self._now, self._dummies):
+                if mark.benchmark:
+                    benchmarks.add(mark.benchmark)
+                elif mark.curve:
+                    curve_names.add(mark.curve)
+                yield mark
+
+        result = _result(table, batch.add_marks(read(), jump_check(self._store, self._latest, self._settings)))
         written = batch.marks
-        result.held = list(written.held)
+        result.held = list(dict.fromkeys(bond_id for bond_id, _ in written.held))
         if result.held:
+            unless = ", unless a preferred source has a fresh mark," if self._settings.fair_value.sources else ""
             result.warnings.append(
                 f"Marks held back for moving more than max_mark_jump: {_some(result.held)}. "
-                "Their bonds are passed until: rfobot marks accept ID"
+                f"Their bonds are passed{unless} until: rfobot marks accept ID"
+            )
+        if missing := sorted(name for name in curve_names if not self._store.curves(name, self._latest)):
+            result.warnings.append(
+                f"Some spreads are over curves that are not loaded: {_some(missing)}. "
+                f"The store has {_some(self._store.curve_names()) or 'no curve'}. "
+                "Those marks give no price until you correct the name or run: rfobot import curve FILE --name NAME"
+            )
+        if missing := batch.unknown_bonds(benchmarks):
+            result.warnings.append(
+                f"Some spreads are over benchmarks that the store does not have: {_some(missing)}. "
+                "Those marks give no price until you load each benchmark's terms and a mark for it."
             )
         if 0 < written.compared == written.repeated:
             result.warnings.append("Every price repeats the last one loaded for its bond. Is this an old file?")

@@ -7,19 +7,21 @@ import msgspec
 
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.identifiers import source_of
-from bot.bonds.pricing import Unpriceable, obstacle
+from bot.bonds.pricing import obstacle
 from bot.bonds.terms import Bond
-from bot.desk.marks import MarkPricer
+from bot.core.fair import Appraiser
+from bot.core.marks import MarkPricer, require_known_calls
 from bot.desk.stores import open_reference
 from bot.importers.cells import Unreadable
 from bot.importers.dating import read_when, stamp_of
 from bot.model.errors import Failure, UsageError
-from bot.model.reference import Listing
+from bot.model.reasons import Reason, Refusal
+from bot.model.reference import Mark
 from bot.model.settings import Settings
 
 
 def describe_bond(settings: Settings, identifier: str, as_of: str | None = None) -> dict[str, Any]:
-    """Its terms, marks and analytics, as far as we had learned them by `as_of`."""
+    """Returns the bond's terms, marks, analytics and fair value, as far as we had learned them by `as_of`."""
     identifier, now = identifier.strip().upper(), datetime.now(UTC)
     try:
         then = stamp_of(read_when(as_of, now), now).as_of if as_of else now
@@ -32,14 +34,16 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
                 raise Failure(f"{identifier} is not an ISIN, a CUSIP or a FIGI with a right check digit.")
             state = "was not in the store by then" if as_of else "is not in the store"
             raise Failure(f"{identifier} {state}. Load its terms with: rfobot import bonds FILE")
-        marks = [fields_of(mark) for mark in listing.marks]
+        pricer = MarkPricer(store, batch, settings)
+        best = pricer.best_mark(listing, then) if listing.marks else None
         return _terms(listing.bond) | {
             "restricted": listing.restricted,
             "passed_as": obstacle(listing.bond, settlement(day_of(then))),
-            "mark": marks[0] if marks else None,
-            "other_marks": marks[1:],
+            "mark": fields_of(best) if best else None,
+            "other_marks": [fields_of(mark) for mark in listing.marks if mark is not best],
             "held_marks": [fields_of(mark) for mark in store.held_marks(identifier, batch)],
-            **_analytics(listing, MarkPricer(store, batch, settings)),
+            **_analytics(listing.bond, best, pricer),
+            **_fair(identifier, Appraiser(store, batch, settings, day_of(then), {}), then),
         }
 
 
@@ -62,18 +66,23 @@ def _terms(bond: Bond) -> dict[str, Any]:
     )
 
 
-def _analytics(listing: Listing, pricer: MarkPricer) -> dict[str, Any]:
-    """At the newest mark and for its own settlement date, so that a matured bond has them too."""
-    if not listing.marks:
+def _analytics(bond: Bond, mark: Mark | None, pricer: MarkPricer) -> dict[str, Any]:
+    """Prices the mark for its own settlement date, so that a matured bond has analytics too."""
+    if mark is None:
         return {"analytics": None, "unpriced": "it has no mark"}
-    bond, mark = listing.bond, listing.marks[0]
-    if mark.price is None and bond.calls is None and bond.product != "treasury":
-        return {"analytics": None, "unpriced": "its calls are unknown, so it needs a price for a mark"}
     settle = settlement(day_of(mark.as_of))
     try:
-        return {
-            "analytics": {"settle": settle} | fields_of(pricer.analytics(bond, mark, settle)),
-            "unpriced": None,
-        }
-    except Unpriceable as error:
-        return {"analytics": None, "unpriced": str(error)}
+        require_known_calls(bond, mark)
+        return {"analytics": {"settle": settle} | fields_of(pricer.analytics(bond, mark, settle)), "unpriced": None}
+    except Refusal as refusal:
+        unknown_calls = refusal.reason == Reason.UNKNOWN_CALLS
+        why = "its calls are unknown, so it needs a price for a mark" if unknown_calls else refusal.detail
+        return {"analytics": None, "unpriced": why}
+
+
+def _fair(identifier: str, appraiser: Appraiser, now: datetime) -> dict[str, Any]:
+    """Gives the fair value that a quote would start from, less any move that live benchmarks show, or why none."""
+    try:
+        return {"fair": fields_of(appraiser.fair(appraiser.listing(identifier), now)), "no_fair_value": None}
+    except Refusal as refusal:
+        return {"fair": None, "no_fair_value": f"{refusal.reason}: {refusal.detail}"}

@@ -11,7 +11,7 @@ from bot.importers.headings import Layout, years_of
 from bot.importers.notation import Notation
 from bot.importers.repeats import Repeats
 from bot.importers.table import Table, Values
-from bot.model.errors import Failure
+from bot.model.errors import Failure, UsageError
 
 LAYOUT = Layout("curves", dating.FIELDS, (("tenor",),))
 
@@ -20,6 +20,8 @@ Points = tuple[tuple[float, ...], tuple[float, ...]]
 
 def read_curves(table: Table, now: datetime) -> list[Curve]:
     """With `--as-of` there is one: the last that is dated no later, or else the first."""
+    if not (name := table.options.name.strip().lower()):
+        raise UsageError("--name is empty. Give the curve's name, or leave the flag out for the Treasury's curve.")
     # Until mid-January no date in the Treasury's file shows its order, but day first they would be months ahead.
     notation, repeats = Notation(table, now, all_past=True), Repeats()
     dates = Dating(table, notation, now)
@@ -46,5 +48,4 @@ def read_curves(table: Table, now: datetime) -> list[Curve]:
     if given := dates.given:
         rows = [row for row in rows if not (row[0] and is_later(row[0], given))][-1:] or rows[:1]
     stamped = ((dates.stamp(own), points) for own, points in rows)
-    name = table.options.name.strip().lower()
     return [Curve(name, as_of, *points, closing) for (as_of, closing), points in stamped]

@@ -14,7 +14,7 @@ from bot.importers.notation import Notation
 from bot.importers.repeats import Repeats
 from bot.importers.table import Parser, Table, Values
 from bot.model.errors import UsageError
-from bot.model.reference import Mark
+from bot.model.reference import Mark, name_key
 
 _LEVELS = ("price", "bid", "offer", "yield", "spread")
 _NARROW_SPREAD = 5
@@ -36,10 +36,10 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
     notation, identity, repeats = Notation(table, now), Identity(table, dummies), Repeats()
     dates = Dating(table, notation, now)
     dates.require()
-    newest: dict[tuple[str, str | None], When] = {}
+    newest: dict[tuple[str, str], When] = {}
     # A cell is read only when its turn comes: rubbish in a yield column is no reason to refuse a price.
     level_parsers = _level_parsers(table, notation)
-    by_yield, widest = False, Decimal(0)
+    by_yield, widest, unused = False, Decimal(0), set[str]()
 
     def build(values: Values) -> Mark:
         nonlocal by_yield, widest
@@ -51,17 +51,25 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
             widest = max(widest, abs(spread))
             curve = values["curve"].lower() if "curve" in values else None
             benchmark = _benchmark(values, identity)
+        elif "curve" in values or "benchmark" in values:
+            unused.update(values.keys() & {"curve", "benchmark"})
         mark = Mark(bond_id, as_of, price, yield_, spread, curve, benchmark, source, closing)
-        repeats.check(bond_id, (bond_id, source, own), mark)
+        key = bond_id, name_key(source)
+        repeats.check(bond_id, (*key, own), mark)
         if dates.given and dates.by_row and own:  # They all get one time, so only the newest may count.
-            if is_later(newest.setdefault((bond_id, source), own), own):
+            if is_later(newest.setdefault(key, own), own):
                 raise Unreadable(f"an earlier row has a newer mark for {bond_id}")
-            newest[bond_id, source] = own
+            newest[key] = own
         by_yield |= yield_ is not None
         return mark
 
     texts: dict[str, Parser] = dict.fromkeys((*_LEVELS, "curve", "benchmark"), str) | {"source": free_text}
     yield from table.read(identity.parsers | dates.parsers | texts, build)
+    for field in sorted(unused):
+        table.warnings.append(
+            f'"{table.columns[field].heading}" counts only in rows whose mark is a spread. '
+            "A price or a yield follows the curve that [fair_value] sets for its product."
+        )
     if by_yield and word_of(heading := table.columns["yield"].heading).startswith(("ytm", "yieldtomat")):
         table.warnings.append(f'"{heading}" is taken as the yield to worst, which is wrong for a callable bond.')
     if 0 < widest < _NARROW_SPREAD and not (column := table.columns["spread"]).unit:

@@ -3,12 +3,19 @@
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Protocol
 
 from msgspec import Struct
 
 from bot.bonds.curve import Curve
 from bot.bonds.terms import Bond
+
+
+@lru_cache(maxsize=1024)
+def name_key(name: str | None) -> str:
+    """Returns the form in which the names of curves and of sources are compared, which ignores case and spacing."""
+    return "".join((name or "").casefold().split())
 
 
 class Mark(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -34,8 +41,8 @@ class Listing(Struct, frozen=True, gc=False):
     bond: Bond
     marks: tuple[Mark, ...] = ()
     """The latest mark from each source, newest first."""
-    held: bool = False
-    """A newer mark jumped too far, and waits for `marks accept`."""
+    held_sources: tuple[str | None, ...] = ()
+    """The sources whose newest mark jumped too far and waits for `marks accept`. None is the source with no name."""
     restricted: bool = False
 
 
@@ -64,4 +71,4 @@ class Reference(Protocol):
         """Looks a bond up by ISIN, CUSIP or FIGI."""
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
-        """The recent curves of that name, oldest first."""
+        """The recent curves of that name, whatever its case and spacing, oldest first."""

@@ -15,7 +15,7 @@ from bot.bonds.curve import Curve
 from bot.bonds.identifiers import source_of
 from bot.bonds.terms import Bond
 from bot.model.errors import Failure
-from bot.model.reference import Batch, Listing, Mark, Restriction
+from bot.model.reference import Batch, Listing, Mark, Restriction, name_key
 from bot.store import database, formats
 from bot.store import reference_queries as queries
 from bot.store.reference_reader import Reader
@@ -63,6 +63,7 @@ class ReferenceStore:
         self._batch_at = prepare(queries.batch_at())
         self._last_changes = prepare(queries.last_changes())
         self._restricted_list = prepare(queries.restricted_list())
+        self._next_curve_name = prepare(queries.next_curve_name())
         self._new_curves = prepare(queries.new_curves())
         self._changes = lru_cache(16)(self._read_changes)
         self._restricted = lru_cache(2)(self._read_restricted)
@@ -107,10 +108,21 @@ class ReferenceStore:
             after, known = 0, ()
         spans = {"closing_span": CLOSING_CURVES_KEPT, "timed_span": TIMED_CURVES_KEPT}
         micros = {kind: span // timedelta(microseconds=1) for kind, span in spans.items()}
-        if rows := self._new_curves(key=name.lower(), after=after, batch=batch, **micros):
-            known = _recent([*known, *(curve_of(name, *row) for row in rows)])
+        spellings = [stored for stored in self.curve_names() if name_key(stored) == name_key(name)]
+        rows = [row for stored in spellings for row in self._new_curves(key=stored, after=after, batch=batch, **micros)]
+        if rows:
+            known = _recent([*known, *(curve_of(name, *values) for _, *values in sorted(rows))])
         self._curves[name] = batch, known
         return known
+
+    def curve_names(self) -> list[str]:
+        """Returns the names of the curves in all batches, as they are stored. One curve may have several spellings."""
+        names = []
+        name = self._next_curve_name(key="")[0][0]
+        while name is not None:
+            names.append(name)
+            name = self._next_curve_name(key=name)[0][0]
+        return names
 
     def latest(self) -> int:
         return int(self._latest_batch()[0][0] or 0)
@@ -205,14 +217,15 @@ class ReferenceStore:
 
     def _listing(self, rows: list[Any], batch: int, restricted: RestrictedList) -> Listing:
         bond = bond_of(rows[0][-2])
-        marks, any_held = [], False
+        marks, held_sources = [], []
         for source, held, standing in self._chains(rows, batch):
-            any_held |= held is not None
+            if held is not None:
+                held_sources.append(source or None)
             if standing[0] is not None:
                 marks.append(mark_of(bond.id, source, standing))
         if len(marks) > 1:
             marks.sort(key=lambda mark: (mark.as_of, mark.source or ""), reverse=True)
-        return Listing(bond, tuple(marks), any_held, restricted.covers(bond))
+        return Listing(bond, tuple(marks), tuple(held_sources), restricted.covers(bond))
 
     def _chains(self, rows: list[Any], batch: int) -> Iterator[tuple[str, int | None, Sequence[Any]]]:
         """Each source with its held mark and its standing one, as they were at the batch."""

@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from bot.bonds.terms import Bond
-from bot.model.reference import Mark
+from bot.model.reference import Mark, name_key
 from bot.store.reference_bulk import Bulk
 from bot.store.reference_tables import (
     MARK_VALUES,
@@ -45,7 +45,8 @@ class MarkWriter:
         self._first = self._number + 1
         self._rows: list[Values] = []
         self._moved: dict[tuple[str, str], int] = {}
-        self.held: dict[str, None] = {}
+        self.held: dict[tuple[str, str], None] = {}
+        """The bond and the source of each mark in this batch that leaves its source on hold."""
         self.without_terms = 0
         self.older = 0
         """Marks that are history, since a newer one was in the store before this batch."""
@@ -61,7 +62,8 @@ class MarkWriter:
         terms = self._bulk.terms(known) if jumped else {}
         for bond_id, mark in sorted(zip(ids, chunk, strict=True), key=lambda pair: pair[1].as_of):
             self.without_terms += bond_id not in known
-            sources, source, values = by_bond[bond_id], mark.source or "", mark_values(mark)
+            sources, values = by_bond[bond_id], mark_values(mark)
+            source = _stored_spelling(mark.source or "", sources)
             chain = sources.get(source) or sources.setdefault(source, _Chain())
             self._compare(chain, values)
             if values == chain.standing_values and not _settles(chain, values):
@@ -72,9 +74,9 @@ class MarkWriter:
                 too_far = jumped(bond, mark_of(bond_id, source, before), mark)
             self._append(bond_id, source, chain, values, too_far)
             if chain.held:
-                self.held[bond_id] = None
+                self.held[bond_id, source] = None
             else:
-                self.held.pop(bond_id, None)
+                self.held.pop((bond_id, source), None)
         self._flush()
 
     def accept(self, ids: Collection[str]) -> list[Mark]:
@@ -140,6 +142,21 @@ class MarkWriter:
                 row[split:] if held_number else None,
             )
         return found
+
+
+def _stored_spelling(source: str, stored: dict[str, _Chain]) -> str:
+    """Returns the name under which the bond already has this source, so that a new spelling starts no new chain.
+
+    Release 0.1.0 kept a chain for each spelling. Of those, one with a hold comes first, so that the hold can end.
+    """
+    if stored.keys() <= {source}:
+        return source
+
+    def urgency(name: str) -> tuple[bool, int, str]:
+        chain = stored[name]
+        return chain.held is not None, chain.standing_values[0] if chain.standing_values else 0, name
+
+    return max((name for name in stored if name_key(name) == name_key(source)), key=urgency, default=source)
 
 
 def _settles(chain: _Chain, values: Values) -> bool:

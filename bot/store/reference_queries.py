@@ -95,6 +95,11 @@ def restricted_list() -> sa.Select[*tuple[Any, ...]]:
     return sa.select(restrictions.c.entries).where(restrictions.c.batch == _BATCH)
 
 
+def next_curve_name() -> sa.Select[*tuple[Any, ...]]:
+    """Finds the first stored name after `key`, in one step of the index however many curves there are."""
+    return sa.select(sa.func.min(curves.c.name)).where(curves.c.name > _KEY)
+
+
 def new_curves() -> sa.Select[*tuple[Any, ...]]:
     """Those learned since batch `after`, less any that are too far behind the newest of them."""
 
@@ -104,8 +109,6 @@ def new_curves() -> sa.Select[*tuple[Any, ...]]:
     others = curves.alias("others")
     newest = sa.select(sa.func.max(others.c.as_of)).where(learned(others)).scalar_subquery()
     span = sa.case((curves.c.closing == 1, sa.bindparam("closing_span")), else_=sa.bindparam("timed_span"))
-    return (
-        sa.select(curves.c.as_of, curves.c.closing, curves.c.points)
-        .where(learned(curves), newest - curves.c.as_of <= span)
-        .order_by(curves.c.batch)
+    return sa.select(curves.c.batch, curves.c.as_of, curves.c.closing, curves.c.points).where(
+        learned(curves), newest - curves.c.as_of <= span
     )

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from bot.bonds.curve import Curve
 from bot.bonds.terms import Bond
-from bot.model.reference import Mark, Restriction
+from bot.model.reference import Mark, Restriction, name_key
 from bot.store import database, postgres
 from bot.store import reference_tables as tables
 from bot.store.reference_bonds import BondWriter
@@ -52,6 +52,10 @@ class BatchWriter:
             self._rows["marks"] += len(chunk)
         return self._rows["marks"]
 
+    def unknown_bonds(self, ids: Collection[str]) -> list[str]:
+        """Returns those of the ISINs and FIGIs for which neither this batch nor an earlier one has terms."""
+        return sorted(set(ids) - self._bulk.known(ids) - self._bulk.aliased(ids).keys()) if ids else []
+
     def accept_marks(self, ids: Collection[str]) -> list[Mark]:
         accepted = self.marks.accept(ids)
         self._rows["accepted marks"] += len(accepted)
@@ -61,17 +65,21 @@ class BatchWriter:
         """The Treasury's file repeats the whole year each day, so a curve that we have adds no row."""
         table = tables.curves
         for chunk in chunks(curves):
+            names = {name_key(curve.name): " ".join(curve.name.lower().split()) for curve in chunk}
             new = {
-                (curve.name.lower(), micros_of(curve.as_of)): (
+                (names[name_key(curve.name)], micros_of(curve.as_of)): (
                     int(curve.closing),
                     json_text((curve.years, curve.yields)),
                 )
                 for curve in chunk
             }
+            every_name = self._connection.scalars(sa.select(table.c.name).distinct())
             known = sa.select(table.c.name, table.c.as_of, table.c.closing, table.c.points).where(
-                table.c.name.in_({name for name, _ in new}), table.c.as_of >= min(as_of for _, as_of in new)
+                table.c.name.in_([name for name in every_name if name_key(name) in names]),
+                table.c.as_of >= min(as_of for _, as_of in new),
             )
-            stored = {row[:2]: row[2:] for row in self._connection.execute(known.order_by(table.c.batch))}
+            rows = self._connection.execute(known.order_by(table.c.batch))
+            stored = {(names[name_key(row.name)], row.as_of): row[2:] for row in rows}
             self._bulk.insert(
                 table,
                 ("batch", "name", "as_of", "closing", "points"),

@@ -106,6 +106,11 @@ def test_calc_knows_a_bill_by_any_identifier_and_names_a_row_that_it_cannot_read
     assert (bill["id"], float(bill["yield"]), failed["id"]) == (name, pytest.approx(100 / 99 * 365 / 88), "mine")
 
 
+def test_calc_passes_on_no_formula_from_its_file(rfobot):
+    content = "id,product,coupon,maturity,settle,price\n@SUM(A1),corporate,x,2031-01-01,2021-01-01,99\n"
+    assert rows_of(rfobot("calc FILE", content))[0]["id"] == "'@SUM(A1)"
+
+
 def test_calc_gives_every_published_auction_price_of_a_note_or_bond(rfobot, shared):
     content = (shared / "data" / "treasury-auctions-2022-2023.csv").read_text()
     answers = rows_of(rfobot("calc FILE --convention treasury --map yield=published_yield", content))

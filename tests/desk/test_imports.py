@@ -176,11 +176,11 @@ def test_a_products_own_limit_holds_its_marks_until_they_are_accepted(tmp_path):
     desk = Desk(tmp_path, limits="max_mark_jump = 5\ntreasury.max_mark_jump = 1")
     desk.load("bonds", BONDS, as_of="2026-03-23")
     result = desk.load("marks", f"id,price\n{ATT},98\n{NOTE},89\n", as_of="2026-03-24")
-    assert (result.held, desk.find(NOTE).held, desk.find(ATT).held) == ([NOTE], True, False)
+    assert (result.held, desk.find(NOTE).held_sources, desk.find(ATT).held_sources) == ([NOTE], (None,), ())
     with pytest.raises(Failure, match=f"No mark is held back for {ATT}, so nothing was accepted"):
         accept_marks(desk.settings, [NOTE, ATT])
     assert [mark.price for mark in accept_marks(desk.settings, ["91282cdj7"])] == [89]
-    assert (desk.find(NOTE).held, desk.find(NOTE).marks[0].price) == (False, 89)
+    assert (desk.find(NOTE).held_sources, desk.find(NOTE).marks[0].price) == ((), 89)
     assert desk.batches() == ["bonds and marks", "marks", "accepted marks"]
 
 

@@ -146,7 +146,7 @@ def test_a_mark_that_jumps_is_held_until_accepted(store):
     held = load_checked(store, mark("90", 1))
     with store.writing("", lambda: NOW) as batch:
         assert batch.accept_marks([ISIN, ATT.id]) == [mark("90", 1)]
-    assert store.find(ISIN, held) == Listing(AMAZON, (mark("99"),), held=True)
+    assert store.find(ISIN, held) == Listing(AMAZON, (mark("99"),), held_sources=(None,))
     assert store.held_marks(CUSIP, held) == [mark("90", 1)]
     assert store.find(ISIN, batch.number) == Listing(AMAZON, (mark("90", 1),))
 
@@ -167,7 +167,7 @@ def test_a_hold_ends_only_with_a_believable_mark_at_least_as_new(store, later, s
     store.load(NOW, bonds=[AMAZON], marks=[mark("99")])
     load_checked(store, mark("90", 2))
     batch = load_checked(store, later)
-    assert store.find(ISIN, batch) == Listing(AMAZON, (standing,), held=bool(waiting))
+    assert store.find(ISIN, batch) == Listing(AMAZON, (standing,), held_sources=(None,) * len(waiting))
     assert store.held_marks(ISIN, batch) == waiting
 
 
@@ -175,7 +175,7 @@ def test_a_hold_ends_only_with_a_believable_mark_at_least_as_new(store, later, s
 def test_the_first_mark_of_a_new_source_is_held_if_far_from_the_others(store, days):
     store.load(NOW, bonds=[AMAZON], marks=[mark("99")])
     batch = load_checked(store, mark("9.9", days, "vendor"))
-    assert store.find(ISIN, batch) == Listing(AMAZON, (mark("99"),), held=True)
+    assert store.find(ISIN, batch) == Listing(AMAZON, (mark("99"),), held_sources=("vendor",))
 
 
 @settings(max_examples=6, deadline=None, derandomize=True, suppress_health_check=[HealthCheck.function_scoped_fixture])
