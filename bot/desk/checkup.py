@@ -23,7 +23,8 @@ from bot.model.inputs import Configured, Woke
 from bot.model.limits import Limits
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
-from bot.model.settings import Settings
+from bot.model.reference import name_key
+from bot.model.settings import Follows, Settings
 from bot.model.values import host_and_port
 from bot.store.reference import ReferenceStore
 
@@ -124,7 +125,7 @@ def _examine_bonds(found: Checkup, context: Context, reference: ReferenceStore) 
         if found.bonds >= ENOUGH_BONDS and found.quotable:
             break
         found.bonds += 1
-        sources |= {(mark.source or "").casefold() for mark in listing.marks}
+        sources |= {name_key(mark.source) for mark in listing.marks}
         try:
             context.appraiser.fair(context.appraiser.listing(listing.bond.id), context.now.wall)
             found.quotable += 1
@@ -137,8 +138,15 @@ def _examine_bonds(found: Checkup, context: Context, reference: ReferenceStore) 
     for reason, count in passes.most_common():
         cure = next((f" {cure}" for known, cure in CURES.items() if known == reason), "")
         findings.append(f'{count:,} of {found.bonds:,} bonds are passed as "{reason}" ({examples[reason]}).{cure}')
-    if unseen := [name for name in context.settings.fair_value.sources if name.casefold() not in sources]:
+    if unseen := [name for name in context.settings.fair_value.sources if name_key(name) not in sources]:
         found.warnings.append(f"No mark is from these of fair_value.sources: {_some(unseen)}.")
+    for product, follows in context.settings.fair_value:
+        named = isinstance(follows, Follows) and "curve" in follows.model_fields_set and follows.beta
+        if named and not reference.curves(follows.curve, context.state.batch):
+            found.warnings.append(
+                f'fair_value.{product}.curve is "{follows.curve}", which is not loaded, so those bonds do not move '
+                "with rates. Correct the name, or load it with `rfobot import curve --name`."
+            )
 
 
 def _blind_spots(context: Context) -> Iterator[str]:
