@@ -38,17 +38,22 @@ def trades(start: From = None, end: To = None, json: Json = False, config: Confi
     Example: rfobot trades --from 2027-01-04
     """
     from bot.desk import books
+    from bot.desk.narration import printable
     from bot.desk.period import period
-    from bot.desk.stores import read_trail
+    from bot.desk.stores import open_reference, read_trail
     from bot.model.settings_file import load_settings
 
-    with read_trail(load_settings(config)) as trail:
-        found = books.trades(trail, *period(start, end))
-    columns = ["trade_id", "id", "side", "face", "price", "accrued", "fees", "net_money", "settles", "contra"]
+    settings = load_settings(config)
+    with read_trail(settings) as trail, open_reference(settings) as reference:
+        found = books.trades(trail, *period(start, end), reference)
+    columns = ["trade_id", "id", "side", "face", "price", "accrued", "fees", "net_money", "settles", "contra", "cusip"]
+    columns += [name for name in books.CLEARING_FIELDS if any(trade[name] is not None for trade in found)]
     if json:
         print_json(found)
     elif found:
-        print_table(["time (UTC)", *columns], [(f"{each['time']:%F %T}", *map(each.get, columns)) for each in found])
+        rows = [(f"{trade['time']:%F %T}", *map(trade.get, columns)) for trade in found]
+        shown = [[printable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
+        print_table(["time (UTC)", *columns], shown)
     else:
         print("No trades.")
 

@@ -2,21 +2,29 @@
 
 A line is synced before the bookmark passes it, so none is lost. After a crash between the two, the line is
 found at the end of the file and not written again. A hard link follows that file if the desk has moved it.
+
+A file with the shorter header of release 0.1.0 is rewritten once, with every column.
 """
 
+import csv
 import io
 import os
-from collections.abc import Iterable
-from contextlib import suppress
+from codecs import BOM_UTF8
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from bot.desk.blotter import kind_of
+from bot.desk.books import CLEARING_FIELDS, cusip_in, stored_cusip, trade_fields
 from bot.desk.export import write_csv
 from bot.desk.mailbox import write_whole
 from bot.desk.narration import printable
+from bot.desk.rewrite import finish_rewrite, rewrite
+from bot.desk.stores import open_reference
 from bot.model.facts import Booked
-from bot.store.rows import Row
+from bot.model.settings import Settings
 from bot.store.trail import TrailStore
 
 FILE = "bookings.csv"
@@ -24,14 +32,25 @@ BOOKMARK = ".bookings.row"
 LINK = ".bookings.link"
 
 TRADE_COLUMNS = "trade_id", "id", "side", "face", "price", "time", "accrued", "fees", "net_money", "settles", "contra"
-COLUMNS = "row", "booked_at", "kind", "exec_id", "rfo_id", *TRADE_COLUMNS
+OLD_COLUMNS = "row", "booked_at", "kind", "exec_id", "rfo_id", *TRADE_COLUMNS
+COLUMNS = *OLD_COLUMNS, "cusip", *CLEARING_FIELDS
+
+
+class _Line(NamedTuple):
+    """One line of the file, with every column and with the old columns alone."""
+
+    full: bytes
+    old: bytes
 
 
 class BookingFile:
-    def __init__(self, data_dir: Path, trail: TrailStore) -> None:
-        """Make it before anything is added to the trail."""
+    def __init__(self, data_dir: Path, trail: TrailStore, settings: Settings | None = None) -> None:
+        """Make it before anything is added to the trail.
+
+        The settings name the reference store, which is asked for the CUSIP of a bond whose identifier holds none.
+        """
         self._file, self._bookmark, self._link = data_dir / FILE, data_dir / BOOKMARK, data_dir / LINK
-        self._trail = trail
+        self._trail, self._settings = trail, settings
         try:
             self._noted = int(self._bookmark.read_bytes())
         except (OSError, ValueError):
@@ -40,25 +59,49 @@ class BookingFile:
 
     def catch_up(self) -> None:
         """Safe to call again after an OSError or a Failure."""
-        lines = {row.number: _line(row) for row in self._trail.rows(self._done - 1, kinds=["booked"])}
-        reach = len(_HEADER) + sum(map(len, lines.values()))
-        self._mend(lines.values(), _tail(self._file, reach))
+        finish_rewrite(self._file)
+        lines, is_old = dict(self._lines(self._done - 1)), _has_old_header(self._file)
+        reach = len(_HEADER.full) + sum(len(line.full) for line in lines.values())
+        self._mend([line.old if is_old else line.full for line in (_HEADER, *lines.values())], _tail(self._file, reach))
         written = {line for path in (self._link, self._file) for line in _tail(path, reach).splitlines(keepends=True)}
         for number, line in lines.items():
-            if number > self._done and line not in written:
+            if number > self._done and written.isdisjoint(line):
                 break
             self._done = max(self._done, number)
         self._note()  # Before the link lets go of the file that proves it.
-        new = [line for number, line in lines.items() if number > self._done and line not in written]
+        if is_old:
+            rewrite(self._file, self._widened)
+        new = [line.full for number, line in lines.items() if number > self._done and written.isdisjoint(line)]
         if new or not self._file.exists():
             self._append(b"".join(new))
             self._done = max([self._done, *lines])
             self._note()
 
+    def _lines(self, after: int) -> Iterator[tuple[int, _Line]]:
+        """Yields each booking after that row. A correction gives the trade as it now stands, and a bust as it stood."""
+        with ExitStack() as opened:
+            reference = None  # The engine's own store belongs to its thread, and most bonds need no store at all.
+            for row in self._trail.rows(after, kinds=["booked"]):
+                booked = row.entry().record
+                assert isinstance(booked, Booked)
+                trade = booked.trade or booked.replaces
+                assert trade is not None
+                if (cusip := cusip_in(trade.id)) is None and self._settings:
+                    reference = reference or opened.enter_context(open_reference(self._settings))
+                    cusip = stored_cusip(trade.id, row, reference)
+                cells = {"row": row.number, "booked_at": row.time, "kind": kind_of(booked), "exec_id": booked.exec_id}
+                cells |= {"rfo_id": booked.rfo, "cusip": cusip, **trade_fields(trade)}
+                yield row.number, _line([cells[column] for column in COLUMNS])
+
+    def _widened(self, content: bytes) -> bytes:
+        """Returns an old file with every column. A line that the trail does not have keeps its text and is padded."""
+        known = {line.old.rstrip(): line.full for _, line in self._lines(0)}
+        return _HEADER.full + b"".join(known.get(line) or _padded(line) for line in content.splitlines()[1:] if line)
+
     def _mend(self, lines: Iterable[bytes], tail: bytes) -> None:
         """Finishes a last line that was cut short, or at least ends it."""
         if torn := tail.rpartition(b"\n")[2]:
-            whole = next((line for line in (_HEADER, *lines) if line.startswith(torn) and line not in tail), None)
+            whole = next((line for line in lines if line.startswith(torn) and line not in tail), None)
             self._append(whole[len(torn) :] if whole else b"\r\n")
 
     def _append(self, content: bytes) -> None:
@@ -66,7 +109,7 @@ class BookingFile:
             with suppress(OSError):  # Not every file system has hard links.
                 self._link.unlink(missing_ok=True)
                 self._link.hardlink_to(self._file)
-            file.write(content if file.tell() else _HEADER + content)
+            file.write(content if file.tell() else _HEADER.full + content)
             file.flush()
             os.fsync(file.fileno())
 
@@ -76,13 +119,23 @@ class BookingFile:
             self._noted = self._done
 
 
-def _line(row: Row) -> bytes:
-    """A correction gives the trade as it now stands, and a bust as it stood."""
-    booked = row.entry().record
-    assert isinstance(booked, Booked)
-    values = (getattr(booked.trade or booked.replaces, column) for column in TRADE_COLUMNS)
-    shown = (value.isoformat() if isinstance(value, date) else value for value in values)
-    return _csv((row.number, row.time, kind_of(booked), booked.exec_id, booked.rfo, *shown))
+def _line(values: Iterable[object]) -> _Line:
+    cells = [value.isoformat() if isinstance(value, date) else value for value in values]
+    return _Line(_csv(cells), _csv(cells[: len(OLD_COLUMNS)]))
+
+
+def _padded(line: bytes) -> bytes:
+    cells = next(csv.reader([line.decode(errors="surrogateescape")]))
+    csv.writer(text := io.StringIO()).writerow(cells + [""] * (len(COLUMNS) - len(cells)))
+    return text.getvalue().encode(errors="surrogateescape")
+
+
+def _has_old_header(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.readline(len(_HEADER.full)).removeprefix(BOM_UTF8).rstrip() == _HEADER.old.rstrip()
+    except FileNotFoundError:
+        return False
 
 
 def _csv(values: Iterable[object]) -> bytes:
@@ -99,4 +152,4 @@ def _tail(path: Path, size: int) -> bytes:
         return b""
 
 
-_HEADER = _csv(COLUMNS)
+_HEADER = _line(COLUMNS)

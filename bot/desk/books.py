@@ -6,11 +6,17 @@ from typing import Any
 
 import msgspec
 
+from bot.bonds.identifiers import cusip_of, source_of
 from bot.desk.period import within
 from bot.engine.restore import restore
 from bot.model.facts import Booked, Entered
+from bot.model.holdings import Trade
 from bot.store.reference import ReferenceStore
+from bot.store.rows import Row
 from bot.store.trail import TrailStore
+
+CLEARING_FIELDS = "contra_clearer", "contra_account", "clearing_account", "principal", "yield"
+"""The fields of a trade that come after the CUSIP, at the end of the booking file and of `rfobot trades`."""
 
 
 class PositionLine(msgspec.Struct, frozen=True):
@@ -32,7 +38,9 @@ def positions(trail: TrailStore, reference: ReferenceStore) -> list[PositionLine
     ]
 
 
-def trades(trail: TrailStore, since: datetime | None, until: datetime | None) -> list[dict[str, Any]]:
+def trades(
+    trail: TrailStore, since: datetime | None, until: datetime | None, reference: ReferenceStore | None = None
+) -> list[dict[str, Any]]:
     """Those that stand, as corrected, in the order in which they were first booked."""
     standing: dict[str, dict[str, Any]] = {}
     for row in trail.rows(kinds=["booked", "entered"]):
@@ -41,6 +49,25 @@ def trades(trail: TrailStore, since: datetime | None, until: datetime | None) ->
         if record.trade is None:
             del standing[str(row.ref)]
         else:
-            extras = {"rfo_id": row.rfo, "elsewhere": isinstance(record, Entered)}
-            standing[record.trade.trade_id] = msgspec.structs.asdict(record.trade) | extras
+            fields = trade_fields(record.trade)
+            clearing = {name: fields.pop(name) for name in CLEARING_FIELDS}
+            cusip = cusip_in(record.trade.id) or (stored_cusip(record.trade.id, row, reference) if reference else None)
+            extras = {"rfo_id": row.rfo, "elsewhere": isinstance(record, Entered), "cusip": cusip}
+            standing[record.trade.trade_id] = fields | extras | clearing
     return [trade for trade in standing.values() if within(trade["time"], since, until)]
+
+
+def trade_fields(trade: Trade) -> dict[str, Any]:
+    """Returns every field of the trade, under the name that users see."""
+    return dict(zip(Trade.__struct_encode_fields__, msgspec.structs.astuple(trade), strict=True))
+
+
+def cusip_in(bond_id: str) -> str | None:
+    """Returns the CUSIP if the identifier is one, or is a US or Canadian ISIN."""
+    return bond_id if source_of(bond_id) == "cusip" else cusip_of(bond_id)
+
+
+def stored_cusip(bond_id: str, row: Row, reference: ReferenceStore) -> str | None:
+    """Returns the CUSIP that the bond's terms had when the row was written, so that the answer never changes."""
+    listing = reference.find(bond_id, reference.batch_at(datetime.fromisoformat(row.time)))
+    return listing.bond.cusip if listing else None

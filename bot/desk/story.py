@@ -115,5 +115,6 @@ def _learn(story: Story, record: inputs.Record) -> None:
             story.ending = record.event.value
         case facts.Booked() | facts.Entered():
             replaced = record.replaces if isinstance(record, facts.Booked) else None
-            story.fills = [fill for fill in (*story.fills, record.trade) if fill and fill != replaced]
+            others = [fill for fill in story.fills if not replaced or fill.trade_id != replaced.trade_id]
+            story.fills = [*others, record.trade] if record.trade else others
             story.outcome = "quoted" if story.quote_id else "filled"

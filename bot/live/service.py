@@ -89,7 +89,7 @@ def _serve_metrics(bot: Bot, webhook: Webhook | None, around: ExitStack) -> None
 
 
 def _keep_bookings(bot: Bot, around: ExitStack) -> None:
-    file, behind, alerted = BookingFile(bot.settings.data_dir, bot.trail), True, False
+    file, behind, alerted = BookingFile(bot.settings.data_dir, bot.trail, bot.settings), True, False
 
     def read(entries: list[Entry]) -> None:
         nonlocal behind, alerted

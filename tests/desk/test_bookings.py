@@ -1,8 +1,22 @@
 import csv
+import json
+import os
+import shutil
+import sys
+from contextlib import suppress
+from decimal import Decimal
+from itertools import count
 
 import pytest
+from msgspec.structs import replace
+from typer.testing import CliRunner
 
-from bot.desk.bookings import BOOKMARK, BookingFile
+from bot.cli.main import app
+from bot.desk.bookings import BOOKMARK, LINK, BookingFile
+from bot.model.reference import Mark
+from tests.bench import BONDS
+from tests.peer import toml
+from tests.script import ACME
 
 
 @pytest.fixture
@@ -135,3 +149,130 @@ def test_a_bookmark_beyond_a_restored_trail_hides_no_new_fill(bench, folder):
     first = fill(bench)
     restart(bench)
     assert ids(folder / "bookings.csv") == [first]
+
+
+NEW_COLUMNS = ["cusip", "contra_clearer", "contra_account", "clearing_account", "principal", "yield"]
+CLEARERS = [(448, "0443"), (452, 18), (802, 1), (523, "=THEIRS"), (448, "0161"), (452, 4), (802, 1), (523, "OURS-1")]
+
+
+def ask(bench, command):
+    bench.engine.commit()
+    (config := bench.folder / "config.toml").write_text(toml(bench.tables))
+    return CliRunner().invoke(app, [*command.split(), "--config", str(config)], catch_exceptions=False).stdout
+
+
+def test_a_line_ends_with_what_the_back_office_needs_to_report_the_trade(bench, folder):
+    fill(bench, party=CLEARERS, tags={381: "99750.00", 236: "-0.125"})
+    restart(bench)
+    (line,) = read(folder / "bookings.csv")
+    assert list(line)[15:] == ["contra", *NEW_COLUMNS]
+    assert list(line.values())[15:] == ["BAST", "99000AAA7", "0443", "'=THEIRS", "OURS-1", "99750.00", "-0.125"]
+
+
+def test_trades_and_explain_give_the_same_details_after_their_old_keys(bench):
+    exec_id = fill(bench, party=CLEARERS, tags={381: "99750.00", 236: "5.05"})
+    details = list(zip(NEW_COLUMNS, ["99000AAA7", "0443", "=THEIRS", "OURS-1", 99750, 5.05], strict=True))
+    assert list(json.loads(ask(bench, "trades --json"))[0].items())[-7:] == [("elsewhere", False), *details]
+    assert list(json.loads(ask(bench, f"explain {exec_id} --json"))["fills"][0].items())[-5:] == details[1:]
+    headings, cells = ask(bench, "trades").splitlines()
+    assert (headings.split()[-6:], cells.split()[-2:]) == (NEW_COLUMNS, ["99750.00", "5.05"])
+
+
+def test_the_cusip_of_a_foreign_isin_comes_from_the_bonds_terms(bench, folder):
+    bond = replace(BONDS[ACME], id="XS0104440986", cusip="037833100")
+    bench.load(bonds=[bond], marks=[Mark(bond.id, bench.now(), Decimal(100))])
+    bench.fill(bench.live(bond=bond.id))
+    bench.engine.commit()
+    BookingFile(folder, bench.trail, bench.settings).catch_up()
+    assert (
+        read(folder / "bookings.csv")[0]["cusip"] == json.loads(ask(bench, "trades --json"))[0]["cusip"] == bond.cusip
+    )
+
+
+@pytest.fixture
+def old(bench, folder):
+    """Three fills as release 0.1.0 left them in a crash: one noted, one only written, and one not written yet.
+
+    Returns the file as it should become.
+    """
+    fill(bench)
+    restart(bench)
+    bookmark = (folder / BOOKMARK).read_bytes()
+    fill(bench, tags={17: 'with "quotes", and a comma'})
+    fill(bench)
+    restart(bench)
+    right = (file := folder / "bookings.csv").read_bytes()
+    with file.open("w", newline="") as out:
+        csv.writer(out).writerows(cells[:16] for cells in list(csv.reader(right.decode().splitlines()))[:3])
+    (folder / BOOKMARK).write_bytes(bookmark)
+    return right
+
+
+@pytest.mark.parametrize("torn", [0, 1, 2, 30])
+def test_a_file_with_the_old_header_gains_the_new_columns_and_keeps_its_permissions(bench, folder, old, torn):
+    file = folder / "bookings.csv"
+    os.truncate(file, file.stat().st_size - torn)
+    file.chmod(0o640)
+    restart(bench)
+    assert (file.read_bytes(), file.stat().st_mode & 0o777) == (old, 0o640)
+
+
+def test_an_old_line_that_the_trail_lacks_is_kept_and_padded(bench, folder, old):
+    with (folder / "bookings.csv").open("ab") as file:
+        file.write(b'999,,fill,"caf\xe9, lost"' + b"," * 12 + b"\r\n")
+    restart(bench)
+    assert (folder / "bookings.csv").read_bytes().splitlines()[3] == b'999,,fill,"caf\xe9, lost"' + b"," * 18
+
+
+def interrupted(call, step, event):
+    """Runs the call with `event` just before its nth use of a file. Returns whether it got that far."""
+    steps = count()
+
+    def watch(frame, kind, function):
+        uses_a_file = kind == "c_call" and function.__name__ in (
+            "open",
+            "write",
+            "fsync",
+            "rename",
+            "replace",
+            "unlink",
+        )
+        if uses_a_file and type(function.__self__) is not str and next(steps) == step:
+            event()
+
+    sys.setprofile(watch)
+    try:
+        with suppress(KeyboardInterrupt):
+            call()
+    finally:
+        sys.setprofile(None)
+    return next(steps) > step
+
+
+@pytest.mark.parametrize("what", ["a crash", "a crash and then a move", "a move"])
+def test_the_old_file_loses_and_repeats_no_line_whenever_the_bot_dies_or_the_desk_takes_it(bench, folder, old, what):
+    right = [line["exec_id"] for line in csv.DictReader(old.decode().splitlines())]
+    for step in count():
+        (place := bench.folder / str(step)).mkdir()
+        file, taken = place / "bookings.csv", place / "taken.csv"
+        for name in (file.name, BOOKMARK):
+            shutil.copy(folder / name, place)
+        (place / LINK).hardlink_to(file)
+
+        def move(file=file, taken=taken):
+            with suppress(FileNotFoundError):
+                file.rename(taken)
+
+        def crash():
+            raise KeyboardInterrupt
+
+        if not interrupted(BookingFile(place, bench.trail).catch_up, step, move if what == "a move" else crash):
+            break
+        if what == "a crash and then a move":
+            move()
+        BookingFile(place, bench.trail).catch_up()
+        files = [path for path in (taken, file) if path.exists()]
+        assert ids(*files) == right, step
+        assert all(None not in (*line, *line.values()) for path in files for line in read(path)), step
+        assert taken.exists() or file.read_bytes() == old, step
+    assert step > 15
