@@ -1,25 +1,48 @@
-"""Keeps a small simulated store of this release, for later releases to open: python -m tests.releases.make_store"""
+"""Keeps stores written by a release, with that release's own answers about them, for later releases to open.
+
+Run it in a checkout of the release, on a machine that has PostgreSQL: python -m tests.releases.make_store
+It writes VERSION-sqlite.tar.xz and VERSION-postgres.tar.xz beside this file, and never replaces either.
+"""
 
 import io
 import json
 import os
 import pwd
+import re
+import shutil
+import subprocess
 import tarfile
 from contextlib import chdir, closing
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from typer.testing import CliRunner
+
+import bot
 from bot.backtest.logs import import_log
-from bot.desk.stores import read_trail
+from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
+from bot.cli.main import app
+from bot.desk.bookings import BookingFile
+from bot.desk.imports import import_file
 from bot.engine.restore import freeze
-from bot.model.commands import Halt, Resume
-from tests.bench import START, Bench
+from bot.importers.options import Options
+from bot.model.commands import AddTrades, Halt, Resume
+from bot.model.holdings import Side, Trade
+from tests.bench import Bench
 from tests.importers.logs import message
 from tests.peer import toml
-from tests.script import ACME, NOTE, OFFER, stamp
+from tests.script import ACME, ACME_LONG, NOTE, OFFER, TOWN, stamp
+from tests.store.cluster import Cluster
 
+START = datetime(2026, 1, 13, 15, tzinfo=UTC)
+SCHEMA = "released"
+CORPORATE, MUNICIPAL, AGENCY, ZERO, BILL, CALLED = (isin_of(cusip_with_check(f"9910{n}AAA")) for n in range(6))
+FIGI = figi_with_check("BBG00ZZZZZ0")
+
+# A shipped strategy would put the path of its file in the trail.
 STRATEGY = """from bot.api import Quote, Strategy
 
 
@@ -30,17 +53,64 @@ class Own(Strategy):
     def price(self, rfo, view):
         return Quote(view.fair.price - rfo.sign * self.params.margin)
 """
-"""A shipped one would put the path of its file in the trail."""
+FILES = [
+    (
+        "bonds",
+        "id,figi,product,coupon,maturity,kind,dated,first_coupon,last_coupon,frequency,day_count,calls,min_denomination,"
+        "increment,issuer,sector,rating,state,tax_status,issue_price,description\n"
+        f"{CORPORATE},{FIGI},corporate,6,2036-03-01,fixed,2025-11-03,2026-04-15,2035-10-15,4,act/act,"
+        "2030-04-15@102;2032-04-15@100,2000,1000,Bolt Inc,Utilities,A-,TX,taxable,99.5,BOLT 6 2036\n",
+    ),
+    (
+        "bonds",
+        "id,product,coupon,maturity,kind,calls,status,factor\n"
+        f"{MUNICIPAL},municipal,5,2044-08-01,fixed,2034-08-01@100,,\n{AGENCY},agency,4.5,2031-02-15,fixed,none,,\n"
+        f"{ZERO},treasury,0,2040-05-15,zero,,,\n{BILL},treasury,0,2026-06-11,bill,,,\n"
+        f"{CALLED},corporate,7,2033-01-15,fixed,,called,0.5\n",
+    ),
+    ("curve", "date,3 Mo,2 Yr,10 Yr,30 Yr\n2026-01-09,3.6,3.5,4.2,4.8\n2026-01-12,3.62,3.55,4.25,4.85\n"),
+    ("curve", "date,5Y,10Y,20Y\n2026-01-13 09:00,2.42,2.78,3.88\n", "Muni  AAA"),
+    (
+        "marks",
+        "id,price,bid,offer,yield,spread,curve,benchmark,source,as_of\n"
+        f"{CORPORATE},103.25,,,,,,,Desk,2026-01-13 09:30\n{CORPORATE},,103,103.25,,,,,Vendor,2026-01-12\n"
+        f"{MUNICIPAL},,,,,22,Muni  AAA,,Desk,2026-01-13 09:30\n{AGENCY},,,,,15,,{NOTE},Vendor,2026-01-13 09:30\n"
+        f"{ZERO},,,,,30,,,Vendor,2026-01-12\n{BILL},,,,3.6,,,,,2026-01-12\n",
+    ),
+    ("marks", f"id,price,source,as_of\n{CORPORATE},93,Vendor,2026-01-13 09:45\n"),
+    ("restricted", f"id,issuer\n{TOWN},\n,Nobody Corp\n"),
+]
 
 
 def routes(margin):
     return [{"name": "own", "use": "own.py:Own", "params": {"margin": margin}}]
 
 
+def import_files(bench):
+    for kind, text, *name in FILES:
+        (file := Path(f"{kind}.csv")).write_text(text)
+        options = Options(name=name[0]) if name else Options()
+        assert not import_file(bench.settings, kind, file, options, clock=bench.now).skipped
+        file.unlink()
+    bench.load()
+    sent = START - timedelta(minutes=5)
+    fields = {131: "LOGGED", 146: 1, 48: ACME, 22: 4, 54: 1, 38: 100, 62: stamp(sent + timedelta(seconds=5))}
+    (log := Path("fix.log")).write_text(message("R", sent, fields))
+    import_log(bench.settings, log)
+
+
 def trade(bench):
+    """Ends halted, with two quotes whose end the venue has not confirmed. Returns their QuoteIDs."""
+
+    def fill(quote, *sizes):
+        return bench.fill(quote, *sizes, tags={64: "20260114"})
+
     bench.hold({NOTE: 500_000})
-    bench.correct(bench.fill(bench.live(tags={131: "CORRECTED"})), 80, "99.5")
-    bench.bust(bench.fill(bench.live(tags={131: "BUSTED"})))
+    bench.correct(fill(bench.live(tags={131: "CORRECTED"})), 80, "99.5")
+    bench.bust(fill(bench.live(tags={131: "BUSTED"})))
+    fill(in_parts := bench.live(bond=ACME_LONG, tags={131: "IN-PARTS"}), 30)
+    corrected_later = fill(in_parts, 70, 100)
+    bench.ticket(in_parts, 100)
     bench.edit(strategy=routes(0.5))
     bench.mark(NOTE, 101)
     bench.command(Halt("a drill"))
@@ -48,40 +118,68 @@ def trade(bench):
     bench.command(Resume("the drill is over"))
     bench.engine.commit()
     bench.trail.save_snapshot(freeze(bench.state))
-    bench.fill(bench.live(OFFER, bond=NOTE, tags={131: "SOLD"}))
+    bench.correct(corrected_later, 60, "99.625")
+    fill(bench.live(OFFER, bond=NOTE, tags={131: "SOLD"}))
+    bench.command(AddTrades((Trade("VOICE-1", BILL, Side.BID, 25_000, Decimal(98), bench.now()),), "trades.csv"))
+    bench.request(bond=TOWN, tags={131: "RESTRICTED"})
+    bench.request(bond=CALLED, tags={131: "CALLED"})
     bench.wait(10)
+    live = [bench.live(bond=AGENCY, tags={131: "LIVE"}), bench.live(tags={131: "LIVE-IN-PART"})]
+    fill(live[1], 40)
+    bench.command(Halt("the upgrade"))
+    bench.engine.commit()
+    bench.settings.data_dir.mkdir(exist_ok=True)
+    BookingFile(bench.settings.data_dir, bench.trail).catch_up()
+    return [quote[117] for quote in live]
 
 
-def import_a_log(bench):
-    sent = START + timedelta(minutes=5)
-    fields = {131: "LOGGED", 146: 1, 48: ACME, 22: 4, 54: 1, 38: 100, 62: stamp(sent + timedelta(seconds=5))}
-    (log := bench.folder / "fix.log").write_text(message("R", sent, fields))
-    import_log(bench.settings, log)
+def ask(folder, command):
+    words = [*command.split(), "--json", "--config", str(folder / "config.toml")]
+    return json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout)
 
 
-def record():
-    """In the current folder. Gives the files by name."""
+def record(**database):
+    """Writes the store, its settings and the release's answers into the current folder."""
     Path("own.py").write_text(STRATEGY)
-    with closing(Bench(Path(), strategy=routes(0.25))) as bench:
-        trade(bench)
-        import_a_log(bench)
+    tables = {"strategy": routes(0.25), "limits": {"max_mark_jump": 2}, "fair_value": {"sources": ["desk", "vendor"]}}
+    with closing(Bench(Path(), START, **tables, **database)) as bench:
+        import_files(bench)
+        live = trade(bench)
+        rfos = sorted({row.rfo for row in bench.trail.rows() if row.rfo})
+    ended = bench.now().isoformat()
+    commands = ["positions", "trades", "audit verify", *(f"explain {name}" for name in (*rfos, "VOICE-1"))]
+    commands += [f"bond {bond} --as-of {ended}" for bond in (FIGI, MUNICIPAL, AGENCY, ZERO, BILL, CALLED, TOWN)]
     Path("config.toml").write_text(toml(bench.tables))
-    with read_trail(bench.settings) as trail:
-        Path("head.json").write_text(json.dumps(dict(zip(("rows", "head"), trail.verify(), strict=True))))
-    return {str(path): path.read_bytes() for path in sorted(Path().rglob("*")) if path.is_file()}
+    answers = {command: ask(Path(), command) for command in commands}
+    Path("config.toml").write_text(toml({name: table for name, table in bench.tables.items() if name != "database"}))
+    Path("expected.json").write_text(json.dumps({"ended": ended, "live": live, "answers": answers}, indent=1))
+
+
+def record_in_postgres():
+    """Also writes dump.sql, in which every table is in the schema that SCHEMA names."""
+    initdb = Path(shutil.which("initdb") or next(Path("/").glob("usr/lib/postgresql/*/bin/initdb"))).resolve()
+    with closing(Cluster(str(initdb))) as cluster:
+        cluster.sql(f"CREATE SCHEMA {SCHEMA} AUTHORIZATION desk")
+        record(database={"url": f"{cluster.url()}?options=-csearch_path%3D{SCHEMA}"})
+        options = f"--schema={SCHEMA}", "--inserts", "--no-owner", cluster.url().replace("+psycopg", "")
+        dump = subprocess.check_output([initdb.with_name("pg_dump"), *options], text=True)
+    Path("dump.sql").write_text(re.sub(r"(?m)^(--|\\|SET |SELECT pg_catalog.set_config|CREATE SCHEMA).*\n", "", dump))
 
 
 def main():
     os.environ["LOGNAME"] = "tester"  # Each batch names its user.
-    with TemporaryDirectory() as folder, chdir(folder):
-        files = record()
-    private = folder, str(Path(__file__).parents[2]), f'"{pwd.getpwuid(os.getuid()).pw_name}"'
-    assert not any(text.encode() in content for text in private for content in files.values())
-    with tarfile.open(Path(__file__).with_name(f"{version('rfobot')}.tar.xz"), "w:xz") as archive:
-        for name, content in files.items():
-            member = tarfile.TarInfo(name)
-            member.size, member.mode = len(content), 0o600
-            archive.addfile(member, io.BytesIO(content))
+    for database, write in (("sqlite", record), ("postgres", record_in_postgres)):
+        with TemporaryDirectory() as folder, chdir(folder):
+            write()
+            files = {str(path): path.read_bytes() for path in sorted(Path().rglob("*")) if path.is_file()}
+        user = pwd.getpwuid(os.getuid()).pw_name
+        private = folder, str(Path(bot.__file__).parents[1]), f'"{user}"', f"'{user}'"
+        assert not any(text.encode() in content for text in private for content in files.values())
+        with tarfile.open(Path(__file__).with_name(f"{version('rfobot')}-{database}.tar.xz"), "x:xz") as archive:
+            for name, content in files.items():
+                member = tarfile.TarInfo(name)
+                member.size, member.mode = len(content), 0o600
+                archive.addfile(member, io.BytesIO(content))
 
 
 if __name__ == "__main__":

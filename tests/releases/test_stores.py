@@ -1,30 +1,24 @@
-"""A store of each release, from make_store.py. One that has been released is never made again."""
+"""The first store of release 0.1.0, which is never made again. tests/store/test_released.py opens the others."""
 
 import csv
 import json
 import tarfile
 from pathlib import Path
 
-import pytest
 from typer.testing import CliRunner
 
 from bot.cli.main import app
 from tests.script import ACME, NOTE
 
-STORES = sorted(Path(__file__).parent.glob("*.tar.xz"))
+STORE = Path(__file__).with_name("0.1.0.tar.xz")
 
 
-def test_there_is_a_store_to_open():
-    assert STORES
-
-
-@pytest.mark.parametrize("store", STORES, ids=lambda path: path.name)
-def test_a_store_of_any_release_opens_verifies_explains_and_backtests(store, tmp_path):
+def test_the_first_store_opens_verifies_explains_and_backtests(tmp_path):
     def ask(*arguments):
         command = [*map(str, arguments), "--json", "--config", str(tmp_path / "config.toml")]
         return json.loads(CliRunner().invoke(app, command, catch_exceptions=False).stdout)
 
-    with tarfile.open(store) as archive:
+    with tarfile.open(STORE) as archive:
         archive.extractall(tmp_path, filter="data")
     assert ask("audit", "verify") == {"ok": True, **json.loads((tmp_path / "head.json").read_text())}
     assert ask("audit", "replay")["ok"]

@@ -1,0 +1,98 @@
+"""Stores that earlier releases wrote with tests/releases/make_store.py, opened by today's code on both databases."""
+
+import csv
+import json
+import tarfile
+import tomllib
+from contextlib import closing
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from bot.desk.bookings import COLUMNS, BookingFile
+from bot.model.commands import Resume
+from tests.bench import Bench, merged
+from tests.peer import toml
+from tests.releases.make_store import CORPORATE, MUNICIPAL, SCHEMA, ask
+
+RELEASES = Path(__file__).parents[1] / "releases"
+VERSIONS = sorted(path.name.removesuffix("-sqlite.tar.xz") for path in RELEASES.glob("*-sqlite.tar.xz"))
+
+
+@pytest.fixture(params=VERSIONS)
+def folder(request, place):
+    """The folder of a release's settings, which name its store."""
+    folder = place.data_dir.parent
+    with tarfile.open(RELEASES / f"{request.param}-{'postgres' if place.url else 'sqlite'}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    if place.url:
+        with psycopg.connect(place.url.replace("+psycopg", "")) as connection:
+            connection.execute((folder / "dump.sql").read_text().replace(f"{SCHEMA}.", ""))
+    (folder / "config.toml").write_text(toml(merged(tables_in(folder), place.tables)))
+    return folder
+
+
+def tables_in(folder):
+    return tomllib.loads((folder / "config.toml").read_text())
+
+
+def expected_in(folder):
+    return json.loads((folder / "expected.json").read_text())
+
+
+def assert_extends(new, old, where):
+    """Checks that two JSON values are the same, except that an object may have gained keys after its old ones."""
+    if isinstance(old, dict):
+        assert list(new)[: len(old)] == list(old), where
+        for key in old:
+            assert_extends(new[key], old[key], f"{where}: {key}")
+    elif isinstance(old, list):
+        assert len(new) == len(old), where
+        for index, pair in enumerate(zip(new, old, strict=True)):
+            assert_extends(*pair, f"{where}: {index}")
+    else:
+        assert new == (pytest.approx(old, rel=1e-12) if isinstance(old, float) else old), where
+
+
+def lines_of(path):
+    with path.open(newline="") as file:
+        return list(csv.reader(file))
+
+
+def test_there_is_a_store_to_open():
+    assert "0.1.0" in VERSIONS
+
+
+def test_todays_commands_give_the_answers_that_the_release_gave(folder):
+    for command, answer in expected_in(folder)["answers"].items():
+        if command.startswith(f"bond {MUNICIPAL}"):  # Release 0.1.0 could not find its curve, "Muni  AAA".
+            answer |= {"analytics": {"settle": "2026-01-14", "price": 107.62655675675283}, "unpriced": None}
+        assert_extends(ask(folder, command), answer, command)
+    status = ask(folder, "status")
+    assert not status["quoting"]
+    assert any("the upgrade" in reason for reason in status["reasons"])
+    assert ask(folder, "audit replay")["ok"]
+    assert ask(folder, "backtest")["quoted"] >= 7
+
+
+def test_a_bot_that_starts_on_it_stays_halted_withdraws_what_was_live_and_carries_on(folder):
+    expected, booking_file = expected_in(folder), folder / "var" / "bookings.csv"
+    booked = lines_of(booking_file)
+    start = datetime.fromisoformat(expected["ended"]) + timedelta(seconds=2)
+    with closing(Bench(folder, start, **tables_in(folder))) as bench:
+        assert sorted(withdrawal[117] for withdrawal in bench.withdrawals()) == sorted(expected["live"])
+        assert bench.positions() == {line["id"]: line["face"] for line in expected["answers"]["positions"]}
+        assert bench.reason() == "halted"
+        for withdrawal in bench.withdrawals():
+            bench.cancel(withdrawal)
+        bench.command(Resume("the upgrade is done"))
+        assert bench.story(bench.request(bond=CORPORATE)).fair.price == 103.25
+        assert bench.story(bench.request(bond=MUNICIPAL)).fair.price == pytest.approx(107.6266, abs=1e-4)
+        bench.fill(bench.live(), tags={17: "AFTER-THE-UPGRADE"})
+        bench.engine.commit()
+        BookingFile(bench.settings.data_dir, bench.trail).catch_up()
+    *lines, last = lines_of(booking_file)
+    assert [line[: len(booked[0])] for line in lines] == booked
+    assert ({len(line) for line in (*lines, last)}, last[3]) == ({len(COLUMNS)}, "AFTER-THE-UPGRADE")
