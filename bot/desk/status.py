@@ -112,7 +112,8 @@ def running_status(data_dir: Path) -> Status | None:
         return None
     with suppress(OSError, msgspec.DecodeError):
         status = msgspec.json.decode((data_dir / FILE).read_bytes(), type=Status)
-        if status.as_of and (silent := (datetime.now(UTC) - status.as_of).total_seconds()) > SILENT_SECONDS:
+        # A time in the future means that the clock was set back, and that the bot has not written since.
+        if status.as_of and (silent := abs(datetime.now(UTC) - status.as_of).total_seconds()) > SILENT_SECONDS:
             return replace(status, quoting=False, reasons=(f"no sign of life for {silent:.0f} s", *status.reasons))
         return status
     return Status(running=True, quoting=False, reasons=("starting",))

@@ -41,6 +41,7 @@ class EndOfDay:
             write_whole(folder / f"{day}.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n", sync=True)
             self._record([DayEnded(day, msgspec.to_builtins(summary)), Trouble("end of day", str(summary))])
             self._ended, self._row = day, summary.row
+            now = self._clock().wall  # Another day may have ended meanwhile, and its run would be skipped.
 
     def _next_day(self, now: datetime) -> date | None:
         """That of the first row which no summary covers. A day on which the trail stood still gets none."""

@@ -4,7 +4,7 @@ import json
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
-from datetime import time
+from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 
 import pytest
@@ -12,7 +12,7 @@ import pytest
 from bot.live.end_of_day import EndOfDay
 from bot.live.errands import Errands, Interrupted
 from bot.live.inbox import STILL_SECONDS, Inbox
-from bot.live.jobs import Jobs
+from bot.live.jobs import DailyTrigger, Jobs
 from bot.model.commands import Halt, Resume
 from bot.model.errors import Failure
 from bot.model.inputs import Woke
@@ -182,6 +182,18 @@ def test_days_missed_while_down_are_ended_at_the_start_and_an_evening_counts_wit
     bench.step(Woke())
     end_days(bench)
     assert {day: summary["rfos"] for day, summary in summaries(bench).items()} == {"2027-01-12": 1, "2027-01-13": 2}
+
+
+@pytest.mark.parametrize("at", ["00:30", "01:30", "02:30"])
+@pytest.mark.parametrize("saturday", [date(2027, 3, 13), date(2027, 11, 6)], ids=["spring", "autumn"])
+def test_each_night_ends_one_day_when_daylight_saving_starts_or_ends(make_bench, saturday, at):
+    bench = make_bench(start=datetime.combine(saturday, time(17), UTC), monitor={"end_of_day": at})
+    job = end_days(bench)
+    for days in (1, 2, 3):
+        bench.step(Woke())
+        bench.pause((DailyTrigger(job.at).get_next_fire_time(None, bench.now()) - bench.now()).total_seconds())
+        end_days(bench, job)
+        assert list(summaries(bench))[days - 1 :] == [str(saturday + timedelta(days))]
 
 
 def test_a_daily_job_also_runs_at_the_start_and_one_that_keeps_failing_is_reported_once():

@@ -1,0 +1,47 @@
+from datetime import UTC, date, datetime, time, timedelta
+
+import pytest
+
+from bot.bonds.calendar import NEW_YORK
+from bot.live.jobs import DailyTrigger, Jobs
+from tests.peer import eventually
+
+
+def test_jobs_on_an_interval_go_on_when_the_wall_clock_steps_back(monkeypatch):
+    class AnHourBack(datetime):
+        @classmethod
+        def now(cls, tz=None):
+            return datetime.now(tz) - timedelta(hours=1)
+
+    runs, jobs = [], Jobs(print)
+    jobs.every(0.01, "tick", lambda: runs.append("tick"))
+    jobs.once(0.05, "once", lambda: runs.append("once"))
+    for module in ("apscheduler.schedulers.base", "bot.live.jobs"):  # APScheduler cannot be handed a clock.
+        monkeypatch.setattr(f"{module}.datetime", AnHourBack)
+    jobs.start()
+    eventually(lambda: runs.count("tick") > 10 and "once" in runs)
+    jobs.stop()
+    assert runs.count("once") == 1
+
+
+def test_a_job_added_after_the_start_runs_and_stopping_does_not_wait_for_one_that_is_not_due():
+    runs, jobs = [], Jobs(print)
+    jobs.once(3600, "never", lambda: runs.append("never"))
+    jobs.start()
+    jobs.once(0, "late", lambda: runs.append("late"))
+    eventually(lambda: runs)
+    jobs.stop()
+    jobs.stop()
+    assert runs == ["late"]
+
+
+@pytest.mark.parametrize("at", ["00:00", "00:59", "01:00", "01:30", "02:00", "02:30", "03:00", "17:30", "23:59"])
+def test_a_daily_job_is_due_exactly_once_on_each_day_of_a_year(at):
+    trigger, fired = DailyTrigger(time.fromisoformat(at)), []
+    due = datetime(2026, 12, 31, 23, 59, 30, tzinfo=NEW_YORK).astimezone(UTC)
+    for _ in range(365):
+        due = trigger.get_next_fire_time(due, due)
+        fired.append(due.astimezone(NEW_YORK))
+    assert [each.date() for each in fired] == [date(2027, 1, 1) + timedelta(days) for days in range(365)]
+    moved = [f"{each:%F %H}" for each in fired if f"{each:%H:%M}" != at]
+    assert moved == (["2027-03-14 03"] if at.startswith("02") else [])
