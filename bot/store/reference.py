@@ -129,6 +129,11 @@ class ReferenceStore:
         """In order of id."""
         return islice(self._every_listing(batch), limit)
 
+    def marked_since(self, when: datetime, most: int, at_random: bool = False) -> list[str]:
+        """Returns the ids of up to `most` bonds that now have a mark in force from `when` or later."""
+        rows = self._reader.prepare(queries.marked_since(at_random))(when=micros_of(when), most=most)
+        return [bond_id for (bond_id,) in rows]
+
     def issuers(self) -> set[str]:
         """Every name that a restriction on an issuer could match."""
         with database.explained(self._engine, "reference"), self._engine.connect() as connection:

@@ -74,6 +74,15 @@ def bond_ids() -> sa.Select[*tuple[Any, ...]]:
     return ids.order_by(bonds.c.id).limit(1000)
 
 
+def marked_since(at_random: bool) -> sa.Select[*tuple[Any, ...]]:
+    """Selects up to `most` bonds for which some source's latest mark in force is no older than `when`."""
+    last, standing = marks.alias("last_mark"), marks.alias("standing")
+    in_force = standing.c.number == sa.func.coalesce(last.c.standing, last.c.number)
+    as_of = sa.select(standing.c.as_of).where(last.c.number == chains.c.last, in_force).scalar_subquery()
+    ids = sa.select(chains.c.id).distinct().where(as_of >= sa.bindparam("when")).subquery()
+    return sa.select(ids.c.id).order_by(sa.func.random() if at_random else None).limit(sa.bindparam("most"))
+
+
 def latest_batch() -> sa.Select[*tuple[Any, ...]]:
     return sa.select(sa.func.max(batches.c.number))
 

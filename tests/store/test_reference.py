@@ -266,3 +266,15 @@ def test_a_damaged_store_is_refused_in_plain_words(tmp_path):
     (tmp_path / "reference.db").write_text("no database at all, though long enough to be taken for one" * 9)
     with pytest.raises(Failure, match="cannot be used: file is not a database"):
         ReferenceStore(tmp_path)
+
+
+def test_bonds_are_found_by_the_time_of_their_mark_in_force(place):
+    fresh, old = "US0378331005", "US912828YV68"
+    early, late = datetime(2027, 1, 11, tzinfo=UTC), datetime(2027, 1, 12, tzinfo=UTC)
+    with ReferenceStore(*place) as store:
+        marks = [Mark(fresh, late, Decimal(99), source=source) for source in ("ours", "theirs")]
+        store.load(late, marks=[*marks, Mark(old, early, Decimal(99))])
+        store.load(late, marks=[Mark(fresh, early, Decimal(98), source=source) for source in ("ours", "theirs")])
+        assert store.marked_since(late, 5) == [fresh]
+        assert sorted(store.marked_since(early, 5, at_random=True)) == sorted([fresh, old])
+        assert len(store.marked_since(early, 1)) == 1
