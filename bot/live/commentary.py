@@ -9,6 +9,7 @@ from msgspec.structs import asdict
 from bot.desk.blotter import Blotter, Line
 from bot.desk.narration import EVENTS_OF_NOTE, narrate
 from bot.model.entry import Entry
+from bot.model.facts import Halted
 from bot.model.inputs import Configured
 
 log = logging.getLogger(__name__)
@@ -53,6 +54,8 @@ class Commentary:
 
 def _log_event(entry: Entry) -> None:
     record = entry.record
+    if isinstance(record, Halted) and not record.reduce_only:
+        return  # A full halt also raises an alert, which has already been logged.
     level = logging.WARNING if isinstance(record, Configured) and record.loosened else logging.INFO
     fields = {"kind": record.__struct_config__.tag, "time": entry.at.wall}
     log.log(level, narrate(record, entry.at), extra={"fields": fields})

@@ -68,7 +68,8 @@ def comment(bench, caplog):
 def test_the_commentary_tells_of_sessions_market_settings_halts_and_trades(bench, caplog):
     bench.fill(bench.live())
     bench.edit(limits={"max_quote_face": 300_000})
-    bench.command(Halt("lunch"))
+    bench.command(Halt("thin market", reduce_only=True))
+    bench.command(Halt("lunch"))  # Its alert is logged, so the commentary leaves it out.
     bench.command(Resume("back"))
     comment(bench, caplog)
     assert caplog.messages[-6:] == [
@@ -77,7 +78,7 @@ def test_the_commentary_tells_of_sessions_market_settings_halts_and_trades(bench
         "BWIC    100,000  US99000AAA79  FILL: bought at 99.750",
         "New settings in force (live mode, the file is tester's): limits.max_quote_face: 250000 -> 300000. "
         "Loosened: limits.max_quote_face.",
-        "Halted by tester: lunch.",
+        "Set to reduce only by tester: thin market.",
         "Resumed by tester: back.",
     ]
     assert {"RQ logged on.", "TR has caught up."} < set(caplog.messages)
