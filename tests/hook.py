@@ -8,12 +8,14 @@ SECRET = "s3cr3t-t0k3n"
 
 
 class Hook(ThreadingHTTPServer):
-    """It answers with `status`, and keeps what it has accepted."""
+    """It answers with `status`, or with 400 to a body that `refuses` picks, and keeps what it has accepted."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Post)
         self.status, self.alerts, self.tries = 200, [], 0
         self.url = f"http://127.0.0.1:{self.server_port}/{SECRET}"
+        self.apprise_url = self.url.replace("http", "json")
+        self.refuses = lambda body: False
         Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
 
     def texts(self, topic=None):
@@ -28,9 +30,10 @@ class _Post(BaseHTTPRequestHandler):
     def do_POST(self):
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         self.server.tries += 1
-        if self.server.status == 200:
+        status = 400 if self.server.refuses(body) else self.server.status
+        if status == 200:
             self.server.alerts.append(body)
-        self.send_response(self.server.status)
+        self.send_response(status)
         self.send_header("Location", self.path)
         self.end_headers()
 

@@ -19,23 +19,27 @@ from prometheus_client import (
     generate_latest,
 )
 
-from bot.desk.blotter import kind_of
+from bot.desk.blotter import Booking, kind_of
 from bot.desk.status import Status
+from bot.live.topics import TOPICS
 from bot.model import facts, inputs
 from bot.model.entry import Entry
 from bot.model.errors import Failure
+from bot.model.holdings import Side
 from bot.model.limits import Limits
 from bot.model.reasons import Reason
 from bot.model.values import host_and_port
 
-LABELLED_REASONS = frozenset(map(str, Reason)) | frozenset(Limits.model_fields)
+LABELLED_REASONS = frozenset(map(str, Reason)) | {
+    name for name in Limits.model_fields if name.startswith(("max_", "min_"))
+}
 """Any other comes from a strategy or a file, and could make labels without end."""
 BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 4)
 PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Metrics:
-    """Counters start from zero with the process."""
+    """Each counter exists at zero from the start, with all its labels, so that its first increase can be seen."""
 
     def __init__(self, status: Callable[[], Status], undelivered: Callable[[], int]) -> None:
         self.status = status
@@ -43,19 +47,25 @@ class Metrics:
         ProcessCollector(registry=registry)
         disable_created_metrics()  # type: ignore[no-untyped-call]
 
-        def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"rfobot_{name}", meaning, labels, registry=registry)
+        def counter(name: str, meaning: str, **labels: Iterable[str]) -> Counter:
+            made = Counter(f"rfobot_{name}", meaning, list(labels), registry=registry)
+            for label, values in labels.items():
+                for value in sorted(values):
+                    made.labels(**{label: value})
+            return made
 
         def gauge(name: str, meaning: str, *labels: str) -> Gauge:
             return Gauge(f"rfobot_{name}", meaning, labels, registry=registry)
 
         self._rfos = counter("rfos", "Requests received")
-        self._sent = counter("sent", "Quotes, changes and withdrawals sent, in shadow mode too", "action")
-        self._passes = counter("passes", "RFOs passed", "reason")
-        self._bookings = counter("bookings", "Fills, corrections and busts", "kind")
-        self._filled = counter("filled_face", "Face filled, before corrections and busts", "side")
+        self._sent = counter(
+            "sent", "Quotes, changes and withdrawals sent, in shadow mode too", action=get_args(inputs.Action)
+        )
+        self._passes = counter("passes", "RFOs passed", reason={*LABELLED_REASONS, "other"})
+        self._bookings = counter("bookings", "Fills, corrections and busts", kind=get_args(Booking))
+        self._filled = counter("filled_face", "Face filled, before corrections and busts", side=Side)
         self._rejects = counter("rejects", "Unexpected rejects")
-        self._alerts = counter("alerts", "Alerts raised", "topic")
+        self._alerts = counter("alerts", "Alerts raised", topic=TOPICS)
         self._response = Histogram(
             "rfobot_response_seconds",
             "From receiving a request to sending its quote",
@@ -68,7 +78,7 @@ class Metrics:
         self._live = gauge("live_quotes", "Quotes on the book")
         self._sessions = gauge("session_up", "1 if logged on and caught up", "session")
         self._version = gauge("settings_version", "The version of the settings in force")
-        gauge("undelivered_alerts", "Alerts that the webhook has yet to take").set_function(undelivered)
+        gauge("undelivered_alerts", "Alerts waiting to be delivered, over all destinations").set_function(undelivered)
         self._received: dict[str, float] = {}
 
     def read(self, entries: Iterable[Entry]) -> None:

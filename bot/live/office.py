@@ -1,6 +1,6 @@
 """Where a running bot meets the operator's commands: it takes them in, answers them, and posts its status."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -23,6 +23,8 @@ class Office:
     def __init__(self, state: State, edition: Edition) -> None:
         self.edition = edition
         self.refused_edit: str | None = None
+        self.warning_sources: list[Callable[[], str | None]] = []
+        """Each returns a warning for `status`, or None. They are called on the engine's thread, and must be quick."""
         self._state = state
         self._mailbox = Mailbox(edition.settings.data_dir)
         self._kept_halt: Halted | None = None
@@ -60,8 +62,8 @@ class Office:
     def publish(self) -> None:
         settings, now = self.edition.settings, system_clock()
         current = status.status_of(self._state, settings)
-        refused = [self.refused_edit] if self.refused_edit else []
-        current = replace(current, warnings=(*current.warnings, *refused), pending_restart=self.edition.pending)
+        more = filter(None, (self.refused_edit, *(source() for source in self.warning_sources)))
+        current = replace(current, warnings=(*current.warnings, *more), pending_restart=self.edition.pending)
         if current != self._published[0] or now.steady > self._published[1] + STATUS_SECONDS:
             self._published = current, now.steady
             self._clerk.submit(status.publish, settings.data_dir, current, now.wall)

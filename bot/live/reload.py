@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bot.desk.mailbox import user
 from bot.engine import versions
-from bot.live.webhook import webhook_url
+from bot.live.alerts import destinations
 from bot.live.worker import Setup
 from bot.live.workers import WorkerPool
 from bot.model.errors import UsageError, WrongSetting
@@ -43,7 +43,7 @@ class Reloader:
         old, config_content = self._edition, _content(self._config)
         self._loaded = self._contents()
         settings = written = load_settings(self._config)
-        webhook_url(written)  # Though it waits for a restart, a wrong one would then stop that.
+        destinations(written.monitor)  # A new address waits for a restart, but a wrong one would prevent that restart.
         if old is not None:
             _refuse_vanished_limits(old.settings, written, self._config)
             kept = {name: getattr(old.settings, name) for name in NEED_RESTART}

@@ -6,19 +6,21 @@ from contextlib import ExitStack
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from threading import Thread
 
 from bot.desk.bookings import BookingFile
 from bot.desk.status import Status, running_status
+from bot.desk.stores import open_reference
 from bot.engine.clock import system_clock
+from bot.live.alert_queue import AlertQueue
+from bot.live.alerts import destinations, sending
 from bot.live.commentary import Commentary
 from bot.live.end_of_day import EndOfDay
 from bot.live.errands import Errands
 from bot.live.inbox import Inbox
 from bot.live.logs import log_to_console, log_to_file
 from bot.live.process import Bot
-from bot.live.relay import CLOSING_SECONDS, Relay
-from bot.live.webhook import Webhook, webhook_for
+from bot.live.quotable import QuotableCheck
+from bot.live.relay import Relay
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Booked
@@ -27,16 +29,17 @@ from bot.model.inputs import Trouble
 log = logging.getLogger(__name__)
 
 INBOX_SECONDS = 1.0
-WAITING_ALERTS = 100_000
+QUOTABLE_SECONDS = 1.0
 
 
 def serve(config: Path, stopped: Callable[[], bool]) -> None:
     with log_to_console(), Bot(config) as bot, ExitStack() as around:
         around.enter_context(log_to_file(bot.settings.data_dir))
-        webhook = _send_alerts(bot, around)
+        alert_queues = _send_alerts(bot, around)
         _comment(bot, around)
-        _serve_metrics(bot, webhook, around)
+        _serve_metrics(bot, alert_queues, around)
         _keep_bookings(bot, around)
+        _add_status_warnings(bot, alert_queues, around)
         _add_jobs(bot, around)
         try:
             bot.run(stopped)
@@ -54,18 +57,11 @@ def _follow(bot: Bot, around: ExitStack, name: str, read: Callable[[list[Entry]]
     bot.on_commit.append(around.enter_context(relay).put)
 
 
-def _send_alerts(bot: Bot, around: ExitStack) -> Webhook | None:
-    """They do not wait for a commit, since one of them is that the trail cannot be written."""
-    if webhook := webhook_for(bot.settings, system_clock):
-        around.callback(_briefly, webhook.flush)
-        bot.on_alert.append(around.enter_context(Relay("webhook", webhook.send, WAITING_ALERTS)).put)
-    return webhook
-
-
-def _briefly(call: Callable[[], None]) -> None:
-    thread = Thread(target=call, daemon=True)
-    thread.start()
-    thread.join(CLOSING_SECONDS)
+def _send_alerts(bot: Bot, around: ExitStack) -> list[AlertQueue]:
+    """Alerts do not wait for a commit, since one of them says that the trail cannot be written."""
+    queues = [AlertQueue(each, bot.settings.venue.comp_id, system_clock) for each in destinations(bot.settings.monitor)]
+    bot.on_alert.append(around.enter_context(sending(queues)))
+    return queues
 
 
 def _comment(bot: Bot, around: ExitStack) -> None:
@@ -74,7 +70,7 @@ def _comment(bot: Bot, around: ExitStack) -> None:
     _follow(bot, around, "commentary", commentary.read)
 
 
-def _serve_metrics(bot: Bot, webhook: Webhook | None, around: ExitStack) -> None:
+def _serve_metrics(bot: Bot, alert_queues: list[AlertQueue], around: ExitStack) -> None:
     data_dir, address = bot.settings.data_dir, bot.settings.monitor.metrics
     if address is None:
         return
@@ -82,7 +78,7 @@ def _serve_metrics(bot: Bot, webhook: Webhook | None, around: ExitStack) -> None
 
     metrics = Metrics(
         lambda: running_status(data_dir) or Status(running=False, quoting=False, reasons=("not running",)),
-        lambda: webhook.undelivered if webhook else 0,
+        lambda: sum(queue.undelivered for queue in alert_queues),
     )
     around.enter_context(serving(metrics, address))
     _follow(bot, around, "metrics", metrics.read)
@@ -106,6 +102,14 @@ def _keep_bookings(bot: Bot, around: ExitStack) -> None:
             alerted = True
 
     _follow(bot, around, "booking file", read)
+
+
+def _add_status_warnings(bot: Bot, alert_queues: list[AlertQueue], around: ExitStack) -> None:
+    reference = around.enter_context(open_reference(bot.settings))
+    around.callback(bot.jobs.stop)  # The job must have ended before its store is closed.
+    quotable = QuotableCheck(reference, lambda: bot.settings, lambda: bot.core.state.benchmarks, system_clock)
+    bot.jobs.every(QUOTABLE_SECONDS, "look for a quotable bond", quotable.run)
+    bot._office.warning_sources += [lambda: quotable.warning, *(queue.warning for queue in alert_queues)]
 
 
 def _add_jobs(bot: Bot, around: ExitStack) -> None:

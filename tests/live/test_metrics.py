@@ -5,6 +5,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from bot.desk.status import status_of
 from bot.live.metrics import Metrics, serving
+from bot.live.topics import TOPICS
 from bot.model.commands import Halt
 from bot.model.errors import Failure
 
@@ -49,9 +50,20 @@ def test_a_strategys_own_reasons_share_one_label(bench):
     bench.use("return Pass(rfo.id)")
     for _ in range(5):
         bench.request()
-    assert {key: value for key, value in scrape(bench).items() if key[0] == "passes_total"} == {
+    assert {key: value for key, value in scrape(bench).items() if key[0] == "passes_total" and value} == {
         ("passes_total", "other"): 5
     }
+
+
+def test_every_counter_exists_at_zero_before_its_first_event(bench):
+    before = scrape(bench)
+    bench.bust(bench.fill(bench.live()))
+    bench.live()
+    bench.request(size=900)
+    bench.command(Halt("lunch"))
+    assert set(scrape(bench)) == set(before)
+    rarer = [("filled_face_total", "offer"), ("passes_total", "other"), ("sent_total", "change"), ("rejects_total",)]
+    assert {before[key] for key in [*rarer, *(("alerts_total", topic) for topic in TOPICS)]} == {0}
 
 
 def test_a_port_that_is_taken_is_a_failure_that_names_the_setting():

@@ -37,6 +37,9 @@ def test_an_edit_is_refused_if_a_limit_vanishes_or_the_bot_could_not_restart_fro
         config.write_text(toml(strict | {"monitor": {"webhook": "localhost/alerts"}}))
         with pytest.raises(UsageError, match=r"monitor\.webhook is wrong"):
             reloader.load()
+        config.write_text(toml(strict | {"monitor": {"notify": ["pigeon://loft"]}}))
+        with pytest.raises(UsageError, match=r"monitor\.notify is wrong"):
+            reloader.load()
 
 
 def test_a_wrong_key_in_a_strategys_params_is_given_with_its_line_and_the_nearest_key(tmp_path):

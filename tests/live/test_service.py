@@ -27,6 +27,12 @@ def hook():
         yield hook
 
 
+@pytest.fixture
+def pager():
+    with closing(Hook()) as pager:
+        yield pager
+
+
 def get(port, path):
     with closing(HTTPConnection("127.0.0.1", port, timeout=30)) as connection:
         connection.request("GET", path)
@@ -43,9 +49,10 @@ def alerts(folder, topic):
         return sum(row.entry().record.topic == topic for row in trail.rows(kinds=["alerted"]))
 
 
-def test_an_unattended_bot_books_alerts_imports_and_is_restored_from_its_backup(tmp_path, hook):
+def test_an_unattended_bot_books_alerts_imports_and_is_restored_from_its_backup(tmp_path, hook, pager):
     (port,), var = free_ports(1), tmp_path / "var"
-    with closing(Desk(tmp_path, monitor={"metrics": f"127.0.0.1:{port}", "webhook": hook.url})) as desk:
+    monitor = {"metrics": f"127.0.0.1:{port}", "webhook": hook.url, "notify": [pager.apprise_url]}
+    with closing(Desk(tmp_path, monitor=monitor)) as desk:
         desk.start()
         (var / "inbox/marks/noon.csv").write_text(f"id,price,as_of\n{ACME},100.5,{datetime.now(UTC).isoformat()}\n")
         assert (get(port, "/health")[0], get(port, "/other")[0]) == (200, 404)
@@ -79,7 +86,12 @@ def test_an_unattended_bot_books_alerts_imports_and_is_restored_from_its_backup(
         (tmp_path / "copy").rename(var)
         desk.start()
         eventually(lambda: hook.texts("bust"), "the alert")
+        desk.edit(limits={"max_mark_age": "1s"})
+        desk.run("halt", "--reason", "lunch")
+        eventually(lambda: "no bond is quotable" in "".join(desk.status()["warnings"]), "the warning")
         assert desk.stop() == 0
+        assert [alert["type"] for alert in pager.alerts if "lunch" in alert["message"]] == ["failure"]
+        assert desk.log().count("lunch") == 1
         assert booked(taken, var / "bookings.csv") == ["fill", "fill", "bust"]
         assert [(line["id"], line["face"]) for line in desk.ask("positions")] == [(ACME, 100_000)]
         assert "The market is open." in desk.log()
