@@ -65,6 +65,7 @@ class Checkup(Struct):
 
 
 def examine(config: Path, settings: Settings, configured: Configured, now: Moment) -> Checkup:
+    _refuse_shared_addresses(config, settings)
     found = Checkup(mode=settings.mode, problems=list(_impossible(settings)))
     try:
         with read_trail(settings) as trail, open_reference(settings) as reference:
@@ -168,6 +169,18 @@ def _benchmarks(context: Context) -> Iterator[str]:
         yield "The benchmarks have no feed, so fair value does not follow them. Set venue.ob or venue.md."
 
 
+def _refuse_shared_addresses(config: Path, settings: Settings) -> None:
+    sessions: dict[tuple[str, int], str] = {}
+    for session, address in settings.venue.addresses("rq", "tr", "dc", "ob", "md").items():
+        host, port = host_and_port(address.lower())
+        first = sessions.setdefault(("127.0.0.1" if host == "localhost" else host, port), session)
+        if first != session:
+            raise UsageError(
+                f"{config}: venue.{first} and venue.{session} have the same address, {address}. "
+                "Give each session a port of its own, as in stunnel.conf."
+            )
+
+
 def _impossible(settings: Settings) -> Iterator[str]:
     limits = settings.limits
     for rule in NOTHING_FITS_IN_ZERO:
@@ -194,16 +207,16 @@ def _careless(settings: Settings) -> Iterator[str]:
             yield f"venue.{session} is not on loopback, so FIX leaves this machine unencrypted. Use stunnel."
     if settings.monitor.metrics and not _is_loopback(settings.monitor.metrics):
         yield "monitor.metrics is not on loopback, and asks for no password."
-    if settings.mode == "live" and not settings.monitor.webhook:
-        yield "monitor.webhook is not set, so alerts reach only the log."
+    if settings.mode == "live" and not (settings.monitor.webhook or settings.monitor.notify):
+        yield "Neither monitor.notify nor monitor.webhook is set, so alerts reach only the log."
 
 
 def _exposed_files(config: Path, settings: Settings) -> Iterator[str]:
     mode = config.stat().st_mode
     if mode & stat.S_IWOTH:
         yield f"Anybody may edit the limits in {config}. Run: chmod 600 {config}"
-    elif mode & stat.S_IROTH and settings.monitor.webhook:
-        yield f"Anybody may read the webhook's URL in {config}. Run: chmod 600 {config}"
+    elif mode & stat.S_IROTH and (settings.monitor.webhook or settings.monitor.notify):
+        yield f"Anybody may read the secret addresses for alerts in {config}. Run: chmod 600 {config}"
     data_dir = settings.data_dir
     if data_dir.exists():
         if data_dir.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):

@@ -6,6 +6,7 @@ from bot.desk.checkup import examine
 from bot.desk.mailbox import Mailbox
 from bot.engine.versions import draft
 from bot.model.commands import Halt
+from bot.model.errors import UsageError
 from bot.model.reference import Mark
 from bot.model.settings import Settings
 from tests.bench import BONDS, merged
@@ -97,11 +98,23 @@ def test_settings_under_which_no_quote_fits_are_a_problem(bench, edits, words):
         ({"monitor": {"metrics": "0.0.0.0:9100"}}, "monitor.metrics is not on loopback"),
         ({"mode": 0o666}, "Anybody may edit"),
         ({"mode": 0o644, "monitor": {"webhook": "http://localhost/x"}}, "Anybody may read"),
+        ({"mode": 0o644, "monitor": {"notify": ["json://localhost/x"]}}, "Anybody may read"),
     ],
 )
 def test_settings_that_weaken_a_control_are_a_warning(bench, edits, words):
     found = check(bench, **edits)
     assert (found.ok, has(found.warnings, words), has(check(bench).warnings, words)) == (True, True, False)
+
+
+def test_either_kind_of_destination_ends_the_warning_that_alerts_reach_only_the_log(bench):
+    monitors = [{}, {"webhook": "http://localhost/x"}, {"notify": ["json://localhost/x"]}]
+    assert [has(check(bench, monitor=each).warnings, "only the log") for each in monitors] == [True, False, False]
+
+
+@pytest.mark.parametrize("venue", [{"tr": "127.0.0.1:1"}, {"tr": "LocalHost:01"}, {"md": "localhost:2"}], ids=str)
+def test_two_sessions_on_one_address_are_refused(bench, venue):
+    with pytest.raises(UsageError, match=rf"and venue\.{next(iter(venue))} have the same address"):
+        check(bench, venue=venue)
 
 
 def test_positions_that_the_limits_cannot_see_or_that_fill_one_are_warnings(bench):
