@@ -19,6 +19,14 @@ from tests.store.cluster import PASSWORD, open_to_others
 NOW = datetime(2027, 1, 12, tzinfo=UTC)
 
 
+def works(call):
+    try:
+        call()
+    except Failure:
+        return False
+    return True
+
+
 def test_a_bot_whose_server_crashes_withdraws_logs_out_recovers_the_fill_and_stays_halted(cluster, server, make_desk):
     desk = make_desk(**server.tables).start(umask=0)
     desk.fill(desk.live(size=10))
@@ -119,6 +127,8 @@ def test_every_reader_and_writer_fails_in_words_in_an_outage_and_works_after_it(
                     call()
         finally:
             cluster.start()
+        # Each store refuses to dial for a while after a failure, and the server may have come back sooner than that.
+        eventually(lambda: works(store.latest) and works(trail.snapshot), "the end of the rest after a failed dial")
         assert [call() for call, _ in calls] == [expected for _, expected in calls]
 
 
