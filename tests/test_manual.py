@@ -91,3 +91,11 @@ def test_each_command_and_flag_that_is_shown_exists():
         flags = {flag for param in command.params for flag in param.opts} | {"--help"}
         assert hasattr(command, "commands") or {word for word in words if word.startswith("--")} <= flags, words
     assert len(shown) > len(COMMANDS)
+
+
+def test_install_commands_name_a_checkout_or_a_declared_requirement_since_rfobot_is_not_published():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    allowed = {".", *(f".[{extra}]" for extra in extras), *(each for listed in extras.values() for each in listed)}
+    text = "\n".join(path.read_text() for path in [*PAGES, *ROOT.glob("bot/**/*.py")])
+    assert set(re.findall(r"pip install '?([^'`\s]+)", text)) <= allowed
+    assert "rfobot[" not in text

@@ -74,7 +74,9 @@ def on_cluster(tape: Tape, trials: Sequence[Trial], address: str) -> Iterator[tu
     try:
         import distributed
     except ImportError:
-        raise UsageError("--scheduler needs Dask. Install it with: pip install 'rfobot[cluster]'") from None
+        raise UsageError(
+            "--scheduler needs Dask. In rfobot's environment, run: pip install 'distributed>=2025.1'"
+        ) from None
     logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]

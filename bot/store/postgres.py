@@ -1,7 +1,9 @@
 """What PostgreSQL needs that SQLite does not: short time-outs, a lock that reaches across hosts, and COPY."""
 
 import os
+import shlex
 import socket
+import sys
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -43,7 +45,8 @@ def connect(text: str) -> sa.Engine:
     try:
         engine = sa.create_engine(url, connect_args=arguments | ours, pool_pre_ping=True, hide_parameters=True)
     except ImportError:
-        raise UsageError("The driver for PostgreSQL is missing. Run `pip install 'rfobot[postgres]'`.") from None
+        install = f"{shlex.quote(sys.executable)} -m pip install 'psycopg[binary]>=3.2,<4'"
+        raise UsageError(f"The driver for PostgreSQL is missing. Install it with: {install}") from None
     except sa.exc.ArgumentError:
         raise _bad_url() from None
     sa.event.listen(engine, "do_connect", _Dialler().dial)
