@@ -46,6 +46,11 @@ def describe_trade(trade: Trade) -> str:
         "net money": trade.net_money,
         "settles": trade.settles,
         "contra": trade.contra,
+        "contra's clearer": trade.contra_clearer,
+        "contra's account": trade.contra_account,
+        "our account": trade.clearing_account,
+        "principal": trade.principal,
+        "yield": trade.yield_,
     }
     known = ", ".join(f"{name} {value}" for name, value in details.items() if value is not None)
     return f"{verb} {trade.face:,} of {trade.id} at {trade.price}{_aside(known)}"

@@ -47,15 +47,6 @@ class Jobs:
 
         self._add_thread(name, repeat)
 
-    def once(self, seconds: float, name: str, job: Callable[[], None]) -> None:
-        """Runs the job that long after `start`, or after this call if the jobs have already started."""
-
-        def wait_and_run() -> None:
-            if not self._stopping.wait(seconds):
-                self._run(name, job)
-
-        self._add_thread(name, wait_and_run)
-
     def daily(self, at: time, name: str, job: Callable[[], None]) -> None:
         """Runs the job at that time in New York, and also at the start, for what was missed while the bot was down."""
         self._scheduler.add_job(self._run, DailyTrigger(at), [name, job], next_run_time=datetime.now(UTC))

@@ -121,8 +121,8 @@ class Bot:
         self.trail = resources.enter_context(write_trail(settings))
         self.reference = resources.enter_context(open_reference(settings))
         self.core = Core(restore(self.trail), self.reference)
-        self._office = Office(self.core.state, self._edition)
-        resources.callback(self._office.close)
+        self.office = Office(self.core.state, self._edition)
+        resources.callback(self.office.close)
         self.bell = Bell()
         resources.callback(self.bell.close)
         self._wire = FixWire(settings.venue, system_clock)
@@ -195,9 +195,9 @@ class Bot:
         self._chores_due = system_clock().steady + CHORE_SECONDS
         self._adopt()
         self._watchdog.feed()
-        for commanded in self._office.commands(only_halts=self.engine.trail_failed):
+        for commanded in self.office.commands(only_halts=self.engine.trail_failed):
             self.engine.turn([commanded])
-        self._office.publish()
+        self.office.publish()
 
     def _adopt(self) -> None:
         batch = self.core.state.batch
@@ -223,7 +223,7 @@ class Bot:
 
     def _take_up(self, edition: Edition) -> None:
         old, self._edition = self._edition, edition
-        self._office.edition, self._office.refused_edit = edition, None
+        self.office.edition, self.office.refused_edit = edition, None
         self.engine.pricer = edition.pool
         self._configure()
         if edition.pool is not old.pool:
@@ -232,8 +232,8 @@ class Bot:
             self.engine.turn([Trouble("settings", f"These wait for a restart: {', '.join(edition.pending)}.")])
 
     def _refuse(self, refusal: str) -> None:
-        self._office.refused_edit = f"The last edit is refused, and the old settings stay in force. {refusal}"
-        self.engine.turn([Trouble("settings", self._office.refused_edit)])
+        self.office.refused_edit = f"The last edit is refused, and the old settings stay in force. {refusal}"
+        self.engine.turn([Trouble("settings", self.office.refused_edit)])
 
     def _configure(self) -> None:
         if configured := succeeding(self._edition.configured, self.core.state.configured, self._edition.owner):
@@ -276,14 +276,15 @@ class Bot:
         self._unsaved_rows += len(entries)
         for entry in entries:
             if isinstance(entry.record, Done):
-                self._office.answer(entry.record)
+                self.office.answer(entry.record)
         for listener in self.on_commit:
             listener(entries)
 
     def _alerted(self, alert: Alerted) -> None:
-        log.warning("%s", alert.text)
+        kind = "halted" if alert.topic == "halt" else "alerted"
+        log.warning("%s", alert.text, extra={"fields": {"kind": kind, "topic": alert.topic}})
         if self.engine.trail_failed and alert.topic == "halt":
-            self._office.keep_halt()
+            self.office.keep_halt()
         for listener in self.on_alert:
             listener(alert)
 

@@ -109,7 +109,7 @@ def _add_status_warnings(bot: Bot, alert_queues: list[AlertQueue], around: ExitS
     around.callback(bot.jobs.stop)  # The job must have ended before its store is closed.
     quotable = QuotableCheck(reference, lambda: bot.settings, lambda: bot.core.state.benchmarks, system_clock)
     bot.jobs.every(QUOTABLE_SECONDS, "look for a quotable bond", quotable.run)
-    bot._office.warning_sources += [lambda: quotable.warning, *(queue.warning for queue in alert_queues)]
+    bot.office.warning_sources += [lambda: quotable.warning, *(queue.warning for queue in alert_queues)]
 
 
 def _add_jobs(bot: Bot, around: ExitStack) -> None:

@@ -11,7 +11,6 @@ TOPICS: dict[str, Severity] = {
     "withdrawal": "failure",
     "bust": "failure",
     "odd report": "failure",
-    "sequence": "failure",
     "venue": "failure",
     "session": "warning",
     "market": "warning",
