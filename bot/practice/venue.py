@@ -6,8 +6,10 @@ from threading import Event
 from bot.desk.control import submit
 from bot.desk.stores import open_reference, read_trail
 from bot.engine.restore import restore
+from bot.model.hours import Hours
 from bot.model.settings import Settings
 from bot.practice import stock
+from bot.practice.marker import marking
 from bot.simulator.acceptor import Acceptor
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
@@ -29,8 +31,16 @@ class PracticeVenue:
         self.bonds = len(bonds)
         self.addresses = settings.venue.addresses("rq", "tr", "dc", "ob", "md")
         self.exchange = Exchange(bonds, now.timestamp(), scenario)
-        folder = settings.data_dir / "practice-venue"
-        self._acceptor = Acceptor(self.exchange, settings.venue.comp_id, self.addresses, folder)
+        self._folder, venue = settings.data_dir / "practice-venue", settings.venue
+        hours = Hours(venue.hours, venue.days)
+        self._acceptor = Acceptor(
+            self.exchange,
+            venue.comp_id,
+            self.addresses,
+            self._folder,
+            lambda: hours.last_reset(datetime.now(UTC), venue.sequence_reset),
+        )
 
     def serve(self, stop: Event) -> None:
-        self._acceptor.run(stop)
+        with marking(self.addresses.values(), self._folder):
+            self._acceptor.run(stop)

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from datetime import datetime
 from functools import partial
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -25,13 +26,25 @@ _STOP_SECONDS = 0.05
 class Acceptor:
     """Listens from the moment that it is made. `folder` keeps the sequence numbers and what may be resent."""
 
-    def __init__(self, exchange: Exchange, dealer: str, addresses: Mapping[Session, str], folder: Path) -> None:
-        """`dealer` is the stem of its CompIDs, and each address is `host:port`."""
+    def __init__(
+        self,
+        exchange: Exchange,
+        dealer: str,
+        addresses: Mapping[Session, str],
+        folder: Path,
+        last_reset: Callable[[], datetime | None] = lambda: None,
+    ) -> None:
+        """`dealer` is the stem of its CompIDs, and each address is `host:port`.
+
+        `last_reset` returns the latest opening at which sequence numbers restart, or None if they never do.
+        """
         links = [_link(session, dealer, address) for session, address in addresses.items()]
         self._exchange = exchange
         self._served = list(addresses)
-        self._inbox = _Inbox(exchange)
+        self._inbox = _Inbox(exchange, folder)
+        self._folder, self._last_reset = folder, last_reset
         self._sessions = Sessions(links, self._inbox, folder, accept=True)
+        self._restart_old_numbers()
         self._sessions.start()
 
     def run(self, stop: Event) -> None:
@@ -43,6 +56,7 @@ class Acceptor:
                 try:
                     self._inbox.events.get(timeout=wait)()
                 except Empty:  # Only now, so that a quote that came in time is never overtaken by its deadline.
+                    self._restart_old_numbers()
                     exchange.advance(time.time())
                 self._forward()
             for session in self._served:
@@ -50,6 +64,16 @@ class Acceptor:
             self._forward()
         finally:
             self._sessions.stop()
+
+    def _restart_old_numbers(self) -> None:
+        """Restarts the numbers of each session that is down and has not logged on since the last reset was due."""
+        if (reset := self._last_reset()) is None:
+            return
+        for session in set(self._served) & set(KEPT):
+            stamp = _stamp(self._folder, session)
+            outdated = not stamp.exists() or stamp.stat().st_mtime < reset.timestamp()
+            if outdated and self._sessions.restart_numbers(session):
+                stamp.touch()
 
     def _forward(self) -> None:
         for session, msg_type, fields in self._exchange.take():
@@ -59,11 +83,12 @@ class Acceptor:
 class _Inbox:
     """Stamps what QuickFIX's thread hears, and leaves it for the thread that owns the exchange."""
 
-    def __init__(self, exchange: Exchange) -> None:
-        self._exchange = exchange
+    def __init__(self, exchange: Exchange, folder: Path) -> None:
+        self._exchange, self._folder = exchange, folder
         self.events: SimpleQueue[Callable[[], None]] = SimpleQueue()
 
     def on_logon(self, name: str) -> None:
+        self.events.put(_stamp(self._folder, name).touch)
         self.events.put(partial(self._exchange.logon, cast(Session, name), time.time()))
 
     def on_logout(self, name: str) -> None:
@@ -74,6 +99,11 @@ class _Inbox:
 
     def on_refusal(self, name: str, text: str) -> None:
         log.warning("The practice venue refused a message on %s: %s", name.upper(), text.replace(SOH, "|"))
+
+
+def _stamp(folder: Path, session: str) -> Path:
+    """Returns the file whose modification time says when the session last logged on or restarted its numbers."""
+    return folder / f"{session}.numbered"
 
 
 def _link(session: Session, dealer: str, address: str) -> Link:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from bot.simulator.agenda import Agenda
-from bot.simulator.books import Books, Ending, Fill, Look, Quote, Request
+from bot.simulator.books import Books, Ending, Fate, Fill, Look, Quote, Request
 from bot.simulator.feeds import Feeds, Order
 from bot.simulator.flow import tradable
 from bot.simulator.market import Market
@@ -131,9 +131,9 @@ class Auctions:
                 auction.rivals_left[response] -= face
                 self._show_rival(auction, response)
             else:
-                self._fill(response, face)
+                self.fill(response, face)
 
-    def _fill(self, quote: Quote, face: int) -> None:
+    def fill(self, quote: Quote, face: int) -> None:
         request, now = quote.request, self._agenda.now
         true_price = self._market.true_price(request.bond.id, now)
         exec_id = self._reports.ids.take()
@@ -171,16 +171,17 @@ class Auctions:
     def _complete(self, quote: Quote) -> None:
         self._report(self._reports.ticket(quote), *self._fills_on)
         if quote.request.fate != "stands":
-            self._agenda.at(self._agenda.now + self._scenario.firm_seconds, self._amend, quote)
+            self._agenda.at(self._agenda.now + self._scenario.firm_seconds, self.amend, quote, quote.request.fate)
 
-    def _amend(self, quote: Quote) -> None:
+    def amend(self, quote: Quote, fate: Fate) -> None:
+        """Corrects or busts the first fill of a quote that has ended."""
         fill, request, now = quote.fills[0], quote.request, self._agenda.now
         self._books.unbook(fill)
-        if request.fate == "bust":
+        if fate == "bust":
             del quote.fills[0]
             self._report(self._reports.bust(quote, fill, now), "tr")
             return
-        if request.fate == "resized" and (half := tradable(request.bond, fill.face // 2)):
+        if fate == "resized" and (half := tradable(request.bond, fill.face // 2)):
             fill.face = half
         else:
             fill.price -= request.sign * _REPRICED_BY  # A price worse than its quote would halt the dealer.

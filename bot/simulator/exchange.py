@@ -10,6 +10,7 @@ from bot.bonds.terms import Bond
 from bot.simulator.agenda import Agenda
 from bot.simulator.auctions import Auctions
 from bot.simulator.books import Books, Quote, QuoteMessage, Request
+from bot.simulator.cues import CUE_PREFIX, CuePlayer
 from bot.simulator.feeds import Feeds
 from bot.simulator.flow import Flow, Serials, tradable
 from bot.simulator.market import Market
@@ -62,6 +63,7 @@ class Exchange:
         self._reports = Reports(self.market, readings, start)
         self._feeds = Feeds(self.market, readings, start, self._send)
         self._auctions = Auctions(self.market, scenario, agenda, self.books, self._reports, self._feeds, self._send)
+        self._cues = CuePlayer(self.market, self._flow, agenda, self.books, self._auctions)
         self._plan(start)
 
     @property
@@ -105,7 +107,11 @@ class Exchange:
         fields = read(text)
         sent: Body = dict(fields)
         kind = sent.get(35)
-        if kind in _ADMINISTRATIVE or session not in ("rq", "tr") or session not in self._logged_on:
+        if session not in ("rq", "tr") or session not in self._logged_on:
+            return
+        if kind == "1" and self.state == State.OPEN and (test_id := str(sent.get(112))).startswith(CUE_PREFIX):
+            self._cues.play(test_id.removeprefix(CUE_PREFIX))
+        if kind in _ADMINISTRATIVE:
             return
         if kind == "S":
             self._quote(session, sent, fields)
@@ -134,7 +140,7 @@ class Exchange:
 
     def _arrive(self) -> None:
         for request in self._flow.arrive():
-            if self.state == State.OPEN and "rq" in self._addressed:
+            if self.state == State.OPEN and "rq" in self._addressed and request.at >= self._cues.quiet_until:
                 self._auctions.start(request)
         self._agenda.at(self._flow.next_at, self._arrive)
 

@@ -1,5 +1,6 @@
 """Requesters and rival responders. Nothing that the dealer does reaches these draws."""
 
+import re
 from math import floor, inf, lcm, log
 from random import Random
 
@@ -35,6 +36,11 @@ class Serials:
         self._count += 1
         return f"{self._stem}{self._count:06}"
 
+    @staticmethod
+    def could_have_made(identifier: str) -> bool:
+        """Returns whether the ID has the practice venue's form, which the real venue's IDs do not."""
+        return re.fullmatch(r"[A-Z]{3}\d{8}-\d{9}-\d{6,}", identifier) is not None
+
 
 class Flow:
     def __init__(self, market: Market, start: float, scenario: Scenario) -> None:
@@ -42,7 +48,7 @@ class Flow:
         self._scenario = scenario
         self._bonds = list(market.bonds.values())
         self._random = Random(f"requests {scenario.seed}").random
-        self._ids = Serials("RFO", start)
+        self.ids = Serials("RFO", start)
         self._busy_until = dict.fromkeys(market.benchmarks, inf)
         self.next_at = start + self._gap() if self._bonds and scenario.requests_per_second else inf
 
@@ -59,7 +65,7 @@ class Flow:
 
     def _request(self, now: float, sign: int) -> Request:
         random = self._random
-        valid_until, expires = self._deadlines(now)
+        valid_until, expires = self.deadlines(now)
         bond = self._bond(now, expires)
         face = max(Minima.of(bond).quantity, tradable(bond, _FACES[int(random() * len(_FACES))]))
         true_price = self._market.true_price(bond.id, now)
@@ -75,7 +81,7 @@ class Flow:
         amended = random() < self._scenario.amended_share
         amendment = _AMENDMENTS[int(random() * len(_AMENDMENTS))]
         return Request(
-            self._ids.take(),
+            self.ids.take(),
             now,
             bond,
             sign,
@@ -90,7 +96,7 @@ class Flow:
             amendment if amended else "stands",
         )
 
-    def _deadlines(self, now: float) -> tuple[float, float]:
+    def deadlines(self, now: float) -> tuple[float, float]:
         scenario = self._scenario
         steps = 1 if scenario.readings.deadline_form == "seconds" else 1000
         valid_until = max(now, floor((now + scenario.collection_seconds) * steps) / steps)

@@ -83,9 +83,8 @@ class MemoryLink:
         stream.received += 1
         if msg_type == "1":
             self._administer(session, "0", [field for field in read(body) if field[0] == 112], now)
-        else:
-            self._exchange.receive(session, joined([(35, msg_type), (34, stream.received)]) + body, now)
-            self._forward(now)
+        self._exchange.receive(session, joined([(35, msg_type), (34, stream.received)]) + body, now)
+        self._forward(now)
         return stream.received
 
     def _forward(self, now: float) -> None:

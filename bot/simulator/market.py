@@ -51,11 +51,9 @@ class Market:
         self.bonds: dict[str, Bond] = {}
         self._starting_prices: dict[str, float] = {}
         for bond, price in bonds:
-            self.bonds[bond.id] = bond
-            if price is not None and price > 0:
-                self._starting_prices[bond.id] = price
+            self.add(bond, price)
         self._origin = start - MARK_LAG
-        self._first_settle = _settle_in(int(start // 3600))
+        self.first_settle = _settle_in(int(start // 3600))
         self._jumps = [(start + after, bp) for after, bp in scenario.jumps]
         self._curve = made_up_curve(datetime.fromtimestamp(start, UTC))
         generator = np.random.default_rng(crc32(f"prices {scenario.seed}".encode()))
@@ -64,6 +62,11 @@ class Market:
         self._valuation = lru_cache(maxsize=100_000)(self._value)
         self.benchmarks = self._nearest_to_tenors()
         """The IDs of the Treasuries that follow the curve alone."""
+
+    def add(self, bond: Bond, price: float | None) -> None:
+        self.bonds[bond.id] = bond
+        if price is not None and price > 0:
+            self._starting_prices[bond.id] = price
 
     def true_price(self, bond_id: str, now: float) -> float:
         return self._price(bond_id, self.valuation(bond_id, now), now)
@@ -109,15 +112,15 @@ class Market:
         years = years_between(settle, bond.maturity)
         if not obstacle(bond, settle):
             with suppress(Unpriceable):
-                first = Pricing(bond, self._first_settle)
+                first = Pricing(bond, self.first_settle)
                 today = first.at_price(price) if price else first.at_yield(self._curve.yield_at(years))
-                if settle != self._first_settle:
+                if settle != self.first_settle:
                     today = Pricing(bond, settle).at_yield(today.yield_)
                 return Valuation(settle, today.price, today.yield_, today.accrued, today.duration)
         return Valuation(settle, price or 100.0, None, 0.0, min(max(years, 0.0), 8.0))
 
     def _nearest_to_tenors(self) -> tuple[str, ...]:
-        settle = self._first_settle
+        settle = self.first_settle
         years = {
             bond.id: years_between(settle, bond.maturity)
             for bond in self.bonds.values()

@@ -67,6 +67,12 @@ def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, floa
         yield _named(bond, number), round(price, 4)
 
 
+def certification_bond(day: date) -> Bond:
+    """Returns the bond in which a certifying dealer gets its requests. `made_up_bonds` never gives its identifiers."""
+    bond = Bond("", "corporate", 5.0, date(day.year + 5, 6, 15), calls=(), issuer="Certification Test")
+    return _named(bond, 1000 * len(_CHARACTERS) ** 3 - 1)
+
+
 def _benchmark(day: date, years: int, curve: Curve) -> Bond:
     maturity = date(day.year + years, day.month, 15)
     return Bond("", "treasury", _eighths(curve.yield_at(years)), maturity, issuer="Toyland Treasury")

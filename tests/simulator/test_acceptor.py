@@ -4,6 +4,7 @@ import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from threading import Event
 
@@ -25,16 +26,18 @@ class Venue:
         self.folder, self.ports = folder, dict(zip(sessions, free_ports(len(sessions)), strict=True))
 
     @contextmanager
-    def running(self):
+    def running(self, last_reset=None, **options):
         readings = Readings(deadline_form="milliseconds")
-        scenario = Scenario(requests_per_second=20, collection_seconds=0.3, firm_seconds=0.2, readings=readings)
+        scenario = Scenario(
+            requests_per_second=20, collection_seconds=0.3, firm_seconds=0.2, readings=readings, **options
+        )
         self.exchange, self.stop, self.peers = (
             Exchange(BONDS, time.time(), scenario, history=True),
             Event(),
             [],
         )
         addresses = {session: f"localhost:{port}" for session, port in self.ports.items()}
-        acceptor = Acceptor(self.exchange, "PEER", addresses, self.folder)
+        acceptor = Acceptor(self.exchange, "PEER", addresses, self.folder, lambda: last_reset)
         with ThreadPoolExecutor(1) as pool:
             served = pool.submit(acceptor.run, self.stop)
             try:
@@ -112,6 +115,27 @@ def test_restarted_venue_keeps_its_numbers_and_resends_what_the_dealer_missed(tm
         dc.send("2", "7=2|16=0")
         again = dc.until("8")
         assert [again[tag] for tag in (34, 43, 17, 118)] == ["2", "Y", fill[17], fill[118]]
+
+
+def test_numbers_restart_only_when_a_reset_has_fallen_due_since_the_last_logon(tmp_path):
+    venue, earlier = Venue(tmp_path, "tr"), datetime.now(UTC) - timedelta(hours=1)
+    with venue.running(earlier):
+        venue.log_on("tr").until("h")
+    with venue.running(earlier):
+        tr = venue.log_on("tr", number=2)
+        assert int(tr.logon[34]) > 2
+        tr.until("h")
+    with venue.running(datetime.now(UTC)):
+        assert venue.log_on("tr").logon[34] == "1"
+
+
+def test_unknown_groups_cross_the_wire(tmp_path):
+    venue = Venue(tmp_path, "tr", "rq")
+    with venue.running(unknown_groups=True):
+        venue.log_on("tr").until("h")
+        rq = venue.log_on("rq")
+        assert venue.trade(rq)[150] == "F"
+        assert rq.until("R", lambda request: max(request) >= 20_000)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,54 @@
+"""The venue's side of a certification, which people play on the real venue's test environment.
+
+`rfobot certify` names what it is waiting for in a TestRequest, such as 112=CERTIFY-BWIC. Any FIX engine answers that
+with a Heartbeat. The practice venue also acts on it, and holds back its random requests meanwhile.
+"""
+
+from math import inf
+from typing import Literal
+
+from bot.simulator.agenda import Agenda
+from bot.simulator.auctions import Auctions
+from bot.simulator.books import Books, Quote, Request
+from bot.simulator.flow import Flow
+from bot.simulator.market import Market
+from bot.simulator.universe import certification_bond
+
+Cue = Literal["BWIC", "OWIC", "FILL", "PART", "CORRECT", "BUST"]
+CUE_PREFIX = "CERTIFY-"
+
+_QUIET_SECONDS = 10.0
+_FACE = 100_000
+
+
+class CuePlayer:
+    """Sends a request, trades or amends a trade when a certifying dealer asks for it."""
+
+    def __init__(self, market: Market, flow: Flow, agenda: Agenda, books: Books, auctions: Auctions) -> None:
+        self._market, self._flow, self._agenda, self._books, self._auctions = market, flow, agenda, books, auctions
+        self._filled: Quote | None = None
+        self.quiet_until = -inf
+        """The venue sends no random request before this time."""
+
+    def play(self, cue: str) -> None:
+        """Does nothing if the cue is unknown, or if there is no quote or trade for it to act on."""
+        self.quiet_until = self._agenda.now + _QUIET_SECONDS
+        quote = next(reversed(self._books.resting.values()), None)
+        if cue in ("BWIC", "OWIC"):
+            self._auctions.start(self._request(1 if cue == "BWIC" else -1))
+        elif cue in ("FILL", "PART") and quote:
+            wanted = quote.left if cue == "FILL" else max(quote.left // 5, quote.minima.quantity)
+            if face := quote.most_to_take(wanted):
+                self._auctions.fill(quote, face)
+                self._filled = quote if cue == "FILL" else self._filled
+        elif cue in ("CORRECT", "BUST") and self._filled and self._filled.fills:
+            self._auctions.amend(self._filled, "repriced" if cue == "CORRECT" else "bust")
+
+    def _request(self, sign: int) -> Request:
+        """Returns a request that trades only on a cue. Its bond is worth par, so a dealer needs no mark for it."""
+        now, bond = self._agenda.now, certification_bond(self._market.first_settle)
+        self._market.add(bond, 100.0)
+        valid_until, expires = self._flow.deadlines(now)
+        price = self._market.true_price(bond.id, now)
+        request_id = self._flow.ids.take()
+        return Request(request_id, now, bond, sign, _FACE, False, valid_until, expires, price, (), (), "MOCK", "stands")
