@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
+from bot.cli.common import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json, print_table
 from bot.cli.long_runs import progress
 from bot.cli.operate import stop_on_signals
-from bot.model.errors import UsageError
+from bot.model.errors import Failure, UsageError
 
 app = typer.Typer()
 
@@ -54,7 +54,7 @@ def simulate(
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Run the practice venue on the addresses in the settings, for `rfobot run` to connect to.
+    """Run the practice venue on the addresses in the settings, for `rfobot run` or `rfobot certify` to connect to.
 
     It trades the store's bonds. An empty store is given made-up ones.
     With --days and --record, it writes a made-up history to backtest on instead.
@@ -68,6 +68,44 @@ def simulate(
         raise UsageError("A history needs both --days and --record, as in: rfobot simulate --days 10 --record history")
     else:
         _serve(config, seed)
+
+
+@app.command()
+def certify(
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Where to write the report. By default, under data_dir.")
+    ] = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Take the bot through each event that a venue wants to see before you go live, and check the venue's settings.
+
+    It runs only against `rfobot simulate` or the venue's test environment, and keeps its trades out of your store.
+    It exits 0 only if every step was seen and no setting differs from what the venue uses.
+
+    Example: rfobot certify --report certification.html
+    """
+    stop = stop_on_signals()
+    keep_files_private()
+    from bot.certify.live import certify
+    from bot.desk.narration import printable
+
+    def say(text: str) -> None:
+        print(printable(text), file=sys.stderr if json else sys.stdout, flush=True)
+
+    result = certify(config, report, stop.is_set, say)
+    if json:
+        print_json(result)
+    else:
+        print()
+        rows = [(key, value or "not observed", result.evidence.get(key)) for key, value in result.settings.items()]
+        print_table(("Setting", "Observed", "Evidence"), rows)
+        print(f"\nThe report is in {result.report}", flush=True)
+    if not result.passed:
+        unseen = ", ".join(step.name for step in result.steps if not step.seen)
+        reasons = [result.problem, unseen and f"Not seen: {unseen}.", *result.differences]
+        raise Failure("\n".join(["The certification has not passed.", *(str(each) for each in reasons if each)]))
+    say(f"Passed: all {len(result.steps)} steps were seen, and no setting differs from what the venue uses.")
 
 
 def _record(folder: Path, days: int, seed: int, json: bool) -> None:

@@ -21,6 +21,7 @@ from bot.engine.clock import system_clock
 from bot.engine.engine import Engine
 from bot.engine.restore import freeze, restore
 from bot.engine.versions import succeeding
+from bot.fix.session import Sessions
 from bot.fix.wire import FixWire
 from bot.live.bell import Bell
 from bot.live.feed import MarketFeed
@@ -58,6 +59,8 @@ class Bot:
         self.on_commit: list[Callable[[Sequence[Entry]], None]] = []
         """Called on the engine's thread with what has just become durable, so each must be quick."""
         self.on_alert: list[Callable[[Alerted], None]] = []
+        self.before_messages: list[Callable[[Sequence[Input]], None]] = []
+        """Called on the engine's thread with what has just arrived, before the engine takes it up."""
         self._resources = ExitStack()
         self._chores_due = 0.0
         self._unsaved_rows = 0
@@ -75,6 +78,14 @@ class Bot:
     @property
     def settings(self) -> Settings:
         return self._edition.settings
+
+    @property
+    def wire(self) -> FixWire:
+        return self._wire
+
+    @property
+    def sessions(self) -> Sessions:
+        return self._sessions
 
     def post(self, event: Input) -> None:
         """From any thread."""
@@ -167,6 +178,8 @@ class Bot:
         self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
         news = self._feed.take() if self._market.keeper in ready or chores_due or self._feed.next_take() <= now else []
         messages = self._read_ahead(self._wire.take(MESSAGES_A_TURN))
+        for listener in self.before_messages:
+            listener(messages)
         self.engine.turn(chain(news, self._feed.heeding(messages)))
         if messages and self._edition.pool.waiting and not self._wire.waiting:
             self.engine.stage(self.trail.stage)

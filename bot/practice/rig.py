@@ -1,5 +1,6 @@
 """The bot's engine and the practice venue joined in memory, on a virtual clock. A day takes seconds."""
 
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from itertools import count
 from math import inf
@@ -16,6 +17,7 @@ from bot.fix.market_data import MarketData
 from bot.fix.wire import FixWire
 from bot.live.feed import MarketFeed
 from bot.model.commands import Command
+from bot.model.entry import Entry
 from bot.model.inputs import Adopted, Commanded, Input, Session, Started, Stopping
 from bot.model.settings import Settings
 from bot.simulator.exchange import Exchange
@@ -55,6 +57,9 @@ class MemorySessions:
     def log_on(self, name: str) -> None:
         if name not in self._up:
             self._dialling[cast(Session, name)] = self.now + self._redial_seconds
+
+    def expect(self, name: str, number: int) -> None:
+        self._expected[cast(Session, name)] = number
 
     def abort(self, name: str, reason: str) -> None:
         self.drop(cast(Session, name))
@@ -105,6 +110,8 @@ class Rig:
         self._epoch = clock().wall.timestamp() - clock().steady
         self._link = MemoryLink(exchange, settings.venue.comp_id)
         self._commands = count(1)
+        self.on_commit: list[Callable[[Sequence[Entry]], None]] = []
+        self.before_messages: list[Callable[[Sequence[Input]], None]] = []
         self.start()
 
     def start(self) -> None:
@@ -114,15 +121,21 @@ class Rig:
             self._link.log_out(session, now)
         self._link.take()
         self.core = Core(restore(self.trail), self.reference)
-        self._wire, self._pricer = FixWire(venue, self.clock), InProcessPricer()
+        self.wire, self._pricer = FixWire(venue, self.clock), InProcessPricer()
         market, numbers = MarketData(venue), self.core.state.numbers
         expected = {name: numbers.get(name, 0) + 1 for name in venue.addresses("ob", "md", "rq", "tr", "dc")}
-        self.sessions = MemorySessions(self._link, self._wire, market, expected, venue.reconnect_seconds)
+        self.sessions = MemorySessions(self._link, self.wire, market, expected, venue.reconnect_seconds)
         self.sessions.now = now
-        self._wire.attach(self.sessions, numbers, self.core.state.numbered_at)
+        self.wire.attach(self.sessions, numbers, self.core.state.numbered_at)
         self._feed = MarketFeed(market, self.clock)
         self.engine = Engine(
-            self.core, clock=self.clock, trail=self.trail, pricer=self._pricer, wire=self._wire, feed=self._feed
+            self.core,
+            clock=self.clock,
+            trail=self.trail,
+            pricer=self._pricer,
+            wire=self.wire,
+            feed=self._feed,
+            on_commit=self._committed,
         )
         self.tell(Started(version("rfobot")))
         self.configure(self.settings)
@@ -152,15 +165,22 @@ class Rig:
     def run(self, seconds: float) -> None:
         end = self.clock().steady + seconds
         while True:
-            self.engine.turn(self._feed.heeding(self._wire.take(self._wire.waiting)))
+            messages = self.wire.take(self.wire.waiting)
+            for listener in self.before_messages:
+                listener(messages)
+            self.engine.turn(self._feed.heeding(messages))
             self.sessions.advance(self._epoch + self.clock().steady)
             self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
             if news := self._feed.take():
                 self.engine.turn(news)
-            if news or self._wire.waiting or self._pricer.waiting:
+            if news or self.wire.waiting or self._pricer.waiting:
                 continue
             if self.clock().steady >= end:
                 return
             venue_wakes = self.sessions.next_wake - self._epoch
-            dues = (end, self.engine.next_turn(), self._wire.next_take(), self._feed.next_take(), venue_wakes)
+            dues = (end, self.engine.next_turn(), self.wire.next_take(), self._feed.next_take(), venue_wakes)
             self.clock.advance_to(min(due for due in dues if due is not None))
+
+    def _committed(self, entries: Sequence[Entry]) -> None:
+        for listener in self.on_commit:
+            listener(entries)

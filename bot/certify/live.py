@@ -1,0 +1,132 @@
+"""Runs a certification with the real bot, over FIX."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+from bot.bonds.calendar import day_of
+from bot.certify.certification import UNBOOKED_REPORTS, Certification
+from bot.certify.report import render
+from bot.certify.result import Result
+from bot.certify.sequence import inbound_after, set_inbound, starting_numbers
+from bot.certify.session_log import SessionLog
+from bot.certify.workspace import write_workspace
+from bot.core.fair import Appraiser
+from bot.desk import locks
+from bot.desk.stores import open_reference
+from bot.engine.clock import system_clock
+from bot.live.process import Bot
+from bot.model.errors import Failure, UsageError
+from bot.model.settings import Settings
+from bot.model.settings_file import load_settings
+from bot.practice.marker import practice_venue_at
+from bot.store.reference import ReferenceStore
+
+PEOPLE_SECONDS = 900.0
+"""How long the venue's people have for each step."""
+PRACTICE_VENUE_SECONDS = 40.0
+STARTING_SECONDS = 3.0
+"""How long we wait for a practice venue that was started at the same moment."""
+
+
+def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say: Callable[[str], None]) -> Result:
+    settings, started = load_settings(config), system_clock().wall
+    if report and (report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK)):
+        raise UsageError(f"The report cannot be written to {report}. Name a file in a folder that exists.")
+    practice_venue = _admitted_venue(settings)
+    with ExitStack() as resources:
+        if not resources.enter_context(locks.lock(settings.data_dir, locks.RUNNING, patience=1)):
+            raise UsageError(f"A bot is running on {settings.data_dir}, and a session takes one logon. Stop it first.")
+        resources.enter_context(_without_database_url())
+        logging.getLogger("bot").addHandler(logging.NullHandler())  # The bot's alerts are passed to `say` instead.
+        fair_price = partial(_fair_price, resources.enter_context(open_reference(settings)), settings)
+        patience = PRACTICE_VENUE_SECONDS if practice_venue else PEOPLE_SECONDS
+        certification = Certification(settings.venue, system_clock, patience, fair_price, say)
+        folder = settings.data_dir / "certify" / f"{started:%Y%m%d-%H%M%S-%f}"
+
+        def interruption() -> str | None:
+            if practice_venue and not practice_venue_at(settings.venue.addresses("rq", "tr", "dc").values()):
+                return "The practice venue closed during the certification."
+            return "The certification was interrupted." if stopped() else None
+
+        for run in count(1):
+            workspace = write_workspace(folder / f"run-{run}", certification.venue())
+            log = _run_bot(certification, settings, workspace, practice_venue, interruption, say)
+            if certification.finished:
+                break
+    result = certification.result()
+    if period := certification.transcript.disconnected_period:
+        log.add_to(result.steps, *period)
+    result.report = str(report := report or folder / "report.html")
+    report.write_text(render(result, settings.venue, started, simulated=bool(practice_venue)), "utf-8")
+    return result
+
+
+def _admitted_venue(settings: Settings) -> Path | None:
+    """Returns the practice venue's FIX folder, or None for the test environment. Any other venue is refused."""
+    venue = settings.venue
+    addresses, deadline = venue.addresses("rq", "tr", "dc").values(), time.monotonic() + STARTING_SECONDS
+    while not (folder := practice_venue_at(addresses)) and venue.environment != "test":
+        if time.monotonic() > deadline:
+            raise UsageError(
+                f"Certification sends firm quotes at made-up prices, and {', '.join(addresses)} may lead to "
+                "production. Start `rfobot simulate` on these addresses first, or use the settings of the venue's "
+                'test environment, with environment = "test" under [venue].'
+            )
+        time.sleep(0.05)
+    if folder and not any(folder.glob(f"*-{venue.comp_id}-RQ.seqnums")):
+        raise UsageError(f'The practice venue does not serve comp_id = "{venue.comp_id}". Use the one in its settings.')
+    return folder
+
+
+def _run_bot(
+    certification: Certification,
+    settings: Settings,
+    workspace: Path,
+    practice_venue: Path | None,
+    interruption: Callable[[], str | None],
+    say: Callable[[str], None],
+) -> SessionLog:
+    numbers, borrowed = starting_numbers(settings, practice_venue, system_clock().wall)
+    own = load_settings(workspace)
+    set_inbound(own, {session: each.inbound for session, each in numbers.items()})
+    if borrowed:
+        (settings.data_dir / "fix").mkdir(mode=0o700, exist_ok=True)
+        (own.data_dir / "fix").symlink_to(settings.data_dir / "fix")
+    log = SessionLog(own.data_dir / "fix", settings.venue.comp_id)
+    with Bot(workspace) as bot:
+        for session, each in numbers.items():
+            bot.sessions.next_outbound(session, each.outbound)
+        bot.on_alert.append(lambda alert: say(f"The bot's alert: {alert.text}"))
+        certification.attach(bot)
+        try:
+            bot.run(lambda: certification.advance(interruption()))
+        except Failure as failure:
+            certification.finished, certification.problem = True, str(failure)
+        finally:
+            if borrowed and certification.problem != UNBOOKED_REPORTS:
+                set_inbound(settings, inbound_after(certification.transcript.entries))
+    return log
+
+
+def _fair_price(store: ReferenceStore, settings: Settings, identifier: str) -> float | None:
+    """Returns the user's own value of the bond, however old its mark is."""
+    now = system_clock().wall
+    fair = Appraiser(store, store.latest(), settings, day_of(now), {}).estimate(identifier, now)
+    return fair.price if fair else None
+
+
+@contextmanager
+def _without_database_url() -> Iterator[None]:
+    """The variable would override the certification's own settings, and put its trades in the user's database."""
+    url = os.environ.pop("RFOBOT_DATABASE_URL", None)
+    try:
+        yield
+    finally:
+        if url is not None:
+            os.environ["RFOBOT_DATABASE_URL"] = url

@@ -1,0 +1,230 @@
+"""The certification script: what the bot does, and what it waits for the venue to do.
+
+The script is a generator that yields whenever it has to wait, and it is resumed after each turn of the bot's loop.
+It only brings events about. `Transcript` decides whether a step has been seen, and `Observer` what it shows of the
+settings. A step that goes wrong, for instance because a quote expires first, is tried again on a new request.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import NamedTuple, TypeVar
+
+from bot.certify.dealer import Dealer, Instruction, RunningBot
+from bot.certify.observer import Observer
+from bot.certify.transcript import Transcript
+from bot.core.life import STANDING, Phase
+from bot.engine.ports import Clock
+from bot.model import facts, inputs
+from bot.model.facts import Event
+from bot.model.holdings import Side
+from bot.model.inputs import Request
+from bot.simulator.cues import Cue
+
+T = TypeVar("T")
+Waiting = Generator[None, None, T]
+
+MOST_FACE = 1_000_000
+LEAST_FACE_TO_SPLIT = 30_000
+PAR = 100.0
+PRICE_CHANGE = 0.05
+TRIES = 3
+"""How often the script tries for something that the venue may never do, before it goes on without it."""
+PAUSE_SECONDS = 1.0
+
+
+class _Want(NamedTuple):
+    """The request that the script is waiting for, and how it will be quoted."""
+
+    side: Side | None = None
+    instruction: Instruction = "whole"
+    off_market: bool = False
+
+
+class Script:
+    """One pass through the steps, with one run of the bot."""
+
+    def __init__(
+        self,
+        bot: RunningBot,
+        clock: Clock,
+        observer: Observer,
+        fair_price: Callable[[str], float | None],
+        say: Callable[[str], None],
+    ) -> None:
+        """`fair_price` looks a bond up in the user's own store."""
+        self.transcript = Transcript(say)
+        self.waiting_for = ""
+        self.disconnected = False
+        """Whether the script has taken RQ down, so that a quote could not be withdrawn just now."""
+        self._bot, self._clock, self._observer, self._fair_price, self._say = bot, clock, observer, fair_price, say
+        self._dealer = Dealer(bot, clock)
+        self._state = bot.core.state
+        self._want: _Want | None = None
+        self._requests: list[Request] = []
+        """The requests that the script has taken up. It works on the last one."""
+        self._price = PAR
+        bot.on_commit.append(self.transcript.read)
+        bot.before_messages.append(self._choose_request)
+
+    def play(self) -> Waiting[None]:
+        seen = self.transcript.seen
+        while not {"bid", "change", "withdrawal"} <= seen.keys():
+            yield from self._live_quote(_Want(Side.BID))
+            yield from self._change()
+            yield from self._withdraw()
+        while not {"offer", "full fill"} <= seen.keys():
+            yield from self._live_quote(_Want(Side.OFFER))
+            yield from self._until(self._has_ended, "the venue to trade all of our offer", "FILL")
+        for tries in range(1, 1000):
+            yield from self._partial_fills()
+            if "partial fill" in seen and ("change_size" in self._observer.observed or tries >= TRIES):
+                break
+        for _ in range(TRIES):
+            if "reject" not in seen and (yield from self._quote(_Want(off_market=True))):
+                self._say("The venue accepted a price far from the market. Ask it to switch its price band on.")
+                yield from self._withdraw()
+        for _ in range(TRIES):
+            if not {"disconnect", "resend"} <= seen.keys():
+                yield from self._disconnect_and_resend()
+        yield from self._until(lambda: "ticket" in seen, "the completion ticket of a quote that has traded")
+        yield from self._until(lambda: "correction" in seen, "the venue to correct a fill, in our favour", "CORRECT")
+        yield from self._until(lambda: "bust" in seen, "the venue to bust a fill", "BUST")
+
+    def observe(self) -> None:
+        for request in self._requests:
+            self._observer.read_fills(self.transcript, request.rfo)
+
+    def has_wrong_units(self) -> bool:
+        """Whether the bot must start again, because it counts sizes in units that the venue appears not to use."""
+        running, wanted = self._bot.core.context.settings.venue, self._observer.venue()
+        return (running.units, running.quote_units) != (wanted.units, wanted.quote_units)
+
+    def _partial_fills(self) -> Waiting[None]:
+        """Quotes half of a request, so that the venue accepts the same size in a change under any size model."""
+        yield from self._live_quote(_Want(instruction="half"))
+        yield from self._next_fill("the venue to trade a small part of our quote")
+        yield from self._pause(unless=self._has_ended)  # Under cancel-on-fill the venue now cancels the rest.
+        if "change_size" not in self._observer.observed and (yield from self._change("half")):
+            yield from self._next_fill("the venue to trade another small part of our quote")
+        yield from self._withdraw()
+
+    def _disconnect_and_resend(self) -> Waiting[None]:
+        """Asks for a resend from the last request that traded, so that fills come twice if RQ carries them."""
+        yield from self._live_quote(_Want())
+        entries, start = self.transcript.entries, len(self.transcript.entries)
+        traded = [request for request in self._requests if self.transcript.fills(request.rfo)]
+        self.disconnected, since_time = True, self._clock().wall
+        self._dealer.disconnect()
+        yield from self._until(lambda: "rq" not in self._state.run.sessions, "RQ to end")
+        self._dealer.reconnect(resend_from=traded[-1].fix.number)
+        yield from self._until(lambda: self._is_ready() and self._has_ended(), "RQ to log on again and catch up")
+        self.disconnected, self.transcript.disconnected_period = False, (since_time, self._clock().wall)
+        since = entries[start:]
+        resent = [each for each in since if isinstance(each.record, inputs.Message) and each.record.fix.resent]
+        if self.transcript.moves(self._rfo, Event.DISCONNECTED):
+            self.transcript.see("disconnect", [each for each in since if each.rfo == self._rfo and each not in resent])
+        known = {each.record.exec_id for each in entries[:start] if isinstance(each.record, facts.Booked)}
+        repeated = any(isinstance(each.record, facts.Booked) and each.record.exec_id in known for each in since)
+        if resent and not repeated and not any(isinstance(each.record, facts.Quoted) for each in since):
+            self.transcript.see("resend", [each for each in resent if each.rfo == traded[-1].rfo] or resent)
+
+    def _live_quote(self, want: _Want) -> Waiting[None]:
+        while not (yield from self._quote(want)):
+            yield from self._pause()
+
+    def _quote(self, want: _Want) -> Waiting[bool]:
+        """Quotes the next request that fits, and returns whether the venue accepted the quote."""
+        yield from self._until(self._is_ready, "the sessions to log on, and the market to be open")
+        kind = {Side.BID: "a BWIC", Side.OFFER: "an OWIC", None: "a BWIC or an OWIC"}[want.side]
+        size = f" for {LEAST_FACE_TO_SPLIT:,} face or more" if want.instruction == "half" else ""
+        self._want = want
+        cue: Cue = "OWIC" if want.side is Side.OFFER else "BWIC"
+        yield from self._until(lambda: self._want is None, f"the venue to send {kind}{size}", cue)
+        yield from self._until(lambda: self._accepted() or self._has_ended(), "the answer to our quote", quietly=True)
+        for passed in self.transcript.of(self._rfo, facts.Passed):
+            self._say(f"The bot passed {self._rfo}: {passed.reason} ({passed.detail}).")
+        for rejected in [] if want.off_market else self.transcript.moves(self._rfo, Event.REJECTED):
+            self._say(f"The venue rejected our quote on {self._rfo}: {rejected.note}.")
+            for report in self.transcript.of(self._rfo, inputs.QuoteReport):
+                self._observer.read_rejection(report)
+            if self._price == PAR and not self.has_wrong_units():
+                cure = "load it with `rfobot import bonds` and `rfobot import marks`, or ask for a bond near par"
+                self._say(f"The store has no price for {self._requests[-1].security.id}, so we assumed par: {cure}.")
+        return self._accepted() > 0
+
+    def _change(self, instruction: Instruction = "whole") -> Waiting[bool]:
+        """Moves the price of the live quote, and returns whether the venue accepted that."""
+        if not self._is_standing():
+            return False
+        request, answers = self._requests[-1], (Event.ACCEPTED, Event.CHANGE_FAILED)
+        self._dealer.instruct(request, instruction, self._price - request.side.sign * PRICE_CHANGE)
+        yield from self._until(
+            lambda: len(self.transcript.moves(request.rfo, *answers)) > 1 or not self._is_standing(),
+            "the answer to our change",
+            quietly=True,
+        )
+        return self._accepted() > 1
+
+    def _withdraw(self) -> Waiting[None]:
+        """A strategy is asked again only when fair value moves, so the instruction comes with a new price."""
+        if self._is_standing():
+            request = self._requests[-1]
+            self._dealer.instruct(request, "withdraw", self._price + request.side.sign * PRICE_CHANGE)
+        yield from self._until(self._has_ended, "the end of our quote", quietly=True)
+
+    def _next_fill(self, waiting_for: str) -> Waiting[None]:
+        fills = len(self.transcript.fills(self._rfo))
+        yield from self._until(
+            lambda: len(self.transcript.fills(self._rfo)) > fills or self._has_ended(), waiting_for, "PART"
+        )
+
+    def _pause(self, unless: Callable[[], bool] = lambda: False) -> Waiting[None]:
+        end = self._clock().steady + PAUSE_SECONDS
+        while self._clock().steady < end and not unless():
+            yield
+
+    def _until(
+        self, condition: Callable[[], object], waiting_for: str, cue: Cue | None = None, quietly: bool = False
+    ) -> Waiting[None]:
+        if condition():
+            return
+        self.waiting_for = waiting_for
+        if not quietly:
+            self._say(f"Waiting for {waiting_for}.")
+        if cue:
+            self._dealer.cue(cue)
+        while not condition():
+            yield
+
+    def _choose_request(self, messages: Sequence[inputs.Input]) -> None:
+        """Marks the bond of the first request that fits, just before the bot takes that request up."""
+        for request in messages:
+            if not isinstance(request, Request) or request.fix.resent or (want := self._want) is None:
+                continue
+            self._observer.read_request(request)
+            least = LEAST_FACE_TO_SPLIT if want.instruction == "half" else 0
+            if self.has_wrong_units() or want.side not in (None, request.side):
+                continue
+            if not least <= request.face <= MOST_FACE:
+                self._say(f"{request.rfo} is passed: its face must be from {least:,} to {MOST_FACE:,} for this step.")
+                continue
+            self._want, self._price = None, self._fair_price(request.security.id) or PAR
+            self._requests.append(request)
+            off_by = min(PAR, self._price) / 2 if want.off_market else 0
+            self._dealer.instruct(request, want.instruction, self._price - request.side.sign * off_by)
+
+    @property
+    def _rfo(self) -> str:
+        return self._requests[-1].rfo
+
+    def _accepted(self) -> int:
+        return len(self.transcript.moves(self._rfo, Event.ACCEPTED))
+
+    def _is_ready(self) -> bool:
+        sessions = self._bot.core.context.settings.venue.addresses("rq", "tr", "dc")
+        return not self._state.obstacles() and all(map(self._state.run.sessions.get, sessions))
+
+    def _is_standing(self) -> bool:
+        return self._rfo in self._state.rfos and self._state.rfos[self._rfo].phase in STANDING
+
+    def _has_ended(self) -> bool:
+        return self._rfo not in self._state.rfos or self._state.rfos[self._rfo].phase is Phase.FADING
