@@ -31,6 +31,7 @@ STUB_ADMINISTRATIVE_TAGS = (7, 16, 36, 98, 108, 112, 123, 141, 789)
 STUB_MSG_TYPE = "B"
 REJECT_TAGS = (45, 58, 371, 372, 373)
 DICTIONARY_REJECTS = ("Rejected: Tag appears more than once", "Rejected: Invalid MsgType")
+CONNECTING = "Connecting to"
 UNPARSED = "Invalid message"
 """QuickFIX's event for a message that it ignores: a garbled one, or one with an SOH inside a data field."""
 WRONG_LENGTH = "a message had a wrong BodyLength"
@@ -81,6 +82,8 @@ class Channel(quickfix.Log):  # type: ignore[misc]
         super().__init__()
         self.link = link
         self.last_sent = ""
+        self.framed_bytes = 0
+        """How many bytes of the present connection have made whole messages."""
         self.rejecting_needlessly = False
         """Whether the Reject that QuickFIX is about to send is for a message that we have taken as a stub."""
         self._application = application
@@ -136,7 +139,7 @@ class Channel(quickfix.Log):  # type: ignore[misc]
         if self._messages:
             self._messages.write(text)
         self._application.receiving = self
-        self._application.unframed_since.pop(self.link.port, None)
+        self.framed_bytes += len(text) if text.isascii() else len(text.encode(errors="surrogateescape"))
         if text == self._last_received and first_value(text, 43) != "Y":
             # QuickFIX hands over its previous message again when a BodyLength is not a number.
             self.hang_up(WRONG_LENGTH)
@@ -161,7 +164,9 @@ class Channel(quickfix.Log):  # type: ignore[misc]
             return
         if self._events:
             self._events.write(text)
-        if text.startswith(UNPARSED):
+        if text.startswith(CONNECTING):
+            self.framed_bytes = 0
+        elif text.startswith(UNPARSED):
             self._recover_unparsed()
 
     def clear(self) -> None:
@@ -206,8 +211,6 @@ class Application(quickfix.Application):  # type: ignore[misc]
         self.channels = {link.sender: Channel(link, self, folder) for link in links}
         self.session_changes = 0
         """How many logons and logouts there have been."""
-        self.unframed_since: dict[int, float] = {}
-        """For each port, when bytes arrived from which no whole message has come yet."""
 
     def channel(self, session_id: Any) -> Channel:
         return self.channels[session_id.getSenderCompID().getValue()]

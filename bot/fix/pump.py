@@ -10,13 +10,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from threading import RLock
 
-from bot.fix.callbacks import WRONG_LENGTH, Application
-from bot.fix.sockets import tcp_sockets
+from bot.fix.callbacks import SOH, WRONG_LENGTH, Application
+from bot.fix.sockets import bytes_received, tcp_sockets
 
 READING_SECONDS = 0.02
 """At a stretch, so that a flood of messages holds up no withdrawal."""
-UNFRAMED_SECONDS = 2.0
-"""Bytes that make no message for this long follow a BodyLength that is too large, for which QuickFIX would wait."""
+FRAMING_CHECK_SECONDS = 0.7
 
 
 class Pump:
@@ -27,6 +26,9 @@ class Pump:
         self._known_changes = 0
         self._selector = selectors.DefaultSelector()
         self._closed = False
+        self._framing_check_due = 0.0
+        self._stuck_checks: dict[int, tuple[int, int]] = {}
+        """For each port with bytes that make no message: the bytes framed so far, and how many checks have seen that."""
         step()
 
     def fileno(self) -> int:
@@ -41,21 +43,17 @@ class Pump:
         with self._lock:
             if self._closed:
                 return False
-            unframed_since, started = self._application.unframed_since, time.monotonic()
-            readable = self._selector.select(0)
-            while True:
-                for key, _ in readable:
-                    unframed_since.setdefault(key.data, started)
+            started = time.monotonic()
+            self._step()
+            while (readable := self._selector.select(0)) and time.monotonic() < started + READING_SECONDS:
                 self._step()
-                if not (readable := self._selector.select(0)) or time.monotonic() > started + READING_SECONDS:
-                    break
             if self._known_changes != self._application.session_changes:
                 self._known_changes = self._application.session_changes
                 self._find_sockets()
-            for port in [port for port, since in unframed_since.items() if started > since + UNFRAMED_SECONDS]:
-                for channel in self._application.channels.values():
-                    if channel.link.port == port:
-                        channel.hang_up(WRONG_LENGTH)
+            if started > self._framing_check_due:
+                self._framing_check_due = started + FRAMING_CHECK_SECONDS
+                for port in self._ports:
+                    self._check_framing(port)
             return bool(readable)
 
     def close(self) -> None:
@@ -63,8 +61,26 @@ class Pump:
             self._closed = True
             self._selector.close()
 
+    def _check_framing(self, port: int) -> None:
+        """After a BodyLength that is too large, QuickFIX waits for the rest and swallows all that follows.
+
+        If received bytes make no message for two checks we send a TestRequest, and after two more we hang up.
+        """
+        channels = [each for each in self._application.channels.values() if each.link.port == port]
+        channels = [each for each in channels if each.session.isLoggedOn()]
+        framed = sum(channel.framed_bytes for channel in channels)
+        received = sum(bytes_received(key.fd) for key in self._selector.get_map().values() if key.data == port)
+        framed_before, checks = self._stuck_checks.pop(port, (framed, 0))
+        if received > framed:
+            checks = checks + 1 if framed == framed_before else 1
+            self._stuck_checks[port] = framed, checks
+            for channel in channels:
+                if checks == 2:
+                    channel.send("1", f"112=FRAMING{SOH}")
+                elif checks == 4:
+                    channel.hang_up(WRONG_LENGTH)
+
     def _find_sockets(self) -> None:
-        self._application.unframed_since.clear()
         for descriptor in list(self._selector.get_map()):
             self._selector.unregister(descriptor)
         for connection, (_, port) in tcp_sockets(socket.socket.getpeername):

@@ -17,6 +17,13 @@ def tcp_sockets(end: Callable[[socket.socket], Address]) -> Iterator[tuple[int, 
                 yield int(entry.name), end(borrowed)
 
 
+def bytes_received(descriptor: int) -> int:
+    """Returns how many bytes have arrived on a TCP connection, from `tcpi_bytes_received` in Linux's `tcp_info`."""
+    with suppress(OSError, AttributeError, struct.error), _borrowed(descriptor) as borrowed:
+        return int(struct.unpack_from("Q", borrowed.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 136), 128)[0])
+    return 0
+
+
 def discard_unsent_on_close(port: int) -> None:
     """Makes closing a connection to the port reset it. Otherwise the system would go on delivering its buffer."""
     for descriptor, (_, peer_port) in tcp_sockets(socket.socket.getpeername):

@@ -15,7 +15,7 @@ from bot.desk.stores import PATIENCE_SECONDS, open_reference, read_trail
 from bot.engine.clock import system_clock
 from bot.engine.restore import restore
 from bot.fix.security_list import SecurityList
-from bot.fix.wire import FixWire
+from bot.fix.wire import NO_ANSWER, FixWire
 from bot.live.links import sessions_for
 from bot.live.sequence import sequence_numbers
 from bot.model.commands import SetSequence
@@ -97,7 +97,7 @@ def _await_logon(events: Iterator[Input], address: str) -> None:
     for event in events:
         if isinstance(event, CaughtUp):
             return
-        if isinstance(event, LoggedOut):
+        if isinstance(event, LoggedOut) and event.note != NO_ANSWER:
             raise Failure(f"The venue ended TR: {event.note or 'it gave no reason'}. Check [venue] in the settings.")
     raise Failure(f"TR at {address} does not answer. Check venue.tr and venue.comp_id, and that the venue is up.")
 

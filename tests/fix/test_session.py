@@ -309,7 +309,7 @@ def test_a_data_field_may_hold_the_separator(wire):
     assert wire.ears.heard.get(timeout=PATIENCE)[2].replace("\x01", "|").count(f"{FILL}|354=3|355=a|b|10=") == 1
 
 
-@pytest.mark.parametrize("length", [b"5", b"many"])
+@pytest.mark.parametrize("length", [b"5", b"many", b"99999"])
 def test_a_wrong_body_length_ends_the_connection_with_the_reason(tmp_path, length):
     with dialled(tmp_path) as wire:
         wire.log_on()

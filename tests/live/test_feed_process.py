@@ -75,6 +75,7 @@ def test_md_groups_come_whole_through_the_session_layer_and_nothing_is_logged(tm
         md.send(*snapshot(ACME, (0, 99, 10), (1, 101, 20), (7, 105, 1)))
         watcher.await_book([(99, 10_000)], [(101, 20_000)])
         md.send("X", [(58, "once"), (58, "twice"), (268, 1), (279, 0), (269, 0), (48, ACME), (270, 50), (271, 1)])
+        watcher.await_book([(50, 1000)], [(101, 20_000)])
         trade = [(279, 0), (269, 2), (278, "T"), (55, NOTE), (48, NOTE), (270, 98.5), (271, 7), (288, "Taker")]
         offer = [(279, 1), (22, 4), (48, ACME), (269, 1), (270, 100.5), (271, 3), (811, 4.9), (5999, "new")]
         md.send("X", [(268, 3), *trade, *offer, (279, 2), (269, 0), (48, ACME), (270, 0), (271, 0)])
@@ -82,7 +83,7 @@ def test_md_groups_come_whole_through_the_session_layer_and_nothing_is_logged(tm
         watcher.until(lambda: watcher.prints)
         assert watcher.market.book(ACME).offers == (Level(100.5, 3000, yield_=4.9),)
         assert watcher.prints == [Printed(NOTE, 98.5, 7000)]
-        assert "A malformed message on MD is lost" in watcher.troubles()
+        assert not watcher.troubles()
     assert (md.of_type("A")[0][141], len(md.of_type("5"))) == ("Y", 1)
     assert {path.suffix for path in tmp_path.rglob("*") if path.is_file()} == {".xml", ".cfg"}
 

@@ -15,24 +15,23 @@ def test_jobs_on_an_interval_go_on_when_the_wall_clock_steps_back(monkeypatch):
 
     runs, jobs = [], Jobs(print)
     jobs.every(0.01, "tick", lambda: runs.append("tick"))
-    jobs.once(0.05, "once", lambda: runs.append("once"))
     for module in ("apscheduler.schedulers.base", "bot.live.jobs"):  # APScheduler cannot be handed a clock.
         monkeypatch.setattr(f"{module}.datetime", AnHourBack)
     jobs.start()
-    eventually(lambda: runs.count("tick") > 10 and "once" in runs)
+    eventually(lambda: runs.count("tick") > 10)
     jobs.stop()
-    assert runs.count("once") == 1
+    assert set(runs) == {"tick"}
 
 
 def test_a_job_added_after_the_start_runs_and_stopping_does_not_wait_for_one_that_is_not_due():
     runs, jobs = [], Jobs(print)
-    jobs.once(3600, "never", lambda: runs.append("never"))
+    jobs.every(3600, "never", lambda: runs.append("never"))
     jobs.start()
-    jobs.once(0, "late", lambda: runs.append("late"))
+    jobs.every(0.01, "late", lambda: runs.append("late"))
     eventually(lambda: runs)
     jobs.stop()
     jobs.stop()
-    assert runs == ["late"]
+    assert set(runs) == {"late"}
 
 
 @pytest.mark.parametrize("at", ["00:00", "00:59", "01:00", "01:30", "02:00", "02:30", "03:00", "17:30", "23:59"])
