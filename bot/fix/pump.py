@@ -28,7 +28,7 @@ class Pump:
         self._closed = False
         self._framing_check_due = 0.0
         self._stuck_checks: dict[int, tuple[int, int]] = {}
-        """For each port with bytes that make no message: the bytes framed so far, and how many checks have seen that."""
+        """For each port with bytes that make no message: the bytes framed so far, and the checks that saw that."""
         step()
 
     def fileno(self) -> int:
