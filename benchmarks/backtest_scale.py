@@ -22,11 +22,11 @@ from msgspec.structs import replace
 
 from benchmarks import desk
 from benchmarks.backtest_truth import scenario
-from bot.backtest.events import Kept
+from bot.backtest.recording.events import Kept
 from bot.bonds.calendar import close_of
-from bot.model.settings_file import load_settings
+from bot.config.file import load_settings
 from bot.practice.history import business_days, simulate
-from bot.store.reference import ReferenceStore
+from bot.store.reference.store import ReferenceStore
 
 DAYS = business_days(50, before=date(2026, 7, 1))
 BURST, SWEPT_DAYS, GRID = 5000, 3, "margin=0.1,0.15,0.2,0.3,0.35,0.4,0.45"

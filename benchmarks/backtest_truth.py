@@ -11,9 +11,9 @@ from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
-from bot.backtest.recording import Recording
+from bot.backtest.recording.recording import Recording
 from bot.backtest.study import backtest, trial_of
-from bot.model.settings import Settings
+from bot.config.settings import Settings
 from bot.practice.history import simulate
 from bot.simulator.scenario import Scenario
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks import desk
 from benchmarks.load import Session
-from bot.store.trail import TrailStore
+from bot.store.trail.store import TrailStore
 
 IOIS_A_SECOND, REQUESTS_A_SECOND, ROUNDS, ROUND_SECONDS, TARGET = 2000, 20, 4, 6, 1.5
 ASKED_BONDS, ALL_BONDS = 200, 5000

@@ -21,8 +21,8 @@ from bot.bonds.terms import Bond
 from bot.model.reference import Mark
 from bot.practice.demo import free_ports
 from bot.simulator.universe import made_up_curve
-from bot.store.reference import ReferenceStore
-from bot.store.trail import TrailStore
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.store import TrailStore
 
 RFOBOT = Path(sys.executable).with_name("rfobot")
 

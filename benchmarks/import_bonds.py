@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from benchmarks.desk import cusip
 from bot.bonds.identifiers import figi_with_check, isin_of
-from bot.store.reference import ReferenceStore
+from bot.store.reference.store import ReferenceStore
 
 MAX_RATIO, MAX_MEGABYTES, MAX_GROWTH = 10, 500, 12
 LOOK_UPS, DAYS = 5000, 3

@@ -12,15 +12,15 @@ from tempfile import TemporaryDirectory
 
 from bot.bonds.calendar import NEW_YORK
 from bot.bonds.curve import TREASURY
-from bot.engine.clock import VirtualClock
+from bot.config.settings import Settings
 from bot.model.reference import Mark
-from bot.model.settings import Settings
-from bot.practice import stock
-from bot.practice.rig import Rig
+from bot.practice import bonds as stock
+from bot.practice.in_memory import Rig
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
-from bot.store.reference import ReferenceStore
-from bot.store.trail import TrailStore
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.store import TrailStore
+from bot.system.clock import VirtualClock
 
 OPENING = datetime(2026, 3, 24, 8, tzinfo=NEW_YORK)
 SEED, HOURS, REQUESTS_A_SECOND, JUMP_BP = 1, 8, 0.25, 10

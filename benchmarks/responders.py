@@ -17,7 +17,7 @@ import quickfix as fix
 import sqlalchemy as sa
 from sqlalchemy import orm
 
-from bot.fix.dictionary import dictionary_xml
+from bot.fix.transport.dictionary import dictionary_xml
 
 SETTINGS = """[DEFAULT]
 ConnectionType=initiator

@@ -9,17 +9,17 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from bot.config.settings import Settings
 from bot.core.apply import apply
-from bot.core.state import State
-from bot.desk.stores import write_trail
-from bot.engine.restore import freeze, restore
+from bot.core.state.state import State
+from bot.engine.follower import freeze, restore
 from bot.model.entry import Entry
 from bot.model.facts import Passed
-from bot.model.holdings import Side
 from bot.model.inputs import Envelope, Request, Security
 from bot.model.moment import Moment
-from bot.model.settings import Settings
-from tests.bench import SETTINGS
+from bot.model.trades import Side
+from bot.store.opening import write_trail
+from tests.support.bench import SETTINGS
 
 START = datetime(2027, 1, 12, tzinfo=UTC)
 TAIL = 2000

@@ -14,14 +14,14 @@ from statistics import mean, stdev
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from bot.engine.clock import VirtualClock
-from bot.model.settings import Settings
-from bot.practice import stock
-from bot.practice.rig import Rig
+from bot.config.settings import Settings
+from bot.practice import bonds as stock
+from bot.practice.in_memory import Rig
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
-from bot.store.reference import ReferenceStore
-from bot.store.trail import TrailStore
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.store import TrailStore
+from bot.system.clock import VirtualClock
 
 OPEN = datetime(2026, 3, 24, 13, tzinfo=UTC)
 HOURS, REQUESTS = 8, 500

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from bot.bonds.pricing import Pricing
 from bot.bonds.tax import de_minimis_range
 from bot.bonds.terms import Bond
-from bot.model.holdings import Side
+from bot.model.trades import Side
 from bot.model.view import NO_BOOK, Book, Fair, Level, LiveQuote, Pass, Quote, Rfo, View
 
 __all__ = [

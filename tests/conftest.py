@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("tests.bench", "tests.peer", "tests.script")
+pytest.register_assert_rewrite("tests.support.bench", "tests.support.peer", "tests.support.script")
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -59,7 +59,7 @@ def empty_stores(tmp_path_factory):
 @pytest.fixture
 def make_bench(tmp_path, empty_stores):
     """Keywords are tables of the settings, laid over the usual ones."""
-    from tests.bench import Bench
+    from tests.support.bench import Bench
 
     with ExitStack() as benches:
 
@@ -78,7 +78,7 @@ def bench(make_bench):
 
 @pytest.fixture
 def make_desk(tmp_path):
-    from tests.peer import Desk
+    from tests.support.peer import Desk
 
     with ExitStack() as desks:
         yield lambda **settings: desks.enter_context(closing(Desk(tmp_path, **settings)))

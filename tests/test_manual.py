@@ -9,8 +9,8 @@ import typer
 from pydantic import BaseModel, TypeAdapter
 
 from bot.cli.main import app
+from bot.config.settings import Route, Settings, When
 from bot.model.reasons import Reason
-from bot.model.settings import Route, Settings, When
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

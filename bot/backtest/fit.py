@@ -7,14 +7,14 @@ from math import inf
 import numpy as np
 from msgspec import Struct
 
-from bot.backtest.auction import Auction, Verdict
-from bot.backtest.auctions import Auctions
-from bot.backtest.events import Recorded
-from bot.backtest.recording import Recording
-from bot.backtest.results import Array
+from bot.backtest.fill_model.auction import Auction, Verdict
+from bot.backtest.fill_model.open_auctions import Auctions
+from bot.backtest.recording.events import Recorded
+from bot.backtest.recording.recording import Recording
+from bot.backtest.recording.timeline import day_at
+from bot.backtest.results.figures import Array
+from bot.backtest.results.hindsight import Valuer
 from bot.backtest.study import Progress, counted, split_days
-from bot.backtest.timeline import day_at
-from bot.backtest.valuer import Valuer
 from bot.model import facts, inputs
 from bot.model.errors import Failure
 

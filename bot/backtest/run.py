@@ -9,26 +9,26 @@ from math import inf
 
 from msgspec.structs import replace
 
-from bot.backtest.auction import Auction, Verdict
-from bot.backtest.auctions import Auctions
-from bot.backtest.events import Connection, Recorded, Requests, Trades, by_type
-from bot.backtest.holdings import Holdings
-from bot.backtest.tally import Outcome, Tally
-from bot.backtest.timeline import Archive, Timeline, day_at, start_of
-from bot.backtest.venue import RecordedVenue
+from bot.backtest.fill_model.auction import Auction, Verdict
+from bot.backtest.fill_model.open_auctions import Auctions
+from bot.backtest.fill_model.venue import RecordedVenue
+from bot.backtest.recording.events import Connection, Recorded, Requests, Trades, by_type
+from bot.backtest.recording.timeline import Archive, Timeline, day_at, start_of
+from bot.backtest.results.portfolio import Holdings
+from bot.backtest.results.tally import Outcome, Tally
 from bot.bonds.curve import Curve
+from bot.config.settings import Settings
 from bot.core.core import Core
-from bot.core.state import State
-from bot.engine.clock import VirtualClock
+from bot.core.state.state import State
 from bot.engine.engine import Engine
-from bot.engine.pricer import InProcessPricer
 from bot.model import facts, inputs
 from bot.model.commands import AddTrades, Command, Resume
 from bot.model.entry import Entry
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Listing
-from bot.model.settings import Settings
 from bot.model.view import Job
+from bot.plugins.pricer import InProcessPricer
+from bot.system.clock import VirtualClock
 
 EPOCH = datetime.fromtimestamp(0, UTC)
 AFTERMATH = 3600.0

@@ -12,18 +12,18 @@ from typing import Any, TextIO
 
 from pydantic import ValidationError
 
-from bot.backtest import rows
-from bot.backtest.events import Recorded, Requests
-from bot.backtest.recording import POSITIONS, Recording
-from bot.backtest.results import Results, summarise
+from bot.audit.export import write_csv
+from bot.backtest.recording.events import Recorded, Requests
+from bot.backtest.recording.recording import POSITIONS, Recording
+from bot.backtest.results import rows
+from bot.backtest.results.figures import Results, summarise
+from bot.backtest.results.tally import KINDS, Outcome, Tally
 from bot.backtest.run import Backtest, Trial
-from bot.backtest.tally import KINDS, Outcome, Tally
-from bot.desk.export import write_csv
-from bot.engine.pricer import InProcessPricer
-from bot.engine.versions import load_in_process, succeeding
+from bot.config.file import decode, load_settings, problems
+from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
-from bot.model.settings import Settings
-from bot.model.settings_file import decode, load_settings, problems
+from bot.plugins.pricer import InProcessPricer
+from bot.plugins.versions import load_in_process, succeeding
 
 Progress = Callable[[int, int], None]
 """So many done, of so many."""

@@ -13,14 +13,14 @@ import numpy as np
 from msgspec import Struct, structs
 from pydantic import BaseModel, ValidationError
 
-from bot.backtest.results import BOUNDS, LEAST_DAYS, resampling
+from bot.backtest.parallel import Days
+from bot.backtest.recording.packed import Tape
+from bot.backtest.results.figures import BOUNDS, LEAST_DAYS, resampling
 from bot.backtest.run import Trial
 from bot.backtest.study import Progress, split_days
-from bot.backtest.tape import Tape
-from bot.backtest.workers import Days
-from bot.engine.pricer import InProcessPricer
+from bot.config.file import problems
 from bot.model.errors import Failure, UsageError
-from bot.model.settings_file import problems
+from bot.plugins.pricer import InProcessPricer
 
 Runner = Callable[[Tape, Sequence[Trial]], Iterable[tuple[int, Days]]]
 

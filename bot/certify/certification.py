@@ -8,9 +8,9 @@ from bot.certify.observer import Observer
 from bot.certify.result import Result
 from bot.certify.script import Script
 from bot.certify.transcript import Transcript
+from bot.config.settings import Venue
 from bot.engine.ports import Clock
 from bot.model import inputs
-from bot.model.settings import Venue
 
 MOST_RUNS = 5
 LOGON_SECONDS = 30.0

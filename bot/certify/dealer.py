@@ -15,8 +15,8 @@ from bot.model.entry import Entry
 from bot.model.inputs import Adopted, Input, Request
 from bot.model.reference import Mark
 from bot.simulator.cues import CUE_PREFIX, Cue
-from bot.store.reference import ReferenceStore
-from bot.store.reference_tables import key_of
+from bot.store.reference.store import ReferenceStore
+from bot.store.reference.tables import key_of
 
 Instruction = Literal["whole", "half", "withdraw"]
 

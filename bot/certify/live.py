@@ -16,16 +16,16 @@ from bot.certify.result import Result
 from bot.certify.sequence import inbound_after, set_inbound, starting_numbers
 from bot.certify.session_log import SessionLog
 from bot.certify.workspace import write_workspace
-from bot.core.fair import Appraiser
-from bot.desk import locks
-from bot.desk.stores import open_reference
-from bot.engine.clock import system_clock
+from bot.config.file import load_settings
+from bot.config.settings import Settings
 from bot.live.process import Bot
 from bot.model.errors import Failure, UsageError
-from bot.model.settings import Settings
-from bot.model.settings_file import load_settings
 from bot.practice.marker import practice_venue_at
-from bot.store.reference import ReferenceStore
+from bot.store.opening import open_reference
+from bot.store.reference.store import ReferenceStore
+from bot.system import locks
+from bot.system.clock import system_clock
+from bot.valuation.valuer import Appraiser
 
 PEOPLE_SECONDS = 900.0
 """How long the venue's people have for each step."""

@@ -10,10 +10,10 @@ from decimal import Decimal
 
 from bot.certify.result import OBSERVED_SETTINGS, Difference
 from bot.certify.transcript import Transcript
+from bot.config.settings import Units, Venue
 from bot.fix.fields import FACE_PER_UNIT, ID_SOURCES, SOH, BadField, Fields
 from bot.model import facts, inputs
 from bot.model.facts import Event
-from bot.model.settings import Units, Venue
 
 _ABOUT_SIZE = re.compile(r"quantity|qty|size|denomination|minim|increment|\blots?\b", re.IGNORECASE)
 _ABOUT_SOMETHING_ELSE = re.compile(

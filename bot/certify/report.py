@@ -7,7 +7,7 @@ from importlib.resources import files
 import jinja2
 
 from bot.certify.result import STEPS, Result
-from bot.model.settings import Venue
+from bot.config.settings import Venue
 
 
 def render(result: Result, venue: Venue, started: datetime, simulated: bool) -> str:

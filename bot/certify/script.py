@@ -11,12 +11,12 @@ from typing import NamedTuple, TypeVar
 from bot.certify.dealer import Dealer, Instruction, RunningBot
 from bot.certify.observer import Observer
 from bot.certify.transcript import Transcript
-from bot.core.life import STANDING, Phase
+from bot.core.state.lifecycle import STANDING, Phase
 from bot.engine.ports import Clock
 from bot.model import facts, inputs
 from bot.model.facts import Event
-from bot.model.holdings import Side
 from bot.model.inputs import Request
+from bot.model.trades import Side
 from bot.simulator.cues import Cue
 
 T = TypeVar("T")

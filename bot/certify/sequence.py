@@ -9,15 +9,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal, NamedTuple, cast
 
-from bot.desk.control import submit
-from bot.desk.stores import read_trail
-from bot.engine.restore import restore
+from bot.config.hours import Hours
+from bot.config.settings import Settings
+from bot.control.client import submit
+from bot.engine.follower import restore
 from bot.model.commands import SetSequence
 from bot.model.entry import Entry
-from bot.model.hours import Hours
 from bot.model.inputs import Message, Session
-from bot.model.settings import Settings
 from bot.simulator.flow import Serials
+from bot.store.opening import read_trail
 
 _UNHEARD_MESSAGES = 10
 """At most this many of our last messages may have been lost with a connection, so that the venue never counted them."""

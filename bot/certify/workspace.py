@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from bot.certify.script import MOST_FACE
-from bot.model.settings import Venue
+from bot.config.settings import Venue
 
 _LEFT_OUT = {"ob", "md", "hours", "days", "sequence_reset"}
 """No step needs market data, a certification may run at any hour, and `sequence.py` sees to the sequence numbers."""

@@ -25,8 +25,8 @@ def verify(
 
     Example: rfobot audit verify
     """
-    from bot.desk.stores import read_trail
-    from bot.model.settings_file import load_settings
+    from bot.config.file import load_settings
+    from bot.store.opening import read_trail
 
     with read_trail(load_settings(config)) as trail, checked(json):
         rows, last = trail.verify(head and head.strip().lower())
@@ -46,9 +46,9 @@ def replay(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
     """
     from msgspec.structs import asdict
 
-    from bot.backtest.replay import replay
-    from bot.desk.stores import open_reference, read_trail
-    from bot.model.settings_file import load_settings
+    from bot.audit.replay import replay
+    from bot.config.file import load_settings
+    from bot.store.opening import open_reference, read_trail
 
     settings = load_settings(config)
     with read_trail(settings) as trail, open_reference(settings) as reference, checked(json):
@@ -76,10 +76,10 @@ def export(
 
     Example: rfobot audit export --from 2027-01-04 --to 2027-01-08 --out week.csv
     """
-    from bot.desk.export import chosen_rows, export_rows
-    from bot.desk.period import period
-    from bot.desk.stores import read_trail
-    from bot.model.settings_file import load_settings
+    from bot.audit.export import chosen_rows, export_rows
+    from bot.audit.period import period
+    from bot.config.file import load_settings
+    from bot.store.opening import read_trail
 
     as_csv = form == "csv" or (form is None and out is not None and out.suffix.lower() == ".csv")
     since, until = period(start, end)

@@ -15,9 +15,9 @@ def positions(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
 
     Example: rfobot positions --json
     """
-    from bot.desk import books
-    from bot.desk.stores import open_reference, read_trail
-    from bot.model.settings_file import load_settings
+    from bot.audit import portfolio as books
+    from bot.config.file import load_settings
+    from bot.store.opening import open_reference, read_trail
 
     settings = load_settings(config)
     with read_trail(settings) as trail, open_reference(settings) as reference:
@@ -37,11 +37,11 @@ def trades(start: From = None, end: To = None, json: Json = False, config: Confi
 
     Example: rfobot trades --from 2027-01-04
     """
-    from bot.desk import books
-    from bot.desk.narration import printable
-    from bot.desk.period import period
-    from bot.desk.stores import open_reference, read_trail
-    from bot.model.settings_file import load_settings
+    from bot.audit import portfolio as books
+    from bot.audit.narration import printable
+    from bot.audit.period import period
+    from bot.config.file import load_settings
+    from bot.store.opening import open_reference, read_trail
 
     settings = load_settings(config)
     with read_trail(settings) as trail, open_reference(settings) as reference:
@@ -68,9 +68,9 @@ def explain(
 
     Example: rfobot explain RFO20270104-SD-000000000002
     """
-    from bot.desk.stores import read_trail
-    from bot.desk.story import tell
-    from bot.model.settings_file import load_settings
+    from bot.audit.explain import tell
+    from bot.config.file import load_settings
+    from bot.store.opening import read_trail
 
     with read_trail(load_settings(config)) as trail:
         story = tell(trail, identifier)

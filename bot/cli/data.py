@@ -32,8 +32,8 @@ def bond(
 
     Example: rfobot bond 91282CDJ7
     """
-    from bot.desk.lookup import describe_bond
-    from bot.model.settings_file import load_settings
+    from bot.config.file import load_settings
+    from bot.tools.bond import describe_bond
 
     facts = describe_bond(load_settings(config), identifier, as_of)
     if json:
@@ -66,9 +66,9 @@ def accept(
 
     Example: rfobot marks accept 91282CDJ7 US023135CF19
     """
-    from bot.desk.lookup import fields_of
-    from bot.desk.marks import accept_marks
-    from bot.model.settings_file import load_settings
+    from bot.config.file import load_settings
+    from bot.tools.bond import fields_of
+    from bot.tools.marks import accept_marks
 
     accepted = [fields_of(mark) for mark in accept_marks(load_settings(config), identifiers)]
     if json:
@@ -95,10 +95,10 @@ def calc(
 
     Example: rfobot calc bonds.csv > answers.csv
     """
-    from bot.desk.calculator import calculate
-    from bot.desk.export import inert
-    from bot.importers.options import Options
-    from bot.importers.table import Skip
+    from bot.audit.export import inert
+    from bot.importers.tabular.options import Options
+    from bot.importers.tabular.table import Skip
+    from bot.tools.calc import calculate
 
     options = Options(product=product, map=tuple(map_ or ()), sheet=sheet, dates=dates, rates=rates, decimal=decimal)
     rows, failed = [], []
@@ -116,7 +116,7 @@ def calc(
 
 
 def _mark_text(mark: dict[str, Any]) -> str:
-    from bot.importers.dating import shown
+    from bot.importers.as_of import shown
 
     as_of: datetime = mark["as_of"]
     level = next(f"{name} {mark[name]}" for name in ("price", "yield", "spread") if mark[name] is not None)

@@ -9,8 +9,8 @@ import typer
 from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json, print_table
 
 if TYPE_CHECKING:
-    from bot.desk.imports import Imported, Kind
-    from bot.importers.table import Skip
+    from bot.importers.tabular.table import Skip
+    from bot.tools.imports import Imported, Kind
 
 SKIPS_SHOWN = 20
 
@@ -188,9 +188,9 @@ def restricted(
 
 
 def _load(kind: "Kind", file: str, config: str, json: bool, map_: list[str] | None, **flags: Any) -> None:
-    from bot.desk.imports import import_file
-    from bot.importers.options import Options
-    from bot.model.settings_file import load_settings
+    from bot.config.file import load_settings
+    from bot.importers.tabular.options import Options
+    from bot.tools.imports import import_file
 
     options = Options(map=tuple(map_ or ()), **flags)
     result = import_file(load_settings(Path(config)), kind, Path(file), options, _show_progress)

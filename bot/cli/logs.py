@@ -21,8 +21,8 @@ def fix_log(
 
     Example: rfobot import fix-log FIX.4.4-DESK-RQ-OPENYIELD-RQ.messages.log.gz
     """
-    from bot.backtest.logs import import_log
-    from bot.model.settings_file import load_settings
+    from bot.backtest.recording.log_import import import_log
+    from bot.config.file import load_settings
 
     with progress("messages read") as show:
         result = import_log(load_settings(config), file, dry_run, lambda done: show(done, 0))

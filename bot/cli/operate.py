@@ -47,7 +47,7 @@ def status(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
 
     Example: rfobot status --json
     """
-    from bot.desk.status import current_status
+    from bot.control.status import current_status
 
     now = current_status(config)
     if json:
@@ -102,8 +102,8 @@ def sequence(
 
     Example: rfobot sequence rq --inbound 1 --outbound 1 --reason "the venue reset RQ"
     """
-    from bot.live.sequence import sequence_numbers
-    from bot.model.settings_file import load_settings
+    from bot.config.file import load_settings
+    from bot.tools.sequence import sequence_numbers
 
     change = SetSequence(session, inbound, outbound, _stated(reason)) if inbound or outbound else None
     keep_files_private()
@@ -118,7 +118,7 @@ def _stated(reason: str) -> str:
 
 
 def _instruct(config: Config, command: Command, done: str) -> None:
-    from bot.desk.control import instruct
+    from bot.control.client import instruct
 
     receipt = instruct(config, command)
     print(*([done] if receipt.applied else []), *receipt.notes)

@@ -87,8 +87,8 @@ def certify(
     """
     stop = stop_on_signals()
     keep_files_private()
+    from bot.audit.narration import printable
     from bot.certify.live import certify
-    from bot.desk.narration import printable
 
     def say(text: str) -> None:
         print(printable(text), file=sys.stderr if json else sys.stdout, flush=True)
@@ -127,8 +127,8 @@ def _suggest(commands: list[str], config: str) -> None:
 
 def _serve(config: Path, seed: int) -> None:
     stop = stop_on_signals()
-    from bot.model.settings_file import load_settings
-    from bot.practice.stock import readings_for
+    from bot.config.file import load_settings
+    from bot.practice.bonds import readings_for
     from bot.practice.venue import PracticeVenue
     from bot.simulator.scenario import Scenario
 

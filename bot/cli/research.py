@@ -11,7 +11,7 @@ from bot.cli.long_runs import progress, written
 from bot.model.errors import UsageError
 
 if TYPE_CHECKING:
-    from bot.backtest.recording import Recording
+    from bot.backtest.recording.recording import Recording
     from bot.backtest.study import Study
 
 app = typer.Typer()
@@ -122,11 +122,11 @@ def sweep(
     """
     from functools import partial
 
+    from bot.backtest.parallel import in_processes, on_cluster
+    from bot.backtest.recording.packed import record_tape
+    from bot.backtest.report.tables import shown
     from bot.backtest.study import trial_of
     from bot.backtest.sweep import named, read_grid, sweep
-    from bot.backtest.tape import record_tape
-    from bot.backtest.words import shown
-    from bot.backtest.workers import in_processes, on_cluster
 
     if workers and scheduler:
         raise UsageError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")
@@ -159,23 +159,23 @@ def sweep(
 
 
 def _recording(config: Path, start: str | None, end: str | None) -> "Recording":
-    from bot.backtest.recording import Recording
-    from bot.desk.period import period
-    from bot.model.settings_file import load_settings
+    from bot.audit.period import period
+    from bot.backtest.recording.recording import Recording
+    from bot.config.file import load_settings
 
     return Recording(load_settings(config), *period(start, end))
 
 
 def _write_page(study: "Study", recording: "Recording", page: TextIO | None) -> None:
     if page:
-        from bot.backtest.report import render
-        from bot.practice.stock import MADE_UP
+        from bot.backtest.report.html import render
+        from bot.practice.bonds import MADE_UP
 
         page.write(render(study, simulated=MADE_UP in recording.files))
 
 
 def _print(study: "Study", json: bool, *files: Path | None) -> None:
-    from bot.backtest import words
+    from bot.backtest.report import tables as words
 
     results, present = study.results, study.present
     if json:

@@ -10,9 +10,9 @@ from rich.rule import Rule
 from rich.table import Table
 from rich.text import Text
 
-from bot.desk.narration import printable
-from bot.desk.usage import Use
-from bot.desk.watch import Picture
+from bot.audit.narration import printable
+from bot.core.risk.usage import Use
+from bot.monitoring.watch import Picture
 
 REFRESH_SECONDS = 0.5
 BAR = 10

@@ -18,8 +18,8 @@ def sync(config: Config = DEFAULT_CONFIG, json: Json = False) -> None:
     Example: rfobot securities sync --json
     """
     keep_files_private()
-    from bot.live import securities
-    from bot.model.settings_file import load_settings
+    from bot.config.file import load_settings
+    from bot.tools import securities
 
     coverage = securities.sync(load_settings(config))
     if json:

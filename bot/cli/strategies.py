@@ -27,8 +27,8 @@ def preview(
 
     Example: rfobot preview list.csv
     """
-    from bot.importers.options import Options
-    from bot.live.preview import preview
+    from bot.importers.tabular.options import Options
+    from bot.tools.preview import preview
 
     result = preview(config, file, Options(map=tuple(map_ or ()), sheet=sheet, decimal=decimal))
     if json:
@@ -51,7 +51,7 @@ def new_strategy(
 
     Example: rfobot new-strategy short_paper
     """
-    from bot.desk.scaffold import write_strategy
+    from bot.tools.new_strategy import write_strategy
 
     written = write_strategy(name, config.parent)
     print(f"Wrote {written.strategy} and {written.test}. Test it with: pytest {shlex.quote(str(written.test))}\n")

@@ -18,7 +18,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Made if n
 
     Example: rfobot init /srv/rfobot
     """
-    from bot.desk.starter import NAMES, write_starter_files
+    from bot.tools.init import NAMES, write_starter_files
 
     write_starter_files(folder)
     config = "" if folder == Path() else f" --config {shlex.quote(str(folder / 'config.toml'))}"
@@ -35,7 +35,7 @@ def check(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
 
     Example: rfobot check --config /srv/rfobot/config.toml
     """
-    from bot.live.check import check
+    from bot.tools.check_command import check
 
     with checked(json):
         found = check(config)
@@ -57,10 +57,10 @@ def watch(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
     from msgspec.structs import asdict
 
     from bot.cli.screen import show
-    from bot.desk.stores import open_reference, read_trail
-    from bot.desk.watch import Watcher
-    from bot.engine.clock import system_clock
-    from bot.model.settings_file import load_settings
+    from bot.config.file import load_settings
+    from bot.monitoring.watch import Watcher
+    from bot.store.opening import open_reference, read_trail
+    from bot.system.clock import system_clock
 
     settings = load_settings(config)
     with read_trail(settings) as trail, open_reference(settings) as reference:
@@ -83,8 +83,8 @@ def backup(
     Example: rfobot backup /backups/rfobot/2027-01-04
     """
     keep_files_private()
-    from bot.desk.backup import back_up
-    from bot.model.settings_file import load_settings
+    from bot.config.file import load_settings
+    from bot.tools.backup import back_up
 
     copy = back_up(load_settings(config), folder)
     if json:

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from datetime import date
 
-from bot.core.exposure import Exposure
-from bot.core.fair import Appraiser
-from bot.core.state import State
+from bot.config.settings import Settings
+from bot.core.risk.exposure import Exposure
+from bot.core.state.state import State
 from bot.model.facts import Fact
 from bot.model.moment import Moment
 from bot.model.reference import Reference
-from bot.model.settings import Settings
 from bot.model.view import Plugin
+from bot.valuation.valuer import Appraiser
 
 Facts = Iterator[Fact]
 """Each fact is applied as soon as it is yielded, so the lines after it see its effect."""

@@ -6,12 +6,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from bot.core import commands, fills, halts, quotes, requests, sessions
 from bot.core.apply import apply
-from bot.core.books import observe
 from bot.core.context import Context, Facts
-from bot.core.life import OpenRfo, Phase
-from bot.core.state import State
+from bot.core.decide import commands, fills, quotes, requests, sessions
+from bot.core.decide.order_book import observe
+from bot.core.risk import halts
+from bot.core.state.lifecycle import OpenRfo, Phase
+from bot.core.state.state import State
 from bot.model import inputs
 from bot.model.entry import Entry
 from bot.model.facts import Alerted, Asked, Kept, Order, RejectCounted, SwitchedOff

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from bot.core.core import Core
-from bot.core.requests import deadlines
+from bot.core.decide.requests import deadlines
 from bot.engine.ports import Clock, Feed, Pricer, Trail, Wire
 from bot.model import facts
 from bot.model.entry import Entry

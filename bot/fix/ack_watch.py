@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from math import inf
 
 from bot.fix.fields import SOH
-from bot.fix.transport import Transport
+from bot.fix.transport.protocol import Transport
 from bot.model.inputs import Input, VenueSilent
 
 STEP_SECONDS = (0.5, 0.5, 2.0)

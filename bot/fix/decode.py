@@ -7,14 +7,14 @@ from decimal import Decimal
 from typing import Literal, TypeVar
 
 from bot.bonds.calendar import NEW_YORK
+from bot.config.settings import Units, Venue
 from bot.fix.fields import FACE_PER_UNIT, ID_SOURCES, BadField, Fields, printable, to_number
 from bot.fix.rejects import describe_reject
 from bot.model import inputs
-from bot.model.holdings import Side
 from bot.model.inputs import Envelope, MarketState, Message, Minima, QuoteStatus, Security, Session
 from bot.model.moment import Moment
 from bot.model.reasons import Reason
-from bot.model.settings import Units, Venue
+from bot.model.trades import Side
 
 T = TypeVar("T")
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from math import inf
 
-from bot.fix.transport import Transport
-from bot.model.hours import Hours
+from bot.config.hours import Hours
+from bot.config.settings import Venue
+from bot.fix.transport.protocol import Transport
 from bot.model.inputs import HoursChanged, Input, SequenceRestarted, Session, Trouble
 from bot.model.moment import Moment
-from bot.model.settings import Venue
 
 WITHDRAWAL_SECONDS = 3.0
 """How long we wait at the close for the venue to confirm our withdrawals."""

@@ -5,10 +5,10 @@ from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
 
+from bot.config.settings import Venue
 from bot.fix.fields import FACE_PER_UNIT, SOH
 from bot.model.facts import Order
-from bot.model.holdings import Side
-from bot.model.settings import Venue
+from bot.model.trades import Side
 
 ROLES = (3, 4, 5, 11, 24)
 """Client, clearing firm, account, trader and customer."""

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
 
-from bot.model.settings import Units
+from bot.config.settings import Units
 
 SOH = "\x01"
 FACE_PER_UNIT: dict[Units, int] = {"bonds": 1000, "face": 1}

@@ -6,12 +6,12 @@ from typing import cast
 
 from msgspec import Struct
 
+from bot.config.settings import Units, Venue
 from bot.fix.decode import SIDES
-from bot.fix.depth import Depth
 from bot.fix.fields import SOH, BadField, Fields
-from bot.model.holdings import Side
+from bot.fix.order_book import Depth
 from bot.model.inputs import FeedStatus, Printed, Session, Trouble
-from bot.model.settings import Units, Venue
+from bot.model.trades import Side
 from bot.model.view import MAX_PRICE, Book, Level
 
 ENTRY_SIDES = {"0": Side.BID, "1": Side.OFFER}

@@ -9,13 +9,14 @@ from typing import Literal, cast
 
 from msgspec.structs import replace
 
+from bot.config.settings import Venue
 from bot.fix import encode
 from bot.fix.ack_watch import AckWatch
 from bot.fix.decode import decode, envelope
 from bot.fix.dialler import Dialler
 from bot.fix.fields import SOH, Fields, printable
 from bot.fix.skips import SkipDetector
-from bot.fix.transport import Transport
+from bot.fix.transport.protocol import Transport
 from bot.model.facts import Order
 from bot.model.inputs import (
     TRADING,
@@ -29,7 +30,6 @@ from bot.model.inputs import (
     Session,
 )
 from bot.model.moment import Moment
-from bot.model.settings import Venue
 
 PROBE_SECONDS = 1.0
 DRIFT_SECONDS = 60

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from datetime import date, datetime
 
 from bot.bonds.terms import Bond, Call, Product
-from bot.importers.cells import Unreadable, free_text, plain, word_of, yes_or_no
-from bot.importers.headings import IDENTIFIERS, Layout
-from bot.importers.identity import Identity
+from bot.importers.identifiers import Identity
 from bot.importers.kinds import kind_named, kind_of, product_named, product_of, signs_in, signs_in_labels
-from bot.importers.notation import Notation
-from bot.importers.repeats import Repeats
-from bot.importers.table import Parser, Table, Values
+from bot.importers.tabular.cells import Unreadable, free_text, plain, word_of, yes_or_no
+from bot.importers.tabular.headings import IDENTIFIERS, Layout
+from bot.importers.tabular.notation import Notation
+from bot.importers.tabular.repeats import Repeats
+from bot.importers.tabular.table import Parser, Table, Values
 from bot.model.errors import UsageError
 
 TERMS = tuple(name for name in Bond.__struct_fields__ if name not in IDENTIFIERS)

@@ -6,17 +6,17 @@ from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
 
-from bot.importers import dating
-from bot.importers.cells import Unreadable, free_text, plain, trimmed, word_of
-from bot.importers.dates import When
-from bot.importers.dating import Dating, Stamp, shown
-from bot.importers.headings import IDENTIFIERS, Layout
-from bot.importers.identity import Identity
-from bot.importers.notation import Notation
-from bot.importers.repeats import Repeats
-from bot.importers.table import Cash, Parser, Table, Values
+from bot.importers import as_of as dating
+from bot.importers.as_of import Dating, Stamp, shown
+from bot.importers.identifiers import Identity
+from bot.importers.tabular.cells import Unreadable, free_text, plain, trimmed, word_of
+from bot.importers.tabular.dates import When
+from bot.importers.tabular.headings import IDENTIFIERS, Layout
+from bot.importers.tabular.notation import Notation
+from bot.importers.tabular.repeats import Repeats
+from bot.importers.tabular.table import Cash, Parser, Table, Values
 from bot.model.errors import Failure
-from bot.model.holdings import Holding, Side, Trade
+from bot.model.trades import Holding, Side, Trade
 
 _EDITED = ("last update", "last updated")
 POSITIONS = Layout(

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from bot.bonds.terms import Product
-from bot.importers.cells import Unreadable, plain, word_of
+from bot.importers.tabular.cells import Unreadable, plain, word_of
 
 _PRODUCTS: dict[Product, str] = {
     "treasury": r"treasury|treasuries|ust|tsy",

@@ -1,10 +1,10 @@
 """Files of the bonds and issuers that must not be quoted."""
 
-from bot.importers.cells import SHEET_ERRORS, Unreadable, word_of
-from bot.importers.headings import IDENTIFIERS, Layout
 from bot.importers.holdings import Resolve
-from bot.importers.identity import Identity
-from bot.importers.table import Table, Values
+from bot.importers.identifiers import Identity
+from bot.importers.tabular.cells import SHEET_ERRORS, Unreadable, word_of
+from bot.importers.tabular.headings import IDENTIFIERS, Layout
+from bot.importers.tabular.table import Table, Values
 from bot.model.errors import Failure
 from bot.model.reference import Restriction
 

@@ -6,14 +6,14 @@ from functools import partial
 
 import msgspec
 
+from bot.audit import day_summary as days
 from bot.bonds.calendar import NEW_YORK, day_of
-from bot.desk import days
-from bot.desk.mailbox import write_whole
+from bot.config.settings import Settings
+from bot.control.command_folder import write_whole
 from bot.engine.ports import Clock
-from bot.live.errands import Errands
 from bot.model.inputs import DayEnded, Input, Trouble
-from bot.model.settings import Settings
-from bot.store.trail import TrailStore
+from bot.store.trail.store import TrailStore
+from bot.system.subprocesses import Errands
 
 DAY = timedelta(days=1)
 

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, cast
 
 import msgspec
 
-from bot.desk.locks import lock
-from bot.live.errands import Errands
+from bot.config.settings import Settings
 from bot.model.errors import Failure
-from bot.model.settings import Settings
+from bot.system.locks import lock
+from bot.system.subprocesses import Errands
 
 if TYPE_CHECKING:
-    from bot.desk.imports import Kind
+    from bot.tools.imports import Kind
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +91,7 @@ class Inbox:
 
 def import_taken(settings: Settings, path: Path) -> tuple[str, bool] | None:
     """Runs in a process of its own. Gives what came of it, and whether somebody should look."""
-    from bot.desk.imports import import_file  # The bot's own process never loads the importers.
+    from bot.tools.imports import import_file  # The bot's own process never loads the importers.
 
     inbox = settings.data_dir / FOLDER
     with lock(inbox, ".lock", LOCK_SECONDS):  # The import of a bot that was killed may still be running.

@@ -14,7 +14,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from bot.bonds.calendar import NEW_YORK, day_of
-from bot.live.errands import Interrupted
+from bot.system.subprocesses import Interrupted
 
 log = logging.getLogger(__name__)
 

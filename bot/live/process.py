@@ -11,32 +11,33 @@ from itertools import chain
 from pathlib import Path
 from typing import Self
 
+from bot.config.file import load_settings
+from bot.config.settings import Settings
+from bot.control import status
+from bot.control.command_server import Office
+from bot.control.data_dir import leave_word
 from bot.core.core import Core
-from bot.core.halts import halted
-from bot.core.sessions import sequence_cure
-from bot.desk import locks, status
-from bot.desk.stores import open_reference, write_trail
-from bot.desk.whereabouts import leave_word
-from bot.engine.clock import system_clock
+from bot.core.decide.sessions import sequence_cure
+from bot.core.risk.halts import halted
 from bot.engine.engine import Engine
-from bot.engine.restore import freeze, restore
-from bot.engine.versions import succeeding
-from bot.fix.session import Sessions
+from bot.engine.follower import freeze, restore
+from bot.fix.transport.links import sessions_for
+from bot.fix.transport.sessions import Sessions
 from bot.fix.wire import FixWire
-from bot.live.bell import Bell
-from bot.live.feed import MarketFeed
-from bot.live.feed_process import BookProcess
 from bot.live.jobs import Jobs
-from bot.live.links import sessions_for
-from bot.live.office import Office
-from bot.live.reload import Edition, Reloader
 from bot.live.watchdog import TICK_SECONDS, Watchdog
+from bot.marketdata.feed import MarketFeed
+from bot.marketdata.process import BookProcess
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Done
 from bot.model.inputs import TRADING, Adopted, ClockChecked, Input, Request, Started, Stopping, Trouble
-from bot.model.settings import Settings
-from bot.model.settings_file import load_settings
+from bot.plugins.reload import Edition, Reloader
+from bot.plugins.versions import succeeding
+from bot.store.opening import open_reference, write_trail
+from bot.system import locks
+from bot.system.clock import system_clock
+from bot.system.wakeup import Bell
 
 log = logging.getLogger(__name__)
 

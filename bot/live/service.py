@@ -7,24 +7,24 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from bot.desk.bookings import BookingFile
-from bot.desk.status import Status, running_status
-from bot.desk.stores import open_reference
-from bot.engine.clock import system_clock
-from bot.live.alert_queue import AlertQueue
-from bot.live.alerts import destinations, sending
-from bot.live.commentary import Commentary
+from bot.audit.booking_file import BookingFile
+from bot.control.status import Status, running_status
 from bot.live.end_of_day import EndOfDay
-from bot.live.errands import Errands
 from bot.live.inbox import Inbox
-from bot.live.logs import log_to_console, log_to_file
 from bot.live.process import Bot
-from bot.live.quotable import QuotableCheck
-from bot.live.relay import Relay
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Booked
 from bot.model.inputs import Trouble
+from bot.monitoring.alerts.dispatch import destinations, sending
+from bot.monitoring.alerts.queue import AlertQueue
+from bot.monitoring.event_log import Commentary
+from bot.monitoring.logs import log_to_console, log_to_file
+from bot.monitoring.quotable import QuotableCheck
+from bot.store.opening import open_reference
+from bot.system.background_queue import Relay
+from bot.system.clock import system_clock
+from bot.system.subprocesses import Errands
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ def _serve_metrics(bot: Bot, alert_queues: list[AlertQueue], around: ExitStack) 
     data_dir, address = bot.settings.data_dir, bot.settings.monitor.metrics
     if address is None:
         return
-    from bot.live.metrics import Metrics, serving  # Slow to import.
+    from bot.monitoring.metrics import Metrics, serving  # Slow to import.
 
     metrics = Metrics(
         lambda: running_status(data_dir) or Status(running=False, quoting=False, reasons=("not running",)),

@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from bot.model.holdings import Holding, Trade
+from bot.model.trades import Holding, Trade
 
 
 class _Command(Struct, frozen=True, omit_defaults=True, tag_field="do"):

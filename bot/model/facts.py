@@ -7,9 +7,9 @@ from enum import StrEnum
 from msgspec import Struct, field
 
 from bot.model.commands import Receipt
-from bot.model.holdings import Holding, Side, Trade
 from bot.model.inputs import Record, Security, Session
 from bot.model.moment import Moment
+from bot.model.trades import Holding, Side, Trade
 from bot.model.view import Fair
 
 

@@ -10,9 +10,9 @@ from typing import Any, Literal
 from msgspec import Struct, field
 
 from bot.model.commands import Command
-from bot.model.holdings import Side
 from bot.model.moment import Moment
 from bot.model.reference import Batch
+from bot.model.trades import Side
 from bot.model.view import NO_BOOK, Book, Fault, Pass, Plugin, Quote
 
 Session = Literal["rq", "tr", "dc", "ob", "md"]

@@ -6,7 +6,7 @@ from msgspec import Struct, field
 
 from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond
-from bot.model.holdings import Side
+from bot.model.trades import Side
 
 MAX_PRICE = 1000
 """No bond trades here. It is a last guard for when `max_price_gap` is off."""

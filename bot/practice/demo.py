@@ -11,16 +11,16 @@ from threading import Event, Thread
 
 import msgspec
 
-from bot.desk.blotter import Blotter, Line
-from bot.desk.imports import import_file
-from bot.importers.options import Options
+from bot.audit.blotter import Blotter, Line
+from bot.config.file import load_settings
+from bot.importers.tabular.options import Options
 from bot.live.process import Bot
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
-from bot.model.settings_file import load_settings
-from bot.practice.stock import readings_for
+from bot.practice.bonds import readings_for
 from bot.practice.venue import PracticeVenue
 from bot.simulator.scenario import Scenario
+from bot.tools.imports import import_file
 
 PACE = Scenario(requests_per_second=6, collection_seconds=1.5, firm_seconds=2.5)
 """Windows far shorter than the venue's, so that a few seconds show whole lives."""

@@ -11,17 +11,17 @@ from pathlib import Path
 from msgspec import Struct
 
 from bot.bonds.calendar import NEW_YORK, close_of, day_of, previous_business_day
-from bot.engine.clock import VirtualClock
+from bot.config.file import load_settings
+from bot.config.settings import Settings
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
-from bot.model.settings import Settings
-from bot.model.settings_file import load_settings
-from bot.practice import stock
-from bot.practice.rig import Rig
+from bot.practice import bonds as stock
+from bot.practice.in_memory import Rig
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
-from bot.store.reference import ReferenceStore
-from bot.store.trail import TrailStore
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.store import TrailStore
+from bot.system.clock import VirtualClock
 
 OPENING = time(8)
 HOURS = 9

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from bot.desk import locks
+from bot.config.values import host_and_port
 from bot.model.errors import Failure
-from bot.model.values import host_and_port
+from bot.system import locks
 
 _FIX_FOLDER_LINK = "fix"
 

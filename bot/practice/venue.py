@@ -3,16 +3,16 @@
 from datetime import UTC, datetime
 from threading import Event
 
-from bot.desk.control import submit
-from bot.desk.stores import open_reference, read_trail
-from bot.engine.restore import restore
-from bot.model.hours import Hours
-from bot.model.settings import Settings
-from bot.practice import stock
+from bot.config.hours import Hours
+from bot.config.settings import Settings
+from bot.control.client import submit
+from bot.engine.follower import restore
+from bot.practice import bonds as stock
 from bot.practice.marker import marking
 from bot.simulator.acceptor import Acceptor
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
+from bot.store.opening import open_reference, read_trail
 
 
 class PracticeVenue:

@@ -12,8 +12,8 @@ from queue import Empty, SimpleQueue
 from threading import Event
 from typing import cast
 
-from bot.fix.config import Link
-from bot.fix.session import Sessions
+from bot.fix.transport.config import Link
+from bot.fix.transport.sessions import Sessions
 from bot.model.errors import UsageError
 from bot.simulator.exchange import Exchange
 from bot.simulator.text import KEPT, SOH, Session, comp_id, joined

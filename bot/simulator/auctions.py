@@ -6,11 +6,11 @@ from decimal import Decimal
 from msgspec import Struct
 
 from bot.simulator.agenda import Agenda
-from bot.simulator.books import Books, Ending, Fate, Fill, Look, Quote, Request
 from bot.simulator.feeds import Feeds, Order
 from bot.simulator.flow import tradable
 from bot.simulator.market import Market
 from bot.simulator.minima import Minima
+from bot.simulator.records import Books, Ending, Fate, Fill, Look, Quote, Request
 from bot.simulator.reports import Reports
 from bot.simulator.scenario import Scenario
 from bot.simulator.text import Fields, Session

@@ -9,9 +9,9 @@ from typing import Literal
 
 from bot.simulator.agenda import Agenda
 from bot.simulator.auctions import Auctions
-from bot.simulator.books import Books, Quote, Request
 from bot.simulator.flow import Flow
 from bot.simulator.market import Market
+from bot.simulator.records import Books, Quote, Request
 from bot.simulator.universe import certification_bond
 
 Cue = Literal["BWIC", "OWIC", "FILL", "PART", "CORRECT", "BUST"]

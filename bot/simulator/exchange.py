@@ -9,12 +9,12 @@ from typing import Literal
 from bot.bonds.terms import Bond
 from bot.simulator.agenda import Agenda
 from bot.simulator.auctions import Auctions
-from bot.simulator.books import Books, Quote, QuoteMessage, Request
 from bot.simulator.cues import CUE_PREFIX, CuePlayer
 from bot.simulator.feeds import Feeds
 from bot.simulator.flow import Flow, Serials, tradable
 from bot.simulator.market import Market
 from bot.simulator.minima import Minima
+from bot.simulator.records import Books, Quote, QuoteMessage, Request
 from bot.simulator.reports import FACE_OF_ONE, PRICE_TAG, SIZE_TAG, Body, Reports, security
 from bot.simulator.scenario import Scenario
 from bot.simulator.text import KEPT, Fields, Message, Session, number, read

@@ -5,9 +5,9 @@ from math import floor, inf, lcm, log
 from random import Random
 
 from bot.bonds.terms import Bond
-from bot.simulator.books import Fate, Look, Request, Rival
 from bot.simulator.market import Market
 from bot.simulator.minima import Minima
+from bot.simulator.records import Fate, Look, Request, Rival
 from bot.simulator.scenario import Scenario
 from bot.simulator.text import timestamp
 

@@ -7,9 +7,9 @@ from decimal import ROUND_HALF_UP, Decimal
 from bot.bonds.calendar import NEW_YORK
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
-from bot.simulator.books import Fill, Quote, Request
 from bot.simulator.flow import Serials
 from bot.simulator.market import Market
+from bot.simulator.records import Fill, Quote, Request
 from bot.simulator.scenario import Readings, Units
 from bot.simulator.text import Fields, ascending, timestamp
 

@@ -9,8 +9,8 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from bot.store import database, formats
-from bot.store.reference_bulk import CHUNK, chunks
-from bot.store.reference_tables import micros_of
+from bot.store.reference.bulk import CHUNK, chunks
+from bot.store.reference.tables import micros_of
 
 Message = tuple[datetime, int, str, str, bytes]
 """When it was first sent, its sequence number, its session, its type and its text."""

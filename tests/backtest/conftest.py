@@ -3,7 +3,7 @@ from importlib.resources import files
 
 import pytest
 
-from bot.model.settings_file import load_settings
+from bot.config.file import load_settings
 from bot.practice.history import business_days, simulate
 from bot.simulator.scenario import Scenario
 

@@ -3,13 +3,13 @@
 import csv
 import io
 
-from bot.backtest.recording import Recording
+from bot.backtest.recording.recording import Recording
 from bot.backtest.study import backtest, trial_of
+from bot.config.settings import Settings
 from bot.model.inputs import BookChanged, FeedStatus, Printed
-from bot.model.settings import Settings
 from bot.model.view import Book, Level
-from tests.bench import merged
-from tests.script import ACME
+from tests.support.bench import merged
+from tests.support.script import ACME
 
 
 def spread(margin):

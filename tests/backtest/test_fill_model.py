@@ -5,11 +5,11 @@ from datetime import date
 import pytest
 
 from benchmarks import backtest_truth
-from bot.backtest.reserves import ReserveCurve
+from bot.backtest.fill_model.reserves import ReserveCurve
 from bot.model.inputs import FeedStatus, Printed
 from bot.practice.history import simulate
 from tests.backtest.lab import auction, backtested, bounds, finish, spread, with_feeds
-from tests.script import ACME, OFFER
+from tests.support.script import ACME, OFFER
 
 ALL = 100_000
 

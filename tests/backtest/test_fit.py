@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from bot.backtest.fit import fit, logistic
-from bot.backtest.recording import Recording
+from bot.backtest.recording.recording import Recording
+from bot.config.file import load_settings
 from bot.model.errors import Failure
-from bot.model.settings_file import load_settings
 from strategies.inventory import Inventory
 from tests.backtest.lab import auction, finish, with_feeds
-from tests.peer import rfobot
+from tests.support.peer import rfobot
 
 
 def fitted(bench):

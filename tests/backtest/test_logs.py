@@ -4,16 +4,16 @@ from decimal import Decimal
 
 import pytest
 
-from bot.backtest.logs import import_log
-from bot.desk.period import period
+from bot.audit.period import period
+from bot.backtest.recording.log_import import import_log
 from bot.model.commands import SetPositions
 from bot.model.errors import Failure
-from bot.model.holdings import Holding
 from bot.model.reference import Mark
+from bot.model.trades import Holding
 from tests.backtest.lab import backtested, bounds, spread
-from tests.bench import START
 from tests.importers.logs import message
-from tests.script import ACME, stamp
+from tests.support.bench import START
+from tests.support.script import ACME, stamp
 
 THEN = START - timedelta(days=7)
 

@@ -7,13 +7,13 @@ from html.parser import HTMLParser
 
 import pytest
 
-from bot.backtest.recording import Recording
-from bot.backtest.report import render
+from bot.backtest.recording.recording import Recording
+from bot.backtest.report.html import render
 from bot.backtest.study import backtest, live_period, settings_to_try, trial_of
 from bot.model.errors import Failure
 from tests.backtest.lab import auction, finish, with_feeds
-from tests.peer import rfobot, toml
-from tests.script import ACME
+from tests.support.peer import rfobot, toml
+from tests.support.script import ACME
 
 MARKUP = "<script>document.title='x'</script><img src=x>"
 QUIET = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]

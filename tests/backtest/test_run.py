@@ -6,17 +6,17 @@ from decimal import Decimal
 
 import pytest
 
-from bot.backtest.recording import Recording
+from bot.backtest.recording.recording import Recording
 from bot.backtest.study import backtest, live_period, trial_of
 from bot.bonds.pricing import Pricing
+from bot.config.file import load_settings
+from bot.config.settings import Route
 from bot.model.commands import Halt
 from bot.model.errors import Failure
-from bot.model.settings import Route
-from bot.model.settings_file import load_settings
 from tests.backtest.lab import auction, backtested, finish, rerun, spread, with_feeds
-from tests.bench import BONDS, START, strategy_source
-from tests.peer import eventually
-from tests.script import ACME, NOTE, OFFER
+from tests.support.bench import BONDS, START, strategy_source
+from tests.support.peer import eventually
+from tests.support.script import ACME, NOTE, OFFER
 
 DAY = 86_400
 

@@ -9,17 +9,17 @@ from functools import partial
 import pytest
 from distributed import Client
 
-from bot.backtest.recording import Recording
+from bot.backtest.parallel import in_processes, on_cluster, run_trial
+from bot.backtest.recording.packed import record_tape
+from bot.backtest.recording.recording import Recording
 from bot.backtest.study import trial_of
 from bot.backtest.sweep import read_grid, sweep
-from bot.backtest.tape import record_tape
-from bot.backtest.workers import in_processes, on_cluster, run_trial
 from bot.model.errors import Failure, UsageError
 from bot.practice.demo import free_ports
 from tests.backtest.lab import auction, backtested, finish, spread, with_feeds
-from tests.bench import strategy_source
-from tests.peer import RFOBOT, eventually, rfobot, toml
-from tests.script import ACME
+from tests.support.bench import strategy_source
+from tests.support.peer import RFOBOT, eventually, rfobot, toml
+from tests.support.script import ACME
 
 GRID = ["margin=0.1,0.2,0.3,0.4"]
 

@@ -11,19 +11,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
-from bot.backtest.recording import Recording
+from bot.backtest.recording.recording import Recording
 from bot.backtest.run import Backtest
 from bot.backtest.study import trial_of
 from bot.bonds.curve import Curve
 from bot.bonds.pricing import Pricing
+from bot.config.file import load_settings
+from bot.config.settings import Route
 from bot.model import facts, inputs
 from bot.model.reference import Mark, Restriction
-from bot.model.settings import Route
-from bot.model.settings_file import load_settings
 from bot.model.view import NO_BOOK
 from tests.backtest.lab import backtested, finish
-from tests.bench import BONDS, START
-from tests.script import ACME
+from tests.support.bench import BONDS, START
+from tests.support.script import ACME
 
 HOUR = timedelta(hours=1)
 

@@ -10,20 +10,20 @@ from typing import get_args
 
 import pytest
 
-from bot.backtest.replay import replay
+from bot.audit.replay import replay
 from bot.certify.certification import Certification
 from bot.certify.report import render
 from bot.certify.result import STEPS
 from bot.certify.workspace import write_workspace
-from bot.engine.clock import VirtualClock
-from bot.model.settings import Venue
-from bot.model.settings_file import load_settings
-from bot.practice.rig import Rig
+from bot.config.file import load_settings
+from bot.config.settings import Venue
+from bot.practice.in_memory import Rig
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Readings, Scenario
 from bot.simulator.universe import made_up_bonds
-from bot.store.reference import ReferenceStore
-from bot.store.trail import TrailStore
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.store import TrailStore
+from bot.system.clock import VirtualClock
 
 START = datetime(2026, 3, 24, 14, tzinfo=UTC)
 SETTINGS = ("units", "quote_units", "change_size", "id_source")

@@ -10,7 +10,7 @@ import pytest
 
 from bot.practice.demo import free_ports
 from bot.practice.marker import marking, practice_venue_at
-from tests.peer import RFOBOT, eventually, rfobot
+from tests.support.peer import RFOBOT, eventually, rfobot
 
 
 def init(folder, ports, venue=""):

@@ -6,8 +6,8 @@ import pytest
 
 from bot.cli.audit import export
 from bot.model.errors import Failure, UsageError
-from tests.bench import SETTINGS
-from tests.peer import rfobot, toml
+from tests.support.bench import SETTINGS
+from tests.support.peer import rfobot, toml
 
 
 @pytest.fixture

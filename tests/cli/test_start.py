@@ -3,7 +3,7 @@ from importlib.metadata import version
 
 import pytest
 
-from tests.peer import rfobot
+from tests.support.peer import rfobot
 
 
 @pytest.mark.parametrize("words", [["--help"], ["status"], ["halt", "--reason", "a test"]], ids=lambda words: words[0])
@@ -22,4 +22,4 @@ def test_the_version_needs_no_settings_and_loads_nothing_slow(tmp_path):
 
 def test_apprise_is_not_loaded_unless_the_settings_use_it(desk):
     done = desk.run("check", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
-    assert ("bot.live.alerts" in done.stderr, "apprise" in done.stderr) == (True, False)
+    assert ("bot.monitoring.alerts.dispatch" in done.stderr, "apprise" in done.stderr) == (True, False)

@@ -10,14 +10,14 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from bot.desk.starter import NAMES, write_starter_files
-from bot.desk.status import running_status
+from bot.config.file import load_settings
+from bot.config.limits import Limits, ProductLimits
+from bot.control.status import running_status
 from bot.model.errors import UsageError
-from bot.model.limits import Limits, ProductLimits
-from bot.model.settings_file import load_settings
 from bot.practice.demo import free_ports
-from bot.store.trail import TrailStore
-from tests.peer import PATIENCE, RFOBOT, eventually, rfobot
+from bot.store.trail.store import TrailStore
+from bot.tools.init import NAMES, write_starter_files
+from tests.support.peer import PATIENCE, RFOBOT, eventually, rfobot
 
 
 def test_init_sets_every_limit_in_shadow_mode_on_loopback(tmp_path):

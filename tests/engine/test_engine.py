@@ -2,12 +2,12 @@
 
 import pytest
 
-from bot.engine.restore import freeze, restore
+from bot.engine.follower import freeze, restore
 from bot.model.commands import Halt, Resume
 from bot.model.errors import Failure
 from bot.store.database import commit_rows
-from tests.bench import full_disk
-from tests.script import ACME
+from tests.support.bench import full_disk
+from tests.support.script import ACME
 
 
 class Crash(BaseException):
@@ -79,7 +79,7 @@ def test_a_commit_that_fails_after_it_has_landed_is_not_written_twice(bench, mon
         raise OSError("connection lost")
 
     bench.engine.commit()
-    monkeypatch.setattr("bot.store.trail.commit_rows", lose_the_answer)
+    monkeypatch.setattr("bot.store.trail.store.commit_rows", lose_the_answer)
     rfo = bench.request()
     bench.wait(1)
     assert ([row.kind for row in bench.trail.about(rfo)].count("quoted"), bench.priced()) == (1, [])

@@ -10,10 +10,10 @@ import msgspec
 import pytest
 from msgspec import Struct, defstruct
 
-from bot.core.state import State
-from bot.engine.restore import freeze, restore
+from bot.core.state.state import State
+from bot.engine.follower import freeze, restore
 from bot.engine.schema import schema_hash
-from tests.script import ACME
+from tests.support.script import ACME
 
 FACE, SIDE = ("face", int, 0), ("side", StrEnum("Side", {"BID": "bid"}) | None, None)
 
@@ -84,6 +84,6 @@ def test_a_type_that_contains_itself_has_a_hash():
 
 
 def test_another_process_gets_the_same_hash():
-    script = "from bot.engine.restore import State, schema_hash; print(schema_hash(State).decode())"
+    script = "from bot.engine.follower import State, schema_hash; print(schema_hash(State).decode())"
     printed = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": "1"})
     assert printed.strip() == schema_hash(State)

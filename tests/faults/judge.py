@@ -3,7 +3,7 @@
 from collections import Counter
 from decimal import Decimal
 
-from bot.backtest.replay import replay
+from bot.audit.replay import replay
 from bot.model import facts, inputs
 from bot.model.errors import Failure
 from tests.faults.strategy import MARGIN

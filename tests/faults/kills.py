@@ -15,14 +15,14 @@ from pathlib import Path
 from random import Random
 from threading import Event, Thread
 
-from bot.desk.stores import read_trail
-from bot.engine.restore import restore
-from bot.model.settings_file import load_settings
+from bot.config.file import load_settings
+from bot.engine.follower import restore
 from bot.practice.demo import free_ports
 from bot.practice.venue import PracticeVenue
 from bot.simulator.scenario import Readings, Scenario
-from tests.bench import SETTINGS, merged
-from tests.peer import RFOBOT, eventually, rfobot, toml
+from bot.store.opening import read_trail
+from tests.support.bench import SETTINGS, merged
+from tests.support.peer import RFOBOT, eventually, rfobot, toml
 
 # Short windows, so that fills race each kill, and corrections and busts come while the bot is down.
 READINGS = Readings(deadline_form="milliseconds", automatic_removal=False, fills_on="tr")

@@ -10,25 +10,25 @@ from pathlib import Path
 from random import Random
 
 from bot.bonds.calendar import day_of
+from bot.config.settings import Settings
 from bot.core.core import Core
 from bot.engine.engine import Engine
-from bot.engine.pricer import InProcessPricer
-from bot.engine.restore import freeze, restore
-from bot.engine.versions import load_in_process, succeeding
+from bot.engine.follower import freeze, restore
 from bot.fix.wire import FixWire
 from bot.model.commands import Halt, Resume, SetPositions
 from bot.model.errors import Failure
-from bot.model.holdings import Holding
 from bot.model.inputs import Adopted, Answer, Commanded, Started
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Listing, Mark
-from bot.model.settings import Settings
+from bot.model.trades import Holding
 from bot.model.view import Fault
+from bot.plugins.pricer import InProcessPricer
+from bot.plugins.versions import load_in_process, succeeding
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.simulator.scenario import Readings, Scenario
 from bot.simulator.universe import made_up_bonds
-from bot.store.rows import FIRST_LINK, Row, chained
+from bot.store.trail.rows import FIRST_LINK, Row, chained
 from tests.faults.judge import HELD, MOST_POSITION, Judge
 from tests.faults.network import Network
 

@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import json
 
+from bot.config.settings import Venue
 from bot.fix.decode import decode, envelope
 from bot.fix.fields import Fields
 from bot.model import inputs
 from bot.model.moment import Moment
-from bot.model.settings import Venue
 
 VENUE = Venue(comp_id="SHERWOOD", client_id="Sherwood", rq="127.0.0.1:1", tr="127.0.0.1:2")
 NOW = Moment(datetime(2027, 1, 12, 15, tzinfo=UTC), 0.0)

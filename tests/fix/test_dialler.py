@@ -5,11 +5,11 @@ from datetime import datetime
 import pytest
 
 from bot.bonds.calendar import NEW_YORK
+from bot.config.file import parse_settings
+from bot.config.hours import WEEKDAYS, Hours
 from bot.model.errors import UsageError
-from bot.model.hours import WEEKDAYS, Hours
-from bot.model.settings_file import parse_settings
-from tests.bench import SETTINGS, merged
-from tests.peer import toml
+from tests.support.bench import SETTINGS, merged
+from tests.support.peer import toml
 
 HOUR, WORKDAYS = 3600, ["mon", "tue", "wed", "thu", "fri"]
 

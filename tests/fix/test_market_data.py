@@ -2,15 +2,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bot.fix.depth import SHOWN, Depth
+from bot.config.settings import Venue
 from bot.fix.market_data import MarketData, News
-from bot.model.holdings import Side
+from bot.fix.order_book import SHOWN, Depth
 from bot.model.inputs import FeedStatus, Printed
-from bot.model.settings import Venue
+from bot.model.trades import Side
 from bot.model.view import NO_BOOK, Book, Level
-from tests.bench import SETTINGS
-from tests.market import cancel, increment, ioi, sides, snapshot, text
-from tests.script import ACME, BID, NOTE, OFFER
+from tests.support.bench import SETTINGS
+from tests.support.market_data import cancel, increment, ioi, sides, snapshot, text
+from tests.support.script import ACME, BID, NOTE, OFFER
 
 
 def market_of(*sessions, **venue):

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from msgspec import json
 
+from bot.config.settings import Venue
 from bot.fix.decode import decode, envelope
 from bot.fix.fields import Fields
 from bot.fix.market_data import MarketData
@@ -12,7 +13,6 @@ from bot.importers.fix_log import Logged, read_log
 from bot.model import inputs
 from bot.model.errors import Failure
 from bot.model.moment import Moment
-from bot.model.settings import Venue
 from bot.model.view import MAX_PRICE
 from tests.importers.reading import AMAZON, ATT, NOTE, NOW, read
 

@@ -2,7 +2,7 @@
 
 import simplefix
 
-from tests.script import stamp
+from tests.support.script import stamp
 
 
 def message(msg_type, sent, fields, session="RQ", outgoing=False):

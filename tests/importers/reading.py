@@ -3,9 +3,9 @@
 from datetime import UTC, datetime
 
 from bot.importers import bonds, curves, holdings, marks, restricted
-from bot.importers.files import open_grids
-from bot.importers.options import Options
-from bot.importers.table import Table
+from bot.importers.tabular.files import open_grids
+from bot.importers.tabular.options import Options
+from bot.importers.tabular.table import Table
 
 NOW = datetime(2026, 3, 25, 15, 0, tzinfo=UTC)
 """11:00 in New York."""

@@ -4,8 +4,8 @@ from decimal import Decimal
 import pytest
 
 from bot.model.errors import Failure, UsageError
-from bot.model.holdings import Holding, Side, Trade
 from bot.model.reference import Restriction
+from bot.model.trades import Holding, Side, Trade
 from tests.importers.reading import AMAZON, ATT, NOW, causes, read
 
 

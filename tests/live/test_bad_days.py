@@ -11,8 +11,8 @@ from datetime import timedelta
 import pytest
 
 from bot.live.watchdog import STUCK_TICKS, Watchdog
-from tests.peer import eventually
-from tests.script import ACME, stamp
+from tests.support.peer import eventually
+from tests.support.script import ACME, stamp
 
 
 def halt_reason(desk):

@@ -4,7 +4,7 @@ import pytest
 
 from bot.bonds.calendar import NEW_YORK
 from bot.live.jobs import DailyTrigger, Jobs
-from tests.peer import eventually
+from tests.support.peer import eventually
 
 
 def test_jobs_on_an_interval_go_on_when_the_wall_clock_steps_back(monkeypatch):

@@ -4,9 +4,9 @@ import json
 import signal
 from datetime import datetime, timedelta
 
-from tests.bench import strategy_source
-from tests.peer import eventually
-from tests.script import ACME, BID, NOTE, OFFER, stamp, terms
+from tests.support.bench import strategy_source
+from tests.support.peer import eventually
+from tests.support.script import ACME, BID, NOTE, OFFER, stamp, terms
 
 
 def positions(desk):

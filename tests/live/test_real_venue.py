@@ -5,8 +5,8 @@ import re
 from datetime import timedelta
 
 from bot.bonds.calendar import NEW_YORK
-from tests.peer import eventually
-from tests.script import ACME, NOTE
+from tests.support.peer import eventually
+from tests.support.script import ACME, NOTE
 
 INVENTED = [(20001, 2), (20002, "a"), (20003, 1), (20002, "b"), (20003, 2), (768, 2), (769, "x"), (769, "y")]
 

@@ -10,14 +10,14 @@ from functools import partial
 import pytest
 
 from bot.live.end_of_day import EndOfDay
-from bot.live.errands import Errands, Interrupted
 from bot.live.inbox import STILL_SECONDS, Inbox
 from bot.live.jobs import DailyTrigger, Jobs
 from bot.model.commands import Halt, Resume
 from bot.model.errors import Failure
 from bot.model.inputs import Woke
-from tests.peer import eventually
-from tests.script import ACME
+from bot.system.subprocesses import Errands, Interrupted
+from tests.support.peer import eventually
+from tests.support.script import ACME
 
 HOUR = 3600
 

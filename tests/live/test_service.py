@@ -15,10 +15,10 @@ from http.client import HTTPConnection
 import pytest
 
 from bot.practice.demo import free_ports
-from bot.store.trail import TrailStore
-from tests.hook import SECRET, Hook
-from tests.peer import RFOBOT, Desk, eventually
-from tests.script import ACME
+from bot.store.trail.store import TrailStore
+from tests.support.peer import RFOBOT, Desk, eventually
+from tests.support.script import ACME
+from tests.support.webhook import SECRET, Hook
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from bot.practice.demo import free_ports
-from tests.peer import RFOBOT, eventually, rfobot
+from tests.support.peer import RFOBOT, eventually, rfobot
 
 
 def test_the_demo_trades_and_leaves_a_trail_that_verifies_replays_and_explains(tmp_path):

@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from bot.practice.history import business_days, record_history
-from tests.peer import rfobot
+from tests.support.peer import rfobot
 
 
 def test_a_recorded_day_gives_a_new_user_something_to_backtest_and_is_never_written_over(tmp_path):

@@ -1,17 +1,17 @@
 from contextlib import closing
 
 from benchmarks import rate_jump
-from bot.backtest.replay import replay
-from bot.engine.clock import VirtualClock
+from bot.audit.replay import replay
+from bot.config.settings import Settings
 from bot.model.inputs import BookChanged, Printed
-from bot.model.settings import Settings
-from bot.practice import stock
-from bot.practice.rig import Rig
+from bot.practice import bonds as stock
+from bot.practice.in_memory import Rig
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
-from bot.store.reference import ReferenceStore
-from bot.store.trail import TrailStore
-from tests.bench import SETTINGS, START, merged
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.store import TrailStore
+from bot.system.clock import VirtualClock
+from tests.support.bench import SETTINGS, START, merged
 
 
 def test_a_live_curve_loses_far_less_to_a_jump_in_rates_than_the_mornings(tmp_path):

@@ -22,20 +22,20 @@ from tempfile import TemporaryDirectory
 from typer.testing import CliRunner
 
 import bot
-from bot.backtest.logs import import_log
+from bot.audit.booking_file import BookingFile
+from bot.backtest.recording.log_import import import_log
 from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
 from bot.cli.main import app
-from bot.desk.bookings import BookingFile
-from bot.desk.imports import import_file
-from bot.engine.restore import freeze
-from bot.importers.options import Options
+from bot.engine.follower import freeze
+from bot.importers.tabular.options import Options
 from bot.model.commands import AddTrades, Halt, Resume
-from bot.model.holdings import Side, Trade
-from tests.bench import Bench
+from bot.model.trades import Side, Trade
+from bot.tools.imports import import_file
 from tests.importers.logs import message
-from tests.peer import toml
-from tests.script import ACME, ACME_LONG, NOTE, OFFER, TOWN, stamp
 from tests.store.cluster import Cluster
+from tests.support.bench import Bench
+from tests.support.peer import toml
+from tests.support.script import ACME, ACME_LONG, NOTE, OFFER, TOWN, stamp
 
 START = datetime(2026, 1, 13, 15, tzinfo=UTC)
 SCHEMA = "released"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from bot.cli.main import app
-from tests.script import ACME, NOTE
+from tests.support.script import ACME, NOTE
 
 STORE = Path(__file__).with_name("0.1.0.tar.xz")
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from bot import api
 from bot.cli.main import app
-from bot.model.settings import Settings
+from bot.config.settings import Settings
 
 PINNED = Path(__file__).with_name("surface.txt")
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import psycopg
 
 from bot.store.database import connect
-from tests.peer import PATIENCE, eventually
+from tests.support.peer import PATIENCE, eventually
 
 PASSWORD = "hunter2-of-the-desk"
 

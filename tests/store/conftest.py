@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from bot.store.trail import TrailStore
-from tests.bench import Bench
+from bot.store.trail.store import TrailStore
 from tests.store.cluster import Cluster, Place
+from tests.support.bench import Bench
 
 
 @pytest.fixture(scope="session")

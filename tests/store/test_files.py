@@ -5,12 +5,12 @@ from typer.testing import CliRunner
 
 from bot.cli.main import app
 from bot.model.errors import Failure
-from bot.store.trail import TrailStore
-from tests.bench import SETTINGS, START
+from bot.store.trail.store import TrailStore
 from tests.importers.logs import message
-from tests.peer import toml
-from tests.script import ACME
 from tests.store.cluster import open_to_others
+from tests.support.bench import SETTINGS, START
+from tests.support.peer import toml
+from tests.support.script import ACME
 
 FILES = {
     "bonds.csv": f"id,product,coupon,maturity,calls,price\n{ACME},corporate,5,2099-06-15,none,100\n",

@@ -1,12 +1,12 @@
 from datetime import timedelta
 
-from bot.backtest.logs import import_log
+from bot.backtest.recording.log_import import import_log
 from bot.store.history import HistoryStore
-from bot.store.reference_bulk import CHUNK
+from bot.store.reference.bulk import CHUNK
 from tests.backtest.lab import backtested
-from tests.bench import START
 from tests.importers.logs import message
-from tests.script import ACME, stamp
+from tests.support.bench import START
+from tests.support.script import ACME, stamp
 
 
 def test_messages_are_kept_once_byte_for_byte_and_come_back_in_order_of_time(place):

@@ -9,12 +9,12 @@ import pytest
 from bot.model.commands import Halt, Resume
 from bot.model.errors import Failure, UsageError
 from bot.model.reference import Mark
-from bot.store.reference import ReferenceStore
-from bot.store.trail import TrailStore
-from tests.bench import BONDS
-from tests.peer import eventually, rfobot
-from tests.script import ACME, ACME_LONG, NOTE
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.store import TrailStore
 from tests.store.cluster import PASSWORD, open_to_others
+from tests.support.bench import BONDS
+from tests.support.peer import eventually, rfobot
+from tests.support.script import ACME, ACME_LONG, NOTE
 
 NOW = datetime(2027, 1, 12, tzinfo=UTC)
 

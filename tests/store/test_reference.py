@@ -10,7 +10,7 @@ from bot.bonds.curve import Curve
 from bot.bonds.terms import Bond, Call
 from bot.model.errors import Failure, UsageError
 from bot.model.reference import Listing, Mark, Restriction
-from bot.store.reference import ReferenceStore
+from bot.store.reference.store import ReferenceStore
 
 NOW = datetime(2026, 3, 24, 15, 0, 0, 123456, UTC)
 DAY = timedelta(days=1)

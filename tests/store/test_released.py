@@ -11,11 +11,11 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from bot.desk.bookings import COLUMNS, BookingFile
+from bot.audit.booking_file import COLUMNS, BookingFile
 from bot.model.commands import Resume
-from tests.bench import Bench, merged
-from tests.peer import toml
 from tests.releases.make_store import CORPORATE, MUNICIPAL, SCHEMA, ask
+from tests.support.bench import Bench, merged
+from tests.support.peer import toml
 
 RELEASES = Path(__file__).parents[1] / "releases"
 VERSIONS = sorted(path.name.removesuffix("-sqlite.tar.xz") for path in RELEASES.glob("*-sqlite.tar.xz"))

@@ -7,14 +7,14 @@ from random import Random
 import pytest
 import sqlalchemy as sa
 
-from bot.engine.clock import system_clock
-from bot.engine.restore import freeze, restore
+from bot.engine.follower import freeze, restore
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.inputs import Trouble
-from bot.store.rows import time_text
-from bot.store.trail import TABLE, TrailStore, of_kinds
-from tests.script import ACME
+from bot.store.trail.rows import time_text
+from bot.store.trail.store import TABLE, TrailStore, of_kinds
+from bot.system.clock import system_clock
+from tests.support.script import ACME
 
 
 @pytest.fixture

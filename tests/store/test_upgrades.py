@@ -13,14 +13,14 @@ import pytest
 import sqlalchemy as sa
 
 import bot
-from bot.desk import locks
-from bot.desk.stores import open_history, open_reference, read_trail, write_trail
+from bot.config.file import load_settings
 from bot.model.errors import Failure, UsageError
-from bot.model.settings_file import load_settings
 from bot.store.formats import MIGRATIONS
-from tests.bench import SETTINGS, START, Bench, merged
-from tests.peer import rfobot, toml
-from tests.script import ACME
+from bot.store.opening import open_history, open_reference, read_trail, write_trail
+from bot.system import locks
+from tests.support.bench import SETTINGS, START, Bench, merged
+from tests.support.peer import rfobot, toml
+from tests.support.script import ACME
 
 TABLES = {"trail": "snapshots", "reference": "bonds", "history": "logged_messages"}
 WAYS_IN = [open_reference, open_history, read_trail, write_trail]
@@ -40,7 +40,7 @@ AT_ONCE = """
 import multiprocessing, pathlib, sys
 import alembic.command, psycopg
 from bot.desk import stores
-from bot.model.settings_file import load_settings
+from bot.config.file import load_settings
 
 def race():
     for way_in in (stores.read_trail, stores.open_reference, stores.open_history):

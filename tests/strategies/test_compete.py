@@ -3,7 +3,7 @@ import pytest
 from bot.api import Book, Level, LiveQuote, Pass, make_rfo, make_view
 from bot.model.inputs import BookChanged
 from bot.strategies.compete import Compete
-from tests.script import ACME
+from tests.support.script import ACME
 
 PARAMS = {"margin": 0.4, "floor": 0.1, "max_changes": 2}
 

@@ -12,16 +12,16 @@ from pathlib import Path
 import pytest
 
 from bot import api
-from bot.desk.story import tell
-from bot.engine.pricer import InProcessPricer
-from bot.engine.versions import load_in_process
-from bot.model.settings import Settings, When
+from bot.audit.explain import tell
+from bot.config.settings import Settings, When
+from bot.plugins.pricer import InProcessPricer
+from bot.plugins.versions import load_in_process
 from bot.practice.demo import free_ports
-from bot.store.trail import TrailStore
+from bot.store.trail.store import TrailStore
 from bot.strategies.compete import Compete
 from bot.strategies.inventory import Inventory
 from bot.strategies.spread import Spread
-from tests.peer import PATIENCE, eventually
+from tests.support.peer import PATIENCE, eventually
 
 MANUAL = (Path(__file__).parents[2] / "docs/strategies.md").read_text()
 

@@ -3,8 +3,8 @@ import tomllib
 
 import pytest
 
-from bot.desk.scaffold import write_strategy
 from bot.model.errors import Failure, UsageError
+from bot.tools.new_strategy import write_strategy
 
 
 @pytest.mark.parametrize("name", ["short_paper", "short-paper", "ShortPaper", "short paper", "short_paper.py"])

@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from bot.core.apply import market, process, rfos, trades
-from bot.core.state import State
+from bot.core.state.state import State
 from bot.model import facts, inputs
 from bot.model.moment import Moment
 

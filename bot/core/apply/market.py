@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from bot.core.state import Benchmark, State
+from bot.core.state.state import Benchmark, State
 from bot.model import facts, inputs
 from bot.model.moment import Moment
 

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, time, timedelta
 
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.core.apply.trades import DOUBT_SECONDS
-from bot.core.state import Day, Run, State
+from bot.core.state.state import Day, Run, State
 from bot.model import facts, inputs
 from bot.model.moment import Moment
 

@@ -5,12 +5,12 @@ from heapq import heappush
 
 from msgspec.structs import replace
 
-from bot.core.life import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
-from bot.core.state import NOTHING_WORKING, State
+from bot.core.state.lifecycle import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
+from bot.core.state.state import NOTHING_WORKING, State
 from bot.model import facts, inputs
 from bot.model.facts import Event, Order
-from bot.model.holdings import Side
 from bot.model.moment import Moment
+from bot.model.trades import Side
 from bot.model.view import Fault, Rfo
 
 REPEAT_SECONDS = 2.0

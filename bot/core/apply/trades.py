@@ -3,13 +3,13 @@
 from bisect import bisect_left
 
 from bot.bonds.calendar import day_of
+from bot.config.limits import LONGEST_WINDOW
 from bot.core.apply.rfos import add_working, count_risk
-from bot.core.positions import Move
-from bot.core.state import Flow, State
+from bot.core.state.positions import Move
+from bot.core.state.state import Flow, State
 from bot.model import facts, inputs
-from bot.model.holdings import Trade
-from bot.model.limits import LONGEST_WINDOW
 from bot.model.moment import Moment
+from bot.model.trades import Trade
 
 DOUBT_SECONDS = 30.0
 """How long the sessions have to deliver the rest of an order's reports."""

@@ -1,0 +1,116 @@
+"""The trail as a desk reads it: one line for each RFO's outcome, and one for each fill."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+
+from msgspec import Struct
+
+from bot.audit.narration import printable
+from bot.model import facts, inputs
+from bot.model.entry import Entry
+from bot.model.trades import Side
+
+Booking = Literal["fill", "correction", "bust"]
+
+MOST_REASONS = 200
+"""A strategy's reasons are free text, so there may be no end to them."""
+_SHOWN = frozenset({inputs.Request, inputs.Sent, facts.Quoted, facts.Passed, facts.Booked})
+
+
+class Line(Struct, frozen=True):
+    time: datetime
+    what: Literal["quote", "pass"] | Booking
+    rfo: str | None
+    id: str | None = None
+    side: Side | None = None
+    face: int | None = None
+    price: Decimal | None = None
+    note: str = ""
+
+    @property
+    def says(self) -> str:
+        kind = {Side.BID: "BWIC", Side.OFFER: "OWIC", None: ""}[self.side]
+        if self.what == "pass":
+            outcome = f"pass: {self.note}"
+        elif self.what == "quote":
+            outcome = f"{self.side} {self.price}  ({self.note})"
+        else:
+            outcome = f"{self.what.upper()}: {'bought' if self.side is Side.BID else 'sold'} at {self.price}"
+        return printable(f"{kind:4}  {self.face or 0:>9,}  {self.id or '':12}  {outcome}")
+
+    def __str__(self) -> str:
+        return f"{self.time.astimezone():%T}  {self.says}"
+
+
+def kind_of(booked: facts.Booked) -> Booking:
+    return "bust" if booked.trade is None else "correction" if booked.replaces else "fill"
+
+
+class Blotter:
+    """It also counts what it has read."""
+
+    def __init__(self) -> None:
+        self.quoted = 0
+        self.passes: Counter[str] = Counter()
+        self.booked: Counter[Booking] = Counter()
+        self.bought = self.sold = 0
+        self._open: dict[str, inputs.Request | facts.Quoted] = {}
+        self._latest: inputs.Request | None = None
+
+    @property
+    def rfos(self) -> int:
+        return self.quoted + self.passes.total()
+
+    def read(self, entries: Iterable[Entry]) -> Iterator[Line]:
+        return filter(None, map(self.line, entries))
+
+    def line(self, entry: Entry) -> Line | None:
+        if type(entry.record) not in _SHOWN:
+            return None
+        match record := entry.record:
+            case inputs.Request():
+                self._open.setdefault(record.rfo, record)
+                self._latest = record
+            case facts.Quoted():
+                self._open[record.rfo] = record
+            case inputs.Sent(action="quote", rfo=str(rfo)):
+                self.quoted += 1
+                return _quote(self._open.pop(rfo, None), rfo, entry.at.wall)
+            case facts.Passed():
+                return self._pass(record, entry.at.wall)
+            case facts.Booked():
+                return self._booking(record, entry.at.wall)
+        return None
+
+    def _pass(self, passed: facts.Passed, time: datetime) -> Line:
+        known = passed.reason in self.passes or len(self.passes) < MOST_REASONS
+        self.passes[passed.reason if known else "other"] += 1
+        asked = self._open.get(passed.rfo)
+        # The first request under a repeated ID may still be open.
+        if not passed.repeat or asked is self._latest:
+            self._open.pop(passed.rfo, None)
+        if asked is None:
+            return Line(time, "pass", passed.rfo, note=passed.reason)
+        bond = asked.bond if isinstance(asked, facts.Quoted) else asked.security.id
+        return Line(time, "pass", passed.rfo, bond, asked.side, asked.face, note=passed.reason)
+
+    def _booking(self, booked: facts.Booked, time: datetime) -> Line:
+        self.booked[kind_of(booked)] += 1
+        trade = booked.trade or booked.replaces
+        assert trade is not None
+        face = (booked.trade.face if booked.trade else 0) - (booked.replaces.face if booked.replaces else 0)
+        if trade.side is Side.BID:
+            self.bought += face
+        else:
+            self.sold += face
+        return Line(time, kind_of(booked), booked.rfo, trade.id, trade.side, trade.face, trade.price)
+
+
+def _quote(quoted: inputs.Record | None, rfo: str, time: datetime) -> Line:
+    if not isinstance(quoted, facts.Quoted):  # Its decision came before the first row that we read.
+        return Line(time, "quote", rfo)
+    note = f"fair value {quoted.fair:.3f}{', shadow' if quoted.shadow else ''}"
+    return Line(time, "quote", rfo, quoted.bond, quoted.side, quoted.face, quoted.price, note)

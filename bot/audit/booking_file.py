@@ -1,0 +1,155 @@
+"""The booking file: a line for each fill, correction and bust, once each.
+
+A line is synced before the bookmark passes it, so none is lost. After a crash between the two, the line is
+found at the end of the file and not written again. A hard link follows that file if the desk has moved it.
+
+A file with the shorter header of release 0.1.0 is rewritten once, with every column.
+"""
+
+import csv
+import io
+import os
+from codecs import BOM_UTF8
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from bot.audit.blotter import kind_of
+from bot.audit.export import write_csv
+from bot.audit.narration import printable
+from bot.audit.portfolio import CLEARING_FIELDS, cusip_in, stored_cusip, trade_fields
+from bot.config.settings import Settings
+from bot.control.command_folder import write_whole
+from bot.model.facts import Booked
+from bot.store.opening import open_reference
+from bot.store.trail.store import TrailStore
+from bot.system.rewrite import finish_rewrite, rewrite
+
+FILE = "bookings.csv"
+BOOKMARK = ".bookings.row"
+LINK = ".bookings.link"
+
+TRADE_COLUMNS = "trade_id", "id", "side", "face", "price", "time", "accrued", "fees", "net_money", "settles", "contra"
+OLD_COLUMNS = "row", "booked_at", "kind", "exec_id", "rfo_id", *TRADE_COLUMNS
+COLUMNS = *OLD_COLUMNS, "cusip", *CLEARING_FIELDS
+
+
+class _Line(NamedTuple):
+    """One line of the file, with every column and with the old columns alone."""
+
+    full: bytes
+    old: bytes
+
+
+class BookingFile:
+    def __init__(self, data_dir: Path, trail: TrailStore, settings: Settings | None = None) -> None:
+        """Make it before anything is added to the trail.
+
+        The settings name the reference store, which is asked for the CUSIP of a bond whose identifier holds none.
+        """
+        self._file, self._bookmark, self._link = data_dir / FILE, data_dir / BOOKMARK, data_dir / LINK
+        self._trail, self._settings = trail, settings
+        try:
+            self._noted = int(self._bookmark.read_bytes())
+        except (OSError, ValueError):
+            self._noted = 0
+        self._done = min(self._noted, trail.head()[0])  # The trail may have been restored from a backup.
+
+    def catch_up(self) -> None:
+        """Safe to call again after an OSError or a Failure."""
+        finish_rewrite(self._file)
+        lines, is_old = dict(self._lines(self._done - 1)), _has_old_header(self._file)
+        reach = len(_HEADER.full) + sum(len(line.full) for line in lines.values())
+        self._mend([line.old if is_old else line.full for line in (_HEADER, *lines.values())], _tail(self._file, reach))
+        written = {line for path in (self._link, self._file) for line in _tail(path, reach).splitlines(keepends=True)}
+        for number, line in lines.items():
+            if number > self._done and written.isdisjoint(line):
+                break
+            self._done = max(self._done, number)
+        self._note()  # Before the link lets go of the file that proves it.
+        if is_old:
+            rewrite(self._file, self._widened)
+        new = [line.full for number, line in lines.items() if number > self._done and written.isdisjoint(line)]
+        if new or not self._file.exists():
+            self._append(b"".join(new))
+            self._done = max([self._done, *lines])
+            self._note()
+
+    def _lines(self, after: int) -> Iterator[tuple[int, _Line]]:
+        """Yields each booking after that row. A correction gives the trade as it now stands, and a bust as it stood."""
+        with ExitStack() as opened:
+            reference = None  # The engine's own store belongs to its thread, and most bonds need no store at all.
+            for row in self._trail.rows(after, kinds=["booked"]):
+                booked = row.entry().record
+                assert isinstance(booked, Booked)
+                trade = booked.trade or booked.replaces
+                assert trade is not None
+                if (cusip := cusip_in(trade.id)) is None and self._settings:
+                    reference = reference or opened.enter_context(open_reference(self._settings))
+                    cusip = stored_cusip(trade.id, row, reference)
+                cells = {"row": row.number, "booked_at": row.time, "kind": kind_of(booked), "exec_id": booked.exec_id}
+                cells |= {"rfo_id": booked.rfo, "cusip": cusip, **trade_fields(trade)}
+                yield row.number, _line([cells[column] for column in COLUMNS])
+
+    def _widened(self, content: bytes) -> bytes:
+        """Returns an old file with every column. A line that the trail does not have keeps its text and is padded."""
+        known = {line.old.rstrip(): line.full for _, line in self._lines(0)}
+        return _HEADER.full + b"".join(known.get(line) or _padded(line) for line in content.splitlines()[1:] if line)
+
+    def _mend(self, lines: Iterable[bytes], tail: bytes) -> None:
+        """Finishes a last line that was cut short, or at least ends it."""
+        if torn := tail.rpartition(b"\n")[2]:
+            whole = next((line for line in lines if line.startswith(torn) and line not in tail), None)
+            self._append(whole[len(torn) :] if whole else b"\r\n")
+
+    def _append(self, content: bytes) -> None:
+        with os.fdopen(os.open(self._file, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), "ab") as file:
+            with suppress(OSError):  # Not every file system has hard links.
+                self._link.unlink(missing_ok=True)
+                self._link.hardlink_to(self._file)
+            file.write(content if file.tell() else _HEADER.full + content)
+            file.flush()
+            os.fsync(file.fileno())
+
+    def _note(self) -> None:
+        if self._noted != self._done:
+            write_whole(self._bookmark, b"%d\n" % self._done, sync=True)
+            self._noted = self._done
+
+
+def _line(values: Iterable[object]) -> _Line:
+    cells = [value.isoformat() if isinstance(value, date) else value for value in values]
+    return _Line(_csv(cells), _csv(cells[: len(OLD_COLUMNS)]))
+
+
+def _padded(line: bytes) -> bytes:
+    cells = next(csv.reader([line.decode(errors="surrogateescape")]))
+    csv.writer(text := io.StringIO()).writerow(cells + [""] * (len(COLUMNS) - len(cells)))
+    return text.getvalue().encode(errors="surrogateescape")
+
+
+def _has_old_header(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.readline(len(_HEADER.full)).removeprefix(BOM_UTF8).rstrip() == _HEADER.old.rstrip()
+    except FileNotFoundError:
+        return False
+
+
+def _csv(values: Iterable[object]) -> bytes:
+    write_csv([[printable(value) if isinstance(value, str) else value for value in values]], text := io.StringIO())
+    return text.getvalue().encode()
+
+
+def _tail(path: Path, size: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            file.seek(max(file.seek(0, os.SEEK_END) - size, 0))
+            return file.read()
+    except FileNotFoundError:
+        return b""
+
+
+_HEADER = _line(COLUMNS)

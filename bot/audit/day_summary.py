@@ -1,0 +1,79 @@
+"""The summary of a day. Each takes up where the last left off, so every row of the trail is in exactly one."""
+
+from datetime import date, datetime
+
+import msgspec
+
+from bot.audit.blotter import Blotter
+from bot.config.settings import Settings
+from bot.model import facts
+from bot.model.inputs import DayEnded
+from bot.store.opening import read_trail
+from bot.store.trail.store import TrailStore
+
+FOLDER = "days"
+BEYOND_ANY_ROW = 2**62
+
+
+class Summary(msgspec.Struct, frozen=True):
+    day: date
+    rfos: int
+    quoted: int
+    passes: dict[str, int]
+    fills: int
+    corrections: int
+    busts: int
+    bought: int
+    """Face, after the day's corrections and busts."""
+    sold: int
+    halts: int
+    alerts: int
+    row: int
+    """The last that it covers."""
+    head: str
+    """That row's hash."""
+
+    def __str__(self) -> str:
+        return (
+            f"End of day {self.day}: {self.rfos:,} RFOs, {self.quoted:,} quoted, {self.fills:,} fills, "
+            f"{self.corrections:,} corrections, {self.busts:,} busts. Bought {self.bought:,} and sold {self.sold:,} "
+            f"face. {self.halts:,} halts, {self.alerts:,} alerts. The trail's head, at row {self.row}, is {self.head}"
+        )
+
+
+def summarise(settings: Settings, day: date, after: int, until: datetime, now: datetime) -> Summary:
+    """Of the rows from `after` up to the time `until`. One dated after `now` was written by a wrong clock."""
+    blotter, halts, alerts, last = Blotter(), 0, 0, (after, "")
+    with read_trail(settings) as trail:
+        for row in trail.rows(after):
+            entry = row.entry()
+            if until <= entry.at.wall <= now:
+                break
+            blotter.line(entry)
+            halts += isinstance(entry.record, facts.Halted)
+            alerts += isinstance(entry.record, facts.Alerted) and entry.record.topic != "end of day"
+            last = row.number, row.hash
+    booked = blotter.booked
+    return Summary(
+        day,
+        blotter.rfos,
+        blotter.quoted,
+        dict(blotter.passes.most_common()),
+        *(booked["fill"], booked["correction"], booked["bust"]),
+        *(blotter.bought, blotter.sold, halts, alerts),
+        *last,
+    )
+
+
+def last_row_summarised(trail: TrailStore) -> int:
+    row = trail.last("day_ended", BEYOND_ANY_ROW)
+    ended = row and row.entry().record
+    return int(ended.summary["row"]) if isinstance(ended, DayEnded) else 0
+
+
+def a_row_before(trail: TrailStore, moment: datetime) -> int:
+    """Not long before, if days have been ended. It saves reading the whole trail to find today."""
+    row = trail.last("day_ended", BEYOND_ANY_ROW)
+    while row and datetime.fromisoformat(row.time) >= moment:
+        row = trail.last("day_ended", row.number)
+    return row.number if row else 0

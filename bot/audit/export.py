@@ -1,0 +1,45 @@
+"""The trail's rows as files for other programs."""
+
+import csv
+from collections.abc import Iterable
+from datetime import datetime
+from itertools import chain
+from numbers import Number
+from typing import TextIO
+
+import msgspec
+
+from bot.audit.period import within
+from bot.store.trail.rows import Row
+from bot.store.trail.store import TrailStore
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def chosen_rows(
+    trail: TrailStore, identifier: str | None, since: datetime | None, until: datetime | None
+) -> Iterable[Row]:
+    if identifier is None:
+        return trail.rows(since=since, until=until)
+    return [row for row in trail.about(identifier) if within(datetime.fromisoformat(row.time), since, until)]
+
+
+def export_rows(rows: Iterable[Row], out: TextIO, as_csv: bool) -> None:
+    """Each payload stands as it was stored, so its hash can be checked from the file."""
+    if as_csv:
+        write_csv(chain([Row._fields], rows), out)
+        return
+    for row in rows:
+        out.write(msgspec.json.encode(row._asdict() | {"payload": msgspec.Raw(row.payload)}).decode() + "\n")
+
+
+def write_csv(rows: Iterable[Iterable[object]], out: TextIO) -> None:
+    csv.writer(out).writerows([inert(value) for value in row] for row in rows)
+
+
+def inert(value: object) -> object:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front. Numbers stay numbers."""
+    if value is None or isinstance(value, Number):
+        return value
+    text = str(value)
+    return f"'{text}" if text.startswith(FORMULA_STARTS) or text.lstrip().startswith(FORMULA_STARTS) else text

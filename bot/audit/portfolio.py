@@ -1,0 +1,73 @@
+"""Positions and trades, as the trail has them."""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+import msgspec
+
+from bot.audit.period import within
+from bot.bonds.identifiers import cusip_of, source_of
+from bot.engine.follower import restore
+from bot.model.facts import Booked, Entered
+from bot.model.trades import Trade
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.rows import Row
+from bot.store.trail.store import TrailStore
+
+CLEARING_FIELDS = "contra_clearer", "contra_account", "clearing_account", "principal", "yield"
+"""The fields of a trade that come after the CUSIP, at the end of the booking file and of `rfobot trades`."""
+
+
+class PositionLine(msgspec.Struct, frozen=True):
+    id: str
+    face: int
+    available: int
+    price: Decimal | None
+    """The average cost, if it is known."""
+    description: str | None
+
+
+def positions(trail: TrailStore, reference: ReferenceStore) -> list[PositionLine]:
+    batch = reference.latest()
+    return [
+        PositionLine(bond, held.face, held.available, held.cost, found.bond.description if found else None)
+        for bond, held in sorted(restore(trail).positions.bonds.items())
+        if held.face
+        for found in [reference.find(bond, batch)]
+    ]
+
+
+def trades(
+    trail: TrailStore, since: datetime | None, until: datetime | None, reference: ReferenceStore | None = None
+) -> list[dict[str, Any]]:
+    """Those that stand, as corrected, in the order in which they were first booked."""
+    standing: dict[str, dict[str, Any]] = {}
+    for row in trail.rows(kinds=["booked", "entered"]):
+        record = row.entry().record
+        assert isinstance(record, Booked | Entered)
+        if record.trade is None:
+            del standing[str(row.ref)]
+        else:
+            fields = trade_fields(record.trade)
+            clearing = {name: fields.pop(name) for name in CLEARING_FIELDS}
+            cusip = cusip_in(record.trade.id) or (stored_cusip(record.trade.id, row, reference) if reference else None)
+            extras = {"rfo_id": row.rfo, "elsewhere": isinstance(record, Entered), "cusip": cusip}
+            standing[record.trade.trade_id] = fields | extras | clearing
+    return [trade for trade in standing.values() if within(trade["time"], since, until)]
+
+
+def trade_fields(trade: Trade) -> dict[str, Any]:
+    """Returns every field of the trade, under the name that users see."""
+    return dict(zip(Trade.__struct_encode_fields__, msgspec.structs.astuple(trade), strict=True))
+
+
+def cusip_in(bond_id: str) -> str | None:
+    """Returns the CUSIP if the identifier is one, or is a US or Canadian ISIN."""
+    return bond_id if source_of(bond_id) == "cusip" else cusip_of(bond_id)
+
+
+def stored_cusip(bond_id: str, row: Row, reference: ReferenceStore) -> str | None:
+    """Returns the CUSIP that the bond's terms had when the row was written, so that the answer never changes."""
+    listing = reference.find(bond_id, reference.batch_at(datetime.fromisoformat(row.time)))
+    return listing.bond.cusip if listing else None

@@ -1,0 +1,56 @@
+"""Loading another engine's FIX log, for backtests alone."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from msgspec import Struct
+
+from bot.config.settings import Settings
+from bot.importers.fix_log import Damage, Logged, read_log
+from bot.importers.tabular.table import Skip
+from bot.model.errors import Failure
+from bot.store.opening import open_history
+
+SKIPS_KEPT = 1000
+
+
+class ImportedLog(Struct):
+    loaded: int = 0
+    """New messages."""
+    rfos: int = 0
+    """The requests among them."""
+    repeated: int = 0
+    """Messages that the store had already."""
+    ignored: int = 0
+    """Sound ones that tell a backtest nothing."""
+    skipped: int = 0
+    """Damaged ones."""
+    skips: list[Skip] = []
+
+
+def import_log(
+    settings: Settings, path: Path, dry_run: bool = False, progress: Callable[[int], None] = lambda _: None
+) -> ImportedLog:
+    result = ImportedLog()
+
+    def useful() -> Iterator[Logged]:
+        for found in read_log(path):
+            if isinstance(found, Logged):
+                result.repeated += 1
+                yield found
+            elif isinstance(found, Damage):
+                result.skipped += 1
+                result.skips += [Skip(*found)] if result.skipped <= SKIPS_KEPT else []
+            else:
+                result.ignored += 1
+
+    with open_history(settings) as history:
+        for new in history.add(useful(), keep=not dry_run):
+            result.loaded += len(new)
+            result.repeated -= len(new)
+            result.rfos += sum(kind == "R" for _, _, _, kind, _ in new)
+            progress(result.loaded + result.repeated)
+    if not (result.loaded or result.repeated or result.ignored):
+        first = f" Line {result.skips[0].line}: {result.skips[0].cause}." if result.skips else ""
+        raise Failure(f"{path} holds no sound FIX message.{first} Give a log as the engine wrote it, plain or gzip.")
+    return result

@@ -1,0 +1,133 @@
+"""What happened, in order of time: our own trail and the imported logs as one stream."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from datetime import datetime, timedelta
+from functools import lru_cache
+from heapq import merge
+from itertools import chain, takewhile
+from operator import attrgetter
+from typing import Self, cast, get_args
+
+from msgspec.structs import replace
+
+from bot.backtest.recording.events import Kept, Recorded
+from bot.backtest.recording.imported_log import LogReader
+from bot.backtest.recording.timeline import Archive
+from bot.config.settings import Settings
+from bot.model import facts, inputs
+from bot.model.entry import Entry
+from bot.model.errors import Failure
+from bot.model.trades import Side
+from bot.store.opening import open_history, open_reference, read_trail
+from bot.store.reference.bulk import chunks
+from bot.store.reference.versions import ReferencePast
+from bot.store.trail.search import count_requests, first_row_from, known_rfos, scan
+
+TAIL = timedelta(minutes=30)
+"""How far past the period we read, to see its last RFOs to their end."""
+BONDS_AT_HAND = 1000
+"""A bond that is read to be priced is read again to be valued, and again for other settings."""
+POSITIONS = ("positions_set", "entered", "booked")
+_STANDING = (
+    *POSITIONS,
+    *("started", "stopping", "logged_on", "caught_up", "logged_out", "market_status", "feed", "halted", "resumed"),
+)
+"""What happened before the period and still bears on it."""
+
+
+class Recording:
+    """Only reads, and sees nothing that is added once it is open."""
+
+    def __init__(self, settings: Settings, since: datetime | None = None, until: datetime | None = None) -> None:
+        self.settings, self.since, self.until = settings, since, until
+        self._end = until and until + TAIL
+        with ExitStack() as stores:
+            self._trail = stores.enter_context(read_trail(settings))
+            self._history = stores.enter_context(open_history(settings))
+            self._head = self._trail.head()[0]
+            with open_reference(settings) as reference:
+                batches = reference.batches()
+            self.files = {batch.file for batch in batches}
+            learned = {batch.number: batch.learned.timestamp() for batch in batches}
+            latest = max(learned, default=0)
+            past = stores.enter_context(ReferencePast(settings.data_dir, settings.database_url, latest))
+            bond = lru_cache(BONDS_AT_HAND)(past.bond)
+            self.archive = Archive(bond, past.curves(), past.restrictions(), learned, self._adoptions())
+            self._period = range(self._row_at(since) if since else 1, self._row_at(until))
+            self.own_requests = count_requests(self._trail, self._period)
+            self.requests = self.own_requests + self._history.requests(since, until)
+            self._stores = stores.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stores.close()
+
+    def events(self) -> Iterator[Recorded]:
+        if not self.requests:
+            raise Failure(
+                f"No RFOs are recorded{' in that period' if self.since or self.until else ''}. Run the bot, in shadow "
+                "mode if you like; or `rfobot import fix-log`; or `rfobot simulate --days 10 --record DIR`."
+            )
+        first = next(self._trail.rows(kinds=("request",)), None)
+        opening = first.number if first else self._head + 1
+        events = merge(self._opening_book(opening), self._own(opening), self._imported(), key=attrgetter("at"))
+        return chain.from_iterable(chunks(events))  # Decoding is quicker in a row than between decisions.
+
+    def entries(self, kinds: tuple[str, ...], earlier: tuple[str, ...]) -> Iterator[tuple[int, Entry]]:
+        """The trail's rows of `earlier` kinds up to the period, and of `kinds` in it."""
+        before = takewhile(lambda row: row.number < self._period.start, self._trail.rows(kinds=earlier))
+        for row in chain(before, scan(self._trail, range(self._period.start, self._row_at(self._end)), kinds)):
+            if row.number < self._period.stop or row.kind not in ("request", "bad_request"):
+                yield row.number, row.entry()
+
+    def _row_at(self, moment: datetime | None) -> int:
+        return first_row_from(self._trail, moment, self._head) if moment else self._head + 1
+
+    def _opening_book(self, opening: int) -> list[Recorded]:
+        """Positions that were loaded before the bot's first RFO count from their own time, for imported logs' sake."""
+        found = []
+        for row in takewhile(lambda row: row.number < opening, self._trail.rows(kinds=POSITIONS[:2])):
+            record = cast(facts.PositionsSet | facts.Entered, row.entry().record)
+            time = record.as_of if isinstance(record, facts.PositionsSet) else record.trade.time
+            found.append(Recorded(time.timestamp(), record))
+        return sorted(found, key=attrgetter("at"))
+
+    def _own(self, opening: int) -> Iterator[Recorded]:
+        kinds = tuple(kind.__struct_config__.tag for kind in get_args(Kept))
+        for number, entry in self.entries(kinds, _STANDING):
+            at, record = entry.at.wall.timestamp(), cast(Kept, entry.record)
+            if type(record) is facts.Booked and (not record.rfo or number < self._period.start):
+                yield from (Recorded(at, each) for each in _as_done_elsewhere(record))
+            elif number > opening or not isinstance(record, facts.PositionsSet | facts.Entered):
+                yield Recorded(at, record)
+
+    def _imported(self) -> Iterator[Recorded]:
+        reader = LogReader(self.settings, self.until, lambda rfos: known_rfos(self._trail, rfos))
+        for page in self._history.pages(self.since, self._end):
+            yield from reader.read(page)
+
+    def _adoptions(self) -> dict[int, float]:
+        """When the trading bot first had each batch. A command that borrows the trail does not count."""
+        adopted, waiting, trading = {}, list[int](), False
+        for row in self._trail.rows(kinds=("started", "adopted")):
+            entry = row.entry()
+            if isinstance(entry.record, inputs.Started):
+                trading = entry.record.trading
+            elif isinstance(entry.record, inputs.Adopted):
+                waiting += [batch.number for batch in entry.record.batches]
+            if trading:
+                adopted.update(dict.fromkeys(waiting, entry.at.wall.timestamp()))
+                waiting = []
+        return adopted
+
+
+def _as_done_elsewhere(booked: facts.Booked) -> Iterator[facts.Entered]:
+    """A fill that is not for a backtest to win or lose: one made by hand, or before the period."""
+    if old := booked.replaces:
+        side, name = Side.OFFER if old.side is Side.BID else Side.BID, f"{booked.exec_id} undoes {old.trade_id}"
+        yield facts.Entered(replace(old, trade_id=name, side=side, time=booked.effective, fees=None))
+    if new := booked.trade:
+        yield facts.Entered(replace(new, trade_id=f"{booked.exec_id} books {new.trade_id}", time=booked.effective))

@@ -1,0 +1,86 @@
+"""The figures as people read them, on the terminal and in the report alike."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from bot.backtest.results.figures import PROFIT, Figures, Results
+from bot.backtest.results.sums import HORIZONS
+
+HORIZON_NAMES = dict(zip(HORIZONS, ("5 minutes", "1 hour", "the close", "next close"), strict=True))
+LABELS = {
+    "rfos": "RFOs",
+    "quoted": "Quoted",
+    "coverage": "Coverage",
+    "margin_quoted": "Margin quoted, points",
+    "certain_fills": "Fills: certain",
+    "expected_fills": "Fills: expected",
+    "possible_fills": "Fills: possible",
+    "certain_face": "Face filled: certain",
+    "expected_face": "Face filled: expected",
+    "possible_face": "Face filled: possible",
+    "filled_face": "Face filled in this run",
+    "hit_ratio": "Hit ratio by count",
+    "hit_ratio_by_face": "Hit ratio by face",
+    "margin_captured": "Margin captured, points",
+    **{f"markout_{horizon}": f"Markout at {name}" for horizon, name in HORIZON_NAMES.items()},
+    "margin": "Profit: margin",
+    "market_move": "Profit: market move",
+    "carry": "Profit: carry",
+    "fees": "Profit: fees",
+    "profit": "Profit in all, dollars",
+    "peak_face": "Peak gross face",
+    "peak_dv01": "Peak DV01, dollars",
+}
+COLUMNS = {
+    "rfos": "RFOs",
+    "coverage": "Coverage",
+    "certain_face": "Certain",
+    "expected_face": "Expected",
+    "possible_face": "Possible",
+    "filled_face": "Filled",
+    "hit_ratio": "Hit ratio",
+    "margin_captured": "Margin",
+    "markout_close": "At the close",
+    "profit": "Profit",
+}
+DIFFERENCE_COLUMNS = ("RFO", "Bond", "Side", "Face", "Present", "Tried")
+
+
+def shown(key: str, value: float | None) -> str:
+    if value is None:
+        return "unknown"
+    if key.startswith(("coverage", "hit_ratio")):
+        return f"{value:.1%}"
+    if key.startswith(("margin_", "markout")):
+        return f"{value:.3f}"
+    return f"{round(value):+,}" if key in (*PROFIT, "profit") and round(value) else f"{round(value):,}"
+
+
+def interval(figures: Figures, key: str) -> str:
+    return " to ".join(shown(key, end) for end in figures.intervals.get(key, ()))
+
+
+def keys(results: Results, wanted: dict[str, str]) -> list[str]:
+    """A live period has no bounds: its fills are facts."""
+    return [key for key in wanted if results.backtest or not key.startswith(("certain", "expected", "possible"))]
+
+
+def figure_headings(results: Results, present: Results | None) -> list[str]:
+    return ["", *(("Present", "Tried") if present else ("",)), "95% interval" if results.whole.intervals else ""]
+
+
+def figure_rows(results: Results, present: Results | None) -> Iterator[list[str]]:
+    for key in keys(results, LABELS):
+        beside = [shown(key, present.whole.values[key])] if present else []
+        yield [LABELS[key], *beside, shown(key, results.whole.values[key]), interval(results.whole, key)]
+
+
+def difference_rows(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
+    for row in rows:
+        present, tried = (row[f"{who}last_price"] or f"passed: {row[f'{who}reason']}" for who in ("present_", ""))
+        yield [row["rfo_id"], row["id"], row["side"], f"{row['face']:,}", str(present), str(tried)]
+
+
+def span(results: Results) -> str:
+    first, last = min(results.days), max(results.days)
+    return str(first) if first == last else f"{first} to {last}, {len(results.days)} days"

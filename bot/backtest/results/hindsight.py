@@ -1,0 +1,35 @@
+"""Fair values with the benefit of every mark in the store, for judging fills and never for making them."""
+
+from datetime import UTC, datetime, timedelta
+from math import inf
+
+from bot.backtest.recording.timeline import Archive, Timeline, day_at, start_of
+from bot.bonds.terms import Bond
+from bot.config.settings import Settings
+from bot.model.view import Fair
+from bot.valuation.valuer import Appraiser
+
+
+class Valuer:
+    """Time only goes forward."""
+
+    def __init__(self, settings: Settings, archive: Archive) -> None:
+        self._settings, self._timeline = settings, Timeline(archive, as_adopted=False)
+        self._midnight = -inf
+
+    def bond(self, identifier: str, at: float) -> Bond | None:
+        listing = self._appraiser_at(at).find(identifier)
+        return listing.bond if listing else None
+
+    def fair(self, identifier: str, at: float) -> Fair | None:
+        return self._appraiser_at(at).estimate(identifier, datetime.fromtimestamp(at, UTC))
+
+    def _appraiser_at(self, at: float) -> Appraiser:
+        timeline = self._timeline
+        timeline.now = max(timeline.now, at)
+        if timeline.now >= min(timeline.next_change, self._midnight):
+            timeline.renew()
+            day = day_at(timeline.now)
+            self._midnight = start_of(day + timedelta(days=1))
+            self._appraiser = Appraiser(timeline, 0, self._settings, day, {})
+        return self._appraiser

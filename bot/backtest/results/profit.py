@@ -1,0 +1,155 @@
+"""What the fills were worth: margin, markouts, and each day's market move and carry."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+
+from bot.backtest.recording.timeline import day_at, start_of
+from bot.backtest.results.hindsight import Valuer
+from bot.backtest.results.sums import HORIZONS, Group, Sums
+from bot.bonds.calendar import close_of, is_business_day, settlement
+from bot.bonds.pricing import Pricing, Unpriceable
+from bot.bonds.terms import Bond
+from bot.model.trades import Trade
+from bot.model.view import Fair
+
+
+@dataclass(slots=True)
+class Lot:
+    """What the fills of one group add up to in one bond. Faces are signed."""
+
+    face: int = 0
+    new_face: int = 0
+    new_value: float = 0.0
+    """Of the fills since the last valuation, at the fair values that they were quoted on."""
+
+
+@dataclass(slots=True)
+class Fill:
+    trade: Trade | None
+    """None once it is bust."""
+    sums: Sums
+    then: Fair | None
+    at_the_close: Fair | None = None
+    horizons_left: int = len(HORIZONS)
+
+
+class Profit:
+    """Only the fills count. What the desk held anyway would have made or lost the same under any strategy."""
+
+    def __init__(self, valuer: Valuer) -> None:
+        self.cells: dict[date, defaultdict[Group, Sums]] = {}
+        self.today: defaultdict[Group, Sums] = defaultdict(Sums)
+        self.total = 0.0
+        self.next_due = inf
+        self._valuer = valuer
+        self._day_ends = inf
+        self._lots: dict[str, defaultdict[Group, Lot]] = {}
+        self._valued: dict[str, tuple[date, Fair]] = {}
+        self._fills: dict[str, Fill] = {}
+        self._markouts: list[tuple[float, int, str, str]] = []
+        self._serial = count()
+
+    def open_day(self, at: float) -> bool:
+        """Whether this is the first RFO of a day."""
+        if self._day_ends < inf:
+            return False
+        day = day_at(at)
+        self.today = self.cells.setdefault(day, defaultdict(Sums))
+        self._day_ends = start_of(day + timedelta(days=1)) - 1e-6
+        self.next_due = min(self.next_due, self._day_ends)
+        return True
+
+    def book(self, trade: Trade, sign: int, group: Group, fair: float, fees: float) -> None:
+        """A `sign` of -1 takes a trade back."""
+        face, sums = sign * trade.signed_face, self.today[group]
+        margin = face * (fair - float(trade.price)) / 100
+        sums.margin += margin
+        sums.fees -= sign * fees
+        self.total += margin - sign * fees
+        lot = self._lots.setdefault(trade.id, defaultdict(Lot))[group]
+        lot.new_face += face
+        lot.new_value += face * fair / 100
+
+    def mark_out(self, trade: Trade | None, replaces: Trade | None, group: Group, at: float) -> None:
+        if replaces:
+            if fill := self._fills.get(replaces.trade_id):
+                fill.trade = trade
+        elif trade:
+            self._fills[trade.trade_id] = Fill(trade, self.today[group], self._valuer.fair(trade.id, at))
+            for horizon, due in zip(HORIZONS, (at + 300, at + 3600, *_closes(at)), strict=True):
+                heappush(self._markouts, (due, next(self._serial), trade.trade_id, horizon))
+            self.next_due = min(self.next_due, self._markouts[0][0])
+
+    def advance(self, now: float) -> None:
+        while self.next_due <= now and self.next_due < inf:
+            if self.next_due == self._day_ends:
+                self.revalue(self._day_ends)
+                self._day_ends = inf
+            else:
+                due, _, trade_id, horizon = heappop(self._markouts)
+                self._take_markout(trade_id, horizon, due)
+            self.next_due = min(self._day_ends, self._markouts[0][0] if self._markouts else inf)
+
+    def revalue(self, at: float) -> None:
+        settle = settlement(day_at(at))
+        for bond_id, lots in list(self._lots.items()):
+            bond, fair = self._valuer.bond(bond_id, at), self._valuer.fair(bond_id, at)
+            if bond is None or (fair is None and bond.maturity > settle):
+                continue
+            price = fair.price if fair else 100.0
+            move, carry = _change(bond, *self._valued[bond_id], settle, price) if bond_id in self._valued else (0, 0)
+            for group, lot in list(lots.items()):
+                moved, carried = (lot.face * move + lot.new_face * price) / 100 - lot.new_value, lot.face * carry / 100
+                self.today[group].market_move += moved
+                self.today[group].carry += carried
+                self.total += moved + carried
+                lots[group] = Lot(lot.face + lot.new_face)
+                if not lots[group].face:
+                    del lots[group]
+            if fair and lots:
+                self._valued[bond_id] = settle, fair
+            else:
+                del self._lots[bond_id]
+                self._valued.pop(bond_id, None)
+
+    def _take_markout(self, trade_id: str, horizon: str, at: float) -> None:
+        """On the mark and curve of its own time, a fill would only show its margin again. Each close needs its own."""
+        fill = self._fills[trade_id]
+        fill.horizons_left -= 1
+        if not fill.horizons_left:
+            del self._fills[trade_id]
+        trade, then = fill.trade, fill.at_the_close if horizon == "next_close" else fill.then
+        if trade is None or (fair := self._valuer.fair(trade.id, at)) is None:
+            return
+        if horizon == "close":
+            fill.at_the_close = fair
+        if then is None or (fair.as_of, fair.curve_move_bp) != (then.as_of, then.curve_move_bp):
+            fill.sums.add(f"markout_{horizon}", trade.signed_face * (fair.price - float(trade.price)) / 100)
+            fill.sums.add(f"marked_{horizon}", trade.face)
+
+
+def _closes(at: float) -> Iterator[float]:
+    day = day_at(at)
+    if not is_business_day(day) or close_of(day).timestamp() <= at:
+        day = settlement(day)
+    yield close_of(day).timestamp()
+    yield close_of(settlement(day)).timestamp()
+
+
+def _change(bond: Bond, before: date, old: Fair, settle: date, price: float) -> tuple[float, float]:
+    """In points: the market's move, and the carry, which is what it would have earned at an unchanged yield."""
+    end = min(settle, bond.maturity)
+    try:
+        accrued = Pricing(bond, before).accrued
+        rolled = Pricing(bond, settle).at_yield(old.yield_) if settle < bond.maturity else None
+    except Unpriceable:
+        return price - old.price, 0.0
+    rolled_price, accrual = (rolled.price, rolled.accrued - accrued) if rolled else (100.0, -accrued)
+    coupon = bond.coupon / bond.frequency
+    paid = coupon * round((bond.coupon * (end - before).days / 365 - accrual) / coupon) if coupon else 0.0
+    return price - rolled_price, rolled_price - old.price + accrual + paid

@@ -1,0 +1,115 @@
+"""Reading the settings file, with errors that give the line, the key and the cure."""
+
+import codecs
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, SecretStr, ValidationError
+
+from bot.config.settings import Database, Settings
+from bot.model.errors import Place, UsageError
+
+_TOML_HINT = 'Write each key once, text in straight "quotes", and a number as 250000 or 250_000.'
+
+
+def load_settings(path: Path) -> Settings:
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        raise UsageError(f"There is no {path}. Write one with `rfobot init`, or name one with --config.") from None
+    except OSError as error:
+        raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
+    return parse_settings(content, path)
+
+
+def parse_settings(content: bytes, path: Path) -> Settings:
+    text = decode(content).replace("\xa0", " ")  # Pasted from a web page.
+    try:
+        settings = Settings.model_validate(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}. {_TOML_HINT}") from None
+    except ValidationError as error:
+        lines = (f"{path}{line_of(text, place)}: {problem}" for place, problem in problems(error, Settings))
+        raise UsageError("\n".join(lines)) from None
+    resolved: dict[str, Any] = {"data_dir": path_from(path.absolute().parent, settings.data_dir)}
+    if url := os.environ.get("RFOBOT_DATABASE_URL"):
+        resolved["database"] = Database(url=SecretStr(url))
+    return settings.model_copy(update=resolved)
+
+
+def path_from(folder: Path, written: Path | str) -> Path:
+    """A path in the settings counts from their folder."""
+    try:
+        return folder / Path(written).expanduser()
+    except RuntimeError:
+        raise UsageError(f'"{written}" starts with the ~ of no known user. Write the path in full.') from None
+
+
+def decode(content: bytes) -> str:
+    """Text as any usual editor saves it."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[tuple[Place, str]]:
+    """Each fault in words, with where it is. Unknown keys come first, as they explain the missing ones."""
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+        place = fault["loc"]
+        key = ".".join(part for part in place if isinstance(part, str))
+        if fault["type"] == "extra_forbidden":
+            yield place, f"{key} is not a known key. {_suggestion(model, place)}"
+        elif fault["type"] == "missing":
+            yield place, f"{key} is required."
+        elif not key:
+            yield place, f"{fault['msg'].removeprefix('Value error, ')}."
+        else:
+            secret = key.startswith(("database", "monitor")) or isinstance(fault["input"], dict | list)
+            value = "" if secret else f" = {fault['input']!r}"
+            yield place, f"{key}{value} is wrong: {fault['msg'].removeprefix('Value error, ')}."
+
+
+def _suggestion(model: type[BaseModel], place: Place) -> str:
+    keys = list(_keys(model))
+    table = tuple(part for part in place[:-1] if isinstance(part, str))
+    here = [key[-1] for key in keys if key[:-1] == table]
+    if elsewhere := [key for key in keys if key[-1] == place[-1]]:
+        home = min(elsewhere, key=len)[:-1]
+        return f"It belongs under [{'.'.join(home)}]." if home else "It belongs at the top, above the tables."
+    if nearest := difflib.get_close_matches(str(place[-1]).lower(), here, n=1, cutoff=0.5):
+        return f"Did you mean {nearest[0]}?"
+    return f"The keys here are: {', '.join(here) or 'none'}."
+
+
+def _keys(kind: Any, table: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        for name, field in kind.model_fields.items():
+            yield (*table, name)
+            yield from _keys(field.annotation, (*table, name))
+    else:
+        for argument in get_args(kind):
+            yield from _keys(argument, table)
+
+
+def line_of(text: str, place: Place) -> str:
+    """Follows the key's parts down the file, since the TOML parser keeps no positions."""
+    text = re.sub(r"(?m)^\s*?#.*", lambda comment: "\n" * comment[0].count("\n"), text)
+    found = None
+    for index, part in enumerate(place):
+        if isinstance(part, int):
+            continue
+        hits = list(re.compile(rf"(?<![\w-]){re.escape(part)}[\"']?\s*[=.\]]").finditer(text, found or 0))
+        following = place[index + 1] if index + 1 < len(place) else None
+        if isinstance(following, int):
+            hits = [hit for hit in hits if text.startswith("]]", hit.end() - 1)][following:] or hits
+        if hits:
+            found = hits[0].start()
+    return "" if found is None else f", line {text.count(chr(10), 0, found) + 1}"

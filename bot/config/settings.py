@@ -1,0 +1,162 @@
+"""The settings file, as frozen and typed values."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SecretStr, field_validator
+
+from bot.bonds.curve import TREASURY
+from bot.bonds.terms import Product
+from bot.config.hours import WEEKDAYS, SequenceReset, Weekday, read_hours
+from bot.config.limits import Limits
+from bot.config.values import Address, Amount, Count, Names, Number, OneOrMore, Seconds, Section, WireText
+from bot.model.inputs import Session
+from bot.model.trades import Side
+
+Units = Literal["bonds", "face"]
+
+
+class Venue(Section):
+    comp_id: WireText
+    client_id: WireText
+    rq: Address
+    tr: Address
+    dc: Address | None = None
+    ob: Address | None = None
+    md: Address | None = None
+    environment: Literal["production", "test"] = "production"
+    reconnect_seconds: Annotated[Count, Field(ge=1)] = 1
+    heartbeat_seconds: Annotated[Count, Field(ge=1)] = 30
+    clearing_firm: WireText | None = None
+    account: WireText | None = None
+    trader: WireText | None = None
+    customer_code: WireText | None = None
+    id_source: Literal["isin", "cusip", "figi"] = "isin"
+    units: Units = "bonds"
+    quote_units: Units = "bonds"
+    tick: Annotated[Decimal, Field(gt=0, le=1)] = Decimal("0.001")
+    collection_seconds: Seconds = 5.0
+    firm_seconds: Seconds = 25.0
+    change_size: Literal["remainder", "total", "cancel-on-fill"] = "remainder"
+    hours: str | None = None
+    days: Annotated[OneOrMore[Weekday], Field(min_length=1)] = WEEKDAYS
+    sequence_reset: SequenceReset = "never"
+
+    @field_validator("hours")
+    @classmethod
+    def _readable_hours(cls, hours: str | None) -> str | None:
+        if hours is not None:
+            read_hours(hours)
+        return hours
+
+    def addresses(self, *sessions: Session) -> dict[Session, str]:
+        """Those of the sessions that are set."""
+        return {session: address for session in sessions if (address := getattr(self, session))}
+
+
+class When(Section):
+    """Every condition that is set must hold. A list is met by any of its members."""
+
+    product: OneOrMore[Product] | None = None
+    side: Side | None = None
+    summon: bool | None = None
+    min_face: Count | None = None
+    max_face: Count | None = None
+    min_years: Amount | None = None
+    max_years: Amount | None = None
+    rating: Names | None = None
+    sector: Names | None = None
+    state: Names | None = None
+    issuer: Names | None = None
+    id: Names | None = None
+
+
+class Route(Section):
+    """One `[[strategy]]` table."""
+
+    name: Annotated[str, Field(min_length=1)]
+    use: Annotated[str, Field(min_length=1)]
+    params: dict[str, Any] = Field(default_factory=dict)
+    when: When = When()
+
+
+class Timing(Section):
+    send_margin_ms: Count = 100
+    strategy_ms: Annotated[Count, Field(ge=1, le=5000)] = 250
+
+
+class Fees(Section):
+    per_ticket: Amount = 0.0
+    per_bond: Amount = 0.0
+
+    def dollars(self, face: int) -> float:
+        return self.per_ticket + self.per_bond * face / 1000
+
+    def points(self, face: int) -> float:
+        return 100 * self.dollars(face) / face
+
+
+class Follows(Section):
+    """How a product's yields move with a curve."""
+
+    curve: str = TREASURY
+    beta: Number = 1.0
+
+
+class MunicipalFollows(Follows):
+    """Municipals do not follow Treasuries one for one, so they follow nothing unless told to."""
+
+    curve: str = "municipal"
+
+
+class FairValue(Section):
+    sources: OneOrMore[str] = ()
+    benchmarks: OneOrMore[str] = ()
+    max_benchmark_width_bp: Amount = 3.0
+    min_benchmark_face: Count = 100_000
+    treasury: Follows = Follows()
+    agency: Follows = Follows()
+    corporate: Follows = Follows()
+    municipal: MunicipalFollows = MunicipalFollows()
+
+
+class Monitor(Section):
+    metrics: Address | None = None
+    webhook: SecretStr | None = None
+    notify: OneOrMore[SecretStr] = ()
+    end_of_day: Annotated[str, Field(pattern=r"^([01]\d|2[0-3]):[0-5]\d$")] = "17:30"
+
+
+class Database(Section):
+    url: SecretStr | None = None
+
+
+class Settings(Section):
+    mode: Literal["live", "shadow"] = "shadow"
+    data_dir: Path = Path("var")
+    venue: Venue
+    limits: Limits
+    strategy: tuple[Route, ...]
+    timing: Timing = Timing()
+    fees: Fees = Fees()
+    fair_value: FairValue = FairValue()
+    monitor: Monitor = Monitor()
+    database: Database = Database()
+
+    @field_validator("strategy")
+    @classmethod
+    def _named_once(cls, routes: tuple[Route, ...]) -> tuple[Route, ...]:
+        names = [route.name for route in routes]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'two strategies are named "{repeated[0]}"')
+        return routes
+
+    @property
+    def database_url(self) -> str | None:
+        return self.database.url.get_secret_value() if self.database.url else None
+
+    def public(self) -> dict[str, Any]:
+        """What the file said, less its secrets and its place on disk. This is what the trail keeps."""
+        hidden: dict[str, Any] = {"data_dir": True, "database": True, "monitor": {"webhook", "notify"}}
+        return self.model_dump(mode="json", exclude_unset=True, exclude=hidden)

@@ -1,0 +1,73 @@
+"""Getting a command carried out: by the bot if it is running, and here if it is not."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bot.control.command_folder import Mailbox
+from bot.control.data_dir import last_data_dir, running_data_dir
+from bot.model.commands import Command, Halt, Receipt
+from bot.model.errors import Failure, UsageError
+from bot.system.locks import POLL_SECONDS, WRITING, lock
+
+if TYPE_CHECKING:
+    from bot.config.settings import Settings
+
+PATIENCE_SECONDS = 20.0
+
+
+def submit(settings: "Settings", command: Command) -> Receipt:
+    return _deliver(settings.data_dir, command, settings)
+
+
+def instruct(config: Path, command: Command) -> Receipt:
+    """Like `submit`, but a running bot is reached, and a stopped one halted, whatever state the file is in."""
+    if data_dir := running_data_dir(config):
+        return _deliver(data_dir, command, None)
+    from bot.config.file import load_settings  # Slow to import, and a halt is in a hurry.
+
+    try:
+        settings = load_settings(config)
+    except UsageError:
+        if isinstance(command, Halt) and (data_dir := last_data_dir(config)):
+            return _deliver(data_dir, command, None)
+        raise
+    return submit(settings, command)
+
+
+def _deliver(data_dir: Path, command: Command, settings: "Settings | None") -> Receipt:
+    mailbox = Mailbox(data_dir)
+    name = mailbox.post(command)
+    try:
+        receipt = _await_receipt(mailbox, name, data_dir, settings)
+        if receipt is None and not isinstance(command, Halt):
+            raise Failure("The bot stopped before it had carried out the command. Give it again.")
+    except (Failure, KeyboardInterrupt) as error:
+        if not isinstance(command, Halt):  # Anything but a halt would be a surprise if it took effect later.
+            mailbox.retract(name)
+        elif isinstance(error, Failure):
+            raise Failure(f"{error}\nThe halt waits in {data_dir} until a bot there reads it.") from None
+        raise
+    if receipt and receipt.refusal:
+        raise (UsageError if receipt.misused else Failure)(receipt.refusal)
+    return receipt or Receipt(applied=1, notes=("The bot is not running. It will be halted when it starts.",))
+
+
+def _await_receipt(mailbox: Mailbox, name: str, data_dir: Path, settings: "Settings | None") -> Receipt | None:
+    """None if no bot is running, and without settings we cannot open the trail ourselves."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while (receipt := mailbox.claim(name)) is None:
+        if time.monotonic() > deadline:
+            raise Failure(
+                f"The bot has not confirmed the command in {PATIENCE_SECONDS:g} s. See `rfobot status`. "
+                "If it must stop quoting now, end its process: the venue cancels quotes on a disconnect."
+            )
+        with lock(data_dir, WRITING) as held:
+            if held:
+                if settings is not None:
+                    from bot.control.offline import carry_out_commands  # It loads the core and SQLAlchemy.
+
+                    carry_out_commands(settings)
+                return mailbox.claim(name)
+        time.sleep(POLL_SECONDS)
+    return receipt

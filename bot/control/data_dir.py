@@ -1,0 +1,32 @@
+"""Finding the bot's `data_dir` when its settings file is broken, or has been edited to name another."""
+
+import os
+from pathlib import Path
+
+from bot.control.command_folder import write_whole
+from bot.system.locks import is_running
+
+
+def leave_word(config: Path, data_dir: Path) -> None:
+    """A folder inside the file's own is noted from there, so that a copy of the whole points at itself."""
+    folder = config.absolute().parent
+    write_whole(
+        _note(config), os.fsencode(data_dir.relative_to(folder) if data_dir.is_relative_to(folder) else data_dir)
+    )
+
+
+def last_data_dir(config: Path) -> Path | None:
+    try:
+        return config.absolute().parent / os.fsdecode(_note(config).read_bytes())
+    except OSError:
+        return None
+
+
+def running_data_dir(config: Path) -> Path | None:
+    """That of the bot which was started from this file, if it is still running."""
+    data_dir = last_data_dir(config)
+    return data_dir if data_dir and is_running(data_dir) else None
+
+
+def _note(config: Path) -> Path:
+    return config.absolute().parent / f".{config.name}.data-dir"

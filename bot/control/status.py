@@ -1,0 +1,153 @@
+"""Whether the bot is quoting, and if not, why not. A running bot keeps the answer in a file."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import msgspec
+from msgspec.structs import replace
+
+from bot.control.command_folder import Mailbox, write_whole
+from bot.control.data_dir import running_data_dir
+from bot.model.errors import Failure, UsageError
+from bot.system.locks import is_running
+
+if TYPE_CHECKING:
+    from bot.config.settings import Settings
+    from bot.core.state.state import State
+
+FILE = "status.json"
+SILENT_SECONDS = 5.0
+
+
+class HaltNote(msgspec.Struct, frozen=True):
+    reason: str
+    by: str
+    at: datetime | None
+    reduce_only: bool
+
+
+class Status(msgspec.Struct, frozen=True):
+    running: bool
+    quoting: bool
+    reasons: tuple[str, ...]
+    """What stops or narrows quoting."""
+    live_quotes: int = 0
+    warnings: tuple[str, ...] = ()
+    """What needs attention, and does not stop quoting."""
+    pending_restart: tuple[str, ...] = ()
+    halt: HaltNote | None = None
+    mode: str | None = None
+    sessions: dict[str, Literal["up", "catching up", "down"]] = {}
+    market: str = "unknown"
+    settings_version: int = 0
+    pid: int | None = None
+    as_of: datetime | None = None
+
+    def __str__(self) -> str:
+        how = " in shadow mode, so nothing is sent" if self.mode == "shadow" else ""
+        lines = [f"Quoting{how}." if self.quoting else "Not quoting.", *(f"  {reason}" for reason in self.reasons)]
+        if self.halt and self.halt.at:
+            lines.append(f"  since {self.halt.at:%F %T} UTC, by {self.halt.by}")
+        if self.sessions:
+            lines.append(", ".join(f"{name.upper()} {state}" for name, state in self.sessions.items()) + ".")
+            lines.append(
+                f"Market {self.market}. {self.live_quotes:,} live quotes. Settings version {self.settings_version}."
+            )
+        if self.pending_restart:
+            lines.append(f"Pending a restart: {', '.join(self.pending_restart)}.")
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def current_status(config: Path) -> Status:
+    if (data_dir := running_data_dir(config)) and (status := running_status(data_dir)):
+        return status
+    from bot.config.file import load_settings  # Slow to import, and not needed while the bot runs.
+
+    settings = load_settings(config)
+    return running_status(settings.data_dir) or _stored_status(settings)
+
+
+def status_of(state: "State", settings: "Settings", now: datetime | None = None) -> Status:
+    """As a running bot sees itself."""
+    reasons = [str(obstacle) for obstacle in state.obstacles()]
+    reasons += _blackouts(settings, now or datetime.now(UTC))
+    if len(state.switched_off) == len(settings.strategy):
+        reasons.append("no strategy is switched on")
+    quoting = not reasons
+    if state.halt and state.halt.reduce_only:
+        reasons.append(f"reduce only: {state.halt.reason}")
+    sessions = state.run.sessions
+    return Status(
+        running=True,
+        quoting=quoting,
+        reasons=tuple(reasons),
+        live_quotes=state.on_the_book,
+        warnings=(
+            *(f'the strategy "{name}" is switched off; edit it, or run `rfobot resume`' for name in state.switched_off),
+            *(doubt.problem for doubt in state.doubts.values()),
+            *(() if state.batch or not sessions else ["no bonds are loaded, so every RFO is passed"]),
+        ),
+        halt=HaltNote(halt.reason, halt.by, state.halted_at, halt.reduce_only) if (halt := state.halt) else None,
+        mode=settings.mode,
+        sessions={
+            name: "down" if name not in sessions else "up" if sessions[name] else "catching up"
+            for name in settings.venue.addresses("rq", "tr", "dc", "ob", "md")
+        },
+        market=state.run.market,
+        settings_version=state.version,
+        pid=os.getpid(),
+    )
+
+
+def publish(data_dir: Path, status: Status, now: datetime) -> None:
+    write_whole(data_dir / FILE, msgspec.json.encode(replace(status, as_of=now)))
+
+
+def running_status(data_dir: Path) -> Status | None:
+    if not is_running(data_dir):
+        return None
+    with suppress(OSError, msgspec.DecodeError):
+        status = msgspec.json.decode((data_dir / FILE).read_bytes(), type=Status)
+        # A time in the future means that the clock was set back, and that the bot has not written since.
+        if status.as_of and (silent := abs(datetime.now(UTC) - status.as_of).total_seconds()) > SILENT_SECONDS:
+            return replace(status, quoting=False, reasons=(f"no sign of life for {silent:.0f} s", *status.reasons))
+        return status
+    return Status(running=True, quoting=False, reasons=("starting",))
+
+
+def _stored_status(settings: "Settings") -> Status:
+    from bot.engine.follower import restore
+    from bot.store.opening import read_trail  # These load SQLAlchemy and the core.
+
+    try:
+        with read_trail(settings) as trail:
+            return stopped_status(restore(trail), settings)
+    except UsageError:
+        raise
+    except Failure as failure:
+        return Status(running=False, quoting=False, reasons=("not running", str(failure)))
+
+
+def stopped_status(state: "State", settings: "Settings") -> Status:
+    halts = filter(None, (state.halt, *Mailbox(settings.data_dir).halts()))
+    reasons = (f"{'reduce only' if halt.reduce_only else 'halted'}: {halt.reason}" for halt in halts)
+    nothing_up: dict[str, object] = {"live_quotes": 0, "sessions": {}, "market": "unknown", "pid": None}
+    return replace(
+        status_of(state, settings), running=False, quoting=False, reasons=("not running", *reasons), **nothing_up
+    )
+
+
+def _blackouts(settings: "Settings", now: datetime) -> Iterator[str]:
+    if settings.limits.blackouts:
+        from bot.bonds.calendar import NEW_YORK
+        from bot.config.limits import read_blackout  # It loads pydantic.
+
+        here = now.astimezone(NEW_YORK)
+        for text in settings.limits.blackouts:
+            day, start, end = read_blackout(text)
+            if day in (None, here.date()) and start <= here.time() < end:
+                yield f"blackout: {text} in New York"

@@ -1,0 +1,101 @@
+"""What an operator's commands do. Each takes effect once, however often it is delivered."""
+
+from collections.abc import Generator
+
+from bot.core.context import Context, Facts
+from bot.core.decide.quotes import review
+from bot.core.risk.halts import ITSELF, check_loss, halt, halted
+from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetPositions, SetSequence
+from bot.model.facts import CancellingAll, Done, Entered, Fact, Halted, PositionsSet, Reconciled, Renumbered, Resumed
+from bot.model.inputs import Commanded
+
+Outcome = Generator[Fact, None, Receipt]
+
+
+def on_command(context: Context, commanded: Commanded) -> Facts:
+    if commanded.id in context.state.receipts:
+        return
+    match command := commanded.command:
+        case Halt():
+            receipt = yield from _halt(context, command, commanded.user)
+        case CancelAll():
+            receipt = yield from _cancel_all(context, command, commanded)
+        case Resume():
+            receipt = yield from _resume(context, command, commanded.user)
+        case SetPositions():
+            receipt = yield from _set_positions(context, command)
+        case AddTrades():
+            receipt = yield from _add_trades(context, command)
+        case SetSequence():
+            receipt = Receipt(applied=1)
+            if command.inbound is not None:
+                yield Renumbered(command.session, command.inbound)
+    yield from check_loss(context)
+    yield from review(context)
+    if isinstance(command, Resume) and context.state.halt:
+        receipt = Receipt(refusal=f"It halted again at once: {context.state.halt.reason}.")
+    yield Done(commanded.id, receipt)
+
+
+def _halt(context: Context, command: Halt, user: str) -> Outcome:
+    if not command.reduce_only:
+        yield from halt(context, command.reason, user)
+    elif halted(context):
+        return Receipt(refusal="The bot is fully halted, and only `rfobot resume` ends that.")
+    else:
+        yield Halted(command.reason, user, reduce_only=True)
+    return Receipt(applied=1)
+
+
+def _cancel_all(context: Context, command: CancelAll, commanded: Commanded) -> Outcome:
+    """The only way to a 35=Z (promise 10)."""
+    yield from halt(context, command.reason, commanded.user)
+    if "tr" not in context.state.run.sessions:
+        return Receipt(refusal="The bot is halted, but Cancel All was not sent, since TR is not logged on.")
+    yield CancellingAll(f"Z{commanded.id}")
+    return Receipt(applied=1)
+
+
+def _resume(context: Context, command: Resume, user: str) -> Outcome:
+    state = context.state
+    if not (state.halt or state.switched_off):
+        return Receipt(notes=("It was not halted.",))
+    for key in [key for key, doubt in state.doubts.items() if doubt.overdue]:
+        yield Reconciled(key, state.doubts[key].rfo)  # It was the cause of a halt, so the operator has seen it.
+    notes = (f"It had halted itself: {state.halt.reason}.",) if state.halt and state.halt.by == ITSELF else ()
+    yield Resumed(command.reason, user)
+    return Receipt(applied=1, notes=notes)
+
+
+def _set_positions(context: Context, command: SetPositions) -> Outcome:
+    positions = context.state.positions
+    if command.as_of is None and context.state.has_fills:
+        cause = "The file has no date and the store has fills, which an old file would erase"
+        return Receipt(refusal=f"{cause}. Say when it was true, with --as-of.", misused=True)
+    if command.timeless and context.state.today.flows:
+        cause = "The file has today's date and no time, and a start-of-day file would erase today's trades"
+        return Receipt(refusal=f"{cause}. Give its time, such as --as-of 07:00 or --as-of now.", misused=True)
+    as_of = command.as_of or context.now.wall
+    if (latest := max(filter(None, (positions.as_of, positions.horizon)), default=as_of)) > as_of:
+        return Receipt(refusal=f"The file is older than the positions in the store, which are of {latest:%F %T} UTC.")
+    restated = positions.restated(command.holdings, as_of, command.partial)
+    counted = {bond: positions.face(bond) for bond in restated} if positions.bonds else {}
+    yield PositionsSet(command.holdings, as_of, command.partial)
+    notes = [
+        f"{bond}: our own count was {face:,}, and the file makes it {positions.face(bond):,}"
+        for bond, face in counted.items()
+        if face != positions.face(bond)
+    ]
+    return Receipt(applied=sum(holding.id in restated for holding in command.holdings), notes=tuple(notes))
+
+
+def _add_trades(context: Context, command: AddTrades) -> Outcome:
+    state, notes = context.state, []
+    for trade in command.trades:
+        if trade.trade_id in state.entered or trade.trade_id in state.ledger.seen:
+            notes.append(f"{trade.trade_id}: already loaded")
+        elif state.positions.horizon and trade.time <= state.positions.horizon:
+            notes.append(f"{trade.trade_id}: too old to tell whether it is loaded; load a positions file instead")
+        else:
+            yield Entered(trade)
+    return Receipt(applied=len(command.trades) - len(notes), notes=tuple(notes))

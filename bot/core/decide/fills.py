@@ -1,0 +1,163 @@
+"""From execution reports to trades, each exactly once (promise 6)."""
+
+from collections.abc import Container, Iterator
+from datetime import datetime
+from operator import attrgetter
+
+from bot.bonds.identifiers import isin_of, source_of
+from bot.core.context import Context, Facts
+from bot.core.decide import quotes
+from bot.core.risk.fill_checks import check_booking
+from bot.core.risk.halts import check_loss, check_one_way, halt
+from bot.core.state.ledger import order_key
+from bot.core.state.lifecycle import STANDING, PastQuote
+from bot.model.facts import Alerted, Booked, Doubted, Event, Reconciled
+from bot.model.inputs import Execution, Report
+from bot.model.reasons import Refusal
+from bot.model.trades import Trade
+
+
+def on_execution(context: Context, execution: Execution) -> Facts:
+    state, report = context.state, execution.report
+    if state.ledger.forgets(report):
+        yield from halt(context, f"the report {report.exec_id} is too old to tell whether it is booked already")
+        return
+    report = state.ledger.seen[report.exec_id]
+    if not _is_copy(execution.report, report, state.quotes):
+        yield from halt(context, f"the ExecID {report.exec_id} is on two different reports, so a fill may be missing")
+        return
+    if report.odd:
+        text = f"The report {report.exec_id} has an undocumented form, and is not booked as a fill."
+        yield Alerted("odd report", text)
+    for key in [key for key in state.doubts if key in state.ledger.seen and state.ledger.lands(state.ledger.seen[key])]:
+        yield Reconciled(key)
+    if report.refers_to is not None and not state.ledger.lands(report) and report.exec_id not in state.doubts:
+        problem = f"the {report.form} {report.exec_id} refers to {report.refers_to}, a fill that we have not seen"
+        yield Doubted(report.exec_id, problem, _bond(context, report), report.side, 0)
+    if (origin := state.ledger.origin(report)) is None:
+        return
+
+    # What happened while we were away may be in a positions file that was loaded meanwhile.
+    effective = report.sent if execution.fix.resent else context.now.wall
+    past = state.quotes.get(origin.quote_id)
+    rfo = state.rfos.get(past.rfo) if past and past.most else None
+    expected = rfo is not None and rfo.phase in STANDING
+    bookings = list(_bookings(context, origin, report.exec_id, effective))
+    yield from bookings
+    yield from _reconcile(context, origin)
+    yield from _check_corrections(context, origin, report)
+    if rfo and rfo.order:
+        if report.done or (rfo.filled >= rfo.order.face and not rfo.changes):
+            yield from quotes.end(rfo, Event.FILLED if rfo.filled >= rfo.order.face else Event.CANCELLED)
+        elif bookings:
+            yield from quotes.check_remainder(context, rfo)
+    for booking in bookings:
+        yield from check_booking(context, booking, past)
+    if bookings:
+        yield from _consequences(context, origin, past, bookings, expected)
+
+
+def _is_copy(report: Report, first: Report, ours: Container[str]) -> bool:
+    """A copy on another session may name the order in another way, or not at all."""
+    same_trade = attrgetter("side", "face", "price", "refers_to")
+    return same_trade(report) == same_trade(first) and (
+        report.quote_id == first.quote_id or report.quote_id not in ours
+    )
+
+
+def _bookings(context: Context, origin: Report, cause: str, effective: datetime) -> Iterator[Booked]:
+    """The difference between what the order's reports now add up to and what is booked."""
+    ledger, key = context.state.ledger, order_key(origin)
+    booked = ledger.orders[key].booked
+    bond = next(iter(booked.values())).id if booked else _bond(context, origin)
+    standing = [kept for fill in ledger.fills(key) if (kept := ledger.amended(fill))]
+    trades = {fill.exec_id: _trade(fill, bond) for fill in standing}
+    rfo = rfo_of(context, origin)
+    for exec_id in {**booked, **trades}:
+        if (trade := trades.get(exec_id)) != booked.get(exec_id):
+            fair = context.appraiser.estimate(bond, context.now.wall)
+            dv01 = round(trade.signed_face * fair.dv01 / 100, 2) if trade and fair else 0.0
+            yield Booked(cause, key, effective, trade, booked.get(exec_id), rfo, dv01)
+
+
+def _reconcile(context: Context, origin: Report) -> Facts:
+    state, key = context.state, order_key(origin)
+    if totals := state.ledger.disagreement(key):
+        problem = f"the ticket of {origin.quote_id} gives {totals[0]:,} face, and its fills {totals[1]:,}"
+        unbooked = max(totals[0] - totals[1], 0)
+        doubt = Doubted(key, problem, _bond(context, origin), origin.side, unbooked, rfo_of(context, origin))
+        if key not in state.doubts or state.doubts[key].problem != problem:
+            yield doubt
+    elif key in state.doubts:
+        yield Reconciled(key, rfo_of(context, origin))
+
+
+def _check_corrections(context: Context, fill: Report, news: Report) -> Facts:
+    """A correction changes a fill's size and price, so one that names another side or bond is booked wrongly."""
+    for each in context.state.ledger.amendments_of(fill.exec_id):
+        is_news = each.form == "correction" and news.exec_id in (each.exec_id, fill.exec_id)
+        if is_news and (each.side, _bond(context, each)) != (fill.side, _bond(context, fill)):
+            problem = f"the correction {each.exec_id} names another side or bond than its fill {fill.exec_id}"
+            yield from halt(context, f"{problem}; check the positions")
+
+
+def _consequences(
+    context: Context, origin: Report, past: PastQuote | None, bookings: list[Booked], expected: bool
+) -> Facts:
+    face = sum(trade.face for trade in context.state.ledger.orders[order_key(origin)].booked.values())
+    new = [booking.trade for booking in bookings if booking.trade and not booking.replaces]
+    excess = f"{face:,} face has traded on a quote for {past.most:,}" if past and face > past.most else ""
+    ours = past is not None and not excess and all((trade.id, trade.side) == (past.bond, past.side) for trade in new)
+    if new and not ours and not origin.by_hand:
+        hint = f" ({excess}; check venue.units and venue.quote_units)" if excess else ""
+        yield from halt(context, f"the fill {new[0].trade_id} matches no quote of ours{hint}")
+    if twice := [trade.trade_id for trade in new if trade.trade_id in context.state.entered]:
+        yield from halt(context, f"the fill {twice[0]} counts twice, as a trades file had it; load a positions file")
+    for booking in bookings:
+        if excess and booking.replaces and booking.trade and booking.trade.face > booking.replaces.face:
+            yield Alerted("odd report", f"After the correction {booking.exec_id}, {excess}.", booking.rfo)
+        if booking.replaces and not booking.trade and context.state.ledger.seen[booking.exec_id].form == "bust":
+            bust = booking.replaces
+            yield Alerted("bust", f"The fill {bust.trade_id}, {bust.face:,} of {bust.id}, was busted.", booking.rfo)
+    yield from check_one_way(context)
+    yield from check_loss(context)
+    # The limits were sure to have room for the fills of standing quotes, and for nothing else.
+    if not (ours and expected) or len(new) < len(bookings):
+        yield from quotes.review(context)
+
+
+def rfo_of(context: Context, report: Report) -> str | None:
+    past = context.state.quotes.get(report.quote_id)
+    return past.rfo if past else None
+
+
+def _bond(context: Context, report: Report) -> str:
+    identifier = report.security.id
+    try:
+        if listing := context.appraiser.find(identifier):
+            return listing.bond.id
+    except Refusal:  # The store is out of reach.
+        if past := context.state.quotes.get(report.quote_id):
+            return past.bond
+    return isin_of(identifier) if source_of(identifier) == "cusip" else identifier
+
+
+def _trade(fill: Report, bond: str) -> Trade:
+    return Trade(
+        fill.exec_id,
+        bond,
+        fill.side,
+        fill.face,
+        fill.price,
+        fill.time,
+        fill.accrued,
+        fill.net_money,
+        fill.fees,
+        fill.settles,
+        fill.contra,
+        fill.contra_clearer,
+        fill.contra_account,
+        fill.clearing_account,
+        fill.principal,
+        fill.yield_,
+    )

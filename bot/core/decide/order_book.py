@@ -1,0 +1,62 @@
+"""What the core makes of the market's books."""
+
+from msgspec.structs import replace
+
+from bot.bonds.pricing import Pricing, Unpriceable
+from bot.core.context import Context
+from bot.model.facts import Observed
+from bot.model.reasons import Refusal
+from bot.model.trades import Side
+from bot.model.view import Book, Level
+
+LEAST_MOVE = 0.0002
+"""In percent of yield. Anything smaller is not worth a row and a look at every live quote."""
+
+
+def without_our_own(context: Context, security: str, book: Book) -> Book:
+    """OB says which orders are ours. MD does not, and lags, so there any price that we have shown is."""
+    if not (book.bids or book.offers) or context.settings.venue.ob is not None:
+        return book
+    quotes = [rfo for rfo in context.state.rfos_in(security) if rfo.order and not rfo.order.shadow]
+
+    def others(side: Side) -> tuple[Level, ...]:
+        ours = {float(price) for rfo in quotes if rfo.terms.side is side for price in rfo.prices}
+        return tuple(level for level in book.rivals(side) if level.price not in ours)
+
+    return replace(book, bids=others(Side.BID), offers=others(Side.OFFER))
+
+
+def observe(context: Context, security: str, book: Book) -> Observed | None:
+    """What is new, if this is a benchmark's book."""
+    if not context.settings.fair_value.benchmarks:
+        return None
+    try:
+        listing, anchors = context.appraiser.find(security), context.appraiser.anchors
+    except Refusal:
+        return None
+    if listing is None or listing.bond.id not in anchors:
+        return None
+    found = _mid_yield(
+        context, Pricing(listing.bond, context.appraiser.settle), without_our_own(context, security, book)
+    )
+    known = context.state.benchmarks.get(listing.bond.id)
+    standing = known.yield_ if known and known.lost is None else None
+    if found == standing or (found is not None and standing is not None and abs(found - standing) < LEAST_MOVE):
+        return None
+    return Observed(listing.bond.id, found)
+
+
+def _mid_yield(context: Context, pricing: Pricing, book: Book) -> float | None:
+    """None for a market that is one-sided, tiny, crossed or wide."""
+    rules = context.settings.fair_value
+    bid, offer = (
+        next((level.price for level in side if level.face >= rules.min_benchmark_face), None)
+        for side in (book.bids, book.offers)
+    )
+    if bid is None or offer is None or book.bids[0].price > book.offers[0].price:
+        return None
+    try:
+        mid = pricing.at_price((bid + offer) / 2)
+    except Unpriceable:
+        return None
+    return round(mid.yield_, 6) if offer - bid <= rules.max_benchmark_width_bp * mid.dv01 else None

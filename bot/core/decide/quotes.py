@@ -1,0 +1,233 @@
+"""A quote once it is decided: sent, answered, changed and withdrawn (promises 1 and 2)."""
+
+from datetime import timedelta
+
+from bot.core.apply.rfos import REPEATS_BEFORE_ALERT
+from bot.core.context import Context, Facts
+from bot.core.decide.requests import appraise, as_quote, asked, check_ready, in_denominations, on_tick, passed
+from bot.core.risk import gate
+from bot.core.risk.exposure import Exposure
+from bot.core.state.lifecycle import STANDING, UNSENT, OpenRfo, Phase
+from bot.core.state.state import NOTHING_WORKING, Working
+from bot.model.facts import Alerted, Changed, Event, Kept, Moved, RejectCounted, Withdrawn
+from bot.model.inputs import MessageRejected, QuoteReport, Sent, Unsent
+from bot.model.moment import Moment
+from bot.model.reasons import Reason, Refusal
+from bot.model.view import Fault, Pass, Quote
+
+EXPIRED = "expired"
+
+
+def drop(context: Context, rfo: OpenRfo, why: Refusal) -> Facts:
+    """Takes us out of the RFO, however far it has got."""
+    if rfo.phase in UNSENT:
+        yield passed(context, rfo.id, why)
+    elif rfo.phase in STANDING:
+        yield Withdrawn(rfo.id, str(why))
+
+
+def drop_all(context: Context, why: Refusal) -> Facts:
+    for rfo in list(context.state.rfos.values()):
+        yield from drop(context, rfo, why)
+
+
+def last_change(context: Context, rfo: OpenRfo) -> Moment:
+    margin = context.settings.timing.send_margin_ms / 1000
+    return Moment(rfo.expires.wall - timedelta(seconds=margin), rfo.expires.steady - margin)
+
+
+def on_sent(context: Context, sent: Sent) -> Facts:
+    """Nobody else will answer for a shadow quote."""
+    if (rfo := context.state.rfos.get(sent.rfo or "")) and rfo.quote.shadow:
+        yield Moved(rfo.id, Event.CANCELLED if sent.action == "withdrawal" else Event.ACCEPTED, "shadow")
+
+
+def on_unsent(context: Context, unsent: Unsent) -> Facts:
+    """A withdrawal that did not go needs nothing here: it is repeated, or its session is down."""
+    if rfo := context.state.rfos.get(unsent.rfo or ""):
+        if unsent.action == "quote" and rfo.phase is Phase.READY:
+            yield passed(context, rfo.id, Refusal(unsent.reason, "when the quote was about to be sent"))
+        elif unsent.action == "change" and rfo.allows(Event.CHANGE_FAILED):
+            yield Moved(rfo.id, Event.CHANGE_FAILED, unsent.reason)
+            yield from reconsider(context, rfo, patient=False)
+
+
+def on_quote_report(context: Context, report: QuoteReport) -> Facts:
+    rfo = quote_reported(context, report)
+    if rfo is None:  # It has ended, so this is the loser of a race with its fill or its removal.
+        return
+    to_withdrawal = rfo.phase not in STANDING and not (rfo.unanswered and report.price != 0)
+    if report.status == "cancelled" or (report.status == "accepted" and to_withdrawal and not report.price):
+        yield from end(rfo, Event.CANCELLED, report.note)
+    elif to_withdrawal:
+        if report.status == "rejected" and rfo.phase is Phase.WITHDRAWING:
+            routine = rfo.maybe_gone or rfo.filled >= rfo.quote.face or context.now.until(rfo.expires) <= 0
+            yield Moved(rfo.id, Event.GONE, report.note) if routine else RejectCounted(report.note, rfo.id)
+    elif rfo.unanswered:
+        if report.status == "accepted":
+            if rfo.change and report.price == rfo.quote.price != rfo.change.price:
+                return  # A second acknowledgement of the old price.
+            yield Moved(rfo.id, Event.ACCEPTED)
+        else:
+            yield Moved(rfo.id, Event.CHANGE_FAILED if rfo.change else Event.REJECTED, report.note)
+            if not rfo.maybe_gone:  # A list that is in flight at the close is rejected whole.
+                yield RejectCounted(report.note, rfo.id)
+        yield from check_remainder(context, rfo)
+        if rfo.changes or _reprices(context, rfo):
+            yield from reconsider(context, rfo)
+
+
+def on_message_rejected(context: Context, rfo: OpenRfo, rejected: MessageRejected) -> Facts:
+    """The venue never acted on the message. So a rejected withdrawal leaves the quote live, and is repeated."""
+    if rfo.unanswered and rejected.price == (rfo.change or rfo.quote).price:
+        yield Moved(rfo.id, Event.CHANGE_FAILED if rfo.change else Event.REJECTED, rejected.note)
+        yield from check_remainder(context, rfo)
+        yield from reconsider(context, rfo)
+
+
+def check_remainder(context: Context, rfo: OpenRfo) -> Facts:
+    """Withdraws what is left of a quote that has traded, if it cannot or should not trade again."""
+    if not rfo.filled or rfo.phase not in STANDING:
+        return
+    left = (rfo.change or rfo.quote).face - rfo.filled
+    if context.state.size_model == "cancel-on-fill":
+        yield Withdrawn(rfo.id, "it has traded, and any fill ends a quote on this account")
+    elif rfo.changes and context.state.changes_may_refill:
+        yield Withdrawn(rfo.id, "it traded after a change, so its open size is unknown")
+    elif rfo.changes and left <= 0:
+        yield Withdrawn(rfo.id, "it has traded all of its size")
+    elif rfo.minima and rfo.minima.tradable(left) != left:
+        yield Withdrawn(rfo.id, f"the {left:,} that is left cannot trade under the venue's minima")
+
+
+def quote_reported(context: Context, report: QuoteReport) -> OpenRfo | None:
+    state = context.state
+    past = state.quotes.get(report.quote_id) or state.quotes.get(report.quote_id.removesuffix("-CANCEL"))
+    rfo = state.rfos.get(past.rfo if past else report.request_id or "")
+    return rfo if rfo and rfo.order and not rfo.order.shadow else None
+
+
+def end(rfo: OpenRfo, event: Event, note: str = "") -> Facts:
+    """The venue says that the quote has left the book."""
+    if rfo.phase is Phase.CHANGING:
+        yield Moved(rfo.id, Event.CROSSED, event.value)
+        yield Withdrawn(rfo.id, "its change crossed its end")
+    elif rfo.allows(event):
+        yield Moved(rfo.id, event, note)
+
+
+def on_alarm(context: Context, rfo: OpenRfo, due: float) -> Facts:
+    if due != rfo.due:
+        if rfo.phase in STANDING and (why := _misfit(context, rfo, as_changed=False)):
+            yield Withdrawn(rfo.id, str(why))
+    elif rfo.phase in UNSENT:
+        yield passed(context, rfo.id, Refusal(Reason.WINDOW_CLOSED, "no price came in time"))
+    elif rfo.phase in STANDING:
+        yield Withdrawn(rfo.id, EXPIRED)
+    elif rfo.phase is Phase.FADING:
+        yield Moved(rfo.id, Event.SETTLED)
+    elif rfo.withdrawals > REPEATS_BEFORE_ALERT and context.state.run.market in ("closed", "halted"):
+        yield Moved(rfo.id, Event.GONE, f"the market is {context.state.run.market}")
+    else:
+        if rfo.withdrawals == REPEATS_BEFORE_ALERT:
+            text = f"The withdrawal of {rfo.quote.quote_id} is not confirmed. Check the venue's screen."
+            yield Alerted("withdrawal", text, rfo.id)
+        yield Withdrawn(rfo.id, "repeated")
+
+
+def reconsider(context: Context, rfo: OpenRfo, patient: bool = True) -> Facts:
+    """After a move: asks for a new price if the strategy gives them, or withdraws one that no longer fits."""
+    if rfo.phase not in STANDING and rfo.phase is not Phase.READY:
+        return
+    why = _misfit(context, rfo, as_changed=True)
+    if patient and rfo.phase is Phase.LIVE and rfo.ask is None and _may_change(context, rfo):
+        try:
+            _, fair = appraise(context, rfo)
+            if rfo.seen != (fair.price, rfo.book):
+                yield asked(context, rfo, rfo.strategy, fair, urgent=why is not None)
+                return
+        except Refusal as refusal:
+            why = refusal
+    if why:
+        yield from drop(context, rfo, why)
+
+
+def on_new_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | None) -> Facts:
+    state, order = context.state, rfo.quote
+    try:
+        quote = Quote(float(order.price)) if result is None else as_quote(rfo, result)
+        if quote.face is not None and quote.face <= rfo.filled:
+            raise Refusal("filled", f'it has traded all that the strategy "{rfo.strategy}" now wants')
+    except Refusal as refusal:
+        yield Withdrawn(rfo.id, str(refusal))
+        return
+    try:
+        bond, fair = appraise(context, rfo)
+        price, face = on_tick(context, rfo, quote), _within_minima(rfo, in_denominations(bond, quote, order.face))
+        if (price, face) == (order.price, order.face) or not _may_change(context, rfo):
+            raise Refusal("unchanged")
+        check_ready(context, last_change(context, rfo))
+        gate.check_price(context, rfo, bond, fair, price, face - rfo.filled)
+        if state.changes_may_refill and not order.all_or_none:
+            gate.check_room(context, context.exposure, bond, order.side, face)
+        gate.check_rate(context)
+    except Refusal as why:
+        yield Kept(rfo.id, why.reason, why.detail, why.limit, why.value)
+        yield from reconsider(context, rfo)
+    else:
+        yield Changed(rfo.id, price, face, fair.price, state.version, state.batch)
+
+
+def review(context: Context, patient: bool = False) -> Facts:
+    """After new limits, data or positions: admits our quotes afresh, oldest first, and drops the rest."""
+    rfos = [rfo for rfo in context.state.rfos.values() if rfo.phase in STANDING or rfo.phase is Phase.READY]
+    if not rfos:
+        return
+    working: dict[str, Working] = {}
+    exposure, admitted = None, 0
+    for rfo in rfos:
+        try:
+            if rfo.quote.shadow != (context.settings.mode == "shadow"):
+                raise Refusal(Reason.MODE_CHANGED, f"to {context.settings.mode}")
+            if exposure is None:
+                fresh = Exposure(context.state, context.appraiser, working)
+                fresh.refresh_all()
+                exposure = fresh
+            bond = context.appraiser.listing(rfo.security.id).bond
+            gate.check_room(context, exposure, bond, rfo.terms.side, rfo.at_risk)
+            gate.check_count(context, admitted)
+            yield from reconsider(context, rfo, patient)
+            if rfo.phase in STANDING or rfo.phase is Phase.READY:
+                working[rfo.bond] = working.get(rfo.bond, NOTHING_WORKING).plus(rfo.terms.side, rfo.at_risk)
+                exposure.refresh([rfo.bond])
+                admitted += 1
+        except Refusal as why:
+            yield from drop(context, rfo, why)
+
+
+def _misfit(context: Context, rfo: OpenRfo, as_changed: bool) -> Refusal | None:
+    order = rfo.change if as_changed and rfo.change else rfo.quote
+    try:
+        gate.check_price(context, rfo, *appraise(context, rfo), order.price, order.face)
+    except Refusal as refusal:
+        return refusal
+    return None
+
+
+def _within_minima(rfo: OpenRfo, face: int) -> int:
+    """Rounds a smaller total down until what is open of it can trade. An all-or-none quote is exempt."""
+    if rfo.minima is None or face == rfo.quote.face or rfo.quote.all_or_none:
+        return face
+    if not (left := rfo.minima.tradable(face - rfo.filled)):
+        raise Refusal(Reason.DENOMINATION, f"{face - rfo.filled:,} cannot trade under the venue's minima")
+    return rfo.filled + left
+
+
+def _may_change(context: Context, rfo: OpenRfo) -> bool:
+    """Only under the total size model is a change safe after a fill, since only there can a race not add to it."""
+    return _reprices(context, rfo) and not (rfo.filled and context.state.changes_may_refill)
+
+
+def _reprices(context: Context, rfo: OpenRfo) -> bool:
+    plugin = context.plugin(rfo.strategy)
+    return plugin is not None and plugin.reprices and plugin.name not in context.state.switched_off

@@ -1,0 +1,192 @@
+"""From a request to a quote, or to a pass with its reason (promises 1, 3 and 7)."""
+
+from contextlib import suppress
+from datetime import datetime, timedelta
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from bot.bonds.terms import Bond
+from bot.config.settings import Venue
+from bot.core.context import Context, Facts
+from bot.core.decide.order_book import without_our_own
+from bot.core.decide.routing import route
+from bot.core.risk import gate
+from bot.core.risk.exposure import ALL
+from bot.core.state.lifecycle import OpenRfo, Phase
+from bot.model.facts import Asked, Opened, Passed, Quoted
+from bot.model.inputs import BadRequest, Request
+from bot.model.moment import Moment
+from bot.model.reasons import Reason, Refusal
+from bot.model.trades import Side
+from bot.model.view import Fair, Fault, Job, LiveQuote, Pass, Quote, View
+
+ONE_BOND = 1000
+BACKLOG_SECONDS = 0.25
+MILLISECOND = timedelta(milliseconds=1)
+
+
+def on_request(context: Context, request: Request | BadRequest) -> Facts:
+    state = context.state
+    if request.rfo in state.rfos or request.rfo in state.past_rfos:
+        yield Passed(request.rfo, Reason.REPEATED.value, state.version, state.batch, repeat=True)
+        return
+    try:
+        if isinstance(request, BadRequest):
+            raise Refusal(request.reason, request.detail)
+        if request.fix.resent:
+            raise Refusal(Reason.RESENT, "it was first sent while we were not listening")
+        answer_by, expires = _our_deadlines(context, request)
+        check_ready(context, answer_by)
+        _check_backlog(context, request, answer_by)
+        bond = context.appraiser.listing(request.security.id).bond
+    except Refusal as refusal:
+        yield passed(context, request.rfo, refusal)
+        return
+    yield Opened(request.rfo, bond.id, answer_by, expires)
+    yield from ask_for_price(context, state.rfos[request.rfo])
+
+
+def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
+    try:
+        bond, fair = appraise(context, rfo)
+        strategy = route(context.settings.strategy, rfo.terms, bond, context.appraiser.settle)
+        if strategy in context.state.switched_off:
+            raise Refusal(Reason.STRATEGY_OFF, f'"{strategy}" failed too often; edit it, or run `rfobot resume`')
+        yield asked(context, rfo, strategy, fair)
+    except Refusal as refusal:
+        yield passed(context, rfo.id, refusal)
+
+
+def ask_again_if_moved(context: Context, rfo: OpenRfo) -> Facts:
+    """A price worked out from the old fair value would be refused by the gate, or be no match for a rival's."""
+    with suppress(Refusal):  # Asking again makes it a pass.
+        if rfo.seen and rfo.seen[0] == appraise(context, rfo)[1].price:
+            return
+    yield from ask_for_price(context, rfo)
+
+
+def job_for(context: Context, ask: Asked) -> Job:
+    rfo, settings, appraiser = context.state.rfos[ask.rfo], context.settings, context.appraiser
+    order = rfo.order
+    view = View(
+        bond=appraiser.listing(rfo.security.id).bond,
+        fair=ask.fair,
+        book=without_our_own(context, rfo.security.id, rfo.book),
+        position=context.state.positions.face(rfo.bond),
+        dv01=ask.dv01,
+        time_left=context.now.until(rfo.expires if order else rfo.answer_by),
+        settle=appraiser.settle,
+        fees=settings.fees.points(rfo.terms.face),
+        tick=float(settings.venue.tick),
+        quote=LiveQuote(float(order.price), order.face, rfo.changes) if order else None,
+    )
+    return Job(ask.ask, ask.strategy, rfo.terms, view)
+
+
+def on_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | None) -> Facts:
+    """The answer is judged against the state of this moment, not that of the moment we asked."""
+    assert rfo.phase is Phase.PRICING
+    state = context.state
+    try:
+        quote = as_quote(rfo, result)
+        check_ready(context, rfo.answer_by)
+        bond, fair = appraise(context, rfo)
+        price, face = on_tick(context, rfo, quote), in_denominations(bond, quote, rfo.terms.face)
+        gate.check_price(context, rfo, bond, fair, price, face)
+        gate.check_room(context, context.exposure, bond, rfo.terms.side, face)
+        gate.check_count(context, state.quotes_out)
+        gate.check_rate(context)
+    except Refusal as refusal:
+        yield passed(context, rfo.id, refusal)
+        return
+    yield Quoted(
+        rfo.id,
+        quote_id=f"Q{state.run.id}-{state.quote_count + 1}",
+        bond=bond.id,
+        side=rfo.terms.side,
+        price=price,
+        face=face,
+        fair=fair.price,
+        strategy=rfo.strategy,
+        version=state.version,
+        batch=state.batch,
+        all_or_none=quote.all_or_none,
+        shadow=context.settings.mode == "shadow",
+    )
+
+
+def _check_backlog(context: Context, request: Request, answer_by: Moment) -> None:
+    """Under overload each request reaches us at the end of its window. Pricing them all would make them all late."""
+    waited, left = (context.now.wall - request.fix.sent).total_seconds(), context.now.until(answer_by)
+    if waited > BACKLOG_SECONDS and left < waited / 16:
+        raise Refusal(Reason.OVERLOADED, f"it had waited {waited:.3f} s, and had {left:.3f} s left")
+
+
+def check_ready(context: Context, deadline: Moment) -> None:
+    if (left := context.now.until(deadline)) <= 0:
+        raise Refusal(Reason.WINDOW_CLOSED, f"{-left:.3f} s too late")
+    if obstacles := context.state.obstacles():
+        raise obstacles[0]
+
+
+def appraise(context: Context, rfo: OpenRfo) -> tuple[Bond, Fair]:
+    appraiser = context.appraiser
+    listing = appraiser.listing(rfo.security.id)
+    gate.check_blackouts(context, rfo)
+    return listing.bond, appraiser.fair(listing, context.now.wall)
+
+
+def asked(context: Context, rfo: OpenRfo, strategy: str, fair: Fair, urgent: bool = False) -> Asked:
+    state = context.state
+    dv01 = context.exposure.group(ALL).held_cents / 100
+    return Asked(rfo.id, state.ask_count + 1, strategy, fair, dv01, state.version, state.batch, urgent)
+
+
+def passed(context: Context, rfo: str, why: Refusal) -> Passed:
+    return Passed(rfo, why.reason, context.state.version, context.state.batch, why.detail, why.limit, why.value)
+
+
+def as_quote(rfo: OpenRfo, result: Quote | Pass | Fault | None) -> Quote:
+    if isinstance(result, Quote):
+        return result
+    if isinstance(result, Pass):
+        raise Refusal(result.reason, f'said the strategy "{rfo.strategy}"')
+    fault = result or Fault("it returned None")
+    raise Refusal(Reason.STRATEGY_TIMED_OUT if fault.timed_out else Reason.STRATEGY_FAILED, fault.error)
+
+
+def on_tick(context: Context, rfo: OpenRfo, quote: Quote) -> Decimal:
+    """Rounds in our favour, once the float's noise is gone: 99.7499999999 is a bid of 99.750, not 99.749."""
+    tick = context.settings.venue.tick
+    way = ROUND_FLOOR if rfo.terms.side is Side.BID else ROUND_CEILING
+    return int((Decimal(f"{quote.price:.9f}") / tick).to_integral_value(way)) * tick
+
+
+def in_denominations(bond: Bond, quote: Quote, most: int) -> int:
+    """All of `most` if it is a size that can trade, or the strategy's part rounded down to one."""
+    face = most if quote.face is None else min(quote.face, most)
+    least = max(bond.min_denomination or 0, ONE_BOND)
+    step = max(bond.increment or 0, ONE_BOND)
+    fitted = face - (face - least) % step
+    if fitted < least or (face == most and fitted != face):
+        raise Refusal(Reason.DENOMINATION, f"{face:,} is not {least:,} plus a multiple of {step:,}")
+    return fitted
+
+
+def deadlines(request: Request, venue: Venue) -> tuple[datetime, datetime]:
+    """ValidUntilTime and ExpireTime. Where they are absent we round down to the second, as the venue does."""
+    sent = request.fix.sent
+    valid = request.valid_until or (sent + timedelta(seconds=venue.collection_seconds)).replace(microsecond=0)
+    return valid, request.expire_time or valid + timedelta(seconds=venue.firm_seconds)
+
+
+def _our_deadlines(context: Context, request: Request) -> tuple[Moment, Moment]:
+    fix, now = request.fix, context.now
+    valid, expiry = deadlines(request, context.settings.venue)
+
+    def moment(wall: datetime) -> Moment:
+        """The wall clock catches a backlog before us. Counting from receipt catches our clock being slow."""
+        by_wall = now.steady + (wall - now.wall).total_seconds()
+        return Moment(wall, round(min(by_wall, fix.received.steady + (wall - fix.sent).total_seconds()), 6))
+
+    margin = MILLISECOND * context.settings.timing.send_margin_ms
+    return moment(min(valid, expiry) - margin), moment(expiry)

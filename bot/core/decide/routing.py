@@ -1,0 +1,41 @@
+"""Which strategy gets an RFO."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+
+from bot.bonds.pricing import years_between
+from bot.bonds.terms import Bond
+from bot.config.settings import Route, When
+from bot.config.values import folded
+from bot.model.reasons import Reason, Refusal
+from bot.model.view import Rfo
+
+
+def route(routes: Sequence[Route], rfo: Rfo, bond: Bond, settle: date) -> str:
+    for candidate in routes:
+        if not candidate.when.model_fields_set or _matches(candidate.when, rfo, bond, settle):
+            return candidate.name
+    raise Refusal(Reason.NO_STRATEGY, "no strategy's `when` matches")
+
+
+def _matches(when: When, rfo: Rfo, bond: Bond, settle: date) -> bool:
+    return (
+        when.side in (None, rfo.side)
+        and when.summon in (None, rfo.summon)
+        and _within(when.min_face, rfo.face, when.max_face)
+        and _within(when.min_years, years_between(settle, bond.maturity), when.max_years)
+        and _among(when.product, bond.product)
+        and _among(when.rating, bond.rating)
+        and _among(when.sector, bond.sector)
+        and _among(when.state, bond.state)
+        and _among(when.issuer, bond.issuer)
+        and _among(when.id, bond.id, bond.cusip or bond.id[2:11], bond.figi)
+    )
+
+
+def _within(least: float | None, value: float, most: float | None) -> bool:
+    return (least is None or least <= value) and (most is None or value <= most)
+
+
+def _among(wanted: Collection[str] | None, *values: str | None) -> bool:
+    return wanted is None or any(folded(value) in wanted for value in values if value)

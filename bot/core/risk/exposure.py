@@ -1,0 +1,97 @@
+"""Sums over the book, with every live quote counted as filled and each side at its worst."""
+
+from collections.abc import Iterable, Mapping
+from operator import sub
+
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from bot.bonds.identifiers import cusip_of
+from bot.bonds.terms import Bond
+from bot.config.values import folded
+from bot.core.state.state import NOTHING_WORKING, State, Working
+from bot.valuation.valuer import Appraiser
+
+ALL = "all"
+
+
+class Load(Struct, frozen=True, gc=False):
+    """What one bond or a group of them puts on the limits. Integers, so that sums never drift."""
+
+    gross: int = 0
+    long: int = 0
+    """The net face if every bid fills."""
+    short: int = 0
+    """The net face if every offer fills."""
+    long_cents: int = 0
+    """Likewise in DV01."""
+    short_cents: int = 0
+    held_cents: int = 0
+    traded: int = 0
+    """Face today, if every quote fills."""
+
+    def plus(self, other: "Load") -> "Load":
+        return Load(
+            self.gross + other.gross,
+            self.long + other.long,
+            self.short + other.short,
+            self.long_cents + other.long_cents,
+            self.short_cents + other.short_cents,
+            self.held_cents + other.held_cents,
+            self.traded + other.traded,
+        )
+
+    def less(self, other: "Load") -> "Load":
+        return self if other is NO_LOAD else Load(*map(sub, astuple(self), astuple(other)))
+
+
+NO_LOAD = Load()
+
+
+class Exposure:
+    """Lasts as long as its appraiser. Groups are ALL, each product, and each `issuer_of` a bond."""
+
+    def __init__(self, state: State, appraiser: Appraiser, working: Mapping[str, Working]) -> None:
+        self._state = state
+        self._appraiser = appraiser
+        self.working = working
+        self._bonds: dict[str, Load] = {}
+        self._groups: dict[str, Load] = {}
+
+    def group(self, name: str) -> Load:
+        return self._groups.get(name, NO_LOAD)
+
+    def bond(self, bond: str) -> Load:
+        return self._bonds.get(bond, NO_LOAD)
+
+    def load(self, bond: str, working: Working) -> Load:
+        """What the bond's load would be with these quotes working."""
+        held = self._state.positions.face(bond)
+        filled = flow.filled if (flow := self._state.today.flows.get(bond)) else 0
+        long, short = held + working.bids, held - working.offers
+        dv01 = self._appraiser.dv01(listing) if (listing := self._appraiser.find(bond)) else 0.0
+        traded = filled + working.bids + working.offers
+        return Load(max(long, -short), long, short, round(long * dv01), round(short * dv01), round(held * dv01), traded)
+
+    def refresh(self, bonds: Iterable[str]) -> None:
+        for bond in bonds:
+            load = self.load(bond, self.working.get(bond, NOTHING_WORKING))
+            listing = self._appraiser.find(bond)
+            change = load.less(self._bonds.pop(bond, NO_LOAD))
+            if load != NO_LOAD:
+                self._bonds[bond] = load
+            for name in (ALL, listing.bond.product, issuer_of(listing.bond)) if listing else (ALL,):
+                if (total := self._groups.pop(name, NO_LOAD).plus(change)) != NO_LOAD:
+                    self._groups[name] = total
+
+    def refresh_all(self) -> None:
+        self.refresh({*self._state.positions.bonds, *self._state.today.flows, *self.working})
+
+
+def issuer_of(bond: Bond) -> str:
+    """By name, or else by the part of the CUSIP that stands for the issuer."""
+    if bond.product == "treasury":
+        return "issuer treasury"
+    if bond.issuer:
+        return f"issuer {folded(bond.issuer)}"
+    return f"issuer {(bond.cusip or cusip_of(bond.id) or bond.id)[:6]}"

@@ -1,0 +1,47 @@
+"""Checks on the price and the money of each fill and correction. A trade that fails one is booked all the same."""
+
+from decimal import Decimal
+
+from bot.core.context import Context, Facts
+from bot.core.risk.halts import halt
+from bot.core.state.lifecycle import PastQuote
+from bot.model.facts import Booked
+from bot.model.inputs import Report
+from bot.model.trades import Trade
+
+AVERAGE_PRICE_ROUNDING = Decimal("0.00005")
+"""The most that an average price is off by, in points, when it has four decimals."""
+PRINCIPAL_TOLERANCE = Decimal("0.25")
+"""The share by which tag 381 may differ from face times price, beyond the stated accrued interest and fees."""
+
+
+def check_booking(context: Context, booking: Booked, quote: PastQuote | None) -> Facts:
+    """A trade with no quote of ours halts the bot anyway, unless it was entered on the venue's own screen."""
+    trade, ledger = booking.trade, context.state.ledger
+    if trade is None or quote is None or trade.side is not quote.side:
+        return
+    fill = ledger.seen[trade.trade_id]
+    what = f"the {'corrected ' if trade.trade_id in ledger.amendments else ''}fill {trade.trade_id}"
+    repriced = booking.replaces is None or booking.replaces.price != trade.price
+    if repriced and _is_worse(trade, fill, quote):
+        problem = f"{what} is at {trade.price}, which is worse than our {quote.side} of {quote.worst_price}"
+        yield from halt(context, f"{problem}; the venue reviews a trade only if asked within 15 minutes")
+    if not _principal_fits(trade, fill):
+        problem = f"{what} is for {trade.face:,} face at {trade.price}, but its principal (381) is {trade.principal:,}"
+        yield from halt(context, f"{problem}; check venue.units, and the position")
+
+
+def _is_worse(trade: Trade, fill: Report, quote: PastQuote) -> bool:
+    """A last fill may state only the order's average, and the price worked out from that magnifies its rounding."""
+    from_average = fill.done and fill.face == fill.total > trade.face
+    slack = AVERAGE_PRICE_ROUNDING * fill.total / trade.face if from_average else 0
+    return quote.side.sign * (trade.price - quote.worst_price) > slack
+
+
+def _principal_fits(trade: Trade, fill: Report) -> bool:
+    """The cash on an order's last fill may be that of the whole order."""
+    if trade.principal is None:
+        return True
+    explained = sum(abs(amount) for amount in (trade.accrued, trade.fees) if amount)
+    expected = (face * trade.price / 100 for face in (trade.face, fill.total if fill.done else trade.face))
+    return any(abs(abs(trade.principal) - each) <= explained + each * PRINCIPAL_TOLERANCE for each in expected)

@@ -1,0 +1,107 @@
+"""The risk gate (promise 4). Every quote and every change comes through here, and no withdrawal does.
+
+Each rule bears the name of its setting, and raises a Refusal with the limit and the value.
+"""
+
+from bisect import bisect_right
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+from functools import lru_cache
+
+from bot.bonds.calendar import NEW_YORK
+from bot.bonds.terms import Bond
+from bot.config.limits import TotalLimits, read_blackout
+from bot.core.context import Context
+from bot.core.risk.exposure import ALL, Exposure, Load, issuer_of
+from bot.core.state.lifecycle import OpenRfo
+from bot.core.state.state import NOTHING_WORKING
+from bot.model.reasons import Reason, Refusal
+from bot.model.trades import Side
+from bot.model.view import MAX_PRICE, Fair
+
+
+def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: Decimal, face: int) -> None:
+    """The rules that look at the quote alone."""
+    limits = context.settings.limits.by_product[bond.product]
+    margin = rfo.terms.sign * (fair.price - float(price))
+    _at_most("max_quote_face", limits.max_quote_face, face)
+    _at_least("min_quote_face", limits.min_quote_face, face)
+    _at_most("max_price_gap", limits.max_price_gap, round(abs(margin), 8))
+    _at_least("min_margin", limits.min_margin, round(margin - context.settings.fees.points(face), 8))
+    if not 0 < price < MAX_PRICE:
+        raise Refusal(Reason.STRATEGY_FAILED, f"{price} is not a bond's price")
+
+
+def check_room(context: Context, exposure: Exposure, bond: Bond, side: Side, face: int) -> None:
+    """The rules on what we would hold and have traded, if this much more were to fill."""
+    state, limits = context.state, context.settings.limits
+    own = limits.by_product[bond.product]
+    working = exposure.working.get(bond.id, NOTHING_WORKING).plus(side, face)
+    after = exposure.load(bond.id, working)
+    change = after.less(exposure.bond(bond.id))
+    position = after.long if side is Side.BID else -after.short
+
+    if state.halt and position > 0:
+        raise Refusal(Reason.REDUCE_ONLY, state.halt.reason)
+    if side is Side.OFFER:
+        _at_most("max_short_face", own.max_short_face, working.offers - state.positions.available(bond.id))
+    _at_most("max_position_face", own.max_position_face, position)
+    if change.gross > 0:
+        _at_most("max_issuer_face", own.max_issuer_face, exposure.group(issuer_of(bond)).gross + change.gross)
+    _check_totals("", limits, exposure.group(ALL).plus(change), change, side)
+    if (product := limits.totals[bond.product]).model_fields_set:
+        _check_totals(f"{bond.product}.", product, exposure.group(bond.product).plus(change), change, side)
+
+
+def _check_totals(prefix: str, limits: TotalLimits, after: Load, change: Load, side: Side) -> None:
+    """A book that is already past a limit may still trade its way back."""
+    net, cents = (after.long, after.long_cents) if side is Side.BID else (-after.short, -after.short_cents)
+    if change.gross > 0:
+        _at_most(f"{prefix}max_gross_face", limits.max_gross_face, after.gross)
+    _at_most(f"{prefix}max_net_face", limits.max_net_face, net)
+    _at_most(f"{prefix}max_dv01", limits.max_dv01, cents / 100)
+    _at_most(f"{prefix}max_daily_face", limits.max_daily_face, after.traded)
+
+
+def check_count(context: Context, others: int) -> None:
+    _at_most("max_live_quotes", context.settings.limits.max_live_quotes, others + 1)
+
+
+def check_rate(context: Context) -> None:
+    """Withdrawals count towards the rate, though they are never refused."""
+    messages = context.state.run.messages
+    recent = len(messages) - bisect_right(messages, context.now.steady - 1)
+    _at_most("max_messages_per_second", context.settings.limits.max_messages_per_second, recent + 1)
+
+
+def check_blackouts(context: Context, rfo: OpenRfo) -> None:
+    """A quote must not even be alive when a blackout starts."""
+    for start, end, text in _blackouts(context.settings.limits.blackouts, context.state.today.day):
+        if context.now.wall < end and (start - context.now.wall).total_seconds() <= context.now.until(rfo.expires):
+            raise Refusal(Reason.BLACKOUT, f"{text} in New York")
+
+
+@lru_cache(maxsize=4)
+def _blackouts(texts: tuple[str, ...], today: date) -> list[tuple[datetime, datetime, str]]:
+    """Today's and tomorrow's, since a quote can live past midnight."""
+    return [
+        (_in_utc(day, start), _in_utc(day, end), text)
+        for text in texts
+        for only_on, start, end in [read_blackout(text)]
+        for day in (today, today + timedelta(days=1))
+        if only_on in (None, day)
+    ]
+
+
+def _in_utc(day: date, in_new_york: time) -> datetime:
+    return datetime.combine(day, in_new_york, NEW_YORK).astimezone(UTC)
+
+
+def _at_most(rule: str, limit: float | None, value: float) -> None:
+    if limit is not None and value > limit:
+        raise Refusal(rule, f"{value:,} is over the limit of {limit:,}", limit, value)
+
+
+def _at_least(rule: str, limit: float | None, value: float) -> None:
+    if limit is not None and value < limit:
+        raise Refusal(rule, f"{value:,} is under the limit of {limit:,}", limit, value)

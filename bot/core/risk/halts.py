@@ -1,0 +1,85 @@
+"""When the bot halts itself."""
+
+from bisect import bisect_right
+
+from bot.core.context import Context, Facts
+from bot.core.decide.quotes import drop_all
+from bot.core.state.state import Flow, State
+from bot.model.facts import Alerted, Halted, Valued
+from bot.model.inputs import ClockChecked
+from bot.model.reasons import Reason, Refusal
+
+ITSELF = "the bot"
+"""Not "rfobot", which is also the name of the user that the service runs as."""
+
+
+def halt(context: Context, reason: str, by: str = ITSELF) -> Facts:
+    """The first reason stands until `resume`, but a person's must not hide the bot's own. Each is an alert."""
+    if (earlier := context.state.halt) is None or earlier.reduce_only:
+        yield Halted(reason, by)
+    elif by == ITSELF and earlier.by != ITSELF:
+        yield Halted(f"{reason} (and before that by {earlier.by}: {earlier.reason})", by)
+    yield Alerted("halt", f"Halted by {by}: {reason.rstrip('.')}. Quoting restarts only with `rfobot resume`.")
+    yield from drop_all(context, Refusal(Reason.HALTED, reason))
+
+
+def halted(context: Context) -> bool:
+    return context.state.halt is not None and not context.state.halt.reduce_only
+
+
+def check_rejects(context: Context) -> Facts:
+    rejects, limit = context.state.run.rejects, context.settings.limits.max_rejects_per_minute
+    recent = len(rejects) - bisect_right(rejects, context.now.steady - 60)
+    if limit is not None and recent >= max(limit, 1) and not halted(context):
+        yield from halt(context, f"{recent} unexpected rejects in a minute (max_rejects_per_minute)")
+
+
+def check_clock(context: Context, checked: ClockChecked) -> Facts:
+    limit = context.settings.limits.max_clock_drift
+    if limit is not None and abs(checked.drift) >= limit and not halted(context):
+        way = "ahead of" if checked.drift > 0 else "behind"
+        yield from halt(context, f"our clock is {abs(checked.drift):.3f} s {way} the venue's (max_clock_drift)")
+    yield from check_loss(context)  # On a quiet night, this is what takes the new day's first values.
+
+
+def check_one_way(context: Context) -> Facts:
+    """Being hit again and again on one side is what a stale price looks like from the inside."""
+    limits = context.settings.limits
+    if limits.max_one_way_dv01 is None or halted(context):
+        return
+    since = context.now.steady - limits.one_way_window
+    recent = [dv01 for time, dv01 in context.state.run.filled_dv01 if time > since]
+    for side, sign in (("bought", 1), ("sold", -1)):
+        if (total := sum(max(sign * dv01, 0) for dv01 in recent)) > limits.max_one_way_dv01:
+            within = f"{limits.one_way_window:g} s"
+            yield from halt(context, f"${total:,.0f} of DV01 {side} within {within} (max_one_way_dv01)")
+
+
+def check_loss(context: Context) -> Facts:
+    state = context.state
+    if state.configured is None or (limit := context.settings.limits.max_daily_loss) is None:
+        return
+    prices = _fair_prices(context)
+    if first := {bond: price for bond, price in prices.items() if bond not in state.today.opening_prices}:
+        yield Valued(state.today.day, first)
+    if (loss := -_profit(state, prices)) > limit and not halted(context):
+        yield from halt(context, f"today's loss is ${loss:,.2f}, over the limit of ${limit:,.2f} (max_daily_loss)")
+
+
+def profit_today(context: Context) -> float:
+    return _profit(context.state, _fair_prices(context))
+
+
+def _profit(state: State, prices: dict[str, float]) -> float:
+    """Marks to fair value: today's trades from their prices, and the rest from the day's first value."""
+    profit = 0.0
+    for bond, price in prices.items():
+        face, flow = state.positions.face(bond), state.today.flows.get(bond, Flow())
+        opening = state.today.opening_prices.get(bond, price)
+        profit += (face * price - (face - flow.face) * opening) / 100 - flow.paid
+    return round(profit, 2)
+
+
+def _fair_prices(context: Context) -> dict[str, float]:
+    bonds = {**context.state.positions.bonds, **context.state.today.flows}
+    return {bond: fair.price for bond in bonds if (fair := context.appraiser.estimate(bond, context.now.wall))}

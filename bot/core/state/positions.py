@@ -1,0 +1,107 @@
+"""What we hold: the last positions file, and every trade since."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from decimal import Decimal
+
+from msgspec import Struct, field
+
+from bot.model.trades import Holding
+
+
+class Move(Struct, frozen=True, array_like=True):
+    time: datetime
+    trade_id: str
+    face: int
+    """Signed."""
+    price: Decimal
+
+
+class Position(Struct):
+    base: Holding
+    as_of: datetime | None
+    """The time of `base`, which already counts the moves up to then."""
+    moves: list[Move] = field(default_factory=list)
+    face: int = 0
+
+    @property
+    def available(self) -> int:
+        """What may be sold."""
+        return self.face if self.base.available is None else self.base.available + self.face - self.base.face
+
+    @property
+    def cost(self) -> Decimal | None:
+        """The average price of what is held, if it is known."""
+        trades: dict[tuple[str, Decimal], int] = {}  # Netted, so that a bust leaves no trace.
+        for move in filter(self.counts, self.moves):
+            trades[move.trade_id, move.price] = trades.get((move.trade_id, move.price), 0) + move.face
+        held, cost = self.base.face, self.base.price
+        for (_, price), face in trades.items():
+            if held * (held + face) <= 0:
+                cost = price
+            elif held * face > 0 and cost is not None:
+                cost = round((cost * held + price * face) / (held + face), 6)
+            held += face
+        return cost if held else None
+
+    def counts(self, move: Move) -> bool:
+        return self.as_of is None or move.time > self.as_of
+
+    def since(self, time: datetime) -> int:
+        return sum(move.face for move in self.moves if move.time > time)
+
+
+class Positions(Struct):
+    bonds: dict[str, Position] = field(default_factory=dict)
+    as_of: datetime | None = None
+    """The time of the last file that gave the whole book."""
+    horizon: datetime | None = None
+    """Moves up to this time are folded into the bases."""
+
+    def face(self, bond: str) -> int:
+        return position.face if (position := self.bonds.get(bond)) else 0
+
+    def available(self, bond: str) -> int:
+        return position.available if (position := self.bonds.get(bond)) else 0
+
+    def move(self, bond: str, move: Move) -> None:
+        position = self._position(bond)
+        position.moves.append(move)
+        if position.counts(move):
+            position.face += move.face
+
+    def restated(self, holdings: Iterable[Holding], as_of: datetime, partial: bool) -> dict[str, Holding]:
+        """The bases that a positions file sets. A bond stays as it is if a later file gave it."""
+        listed = {} if partial else {bond: Holding(bond, 0) for bond in self.bonds}
+        listed.update((holding.id, holding) for holding in holdings)
+        return {
+            bond: holding
+            for bond, holding in listed.items()
+            if (self.bonds[bond].as_of or as_of if bond in self.bonds else as_of) <= as_of
+        }
+
+    def restate(self, holdings: Iterable[Holding], as_of: datetime, partial: bool) -> None:
+        for bond, holding in self.restated(holdings, as_of, partial).items():
+            position = self._position(bond)
+            position.base, position.as_of = holding, as_of
+            position.face = holding.face + position.since(as_of)
+        if not partial:
+            self.as_of = as_of
+
+    def forget_before(self, cutoff: datetime) -> None:
+        for bond, position in list(self.bonds.items()):
+            if old := [move for move in position.moves if move.time < cutoff]:
+                latest = max(move.time for move in old)
+                self.horizon = max(latest, self.horizon or latest)
+                then = Position(position.base, position.as_of, old)
+                then.face = position.base.face + sum(move.face for move in old if position.counts(move))
+                available = None if position.base.available is None else then.available
+                position.base = Holding(bond, then.face, then.cost, available)
+                position.moves = [move for move in position.moves if move.time >= cutoff]
+            if not (position.moves or position.face or position.available) and position.as_of == self.as_of:
+                del self.bonds[bond]
+
+    def _position(self, bond: str) -> Position:
+        if bond not in self.bonds:
+            self.bonds[bond] = Position(Holding(bond, 0), self.as_of)
+        return self.bonds[bond]

@@ -1,0 +1,170 @@
+"""All that the core remembers. Only `bot.core.apply` changes it, and a snapshot is this, encoded."""
+
+from datetime import UTC, date, datetime
+
+from msgspec import Struct, field
+
+from bot.bonds.calendar import NEW_YORK
+from bot.core.state.ledger import Ledger
+from bot.core.state.lifecycle import OpenRfo, PastQuote
+from bot.core.state.positions import Positions
+from bot.model.commands import Receipt
+from bot.model.facts import Doubted, Halted
+from bot.model.inputs import Configured, MarketState, Request, Session
+from bot.model.reasons import Reason, Refusal
+from bot.model.trades import Side
+
+
+class Working(Struct, frozen=True, array_like=True, gc=False):
+    bids: int = 0
+    offers: int = 0
+
+    def plus(self, side: Side, face: int) -> "Working":
+        return Working(self.bids + face, self.offers) if side is Side.BID else Working(self.bids, self.offers + face)
+
+
+NOTHING_WORKING = Working()
+
+
+class Flow(Struct):
+    """One day's trading in one bond."""
+
+    face: int = 0
+    """Signed."""
+    paid: float = 0.0
+    """In dollars, fees included."""
+    filled: int = 0
+    """Face bought plus face sold, on the venue."""
+
+
+class Day(Struct):
+    """Counts that start again at midnight in New York."""
+
+    day: date
+    ends: datetime
+    flows: dict[str, Flow] = field(default_factory=dict)
+    opening_prices: dict[str, float] = field(default_factory=dict)
+
+
+class Benchmark(Struct):
+    yield_: float
+    """The last that was seen."""
+    lost: datetime | None = None
+    """When its market stopped being trustworthy."""
+    samples: list[tuple[datetime, float | None]] = field(default_factory=list)
+    """Oldest first, about one a minute. Each holds until the next."""
+
+
+class Run(Struct):
+    """What does not outlast the process. Times are on the steady clock.
+
+    Deciding consumes alarms and `touched`. It changes nothing else.
+    """
+
+    id: str = ""
+    """Makes this run's QuoteIDs unlike those from any other store."""
+    sessions: dict[Session, bool] = field(default_factory=dict)
+    """Those that are logged on, and whether each has caught up."""
+    market: MarketState = "unknown"
+    market_due: float | None = None
+    """When to raise an alert if the market's state is still unknown."""
+    stopping: bool = False
+    closed_until: datetime | None = None
+    """The next opening, while we are outside the hours."""
+    venue_silent: bool = False
+    logout_reasons: dict[Session, str] = field(default_factory=dict)
+    """Why each session that is down last ended or was refused, where that is known."""
+    lag: float = 0.0
+    """How old the last message on RQ was when its turn came."""
+    request: Request | None = None
+    """The one being taken up."""
+    alarms: list[tuple[float, str]] = field(default_factory=list)
+    """A heap of the RFOs' `due` and `reprieve` times. One that an RFO no longer holds is void."""
+    doubts_due: dict[str, float] = field(default_factory=dict)
+    valuation_due: float | None = None
+    messages: list[float] = field(default_factory=list)
+    rejects: list[float] = field(default_factory=list)
+    filled_dv01: list[tuple[float, float]] = field(default_factory=list)
+    touched: set[str] = field(default_factory=set)
+    """Bonds whose exposure has changed since the risk gate last looked."""
+
+
+class State(Struct):
+    configured: Configured | None = None
+    version: int = 0
+    """Of the settings: the first is 1."""
+    batch: int = 0
+
+    numbers: dict[Session, int] = field(default_factory=dict)
+    """The sequence number of each session's last message."""
+    numbered_at: dict[Session, datetime] = field(default_factory=dict)
+    """When each session last logged on or had its numbers set. A daily or weekly restart is due if that is older."""
+    run: Run = field(default_factory=Run)
+    halt: Halted | None = None
+    halted_at: datetime | None = None
+
+    rfos: dict[str, OpenRfo] = field(default_factory=dict)
+    past_rfos: dict[str, None] = field(default_factory=dict)
+    quotes: dict[str, PastQuote] = field(default_factory=dict)
+    """Recent quotes by QuoteID, the open ones too."""
+    by_security: dict[str, dict[str, None]] = field(default_factory=dict)
+    """The IDs of the open RFOs in each bond, as the venue names it."""
+    working: dict[str, Working] = field(default_factory=dict)
+    """By bond, the face that may fill yet."""
+    quotes_out: int = 0
+    """How many quotes make up that face."""
+    on_the_book: int = 0
+    """How many quotes the venue has, as far as we know."""
+    quote_count: int = 0
+    ask_count: int = 0
+    failures: dict[str, int] = field(default_factory=dict)
+    switched_off: list[str] = field(default_factory=list)
+
+    ledger: Ledger = field(default_factory=Ledger)
+    doubts: dict[str, Doubted] = field(default_factory=dict)
+    positions: Positions = field(default_factory=Positions)
+    has_fills: bool = False
+    entered: dict[str, datetime] = field(default_factory=dict)
+    """The times of the desk's trades elsewhere, by their IDs."""
+    today: Day = field(default_factory=lambda: Day(date.min, datetime.min.replace(tzinfo=UTC)))
+    day_ended: date | None = None
+    benchmarks: dict[str, Benchmark] = field(default_factory=dict)
+    receipts: dict[str, Receipt] = field(default_factory=dict)
+
+    @property
+    def size_model(self) -> str:
+        """The setting `venue.change_size`."""
+        return (
+            str(self.configured.settings["venue"].get("change_size", "remainder")) if self.configured else "remainder"
+        )
+
+    @property
+    def changes_may_refill(self) -> bool:
+        """Whether a change that crosses a fill puts its whole size back on the book."""
+        return self.size_model != "total"
+
+    def obstacles(self) -> list[Refusal]:
+        """What stops all quoting just now."""
+        found = []
+        if self.halt and not self.halt.reduce_only:
+            found.append(Refusal(Reason.HALTED, self.halt.reason))
+        if self.run.stopping:
+            found.append(Refusal(Reason.STOPPING))
+        if opening := self.run.closed_until:
+            return [
+                *found,
+                Refusal(Reason.OUTSIDE_HOURS, f"they open {opening.astimezone(NEW_YORK):%a %T} in New York"),
+            ]
+        if self.run.venue_silent:
+            found.append(Refusal(Reason.VENUE_SILENT, "it has stopped acknowledging our quotes"))
+        for session in ("rq", "tr"):
+            if not self.run.sessions.get(session):
+                how = "still catching up" if session in self.run.sessions else "not logged on"
+                why = f" ({reason})" if (reason := self.run.logout_reasons.get(session)) else ""
+                found.append(Refusal(Reason.DISCONNECTED, f"{session.upper()} is {how}{why}"))
+        if self.run.market != "open":
+            found.append(Refusal(Reason.MARKET_NOT_OPEN, f"its state is {self.run.market}"))
+        return found
+
+    def rfos_in(self, security: str) -> list[OpenRfo]:
+        return [self.rfos[rfo] for rfo in self.by_security.get(security, ())]

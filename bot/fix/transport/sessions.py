@@ -1,0 +1,170 @@
+"""QuickFIX sessions that carry text. The bot and the practice venue both stand on this."""
+
+import select
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from threading import RLock, Thread
+
+from bot.fix.transport.acceptor import Listening
+from bot.fix.transport.binding import quickfix
+from bot.fix.transport.callbacks import SOH, Application, ChannelFactory, Listener, sequence_number
+from bot.fix.transport.config import Link, settings_text
+from bot.fix.transport.dictionary import dictionary_xml
+from bot.fix.transport.initiator import Pump
+from bot.fix.transport.sockets import discard_unsent_on_close
+from bot.model.errors import Failure
+
+LOGOUT_SECONDS = 3
+IDLE_SECONDS = 0.02
+
+
+class Sessions:
+    """Dials its links, or with `accept` listens for them on their loopback addresses."""
+
+    def __init__(
+        self,
+        links: Sequence[Link],
+        listener: Listener,
+        folder: Path,
+        *,
+        accept: bool = False,
+        heartbeat_seconds: int = 30,
+        reconnect_seconds: int = 1,
+    ) -> None:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for stamp in folder.glob("*.session"):  # A stamp from an earlier day would reset the numbers.
+            stamp.unlink()
+        (folder / "reading.xml").write_text(dictionary_xml())
+        (folder / "quickfix.cfg").write_text(
+            settings_text(links, folder, accept, heartbeat_seconds, reconnect_seconds), encoding="utf-8"
+        )
+        # QuickFIX keeps bare references to all of these.
+        self._application = Application(links, listener, folder)
+        self._logs = ChannelFactory(self._application)
+        try:
+            self._settings = quickfix.SessionSettings(str(folder / "quickfix.cfg"))
+            kept = not all(link.resets for link in links)
+            self._stores = quickfix.FileStoreFactory(self._settings) if kept else quickfix.MemoryStoreFactory()
+            transport = quickfix.SocketAcceptor if accept else quickfix.SocketInitiator
+            self._transport = transport(self._application, self._stores, self._settings, self._logs)
+        except quickfix.ConfigError as error:
+            raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
+        self._accepts_on = {(link.host, link.port) for link in links if accept}
+        self._listening: Listening | None = None
+        self._pump: Pump | None = None
+        # Our callbacks call back into QuickFIX, so two threads could take its two mutexes in opposite orders.
+        self._lock = RLock()
+        self._channels = {channel.link.name: channel for channel in self._application.channels.values()}
+        for channel in self._channels.values():
+            session_id = quickfix.SessionID("FIX.4.4", channel.link.sender, channel.link.target)
+            channel.session = quickfix.Session.lookupSession(session_id)
+
+    def expect(self, name: str, number: int) -> None:
+        """Sets the next inbound sequence number. Call it before `start`."""
+        self._channels[name].session.setNextTargetMsgSeqNum(number)
+
+    def next_outbound(self, name: str, number: int | None = None) -> int:
+        """Gives the next outbound sequence number, having set it if one is given. Call it before `start`."""
+        if number is not None:
+            self._channels[name].session.setNextSenderMsgSeqNum(number)
+        return int(self._channels[name].session.getExpectedSenderNum())
+
+    def restart_numbers(self, name: str) -> bool:
+        """Sets both sequence numbers to 1, unless the session is logged on or logging on. Returns whether it did."""
+        with self._lock:
+            if name not in self._channels or self._channels[name].session.sentLogon():
+                return False
+            self.expect(name, 1)
+            self.next_outbound(name, 1)
+            return True
+
+    def start(self) -> None:
+        """On a thread of its own."""
+        if self._accepts_on:
+            with self._starting():
+                self._listening = Listening(self._poll, self._accepts_on)
+        else:
+            Thread(target=self._keep_turning, args=[self.start_by_hand()], name="initiator", daemon=True).start()
+
+    def start_by_hand(self) -> Pump:
+        """Dials, and from then on does nothing unless the pump is turned."""
+        with self._starting():
+            self._pump = Pump(self._poll, self._application, self._lock)
+        return self._pump
+
+    def _poll(self) -> None:
+        with self._lock:
+            self._transport.poll()
+
+    def _keep_turning(self, pump: Pump) -> None:
+        while self._channels:
+            with suppress(OSError, ValueError):  # `stop` may have just closed the pump.
+                select.select([pump], [], [], IDLE_SECONDS)
+            pump.turn()
+
+    @contextmanager
+    def _starting(self) -> Iterator[None]:
+        try:
+            yield
+        except (quickfix.ConfigError, quickfix.RuntimeError, OSError) as error:
+            self.stop()
+            raise Failure(f"The FIX sessions cannot start: {error}. Is the port already in use?") from None
+
+    def stop(self) -> None:
+        """Logs out and waits for the answers, so never call it from a listener."""
+        if self._transport is None:
+            return
+        for name in self._channels:
+            self.log_out(name)
+        # QuickFIX's own wait for the answers goes by whole seconds.
+        deadline = time.monotonic() + LOGOUT_SECONDS
+        while self._transport.isLoggedOn() and time.monotonic() < deadline:
+            time.sleep(0.005)
+            if self._pump:
+                self._pump.turn()
+        if self._pump:
+            self._pump.close()
+        if self._listening:
+            self._listening.stop()
+            self._listening = None
+        with self._lock:
+            self._transport.stop(True)
+            channels, self._channels = self._channels, {}  # From here on nothing is sent.
+            self._transport = None  # Frees the session names for a later instance in this process.
+        for channel in channels.values():
+            channel.close()
+
+    def send(self, name: str, msg_type: str, body: str) -> int:
+        """Sends the body as it is given, each field ending in SOH, and returns the message's sequence number.
+
+        It returns 0 if the message did not go out. A link that resends then keeps it for the next logon.
+        """
+        with self._lock:
+            if (channel := self._channels.get(name)) is None:
+                return 0
+            if channel.session.isLoggedOn():
+                return sequence_number(channel.last_sent) if channel.send(msg_type, body) else 0
+            if channel.link.resends:
+                channel.send(msg_type, body)
+            return 0
+
+    def log_out(self, name: str) -> None:
+        """The session stays out until `log_on`."""
+        with self._lock:
+            if (channel := self._channels.get(name)) is not None:
+                channel.session.logout()
+                self.send(name, "1", f"112=LOGOUT{SOH}")  # QuickFIX sends its Logout once a message comes in.
+
+    def log_on(self, name: str) -> None:
+        with self._lock:
+            if (channel := self._channels.get(name)) is not None:
+                channel.session.logon()
+
+    def abort(self, name: str, reason: str) -> None:
+        """Resets the connection, and discards all that is waiting in QuickFIX's and the system's send buffers."""
+        with self._lock:
+            if (channel := self._channels.get(name)) is not None:
+                discard_unsent_on_close(channel.link.port)
+                channel.hang_up(reason)

@@ -1,0 +1,128 @@
+"""When a file's rows held: by their own dates, by the title's, or by `--as-of`."""
+
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from bot.bonds.calendar import NEW_YORK, close_of, day_of
+from bot.importers.tabular.cells import Unreadable
+from bot.importers.tabular.dates import When, day_in, typed_when
+from bot.importers.tabular.notation import Notation
+from bot.importers.tabular.options import DateOrder
+from bot.importers.tabular.table import Parser, Table, Values
+from bot.model.errors import Failure, UsageError
+
+FIELDS = ("as_of", "time")
+
+_FURTHEST_ZONE = timedelta(hours=14)
+_CLOCK_ERROR = timedelta(minutes=5)
+
+
+class Stamp(NamedTuple):
+    as_of: datetime
+    closing: bool
+
+
+def read_when(text: str, now: datetime, order: DateOrder | None = None) -> When:
+    """The value of `--as-of`."""
+
+    def order_for(_: str) -> DateOrder:
+        if order is None:
+            raise UsageError(f"--as-of {text} could have the month first or the day first. Write YYYY-MM-DD.")
+        return order
+
+    try:
+        return now if text.strip().lower() == "now" else typed_when(text.strip(), order_for, now.year + 10, day_of(now))
+    except Unreadable as error:
+        raise UsageError(f'--as-of "{text}" {error}, or "now".') from None
+
+
+def stamp_of(when: When, now: datetime) -> Stamp:
+    """A date alone is that day's close, or now if that is yet to come. It may be today in any time zone."""
+    if not isinstance(when, datetime):
+        if when > (now.astimezone(UTC) + _FURTHEST_ZONE).date():
+            raise Unreadable(f"{when} is in the future")
+        return Stamp(min(close_of(when), now), True)
+    if when > now + _CLOCK_ERROR:
+        raise Unreadable(f"{shown(when)} is in the future (a time without a zone is New York's)")
+    return Stamp(min(when, now), False)
+
+
+def shown(when: When) -> str:
+    return f"{when.astimezone(NEW_YORK):%Y-%m-%d %H:%M:%S} New York" if isinstance(when, datetime) else str(when)
+
+
+class Dating:
+    def __init__(self, table: Table, notation: Notation, now: datetime) -> None:
+        self._table, self._notation, self._now = table, notation, now
+        options = table.options
+        self.given = read_when(options.as_of, now, options.dates) if options.as_of else None
+        self.parsers: dict[str, Parser] = dict.fromkeys(FIELDS, str)
+        self.by_row = any(field in table.columns for field in FIELDS)
+        self._own = lru_cache(1 << 12)(self._read_own)
+        self.stamp = lru_cache(1 << 12)(self._stamp)
+        if self.given:
+            self._check("--as-of", self.given, UsageError)
+
+    def require(self) -> None:
+        if not (self.given or self.by_row or self.title):
+            raise UsageError(
+                f"The file has no date, and {self._table.layout.kind} of unknown age cannot be used. "
+                "Add --as-of with a date, a time or now."
+            )
+
+    def own(self, values: Values) -> When | None:
+        """The row's own date or time, or else the title's."""
+        return self._own(values.get("as_of"), values.get("time"))
+
+    @cached_property
+    def title(self) -> When | None:
+        try:
+            found = {self._notation.when(text, "title") for text in self._table.title_dates}
+        except Unreadable:
+            return None
+        if len(found) != 1:
+            return None
+        self._check("The file's date", when := found.pop(), Failure)
+        return when
+
+    def _read_own(self, day_text: str | None, time_text: str | None) -> When | None:
+        field, text = "as_of", day_text
+        try:
+            when = self._notation.when(text, field, self._file_day()) if text else None
+            if time_text:
+                field, text = "time", time_text
+                when = self._notation.when(text, field, day_in(when) if when else self._file_day())
+        except Unreadable as error:
+            raise Unreadable(f'{self._table.columns[field].heading} "{text}" {error}') from None
+        return when or self.title
+
+    def _file_day(self) -> date | None:
+        """For a time that has no date."""
+        return day_in(when) if (when := self.title or self.given) else None
+
+    def _stamp(self, own: When | None) -> Stamp:
+        if self.given and own and not self._table.options.force:
+            if is_later(self.given, own):
+                raise UsageError(
+                    f"The file is dated {shown(own)}, and --as-of would pass it off as {shown(self.given)}. "
+                    "Leave out --as-of, or add --force if that is what you mean."
+                )
+            if self.given == day_in(own):  # A date alone is the close, which would make the morning's rows look new.
+                return stamp_of(own, self._now)
+        if (when := self.given or own) is None:
+            raise Unreadable("it has no date")
+        return stamp_of(when, self._now)
+
+    def _check(self, name: str, when: When, refusal: type[Failure]) -> None:
+        try:
+            stamp_of(when, self._now)
+        except Unreadable as error:
+            raise refusal(f"{name} {error}. Correct it, or check this machine's clock.") from None
+
+
+def is_later(one: When, other: When) -> bool:
+    """A time is no later than its own day."""
+    if isinstance(one, datetime) and isinstance(other, datetime):
+        return one > other
+    return day_in(one) > day_in(other)

@@ -1,0 +1,159 @@
+"""A user's file as rows of text, whatever its encoding, and whether it is delimited text or a workbook."""
+
+import codecs
+import csv
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import IO
+
+from bot.importers.tabular.workbook import Cells, sheets_of
+from bot.model.errors import Failure, UsageError
+
+MAX_BYTES = 1_000_000_000
+MAX_LINE = 100_000
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 1000
+TOP_ROWS = 100
+
+_SEPARATORS = ",;\t|"
+_PROGRESS_ROWS = 50_000
+
+Rows = Iterator[tuple[int, list[str]]]
+"""Each with the number of its first line."""
+Progress = Callable[[int], None]
+"""Told now and then how many rows have been read."""
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """What is not UTF-8 is taken as Windows' own encoding, so even a file pasted together from both reads."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windows", _as_windows)
+
+
+class Delimited:
+    """One way to read a text file. It can be read again and again."""
+
+    name = ""
+
+    def __init__(self, path: Path, encoding: str, separator: str) -> None:
+        self._path, self._encoding, self.separator = path, encoding, separator
+
+    def top(self) -> list[tuple[int, list[str]]]:
+        return [(line, row[:MAX_COLUMNS]) for line, row in islice(self.rows(), TOP_ROWS)]
+
+    def rows(self, progress: Progress | None = None) -> Rows:
+        errors = "windows" if self._encoding == "utf-8-sig" else "replace"
+        with self._path.open(encoding=self._encoding, errors=errors, newline="") as text:
+            line, room = 1, MAX_LINE
+
+            def lines() -> Iterator[str]:
+                """The limit is on a row, which quotations can spread over any number of lines."""
+                nonlocal room
+                while part := text.readline(room + 1):
+                    if (room := room - len(part)) < 0:
+                        raise Failure(
+                            f"Line {line} is longer than the limit of {MAX_LINE:,} characters, "
+                            "or opens a quotation that never closes. Is this a table?"
+                        )
+                    yield part
+
+            reader = csv.reader(lines(), delimiter=self.separator, skipinitialspace=True)
+            for count, row in enumerate(reader, 1):
+                yield line, row
+                line, room = reader.line_num + 1, MAX_LINE
+                if not count % _PROGRESS_ROWS:
+                    _note(count, progress)
+
+    def undivided(self) -> "Delimited":
+        return Delimited(self._path, self._encoding, "\x1f")
+
+
+class Sheet:
+    """A worksheet. It is copied to text when first read in full, since that is far quicker to read again."""
+
+    separator = None
+
+    def __init__(self, name: str, cells: Cells, files: ExitStack, progress: Progress | None) -> None:
+        self.name = name
+        self._cells, self._files, self._progress = cells, files, progress
+        self._copy: Delimited | None = None
+
+    def top(self) -> list[tuple[int, list[str]]]:
+        return list(enumerate(islice(self._cells(), TOP_ROWS), 1))
+
+    def rows(self, progress: Progress | None = None) -> Rows:
+        if self._copy is None:
+            copy = self._files.enter_context(NamedTemporaryFile("w", encoding="utf-8", newline=""))  # noqa: SIM115
+            writer, size = csv.writer(copy), 0
+            for count, row in enumerate(self._cells(), 1):
+                size += writer.writerow(row)
+                _check_size(size)
+                if not count % _PROGRESS_ROWS:
+                    _note(count, self._progress)
+            copy.flush()
+            self._copy = Delimited(Path(copy.name), "utf-8", ",")
+        return self._copy.rows(progress)
+
+
+Grid = Delimited | Sheet
+
+
+@contextmanager
+def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Grid]]:
+    """The ways to read the file: each sheet of a workbook, or text by each of the usual separators."""
+    with ExitStack() as files:
+        try:
+            file: IO[bytes] = files.enter_context(path.open("rb"))
+            if not path.is_file():
+                path, file = _spooled(file, files)
+            _check_size(path.stat().st_size)
+            start = file.read(4096)
+        except OSError as error:
+            raise UsageError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+        if start.startswith(b"PK\3\4"):
+            yield [Sheet(name, cells, files, progress) for name, cells in sheets_of(file, MAX_COLUMNS).items()]
+        elif start.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
+            raise Failure(f"{path.name} is an xls, a PDF, locked or compressed. Save it as CSV or plain xlsx.")
+        elif not start:
+            raise Failure(f"{path.name} is empty. Export it again.")
+        else:
+            yield [Delimited(path, _encoding_of(start), separator) for separator in _SEPARATORS]
+
+
+def _spooled(pipe: IO[bytes], files: ExitStack) -> tuple[Path, IO[bytes]]:
+    copy = files.enter_context(NamedTemporaryFile())  # noqa: SIM115
+    for block in iter(partial(pipe.read, 1 << 20), b""):
+        copy.write(block)
+        _check_size(copy.tell())
+    copy.seek(0)
+    return Path(copy.name), copy
+
+
+def _encoding_of(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            return encoding
+    return "utf-8-sig"
+
+
+def _note(rows: int, progress: Progress | None) -> None:
+    if rows > MAX_ROWS:
+        raise Failure(f"The file has more than the limit of {MAX_ROWS:,} rows. Split it.")
+    if progress:
+        progress(rows)
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise Failure(f"The file is larger than the limit of {MAX_BYTES // 10**6:,} MB. Split it.")

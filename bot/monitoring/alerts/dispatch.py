@@ -1,0 +1,54 @@
+"""Sends each alert to every destination in the settings. Each has its own thread, so none waits for another."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from threading import Thread
+
+from bot.config.settings import Monitor
+from bot.model.facts import Alerted
+from bot.monitoring.alerts.queue import AlertQueue, Destination
+from bot.monitoring.alerts.webhook import Webhook
+from bot.system.background_queue import CLOSING_SECONDS, Relay
+
+log = logging.getLogger(__name__)
+
+WAITING_ALERTS = 100_000
+
+
+def destinations(monitor: Monitor) -> list[Destination]:
+    """Raises UsageError for an address that is wrong. It connects to nothing."""
+    found: list[Destination] = [Webhook(monitor.webhook.get_secret_value())] if monitor.webhook else []
+    if monitor.notify:
+        from bot.monitoring.alerts.notify import AppriseDestination  # Apprise is slow to import.
+
+        found += [AppriseDestination(each.get_secret_value(), number) for number, each in enumerate(monitor.notify, 1)]
+    return found
+
+
+@contextmanager
+def sending(queues: Sequence[AlertQueue]) -> Iterator[Callable[[Alerted], None]]:
+    """Yields a function that takes an alert and never waits. On leaving, all queues make a last attempt together."""
+    relays = [Relay(f"delivery to {queue.name}", queue.send, WAITING_ALERTS).__enter__() for queue in queues]
+
+    def put(alert: Alerted) -> None:
+        for relay in relays:
+            relay.put(alert)
+
+    try:
+        yield put
+    finally:
+        threads = [Thread(target=_finish, args=pair, daemon=True) for pair in zip(relays, queues, strict=True)]
+        deadline = time.monotonic() + 2 * CLOSING_SECONDS
+        for thread in threads:
+            thread.start()
+        for thread, queue in zip(threads, queues, strict=True):
+            thread.join(max(deadline - time.monotonic(), 0))
+            if queue.undelivered:
+                log.error("The bot is stopping with alerts undelivered to %s: %s.", queue.name, queue.undelivered)
+
+
+def _finish(relay: Relay[Alerted], queue: AlertQueue) -> None:
+    relay.close()
+    queue.flush()

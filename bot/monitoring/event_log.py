@@ -1,0 +1,61 @@
+"""What the log says of the trail: each event of note, and as many RFOs as a person could follow."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+from msgspec.structs import asdict
+
+from bot.audit.blotter import Blotter, Line
+from bot.audit.narration import EVENTS_OF_NOTE, narrate
+from bot.model.entry import Entry
+from bot.model.facts import Halted
+from bot.model.inputs import Configured
+
+log = logging.getLogger(__name__)
+
+RFOS_A_SECOND = 20
+
+
+class Commentary:
+    def __init__(self, steady: Callable[[], float]) -> None:
+        self._steady = steady
+        self._blotter = Blotter()
+        self._second_ends, self._room = 0.0, 0
+        self._unlisted: Counter[str] = Counter()
+
+    def read(self, entries: Iterable[Entry]) -> None:
+        if self._steady() >= self._second_ends:
+            self.sum_up()
+            self._second_ends, self._room = self._steady() + 1, RFOS_A_SECOND
+        for entry in entries:
+            if type(entry.record) in EVENTS_OF_NOTE:
+                _log_event(entry)
+            elif line := self._blotter.line(entry):
+                self._list(line)
+
+    def sum_up(self) -> None:
+        if self._unlisted:
+            quoted, passed = self._unlisted["quote"], self._unlisted["pass"]
+            text = f"{quoted + passed:,} more RFOs: {quoted:,} quoted, {passed:,} passed. The trail has each."
+            log.info(text, extra={"fields": {"kind": "more_rfos", "quoted": quoted, "passed": passed}})
+            self._unlisted.clear()
+
+    def _list(self, line: Line) -> None:
+        if line.what in ("quote", "pass"):
+            if not self._room:
+                self._unlisted[line.what] += 1
+                return
+            self._room -= 1
+        fields = asdict(line)
+        fields["kind"] = fields.pop("what")
+        log.info(line.says, extra={"fields": fields})
+
+
+def _log_event(entry: Entry) -> None:
+    record = entry.record
+    if isinstance(record, Halted) and not record.reduce_only:
+        return  # A full halt also raises an alert, which has already been logged.
+    level = logging.WARNING if isinstance(record, Configured) and record.loosened else logging.INFO
+    fields = {"kind": record.__struct_config__.tag, "time": entry.at.wall}
+    log.log(level, narrate(record, entry.at), extra={"fields": fields})

@@ -1,0 +1,103 @@
+"""The log: plain lines on standard error, and JSON lines in files that rotate. Whoever logs never waits for either."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from logging.handlers import RotatingFileHandler
+from pathlib import Path
+
+import msgspec
+
+from bot.audit.narration import printable
+from bot.system.background_queue import Relay
+
+FILE = "logs/rfobot.jsonl"
+FILE_BYTES = 10_000_000
+OLD_FILES = 10
+WAITING_LINES = 10_000
+
+
+@contextmanager
+def log_to_console() -> Iterator[None]:
+    logging.getLogger().setLevel(logging.WARNING)
+    logging.getLogger("bot").setLevel(logging.INFO)
+    logging.captureWarnings(True)
+    # With no handler left, a late line would go straight to standard error, and could hold up the exit.
+    logging.getLogger().addHandler(logging.NullHandler())
+    with _relayed("console", _show):
+        yield
+
+
+@contextmanager
+def log_to_file(data_dir: Path, file_bytes: int = FILE_BYTES) -> Iterator[None]:
+    file = _LogFile(data_dir / FILE, maxBytes=file_bytes, backupCount=OLD_FILES, encoding="utf-8", delay=True)
+    with _relayed("log file", file.write):
+        yield
+
+
+@contextmanager
+def _relayed(name: str, write: Callable[[list[logging.LogRecord]], None]) -> Iterator[None]:
+    with Relay(name, write, WAITING_LINES) as relay:
+        handler = _HandOver(relay)
+        logging.getLogger().addHandler(handler)
+        try:
+            yield
+        finally:
+            logging.getLogger().removeHandler(handler)
+
+
+class _HandOver(logging.Handler):
+    def __init__(self, relay: Relay[logging.LogRecord]) -> None:
+        super().__init__()
+        self._relay = relay
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._relay.put(record)
+        if record.levelno >= logging.CRITICAL:  # The last words of a process that is about to end itself.
+            self._relay.close()
+
+
+def _show(records: list[logging.LogRecord]) -> None:
+    """Past `sys.stderr`'s buffer, whose lock a stuck thread would still hold when Python exits."""
+    lines = []
+    for record in records:
+        level = "" if record.levelno <= logging.INFO else f"{record.levelname}: "
+        when = getattr(record, "fields", {}).get("time", datetime.fromtimestamp(record.created, UTC)).astimezone()
+        lines.append(f"{when:%T}  {level}{printable(record.getMessage())}\n")
+        if traceback := _traceback(record):
+            lines.append(f"{traceback}\n")
+    unwritten = "".join(lines).encode(errors="backslashreplace")
+    with suppress(OSError):
+        while unwritten and sys.stderr:
+            unwritten = unwritten[os.write(sys.stderr.fileno(), unwritten) :]
+
+
+class _LogFile(RotatingFileHandler):
+    def write(self, records: list[logging.LogRecord]) -> None:
+        if records:
+            with suppress(OSError):
+                Path(self.baseFilename).parent.mkdir(mode=0o700, exist_ok=True)
+        for record in records:
+            self.emit(record)
+
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage().encode(errors="backslashreplace").decode(),
+            **getattr(record, "fields", {}),
+        }
+        if traceback := _traceback(record):
+            line["traceback"] = traceback.encode(errors="backslashreplace").decode()
+        return msgspec.json.Encoder(decimal_format="number").encode(line).decode()
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A full disk loses lines. The usual complaint goes to standard error, and could wait there for ever."""
+
+
+def _traceback(record: logging.LogRecord) -> str:
+    return logging.Formatter().formatException(record.exc_info) if record.exc_info else ""

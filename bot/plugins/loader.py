@@ -1,0 +1,101 @@
+"""Finding a strategy's source, and making a strategy of it.
+
+A strategy always runs from the text that the trail keeps, so that a replay runs the very same code.
+"""
+
+import difflib
+import linecache
+import sys
+import traceback
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from importlib.util import decode_source, find_spec
+from pathlib import Path
+from types import ModuleType
+
+from pydantic import ValidationError
+
+from bot.api import Strategy
+from bot.config.file import decode, path_from, problems
+from bot.config.settings import Route
+from bot.model.errors import UsageError, WrongSetting
+from bot.model.view import Plugin
+
+ENTRY_POINTS = "rfobot.strategies"
+FROM_FILE = "rfobot_strategy_"
+_SOURCES: set[str] = set()
+
+
+def find_plugin(route: Route, folder: Path) -> Plugin:
+    """Reads the source and does not run it. A file's path counts from `folder`."""
+    file, colon, class_name = route.use.rpartition(":")
+    if colon and file.endswith(".py"):
+        path = path_from(folder, file)
+        module = FROM_FILE + path.stem.replace(".", "_")
+    else:
+        installed = entry_points(group=ENTRY_POINTS)
+        if route.use not in installed.names:
+            nearest = difflib.get_close_matches(route.use, installed.names, n=1)
+            hint = f'Did you mean "{nearest[0]}"?' if nearest else f"Installed: {', '.join(sorted(installed.names))}."
+            raise UsageError(
+                f'The strategy "{route.name}" uses "{route.use}", which is neither installed nor of the form '
+                f'"my_file.py:ClassName". {hint}'
+            )
+        module, class_name = installed[route.use].module, installed[route.use].attr
+        try:
+            spec = find_spec(module)
+        except Exception as error:
+            raise UsageError(f'The strategy "{route.use}" cannot be imported: {describe(error)}') from None
+        path = Path(spec.origin if spec and spec.origin else module)
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise UsageError(f'The strategy "{route.name}" cannot be read from {path}: {error.strerror}.') from None
+    try:
+        source = decode_source(content)
+    except (SyntaxError, UnicodeDecodeError):
+        source = decode(content)
+    return Plugin(route.name, module, class_name, str(path), source)
+
+
+def build(plugin: Plugin, params: Mapping[str, object], number: int) -> Strategy:
+    """`number` counts the `[[strategy]]` tables from 0."""
+    try:
+        kind = getattr(_run_source(plugin), plugin.class_name, None)
+        if not (isinstance(kind, type) and issubclass(kind, Strategy)):
+            raise UsageError(f"{plugin.file} has no subclass of bot.api.Strategy named {plugin.class_name}.")
+        try:
+            return kind(**params)
+        except ValidationError as error:
+            places, faults = zip(*problems(error, kind.Params), strict=True)
+            text = f'The params of the strategy "{plugin.name}" are wrong: {" ".join(faults)}'
+            raise WrongSetting(text, ("strategy", number, "params", *places[0])) from None
+    except UsageError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise UsageError(f'The strategy "{plugin.name}" cannot be loaded: {describe(error)}') from None
+
+
+def reprices(strategy: Strategy) -> bool:
+    return type(strategy).reprice is not Strategy.reprice
+
+
+def describe(error: BaseException) -> str:
+    """The error and the last line of the user's code that it passed through."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _SOURCES]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _run_source(plugin: Plugin) -> ModuleType:
+    path = Path(plugin.file)
+    module = ModuleType(f"{plugin.module}_as_recorded")
+    module.__file__ = plugin.file
+    module.__package__ = plugin.module if path.name == "__init__.py" else plugin.module.rpartition(".")[0]
+    sys.modules[module.__name__] = module  # pydantic and dataclasses look a class's module up here.
+    linecache.cache[plugin.file] = (len(plugin.source), None, plugin.source.splitlines(True), plugin.file)
+    _SOURCES.add(plugin.file)
+    if plugin.module.startswith(FROM_FILE) and str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # So that it can import the files beside it.
+    exec(compile(plugin.source, plugin.file, "exec"), module.__dict__)
+    return module

@@ -1,0 +1,81 @@
+"""Calling strategies, and trusting nothing that they return."""
+
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import redirect_stdout
+from decimal import Decimal
+from numbers import Real
+
+from bot.api import Strategy
+from bot.model.inputs import Answer
+from bot.model.view import MAX_PRICE, Fault, Job, Pass, Plugin, Quote
+from bot.plugins.loader import build, describe
+
+LONGEST_TEXT = 500
+MOST_PARTS = 20
+MOST_FACE = 10**15
+
+_NUMBERS = float, int, Decimal, Real
+
+
+class InProcessPricer:
+    """Calls strategies directly, with no time limit. Live, it runs inside the worker, which has one."""
+
+    def __init__(self, plugins: Sequence[Plugin] = (), params: Sequence[Mapping[str, object]] = ()) -> None:
+        self._jobs: list[Job] = []
+        self.load(plugins, params)
+
+    def load(self, plugins: Sequence[Plugin], params: Sequence[Mapping[str, object]]) -> None:
+        with redirect_stdout(sys.stderr):
+            self.strategies = {each.name: build(each, params[number], number) for number, each in enumerate(plugins)}
+
+    @property
+    def waiting(self) -> int:
+        return len(self._jobs)
+
+    def submit(self, job: Job) -> None:
+        self._jobs.append(job)
+
+    def collect(self, wanted: Callable[[str, int], bool]) -> list[Answer]:
+        jobs, self._jobs = self._jobs, []
+        return [self.answer(job) for job in jobs if wanted(job.rfo.id, job.ask)]
+
+    def answer(self, job: Job) -> Answer:
+        try:
+            with redirect_stdout(sys.stderr):  # A strategy's prints must not get into a command's JSON.
+                result = _call(self.strategies[job.strategy], job)
+        except (Exception, SystemExit) as error:
+            result = Fault(_plain(describe(error)))
+        return Answer(job.rfo.id, job.ask, result)
+
+
+def _call(strategy: Strategy, job: Job) -> Quote | Pass | Fault | None:
+    repricing = job.view.quote is not None
+    result = (strategy.reprice if repricing else strategy.price)(job.rfo, job.view)
+    if isinstance(result, Pass):
+        return Pass(_plain(result.reason) or "no reason given")
+    if result is None and repricing:
+        return None
+    if not isinstance(result, Quote):
+        return Fault(f"it returned {_plain(repr(result))}, which is neither a Quote nor a Pass")
+    price, face = _number(result.price), _number(1 if result.face is None else result.face)
+    if price is None or not 0 < price < MAX_PRICE:
+        return Fault(f"its price, {_plain(repr(result.price))}, is not a bond's price")
+    if face is None or not 0 < face < MOST_FACE:
+        return Fault(f"its face, {_plain(repr(result.face))}, is not a size")
+    parts = {_plain(name): part for name, value in (result.parts or {}).items() if (part := _number(value)) is not None}
+    if len(parts) != len(result.parts or ()) or len(parts) > MOST_PARTS:
+        return Fault(f"the parts of its margin must be at most {MOST_PARTS} numbers, by name")
+    return Quote(price, None if result.face is None else int(face), bool(result.all_or_none), parts or None)
+
+
+def _number(value: object) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, _NUMBERS):
+        return None
+    return float(value) if math.isfinite(value) else None
+
+
+def _plain(text: object) -> str:
+    cut = str(text)[:LONGEST_TEXT]
+    return (cut if cut.isprintable() else "".join(each if each.isprintable() else " " for each in cut)).strip()

@@ -1,0 +1,98 @@
+"""Noticing edits of the settings and of the strategies' files, and loading them off the engine's thread."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from bot.config.file import decode, line_of, load_settings, path_from
+from bot.config.settings import Settings
+from bot.control.command_folder import user
+from bot.model.errors import UsageError, WrongSetting
+from bot.model.inputs import Configured
+from bot.monitoring.alerts.dispatch import destinations
+from bot.plugins import versions
+from bot.plugins.worker import Setup
+from bot.plugins.worker_pool import WorkerPool
+
+STILL_SECONDS = 0.5
+"""An editor may truncate, rename or write in pieces, so we read a file only once it has stood this long."""
+NEED_RESTART = ("data_dir", "database", "venue", "monitor")
+
+
+@dataclass(frozen=True)
+class Edition:
+    settings: Settings
+    configured: Configured
+    owner: str
+    pool: WorkerPool
+    pending: tuple[str, ...] = ()
+    """The keys whose new values wait for a restart."""
+
+
+class Reloader:
+    def __init__(self, config: Path, steady: Callable[[], float]) -> None:
+        self._config = config.absolute()
+        self._steady = steady
+        self._files: list[Path] = [self._config]
+        self._loaded = self._seen = self._contents()
+        self._seen_at = steady()
+        self._edition: Edition | None = None
+
+    def load(self) -> Edition:
+        """Raises UsageError for an edit that is refused, and the old edition stays in force."""
+        old, config_content = self._edition, _content(self._config)
+        self._loaded = self._contents()
+        settings = written = load_settings(self._config)
+        destinations(written.monitor)  # A new address waits for a restart, but a wrong one would prevent that restart.
+        if old is not None:
+            _refuse_vanished_limits(old.settings, written, self._config)
+            kept = {name: getattr(old.settings, name) for name in NEED_RESTART}
+            settings = written.model_copy(
+                update={name: kept[name] for name in kept if kept[name] != getattr(written, name)}
+            )
+        named = (route.use.rpartition(":")[0] for route in settings.strategy if ".py:" in route.use)
+        self._files = [self._config, *(path_from(self._config.parent, file) for file in named)]
+        self._loaded = [config_content, *self._contents()[1:]]
+        configured = versions.draft(settings, self._config.parent)
+        setup = Setup(configured.plugins, tuple(configured.params), settings.timing.strategy_ms / 1000)
+        owner = user(self._config.stat().st_uid)
+        try:
+            pool = old.pool if old is not None and old.pool.setup == setup else WorkerPool(setup)
+        except WrongSetting as wrong:
+            raise UsageError(f"{self._config}{line_of(decode(config_content or b''), wrong.place)}: {wrong}") from None
+        self._edition = Edition(
+            settings, versions.loaded(configured, pool.reprices), owner, pool, _pending(settings, written)
+        )
+        return self._edition
+
+    def edited(self) -> bool:
+        """Whether the files have changed since the last `load`, and have since stood still."""
+        contents, now = self._contents(), self._steady()
+        if contents != self._seen:
+            self._seen, self._seen_at = contents, now
+        return contents != self._loaded and now - self._seen_at >= STILL_SECONDS
+
+    def _contents(self) -> list[bytes | None]:
+        return [_content(path) for path in self._files]
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return None
+
+
+def _refuse_vanished_limits(old: Settings, new: Settings, config: Path) -> None:
+    """A file that was cut short can still be valid, so a limit goes only when it is switched off by name."""
+    before, after = (versions.flattened(each.public()["limits"], "limits.") for each in (old, new))
+    for key, value in before.items():
+        if key not in after and value not in ("off", []):
+            off = key.rpartition(".")[2] + (" = []" if key == "limits.blackouts" else ' = "off"')
+            cure = "" if key == "limits.one_way_window" else f" For no limit at all, write {off}."
+            raise UsageError(f"{config}: {key} has vanished. Put it back.{cure}")
+
+
+def _pending(in_force: Settings, written: Settings) -> tuple[str, ...]:
+    old, new = (versions.flattened(each.model_dump(include=set(NEED_RESTART))) for each in (in_force, written))
+    return tuple(key for key in new if old[key] != new[key])

@@ -1,0 +1,89 @@
+"""A version of the settings, and how it differs from the one before."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from bot.config.limits import BondLimits, Limits, TotalLimits
+from bot.config.settings import Settings
+from bot.model.inputs import Configured
+from bot.plugins.loader import find_plugin, reprices
+from bot.plugins.pricer import InProcessPricer
+
+DAY_SECONDS = 86400
+
+
+def draft(settings: Settings, folder: Path) -> Configured:
+    """The settings with their strategies' source, none of which has run yet."""
+    return Configured(settings.public(), tuple(find_plugin(route, folder) for route in settings.strategy))
+
+
+def loaded(configured: Configured, repricing: Sequence[bool]) -> Configured:
+    """With what loading the strategies has shown."""
+    pairs = zip(configured.plugins, repricing, strict=True)
+    return replace(configured, plugins=tuple(replace(plugin, reprices=flag) for plugin, flag in pairs))
+
+
+def load_in_process(settings: Settings, folder: Path, pricer: InProcessPricer) -> Configured:
+    configured = draft(settings, folder)
+    pricer.load(configured.plugins, configured.params)
+    return loaded(configured, [reprices(strategy) for strategy in pricer.strategies.values()])
+
+
+def succeeding(new: Configured, old: Configured | None, owner: str) -> Configured | None:
+    """`new` with its differences from `old`, or None if there are none."""
+    if old is None:
+        return replace(new, owner=owner)
+    if (new.settings, new.plugins) == (old.settings, old.plugins):
+        return None
+    before, after = flattened(old.settings), flattened(new.settings)
+    changes = [
+        f"{key}: {before.get(key, 'not set')} -> {after.get(key, 'not set')}"
+        for key in {**before, **after}
+        if before.get(key) != after.get(key)
+    ]
+    sources = {plugin.name: plugin.source for plugin in old.plugins}
+    changes += [
+        f'the source of the strategy "{plugin.name}"'
+        for plugin in new.plugins
+        if sources.get(plugin.name, plugin.source) != plugin.source
+    ]
+    limits = (Limits.model_validate(each.settings["limits"]) for each in (old, new))
+    return replace(new, owner=owner, changes=tuple(changes), loosened=tuple(_loosened(*limits)))
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if key == "strategy" and not prefix:
+            value = {route["name"]: {**route, "place": place} for place, route in enumerate(value, 1)}
+        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _loosened(old: Limits, new: Limits) -> Iterator[str]:
+    general = [name for name in Limits.model_fields if name.startswith(("max_", "min_"))]
+    found = [name for name in general if _looser(name, old, new)]
+    yield from (f"limits.{name}" for name in found)
+    if set(old.blackouts) - set(new.blackouts):
+        yield "limits.blackouts"
+    if new.one_way_window < old.one_way_window:
+        yield "limits.one_way_window"
+    for product in old.totals:
+        for name in BondLimits.model_fields:
+            if name not in found and _looser(name, old.by_product[product], new.by_product[product]):
+                yield f"limits.{product}.{name}"
+        for name in TotalLimits.model_fields:
+            if _looser(name, old.totals[product], new.totals[product]):
+                yield f"limits.{product}.{name}"
+
+
+def _looser(name: str, old: object, new: object) -> bool:
+    before, after = getattr(old, name), getattr(new, name)
+    if name == "max_mark_age":  # Unset, it is the previous business day, which is a day or more.
+        before, after = before or DAY_SECONDS, after or DAY_SECONDS
+    if before is None or after is None:
+        return before is not None
+    return bool(after > before if name.startswith("max_") else after < before)

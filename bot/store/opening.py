@@ -1,0 +1,63 @@
+"""Opening the stores that the settings name. Each way in checks the whole store, and upgrades it if need be."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from bot.config.settings import Settings
+from bot.model.errors import Failure
+from bot.store import formats
+from bot.store.history import HistoryStore
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.store import TrailStore
+from bot.system.locks import WRITING, is_running, lock
+
+PATIENCE_SECONDS = 5.0
+
+
+def open_reference(settings: Settings) -> ReferenceStore:
+    _bring_up_to_date(settings)
+    return ReferenceStore(*_place(settings))
+
+
+def open_history(settings: Settings) -> HistoryStore:
+    _bring_up_to_date(settings)
+    return HistoryStore(*_place(settings))
+
+
+def read_trail(settings: Settings) -> TrailStore:
+    _bring_up_to_date(settings)
+    with ExitStack() as on_failure:
+        trail = on_failure.enter_context(TrailStore(settings.data_dir, settings.database_url))
+        trail.migrate(settings.venue.environment)
+        on_failure.pop_all()
+    return trail
+
+
+def write_trail(settings: Settings) -> TrailStore:
+    """The caller holds the lock in `data_dir`. This takes the one in the database, until the trail is closed."""
+    formats.outdated(*_place(settings))  # A store that is refused gains not even an empty file.
+    with ExitStack() as on_failure:
+        trail = on_failure.enter_context(TrailStore(settings.data_dir, settings.database_url))
+        trail.lock()
+        formats.upgrade(*_place(settings))
+        trail.migrate(settings.venue.environment)
+        trail.note_head()
+        on_failure.pop_all()
+    return trail
+
+
+def _bring_up_to_date(settings: Settings) -> None:
+    if not formats.outdated(*_place(settings)):
+        return
+    with lock(settings.data_dir, WRITING, 0 if is_running(settings.data_dir) else PATIENCE_SECONDS) as held:
+        if held:
+            write_trail(settings).close()
+        elif formats.outdated(*_place(settings)):
+            raise Failure(
+                "The store needs an upgrade, and is in use. If an older rfobot is running on it, stop that one. "
+                "If this one is starting, try again when it has."
+            )
+
+
+def _place(settings: Settings) -> tuple[Path, str | None, str]:
+    return settings.data_dir, settings.database_url, settings.venue.environment

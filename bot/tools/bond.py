@@ -1,0 +1,88 @@
+"""All that is known of one bond."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from bot.bonds.calendar import day_of, settlement
+from bot.bonds.identifiers import source_of
+from bot.bonds.pricing import obstacle
+from bot.bonds.terms import Bond
+from bot.config.settings import Settings
+from bot.importers.as_of import read_when, stamp_of
+from bot.importers.tabular.cells import Unreadable
+from bot.model.errors import Failure, UsageError
+from bot.model.reasons import Reason, Refusal
+from bot.model.reference import Mark
+from bot.store.opening import open_reference
+from bot.valuation.marks import MarkPricer, require_known_calls
+from bot.valuation.valuer import Appraiser
+
+
+def describe_bond(settings: Settings, identifier: str, as_of: str | None = None) -> dict[str, Any]:
+    """Returns the bond's terms, marks, analytics and fair value, as far as we had learned them by `as_of`."""
+    identifier, now = identifier.strip().upper(), datetime.now(UTC)
+    try:
+        then = stamp_of(read_when(as_of, now), now).as_of if as_of else now
+    except Unreadable as error:
+        raise UsageError(f"--as-of {error}. Name a past date or time.") from None
+    with open_reference(settings) as store:
+        batch = store.batch_at(then) if as_of else store.latest()
+        if not (listing := store.find(identifier, batch)):
+            if store.environment != "test" and not source_of(identifier):
+                raise Failure(f"{identifier} is not an ISIN, a CUSIP or a FIGI with a right check digit.")
+            state = "was not in the store by then" if as_of else "is not in the store"
+            raise Failure(f"{identifier} {state}. Load its terms with: rfobot import bonds FILE")
+        pricer = MarkPricer(store, batch, settings)
+        best = pricer.best_mark(listing, then) if listing.marks else None
+        return _terms(listing.bond) | {
+            "restricted": listing.restricted,
+            "passed_as": obstacle(listing.bond, settlement(day_of(then))),
+            "mark": fields_of(best) if best else None,
+            "other_marks": [fields_of(mark) for mark in listing.marks if mark is not best],
+            "held_marks": [fields_of(mark) for mark in store.held_marks(identifier, batch)],
+            **_analytics(listing.bond, best, pricer),
+            **_fair(identifier, Appraiser(store, batch, settings, day_of(then), {}), then),
+        }
+
+
+def fields_of(value: msgspec.Struct) -> dict[str, Any]:
+    return {name.rstrip("_"): field for name, field in msgspec.structs.asdict(value).items()}
+
+
+def _terms(bond: Bond) -> dict[str, Any]:
+    """In the columns of a bonds file, and with what an empty one stands for."""
+    treasury = bond.product == "treasury"
+    calls = ";".join(f"{call.start}@{call.price:.15g}" for call in bond.calls or ()) or "none"
+    usual_day_count = "act/360" if bond.kind == "bill" else "act/act" if treasury else "30/360"
+    return (
+        {"id": bond.id, "isin": None if bond.id == bond.figi else bond.id, "cusip": None, "figi": None}
+        | fields_of(bond)
+        | {
+            "calls": calls if treasury or bond.calls is not None else None,
+            "day_count": bond.day_count or usual_day_count,
+        }
+    )
+
+
+def _analytics(bond: Bond, mark: Mark | None, pricer: MarkPricer) -> dict[str, Any]:
+    """Prices the mark for its own settlement date, so that a matured bond has analytics too."""
+    if mark is None:
+        return {"analytics": None, "unpriced": "it has no mark"}
+    settle = settlement(day_of(mark.as_of))
+    try:
+        require_known_calls(bond, mark)
+        return {"analytics": {"settle": settle} | fields_of(pricer.analytics(bond, mark, settle)), "unpriced": None}
+    except Refusal as refusal:
+        unknown_calls = refusal.reason == Reason.UNKNOWN_CALLS
+        why = "its calls are unknown, so it needs a price for a mark" if unknown_calls else refusal.detail
+        return {"analytics": None, "unpriced": why}
+
+
+def _fair(identifier: str, appraiser: Appraiser, now: datetime) -> dict[str, Any]:
+    """Gives the fair value that a quote would start from, less any move that live benchmarks show, or why none."""
+    try:
+        return {"fair": fields_of(appraiser.fair(appraiser.listing(identifier), now)), "no_fair_value": None}
+    except Refusal as refusal:
+        return {"fair": None, "no_fair_value": f"{refusal.reason}: {refusal.detail}"}

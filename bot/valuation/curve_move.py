@@ -1,0 +1,78 @@
+"""How far a curve has moved since a mark was made."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from operator import attrgetter, itemgetter
+
+from msgspec import Struct
+
+from bot.bonds.calendar import close_of, day_of, previous_business_day
+from bot.bonds.curve import Curve
+from bot.core.state.state import Benchmark
+from bot.model.reference import Mark
+
+SAME_SNAPSHOT = timedelta(minutes=1)
+LOST_TOGETHER = timedelta(seconds=5)
+CLOSING_HOURS = timedelta(hours=2)
+"""Vendors strike their closing marks at 15:00 or 16:00 in New York, and the Treasury its curve at about 15:30."""
+
+
+class Anchor(Struct, frozen=True):
+    """A benchmark bond's yield according to the files, and the time that this speaks for."""
+
+    years: float
+    yield_: float
+    as_of: datetime
+
+
+def curve_of(mark: Mark, curves: Sequence[Curve]) -> Curve:
+    """The curve that the mark was made against.
+
+    With none from about that time we take the next, since the move from a far older one is in the mark.
+    """
+    day = day_of(mark.as_of)
+    after = bisect_right(curves, mark.as_of, key=attrgetter("as_of"))
+    closing_from = close_of(day) - CLOSING_HOURS
+    made_with_the_close = mark.as_of >= closing_from and not (after and curves[after - 1].as_of >= closing_from)
+    if mark.closing or made_with_the_close:  # A day's marks and its curve belong together, whichever came first.
+        for index in range(after, len(curves)):
+            if day_of(curves[index].as_of) != day:
+                break
+            if curves[index].closing:
+                return curves[index]
+    if after == len(curves) or (after and day_of(curves[after - 1].as_of) >= previous_business_day(day)):
+        return curves[after - 1]
+    return curves[after]
+
+
+def live_move(
+    benchmarks: Sequence[tuple[Benchmark, Anchor]], since: datetime, years: float, now: datetime
+) -> tuple[float, datetime] | None:
+    """The change in yield that the benchmarks' markets show, and the time that they last vouched for it."""
+    # A feed's loss reaches us one benchmark at a time. A market lost long before it has missed the moves since.
+    seen = [benchmark.lost or now for benchmark, _ in benchmarks]
+    recent = max(seen, default=now) - LOST_TOGETHER
+    usable = [
+        (benchmark, anchor)
+        for benchmark, anchor in benchmarks
+        if benchmark.lost is None or (benchmark.lost > since and benchmark.lost >= recent)
+    ]
+    if not usable:
+        return None
+    moves = {anchor.years: benchmark.yield_ - _yield_then(benchmark, anchor, since) for benchmark, anchor in usable}
+    tenors, changes = zip(*sorted(moves.items()), strict=True)
+    as_of = min(benchmark.lost or now for benchmark, _ in usable)
+    return Curve("moves", as_of, tenors, changes).yield_at(years), as_of
+
+
+def _yield_then(benchmark: Benchmark, anchor: Anchor, then: datetime) -> float:
+    """From the mark's own snapshot if possible, else from the market then, else from the nearest time."""
+    if abs(anchor.as_of - then) <= SAME_SNAPSHOT:
+        return anchor.yield_
+    samples = benchmark.samples
+    after = bisect_right(samples, then, key=itemgetter(0))
+    if after and (standing := samples[after - 1][1]) is not None:
+        return standing
+    near = [(time, value) for time, value in samples[max(after - 2, 0) : after + 2] if value is not None]
+    return min([(anchor.as_of, anchor.yield_), *near], key=lambda sample: abs(sample[0] - then))[1]

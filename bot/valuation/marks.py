@@ -1,0 +1,160 @@
+"""Which of a bond's marks counts, and what a mark comes to as a price.
+
+This is the only place where a mark becomes a price. The quote, `preview`, backtests, `bond` and the jump check all
+come here, so they cannot disagree.
+"""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from functools import lru_cache
+
+from bot.bonds.calendar import day_of, previous_business_day, settlement
+from bot.bonds.curve import Curve
+from bot.bonds.pricing import Analytics, Pricing, Unpriceable, years_between
+from bot.bonds.terms import Bond
+from bot.config.settings import Follows, Settings
+from bot.model.errors import Failure
+from bot.model.reasons import Reason, Refusal
+from bot.model.reference import Listing, Mark, Reference, name_key
+from bot.valuation.curve_move import curve_of
+
+CACHED_BONDS = 20_000
+WORKOUT_TRIES = 4
+
+_previous_business_day = lru_cache(16)(previous_business_day)
+
+
+class MarkPricer:
+    """Chooses and prices marks from one batch of reference data, which it reads through a bounded cache."""
+
+    def __init__(self, reference: Reference, batch: int, settings: Settings) -> None:
+        self._reference, self._batch = reference, batch
+        self._rules, self._limits = settings.fair_value, settings.limits.by_product
+        self._sources = [name_key(source) for source in settings.fair_value.sources]
+        self._listings: dict[str, Listing] = {}
+        self._curves: dict[str, Sequence[Curve]] = {}
+
+    def find(self, identifier: str) -> Listing | None:
+        if (listing := self._listings.get(identifier)) is not None:
+            return listing
+        try:
+            listing = self._reference.find(identifier, self._batch)
+        except Failure as failure:
+            raise Refusal(Reason.NO_REFERENCE, str(failure)) from None
+        if listing is not None:
+            if len(self._listings) > CACHED_BONDS:
+                self._listings = {}
+            self._listings[identifier] = self._listings[listing.bond.id] = listing
+        return listing
+
+    def curves(self, name: str) -> Sequence[Curve]:
+        if name not in self._curves:
+            try:
+                self._curves[name] = self._reference.curves(name, self._batch)
+            except Failure as failure:
+                raise Refusal(Reason.NO_REFERENCE, str(failure)) from None
+        return self._curves[name]
+
+    def best_mark(self, listing: Listing, now: datetime) -> Mark:
+        """Returns the fresh mark from the most preferred source, or else the newest. The listing must have a mark."""
+        for source in self._sources:
+            for mark in listing.marks:
+                if name_key(mark.source) == source and not self.staleness(listing.bond, mark, now):
+                    return mark
+        return listing.marks[0]
+
+    def is_held(self, listing: Listing, now: datetime) -> bool:
+        """Whether a mark that was held back stops the bond from being quoted.
+
+        It does unless a source that is preferred to the held one has a fresh mark. A jump at a source that we trust
+        as much or more may be real, and then the mark that we would quote from is the wrong one.
+        """
+        if not (listing.held_sources and listing.marks):
+            return bool(listing.held_sources)
+        mark = self.best_mark(listing, now)
+        outranks_the_holds = self._rank(mark.source) < min(map(self._rank, listing.held_sources))
+        return not outranks_the_holds or self.staleness(listing.bond, mark, now) is not None
+
+    def staleness(self, bond: Bond, mark: Mark, now: datetime) -> Refusal | None:
+        """Returns the refusal for a mark that is too old to quote from, or None for a fresh one."""
+        limit = self._limits[bond.product].max_mark_age
+        if limit is not None:
+            age = (now - mark.as_of).total_seconds()
+            return Refusal(Reason.STALE_MARK, f"it is {age:,.0f} s old", limit, age) if age > limit else None
+        if day_of(mark.as_of) < _previous_business_day(day_of(now)):
+            return Refusal(Reason.STALE_MARK, f"it is of {day_of(mark.as_of)}, before the previous business day")
+        return None
+
+    def follows(self, bond: Bond, mark: Mark) -> Follows:
+        """Returns the curve that the mark moves with. A spread moves one for one, whatever its product's beta."""
+        follows: Follows = getattr(self._rules, bond.product)
+        return follows if mark.spread is None else Follows(curve=mark.curve or follows.curve)
+
+    def benchmark_of(self, mark: Mark) -> Listing:
+        listing = self.find(mark.benchmark or "")
+        if listing is None or not listing.marks or any(map(is_over_benchmark, listing.marks)):
+            raise Refusal(Reason.NO_MARK, f"its benchmark {mark.benchmark} has no price or yield of its own")
+        return listing
+
+    def analytics(self, bond: Bond, mark: Mark, settle: date, pricing: Pricing | None = None) -> Analytics:
+        """Prices the mark for a settlement date, with a spread taken over the curve that the mark was made against.
+
+        A caller that already has the bond's `Pricing` for that date passes it, to save making it again.
+        """
+        try:
+            pricing = pricing or Pricing(bond, settle)
+            if mark.price is not None:
+                return pricing.at_price(float(mark.price))
+            if mark.yield_ is not None:
+                return pricing.at_yield(float(mark.yield_))
+            spread = float(mark.spread or 0) / 100
+            if mark.benchmark:
+                return pricing.at_yield(self._benchmark_yield(mark) + spread)
+            return _over_curve(bond, pricing, settle, self._base_curve(bond, mark), spread)
+        except Unpriceable as error:
+            raise Refusal(Reason.BAD_MARK, str(error)) from None
+
+    def _benchmark_yield(self, mark: Mark) -> float:
+        benchmark = self.benchmark_of(mark)
+        base = self.best_mark(benchmark, mark.as_of)
+        require_known_calls(benchmark.bond, base)
+        return self.analytics(benchmark.bond, base, settlement(day_of(base.as_of))).yield_
+
+    def _base_curve(self, bond: Bond, mark: Mark) -> Curve:
+        if not (curves := self.curves(name := self.follows(bond, mark).curve)):
+            raise Refusal(Reason.NO_CURVE, f'its mark is a spread to the curve "{name}", which is not loaded')
+        return curve_of(mark, curves)
+
+    def _rank(self, source: str | None) -> int:
+        """Returns 0 for the most preferred source. The sources that the settings do not list share the last place."""
+        key = name_key(source)
+        return self._sources.index(key) if key in self._sources else len(self._sources)
+
+
+def curve_years(bond: Bond, settle: date, workout: date) -> float:
+    """Returns the tenor at which a curve is read for the bond.
+
+    Municipal curves list callable bonds by their maturity, so a municipal is read there even when it is priced to a
+    call. Other curves are of bonds that cannot be called, so the other products are read at the workout date.
+    """
+    return years_between(settle, bond.maturity if bond.product == "municipal" else workout)
+
+
+def require_known_calls(bond: Bond, mark: Mark) -> None:
+    if mark.price is None and bond.calls is None and bond.product != "treasury" and bond.kind != "bill":
+        raise Refusal(Reason.UNKNOWN_CALLS, "a yield or a spread could be to any date; give `calls`, or a price")
+
+
+def is_over_benchmark(mark: Mark) -> bool:
+    return mark.spread is not None and bool(mark.benchmark)
+
+
+def _over_curve(bond: Bond, pricing: Pricing, settle: date, curve: Curve, spread: float) -> Analytics:
+    """The yield decides the workout date, which can decide where the curve is read, so this repeats until they fit."""
+    years = curve_years(bond, settle, bond.maturity)
+    for _ in range(WORKOUT_TRIES):
+        value = pricing.at_yield(curve.yield_at(years) + spread)
+        if (implied := curve_years(bond, settle, value.workout)) == years:
+            return value
+        years = implied
+    raise Unpriceable("its spread fits no one workout date on this curve")

@@ -1,0 +1,78 @@
+"""Marks of any form and date, brought to today's settlement. Nothing here depends on the time of day."""
+
+from datetime import date, datetime
+
+from msgspec import Struct
+
+from bot.bonds.calendar import day_of, previous_business_day, settlement
+from bot.bonds.pricing import Analytics, Pricing, Unpriceable
+from bot.bonds.terms import Bond
+from bot.config.settings import Follows
+from bot.model.reasons import Reason, Refusal
+from bot.model.reference import Mark
+from bot.model.view import Fair
+from bot.valuation.curve_move import curve_of
+from bot.valuation.marks import CACHED_BONDS, MarkPricer, curve_years, require_known_calls
+
+
+class Rolled(Struct, gc=False):
+    mark: Mark
+    price: float
+    """The mark as a price, for its own settlement."""
+    pricing: Pricing
+    today: Analytics
+    years: float
+    """The tenor at which curves are read for this bond."""
+    follows: Follows
+    move: float
+    """How far the loaded curve has moved since the mark, before any beta."""
+    as_of: datetime
+    """The later of the mark and that curve."""
+    curve_yield: float | None
+    last: tuple[float, Fair] | None = None
+    """The last change of yield that was applied to it, and the result."""
+
+
+class Roller:
+    """Rolls marks to the settlement date of one day, and keeps the results in a bounded cache."""
+
+    def __init__(self, marks: MarkPricer, day: date) -> None:
+        self.settle = settlement(day)
+        self._fresh_from = previous_business_day(day)
+        self._marks = marks
+        self._rolled: dict[tuple[str, str | None], Rolled] = {}
+
+    def roll(self, bond: Bond, mark: Mark) -> Rolled:
+        """An older mark keeps its yield, or its spread."""
+        rolled = self._rolled.get(key := (bond.id, mark.source))
+        if rolled is None or rolled.mark != mark:
+            if len(self._rolled) > 2 * CACHED_BONDS:
+                self._rolled = {}
+            rolled = self._rolled[key] = self._roll(bond, mark)
+        return rolled
+
+    def _roll(self, bond: Bond, mark: Mark) -> Rolled:
+        require_known_calls(bond, mark)
+        follows = self._marks.follows(bond, mark)
+        curves = self._marks.curves(follows.curve)
+        over_curve = mark.spread is not None and not mark.benchmark
+        if over_curve and curves and day_of(curves[-1].as_of) < self._fresh_from:
+            raise Refusal(Reason.STALE_CURVE, f"its mark is a spread to the curve of {day_of(curves[-1].as_of)}")
+        try:
+            pricing = Pricing(bond, self.settle)
+            if (settled := settlement(day_of(mark.as_of))) >= self.settle:
+                then = today = self._marks.analytics(bond, mark, self.settle, pricing)
+            elif over_curve:
+                then = self._marks.analytics(bond, mark, settled)
+                today = self._marks.analytics(bond, mark, self.settle, pricing)
+            else:
+                then = self._marks.analytics(bond, mark, settled)
+                today = pricing.at_yield(then.yield_)
+        except Unpriceable as error:
+            raise Refusal(Reason.BAD_MARK, str(error)) from None
+        years = curve_years(bond, self.settle, today.workout)
+        move, as_of, level = 0.0, mark.as_of, None
+        if curves:
+            level, base = curves[-1].yield_at(years), curve_of(mark, curves)
+            move, as_of = 0.0 if base is curves[-1] else level - base.yield_at(years), max(as_of, curves[-1].as_of)
+        return Rolled(mark, then.price, pricing, today, years, follows, move, as_of, level)

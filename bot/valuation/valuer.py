@@ -1,0 +1,155 @@
+"""Fair value: the mark, rolled to today's settlement and moved with the curve.
+
+Our quotes are firm and rivals see the same market, so we win most when this is wrong. Whatever is
+missing, old or doubtful raises a Refusal.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, datetime
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from bot.bonds.curve import TREASURY
+from bot.bonds.identifiers import source_of
+from bot.bonds.pricing import Pricing, Unpriceable, obstacle
+from bot.bonds.terms import Bond
+from bot.config.settings import Settings
+from bot.core.state.state import Benchmark
+from bot.model.reasons import Reason, Refusal
+from bot.model.reference import Listing, Mark, Reference, name_key
+from bot.model.view import Fair
+from bot.valuation.curve_move import Anchor, live_move
+from bot.valuation.marks import MarkPricer, is_over_benchmark
+from bot.valuation.rolling import Rolled, Roller
+
+
+class Appraiser:
+    """Values bonds on one day, from one batch of reference data, under one version of the settings."""
+
+    def __init__(
+        self, reference: Reference, batch: int, settings: Settings, day: date, benchmarks: Mapping[str, Benchmark]
+    ) -> None:
+        self._marks = MarkPricer(reference, batch, settings)
+        self._roller = Roller(self._marks, day)
+        self.settle, self.find = self._roller.settle, self._marks.find
+        self._settings = settings
+        self._limits = settings.limits.by_product
+        self._benchmarks = benchmarks
+
+    def listing(self, identifier: str) -> Listing:
+        """A bond that we may quote."""
+        listing = self.find(identifier)
+        if listing is None:
+            if self._settings.venue.environment != "test" and source_of(identifier) is None:
+                raise Refusal(Reason.BAD_IDENTIFIER, f"{identifier} is malformed or has a wrong check digit")
+            raise Refusal(Reason.UNKNOWN_BOND, f"{identifier} is not in the reference store")
+        if listing.restricted:
+            raise Refusal(Reason.RESTRICTED, "the bond or its issuer is on the restricted list")
+        if why := obstacle(listing.bond, self.settle):
+            raise Refusal(why, "such a bond is never quoted")
+        return listing
+
+    def fair(self, listing: Listing, now: datetime) -> Fair:
+        """A value that is fit to quote on."""
+        if self._marks.is_held(listing, now):
+            raise Refusal(Reason.HELD_MARK, f"it jumped; release it with `rfobot marks accept {listing.bond.id}`")
+        mark = self._fresh_mark(listing, now)
+        if is_over_benchmark(mark):
+            self.fair(self._marks.benchmark_of(mark), now)
+        fair, curve_time = self._value(listing.bond, mark, now)
+        limits = self._limits[listing.bond.product]
+        if limits.max_curve_move_bp is not None and abs(fair.curve_move_bp) > limits.max_curve_move_bp:
+            moved = round(fair.curve_move_bp, 2)
+            raise Refusal("max_curve_move_bp", f"the curve moved {moved} bp", limits.max_curve_move_bp, abs(moved))
+        if limits.max_curve_age is not None and curve_time is not None:
+            age = (now - curve_time).total_seconds()
+            if age > limits.max_curve_age:
+                detail = f"the newer of the curve and the mark is {age:,.0f} s old"
+                raise Refusal(Reason.STALE_CURVE, detail, limits.max_curve_age, age)
+        return fair
+
+    def estimate(self, bond: str, now: datetime) -> Fair | None:
+        """The best value that we have, however old, for a bond that we already hold."""
+        with suppress(Refusal):
+            if (listing := self.find(bond)) and listing.marks:
+                return self._value(listing.bond, self._marks.best_mark(listing, now), now)[0]
+        return None
+
+    def dv01(self, listing: Listing) -> float:
+        """In points, at the mark, so that it holds all day. With no usable mark, it is at par."""
+        try:
+            return self._roller.roll(listing.bond, listing.marks[0]).today.dv01
+        except (Refusal, IndexError):
+            with suppress(Unpriceable):
+                return Pricing(replace(listing.bond, kind="fixed"), self.settle).at_price(100).dv01
+        return 0.0
+
+    @cached_property
+    def anchors(self) -> dict[str, Anchor]:
+        """The benchmarks that the settings name, as far as the files give their yields."""
+        anchors = {}
+        for listing in map(self.find, self._settings.fair_value.benchmarks):
+            if listing and listing.marks and not is_over_benchmark(listing.marks[0]):
+                with suppress(Refusal):
+                    rolled = self._roller.roll(listing.bond, listing.marks[0])
+                    anchors[listing.bond.id] = Anchor(rolled.years, rolled.today.yield_ + rolled.move, rolled.as_of)
+        return anchors
+
+    def _fresh_mark(self, listing: Listing, now: datetime) -> Mark:
+        if not listing.marks:
+            raise Refusal(Reason.NO_MARK, "load one with `rfobot import marks`")
+        mark = self._marks.best_mark(listing, now)
+        if refusal := self._marks.staleness(listing.bond, mark, now):
+            raise refusal
+        return mark
+
+    def _value(self, bond: Bond, mark: Mark, now: datetime) -> tuple[Fair, datetime | None]:
+        """Also the time up to which it allows for moves in rates, or None if it follows no curve."""
+        rolled = self._roller.roll(bond, mark)
+        move, curve_time = self._curve_move(bond, rolled, now)
+        if rolled.last is None or rolled.last[0] != move:
+            rolled.last = move, _moved(rolled, move)
+        return replace(rolled.last[1], age=max((now - mark.as_of).total_seconds(), 0.0)), curve_time
+
+    def _curve_move(self, bond: Bond, rolled: Rolled, now: datetime) -> tuple[float, datetime | None]:
+        if is_over_benchmark(mark := rolled.mark):
+            benchmark = self._marks.benchmark_of(mark)
+            base = self._value(benchmark.bond, self._marks.best_mark(benchmark, now), now)[0].yield_
+            return base + float(mark.spread or 0) / 100 - rolled.today.yield_, None
+        if (beta := rolled.follows.beta) == 0:
+            return 0.0, None
+        if self._benchmarks and name_key(rolled.follows.curve) == TREASURY:
+            # Its own market is left out, or anybody's order in it could drag our price along.
+            markets = [
+                (self._benchmarks[other], anchor)
+                for other, anchor in self.anchors.items()
+                if other != bond.id and other in self._benchmarks
+            ]
+            if live := live_move(markets, rolled.as_of, rolled.years, now):
+                return beta * (rolled.move + live[0]), live[1]
+        return beta * rolled.move, rolled.as_of
+
+
+def _moved(rolled: Rolled, move: float) -> Fair:
+    try:
+        value = rolled.pricing.at_yield(rolled.today.yield_ + move) if move else rolled.today
+    except Unpriceable as error:
+        raise Refusal(Reason.BAD_MARK, str(error)) from None
+    by_the_files = rolled.today.yield_ + rolled.follows.beta * rolled.move
+    return Fair(
+        value.price,
+        value.yield_,
+        None if rolled.curve_yield is None else round(100 * (by_the_files - rolled.curve_yield), 6),
+        value.duration,
+        value.dv01,
+        value.workout,
+        age=0.0,
+        as_of=rolled.mark.as_of,
+        source=rolled.mark.source,
+        mark=rolled.price,
+        roll=rolled.today.price - rolled.price,
+        curve_move=value.price - rolled.today.price,
+        curve_move_bp=round(100 * move, 6) if move else 0.0,
+    )

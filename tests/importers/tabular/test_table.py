@@ -1,0 +1,268 @@
+import io
+import re
+import zipfile
+from datetime import date, datetime
+from decimal import Decimal
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bot.bonds.terms import Bond
+from bot.importers.tabular import files
+from bot.model.errors import Failure, UsageError
+from tests.importers.reading import AMAZON, ATT, YESTERDAYS_CLOSE, causes, read
+
+PLAIN = f"""id,product,coupon,maturity,issuer,min_denomination
+{AMAZON},corporate,3.3,2027-04-13,Société Générale,2000
+{ATT},corporate,4.125,2035-05-01,"AT&T, Inc",250000
+"""
+BONDS = [
+    Bond(
+        AMAZON, "corporate", 3.3, date(2027, 4, 13), cusip="023135CF1", issuer="Société Générale", min_denomination=2000
+    ),
+    Bond(ATT, "corporate", 4.125, date(2035, 5, 1), cusip="00206RCP5", issuer="AT&T, Inc", min_denomination=250_000),
+]
+HEADER, FIRST, SECOND = PLAIN.splitlines(keepends=True)
+
+
+def separated(separator):
+    return PLAIN.replace(",", separator).replace(f"AT&T{separator}", "AT&T,")
+
+
+def workbook(formats=(), **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    for cell, number_format in formats:
+        sheet[cell].number_format = number_format
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+SAVED = {
+    "plain": PLAIN,
+    "semicolons": separated(";"),
+    "tabs": separated("\t"),
+    "pipes": separated("|"),
+    "spaces after separators": separated(", "),
+    "european numbers": separated(";").replace(".", ",").replace("250000", "250.000").replace("2000", "2 000"),
+    "utf-8 with a mark": PLAIN.encode("utf-8-sig"),
+    "utf-16": separated("\t").encode("utf-16"),
+    "utf-16 without a mark": PLAIN.encode("utf-16-be"),
+    "windows-1252": PLAIN.encode("cp1252"),
+    "accents apart": PLAIN.replace("é", "e\u0301"),
+    "windows line ends": PLAIN.replace("\n", "\r\n"),
+    "old mac line ends": PLAIN.replace("\n", "\r"),
+    "title and notes": f'sep=,\nOur bonds\n\n{PLAIN}\n,,,\nSource: us, and others\n"Legal,\ntext, at length"\n',
+    "a total": f"{PLAIN}Total,,7.425,,,252000\n",
+    "header on every page": HEADER + FIRST + HEADER + SECOND,
+    "trailing separators": PLAIN.replace("\n", ",\n"),
+    "other headings": "ISIN, Product ,Cpn Rate (%),MATURITY_DATE,Issuer Name,Min. Piece\n" + FIRST + SECOND,
+    "units in a row of their own": f"{HEADER},,%,,,(000s)\n{FIRST}{SECOND}".replace("2000", "2").replace(
+        "250000", "250"
+    ),
+    "guarded cells": PLAIN.replace(AMAZON, '="023135CF1"').replace(ATT, "'00206rcp5'"),
+    "typed": PLAIN.replace("4.125", "4 1/8").replace("3.3", "3.3%").replace("250000", "250M"),
+    "month first": PLAIN.replace("2027-04-13", "4/13/27").replace("2035-05-01", "5/1/35"),
+    "day first": PLAIN.replace("2027-04-13", "13.04.2027").replace("2035-05-01", "01.05.2035"),
+    "workbook": workbook(
+        Cover=[["Nothing here"]],
+        Holdings=[
+            ["Our bonds"],
+            [],
+            HEADER.strip().split(","),
+            [AMAZON, "corporate", 0.033, datetime.fromisoformat("2027-04-13"), "Société Générale", 2000.0],
+            [ATT, "corporate", 0.04125, 49430, "AT&T,\nInc", "250,000"],
+        ],
+        formats=[("C4", "0%"), ("C5", "0.00%")],
+    ),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_the_same_bonds_read_alike_however_they_were_saved(tmp_path, way):
+    bonds, table = read(tmp_path, "bonds", SAVED[way])
+    assert (bonds, causes(table), table.warnings) == (BONDS, [], [])
+
+
+def test_skipped_rows_are_listed_with_their_own_line_and_cause(tmp_path):
+    content = (
+        f'id,price,note\n{AMAZON},99,"two\nlines"\n\nUS023135CF18,99,\n{ATT},lots,\n{ATT},1,025.5,x\n'
+        f",98,\n{AMAZON},99.0,\n{AMAZON},98,\n3.45E+71,97,\nnonsense,nonsense,\n"
+    )
+    marks, table = read(tmp_path, "marks", content, as_of="now")
+    assert [mark.price for mark in marks] == [99]
+    assert causes(table) == [
+        (5, "US023135CF18 has a wrong check digit"),
+        (6, 'price "lots" is not a number'),
+        (7, "it has more cells than the header's 3: quote any with a separator"),
+        (8, "it has no identifier"),
+        (9, f"it repeats an earlier row for {AMAZON}"),
+        (10, f"it contradicts an earlier row for {AMAZON}, which was kept"),
+        (11, "a spreadsheet has turned the CUSIP into 3.45E+71: save the column as text"),
+        (12, '"NONSENSE" is not an ISIN, a CUSIP or a FIGI'),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("mapping", "price"), [("price=Our Level", 98), ("price=our_level", 98), ("price=3", 98), ("price=", 97)]
+)
+def test_map_chooses_a_column_or_ignores_one(tmp_path, mapping, price):
+    content = f"id,price,Our Level,bid,offer\n{AMAZON},99,98,96,98\n"
+    assert read(tmp_path, "marks", content, as_of="now", map=(mapping,))[0][0].price == price
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("", {}, "is empty"),
+        (f"{AMAZON},99\n", {}, "No header row was found.*id or isin"),
+        (f"id,level\n{AMAZON},99\n", {}, 'line 1 has no column for: price.*"level".*--map price=COLUMN'),
+        (f"id,price,price\n{AMAZON},99,98\n", {}, "Columns 2 and 3 .*--map price=2"),
+        (f"id,price\n{AMAZON},99\n", {"map": ("price=level",)}, 'no such column among "id", "price"'),
+        (f"id,price\n{AMAZON},99\n", {"map": ("cost=price",)}, "FIELD is one of id"),
+        (f'id,price,note\n{AMAZON},99,"open\n{ATT},98,shut\n', {}, "Line 2 opens a quotation"),
+        (f"id,price,yield\n{AMAZON},99,4\nid,yield,price\n{ATT},4,99\n", {}, "Line 3 starts a second table"),
+        (f"id,price\n{AMAZON},99\nid;bid;offer\n{ATT};98;99\n", {}, "Line 2 has a bond above the header on line 3"),
+        (f"{AMAZON},99\nid,price\n{ATT},98\n", {}, "Line 1 has a bond above the header on line 2"),
+        ("id,price\n" + "x" * 200_000, {}, "longer than the limit of 100,000"),
+        (b"\xd0\xcf\x11\xe0 an old workbook", {}, "Save it as CSV or plain xlsx"),
+        (b"PK\3\4 and no more", {}, "cannot be read as xlsx"),
+        (workbook(A=[["id", "price"]], B=[["id", "price"]]), {}, '"A", "B".*--sheet'),
+        (workbook(A=[["id", "price"]]), {"sheet": "B"}, 'the file has "A"'),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 60 else "",
+)
+def test_a_file_that_cannot_be_read_is_refused_with_cause_and_cure(tmp_path, content, options, message):
+    with pytest.raises(Failure, match=message):
+        read(tmp_path, "marks", content, as_of="now", **options)
+
+
+@pytest.mark.parametrize(("sheet", "price"), [(None, 98), ("old", 99)])
+def test_among_sheets_that_fit_the_one_named_for_the_kind_or_by_the_flag_is_read(tmp_path, sheet, price):
+    content = workbook(Old=[["id", "price"], [AMAZON, 99]], Marks=[["id", "price"], [AMAZON, 98]])
+    assert read(tmp_path, "marks", content, as_of="now", sheet=sheet)[0][0].price == price
+
+
+@pytest.mark.parametrize(("value", "shown"), [(250_000, "#,##0,"), (250_000, '0.0,,"MM";(0.0,,)'), (250, "#,##0")])
+def test_a_size_that_a_cells_format_shows_in_thousands_is_not_scaled_twice(tmp_path, value, shown):
+    content = workbook(Book=[["id", "Par (000s)"], [AMAZON, value]], formats=[("B2", shown)])
+    assert read(tmp_path, "positions", content)[0][0][0].face == 250_000
+
+
+def test_a_formula_with_no_saved_value_is_unreadable_where_it_is_needed_and_harmless_elsewhere(tmp_path):
+    rows = [["id", "price", "yield", "value"], [AMAZON, None, 4, "=B2*2"], [ATT, "=C3*20", 5], ["Total", "=SUM(B2:B3)"]]
+    marks, table = read(tmp_path, "marks", workbook(Marks=rows, formats=[("B2", "0.00")]), as_of="now")
+    assert [(mark.id, mark.yield_) for mark in marks] == [(AMAZON, 4)]
+    assert causes(table) == [(3, 'price "#FORMULA with no value: open the workbook and save it" is not a number')]
+
+
+@pytest.mark.parametrize(
+    ("saved", "face"), [(b"><f>2*1000</f><v>2000</v>", 2000), (b' t="str"><f>""</f><v></v>', None)]
+)
+def test_a_formula_reads_as_its_saved_value(tmp_path, saved, face):
+    written = workbook(Book=[["id", "face", "available"], [AMAZON, 5000, "=1"]])
+    with zipfile.ZipFile(io.BytesIO(written)) as source, zipfile.ZipFile(content := io.BytesIO(), "w") as target:
+        for name in source.namelist():
+            target.writestr(name, re.sub(rb"><f>1</f>.*?</c>", saved + b"</c>", source.read(name)))
+    assert read(tmp_path, "positions", content.getvalue())[0][0][0].available == face
+
+
+@pytest.mark.parametrize("cell", ["=Other!A1", "#REF!"])
+@pytest.mark.parametrize(
+    ("kind", "rows"),
+    [
+        ("positions", [["id", "face"], [AMAZON, 5000]]),
+        ("restricted", [["id"], [AMAZON]]),
+        ("restricted", [["issuer"], ["Amazon"]]),
+    ],
+)
+def test_a_row_of_broken_formulas_does_not_drop_a_position_or_a_restriction(tmp_path, kind, rows, cell):
+    with pytest.raises(Failure, match=r"Line 3 cannot be read: .*#(FORMULA|REF)"):
+        read(tmp_path, kind, workbook(Sheet=[*rows, [cell] * len(rows[0])]))
+
+
+@pytest.mark.parametrize("cell", ["=Other!A1", "#REF!"])
+@pytest.mark.parametrize(
+    ("kind", "field"), [("trades", "trade_id"), ("trades", "status"), ("bonds", "issuer"), ("marks", "source")]
+)
+def test_a_broken_formula_is_never_kept_as_a_name(tmp_path, kind, field, cell):
+    row = {
+        "trades": {"trade_id": "T1", "id": ATT, "side": "buy", "face": 5000, "price": 95, "time": "2026-03-24 10:00"},
+        "bonds": {"id": ATT, "product": "corporate", "coupon": 4, "maturity": "2035-05-01"},
+        "marks": {"id": ATT, "price": 99, "as_of": "2026-03-24"},
+    }[kind] | {field: cell}
+    found, table = read(tmp_path, kind, workbook(Sheet=[list(row), list(row.values())]))
+    assert (found, table.skipped) == ([], 1)
+    assert re.fullmatch(f"{field} .* is a spreadsheet's error", table.skips[0].cause)
+
+
+def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/sharedStrings.xml", bytes(11_000_000))
+    with pytest.raises(Failure, match="unpacks to 11 MB"):
+        read(tmp_path, "marks", content.getvalue())
+
+
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as sparse:
+        sparse.truncate(files.MAX_BYTES + 1)
+    with pytest.raises(Failure, match="limit of 1,000 MB"), files.open_grids(tmp_path / "huge.csv"):
+        pass
+
+
+def test_a_missing_file_is_a_usage_error(tmp_path):
+    with pytest.raises(UsageError, match="No such file"), files.open_grids(tmp_path / "absent.csv"):
+        pass
+
+
+def test_a_long_file_reports_its_progress(tmp_path):
+    (tmp_path / "long.csv").write_text("x\n" * 120_000)
+    with files.open_grids(tmp_path / "long.csv") as grids:
+        assert len(list(grids[0].rows((told := []).append))) == 120_000
+    assert told == [50_000, 100_000]
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        'Fund Holdings as of,"Mar 24, 2026"\nInception Date,"Sep 22, 2003"',
+        "Holdings:,As of 24-Mar-2026",
+        "Prices for Tuesday, March 24, 2026\nPrinted 2026-03-25",
+        "Price report 03/24/2026",
+        "Date,03/24/26",
+        "2026-03-24",
+    ],
+)
+def test_a_date_in_the_title_dates_the_rows(tmp_path, title):
+    [mark], _ = read(tmp_path, "marks", f"{title}\nid,price\n{AMAZON},99.5\n")
+    assert (mark.price, mark.as_of, mark.closing) == (Decimal("99.5"), YESTERDAYS_CLOSE, True)
+
+
+@pytest.mark.parametrize("title", ["Exported: 2026-03-24", "Settlement date,2026-03-24", "2026-03-23,2026-03-24"])
+def test_a_date_that_may_mean_something_else_dates_nothing(tmp_path, title):
+    with pytest.raises(UsageError, match=r"has no date.*--as-of"):
+        read(tmp_path, "marks", f"{title}\nid,price\n{AMAZON},99.5\n")
+
+
+JUNK = st.lists(st.sampled_from([*"019.,-/%\"'=\n;@:eM( \0½٣", AMAZON, "2026-03-24", "treasury"]), max_size=7)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.integers(0, 11), JUNK.map("".join))
+def test_junk_in_any_cell_is_read_skipped_or_refused_and_never_a_crash(tmp_path_factory, place, junk):
+    header = "id,product,coupon,maturity,calls,price,yield,as_of,face,side,trade_id,10 Yr"
+    row = [AMAZON, "agency", "4", "2030-01-15", "none", "99", "4", "2026-03-24", "1000", "buy", "T1", "4"]
+    content = f"{header}\n{','.join([*row[:place], junk, *row[place + 1 :]])}\n"
+    for kind in ("bonds", "marks", "curve", "positions", "trades", "restricted"):
+        try:
+            values, table = read(tmp_path_factory.getbasetemp(), kind, content)
+        except Failure:
+            continue
+        if kind in ("bonds", "marks", "trades"):
+            assert len(values) + table.skipped >= 1

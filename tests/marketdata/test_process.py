@@ -1,0 +1,177 @@
+"""The book's process, facing an independent venue on sockets."""
+
+import os
+import signal
+import subprocess
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+from msgspec.structs import replace
+
+from bot.config.settings import Venue
+from bot.fix.market_data import MarketData
+from bot.marketdata.listener import Inbox
+from bot.marketdata.process import STALE_SECONDS, STUCK_SECONDS, BookProcess
+from bot.model.inputs import FeedStatus, Printed, Trouble
+from bot.model.view import NO_BOOK, Level
+from bot.store.trail.store import TrailStore
+from bot.system.clock import system_clock
+from tests.support.bench import SETTINGS, strategy_source
+from tests.support.market_data import increment, ioi, sides, snapshot, text
+from tests.support.peer import Session, eventually
+from tests.support.script import ACME, NOTE, stamp, terms
+
+
+class Feed(Session):
+    """Its numbers restart at each logon."""
+
+    def _hear(self, message):
+        if message[35] == "A":
+            self.history, self.expected = [], 1
+        super()._hear(message)
+
+
+class Watcher:
+    """Does the engine's part. Its clock can be put ahead, which makes the process seem late."""
+
+    def __init__(self, folder, *sessions):
+        self.feeds = {name: Feed(name) for name in sessions}
+        venue = Venue(**SETTINGS["venue"], **{name: feed.address for name, feed in self.feeds.items()})
+        self.ahead, self.notices, self.prints, self.emptied = 0, [], [], False
+        self.market = BookProcess(venue, folder, lambda: replace(now := system_clock(), steady=now.steady + self.ahead))
+        self.market.start()
+
+    def look(self):
+        news = self.market.news()
+        self.notices += news.notices
+        self.prints += news.prints
+        self.emptied |= news.emptied
+        return self
+
+    def until(self, condition):
+        eventually(lambda: self.look() and condition())
+
+    def await_logon(self, session):
+        self.until(lambda: FeedStatus(session, up=True) in self.notices)
+        self.notices.remove(FeedStatus(session, up=True))
+        return self.feeds[session]
+
+    def await_book(self, bids, offers=(), bond=ACME):
+        self.until(lambda: sides(self.market.book(bond)) == (bids, list(offers)))
+        self.emptied = False
+
+    def troubles(self):
+        return " ".join(notice.text for notice in self.notices if isinstance(notice, Trouble))
+
+    def close(self):
+        self.market.close()
+        for feed in self.feeds.values():
+            feed.close()
+
+
+def test_md_groups_come_whole_through_the_session_layer_and_nothing_is_logged(tmp_path):
+    with closing(Watcher(tmp_path, "md")) as watcher:
+        md = watcher.await_logon("md")
+        md.send(*snapshot(ACME, (0, 99, 10), (1, 101, 20), (7, 105, 1)))
+        watcher.await_book([(99, 10_000)], [(101, 20_000)])
+        md.send("X", [(58, "once"), (58, "twice"), (268, 1), (279, 0), (269, 0), (48, ACME), (270, 50), (271, 1)])
+        watcher.await_book([(50, 1000)], [(101, 20_000)])
+        trade = [(279, 0), (269, 2), (278, "T"), (55, NOTE), (48, NOTE), (270, 98.5), (271, 7), (288, "Taker")]
+        offer = [(279, 1), (22, 4), (48, ACME), (269, 1), (270, 100.5), (271, 3), (811, 4.9), (5999, "new")]
+        md.send("X", [(268, 3), *trade, *offer, (279, 2), (269, 0), (48, ACME), (270, 0), (271, 0)])
+        watcher.await_book([], [(100.5, 3000)])
+        watcher.until(lambda: watcher.prints)
+        assert watcher.market.book(ACME).offers == (Level(100.5, 3000, yield_=4.9),)
+        assert watcher.prints == [Printed(NOTE, 98.5, 7000)]
+        assert not watcher.troubles()
+    assert (md.of_type("A")[0][141], len(md.of_type("5"))) == ("Y", 1)
+    assert {path.suffix for path in tmp_path.rglob("*") if path.is_file()} == {".xml", ".cfg"}
+
+
+def test_the_book_is_empty_after_a_clear_a_drop_a_freeze_and_a_death_and_then_comes_back(tmp_path):
+    with closing(Watcher(tmp_path, "ob")) as watcher:
+        market, ob = watcher.market, watcher.await_logon("ob")
+
+        def fill_afresh(price):
+            ob.send(*ioi(price, price, groups=[(199, 2), (104, "V"), (104, "A")]))
+            watcher.await_book([(price, 100_000)])
+            assert market.book(ACME).bids[0].all_or_none
+
+        fill_afresh(91)
+        market.clear()
+        assert (watcher.look().emptied, market.book(ACME)) == (True, NO_BOOK)
+        watcher.until(lambda: market.keeper.last.clears)
+        fill_afresh(92)
+
+        ob.cut()
+        watcher.await_logon("ob")
+        assert (watcher.emptied, market.book(ACME), ob.of_type("A")[-1][34]) == (True, NO_BOOK, "1")
+        fill_afresh(93)
+
+        frozen = market.keeper.process
+        frozen.send_signal(signal.SIGSTOP)
+        watcher.ahead = STALE_SECONDS + 1
+        assert (watcher.look().emptied, market.book(ACME)) == (True, NO_BOOK)
+        watcher.ahead = 0
+        frozen.send_signal(signal.SIGCONT)
+        watcher.await_book([(93, 100_000)])
+
+        frozen.send_signal(signal.SIGSTOP)
+        for watcher.ahead in (STALE_SECONDS + 1, STALE_SECONDS + STUCK_SECONDS + 2, 100):
+            watcher.look()
+        watcher.ahead = 0
+        assert (frozen.wait(), watcher.notices[-2]) == (-signal.SIGKILL, FeedStatus("ob", up=False))
+        assert "is stuck" in watcher.troubles()
+        watcher.await_logon("ob")
+        fill_afresh(94)
+
+        market.keeper.process.kill()
+        watcher.until(lambda: "process ended" in watcher.troubles())
+        assert (watcher.emptied, market.book(ACME)) == (True, NO_BOOK)
+
+
+def test_messages_that_come_later_than_they_used_to_show_a_backlog_whatever_the_venues_clock():
+    inbox, sent = Inbox(MarketData(Venue(**SETTINGS["venue"]))), datetime(2020, 1, 1, tzinfo=UTC)
+
+    def behind(sent_after, now):
+        inbox.on_message("ob", text("6", [(52, stamp(sent + timedelta(seconds=sent_after)))]))
+        return inbox.behind(now)
+
+    assert [behind(0, 500), behind(1, 501.9), behind(2, 503.1), inbox.behind(504)] == [False, False, True, False]
+
+
+def recorded(desk, kind):
+    with TrailStore(desk.folder / "var") as trail:
+        return list(trail.rows(kinds=[kind]))
+
+
+def book_processes(desk, ps):
+    listed = subprocess.check_output([ps, "-A", "-ww", "-o", "pid=,args="], text=True).splitlines()
+    return [int(line.split()[0]) for line in listed if "feed_keeper" in line and str(desk.folder) in line]
+
+
+def test_a_running_bot_quotes_from_the_book_and_past_a_frozen_process_that_dies_with_it(make_desk, tmp_path, program):
+    ps = program("ps")
+    (tmp_path / "own.py").write_text(strategy_source("return Quote(view.book.bids[0].price if view.book.bids else 99)"))
+    desk = make_desk(sessions=("rq", "tr", "ob", "md"), strategy=[{"name": "own", "use": "own.py:Own"}]).start()
+    eventually(lambda: set(desk.status()["sessions"].values()) == {"up"})
+
+    def bid():
+        return terms(desk.quote(size=1))[1]
+
+    desk.tell("ob", *ioi("ours", 99.5, tags={25: "L"}))
+    desk.tell("ob", *ioi("theirs", 99.125))
+    eventually(lambda: bid() == "99.125")
+    desk.tell("md", *increment((0, 2, ACME, 99.25, 5)))
+    desk.tell("tr", "Z", [(117, "Z1"), (298, 4)])
+    eventually(lambda: recorded(desk, "print") and recorded(desk, "book_cleared"))
+    assert bid() == "99.000"
+
+    eventually(lambda: desk.tell("ob", *ioi("later", 99.25)) or bid() == "99.250")
+    (keeper,) = book_processes(desk, ps)
+    assert os.getpgid(keeper) != os.getpgid(desk.process.pid)
+    os.kill(keeper, signal.SIGSTOP)
+    eventually(lambda: "counts as empty" in desk.log())
+    assert bid() == "99.000"
+    desk.stop(signal.SIGKILL)
+    eventually(lambda: not book_processes(desk, ps), "the end of the book's process")
