@@ -58,7 +58,7 @@ def scenario(seed: int, rfos_a_day: int) -> Scenario:
 
 def true_face(folder: Path, margin: float, days: list[date], played: Scenario) -> int:
     exchange = simulate(settings(folder, margin, feeds=()), days, played, keep_truth=True)
-    return sum(fill.face for fill in exchange.books.fills.values())
+    return sum(fill.face for fill in exchange.records.fills.values())
 
 
 def compare(recorded: Path, margin: float, true: int) -> Comparison:

@@ -15,7 +15,7 @@ from bot.bonds.curve import TREASURY
 from bot.config.settings import Settings
 from bot.model.reference import Mark
 from bot.practice import bonds as stock
-from bot.practice.in_memory import Rig
+from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
 from bot.store.reference.store import ReferenceStore
@@ -65,10 +65,10 @@ def trade(folder: Path, scenario: Scenario, seconds: float, live: bool) -> Day:
             "municipal": {"curve": TREASURY, "beta": 0.6},
         }
         settings = Settings.model_validate(SETTINGS | {"fair_value": fair_value})
-        Rig(exchange, VirtualClock(OPENING), settings, trail, reference).run(seconds)
-    edges = [fill.edge for fill in exchange.books.fills.values()]
+        InMemoryBot(exchange, VirtualClock(OPENING), settings, trail, reference).run(seconds)
+    edges = [fill.edge for fill in exchange.records.fills.values()]
     losses = [-edge for edge in edges if edge < 0]
-    return Day(exchange.books.requested, len(edges), len(losses), sum(losses), sum(edges))
+    return Day(exchange.records.requested, len(edges), len(losses), sum(losses), sum(edges))
 
 
 def compare(folder: Path, seconds: float, requests_a_second: float, jump_bp: float) -> tuple[Day, Day]:

@@ -12,10 +12,10 @@ from tempfile import TemporaryDirectory
 from bot.config.settings import Settings
 from bot.core.apply import apply
 from bot.core.state.state import State
-from bot.engine.follower import freeze, restore
+from bot.engine.follower import encode_snapshot, restore
 from bot.model.entry import Entry
 from bot.model.facts import Passed
-from bot.model.inputs import Envelope, Request, Security
+from bot.model.inputs import Envelope, QuoteRequest, Security
 from bot.model.moment import Moment
 from bot.model.trades import Side
 from bot.store.opening import write_trail
@@ -32,7 +32,7 @@ def grow(trail, state, rows):
         for number in range(first, first + TAIL, 2):
             now, rfo = Moment(START + timedelta(seconds=SECONDS_APART * number), SECONDS_APART * number), f"R{number}"
             fix = Envelope("rq", number, now.wall, now, "x" * 250, False)
-            request = Request(fix, rfo, Security("US99000AAA79", "4"), Side.BID, 100_000, False, None, None)
+            request = QuoteRequest(fix, rfo, Security("US99000AAA79", "4"), Side.BID, 100_000, False, None, None)
             entries += Entry(now, request, rfo), Entry(now, Passed(rfo, "no mark", 0, 0), rfo)
         for entry in entries:
             apply(state, entry.record, entry.at)
@@ -52,7 +52,7 @@ def main(most=1_000_000):
         for rows in (most // 100, most // 10, most):
             with write_trail(settings) as trail:
                 grow(trail, state, rows - TAIL)
-                trail.save_snapshot(freeze(state))
+                trail.save_snapshot(encode_snapshot(state))
                 grow(trail, state, rows)
             times.append(min(start_up(settings) for _ in range(5)))
             ratio = times[-1] / times[0]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from bot.config.settings import Settings
 from bot.practice import bonds as stock
-from bot.practice.in_memory import Rig
+from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
 from bot.store.reference.store import ReferenceStore
@@ -52,12 +52,14 @@ class Day(NamedTuple):
 def trade_a_day(route: dict[str, object], seed: int) -> Day:
     """The desk opens with an inventory, and loads new marks and a new curve every hour."""
     settings, clock = Settings.model_validate({**SETTINGS, "strategy": [route]}), VirtualClock(OPEN)
-    scenario = Scenario(seed, REQUESTS / (HOURS * HOUR), benchmark_seconds=HOUR, readings=stock.readings_for(settings))
+    scenario = Scenario(
+        seed, REQUESTS / (HOURS * HOUR), benchmark_seconds=HOUR, behaviour=stock.behaviour_for(settings)
+    )
     with TemporaryDirectory() as folder, ReferenceStore(Path(folder)) as reference, TrailStore(Path(folder)) as trail:
         trail.migrate()
         bonds = stock.make_up(reference, seed, OPEN)
         exchange, opening = Exchange(bonds, OPEN.timestamp(), scenario, history=True), stock.inventory(bonds, seed)
-        rig = Rig(exchange, clock, settings, trail, reference)
+        rig = InMemoryBot(exchange, clock, settings, trail, reference)
         rig.command(opening)
         for _ in range(HOURS):
             rig.run(HOUR)
@@ -69,8 +71,8 @@ def trade_a_day(route: dict[str, object], seed: int) -> Day:
 
 def score(exchange: Exchange, settings: Settings, opening: dict[str, int]) -> Day:
     """From the venue's own books and true prices, so that the bot does not mark its own work."""
-    market, quotes = exchange.market, exchange.books.quotes.values()
-    fills = sorted(exchange.books.fills.values(), key=lambda fill: fill.at)
+    market, quotes = exchange.market, exchange.records.quotes.values()
+    fills = sorted(exchange.records.fills.values(), key=lambda fill: fill.at)
 
     def dv01(bond: str, face: int) -> float:
         value = market.valuation(bond, OPEN.timestamp())

@@ -9,7 +9,7 @@ import typer
 from pydantic import BaseModel, TypeAdapter
 
 from bot.cli.main import app
-from bot.config.settings import Route, Settings, When
+from bot.config.settings import Settings, StrategyRoute, When
 from bot.model.reasons import Reason
 
 ROOT = Path(__file__).parents[1]
@@ -34,7 +34,7 @@ def is_table(field):
 def test_the_settings_page_has_every_key_with_its_default():
     models = {name: field.annotation for name, field in Settings.model_fields.items() if is_table(field)}
     pages = documented()
-    for table, model in {"": Settings, "strategy": Route, **models}.items():
+    for table, model in {"": Settings, "strategy": StrategyRoute, **models}.items():
         fields = {
             name: field for name, field in model.model_fields.items() if not is_table(field) and name != "strategy"
         }

@@ -17,10 +17,10 @@ Booking = Literal["fill", "correction", "bust"]
 
 MOST_REASONS = 200
 """A strategy's reasons are free text, so there may be no end to them."""
-_SHOWN = frozenset({inputs.Request, inputs.Sent, facts.Quoted, facts.Passed, facts.Booked})
+_SHOWN = frozenset({inputs.QuoteRequest, inputs.Sent, facts.Quoted, facts.Passed, facts.Booked})
 
 
-class Line(Struct, frozen=True):
+class BlotterLine(Struct, frozen=True):
     time: datetime
     what: Literal["quote", "pass"] | Booking
     rfo: str | None
@@ -45,7 +45,7 @@ class Line(Struct, frozen=True):
         return f"{self.time.astimezone():%T}  {self.says}"
 
 
-def kind_of(booked: facts.Booked) -> Booking:
+def booking_kind(booked: facts.Booked) -> Booking:
     return "bust" if booked.trade is None else "correction" if booked.replaces else "fill"
 
 
@@ -57,21 +57,21 @@ class Blotter:
         self.passes: Counter[str] = Counter()
         self.booked: Counter[Booking] = Counter()
         self.bought = self.sold = 0
-        self._open: dict[str, inputs.Request | facts.Quoted] = {}
-        self._latest: inputs.Request | None = None
+        self._open: dict[str, inputs.QuoteRequest | facts.Quoted] = {}
+        self._latest: inputs.QuoteRequest | None = None
 
     @property
     def rfos(self) -> int:
         return self.quoted + self.passes.total()
 
-    def read(self, entries: Iterable[Entry]) -> Iterator[Line]:
+    def read(self, entries: Iterable[Entry]) -> Iterator[BlotterLine]:
         return filter(None, map(self.line, entries))
 
-    def line(self, entry: Entry) -> Line | None:
+    def line(self, entry: Entry) -> BlotterLine | None:
         if type(entry.record) not in _SHOWN:
             return None
         match record := entry.record:
-            case inputs.Request():
+            case inputs.QuoteRequest():
                 self._open.setdefault(record.rfo, record)
                 self._latest = record
             case facts.Quoted():
@@ -85,7 +85,7 @@ class Blotter:
                 return self._booking(record, entry.at.wall)
         return None
 
-    def _pass(self, passed: facts.Passed, time: datetime) -> Line:
+    def _pass(self, passed: facts.Passed, time: datetime) -> BlotterLine:
         known = passed.reason in self.passes or len(self.passes) < MOST_REASONS
         self.passes[passed.reason if known else "other"] += 1
         asked = self._open.get(passed.rfo)
@@ -93,12 +93,12 @@ class Blotter:
         if not passed.repeat or asked is self._latest:
             self._open.pop(passed.rfo, None)
         if asked is None:
-            return Line(time, "pass", passed.rfo, note=passed.reason)
+            return BlotterLine(time, "pass", passed.rfo, note=passed.reason)
         bond = asked.bond if isinstance(asked, facts.Quoted) else asked.security.id
-        return Line(time, "pass", passed.rfo, bond, asked.side, asked.face, note=passed.reason)
+        return BlotterLine(time, "pass", passed.rfo, bond, asked.side, asked.face, note=passed.reason)
 
-    def _booking(self, booked: facts.Booked, time: datetime) -> Line:
-        self.booked[kind_of(booked)] += 1
+    def _booking(self, booked: facts.Booked, time: datetime) -> BlotterLine:
+        self.booked[booking_kind(booked)] += 1
         trade = booked.trade or booked.replaces
         assert trade is not None
         face = (booked.trade.face if booked.trade else 0) - (booked.replaces.face if booked.replaces else 0)
@@ -106,11 +106,11 @@ class Blotter:
             self.bought += face
         else:
             self.sold += face
-        return Line(time, kind_of(booked), booked.rfo, trade.id, trade.side, trade.face, trade.price)
+        return BlotterLine(time, booking_kind(booked), booked.rfo, trade.id, trade.side, trade.face, trade.price)
 
 
-def _quote(quoted: inputs.Record | None, rfo: str, time: datetime) -> Line:
+def _quote(quoted: inputs.Record | None, rfo: str, time: datetime) -> BlotterLine:
     if not isinstance(quoted, facts.Quoted):  # Its decision came before the first row that we read.
-        return Line(time, "quote", rfo)
+        return BlotterLine(time, "quote", rfo)
     note = f"fair value {quoted.fair:.3f}{', shadow' if quoted.shadow else ''}"
-    return Line(time, "quote", rfo, quoted.bond, quoted.side, quoted.face, quoted.price, note)
+    return BlotterLine(time, "quote", rfo, quoted.bond, quoted.side, quoted.face, quoted.price, note)

@@ -16,15 +16,15 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from bot.audit.blotter import kind_of
+from bot.audit.blotter import booking_kind
 from bot.audit.export import write_csv
 from bot.audit.narration import printable
 from bot.audit.portfolio import CLEARING_FIELDS, cusip_in, stored_cusip, trade_fields
 from bot.config.settings import Settings
-from bot.control.command_folder import write_whole
 from bot.model.facts import Booked
 from bot.store.opening import open_reference
 from bot.store.trail.store import TrailStore
+from bot.system.files import write_atomically
 from bot.system.rewrite import finish_rewrite, rewrite
 
 FILE = "bookings.csv"
@@ -89,7 +89,12 @@ class BookingFile:
                 if (cusip := cusip_in(trade.id)) is None and self._settings:
                     reference = reference or opened.enter_context(open_reference(self._settings))
                     cusip = stored_cusip(trade.id, row, reference)
-                cells = {"row": row.number, "booked_at": row.time, "kind": kind_of(booked), "exec_id": booked.exec_id}
+                cells = {
+                    "row": row.number,
+                    "booked_at": row.time,
+                    "kind": booking_kind(booked),
+                    "exec_id": booked.exec_id,
+                }
                 cells |= {"rfo_id": booked.rfo, "cusip": cusip, **trade_fields(trade)}
                 yield row.number, _line([cells[column] for column in COLUMNS])
 
@@ -115,7 +120,7 @@ class BookingFile:
 
     def _note(self) -> None:
         if self._noted != self._done:
-            write_whole(self._bookmark, b"%d\n" % self._done, sync=True)
+            write_atomically(self._bookmark, b"%d\n" % self._done, sync=True)
             self._noted = self._done
 
 

@@ -15,7 +15,7 @@ FOLDER = "days"
 BEYOND_ANY_ROW = 2**62
 
 
-class Summary(msgspec.Struct, frozen=True):
+class DaySummary(msgspec.Struct, frozen=True):
     day: date
     rfos: int
     quoted: int
@@ -41,7 +41,7 @@ class Summary(msgspec.Struct, frozen=True):
         )
 
 
-def summarise(settings: Settings, day: date, after: int, until: datetime, now: datetime) -> Summary:
+def summarise(settings: Settings, day: date, after: int, until: datetime, now: datetime) -> DaySummary:
     """Of the rows from `after` up to the time `until`. One dated after `now` was written by a wrong clock."""
     blotter, halts, alerts, last = Blotter(), 0, 0, (after, "")
     with read_trail(settings) as trail:
@@ -54,7 +54,7 @@ def summarise(settings: Settings, day: date, after: int, until: datetime, now: d
             alerts += isinstance(entry.record, facts.Alerted) and entry.record.topic != "end of day"
             last = row.number, row.hash
     booked = blotter.booked
-    return Summary(
+    return DaySummary(
         day,
         blotter.rfos,
         blotter.quoted,

@@ -8,12 +8,12 @@ import msgspec
 
 from bot.audit.narration import narrate, printable
 from bot.model import facts, inputs
-from bot.model.facts import Event
+from bot.model.facts import QuoteEvent
 from bot.model.trades import Side, Trade
 from bot.model.view import Fair, Quote
 from bot.store.trail.store import TrailStore
 
-ENDINGS = (Event.REJECTED, Event.CANCELLED, Event.FILLED, Event.GONE, Event.DISCONNECTED)
+ENDINGS = (QuoteEvent.REJECTED, QuoteEvent.CANCELLED, QuoteEvent.FILLED, QuoteEvent.GONE, QuoteEvent.DISCONNECTED)
 
 
 class Step(msgspec.Struct, frozen=True):
@@ -24,7 +24,7 @@ class Step(msgspec.Struct, frozen=True):
     fix: str | None = None
 
 
-class Story(msgspec.Struct):
+class Explanation(msgspec.Struct):
     rfo_id: str | None
     outcome: Literal["pricing", "passed", "quoted", "filled"] = "pricing"
     reason: str | None = None
@@ -67,16 +67,16 @@ class Story(msgspec.Struct):
         return "\n".join(map(printable, lines))
 
 
-def tell(trail: TrailStore, identifier: str) -> Story:
+def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
     rows = trail.about(identifier)
-    story, proposal = Story(rows[0].rfo), None
+    story, proposal = Explanation(rows[0].rfo), None
     for row in rows:
         entry = row.entry()
         record = entry.record
-        if isinstance(record, inputs.Answer) and isinstance(record.result, Quote):
+        if isinstance(record, inputs.StrategyAnswered) and isinstance(record.result, Quote):
             proposal = record.result
         elif isinstance(record, facts.Quoted) and story.fair and proposal:
-            story.build_up = build_up(story.fair, proposal, record.side, record.price)
+            story.build_up = price_build_up(story.fair, proposal, record.side, record.price)
         _learn(story, record)
         wire = record.fix.text if isinstance(record, inputs.Message) else None
         wire = record.text if isinstance(record, inputs.Sent) else wire
@@ -86,7 +86,7 @@ def tell(trail: TrailStore, identifier: str) -> Story:
     return story
 
 
-def build_up(fair: Fair, proposal: Quote, side: Side, price: Decimal) -> list[tuple[str, float]]:
+def price_build_up(fair: Fair, proposal: Quote, side: Side, price: Decimal) -> list[tuple[str, float]]:
     """From the mark to the price, line by line."""
     lines = [("mark", fair.mark), ("roll to settlement", fair.roll), ("curve move", fair.curve_move)]
     lines += [(name, -side.sign * points) for name, points in (proposal.parts or {}).items()]
@@ -96,13 +96,13 @@ def build_up(fair: Fair, proposal: Quote, side: Side, price: Decimal) -> list[tu
     return [(name, round(points, 9) + 0.0) for name, points in lines]
 
 
-def _learn(story: Story, record: inputs.Record) -> None:
+def _learn(story: Explanation, record: inputs.Record) -> None:
     match record:
-        case inputs.Request() if not story.steps:
+        case inputs.QuoteRequest() if not story.steps:
             story.id, story.side, story.face = record.security.id, record.side, record.face
-        case facts.Opened():
+        case facts.RfoOpened():
             story.id = record.bond
-        case facts.Asked() if story.quote_id is None:
+        case facts.PriceRequested() if story.quote_id is None:
             story.strategy, story.fair = record.strategy, record.fair
         case facts.Passed(repeat=False):
             story.outcome, story.reason, story.detail = "passed", record.reason, record.detail
@@ -111,9 +111,9 @@ def _learn(story: Story, record: inputs.Record) -> None:
         case facts.Quoted():
             story.outcome, story.quote_id, story.price = "quoted", record.quote_id, record.price
             story.settings_version, story.batch, story.shadow = record.version, record.batch, record.shadow
-        case facts.Moved() if record.event in ENDINGS:
+        case facts.QuoteTransition() if record.event in ENDINGS:
             story.ending = record.event.value
-        case facts.Booked() | facts.Entered():
+        case facts.Booked() | facts.TradeImported():
             replaced = record.replaces if isinstance(record, facts.Booked) else None
             others = [fill for fill in story.fills if not replaced or fill.trade_id != replaced.trade_id]
             story.fills = [*others, record.trade] if record.trade else others

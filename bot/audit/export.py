@@ -34,10 +34,10 @@ def export_rows(rows: Iterable[Row], out: TextIO, as_csv: bool) -> None:
 
 
 def write_csv(rows: Iterable[Iterable[object]], out: TextIO) -> None:
-    csv.writer(out).writerows([inert(value) for value in row] for row in rows)
+    csv.writer(out).writerows([spreadsheet_safe(value) for value in row] for row in rows)
 
 
-def inert(value: object) -> object:
+def spreadsheet_safe(value: object) -> object:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front. Numbers stay numbers."""
     if value is None or isinstance(value, Number):
         return value

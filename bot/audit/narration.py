@@ -3,25 +3,25 @@
 from functools import singledispatch
 
 from bot.model import facts, inputs
-from bot.model.facts import Event
+from bot.model.facts import QuoteEvent
 from bot.model.moment import Moment
 from bot.model.trades import Side, Trade
-from bot.model.view import Book, Fault, Pass, Quote
+from bot.model.view import Book, Pass, Quote, StrategyFault
 
 EVENTS = {
-    Event.ACCEPTED: "The price is live",
-    Event.REJECTED: "The quote was rejected, and never stood",
-    Event.CHANGE_FAILED: "The change failed, so the old price stands",
-    Event.CANCELLED: "The quote has ended",
-    Event.FILLED: "The quote has ended, filled in full",
-    Event.CROSSED: "The quote ended while its change was on the way",
-    Event.GONE: "The quote was already off the book",
-    Event.SETTLED: "It no longer counts against the limits",
-    Event.DISCONNECTED: "The session ended under the quote, which the venue then cancels",
+    QuoteEvent.ACCEPTED: "The price is live",
+    QuoteEvent.REJECTED: "The quote was rejected, and never stood",
+    QuoteEvent.CHANGE_FAILED: "The change failed, so the old price stands",
+    QuoteEvent.CANCELLED: "The quote has ended",
+    QuoteEvent.FILLED: "The quote has ended, filled in full",
+    QuoteEvent.CROSSED: "The quote ended while its change was on the way",
+    QuoteEvent.GONE: "The quote was already off the book",
+    QuoteEvent.SETTLED: "It no longer counts against the limits",
+    QuoteEvent.DISCONNECTED: "The session ended under the quote, which the venue then cancels",
 }
 EVENTS_OF_NOTE = frozenset(
     {inputs.Started, inputs.Stopping, inputs.LoggedOn, inputs.CaughtUp, inputs.LoggedOut, inputs.FeedStatus}
-    | {inputs.MarketStatus, inputs.BookCleared, inputs.Configured, inputs.Adopted, inputs.TrailMended}
+    | {inputs.MarketStatus, inputs.BookCleared, inputs.Configured, inputs.BatchesAdopted, inputs.TrailRecovered}
     | {inputs.HoursChanged, inputs.SequenceRestarted, inputs.VenueSilent}
     | {facts.Halted, facts.Resumed, facts.PositionsSet, facts.CancellingAll}
 )
@@ -66,24 +66,24 @@ def _top(book: Book) -> str:
 
 
 @narrate.register
-def _(record: inputs.Request, at: Moment) -> str:
+def _(record: inputs.QuoteRequest, at: Moment) -> str:
     kind = "BWIC, so we bid" if record.side is Side.BID else "OWIC, so we offer"
     what = "A summon" if record.summon else "A request"
     return f"{what} for {record.face:,} of {record.security.id}: {kind}{_aside(_top(record.book))}."
 
 
 @narrate.register
-def _(record: inputs.BadRequest, at: Moment) -> str:
+def _(record: inputs.BadQuoteRequest, at: Moment) -> str:
     return "A request that cannot be read."
 
 
 @narrate.register
-def _(record: facts.Opened, at: Moment) -> str:
+def _(record: facts.RfoOpened, at: Moment) -> str:
     return f"{at.until(record.answer_by):.3f} s to answer; a quote would expire at {record.expires.wall:%T} UTC."
 
 
 @narrate.register
-def _(record: facts.Asked, at: Moment) -> str:
+def _(record: facts.PriceRequested, at: Moment) -> str:
     fair = record.fair
     source = f" from {fair.source}" if fair.source else ""
     return (
@@ -94,13 +94,13 @@ def _(record: facts.Asked, at: Moment) -> str:
 
 
 @narrate.register
-def _(record: inputs.Answer, at: Moment) -> str:
+def _(record: inputs.StrategyAnswered, at: Moment) -> str:
     match result := record.result:
         case Quote():
             return f"The strategy's price is {result.price:.6f}{f' for {result.face:,}' if result.face else ''}."
         case Pass():
             return f"The strategy passed: {result.reason}."
-        case Fault():
+        case StrategyFault():
             return f"The strategy failed: {result.error}."
     return "The strategy left its price as it was."
 
@@ -118,12 +118,12 @@ def _(record: facts.Quoted, at: Moment) -> str:
 
 
 @narrate.register
-def _(record: facts.Changed, at: Moment) -> str:
+def _(record: facts.QuoteChanged, at: Moment) -> str:
     return f"The risk gate let through a change to {record.price} for {record.face:,}."
 
 
 @narrate.register
-def _(record: facts.Kept, at: Moment) -> str:
+def _(record: facts.PriceKept, at: Moment) -> str:
     return f"The price stands: {record.reason}{_aside(record.detail)}."
 
 
@@ -143,17 +143,17 @@ def _(record: inputs.Unsent, at: Moment) -> str:
 
 
 @narrate.register
-def _(record: inputs.QuoteReport, at: Moment) -> str:
+def _(record: inputs.QuoteStatusReport, at: Moment) -> str:
     return f"The venue reports {record.quote_id} as {record.status}{_aside(record.note)}."
 
 
 @narrate.register
-def _(record: facts.Moved, at: Moment) -> str:
+def _(record: facts.QuoteTransition, at: Moment) -> str:
     return f"{EVENTS[record.event]}{_aside(record.note)}."
 
 
 @narrate.register
-def _(record: inputs.Execution, at: Moment) -> str:
+def _(record: inputs.ExecutionReport, at: Moment) -> str:
     report, how = record.report, "resends" if record.fix.resent else "reports"
     size = f"{report.total:,} in all" if report.form == "ticket" else f"{report.face:,} at {report.price}"
     return f"{record.fix.session.upper()} {how} the {report.form} {report.exec_id}: {size}."
@@ -168,12 +168,12 @@ def _(record: facts.Booked, at: Moment) -> str:
 
 
 @narrate.register
-def _(record: facts.Entered, at: Moment) -> str:
+def _(record: facts.TradeImported, at: Moment) -> str:
     return f"Loaded from a file: {describe_trade(record.trade)}."
 
 
 @narrate.register
-def _(record: facts.Doubted, at: Moment) -> str:
+def _(record: facts.ReconciliationBreak, at: Moment) -> str:
     return f"{'No more reports came, and' if record.overdue else 'Waiting for more reports, as'} {record.problem}."
 
 
@@ -262,14 +262,14 @@ def _(record: inputs.Configured, at: Moment) -> str:
 
 
 @narrate.register
-def _(record: inputs.Adopted, at: Moment) -> str:
+def _(record: inputs.BatchesAdopted, at: Moment) -> str:
     last = record.batches[-1]
     source = f" from {last.file}" if last.file else ""
     return f"Reference data is at batch {last.number}: {last.rows:,} rows of {last.kind}{source}."
 
 
 @narrate.register
-def _(record: inputs.TrailMended, at: Moment) -> str:
+def _(record: inputs.TrailRecovered, at: Moment) -> str:
     return "The trail can be written again."
 
 

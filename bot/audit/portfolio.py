@@ -9,7 +9,7 @@ import msgspec
 from bot.audit.period import within
 from bot.bonds.identifiers import cusip_of, source_of
 from bot.engine.follower import restore
-from bot.model.facts import Booked, Entered
+from bot.model.facts import Booked, TradeImported
 from bot.model.trades import Trade
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.rows import Row
@@ -45,14 +45,14 @@ def trades(
     standing: dict[str, dict[str, Any]] = {}
     for row in trail.rows(kinds=["booked", "entered"]):
         record = row.entry().record
-        assert isinstance(record, Booked | Entered)
+        assert isinstance(record, Booked | TradeImported)
         if record.trade is None:
             del standing[str(row.ref)]
         else:
             fields = trade_fields(record.trade)
             clearing = {name: fields.pop(name) for name in CLEARING_FIELDS}
             cusip = cusip_in(record.trade.id) or (stored_cusip(record.trade.id, row, reference) if reference else None)
-            extras = {"rfo_id": row.rfo, "elsewhere": isinstance(record, Entered), "cusip": cusip}
+            extras = {"rfo_id": row.rfo, "elsewhere": isinstance(record, TradeImported), "cusip": cusip}
             standing[record.trade.trade_id] = fields | extras | clearing
     return [trade for trade in standing.values() if within(trade["time"], since, until)]
 

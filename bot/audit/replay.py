@@ -11,23 +11,23 @@ from bot.core.core import Core
 from bot.core.state.state import State
 from bot.model.entry import Entry
 from bot.model.errors import Failure
-from bot.model.facts import Asked
-from bot.model.inputs import Answer, Configured, Input, Record, Started
+from bot.model.facts import PriceRequested
+from bot.model.inputs import Configured, Input, Record, Started, StrategyAnswered
 from bot.model.reference import Reference
-from bot.model.view import Fault, Job, Pass, Quote
+from bot.model.view import Pass, PricingJob, Quote, StrategyFault
 from bot.plugins.pricer import InProcessPricer
 
 
-class Replayed(msgspec.Struct):
+class ReplayResult(msgspec.Struct):
     rows: int = 0
     strategy_calls: int = 0
     other_releases: int = 0
     """Rows that another release wrote. They are taken as they are."""
 
 
-def replay(entries: Iterable[tuple[int, Entry]], reference: Reference) -> Replayed:
+def replay(entries: Iterable[tuple[int, Entry]], reference: Reference) -> ReplayResult:
     """Fails at the first difference, and says what it is."""
-    core, strategies, totals = Core(State(), reference), _Strategies(), Replayed()
+    core, strategies, totals = Core(State(), reference), _Strategies(), ReplayResult()
     release, ours = version("rfobot"), True
     for number, (cause, *recorded) in _steps(entries):
         event = cause.record
@@ -40,7 +40,7 @@ def replay(entries: Iterable[tuple[int, Entry]], reference: Reference) -> Replay
             continue
         if not isinstance(event, Input):
             raise Failure(f"Row {number} is a decision with no input before it.")
-        if isinstance(event, Answer):
+        if isinstance(event, StrategyAnswered):
             totals.strategy_calls += strategies.check(number, event, core)
         decided = core.step(event, cause.at)[1:]
         for offset, (then, now) in enumerate(zip_longest(recorded, decided), 1):
@@ -57,21 +57,21 @@ class _Strategies:
     def __init__(self) -> None:
         self._pricer = InProcessPricer()
         self._loaded: Configured | None = None
-        self._jobs: dict[int, Job] = {}
+        self._jobs: dict[int, PricingJob] = {}
 
     def note(self, decided: list[Entry], core: Core) -> None:
         for entry in decided:
-            if isinstance(entry.record, Asked) and (job := core.job(entry.record)):
+            if isinstance(entry.record, PriceRequested) and (job := core.job(entry.record)):
                 self._jobs[job.ask] = job
         if len(self._jobs) > 2 * len(core.state.rfos) + 1000:
             self._jobs = {ask: job for ask, job in self._jobs.items() if core.awaits(job.rfo.id, ask)}
 
-    def check(self, number: int, answer: Answer, core: Core) -> bool:
+    def check(self, number: int, answer: StrategyAnswered, core: Core) -> bool:
         """Whether a strategy was called. A time-out or a crash is taken as recorded."""
         job, then = self._jobs.pop(answer.ask, None), answer.result
         if job is None or not core.awaits(answer.rfo, answer.ask):
             return False
-        if isinstance(then, Fault) and (then.timed_out or then.died):
+        if isinstance(then, StrategyFault) and (then.timed_out or then.died):
             return False
         if (configured := core.state.configured) and configured is not self._loaded:
             try:
@@ -80,7 +80,7 @@ class _Strategies:
                 raise Failure(f"Row {number} cannot be replayed. {failure}") from None
             self._loaded = configured
         now = self._pricer.answer(job).result
-        if now != then and not (isinstance(now, Fault) and isinstance(then, Fault)):
+        if now != then and not (isinstance(now, StrategyFault) and isinstance(then, StrategyFault)):
             raise Failure(
                 f'Row {number} differs: for {answer.rfo} the strategy "{job.strategy}" {_said(then)}, and on replay it '
                 f"{_said(now)}. Does it read the clock, a random number or a file, or keep state between calls?"
@@ -101,14 +101,14 @@ def _steps(entries: Iterable[tuple[int, Entry]]) -> Iterator[tuple[int, list[Ent
         yield first, step
 
 
-def _said(result: Quote | Pass | Fault | None) -> str:
+def _said(result: Quote | Pass | StrategyFault | None) -> str:
     match result:
         case Quote():
             extras = {name: value for name, value in _values(result).items() if name not in ("type", "price")}
             return f"quoted {result.price!r}" + (f" with {extras}" if extras else "")
         case Pass():
             return f'passed, saying "{result.reason}"'
-        case Fault():
+        case StrategyFault():
             return f"failed ({result.error})"
     return "left its price as it was"
 

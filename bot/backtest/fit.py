@@ -13,7 +13,7 @@ from bot.backtest.recording.events import Recorded
 from bot.backtest.recording.recording import Recording
 from bot.backtest.recording.timeline import day_at
 from bot.backtest.results.figures import Array
-from bot.backtest.results.hindsight import Valuer
+from bot.backtest.results.hindsight import HindsightValuer
 from bot.backtest.study import Progress, counted, split_days
 from bot.model import facts, inputs
 from bot.model.errors import Failure
@@ -63,13 +63,13 @@ class _Quotes:
     def __init__(self, recording: Recording) -> None:
         self.columns = array("d")
         self.shadow = self.unusable = 0
-        self._valuer = Valuer(recording.settings, recording.archive)
+        self._valuer = HindsightValuer(recording.settings, recording.archive)
         self._auctions = Auctions(recording.settings.venue, self._judge)
 
     def hear(self, event: Recorded) -> None:
         auctions, record = self._auctions, event.record
         auctions.close_due(event.at)
-        if isinstance(record, inputs.Request):
+        if isinstance(record, inputs.QuoteRequest):
             if record.rfo not in auctions.open and not record.fix.resent:
                 auctions.start(event, record)
             if (started := auctions.open.get(record.rfo)) and (bond := self._valuer.bond(started.security, event.at)):
@@ -86,11 +86,11 @@ class _Quotes:
 
     def _follow(self, auction: Auction, event: Recorded) -> None:
         record = event.record
-        if isinstance(record, facts.Quoted | facts.Changed):
+        if isinstance(record, facts.Quoted | facts.QuoteChanged):
             auction.fair = record.fair or auction.fair
         if auction.own:
             auction.ours = auction.own
-        elif isinstance(record, facts.Quoted | facts.Changed):
+        elif isinstance(record, facts.Quoted | facts.QuoteChanged):
             whole = (
                 record.all_or_none
                 if isinstance(record, facts.Quoted)

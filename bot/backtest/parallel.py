@@ -16,7 +16,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NamedTuple
 
-from bot.backtest.recording.packed import Tape
+from bot.backtest.recording.packed import PackedRecording
 from bot.backtest.results.figures import summarise
 from bot.backtest.run import Backtest, Trial
 from bot.model.errors import Failure, UsageError
@@ -32,7 +32,7 @@ class Days(NamedTuple):
     notes: list[str]
 
 
-def run_trial(tape: Tape, trial: Trial) -> Days:
+def run_trial(tape: PackedRecording, trial: Trial) -> Days:
     backtest = Backtest(trial, tape.archive)
     for _ in backtest.run(tape.events()):
         pass
@@ -40,7 +40,7 @@ def run_trial(tape: Tape, trial: Trial) -> Days:
     return Days({day: figures.values for day, figures in results.days.items()}, results.notes)
 
 
-def in_processes(tape: Tape, trials: Sequence[Trial], workers: int | None) -> Iterator[tuple[int, Days]]:
+def in_processes(tape: PackedRecording, trials: Sequence[Trial], workers: int | None) -> Iterator[tuple[int, Days]]:
     """Each trial's place and result, as it ends."""
     others, workers = multiprocessing.active_children(), min(workers or _cores(), len(trials))
     with TemporaryDirectory() as scratch:
@@ -67,7 +67,7 @@ def in_processes(tape: Tape, trials: Sequence[Trial], workers: int | None) -> It
             pool.shutdown()
 
 
-def on_cluster(tape: Tape, trials: Sequence[Trial], address: str) -> Iterator[tuple[int, Days]]:
+def on_cluster(tape: PackedRecording, trials: Sequence[Trial], address: str) -> Iterator[tuple[int, Days]]:
     """The scheduler keeps the tape as a task, so the loss of a worker only repeats that worker's trials."""
     if not address.rpartition(":")[2].isdecimal():
         raise UsageError(f"--scheduler {address} has no port. Write it as tcp://HOST:8786.")
@@ -117,6 +117,6 @@ def _run_from_file(path: Path, trial: Trial) -> Days:
 
 
 @cache
-def _tape_in(path: Path) -> Tape:
-    tape: Tape = pickle.loads(path.read_bytes())
+def _tape_in(path: Path) -> PackedRecording:
+    tape: PackedRecording = pickle.loads(path.read_bytes())
     return tape

@@ -13,8 +13,8 @@ from bot.backtest.fill_model.auction import Auction, Verdict
 from bot.backtest.fill_model.open_auctions import Auctions
 from bot.backtest.fill_model.venue import RecordedVenue
 from bot.backtest.recording.events import Connection, Recorded, Requests, Trades, by_type
-from bot.backtest.recording.timeline import Archive, Timeline, day_at, start_of
-from bot.backtest.results.portfolio import Holdings
+from bot.backtest.recording.timeline import ReferenceArchive, Timeline, day_at, start_of
+from bot.backtest.results.portfolio import Portfolio
 from bot.backtest.results.tally import Outcome, Tally
 from bot.bonds.curve import Curve
 from bot.config.settings import Settings
@@ -26,7 +26,7 @@ from bot.model.commands import AddTrades, Command, Resume
 from bot.model.entry import Entry
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Listing
-from bot.model.view import Job
+from bot.model.view import PricingJob
 from bot.plugins.pricer import InProcessPricer
 from bot.system.clock import VirtualClock
 
@@ -51,7 +51,7 @@ class Trial:
 class Backtest:
     """It is the engine's trail, pricer and reference reader too."""
 
-    def __init__(self, trial: Trial, archive: Archive) -> None:
+    def __init__(self, trial: Trial, archive: ReferenceArchive) -> None:
         self._trial, self._settings = trial, trial.settings
         self._clock = VirtualClock(EPOCH)
         self.tally = Tally(self._settings, archive, backtest=True)
@@ -60,10 +60,10 @@ class Backtest:
         self._timelines = {imported: Timeline(archive, as_adopted=not imported) for imported in (False, True)}
         self._timeline = self._timelines[False]
         self._strategies = InProcessPricer(trial.configured.plugins, trial.configured.params)
-        self._jobs: deque[tuple[float, Job]] = deque()
+        self._jobs: deque[tuple[float, PricingJob]] = deque()
         self._core = Core(State(), self)
         self._engine = Engine(self._core, clock=self._clock, trail=self, pricer=self, wire=self._venue)
-        self._recorded_book = Holdings()
+        self._recorded_book = Portfolio()
         self._serial = count(1)
         self._midnight = -inf
         self._was_halted = False
@@ -74,7 +74,7 @@ class Backtest:
                 Connection | inputs.MarketStatus: self._connection,
                 Trades: self._trades,
                 facts.Halted | facts.Resumed: self._halt,
-                inputs.Printed: self._print,
+                inputs.TradePrinted: self._print,
             }
         )
         """What else is recorded is only evidence about its auction."""
@@ -138,7 +138,7 @@ class Backtest:
     def _halt(self, _: Recorded, fact: facts.Halted | facts.Resumed) -> None:
         self._was_halted = isinstance(fact, facts.Halted)
 
-    def _print(self, event: Recorded, _: inputs.Printed) -> None:
+    def _print(self, event: Recorded, _: inputs.TradePrinted) -> None:
         if auction := self._auctions.hear(event):
             self._venue.on_trade(auction, None)
             if self._venue.replies:
@@ -165,7 +165,7 @@ class Backtest:
         self.tally.caveats.while_halted += self._was_halted and not event.imported
         received = request.fix.received.wall
         fix = replace(request.fix, received=Moment(received, received.timestamp()))
-        if isinstance(request, inputs.Request):
+        if isinstance(request, inputs.QuoteRequest):
             request = replace(request, book=self._auctions.others(request.security.id, request.book, event.imported))
             self._auctions.start(event, request)
         self._turn(replace(request, fix=fix))
@@ -194,7 +194,7 @@ class Backtest:
     def _trades(self, event: Recorded, fact: Trades) -> None:
         if isinstance(fact, facts.PositionsSet):
             self._command(self._recorded_book.restating(fact, self._core.state.positions))
-        elif isinstance(fact, facts.Entered):
+        elif isinstance(fact, facts.TradeImported):
             self._command(AddTrades((fact.trade,), "recorded"))
         else:
             if auction := self._auctions.hear(event):
@@ -205,11 +205,11 @@ class Backtest:
             self._recorded_book.apply(fact)
 
     def _command(self, command: Command) -> None:
-        self._turn(inputs.Commanded(str(next(self._serial)), "backtest", command))
+        self._turn(inputs.CommandReceived(str(next(self._serial)), "backtest", command))
 
-    def _renewal(self) -> inputs.Adopted:
+    def _renewal(self) -> inputs.BatchesAdopted:
         self._timeline.renew()
-        return inputs.Adopted((Batch(next(self._serial), "timeline", self._clock().wall, "", "", 0),))
+        return inputs.BatchesAdopted((Batch(next(self._serial), "timeline", self._clock().wall, "", "", 0),))
 
     def _expiry(self, rfo: str) -> float:
         return self._core.state.rfos[rfo].expires.steady
@@ -223,7 +223,7 @@ class Backtest:
     def append(self, entries: Sequence[Entry]) -> None:
         self.tally.read(entries)
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: PricingJob) -> None:
         self._jobs.append((self._clock().steady + self._trial.delay, job))
         bond = job.view.bond
         if auction := self._auctions.open.get(job.rfo.id):
@@ -231,7 +231,7 @@ class Backtest:
         if self._timeline.is_late(bond, getattr(self._settings.fair_value, bond.product).curve):
             self.tally.late.add(job.rfo.id)
 
-    def collect(self, wanted: Callable[[str, int], bool]) -> list[inputs.Answer]:
+    def collect(self, wanted: Callable[[str, int], bool]) -> list[inputs.StrategyAnswered]:
         while self._jobs and self._jobs[0][0] <= self._clock().steady:
             self._strategies.submit(self._jobs.popleft()[1])
         return self._strategies.collect(wanted) if self._strategies.waiting else []

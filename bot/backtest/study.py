@@ -23,7 +23,7 @@ from bot.config.file import decode, load_settings, problems
 from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process, succeeding
+from bot.plugins.versions import load_in_process, with_changes
 
 Progress = Callable[[int, int], None]
 """So many done, of so many."""
@@ -150,7 +150,7 @@ def _in_step(runs: list[Backtest], events: Iterator[Recorded]) -> Iterator[tuple
 
 def _changes(tried: Trial, present: Trial) -> Iterator[str]:
     """A strategy that goes is named once, and not key by key."""
-    edit = succeeding(tried.configured, present.configured, owner="")
+    edit = with_changes(tried.configured, present.configured, owner="")
     new, old = ([route.name for route in trial.settings.strategy] for trial in (tried, present))
     if new != old:
         yield f"strategies: {', '.join(old)} -> {', '.join(new)}"

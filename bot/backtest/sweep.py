@@ -14,7 +14,7 @@ from msgspec import Struct, structs
 from pydantic import BaseModel, ValidationError
 
 from bot.backtest.parallel import Days
-from bot.backtest.recording.packed import Tape
+from bot.backtest.recording.packed import PackedRecording
 from bot.backtest.results.figures import BOUNDS, LEAST_DAYS, resampling
 from bot.backtest.run import Trial
 from bot.backtest.study import Progress, split_days
@@ -22,7 +22,7 @@ from bot.config.file import problems
 from bot.model.errors import Failure, UsageError
 from bot.plugins.pricer import InProcessPricer
 
-Runner = Callable[[Tape, Sequence[Trial]], Iterable[tuple[int, Days]]]
+Runner = Callable[[PackedRecording, Sequence[Trial]], Iterable[tuple[int, Days]]]
 
 MOST_POINTS = 10_000
 _SUMMED = ("rfos", "quoted", *BOUNDS[1::2], "margin", "profit")
@@ -76,7 +76,7 @@ def read_grid(axes: Sequence[str], present: Trial) -> list[tuple[dict[str, Any],
 
 
 def sweep(
-    tape: Tape, present: Trial, grid: list[tuple[dict[str, Any], Trial]], run: Runner, progress: Progress
+    tape: PackedRecording, present: Trial, grid: list[tuple[dict[str, Any], Trial]], run: Runner, progress: Progress
 ) -> Swept:
     """Each point is one backtest from first day to last, so the later days start from its own inventory."""
     found: dict[int, Days] = {}

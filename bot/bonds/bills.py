@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from bot.bonds.flows import Lump
+from bot.bonds.flows import SinglePayment
 from bot.bonds.schedule import month_length
 from bot.bonds.terms import Unpriceable
 
@@ -18,12 +18,12 @@ def discount_at_price(price: float, settle: date, maturity: date) -> float:
     return (100 - price) * 360 / (maturity - settle).days
 
 
-def bill_flows(settle: date, maturity: date) -> Lump:
+def bill_flows(settle: date, maturity: date) -> SinglePayment:
     """Timed in half years, so that the yield is the investment rate."""
     days = (maturity - settle).days
     if days > _LONGEST_DAYS:
         raise Unpriceable(f"a bill runs for a year at most, but {maturity} is {days} days after {settle}")
-    return Lump(maturity, 100.0, 2 * days / _days_in_year_after(settle), compounds=days > _HALF_YEAR_DAYS)
+    return SinglePayment(maturity, 100.0, 2 * days / _days_in_year_after(settle), compounds=days > _HALF_YEAR_DAYS)
 
 
 def _days_in_year_after(settle: date) -> int:

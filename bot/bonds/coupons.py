@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from bot.bonds.flows import Flows, Lump, Stream
+from bot.bonds.flows import CouponStream, Flows, SinglePayment
 from bot.bonds.schedule import Schedule
 from bot.bonds.terms import Bond, Unpriceable
 
@@ -44,13 +44,15 @@ class Coupons:
         paid = schedule.date_of(number)
         if number < self._next or (number == self._next and paid == workout):
             length = self._length if number == self._next else schedule.periods(self._start, workout)
-            return Lump(workout, redemption + coupon * length, length - self._earned)
+            return SinglePayment(workout, redemption + coupon * length, length - self._earned)
         stub = 0.0 if paid == workout else schedule.periods(paid, workout)
         # The period less what has accrued. Under 30/360, counting from settlement can differ by a day.
         first_time = self._length - self._earned
         count = number - self._next
         last, last_time = redemption + coupon * stub, first_time + count + stub
-        return Stream(workout, coupon * self._length, first_time, coupon, count, last, last_time, self._simple_time)
+        return CouponStream(
+            workout, coupon * self._length, first_time, coupon, count, last, last_time, self._simple_time
+        )
 
 
 def _current_period(bond: Bond, schedule: Schedule, settle: date, number: int) -> tuple[date, int, float]:

@@ -16,7 +16,7 @@ _LEAST_GROWTH = -12
 """Below this the rate is so near to -100% that a float no longer tells one price from another."""
 
 
-class Lump(Struct, frozen=True):
+class SinglePayment(Struct, frozen=True):
     """One payment. It earns simple interest, then compounds once if it is a bill of over half a year."""
 
     workout: date
@@ -42,7 +42,7 @@ class Lump(Struct, frozen=True):
         return rate, self.value(rate)[1]
 
 
-class Stream(Struct, frozen=True):
+class CouponStream(Struct, frozen=True):
     """The next coupon, `count` regular ones after it, and a last payment."""
 
     workout: date
@@ -103,4 +103,4 @@ class Stream(Struct, frozen=True):
         return value * exp(stub * growth) / simple, (time - stub) / (1 + rate) + stub / simple
 
 
-Flows = Lump | Stream
+Flows = SinglePayment | CouponStream

@@ -91,7 +91,7 @@ class Pricing:
         return Analytics(price, yield_, self.accrued, duration, dv01, workout)
 
 
-def obstacle(bond: Bond, settle: date) -> str | None:
+def why_unquotable(bond: Bond, settle: date) -> str | None:
     """Why we would not quote the bond, in a word or two."""
     if bond.kind not in _PRICED_KINDS:
         return bond.kind or "unknown kind"

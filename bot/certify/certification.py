@@ -9,8 +9,8 @@ from bot.certify.result import Result
 from bot.certify.script import Script
 from bot.certify.transcript import Transcript
 from bot.config.settings import Venue
-from bot.engine.ports import Clock
 from bot.model import inputs
+from bot.system.clock import Clock
 
 MOST_RUNS = 5
 LOGON_SECONDS = 30.0
@@ -101,6 +101,10 @@ class Certification:
         for record in (entry.record for entry in entries):
             if isinstance(record, inputs.CaughtUp):
                 self._caught_up.add(record.fix.session)
-            elif isinstance(record, inputs.Execution) and record.fix.session not in self._caught_up and self._runs == 1:
+            elif (
+                isinstance(record, inputs.ExecutionReport)
+                and record.fix.session not in self._caught_up
+                and self._runs == 1
+            ):
                 return True
         return False

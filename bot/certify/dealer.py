@@ -8,15 +8,15 @@ from typing import Literal, Protocol
 from bot.bonds.terms import Bond
 from bot.core.core import Core
 from bot.engine.engine import Engine
-from bot.engine.ports import Clock
 from bot.fix.fields import SOH
 from bot.fix.wire import FixWire
 from bot.model.entry import Entry
-from bot.model.inputs import Adopted, Input, Request
+from bot.model.inputs import BatchesAdopted, Input, QuoteRequest
 from bot.model.reference import Mark
 from bot.simulator.cues import CUE_PREFIX, Cue
 from bot.store.reference.store import ReferenceStore
 from bot.store.reference.tables import key_of
+from bot.system.clock import Clock
 
 Instruction = Literal["whole", "half", "withdraw"]
 
@@ -50,7 +50,7 @@ class Dealer:
         self._bot, self._clock = bot, clock
         self._marked_at: datetime | None = None
 
-    def instruct(self, request: Request, instruction: Instruction, price: float) -> None:
+    def instruct(self, request: QuoteRequest, instruction: Instruction, price: float) -> None:
         """Marks the request's bond at `price`, and tells the scripted strategy what to do with the request.
 
         The terms are made up, because no message depends on them and the test environment's bonds may be unknown.
@@ -60,7 +60,7 @@ class Dealer:
         bond = Bond(key_of(request.security.id), "corporate", 5.0, date(now.year + 5, 6, 15), calls=())
         mark = Mark(bond.id, self._marked_at, round(Decimal(price), 3), source=f"{instruction} {request.rfo}")
         bot.reference.load(now, bonds=[bond], marks=[mark], file="rfobot certify")
-        bot.engine.turn([Adopted(tuple(bot.reference.batches(after=bot.core.state.batch)))])
+        bot.engine.turn([BatchesAdopted(tuple(bot.reference.batches(after=bot.core.state.batch)))])
 
     def cue(self, cue: Cue) -> None:
         self._bot.sessions.send("rq", "1", f"112={CUE_PREFIX}{cue}{SOH}")

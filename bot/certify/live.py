@@ -25,7 +25,7 @@ from bot.store.opening import open_reference
 from bot.store.reference.store import ReferenceStore
 from bot.system import locks
 from bot.system.clock import system_clock
-from bot.valuation.valuer import Appraiser
+from bot.valuation.valuer import Valuer
 
 PEOPLE_SECONDS = 900.0
 """How long the venue's people have for each step."""
@@ -117,7 +117,7 @@ def _run_bot(
 def _fair_price(store: ReferenceStore, settings: Settings, identifier: str) -> float | None:
     """Returns the user's own value of the bond, however old its mark is."""
     now = system_clock().wall
-    fair = Appraiser(store, store.latest(), settings, day_of(now), {}).estimate(identifier, now)
+    fair = Valuer(store, store.latest(), settings, day_of(now), {}).estimate(identifier, now)
     return fair.price if fair else None
 
 

@@ -13,7 +13,7 @@ from bot.certify.transcript import Transcript
 from bot.config.settings import Units, Venue
 from bot.fix.fields import FACE_PER_UNIT, ID_SOURCES, SOH, BadField, Fields
 from bot.model import facts, inputs
-from bot.model.facts import Event
+from bot.model.facts import QuoteEvent
 
 _ABOUT_SIZE = re.compile(r"quantity|qty|size|denomination|minim|increment|\blots?\b", re.IGNORECASE)
 _ABOUT_SOMETHING_ELSE = re.compile(
@@ -46,7 +46,7 @@ class Observer:
         pairs = ((key, getattr(self._written, key, value), value) for key, value in self.observed.items())
         return [Difference(key, written, observed) for key, written, observed in pairs if written != observed]
 
-    def read_request(self, request: inputs.Request) -> None:
+    def read_request(self, request: inputs.QuoteRequest) -> None:
         fields = _fields(request.fix.text)
         size = fields.number("38") or Decimal(0)
         if size % 1000:
@@ -62,7 +62,7 @@ class Observer:
                 self._note("deadline_zone", zone, f"A request sent at {fields.get('52')} had {tag}={fields.get(tag)}.")
         self._note("deadline_zone", "absent", "A request had neither tag 62 nor tag 126.")
 
-    def read_rejection(self, report: inputs.QuoteReport) -> None:
+    def read_rejection(self, report: inputs.QuoteStatusReport) -> None:
         """Tries sizes in face value only once there is reason to think that a size in bonds was too small."""
         about_size = _ABOUT_SIZE.search(report.note) or "|103=13|" in report.fix.text
         if (about_size or self._written.quote_units == "face") and not _ABOUT_SOMETHING_ELSE.search(report.note):
@@ -88,16 +88,16 @@ class Observer:
         shown = f"We quoted a size of {sent}, and its fill had 14={fill.get('14')} and 151={fill.get('151')}."
         self._note("quote_units", _units(ordered / sent), shown)
 
-    def _read_size_model(self, transcript: Transcript, rfo: str, fills: list[inputs.Execution]) -> None:
-        first, changes = fills[0], transcript.of(rfo, facts.Changed)
+    def _read_size_model(self, transcript: Transcript, rfo: str, fills: list[inputs.ExecutionReport]) -> None:
+        first, changes = fills[0], transcript.of(rfo, facts.QuoteChanged)
         if first.report.done:
             return
-        reports = [*transcript.of(rfo, inputs.Execution), *transcript.of(rfo, inputs.QuoteReport)]
+        reports = [*transcript.of(rfo, inputs.ExecutionReport), *transcript.of(rfo, inputs.QuoteStatusReport)]
         ends = [report.fix.sent for report in reports if re.search(r"\|(39=4|297=1)\|", report.fix.text)]
-        expiry = transcript.of(rfo, facts.Opened)[0].expires.wall
+        expiry = transcript.of(rfo, facts.RfoOpened)[0].expires.wall
         if ends and not transcript.of(rfo, facts.Withdrawn) and min(ends) < min(first.fix.sent + _AT_ONCE, expiry):
             self._note("change_size", "cancel-on-fill", "The venue cancelled the rest of a quote at its first fill.")
-        elif len(changes) == 1 and len(transcript.moves(rfo, Event.ACCEPTED)) == 2:
+        elif len(changes) == 1 and len(transcript.moves(rfo, QuoteEvent.ACCEPTED)) == 2:
             # The first fill after the change tells how much the change had left open.
             order = transcript.of(rfo, facts.Fact)
             booked = [(order.index(each), each.trade.face) for each in transcript.fills(rfo) if each.trade]

@@ -12,12 +12,12 @@ from bot.certify.dealer import Dealer, Instruction, RunningBot
 from bot.certify.observer import Observer
 from bot.certify.transcript import Transcript
 from bot.core.state.lifecycle import STANDING, Phase
-from bot.engine.ports import Clock
 from bot.model import facts, inputs
-from bot.model.facts import Event
-from bot.model.inputs import Request
+from bot.model.facts import QuoteEvent
+from bot.model.inputs import QuoteRequest
 from bot.model.trades import Side
 from bot.simulator.cues import Cue
+from bot.system.clock import Clock
 
 T = TypeVar("T")
 Waiting = Generator[None, None, T]
@@ -59,7 +59,7 @@ class Script:
         self._dealer = Dealer(bot, clock)
         self._state = bot.core.state
         self._want: _Want | None = None
-        self._requests: list[Request] = []
+        self._requests: list[QuoteRequest] = []
         """The requests that the script has taken up. It works on the last one."""
         self._price = PAR
         bot.on_commit.append(self.transcript.read)
@@ -120,7 +120,7 @@ class Script:
         self.disconnected, self.transcript.disconnected_period = False, (since_time, self._clock().wall)
         since = entries[start:]
         resent = [each for each in since if isinstance(each.record, inputs.Message) and each.record.fix.resent]
-        if self.transcript.moves(self._rfo, Event.DISCONNECTED):
+        if self.transcript.moves(self._rfo, QuoteEvent.DISCONNECTED):
             self.transcript.see("disconnect", [each for each in since if each.rfo == self._rfo and each not in resent])
         known = {each.record.exec_id for each in entries[:start] if isinstance(each.record, facts.Booked)}
         repeated = any(isinstance(each.record, facts.Booked) and each.record.exec_id in known for each in since)
@@ -142,9 +142,9 @@ class Script:
         yield from self._until(lambda: self._accepted() or self._has_ended(), "the answer to our quote", quietly=True)
         for passed in self.transcript.of(self._rfo, facts.Passed):
             self._say(f"The bot passed {self._rfo}: {passed.reason} ({passed.detail}).")
-        for rejected in [] if want.off_market else self.transcript.moves(self._rfo, Event.REJECTED):
+        for rejected in [] if want.off_market else self.transcript.moves(self._rfo, QuoteEvent.REJECTED):
             self._say(f"The venue rejected our quote on {self._rfo}: {rejected.note}.")
-            for report in self.transcript.of(self._rfo, inputs.QuoteReport):
+            for report in self.transcript.of(self._rfo, inputs.QuoteStatusReport):
                 self._observer.read_rejection(report)
             if self._price == PAR and not self.has_wrong_units():
                 cure = "load it with `rfobot import bonds` and `rfobot import marks`, or ask for a bond near par"
@@ -155,7 +155,7 @@ class Script:
         """Moves the price of the live quote, and returns whether the venue accepted that."""
         if not self._is_standing():
             return False
-        request, answers = self._requests[-1], (Event.ACCEPTED, Event.CHANGE_FAILED)
+        request, answers = self._requests[-1], (QuoteEvent.ACCEPTED, QuoteEvent.CHANGE_FAILED)
         self._dealer.instruct(request, instruction, self._price - request.side.sign * PRICE_CHANGE)
         yield from self._until(
             lambda: len(self.transcript.moves(request.rfo, *answers)) > 1 or not self._is_standing(),
@@ -198,7 +198,7 @@ class Script:
     def _choose_request(self, messages: Sequence[inputs.Input]) -> None:
         """Marks the bond of the first request that fits, just before the bot takes that request up."""
         for request in messages:
-            if not isinstance(request, Request) or request.fix.resent or (want := self._want) is None:
+            if not isinstance(request, QuoteRequest) or request.fix.resent or (want := self._want) is None:
                 continue
             self._observer.read_request(request)
             least = LEAST_FACE_TO_SPLIT if want.instruction == "half" else 0
@@ -217,7 +217,7 @@ class Script:
         return self._requests[-1].rfo
 
     def _accepted(self) -> int:
-        return len(self.transcript.moves(self._rfo, Event.ACCEPTED))
+        return len(self.transcript.moves(self._rfo, QuoteEvent.ACCEPTED))
 
     def _is_ready(self) -> bool:
         sessions = self._bot.core.context.settings.venue.addresses("rq", "tr", "dc")

@@ -8,7 +8,7 @@ from typing import TypeVar
 from bot.certify.result import STEPS, FixMessage, Step
 from bot.model import facts, inputs
 from bot.model.entry import Entry
-from bot.model.facts import Event
+from bot.model.facts import QuoteEvent
 
 R = TypeVar("R")
 
@@ -47,28 +47,28 @@ class Transcript:
         """Returns the RFO's records of one type, oldest first."""
         return [entry.record for entry in self._by_rfo[rfo] if isinstance(entry.record, kind)]
 
-    def moves(self, rfo: str, *events: Event) -> list[facts.Moved]:
-        return [moved for moved in self.of(rfo, facts.Moved) if moved.event in events]
+    def moves(self, rfo: str, *events: QuoteEvent) -> list[facts.QuoteTransition]:
+        return [moved for moved in self.of(rfo, facts.QuoteTransition) if moved.event in events]
 
     def fills(self, rfo: str) -> list[facts.Booked]:
         """Returns the bookings of the RFO's fills, without those of corrections and busts."""
         return [booked for booked in self.of(rfo, facts.Booked) if booked.trade and not booked.replaces]
 
-    def execution(self, rfo: str, exec_id: str) -> inputs.Execution:
-        return next(each for each in self.of(rfo, inputs.Execution) if each.report.exec_id == exec_id)
+    def execution(self, rfo: str, exec_id: str) -> inputs.ExecutionReport:
+        return next(each for each in self.of(rfo, inputs.ExecutionReport) if each.report.exec_id == exec_id)
 
     def steps(self) -> list[Step]:
         return [Step(name, name in self.seen, self.seen.get(name, [])) for name in STEPS]
 
     def _step_shown_by(self, record: inputs.Record, rfo: str, booked: set[str]) -> str | None:
         match record:
-            case facts.Moved(event=Event.ACCEPTED):
-                return "change" if self.of(rfo, facts.Changed) else self.of(rfo, facts.Quoted)[0].side.value
-            case facts.Moved(event=Event.REJECTED):
+            case facts.QuoteTransition(event=QuoteEvent.ACCEPTED):
+                return "change" if self.of(rfo, facts.QuoteChanged) else self.of(rfo, facts.Quoted)[0].side.value
+            case facts.QuoteTransition(event=QuoteEvent.REJECTED):
                 return "reject"
-            case facts.Moved(event=Event.CANCELLED) if self.of(rfo, facts.Withdrawn):
+            case facts.QuoteTransition(event=QuoteEvent.CANCELLED) if self.of(rfo, facts.Withdrawn):
                 # The venue's own removal of a quote has this suffix, and confirms nothing that we sent.
-                reports = self.of(rfo, inputs.QuoteReport)
+                reports = self.of(rfo, inputs.QuoteStatusReport)
                 return "withdrawal" if reports and not reports[-1].quote_id.endswith("-CANCEL") else None
             case facts.Booked(trade=None):
                 return "bust"
@@ -76,7 +76,7 @@ class Transcript:
                 return "full fill" if self.execution(rfo, record.exec_id).report.done else "partial fill"
             case facts.Booked():
                 return "correction"
-            case inputs.Execution(report=report) if report.refers_to is None and report.exec_id not in booked:
+            case inputs.ExecutionReport(report=report) if report.refers_to is None and report.exec_id not in booked:
                 fills = {fill.exec_id: fill.trade.face for fill in self.fills(rfo) if fill.trade}
                 agrees = report.done and report.exec_id not in fills and 0 < report.face == sum(fills.values())
                 return "ticket" if agrees else None

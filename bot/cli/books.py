@@ -15,13 +15,13 @@ def positions(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
 
     Example: rfobot positions --json
     """
-    from bot.audit import portfolio as books
+    from bot.audit import portfolio
     from bot.config.file import load_settings
     from bot.store.opening import open_reference, read_trail
 
     settings = load_settings(config)
     with read_trail(settings) as trail, open_reference(settings) as reference:
-        lines = books.positions(trail, reference)
+        lines = portfolio.positions(trail, reference)
     if json:
         print_json(lines)
     elif lines:
@@ -37,7 +37,7 @@ def trades(start: From = None, end: To = None, json: Json = False, config: Confi
 
     Example: rfobot trades --from 2027-01-04
     """
-    from bot.audit import portfolio as books
+    from bot.audit import portfolio
     from bot.audit.narration import printable
     from bot.audit.period import period
     from bot.config.file import load_settings
@@ -45,9 +45,9 @@ def trades(start: From = None, end: To = None, json: Json = False, config: Confi
 
     settings = load_settings(config)
     with read_trail(settings) as trail, open_reference(settings) as reference:
-        found = books.trades(trail, *period(start, end), reference)
+        found = portfolio.trades(trail, *period(start, end), reference)
     columns = ["trade_id", "id", "side", "face", "price", "accrued", "fees", "net_money", "settles", "contra", "cusip"]
-    columns += [name for name in books.CLEARING_FIELDS if any(trade[name] is not None for trade in found)]
+    columns += [name for name in portfolio.CLEARING_FIELDS if any(trade[name] is not None for trade in found)]
     if json:
         print_json(found)
     elif found:
@@ -68,12 +68,12 @@ def explain(
 
     Example: rfobot explain RFO20270104-SD-000000000002
     """
-    from bot.audit.explain import tell
+    from bot.audit.explain import explain_rfo
     from bot.config.file import load_settings
     from bot.store.opening import read_trail
 
     with read_trail(load_settings(config)) as trail:
-        story = tell(trail, identifier)
+        story = explain_rfo(trail, identifier)
     if json:
         print_json(story)
     else:

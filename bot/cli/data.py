@@ -95,20 +95,22 @@ def calc(
 
     Example: rfobot calc bonds.csv > answers.csv
     """
-    from bot.audit.export import inert
-    from bot.importers.tabular.options import Options
-    from bot.importers.tabular.table import Skip
+    from bot.audit.export import spreadsheet_safe
+    from bot.importers.tabular.options import ImportOptions
+    from bot.importers.tabular.table import SkippedRow
     from bot.tools.calc import calculate
 
-    options = Options(product=product, map=tuple(map_ or ()), sheet=sheet, dates=dates, rates=rates, decimal=decimal)
+    options = ImportOptions(
+        product=product, map=tuple(map_ or ()), sheet=sheet, dates=dates, rates=rates, decimal=decimal
+    )
     rows, failed = [], []
     for name, answer in calculate(file, convention, options):
-        if isinstance(answer, Skip):
+        if isinstance(answer, SkippedRow):
             failed.append(f"  line {answer.line}: {answer.cause}")
-            rows.append([inert(name), *[""] * 6, f"line {answer.line}: {answer.cause}"])
+            rows.append([spreadsheet_safe(name), *[""] * 6, f"line {answer.line}: {answer.cause}"])
         else:
             numbers = answer.price, answer.yield_, answer.accrued, answer.duration, answer.dv01
-            rows.append([inert(name), *(f"{number:z.10f}" for number in numbers), str(answer.workout), ""])
+            rows.append([spreadsheet_safe(name), *(f"{number:z.10f}" for number in numbers), str(answer.workout), ""])
     header = ["id", "price", "yield", "accrued", "duration", "dv01", "workout", "error"]
     csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
     if failed:

@@ -9,8 +9,8 @@ import typer
 from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json, print_table
 
 if TYPE_CHECKING:
-    from bot.importers.tabular.table import Skip
-    from bot.tools.imports import Imported, Kind
+    from bot.importers.tabular.table import SkippedRow
+    from bot.tools.imports import ImportResult, Kind
 
 SKIPS_SHOWN = 20
 
@@ -189,10 +189,10 @@ def restricted(
 
 def _load(kind: "Kind", file: str, config: str, json: bool, map_: list[str] | None, **flags: Any) -> None:
     from bot.config.file import load_settings
-    from bot.importers.tabular.options import Options
+    from bot.importers.tabular.options import ImportOptions
     from bot.tools.imports import import_file
 
-    options = Options(map=tuple(map_ or ()), **flags)
+    options = ImportOptions(map=tuple(map_ or ()), **flags)
     result = import_file(load_settings(Path(config)), kind, Path(file), options, _show_progress)
     if json:
         print_json(result)
@@ -209,14 +209,14 @@ def _show_progress(rows: int) -> None:
         print(f"{rows:,} rows read", file=sys.stderr)
 
 
-def print_skips(skips: "list[Skip]", skipped: int) -> None:
+def print_skips(skips: "list[SkippedRow]", skipped: int) -> None:
     for skip in skips[:SKIPS_SHOWN]:
         print(f"  line {skip.line}: {skip.cause}")
     if len(skips) > SKIPS_SHOWN:
         print(f"  and {skipped - SKIPS_SHOWN:,} more: --json lists them, up to a thousand")
 
 
-def _report(kind: str, result: "Imported", dry_run: bool) -> None:
+def _report(kind: str, result: "ImportResult", dry_run: bool) -> None:
     if dry_run:
         print_table(["Field", "Column"], result.columns.items())
         print()

@@ -118,7 +118,7 @@ def _stated(reason: str) -> str:
 
 
 def _instruct(config: Config, command: Command, done: str) -> None:
-    from bot.control.client import instruct
+    from bot.control.client import submit_to_config
 
-    receipt = instruct(config, command)
+    receipt = submit_to_config(config, command)
     print(*([done] if receipt.applied else []), *receipt.notes)

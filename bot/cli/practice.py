@@ -128,15 +128,15 @@ def _suggest(commands: list[str], config: str) -> None:
 def _serve(config: Path, seed: int) -> None:
     stop = stop_on_signals()
     from bot.config.file import load_settings
-    from bot.practice.bonds import readings_for
+    from bot.practice.bonds import behaviour_for
     from bot.practice.venue import PracticeVenue
     from bot.simulator.scenario import Scenario
 
     settings = load_settings(config)
-    venue = PracticeVenue(settings, Scenario(seed, readings=readings_for(settings)))
+    venue = PracticeVenue(settings, Scenario(seed, behaviour=behaviour_for(settings)))
     where = ", ".join(f"{session.upper()} on {address}" for session, address in venue.addresses.items())
     bonds = f"{venue.bonds:,} {'made-up bonds' if venue.made_up else 'bonds from the store'}"
     print(f"The practice venue is open, with {bonds}: {where}. Ctrl-C closes it.", flush=True)
     venue.serve(stop)
-    books = venue.exchange.books
-    print(f"\n{books.requested:,} requests. The dealer's simulated profit before fees: {books.edge:+,.2f} dollars.")
+    records = venue.exchange.records
+    print(f"\n{records.requested:,} requests. The dealer's simulated profit before fees: {records.edge:+,.2f} dollars.")

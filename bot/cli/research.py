@@ -123,7 +123,7 @@ def sweep(
     from functools import partial
 
     from bot.backtest.parallel import in_processes, on_cluster
-    from bot.backtest.recording.packed import record_tape
+    from bot.backtest.recording.packed import pack_recording
     from bot.backtest.report.tables import shown
     from bot.backtest.study import trial_of
     from bot.backtest.sweep import named, read_grid, sweep
@@ -132,7 +132,7 @@ def sweep(
         raise UsageError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")
     with _recording(config, start, end) as recording, progress("RFOs read") as show:
         present = trial_of(recording.settings, config.parent, delay / 1000, seed)
-        points, tape = read_grid(grid, present), record_tape(recording, show)
+        points, tape = read_grid(grid, present), pack_recording(recording, show)
     run = partial(on_cluster, address=scheduler) if scheduler else partial(in_processes, workers=workers)
     with progress("backtests") as show:
         swept = sweep(tape, present, points, run, show)
@@ -175,14 +175,14 @@ def _write_page(study: "Study", recording: "Recording", page: TextIO | None) -> 
 
 
 def _print(study: "Study", json: bool, *files: Path | None) -> None:
-    from bot.backtest.report import tables as words
+    from bot.backtest.report import tables
 
     results, present = study.results, study.present
     if json:
         print_json(study.document())
         return
-    print(f"{'Backtest' if results.backtest else 'Live results'}, {words.span(results)}")
-    print_table(words.figure_headings(results, present), words.figure_rows(results, present))
+    print(f"{'Backtest' if results.backtest else 'Live results'}, {tables.span(results)}")
+    print_table(tables.figure_headings(results, present), tables.figure_rows(results, present))
     print("\nPassed:", ", ".join(f"{count:,} {reason}" for reason, count in results.passes.items()) or "none")
     if results.response_ms:
         print("Response times in ms:", ", ".join(f"{name} {time}" for name, time in results.response_ms.items()))
@@ -190,5 +190,5 @@ def _print(study: "Study", json: bool, *files: Path | None) -> None:
         print("\nTried:", "; ".join(study.changes) or "no change")
         print(f"The answers differ on {study.differing:,} RFOs{', and most on these:' if study.differing else '.'}")
     if study.differences:
-        print_table(words.DIFFERENCE_COLUMNS, words.difference_rows(study.differences))
+        print_table(tables.DIFFERENCE_COLUMNS, tables.difference_rows(study.differences))
     print("", *results.notes, *(f"Wrote {file}." for file in files if file), sep="\n")

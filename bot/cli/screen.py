@@ -11,8 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from bot.audit.narration import printable
-from bot.core.risk.usage import Use
-from bot.monitoring.watch import Picture
+from bot.core.risk.usage import LimitUsage
+from bot.monitoring.watch import Dashboard
 
 REFRESH_SECONDS = 0.5
 BAR = 10
@@ -22,7 +22,7 @@ PLAIN = 160, 40
 """The width and the height when there is no terminal."""
 
 
-def show(look: Callable[[], Picture], stopped: Callable[[], bool]) -> None:
+def show(look: Callable[[], Dashboard], stopped: Callable[[], bool]) -> None:
     """Into a pipe or a file it prints one picture."""
     console = Console()
     if not console.is_terminal:
@@ -34,7 +34,7 @@ def show(look: Callable[[], Picture], stopped: Callable[[], bool]) -> None:
             time.sleep(REFRESH_SECONDS)
 
 
-def draw(picture: Picture, width: int, height: int) -> RenderableType:
+def draw(picture: Dashboard, width: int, height: int) -> RenderableType:
     today, status = picture.today, picture.status
     first, *rest = str(status).splitlines()
     counts = f"{today.rfos:,} RFOs, {today.quoted:,} quoted, {today.fills:,} fills"
@@ -60,7 +60,7 @@ def draw(picture: Picture, width: int, height: int) -> RenderableType:
     return Group(*head, _beside(limits, passes, ratio=1 if width >= SIDE_BY_SIDE else 2), *below)
 
 
-def _use(use: Use) -> Text:
+def _use(use: LimitUsage) -> Text:
     bar = ("#" * round(BAR * min(use.share, 1))).ljust(BAR, ".")
     text = f"{bar} {use.share:4.0%}  {use.rule} {use.value:,.0f} of {use.limit:,.0f}  {use.where}"
     return _line(text, "red" if use.share >= 0.9 else "yellow" if use.share >= 0.75 else "")

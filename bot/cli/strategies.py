@@ -27,10 +27,10 @@ def preview(
 
     Example: rfobot preview list.csv
     """
-    from bot.importers.tabular.options import Options
+    from bot.importers.tabular.options import ImportOptions
     from bot.tools.preview import preview
 
-    result = preview(config, file, Options(map=tuple(map_ or ()), sheet=sheet, decimal=decimal))
+    result = preview(config, file, ImportOptions(map=tuple(map_ or ()), sheet=sheet, decimal=decimal))
     if json:
         print_json(result)
         return

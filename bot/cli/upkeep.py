@@ -35,7 +35,7 @@ def check(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
 
     Example: rfobot check --config /srv/rfobot/config.toml
     """
-    from bot.tools.check_command import check
+    from bot.tools.check import check
 
     with checked(json):
         found = check(config)

@@ -72,7 +72,7 @@ class When(Section):
     id: Names | None = None
 
 
-class Route(Section):
+class StrategyRoute(Section):
     """One `[[strategy]]` table."""
 
     name: Annotated[str, Field(min_length=1)]
@@ -97,14 +97,14 @@ class Fees(Section):
         return 100 * self.dollars(face) / face
 
 
-class Follows(Section):
+class CurveLink(Section):
     """How a product's yields move with a curve."""
 
     curve: str = TREASURY
     beta: Number = 1.0
 
 
-class MunicipalFollows(Follows):
+class MunicipalCurveLink(CurveLink):
     """Municipals do not follow Treasuries one for one, so they follow nothing unless told to."""
 
     curve: str = "municipal"
@@ -115,10 +115,10 @@ class FairValue(Section):
     benchmarks: OneOrMore[str] = ()
     max_benchmark_width_bp: Amount = 3.0
     min_benchmark_face: Count = 100_000
-    treasury: Follows = Follows()
-    agency: Follows = Follows()
-    corporate: Follows = Follows()
-    municipal: MunicipalFollows = MunicipalFollows()
+    treasury: CurveLink = CurveLink()
+    agency: CurveLink = CurveLink()
+    corporate: CurveLink = CurveLink()
+    municipal: MunicipalCurveLink = MunicipalCurveLink()
 
 
 class Monitor(Section):
@@ -137,7 +137,7 @@ class Settings(Section):
     data_dir: Path = Path("var")
     venue: Venue
     limits: Limits
-    strategy: tuple[Route, ...]
+    strategy: tuple[StrategyRoute, ...]
     timing: Timing = Timing()
     fees: Fees = Fees()
     fair_value: FairValue = FairValue()
@@ -146,7 +146,7 @@ class Settings(Section):
 
     @field_validator("strategy")
     @classmethod
-    def _named_once(cls, routes: tuple[Route, ...]) -> tuple[Route, ...]:
+    def _named_once(cls, routes: tuple[StrategyRoute, ...]) -> tuple[StrategyRoute, ...]:
         names = [route.name for route in routes]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f'two strategies are named "{repeated[0]}"')

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bot.control.command_folder import Mailbox
+from bot.control.command_folder import CommandFolder
 from bot.control.data_dir import last_data_dir, running_data_dir
 from bot.model.commands import Command, Halt, Receipt
 from bot.model.errors import Failure, UsageError
@@ -20,7 +20,7 @@ def submit(settings: "Settings", command: Command) -> Receipt:
     return _deliver(settings.data_dir, command, settings)
 
 
-def instruct(config: Path, command: Command) -> Receipt:
+def submit_to_config(config: Path, command: Command) -> Receipt:
     """Like `submit`, but a running bot is reached, and a stopped one halted, whatever state the file is in."""
     if data_dir := running_data_dir(config):
         return _deliver(data_dir, command, None)
@@ -36,15 +36,15 @@ def instruct(config: Path, command: Command) -> Receipt:
 
 
 def _deliver(data_dir: Path, command: Command, settings: "Settings | None") -> Receipt:
-    mailbox = Mailbox(data_dir)
-    name = mailbox.post(command)
+    command_folder = CommandFolder(data_dir)
+    name = command_folder.post(command)
     try:
-        receipt = _await_receipt(mailbox, name, data_dir, settings)
+        receipt = _await_receipt(command_folder, name, data_dir, settings)
         if receipt is None and not isinstance(command, Halt):
             raise Failure("The bot stopped before it had carried out the command. Give it again.")
     except (Failure, KeyboardInterrupt) as error:
         if not isinstance(command, Halt):  # Anything but a halt would be a surprise if it took effect later.
-            mailbox.retract(name)
+            command_folder.retract(name)
         elif isinstance(error, Failure):
             raise Failure(f"{error}\nThe halt waits in {data_dir} until a bot there reads it.") from None
         raise
@@ -53,10 +53,12 @@ def _deliver(data_dir: Path, command: Command, settings: "Settings | None") -> R
     return receipt or Receipt(applied=1, notes=("The bot is not running. It will be halted when it starts.",))
 
 
-def _await_receipt(mailbox: Mailbox, name: str, data_dir: Path, settings: "Settings | None") -> Receipt | None:
+def _await_receipt(
+    command_folder: CommandFolder, name: str, data_dir: Path, settings: "Settings | None"
+) -> Receipt | None:
     """None if no bot is running, and without settings we cannot open the trail ourselves."""
     deadline = time.monotonic() + PATIENCE_SECONDS
-    while (receipt := mailbox.claim(name)) is None:
+    while (receipt := command_folder.claim(name)) is None:
         if time.monotonic() > deadline:
             raise Failure(
                 f"The bot has not confirmed the command in {PATIENCE_SECONDS:g} s. See `rfobot status`. "
@@ -68,6 +70,6 @@ def _await_receipt(mailbox: Mailbox, name: str, data_dir: Path, settings: "Setti
                     from bot.control.offline import carry_out_commands  # It loads the core and SQLAlchemy.
 
                     carry_out_commands(settings)
-                return mailbox.claim(name)
+                return command_folder.claim(name)
         time.sleep(POLL_SECONDS)
     return receipt

@@ -3,14 +3,14 @@
 import os
 from pathlib import Path
 
-from bot.control.command_folder import write_whole
+from bot.system.files import write_atomically
 from bot.system.locks import is_running
 
 
-def leave_word(config: Path, data_dir: Path) -> None:
+def record_data_dir(config: Path, data_dir: Path) -> None:
     """A folder inside the file's own is noted from there, so that a copy of the whole points at itself."""
     folder = config.absolute().parent
-    write_whole(
+    write_atomically(
         _note(config), os.fsencode(data_dir.relative_to(folder) if data_dir.is_relative_to(folder) else data_dir)
     )
 

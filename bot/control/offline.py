@@ -3,7 +3,7 @@
 from importlib.metadata import version
 
 from bot.config.settings import Settings
-from bot.control.command_folder import Mailbox
+from bot.control.command_folder import CommandFolder
 from bot.core.core import Core
 from bot.engine.follower import restore
 from bot.model.entry import Entry
@@ -13,10 +13,10 @@ from bot.system.clock import system_clock
 
 
 def carry_out_commands(settings: Settings) -> None:
-    mailbox = Mailbox(settings.data_dir)
+    command_folder = CommandFolder(settings.data_dir)
     with write_trail(settings) as trail, open_reference(settings) as reference:
         core = Core(restore(trail), reference)
-        commands = list(mailbox.pending())
+        commands = list(command_folder.pending())
         events: list[Input] = [Started(version("rfobot"), trading=False), *commands]
         entries: list[Entry] = []
         receipts = {}
@@ -25,4 +25,4 @@ def carry_out_commands(settings: Settings) -> None:
             receipts.update(core.state.receipts)
         trail.append(entries)
         for command in commands:
-            mailbox.answer(command.id, receipts[command.id])
+            command_folder.answer(command.id, receipts[command.id])

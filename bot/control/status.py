@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Literal
 import msgspec
 from msgspec.structs import replace
 
-from bot.control.command_folder import Mailbox, write_whole
+from bot.control.command_folder import CommandFolder
 from bot.control.data_dir import running_data_dir
 from bot.model.errors import Failure, UsageError
+from bot.system.files import write_atomically
 from bot.system.locks import is_running
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ FILE = "status.json"
 SILENT_SECONDS = 5.0
 
 
-class HaltNote(msgspec.Struct, frozen=True):
+class HaltStatus(msgspec.Struct, frozen=True):
     reason: str
     by: str
     at: datetime | None
@@ -39,7 +40,7 @@ class Status(msgspec.Struct, frozen=True):
     warnings: tuple[str, ...] = ()
     """What needs attention, and does not stop quoting."""
     pending_restart: tuple[str, ...] = ()
-    halt: HaltNote | None = None
+    halt: HaltStatus | None = None
     mode: str | None = None
     sessions: dict[str, Literal["up", "catching up", "down"]] = {}
     market: str = "unknown"
@@ -88,10 +89,10 @@ def status_of(state: "State", settings: "Settings", now: datetime | None = None)
         live_quotes=state.on_the_book,
         warnings=(
             *(f'the strategy "{name}" is switched off; edit it, or run `rfobot resume`' for name in state.switched_off),
-            *(doubt.problem for doubt in state.doubts.values()),
+            *(open_break.problem for open_break in state.breaks.values()),
             *(() if state.batch or not sessions else ["no bonds are loaded, so every RFO is passed"]),
         ),
-        halt=HaltNote(halt.reason, halt.by, state.halted_at, halt.reduce_only) if (halt := state.halt) else None,
+        halt=HaltStatus(halt.reason, halt.by, state.halted_at, halt.reduce_only) if (halt := state.halt) else None,
         mode=settings.mode,
         sessions={
             name: "down" if name not in sessions else "up" if sessions[name] else "catching up"
@@ -104,7 +105,7 @@ def status_of(state: "State", settings: "Settings", now: datetime | None = None)
 
 
 def publish(data_dir: Path, status: Status, now: datetime) -> None:
-    write_whole(data_dir / FILE, msgspec.json.encode(replace(status, as_of=now)))
+    write_atomically(data_dir / FILE, msgspec.json.encode(replace(status, as_of=now)))
 
 
 def running_status(data_dir: Path) -> Status | None:
@@ -133,7 +134,7 @@ def _stored_status(settings: "Settings") -> Status:
 
 
 def stopped_status(state: "State", settings: "Settings") -> Status:
-    halts = filter(None, (state.halt, *Mailbox(settings.data_dir).halts()))
+    halts = filter(None, (state.halt, *CommandFolder(settings.data_dir).halts()))
     reasons = (f"{'reduce only' if halt.reduce_only else 'halted'}: {halt.reason}" for halt in halts)
     nothing_up: dict[str, object] = {"live_quotes": 0, "sessions": {}, "market": "unknown", "pid": None}
     return replace(

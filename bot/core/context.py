@@ -10,7 +10,7 @@ from bot.model.facts import Fact
 from bot.model.moment import Moment
 from bot.model.reference import Reference
 from bot.model.view import Plugin
-from bot.valuation.valuer import Appraiser
+from bot.valuation.valuer import Valuer
 
 Facts = Iterator[Fact]
 """Each fact is applied as soon as it is yielded, so the lines after it see its effect."""
@@ -25,8 +25,8 @@ class Context:
         self.state = state
         self._reference = reference
         self._settings: tuple[int, Settings] | None = None
-        self._appraiser: tuple[tuple[int, int, date], Appraiser] | None = None
-        self._exposure: tuple[Appraiser, Exposure] | None = None
+        self._valuer: tuple[tuple[int, int, date], Valuer] | None = None
+        self._exposure: tuple[Valuer, Exposure] | None = None
 
     @property
     def settings(self) -> Settings:
@@ -40,21 +40,21 @@ class Context:
         return next((plugin for plugin in plugins if plugin.name == name), None)
 
     @property
-    def appraiser(self) -> Appraiser:
+    def valuer(self) -> Valuer:
         state = self.state
-        edition = state.batch, state.version, state.today.day
-        if self._appraiser is None or self._appraiser[0] != edition:
-            appraiser = Appraiser(self._reference, state.batch, self.settings, state.today.day, state.benchmarks)
-            self._appraiser = edition, appraiser
-        return self._appraiser[1]
+        inputs = state.batch, state.version, state.today.day
+        if self._valuer is None or self._valuer[0] != inputs:
+            valuer = Valuer(self._reference, state.batch, self.settings, state.today.day, state.benchmarks)
+            self._valuer = inputs, valuer
+        return self._valuer[1]
 
     @property
     def exposure(self) -> Exposure:
-        appraiser, touched = self.appraiser, self.state.run.touched
-        if self._exposure is None or self._exposure[0] is not appraiser:
-            exposure = Exposure(self.state, appraiser, self.state.working)
+        valuer, touched = self.valuer, self.state.run.touched
+        if self._exposure is None or self._exposure[0] is not valuer:
+            exposure = Exposure(self.state, valuer, self.state.working)
             exposure.refresh_all()
-            self._exposure = appraiser, exposure
+            self._exposure = valuer, exposure
         elif touched:
             self._exposure[1].refresh(touched)
         touched.clear()
@@ -62,4 +62,4 @@ class Context:
 
     def forget(self) -> None:
         """A new process has none of this, so a replay must not keep it across a start either."""
-        self._appraiser = self._exposure = None
+        self._valuer = self._exposure = None

@@ -15,12 +15,12 @@ from bot.core.state.lifecycle import OpenRfo, Phase
 from bot.core.state.state import State
 from bot.model import inputs
 from bot.model.entry import Entry
-from bot.model.facts import Alerted, Asked, Kept, Order, RejectCounted, SwitchedOff
+from bot.model.facts import Alerted, Order, PriceKept, PriceRequested, RejectCounted, StrategySwitchedOff
 from bot.model.inputs import Action, Input
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Reference
-from bot.model.view import Job
+from bot.model.view import PricingJob
 
 FAILURES_IN_A_ROW = 5
 
@@ -44,15 +44,15 @@ class Core:
     def next_wake(self) -> float | None:
         """When a `Woke` is next due, on the steady clock."""
         run = self.state.run
-        while run.alarms and _alarmed(self.state, *run.alarms[0]) is None:
-            heappop(run.alarms)
-        soonest = run.alarms[0][0] if run.alarms else None
-        if run.doubts_due or run.valuation_due is not None or run.market_due is not None:
-            dues = soonest, run.valuation_due, run.market_due, *run.doubts_due.values()
+        while run.timers and _with_timer(self.state, *run.timers[0]) is None:
+            heappop(run.timers)
+        soonest = run.timers[0][0] if run.timers else None
+        if run.breaks_due or run.valuation_due is not None or run.market_due is not None:
+            dues = soonest, run.valuation_due, run.market_due, *run.breaks_due.values()
             return min(due for due in dues if due is not None)
         return soonest
 
-    def job(self, asked: Asked) -> Job | None:
+    def job(self, asked: PriceRequested) -> PricingJob | None:
         """What to show the strategy. Call it straight after the step that asked."""
         try:
             return requests.job_for(self.context, asked) if self.awaits(asked.rfo, asked.ask) else None
@@ -76,12 +76,12 @@ class Core:
 
     def _subject(self, event: Input) -> str | None:
         """The RFO that an input is about."""
-        if type(event) is inputs.QuoteReport:
+        if type(event) is inputs.QuoteStatusReport:
             past = self.state.quotes.get(event.quote_id.removesuffix("-CANCEL"))
             return past.rfo if past else event.request_id
         if type(event) is inputs.MessageRejected:
             return past.rfo if (past := self.state.quotes.get(event.quote_id or "")) else None
-        if type(event) is inputs.Execution:
+        if type(event) is inputs.ExecutionReport:
             return fills.rfo_of(self.context, self.state.ledger.origin(event.report) or event.report)
         return getattr(event, "rfo", None)
 
@@ -93,20 +93,20 @@ _SENT_WHILE: dict[Action, Phase] = {
 }
 
 
-def _alarmed(state: State, due: float, rfo_id: str) -> OpenRfo | None:
+def _with_timer(state: State, due: float, rfo_id: str) -> OpenRfo | None:
     rfo = state.rfos.get(rfo_id)
-    return rfo if rfo is not None and due in (rfo.due, rfo.reprieve) else None
+    return rfo if rfo is not None and due in (rfo.due, rfo.reprice_deadline) else None
 
 
-def _on_woke(context: Context, _: inputs.Woke) -> Facts:
+def _on_timer_fired(context: Context, _: inputs.TimerFired) -> Facts:
     state, run, now = context.state, context.state.run, context.now.steady
-    while run.alarms and run.alarms[0][0] <= now:
-        due, rfo_id = heappop(run.alarms)
-        if rfo := _alarmed(state, due, rfo_id):
-            yield from quotes.on_alarm(context, rfo, due)
-    for key in [key for key, due in run.doubts_due.items() if due <= now]:
-        yield replace(state.doubts[key], overdue=True)
-        yield from halts.halt(context, state.doubts[key].problem)
+    while run.timers and run.timers[0][0] <= now:
+        due, rfo_id = heappop(run.timers)
+        if rfo := _with_timer(state, due, rfo_id):
+            yield from quotes.on_timer(context, rfo, due)
+    for key in [key for key, due in run.breaks_due.items() if due <= now]:
+        yield replace(state.breaks[key], overdue=True)
+        yield from halts.halt(context, state.breaks[key].problem)
     if run.valuation_due is not None and run.valuation_due <= now:
         run.valuation_due = None
         yield from halts.check_loss(context)
@@ -115,7 +115,7 @@ def _on_woke(context: Context, _: inputs.Woke) -> Facts:
         yield from sessions.check_market_known(context)
 
 
-def _on_answer(context: Context, answer: inputs.Answer) -> Facts:
+def _on_answer(context: Context, answer: inputs.StrategyAnswered) -> Facts:
     state = context.state
     rfo = state.rfos.get(answer.rfo)
     if rfo is None or rfo.ask != answer.ask:
@@ -123,7 +123,7 @@ def _on_answer(context: Context, answer: inputs.Answer) -> Facts:
     judge = requests.on_price if rfo.phase is Phase.PRICING else quotes.on_new_price
     yield from judge(context, rfo, answer.result)
     if state.failures[rfo.strategy] >= FAILURES_IN_A_ROW and rfo.strategy not in state.switched_off:
-        yield SwitchedOff(rfo.strategy)
+        yield StrategySwitchedOff(rfo.strategy)
         cure = "Edit it, or run `rfobot resume`."
         yield Alerted("strategy", f'"{rfo.strategy}" failed {FAILURES_IN_A_ROW} times in a row, and is off. {cure}')
         for other in list(state.rfos.values()):
@@ -139,12 +139,12 @@ def _on_configured(context: Context, _: inputs.Configured) -> Facts:
         if rfo.phase is Phase.PRICING:
             yield from requests.ask_for_price(context, rfo)
         else:
-            yield Kept(rfo.id, "the settings changed")
+            yield PriceKept(rfo.id, "the settings changed")
     yield from halts.check_loss(context)
     yield from quotes.review(context)
 
 
-def _on_adopted(context: Context, _: inputs.Adopted) -> Facts:
+def _on_adopted(context: Context, _: inputs.BatchesAdopted) -> Facts:
     yield from halts.check_loss(context)
     yield from quotes.review(context, patient=True)
     for rfo in [rfo for rfo in context.state.rfos.values() if rfo.phase is Phase.PRICING]:
@@ -158,7 +158,7 @@ def _on_book(context: Context, change: inputs.BookChanged) -> Facts:
         yield from quotes.reconsider(context, rfo)
 
 
-def _on_quote_report(context: Context, report: inputs.QuoteReport) -> Facts:
+def _on_quote_report(context: Context, report: inputs.QuoteStatusReport) -> Facts:
     yield from quotes.on_quote_report(context, report)
     if report.status == "rejected":
         yield from halts.check_rejects(context)
@@ -176,18 +176,18 @@ def _on_message_rejected(context: Context, rejected: inputs.MessageRejected) -> 
 
 
 DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
-    inputs.Request: requests.on_request,
-    inputs.BadRequest: requests.on_request,
-    inputs.Answer: _on_answer,
+    inputs.QuoteRequest: requests.on_request,
+    inputs.BadQuoteRequest: requests.on_request,
+    inputs.StrategyAnswered: _on_answer,
     inputs.Sent: quotes.on_sent,
     inputs.Unsent: quotes.on_unsent,
-    inputs.QuoteReport: _on_quote_report,
-    inputs.Execution: fills.on_execution,
-    inputs.Woke: _on_woke,
+    inputs.QuoteStatusReport: _on_quote_report,
+    inputs.ExecutionReport: fills.on_execution,
+    inputs.TimerFired: _on_timer_fired,
     inputs.BookChanged: _on_book,
     inputs.Configured: _on_configured,
-    inputs.Adopted: _on_adopted,
-    inputs.Commanded: commands.on_command,
+    inputs.BatchesAdopted: _on_adopted,
+    inputs.CommandReceived: commands.on_command,
     inputs.Started: sessions.on_started,
     inputs.Stopping: sessions.on_stopping,
     inputs.LoggedOn: sessions.on_logged_on,
@@ -200,8 +200,8 @@ DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
     inputs.BookCleared: sessions.on_book_cleared,
     inputs.MessageRejected: _on_message_rejected,
     inputs.MessageLost: sessions.on_message_lost,
-    inputs.Unreadable: sessions.on_unreadable,
+    inputs.UnreadableReport: sessions.on_unreadable,
     inputs.ClockChecked: halts.check_clock,
-    inputs.Trouble: sessions.on_trouble,
+    inputs.Incident: sessions.on_incident,
     inputs.TrailFailed: sessions.on_trail_failed,
 }

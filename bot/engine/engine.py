@@ -7,25 +7,26 @@ from msgspec.structs import replace
 
 from bot.core.core import Core
 from bot.core.decide.requests import deadlines
-from bot.engine.ports import Clock, Feed, Pricer, Trail, Wire
+from bot.engine.ports import Feed, Pricer, Trail, Wire
 from bot.model import facts
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.inputs import (
     Action,
+    Incident,
     Input,
+    QuoteRequest,
     Record,
-    Request,
     Sent,
     Started,
+    TimerFired,
     TrailFailed,
-    TrailMended,
-    Trouble,
+    TrailRecovered,
     Unsent,
-    Woke,
 )
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
+from bot.system.clock import Clock
 
 COMMIT_SECONDS = 0.1
 """How long rows that nobody waits for may stay in memory, so that they can share a commit."""
@@ -59,12 +60,12 @@ class Engine:
         self._outbox: list[tuple[str, Action]] = []
         self._acts: dict[type, Callable[[Any], None]] = {
             facts.Quoted: lambda fact: self._send_after_commit(fact.rfo, "quote"),
-            facts.Changed: lambda fact: self._send_after_commit(fact.rfo, "change"),
+            facts.QuoteChanged: lambda fact: self._send_after_commit(fact.rfo, "change"),
             facts.Withdrawn: lambda fact: self._send(fact.rfo, "withdrawal"),  # It does not wait for its commit.
             facts.CancellingAll: lambda fact: self._note(None, "cancel all", wire.cancel_all(fact.id)),
             facts.LoggingOut: lambda fact: wire.log_out(fact.session, fact.stay_out),
             facts.Alerted: on_alert,
-            **dict.fromkeys((facts.Booked, facts.Halted, facts.Done, facts.Renumbered), self._commit_soon),
+            **dict.fromkeys((facts.Booked, facts.Halted, facts.CommandDone, facts.InboundNumberSet), self._commit_soon),
         }
 
     @property
@@ -75,7 +76,7 @@ class Engine:
         for event in events:
             # Until a start, the alarms are those of a run that has ended.
             now = self._clock() if type(event) is Started else self._wake()
-            self._step(self._with_book(event) if type(event) is Request else event, now)
+            self._step(self._with_book(event) if type(event) is QuoteRequest else event, now)
         for answer in self.pricer.collect(self.core.awaits):
             self._step(answer, self._wake())
         now = self._wake()
@@ -102,7 +103,7 @@ class Engine:
         self._on_commit(entries)
         if self.trail_failed:
             self._failures.clear()
-            self._step(TrailMended())
+            self._step(TrailRecovered())
             self._wire.log_on()
             return self.commit()
         return True
@@ -117,7 +118,7 @@ class Engine:
 
     def _note_failure(self, text: str) -> None:
         if text not in self._failures:
-            event = Trouble("trail", text) if self._failures else TrailFailed(text)
+            event = Incident("trail", text) if self._failures else TrailFailed(text)
             self._failures.add(text)
             self._step(event)
         self._commit_by = self._clock().steady + RETRY_SECONDS
@@ -127,10 +128,10 @@ class Engine:
         due, now = self.core.next_wake(), self._clock()
         if due is None or due > now.steady:
             return now
-        self._step(Woke(), now)
+        self._step(TimerFired(), now)
         return self._clock()
 
-    def _with_book(self, request: Request) -> Request:
+    def _with_book(self, request: QuoteRequest) -> QuoteRequest:
         if self._feed is None or request.fix.resent:
             return request
         expiry = deadlines(request, self.core.context.settings.venue)[1]
@@ -144,7 +145,7 @@ class Engine:
             self._commit_by = now.steady + COMMIT_SECONDS
         decided = entries[1:]
         for entry in decided:  # The views are taken first, since acting on a fact is a step of its own.
-            if type(entry.record) is facts.Asked and (job := self.core.job(entry.record)):
+            if type(entry.record) is facts.PriceRequested and (job := self.core.job(entry.record)):
                 self.pricer.submit(job)
         for entry in decided:
             if (act := self._acts.get(type(entry.record))) is not None:

@@ -34,6 +34,6 @@ def restore(history: History) -> State:
     return state
 
 
-def freeze(state: State) -> bytes:
+def encode_snapshot(state: State) -> bytes:
     """Returns the snapshot of a state. A reader that expects no hash fails on it, and so rebuilds from the trail."""
     return schema_hash(type(state)) + msgspec.msgpack.encode(state)

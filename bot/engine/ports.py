@@ -5,11 +5,8 @@ from typing import Protocol
 
 from bot.model.entry import Entry
 from bot.model.facts import Order
-from bot.model.inputs import Answer, Session
-from bot.model.moment import Moment
-from bot.model.view import Book, Job
-
-Clock = Callable[[], Moment]
+from bot.model.inputs import Session, StrategyAnswered
+from bot.model.view import Book, PricingJob
 
 
 class Trail(Protocol):
@@ -18,9 +15,9 @@ class Trail(Protocol):
 
 
 class Pricer(Protocol):
-    def submit(self, job: Job) -> None: ...
+    def submit(self, job: PricingJob) -> None: ...
 
-    def collect(self, wanted: Callable[[str, int], bool]) -> list[Answer]:
+    def collect(self, wanted: Callable[[str, int], bool]) -> list[StrategyAnswered]:
         """The answers that are ready. It never waits, and skips jobs whose RFO and ask are no longer wanted."""
 
 

@@ -42,14 +42,14 @@ def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
             prices = [_lenient(fields.number, tag) for tag in ("132", "133")]
             price = max((price for price in prices if price is not None), default=None)
             minima = _minima(fields, venue.quote_units) if status == "accepted" else None
-            return inputs.QuoteReport(
+            return inputs.QuoteStatusReport(
                 fix, fields.get("117"), status, fields.get("131") or None, price, fields.get("58"), minima
             )
         case "8":
             try:
                 return _execution_report(fix, fields, venue)
             except BadField as problem:
-                return inputs.Unreadable(fix, str(problem))
+                return inputs.UnreadableReport(fix, str(problem))
         case "h":
             return inputs.MarketStatus(fix, MARKET_STATES.get(fields.get("340"), "unknown"))
         case "Z":
@@ -83,8 +83,8 @@ def _request(fix: Envelope, fields: Fields, venue: Venue) -> Message:
         reason = Reason.BAD_DEADLINE
         valid_until, expire_time = _deadline(fields, "62", fix.sent), _deadline(fields, "126", fix.sent)
     except BadField as problem:
-        return inputs.BadRequest(fix, rfo, reason.value, str(problem))
-    return inputs.Request(fix, rfo, bond, side, face, fields.get("537") == "0", valid_until, expire_time)
+        return inputs.BadQuoteRequest(fix, rfo, reason.value, str(problem))
+    return inputs.QuoteRequest(fix, rfo, bond, side, face, fields.get("537") == "0", valid_until, expire_time)
 
 
 def _deadline(fields: Fields, tag: str, sent: datetime) -> datetime | None:
@@ -105,20 +105,20 @@ def _execution_report(fix: Envelope, fields: Fields, venue: Venue) -> Message:
     cancelled = status in ("4", "C", "3")
     closing = kind in ("0", "4", "C", "3") and (cancelled or status == "2")
     if kind in ("F", "G", "H") or (closing and fields.number("14")):
-        return inputs.Execution(fix, _report(fix, fields, venue, quote_id, cancelled))
+        return inputs.ExecutionReport(fix, _report(fix, fields, venue, quote_id, cancelled))
     if kind == "8":
-        return inputs.QuoteReport(fix, quote_id, "rejected", note=fields.get("58"))
+        return inputs.QuoteStatusReport(fix, quote_id, "rejected", note=fields.get("58"))
     if cancelled:
-        return inputs.QuoteReport(fix, quote_id, "cancelled", note=fields.get("58"))
+        return inputs.QuoteStatusReport(fix, quote_id, "cancelled", note=fields.get("58"))
     if kind in ("0", "5") and status != "A":
         price = Decimal(0) if _lenient(fields.number, "38") == 0 else _lenient(fields.number, "44") or None
-        return inputs.QuoteReport(fix, quote_id, "accepted", price=price, minima=_minima(fields, venue.units))
+        return inputs.QuoteStatusReport(fix, quote_id, "accepted", price=price, minima=_minima(fields, venue.units))
     if _lenient(fields.number, "32"):
         raise BadField(f"150={kind} with 39={status} has a size in tag 32")
     return inputs.OtherMessage(fix)
 
 
-def _report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelled: bool) -> inputs.Report:
+def _report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelled: bool) -> inputs.TradeReport:
     kind, status = fields.get("150"), fields.get("39")
     roles = {entry.get("452"): entry for entry in fields.entries("448")}
     parties = {role: entry["448"] for role, entry in roles.items()}
@@ -134,7 +134,7 @@ def _report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelle
     face, price = fields.face("32", venue.units) or 0, fields.number("31") or Decimal(0)
     if form in ("fill", "correction") and not (face and price > 0):
         raise BadField(f"a {form} has 32={fields.get('32')} and 31={fields.get('31')}")
-    return inputs.Report(
+    return inputs.TradeReport(
         form,
         exec_id=fields.text("17"),
         order_id=fields.get("37"),

@@ -7,7 +7,7 @@ from math import inf
 from bot.config.hours import Hours
 from bot.config.settings import Venue
 from bot.fix.transport.protocol import Transport
-from bot.model.inputs import HoursChanged, Input, SequenceRestarted, Session, Trouble
+from bot.model.inputs import HoursChanged, Incident, Input, SequenceRestarted, Session
 from bot.model.moment import Moment
 
 WITHDRAWAL_SECONDS = 3.0
@@ -90,7 +90,7 @@ class Dialler:
             self._logon_due = inf
             if down := [session.upper() for session in self._sessions if session not in self.logged_on]:
                 cure = "Check the addresses, stunnel and its certificate, and the log in fix/log."
-                yield Trouble("session", f"Not logged on: {', '.join(down)}. {cure}")
+                yield Incident("session", f"Not logged on: {', '.join(down)}. {cure}")
 
     def next_poll(self, now: Moment, answers_owed: bool) -> float:
         """Returns when `poll` next has something to do, on the steady clock."""

@@ -9,8 +9,8 @@ from msgspec import Struct
 from bot.config.settings import Units, Venue
 from bot.fix.decode import SIDES
 from bot.fix.fields import SOH, BadField, Fields
-from bot.fix.order_book import Depth
-from bot.model.inputs import FeedStatus, Printed, Session, Trouble
+from bot.fix.order_book import OrderBook
+from bot.model.inputs import FeedStatus, Incident, Session, TradePrinted
 from bot.model.trades import Side
 from bot.model.view import MAX_PRICE, Book, Level
 
@@ -22,14 +22,14 @@ MD_UNITS: Units = "bonds"
 LONGEST_ID = 100
 
 
-class News(Struct):
+class MarketUpdate(Struct):
     """What has happened in the whole market since the last news."""
 
     emptied: bool = False
     """Any bond's book may have changed."""
     changed: list[str] = []
-    prints: list[Printed] = []
-    notices: list[FeedStatus | Trouble] = []
+    prints: list[TradePrinted] = []
+    notices: list[FeedStatus | Incident] = []
 
 
 class MarketData:
@@ -39,18 +39,18 @@ class MarketData:
         self.logged_on: set[str] = set()
         self._units = venue.units
         self._book_session = "ob" if venue.ob else "md"
-        self._depth = Depth()
-        self._news = News()
+        self._depth = OrderBook()
+        self._news = MarketUpdate()
         self._refused: set[str] = set()
 
     def book(self, security: str) -> Book:
         return self._depth.book(security)
 
     def clear(self) -> None:
-        self._depth, self._news.emptied = Depth(), True
+        self._depth, self._news.emptied = OrderBook(), True
 
-    def news(self) -> News:
-        news, self._news = self._news, News()
+    def news(self) -> MarketUpdate:
+        news, self._news = self._news, MarketUpdate()
         news.changed, self._depth.changed = list(self._depth.changed), {}
         return news
 
@@ -65,7 +65,7 @@ class MarketData:
         self.logged_on.remove(name)
         self._news.notices += (
             FeedStatus(cast(Session, name), up=False),
-            Trouble("feed", f"{name.upper()} is logged out."),
+            Incident("feed", f"{name.upper()} is logged out."),
         )
         if name == self._book_session:
             self.clear()
@@ -74,7 +74,7 @@ class MarketData:
         if name not in self._refused:
             self._refused.add(name)
             why = Fields(text).get("58", "no reason given")
-            self._news.notices.append(Trouble("feed", f"A malformed message on {name.upper()} is lost: {why}."))
+            self._news.notices.append(Incident("feed", f"A malformed message on {name.upper()} is lost: {why}."))
 
     def on_message(self, name: str, text: str) -> None:
         fields = Fields(text)
@@ -122,7 +122,7 @@ class MarketData:
         if kind in ENTRY_SIDES and self._book_session == "md":
             self._set_best(security, ENTRY_SIDES[kind], entry if stands else None)
         elif kind == TRADE and stands and (terms := _terms(entry, "270", "271", MD_UNITS)):
-            self._news.prints.append(Printed(security, *terms))
+            self._news.prints.append(TradePrinted(security, *terms))
 
     def _set_best(self, security: str, side: Side, entry: Fields | None) -> None:
         key = f"{security} {side.value}"

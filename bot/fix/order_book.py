@@ -15,7 +15,7 @@ Place = tuple[float, int]
 """Sorts by price, best first, and then by time."""
 
 
-class Depth:
+class OrderBook:
     def __init__(self, most_orders: int = MOST_ORDERS) -> None:
         """Past `most_orders` it forgets the order that it has not heard of for longest."""
         self.changed: dict[str, None] = {}

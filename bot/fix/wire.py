@@ -51,8 +51,8 @@ class FixWire:
         self._notify = notify
         self._heard: deque[tuple[Happening, Session, str, Moment]] = deque()
         self._logouts_heard = self._logouts_taken = 0
-        self._farewells: dict[Session, str] = {}
-        self._last_farewells: dict[Session, str] = {}
+        self._logout_reasons: dict[Session, str] = {}
+        self._last_logout_reasons: dict[Session, str] = {}
         self._probes: dict[Session, tuple[str, float]] = {}
         """For each session that is catching up: our TestRequest's ID, and when to repeat it."""
         self._orders: OrderedDict[int, Order] = OrderedDict()
@@ -162,7 +162,7 @@ class FixWire:
 
     def _logon(self, session: Session, at: Moment) -> Input:
         self._dialler.on_logon(session, at)
-        self._last_farewells.pop(session, None)
+        self._last_logout_reasons.pop(session, None)
         self._probes[session] = f"caught-up-{at.wall:%H%M%S%f}", at.steady
         return LoggedOn(session)
 
@@ -172,10 +172,10 @@ class FixWire:
         self._dialler.on_logout(session, at, failed=refused or catching_up)
         if session == "rq":
             self._orders.clear()
-        note = self._farewells.pop(session, "") or (NO_ANSWER if refused else "")
+        note = self._logout_reasons.pop(session, "") or (NO_ANSWER if refused else "")
         # A logon that is refused again is worth a row only if the reason is new.
-        news = not refused or note != self._last_farewells.get(session)
-        self._last_farewells[session] = note
+        news = not refused or note != self._last_logout_reasons.get(session)
+        self._last_logout_reasons[session] = note
         if not OUT_OF_STEP.search(note):
             return LoggedOut(session, note, refused=refused) if news else None
         return LoggedOut(session, note, "inbound" if note.startswith(OUR_WORDS) else "outbound", refused)
@@ -184,7 +184,7 @@ class FixWire:
         fields = Fields(text)
         if fields.get("35") == "3":
             return MessageLost(session, printable(text))
-        self._farewells[session] = f"{OUR_WORDS}{fields.get('58')}"
+        self._logout_reasons[session] = f"{OUR_WORDS}{fields.get('58')}"
         return None
 
     def _message(self, session: Session, text: str, at: Moment) -> Input | None:
@@ -202,7 +202,7 @@ class FixWire:
                 return replace(message, quote_id=order.quote_id, price=order.price)
             return message
         if kind == "5":
-            self._farewells.setdefault(session, fields.get("58"))
+            self._logout_reasons.setdefault(session, fields.get("58"))
         elif kind == "0" and session in self._probes and fields.get("112") == self._probes[session][0]:
             del self._probes[session]
             self._dialler.on_caught_up(session)

@@ -10,7 +10,7 @@ from bot.importers.bonds import HINTS, TERMS, Terms
 from bot.importers.tabular.cells import Unreadable, text_of
 from bot.importers.tabular.headings import IDENTIFIERS, Layout
 from bot.importers.tabular.notation import Notation
-from bot.importers.tabular.table import Parser, Skip, Table, Values
+from bot.importers.tabular.table import Parser, SkippedRow, Table, Values
 
 LAYOUT = Layout(
     "bonds",
@@ -19,19 +19,19 @@ LAYOUT = Layout(
 )
 
 
-class Question(NamedTuple):
+class CalcRow(NamedTuple):
     bond: Bond
     settle: date
     level: float
     is_price: bool
 
 
-def read_questions(table: Table, now: datetime) -> Iterator[Question | Skip]:
+def read_calc_rows(table: Table, now: datetime) -> Iterator[CalcRow | SkippedRow]:
     notation = Notation(table, now)
     terms = Terms(table, notation)
     read_yield = table.cell_reader("yield", notation.rate("yield"))
 
-    def build(values: Values) -> Question:
+    def build(values: Values) -> CalcRow:
         ids = [values.pop(field).upper() for field in IDENTIFIERS if field in values]
         settle, price, yield_ = (values.pop(field, None) for field in ("settle", "price", "yield"))
         if settle is None:
@@ -39,7 +39,7 @@ def read_questions(table: Table, now: datetime) -> Iterator[Question | Skip]:
         if price is None and yield_ is None:
             raise Unreadable("it has no price and no yield")
         bond = terms.bond(name_of_row(table), _cusip_in(ids), None, values)
-        return Question(bond, settle, float(price or read_yield(yield_)), price is not None)
+        return CalcRow(bond, settle, float(price or read_yield(yield_)), price is not None)
 
     own: dict[str, Parser] = {"settle": notation.day("settle"), "price": notation.price("price", most=10_000)}
     return table.attempt(terms.parsers | own | dict.fromkeys((*IDENTIFIERS, "yield"), str), build)

@@ -30,7 +30,7 @@ _FRAGMENT = re.compile(r"(?:[\x01|]|\^A)(?:10|35|52)=")
 _FRAME = re.compile(r"(8=[^\x01]+\x019=(\d{1,9})\x01)(.*\x01)10=(\d{3})\x01", re.DOTALL)
 
 
-class Logged(NamedTuple):
+class LoggedMessage(NamedTuple):
     sent: datetime
     number: int
     session: str
@@ -38,26 +38,26 @@ class Logged(NamedTuple):
     text: bytes
 
 
-class Damage(NamedTuple):
+class BadLine(NamedTuple):
     line: int
     cause: str
 
 
-def read_log(path: Path) -> Iterator[Logged | Damage | None]:
+def read_log(path: Path) -> Iterator[LoggedMessage | BadLine | None]:
     """None stands for a sound message that is of no use to a backtest, such as a heartbeat."""
     number = 0
     try:
         with path.open("rb") as file:
             for number, line in enumerate(_lines(file, path), 1):
                 for found in messages_in(line):
-                    yield Damage(number, str(found)) if isinstance(found, BadField) else found
+                    yield BadLine(number, str(found)) if isinstance(found, BadField) else found
     except (EOFError, zlib.error, gzip.BadGzipFile):
-        yield Damage(number + 1, "the gzip data is cut off or damaged from here on")
+        yield BadLine(number + 1, "the gzip data is cut off or damaged from here on")
     except OSError as error:
         raise UsageError(f"{path} cannot be read: {error.strerror}. Check the name.") from None
 
 
-def messages_in(line: str) -> Iterator[Logged | BadField | None]:
+def messages_in(line: str) -> Iterator[LoggedMessage | BadField | None]:
     starts = list(_START.finditer(line))
     if not starts and _FRAGMENT.search(line):
         yield BadField("the start of a message is missing")
@@ -97,7 +97,7 @@ def _framed(text: str, separator: str | None) -> bytes:
     if not (end := closing.search(text)):
         raise BadField("the message is cut off before its checksum")
     text = text[: end.end()] + SOH
-    for wire in _readings(text if separator == SOH else between.sub(SOH, text)):
+    for wire in _behaviour(text if separator == SOH else between.sub(SOH, text)):
         frame = _FRAME.fullmatch(wire.decode("latin-1"))
         if frame and len(frame[3]) == int(frame[2]) and sum(wire[:-7]) % 256 == int(frame[4]):
             return wire
@@ -110,7 +110,7 @@ def _patterns(separator: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
     return re.compile(re.escape(separator) + r"(?=[0-9]{1,9}=)"), re.compile(re.escape(separator) + r"10=[0-9]{3}")
 
 
-def _readings(text: str) -> Iterator[bytes]:
+def _behaviour(text: str) -> Iterator[bytes]:
     """A logger may have written a name with an accent in another encoding than the wire's."""
     raw = text.encode("latin-1", "replace")
     yield raw
@@ -119,7 +119,7 @@ def _readings(text: str) -> Iterator[bytes]:
         yield raw.decode("utf-8", "replace").encode("latin-1", "replace")
 
 
-def _sorted_out(wire: bytes) -> Logged | None:
+def _sorted_out(wire: bytes) -> LoggedMessage | None:
     fields = Fields(wire.decode("utf-8", "surrogateescape"))
     kind, sender, number = fields.get("35"), fields.get("49").upper(), fields.get("34")
     if kind in BREAKS and sender.endswith(("-OB", "-MD")) and sender.startswith(VENUE):
@@ -131,4 +131,4 @@ def _sorted_out(wire: bytes) -> Logged | None:
     resent = fields.get("43") == "Y" or fields.get("97") == "Y"
     if (sent := (resent and fields.time("122")) or fields.time("52")) is None:
         raise BadField("it has no SendingTime")
-    return Logged(sent, int(number) if number.isdecimal() and len(number) < 19 else 0, session, kind, wire)
+    return LoggedMessage(sent, int(number) if number.isdecimal() and len(number) < 19 else 0, session, kind, wire)

@@ -8,7 +8,7 @@ from bot.importers.identifiers import Identity
 from bot.importers.tabular.cells import Unreadable, word_of
 from bot.importers.tabular.headings import IDENTIFIERS, Layout
 from bot.importers.tabular.notation import Notation
-from bot.importers.tabular.table import Parser, Skip, Table, Values
+from bot.importers.tabular.table import Parser, SkippedRow, Table, Values
 from bot.model.trades import Side
 
 LAYOUT = Layout("requests", (*IDENTIFIERS, "side", "face"), (IDENTIFIERS, ("side",), ("face",)))
@@ -19,7 +19,7 @@ _SIDES = {
 }
 
 
-class Wanted(NamedTuple):
+class PreviewRow(NamedTuple):
     line: int
     id: str
     side: Side
@@ -27,17 +27,17 @@ class Wanted(NamedTuple):
     face: int
 
 
-def read_list(table: Table, now: datetime, dummies: bool) -> Iterator[Wanted | Skip]:
+def read_list(table: Table, now: datetime, dummies: bool) -> Iterator[PreviewRow | SkippedRow]:
     identity = Identity(table, dummies)
 
-    def build(values: Values) -> Wanted:
+    def build(values: Values) -> PreviewRow:
         bond_id = identity.take(values)[0]
         for field in ("side", "face"):
             if not values.get(field):
                 raise Unreadable(f"it has no {field}")
         if values["face"] < 0 and values["side"] is Side.BID:
             raise Unreadable("its side and the sign of its face disagree")
-        return Wanted(table.line, bond_id, values["side"], abs(values["face"]))
+        return PreviewRow(table.line, bond_id, values["side"], abs(values["face"]))
 
     own: dict[str, Parser] = {"side": _side, "face": Notation(table, now).size("face")}
     return table.attempt(identity.parsers | own, build)

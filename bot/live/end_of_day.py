@@ -6,14 +6,14 @@ from functools import partial
 
 import msgspec
 
-from bot.audit import day_summary as days
+from bot.audit import day_summary
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.config.settings import Settings
-from bot.control.command_folder import write_whole
-from bot.engine.ports import Clock
-from bot.model.inputs import DayEnded, Input, Trouble
+from bot.model.inputs import DayEnded, Incident, Input
 from bot.store.trail.store import TrailStore
-from bot.system.subprocesses import Errands
+from bot.system.clock import Clock
+from bot.system.files import write_atomically
+from bot.system.subprocesses import Subprocesses
 
 DAY = timedelta(days=1)
 
@@ -24,22 +24,30 @@ class EndOfDay:
         settings: Settings,
         trail: TrailStore,
         ended: date | None,
-        errands: Errands,
+        subprocesses: Subprocesses,
         record: Callable[[list[Input]], None],
         clock: Clock,
     ) -> None:
         self.at = time.fromisoformat(settings.monitor.end_of_day)
-        self._settings, self._trail, self._errands, self._record, self._clock = settings, trail, errands, record, clock
-        self._ended, self._row = ended, days.last_row_summarised(trail)
+        self._settings, self._trail, self._subprocesses, self._record, self._clock = (
+            settings,
+            trail,
+            subprocesses,
+            record,
+            clock,
+        )
+        self._ended, self._row = ended, day_summary.last_row_summarised(trail)
 
     def run(self) -> None:
         now = self._clock().wall
         while (day := self._next_day(now)) and (until := self._end_of(day)) <= now:
-            summary = self._errands.run(partial(days.summarise, self._settings, day, self._row, until, now))
-            folder = self._settings.data_dir / days.FOLDER
+            summary = self._subprocesses.run(partial(day_summary.summarise, self._settings, day, self._row, until, now))
+            folder = self._settings.data_dir / day_summary.FOLDER
             folder.mkdir(mode=0o700, exist_ok=True)
-            write_whole(folder / f"{day}.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n", sync=True)
-            self._record([DayEnded(day, msgspec.to_builtins(summary)), Trouble("end of day", str(summary))])
+            write_atomically(
+                folder / f"{day}.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n", sync=True
+            )
+            self._record([DayEnded(day, msgspec.to_builtins(summary)), Incident("end of day", str(summary))])
             self._ended, self._row = day, summary.row
             now = self._clock().wall  # Another day may have ended meanwhile, and its run would be skipped.
 

@@ -14,7 +14,7 @@ import msgspec
 from bot.config.settings import Settings
 from bot.model.errors import Failure
 from bot.system.locks import lock
-from bot.system.subprocesses import Errands
+from bot.system.subprocesses import Subprocesses
 
 if TYPE_CHECKING:
     from bot.tools.imports import Kind
@@ -40,11 +40,11 @@ class Inbox:
     def __init__(
         self,
         settings: Callable[[], Settings],
-        errands: Errands,
+        subprocesses: Subprocesses,
         alert: Callable[[str], None],
         steady: Callable[[], float],
     ) -> None:
-        self._settings, self._errands, self._alert, self._steady = settings, errands, alert, steady
+        self._settings, self._subprocesses, self._alert, self._steady = settings, subprocesses, alert, steady
         self._folder = settings().data_dir / FOLDER
         self._seen: dict[Path, tuple[Shape, float]] = {}
         with suppress(OSError):  # The bot can trade without them.
@@ -74,7 +74,7 @@ class Inbox:
 
     def _import(self, path: Path) -> None:
         try:
-            outcome = self._errands.run(partial(import_taken, self._settings(), path))
+            outcome = self._subprocesses.run(partial(import_taken, self._settings(), path))
         except Failure as failure:
             self._fail(path, f"{failure} {NO_FLAGS}" if " --" in str(failure) else str(failure))
             return

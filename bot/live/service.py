@@ -15,16 +15,16 @@ from bot.live.process import Bot
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Booked
-from bot.model.inputs import Trouble
+from bot.model.inputs import Incident
 from bot.monitoring.alerts.dispatch import destinations, sending
 from bot.monitoring.alerts.queue import AlertQueue
-from bot.monitoring.event_log import Commentary
+from bot.monitoring.event_log import EventLog
 from bot.monitoring.logs import log_to_console, log_to_file
 from bot.monitoring.quotable import QuotableCheck
 from bot.store.opening import open_reference
-from bot.system.background_queue import Relay
+from bot.system.background_queue import BackgroundQueue
 from bot.system.clock import system_clock
-from bot.system.subprocesses import Errands
+from bot.system.subprocesses import Subprocesses
 
 log = logging.getLogger(__name__)
 
@@ -53,8 +53,10 @@ def serve(config: Path, stopped: Callable[[], bool]) -> None:
 
 def _follow(bot: Bot, around: ExitStack, name: str, read: Callable[[list[Entry]], None]) -> None:
     """Has `read` called on a thread of its own, on every tick, with what has been committed since the last."""
-    relay: Relay[Sequence[Entry]] = Relay(name, lambda commits: read(list(chain.from_iterable(commits))))
-    bot.on_commit.append(around.enter_context(relay).put)
+    queue: BackgroundQueue[Sequence[Entry]] = BackgroundQueue(
+        name, lambda commits: read(list(chain.from_iterable(commits)))
+    )
+    bot.on_commit.append(around.enter_context(queue).put)
 
 
 def _send_alerts(bot: Bot, around: ExitStack) -> list[AlertQueue]:
@@ -65,9 +67,9 @@ def _send_alerts(bot: Bot, around: ExitStack) -> list[AlertQueue]:
 
 
 def _comment(bot: Bot, around: ExitStack) -> None:
-    commentary = Commentary(_steady)
-    around.callback(commentary.sum_up)
-    _follow(bot, around, "commentary", commentary.read)
+    event_log = EventLog(_steady)
+    around.callback(event_log.sum_up)
+    _follow(bot, around, "commentary", event_log.read)
 
 
 def _serve_metrics(bot: Bot, alert_queues: list[AlertQueue], around: ExitStack) -> None:
@@ -98,7 +100,7 @@ def _keep_bookings(bot: Bot, around: ExitStack) -> None:
         except (OSError, Failure) as error:
             if not alerted:
                 cure = "It will catch up when it can. Until then, report from `rfobot trades`."
-                bot.post(Trouble("bookings", f"The booking file cannot be written ({error}). {cure}"))
+                bot.post(Incident("bookings", f"The booking file cannot be written ({error}). {cure}"))
             alerted = True
 
     _follow(bot, around, "booking file", read)
@@ -109,20 +111,20 @@ def _add_status_warnings(bot: Bot, alert_queues: list[AlertQueue], around: ExitS
     around.callback(bot.jobs.stop)  # The job must have ended before its store is closed.
     quotable = QuotableCheck(reference, lambda: bot.settings, lambda: bot.core.state.benchmarks, system_clock)
     bot.jobs.every(QUOTABLE_SECONDS, "look for a quotable bond", quotable.run)
-    bot.office.warning_sources += [lambda: quotable.warning, *(queue.warning for queue in alert_queues)]
+    bot.command_server.warning_sources += [lambda: quotable.warning, *(queue.warning for queue in alert_queues)]
 
 
 def _add_jobs(bot: Bot, around: ExitStack) -> None:
-    errands = Errands()
-    around.callback(errands.stop)
-    inbox = Inbox(lambda: bot.settings, errands, lambda text: bot.post(Trouble("inbox", text)), _steady)
+    subprocesses = Subprocesses()
+    around.callback(subprocesses.stop)
+    inbox = Inbox(lambda: bot.settings, subprocesses, lambda text: bot.post(Incident("inbox", text)), _steady)
     bot.jobs.every(INBOX_SECONDS, "scan the inbox", inbox.scan)
     end_of_day = EndOfDay(
         bot.settings,
         bot.trail,
         bot.core.state.day_ended,
-        errands,
-        lambda events: bot.bell.post(partial(bot.engine.turn, events)),
+        subprocesses,
+        lambda events: bot.wakeup.post(partial(bot.engine.turn, events)),
         system_clock,
     )
     bot.jobs.daily(end_of_day.at, "end the day", end_of_day.run)

@@ -9,12 +9,12 @@ from typing import Protocol
 from bot.bonds.identifiers import cusip_of
 from bot.config.settings import Settings
 from bot.core.state.state import State
-from bot.engine.ports import Clock
-from bot.fix.market_data import News
+from bot.fix.market_data import MarketUpdate
 from bot.model.errors import Failure
-from bot.model.inputs import BookChanged, BookCleared, Input, LoggedOut, MarketStatus, Trouble
+from bot.model.inputs import BookChanged, BookCleared, Incident, Input, LoggedOut, MarketStatus
 from bot.model.reference import Listing, Reference
 from bot.model.view import Book
+from bot.system.clock import Clock
 
 ROUND_SECONDS = 0.1
 BOOKS_A_ROUND = 100
@@ -25,18 +25,18 @@ MOST_PRINTS = 100_000
 SWEEP_SECONDS = 10.0
 
 
-class Market(Protocol):
+class BookSource(Protocol):
     """None of these waits."""
 
     def book(self, security: str) -> Book: ...
 
-    def news(self) -> News: ...
+    def news(self) -> MarketUpdate: ...
 
     def clear(self) -> None: ...
 
 
 @dataclass(slots=True)
-class Watch:
+class Subscription:
     until: float = -inf
     """The end of its last RFO."""
     told: Book | None = None
@@ -44,10 +44,10 @@ class Watch:
 
 
 class MarketFeed:
-    def __init__(self, market: Market, clock: Clock) -> None:
+    def __init__(self, market: BookSource, clock: Clock) -> None:
         self._market = market
         self._clock = clock
-        self._watches: dict[str, Watch] = {}
+        self._watches: dict[str, Subscription] = {}
         self._benchmarks: dict[str, None] = {}
         self._followed: object = None
         self._complaints: list[str] = []
@@ -60,7 +60,7 @@ class MarketFeed:
 
     def watch(self, security: str, seconds: float) -> Book:
         book, now = self._market.book(security), self._clock().steady
-        watch = self._watches.setdefault(security, Watch())
+        watch = self._watches.setdefault(security, Subscription())
         if not (self._wanted(security, now) or security in self._changed or self._told.get(security)):
             watch.told = book
         elif watch.told != book:  # This request now knows better than the earlier ones.
@@ -69,7 +69,7 @@ class MarketFeed:
         watch.until = max(watch.until, now + seconds)
         return book
 
-    def heeding(self, events: Iterable[Input]) -> Iterator[Input]:
+    def observe(self, events: Iterable[Input]) -> Iterator[Input]:
         """Passes on what the trading sessions say, and empties the book when they say that it is void."""
         for event in events:
             match event:
@@ -80,13 +80,13 @@ class MarketFeed:
 
     def follow_benchmarks(self, settings: Settings, state: State, reference: Reference) -> None:
         """An edit, an import or a new day can change which they are and what their books mean."""
-        if self._followed == (edition := (state.version, state.batch, state.today.day)):
+        if self._followed == (inputs := (state.version, state.batch, state.today.day)):
             return
         try:
             listings = {name: reference.find(name, state.batch) for name in settings.fair_value.benchmarks}
         except Failure:
             return  # Each request reports that the store is unavailable, and we try again.
-        self._followed, self._benchmarks, complaints = edition, {}, []
+        self._followed, self._benchmarks, complaints = inputs, {}, []
         for name, listing in listings.items():
             try:
                 security = _as_the_venue_names(listing, settings)
@@ -94,9 +94,9 @@ class MarketFeed:
                 complaints.append(f"The benchmark {name} does not move the curve: {cause}.")
             else:
                 self._benchmarks[security] = None
-                self._watches.setdefault(security, Watch()).told = None
+                self._watches.setdefault(security, Subscription()).told = None
                 self._note_change(security)
-        self._ready += [Trouble("benchmark", text) for text in complaints if text not in self._complaints]
+        self._ready += [Incident("benchmark", text) for text in complaints if text not in self._complaints]
         self._complaints = complaints
 
     def next_take(self) -> float:

@@ -16,9 +16,9 @@ import msgspec
 
 from bot.config.settings import Venue
 from bot.fix.fields import BadField, Fields
-from bot.fix.market_data import MarketData, News
+from bot.fix.market_data import MarketData, MarketUpdate
 from bot.fix.transport.links import sessions_for
-from bot.marketdata.shared_book import Board
+from bot.marketdata.shared_book import SharedBook
 from bot.model.errors import Failure
 from bot.model.inputs import FEEDS
 from bot.system.clock import system_clock
@@ -33,17 +33,17 @@ LOGOUT_SECONDS = 1.0
 NICENESS = 5
 
 
-class Bulletin(msgspec.Struct):
+class BookUpdate(msgspec.Struct):
     """One line of JSON. By the time that it is sent, the board shows what it tells of."""
 
-    news: News
+    news: MarketUpdate
     current_at: float
     """When we last had no backlog, on the steady clock."""
     clears: int
     """How many times the bot has had us empty the book. It asks with one byte each."""
 
 
-class Inbox:
+class MessageQueue:
     """Keeps what QuickFIX's thread hears for the main one."""
 
     def __init__(self, market: MarketData) -> None:
@@ -79,7 +79,7 @@ class Inbox:
         return False
 
 
-def keep(market: MarketData, inbox: Inbox, board: Board, bot: socket.socket) -> None:
+def keep(market: MarketData, inbox: MessageQueue, shared_book: SharedBook, bot: socket.socket) -> None:
     """Until the bot's end of the socket closes, as it does however the bot ends."""
     clears, current_at, pulse_due = 0, 0.0, 0.0
     while (asked := _asked(bot)) is not None:
@@ -91,11 +91,11 @@ def keep(market: MarketData, inbox: Inbox, board: Board, bot: socket.socket) -> 
             market.clear()
         news = market.news()
         if news.emptied:
-            board.wipe()
-        news.changed += board.write({security: market.book(security) for security in news.changed})
-        if news != News() or now >= pulse_due:
+            shared_book.wipe()
+        news.changed += shared_book.write({security: market.book(security) for security in news.changed})
+        if news != MarketUpdate() or now >= pulse_due:
             bot.settimeout(UNHEARD_SECONDS)
-            bot.sendall(msgspec.json.encode(Bulletin(news, current_at, clears)) + b"\n")
+            bot.sendall(msgspec.json.encode(BookUpdate(news, current_at, clears)) + b"\n")
             pulse_due = now + PULSE_SECONDS
 
 
@@ -107,15 +107,15 @@ def _asked(bot: socket.socket) -> int | None:
         return 0
 
 
-def main(venue: Venue, data_dir: Path, board: Board, bot: socket.socket) -> None:
+def main(venue: Venue, data_dir: Path, shared_book: SharedBook, bot: socket.socket) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A service manager signals us too, but the bot goes first.
     market = MarketData(venue)
-    inbox = Inbox(market)
+    inbox = MessageQueue(market)
     sessions = sessions_for(venue, FEEDS, inbox, data_dir)
     os.nice(NICENESS)
     sessions.start()
     with suppress(OSError):
-        keep(market, inbox, board, bot)
+        keep(market, inbox, shared_book, bot)
     for name in venue.addresses(*FEEDS):
         sessions.log_out(name)
     deadline = time.monotonic() + LOGOUT_SECONDS
@@ -128,6 +128,8 @@ def main(venue: Venue, data_dir: Path, board: Board, bot: socket.socket) -> None
 if __name__ == "__main__":
     settings, folder, memory, line = sys.argv[1:]
     try:
-        main(Venue.model_validate_json(settings), Path(folder), Board(int(memory)), socket.socket(fileno=int(line)))
+        main(
+            Venue.model_validate_json(settings), Path(folder), SharedBook(int(memory)), socket.socket(fileno=int(line))
+        )
     except Failure as failure:
         sys.exit(str(failure))

@@ -27,7 +27,7 @@ _decode_book = msgpack.Decoder(Book).decode
 
 
 def new_memory() -> int:
-    """A descriptor for a `Board`. It has no name, so nothing is left behind by a crash."""
+    """A descriptor for a `SharedBook`. It has no name, so nothing is left behind by a crash."""
     if hasattr(os, "memfd_create"):
         memory = os.memfd_create("rfobot-book")
     else:
@@ -37,7 +37,7 @@ def new_memory() -> int:
     return memory
 
 
-class Board:
+class SharedBook:
     def __init__(self, memory: int) -> None:
         self._memory = mmap.mmap(memory, 0)
         self._written: dict[int, dict[str, Raw]] = {}

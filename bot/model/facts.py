@@ -17,7 +17,7 @@ class Fact(Record, frozen=True):
     pass
 
 
-class Event(StrEnum):
+class QuoteEvent(StrEnum):
     """What can happen to an RFO or to its quote."""
 
     PASSED = "passed"
@@ -50,14 +50,14 @@ class Order(Struct, frozen=True, omit_defaults=True, gc=False):
     shadow: bool = False
 
 
-class Opened(Fact, frozen=True, tag="opened"):
+class RfoOpened(Fact, frozen=True, tag="opened"):
     rfo: str
     bond: str
     answer_by: Moment
     expires: Moment
 
 
-class Asked(Fact, frozen=True, tag="asked"):
+class PriceRequested(Fact, frozen=True, tag="asked"):
     rfo: str
     ask: int
     strategy: str
@@ -100,7 +100,7 @@ class Quoted(Fact, frozen=True, tag="quoted"):
     shadow: bool = False
 
 
-class Changed(Fact, frozen=True, tag="changed"):
+class QuoteChanged(Fact, frozen=True, tag="changed"):
     rfo: str
     price: Decimal
     face: int
@@ -109,7 +109,7 @@ class Changed(Fact, frozen=True, tag="changed"):
     batch: int
 
 
-class Kept(Fact, frozen=True, tag="kept"):
+class PriceKept(Fact, frozen=True, tag="kept"):
     """The old price stands: the strategy left it, or the risk gate refused the change."""
 
     rfo: str
@@ -124,9 +124,9 @@ class Withdrawn(Fact, frozen=True, tag="withdrawn"):
     cause: str
 
 
-class Moved(Fact, frozen=True, tag="moved"):
+class QuoteTransition(Fact, frozen=True, tag="moved"):
     rfo: str
-    event: Event
+    event: QuoteEvent
     note: str = ""
 
 
@@ -145,13 +145,13 @@ class Booked(Fact, frozen=True, tag="booked"):
     """Dollars of rate risk that it adds, negative for a sale."""
 
 
-class Entered(Fact, frozen=True, tag="entered"):
+class TradeImported(Fact, frozen=True, tag="entered"):
     """A trade that the desk did elsewhere."""
 
     trade: Trade
 
 
-class Doubted(Fact, frozen=True, tag="doubted"):
+class ReconciliationBreak(Fact, frozen=True, tag="doubted"):
     """The venue's reports about one order do not add up yet. `face` is reported and not booked."""
 
     key: str
@@ -164,7 +164,7 @@ class Doubted(Fact, frozen=True, tag="doubted"):
     """It has halted the bot, and `resume` settles it."""
 
 
-class Reconciled(Fact, frozen=True, tag="reconciled"):
+class BreakResolved(Fact, frozen=True, tag="reconciled"):
     key: str
     rfo: str | None = None
 
@@ -175,14 +175,14 @@ class PositionsSet(Fact, frozen=True, tag="positions_set"):
     partial: bool
 
 
-class Valued(Fact, frozen=True, tag="valued"):
+class OpeningPricesSet(Fact, frozen=True, tag="valued"):
     """The prices from which the day's profit and loss is counted."""
 
     day: date
     prices: dict[str, float]
 
 
-class Observed(Fact, frozen=True, tag="observed"):
+class BenchmarkObserved(Fact, frozen=True, tag="observed"):
     """The yield at the mid of a benchmark's market, or None once that market is not to be trusted."""
 
     bond: str
@@ -200,7 +200,7 @@ class Resumed(Fact, frozen=True, tag="resumed"):
     by: str
 
 
-class SwitchedOff(Fact, frozen=True, tag="switched_off"):
+class StrategySwitchedOff(Fact, frozen=True, tag="switched_off"):
     strategy: str
 
 
@@ -218,7 +218,7 @@ class LoggingOut(Fact, frozen=True, tag="logging_out"):
     stay_out: bool = False
 
 
-class Renumbered(Fact, frozen=True, tag="renumbered"):
+class InboundNumberSet(Fact, frozen=True, tag="renumbered"):
     session: Session
     inbound: int
     """The next that we expect."""
@@ -230,6 +230,6 @@ class Alerted(Fact, frozen=True, tag="alerted"):
     rfo: str | None = None
 
 
-class Done(Fact, frozen=True, tag="done"):
+class CommandDone(Fact, frozen=True, tag="done"):
     id: str
     receipt: Receipt

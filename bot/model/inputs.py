@@ -13,7 +13,7 @@ from bot.model.commands import Command
 from bot.model.moment import Moment
 from bot.model.reference import Batch
 from bot.model.trades import Side
-from bot.model.view import NO_BOOK, Book, Fault, Pass, Plugin, Quote
+from bot.model.view import NO_BOOK, Book, Pass, Plugin, Quote, StrategyFault
 
 Session = Literal["rq", "tr", "dc", "ob", "md"]
 TRADING: tuple[Session, ...] = ("rq", "tr", "dc")
@@ -56,7 +56,7 @@ class Message(Input, frozen=True):
     fix: Envelope
 
 
-class Request(Message, frozen=True, tag="request"):
+class QuoteRequest(Message, frozen=True, tag="request"):
     rfo: str
     security: Security
     side: Side
@@ -68,7 +68,7 @@ class Request(Message, frozen=True, tag="request"):
     """As it stood when the request was taken up."""
 
 
-class BadRequest(Message, frozen=True, tag="bad_request"):
+class BadQuoteRequest(Message, frozen=True, tag="bad_request"):
     rfo: str
     reason: str
     detail: str
@@ -90,7 +90,7 @@ class Minima(Struct, frozen=True, array_like=True, gc=False):
         return face if face >= self.quantity else 0
 
 
-class QuoteReport(Message, frozen=True, tag="quote_report"):
+class QuoteStatusReport(Message, frozen=True, tag="quote_report"):
     quote_id: str
     status: QuoteStatus
     request_id: str | None = None
@@ -100,7 +100,7 @@ class QuoteReport(Message, frozen=True, tag="quote_report"):
     minima: Minima | None = None
 
 
-class Report(Struct, frozen=True, omit_defaults=True):
+class TradeReport(Struct, frozen=True, omit_defaults=True):
     """What an execution report says about trades."""
 
     form: Literal["fill", "ticket", "correction", "bust"]
@@ -134,8 +134,8 @@ class Report(Struct, frozen=True, omit_defaults=True):
     yield_: Decimal | None = field(default=None, name="yield")
 
 
-class Execution(Message, frozen=True, tag="execution"):
-    report: Report
+class ExecutionReport(Message, frozen=True, tag="execution"):
+    report: TradeReport
 
 
 class MarketStatus(Message, frozen=True, tag="market_status"):
@@ -164,7 +164,7 @@ class MessagesSkipped(Message, frozen=True, tag="messages_skipped"):
     """None after a Logon with 141=Y, which does not say how far the old numbers had got."""
 
 
-class Unreadable(Message, frozen=True, tag="unreadable"):
+class UnreadableReport(Message, frozen=True, tag="unreadable"):
     """An execution report that makes no sense. It may be a fill."""
 
     problem: str
@@ -240,7 +240,7 @@ class BookChanged(Input, frozen=True, tag="book"):
     book: Book
 
 
-class Printed(Input, frozen=True, tag="print"):
+class TradePrinted(Input, frozen=True, tag="print"):
     security: str
     price: float
     face: int
@@ -277,23 +277,23 @@ class Configured(Input, frozen=True, tag="configured"):
         return [route.get("params", {}) for route in self.settings["strategy"]]
 
 
-class Adopted(Input, frozen=True, tag="adopted"):
+class BatchesAdopted(Input, frozen=True, tag="adopted"):
     batches: tuple[Batch, ...]
 
 
-class Commanded(Input, frozen=True, tag="commanded"):
+class CommandReceived(Input, frozen=True, tag="commanded"):
     id: str
     user: str
     command: Command
 
 
-class Answer(Input, frozen=True, tag="answer"):
+class StrategyAnswered(Input, frozen=True, tag="answer"):
     rfo: str
     ask: int
-    result: Quote | Pass | Fault | None
+    result: Quote | Pass | StrategyFault | None
 
 
-class Woke(Input, frozen=True, tag="woke"):
+class TimerFired(Input, frozen=True, tag="woke"):
     pass
 
 
@@ -307,7 +307,7 @@ class DayEnded(Input, frozen=True, tag="day_ended"):
     summary: dict[str, Any]
 
 
-class Trouble(Input, frozen=True, tag="trouble"):
+class Incident(Input, frozen=True, tag="trouble"):
     """Something outside the core that an operator must hear of."""
 
     topic: str
@@ -319,5 +319,5 @@ class TrailFailed(Input, frozen=True, tag="trail_failed"):
     error: str
 
 
-class TrailMended(Input, frozen=True, tag="trail_mended"):
+class TrailRecovered(Input, frozen=True, tag="trail_mended"):
     pass

@@ -114,7 +114,7 @@ class Pass(Struct, frozen=True, tag="pass"):
     reason: str
 
 
-class Fault(Struct, frozen=True, omit_defaults=True, tag="fault"):
+class StrategyFault(Struct, frozen=True, omit_defaults=True, tag="fault"):
     """The strategy gave no usable answer."""
 
     error: str
@@ -123,7 +123,7 @@ class Fault(Struct, frozen=True, omit_defaults=True, tag="fault"):
     """Its process ended."""
 
 
-class Job(Struct, frozen=True):
+class PricingJob(Struct, frozen=True):
     """A request for a price."""
 
     ask: int

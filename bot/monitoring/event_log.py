@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from msgspec.structs import asdict
 
-from bot.audit.blotter import Blotter, Line
+from bot.audit.blotter import Blotter, BlotterLine
 from bot.audit.narration import EVENTS_OF_NOTE, narrate
 from bot.model.entry import Entry
 from bot.model.facts import Halted
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 RFOS_A_SECOND = 20
 
 
-class Commentary:
+class EventLog:
     def __init__(self, steady: Callable[[], float]) -> None:
         self._steady = steady
         self._blotter = Blotter()
@@ -41,7 +41,7 @@ class Commentary:
             log.info(text, extra={"fields": {"kind": "more_rfos", "quoted": quoted, "passed": passed}})
             self._unlisted.clear()
 
-    def _list(self, line: Line) -> None:
+    def _list(self, line: BlotterLine) -> None:
         if line.what in ("quote", "pass"):
             if not self._room:
                 self._unlisted[line.what] += 1

@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from bot.audit.narration import printable
-from bot.system.background_queue import Relay
+from bot.system.background_queue import BackgroundQueue
 
 FILE = "logs/rfobot.jsonl"
 FILE_BYTES = 10_000_000
@@ -40,8 +40,8 @@ def log_to_file(data_dir: Path, file_bytes: int = FILE_BYTES) -> Iterator[None]:
 
 @contextmanager
 def _relayed(name: str, write: Callable[[list[logging.LogRecord]], None]) -> Iterator[None]:
-    with Relay(name, write, WAITING_LINES) as relay:
-        handler = _HandOver(relay)
+    with BackgroundQueue(name, write, WAITING_LINES) as queue:
+        handler = _HandOver(queue)
         logging.getLogger().addHandler(handler)
         try:
             yield
@@ -50,14 +50,14 @@ def _relayed(name: str, write: Callable[[list[logging.LogRecord]], None]) -> Ite
 
 
 class _HandOver(logging.Handler):
-    def __init__(self, relay: Relay[logging.LogRecord]) -> None:
+    def __init__(self, queue: BackgroundQueue[logging.LogRecord]) -> None:
         super().__init__()
-        self._relay = relay
+        self._queue = queue
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._relay.put(record)
+        self._queue.put(record)
         if record.levelno >= logging.CRITICAL:  # The last words of a process that is about to end itself.
-            self._relay.close()
+            self._queue.close()
 
 
 def _show(records: list[logging.LogRecord]) -> None:

@@ -19,7 +19,7 @@ from prometheus_client import (
     generate_latest,
 )
 
-from bot.audit.blotter import Booking, kind_of
+from bot.audit.blotter import Booking, booking_kind
 from bot.config.limits import Limits
 from bot.config.values import host_and_port
 from bot.control.status import Status
@@ -85,7 +85,7 @@ class Metrics:
         rfos, sent = 0, dict.fromkeys(get_args(inputs.Action), 0)  # Summed first, as each `inc` takes a lock.
         for entry in entries:
             record = entry.record
-            if type(record) is inputs.Request or type(record) is inputs.BadRequest:
+            if type(record) is inputs.QuoteRequest or type(record) is inputs.BadQuoteRequest:
                 rfos += 1
                 self._received.setdefault(record.rfo, record.fix.received.steady)
             elif type(record) is inputs.Sent:
@@ -106,7 +106,7 @@ class Metrics:
                 self._passes.labels(rule if rule in LABELLED_REASONS else "other").inc()
                 self._received.pop(record.rfo, None)
             case facts.Booked():
-                self._bookings.labels(kind_of(record)).inc()
+                self._bookings.labels(booking_kind(record)).inc()
                 if record.trade and not record.replaces:
                     self._filled.labels(record.trade.side).inc(record.trade.face)
             case facts.RejectCounted():

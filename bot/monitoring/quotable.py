@@ -14,12 +14,12 @@ from msgspec.structs import replace
 
 from bot.bonds.calendar import NEW_YORK, day_of, previous_business_day
 from bot.config.settings import Settings
-from bot.core.state.state import Benchmark
-from bot.engine.ports import Clock
 from bot.model.errors import Failure
 from bot.model.reasons import Refusal
 from bot.store.reference.store import ReferenceStore
-from bot.valuation.valuer import Appraiser
+from bot.system.clock import Clock
+from bot.valuation.curve_move import BenchmarkMarket
+from bot.valuation.valuer import Valuer
 
 FIRST_BONDS = 20
 SAMPLE_BONDS = 5000
@@ -36,7 +36,7 @@ class QuotableCheck:
         self,
         reference: ReferenceStore,
         settings: Callable[[], Settings],
-        benchmarks: Callable[[], dict[str, Benchmark]],
+        benchmarks: Callable[[], dict[str, BenchmarkMarket]],
         clock: Clock,
     ) -> None:
         self.warning: str | None = None
@@ -54,22 +54,22 @@ class QuotableCheck:
         now = self._clock()
         # The engine's thread keeps changing the benchmarks, so the check works on copies.
         benchmarks = {bond: replace(each, samples=each.samples[:]) for bond, each in self._benchmarks().copy().items()}
-        appraiser = Appraiser(self._reference, batch, settings, day_of(now.wall), benchmarks)
-        if self._bond and not _reason_to_pass(appraiser, self._bond, now.wall):
+        valuer = Valuer(self._reference, batch, settings, day_of(now.wall), benchmarks)
+        if self._bond and not _reason_to_pass(valuer, self._bond, now.wall):
             self.warning = self._searched = None
         elif now.steady >= (self._search_again_at if self._searched == (batch, settings) else self._rest_until):
-            self.warning = self._search(appraiser, _oldest_fresh_time(settings, now.wall), now.wall)
+            self.warning = self._search(valuer, _oldest_fresh_time(settings, now.wall), now.wall)
             self._searched = None
             if self.warning:
                 end = self._clock().steady
                 self._searched = batch, settings
                 self._rest_until, self._search_again_at = end + REST * (end - now.steady), end + SEARCH_AGAIN_SECONDS
 
-    def _search(self, appraiser: Appraiser, since: datetime, now: datetime) -> str | None:
+    def _search(self, valuer: Valuer, since: datetime, now: datetime) -> str | None:
         reasons: dict[str, str] = {}
         for bond in self._candidates(since):
             self._bond = bond
-            if not (reason := _reason_to_pass(appraiser, bond, now)):
+            if not (reason := _reason_to_pass(valuer, bond, now)):
                 return None
             reasons[bond] = reason
         if not reasons:
@@ -85,9 +85,9 @@ class QuotableCheck:
             yield from self._reference.marked_since(since, SAMPLE_BONDS, at_random=True)
 
 
-def _reason_to_pass(appraiser: Appraiser, bond: str, now: datetime) -> str | None:
+def _reason_to_pass(valuer: Valuer, bond: str, now: datetime) -> str | None:
     try:
-        appraiser.fair(appraiser.listing(bond), now)
+        valuer.fair(valuer.listing(bond), now)
     except Refusal as refusal:
         return refusal.reason
     return None

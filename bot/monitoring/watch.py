@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from bot.audit.blotter import Blotter, Line
+from bot.audit.blotter import Blotter, BlotterLine
 from bot.audit.day_summary import a_row_before
 from bot.audit.narration import EVENTS_OF_NOTE, narrate, printable
 from bot.bonds.calendar import NEW_YORK, day_of
@@ -15,21 +15,21 @@ from bot.config.settings import Settings
 from bot.control.status import Status, running_status, stopped_status
 from bot.core.apply import apply
 from bot.core.context import Context
-from bot.core.risk.usage import Use, limit_use
+from bot.core.risk.usage import LimitUsage, limit_usage
 from bot.core.state.lifecycle import ON_THE_BOOK
 from bot.engine.follower import restore
-from bot.engine.ports import Clock
 from bot.model.entry import Entry
 from bot.model.facts import Alerted, Halted
-from bot.model.inputs import Woke
+from bot.model.inputs import TimerFired
 from bot.model.reference import Reference
 from bot.model.trades import Side
 from bot.store.trail.store import TrailStore
+from bot.system.clock import Clock
 
 RECENT = 100
 
 
-class LiveLine(Struct, frozen=True):
+class LiveQuoteRow(Struct, frozen=True):
     rfo: str
     id: str
     side: Side
@@ -49,15 +49,15 @@ class Today(Struct, frozen=True):
     passes: dict[str, int]
 
 
-class Picture(Struct, frozen=True):
+class Dashboard(Struct, frozen=True):
     """Recent things come newest first."""
 
     status: Status
     today: Today
-    limits: list[Use]
-    quotes: list[LiveLine]
-    rfos: list[Line]
-    fills: list[Line]
+    limits: list[LimitUsage]
+    quotes: list[LiveQuoteRow]
+    rfos: list[BlotterLine]
+    fills: list[BlotterLine]
     events: list[str]
 
 
@@ -70,20 +70,20 @@ class Watcher:
         self._day = day_of(clock().wall)
         self._read = min(a_row_before(trail, _midnight(self._day)), self._applied)
         self._blotter = Blotter()
-        self._rfos: deque[Line] = deque(maxlen=RECENT)
-        self._fills: deque[Line] = deque(maxlen=RECENT)
+        self._rfos: deque[BlotterLine] = deque(maxlen=RECENT)
+        self._fills: deque[BlotterLine] = deque(maxlen=RECENT)
         self._events: deque[Entry] = deque(maxlen=RECENT)
 
-    def look(self) -> Picture:
+    def look(self) -> Dashboard:
         context, blotter = self._context, self._follow()
         state = context.state
         counts = blotter.rfos, blotter.quoted, blotter.booked["fill"], blotter.bought, blotter.sold
-        return Picture(
+        return Dashboard(
             running_status(self._settings.data_dir) or stopped_status(state, self._settings),
             Today(*counts, dict(blotter.passes.most_common())),
-            limit_use(context) if state.configured else [],
+            limit_usage(context) if state.configured else [],
             [
-                LiveLine(rfo.id, rfo.bond, rfo.quote.side, rfo.quote.face, rfo.quote.price, rfo.phase)
+                LiveQuoteRow(rfo.id, rfo.bond, rfo.quote.side, rfo.quote.face, rfo.quote.price, rfo.phase)
                 for rfo in reversed(state.rfos.values())
                 if rfo.phase in ON_THE_BOOK
             ],
@@ -103,7 +103,7 @@ class Watcher:
                 apply(state, entry.record, entry.at)
             if entry.at.wall >= midnight:
                 self._note(entry)
-        apply(state, Woke(), now)  # The day turns even if the bot is down.
+        apply(state, TimerFired(), now)  # The day turns even if the bot is down.
         return self._blotter
 
     def _note(self, entry: Entry) -> None:

@@ -17,7 +17,7 @@ from pydantic import ValidationError
 
 from bot.api import Strategy
 from bot.config.file import decode, path_from, problems
-from bot.config.settings import Route
+from bot.config.settings import StrategyRoute
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.view import Plugin
 
@@ -26,7 +26,7 @@ FROM_FILE = "rfobot_strategy_"
 _SOURCES: set[str] = set()
 
 
-def find_plugin(route: Route, folder: Path) -> Plugin:
+def find_plugin(route: StrategyRoute, folder: Path) -> Plugin:
     """Reads the source and does not run it. A file's path counts from `folder`."""
     file, colon, class_name = route.use.rpartition(":")
     if colon and file.endswith(".py"):
@@ -45,7 +45,7 @@ def find_plugin(route: Route, folder: Path) -> Plugin:
         try:
             spec = find_spec(module)
         except Exception as error:
-            raise UsageError(f'The strategy "{route.use}" cannot be imported: {describe(error)}') from None
+            raise UsageError(f'The strategy "{route.use}" cannot be imported: {describe_error(error)}') from None
         path = Path(spec.origin if spec and spec.origin else module)
     try:
         content = path.read_bytes()
@@ -58,7 +58,7 @@ def find_plugin(route: Route, folder: Path) -> Plugin:
     return Plugin(route.name, module, class_name, str(path), source)
 
 
-def build(plugin: Plugin, params: Mapping[str, object], number: int) -> Strategy:
+def build_strategy(plugin: Plugin, params: Mapping[str, object], number: int) -> Strategy:
     """`number` counts the `[[strategy]]` tables from 0."""
     try:
         kind = getattr(_run_source(plugin), plugin.class_name, None)
@@ -73,14 +73,14 @@ def build(plugin: Plugin, params: Mapping[str, object], number: int) -> Strategy
     except UsageError:
         raise
     except (Exception, SystemExit) as error:
-        raise UsageError(f'The strategy "{plugin.name}" cannot be loaded: {describe(error)}') from None
+        raise UsageError(f'The strategy "{plugin.name}" cannot be loaded: {describe_error(error)}') from None
 
 
 def reprices(strategy: Strategy) -> bool:
     return type(strategy).reprice is not Strategy.reprice
 
 
-def describe(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """The error and the last line of the user's code that it passed through."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _SOURCES]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""

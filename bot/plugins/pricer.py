@@ -8,9 +8,9 @@ from decimal import Decimal
 from numbers import Real
 
 from bot.api import Strategy
-from bot.model.inputs import Answer
-from bot.model.view import MAX_PRICE, Fault, Job, Pass, Plugin, Quote
-from bot.plugins.loader import build, describe
+from bot.model.inputs import StrategyAnswered
+from bot.model.view import MAX_PRICE, Pass, Plugin, PricingJob, Quote, StrategyFault
+from bot.plugins.loader import build_strategy, describe_error
 
 LONGEST_TEXT = 500
 MOST_PARTS = 20
@@ -23,34 +23,36 @@ class InProcessPricer:
     """Calls strategies directly, with no time limit. Live, it runs inside the worker, which has one."""
 
     def __init__(self, plugins: Sequence[Plugin] = (), params: Sequence[Mapping[str, object]] = ()) -> None:
-        self._jobs: list[Job] = []
+        self._jobs: list[PricingJob] = []
         self.load(plugins, params)
 
     def load(self, plugins: Sequence[Plugin], params: Sequence[Mapping[str, object]]) -> None:
         with redirect_stdout(sys.stderr):
-            self.strategies = {each.name: build(each, params[number], number) for number, each in enumerate(plugins)}
+            self.strategies = {
+                each.name: build_strategy(each, params[number], number) for number, each in enumerate(plugins)
+            }
 
     @property
     def waiting(self) -> int:
         return len(self._jobs)
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: PricingJob) -> None:
         self._jobs.append(job)
 
-    def collect(self, wanted: Callable[[str, int], bool]) -> list[Answer]:
+    def collect(self, wanted: Callable[[str, int], bool]) -> list[StrategyAnswered]:
         jobs, self._jobs = self._jobs, []
         return [self.answer(job) for job in jobs if wanted(job.rfo.id, job.ask)]
 
-    def answer(self, job: Job) -> Answer:
+    def answer(self, job: PricingJob) -> StrategyAnswered:
         try:
             with redirect_stdout(sys.stderr):  # A strategy's prints must not get into a command's JSON.
                 result = _call(self.strategies[job.strategy], job)
         except (Exception, SystemExit) as error:
-            result = Fault(_plain(describe(error)))
-        return Answer(job.rfo.id, job.ask, result)
+            result = StrategyFault(_plain(describe_error(error)))
+        return StrategyAnswered(job.rfo.id, job.ask, result)
 
 
-def _call(strategy: Strategy, job: Job) -> Quote | Pass | Fault | None:
+def _call(strategy: Strategy, job: PricingJob) -> Quote | Pass | StrategyFault | None:
     repricing = job.view.quote is not None
     result = (strategy.reprice if repricing else strategy.price)(job.rfo, job.view)
     if isinstance(result, Pass):
@@ -58,15 +60,15 @@ def _call(strategy: Strategy, job: Job) -> Quote | Pass | Fault | None:
     if result is None and repricing:
         return None
     if not isinstance(result, Quote):
-        return Fault(f"it returned {_plain(repr(result))}, which is neither a Quote nor a Pass")
+        return StrategyFault(f"it returned {_plain(repr(result))}, which is neither a Quote nor a Pass")
     price, face = _number(result.price), _number(1 if result.face is None else result.face)
     if price is None or not 0 < price < MAX_PRICE:
-        return Fault(f"its price, {_plain(repr(result.price))}, is not a bond's price")
+        return StrategyFault(f"its price, {_plain(repr(result.price))}, is not a bond's price")
     if face is None or not 0 < face < MOST_FACE:
-        return Fault(f"its face, {_plain(repr(result.face))}, is not a size")
+        return StrategyFault(f"its face, {_plain(repr(result.face))}, is not a size")
     parts = {_plain(name): part for name, value in (result.parts or {}).items() if (part := _number(value)) is not None}
     if len(parts) != len(result.parts or ()) or len(parts) > MOST_PARTS:
-        return Fault(f"the parts of its margin must be at most {MOST_PARTS} numbers, by name")
+        return StrategyFault(f"the parts of its margin must be at most {MOST_PARTS} numbers, by name")
     return Quote(price, None if result.face is None else int(face), bool(result.all_or_none), parts or None)
 
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bot.config.file import decode, line_of, load_settings, path_from
-from bot.config.settings import Settings
-from bot.control.command_folder import user
+from bot.config.settings import Monitor, Settings
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import Configured
-from bot.monitoring.alerts.dispatch import destinations
 from bot.plugins import versions
-from bot.plugins.worker import Setup
+from bot.plugins.worker import WorkerSetup
 from bot.plugins.worker_pool import WorkerPool
+from bot.system.clock import Clock
+from bot.system.users import user_name
 
 STILL_SECONDS = 0.5
 """An editor may truncate, rename or write in pieces, so we read a file only once it has stood this long."""
@@ -20,7 +20,7 @@ NEED_RESTART = ("data_dir", "database", "venue", "monitor")
 
 
 @dataclass(frozen=True)
-class Edition:
+class LoadedConfig:
     settings: Settings
     configured: Configured
     owner: str
@@ -29,21 +29,23 @@ class Edition:
     """The keys whose new values wait for a restart."""
 
 
-class Reloader:
-    def __init__(self, config: Path, steady: Callable[[], float]) -> None:
+class ConfigLoader:
+    def __init__(self, config: Path, clock: Clock, check_monitor: Callable[[Monitor], object]) -> None:
+        """`check_monitor` raises UsageError for alert addresses that are wrong."""
         self._config = config.absolute()
-        self._steady = steady
+        self._clock, self._check_monitor = clock, check_monitor
         self._files: list[Path] = [self._config]
         self._loaded = self._seen = self._contents()
-        self._seen_at = steady()
-        self._edition: Edition | None = None
+        self._seen_at = clock().steady
+        self._in_force: LoadedConfig | None = None
 
-    def load(self) -> Edition:
+    def load(self) -> LoadedConfig:
         """Raises UsageError for an edit that is refused, and the old edition stays in force."""
-        old, config_content = self._edition, _content(self._config)
+        old, config_content = self._in_force, _content(self._config)
         self._loaded = self._contents()
         settings = written = load_settings(self._config)
-        destinations(written.monitor)  # A new address waits for a restart, but a wrong one would prevent that restart.
+        # A new address waits for a restart, but a wrong one would prevent that restart.
+        self._check_monitor(written.monitor)
         if old is not None:
             _refuse_vanished_limits(old.settings, written, self._config)
             kept = {name: getattr(old.settings, name) for name in NEED_RESTART}
@@ -53,21 +55,21 @@ class Reloader:
         named = (route.use.rpartition(":")[0] for route in settings.strategy if ".py:" in route.use)
         self._files = [self._config, *(path_from(self._config.parent, file) for file in named)]
         self._loaded = [config_content, *self._contents()[1:]]
-        configured = versions.draft(settings, self._config.parent)
-        setup = Setup(configured.plugins, tuple(configured.params), settings.timing.strategy_ms / 1000)
-        owner = user(self._config.stat().st_uid)
+        configured = versions.read_strategies(settings, self._config.parent)
+        setup = WorkerSetup(configured.plugins, tuple(configured.params), settings.timing.strategy_ms / 1000)
+        owner = user_name(self._config.stat().st_uid)
         try:
             pool = old.pool if old is not None and old.pool.setup == setup else WorkerPool(setup)
         except WrongSetting as wrong:
             raise UsageError(f"{self._config}{line_of(decode(config_content or b''), wrong.place)}: {wrong}") from None
-        self._edition = Edition(
-            settings, versions.loaded(configured, pool.reprices), owner, pool, _pending(settings, written)
+        self._in_force = LoadedConfig(
+            settings, versions.with_reprice_flags(configured, pool.reprices), owner, pool, _pending(settings, written)
         )
-        return self._edition
+        return self._in_force
 
     def edited(self) -> bool:
         """Whether the files have changed since the last `load`, and have since stood still."""
-        contents, now = self._contents(), self._steady()
+        contents, now = self._contents(), self._clock().steady
         if contents != self._seen:
             self._seen, self._seen_at = contents, now
         return contents != self._loaded and now - self._seen_at >= STILL_SECONDS

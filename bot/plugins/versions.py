@@ -15,24 +15,24 @@ from bot.plugins.pricer import InProcessPricer
 DAY_SECONDS = 86400
 
 
-def draft(settings: Settings, folder: Path) -> Configured:
+def read_strategies(settings: Settings, folder: Path) -> Configured:
     """The settings with their strategies' source, none of which has run yet."""
     return Configured(settings.public(), tuple(find_plugin(route, folder) for route in settings.strategy))
 
 
-def loaded(configured: Configured, repricing: Sequence[bool]) -> Configured:
+def with_reprice_flags(configured: Configured, repricing: Sequence[bool]) -> Configured:
     """With what loading the strategies has shown."""
     pairs = zip(configured.plugins, repricing, strict=True)
     return replace(configured, plugins=tuple(replace(plugin, reprices=flag) for plugin, flag in pairs))
 
 
 def load_in_process(settings: Settings, folder: Path, pricer: InProcessPricer) -> Configured:
-    configured = draft(settings, folder)
+    configured = read_strategies(settings, folder)
     pricer.load(configured.plugins, configured.params)
-    return loaded(configured, [reprices(strategy) for strategy in pricer.strategies.values()])
+    return with_reprice_flags(configured, [reprices(strategy) for strategy in pricer.strategies.values()])
 
 
-def succeeding(new: Configured, old: Configured | None, owner: str) -> Configured | None:
+def with_changes(new: Configured, old: Configured | None, owner: str) -> Configured | None:
     """`new` with its differences from `old`, or None if there are none."""
     if old is None:
         return replace(new, owner=owner)

@@ -10,8 +10,8 @@ from contextlib import suppress
 import msgspec
 
 from bot.model.errors import Place, UsageError, WrongSetting
-from bot.model.inputs import Answer
-from bot.model.view import Fault, Job, Plugin
+from bot.model.inputs import StrategyAnswered
+from bot.model.view import Plugin, PricingJob, StrategyFault
 from bot.plugins.loader import reprices
 from bot.plugins.pricer import InProcessPricer
 
@@ -20,7 +20,7 @@ ORPHAN_SECONDS = 60
 """If the bot is killed while a strategy spins, nobody is left to stop it but the default action of an alarm."""
 
 
-class Setup(msgspec.Struct, frozen=True):
+class WorkerSetup(msgspec.Struct, frozen=True):
     plugins: tuple[Plugin, ...]
     params: tuple[dict[str, object], ...]
     seconds: float
@@ -28,7 +28,7 @@ class Setup(msgspec.Struct, frozen=True):
 
 
 class Priced(msgspec.Struct, frozen=True, tag=True):
-    answer: Answer
+    answer: StrategyAnswered
     seconds: float
 
 
@@ -43,11 +43,11 @@ def frame(message: object) -> bytes:
     return LENGTH.pack(len(body)) + body
 
 
-def too_slow(job: Job, seconds: float) -> Answer:
-    return Answer(job.rfo.id, job.ask, Fault(f"it took over {seconds * 1000:g} ms", timed_out=True))
+def too_slow(job: PricingJob, seconds: float) -> StrategyAnswered:
+    return StrategyAnswered(job.rfo.id, job.ask, StrategyFault(f"it took over {seconds * 1000:g} ms", timed_out=True))
 
 
-def serve(setup: Setup, bot: socket.socket) -> None:
+def serve(setup: WorkerSetup, bot: socket.socket) -> None:
     signal.alarm(ORPHAN_SECONDS)
     try:
         pricer = InProcessPricer(setup.plugins, setup.params)
@@ -55,7 +55,7 @@ def serve(setup: Setup, bot: socket.socket) -> None:
         bot.sendall(frame(Ready(error=str(error), place=error.place if isinstance(error, WrongSetting) else ())))
         return
     bot.sendall(frame(Ready(tuple(map(reprices, pricer.strategies.values())))))
-    incoming, decoder = bot.makefile("rb"), msgspec.msgpack.Decoder(list[Job])
+    incoming, decoder = bot.makefile("rb"), msgspec.msgpack.Decoder(list[PricingJob])
     while True:
         signal.alarm(0)
         if not (length := incoming.read(LENGTH.size)):
@@ -71,4 +71,4 @@ def serve(setup: Setup, bot: socket.socket) -> None:
 
 if __name__ == "__main__":
     with suppress(ConnectionError):
-        serve(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=Setup), socket.socket(fileno=int(sys.argv[1])))
+        serve(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=WorkerSetup), socket.socket(fileno=int(sys.argv[1])))

@@ -18,9 +18,9 @@ from contextlib import suppress
 import msgspec
 
 from bot.model.errors import UsageError, WrongSetting
-from bot.model.inputs import Answer
-from bot.model.view import Fault, Job
-from bot.plugins.worker import LENGTH, Priced, Ready, Setup, frame, too_slow
+from bot.model.inputs import StrategyAnswered
+from bot.model.view import PricingJob, StrategyFault
+from bot.plugins.worker import LENGTH, Priced, Ready, WorkerSetup, frame, too_slow
 
 MOST_JOBS = 256
 BATCH_SECONDS = 0.02
@@ -33,7 +33,7 @@ _decode = msgspec.msgpack.Decoder(Ready | Priced).decode
 
 
 class Worker:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: WorkerSetup) -> None:
         self.ready: Ready | None = None
         self.dead = False
         self.pace = 0.0
@@ -56,13 +56,13 @@ class Worker:
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
         self.socket.setblocking(False)
 
-    def send(self, jobs: list[Job]) -> None:
+    def send(self, jobs: list[PricingJob]) -> None:
         try:
             self.socket.sendall(frame(jobs))
         except OSError:
             self.dead = True
 
-    def read(self) -> list[Answer]:
+    def read(self) -> list[StrategyAnswered]:
         try:
             more = self.socket.recv(1 << 16)
         except BlockingIOError:
@@ -100,11 +100,11 @@ class Worker:
 class WorkerPool:
     """The engine's pricer when live. Making one waits until the strategies are loaded; nothing else waits."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: WorkerSetup) -> None:
         self.setup = setup
-        self._queue: deque[tuple[Job, float]] = deque()
+        self._queue: deque[tuple[PricingJob, float]] = deque()
         """Each with the time by which its answer is needed."""
-        self._out: deque[tuple[Job, float]] = deque()
+        self._out: deque[tuple[PricingJob, float]] = deque()
         """With the worker. The first is being priced."""
         self._progress = 0.0
         self._killed: list[Worker] = []
@@ -129,10 +129,10 @@ class WorkerPool:
             return self._progress + self.setup.seconds - time.monotonic()
         return 0.0 if self._queue and self._worker.ready and not self._worker.dead else None
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: PricingJob) -> None:
         self._queue.append((job, time.monotonic() + job.view.time_left))
 
-    def collect(self, wanted: Callable[[str, int], bool]) -> list[Answer]:
+    def collect(self, wanted: Callable[[str, int], bool]) -> list[StrategyAnswered]:
         worker, now = self._worker, time.monotonic()
         idle = worker.ready and self._queue and not self._out  # It has nothing to say, and a quote is waiting.
         answers = [] if idle else worker.read()[: len(self._out)]
@@ -141,7 +141,7 @@ class WorkerPool:
             self._progress = now
         if self._out and (worker.dead or now > self._progress + self.setup.seconds):
             job, _ = self._out.popleft()
-            died = Answer(job.rfo.id, job.ask, Fault("it ended its process", died=True))
+            died = StrategyAnswered(job.rfo.id, job.ask, StrategyFault("it ended its process", died=True))
             answers.append(died if worker.dead else too_slow(job, self.setup.seconds))
             self._queue.extendleft(reversed(self._out))  # A strategy keeps no state, so asking again is harmless.
             self._out.clear()
@@ -159,7 +159,7 @@ class WorkerPool:
             worker.reaped(wait=True)
 
     def _hand_over(self, wanted: Callable[[str, int], bool]) -> None:
-        batch: list[tuple[Job, float]] = []
+        batch: list[tuple[PricingJob, float]] = []
         now, room = time.monotonic(), min(MOST_JOBS, BATCH_SECONDS / (self._worker.pace or 1e-9))
         while self._queue and len(batch) < room:
             job, needed_by = self._queue.popleft()

@@ -13,12 +13,12 @@ from bot.model.commands import SetPositions
 from bot.model.reference import Mark
 from bot.model.trades import Holding
 from bot.simulator.market import Market
-from bot.simulator.scenario import Readings
+from bot.simulator.scenario import VenueBehaviour
 from bot.simulator.universe import made_up_bonds, made_up_curve
 from bot.store.reference.store import ReferenceStore
-from bot.valuation.valuer import Appraiser
+from bot.valuation.valuer import Valuer
 
-Stock = list[tuple[Bond, float | None]]
+PricedBonds = list[tuple[Bond, float | None]]
 
 MADE_UP = "made up"
 """Stands for the file in each batch of made-up data."""
@@ -33,7 +33,7 @@ def is_made_up(store: ReferenceStore) -> bool:
     return all(batch.file == MADE_UP for batch in store.batches())
 
 
-def make_up(store: ReferenceStore, seed: int, now: datetime) -> Stock:
+def make_up(store: ReferenceStore, seed: int, now: datetime) -> PricedBonds:
     stock = list(made_up_bonds(MADE_UP_BONDS, seed, day_of(now)))
     marks = [Mark(bond.id, now, Decimal(str(price))) for bond, price in stock]
     store.load(now, bonds=[bond for bond, _ in stock], marks=marks, curves=[made_up_curve(now)], file=MADE_UP)
@@ -47,15 +47,15 @@ def load_marks(store: ReferenceStore, market: Market, now: datetime) -> None:
     store.load(now, marks=marks, curves=[replace(market.marked_curve(moment), as_of=now)], file=MADE_UP)
 
 
-def stock_of(store: ReferenceStore, settings: Settings, now: datetime) -> Stock:
+def bonds_in_store(store: ReferenceStore, settings: Settings, now: datetime) -> PricedBonds:
     """Each bond at the bot's own fair value, which the true price then drifts away from."""
     batch = store.latest()
-    appraiser = Appraiser(store, batch, settings, day_of(now), {})
+    valuer = Valuer(store, batch, settings, day_of(now), {})
     bonds = [listing.bond for listing in store.listings(batch, MOST_BONDS)]
-    return [(bond, fair.price if (fair := appraiser.estimate(bond.id, now)) else None) for bond in bonds]
+    return [(bond, fair.price if (fair := valuer.estimate(bond.id, now)) else None) for bond in bonds]
 
 
-def inventory(stock: Stock, seed: int) -> SetPositions:
+def inventory(stock: PricedBonds, seed: int) -> SetPositions:
     """Something to offer from, since the bot does not sell short."""
     priced = [(bond, price) for bond, price in stock if price]
     chosen = Random(seed).sample(priced, min(INVENTORY_BONDS, len(priced)))
@@ -63,9 +63,9 @@ def inventory(stock: Stock, seed: int) -> SetPositions:
     return SetPositions(holdings, None, partial=False, file=MADE_UP)
 
 
-def readings_for(settings: Settings) -> Readings:
+def behaviour_for(settings: Settings) -> VenueBehaviour:
     """A venue that has this account set up as the settings say."""
     venue = settings.venue
-    return Readings(
+    return VenueBehaviour(
         units=venue.units, quote_units=venue.quote_units, id_source=venue.id_source, change_size=venue.change_size
     )

@@ -11,13 +11,13 @@ from threading import Event, Thread
 
 import msgspec
 
-from bot.audit.blotter import Blotter, Line
+from bot.audit.blotter import Blotter, BlotterLine
 from bot.config.file import load_settings
-from bot.importers.tabular.options import Options
+from bot.importers.tabular.options import ImportOptions
 from bot.live.process import Bot
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
-from bot.practice.bonds import readings_for
+from bot.practice.bonds import behaviour_for
 from bot.practice.venue import PracticeVenue
 from bot.simulator.scenario import Scenario
 from bot.tools.imports import import_file
@@ -40,17 +40,17 @@ class Summary(msgspec.Struct):
 
 
 def run_demo(
-    folder: Path, seconds: float, seed: int, bonds: Path | None, stop: Event, show: Callable[[Line], None]
+    folder: Path, seconds: float, seed: int, bonds: Path | None, stop: Event, show: Callable[[BlotterLine], None]
 ) -> Summary:
     config = _settings_in(folder)
     settings = load_settings(config)
     if bonds is not None:
         try:
-            import_file(settings, "bonds", bonds, Options(as_of="now", force=True))
+            import_file(settings, "bonds", bonds, ImportOptions(as_of="now", force=True))
         except Failure as failure:
             cure = "The demo needs terms and prices in one file, which `rfobot import` can read without flags."
             raise type(failure)(f"{failure}\n{cure}") from None
-    readings = replace(readings_for(settings), deadline_form="milliseconds")
+    behaviour = replace(behaviour_for(settings), deadline_form="milliseconds")
     blotter, summary = Blotter(), Summary(str(config))
 
     def note(entries: Sequence[Entry]) -> None:
@@ -61,7 +61,7 @@ def run_demo(
             summary.filled_face += (line.face or 0) * (line.what == "fill")
             show(line)
 
-    venue, closing = PracticeVenue(settings, replace(PACE, seed=seed, readings=readings), stock_up=True), Event()
+    venue, closing = PracticeVenue(settings, replace(PACE, seed=seed, behaviour=behaviour), stock_up=True), Event()
     serving = Thread(target=venue.serve, args=[closing])
     serving.start()
     try:
@@ -73,7 +73,7 @@ def run_demo(
         closing.set()
         serving.join()
     summary.rfos, summary.quoted = blotter.quoted + blotter.passes.total(), blotter.quoted
-    summary.passes, summary.edge = dict(blotter.passes.most_common()), round(venue.exchange.books.edge, 2)
+    summary.passes, summary.edge = dict(blotter.passes.most_common()), round(venue.exchange.records.edge, 2)
     return summary
 
 

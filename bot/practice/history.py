@@ -16,7 +16,7 @@ from bot.config.settings import Settings
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
 from bot.practice import bonds as stock
-from bot.practice.in_memory import Rig
+from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
 from bot.store.reference.store import ReferenceStore
@@ -69,7 +69,7 @@ def record_history(folder: Path, days: int, seed: int, progress: Callable[[int, 
         shutil.rmtree(store, ignore_errors=True)
         config.unlink()
         raise
-    return History(str(config), period[0], period[-1], exchange.books.requested)
+    return History(str(config), period[0], period[-1], exchange.records.requested)
 
 
 def business_days(count: int, before: date) -> list[date]:
@@ -91,11 +91,11 @@ def simulate(
     nights = [(close_of(day) - start, _opening(following) - start) for day, following in pairwise(days)]
     closes = [(begins.total_seconds(), ends.total_seconds()) for begins, ends in nights]
     end = (close_of(days[-1]) - start).total_seconds()
-    scenario = replace(scenario, closes=(*closes, (end, 2 * end)), readings=stock.readings_for(settings))
+    scenario = replace(scenario, closes=(*closes, (end, 2 * end)), behaviour=stock.behaviour_for(settings))
     with ReferenceStore(settings.data_dir) as reference, BulkTrail(settings) as trail:
         bonds = stock.make_up(reference, scenario.seed, start)
         exchange = Exchange(bonds, start.timestamp(), scenario, history=keep_truth)
-        rig = Rig(exchange, VirtualClock(start), settings, trail, reference)
+        rig = InMemoryBot(exchange, VirtualClock(start), settings, trail, reference)
         rig.command(stock.inventory(bonds, scenario.seed))
         for done, day in enumerate(days, 1):
             for step in range(day == days[0], timedelta(hours=HOURS) // MARKS_EVERY + 1):

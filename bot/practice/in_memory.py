@@ -16,9 +16,9 @@ from bot.fix.wire import FixWire
 from bot.marketdata.feed import MarketFeed
 from bot.model.commands import Command
 from bot.model.entry import Entry
-from bot.model.inputs import Adopted, Commanded, Input, Session, Started, Stopping
+from bot.model.inputs import BatchesAdopted, CommandReceived, Input, Session, Started, Stopping
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process, succeeding
+from bot.plugins.versions import load_in_process, with_changes
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.store.reference.store import ReferenceStore
@@ -93,7 +93,7 @@ class MemorySessions:
             self._listeners[session].on_logout(session)
 
 
-class Rig:
+class InMemoryBot:
     def __init__(
         self,
         exchange: Exchange,
@@ -149,15 +149,15 @@ class Rig:
     def configure(self, settings: Settings) -> None:
         self.settings = settings
         new = load_in_process(settings, self._folder, self._pricer)
-        if configured := succeeding(new, self.core.state.configured, owner="simulation"):
+        if configured := with_changes(new, self.core.state.configured, owner="simulation"):
             self.tell(configured)
 
     def adopt(self) -> None:
         if batches := self.reference.batches(after=self.core.state.batch):
-            self.tell(Adopted(tuple(batches)))
+            self.tell(BatchesAdopted(tuple(batches)))
 
     def command(self, command: Command) -> None:
-        self.tell(Commanded(f"{self._epoch:.0f}-{next(self._commands)}", "simulation", command))
+        self.tell(CommandReceived(f"{self._epoch:.0f}-{next(self._commands)}", "simulation", command))
 
     def tell(self, event: Input) -> None:
         self.engine.turn([event])
@@ -168,7 +168,7 @@ class Rig:
             messages = self.wire.take(self.wire.waiting)
             for listener in self.before_messages:
                 listener(messages)
-            self.engine.turn(self._feed.heeding(messages))
+            self.engine.turn(self._feed.observe(messages))
             self.sessions.advance(self._epoch + self.clock().steady)
             self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
             if news := self._feed.take():

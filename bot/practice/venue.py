@@ -23,7 +23,9 @@ class PracticeVenue:
         now = datetime.now(UTC)
         with open_reference(settings) as store:
             self.made_up = stock.is_made_up(store)
-            bonds = stock.make_up(store, scenario.seed, now) if self.made_up else stock.stock_of(store, settings, now)
+            bonds = (
+                stock.make_up(store, scenario.seed, now) if self.made_up else stock.bonds_in_store(store, settings, now)
+            )
         with read_trail(settings) as trail:
             positions = restore(trail).positions
         if (self.made_up or stock_up) and not (positions.bonds or positions.as_of):

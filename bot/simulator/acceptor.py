@@ -12,7 +12,7 @@ from queue import Empty, SimpleQueue
 from threading import Event
 from typing import cast
 
-from bot.fix.transport.config import Link
+from bot.fix.transport.config import SessionConfig
 from bot.fix.transport.sessions import Sessions
 from bot.model.errors import UsageError
 from bot.simulator.exchange import Exchange
@@ -106,12 +106,12 @@ def _stamp(folder: Path, session: str) -> Path:
     return folder / f"{session}.numbered"
 
 
-def _link(session: Session, dealer: str, address: str) -> Link:
+def _link(session: Session, dealer: str, address: str) -> SessionConfig:
     host, _, port = address.replace("localhost:", "127.0.0.1:").rpartition(":")
     with suppress(ValueError):
         if IPv4Address(host).is_loopback and 0 < int(port) < 65536:
             sender, target, kept = comp_id("OPENYIELD", session), comp_id(dealer, session), session in KEPT
-            return Link(session, sender, target, host, int(port), resets=not kept, resends=kept)
+            return SessionConfig(session, sender, target, host, int(port), resets=not kept, resends=kept)
     raise UsageError(
         f"The practice venue listens on loopback only, but venue.{session} is {address!r}. "
         'Give it an address such as "127.0.0.1:9001".'

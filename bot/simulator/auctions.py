@@ -10,7 +10,7 @@ from bot.simulator.feeds import Feeds, Order
 from bot.simulator.flow import tradable
 from bot.simulator.market import Market
 from bot.simulator.minima import Minima
-from bot.simulator.records import Books, Ending, Fate, Fill, Look, Quote, Request
+from bot.simulator.records import Ending, Fate, Fill, Quote, Request, ReserveStep, VenueRecords
 from bot.simulator.reports import Reports
 from bot.simulator.scenario import Scenario
 from bot.simulator.text import Fields, Session
@@ -23,7 +23,7 @@ class Auction(Struct):
     request: Request
     rivals_left: list[int]
     quotes: list[Quote] = []
-    look: Look | None = None
+    look: ReserveStep | None = None
     """None during collection."""
     traded: int = 0
 
@@ -34,20 +34,20 @@ class Auctions:
         market: Market,
         scenario: Scenario,
         agenda: Agenda,
-        books: Books,
+        records: VenueRecords,
         reports: Reports,
         feeds: Feeds,
         send: Callable[[Session, str, Fields], None],
     ) -> None:
         self._market = market
         self._scenario = scenario
-        self._readings = scenario.readings
+        self._behaviour = scenario.behaviour
         self._agenda = agenda
-        self._books = books
+        self._records = records
         self._reports = reports
         self._feeds = feeds
         self._send = send
-        fills_on = self._readings.fills_on
+        fills_on = self._behaviour.fills_on
         self._fills_on: tuple[Session, ...] = ("rq", "tr") if fills_on == "both" else (fills_on,)
         self.open: dict[str, Auction] = {}
         self.endings: dict[str, Ending] = {}
@@ -55,9 +55,9 @@ class Auctions:
 
     def start(self, request: Request) -> None:
         auction = self.open[request.id] = Auction(request, [rival.face for rival in request.rivals])
-        self._books.requested += 1
-        if self._books.history:
-            self._books.requests[request.id] = request
+        self._records.requested += 1
+        if self._records.history:
+            self._records.requests[request.id] = request
         self._send("rq", "R", self._reports.request(request))
         if self._feeds.live:
             for index, rival in enumerate(request.rivals):
@@ -68,9 +68,9 @@ class Auctions:
 
     def add(self, quote: Quote) -> None:
         self.open[quote.request.id].quotes.append(quote)
-        self._books.resting[quote.id] = quote
-        if self._books.history:
-            self._books.quotes[quote.id] = quote
+        self._records.resting[quote.id] = quote
+        if self._records.history:
+            self._records.quotes[quote.id] = quote
         self._show(quote)
 
     def changed(self, quote: Quote) -> None:
@@ -90,8 +90,8 @@ class Auctions:
             self._complete(quote)
 
     def cancel_all(self, ending: Ending) -> None:
-        for quote in list(self._books.resting.values()):
-            self.cancel(quote, ending, "rq" if self._readings.reports_mass_cancels else None)
+        for quote in list(self._records.resting.values()):
+            self.cancel(quote, ending, "rq" if self._behaviour.reports_mass_cancels else None)
 
     def abandon(self, ending: Ending) -> None:
         """Everybody's orders go, and with them the open requests."""
@@ -99,7 +99,7 @@ class Auctions:
         self.open.clear()
         self._feeds.clear(self._agenda.now)
 
-    def _look(self, auction: Auction, look: Look) -> None:
+    def _look(self, auction: Auction, look: ReserveStep) -> None:
         auction.look = look
         # A quote comes only during collection, so with none and no feed, nobody would see the trades.
         if auction.request.id in self.open and (auction.quotes or self._feeds.live):
@@ -140,9 +140,9 @@ class Auctions:
         fill = Fill(exec_id, now, quote.id, request.id, request.bond.id, request.sign, face, quote.price, true_price)
         quote.fills.append(fill)
         quote.left -= face
-        self._books.book(fill)
+        self._records.book(fill)
         self._report(self._reports.fill(quote, fill), *self._fills_on)
-        if quote.left and self._readings.change_size == "cancel-on-fill":
+        if quote.left and self._behaviour.change_size == "cancel-on-fill":
             self.cancel(quote, "cancel on fill", None)
         elif quote.left:
             self._show(quote)
@@ -157,12 +157,12 @@ class Auctions:
             for index in range(len(request.rivals)):
                 self._feeds.remove((request.id, index), self._agenda.now)
         for quote in auction.quotes:
-            if not quote.ending and self._readings.automatic_removal:
+            if not quote.ending and self._behaviour.automatic_removal:
                 self.cancel(quote, "expired", "rq")
 
     def _end(self, quote: Quote, ending: Ending) -> None:
         quote.ending, quote.ended_at = ending, self._agenda.now
-        del self._books.resting[quote.id]
+        del self._records.resting[quote.id]
         self._feeds.remove(quote.id, self._agenda.now)
         self.endings[quote.id] = ending
         if len(self.endings) > 2 * _ENDINGS_KEPT:
@@ -176,7 +176,7 @@ class Auctions:
     def amend(self, quote: Quote, fate: Fate) -> None:
         """Corrects or busts the first fill of a quote that has ended."""
         fill, request, now = quote.fills[0], quote.request, self._agenda.now
-        self._books.unbook(fill)
+        self._records.unbook(fill)
         if fate == "bust":
             del quote.fills[0]
             self._report(self._reports.bust(quote, fill, now), "tr")
@@ -185,7 +185,7 @@ class Auctions:
             fill.face = half
         else:
             fill.price -= request.sign * _REPRICED_BY  # A price worse than its quote would halt the dealer.
-        self._books.book(fill)
+        self._records.book(fill)
         self._report(self._reports.correction(quote, fill, now), "tr")
 
     def _report(self, report: Fields, *sessions: Session) -> None:

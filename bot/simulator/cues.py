@@ -11,7 +11,7 @@ from bot.simulator.agenda import Agenda
 from bot.simulator.auctions import Auctions
 from bot.simulator.flow import Flow
 from bot.simulator.market import Market
-from bot.simulator.records import Books, Quote, Request
+from bot.simulator.records import Quote, Request, VenueRecords
 from bot.simulator.universe import certification_bond
 
 Cue = Literal["BWIC", "OWIC", "FILL", "PART", "CORRECT", "BUST"]
@@ -24,8 +24,8 @@ _FACE = 100_000
 class CuePlayer:
     """Sends a request, trades or amends a trade when a certifying dealer asks for it."""
 
-    def __init__(self, market: Market, flow: Flow, agenda: Agenda, books: Books, auctions: Auctions) -> None:
-        self._market, self._flow, self._agenda, self._books, self._auctions = market, flow, agenda, books, auctions
+    def __init__(self, market: Market, flow: Flow, agenda: Agenda, records: VenueRecords, auctions: Auctions) -> None:
+        self._market, self._flow, self._agenda, self._records, self._auctions = market, flow, agenda, records, auctions
         self._filled: Quote | None = None
         self.quiet_until = -inf
         """The venue sends no random request before this time."""
@@ -33,7 +33,7 @@ class CuePlayer:
     def play(self, cue: str) -> None:
         """Does nothing if the cue is unknown, or if there is no quote or trade for it to act on."""
         self.quiet_until = self._agenda.now + _QUIET_SECONDS
-        quote = next(reversed(self._books.resting.values()), None)
+        quote = next(reversed(self._records.resting.values()), None)
         if cue in ("BWIC", "OWIC"):
             self._auctions.start(self._request(1 if cue == "BWIC" else -1))
         elif cue in ("FILL", "PART") and quote:

@@ -14,7 +14,7 @@ from bot.simulator.feeds import Feeds
 from bot.simulator.flow import Flow, Serials, tradable
 from bot.simulator.market import Market
 from bot.simulator.minima import Minima
-from bot.simulator.records import Books, Quote, QuoteMessage, Request
+from bot.simulator.records import Quote, QuoteMessage, Request, VenueRecords
 from bot.simulator.reports import FACE_OF_ONE, PRICE_TAG, SIZE_TAG, Body, Reports, security
 from bot.simulator.scenario import Scenario
 from bot.simulator.text import KEPT, Fields, Message, Session, number, read
@@ -48,10 +48,10 @@ class Exchange:
     ) -> None:
         """Each bond comes with the dealer's mark at the start, if it has one."""
         self.market = Market(bonds, start, scenario)
-        self.books = Books(history)
+        self.records = VenueRecords(history)
         self.state = State.OPEN
         self._scenario = scenario
-        self._readings = readings = scenario.readings
+        self._behaviour = behaviour = scenario.behaviour
         self._outbox: list[Message] = []
         self._logged_on: set[Session] = set()
         self._addressed: set[Session] = set()
@@ -60,10 +60,10 @@ class Exchange:
         self._order_ids = Serials("ORD", start)
         self._agenda = agenda = Agenda(start)
         self._flow = Flow(self.market, start, scenario)
-        self._reports = Reports(self.market, readings, start)
-        self._feeds = Feeds(self.market, readings, start, self._send)
-        self._auctions = Auctions(self.market, scenario, agenda, self.books, self._reports, self._feeds, self._send)
-        self._cues = CuePlayer(self.market, self._flow, agenda, self.books, self._auctions)
+        self._reports = Reports(self.market, behaviour, start)
+        self._feeds = Feeds(self.market, behaviour, start, self._send)
+        self._auctions = Auctions(self.market, scenario, agenda, self.records, self._reports, self._feeds, self._send)
+        self._cues = CuePlayer(self.market, self._flow, agenda, self.records, self._auctions)
         self._plan(start)
 
     @property
@@ -116,11 +116,11 @@ class Exchange:
         if kind == "S":
             self._quote(session, sent, fields)
         elif kind == "Z" and session == "tr":
-            self.books.switched_off |= self.state != State.CLOSED
+            self.records.switched_off |= self.state != State.CLOSED
             self._auctions.cancel_all("cancel all")
         elif kind == "x" and session == "tr":
             for fragment in self._reports.security_list(sent.get(320)):
-                self._send("tr", self._readings.security_list, fragment)
+                self._send("tr", self._behaviour.security_list, fragment)
         else:
             self._send(session, "j", [(45, sent.get(34, 0)), (58, "Not supported here"), (372, kind), (380, 3)])
 
@@ -158,9 +158,9 @@ class Exchange:
         if state in (State.HALTED, State.CLOSED):
             self._auctions.abandon("halt" if state == State.HALTED else "close")
         if state == State.HALTED and "tr" in self._logged_on:
-            if self._readings.halt_signal == "cancel_all":
+            if self._behaviour.halt_signal == "cancel_all":
                 self._send("tr", "Z", [(117, self._reports.ids.take()), (298, 4)])
-            elif self._readings.halt_signal == "logout":
+            elif self._behaviour.halt_signal == "logout":
                 self._send("tr", "5", [(58, "The market is halted")])
                 self._lose("tr")
 
@@ -173,7 +173,7 @@ class Exchange:
         self._logged_on.remove(session)
         if session not in KEPT:
             self._addressed.remove(session)
-        elif session != "dc" and self._readings.cancels_on_loss_of in (session, "either"):
+        elif session != "dc" and self._behaviour.cancels_on_loss_of in (session, "either"):
             self._auctions.cancel_all("disconnect")
 
     def _send(self, session: Session, kind: str, fields: Fields) -> None:
@@ -187,8 +187,8 @@ class Exchange:
     def _quote(self, session: Session, sent: Body, fields: Fields) -> None:
         quote_id, sign = str(sent.get(117, "")), {"1": 1, "2": -1}.get(str(sent.get(54)), 0)
         price, size = number(sent.get(PRICE_TAG.get(sign, 0))), number(sent.get(SIZE_TAG.get(sign, 0)))
-        face = size and size * FACE_OF_ONE[self._readings.quote_units]
-        known = quote_id in self.books.resting or quote_id in self._auctions.endings
+        face = size and size * FACE_OF_ONE[self._behaviour.quote_units]
+        known = quote_id in self.records.resting or quote_id in self._auctions.endings
         kind: Literal["new", "change", "withdrawal"] = (
             "withdrawal" if price == face == 0 else "change" if known else "new"
         )
@@ -208,10 +208,10 @@ class Exchange:
         except Rejection as why:
             rejection = str(why)
             self._send(session, "AI", self._reports.rejection(sent, rejection))
-        if self.books.history:
+        if self.records.history:
             request_id, now = str(sent.get(131, "")), self._agenda.now
             message = QuoteMessage(now, session, kind, quote_id, request_id, sign, price, face, rejection)
-            self.books.messages.append(message)
+            self.records.messages.append(message)
 
     def _place(
         self,
@@ -247,7 +247,7 @@ class Exchange:
         request, filled = quote.request, quote.filled
         if self._agenda.now > request.expires:
             raise Rejection("Too late: the firm window has ended")
-        if face and self._readings.change_size == "total":
+        if face and self._behaviour.change_size == "total":
             face -= filled
         quote.price, quote.left = (
             self._checked_price(request, price),
@@ -262,7 +262,7 @@ class Exchange:
             self._send(session, "AI", self._reports.status(quote, 0))
 
     def _resting(self, quote_id: str, sent: Body, sign: int) -> Quote:
-        quote = self.books.resting.get(quote_id)
+        quote = self.records.resting.get(quote_id)
         if quote is None:
             ending = self._auctions.endings.get(quote_id)
             state = "is unknown" if not ending else "has already traded" if ending == "filled" else "is cancelled"
@@ -271,7 +271,7 @@ class Exchange:
         return quote
 
     def _check_access(self) -> None:
-        if self.books.switched_off:
+        if self.records.switched_off:
             raise Rejection("The account is switched off after Cancel All")
         if self.state != State.OPEN:
             raise Rejection("The market is not open")
@@ -281,7 +281,7 @@ class Exchange:
     def _check_subject(self, request: Request, sent: Body, sign: int) -> None:
         if sign != request.sign:
             raise Rejection("Wrong side")
-        named = security(request.bond, self._readings)
+        named = security(request.bond, self._behaviour)
         if (sent.get(48), sent.get(22)) != (named[48], named[22]):
             raise Rejection("Wrong security")
 

@@ -8,7 +8,7 @@ from bot.simulator.flow import Serials
 from bot.simulator.market import Market
 from bot.simulator.minima import Minima
 from bot.simulator.reports import FACE_OF_ONE, SIDE, security
-from bot.simulator.scenario import Readings
+from bot.simulator.scenario import VenueBehaviour
 from bot.simulator.text import Fields, Session, ascending
 
 _ENTRY_TYPE = {1: 0, -1: 1}
@@ -32,10 +32,10 @@ class Feeds:
     """Orders are known by any key. The IDs that go out say nothing of whose they are."""
 
     def __init__(
-        self, market: Market, readings: Readings, start: float, send: Callable[[Session, str, Fields], None]
+        self, market: Market, behaviour: VenueBehaviour, start: float, send: Callable[[Session, str, Fields], None]
     ) -> None:
         self._market = market
-        self._readings = readings
+        self._behaviour = behaviour
         self._send = send
         self._ids = Serials("IOI", start)
         self._orders: dict[object, tuple[str, Order]] = {}
@@ -96,7 +96,7 @@ class Feeds:
             self._send("md", "W", ascending({**self._security(bond_id), 268: entries}))
 
     def _ioi(self, ioi: str, action: str, order: Order, now: float) -> Fields:
-        shown, unit = action != "C", FACE_OF_ONE[self._readings.units]
+        shown, unit = action != "C", FACE_OF_ONE[self._behaviour.units]
         minima = order.minima or Minima.of(self._market.bonds[order.bond_id])
         return ascending(
             {
@@ -144,4 +144,4 @@ class Feeds:
         return ascending({270: price, 271: face // 1000, 811: yield_})
 
     def _security(self, bond_id: str) -> dict[int, object]:
-        return security(self._market.bonds[bond_id], self._readings)
+        return security(self._market.bonds[bond_id], self._behaviour)

@@ -7,7 +7,7 @@ from random import Random
 from bot.bonds.terms import Bond
 from bot.simulator.market import Market
 from bot.simulator.minima import Minima
-from bot.simulator.records import Fate, Look, Request, Rival
+from bot.simulator.records import Fate, Request, ReserveStep, Rival
 from bot.simulator.scenario import Scenario
 from bot.simulator.text import timestamp
 
@@ -98,7 +98,7 @@ class Flow:
 
     def deadlines(self, now: float) -> tuple[float, float]:
         scenario = self._scenario
-        steps = 1 if scenario.readings.deadline_form == "seconds" else 1000
+        steps = 1 if scenario.behaviour.deadline_form == "seconds" else 1000
         valid_until = max(now, floor((now + scenario.collection_seconds) * steps) / steps)
         return valid_until, max(valid_until, floor((valid_until + scenario.firm_seconds) * steps) / steps)
 
@@ -113,14 +113,14 @@ class Flow:
 
     def _looks(
         self, bond: Bond, sign: int, face: int, true_price: float, valid_until: float, expires: float
-    ) -> tuple[Look, ...]:
+    ) -> tuple[ReserveStep, ...]:
         random = self._random
         concession = -0.5 - random() if random() < _ONLY_LOOKING else 0.35 * (random() + random()) - 0.08
-        first = Look(valid_until, _away(true_price, sign, concession), self._part(bond, face))
+        first = ReserveStep(valid_until, _away(true_price, sign, concession), self._part(bond, face))
         if random() >= _SECOND_LOOKS:
             return (first,)
         at = valid_until + (expires - valid_until) * random()
-        return first, Look(at, _away(true_price, sign, concession + 0.2 * random()), face)
+        return first, ReserveStep(at, _away(true_price, sign, concession + 0.2 * random()), face)
 
     def _part(self, bond: Bond, face: int) -> int:
         draw = self._random()

@@ -17,7 +17,7 @@ from msgspec import Struct
 
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.curve import Curve
-from bot.bonds.pricing import Pricing, obstacle, years_between
+from bot.bonds.pricing import Pricing, why_unquotable, years_between
 from bot.bonds.terms import Bond, Unpriceable
 from bot.simulator.scenario import Scenario
 from bot.simulator.universe import BENCHMARK_YEARS, made_up_curve
@@ -110,7 +110,7 @@ class Market:
     def _value(self, bond_id: str, settle: date) -> Valuation:
         bond, price = self.bonds[bond_id], self._starting_prices.get(bond_id)
         years = years_between(settle, bond.maturity)
-        if not obstacle(bond, settle):
+        if not why_unquotable(bond, settle):
             with suppress(Unpriceable):
                 first = Pricing(bond, self.first_settle)
                 today = first.at_price(price) if price else first.at_yield(self._curve.yield_at(years))
@@ -124,7 +124,7 @@ class Market:
         years = {
             bond.id: years_between(settle, bond.maturity)
             for bond in self.bonds.values()
-            if bond.product == "treasury" and bond.kind == "fixed" and not obstacle(bond, settle)
+            if bond.product == "treasury" and bond.kind == "fixed" and not why_unquotable(bond, settle)
         }
         nearest = (
             min(((abs(left - tenor), bond_id) for bond_id, left in years.items()), default=(99.0, ""))

@@ -19,7 +19,7 @@ class Rival(Struct, frozen=True, gc=False):
     face: int
 
 
-class Look(Struct, frozen=True, gc=False):
+class ReserveStep(Struct, frozen=True, gc=False):
     """From `at` the requester takes any price as good as `reserve`, until it has traded `face` in all."""
 
     at: float
@@ -41,7 +41,7 @@ class Request(Struct, frozen=True, gc=False):
     expires: float
     true_price: float
     rivals: tuple[Rival, ...]
-    looks: tuple[Look, ...]
+    looks: tuple[ReserveStep, ...]
     """The first is at the end of collection. A second, in the firm window, concedes a little."""
     contra: str
     fate: Fate
@@ -113,7 +113,7 @@ class QuoteMessage(Struct, frozen=True, gc=False):
     rejection: str | None
 
 
-class Books(Struct):
+class VenueRecords(Struct):
     history: bool
     """Without it `requests`, `messages`, `quotes` and `fills` stay empty, and memory stays flat."""
     requested: int = 0

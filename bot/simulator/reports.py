@@ -10,7 +10,7 @@ from bot.bonds.terms import Bond
 from bot.simulator.flow import Serials
 from bot.simulator.market import Market
 from bot.simulator.records import Fill, Quote, Request
-from bot.simulator.scenario import Readings, Units
+from bot.simulator.scenario import Units, VenueBehaviour
 from bot.simulator.text import Fields, ascending, timestamp
 
 Body = dict[int, object]
@@ -29,45 +29,45 @@ _SALES_FEE_A_BOND = Decimal("0.00124")
 _CLEARING_FEE = Decimal("1.00")
 
 
-def security(bond: Bond, readings: Readings) -> Body:
+def security(bond: Bond, behaviour: VenueBehaviour) -> Body:
     """A bond that lacks the identifier asked for goes by the one that it has."""
     name, source = bond.id, "A" if bond.id == bond.figi else "4"
-    if readings.id_source == "cusip" and (cusip := bond.cusip or cusip_of(bond.id)):
+    if behaviour.id_source == "cusip" and (cusip := bond.cusip or cusip_of(bond.id)):
         name, source = cusip, "1"
-    elif readings.id_source == "figi" and bond.figi:
+    elif behaviour.id_source == "figi" and bond.figi:
         name, source = bond.figi, "A"
     return {55: name, 48: name, 22: source, 460: _PRODUCT[bond.product]}
 
 
 class Reports:
-    def __init__(self, market: Market, readings: Readings, start: float) -> None:
+    def __init__(self, market: Market, behaviour: VenueBehaviour, start: float) -> None:
         self._market = market
-        self._readings = readings
-        self._unit = FACE_OF_ONE[readings.units]
+        self._behaviour = behaviour
+        self._unit = FACE_OF_ONE[behaviour.units]
         self.ids = Serials("RSP", start)
 
     def request(self, request: Request) -> Fields:
-        readings = self._readings
+        behaviour = self._behaviour
         fields: Fields = [
             (131, request.id),
             (146, 1),
-            *security(request.bond, readings).items(),
+            *security(request.bond, behaviour).items(),
             (537, 0 if request.summons else 1),
             (54, SIDE[request.sign]),
             (38, request.face // self._unit),
         ]
-        if readings.deadline_form != "absent":
-            zone = NEW_YORK if readings.deadline_zone == "new_york" else UTC
-            fine = readings.deadline_form == "milliseconds"
+        if behaviour.deadline_form != "absent":
+            zone = NEW_YORK if behaviour.deadline_zone == "new_york" else UTC
+            fine = behaviour.deadline_form == "milliseconds"
             fields.append((62, timestamp(request.valid_until, zone, milliseconds=fine)))
             fields.append((126, timestamp(request.expires, zone, milliseconds=fine)))
         return fields
 
     def status(self, quote: Quote, status: int, suffix: str = "") -> Fields:
-        request, unit = quote.request, FACE_OF_ONE[self._readings.quote_units]
+        request, unit = quote.request, FACE_OF_ONE[self._behaviour.quote_units]
         return ascending(
             {
-                **security(request.bond, self._readings),
+                **security(request.bond, self._behaviour),
                 54: SIDE[request.sign],
                 117: quote.id + suffix,
                 131: request.id if suffix else None,
@@ -87,17 +87,17 @@ class Reports:
     def fill(self, quote: Quote, fill: Fill) -> Fields:
         body = self._execution(quote, fill.id, "F", "1" if quote.left else "2")
         body |= self._trade(quote, fill) | {59: 0, 60: timestamp(fill.at)}
-        if not quote.left and self._readings.final_fill == "total":
+        if not quote.left and self._behaviour.final_fill == "total":
             body |= {31: body[6], 32: body[14]}
         return ascending(body)
 
     def rest_cancelled(self, quote: Quote, suffix: str, now: float) -> Fields:
-        body = self._execution(quote, self.ids.take(), self._readings.rest_cancelled_type, "4")
+        body = self._execution(quote, self.ids.take(), self._behaviour.rest_cancelled_type, "4")
         settlement = self._settlement(quote.fills[0])
         return ascending(body | settlement | {11: quote.id + suffix, 31: 0, 32: 0, 59: 0, 60: timestamp(now)})
 
     def ticket(self, quote: Quote) -> Fields:
-        filled, kind = quote.ending == "filled", self._readings.ticket_type
+        filled, kind = quote.ending == "filled", self._behaviour.ticket_type
         exec_type = ("F" if filled else "4") if kind == "as_ended" else kind
         body = self._execution(quote, self.ids.take(), exec_type, "2" if filled else "4")
         totals = {31: body[6], 32: body[14], 41: None if filled else quote.id, 59: 0}
@@ -113,9 +113,9 @@ class Reports:
         return ascending(body | removed)
 
     def security_list(self, asked: object) -> Iterator[Fields]:
-        bonds, kind = list(self._market.bonds.values()), self._readings.security_list
+        bonds, kind = list(self._market.bonds.values()), self._behaviour.security_list
         for first in range(0, len(bonds) or 1, _FRAGMENT):
-            entries = [security(bond, self._readings).items() for bond in bonds[first : first + _FRAGMENT]]
+            entries = [security(bond, self._behaviour).items() for bond in bonds[first : first + _FRAGMENT]]
             last = "Y" if first + _FRAGMENT >= len(bonds) else "N"
             body: Body = {146: entries, 320: asked, 322: self.ids.take(), 393: len(bonds), 560: 0}
             yield ascending(body | {893: last if kind == "AA" else None})
@@ -124,7 +124,7 @@ class Reports:
         filled = quote.filled
         average = sum(fill.price * fill.face for fill in quote.fills) / Decimal(filled or 1)
         return {
-            **security(quote.request.bond, self._readings),
+            **security(quote.request.bond, self._behaviour),
             6: f"{round(average, 8).normalize():f}",
             11: quote.id,
             14: filled // self._unit,

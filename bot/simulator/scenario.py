@@ -8,7 +8,7 @@ Units = Literal["bonds", "face"]
 
 
 @dataclass(frozen=True)
-class Readings:
+class VenueBehaviour:
     """One answer to each question that the venue's specification leaves open."""
 
     deadline_zone: Literal["new_york", "utc"] = "new_york"
@@ -33,7 +33,7 @@ class Readings:
     security_list: Literal["y", "AA"] = "y"
 
     @classmethod
-    def drawn(cls, seed: int) -> "Readings":
+    def drawn(cls, seed: int) -> "VenueBehaviour":
         choose = Random(f"readings {seed}").choice
         return cls(**{each.name: choose(get_args(each.type) or (True, False)) for each in fields(cls)})
 
@@ -62,4 +62,4 @@ class Scenario:
     """Whether a quote's MINQTY is about half of its first size, so that a taker can leave an untradeable remainder."""
     unknown_groups: bool = False
     """Whether messages carry repeating groups, and have types, that the specification does not mention."""
-    readings: Readings = field(default_factory=Readings)
+    behaviour: VenueBehaviour = field(default_factory=VenueBehaviour)

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from bot.bonds.calendar import close_of, settlement
 from bot.bonds.curve import TREASURY, Curve
 from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
-from bot.bonds.pricing import Pricing, obstacle, years_between
+from bot.bonds.pricing import Pricing, why_unquotable, years_between
 from bot.bonds.terms import Bond, Call
 
 BENCHMARK_YEARS = (2, 5, 10, 30)
@@ -63,7 +63,9 @@ def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, floa
             if bond.product == "corporate" and random.random() < 0.08:
                 bond = replace(bond, **random.choice(_FLAWS))
         yield_ = curve.yield_at(years_between(settle, bond.maturity)) + spread
-        price = random.uniform(90, 101) if obstacle(bond, settle) else Pricing(bond, settle).at_yield(yield_).price
+        price = (
+            random.uniform(90, 101) if why_unquotable(bond, settle) else Pricing(bond, settle).at_yield(yield_).price
+        )
         yield _named(bond, number), round(price, 4)
 
 

@@ -20,7 +20,7 @@ PATIENCE_SECONDS = 30
 _environment = sa.Table("environment", sa.MetaData(), sa.Column("name", sa.Text, primary_key=True))
 
 
-def outdated(data_dir: Path, url: str | None, environment: str) -> dict[Branch, str]:
+def outdated_branches(data_dir: Path, url: str | None, environment: str) -> dict[Branch, str]:
     """The branches with an older format. Nothing is changed, and a store that is not ours to use is refused."""
     found: dict[Branch, str] = {}
     for branch in get_args(Branch):
@@ -34,7 +34,7 @@ def outdated(data_dir: Path, url: str | None, environment: str) -> dict[Branch, 
 
 def upgrade(data_dir: Path, url: str | None, environment: str) -> None:
     """Only for the holder of the lock."""
-    formats = outdated(data_dir, url, environment)
+    formats = outdated_branches(data_dir, url, environment)
     for branch, format_ in formats.items() if url is None else ():
         with _opened(branch, data_dir, url) as engine:
             _back_up(engine, data_dir / BACKUPS / f"{branch}-{format_}.db")

@@ -35,7 +35,7 @@ def read_trail(settings: Settings) -> TrailStore:
 
 def write_trail(settings: Settings) -> TrailStore:
     """The caller holds the lock in `data_dir`. This takes the one in the database, until the trail is closed."""
-    formats.outdated(*_place(settings))  # A store that is refused gains not even an empty file.
+    formats.outdated_branches(*_place(settings))  # A store that is refused gains not even an empty file.
     with ExitStack() as on_failure:
         trail = on_failure.enter_context(TrailStore(settings.data_dir, settings.database_url))
         trail.lock()
@@ -47,12 +47,12 @@ def write_trail(settings: Settings) -> TrailStore:
 
 
 def _bring_up_to_date(settings: Settings) -> None:
-    if not formats.outdated(*_place(settings)):
+    if not formats.outdated_branches(*_place(settings)):
         return
     with lock(settings.data_dir, WRITING, 0 if is_running(settings.data_dir) else PATIENCE_SECONDS) as held:
         if held:
             write_trail(settings).close()
-        elif formats.outdated(*_place(settings)):
+        elif formats.outdated_branches(*_place(settings)):
             raise Failure(
                 "The store needs an upgrade, and is in use. If an older rfobot is running on it, stop that one. "
                 "If this one is starting, try again when it has."

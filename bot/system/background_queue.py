@@ -14,7 +14,7 @@ TICK_SECONDS = 0.2
 CLOSING_SECONDS = 2.0
 
 
-class Relay(Generic[T]):
+class BackgroundQueue(Generic[T]):
     """`put` only appends. On each tick a thread of its own hands `handle` what has gathered, if only nothing.
 
     It is never woken, since it would then take the GIL just as a quote is leaving.

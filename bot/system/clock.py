@@ -1,9 +1,12 @@
 """The real clock, and one that moves only when told to."""
 
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 
 from bot.model.moment import Moment
+
+Clock = Callable[[], Moment]
 
 _STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 """Where there is a choice, the one that goes on counting while the machine sleeps."""

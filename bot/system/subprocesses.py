@@ -20,7 +20,7 @@ class Interrupted(Exception):
     """The bot is stopping. The work is left for its next start."""
 
 
-class Errands:
+class Subprocesses:
     def __init__(self) -> None:
         self._lock = Lock()
         self._running: set[subprocess.Popen[bytes]] = set()

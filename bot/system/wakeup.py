@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 
-class Bell:
+class Wakeup:
     """The engine's thread waits on its descriptor, beside those of the other processes."""
 
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ import msgspec
 
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.identifiers import source_of
-from bot.bonds.pricing import obstacle
+from bot.bonds.pricing import why_unquotable
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.importers.as_of import read_when, stamp_of
@@ -17,7 +17,7 @@ from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Mark
 from bot.store.opening import open_reference
 from bot.valuation.marks import MarkPricer, require_known_calls
-from bot.valuation.valuer import Appraiser
+from bot.valuation.valuer import Valuer
 
 
 def describe_bond(settings: Settings, identifier: str, as_of: str | None = None) -> dict[str, Any]:
@@ -38,12 +38,12 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
         best = pricer.best_mark(listing, then) if listing.marks else None
         return _terms(listing.bond) | {
             "restricted": listing.restricted,
-            "passed_as": obstacle(listing.bond, settlement(day_of(then))),
+            "passed_as": why_unquotable(listing.bond, settlement(day_of(then))),
             "mark": fields_of(best) if best else None,
             "other_marks": [fields_of(mark) for mark in listing.marks if mark is not best],
             "held_marks": [fields_of(mark) for mark in store.held_marks(identifier, batch)],
             **_analytics(listing.bond, best, pricer),
-            **_fair(identifier, Appraiser(store, batch, settings, day_of(then), {}), then),
+            **_fair(identifier, Valuer(store, batch, settings, day_of(then), {}), then),
         }
 
 
@@ -80,9 +80,9 @@ def _analytics(bond: Bond, mark: Mark | None, pricer: MarkPricer) -> dict[str, A
         return {"analytics": None, "unpriced": why}
 
 
-def _fair(identifier: str, appraiser: Appraiser, now: datetime) -> dict[str, Any]:
+def _fair(identifier: str, valuer: Valuer, now: datetime) -> dict[str, Any]:
     """Gives the fair value that a quote would start from, less any move that live benchmarks show, or why none."""
     try:
-        return {"fair": fields_of(appraiser.fair(appraiser.listing(identifier), now)), "no_fair_value": None}
+        return {"fair": fields_of(valuer.fair(valuer.listing(identifier), now)), "no_fair_value": None}
     except Refusal as refusal:
         return {"fair": None, "no_fair_value": f"{refusal.reason}: {refusal.detail}"}

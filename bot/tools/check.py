@@ -12,21 +12,24 @@ from msgspec.structs import replace
 
 from bot.audit.narration import printable
 from bot.config.limits import Limits
-from bot.config.settings import Follows, Settings
+from bot.config.settings import CurveLink, Settings
 from bot.config.values import host_and_port
-from bot.control.command_folder import Mailbox
+from bot.control.command_folder import CommandFolder
 from bot.core.apply import apply
 from bot.core.context import Context
-from bot.core.risk.usage import limit_use
+from bot.core.risk.usage import limit_usage
 from bot.core.state.state import State
 from bot.engine.follower import restore
 from bot.model.errors import Failure, UsageError
-from bot.model.inputs import Configured, Woke
+from bot.model.inputs import Configured, TimerFired
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import name_key
+from bot.monitoring.alerts.dispatch import destinations
+from bot.plugins.reload import ConfigLoader
 from bot.store.opening import open_reference, read_trail
 from bot.store.reference.store import ReferenceStore
+from bot.system.clock import system_clock
 
 ENOUGH_BONDS = 20_000
 """Pricing a million takes minutes, so it stops here once it has found one that can be quoted."""
@@ -44,7 +47,7 @@ CURES = {
 }
 
 
-class Checkup(Struct):
+class CheckResult(Struct):
     ok: bool = True
     problems: list[str] = []
     """Each stops all quoting."""
@@ -65,9 +68,16 @@ class Checkup(Struct):
         return "\n".join(map(printable, lines))
 
 
-def examine(config: Path, settings: Settings, configured: Configured, now: Moment) -> Checkup:
+def check(config: Path) -> CheckResult:
+    """Loads all that `run` would, the strategies in their worker too, and connects to nothing."""
+    loaded = ConfigLoader(config, system_clock, destinations).load()
+    loaded.pool.close()
+    return examine(config, loaded.settings, loaded.configured, system_clock())
+
+
+def examine(config: Path, settings: Settings, configured: Configured, now: Moment) -> CheckResult:
     _refuse_shared_addresses(config, settings)
-    found = Checkup(mode=settings.mode, problems=list(_impossible(settings)))
+    found = CheckResult(mode=settings.mode, problems=list(_impossible(settings)))
     try:
         with read_trail(settings) as trail, open_reference(settings) as reference:
             _examine_store(found, settings, restore(trail), reference, configured, now)
@@ -83,7 +93,7 @@ def examine(config: Path, settings: Settings, configured: Configured, now: Momen
 
 
 def _examine_store(
-    found: Checkup, settings: Settings, state: State, reference: ReferenceStore, configured: Configured, now: Moment
+    found: CheckResult, settings: Settings, state: State, reference: ReferenceStore, configured: Configured, now: Moment
 ) -> None:
     """The state is brought to where `run` would bring it, in memory only."""
     if state.batch > reference.latest():
@@ -92,14 +102,14 @@ def _examine_store(
             "Restore both from one backup."
         )
     state.batch = reference.latest()
-    for event in (configured, Woke()):
+    for event in (configured, TimerFired()):
         apply(state, event, now)
     context = Context(state, reference)
     context.now = now
     _examine_halts(found, state, settings)
     _examine_bonds(found, context, reference)
     found.warnings += [*_blind_spots(context), *_benchmarks(context)]
-    for use in limit_use(context):
+    for use in limit_usage(context):
         where = f" in {use.where}" if use.where else ""
         if use.rule == "max_daily_loss" and use.value > use.limit:
             found.problems.append(f"Today's loss of ${use.value:,.2f} is over max_daily_loss, so the bot halts.")
@@ -107,18 +117,20 @@ def _examine_store(
             found.warnings.append(f"{use.rule} is used up{where}: {use.value:,.0f} of {use.limit:,.0f}.")
 
 
-def _examine_halts(found: Checkup, state: State, settings: Settings) -> None:
-    for halt in filter(None, (state.halt, *Mailbox(settings.data_dir).halts())):
+def _examine_halts(found: CheckResult, state: State, settings: Settings) -> None:
+    for halt in filter(None, (state.halt, *CommandFolder(settings.data_dir).halts())):
         findings, how = (found.warnings, "reduce-only") if halt.reduce_only else (found.problems, "halted")
         findings.append(f"The bot is {how}: {halt.reason}. `rfobot resume` ends that.")
     findings = found.problems if len(state.switched_off) == len(settings.strategy) else found.warnings
     findings += (
         f'The strategy "{name}" is switched off. Edit it, or run `rfobot resume`.' for name in state.switched_off
     )
-    found.warnings += (f"The venue's reports do not add up: {doubt.problem}." for doubt in state.doubts.values())
+    found.warnings += (
+        f"The venue's reports do not add up: {open_break.problem}." for open_break in state.breaks.values()
+    )
 
 
-def _examine_bonds(found: Checkup, context: Context, reference: ReferenceStore) -> None:
+def _examine_bonds(found: CheckResult, context: Context, reference: ReferenceStore) -> None:
     passes: Counter[str] = Counter()
     examples: dict[str, str] = {}
     sources = set()
@@ -128,7 +140,7 @@ def _examine_bonds(found: Checkup, context: Context, reference: ReferenceStore) 
         found.bonds += 1
         sources |= {name_key(mark.source) for mark in listing.marks}
         try:
-            context.appraiser.fair(context.appraiser.listing(listing.bond.id), context.now.wall)
+            context.valuer.fair(context.valuer.listing(listing.bond.id), context.now.wall)
             found.quotable += 1
         except Refusal as refusal:
             passes[refusal.reason] += 1
@@ -142,7 +154,7 @@ def _examine_bonds(found: Checkup, context: Context, reference: ReferenceStore) 
     if unseen := [name for name in context.settings.fair_value.sources if name_key(name) not in sources]:
         found.warnings.append(f"No mark is from these of fair_value.sources: {_some(unseen)}.")
     for product, follows in context.settings.fair_value:
-        named = isinstance(follows, Follows) and "curve" in follows.model_fields_set and follows.beta
+        named = isinstance(follows, CurveLink) and "curve" in follows.model_fields_set and follows.beta
         if named and not reference.curves(follows.curve, context.state.batch):
             found.warnings.append(
                 f'fair_value.{product}.curve is "{follows.curve}", which is not loaded, so those bonds do not move '
@@ -151,14 +163,14 @@ def _examine_bonds(found: Checkup, context: Context, reference: ReferenceStore) 
 
 
 def _blind_spots(context: Context) -> Iterator[str]:
-    appraiser, positions = context.appraiser, context.state.positions
+    valuer, positions = context.valuer, context.state.positions
     held = [bond for bond in positions.bonds if positions.face(bond)]
-    if unknown := [bond for bond in held if not appraiser.find(bond)]:
+    if unknown := [bond for bond in held if not valuer.find(bond)]:
         yield (
             "Positions in bonds that the store lacks count towards no DV01, issuer, product or loss limit: "
             f"{_some(unknown)}. Load their terms with `rfobot import bonds`."
         )
-    if unvalued := [bond for bond in held if appraiser.find(bond) and not appraiser.estimate(bond, context.now.wall)]:
+    if unvalued := [bond for bond in held if valuer.find(bond) and not valuer.estimate(bond, context.now.wall)]:
         yield f"Positions with no usable mark count towards no loss limit: {_some(unvalued)}."
     may_go_short = any(own.max_short_face != 0 for own in context.settings.limits.by_product.values())
     if not (may_go_short or any(positions.available(bond) > 0 for bond in positions.bonds)):
@@ -166,10 +178,10 @@ def _blind_spots(context: Context) -> Iterator[str]:
 
 
 def _benchmarks(context: Context) -> Iterator[str]:
-    settings, appraiser = context.settings, context.appraiser
-    anchors = appraiser.anchors
+    settings, valuer = context.settings, context.valuer
+    anchors = valuer.anchors
     for name in settings.fair_value.benchmarks:
-        if (listing := appraiser.find(name)) is None:
+        if (listing := valuer.find(name)) is None:
             yield f"The benchmark {name} is not in the store, so fair value does not follow it."
         elif listing.bond.id not in anchors:
             yield f"The benchmark {name} has no usable mark of its own, so fair value does not follow it."

@@ -14,8 +14,8 @@ from bot.control.client import submit
 from bot.importers import bonds, curves, holdings, marks, restricted
 from bot.importers.tabular.files import Grid, Progress, open_grids
 from bot.importers.tabular.headings import listed
-from bot.importers.tabular.options import Options
-from bot.importers.tabular.table import Skip, Table
+from bot.importers.tabular.options import ImportOptions
+from bot.importers.tabular.table import SkippedRow, Table
 from bot.model.commands import AddTrades, SetPositions
 from bot.model.errors import Failure
 from bot.model.reference import Mark, Restriction, name_key
@@ -28,13 +28,13 @@ from bot.tools.marks import jump_check
 Kind = Literal["bonds", "marks", "curve", "positions", "trades", "restricted"]
 
 _EXAMPLES = 5
-_NO_FLAGS = Options()
+_NO_FLAGS = ImportOptions()
 
 
-class Imported(Struct):
+class ImportResult(Struct):
     loaded: int = 0
     skipped: int = 0
-    skips: list[Skip] = []
+    skips: list[SkippedRow] = []
     """The first thousand."""
     warnings: list[str] = []
     notes: list[str] = []
@@ -42,7 +42,7 @@ class Imported(Struct):
     """Bonds whose marks jumped too far, and wait for `marks accept`."""
     columns: dict[str, str] = {}
     """The heading that each field was read from."""
-    marks: "Imported | None" = None
+    marks: "ImportResult | None" = None
     """For a file of bonds whose prices were loaded with it."""
 
 
@@ -50,10 +50,10 @@ def import_file(
     settings: Settings,
     kind: Kind,
     path: Path,
-    options: Options = _NO_FLAGS,
+    options: ImportOptions = _NO_FLAGS,
     progress: Progress | None = None,
     clock: Callable[[], datetime] = lambda: datetime.now(UTC),
-) -> Imported:
+) -> ImportResult:
     """All of it or none. For bonds, `options.as_of` asks for the file's prices as well, in the same batch."""
     with open_grids(path, progress) as grids, open_reference(settings) as store:
         job = _Import(settings, store, path.name, grids, options, progress, clock)
@@ -75,7 +75,7 @@ class _Import:
         store: ReferenceStore,
         file: str,
         grids: Sequence[Grid],
-        options: Options,
+        options: ImportOptions,
         progress: Progress | None,
         clock: Callable[[], datetime],
     ) -> None:
@@ -85,7 +85,7 @@ class _Import:
         self._writing = partial(store.writing, self._file, clock, keep=not options.dry_run)
         self._now, self._latest, self._dummies = clock(), store.latest(), store.environment == "test"
 
-    def bonds(self) -> Imported:
+    def bonds(self) -> ImportResult:
         table = self._table(bonds.LAYOUT, also=marks.LAYOUT.fields)
         with self._writing() as batch:
             loaded = batch.add_bonds(bonds.read_bonds(table, self._now, self._dummies), bonds.fields_given(table))
@@ -103,12 +103,12 @@ class _Import:
                 result.notes.append("The file's prices were not loaded. To quote from them: rfobot import marks FILE")
         return result
 
-    def marks(self) -> Imported:
+    def marks(self) -> ImportResult:
         table = self._table(marks.LAYOUT, also=bonds.LAYOUT.fields)
         with self._writing() as batch:
             return self._add_marks(table, batch)
 
-    def curve(self) -> Imported:
+    def curve(self) -> ImportResult:
         table = self._table(curves.LAYOUT)
         with self._writing() as batch:
             result = _result(table, batch.add_curves(curves.read_curves(table, self._now)))
@@ -119,7 +119,7 @@ class _Import:
             )
         return result
 
-    def restricted(self) -> Imported:
+    def restricted(self) -> ImportResult:
         table = self._table(restricted.LAYOUT)
         entries = restricted.read_restricted(table, self._dummies, self._id_of)
         result = _result(table, len(entries), may_be_empty=True)
@@ -131,7 +131,7 @@ class _Import:
             batch.restrict(entries)
         return result
 
-    def positions(self) -> Imported:
+    def positions(self) -> ImportResult:
         table = self._table(holdings.POSITIONS)
         book, as_of = holdings.read_positions(table, self._now, self._dummies, self._id_of, self._knows)
         result = _result(table, len(book), may_be_empty=True)
@@ -144,7 +144,7 @@ class _Import:
             self._submit(command, result)
         return result
 
-    def trades(self) -> Imported:
+    def trades(self) -> ImportResult:
         table = self._table(holdings.TRADES)
         trades = holdings.read_trades(table, self._now, self._dummies, self._id_of)
         result = _result(table, len(trades), may_be_empty=True)
@@ -155,7 +155,7 @@ class _Import:
             self._submit(AddTrades(tuple(trades), self._file), result)
         return result
 
-    def _add_marks(self, table: Table, batch: BatchWriter) -> Imported:
+    def _add_marks(self, table: Table, batch: BatchWriter) -> ImportResult:
         curve_names, benchmarks = set[str](), set[str]()
 
         def read() -> Iterator[Mark]:
@@ -197,7 +197,7 @@ class _Import:
             result.notes.append(f"Kept as history only, since the store has newer marks: {written.older:,}.")
         return result
 
-    def _submit(self, command: SetPositions | AddTrades, result: Imported) -> None:
+    def _submit(self, command: SetPositions | AddTrades, result: ImportResult) -> None:
         receipt = submit(self._settings, command)
         result.skipped += result.loaded - receipt.applied
         result.loaded = receipt.applied
@@ -216,7 +216,7 @@ class _Import:
     def _knows(self, bond_id: str) -> bool:
         return self._store.find(bond_id, self._latest) is not None
 
-    def _warn_of_unknown(self, ids: list[str], result: Imported) -> None:
+    def _warn_of_unknown(self, ids: list[str], result: ImportResult) -> None:
         if unknown := [bond_id for bond_id in dict.fromkeys(ids) if not self._knows(bond_id)]:
             result.warnings.append(
                 f"Bonds that the store does not have, so that their risk is unknown: {_some(unknown)}."
@@ -231,14 +231,14 @@ class _Import:
         return list(unmatched)
 
 
-def _result(table: Table, loaded: int, may_be_empty: bool = False) -> Imported:
+def _result(table: Table, loaded: int, may_be_empty: bool = False) -> ImportResult:
     if not loaded and (table.skipped or not may_be_empty):
         causes = "".join(f"\n  line {skip.line}: {skip.cause}" for skip in table.skips[:10])
         why = f"Every row was skipped ({table.skipped:,}):{causes}" if causes else "It has no rows under its header."
         raise Failure(f"Nothing was loaded from the {table.layout.kind} file. {why}")
     columns = {field: column.heading for field, column in table.columns.items()}
     notes = [f"Columns not read: {listed(unread)}."] if table.options.dry_run and (unread := table.unread()) else []
-    return Imported(loaded, table.skipped, table.skips, table.warnings, notes, columns=columns)
+    return ImportResult(loaded, table.skipped, table.skips, table.warnings, notes, columns=columns)
 
 
 def _some(names: Sequence[str]) -> str:

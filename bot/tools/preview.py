@@ -11,30 +11,32 @@ from typing import Literal
 
 import msgspec
 
-from bot.audit.explain import build_up
-from bot.control.command_folder import Mailbox, user
+from bot.audit.explain import price_build_up
+from bot.control.command_folder import CommandFolder
 from bot.core.core import Core
 from bot.engine.follower import restore
-from bot.importers.rfo_lists import LAYOUT, Wanted, read_list
+from bot.importers.rfo_lists import LAYOUT, PreviewRow, read_list
 from bot.importers.tabular.files import open_grids
-from bot.importers.tabular.options import Options
-from bot.importers.tabular.table import Skip, Table
+from bot.importers.tabular.options import ImportOptions
+from bot.importers.tabular.table import SkippedRow, Table
 from bot.model import facts, inputs
 from bot.model.commands import Resume
 from bot.model.errors import Failure
 from bot.model.reference import Batch
 from bot.model.trades import Side
 from bot.model.view import Fair, Quote
-from bot.plugins.reload import Edition, Reloader
-from bot.plugins.versions import succeeding
+from bot.monitoring.alerts.dispatch import destinations
+from bot.plugins.reload import ConfigLoader, LoadedConfig
+from bot.plugins.versions import with_changes
 from bot.store.opening import open_reference, read_trail
 from bot.system.clock import system_clock
 from bot.system.locks import is_running
+from bot.system.users import user_name
 
 POLL_SECONDS = 0.05
 
 
-class Line(msgspec.Struct):
+class PreviewLine(msgspec.Struct):
     """The answer to one row of the list."""
 
     line: int
@@ -66,21 +68,23 @@ class Preview(msgspec.Struct):
     halted: str | None
     """Why the real bot is halted, if it is."""
     notes: list[str]
-    rfos: list[Line]
+    rfos: list[PreviewLine]
 
 
-def preview(config: Path, file: Path, options: Options) -> Preview:
-    edition = Reloader(config, lambda: system_clock().steady).load()
-    settings = edition.settings
-    with closing(edition.pool), open_reference(settings) as reference, read_trail(settings) as trail:
+def preview(config: Path, file: Path, options: ImportOptions) -> Preview:
+    loaded = ConfigLoader(config, system_clock, destinations).load()
+    settings = loaded.settings
+    with closing(loaded.pool), open_reference(settings) as reference, read_trail(settings) as trail:
         rows = _read(file, options, system_clock().wall, settings.venue.environment == "test")
         core = Core(restore(trail), reference)
-        rehearsal = Rehearsal(core, edition)
-        rehearsal.catch_up(reference.batches(after=core.state.batch))
+        dry_run = DryRun(core, loaded)
+        dry_run.catch_up(reference.batches(after=core.state.batch))
         halt = core.state.halt
-        rehearsal.open_the_market()
-        lines = rehearsal.answer([row for row in rows if isinstance(row, Wanted)])
-    lines += [Line(row.line, reason="unreadable row", detail=row.cause) for row in rows if isinstance(row, Skip)]
+        dry_run.open_the_market()
+        lines = dry_run.answer([row for row in rows if isinstance(row, PreviewRow)])
+    lines += [
+        PreviewLine(row.line, reason="unreadable row", detail=row.cause) for row in rows if isinstance(row, SkippedRow)
+    ]
     notes = []
     if halt and halt.reduce_only:
         notes.append(f"The bot may only reduce its positions: {halt.reason}.")
@@ -91,41 +95,41 @@ def preview(config: Path, file: Path, options: Options) -> Preview:
     return Preview(halt.reason if halt else None, notes, sorted(lines, key=lambda line: line.line))
 
 
-class Rehearsal:
+class DryRun:
     """Steps the core at one frozen moment, so no window closes, and acts on nothing but its requests for prices."""
 
-    def __init__(self, core: Core, edition: Edition) -> None:
-        self._core, self._edition = core, edition
+    def __init__(self, core: Core, loaded: LoadedConfig) -> None:
+        self._core, self._loaded = core, loaded
         self._now = system_clock()
         self._envelope = inputs.Envelope("rq", 0, self._now.wall, self._now, "")
-        self._lines: dict[str, Line] = {}
+        self._lines: dict[str, PreviewLine] = {}
 
     def catch_up(self, batches: Sequence[Batch]) -> None:
         """With all that the bot would take up on starting. A running bot's live curve would not outlast a start."""
-        data_dir = self._edition.settings.data_dir
+        data_dir = self._loaded.settings.data_dir
         if not is_running(data_dir):
             self._step(inputs.Started(version("rfobot")))
-        if configured := succeeding(self._edition.configured, self._core.state.configured, self._edition.owner):
+        if configured := with_changes(self._loaded.configured, self._core.state.configured, self._loaded.owner):
             self._step(configured)
         if batches:
-            self._step(inputs.Adopted(tuple(batches)))
-        for commanded in Mailbox(data_dir).pending():
+            self._step(inputs.BatchesAdopted(tuple(batches)))
+        for commanded in CommandFolder(data_dir).pending():
             self._step(commanded)
 
     def open_the_market(self) -> None:
-        for session in self._edition.settings.venue.addresses("rq", "tr"):
+        for session in self._loaded.settings.venue.addresses("rq", "tr"):
             self._step(inputs.CaughtUp(msgspec.structs.replace(self._envelope, session=session)))
         self._step(inputs.MarketStatus(self._envelope, "open"))
         if (halt := self._core.state.halt) and not halt.reduce_only:
-            self._step(inputs.Commanded("preview", user(), Resume("preview")))
+            self._step(inputs.CommandReceived("preview", user_name(), Resume("preview")))
 
-    def answer(self, rows: Sequence[Wanted]) -> list[Line]:
+    def answer(self, rows: Sequence[PreviewRow]) -> list[PreviewLine]:
         """The rows arrive together, as a list does, so each quote uses up room under the limits."""
-        pool = self._edition.pool
+        pool = self._loaded.pool
         for row in rows:
             rfo = f"preview of line {row.line}"
-            self._lines[rfo] = Line(row.line, row.id, row.side, row.face)
-            self._step(inputs.Request(self._envelope, rfo, inputs.Security(row.id, ""), row.side, row.face))
+            self._lines[rfo] = PreviewLine(row.line, row.id, row.side, row.face)
+            self._step(inputs.QuoteRequest(self._envelope, rfo, inputs.Security(row.id, ""), row.side, row.face))
         while pool.waiting:
             patience = pool.patience()
             select.select(
@@ -139,25 +143,25 @@ class Rehearsal:
         for entry in self._core.step(event, self._now):
             if line := self._lines.get(entry.rfo or ""):
                 _learn(line, entry.record, event)
-                if isinstance(entry.record, facts.Asked) and (job := self._core.job(entry.record)):
-                    self._edition.pool.submit(job)
+                if isinstance(entry.record, facts.PriceRequested) and (job := self._core.job(entry.record)):
+                    self._loaded.pool.submit(job)
 
 
-def _learn(line: Line, record: inputs.Record, cause: inputs.Input) -> None:
+def _learn(line: PreviewLine, record: inputs.Record, cause: inputs.Input) -> None:
     match record, cause:
-        case facts.Opened() as opened, _:
+        case facts.RfoOpened() as opened, _:
             line.id = opened.bond
-        case facts.Asked() as asked, _:
+        case facts.PriceRequested() as asked, _:
             line.strategy, line.fair = asked.strategy, asked.fair
         case facts.Passed() as passed, _:
             line.reason, line.detail = passed.reason, passed.detail or None
-        case facts.Quoted() as quoted, inputs.Answer(result=Quote() as proposal) if line.fair:
+        case facts.Quoted() as quoted, inputs.StrategyAnswered(result=Quote() as proposal) if line.fair:
             line.outcome, line.price = "quoted", quoted.price
             line.quoted_face, line.all_or_none = quoted.face, quoted.all_or_none
-            line.build_up = build_up(line.fair, proposal, quoted.side, quoted.price)
+            line.build_up = price_build_up(line.fair, proposal, quoted.side, quoted.price)
 
 
-def _read(file: Path, options: Options, now: datetime, dummies: bool) -> list[Wanted | Skip]:
+def _read(file: Path, options: ImportOptions, now: datetime, dummies: bool) -> list[PreviewRow | SkippedRow]:
     with open_grids(file) as grids:
         rows = list(read_list(Table(grids, LAYOUT, options), now, dummies))
     if not rows:

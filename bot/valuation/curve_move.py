@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from operator import attrgetter, itemgetter
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from bot.bonds.calendar import close_of, day_of, previous_business_day
 from bot.bonds.curve import Curve
-from bot.core.state.state import Benchmark
 from bot.model.reference import Mark
 
 SAME_SNAPSHOT = timedelta(minutes=1)
@@ -18,7 +17,16 @@ CLOSING_HOURS = timedelta(hours=2)
 """Vendors strike their closing marks at 15:00 or 16:00 in New York, and the Treasury its curve at about 15:30."""
 
 
-class Anchor(Struct, frozen=True):
+class BenchmarkMarket(Struct):
+    yield_: float
+    """The last that was seen."""
+    lost: datetime | None = None
+    """When its market stopped being trustworthy."""
+    samples: list[tuple[datetime, float | None]] = field(default_factory=list)
+    """Oldest first, about one a minute. Each holds until the next."""
+
+
+class BenchmarkMark(Struct, frozen=True):
     """A benchmark bond's yield according to the files, and the time that this speaks for."""
 
     years: float
@@ -47,7 +55,7 @@ def curve_of(mark: Mark, curves: Sequence[Curve]) -> Curve:
 
 
 def live_move(
-    benchmarks: Sequence[tuple[Benchmark, Anchor]], since: datetime, years: float, now: datetime
+    benchmarks: Sequence[tuple[BenchmarkMarket, BenchmarkMark]], since: datetime, years: float, now: datetime
 ) -> tuple[float, datetime] | None:
     """The change in yield that the benchmarks' markets show, and the time that they last vouched for it."""
     # A feed's loss reaches us one benchmark at a time. A market lost long before it has missed the moves since.
@@ -66,7 +74,7 @@ def live_move(
     return Curve("moves", as_of, tenors, changes).yield_at(years), as_of
 
 
-def _yield_then(benchmark: Benchmark, anchor: Anchor, then: datetime) -> float:
+def _yield_then(benchmark: BenchmarkMarket, anchor: BenchmarkMark, then: datetime) -> float:
     """From the mark's own snapshot if possible, else from the market then, else from the nearest time."""
     if abs(anchor.as_of - then) <= SAME_SNAPSHOT:
         return anchor.yield_

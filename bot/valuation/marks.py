@@ -12,7 +12,7 @@ from bot.bonds.calendar import day_of, previous_business_day, settlement
 from bot.bonds.curve import Curve
 from bot.bonds.pricing import Analytics, Pricing, Unpriceable, years_between
 from bot.bonds.terms import Bond
-from bot.config.settings import Follows, Settings
+from bot.config.settings import CurveLink, Settings
 from bot.model.errors import Failure
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Listing, Mark, Reference, name_key
@@ -85,10 +85,10 @@ class MarkPricer:
             return Refusal(Reason.STALE_MARK, f"it is of {day_of(mark.as_of)}, before the previous business day")
         return None
 
-    def follows(self, bond: Bond, mark: Mark) -> Follows:
+    def follows(self, bond: Bond, mark: Mark) -> CurveLink:
         """Returns the curve that the mark moves with. A spread moves one for one, whatever its product's beta."""
-        follows: Follows = getattr(self._rules, bond.product)
-        return follows if mark.spread is None else Follows(curve=mark.curve or follows.curve)
+        follows: CurveLink = getattr(self._rules, bond.product)
+        return follows if mark.spread is None else CurveLink(curve=mark.curve or follows.curve)
 
     def benchmark_of(self, mark: Mark) -> Listing:
         listing = self.find(mark.benchmark or "")

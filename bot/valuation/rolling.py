@@ -7,7 +7,7 @@ from msgspec import Struct
 from bot.bonds.calendar import day_of, previous_business_day, settlement
 from bot.bonds.pricing import Analytics, Pricing, Unpriceable
 from bot.bonds.terms import Bond
-from bot.config.settings import Follows
+from bot.config.settings import CurveLink
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Mark
 from bot.model.view import Fair
@@ -15,7 +15,7 @@ from bot.valuation.curve_move import curve_of
 from bot.valuation.marks import CACHED_BONDS, MarkPricer, curve_years, require_known_calls
 
 
-class Rolled(Struct, gc=False):
+class RolledMark(Struct, gc=False):
     mark: Mark
     price: float
     """The mark as a price, for its own settlement."""
@@ -23,7 +23,7 @@ class Rolled(Struct, gc=False):
     today: Analytics
     years: float
     """The tenor at which curves are read for this bond."""
-    follows: Follows
+    follows: CurveLink
     move: float
     """How far the loaded curve has moved since the mark, before any beta."""
     as_of: datetime
@@ -33,16 +33,16 @@ class Rolled(Struct, gc=False):
     """The last change of yield that was applied to it, and the result."""
 
 
-class Roller:
+class MarkRoller:
     """Rolls marks to the settlement date of one day, and keeps the results in a bounded cache."""
 
     def __init__(self, marks: MarkPricer, day: date) -> None:
         self.settle = settlement(day)
         self._fresh_from = previous_business_day(day)
         self._marks = marks
-        self._rolled: dict[tuple[str, str | None], Rolled] = {}
+        self._rolled: dict[tuple[str, str | None], RolledMark] = {}
 
-    def roll(self, bond: Bond, mark: Mark) -> Rolled:
+    def roll(self, bond: Bond, mark: Mark) -> RolledMark:
         """An older mark keeps its yield, or its spread."""
         rolled = self._rolled.get(key := (bond.id, mark.source))
         if rolled is None or rolled.mark != mark:
@@ -51,7 +51,7 @@ class Roller:
             rolled = self._rolled[key] = self._roll(bond, mark)
         return rolled
 
-    def _roll(self, bond: Bond, mark: Mark) -> Rolled:
+    def _roll(self, bond: Bond, mark: Mark) -> RolledMark:
         require_known_calls(bond, mark)
         follows = self._marks.follows(bond, mark)
         curves = self._marks.curves(follows.curve)
@@ -75,4 +75,4 @@ class Roller:
         if curves:
             level, base = curves[-1].yield_at(years), curve_of(mark, curves)
             move, as_of = 0.0 if base is curves[-1] else level - base.yield_at(years), max(as_of, curves[-1].as_of)
-        return Rolled(mark, then.price, pricing, today, years, follows, move, as_of, level)
+        return RolledMark(mark, then.price, pricing, today, years, follows, move, as_of, level)

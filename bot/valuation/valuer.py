@@ -13,26 +13,25 @@ from msgspec.structs import replace
 
 from bot.bonds.curve import TREASURY
 from bot.bonds.identifiers import source_of
-from bot.bonds.pricing import Pricing, Unpriceable, obstacle
+from bot.bonds.pricing import Pricing, Unpriceable, why_unquotable
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
-from bot.core.state.state import Benchmark
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Listing, Mark, Reference, name_key
 from bot.model.view import Fair
-from bot.valuation.curve_move import Anchor, live_move
+from bot.valuation.curve_move import BenchmarkMark, BenchmarkMarket, live_move
 from bot.valuation.marks import MarkPricer, is_over_benchmark
-from bot.valuation.rolling import Rolled, Roller
+from bot.valuation.rolling import MarkRoller, RolledMark
 
 
-class Appraiser:
+class Valuer:
     """Values bonds on one day, from one batch of reference data, under one version of the settings."""
 
     def __init__(
-        self, reference: Reference, batch: int, settings: Settings, day: date, benchmarks: Mapping[str, Benchmark]
+        self, reference: Reference, batch: int, settings: Settings, day: date, benchmarks: Mapping[str, BenchmarkMarket]
     ) -> None:
         self._marks = MarkPricer(reference, batch, settings)
-        self._roller = Roller(self._marks, day)
+        self._roller = MarkRoller(self._marks, day)
         self.settle, self.find = self._roller.settle, self._marks.find
         self._settings = settings
         self._limits = settings.limits.by_product
@@ -47,7 +46,7 @@ class Appraiser:
             raise Refusal(Reason.UNKNOWN_BOND, f"{identifier} is not in the reference store")
         if listing.restricted:
             raise Refusal(Reason.RESTRICTED, "the bond or its issuer is on the restricted list")
-        if why := obstacle(listing.bond, self.settle):
+        if why := why_unquotable(listing.bond, self.settle):
             raise Refusal(why, "such a bond is never quoted")
         return listing
 
@@ -87,14 +86,16 @@ class Appraiser:
         return 0.0
 
     @cached_property
-    def anchors(self) -> dict[str, Anchor]:
+    def anchors(self) -> dict[str, BenchmarkMark]:
         """The benchmarks that the settings name, as far as the files give their yields."""
         anchors = {}
         for listing in map(self.find, self._settings.fair_value.benchmarks):
             if listing and listing.marks and not is_over_benchmark(listing.marks[0]):
                 with suppress(Refusal):
                     rolled = self._roller.roll(listing.bond, listing.marks[0])
-                    anchors[listing.bond.id] = Anchor(rolled.years, rolled.today.yield_ + rolled.move, rolled.as_of)
+                    anchors[listing.bond.id] = BenchmarkMark(
+                        rolled.years, rolled.today.yield_ + rolled.move, rolled.as_of
+                    )
         return anchors
 
     def _fresh_mark(self, listing: Listing, now: datetime) -> Mark:
@@ -113,7 +114,7 @@ class Appraiser:
             rolled.last = move, _moved(rolled, move)
         return replace(rolled.last[1], age=max((now - mark.as_of).total_seconds(), 0.0)), curve_time
 
-    def _curve_move(self, bond: Bond, rolled: Rolled, now: datetime) -> tuple[float, datetime | None]:
+    def _curve_move(self, bond: Bond, rolled: RolledMark, now: datetime) -> tuple[float, datetime | None]:
         if is_over_benchmark(mark := rolled.mark):
             benchmark = self._marks.benchmark_of(mark)
             base = self._value(benchmark.bond, self._marks.best_mark(benchmark, now), now)[0].yield_
@@ -132,7 +133,7 @@ class Appraiser:
         return beta * rolled.move, rolled.as_of
 
 
-def _moved(rolled: Rolled, move: float) -> Fair:
+def _moved(rolled: RolledMark, move: float) -> Fair:
     try:
         value = rolled.pricing.at_yield(rolled.today.yield_ + move) if move else rolled.today
     except Unpriceable as error:

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from bot.audit.replay import replay
 from bot.model.errors import Failure
 from bot.model.facts import Quoted
-from bot.model.inputs import Answer, Started
-from bot.model.view import Fault
+from bot.model.inputs import Started, StrategyAnswered
+from bot.model.view import StrategyFault
 from tests.support.script import ACME
 
 
@@ -45,7 +45,7 @@ def test_the_source_and_data_of_the_time_are_used_not_todays(bench):
 
 
 def test_a_time_out_is_taken_as_recorded(bench):
-    bench.pricer.answer = lambda job: Answer(job.rfo.id, job.ask, Fault("slow", timed_out=True))
+    bench.pricer.answer = lambda job: StrategyAnswered(job.rfo.id, job.ask, StrategyFault("slow", timed_out=True))
     assert bench.reason() == "strategy timed out"
     assert replay(bench.trail.entries(), bench.reference).strategy_calls == 0
 

@@ -6,7 +6,7 @@ import io
 from bot.backtest.recording.recording import Recording
 from bot.backtest.study import backtest, trial_of
 from bot.config.settings import Settings
-from bot.model.inputs import BookChanged, FeedStatus, Printed
+from bot.model.inputs import BookChanged, FeedStatus, TradePrinted
 from bot.model.view import Book, Level
 from tests.support.bench import merged
 from tests.support.script import ACME
@@ -44,7 +44,7 @@ def auction(bench, rivals=(), prints=(), side="1", bond=ACME, **options):
     levels = tuple(Level(*rival) for rival in rivals)
     bench.step(BookChanged(bond, Book(bids=levels) if side == "1" else Book(offers=levels)))
     bench.wait(3)
-    bench.step(*(Printed(bond, *each) for each in prints))
+    bench.step(*(TradePrinted(bond, *each) for each in prints))
     return rfo
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import backtest_truth
 from bot.backtest.fill_model.reserves import ReserveCurve
-from bot.model.inputs import FeedStatus, Printed
+from bot.model.inputs import FeedStatus, TradePrinted
 from bot.practice.history import simulate
 from tests.backtest.lab import auction, backtested, bounds, finish, spread, with_feeds
 from tests.support.script import ACME, OFFER
@@ -134,7 +134,7 @@ def test_the_simulators_true_face_lies_within_the_bounds_and_near_the_expected(t
 
 @pytest.mark.parametrize("print_first", [True, False])
 def test_a_bust_befalls_a_better_quote_whether_the_print_or_the_fill_came_first(bench, print_first):
-    quote, printed = with_feeds(bench).live(), Printed(ACME, 99.75, ALL)
+    quote, printed = with_feeds(bench).live(), TradePrinted(ACME, 99.75, ALL)
     bench.wait(4)
     bench.step(*[printed] * print_first)
     fill = bench.fill(quote)

@@ -10,7 +10,7 @@ from bot.backtest.recording.recording import Recording
 from bot.backtest.study import backtest, live_period, trial_of
 from bot.bonds.pricing import Pricing
 from bot.config.file import load_settings
-from bot.config.settings import Route
+from bot.config.settings import StrategyRoute
 from bot.model.commands import Halt
 from bot.model.errors import Failure
 from tests.backtest.lab import auction, backtested, finish, rerun, spread, with_feeds
@@ -170,7 +170,9 @@ def test_the_next_close_has_no_markout_until_it_has_a_mark_of_its_own(bench):
 def test_settings_that_are_compared_take_turns_so_that_progress_is_that_of_both(history, tmp_path, capsys):
     def trial(letter):
         (tmp_path / "own.py").write_text(strategy_source(f"return print({letter!r}, end='') or Pass('no')"))
-        return trial_of(settings.model_copy(update={"strategy": (Route(name="own", use="own.py:Own"),)}), tmp_path)
+        return trial_of(
+            settings.model_copy(update={"strategy": (StrategyRoute(name="own", use="own.py:Own"),)}), tmp_path
+        )
 
     settings = load_settings(history)
     with Recording(settings) as recording:

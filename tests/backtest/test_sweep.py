@@ -10,7 +10,7 @@ import pytest
 from distributed import Client
 
 from bot.backtest.parallel import in_processes, on_cluster, run_trial
-from bot.backtest.recording.packed import record_tape
+from bot.backtest.recording.packed import pack_recording
 from bot.backtest.recording.recording import Recording
 from bot.backtest.study import trial_of
 from bot.backtest.sweep import read_grid, sweep
@@ -36,7 +36,7 @@ def swept(bench, run, progress=quiet):
     bench.engine.commit()
     present = trial_of(bench.settings, bench.folder)
     with Recording(bench.settings) as recording:
-        tape = record_tape(recording, quiet)
+        tape = pack_recording(recording, quiet)
     return sweep(tape, present, read_grid(GRID, present), run, progress)
 
 

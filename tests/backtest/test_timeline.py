@@ -17,7 +17,7 @@ from bot.backtest.study import trial_of
 from bot.bonds.curve import Curve
 from bot.bonds.pricing import Pricing
 from bot.config.file import load_settings
-from bot.config.settings import Route
+from bot.config.settings import StrategyRoute
 from bot.model import facts, inputs
 from bot.model.reference import Mark, Restriction
 from bot.model.view import NO_BOOK
@@ -80,7 +80,7 @@ def test_a_restriction_counts_from_its_loading(bench):
 @pytest.fixture(scope="module")
 def first_day(history):
     """Under a strategy that heeds its position and the book's risk, so that any changed fill would show."""
-    tried = load_settings(history).model_copy(update={"strategy": (Route(name="own", use="inventory"),)})
+    tried = load_settings(history).model_copy(update={"strategy": (StrategyRoute(name="own", use="inventory"),)})
     with Recording(tried) as recording:
         events, trial = list(recording.events()), trial_of(tried, history.parent)
         events = events[: len(events) // 4]
@@ -95,11 +95,11 @@ def decisions(events, archive, trial):
 
 def altered(event, shift):
     match record := event.record:
-        case inputs.Printed():
+        case inputs.TradePrinted():
             record = structs.replace(record, price=record.price + shift)
         case inputs.BookChanged():
             record = structs.replace(record, book=NO_BOOK)
-        case inputs.Request():
+        case inputs.QuoteRequest():
             record = structs.replace(record, face=record.face * 2)
         case facts.Quoted():
             record = structs.replace(record, price=record.price + round(Decimal(shift), 3))

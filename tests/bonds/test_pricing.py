@@ -6,7 +6,7 @@ from math import inf, nan
 import pytest
 from msgspec.structs import replace
 
-from bot.bonds.pricing import Pricing, Unpriceable, obstacle, years_between
+from bot.bonds.pricing import Pricing, Unpriceable, why_unquotable, years_between
 from bot.bonds.terms import Bond, Call
 
 day = date.fromisoformat
@@ -212,7 +212,7 @@ def test_an_absurd_yield_is_refused_and_quoted(yield_):
     ],
 )
 def test_an_obstacle_to_quoting_is_named(change, reason):
-    assert obstacle(replace(FIVES, **change), SETTLE) == reason
+    assert why_unquotable(replace(FIVES, **change), SETTLE) == reason
 
 
 def test_years_between_spreads_the_leap_days():

@@ -17,9 +17,9 @@ from bot.certify.result import STEPS
 from bot.certify.workspace import write_workspace
 from bot.config.file import load_settings
 from bot.config.settings import Venue
-from bot.practice.in_memory import Rig
+from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
-from bot.simulator.scenario import Readings, Scenario
+from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.simulator.universe import made_up_bonds
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
@@ -29,7 +29,7 @@ START = datetime(2026, 3, 24, 14, tzinfo=UTC)
 SETTINGS = ("units", "quote_units", "change_size", "id_source")
 EACH_READING = [
     {each.name: value}
-    for each in fields(Readings)
+    for each in fields(VenueBehaviour)
     for value in get_args(each.type) or (True, False)
     if value != each.default
 ]
@@ -38,12 +38,12 @@ EACH_READING = [
 class Lab:
     """A practice venue, and the bots that one certification starts against it."""
 
-    def __init__(self, folder, stores, readings=None, written=None, prices=None, **scenario):
+    def __init__(self, folder, stores, behaviour=None, written=None, prices=None, **scenario):
         self.folder, self.stores, self.said = folder, stores, []
-        self.clock, readings = VirtualClock(START), readings or Readings()
+        self.clock, behaviour = VirtualClock(START), behaviour or VenueBehaviour()
         bonds = list(made_up_bonds(6, 1, START.date()))
-        self.exchange = Exchange(bonds, START.timestamp(), Scenario(readings=readings, **scenario), history=True)
-        keys = {key: getattr(readings, key) for key in SETTINGS} | (written or {})
+        self.exchange = Exchange(bonds, START.timestamp(), Scenario(behaviour=behaviour, **scenario), history=True)
+        keys = {key: getattr(behaviour, key) for key in SETTINGS} | (written or {})
         self.venue = Venue(comp_id="D", client_id="D", rq="127.0.0.1:1", tr="127.0.0.1:2", dc="127.0.0.1:3", **keys)
         self.certification = Certification(self.venue, self.clock, 60, (prices or {}).get, self.said.append)
 
@@ -54,7 +54,7 @@ class Lab:
             settings = load_settings(config)
             shutil.copytree(self.stores, settings.data_dir)
             with TrailStore(settings.data_dir) as trail, ReferenceStore(settings.data_dir, None, "test") as reference:
-                rig = Rig(self.exchange, self.clock, settings, trail, reference, config.parent)
+                rig = InMemoryBot(self.exchange, self.clock, settings, trail, reference, config.parent)
                 certification.attach(rig)
                 if resent:
                     rig.wire.on_message("rq", resent.replace("|", "\x01"))
@@ -77,16 +77,17 @@ def unseen(result):
 
 
 @pytest.mark.parametrize(
-    "readings", [Readings(), *(Readings(**each) for each in EACH_READING), *map(Readings.drawn, range(4))]
+    "behaviour",
+    [VenueBehaviour(), *(VenueBehaviour(**each) for each in EACH_READING), *map(VenueBehaviour.drawn, range(4))],
 )
-def test_certification_passes_and_observes_each_reading_of_the_venue(make_lab, readings):
-    lab = make_lab(readings)
+def test_certification_passes_and_observes_each_reading_of_the_venue(make_lab, behaviour):
+    lab = make_lab(behaviour)
     result = lab.run()
     assert result.passed, (result.problem, result.differences, lab.said)
-    zone = "absent" if readings.deadline_form == "absent" else readings.deadline_zone
-    assert result.settings == {key: getattr(readings, key) for key in SETTINGS} | {"deadline_zone": zone}
-    assert not lab.exchange.books.resting
-    assert lab.net_face == sum(lab.exchange.books.positions.values())
+    zone = "absent" if behaviour.deadline_form == "absent" else behaviour.deadline_zone
+    assert result.settings == {key: getattr(behaviour, key) for key in SETTINGS} | {"deadline_zone": zone}
+    assert not lab.exchange.records.resting
+    assert lab.net_face == sum(lab.exchange.records.positions.values())
 
 
 def test_certification_passes_among_other_requests_with_unknown_groups_and_large_minima(make_lab):
@@ -110,14 +111,14 @@ def test_certification_passes_among_other_requests_with_unknown_groups_and_large
     ids=str,
 )
 def test_wrong_setting_is_named_with_its_right_value_and_no_quote_is_ever_too_large(make_lab, actual, written):
-    lab = make_lab(Readings(**actual), written)
+    lab = make_lab(VenueBehaviour(**actual), written)
     result = lab.run()
     assert (result.passed, unseen(result)) == (False, [])
     assert {each.setting: (each.configured, each.observed) for each in result.differences} == {
         key: (written[key], actual[key]) for key in actual
     }
-    books = lab.exchange.books
-    assert all(message.face <= books.requests[message.request_id].face for message in books.messages)
+    records = lab.exchange.records
+    assert all(message.face <= records.requests[message.request_id].face for message in records.messages)
 
 
 def test_each_step_shows_the_messages_that_prove_it(make_lab):
@@ -152,12 +153,12 @@ def test_halt_of_the_market_in_mid_step_only_delays_the_certification(make_lab):
 
 @pytest.mark.parametrize("when", ["Seen: bid", "Seen: partial fill", "Waiting for RQ to end"])
 def test_interruption_leaves_no_quote_and_a_partial_result(make_lab, when):
-    lab = make_lab(Readings(automatic_removal=False))
+    lab = make_lab(VenueBehaviour(automatic_removal=False))
     result = lab.run(lambda: "Interrupted." if any(line.startswith(when) for line in lab.said) else None)
     assert (result.passed, result.problem.startswith("Interrupted.")) == (False, True)
     assert 0 < len(unseen(result)) < len(STEPS)
-    assert not lab.exchange.books.resting
-    assert lab.net_face == sum(lab.exchange.books.positions.values())
+    assert not lab.exchange.records.resting
+    assert lab.net_face == sum(lab.exchange.records.positions.values())
 
 
 def test_price_comes_from_the_users_store_and_a_refused_one_is_not_taken_for_wrong_units(make_lab):
@@ -165,11 +166,11 @@ def test_price_comes_from_the_users_store_and_a_refused_one_is_not_taken_for_wro
     result = lab.run()
     assert [step.name for step in result.steps if step.seen] == ["reject"]
     assert any("outside the band" in line for line in lab.said)
-    sent = lab.exchange.books.messages
+    sent = lab.exchange.records.messages
     assert {
         (float(each.price), each.face)
         for each in sent
-        if "US99999" in str(lab.exchange.books.requests[each.request_id].bond.id)
+        if "US99999" in str(lab.exchange.records.requests[each.request_id].bond.id)
     } == {(79.75, 100_000)}
 
 
@@ -177,7 +178,7 @@ def test_fill_that_the_users_own_bot_has_missed_stops_the_certification_before_i
     fill = next(step for step in make_lab().run().steps if step.name == "full fill").messages[-1].text
     lab = make_lab()
     assert "Start `rfobot run` so that it books them" in lab.run(resent=fill).problem
-    assert not lab.exchange.books.messages
+    assert not lab.exchange.records.messages
 
 
 def test_report_escapes_what_the_venue_sent(make_lab):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bot.engine.follower import freeze, restore
+from bot.engine.follower import encode_snapshot, restore
 from bot.model.commands import Halt, Resume
 from bot.model.errors import Failure
 from bot.store.database import commit_rows
@@ -150,7 +150,7 @@ def test_a_snapshot_and_the_rows_after_it_give_the_same_state_as_all_the_rows(be
     bench.hold({ACME: 50_000})
     fill = bench.fill(bench.live(), 40)
     bench.engine.commit()
-    bench.trail.save_snapshot(freeze(bench.state))
+    bench.trail.save_snapshot(encode_snapshot(bench.state))
     bench.correct(fill, 30, "99.5")
     bench.live()
     bench.engine.commit()

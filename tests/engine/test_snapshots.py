@@ -11,7 +11,7 @@ import pytest
 from msgspec import Struct, defstruct
 
 from bot.core.state.state import State
-from bot.engine.follower import freeze, restore
+from bot.engine.follower import encode_snapshot, restore
 from bot.engine.schema import schema_hash
 from tests.support.script import ACME
 
@@ -29,13 +29,13 @@ def test_a_snapshot_whose_positions_are_under_another_name_is_rebuilt_from_the_t
     bench.engine.commit()
     fields = [(field.name, field.type) for field in msgspec.structs.fields(State)]
     other = defstruct("State", fields, rename={"positions": "holdings"})
-    bench.trail.save_snapshot(freeze(other(*msgspec.structs.astuple(bench.state))))
+    bench.trail.save_snapshot(encode_snapshot(other(*msgspec.structs.astuple(bench.state))))
     assert restore(bench.trail).positions.face(ACME) == 100_000
 
 
 @pytest.mark.parametrize(
     ("encode", "face"),
-    [(freeze, 0), (msgspec.msgpack.encode, 100_000), (lambda state: freeze(state)[:-9], 100_000)],
+    [(encode_snapshot, 0), (msgspec.msgpack.encode, 100_000), (lambda state: encode_snapshot(state)[:-9], 100_000)],
     ids=["sealed", "unsealed", "cut short"],
 )
 def test_only_a_whole_snapshot_with_the_seal_is_believed(bench, encode, face):
@@ -47,7 +47,7 @@ def test_only_a_whole_snapshot_with_the_seal_is_believed(bench, encode, face):
 
 def test_a_release_that_knows_no_seal_cannot_decode_a_sealed_snapshot():
     with pytest.raises(msgspec.DecodeError):
-        msgspec.msgpack.decode(freeze(State()), type=State)
+        msgspec.msgpack.decode(encode_snapshot(State()), type=State)
 
 
 def test_every_change_to_the_encoding_changes_the_hash():

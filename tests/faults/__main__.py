@@ -13,14 +13,16 @@ for seed in range(first, int(sys.argv[2]) if len(sys.argv) > 2 else first + 1):
     except Exception as error:
         error.add_note(f"To see it again: python -m tests.faults {seed}")
         raise
-    books = world.exchange.books
-    kinds = Counter(message.kind for message in books.messages)
-    totals.update(seeds=1, RFOs=books.requested, quotes=kinds["new"], changes=kinds["change"], fills=len(books.fills))
+    records = world.exchange.records
+    kinds = Counter(message.kind for message in records.messages)
+    totals.update(
+        seeds=1, RFOs=records.requested, quotes=kinds["new"], changes=kinds["change"], fills=len(records.fills)
+    )
     totals["corrections and busts"] += sum(
         row.kind == "booked" and '"replaces"' in row.payload for row in world.trail.rows
     )
     totals["fills that raced a change or a withdrawal"] += sum(
-        "traded" in (message.rejection or "") for message in books.messages
+        "traded" in (message.rejection or "") for message in records.messages
     )
     faults += world.faults
 for name, number in [

@@ -27,7 +27,7 @@ def keep(promise, holds, what):
 
 class Judge:
     def __init__(self, world):
-        self.world, self.books, self.halted = world, world.exchange.books, False
+        self.world, self.records, self.halted = world, world.exchange.records, False
         self.troubles, self.halts, self.rq_losses = [], [], []
         self.on_disk, self.outcomes, self.booked, self.alarms = set(), Counter(), {}, []
         self.heard, self.known_fills, self.awaiting, self.quoted = {}, set(), set(), {}
@@ -52,7 +52,7 @@ class Judge:
 
     def committed(self, record):
         match record:
-            case facts.Quoted() | facts.Changed():
+            case facts.Quoted() | facts.QuoteChanged():
                 self.on_disk.add((record.rfo, record.price))
                 if isinstance(record, facts.Quoted):
                     self.outcomes[record.rfo] = 1
@@ -99,8 +99,8 @@ class Judge:
         price, size = (max(Decimal(fields[tag]) for tag in tags) for tags in ((132, 133), (134, 135)))
         if not size:
             return
-        world, request, quote_id = self.world, self.books.requests[fields[131]], fields[117]
-        face = int(size * (1000 if world.readings.quote_units == "bonds" else 1))
+        world, request, quote_id = self.world, self.records.requests[fields[131]], fields[117]
+        face = int(size * (1000 if world.behaviour.quote_units == "bonds" else 1))
         new = quote_id not in self.quoted
         piled_up = unread_since + 1.1 < world.now < world.network.unread_until and not self._was_slow(unread_since)
         keep(1, not piled_up, f"{quote_id} is sent to a venue that has stopped reading")
@@ -128,7 +128,7 @@ class Judge:
         return min(self.heard[request.id] - request.at, slowness) + ROUNDING
 
     def _check_room(self, request, face):
-        quotes = [quote for quote in self.books.quotes.values() if quote.request.bond.id == request.bond.id]
+        quotes = [quote for quote in self.records.quotes.values() if quote.request.bond.id == request.bond.id]
         if any(quote.request.fate != "stands" and quote.ending for quote in quotes):
             return  # A bust or a correction moves the position whatever the bot does.
         # A fill that is held up on one session while the quote's end comes on another cannot be known.
@@ -140,8 +140,8 @@ class Judge:
         keep(4, -unknown <= worst <= MOST_POSITION + unknown, f"the position in {request.bond.id} could reach {worst}")
 
     def verdict(self):
-        world, books = self.world, self.books
-        for quote in books.quotes.values():
+        world, records = self.world, self.records
+        for quote in records.quotes.values():
             halts = [time for time in self.halts if time >= quote.request.at and time > self._placed(quote)]
             due = min([quote.request.expires, *halts])
             calm = not any(start <= due + 1 and quote.request.at <= end + PROMPTLY for start, end in self.troubles)
@@ -155,7 +155,7 @@ class Judge:
                     keep(2, (quote.ended_at or world.now) <= lost + PROMPTLY, f"{quote.id} outlasted RQ")
         keep(2, not world.core.state.on_the_book, "the bot counts a quote that has ended as live")
 
-        standing = {fill.id: (fill.bond_id, fill.sign * fill.face, fill.price) for fill in books.fills.values()}
+        standing = {fill.id: (fill.bond_id, fill.sign * fill.face, fill.price) for fill in records.fills.values()}
         keep(6, standing.keys() == self.booked.keys(), f"it has the fills {[*self.booked]}, not {[*standing]}")
         for exec_id, (bond, face, price) in standing.items():
             ours, price = self.booked[exec_id], self.worsened.get(exec_id, price)
@@ -165,20 +165,20 @@ class Judge:
             keep(6, noticed, f"{exec_id} was corrected to a worse price without a halt")
         keep(6, not self.skip_unnoticed, "the venue skipped a message without a halt")
         for bond, _ in world.stock:
-            ours, theirs = world.core.state.positions.face(bond.id), HELD + books.positions.get(bond.id, 0)
+            ours, theirs = world.core.state.positions.face(bond.id), HELD + records.positions.get(bond.id, 0)
             keep(6, ours == theirs, f"it holds {ours} of {bond.id}, not {theirs}")
         keep(
             6,
-            not self.alarms and not world.core.state.doubts,
-            f"a false alarm: {self.alarms or world.core.state.doubts}",
+            not self.alarms and not world.core.state.breaks,
+            f"a false alarm: {self.alarms or world.core.state.breaks}",
         )
-        for request in books.requests:
+        for request in records.requests:
             keep(7, self.outcomes[request], f"{request} has no outcome in the trail")
         try:
             replay(world.trail.entries(), world.reference)
         except Failure as difference:
             keep(9, False, difference)
-        keep(10, not books.switched_off, "the account is switched off")
+        keep(10, not records.switched_off, "the account is switched off")
 
     def _placed(self, quote):
-        return next(message.at for message in self.books.messages if message.quote_id == quote.id)
+        return next(message.at for message in self.records.messages if message.quote_id == quote.id)

@@ -19,15 +19,15 @@ from bot.config.file import load_settings
 from bot.engine.follower import restore
 from bot.practice.demo import free_ports
 from bot.practice.venue import PracticeVenue
-from bot.simulator.scenario import Readings, Scenario
+from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.store.opening import read_trail
 from tests.support.bench import SETTINGS, merged
 from tests.support.peer import RFOBOT, eventually, rfobot, toml
 
 # Short windows, so that fills race each kill, and corrections and busts come while the bot is down.
-READINGS = Readings(deadline_form="milliseconds", automatic_removal=False, fills_on="tr")
+BEHAVIOUR = VenueBehaviour(deadline_form="milliseconds", automatic_removal=False, fills_on="tr")
 LOAD = Scenario(
-    1, requests_per_second=60, collection_seconds=0.4, firm_seconds=0.6, amended_share=0.2, readings=READINGS
+    1, requests_per_second=60, collection_seconds=0.4, firm_seconds=0.6, amended_share=0.2, behaviour=BEHAVIOUR
 )
 
 
@@ -39,18 +39,18 @@ def survive_kills(folder, rounds):
     config.write_text(toml(merged(SETTINGS, {"venue": addresses, "limits": limits, "strategy": strategy})))
     settings = load_settings(config)
     venue, closing = PracticeVenue(settings, LOAD), Event()
-    books = venue.exchange.books
-    books.history = True
+    records = venue.exchange.records
+    records.history = True
     with read_trail(settings) as trail:
         opening = Counter({bond: held.face for bond, held in restore(trail).positions.bonds.items()})
     serving = Thread(target=venue.serve, args=[closing])
     serving.start()
     try:
         for _ in range(rounds):
-            quotes, bot = len(books.quotes), _start(config)
+            quotes, bot = len(records.quotes), _start(config)
             try:
                 if random.random() < 0.85:  # The rest die while they start up or catch up.
-                    eventually(lambda quotes=quotes: len(books.quotes) > quotes, "a quote")
+                    eventually(lambda quotes=quotes: len(records.quotes) > quotes, "a quote")
                 time.sleep(random.uniform(0, 1.2))
             finally:
                 bot.kill()
@@ -59,7 +59,7 @@ def survive_kills(folder, rounds):
     finally:
         closing.set()
         serving.join()
-    return _check(settings, books, opening)
+    return _check(settings, records, opening)
 
 
 def _start(config):
@@ -83,17 +83,17 @@ def _drain(config):
     assert bot.wait() == 0
 
 
-def _check(settings, books, opening):
+def _check(settings, records, opening):
     with read_trail(settings) as trail:
         trail.verify()
         state, rows = restore(trail), list(trail.rows(kinds=["quoted", "passed", "request"]))
-    for bond in {*opening, *books.positions, *state.positions.bonds}:
-        assert state.positions.face(bond) == opening[bond] + books.positions.get(bond, 0), bond
+    for bond in {*opening, *records.positions, *state.positions.bonds}:
+        assert state.positions.face(bond) == opening[bond] + records.positions.get(bond, 0), bond
     heard = [row.rfo for row in rows if row.kind == "request"]
-    assert heard == list(books.requests)[: len(heard)], "a request is missing from the trail"
+    assert heard == list(records.requests)[: len(heard)], "a request is missing from the trail"
     assert set(heard) == {row.rfo for row in rows if row.kind != "request"}, "a request has no outcome"
     quoted = [row.ref for row in rows if row.kind == "quoted"]
-    priced = [message for message in books.messages if message.kind != "withdrawal"]
+    priced = [message for message in records.messages if message.kind != "withdrawal"]
     seen = [message.quote_id for message in priced]
     assert (len(set(quoted)), len(set(seen))) == (len(quoted), len(seen)), "a QuoteID was used twice"
     assert set(seen) <= set(quoted), "the venue saw a quote that is not in the trail"
@@ -105,10 +105,10 @@ def _check(settings, books, opening):
             assert "43" not in fields, "a quote was resent"
             if float(fields["134"]) or float(fields["135"]):
                 left = datetime.strptime(fields["52"] + "Z", "%Y%m%d-%H:%M:%S.%f%z").timestamp()
-                assert left < books.requests[fields["131"]].valid_until, "a stale quote was sent"
+                assert left < records.requests[fields["131"]].valid_until, "a stale quote was sent"
     with read_trail(settings) as trail:
         resent = sum('"resent":true' in row.payload for row in trail.rows(kinds=["execution"]))
-    return {"RFOs": len(heard), "quotes": len(seen), "fills": len(books.fills), "reports recovered by resend": resent}
+    return {"RFOs": len(heard), "quotes": len(seen), "fills": len(records.fills), "reports recovered by resend": resent}
 
 
 if __name__ == "__main__":

@@ -13,20 +13,20 @@ from bot.bonds.calendar import day_of
 from bot.config.settings import Settings
 from bot.core.core import Core
 from bot.engine.engine import Engine
-from bot.engine.follower import freeze, restore
+from bot.engine.follower import encode_snapshot, restore
 from bot.fix.wire import FixWire
 from bot.model.commands import Halt, Resume, SetPositions
 from bot.model.errors import Failure
-from bot.model.inputs import Adopted, Answer, Commanded, Started
+from bot.model.inputs import BatchesAdopted, CommandReceived, Started, StrategyAnswered
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Listing, Mark
 from bot.model.trades import Holding
-from bot.model.view import Fault
+from bot.model.view import StrategyFault
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process, succeeding
+from bot.plugins.versions import load_in_process, with_changes
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
-from bot.simulator.scenario import Readings, Scenario
+from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.simulator.universe import made_up_bonds
 from bot.store.trail.rows import FIRST_LINK, Row, chained
 from tests.faults.judge import HELD, MOST_POSITION, Judge
@@ -91,7 +91,7 @@ class Pricer(InProcessPricer):
     def submit(self, job):
         world, answer, took = self.world, self.answer(job), 0.001
         if world.now < world.hangs_until:
-            answer, took = Answer(job.rfo.id, job.ask, Fault("it hung", timed_out=True)), 0.25
+            answer, took = StrategyAnswered(job.rfo.id, job.ask, StrategyFault("it hung", timed_out=True)), 0.25
         self.answers.append((max(world.now, self.answers[-1][0] if self.answers else 0) + took, answer))
 
     def collect(self, wanted):
@@ -106,7 +106,7 @@ class World:
         self.start = self.now = start.timestamp()
         self.clock_error = self.booted = self.hangs_until = 0.0
         self.steps_to_crash, self.engine, self.agenda, self.order = None, None, [], count()
-        self.readings = Readings.drawn(seed)
+        self.behaviour = VenueBehaviour.drawn(seed)
         halt = self.random.uniform(2, 8)
         scenario = Scenario(
             seed,
@@ -119,7 +119,7 @@ class World:
             unknown_groups=self.random.random() < 0.5,
             halts=((halt, halt + 3),) if self.random.random() < 0.25 else (),
             closes=((STORM_SECONDS + 7, 10_000),),
-            readings=self.readings,
+            behaviour=self.behaviour,
         )
         self.faults["venue halt"] += len(scenario.halts)
         self.stock = list(made_up_bonds(7, seed, day_of(start)))
@@ -168,20 +168,22 @@ class World:
             self.engine.turn([event])
 
     def command(self, command):
-        self.tell(Commanded(str(next(self.order)), "operator", command))
+        self.tell(CommandReceived(str(next(self.order)), "operator", command))
 
     def configure(self):
         if self.engine:
             new = load_in_process(Settings.model_validate(self.tables), Path(__file__).parent, self.pricer)
             self.judge.configured(self.tables)
-            if configured := succeeding(new, self.core.state.configured, "operator"):
+            if configured := with_changes(new, self.core.state.configured, "operator"):
                 self.tell(configured)
 
     def new_marks(self):
         wall = self.clock().wall
         marks = {bond.id: round(Decimal(price + self.random.uniform(-0.05, 0.05)), 3) for bond, price in self.stock}
         self.reference.marks.append({bond: Mark(bond, wall, price) for bond, price in marks.items()})
-        self.tell(Adopted((Batch(len(self.reference.marks) - 1, "marks", wall, "marks.csv", "operator", len(marks)),)))
+        self.tell(
+            BatchesAdopted((Batch(len(self.reference.marks) - 1, "marks", wall, "marks.csv", "operator", len(marks)),))
+        )
 
     def look_in(self):
         """The operator resumes whatever has stopped, and a snapshot falls due."""
@@ -189,7 +191,7 @@ class World:
             self.judge.halted = False
             self.command(Resume("looked in"))
             if self.random.random() < 0.3 and self.engine.commit():
-                self.trail.saved = len(self.trail.rows), freeze(self.core.state)
+                self.trail.saved = len(self.trail.rows), encode_snapshot(self.core.state)
 
     def may_crash(self):
         if self.steps_to_crash is not None:
@@ -301,10 +303,10 @@ class World:
             yield self.pricer.answers[0][0] if self.pricer.answers else end
 
     def _settings(self, sessions):
-        readings = self.readings
-        venue = {name: getattr(readings, name) for name in ("units", "quote_units", "id_source")}
+        behaviour = self.behaviour
+        venue = {name: getattr(behaviour, name) for name in ("units", "quote_units", "id_source")}
         venue |= {"comp_id": "DEALER", "client_id": "Dealer", "collection_seconds": 2, "firm_seconds": 4}
-        venue |= {"change_size": self.random.choice(["remainder", readings.change_size])}
+        venue |= {"change_size": self.random.choice(["remainder", behaviour.change_size])}
         limits = {"max_quote_face": 250_000, "max_position_face": MOST_POSITION, "max_gross_face": "off"}
         return {
             "mode": "live",

@@ -32,7 +32,7 @@ def test_each_of_the_venues_own_examples_decodes(shared):
     windows = [(deadline - request.fix.sent).total_seconds() for deadline in (request.valid_until, request.expire_time)]
     assert windows == [4.444, 9.444]
     assert (removal.status, removal.price, removal.request_id[:3]) == ("cancelled", Decimal("97.3681"), "RFO")
-    statuses = [each.status if isinstance(each, inputs.QuoteReport) else type(each).__name__ for each in rest]
+    statuses = [each.status if isinstance(each, inputs.QuoteStatusReport) else type(each).__name__ for each in rest]
     assert statuses == ["OtherMessage", "accepted", "OtherMessage", "cancelled", "accepted", *["OtherMessage"] * 4]
 
 
@@ -46,5 +46,5 @@ def test_no_damage_to_a_message_makes_the_decoder_raise_or_give_what_cannot_be_s
     message = decoded(f"35={kind}\x01" + "".join(f"{tag}={value}\x01" for tag, value in whole.items()))
     assert json.decode(json.encode(message), type=type(message)) == message
     assert message.fix.text.isascii()
-    if isinstance(message, inputs.Request):
+    if isinstance(message, inputs.QuoteRequest):
         assert message.face == Decimal(str(whole[38]).partition("\x01")[0]) * 1000 > 0

@@ -3,9 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bot.config.settings import Venue
-from bot.fix.market_data import MarketData, News
-from bot.fix.order_book import SHOWN, Depth
-from bot.model.inputs import FeedStatus, Printed
+from bot.fix.market_data import MarketData, MarketUpdate
+from bot.fix.order_book import SHOWN, OrderBook
+from bot.model.inputs import FeedStatus, TradePrinted
 from bot.model.trades import Side
 from bot.model.view import NO_BOOK, Book, Level
 from tests.support.bench import SETTINGS
@@ -46,13 +46,13 @@ def test_an_order_keeps_its_details_and_ours_is_left_out():
 def test_ob_counts_in_the_accounts_units_and_md_always_in_bonds(units, face):
     assert sides(hear(market_of("ob", units=units), ioi("a", 99, "5000.00")).book(ACME)) == ([(99, face)], [])
     market = hear(market_of("md", units=units), increment((0, 0, ACME, 99, 5), (0, 2, ACME, 99.5, 7)))
-    assert (sides(market.book(ACME)), market.news().prints) == (([(99, 5000)], []), [Printed(ACME, 99.5, 7000)])
+    assert (sides(market.book(ACME)), market.news().prints) == (([(99, 5000)], []), [TradePrinted(ACME, 99.5, 7000)])
 
 
 def test_an_order_below_the_best_few_is_no_news_until_those_above_it_go():
     market = hear(market_of("ob"), *(ioi(f"top{n}", 99) for n in range(SHOWN)))
     market.news()
-    assert hear(market, ioi("deep", 90), ioi("deep", 91, action="R")).news() == News()
+    assert hear(market, ioi("deep", 90), ioi("deep", 91, action="R")).news() == MarketUpdate()
     assert hear(market, cancel("top0")).news().changed == [ACME]
     assert market.book(ACME).bids[-1] == Level(91, 100_000)
 
@@ -115,7 +115,7 @@ def test_rubbish_leaves_other_orders_alone(session, msg_type, fields):
 
 
 def test_a_full_book_forgets_the_order_that_has_been_still_for_longest():
-    depth = Depth(most_orders=2)
+    depth = OrderBook(most_orders=2)
     for key, price in [("a", 99), ("b", 98), ("a", 97), ("c", 96)]:
         depth.set(key, ACME, Side.BID, Level(price, 1000))
     assert sides(depth.book(ACME)) == ([(97, 1000), (96, 1000)], [])
@@ -133,7 +133,10 @@ def test_beside_ob_md_gives_only_prints_and_its_loss_leaves_the_book():
     entries = (0, 0, ACME, 99.9, 5), (0, 2, ACME, 99.25, 5), (2, 2, ACME, 99.25, 5), (0, 2, ACME, "x", 5)
     market = hear(market_of("ob", "md"), ioi("a", 99), snapshot(ACME, (1, 101, 5)), increment(*entries))
     market.on_logout("md")
-    assert (sides(market.book(ACME)), market.news().prints) == (([(99, 100_000)], []), [Printed(ACME, 99.25, 5000)])
+    assert (sides(market.book(ACME)), market.news().prints) == (
+        ([(99, 100_000)], []),
+        [TradePrinted(ACME, 99.25, 5000)],
+    )
 
 
 def test_the_loss_of_ob_empties_the_book_and_is_told_once():

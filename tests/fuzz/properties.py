@@ -9,7 +9,7 @@ from bot.config.settings import Venue
 from bot.fix.decode import decode, envelope
 from bot.fix.fields import Fields
 from bot.fix.market_data import MarketData
-from bot.importers.fix_log import Logged, read_log
+from bot.importers.fix_log import LoggedMessage, read_log
 from bot.model import inputs
 from bot.model.errors import Failure
 from bot.model.moment import Moment
@@ -53,10 +53,10 @@ def check_fix(data):
     written, fields = dict(reversed(pairs)), Fields(text)
     message = decode(envelope("rq", text, fields, Moment(NOW, 0.0)), fields, VENUE)
     _check_storable(message)
-    if isinstance(message, inputs.Request):
+    if isinstance(message, inputs.QuoteRequest):
         assert (message.rfo, message.side) == (written["131"], {"1": "bid", "2": "offer"}[written["54"]])
         assert message.face == Fraction(written["38"]) * 1000 > 0
-    if isinstance(message, inputs.Execution) and (report := message.report).form in ("fill", "correction"):
+    if isinstance(message, inputs.ExecutionReport) and (report := message.report).form in ("fill", "correction"):
         assert report.side == {"1": "bid", "2": "offer"}[written["54"]]
         assert (report.face, report.price) == (Fraction(written["32"]) * 1000, Fraction(written["31"]))
         assert min(report.face, report.price) > 0
@@ -100,7 +100,9 @@ def check_log(data, folder):
 def _read_log(content, folder):
     (path := folder / "log").write_bytes(content)
     try:
-        found = [each for each in read_log(path) if isinstance(each, Logged) and each.type not in ("A", "4", "5")]
+        found = [
+            each for each in read_log(path) if isinstance(each, LoggedMessage) and each.type not in ("A", "4", "5")
+        ]
     except Failure:
         return None
     for message in found:

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from bot.importers import bonds, curves, holdings, marks, restricted
 from bot.importers.tabular.files import open_grids
-from bot.importers.tabular.options import Options
+from bot.importers.tabular.options import ImportOptions
 from bot.importers.tabular.table import Table
 
 NOW = datetime(2026, 3, 25, 15, 0, tzinfo=UTC)
@@ -28,7 +28,7 @@ def read(folder, kind, content, **options):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     layout, reader = _READERS[kind]
     with open_grids(path) as grids:
-        table = Table(grids, layout, Options(**options))
+        table = Table(grids, layout, ImportOptions(**options))
         return reader(table), table
 
 

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bot.importers.fix_log import LONGEST_LINE, Damage, Logged, messages_in, read_log
+from bot.importers.fix_log import LONGEST_LINE, BadLine, LoggedMessage, messages_in, read_log
 from bot.model.errors import Failure
 from tests.importers.logs import message
 
 SENT = datetime(2027, 1, 12, 15, 0, 1, 250_000, tzinfo=UTC)
 REQUEST = message("R", SENT, {131: "R1", 58: "Société | 10 lots", 38: 100})
-FOUND = Logged(SENT, 7, "rq", "R", REQUEST.encode())
+FOUND = LoggedMessage(SENT, 7, "rq", "R", REQUEST.encode())
 
 
 def read(tmp_path, content):
@@ -44,10 +44,10 @@ def test_any_usual_encoding_is_read_plain_or_packed(tmp_path, encoding, pack):
 def test_damage_is_named_by_its_line_and_the_rest_is_read(tmp_path):
     lines = [REQUEST.replace("38=100", "38=900"), REQUEST[:60] + REQUEST, REQUEST[30:], "an event"]
     assert read(tmp_path, "\n".join(lines).encode()) == [
-        Damage(1, "its length or its checksum is wrong, so it is not as it was sent"),
-        Damage(2, "the message is cut off before its checksum"),
+        BadLine(1, "its length or its checksum is wrong, so it is not as it was sent"),
+        BadLine(2, "the message is cut off before its checksum"),
         FOUND,
-        Damage(3, "the start of a message is missing"),
+        BadLine(3, "the start of a message is missing"),
     ]
 
 
@@ -59,7 +59,7 @@ def test_gzip_that_is_cut_off_gives_what_came_before(tmp_path):
     packed = gzip.compress("".join(f"{number} {REQUEST}\n" for number in range(2000)).encode())
     *whole, last = read(tmp_path, packed[: len(packed) // 2])
     assert set(whole) == {FOUND}
-    assert last == Damage(len(whole) + 1, "the gzip data is cut off or damaged from here on")
+    assert last == BadLine(len(whole) + 1, "the gzip data is cut off or damaged from here on")
 
 
 @pytest.mark.parametrize(
@@ -76,4 +76,4 @@ def test_a_file_past_a_limit_is_refused(tmp_path, content, refusal):
 @given(st.integers(0, len(FOUND.text) - 1), st.binary(min_size=0, max_size=1))
 def test_a_message_with_one_byte_changed_or_lost_is_never_misread(place, byte):
     line = (FOUND.text[:place] + byte + FOUND.text[place + 1 :]).decode("latin-1")
-    assert {found for found in messages_in(line) if isinstance(found, Logged)} <= {FOUND}
+    assert {found for found in messages_in(line) if isinstance(found, LoggedMessage)} <= {FOUND}

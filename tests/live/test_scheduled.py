@@ -14,8 +14,8 @@ from bot.live.inbox import STILL_SECONDS, Inbox
 from bot.live.jobs import DailyTrigger, Jobs
 from bot.model.commands import Halt, Resume
 from bot.model.errors import Failure
-from bot.model.inputs import Woke
-from bot.system.subprocesses import Errands, Interrupted
+from bot.model.inputs import TimerFired
+from bot.system.subprocesses import Interrupted, Subprocesses
 from tests.support.peer import eventually
 from tests.support.script import ACME
 
@@ -37,8 +37,8 @@ def marks(price):
     return f"id,price,as_of\n{ACME},{price},2026-01-05\n"
 
 
-def open_inbox(bench, errands=None):
-    return Inbox(lambda: bench.settings, errands or Here(), bench.alerts.append, lambda: bench.clock().steady)
+def open_inbox(bench, subprocesses=None):
+    return Inbox(lambda: bench.settings, subprocesses or Here(), bench.alerts.append, lambda: bench.clock().steady)
 
 
 def settle(bench, inbox):
@@ -115,7 +115,7 @@ def test_a_file_delivered_again_during_its_import_is_imported_too(bench, folder)
 
 def test_an_import_cut_short_by_a_stop_is_done_at_the_next_start(bench, folder):
     (folder / "marks/close.csv").write_text(marks(101))
-    (stopped := Errands()).stop()
+    (stopped := Subprocesses()).stop()
     with pytest.raises(Interrupted):
         settle(bench, open_inbox(bench, stopped))
     open_inbox(bench).scan()
@@ -123,20 +123,20 @@ def test_an_import_cut_short_by_a_stop_is_done_at_the_next_start(bench, folder):
 
 
 def test_an_errand_runs_in_another_process_and_its_death_is_a_failure():
-    assert Errands().run(os.getppid) == os.getpid()
+    assert Subprocesses().run(os.getppid) == os.getpid()
     with pytest.raises(Failure, match="ended with status -9"):
-        Errands().run(partial(signal.raise_signal, signal.SIGKILL))
+        Subprocesses().run(partial(signal.raise_signal, signal.SIGKILL))
     with pytest.raises(Failure, match="ValueError: invalid literal"):
-        Errands().run(partial(int, "x"))
+        Subprocesses().run(partial(int, "x"))
 
 
 def test_stopping_ends_an_errand_that_is_under_way(tmp_path):
-    errands = Errands()
+    subprocesses = Subprocesses()
     os.mkfifo(pipe := tmp_path / "pipe")
     with ThreadPoolExecutor() as threads:
-        errand = threads.submit(errands.run, pipe.read_bytes)
+        errand = threads.submit(subprocesses.run, pipe.read_bytes)
         with pipe.open("wb"):
-            errands.stop()
+            subprocesses.stop()
             assert isinstance(errand.exception(), Interrupted)
 
 
@@ -179,7 +179,7 @@ def test_days_missed_while_down_are_ended_at_the_start_and_an_evening_counts_wit
     bench.request(size=900)
     bench.request(size=900)
     bench.wait(5 * 24 * HOUR)
-    bench.step(Woke())
+    bench.step(TimerFired())
     end_days(bench)
     assert {day: summary["rfos"] for day, summary in summaries(bench).items()} == {"2027-01-12": 1, "2027-01-13": 2}
 
@@ -190,7 +190,7 @@ def test_each_night_ends_one_day_when_daylight_saving_starts_or_ends(make_bench,
     bench = make_bench(start=datetime.combine(saturday, time(17), UTC), monitor={"end_of_day": at})
     job = end_days(bench)
     for days in (1, 2, 3):
-        bench.step(Woke())
+        bench.step(TimerFired())
         bench.pause((DailyTrigger(job.at).get_next_fire_time(None, bench.now()) - bench.now()).total_seconds())
         end_days(bench, job)
         assert list(summaries(bench))[days - 1 :] == [str(saturday + timedelta(days))]

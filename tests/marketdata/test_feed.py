@@ -12,8 +12,8 @@ from bot.bonds.terms import Bond
 from bot.engine.engine import Engine
 from bot.fix.market_data import MarketData
 from bot.marketdata.feed import BOOKS_A_ROUND, INPUTS_A_TURN, MarketFeed
-from bot.model.facts import Asked
-from bot.model.inputs import BookChanged, Printed, Request
+from bot.model.facts import PriceRequested
+from bot.model.inputs import BookChanged, QuoteRequest, TradePrinted
 from bot.model.reference import Mark
 from bot.model.view import NO_BOOK
 from tests.support.bench import BONDS
@@ -47,7 +47,7 @@ class Floor:
 
     def show(self, bond, move_bp, width_bp=0.5, size=5000, wait=0.125):
         """A two-sided market, so far in yield from the bond's mark."""
-        pricing = Pricing(BONDS.get(bond, LONG), self.bench.core.context.appraiser.settle)
+        pricing = Pricing(BONDS.get(bond, LONG), self.bench.core.context.valuer.settle)
         mid = pricing.at_price(100).yield_ + move_bp / 100
         bid, offer = (f"{pricing.at_yield(mid + way * width_bp / 200).price:.6f}" for way in (1, -1))
         self.hear(ioi(f"{bond}-bid", bid, size, BID, bond), ioi(f"{bond}-offer", offer, size, OFFER, bond), wait=wait)
@@ -58,7 +58,7 @@ class Floor:
 
     def curve_move(self, bond=ACME):
         rfo = self.bench.request(bond=bond, size=10)
-        return next(round(asked.fair.curve_move_bp, 2) for asked in self.recorded(Asked) if asked.rfo == rfo)
+        return next(round(asked.fair.curve_move_bp, 2) for asked in self.recorded(PriceRequested) if asked.rfo == rfo)
 
 
 @pytest.fixture
@@ -77,9 +77,9 @@ def test_a_passed_rfo_has_its_book_and_then_real_changes_and_prints_until_it_exp
     floor.hear(ioi("a", 99, action="R"), ioi("other", 99, bond=NOTE))
     floor.hear(ioi("b", 99.5), trade, wait=28)
     floor.hear(cancel("b"), trade, wait=1)
-    assert sides(floor.recorded(Request)[0].book) == ([(99, 100_000)], [])
+    assert sides(floor.recorded(QuoteRequest)[0].book) == ([(99, 100_000)], [])
     assert [sides(change.book) for change in floor.recorded(BookChanged)] == [([(99.5, 100_000), (99, 100_000)], [])]
-    assert floor.recorded(Printed) == [Printed(ACME, 99.5, 10_000)]
+    assert floor.recorded(TradePrinted) == [TradePrinted(ACME, 99.5, 10_000)]
 
 
 def test_a_flood_in_one_bond_is_conflated_to_its_last_state_even_past_expiry_and_keeps_every_print(make_floor):
@@ -90,7 +90,7 @@ def test_a_flood_in_one_bond_is_conflated_to_its_last_state_even_past_expiry_and
     floor.hear(wait=60)
     changes = floor.recorded(BookChanged)
     assert (len(changes), sides(changes[-1].book)) == (11, ([(99, 500_000)], []))
-    assert [each.face for each in floor.recorded(Printed)] == list(range(1000, 501_000, 1000))
+    assert [each.face for each in floor.recorded(TradePrinted)] == list(range(1000, 501_000, 1000))
 
 
 def test_a_flood_in_many_bonds_is_paced_and_a_benchmark_goes_first(make_floor):
@@ -133,7 +133,7 @@ def test_the_book_empties_and_watchers_and_benchmarks_are_told(make_floor, cause
         "halt": lambda: bench.deliver("tr", "h", [(340, 1)]),
         "rq drops": lambda: bench.log_out("rq"),
     }[cause]()
-    bench.step(*floor.feed.heeding(bench.wire.take(9)))
+    bench.step(*floor.feed.observe(bench.wire.take(9)))
     floor.hear()
     emptied = cause != "rq drops"
     assert (floor.recorded(BookChanged)[-2:] == [BookChanged(NOTE, NO_BOOK), BookChanged(ACME, NO_BOOK)]) == emptied

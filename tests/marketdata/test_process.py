@@ -10,9 +10,9 @@ from msgspec.structs import replace
 
 from bot.config.settings import Venue
 from bot.fix.market_data import MarketData
-from bot.marketdata.listener import Inbox
+from bot.marketdata.listener import MessageQueue
 from bot.marketdata.process import STALE_SECONDS, STUCK_SECONDS, BookProcess
-from bot.model.inputs import FeedStatus, Printed, Trouble
+from bot.model.inputs import FeedStatus, Incident, TradePrinted
 from bot.model.view import NO_BOOK, Level
 from bot.store.trail.store import TrailStore
 from bot.system.clock import system_clock
@@ -61,7 +61,7 @@ class Watcher:
         self.emptied = False
 
     def troubles(self):
-        return " ".join(notice.text for notice in self.notices if isinstance(notice, Trouble))
+        return " ".join(notice.text for notice in self.notices if isinstance(notice, Incident))
 
     def close(self):
         self.market.close()
@@ -82,7 +82,7 @@ def test_md_groups_come_whole_through_the_session_layer_and_nothing_is_logged(tm
         watcher.await_book([], [(100.5, 3000)])
         watcher.until(lambda: watcher.prints)
         assert watcher.market.book(ACME).offers == (Level(100.5, 3000, yield_=4.9),)
-        assert watcher.prints == [Printed(NOTE, 98.5, 7000)]
+        assert watcher.prints == [TradePrinted(NOTE, 98.5, 7000)]
         assert not watcher.troubles()
     assert (md.of_type("A")[0][141], len(md.of_type("5"))) == ("Y", 1)
     assert {path.suffix for path in tmp_path.rglob("*") if path.is_file()} == {".xml", ".cfg"}
@@ -100,7 +100,7 @@ def test_the_book_is_empty_after_a_clear_a_drop_a_freeze_and_a_death_and_then_co
         fill_afresh(91)
         market.clear()
         assert (watcher.look().emptied, market.book(ACME)) == (True, NO_BOOK)
-        watcher.until(lambda: market.keeper.last.clears)
+        watcher.until(lambda: market.listener.last.clears)
         fill_afresh(92)
 
         ob.cut()
@@ -108,7 +108,7 @@ def test_the_book_is_empty_after_a_clear_a_drop_a_freeze_and_a_death_and_then_co
         assert (watcher.emptied, market.book(ACME), ob.of_type("A")[-1][34]) == (True, NO_BOOK, "1")
         fill_afresh(93)
 
-        frozen = market.keeper.process
+        frozen = market.listener.process
         frozen.send_signal(signal.SIGSTOP)
         watcher.ahead = STALE_SECONDS + 1
         assert (watcher.look().emptied, market.book(ACME)) == (True, NO_BOOK)
@@ -125,13 +125,13 @@ def test_the_book_is_empty_after_a_clear_a_drop_a_freeze_and_a_death_and_then_co
         watcher.await_logon("ob")
         fill_afresh(94)
 
-        market.keeper.process.kill()
+        market.listener.process.kill()
         watcher.until(lambda: "process ended" in watcher.troubles())
         assert (watcher.emptied, market.book(ACME)) == (True, NO_BOOK)
 
 
 def test_messages_that_come_later_than_they_used_to_show_a_backlog_whatever_the_venues_clock():
-    inbox, sent = Inbox(MarketData(Venue(**SETTINGS["venue"]))), datetime(2020, 1, 1, tzinfo=UTC)
+    inbox, sent = MessageQueue(MarketData(Venue(**SETTINGS["venue"]))), datetime(2020, 1, 1, tzinfo=UTC)
 
     def behind(sent_after, now):
         inbox.on_message("ob", text("6", [(52, stamp(sent + timedelta(seconds=sent_after)))]))
@@ -147,7 +147,7 @@ def recorded(desk, kind):
 
 def book_processes(desk, ps):
     listed = subprocess.check_output([ps, "-A", "-ww", "-o", "pid=,args="], text=True).splitlines()
-    return [int(line.split()[0]) for line in listed if "feed_keeper" in line and str(desk.folder) in line]
+    return [int(line.split()[0]) for line in listed if "marketdata.listener" in line and str(desk.folder) in line]
 
 
 def test_a_running_bot_quotes_from_the_book_and_past_a_frozen_process_that_dies_with_it(make_desk, tmp_path, program):
@@ -168,9 +168,9 @@ def test_a_running_bot_quotes_from_the_book_and_past_a_frozen_process_that_dies_
     assert bid() == "99.000"
 
     eventually(lambda: desk.tell("ob", *ioi("later", 99.25)) or bid() == "99.250")
-    (keeper,) = book_processes(desk, ps)
-    assert os.getpgid(keeper) != os.getpgid(desk.process.pid)
-    os.kill(keeper, signal.SIGSTOP)
+    (listener,) = book_processes(desk, ps)
+    assert os.getpgid(listener) != os.getpgid(desk.process.pid)
+    os.kill(listener, signal.SIGSTOP)
     eventually(lambda: "counts as empty" in desk.log())
     assert bid() == "99.000"
     desk.stop(signal.SIGKILL)

@@ -5,7 +5,7 @@ from zlib import crc32
 
 import pytest
 
-from bot.marketdata.shared_book import BUCKETS, COPY_BYTES, HEAD, Board, new_memory
+from bot.marketdata.shared_book import BUCKETS, COPY_BYTES, HEAD, SharedBook, new_memory
 from bot.model.view import NO_BOOK, Book, Level
 from tests.support.script import ACME, NOTE
 
@@ -19,7 +19,7 @@ def memory():
 
 
 def test_a_reader_sees_what_is_written_removed_and_wiped(memory):
-    writer, reader = Board(memory), Board(memory)
+    writer, reader = SharedBook(memory), SharedBook(memory)
     writer.write({ACME: DEEP, NOTE: DEEP})
     writer.write({NOTE: NO_BOOK})
     assert [reader.read(bond) for bond in (ACME, NOTE, "unheard of")] == [DEEP, NO_BOOK, NO_BOOK]
@@ -28,8 +28,8 @@ def test_a_reader_sees_what_is_written_removed_and_wiped(memory):
 
 
 def test_a_half_written_copy_is_never_believed(memory):
-    Board(memory).write({ACME: DEEP})
-    raw, reader = mmap.mmap(memory, 0), Board(memory)
+    SharedBook(memory).write({ACME: DEEP})
+    raw, reader = mmap.mmap(memory, 0), SharedBook(memory)
     first = crc32(ACME.encode()) % BUCKETS * 2 * COPY_BYTES + HEAD.size + 30
     raw[first] ^= 1
     assert reader.read(ACME) == DEEP
@@ -39,6 +39,6 @@ def test_a_half_written_copy_is_never_believed(memory):
 
 def test_a_full_bucket_names_the_bonds_that_it_gives_up(memory):
     bonds = list(islice((name for name in map(str, count()) if crc32(name.encode()) % BUCKETS == 0), 6))
-    board = Board(memory)
-    assert board.write(dict.fromkeys(bonds, DEEP)) == bonds[:3]
-    assert [board.read(bond) for bond in bonds] == [NO_BOOK] * 3 + [DEEP] * 3
+    shared_book = SharedBook(memory)
+    assert shared_book.write(dict.fromkeys(bonds, DEEP)) == bonds[:3]
+    assert [shared_book.read(bond) for bond in bonds] == [NO_BOOK] * 3 + [DEEP] * 3

@@ -3,9 +3,9 @@ import logging
 from decimal import Decimal
 
 from bot.model.commands import Halt, Resume
-from bot.monitoring.event_log import RFOS_A_SECOND, Commentary
+from bot.monitoring.event_log import RFOS_A_SECOND, EventLog
 from bot.monitoring.logs import OLD_FILES, log_to_file
-from bot.system.background_queue import Relay
+from bot.system.background_queue import BackgroundQueue
 from tests.support.peer import eventually
 
 log = logging.getLogger("bot.test")
@@ -48,21 +48,21 @@ def test_last_words_are_on_disk_when_the_call_returns(tmp_path):
 
 def test_a_relay_whose_handler_fails_goes_on_and_drops_only_the_oldest_when_full(caplog):
     handled = []
-    relay = Relay("test", lambda items: handled.extend([1 // item for item in items]), most=2)
-    relay.put(0)
-    with relay:
+    queue = BackgroundQueue("test", lambda items: handled.extend([1 // item for item in items]), most=2)
+    queue.put(0)
+    with queue:
         eventually(lambda: "The test failed" in caplog.text)
         for item in (0, 1, -1):
-            relay.put(item)
+            queue.put(item)
     assert handled == [1, -1]
 
 
 def comment(bench, caplog):
     caplog.set_level(logging.INFO, "bot.monitoring.event_log")
-    commentary = Commentary(lambda: bench.clock().steady)
+    event_log = EventLog(lambda: bench.clock().steady)
     bench.engine.commit()
-    commentary.read(entry for _, entry in bench.trail.entries())
-    return commentary
+    event_log.read(entry for _, entry in bench.trail.entries())
+    return event_log
 
 
 def test_the_commentary_tells_of_sessions_market_settings_halts_and_trades(bench, caplog):
@@ -89,9 +89,9 @@ def test_a_burst_gets_a_few_lines_and_a_count_but_its_fills_are_all_listed(bench
     for _ in range(RFOS_A_SECOND + 30):
         bench.request(size=900)
     bench.fill(bench.live())
-    commentary = comment(bench, caplog)
+    event_log = comment(bench, caplog)
     bench.pause(1)
-    commentary.read([])
+    event_log.read([])
     kinds = [record.fields["kind"] for record in caplog.records]
     assert (kinds.count("pass"), kinds.count("quote"), kinds.count("fill")) == (RFOS_A_SECOND, 0, 1)
     assert caplog.messages[-1] == "31 more RFOs: 1 quoted, 30 passed. The trail has each."

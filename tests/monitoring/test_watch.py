@@ -4,7 +4,7 @@ from rich.console import Console
 from bot.audit.blotter import MOST_REASONS, Blotter
 from bot.cli.screen import draw
 from bot.control.status import status_of
-from bot.engine.follower import freeze
+from bot.engine.follower import encode_snapshot
 from bot.model.commands import Halt
 from bot.model.entry import Entry
 from bot.model.facts import Passed
@@ -36,7 +36,7 @@ def test_limit_use_counts_live_quotes_as_filled_and_follows_the_trail_from_a_sna
     bench.hold({ACME: 200_000, NOTE: 50_000})
     bench.fill(bench.live())
     bench.engine.commit()
-    bench.trail.save_snapshot(freeze(bench.state))
+    bench.trail.save_snapshot(encode_snapshot(bench.state))
     watcher = watch(bench)
     assert uses(watcher, bench)["max_gross_face"] == (350_000, "")
     bench.live(bond=ACME_LONG)

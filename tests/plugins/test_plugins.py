@@ -1,14 +1,14 @@
 import pytest
 
-from bot.config.settings import Route
+from bot.config.settings import StrategyRoute
 from bot.model.errors import UsageError
-from bot.plugins.loader import build, find_plugin
+from bot.plugins.loader import build_strategy, find_plugin
 from tests.support.bench import strategy_source
 from tests.support.script import terms
 
 
 def load(folder, use, **params):
-    return build(find_plugin(Route(name="mine", use=use), folder), params, 0)
+    return build_strategy(find_plugin(StrategyRoute(name="mine", use=use), folder), params, 0)
 
 
 @pytest.mark.parametrize(

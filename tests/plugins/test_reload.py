@@ -3,7 +3,10 @@ from contextlib import closing
 import pytest
 
 from bot.model.errors import UsageError
-from bot.plugins.reload import Reloader
+from bot.model.moment import Moment
+from bot.monitoring.alerts.dispatch import destinations
+from bot.plugins.reload import ConfigLoader
+from bot.system.clock import system_clock
 from tests.support.bench import SETTINGS, merged
 from tests.support.peer import toml
 
@@ -11,35 +14,35 @@ from tests.support.peer import toml
 def test_an_edit_is_read_only_once_its_bytes_have_stood_still_for_half_a_second(tmp_path):
     config, now = tmp_path / "config.toml", [0.0]
     config.write_text(text := toml(SETTINGS))
-    reloader = Reloader(config, lambda: now[0])
+    config_loader = ConfigLoader(config, lambda: Moment(None, now[0]), destinations)
 
     def edited(at, content=None):
         now[0] = at
         if content is not None:
             config.write_text(content)
-        return reloader.edited()
+        return config_loader.edited()
 
-    with closing(reloader.load().pool) as pool:
+    with closing(config_loader.load().pool) as pool:
         assert not edited(10)
         assert [edited(11, ""), edited(11.4, text[:50]), edited(11.8, text + "#"), edited(12.2)] == [False] * 4
         assert edited(12.31)
-        assert (reloader.load().pool is pool, edited(13)) == (True, False)
+        assert (config_loader.load().pool is pool, edited(13)) == (True, False)
 
 
 def test_an_edit_is_refused_if_a_limit_vanishes_or_the_bot_could_not_restart_from_it(tmp_path):
     config, strict = tmp_path / "config.toml", merged(SETTINGS, {"limits": {"max_short_face": 0}})
     config.write_text(toml(strict))
-    reloader = Reloader(config, lambda: 0)
-    with closing(reloader.load().pool):
+    config_loader = ConfigLoader(config, system_clock, destinations)
+    with closing(config_loader.load().pool):
         config.write_text(toml(SETTINGS))
         with pytest.raises(UsageError, match=r'Put it back\. For no limit at all, write max_short_face = "off"'):
-            reloader.load()
+            config_loader.load()
         config.write_text(toml(strict | {"monitor": {"webhook": "localhost/alerts"}}))
         with pytest.raises(UsageError, match=r"monitor\.webhook is wrong"):
-            reloader.load()
+            config_loader.load()
         config.write_text(toml(strict | {"monitor": {"notify": ["pigeon://loft"]}}))
         with pytest.raises(UsageError, match=r"monitor\.notify is wrong"):
-            reloader.load()
+            config_loader.load()
 
 
 def test_a_wrong_key_in_a_strategys_params_is_given_with_its_line_and_the_nearest_key(tmp_path):
@@ -48,11 +51,11 @@ def test_a_wrong_key_in_a_strategys_params_is_given_with_its_line_and_the_neares
         text += f'\n[[strategy]]\nname = "{name}"\nuse = "spread"\n[strategy.params]\n{key} = 0.5'
     config.write_text(text)
     with pytest.raises(UsageError, match=rf'line {len(text.splitlines())}: .* "second" .* Did you mean margin\?'):
-        Reloader(config, lambda: 0).load()
+        ConfigLoader(config, system_clock, destinations).load()
 
 
 def test_a_strategy_file_in_the_home_of_no_known_user_is_refused_by_name(tmp_path):
     config = tmp_path / "config.toml"
     config.write_text(toml(SETTINGS | {"strategy": [{"name": "own", "use": "~no-such-user/own.py:Own"}]}))
     with pytest.raises(UsageError, match="no known user"):
-        Reloader(config, lambda: 0).load()
+        ConfigLoader(config, system_clock, destinations).load()

@@ -3,9 +3,9 @@ from contextlib import closing
 from benchmarks import rate_jump
 from bot.audit.replay import replay
 from bot.config.settings import Settings
-from bot.model.inputs import BookChanged, Printed
+from bot.model.inputs import BookChanged, TradePrinted
 from bot.practice import bonds as stock
-from bot.practice.in_memory import Rig
+from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
 from bot.store.reference.store import ReferenceStore
@@ -26,21 +26,21 @@ def test_the_trail_has_every_rival_and_fill_of_every_rfo_and_replays(tmp_path):
     settings = Settings.model_validate(merged(SETTINGS, {"venue": venue}))
     with closing(ReferenceStore(tmp_path)) as reference, closing(TrailStore(tmp_path)) as trail:
         trail.migrate()
-        scenario = Scenario(1, readings=stock.readings_for(settings))
+        scenario = Scenario(1, behaviour=stock.behaviour_for(settings))
         exchange = Exchange(stock.make_up(reference, 1, START), START.timestamp(), scenario, history=True)
-        rig = Rig(exchange, VirtualClock(START), settings, trail, reference)
+        rig = InMemoryBot(exchange, VirtualClock(START), settings, trail, reference)
         rig.run(60)
         rig.stop()
-        records = [entry.record for _, entry in trail.entries()]
+        rows = [entry.record for _, entry in trail.entries()]
         replay(trail.entries(), reference)
-    books = exchange.books
-    changes = [record for record in records if isinstance(record, BookChanged)]
+    records = exchange.records
+    changes = [record for record in rows if isinstance(record, BookChanged)]
     seen = {(each.security, level.price) for each in changes for level in (*each.book.bids, *each.book.offers)}
     faces = {level.face for each in changes for level in each.book.bids}
-    rivals = {(each.bond.id, rival.price): rival for each in books.requests.values() for rival in each.rivals}
+    rivals = {(each.bond.id, rival.price): rival for each in records.requests.values() for rival in each.rivals}
     shown = {key for key, rival in rivals.items() if rival.at < START.timestamp() + 59}
-    assert len(books.quotes) < len(books.requests)
+    assert len(records.quotes) < len(records.requests)
     assert shown <= seen <= set(rivals)
     assert max(faces) in {rival.face for rival in rivals.values()}
-    fills = {Printed(fill.bond_id, float(fill.price), fill.face) for fill in books.fills.values()}
-    assert set() < fills < {record for record in records if isinstance(record, Printed)}
+    fills = {TradePrinted(fill.bond_id, float(fill.price), fill.face) for fill in records.fills.values()}
+    assert set() < fills < {record for record in rows if isinstance(record, TradePrinted)}

@@ -26,8 +26,8 @@ from bot.audit.booking_file import BookingFile
 from bot.backtest.recording.log_import import import_log
 from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
 from bot.cli.main import app
-from bot.engine.follower import freeze
-from bot.importers.tabular.options import Options
+from bot.engine.follower import encode_snapshot
+from bot.importers.tabular.options import ImportOptions
 from bot.model.commands import AddTrades, Halt, Resume
 from bot.model.trades import Side, Trade
 from bot.tools.imports import import_file
@@ -89,7 +89,7 @@ def routes(margin):
 def import_files(bench):
     for kind, text, *name in FILES:
         (file := Path(f"{kind}.csv")).write_text(text)
-        options = Options(name=name[0]) if name else Options()
+        options = ImportOptions(name=name[0]) if name else ImportOptions()
         assert not import_file(bench.settings, kind, file, options, clock=bench.now).skipped
         file.unlink()
     bench.load()
@@ -117,7 +117,7 @@ def trade(bench):
     bench.request(tags={131: "HALTED"})
     bench.command(Resume("the drill is over"))
     bench.engine.commit()
-    bench.trail.save_snapshot(freeze(bench.state))
+    bench.trail.save_snapshot(encode_snapshot(bench.state))
     bench.correct(corrected_later, 60, "99.625")
     fill(bench.live(OFFER, bond=NOTE, tags={131: "SOLD"}))
     bench.command(AddTrades((Trade("VOICE-1", BILL, Side.BID, 25_000, Decimal(98), bench.now()),), "trades.csv"))

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 from bot.bonds.terms import Bond
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
-from bot.simulator.scenario import Readings, Scenario
+from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.simulator.text import joined, read
 
 DAY = date(2026, 3, 24)
@@ -27,10 +27,10 @@ class Message(dict):
 
 
 class Dealer:
-    def __init__(self, bonds=((BOND, 100.0),), sessions=("rq", "tr"), start=START, readings=None, **scenario):
-        scenario = Scenario(**{"amended_share": 0, **scenario}, readings=Readings(**readings or {}))
+    def __init__(self, bonds=((BOND, 100.0),), sessions=("rq", "tr"), start=START, behaviour=None, **scenario):
+        scenario = Scenario(**{"amended_share": 0, **scenario}, behaviour=VenueBehaviour(**behaviour or {}))
         self.exchange = Exchange(bonds, start, scenario, history=True)
-        self.books, self.market = self.exchange.books, self.exchange.market
+        self.records, self.market = self.exchange.records, self.exchange.market
         self.link = MemoryLink(self.exchange, "DEALER")
         self.now = start
         self.heard = []
@@ -50,7 +50,7 @@ class Dealer:
         while self.link.next_wake <= end:
             for message in self.wait(self.link.next_wake):
                 if message[35] == "R":
-                    yield self.books.requests[message[131]]
+                    yield self.records.requests[message[131]]
 
     def request(self, where=lambda request: True):
         return next(request for request in self.requests(10_000) if where(request))

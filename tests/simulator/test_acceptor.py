@@ -13,7 +13,7 @@ import pytest
 from bot.model.errors import UsageError
 from bot.simulator.acceptor import Acceptor
 from bot.simulator.exchange import Exchange
-from bot.simulator.scenario import Readings, Scenario
+from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import DAY
 from tests.simulator.peer import PATIENCE, Peer, free_ports
@@ -27,9 +27,9 @@ class Venue:
 
     @contextmanager
     def running(self, last_reset=None, **options):
-        readings = Readings(deadline_form="milliseconds")
+        behaviour = VenueBehaviour(deadline_form="milliseconds")
         scenario = Scenario(
-            requests_per_second=20, collection_seconds=0.3, firm_seconds=0.2, readings=readings, **options
+            requests_per_second=20, collection_seconds=0.3, firm_seconds=0.2, behaviour=behaviour, **options
         )
         self.exchange, self.stop, self.peers = (
             Exchange(BONDS, time.time(), scenario, history=True),
@@ -60,7 +60,7 @@ class Venue:
         """Answers generously until a fill comes."""
         while (message := rq.receive())[35] != "8":
             if message[35] == "R":
-                request = self.exchange.books.requests[message[131]]
+                request = self.exchange.records.requests[message[131]]
                 price, size = (132, 134) if request.sign > 0 else (133, 135)
                 rq.send(
                     "S",
@@ -100,7 +100,7 @@ def test_all_five_sessions_are_served_on_loopback_alone_and_logged_out_on_stoppi
         for peer in venue.peers:
             peer.answer_logout()
     assert [listening_on(port) for port in venue.ports.values()] == [[]] * 5
-    assert not venue.exchange.books.resting
+    assert not venue.exchange.records.resting
 
 
 def test_restarted_venue_keeps_its_numbers_and_resends_what_the_dealer_missed(tmp_path):

@@ -7,7 +7,7 @@ from random import Random
 
 import pytest
 
-from bot.simulator.scenario import Readings
+from bot.simulator.scenario import VenueBehaviour
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import BOND, DAY, Dealer, in_part, in_two_parts, losing, whole, winning
 
@@ -41,7 +41,7 @@ def test_fill_carries_the_money_and_is_followed_by_a_ticket_without_time_or_cont
     assert float(fill[236]) == pytest.approx(5.729, abs=0.005)
     assert ticket.of(150, 39, 32, 14, 118, 60, 37) == ("F", "2", "100", "100", "103177.67", None, fill[37])
     assert (ticket.all(452), ticket[17] == fill[17]) == (["3", "1"], False)
-    assert (dealer.books.positions, list(dealer.books.fills)) == ({BOND.id: 100_000}, [fill[17]])
+    assert (dealer.records.positions, list(dealer.records.fills)) == ({BOND.id: 100_000}, [fill[17]])
 
 
 def test_sale_shortens_the_position_and_has_its_fees_taken_off():
@@ -49,16 +49,16 @@ def test_sale_shortens_the_position_and_has_its_fees_taken_off():
         lambda request: (
             (request.sign, request.face, request.looks[0].face, request.contra) == (-1, 100_000, 100_000, "FAKE")
         ),
-        readings={"units": "face"},
+        behaviour={"units": "face"},
     )
     assert fill.of(54, 31, 32, 118) == ("2", "98", "100000", "99156.55")
     assert (fill.all(137), fill.all(139)) == (["10.00", "0.12"], ["8", "1"])
-    assert dealer.books.positions == {BOND.id: -100_000}
+    assert dealer.records.positions == {BOND.id: -100_000}
 
 
 @pytest.mark.parametrize("reading", ["own", "total"])
 def test_second_fill_comes_in_the_firm_window_with_32_as_the_reading_has_it(reading):
-    _, request, (first, final, ticket) = traded(in_two_parts, readings={"final_fill": reading})
+    _, request, (first, final, ticket) = traded(in_two_parts, behaviour={"final_fill": reading})
     part, size = request.looks[0].face // 1000, request.face // 1000
     assert first.of(39, 32, 14, 151) == ("1", str(part), str(part), str(size - part))
     assert final.of(39, 32, 14) == ("2", str(size if reading == "total" else size - part), str(size))
@@ -67,11 +67,11 @@ def test_second_fill_comes_in_the_firm_window_with_32_as_the_reading_has_it(read
 
 
 @pytest.mark.parametrize(
-    ("readings", "types"),
+    ("behaviour", "types"),
     [({}, ("0", "4")), ({"ticket_type": "F", "rest_cancelled_type": "4"}, ("4", "F"))],
 )
-def test_partial_fill_ends_with_the_rest_cancelled_and_a_ticket(readings, types):
-    _, request, (fill, removal, rest, ticket) = traded(in_part, readings=readings)
+def test_partial_fill_ends_with_the_rest_cancelled_and_a_ticket(behaviour, types):
+    _, request, (fill, removal, rest, ticket) = traded(in_part, behaviour=behaviour)
     assert removal.of(35, 297, 134) == ("AI", "1", fill[151])
     assert rest.of(150, 39, 32, 14, 151) == (types[0], "4", "0", fill[32], "0")
     assert ticket.of(150, 39, 32, 41) == (types[1], "4", str(request.looks[0].face // 1000), "Q1")
@@ -81,7 +81,7 @@ def test_partial_fill_ends_with_the_rest_cancelled_and_a_ticket(readings, types)
     ("reading", "sessions"), [("rq", ["rq", "dc"]), ("tr", ["tr", "dc"]), ("both", ["rq", "tr", "dc"])]
 )
 def test_fill_and_ticket_go_to_each_session_under_one_exec_id(reading, sessions):
-    *_, reports = traded(whole, sessions=("rq", "tr", "dc"), readings={"fills_on": reading})
+    *_, reports = traded(whole, sessions=("rq", "tr", "dc"), behaviour={"fills_on": reading})
     assert [each.session for each in reports] == sessions * 2
     assert [each[17] for each in reports] == [reports[0][17]] * len(sessions) + [reports[-1][17]] * len(sessions)
 
@@ -103,7 +103,7 @@ def test_price_must_beat_the_best_rival(better_by, filled):
     request = dealer.request(contested)
     dealer.quote(request, max(rival.price for rival in request.rivals) + better_by)
     dealer.wait(request.expires)
-    assert dealer.books.quotes["Q1"].filled == filled
+    assert dealer.records.quotes["Q1"].filled == filled
 
 
 @pytest.mark.parametrize(("better_by", "filled"), [(0, 100_000), (-0.001, 0)])
@@ -112,7 +112,7 @@ def test_price_must_meet_the_reserve(better_by, filled):
     request = dealer.request(lambda request: whole(request) and not request.rivals)
     dealer.quote(request, request.looks[-1].reserve + better_by)
     dealer.wait(request.expires)
-    assert dealer.books.quotes["Q1"].filled == filled
+    assert dealer.records.quotes["Q1"].filled == filled
 
 
 def test_change_that_crosses_the_reserve_in_the_firm_window_trades_at_once():
@@ -129,19 +129,19 @@ def test_change_that_crosses_the_reserve_in_the_firm_window_trades_at_once():
 
 @pytest.mark.parametrize("reading", ["remainder", "total"])
 def test_size_in_a_change_after_a_fill_follows_the_reading(reading):
-    dealer = Dealer(readings={"change_size": reading})
+    dealer = Dealer(behaviour={"change_size": reading})
     request = dealer.request(lambda request: in_part(request) and request.looks[0].face < request.face / 3)
     dealer.quote(request, winning(request))
     dealer.wait(request.valid_until)
     filled = request.looks[0].face
     dealer.quote(request, 99, 2 * filled // 1000)
-    assert dealer.books.resting["Q1"].left == (filled if reading == "total" else 2 * filled)
+    assert dealer.records.resting["Q1"].left == (filled if reading == "total" else 2 * filled)
 
 
 def test_under_cancel_on_fill_a_partial_fill_ends_the_quote():
-    dealer, request, (fill, rest, ticket) = traded(in_two_parts, readings={"change_size": "cancel-on-fill"})
+    dealer, request, (fill, rest, ticket) = traded(in_two_parts, behaviour={"change_size": "cancel-on-fill"})
     assert [each.of(39, 14) for each in (fill, rest, ticket)] == [(status, fill[32]) for status in "144"]
-    assert (ticket.at, dealer.books.quotes["Q1"].ending) == (request.valid_until, "cancel on fill")
+    assert (ticket.at, dealer.records.quotes["Q1"].ending) == (request.valid_until, "cancel on fill")
 
 
 @pytest.mark.parametrize(
@@ -161,17 +161,17 @@ def test_amendment_comes_later_on_tr_and_dc_and_restates_the_books(fate, restate
         (session, fill.at + 25, fill[17], "B") for session in ("tr", "dc")
     ]
     assert amendments[0].of(150, 31, 32, 14) == restated
-    assert dealer.books.positions == {BOND.id: position}
-    assert sum(each.face for each in dealer.books.fills.values()) == position
+    assert dealer.records.positions == {BOND.id: position}
+    assert sum(each.face for each in dealer.records.fills.values()) == position
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_reports_to_a_careless_dealer_add_up_to_the_books_under_any_readings(seed):
-    random, readings = Random(seed), Readings.drawn(seed)
+    random, behaviour = Random(seed), VenueBehaviour.drawn(seed)
     dealer = Dealer(
         list(made_up_bonds(8, seed, DAY)),
         ("rq", "tr", "dc", "md"),
-        readings=asdict(readings) | {"id_source": "isin", "quote_units": "bonds"},
+        behaviour=asdict(behaviour) | {"id_source": "isin", "quote_units": "bonds"},
         seed=seed,
         amended_share=0.5,
         halts=((60, 70),),
@@ -191,7 +191,7 @@ def test_reports_to_a_careless_dealer_add_up_to_the_books_under_any_readings(see
     last = {each[37]: each for each in dealer.heard if (each.session, each[35]) == ("dc", "8")}
     positions = Counter()
     for report in last.values():
-        face = int(report[14]) * (1000 if readings.units == "bonds" else 1)
+        face = int(report[14]) * (1000 if behaviour.units == "bonds" else 1)
         positions[report[48]] += face if report[54] == "1" else -face
     assert len(last) > 5
-    assert positions == dealer.books.positions
+    assert positions == dealer.records.positions

@@ -6,7 +6,7 @@ from math import floor, inf
 
 import pytest
 
-from bot.simulator.scenario import Readings
+from bot.simulator.scenario import VenueBehaviour
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import BOND, DAY, START, Dealer, losing, whole, winning
 
@@ -27,8 +27,8 @@ def test_request_by_default_has_our_side_and_whole_seconds_in_new_york_time():
 
 
 def test_deadlines_in_utc_with_milliseconds_keep_the_whole_window():
-    readings = {"deadline_zone": "utc", "deadline_form": "milliseconds"}
-    dealer = Dealer(readings=readings, collection_seconds=0.5, firm_seconds=1)
+    behaviour = {"deadline_zone": "utc", "deadline_form": "milliseconds"}
+    dealer = Dealer(behaviour=behaviour, collection_seconds=0.5, firm_seconds=1)
     dealer.request()
     sent = dealer.heard[-1]
     assert moment(sent[62]) - moment(sent[52]) == timedelta(seconds=0.5)
@@ -36,7 +36,7 @@ def test_deadlines_in_utc_with_milliseconds_keep_the_whole_window():
 
 
 @pytest.mark.parametrize(
-    ("readings", "expected"),
+    ("behaviour", "expected"),
     [
         ({"deadline_form": "absent"}, {62: None, 126: None}),
         ({"units": "face"}, {38: "100000"}),
@@ -44,17 +44,17 @@ def test_deadlines_in_utc_with_milliseconds_keep_the_whole_window():
         ({"id_source": "figi"}, {55: BOND.figi, 48: BOND.figi, 22: "A"}),
     ],
 )
-def test_request_follows_the_reading(readings, expected):
-    dealer = Dealer(readings=readings)
+def test_request_follows_the_reading(behaviour, expected):
+    dealer = Dealer(behaviour=behaviour)
     request = dealer.request(whole)
     sent = next(message for message in dealer.heard if message.get(131) == request.id)
     assert {tag: sent.get(tag) for tag in expected} == expected
 
 
 def test_readings_drawn_from_seeds_repeat_and_vary_in_every_respect():
-    drawn = [Readings.drawn(seed) for seed in range(30)]
-    assert drawn[7] == Readings.drawn(7)
-    assert all(len({getattr(each, field.name) for each in drawn}) > 1 for field in fields(Readings))
+    drawn = [VenueBehaviour.drawn(seed) for seed in range(30)]
+    assert drawn[7] == VenueBehaviour.drawn(7)
+    assert all(len({getattr(each, field.name) for each in drawn}) > 1 for field in fields(VenueBehaviour))
 
 
 def test_quote_is_acknowledged_changed_in_place_and_withdrawn():
@@ -64,11 +64,11 @@ def test_quote_is_acknowledged_changed_in_place_and_withdrawn():
     assert accepted.of(35, 297, 117, 54, 132, 134, 448) == ("AI", "0", "Q1", "1", "97.5", "100", "OYLD")
     (changed,) = dealer.quote(request, 97.25, 40)
     assert changed.of(297, 132, 134) == ("0", "97.25", "40")
-    assert (dealer.books.resting["Q1"].price, dealer.books.resting["Q1"].left) == (97.25, 40_000)
+    assert (dealer.records.resting["Q1"].price, dealer.records.resting["Q1"].left) == (97.25, 40_000)
     (cancelled,) = dealer.quote(request, 0, 0)
     assert cancelled.of(297, 117) == ("1", "Q1")
-    assert not dealer.books.resting
-    assert [(each.kind, each.at, each.face) for each in dealer.books.messages] == [
+    assert not dealer.records.resting
+    assert [(each.kind, each.at, each.face) for each in dealer.records.messages] == [
         ("new", request.at, 100_000),
         ("change", request.at, 40_000),
         ("withdrawal", request.at, 0),
@@ -97,7 +97,7 @@ def test_bad_quote_is_rejected_with_its_reason_and_does_not_rest(changes, text):
     dealer = Dealer()
     (report,) = dealer.quote(dealer.request(whole), 99, changes=changes)
     assert report.of(35, 297, 117, 58) == ("AI", "5", "Q1", text)
-    assert (dealer.books.resting, dealer.books.messages[0].rejection) == ({}, text)
+    assert (dealer.records.resting, dealer.records.messages[0].rejection) == ({}, text)
 
 
 def test_quote_at_the_end_of_collection_is_late_and_one_just_before_is_not():
@@ -114,7 +114,7 @@ def test_rejected_change_leaves_the_old_price_and_size():
     request = dealer.request(whole)
     dealer.quote(request, 97.5)
     assert dealer.quote(request, 98, 101)[0][297] == "5"
-    assert (dealer.books.resting["Q1"].price, dealer.books.resting["Q1"].left) == (97.5, 100_000)
+    assert (dealer.records.resting["Q1"].price, dealer.records.resting["Q1"].left) == (97.5, 100_000)
 
 
 def test_withdrawal_of_a_filled_quote_is_rejected():
@@ -126,7 +126,7 @@ def test_withdrawal_of_a_filled_quote_is_rejected():
 
 
 def test_quote_units_of_face_take_dollars():
-    dealer = Dealer(readings={"quote_units": "face"})
+    dealer = Dealer(behaviour={"quote_units": "face"})
     request = dealer.request(whole)
     assert dealer.quote(request, 97, 100)[0][58] == "Bad quantity"
     assert dealer.quote(request, 97, 100_000)[0].of(297, 134) == ("0", "100000")
@@ -143,7 +143,7 @@ def test_automatic_removal_reports_with_a_suffix_just_after_expiry():
 
 
 def test_without_automatic_removal_a_quote_rests_until_withdrawn():
-    dealer = Dealer(readings={"automatic_removal": False})
+    dealer = Dealer(behaviour={"automatic_removal": False})
     request = dealer.request(whole)
     dealer.quote(request, 97)
     assert dealer.reports(request.expires + 100) == []
@@ -154,11 +154,11 @@ def test_without_automatic_removal_a_quote_rests_until_withdrawn():
 @pytest.mark.parametrize("lost", ["rq", "tr", "dc"])
 @pytest.mark.parametrize("reading", ["rq", "tr", "either"])
 def test_disconnect_cancels_quotes_as_the_reading_has_it(reading, lost):
-    dealer = Dealer(sessions=("rq", "tr", "dc"), readings={"cancels_on_loss_of": reading})
+    dealer = Dealer(sessions=("rq", "tr", "dc"), behaviour={"cancels_on_loss_of": reading})
     dealer.quote(dealer.request(), 100)
     dealer.link.log_out(lost, dealer.now)
     cancelled = lost != "dc" and reading in (lost, "either")
-    assert dealer.books.quotes["Q1"].ending == ("disconnect" if cancelled else None)
+    assert dealer.records.quotes["Q1"].ending == ("disconnect" if cancelled else None)
     assert dealer.wait() == []
 
 
@@ -170,14 +170,14 @@ def test_quote_while_tr_is_down_is_rejected():
 def test_halt_cancels_quotes_stops_requests_and_recovers_by_stages():
     request = Dealer().request(whole)
     begins = request.at - START + 1
-    dealer = Dealer(halts=((begins, begins + 100),), readings={"reports_mass_cancels": True})
+    dealer = Dealer(halts=((begins, begins + 100),), behaviour={"reports_mass_cancels": True})
     dealer.quote(dealer.request(whole), winning(request))
     (report,) = dealer.reports(request.at + 2)
     assert report.of(297, 117) == ("1", "Q1-CANCEL")
     assert dealer.quote(request, 100, quote_id="Q2")[0][58] == "The market is not open"
     assert dealer.request().at > request.at + 101
     assert [(each.session, each[340]) for each in dealer.heard if each[35] == "h"] == [("tr", n) for n in "21342"]
-    assert (dealer.books.quotes["Q1"].ending, dealer.books.fills) == ("halt", {})
+    assert (dealer.records.quotes["Q1"].ending, dealer.records.fills) == ("halt", {})
 
 
 @pytest.mark.parametrize(
@@ -185,7 +185,7 @@ def test_halt_cancels_quotes_stops_requests_and_recovers_by_stages():
     [("status", "h", {"rq", "tr"}), ("cancel_all", "hZ", {"rq", "tr"}), ("logout", "h5", {"rq"})],
 )
 def test_halt_is_signalled_as_the_reading_has_it(signal, types, logged_on):
-    dealer = Dealer(halts=((5, 50),), requests_per_second=0, readings={"halt_signal": signal})
+    dealer = Dealer(halts=((5, 50),), requests_per_second=0, behaviour={"halt_signal": signal})
     dealer.wait()
     assert "".join(message[35] for message in dealer.wait(START + 6)) == types
     assert dealer.link.logged_on == logged_on
@@ -196,7 +196,7 @@ def test_cancel_all_in_market_hours_cancels_and_switches_the_account_off():
     request = dealer.request()
     dealer.quote(request, 100)
     dealer.send("tr", "Z", [(117, "Z1"), (298, 4)])
-    assert dealer.books.quotes["Q1"].ending == "cancel all"
+    assert dealer.records.quotes["Q1"].ending == "cancel all"
     assert dealer.quote(request, 100, quote_id="Q2")[0][58] == "The account is switched off after Cancel All"
 
 
@@ -211,7 +211,7 @@ def test_cancel_all_while_closed_leaves_the_account_on():
 @pytest.mark.parametrize(("kind", "last"), [("y", [None] * 3), ("AA", ["N", "N", "Y"])])
 def test_security_list_comes_in_fragments_of_ten(kind, last):
     bonds = list(made_up_bonds(23, 1, DAY))
-    dealer = Dealer(bonds, readings={"security_list": kind})
+    dealer = Dealer(bonds, behaviour={"security_list": kind})
     dealer.wait()
     fragments = dealer.send("tr", "x", [(320, "L1"), (559, 4)])
     assert [each.of(35, 146, 320, 393, 560) for each in fragments] == [
@@ -229,7 +229,7 @@ def test_garbled_quote_is_rejected_by_its_sequence_number_and_changes_nothing(ki
     dealer.exchange.garble_next(kind)
     (reject,) = dealer.quote(request, 0, 0)
     assert reject.of(35, 45, 372, 380) == (kind, "3", *details)
-    assert "Q1" in dealer.books.resting
+    assert "Q1" in dealer.records.resting
     assert dealer.quote(request, 0, 0)[0][297] == "1"
 
 

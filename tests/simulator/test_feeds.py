@@ -45,7 +45,7 @@ def test_rivals_trade_is_printed_in_bonds_even_when_the_account_counts_face():
         rivals = [rival.face for rival in request.rivals if rival.price >= request.looks[0].reserve]
         return whole(request) and rivals == [100_000]
 
-    dealer = Dealer(BONDS, ALL, readings={"units": "face"})
+    dealer = Dealer(BONDS, ALL, behaviour={"units": "face"})
     request = dealer.request(rival_wins)
     best = max(rival.price for rival in request.rivals)
     heard = [each for each in dealer.wait(request.valid_until) if each.get(48) == request.bond.id]

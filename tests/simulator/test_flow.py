@@ -29,7 +29,7 @@ def day_at(margin, seed, history=True):
                 quote = {35: "S", 117: request[131], 448: "Dealer", 452: 3, size: request[38]}
                 quote[price] = round(marks[request[48]] - sign * margin, 3)
                 exchange.receive("rq", joined((request | quote).items()), now)
-    return exchange.books
+    return exchange.records
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -54,15 +54,15 @@ def test_requests_are_the_same_whatever_the_dealer_subscribes_to_trades_or_asks(
     for request in busy.requests(60):
         busy.market.true_price(request.bond.id, busy.now + 86_400)
         busy.quote(request, winning(request), quote_id=request.id)
-    assert busy.books.fills
-    assert idle.books.requests == busy.books.requests
+    assert busy.records.fills
+    assert idle.records.requests == busy.records.requests
     assert Dealer(BONDS, seed=1).request().at != Dealer(BONDS).request().at
 
 
 def test_flow_has_its_rate_both_sides_summonses_lists_and_lawful_sizes():
     dealer = Dealer(BONDS, requests_per_second=4)
     dealer.link.advance(START + 750)
-    requests = list(dealer.books.requests.values())
+    requests = list(dealer.records.requests.values())
     assert len(requests) == pytest.approx(3000, rel=0.1)
     assert sum(each.sign == 1 for each in requests) / len(requests) == pytest.approx(0.65, abs=0.07)
     assert sum(each.summons for each in requests) / len(requests) == pytest.approx(0.05, abs=0.02)
@@ -85,6 +85,6 @@ def test_any_bond_is_requested_and_traded_priceable_or_not():
     dealer = Dealer(bonds, sessions=("rq", "tr", "ob", "md"))
     for request in dealer.requests(90):
         dealer.quote(request, max(0.001, winning(request)), quote_id=request.id)
-    assert set(dealer.books.positions) == {bond.id for bond, _ in bonds}
-    assert [each.rejection for each in dealer.books.messages if each.rejection] == []
-    assert min(each.face for each in dealer.books.fills.values() if each.bond_id == "UNMARKED") >= 100_000
+    assert set(dealer.records.positions) == {bond.id for bond, _ in bonds}
+    assert [each.rejection for each in dealer.records.messages if each.rejection] == []
+    assert min(each.face for each in dealer.records.fills.values() if each.bond_id == "UNMARKED") >= 100_000

@@ -8,16 +8,16 @@ from tests.simulator.dealer import BOND, Dealer, in_two_parts, whole, winning
 
 
 @pytest.mark.parametrize(
-    ("readings", "size", "acknowledged", "shown"),
+    ("behaviour", "size", "acknowledged", "shown"),
     [
         ({}, 100, ["10", "5", "10"], ["10", "5", "10"]),
         ({"quote_units": "face"}, 100_000, ["10000", "5000", "10000"], ["10", "5", "10"]),
         ({"units": "face"}, 100, ["10", "5", "10"], ["10000", "5000", "10000"]),
     ],
 )
-def test_acknowledgements_and_iois_state_the_denominations_in_their_own_units(readings, size, acknowledged, shown):
+def test_acknowledgements_and_iois_state_the_denominations_in_their_own_units(behaviour, size, acknowledged, shown):
     bond = replace(BOND, min_denomination=10_000, increment=5000)
-    dealer = Dealer([(bond, 100.0)], ("rq", "tr", "ob"), readings=readings)
+    dealer = Dealer([(bond, 100.0)], ("rq", "tr", "ob"), behaviour=behaviour)
     request = dealer.request(whole)
     dealer.quote(request, 97, size)
     dealer.quote(request, 0, 0)
@@ -39,7 +39,7 @@ def test_large_minima_let_a_taker_leave_a_remainder_that_nobody_can_take():
     request = dealer.request(lambda each: in_two_parts(each) and each.face == 100_000 and each.looks[0].face >= 55_000)
     assert dealer.quote(request, winning(request))[0].all(234) == ["50", "5", "1"]
     dealer.wait(request.expires)
-    quote = dealer.books.resting["Q1"]
+    quote = dealer.records.resting["Q1"]
     assert (quote.filled, quote.tradable) == (request.looks[0].face // 5000 * 5000, False)
 
 
@@ -49,4 +49,4 @@ def test_all_or_none_is_exempt():
     dealer.quote(request, winning(request))
     dealer.quote(request, winning(request), 7, changes={735: 1, 695: "A"})
     dealer.wait(request.expires)
-    assert dealer.books.quotes["Q1"].filled == 7000
+    assert dealer.records.quotes["Q1"].filled == 7000

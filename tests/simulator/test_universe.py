@@ -5,7 +5,7 @@ from stdnum import cusip, figi, isin
 
 from bot.bonds.calendar import settlement
 from bot.bonds.identifiers import source_of
-from bot.bonds.pricing import Pricing, obstacle
+from bot.bonds.pricing import Pricing, why_unquotable
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import DAY
 
@@ -24,9 +24,11 @@ def test_bonds_are_of_every_sort_with_plausible_yields(day):
     listed, settle = list(made_up_bonds(500, 2, day)), settlement(day)
     assert {bond.product for bond, _ in listed} == {"treasury", "agency", "corporate", "municipal"}
     assert {bond.kind for bond, _ in listed} == {"fixed", "bill", "floater"}
-    assert {obstacle(bond, settle) for bond, _ in listed} == {None, "floater", "defaulted", "factored"}
+    assert {why_unquotable(bond, settle) for bond, _ in listed} == {None, "floater", "defaulted", "factored"}
     assert 50 < sum(bool(bond.calls) for bond, _ in listed) < 200
-    yields = [Pricing(bond, settle).at_price(price).yield_ for bond, price in listed if not obstacle(bond, settle)]
+    yields = [
+        Pricing(bond, settle).at_price(price).yield_ for bond, price in listed if not why_unquotable(bond, settle)
+    ]
     assert len(yields) > 470
     assert 2.5 < min(yields) < max(yields) < 8
 

@@ -7,10 +7,10 @@ from random import Random
 import pytest
 import sqlalchemy as sa
 
-from bot.engine.follower import freeze, restore
+from bot.engine.follower import encode_snapshot, restore
 from bot.model.entry import Entry
 from bot.model.errors import Failure
-from bot.model.inputs import Trouble
+from bot.model.inputs import Incident
 from bot.store.trail.rows import time_text
 from bot.store.trail.store import TABLE, TrailStore, of_kinds
 from bot.system.clock import system_clock
@@ -94,7 +94,7 @@ def test_the_views_give_rfos_quotes_and_the_trades_that_stand(busy):
 
 
 def test_staged_rows_count_only_once_they_are_appended_and_are_written_once(trail, busy):
-    entries, before = [Entry(system_clock(), Trouble("test", str(number))) for number in range(200)], trail.head()[0]
+    entries, before = [Entry(system_clock(), Incident("test", str(number))) for number in range(200)], trail.head()[0]
     trail.stage(entries[:2])
     trail.close()
     trail.stage(entries[:3])
@@ -146,7 +146,7 @@ def test_start_up_reads_only_the_rows_after_the_last_snapshot(place, bench_at):
     bench = bench_at(place)
     bench.fill(bench.live())
     bench.engine.commit()
-    bench.trail.save_snapshot(freeze(bench.state))
+    bench.trail.save_snapshot(encode_snapshot(bench.state))
     covered = bench.trail.head()[0]
     bench.fill(bench.live(), 40)
     bench.engine.commit()

@@ -39,11 +39,11 @@ def upgrade():
 AT_ONCE = """
 import multiprocessing, pathlib, sys
 import alembic.command, psycopg
-from bot.desk import stores
+from bot.store import opening
 from bot.config.file import load_settings
 
 def race():
-    for way_in in (stores.read_trail, stores.open_reference, stores.open_history):
+    for way_in in (opening.read_trail, opening.open_reference, opening.open_history):
         together.wait(30)
         way_in(settings)
 

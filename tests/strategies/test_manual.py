@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from bot import api
-from bot.audit.explain import tell
+from bot.audit.explain import explain_rfo
 from bot.config.settings import Settings, When
 from bot.plugins.pricer import InProcessPricer
 from bot.plugins.versions import load_in_process
@@ -57,7 +57,7 @@ def test_a_new_user_gets_from_new_strategy_to_quotes_in_preview_and_against_simu
             stack.callback(process.wait, PATIENCE)
             stack.callback(process.send_signal, signal.SIGINT)
         sent = eventually(lambda: next(trail.rows(kinds=["sent"]), None), "a quote")
-        story = tell(trail, sent.rfo)
+        story = explain_rfo(trail, sent.rfo)
     assert (story.strategy, dict(story.build_up)["margin"]) == ("short_paper", -0.1)
 
 

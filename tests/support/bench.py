@@ -7,8 +7,8 @@ from itertools import count
 
 import simplefix
 
-from bot.audit import portfolio as books
-from bot.audit.explain import tell
+from bot.audit import portfolio
+from bot.audit.explain import explain_rfo
 from bot.audit.replay import replay
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
@@ -18,11 +18,11 @@ from bot.engine.follower import restore
 from bot.fix.wire import FixWire
 from bot.model.commands import SetPositions
 from bot.model.errors import Failure
-from bot.model.inputs import Adopted, Commanded, Started
+from bot.model.inputs import BatchesAdopted, CommandReceived, Started
 from bot.model.reference import Mark
 from bot.model.trades import Holding
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process, succeeding
+from bot.plugins.versions import load_in_process, with_changes
 from bot.simulator.text import read
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
@@ -142,7 +142,7 @@ class Bench(Script):
     def edit(self, **settings):
         self.tables = merged(self.tables, settings)
         new = load_in_process(self.settings, self.folder, self.pricer)
-        if configured := succeeding(new, self.state.configured, "tester"):
+        if configured := with_changes(new, self.state.configured, "tester"):
             self.step(configured)
 
     def use(self, price, reprice=None):
@@ -153,7 +153,7 @@ class Bench(Script):
         if data:
             self.reference.load(self.now(), **data)
         if batches := self.reference.batches(after=self.state.batch):
-            self.step(Adopted(tuple(batches)))
+            self.step(BatchesAdopted(tuple(batches)))
 
     def mark(self, bond, price):
         self.wait(0.001)
@@ -161,7 +161,7 @@ class Bench(Script):
 
     def command(self, command):
         name = f"command-{next(self.serial)}"
-        self.step(Commanded(name, "tester", command))
+        self.step(CommandReceived(name, "tester", command))
         return self.state.receipts[name]
 
     def hold(self, faces, partial=False):
@@ -190,7 +190,7 @@ class Bench(Script):
 
     def story(self, identifier):
         self.engine.commit()
-        return tell(self.trail, identifier)
+        return explain_rfo(self.trail, identifier)
 
     def reason(self, *arguments, **options):
         """Makes a request, and gives the reason for the pass, or None if it was quoted."""
@@ -217,11 +217,11 @@ class Bench(Script):
 
     def positions(self):
         self.engine.commit()
-        return {line.id: line.face for line in books.positions(self.trail, self.reference)}
+        return {line.id: line.face for line in portfolio.positions(self.trail, self.reference)}
 
     def trades(self):
         self.engine.commit()
-        return books.trades(self.trail, None, None)
+        return portfolio.trades(self.trail, None, None)
 
     # The venue's side
 

@@ -3,7 +3,7 @@ from threading import Thread
 import pytest
 from pydantic import SecretStr
 
-from bot.audit import portfolio as books
+from bot.audit import portfolio
 from bot.audit.booking_file import BookingFile
 from bot.audit.replay import replay
 from bot.config.settings import Database
@@ -26,7 +26,7 @@ def test_copies_taken_under_imports_and_quotes_hold_every_batch_that_they_name_a
     for copy in copies:
         with TrailStore(copy) as trail, ReferenceStore(copy) as reference:
             assert 0 < restore(trail).batch <= reference.latest()
-            assert [(line.id, line.face) for line in books.positions(trail, reference)] == [(ACME, 100_000)]
+            assert [(line.id, line.face) for line in portfolio.positions(trail, reference)] == [(ACME, 100_000)]
             if copy == copies[0]:
                 assert replay(trail.entries(), reference).rows == trail.head()[0]
 

@@ -8,7 +8,7 @@ import pytest
 from bot.bonds.curve import Curve
 from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond, Call
-from bot.importers.tabular.options import Options
+from bot.importers.tabular.options import ImportOptions
 from bot.model.errors import UsageError
 from bot.model.inputs import BookChanged
 from bot.model.reference import Mark
@@ -37,7 +37,7 @@ def load(bench, kind, text, **options):
     """Imports a file a second later, as of that moment, and has the bot take it up."""
     bench.wait(1)
     (file := bench.folder / "file.csv").write_text(text)
-    result = import_file(bench.settings, kind, file, Options(**{"as_of": "now"} | options), clock=bench.now)
+    result = import_file(bench.settings, kind, file, ImportOptions(**{"as_of": "now"} | options), clock=bench.now)
     bench.load()
     return result
 

@@ -3,11 +3,11 @@ from decimal import Decimal
 import pytest
 
 from bot.config.settings import Settings
-from bot.control.command_folder import Mailbox
+from bot.control.command_folder import CommandFolder
 from bot.model.commands import Halt
 from bot.model.errors import UsageError
 from bot.model.reference import Mark
-from bot.plugins.versions import draft
+from bot.plugins.versions import read_strategies
 from bot.tools.check import examine
 from tests.support.bench import BONDS, merged
 from tests.support.script import ACME, NOTE
@@ -22,7 +22,7 @@ def check(bench, mode=0o600, **edits):
     config.chmod(mode)
     bench.settings.data_dir.chmod(0o700)
     settings = Settings.model_validate(merged(bench.tables | {"data_dir": bench.folder / "var"}, edits))
-    return examine(config, settings, draft(settings, bench.folder), bench.clock())
+    return examine(config, settings, read_strategies(settings, bench.folder), bench.clock())
 
 
 def has(findings, words):
@@ -60,7 +60,7 @@ def test_a_held_mark_is_named_with_its_cure(bench):
 def test_a_halt_is_a_problem_even_while_it_waits_for_the_start_and_reduce_only_a_warning(bench):
     bench.command(Halt("thin market", reduce_only=True))
     assert has(check(bench).warnings, "reduce-only: thin market")
-    Mailbox(bench.settings.data_dir).post(Halt("lunch"))
+    CommandFolder(bench.settings.data_dir).post(Halt("lunch"))
     assert check(bench).problems == ["The bot is halted: lunch. `rfobot resume` ends that."]
 
 

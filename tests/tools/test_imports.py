@@ -12,7 +12,7 @@ import pytest
 from bot.bonds.identifiers import cusip_with_check
 from bot.bonds.terms import Call
 from bot.config.file import load_settings
-from bot.importers.tabular.options import Options
+from bot.importers.tabular.options import ImportOptions
 from bot.model.errors import Failure, UsageError
 from bot.store.opening import open_reference
 from bot.tools.imports import import_file
@@ -37,7 +37,7 @@ class Desk:
         if isinstance(content, str):
             (self.folder / "file.csv").write_text(content)
             content = self.folder / "file.csv"
-        return import_file(self.settings, kind, content, Options(**options), clock=lambda: NOW)
+        return import_file(self.settings, kind, content, ImportOptions(**options), clock=lambda: NOW)
 
     def find(self, identifier):
         with open_reference(self.settings) as store:

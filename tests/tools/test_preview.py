@@ -4,8 +4,8 @@ from decimal import Decimal
 import pytest
 
 from bot.bonds.terms import Bond
-from bot.control.command_folder import Mailbox
-from bot.importers.tabular.options import Options
+from bot.control.command_folder import CommandFolder
+from bot.importers.tabular.options import ImportOptions
 from bot.model.commands import Halt
 from bot.model.errors import Failure
 from bot.model.inputs import BookChanged
@@ -32,7 +32,7 @@ def previewed(bench, *rows, **tables):
     (config := bench.folder / "config.toml").write_text(toml(bench.tables | tables))
     (file := bench.folder / "list.csv").write_text("\n".join(["id,side,face", *rows]))
     before = bench.trail.head()
-    result = preview(config, file, Options())
+    result = preview(config, file, ImportOptions())
     assert bench.trail.head() == before
     return result
 
@@ -79,11 +79,11 @@ def test_a_halt_is_told_and_the_prices_are_those_after_a_resume(stopped):
 
 
 def test_a_reduce_only_halt_that_still_waits_in_the_mailbox_binds_and_stays_there(stopped):
-    mailbox = Mailbox(stopped.settings.data_dir)
-    mailbox.post(Halt("too long", reduce_only=True))
+    command_folder = CommandFolder(stopped.settings.data_dir)
+    command_folder.post(Halt("too long", reduce_only=True))
     result = previewed(stopped, f"{ACME_LONG},bid,5000", f"{ACME_LONG},offer,5000")
     assert (outcomes(result), result.halted) == (["reduce only", 100.25], "too long")
-    assert len(list(mailbox.pending())) == 1
+    assert len(list(command_folder.pending())) == 1
 
 
 def test_a_strategy_that_spins_or_exits_costs_its_own_rows(stopped):

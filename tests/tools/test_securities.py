@@ -13,7 +13,7 @@ from bot.fix.security_list import SecurityList
 from bot.model.errors import Failure, UsageError
 from bot.practice.demo import free_ports
 from bot.practice.venue import PracticeVenue
-from bot.simulator.scenario import Readings, Scenario
+from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.store.opening import open_reference
 from bot.tools.securities import Coverage, sync
 from tests.support.bench import SETTINGS, merged
@@ -83,7 +83,7 @@ def test_a_list_that_is_cut_short_fails_and_says_how_far_it_got(tmp_path):
 def test_the_practice_venues_derivative_list_is_read_under_cusips(tmp_path):
     rq, tr = (f"127.0.0.1:{port}" for port in free_ports(2))
     settings, stop = settings_in(tmp_path, rq=rq, tr=tr, id_source="cusip"), Event()
-    venue = PracticeVenue(settings, Scenario(readings=Readings(security_list="AA", id_source="cusip")))
+    venue = PracticeVenue(settings, Scenario(behaviour=VenueBehaviour(security_list="AA", id_source="cusip")))
     (serving := Thread(target=venue.serve, args=[stop])).start()
     try:
         assert sync(settings) == Coverage(venue.bonds, [], [])

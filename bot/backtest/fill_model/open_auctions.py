@@ -13,7 +13,7 @@ from bot.backtest.recording.events import OwnQuote, Recorded, by_type
 from bot.backtest.recording.recent import Recent
 from bot.config.settings import Venue
 from bot.model import facts, inputs
-from bot.model.facts import Event
+from bot.model.facts import QuoteEvent
 from bot.model.view import Book, Level
 
 GRACE = 1.0
@@ -35,14 +35,14 @@ class Auctions:
         self._hearers: dict[type, Callable[..., Auction | None]] = by_type(
             {
                 inputs.BookChanged: self._book,
-                inputs.Printed: self._print,
+                inputs.TradePrinted: self._print,
                 facts.Booked: self._fill,
                 OwnQuote: self._own_quote,
                 inputs.FeedStatus | inputs.Started | inputs.Stopping | inputs.MarketStatus: self._sight,
             }
         )
 
-    def start(self, event: Recorded, request: inputs.Request) -> Auction:
+    def start(self, event: Recorded, request: inputs.QuoteRequest) -> Auction:
         def moment(deadline: datetime | None, otherwise: float) -> float:
             received = request.fix.received.wall.timestamp()
             return received + (deadline - request.fix.sent).total_seconds() if deadline else otherwise
@@ -96,7 +96,7 @@ class Auctions:
                 self._on_verdict(auction, auction.verdict(auction.ours, self.reserves))
             auction.teach(self.reserves.learning(auction.product))
 
-    def _print(self, event: Recorded, printed: inputs.Printed) -> Auction | None:
+    def _print(self, event: Recorded, printed: inputs.TradePrinted) -> Auction | None:
         if auction := self._likeliest(printed.security, event.at):
             auction.prints.append(auction.trade(printed.price, printed.face, event.at))
         return auction
@@ -116,9 +116,9 @@ class Auctions:
             elif event.imported:
                 self._early.put(record.rfo, event)
         elif auction and (own := auction.own):
-            if isinstance(record, facts.Changed):
+            if isinstance(record, facts.QuoteChanged):
                 auction.place(own, float(record.price), record.face, own.all_or_none, event.at)
-            elif not (isinstance(record, facts.Moved) and record.event is Event.ACCEPTED):
+            elif not (isinstance(record, facts.QuoteTransition) and record.event is QuoteEvent.ACCEPTED):
                 own.ended = min(own.ended, event.at)
 
     def _book(self, event: Recorded, change: inputs.BookChanged) -> None:

@@ -14,9 +14,9 @@ from bot.backtest.fill_model.auction import Auction
 from bot.backtest.fill_model.open_auctions import Auctions
 from bot.backtest.recording.recent import Recent
 from bot.config.settings import Fees
-from bot.engine.ports import Clock
 from bot.model.facts import Booked, Order
-from bot.model.inputs import Envelope, Execution, Input, QuoteReport, Report, Session
+from bot.model.inputs import Envelope, ExecutionReport, Input, QuoteStatusReport, Session, TradeReport
+from bot.system.clock import Clock
 
 LAST_LOOK = 0.001
 """Seconds before its expiry at which a quote is judged, so that a drawn fill finds it still standing."""
@@ -26,7 +26,7 @@ LAST_LOOK = 0.001
 class Placed:
     order: Order
     filled: int = 0
-    by_print: dict[tuple[float, int], Report] = field(default_factory=dict)
+    by_print: dict[tuple[float, int], TradeReport] = field(default_factory=dict)
     """Our fills, by the price and face of the print that proved each."""
 
 
@@ -38,7 +38,7 @@ class RecordedVenue:
         self._last_looks: list[tuple[float, str]] = []
         self._auctions, self._clock, self._fees, self._seed = auctions, clock, fees, seed
         self._placed: dict[str, Placed] = {}
-        self._mirrored = Recent[Report]()
+        self._mirrored = Recent[TradeReport]()
         """Our fills, by the ExecID of the recorded fill that proved each."""
         self._exec_ids = count(1)
 
@@ -49,11 +49,13 @@ class RecordedVenue:
             if order.rfo not in self._placed:
                 heappush(self._last_looks, (self._expiry(order.rfo) - LAST_LOOK, order.rfo))
             self._placed.setdefault(order.rfo, Placed(order)).order = order
-            self.replies.append(QuoteReport(self.envelope("rq"), order.quote_id, "accepted", order.rfo, order.price))
+            self.replies.append(
+                QuoteStatusReport(self.envelope("rq"), order.quote_id, "accepted", order.rfo, order.price)
+            )
         else:
             if auction:
                 self._end(auction)
-            self.replies.append(QuoteReport(self.envelope("rq"), order.quote_id, "cancelled", order.rfo))
+            self.replies.append(QuoteStatusReport(self.envelope("rq"), order.quote_id, "cancelled", order.rfo))
         return ""
 
     def cancel_all(self, request_id: str) -> None:
@@ -106,7 +108,7 @@ class RecordedVenue:
             price, face = fill.price + booked.trade.price - booked.replaces.price, min(fill.face, booked.trade.face)
             report = replace(report, form="correction", price=price, face=face)
             self._mirrored.put(booked.trade.trade_id, replace(fill, price=price))
-        self.replies.append(Execution(envelope, replace(report, done=False)))
+        self.replies.append(ExecutionReport(envelope, replace(report, done=False)))
 
     def _end(self, auction: Auction) -> None:
         """An unknown fill is drawn as the quote ends, when the record has said all that it will."""
@@ -122,14 +124,14 @@ class RecordedVenue:
         """The same for any settings, so that two runs differ by their quotes and not by their luck."""
         return int.from_bytes(blake2b(f"{self._seed} {rfo}".encode(), digest_size=6).digest()) / 2**48
 
-    def _fill_up_to(self, auction: Auction, total: int) -> Report | None:
+    def _fill_up_to(self, auction: Auction, total: int) -> TradeReport | None:
         placed = self._placed[auction.rfo]
         order, face, envelope = placed.order, total - placed.filled, self.envelope("rq")
         if face <= 0:
             return None
         fees = self._fees.dollars(face) - (self._fees.per_ticket if placed.filled else 0)
         placed.filled = total
-        report = Report(
+        report = TradeReport(
             "fill",
             exec_id=self._exec_id(),
             order_id=order.quote_id,
@@ -144,7 +146,7 @@ class RecordedVenue:
             done=total >= order.face,
             fees=Decimal(f"{fees:.4f}"),
         )
-        self.replies.append(Execution(envelope, report))
+        self.replies.append(ExecutionReport(envelope, report))
         return report
 
     def _exec_id(self) -> str:

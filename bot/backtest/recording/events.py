@@ -7,11 +7,11 @@ from msgspec import Struct
 
 from bot.model import facts, inputs
 
-Requests = inputs.Request | inputs.BadRequest
-Market = inputs.BookChanged | inputs.Printed | inputs.FeedStatus | inputs.MarketStatus
+Requests = inputs.QuoteRequest | inputs.BadQuoteRequest
+Market = inputs.BookChanged | inputs.TradePrinted | inputs.FeedStatus | inputs.MarketStatus
 Connection = inputs.Started | inputs.Stopping | inputs.LoggedOn | inputs.CaughtUp | inputs.LoggedOut
-OwnQuote = facts.Quoted | facts.Changed | facts.Withdrawn | facts.Moved | inputs.Unsent
-Trades = facts.Booked | facts.Entered | facts.PositionsSet
+OwnQuote = facts.Quoted | facts.QuoteChanged | facts.Withdrawn | facts.QuoteTransition | inputs.Unsent
+Trades = facts.Booked | facts.TradeImported | facts.PositionsSet
 Kept = Requests | Market | Connection | OwnQuote | Trades | facts.Halted | facts.Resumed
 
 

@@ -33,7 +33,7 @@ class LogReader:
         self._benchmarks = {name for each in settings.fair_value.benchmarks for name in _spellings(each)}
         self._market = MarketData(self._venue.model_copy(update={"ob": None}))
         self._has_ob = False
-        self._watched = Recent[inputs.Request]()
+        self._watched = Recent[inputs.QuoteRequest]()
         self._rfos = Recent[str]()
         """By QuoteID."""
         self._ledger, self._sweep_due = Ledger(), _NO_TIME.wall
@@ -76,21 +76,21 @@ class LogReader:
                 yield from self._quote(fields) if rfo and not fix.resent else ()
             return
         match message := decode(fix, fields, self._venue):
-            case inputs.Request() | inputs.BadRequest() if self._until and fix.sent >= self._until:
+            case inputs.QuoteRequest() | inputs.BadQuoteRequest() if self._until and fix.sent >= self._until:
                 pass
-            case inputs.Request():
+            case inputs.QuoteRequest():
                 self._watched.put(message.security.id, message)
                 yield replace(message, book=self._market.book(message.security.id))
-            case inputs.BadRequest():
+            case inputs.BadQuoteRequest():
                 yield message
             case inputs.MarketStatus():
                 if message.state == "halted":
                     self._market.clear()
                 yield message
-            case inputs.QuoteReport() if message.status != "accepted":
+            case inputs.QuoteStatusReport() if message.status != "accepted":
                 if ended := self._rfos.get(message.quote_id.removesuffix("-CANCEL")):
                     yield facts.Withdrawn(ended, message.status)
-            case inputs.Execution():
+            case inputs.ExecutionReport():
                 yield from self._fills(message.report)
 
     def _quote(self, fields: Fields) -> Iterator[Kept]:
@@ -101,12 +101,12 @@ class LogReader:
         if not (side and price and face):
             yield facts.Withdrawn(rfo, "withdrawn")
         elif self._rfos.get(quote_id) == rfo:
-            yield facts.Changed(rfo, price, face, 0.0, 0, 0)
+            yield facts.QuoteChanged(rfo, price, face, 0.0, 0, 0)
         else:
             self._rfos.put(quote_id, rfo)
             yield facts.Quoted(rfo, quote_id, "", side, price, face, 0.0, "", 0, 0, fields.get("695") == "A")
 
-    def _fills(self, report: inputs.Report) -> Iterator[facts.Booked]:
+    def _fills(self, report: inputs.TradeReport) -> Iterator[facts.Booked]:
         """The core's own ledger tells fills from tickets and copies."""
         if report.sent >= self._sweep_due:
             self._ledger.forget_before(report.sent - REPORTS_KEPT)
@@ -128,7 +128,7 @@ class LogReader:
                 yield facts.Booked(report.exec_id, key, report.sent, trades.get(exec_id), booked.get(exec_id), rfo)
         self._ledger.orders[key].booked = trades
 
-    def _open_request(self, security: str, now: datetime) -> inputs.Request | None:
+    def _open_request(self, security: str, now: datetime) -> inputs.QuoteRequest | None:
         if (request := self._watched.get(security)) is None:
             return None
         life = timedelta(seconds=self._venue.collection_seconds + self._venue.firm_seconds)

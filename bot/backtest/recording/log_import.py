@@ -6,8 +6,8 @@ from pathlib import Path
 from msgspec import Struct
 
 from bot.config.settings import Settings
-from bot.importers.fix_log import Damage, Logged, read_log
-from bot.importers.tabular.table import Skip
+from bot.importers.fix_log import BadLine, LoggedMessage, read_log
+from bot.importers.tabular.table import SkippedRow
 from bot.model.errors import Failure
 from bot.store.opening import open_history
 
@@ -25,7 +25,7 @@ class ImportedLog(Struct):
     """Sound ones that tell a backtest nothing."""
     skipped: int = 0
     """Damaged ones."""
-    skips: list[Skip] = []
+    skips: list[SkippedRow] = []
 
 
 def import_log(
@@ -33,14 +33,14 @@ def import_log(
 ) -> ImportedLog:
     result = ImportedLog()
 
-    def useful() -> Iterator[Logged]:
+    def useful() -> Iterator[LoggedMessage]:
         for found in read_log(path):
-            if isinstance(found, Logged):
+            if isinstance(found, LoggedMessage):
                 result.repeated += 1
                 yield found
-            elif isinstance(found, Damage):
+            elif isinstance(found, BadLine):
                 result.skipped += 1
-                result.skips += [Skip(*found)] if result.skipped <= SKIPS_KEPT else []
+                result.skips += [SkippedRow(*found)] if result.skipped <= SKIPS_KEPT else []
             else:
                 result.ignored += 1
 

@@ -9,35 +9,35 @@ import msgspec
 
 from bot.backtest.recording.events import Recorded
 from bot.backtest.recording.recording import Recording
-from bot.backtest.recording.timeline import Archive
+from bot.backtest.recording.timeline import ReferenceArchive
 from bot.backtest.study import Progress, counted
 from bot.model import facts, inputs
-from bot.store.reference.versions import BondPast
+from bot.store.reference.versions import BondVersions
 
 _EVENTS_A_REEL = 5000
 
 
 @dataclass(frozen=True)
-class Shelf:
+class PackedBonds:
     """The bonds that a recording names, each packed until it is asked for."""
 
     packed: dict[str, bytes]
 
-    def __call__(self, identifier: str) -> BondPast | None:
-        return msgspec.msgpack.decode(self.packed[identifier], type=BondPast) if identifier in self.packed else None
+    def __call__(self, identifier: str) -> BondVersions | None:
+        return msgspec.msgpack.decode(self.packed[identifier], type=BondVersions) if identifier in self.packed else None
 
 
 @dataclass(frozen=True)
-class Tape:
+class PackedRecording:
     reels: list[bytes]
-    archive: Archive
+    archive: ReferenceArchive
 
     def events(self) -> Iterator[Recorded]:
         for reel in self.reels:
             yield from msgspec.msgpack.decode(zlib.decompress(reel), type=list[Recorded])
 
 
-def record_tape(recording: Recording, progress: Progress) -> Tape:
+def pack_recording(recording: Recording, progress: Progress) -> PackedRecording:
     events, reels = counted(recording.events(), recording.requests, progress), []
     names = set(recording.settings.fair_value.benchmarks)
     while reel := list(islice(events, _EVENTS_A_REEL)):
@@ -51,17 +51,17 @@ def record_tape(recording: Recording, progress: Progress) -> Tape:
             others |= {bond.id for _, bond in past.terms}
             names |= others - asked
             asked |= others
-    return Tape(reels, replace(recording.archive, bond=Shelf(packed)))
+    return PackedRecording(reels, replace(recording.archive, bond=PackedBonds(packed)))
 
 
 def _bonds_named(events: Iterable[Recorded]) -> Iterator[str]:
     for event in events:
         match record := event.record:
-            case inputs.Request():
+            case inputs.QuoteRequest():
                 yield record.security.id
             case inputs.BookChanged():
                 yield record.security
-            case facts.Entered():
+            case facts.TradeImported():
                 yield record.trade.id
             case facts.Booked(trade=trade) if trade:
                 yield trade.id

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from bot.backtest.recording.events import Kept, Recorded
 from bot.backtest.recording.imported_log import LogReader
-from bot.backtest.recording.timeline import Archive
+from bot.backtest.recording.timeline import ReferenceArchive
 from bot.config.settings import Settings
 from bot.model import facts, inputs
 from bot.model.entry import Entry
@@ -21,7 +21,7 @@ from bot.model.errors import Failure
 from bot.model.trades import Side
 from bot.store.opening import open_history, open_reference, read_trail
 from bot.store.reference.bulk import chunks
-from bot.store.reference.versions import ReferencePast
+from bot.store.reference.versions import ReferenceVersions
 from bot.store.trail.search import count_requests, first_row_from, known_rfos, scan
 
 TAIL = timedelta(minutes=30)
@@ -51,9 +51,9 @@ class Recording:
             self.files = {batch.file for batch in batches}
             learned = {batch.number: batch.learned.timestamp() for batch in batches}
             latest = max(learned, default=0)
-            past = stores.enter_context(ReferencePast(settings.data_dir, settings.database_url, latest))
+            past = stores.enter_context(ReferenceVersions(settings.data_dir, settings.database_url, latest))
             bond = lru_cache(BONDS_AT_HAND)(past.bond)
-            self.archive = Archive(bond, past.curves(), past.restrictions(), learned, self._adoptions())
+            self.archive = ReferenceArchive(bond, past.curves(), past.restrictions(), learned, self._adoptions())
             self._period = range(self._row_at(since) if since else 1, self._row_at(until))
             self.own_requests = count_requests(self._trail, self._period)
             self.requests = self.own_requests + self._history.requests(since, until)
@@ -90,7 +90,7 @@ class Recording:
         """Positions that were loaded before the bot's first RFO count from their own time, for imported logs' sake."""
         found = []
         for row in takewhile(lambda row: row.number < opening, self._trail.rows(kinds=POSITIONS[:2])):
-            record = cast(facts.PositionsSet | facts.Entered, row.entry().record)
+            record = cast(facts.PositionsSet | facts.TradeImported, row.entry().record)
             time = record.as_of if isinstance(record, facts.PositionsSet) else record.trade.time
             found.append(Recorded(time.timestamp(), record))
         return sorted(found, key=attrgetter("at"))
@@ -101,7 +101,7 @@ class Recording:
             at, record = entry.at.wall.timestamp(), cast(Kept, entry.record)
             if type(record) is facts.Booked and (not record.rfo or number < self._period.start):
                 yield from (Recorded(at, each) for each in _as_done_elsewhere(record))
-            elif number > opening or not isinstance(record, facts.PositionsSet | facts.Entered):
+            elif number > opening or not isinstance(record, facts.PositionsSet | facts.TradeImported):
                 yield Recorded(at, record)
 
     def _imported(self) -> Iterator[Recorded]:
@@ -116,7 +116,7 @@ class Recording:
             entry = row.entry()
             if isinstance(entry.record, inputs.Started):
                 trading = entry.record.trading
-            elif isinstance(entry.record, inputs.Adopted):
+            elif isinstance(entry.record, inputs.BatchesAdopted):
                 waiting += [batch.number for batch in entry.record.batches]
             if trading:
                 adopted.update(dict.fromkeys(waiting, entry.at.wall.timestamp()))
@@ -124,10 +124,12 @@ class Recording:
         return adopted
 
 
-def _as_done_elsewhere(booked: facts.Booked) -> Iterator[facts.Entered]:
+def _as_done_elsewhere(booked: facts.Booked) -> Iterator[facts.TradeImported]:
     """A fill that is not for a backtest to win or lose: one made by hand, or before the period."""
     if old := booked.replaces:
         side, name = Side.OFFER if old.side is Side.BID else Side.BID, f"{booked.exec_id} undoes {old.trade_id}"
-        yield facts.Entered(replace(old, trade_id=name, side=side, time=booked.effective, fees=None))
+        yield facts.TradeImported(replace(old, trade_id=name, side=side, time=booked.effective, fees=None))
     if new := booked.trade:
-        yield facts.Entered(replace(new, trade_id=f"{booked.exec_id} books {new.trade_id}", time=booked.effective))
+        yield facts.TradeImported(
+            replace(new, trade_id=f"{booked.exec_id} books {new.trade_id}", time=booked.effective)
+        )

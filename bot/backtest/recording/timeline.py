@@ -19,7 +19,7 @@ from bot.bonds.curve import Curve
 from bot.bonds.terms import Bond
 from bot.model.reference import Listing, Mark, Restriction, name_key
 from bot.store.reference.restricted import RestrictedList
-from bot.store.reference.versions import BondPast, Link
+from bot.store.reference.versions import BondVersions, MarkVersion
 
 T = TypeVar("T")
 
@@ -27,10 +27,10 @@ CACHED_STEPS = 250_000
 
 
 @dataclass(frozen=True)
-class Archive:
+class ReferenceArchive:
     """Each version comes with its batch."""
 
-    bond: Callable[[str], BondPast | None]
+    bond: Callable[[str], BondVersions | None]
     curves: list[tuple[int, Curve]]
     restrictions: list[tuple[int, list[Restriction]]]
     learned: dict[int, float]
@@ -61,7 +61,7 @@ class Versions(NamedTuple):
 class Timeline:
     """A `Reference` that answers as of `now`. The batch that it is asked about is only a cache key."""
 
-    def __init__(self, archive: Archive, as_adopted: bool) -> None:
+    def __init__(self, archive: ReferenceArchive, as_adopted: bool) -> None:
         """Without `as_adopted`, all is history: for RFOs that another engine heard, and for valuations."""
         self.now = -inf
         self.next_change = inf
@@ -136,7 +136,7 @@ class Timeline:
             self._cached_steps += 4 + sum(map(len, past.sources if past else ()))
         return self._bonds[identifier]
 
-    def _steps(self, links: list[Link]) -> Steps[Standing]:
+    def _steps(self, links: list[MarkVersion]) -> Steps[Standing]:
         marks = {link.number: link.mark for link in links}
         arrivals = [(self._known(link.batch), False, link) for link in links]
         arrivals += [
@@ -167,9 +167,9 @@ class Timeline:
         return adopted if adopted and moment >= _fresh_from(adopted) else moment
 
 
-def _never_accepted(links: list[Link]) -> set[int]:
+def _never_accepted(links: list[MarkVersion]) -> set[int]:
     """Of the marks that were held back. To accept the newest of a hold is to accept the jump that began it."""
-    doubted, hold = set[int](), list[Link]()
+    doubted, hold = set[int](), list[MarkVersion]()
     for link in links:
         if link.held == link.number:
             hold.append(link)

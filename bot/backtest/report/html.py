@@ -5,8 +5,7 @@ from importlib.resources import files
 
 import jinja2
 
-from bot.backtest.report import charts
-from bot.backtest.report import tables as words
+from bot.backtest.report import charts, tables
 from bot.backtest.report.charts import Chart, Point, Series, Tick, band, chart
 from bot.backtest.results.figures import Results
 from bot.backtest.study import Study
@@ -22,7 +21,7 @@ def render(study: Study, simulated: bool) -> str:
         results=study.results,
         simulated=simulated,
         charts=list(_charts(study.results, study.present)),
-        words=words,
+        words=tables,
         frame=charts,
     )
 
@@ -69,7 +68,7 @@ def _hit_ratios(results: Results) -> list[Series]:
 
 
 def _markouts(results: Results, present: Results | None) -> Chart:
-    keys = ["margin_captured", *(f"markout_{horizon}" for horizon in words.HORIZON_NAMES)]
+    keys = ["margin_captured", *(f"markout_{horizon}" for horizon in tables.HORIZON_NAMES)]
 
     def line(run: Results) -> list[Point]:
         return [(x, value) for x, key in enumerate(keys) if (value := run.whole.values[key]) is not None]
@@ -78,7 +77,7 @@ def _markouts(results: Results, present: Results | None) -> Chart:
     series = [band("95% interval", *([(x, ends[side]) for x, ends in spans] for side in (0, 1)))]
     series += [Series("Present", "other", line(present))] if present else []
     series += [Series("Tried" if present else "", "dots", line(results))]
-    shares = ", ".join(f"{results.whole.values[f'marked_{each}'] or 0:.0%}" for each in words.HORIZON_NAMES)
+    shares = ", ".join(f"{results.whole.values[f'marked_{each}'] or 0:.0%}" for each in tables.HORIZON_NAMES)
     caption = f"Points in our favour, on the face with a later mark: {shares}."
     return chart("Markouts", caption, series, list(enumerate(["Fill", "5 min", "1 hour", "Close", "Next close"])))
 

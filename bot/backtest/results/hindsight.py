@@ -3,33 +3,33 @@
 from datetime import UTC, datetime, timedelta
 from math import inf
 
-from bot.backtest.recording.timeline import Archive, Timeline, day_at, start_of
+from bot.backtest.recording.timeline import ReferenceArchive, Timeline, day_at, start_of
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.model.view import Fair
-from bot.valuation.valuer import Appraiser
+from bot.valuation.valuer import Valuer
 
 
-class Valuer:
+class HindsightValuer:
     """Time only goes forward."""
 
-    def __init__(self, settings: Settings, archive: Archive) -> None:
+    def __init__(self, settings: Settings, archive: ReferenceArchive) -> None:
         self._settings, self._timeline = settings, Timeline(archive, as_adopted=False)
         self._midnight = -inf
 
     def bond(self, identifier: str, at: float) -> Bond | None:
-        listing = self._appraiser_at(at).find(identifier)
+        listing = self._valuer_at(at).find(identifier)
         return listing.bond if listing else None
 
     def fair(self, identifier: str, at: float) -> Fair | None:
-        return self._appraiser_at(at).estimate(identifier, datetime.fromtimestamp(at, UTC))
+        return self._valuer_at(at).estimate(identifier, datetime.fromtimestamp(at, UTC))
 
-    def _appraiser_at(self, at: float) -> Appraiser:
+    def _valuer_at(self, at: float) -> Valuer:
         timeline = self._timeline
         timeline.now = max(timeline.now, at)
         if timeline.now >= min(timeline.next_change, self._midnight):
             timeline.renew()
             day = day_at(timeline.now)
             self._midnight = start_of(day + timedelta(days=1))
-            self._appraiser = Appraiser(timeline, 0, self._settings, day, {})
-        return self._appraiser
+            self._valuer = Valuer(timeline, 0, self._settings, day, {})
+        return self._valuer

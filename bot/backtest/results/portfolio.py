@@ -6,23 +6,23 @@ from datetime import datetime
 from msgspec.structs import replace
 
 from bot.core.apply.process import KEPT_TRADES
-from bot.core.state.positions import Move, Positions
+from bot.core.state.positions import PositionChange, Positions
 from bot.model.commands import SetPositions
-from bot.model.facts import Booked, Entered, PositionsSet
+from bot.model.facts import Booked, PositionsSet, TradeImported
 from bot.model.trades import Holding, Trade
 
 
-class Holdings:
+class Portfolio:
     def __init__(self) -> None:
         self.positions = Positions()
         self.gross = 0
         self._swept: datetime | None = None
 
-    def apply(self, fact: Booked | Entered | PositionsSet) -> None:
+    def apply(self, fact: Booked | TradeImported | PositionsSet) -> None:
         if isinstance(fact, PositionsSet):
             self.positions.restate(fact.holdings, fact.as_of, fact.partial)
             self.gross = sum(abs(position.face) for position in self.positions.bonds.values())
-        elif isinstance(fact, Entered):
+        elif isinstance(fact, TradeImported):
             self._move(fact.trade, 1, fact.trade.time)
         else:
             for trade, sign in ((fact.replaces, -1), (fact.trade, 1)):
@@ -44,7 +44,7 @@ class Holdings:
 
     def _move(self, trade: Trade, sign: int, time: datetime) -> None:
         self.gross -= abs(self.positions.face(trade.id))
-        self.positions.move(trade.id, Move(time, trade.trade_id, sign * trade.signed_face, trade.price))
+        self.positions.move(trade.id, PositionChange(time, trade.trade_id, sign * trade.signed_face, trade.price))
         self.gross += abs(self.positions.face(trade.id))
         if self._swept is None or (time - self._swept).days > 0:
             self._swept = time

@@ -9,7 +9,7 @@ from itertools import count
 from math import inf
 
 from bot.backtest.recording.timeline import day_at, start_of
-from bot.backtest.results.hindsight import Valuer
+from bot.backtest.results.hindsight import HindsightValuer
 from bot.backtest.results.sums import HORIZONS, Group, Sums
 from bot.bonds.calendar import close_of, is_business_day, settlement
 from bot.bonds.pricing import Pricing, Unpriceable
@@ -41,7 +41,7 @@ class Fill:
 class Profit:
     """Only the fills count. What the desk held anyway would have made or lost the same under any strategy."""
 
-    def __init__(self, valuer: Valuer) -> None:
+    def __init__(self, valuer: HindsightValuer) -> None:
         self.cells: dict[date, defaultdict[Group, Sums]] = {}
         self.today: defaultdict[Group, Sums] = defaultdict(Sums)
         self.total = 0.0

@@ -13,9 +13,9 @@ from msgspec import Struct
 from bot.backtest.fill_model.auction import Verdict
 from bot.backtest.fill_model.open_auctions import GRACE
 from bot.backtest.fill_model.reserves import bin_of
-from bot.backtest.recording.timeline import Archive, day_at
-from bot.backtest.results.hindsight import Valuer
-from bot.backtest.results.portfolio import Holdings
+from bot.backtest.recording.timeline import ReferenceArchive, day_at
+from bot.backtest.results.hindsight import HindsightValuer
+from bot.backtest.results.portfolio import Portfolio
 from bot.backtest.results.profit import Profit
 from bot.backtest.results.sums import UNKNOWN, Group, Sums, maturity_of, size_of
 from bot.bonds.pricing import years_between
@@ -86,7 +86,7 @@ class Samples:
 
 
 class Tally:
-    def __init__(self, settings: Settings, archive: Archive, backtest: bool) -> None:
+    def __init__(self, settings: Settings, archive: ReferenceArchive, backtest: bool) -> None:
         self.backtest = backtest
         self.caveats = Caveats()
         self.passes: Counter[str] = Counter()
@@ -100,26 +100,26 @@ class Tally:
         self.book_samples, self.fill_samples = Samples(), Samples()
         """Profit, gross face and DV01; and the face that was certain, expected, possible and filled."""
         self._fees = settings.fees
-        self._valuer = Valuer(settings, archive)
+        self._valuer = HindsightValuer(settings, archive)
         self.profit = Profit(self._valuer)
-        self._holdings = Holdings()
+        self._holdings = Portfolio()
         self._open: OrderedDict[str, Outcome] = OrderedDict()
         self._settled, self._filled = 0, Sums()
         self._now = 0.0
         self._readers: dict[type, Callable[[Any, Entry], None]] = {
-            inputs.Request: self._request,
-            inputs.BadRequest: self._request,
+            inputs.QuoteRequest: self._request,
+            inputs.BadQuoteRequest: self._request,
             facts.Booked: self._booked,
-            facts.Entered: self._moved,
+            facts.TradeImported: self._moved,
             facts.PositionsSet: self._moved,
             facts.Halted: self._halted,
         }
         self._followers: dict[type, Callable[[Any, Outcome, Entry], None]] = {
-            facts.Opened: self._opened,
-            facts.Asked: self._asked,
+            facts.RfoOpened: self._opened,
+            facts.PriceRequested: self._asked,
             facts.Passed: self._passed,
             facts.Quoted: self._quoted,
-            facts.Changed: self._priced,
+            facts.QuoteChanged: self._priced,
         }
         if not backtest:
             self._followers[inputs.Sent] = self._sent
@@ -152,7 +152,7 @@ class Tally:
         self.book_samples.points.append((self.rfos, self.profit.total, self._holdings.gross, self._dv01))
         self.fill_samples.points.append((self.rfos, *self._faces()))
 
-    def _request(self, request: inputs.Request | inputs.BadRequest, entry: Entry) -> None:
+    def _request(self, request: inputs.QuoteRequest | inputs.BadQuoteRequest, entry: Entry) -> None:
         if request.rfo in self._open:
             return
         if self.profit.open_day(self._now):
@@ -160,7 +160,7 @@ class Tally:
         if self.rfos and not self.rfos % self.book_samples.stride:
             self.book_samples.add(self.rfos, self.profit.total, self._holdings.gross, self._dv01)
         group, name, face = Group(), "", 0
-        if isinstance(request, inputs.Request):
+        if isinstance(request, inputs.QuoteRequest):
             bond, face = self._valuer.bond(request.security.id, self._now), request.face
             name, product = (bond.id, bond.product) if bond else (request.security.id, UNKNOWN)
             maturity = maturity_of(years_between(self.day_starts[-1][1], bond.maturity)) if bond else UNKNOWN
@@ -170,10 +170,10 @@ class Tally:
         self.rfos += 1
         self.peak_face = max(self.peak_face, self._holdings.gross)
 
-    def _opened(self, opened: facts.Opened, outcome: Outcome, _: Entry) -> None:
+    def _opened(self, opened: facts.RfoOpened, outcome: Outcome, _: Entry) -> None:
         outcome.ends = opened.expires.wall.timestamp()
 
-    def _asked(self, asked: facts.Asked, outcome: Outcome, _: Entry) -> None:
+    def _asked(self, asked: facts.PriceRequested, outcome: Outcome, _: Entry) -> None:
         outcome.strategy, outcome.fair = asked.strategy, outcome.fair or asked.fair.price
         if asked.rfo in self.late:
             self.late.remove(asked.rfo)
@@ -194,7 +194,7 @@ class Tally:
         self.caveats.shadow += quoted.shadow
         self._priced(quoted, outcome, entry)
 
-    def _priced(self, priced: facts.Quoted | facts.Changed, outcome: Outcome, _: Entry) -> None:
+    def _priced(self, priced: facts.Quoted | facts.QuoteChanged, outcome: Outcome, _: Entry) -> None:
         outcome.last_price, outcome.fair = priced.price, priced.fair
         outcome.margin = (priced.fair - float(priced.price)) * (1 if outcome.group.side == "bid" else -1)
 
@@ -205,7 +205,7 @@ class Tally:
     def _halted(self, halted: facts.Halted, _: Entry) -> None:
         self.caveats.halts.append((day_at(self._now), halted.reason))
 
-    def _moved(self, fact: facts.Booked | facts.Entered | facts.PositionsSet, _: Entry) -> None:
+    def _moved(self, fact: facts.Booked | facts.TradeImported | facts.PositionsSet, _: Entry) -> None:
         self._holdings.apply(fact)
 
     def _booked(self, booked: facts.Booked, entry: Entry) -> None:

@@ -2,9 +2,10 @@
 
 from datetime import timedelta
 
-from bot.core.state.state import Benchmark, State
+from bot.core.state.state import State
 from bot.model import facts, inputs
 from bot.model.moment import Moment
+from bot.valuation.curve_move import BenchmarkMarket
 
 VALUATION_SECONDS = 1.0
 KEPT_SAMPLES = 1500
@@ -15,12 +16,12 @@ def on_book_changed(state: State, change: inputs.BookChanged, now: Moment) -> No
         rfo.book = change.book
 
 
-def on_observed(state: State, observed: facts.Observed, now: Moment) -> None:
+def on_observed(state: State, observed: facts.BenchmarkObserved, now: Moment) -> None:
     if observed.yield_ is None:
         benchmark = state.benchmarks[observed.bond]
         benchmark.lost = now.wall
     else:
-        benchmark = state.benchmarks.setdefault(observed.bond, Benchmark(observed.yield_))
+        benchmark = state.benchmarks.setdefault(observed.bond, BenchmarkMarket(observed.yield_))
         benchmark.yield_, benchmark.lost = observed.yield_, None
     samples = benchmark.samples
     if len(samples) > 1 and samples[-1][0] - samples[-2][0] < timedelta(minutes=1):

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime, time, timedelta
 
 from bot.bonds.calendar import NEW_YORK, day_of
-from bot.core.apply.trades import DOUBT_SECONDS
-from bot.core.state.state import Day, Run, State
+from bot.core.apply.trades import BREAK_SECONDS
+from bot.core.state.state import RunState, State, TradingDay
 from bot.model import facts, inputs
 from bot.model.moment import Moment
 
@@ -16,15 +16,15 @@ KEPT_TRADES = timedelta(days=35)
 
 def turn_day(state: State, now: Moment) -> None:
     day, cutoff = day_of(now.wall), now.wall - KEPT_TRADES
-    state.today = Day(day, datetime.combine(day + timedelta(days=1), time(), NEW_YORK).astimezone(UTC))
+    state.today = TradingDay(day, datetime.combine(day + timedelta(days=1), time(), NEW_YORK).astimezone(UTC))
     state.ledger.forget_before(cutoff)
     state.positions.forget_before(cutoff)
     state.entered = {trade: done for trade, done in state.entered.items() if done >= cutoff}
 
 
 def on_started(state: State, _: inputs.Started, now: Moment) -> None:
-    waiting = [key for key, doubt in state.doubts.items() if not doubt.overdue]
-    state.run = Run(id=f"{now.wall:%y%m%d%H%M%S}", doubts_due=dict.fromkeys(waiting, now.steady + DOUBT_SECONDS))
+    waiting = [key for key, open_break in state.breaks.items() if not open_break.overdue]
+    state.run = RunState(id=f"{now.wall:%y%m%d%H%M%S}", breaks_due=dict.fromkeys(waiting, now.steady + BREAK_SECONDS))
     for rfo in state.rfos.values():
         rfo.maybe_gone = True
     for benchmark in state.benchmarks.values():
@@ -49,7 +49,7 @@ def on_configured(state: State, new: inputs.Configured, now: Moment) -> None:
     state.version += 1
 
 
-def on_adopted(state: State, adopted: inputs.Adopted, now: Moment) -> None:
+def on_adopted(state: State, adopted: inputs.BatchesAdopted, now: Moment) -> None:
     state.batch = adopted.batches[-1].number
 
 
@@ -72,7 +72,7 @@ def on_logged_out(state: State, event: inputs.LoggedOut, now: Moment) -> None:
     if event.session == "tr":
         state.run.market, state.run.market_due = "unknown", None
     if event.session != "dc":
-        doubt_all_quotes(state, event, now)
+        mark_quotes_maybe_gone(state, event, now)
 
 
 def on_hours_changed(state: State, change: inputs.HoursChanged, now: Moment) -> None:
@@ -98,10 +98,10 @@ def on_market_status(state: State, status: inputs.MarketStatus, now: Moment) -> 
     state.run.market = status.state
     state.run.market_due = now.steady + MARKET_STATE_SECONDS if status.state == "unknown" else None
     if status.state != "open":
-        doubt_all_quotes(state, status, now)
+        mark_quotes_maybe_gone(state, status, now)
 
 
-def doubt_all_quotes(state: State, _: inputs.Record, now: Moment) -> None:
+def mark_quotes_maybe_gone(state: State, _: inputs.Record, now: Moment) -> None:
     for rfo in state.rfos.values():
         rfo.maybe_gone = True
 
@@ -110,7 +110,7 @@ def on_day_ended(state: State, ended: inputs.DayEnded, now: Moment) -> None:
     state.day_ended = ended.day
 
 
-def on_renumbered(state: State, renumbered: facts.Renumbered, now: Moment) -> None:
+def on_renumbered(state: State, renumbered: facts.InboundNumberSet, now: Moment) -> None:
     state.numbers[renumbered.session] = renumbered.inbound - 1
     state.numbered_at[renumbered.session] = now.wall
 
@@ -125,5 +125,5 @@ def on_resumed(state: State, _: facts.Resumed, now: Moment) -> None:
     state.run.rejects, state.run.filled_dv01 = [], []
 
 
-def on_done(state: State, done: facts.Done, now: Moment) -> None:
+def on_done(state: State, done: facts.CommandDone, now: Moment) -> None:
     state.receipts = dict([*state.receipts.items(), (done.id, done.receipt)][-KEPT_RECEIPTS:])

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from bot.core.state.lifecycle import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
 from bot.core.state.state import NOTHING_WORKING, State
 from bot.model import facts, inputs
-from bot.model.facts import Event, Order
+from bot.model.facts import Order, QuoteEvent
 from bot.model.moment import Moment
 from bot.model.trades import Side
-from bot.model.view import Fault, Rfo
+from bot.model.view import Rfo, StrategyFault
 
 REPEAT_SECONDS = 2.0
 """Between withdrawals of one quote, for the first few."""
@@ -20,15 +20,15 @@ SLOW_REPEAT_SECONDS = 30.0
 LONGEST_LAG = 5.0
 """The confirmation may be behind a backlog, which repeats would only lengthen, so we wait up to this much more."""
 FADE_SECONDS = 2.0
-REPRIEVE_SECONDS = 0.1
+REPRICE_DEADLINE_SECONDS = 0.1
 KEPT_IDS = 50_000
 
 
-def on_request(state: State, request: inputs.Request, now: Moment) -> None:
+def on_request(state: State, request: inputs.QuoteRequest, now: Moment) -> None:
     state.run.request = request
 
 
-def on_opened(state: State, opened: facts.Opened, now: Moment) -> None:
+def on_opened(state: State, opened: facts.RfoOpened, now: Moment) -> None:
     request = state.run.request
     assert request is not None
     terms = Rfo(opened.rfo, request.side, request.face, request.summon)
@@ -38,22 +38,22 @@ def on_opened(state: State, opened: facts.Opened, now: Moment) -> None:
     _wake_at(state, rfo, rfo.answer_by.steady)
 
 
-def on_asked(state: State, asked: facts.Asked, now: Moment) -> None:
+def on_price_requested(state: State, asked: facts.PriceRequested, now: Moment) -> None:
     rfo = state.rfos[asked.rfo]
     rfo.strategy, rfo.seen = asked.strategy, (asked.fair.price, rfo.book)
     rfo.ask = state.ask_count = asked.ask
     if asked.urgent:
-        rfo.reprieve = now.steady + REPRIEVE_SECONDS
-        heappush(state.run.alarms, (rfo.reprieve, rfo.id))
+        rfo.reprice_deadline = now.steady + REPRICE_DEADLINE_SECONDS
+        heappush(state.run.timers, (rfo.reprice_deadline, rfo.id))
 
 
-def on_answer(state: State, answer: inputs.Answer, now: Moment) -> None:
+def on_answer(state: State, answer: inputs.StrategyAnswered, now: Moment) -> None:
     if (rfo := state.rfos.get(answer.rfo)) and rfo.ask == answer.ask:
-        failed = isinstance(answer.result, Fault)
+        failed = isinstance(answer.result, StrategyFault)
         state.failures[rfo.strategy] = state.failures.get(rfo.strategy, 0) + 1 if failed else 0
 
 
-def on_switched_off(state: State, off: facts.SwitchedOff, now: Moment) -> None:
+def on_switched_off(state: State, off: facts.StrategySwitchedOff, now: Moment) -> None:
     state.switched_off.append(off.strategy)
 
 
@@ -61,7 +61,7 @@ def on_passed(state: State, passed: facts.Passed, now: Moment) -> None:
     if passed.repeat:
         return
     if rfo := state.rfos.get(passed.rfo):
-        _move(state, rfo, Event.PASSED)
+        _move(state, rfo, QuoteEvent.PASSED)
     else:
         _remember(state, passed.rfo)
 
@@ -84,10 +84,10 @@ def on_quoted(state: State, quoted: facts.Quoted, now: Moment) -> None:
     most = 0 if quoted.shadow else quoted.face
     state.quotes[quoted.quote_id] = PastQuote(rfo.id, rfo.bond, quoted.side, most, quoted.price)
     _stamp(state.run.messages, now, keep=1)
-    _move(state, rfo, Event.QUOTED)
+    _move(state, rfo, QuoteEvent.QUOTED)
 
 
-def on_changed(state: State, changed: facts.Changed, now: Moment) -> None:
+def on_changed(state: State, changed: facts.QuoteChanged, now: Moment) -> None:
     rfo = state.rfos[changed.rfo]
     rfo.change = replace(rfo.quote, price=changed.price, face=changed.face)
     rfo.prices.append(changed.price)
@@ -97,19 +97,19 @@ def on_changed(state: State, changed: facts.Changed, now: Moment) -> None:
     worst_price = (max if past.side is Side.BID else min)(past.worst_price, changed.price)
     state.quotes[rfo.quote.quote_id] = replace(past, most=past.most + refill, worst_price=worst_price)
     _stamp(state.run.messages, now, keep=1)
-    _move(state, rfo, Event.CHANGED)
+    _move(state, rfo, QuoteEvent.CHANGED)
 
 
-def on_kept(state: State, kept: facts.Kept, now: Moment) -> None:
+def on_price_kept(state: State, kept: facts.PriceKept, now: Moment) -> None:
     state.rfos[kept.rfo].ask = None
 
 
 def on_withdrawn(state: State, withdrawn: facts.Withdrawn, now: Moment) -> None:
     rfo = state.rfos[withdrawn.rfo]
     rfo.withdrawals += 1
-    rfo.ask = rfo.reprieve = None
+    rfo.ask = rfo.reprice_deadline = None
     _stamp(state.run.messages, now, keep=1)
-    _move(state, rfo, Event.WITHDRAWN)
+    _move(state, rfo, QuoteEvent.WITHDRAWN)
     patience = REPEAT_SECONDS if rfo.withdrawals <= REPEATS_BEFORE_ALERT else SLOW_REPEAT_SECONDS
     _wake_at(state, rfo, now.steady + patience + min(max(state.run.lag, 0), LONGEST_LAG))
 
@@ -119,27 +119,27 @@ def on_sent(state: State, sent: inputs.Sent, now: Moment) -> None:
         rfo = state.rfos[sent.rfo]
         rfo.unanswered = True
         if sent.action == "quote":
-            _move(state, rfo, Event.SENT)
+            _move(state, rfo, QuoteEvent.SENT)
             _wake_at(state, rfo, rfo.expires.steady)
 
 
-def on_quote_report(state: State, report: inputs.QuoteReport, now: Moment) -> None:
+def on_quote_report(state: State, report: inputs.QuoteStatusReport, now: Moment) -> None:
     if report.minima and (past := state.quotes.get(report.quote_id)) and (rfo := state.rfos.get(past.rfo)):
         rfo.minima = report.minima
 
 
-def on_moved(state: State, moved: facts.Moved, now: Moment) -> None:
+def on_transition(state: State, moved: facts.QuoteTransition, now: Moment) -> None:
     rfo = state.rfos[moved.rfo]
-    if moved.event in (Event.ACCEPTED, Event.CHANGE_FAILED):
-        if moved.event is Event.ACCEPTED and rfo.change:
+    if moved.event in (QuoteEvent.ACCEPTED, QuoteEvent.CHANGE_FAILED):
+        if moved.event is QuoteEvent.ACCEPTED and rfo.change:
             rfo.order = rfo.change
         rfo.change, rfo.unanswered = None, False
-    elif moved.event is Event.DISCONNECTED:
-        rfo.due = rfo.reprieve = rfo.ask = None
+    elif moved.event is QuoteEvent.DISCONNECTED:
+        rfo.due = rfo.reprice_deadline = rfo.ask = None
         rfo.withdrawals, rfo.unanswered = 0, False
-    elif moved.event is Event.CROSSED:
+    elif moved.event is QuoteEvent.CROSSED:
         rfo.maybe_gone = True
-    elif moved.event is Event.GONE:
+    elif moved.event is QuoteEvent.GONE:
         rfo.unanswered = False
         _wake_at(state, rfo, now.steady + FADE_SECONDS)
     _move(state, rfo, moved.event)
@@ -149,7 +149,7 @@ def on_reject_counted(state: State, _: facts.RejectCounted, now: Moment) -> None
     _stamp(state.run.rejects, now, keep=60)
 
 
-def _move(state: State, rfo: OpenRfo, event: Event) -> None:
+def _move(state: State, rfo: OpenRfo, event: QuoteEvent) -> None:
     before, rfo.phase = rfo.phase, TRANSITIONS[rfo.phase][event]
     state.on_the_book += (rfo.phase in ON_THE_BOOK) - (before in ON_THE_BOOK)
     count_risk(state, rfo)
@@ -182,7 +182,7 @@ def add_working(state: State, bond: str, side: Side, face: int) -> None:
 
 def _wake_at(state: State, rfo: OpenRfo, due: float) -> None:
     rfo.due = due
-    heappush(state.run.alarms, (due, rfo.id))
+    heappush(state.run.timers, (due, rfo.id))
 
 
 def _remember(state: State, rfo: str) -> None:

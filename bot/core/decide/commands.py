@@ -4,15 +4,25 @@ from collections.abc import Generator
 
 from bot.core.context import Context, Facts
 from bot.core.decide.quotes import review
-from bot.core.risk.halts import ITSELF, check_loss, halt, halted
+from bot.core.risk.halts import THE_BOT, check_loss, halt, halted
 from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetPositions, SetSequence
-from bot.model.facts import CancellingAll, Done, Entered, Fact, Halted, PositionsSet, Reconciled, Renumbered, Resumed
-from bot.model.inputs import Commanded
+from bot.model.facts import (
+    BreakResolved,
+    CancellingAll,
+    CommandDone,
+    Fact,
+    Halted,
+    InboundNumberSet,
+    PositionsSet,
+    Resumed,
+    TradeImported,
+)
+from bot.model.inputs import CommandReceived
 
 Outcome = Generator[Fact, None, Receipt]
 
 
-def on_command(context: Context, commanded: Commanded) -> Facts:
+def on_command(context: Context, commanded: CommandReceived) -> Facts:
     if commanded.id in context.state.receipts:
         return
     match command := commanded.command:
@@ -29,12 +39,12 @@ def on_command(context: Context, commanded: Commanded) -> Facts:
         case SetSequence():
             receipt = Receipt(applied=1)
             if command.inbound is not None:
-                yield Renumbered(command.session, command.inbound)
+                yield InboundNumberSet(command.session, command.inbound)
     yield from check_loss(context)
     yield from review(context)
     if isinstance(command, Resume) and context.state.halt:
         receipt = Receipt(refusal=f"It halted again at once: {context.state.halt.reason}.")
-    yield Done(commanded.id, receipt)
+    yield CommandDone(commanded.id, receipt)
 
 
 def _halt(context: Context, command: Halt, user: str) -> Outcome:
@@ -47,7 +57,7 @@ def _halt(context: Context, command: Halt, user: str) -> Outcome:
     return Receipt(applied=1)
 
 
-def _cancel_all(context: Context, command: CancelAll, commanded: Commanded) -> Outcome:
+def _cancel_all(context: Context, command: CancelAll, commanded: CommandReceived) -> Outcome:
     """The only way to a 35=Z (promise 10)."""
     yield from halt(context, command.reason, commanded.user)
     if "tr" not in context.state.run.sessions:
@@ -60,9 +70,9 @@ def _resume(context: Context, command: Resume, user: str) -> Outcome:
     state = context.state
     if not (state.halt or state.switched_off):
         return Receipt(notes=("It was not halted.",))
-    for key in [key for key, doubt in state.doubts.items() if doubt.overdue]:
-        yield Reconciled(key, state.doubts[key].rfo)  # It was the cause of a halt, so the operator has seen it.
-    notes = (f"It had halted itself: {state.halt.reason}.",) if state.halt and state.halt.by == ITSELF else ()
+    for key in [key for key, open_break in state.breaks.items() if open_break.overdue]:
+        yield BreakResolved(key, state.breaks[key].rfo)  # It was the cause of a halt, so the operator has seen it.
+    notes = (f"It had halted itself: {state.halt.reason}.",) if state.halt and state.halt.by == THE_BOT else ()
     yield Resumed(command.reason, user)
     return Receipt(applied=1, notes=notes)
 
@@ -97,5 +107,5 @@ def _add_trades(context: Context, command: AddTrades) -> Outcome:
         elif state.positions.horizon and trade.time <= state.positions.horizon:
             notes.append(f"{trade.trade_id}: too old to tell whether it is loaded; load a positions file instead")
         else:
-            yield Entered(trade)
+            yield TradeImported(trade)
     return Receipt(applied=len(command.trades) - len(notes), notes=tuple(notes))

@@ -11,13 +11,13 @@ from bot.core.risk.fill_checks import check_booking
 from bot.core.risk.halts import check_loss, check_one_way, halt
 from bot.core.state.ledger import order_key
 from bot.core.state.lifecycle import STANDING, PastQuote
-from bot.model.facts import Alerted, Booked, Doubted, Event, Reconciled
-from bot.model.inputs import Execution, Report
+from bot.model.facts import Alerted, Booked, BreakResolved, QuoteEvent, ReconciliationBreak
+from bot.model.inputs import ExecutionReport, TradeReport
 from bot.model.reasons import Refusal
 from bot.model.trades import Trade
 
 
-def on_execution(context: Context, execution: Execution) -> Facts:
+def on_execution(context: Context, execution: ExecutionReport) -> Facts:
     state, report = context.state, execution.report
     if state.ledger.forgets(report):
         yield from halt(context, f"the report {report.exec_id} is too old to tell whether it is booked already")
@@ -29,11 +29,11 @@ def on_execution(context: Context, execution: Execution) -> Facts:
     if report.odd:
         text = f"The report {report.exec_id} has an undocumented form, and is not booked as a fill."
         yield Alerted("odd report", text)
-    for key in [key for key in state.doubts if key in state.ledger.seen and state.ledger.lands(state.ledger.seen[key])]:
-        yield Reconciled(key)
-    if report.refers_to is not None and not state.ledger.lands(report) and report.exec_id not in state.doubts:
+    for key in [key for key in state.breaks if key in state.ledger.seen and state.ledger.lands(state.ledger.seen[key])]:
+        yield BreakResolved(key)
+    if report.refers_to is not None and not state.ledger.lands(report) and report.exec_id not in state.breaks:
         problem = f"the {report.form} {report.exec_id} refers to {report.refers_to}, a fill that we have not seen"
-        yield Doubted(report.exec_id, problem, _bond(context, report), report.side, 0)
+        yield ReconciliationBreak(report.exec_id, problem, _bond(context, report), report.side, 0)
     if (origin := state.ledger.origin(report)) is None:
         return
 
@@ -48,7 +48,7 @@ def on_execution(context: Context, execution: Execution) -> Facts:
     yield from _check_corrections(context, origin, report)
     if rfo and rfo.order:
         if report.done or (rfo.filled >= rfo.order.face and not rfo.changes):
-            yield from quotes.end(rfo, Event.FILLED if rfo.filled >= rfo.order.face else Event.CANCELLED)
+            yield from quotes.end(rfo, QuoteEvent.FILLED if rfo.filled >= rfo.order.face else QuoteEvent.CANCELLED)
         elif bookings:
             yield from quotes.check_remainder(context, rfo)
     for booking in bookings:
@@ -57,7 +57,7 @@ def on_execution(context: Context, execution: Execution) -> Facts:
         yield from _consequences(context, origin, past, bookings, expected)
 
 
-def _is_copy(report: Report, first: Report, ours: Container[str]) -> bool:
+def _is_copy(report: TradeReport, first: TradeReport, ours: Container[str]) -> bool:
     """A copy on another session may name the order in another way, or not at all."""
     same_trade = attrgetter("side", "face", "price", "refers_to")
     return same_trade(report) == same_trade(first) and (
@@ -65,7 +65,7 @@ def _is_copy(report: Report, first: Report, ours: Container[str]) -> bool:
     )
 
 
-def _bookings(context: Context, origin: Report, cause: str, effective: datetime) -> Iterator[Booked]:
+def _bookings(context: Context, origin: TradeReport, cause: str, effective: datetime) -> Iterator[Booked]:
     """The difference between what the order's reports now add up to and what is booked."""
     ledger, key = context.state.ledger, order_key(origin)
     booked = ledger.orders[key].booked
@@ -75,24 +75,26 @@ def _bookings(context: Context, origin: Report, cause: str, effective: datetime)
     rfo = rfo_of(context, origin)
     for exec_id in {**booked, **trades}:
         if (trade := trades.get(exec_id)) != booked.get(exec_id):
-            fair = context.appraiser.estimate(bond, context.now.wall)
+            fair = context.valuer.estimate(bond, context.now.wall)
             dv01 = round(trade.signed_face * fair.dv01 / 100, 2) if trade and fair else 0.0
             yield Booked(cause, key, effective, trade, booked.get(exec_id), rfo, dv01)
 
 
-def _reconcile(context: Context, origin: Report) -> Facts:
+def _reconcile(context: Context, origin: TradeReport) -> Facts:
     state, key = context.state, order_key(origin)
     if totals := state.ledger.disagreement(key):
         problem = f"the ticket of {origin.quote_id} gives {totals[0]:,} face, and its fills {totals[1]:,}"
         unbooked = max(totals[0] - totals[1], 0)
-        doubt = Doubted(key, problem, _bond(context, origin), origin.side, unbooked, rfo_of(context, origin))
-        if key not in state.doubts or state.doubts[key].problem != problem:
-            yield doubt
-    elif key in state.doubts:
-        yield Reconciled(key, rfo_of(context, origin))
+        open_break = ReconciliationBreak(
+            key, problem, _bond(context, origin), origin.side, unbooked, rfo_of(context, origin)
+        )
+        if key not in state.breaks or state.breaks[key].problem != problem:
+            yield open_break
+    elif key in state.breaks:
+        yield BreakResolved(key, rfo_of(context, origin))
 
 
-def _check_corrections(context: Context, fill: Report, news: Report) -> Facts:
+def _check_corrections(context: Context, fill: TradeReport, news: TradeReport) -> Facts:
     """A correction changes a fill's size and price, so one that names another side or bond is booked wrongly."""
     for each in context.state.ledger.amendments_of(fill.exec_id):
         is_news = each.form == "correction" and news.exec_id in (each.exec_id, fill.exec_id)
@@ -102,7 +104,7 @@ def _check_corrections(context: Context, fill: Report, news: Report) -> Facts:
 
 
 def _consequences(
-    context: Context, origin: Report, past: PastQuote | None, bookings: list[Booked], expected: bool
+    context: Context, origin: TradeReport, past: PastQuote | None, bookings: list[Booked], expected: bool
 ) -> Facts:
     face = sum(trade.face for trade in context.state.ledger.orders[order_key(origin)].booked.values())
     new = [booking.trade for booking in bookings if booking.trade and not booking.replaces]
@@ -126,15 +128,15 @@ def _consequences(
         yield from quotes.review(context)
 
 
-def rfo_of(context: Context, report: Report) -> str | None:
+def rfo_of(context: Context, report: TradeReport) -> str | None:
     past = context.state.quotes.get(report.quote_id)
     return past.rfo if past else None
 
 
-def _bond(context: Context, report: Report) -> str:
+def _bond(context: Context, report: TradeReport) -> str:
     identifier = report.security.id
     try:
-        if listing := context.appraiser.find(identifier):
+        if listing := context.valuer.find(identifier):
             return listing.bond.id
     except Refusal:  # The store is out of reach.
         if past := context.state.quotes.get(report.quote_id):
@@ -142,7 +144,7 @@ def _bond(context: Context, report: Report) -> str:
     return isin_of(identifier) if source_of(identifier) == "cusip" else identifier
 
 
-def _trade(fill: Report, bond: str) -> Trade:
+def _trade(fill: TradeReport, bond: str) -> Trade:
     return Trade(
         fill.exec_id,
         bond,

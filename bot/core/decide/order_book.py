@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from bot.bonds.pricing import Pricing, Unpriceable
 from bot.core.context import Context
-from bot.model.facts import Observed
+from bot.model.facts import BenchmarkObserved
 from bot.model.reasons import Refusal
 from bot.model.trades import Side
 from bot.model.view import Book, Level
@@ -26,24 +26,22 @@ def without_our_own(context: Context, security: str, book: Book) -> Book:
     return replace(book, bids=others(Side.BID), offers=others(Side.OFFER))
 
 
-def observe(context: Context, security: str, book: Book) -> Observed | None:
+def observe(context: Context, security: str, book: Book) -> BenchmarkObserved | None:
     """What is new, if this is a benchmark's book."""
     if not context.settings.fair_value.benchmarks:
         return None
     try:
-        listing, anchors = context.appraiser.find(security), context.appraiser.anchors
+        listing, anchors = context.valuer.find(security), context.valuer.anchors
     except Refusal:
         return None
     if listing is None or listing.bond.id not in anchors:
         return None
-    found = _mid_yield(
-        context, Pricing(listing.bond, context.appraiser.settle), without_our_own(context, security, book)
-    )
+    found = _mid_yield(context, Pricing(listing.bond, context.valuer.settle), without_our_own(context, security, book))
     known = context.state.benchmarks.get(listing.bond.id)
     standing = known.yield_ if known and known.lost is None else None
     if found == standing or (found is not None and standing is not None and abs(found - standing) < LEAST_MOVE):
         return None
-    return Observed(listing.bond.id, found)
+    return BenchmarkObserved(listing.bond.id, found)
 
 
 def _mid_yield(context: Context, pricing: Pricing, book: Book) -> float | None:

@@ -4,16 +4,24 @@ from datetime import timedelta
 
 from bot.core.apply.rfos import REPEATS_BEFORE_ALERT
 from bot.core.context import Context, Facts
-from bot.core.decide.requests import appraise, as_quote, asked, check_ready, in_denominations, on_tick, passed
+from bot.core.decide.requests import (
+    as_quote,
+    bond_and_fair_value,
+    check_ready,
+    in_denominations,
+    on_tick,
+    passed,
+    price_requested,
+)
 from bot.core.risk import gate
 from bot.core.risk.exposure import Exposure
 from bot.core.state.lifecycle import STANDING, UNSENT, OpenRfo, Phase
-from bot.core.state.state import NOTHING_WORKING, Working
-from bot.model.facts import Alerted, Changed, Event, Kept, Moved, RejectCounted, Withdrawn
-from bot.model.inputs import MessageRejected, QuoteReport, Sent, Unsent
+from bot.core.state.state import NOTHING_WORKING, WorkingFace
+from bot.model.facts import Alerted, PriceKept, QuoteChanged, QuoteEvent, QuoteTransition, RejectCounted, Withdrawn
+from bot.model.inputs import MessageRejected, QuoteStatusReport, Sent, Unsent
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
-from bot.model.view import Fault, Pass, Quote
+from bot.model.view import Pass, Quote, StrategyFault
 
 EXPIRED = "expired"
 
@@ -39,7 +47,9 @@ def last_change(context: Context, rfo: OpenRfo) -> Moment:
 def on_sent(context: Context, sent: Sent) -> Facts:
     """Nobody else will answer for a shadow quote."""
     if (rfo := context.state.rfos.get(sent.rfo or "")) and rfo.quote.shadow:
-        yield Moved(rfo.id, Event.CANCELLED if sent.action == "withdrawal" else Event.ACCEPTED, "shadow")
+        yield QuoteTransition(
+            rfo.id, QuoteEvent.CANCELLED if sent.action == "withdrawal" else QuoteEvent.ACCEPTED, "shadow"
+        )
 
 
 def on_unsent(context: Context, unsent: Unsent) -> Facts:
@@ -47,29 +57,31 @@ def on_unsent(context: Context, unsent: Unsent) -> Facts:
     if rfo := context.state.rfos.get(unsent.rfo or ""):
         if unsent.action == "quote" and rfo.phase is Phase.READY:
             yield passed(context, rfo.id, Refusal(unsent.reason, "when the quote was about to be sent"))
-        elif unsent.action == "change" and rfo.allows(Event.CHANGE_FAILED):
-            yield Moved(rfo.id, Event.CHANGE_FAILED, unsent.reason)
+        elif unsent.action == "change" and rfo.allows(QuoteEvent.CHANGE_FAILED):
+            yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED, unsent.reason)
             yield from reconsider(context, rfo, patient=False)
 
 
-def on_quote_report(context: Context, report: QuoteReport) -> Facts:
+def on_quote_report(context: Context, report: QuoteStatusReport) -> Facts:
     rfo = quote_reported(context, report)
     if rfo is None:  # It has ended, so this is the loser of a race with its fill or its removal.
         return
     to_withdrawal = rfo.phase not in STANDING and not (rfo.unanswered and report.price != 0)
     if report.status == "cancelled" or (report.status == "accepted" and to_withdrawal and not report.price):
-        yield from end(rfo, Event.CANCELLED, report.note)
+        yield from end(rfo, QuoteEvent.CANCELLED, report.note)
     elif to_withdrawal:
         if report.status == "rejected" and rfo.phase is Phase.WITHDRAWING:
             routine = rfo.maybe_gone or rfo.filled >= rfo.quote.face or context.now.until(rfo.expires) <= 0
-            yield Moved(rfo.id, Event.GONE, report.note) if routine else RejectCounted(report.note, rfo.id)
+            yield (
+                QuoteTransition(rfo.id, QuoteEvent.GONE, report.note) if routine else RejectCounted(report.note, rfo.id)
+            )
     elif rfo.unanswered:
         if report.status == "accepted":
             if rfo.change and report.price == rfo.quote.price != rfo.change.price:
                 return  # A second acknowledgement of the old price.
-            yield Moved(rfo.id, Event.ACCEPTED)
+            yield QuoteTransition(rfo.id, QuoteEvent.ACCEPTED)
         else:
-            yield Moved(rfo.id, Event.CHANGE_FAILED if rfo.change else Event.REJECTED, report.note)
+            yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED if rfo.change else QuoteEvent.REJECTED, report.note)
             if not rfo.maybe_gone:  # A list that is in flight at the close is rejected whole.
                 yield RejectCounted(report.note, rfo.id)
         yield from check_remainder(context, rfo)
@@ -80,7 +92,7 @@ def on_quote_report(context: Context, report: QuoteReport) -> Facts:
 def on_message_rejected(context: Context, rfo: OpenRfo, rejected: MessageRejected) -> Facts:
     """The venue never acted on the message. So a rejected withdrawal leaves the quote live, and is repeated."""
     if rfo.unanswered and rejected.price == (rfo.change or rfo.quote).price:
-        yield Moved(rfo.id, Event.CHANGE_FAILED if rfo.change else Event.REJECTED, rejected.note)
+        yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED if rfo.change else QuoteEvent.REJECTED, rejected.note)
         yield from check_remainder(context, rfo)
         yield from reconsider(context, rfo)
 
@@ -100,23 +112,23 @@ def check_remainder(context: Context, rfo: OpenRfo) -> Facts:
         yield Withdrawn(rfo.id, f"the {left:,} that is left cannot trade under the venue's minima")
 
 
-def quote_reported(context: Context, report: QuoteReport) -> OpenRfo | None:
+def quote_reported(context: Context, report: QuoteStatusReport) -> OpenRfo | None:
     state = context.state
     past = state.quotes.get(report.quote_id) or state.quotes.get(report.quote_id.removesuffix("-CANCEL"))
     rfo = state.rfos.get(past.rfo if past else report.request_id or "")
     return rfo if rfo and rfo.order and not rfo.order.shadow else None
 
 
-def end(rfo: OpenRfo, event: Event, note: str = "") -> Facts:
+def end(rfo: OpenRfo, event: QuoteEvent, note: str = "") -> Facts:
     """The venue says that the quote has left the book."""
     if rfo.phase is Phase.CHANGING:
-        yield Moved(rfo.id, Event.CROSSED, event.value)
+        yield QuoteTransition(rfo.id, QuoteEvent.CROSSED, event.value)
         yield Withdrawn(rfo.id, "its change crossed its end")
     elif rfo.allows(event):
-        yield Moved(rfo.id, event, note)
+        yield QuoteTransition(rfo.id, event, note)
 
 
-def on_alarm(context: Context, rfo: OpenRfo, due: float) -> Facts:
+def on_timer(context: Context, rfo: OpenRfo, due: float) -> Facts:
     if due != rfo.due:
         if rfo.phase in STANDING and (why := _misfit(context, rfo, as_changed=False)):
             yield Withdrawn(rfo.id, str(why))
@@ -125,9 +137,9 @@ def on_alarm(context: Context, rfo: OpenRfo, due: float) -> Facts:
     elif rfo.phase in STANDING:
         yield Withdrawn(rfo.id, EXPIRED)
     elif rfo.phase is Phase.FADING:
-        yield Moved(rfo.id, Event.SETTLED)
+        yield QuoteTransition(rfo.id, QuoteEvent.SETTLED)
     elif rfo.withdrawals > REPEATS_BEFORE_ALERT and context.state.run.market in ("closed", "halted"):
-        yield Moved(rfo.id, Event.GONE, f"the market is {context.state.run.market}")
+        yield QuoteTransition(rfo.id, QuoteEvent.GONE, f"the market is {context.state.run.market}")
     else:
         if rfo.withdrawals == REPEATS_BEFORE_ALERT:
             text = f"The withdrawal of {rfo.quote.quote_id} is not confirmed. Check the venue's screen."
@@ -142,9 +154,9 @@ def reconsider(context: Context, rfo: OpenRfo, patient: bool = True) -> Facts:
     why = _misfit(context, rfo, as_changed=True)
     if patient and rfo.phase is Phase.LIVE and rfo.ask is None and _may_change(context, rfo):
         try:
-            _, fair = appraise(context, rfo)
+            _, fair = bond_and_fair_value(context, rfo)
             if rfo.seen != (fair.price, rfo.book):
-                yield asked(context, rfo, rfo.strategy, fair, urgent=why is not None)
+                yield price_requested(context, rfo, rfo.strategy, fair, urgent=why is not None)
                 return
         except Refusal as refusal:
             why = refusal
@@ -152,7 +164,7 @@ def reconsider(context: Context, rfo: OpenRfo, patient: bool = True) -> Facts:
         yield from drop(context, rfo, why)
 
 
-def on_new_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | None) -> Facts:
+def on_new_price(context: Context, rfo: OpenRfo, result: Quote | Pass | StrategyFault | None) -> Facts:
     state, order = context.state, rfo.quote
     try:
         quote = Quote(float(order.price)) if result is None else as_quote(rfo, result)
@@ -162,7 +174,7 @@ def on_new_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | 
         yield Withdrawn(rfo.id, str(refusal))
         return
     try:
-        bond, fair = appraise(context, rfo)
+        bond, fair = bond_and_fair_value(context, rfo)
         price, face = on_tick(context, rfo, quote), _within_minima(rfo, in_denominations(bond, quote, order.face))
         if (price, face) == (order.price, order.face) or not _may_change(context, rfo):
             raise Refusal("unchanged")
@@ -172,10 +184,10 @@ def on_new_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | 
             gate.check_room(context, context.exposure, bond, order.side, face)
         gate.check_rate(context)
     except Refusal as why:
-        yield Kept(rfo.id, why.reason, why.detail, why.limit, why.value)
+        yield PriceKept(rfo.id, why.reason, why.detail, why.limit, why.value)
         yield from reconsider(context, rfo)
     else:
-        yield Changed(rfo.id, price, face, fair.price, state.version, state.batch)
+        yield QuoteChanged(rfo.id, price, face, fair.price, state.version, state.batch)
 
 
 def review(context: Context, patient: bool = False) -> Facts:
@@ -183,17 +195,17 @@ def review(context: Context, patient: bool = False) -> Facts:
     rfos = [rfo for rfo in context.state.rfos.values() if rfo.phase in STANDING or rfo.phase is Phase.READY]
     if not rfos:
         return
-    working: dict[str, Working] = {}
+    working: dict[str, WorkingFace] = {}
     exposure, admitted = None, 0
     for rfo in rfos:
         try:
             if rfo.quote.shadow != (context.settings.mode == "shadow"):
                 raise Refusal(Reason.MODE_CHANGED, f"to {context.settings.mode}")
             if exposure is None:
-                fresh = Exposure(context.state, context.appraiser, working)
+                fresh = Exposure(context.state, context.valuer, working)
                 fresh.refresh_all()
                 exposure = fresh
-            bond = context.appraiser.listing(rfo.security.id).bond
+            bond = context.valuer.listing(rfo.security.id).bond
             gate.check_room(context, exposure, bond, rfo.terms.side, rfo.at_risk)
             gate.check_count(context, admitted)
             yield from reconsider(context, rfo, patient)
@@ -208,7 +220,7 @@ def review(context: Context, patient: bool = False) -> Facts:
 def _misfit(context: Context, rfo: OpenRfo, as_changed: bool) -> Refusal | None:
     order = rfo.change if as_changed and rfo.change else rfo.quote
     try:
-        gate.check_price(context, rfo, *appraise(context, rfo), order.price, order.face)
+        gate.check_price(context, rfo, *bond_and_fair_value(context, rfo), order.price, order.face)
     except Refusal as refusal:
         return refusal
     return None

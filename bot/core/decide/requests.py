@@ -12,46 +12,46 @@ from bot.core.decide.routing import route
 from bot.core.risk import gate
 from bot.core.risk.exposure import ALL
 from bot.core.state.lifecycle import OpenRfo, Phase
-from bot.model.facts import Asked, Opened, Passed, Quoted
-from bot.model.inputs import BadRequest, Request
+from bot.model.facts import Passed, PriceRequested, Quoted, RfoOpened
+from bot.model.inputs import BadQuoteRequest, QuoteRequest
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
 from bot.model.trades import Side
-from bot.model.view import Fair, Fault, Job, LiveQuote, Pass, Quote, View
+from bot.model.view import Fair, LiveQuote, Pass, PricingJob, Quote, StrategyFault, View
 
 ONE_BOND = 1000
 BACKLOG_SECONDS = 0.25
 MILLISECOND = timedelta(milliseconds=1)
 
 
-def on_request(context: Context, request: Request | BadRequest) -> Facts:
+def on_request(context: Context, request: QuoteRequest | BadQuoteRequest) -> Facts:
     state = context.state
     if request.rfo in state.rfos or request.rfo in state.past_rfos:
         yield Passed(request.rfo, Reason.REPEATED.value, state.version, state.batch, repeat=True)
         return
     try:
-        if isinstance(request, BadRequest):
+        if isinstance(request, BadQuoteRequest):
             raise Refusal(request.reason, request.detail)
         if request.fix.resent:
             raise Refusal(Reason.RESENT, "it was first sent while we were not listening")
         answer_by, expires = _our_deadlines(context, request)
         check_ready(context, answer_by)
         _check_backlog(context, request, answer_by)
-        bond = context.appraiser.listing(request.security.id).bond
+        bond = context.valuer.listing(request.security.id).bond
     except Refusal as refusal:
         yield passed(context, request.rfo, refusal)
         return
-    yield Opened(request.rfo, bond.id, answer_by, expires)
+    yield RfoOpened(request.rfo, bond.id, answer_by, expires)
     yield from ask_for_price(context, state.rfos[request.rfo])
 
 
 def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
     try:
-        bond, fair = appraise(context, rfo)
-        strategy = route(context.settings.strategy, rfo.terms, bond, context.appraiser.settle)
+        bond, fair = bond_and_fair_value(context, rfo)
+        strategy = route(context.settings.strategy, rfo.terms, bond, context.valuer.settle)
         if strategy in context.state.switched_off:
             raise Refusal(Reason.STRATEGY_OFF, f'"{strategy}" failed too often; edit it, or run `rfobot resume`')
-        yield asked(context, rfo, strategy, fair)
+        yield price_requested(context, rfo, strategy, fair)
     except Refusal as refusal:
         yield passed(context, rfo.id, refusal)
 
@@ -59,37 +59,37 @@ def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
 def ask_again_if_moved(context: Context, rfo: OpenRfo) -> Facts:
     """A price worked out from the old fair value would be refused by the gate, or be no match for a rival's."""
     with suppress(Refusal):  # Asking again makes it a pass.
-        if rfo.seen and rfo.seen[0] == appraise(context, rfo)[1].price:
+        if rfo.seen and rfo.seen[0] == bond_and_fair_value(context, rfo)[1].price:
             return
     yield from ask_for_price(context, rfo)
 
 
-def job_for(context: Context, ask: Asked) -> Job:
-    rfo, settings, appraiser = context.state.rfos[ask.rfo], context.settings, context.appraiser
+def job_for(context: Context, ask: PriceRequested) -> PricingJob:
+    rfo, settings, valuer = context.state.rfos[ask.rfo], context.settings, context.valuer
     order = rfo.order
     view = View(
-        bond=appraiser.listing(rfo.security.id).bond,
+        bond=valuer.listing(rfo.security.id).bond,
         fair=ask.fair,
         book=without_our_own(context, rfo.security.id, rfo.book),
         position=context.state.positions.face(rfo.bond),
         dv01=ask.dv01,
         time_left=context.now.until(rfo.expires if order else rfo.answer_by),
-        settle=appraiser.settle,
+        settle=valuer.settle,
         fees=settings.fees.points(rfo.terms.face),
         tick=float(settings.venue.tick),
         quote=LiveQuote(float(order.price), order.face, rfo.changes) if order else None,
     )
-    return Job(ask.ask, ask.strategy, rfo.terms, view)
+    return PricingJob(ask.ask, ask.strategy, rfo.terms, view)
 
 
-def on_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | None) -> Facts:
+def on_price(context: Context, rfo: OpenRfo, result: Quote | Pass | StrategyFault | None) -> Facts:
     """The answer is judged against the state of this moment, not that of the moment we asked."""
     assert rfo.phase is Phase.PRICING
     state = context.state
     try:
         quote = as_quote(rfo, result)
         check_ready(context, rfo.answer_by)
-        bond, fair = appraise(context, rfo)
+        bond, fair = bond_and_fair_value(context, rfo)
         price, face = on_tick(context, rfo, quote), in_denominations(bond, quote, rfo.terms.face)
         gate.check_price(context, rfo, bond, fair, price, face)
         gate.check_room(context, context.exposure, bond, rfo.terms.side, face)
@@ -114,7 +114,7 @@ def on_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Fault | None
     )
 
 
-def _check_backlog(context: Context, request: Request, answer_by: Moment) -> None:
+def _check_backlog(context: Context, request: QuoteRequest, answer_by: Moment) -> None:
     """Under overload each request reaches us at the end of its window. Pricing them all would make them all late."""
     waited, left = (context.now.wall - request.fix.sent).total_seconds(), context.now.until(answer_by)
     if waited > BACKLOG_SECONDS and left < waited / 16:
@@ -128,29 +128,29 @@ def check_ready(context: Context, deadline: Moment) -> None:
         raise obstacles[0]
 
 
-def appraise(context: Context, rfo: OpenRfo) -> tuple[Bond, Fair]:
-    appraiser = context.appraiser
-    listing = appraiser.listing(rfo.security.id)
+def bond_and_fair_value(context: Context, rfo: OpenRfo) -> tuple[Bond, Fair]:
+    valuer = context.valuer
+    listing = valuer.listing(rfo.security.id)
     gate.check_blackouts(context, rfo)
-    return listing.bond, appraiser.fair(listing, context.now.wall)
+    return listing.bond, valuer.fair(listing, context.now.wall)
 
 
-def asked(context: Context, rfo: OpenRfo, strategy: str, fair: Fair, urgent: bool = False) -> Asked:
+def price_requested(context: Context, rfo: OpenRfo, strategy: str, fair: Fair, urgent: bool = False) -> PriceRequested:
     state = context.state
     dv01 = context.exposure.group(ALL).held_cents / 100
-    return Asked(rfo.id, state.ask_count + 1, strategy, fair, dv01, state.version, state.batch, urgent)
+    return PriceRequested(rfo.id, state.ask_count + 1, strategy, fair, dv01, state.version, state.batch, urgent)
 
 
 def passed(context: Context, rfo: str, why: Refusal) -> Passed:
     return Passed(rfo, why.reason, context.state.version, context.state.batch, why.detail, why.limit, why.value)
 
 
-def as_quote(rfo: OpenRfo, result: Quote | Pass | Fault | None) -> Quote:
+def as_quote(rfo: OpenRfo, result: Quote | Pass | StrategyFault | None) -> Quote:
     if isinstance(result, Quote):
         return result
     if isinstance(result, Pass):
         raise Refusal(result.reason, f'said the strategy "{rfo.strategy}"')
-    fault = result or Fault("it returned None")
+    fault = result or StrategyFault("it returned None")
     raise Refusal(Reason.STRATEGY_TIMED_OUT if fault.timed_out else Reason.STRATEGY_FAILED, fault.error)
 
 
@@ -172,14 +172,14 @@ def in_denominations(bond: Bond, quote: Quote, most: int) -> int:
     return fitted
 
 
-def deadlines(request: Request, venue: Venue) -> tuple[datetime, datetime]:
+def deadlines(request: QuoteRequest, venue: Venue) -> tuple[datetime, datetime]:
     """ValidUntilTime and ExpireTime. Where they are absent we round down to the second, as the venue does."""
     sent = request.fix.sent
     valid = request.valid_until or (sent + timedelta(seconds=venue.collection_seconds)).replace(microsecond=0)
     return valid, request.expire_time or valid + timedelta(seconds=venue.firm_seconds)
 
 
-def _our_deadlines(context: Context, request: Request) -> tuple[Moment, Moment]:
+def _our_deadlines(context: Context, request: QuoteRequest) -> tuple[Moment, Moment]:
     fix, now = request.fix, context.now
     valid, expiry = deadlines(request, context.settings.venue)
 

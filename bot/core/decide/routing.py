@@ -5,13 +5,13 @@ from datetime import date
 
 from bot.bonds.pricing import years_between
 from bot.bonds.terms import Bond
-from bot.config.settings import Route, When
+from bot.config.settings import StrategyRoute, When
 from bot.config.values import folded
 from bot.model.reasons import Reason, Refusal
 from bot.model.view import Rfo
 
 
-def route(routes: Sequence[Route], rfo: Rfo, bond: Bond, settle: date) -> str:
+def route(routes: Sequence[StrategyRoute], rfo: Rfo, bond: Bond, settle: date) -> str:
     for candidate in routes:
         if not candidate.when.model_fields_set or _matches(candidate.when, rfo, bond, settle):
             return candidate.name

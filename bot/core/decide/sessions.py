@@ -6,7 +6,7 @@ from bot.core.decide.requests import passed
 from bot.core.risk.halts import check_loss, halt
 from bot.core.state.lifecycle import ON_THE_BOOK, UNSENT, Phase
 from bot.model import inputs
-from bot.model.facts import Alerted, Event, LoggingOut, Moved, Renumbered, Withdrawn
+from bot.model.facts import Alerted, InboundNumberSet, LoggingOut, QuoteEvent, QuoteTransition, Withdrawn
 from bot.model.reasons import Reason, Refusal
 
 
@@ -14,13 +14,13 @@ def on_started(context: Context, _: inputs.Started) -> Facts:
     context.forget()
     for rfo in list(context.state.rfos.values()):
         if rfo.phase is Phase.FADING:
-            yield Moved(rfo.id, Event.SETTLED)
+            yield QuoteTransition(rfo.id, QuoteEvent.SETTLED)
         elif rfo.phase is Phase.PRICING or (rfo.phase is Phase.READY and rfo.quote.shadow):
             yield passed(context, rfo.id, Refusal(Reason.RESTARTED, "the bot stopped before it had a price"))
         elif rfo.phase is not Phase.ORPHANED:
-            yield Moved(rfo.id, Event.DISCONNECTED, "the bot stopped")
+            yield QuoteTransition(rfo.id, QuoteEvent.DISCONNECTED, "the bot stopped")
             if rfo.quote.shadow:
-                yield Moved(rfo.id, Event.CANCELLED, "shadow")
+                yield QuoteTransition(rfo.id, QuoteEvent.CANCELLED, "shadow")
     yield from check_loss(context)
 
 
@@ -59,7 +59,7 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
                 yield Withdrawn(rfo.id, str(why))
             elif rfo.phase in ON_THE_BOOK:
                 orphans.append(rfo.quote.quote_id)
-                yield Moved(rfo.id, Event.DISCONNECTED, str(why))
+                yield QuoteTransition(rfo.id, QuoteEvent.DISCONNECTED, str(why))
         if orphans and leaving:
             which = orphans[0] + (f" and {len(orphans) - 1:,} more" if orphans[1:] else "")
             text = f"{leaving}, and the withdrawal of {which} is not confirmed. Check the venue's screen."
@@ -78,7 +78,7 @@ def on_hours_changed(context: Context, change: inputs.HoursChanged) -> Facts:
 
 
 def on_sequence_restarted(context: Context, restart: inputs.SequenceRestarted) -> Facts:
-    yield Renumbered(restart.session, inbound=1)
+    yield InboundNumberSet(restart.session, inbound=1)
 
 
 def on_venue_silent(context: Context, change: inputs.VenueSilent) -> Facts:
@@ -117,18 +117,18 @@ def on_message_lost(context: Context, lost: inputs.MessageLost) -> Facts:
     yield from halt(context, f"a message on {name} was malformed and may have been a fill; find it in the FIX log")
 
 
-def on_unreadable(context: Context, unreadable: inputs.Unreadable) -> Facts:
+def on_unreadable(context: Context, unreadable: inputs.UnreadableReport) -> Facts:
     yield from halt(context, f"an execution report cannot be read ({unreadable.problem}); check the positions")
 
 
 def on_trail_failed(context: Context, failed: inputs.TrailFailed) -> Facts:
     yield from halt(context, f"the trail cannot be written ({failed.error}); mend the disk or the database")
-    for session in context.settings.venue.addresses("rq", "tr", "dc"):
+    for session in context.settings.venue.addresses(*inputs.TRADING) if context.state.configured else ():
         yield LoggingOut(session, stay_out=True)
 
 
-def on_trouble(context: Context, trouble: inputs.Trouble) -> Facts:
-    if trouble.halts:
-        yield from halt(context, trouble.text)
+def on_incident(context: Context, incident: inputs.Incident) -> Facts:
+    if incident.halts:
+        yield from halt(context, incident.text)
     else:
-        yield Alerted(trouble.topic, trouble.text)
+        yield Alerted(incident.topic, incident.text)

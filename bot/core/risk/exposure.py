@@ -9,13 +9,13 @@ from msgspec.structs import astuple
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
 from bot.config.values import folded
-from bot.core.state.state import NOTHING_WORKING, State, Working
-from bot.valuation.valuer import Appraiser
+from bot.core.state.state import NOTHING_WORKING, State, WorkingFace
+from bot.valuation.valuer import Valuer
 
 ALL = "all"
 
 
-class Load(Struct, frozen=True, gc=False):
+class RiskTotals(Struct, frozen=True, gc=False):
     """What one bond or a group of them puts on the limits. Integers, so that sums never drift."""
 
     gross: int = 0
@@ -30,8 +30,8 @@ class Load(Struct, frozen=True, gc=False):
     traded: int = 0
     """Face today, if every quote fills."""
 
-    def plus(self, other: "Load") -> "Load":
-        return Load(
+    def plus(self, other: "RiskTotals") -> "RiskTotals":
+        return RiskTotals(
             self.gross + other.gross,
             self.long + other.long,
             self.short + other.short,
@@ -41,47 +41,49 @@ class Load(Struct, frozen=True, gc=False):
             self.traded + other.traded,
         )
 
-    def less(self, other: "Load") -> "Load":
-        return self if other is NO_LOAD else Load(*map(sub, astuple(self), astuple(other)))
+    def less(self, other: "RiskTotals") -> "RiskTotals":
+        return self if other is NO_RISK else RiskTotals(*map(sub, astuple(self), astuple(other)))
 
 
-NO_LOAD = Load()
+NO_RISK = RiskTotals()
 
 
 class Exposure:
     """Lasts as long as its appraiser. Groups are ALL, each product, and each `issuer_of` a bond."""
 
-    def __init__(self, state: State, appraiser: Appraiser, working: Mapping[str, Working]) -> None:
+    def __init__(self, state: State, valuer: Valuer, working: Mapping[str, WorkingFace]) -> None:
         self._state = state
-        self._appraiser = appraiser
+        self._valuer = valuer
         self.working = working
-        self._bonds: dict[str, Load] = {}
-        self._groups: dict[str, Load] = {}
+        self._bonds: dict[str, RiskTotals] = {}
+        self._groups: dict[str, RiskTotals] = {}
 
-    def group(self, name: str) -> Load:
-        return self._groups.get(name, NO_LOAD)
+    def group(self, name: str) -> RiskTotals:
+        return self._groups.get(name, NO_RISK)
 
-    def bond(self, bond: str) -> Load:
-        return self._bonds.get(bond, NO_LOAD)
+    def bond(self, bond: str) -> RiskTotals:
+        return self._bonds.get(bond, NO_RISK)
 
-    def load(self, bond: str, working: Working) -> Load:
+    def load(self, bond: str, working: WorkingFace) -> RiskTotals:
         """What the bond's load would be with these quotes working."""
         held = self._state.positions.face(bond)
         filled = flow.filled if (flow := self._state.today.flows.get(bond)) else 0
         long, short = held + working.bids, held - working.offers
-        dv01 = self._appraiser.dv01(listing) if (listing := self._appraiser.find(bond)) else 0.0
+        dv01 = self._valuer.dv01(listing) if (listing := self._valuer.find(bond)) else 0.0
         traded = filled + working.bids + working.offers
-        return Load(max(long, -short), long, short, round(long * dv01), round(short * dv01), round(held * dv01), traded)
+        return RiskTotals(
+            max(long, -short), long, short, round(long * dv01), round(short * dv01), round(held * dv01), traded
+        )
 
     def refresh(self, bonds: Iterable[str]) -> None:
         for bond in bonds:
             load = self.load(bond, self.working.get(bond, NOTHING_WORKING))
-            listing = self._appraiser.find(bond)
-            change = load.less(self._bonds.pop(bond, NO_LOAD))
-            if load != NO_LOAD:
+            listing = self._valuer.find(bond)
+            change = load.less(self._bonds.pop(bond, NO_RISK))
+            if load != NO_RISK:
                 self._bonds[bond] = load
             for name in (ALL, listing.bond.product, issuer_of(listing.bond)) if listing else (ALL,):
-                if (total := self._groups.pop(name, NO_LOAD).plus(change)) != NO_LOAD:
+                if (total := self._groups.pop(name, NO_RISK).plus(change)) != NO_RISK:
                     self._groups[name] = total
 
     def refresh_all(self) -> None:

@@ -6,7 +6,7 @@ from bot.core.context import Context, Facts
 from bot.core.risk.halts import halt
 from bot.core.state.lifecycle import PastQuote
 from bot.model.facts import Booked
-from bot.model.inputs import Report
+from bot.model.inputs import TradeReport
 from bot.model.trades import Trade
 
 AVERAGE_PRICE_ROUNDING = Decimal("0.00005")
@@ -31,14 +31,14 @@ def check_booking(context: Context, booking: Booked, quote: PastQuote | None) ->
         yield from halt(context, f"{problem}; check venue.units, and the position")
 
 
-def _is_worse(trade: Trade, fill: Report, quote: PastQuote) -> bool:
+def _is_worse(trade: Trade, fill: TradeReport, quote: PastQuote) -> bool:
     """A last fill may state only the order's average, and the price worked out from that magnifies its rounding."""
     from_average = fill.done and fill.face == fill.total > trade.face
     slack = AVERAGE_PRICE_ROUNDING * fill.total / trade.face if from_average else 0
     return quote.side.sign * (trade.price - quote.worst_price) > slack
 
 
-def _principal_fits(trade: Trade, fill: Report) -> bool:
+def _principal_fits(trade: Trade, fill: TradeReport) -> bool:
     """The cash on an order's last fill may be that of the whole order."""
     if trade.principal is None:
         return True

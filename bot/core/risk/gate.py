@@ -12,7 +12,7 @@ from bot.bonds.calendar import NEW_YORK
 from bot.bonds.terms import Bond
 from bot.config.limits import TotalLimits, read_blackout
 from bot.core.context import Context
-from bot.core.risk.exposure import ALL, Exposure, Load, issuer_of
+from bot.core.risk.exposure import ALL, Exposure, RiskTotals, issuer_of
 from bot.core.state.lifecycle import OpenRfo
 from bot.core.state.state import NOTHING_WORKING
 from bot.model.reasons import Reason, Refusal
@@ -53,7 +53,7 @@ def check_room(context: Context, exposure: Exposure, bond: Bond, side: Side, fac
         _check_totals(f"{bond.product}.", product, exposure.group(bond.product).plus(change), change, side)
 
 
-def _check_totals(prefix: str, limits: TotalLimits, after: Load, change: Load, side: Side) -> None:
+def _check_totals(prefix: str, limits: TotalLimits, after: RiskTotals, change: RiskTotals, side: Side) -> None:
     """A book that is already past a limit may still trade its way back."""
     net, cents = (after.long, after.long_cents) if side is Side.BID else (-after.short, -after.short_cents)
     if change.gross > 0:

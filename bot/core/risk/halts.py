@@ -4,20 +4,20 @@ from bisect import bisect_right
 
 from bot.core.context import Context, Facts
 from bot.core.decide.quotes import drop_all
-from bot.core.state.state import Flow, State
-from bot.model.facts import Alerted, Halted, Valued
+from bot.core.state.state import DayTrading, State
+from bot.model.facts import Alerted, Halted, OpeningPricesSet
 from bot.model.inputs import ClockChecked
 from bot.model.reasons import Reason, Refusal
 
-ITSELF = "the bot"
+THE_BOT = "the bot"
 """Not "rfobot", which is also the name of the user that the service runs as."""
 
 
-def halt(context: Context, reason: str, by: str = ITSELF) -> Facts:
+def halt(context: Context, reason: str, by: str = THE_BOT) -> Facts:
     """The first reason stands until `resume`, but a person's must not hide the bot's own. Each is an alert."""
     if (earlier := context.state.halt) is None or earlier.reduce_only:
         yield Halted(reason, by)
-    elif by == ITSELF and earlier.by != ITSELF:
+    elif by == THE_BOT and earlier.by != THE_BOT:
         yield Halted(f"{reason} (and before that by {earlier.by}: {earlier.reason})", by)
     yield Alerted("halt", f"Halted by {by}: {reason.rstrip('.')}. Quoting restarts only with `rfobot resume`.")
     yield from drop_all(context, Refusal(Reason.HALTED, reason))
@@ -61,7 +61,7 @@ def check_loss(context: Context) -> Facts:
         return
     prices = _fair_prices(context)
     if first := {bond: price for bond, price in prices.items() if bond not in state.today.opening_prices}:
-        yield Valued(state.today.day, first)
+        yield OpeningPricesSet(state.today.day, first)
     if (loss := -_profit(state, prices)) > limit and not halted(context):
         yield from halt(context, f"today's loss is ${loss:,.2f}, over the limit of ${limit:,.2f} (max_daily_loss)")
 
@@ -74,7 +74,7 @@ def _profit(state: State, prices: dict[str, float]) -> float:
     """Marks to fair value: today's trades from their prices, and the rest from the day's first value."""
     profit = 0.0
     for bond, price in prices.items():
-        face, flow = state.positions.face(bond), state.today.flows.get(bond, Flow())
+        face, flow = state.positions.face(bond), state.today.flows.get(bond, DayTrading())
         opening = state.today.opening_prices.get(bond, price)
         profit += (face * price - (face - flow.face) * opening) / 100 - flow.paid
     return round(profit, 2)
@@ -82,4 +82,4 @@ def _profit(state: State, prices: dict[str, float]) -> float:
 
 def _fair_prices(context: Context) -> dict[str, float]:
     bonds = {**context.state.positions.bonds, **context.state.today.flows}
-    return {bond: fair.price for bond in bonds if (fair := context.appraiser.estimate(bond, context.now.wall))}
+    return {bond: fair.price for bond in bonds if (fair := context.valuer.estimate(bond, context.now.wall))}

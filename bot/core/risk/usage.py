@@ -7,12 +7,12 @@ from msgspec import Struct
 
 from bot.config.limits import TotalLimits
 from bot.core.context import Context
-from bot.core.risk.exposure import ALL, Load, issuer_of
+from bot.core.risk.exposure import ALL, RiskTotals, issuer_of
 from bot.core.risk.halts import profit_today
 from bot.model.reasons import Refusal
 
 
-class Use(Struct, frozen=True):
+class LimitUsage(Struct, frozen=True):
     rule: str
     value: float
     limit: float
@@ -24,21 +24,21 @@ class Use(Struct, frozen=True):
         return self.value / self.limit if self.limit else float(self.value > 0)
 
 
-def limit_use(context: Context) -> list[Use]:
+def limit_usage(context: Context) -> list[LimitUsage]:
     """Of the limits that are on. Without the reference store there is no telling."""
     with suppress(Refusal):
         return [use for uses in (_totals(context), _fullest(context), _counts(context)) for use in uses]
     return []
 
 
-def _totals(context: Context) -> Iterator[Use]:
+def _totals(context: Context) -> Iterator[LimitUsage]:
     limits, exposure = context.settings.limits, context.exposure
     yield from _of_group("", limits, exposure.group(ALL))
     for product, own in limits.totals.items():
         yield from _of_group(f"{product}.", own, exposure.group(product))
 
 
-def _of_group(prefix: str, limits: TotalLimits, load: Load) -> Iterator[Use]:
+def _of_group(prefix: str, limits: TotalLimits, load: RiskTotals) -> Iterator[LimitUsage]:
     values = {
         "max_gross_face": load.gross,
         "max_net_face": max(load.long, -load.short),
@@ -47,26 +47,26 @@ def _of_group(prefix: str, limits: TotalLimits, load: Load) -> Iterator[Use]:
     }
     for rule, value in values.items():
         if (limit := getattr(limits, rule)) is not None:
-            yield Use(prefix + rule, value, limit)
+            yield LimitUsage(prefix + rule, value, limit)
 
 
-def _fullest(context: Context) -> Iterator[Use]:
+def _fullest(context: Context) -> Iterator[LimitUsage]:
     state, exposure = context.state, context.exposure
     bonds, issuers = [], []
     for bond in {**state.positions.bonds, **state.working}:
-        if listing := context.appraiser.find(bond):
+        if listing := context.valuer.find(bond):
             own, issuer = context.settings.limits.by_product[listing.bond.product], issuer_of(listing.bond)
             if own.max_position_face is not None:
-                bonds.append(Use("max_position_face", exposure.bond(bond).gross, own.max_position_face, bond))
+                bonds.append(LimitUsage("max_position_face", exposure.bond(bond).gross, own.max_position_face, bond))
             if own.max_issuer_face is not None:
                 name = issuer.removeprefix("issuer ")
-                issuers.append(Use("max_issuer_face", exposure.group(issuer).gross, own.max_issuer_face, name))
+                issuers.append(LimitUsage("max_issuer_face", exposure.group(issuer).gross, own.max_issuer_face, name))
     return (max(uses, key=lambda use: use.share) for uses in (bonds, issuers) if uses)
 
 
-def _counts(context: Context) -> Iterator[Use]:
+def _counts(context: Context) -> Iterator[LimitUsage]:
     limits = context.settings.limits
     if limits.max_live_quotes is not None:
-        yield Use("max_live_quotes", context.state.quotes_out, limits.max_live_quotes)
+        yield LimitUsage("max_live_quotes", context.state.quotes_out, limits.max_live_quotes)
     if limits.max_daily_loss is not None:
-        yield Use("max_daily_loss", round(max(-profit_today(context), 0), 2), limits.max_daily_loss)
+        yield LimitUsage("max_daily_loss", round(max(-profit_today(context), 0), 2), limits.max_daily_loss)

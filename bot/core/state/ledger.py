@@ -12,26 +12,26 @@ from decimal import Decimal
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from bot.model.inputs import Report
+from bot.model.inputs import TradeReport
 from bot.model.trades import Trade
 
 
 class OrderReports(Struct):
-    reports: dict[str, Report] = field(default_factory=dict)
+    reports: dict[str, TradeReport] = field(default_factory=dict)
     """Fills and tickets, by ExecID."""
     booked: dict[str, Trade] = field(default_factory=dict)
 
 
 class Ledger(Struct):
     orders: dict[str, OrderReports] = field(default_factory=dict)
-    seen: dict[str, Report] = field(default_factory=dict)
+    seen: dict[str, TradeReport] = field(default_factory=dict)
     """Every report, by ExecID."""
     amendments: dict[str, list[str]] = field(default_factory=dict)
     """The ExecIDs of corrections and busts, by the ExecID that they refer to."""
     horizon: datetime | None = None
     """Reports up to this time are forgotten, so we cannot tell whether one is new."""
 
-    def add(self, report: Report) -> None:
+    def add(self, report: TradeReport) -> None:
         if report.exec_id in self.seen or self.forgets(report):
             return
         self.seen[report.exec_id] = report
@@ -40,10 +40,10 @@ class Ledger(Struct):
         else:
             self.orders.setdefault(order_key(report), OrderReports()).reports[report.exec_id] = report
 
-    def forgets(self, report: Report) -> bool:
+    def forgets(self, report: TradeReport) -> bool:
         return report.exec_id not in self.seen and self.horizon is not None and report.sent <= self.horizon
 
-    def origin(self, report: Report) -> Report | None:
+    def origin(self, report: TradeReport) -> TradeReport | None:
         """The fill that a correction or a bust leads back to, if it has arrived."""
         for _ in range(len(self.seen)):  # Bounded, in case references run in a circle.
             if report.refers_to is None:
@@ -53,12 +53,12 @@ class Ledger(Struct):
             report = self.seen[report.refers_to]
         return None
 
-    def lands(self, amendment: Report) -> bool:
+    def lands(self, amendment: TradeReport) -> bool:
         """Whether a correction or a bust has found a fill to amend."""
         origin = self.origin(amendment)
         return origin is not None and any(fill.exec_id == origin.exec_id for fill in self.fills(order_key(origin)))
 
-    def fills(self, key: str) -> list[Report]:
+    def fills(self, key: str) -> list[TradeReport]:
         """The order's fills as first reported."""
         reports = [report for report in self.orders[key].reports.values() if report.form == "fill"]
         # A ticket closes the order and gives its total, so only such a report can be one in disguise.
@@ -71,7 +71,7 @@ class Ledger(Struct):
                 fills.append(_less(last, earlier))
         return fills
 
-    def amended(self, fill: Report, until: datetime | None = None) -> Report | None:
+    def amended(self, fill: TradeReport, until: datetime | None = None) -> TradeReport | None:
         """The fill after its corrections, or None after a bust."""
         for amendment in sorted(self.amendments_of(fill.exec_id), key=lambda report: report.sent):
             if until is not None and amendment.sent > until:
@@ -119,17 +119,17 @@ class Ledger(Struct):
                     del self.seen[report.exec_id]
                     self.amendments.pop(report.exec_id, None)
 
-    def amendments_of(self, exec_id: str) -> Iterator[Report]:
+    def amendments_of(self, exec_id: str) -> Iterator[TradeReport]:
         for amendment in self.amendments.get(exec_id, ()):
             yield self.seen[amendment]
             yield from self.amendments_of(amendment)
 
 
-def order_key(report: Report) -> str:
+def order_key(report: TradeReport) -> str:
     return f"{report.quote_id}/{report.order_id}"
 
 
-def _less(whole: Report, earlier: list[Report]) -> Report:
+def _less(whole: TradeReport, earlier: list[TradeReport]) -> TradeReport:
     """A last fill that states the order's total and average, brought down to its own share."""
     if not earlier:
         return whole

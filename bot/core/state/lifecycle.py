@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from msgspec import Struct, field
 
-from bot.model.facts import Event, Order
+from bot.model.facts import Order, QuoteEvent
 from bot.model.inputs import Minima, Security
 from bot.model.moment import Moment
 from bot.model.trades import Side
@@ -24,10 +24,10 @@ class Phase(StrEnum):
     ENDED = "ended"
 
 
-P, E = Phase, Event
+P, E = Phase, QuoteEvent
 
 # fmt: off
-TRANSITIONS: dict[Phase, dict[Event, Phase]] = {
+TRANSITIONS: dict[Phase, dict[QuoteEvent, Phase]] = {
     P.PRICING:     {E.QUOTED: P.READY, E.PASSED: P.ENDED},
     # After a crash we cannot know whether a ready quote went out, so it can be orphaned too.
     P.READY:       {E.SENT: P.PENDING, E.PASSED: P.ENDED, E.DISCONNECTED: P.ORPHANED},
@@ -73,7 +73,7 @@ class OpenRfo(Struct, gc=False):
     change: Order | None = None
     prices: list[Decimal] = field(default_factory=list)
     """Every price that it has had or been about to have."""
-    reprieve: float | None = None
+    reprice_deadline: float | None = None
     """Until when a price that no longer fits may wait for its change."""
     unanswered: bool = False
     """A quote or a change has gone out, and the venue has not said yes or no."""
@@ -99,7 +99,7 @@ class OpenRfo(Struct, gc=False):
     def changes(self) -> int:
         return len(self.prices[1:])
 
-    def allows(self, event: Event) -> bool:
+    def allows(self, event: QuoteEvent) -> bool:
         return event in TRANSITIONS[self.phase]
 
 

@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from bot.model.trades import Holding
 
 
-class Move(Struct, frozen=True, array_like=True):
+class PositionChange(Struct, frozen=True, array_like=True):
     time: datetime
     trade_id: str
     face: int
@@ -21,7 +21,7 @@ class Position(Struct):
     base: Holding
     as_of: datetime | None
     """The time of `base`, which already counts the moves up to then."""
-    moves: list[Move] = field(default_factory=list)
+    moves: list[PositionChange] = field(default_factory=list)
     face: int = 0
 
     @property
@@ -44,7 +44,7 @@ class Position(Struct):
             held += face
         return cost if held else None
 
-    def counts(self, move: Move) -> bool:
+    def counts(self, move: PositionChange) -> bool:
         return self.as_of is None or move.time > self.as_of
 
     def since(self, time: datetime) -> int:
@@ -64,7 +64,7 @@ class Positions(Struct):
     def available(self, bond: str) -> int:
         return position.available if (position := self.bonds.get(bond)) else 0
 
-    def move(self, bond: str, move: Move) -> None:
+    def move(self, bond: str, move: PositionChange) -> None:
         position = self._position(bond)
         position.moves.append(move)
         if position.counts(move):

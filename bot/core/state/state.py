@@ -9,24 +9,29 @@ from bot.core.state.ledger import Ledger
 from bot.core.state.lifecycle import OpenRfo, PastQuote
 from bot.core.state.positions import Positions
 from bot.model.commands import Receipt
-from bot.model.facts import Doubted, Halted
-from bot.model.inputs import Configured, MarketState, Request, Session
+from bot.model.facts import Halted, ReconciliationBreak
+from bot.model.inputs import Configured, MarketState, QuoteRequest, Session
 from bot.model.reasons import Reason, Refusal
 from bot.model.trades import Side
+from bot.valuation.curve_move import BenchmarkMarket
 
 
-class Working(Struct, frozen=True, array_like=True, gc=False):
+class WorkingFace(Struct, frozen=True, array_like=True, gc=False):
     bids: int = 0
     offers: int = 0
 
-    def plus(self, side: Side, face: int) -> "Working":
-        return Working(self.bids + face, self.offers) if side is Side.BID else Working(self.bids, self.offers + face)
+    def plus(self, side: Side, face: int) -> "WorkingFace":
+        return (
+            WorkingFace(self.bids + face, self.offers)
+            if side is Side.BID
+            else WorkingFace(self.bids, self.offers + face)
+        )
 
 
-NOTHING_WORKING = Working()
+NOTHING_WORKING = WorkingFace()
 
 
-class Flow(Struct):
+class DayTrading(Struct):
     """One day's trading in one bond."""
 
     face: int = 0
@@ -37,25 +42,16 @@ class Flow(Struct):
     """Face bought plus face sold, on the venue."""
 
 
-class Day(Struct):
+class TradingDay(Struct):
     """Counts that start again at midnight in New York."""
 
     day: date
     ends: datetime
-    flows: dict[str, Flow] = field(default_factory=dict)
+    flows: dict[str, DayTrading] = field(default_factory=dict)
     opening_prices: dict[str, float] = field(default_factory=dict)
 
 
-class Benchmark(Struct):
-    yield_: float
-    """The last that was seen."""
-    lost: datetime | None = None
-    """When its market stopped being trustworthy."""
-    samples: list[tuple[datetime, float | None]] = field(default_factory=list)
-    """Oldest first, about one a minute. Each holds until the next."""
-
-
-class Run(Struct):
+class RunState(Struct):
     """What does not outlast the process. Times are on the steady clock.
 
     Deciding consumes alarms and `touched`. It changes nothing else.
@@ -76,11 +72,11 @@ class Run(Struct):
     """Why each session that is down last ended or was refused, where that is known."""
     lag: float = 0.0
     """How old the last message on RQ was when its turn came."""
-    request: Request | None = None
+    request: QuoteRequest | None = None
     """The one being taken up."""
-    alarms: list[tuple[float, str]] = field(default_factory=list)
-    """A heap of the RFOs' `due` and `reprieve` times. One that an RFO no longer holds is void."""
-    doubts_due: dict[str, float] = field(default_factory=dict)
+    timers: list[tuple[float, str]] = field(default_factory=list)
+    """A heap of the RFOs' `due` and `reprice_deadline` times. One that an RFO no longer holds is void."""
+    breaks_due: dict[str, float] = field(default_factory=dict)
     valuation_due: float | None = None
     messages: list[float] = field(default_factory=list)
     rejects: list[float] = field(default_factory=list)
@@ -99,7 +95,7 @@ class State(Struct):
     """The sequence number of each session's last message."""
     numbered_at: dict[Session, datetime] = field(default_factory=dict)
     """When each session last logged on or had its numbers set. A daily or weekly restart is due if that is older."""
-    run: Run = field(default_factory=Run)
+    run: RunState = field(default_factory=RunState)
     halt: Halted | None = None
     halted_at: datetime | None = None
 
@@ -109,7 +105,7 @@ class State(Struct):
     """Recent quotes by QuoteID, the open ones too."""
     by_security: dict[str, dict[str, None]] = field(default_factory=dict)
     """The IDs of the open RFOs in each bond, as the venue names it."""
-    working: dict[str, Working] = field(default_factory=dict)
+    working: dict[str, WorkingFace] = field(default_factory=dict)
     """By bond, the face that may fill yet."""
     quotes_out: int = 0
     """How many quotes make up that face."""
@@ -121,14 +117,14 @@ class State(Struct):
     switched_off: list[str] = field(default_factory=list)
 
     ledger: Ledger = field(default_factory=Ledger)
-    doubts: dict[str, Doubted] = field(default_factory=dict)
+    breaks: dict[str, ReconciliationBreak] = field(default_factory=dict)
     positions: Positions = field(default_factory=Positions)
     has_fills: bool = False
     entered: dict[str, datetime] = field(default_factory=dict)
     """The times of the desk's trades elsewhere, by their IDs."""
-    today: Day = field(default_factory=lambda: Day(date.min, datetime.min.replace(tzinfo=UTC)))
+    today: TradingDay = field(default_factory=lambda: TradingDay(date.min, datetime.min.replace(tzinfo=UTC)))
     day_ended: date | None = None
-    benchmarks: dict[str, Benchmark] = field(default_factory=dict)
+    benchmarks: dict[str, BenchmarkMarket] = field(default_factory=dict)
     receipts: dict[str, Receipt] = field(default_factory=dict)
 
     @property

@@ -19,7 +19,7 @@ _IDLE_STEPS = 32
 _RESCAN_SECONDS = 0.1
 
 
-class Listening:
+class PolledAcceptor:
     def __init__(self, step: Callable[[], object], addresses: Collection[Address]) -> None:
         """`step` is the acceptor's `poll`, which never waits. The first call opens its sockets."""
         step()

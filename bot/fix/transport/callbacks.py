@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from bot.fix.transport.binding import quickfix
-from bot.fix.transport.config import Link
+from bot.fix.transport.config import SessionConfig
 from bot.fix.transport.file_log import FileLog
 
 log = logging.getLogger(__name__)
@@ -78,7 +78,7 @@ class Channel(quickfix.Log):  # type: ignore[misc]
 
     session: Any
 
-    def __init__(self, link: Link, application: "Application", folder: Path) -> None:
+    def __init__(self, link: SessionConfig, application: "Application", folder: Path) -> None:
         super().__init__()
         self.link = link
         self.last_sent = ""
@@ -205,7 +205,7 @@ class Application(quickfix.Application):  # type: ignore[misc]
     receiving: Channel
     """The channel whose message QuickFIX is processing."""
 
-    def __init__(self, links: Sequence[Link], listener: Listener, folder: Path) -> None:
+    def __init__(self, links: Sequence[SessionConfig], listener: Listener, folder: Path) -> None:
         super().__init__()
         self._listener = listener
         self.channels = {link.sender: Channel(link, self, folder) for link in links}

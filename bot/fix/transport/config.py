@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 @dataclass(frozen=True)
-class Link:
+class SessionConfig:
     name: str
     sender: str
     target: str
@@ -18,7 +18,7 @@ class Link:
     """What we sent is kept and resent on request. Otherwise a gap is filled, and nothing goes twice."""
 
 
-def settings_text(links: Sequence[Link], folder: Path, accept: bool, heartbeat: int, reconnect: int) -> str:
+def settings_text(links: Sequence[SessionConfig], folder: Path, accept: bool, heartbeat: int, reconnect: int) -> str:
     sections: list[tuple[str, dict[str, object]]] = [
         (
             "DEFAULT",

@@ -18,7 +18,7 @@ READING_SECONDS = 0.02
 FRAMING_CHECK_SECONDS = 0.7
 
 
-class Pump:
+class PolledInitiator:
     def __init__(self, step: Callable[[], object], application: Application, lock: RLock) -> None:
         """`step` is the initiator's `poll`, and `lock` is held for every call into QuickFIX."""
         self._step, self._application, self._lock = step, application, lock

@@ -5,7 +5,7 @@ from pathlib import Path
 from bot.config.settings import Venue
 from bot.config.values import host_and_port
 from bot.fix.transport.callbacks import Listener
-from bot.fix.transport.config import Link
+from bot.fix.transport.config import SessionConfig
 from bot.fix.transport.sessions import Sessions
 from bot.model.inputs import FEEDS, Session
 
@@ -13,7 +13,7 @@ from bot.model.inputs import FEEDS, Session
 def sessions_for(venue: Venue, names: tuple[Session, ...], listener: Listener, data_dir: Path) -> Sessions:
     """Whoever dials a trading session must hold the trail's lock, since its sequence numbers are on disk."""
     links = [
-        Link(
+        SessionConfig(
             name,
             f"{venue.comp_id}-{name.upper()}",
             f"OPENYIELD-{name.upper()}",

@@ -7,12 +7,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import RLock, Thread
 
-from bot.fix.transport.acceptor import Listening
+from bot.fix.transport.acceptor import PolledAcceptor
 from bot.fix.transport.binding import quickfix
 from bot.fix.transport.callbacks import SOH, Application, ChannelFactory, Listener, sequence_number
-from bot.fix.transport.config import Link, settings_text
+from bot.fix.transport.config import SessionConfig, settings_text
 from bot.fix.transport.dictionary import dictionary_xml
-from bot.fix.transport.initiator import Pump
+from bot.fix.transport.initiator import PolledInitiator
 from bot.fix.transport.sockets import discard_unsent_on_close
 from bot.model.errors import Failure
 
@@ -25,7 +25,7 @@ class Sessions:
 
     def __init__(
         self,
-        links: Sequence[Link],
+        links: Sequence[SessionConfig],
         listener: Listener,
         folder: Path,
         *,
@@ -52,8 +52,8 @@ class Sessions:
         except quickfix.ConfigError as error:
             raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
         self._accepts_on = {(link.host, link.port) for link in links if accept}
-        self._listening: Listening | None = None
-        self._pump: Pump | None = None
+        self._listening: PolledAcceptor | None = None
+        self._initiator: PolledInitiator | None = None
         # Our callbacks call back into QuickFIX, so two threads could take its two mutexes in opposite orders.
         self._lock = RLock()
         self._channels = {channel.link.name: channel for channel in self._application.channels.values()}
@@ -84,25 +84,25 @@ class Sessions:
         """On a thread of its own."""
         if self._accepts_on:
             with self._starting():
-                self._listening = Listening(self._poll, self._accepts_on)
+                self._listening = PolledAcceptor(self._poll, self._accepts_on)
         else:
             Thread(target=self._keep_turning, args=[self.start_by_hand()], name="initiator", daemon=True).start()
 
-    def start_by_hand(self) -> Pump:
+    def start_by_hand(self) -> PolledInitiator:
         """Dials, and from then on does nothing unless the pump is turned."""
         with self._starting():
-            self._pump = Pump(self._poll, self._application, self._lock)
-        return self._pump
+            self._initiator = PolledInitiator(self._poll, self._application, self._lock)
+        return self._initiator
 
     def _poll(self) -> None:
         with self._lock:
             self._transport.poll()
 
-    def _keep_turning(self, pump: Pump) -> None:
+    def _keep_turning(self, initiator: PolledInitiator) -> None:
         while self._channels:
             with suppress(OSError, ValueError):  # `stop` may have just closed the pump.
-                select.select([pump], [], [], IDLE_SECONDS)
-            pump.turn()
+                select.select([initiator], [], [], IDLE_SECONDS)
+            initiator.turn()
 
     @contextmanager
     def _starting(self) -> Iterator[None]:
@@ -122,10 +122,10 @@ class Sessions:
         deadline = time.monotonic() + LOGOUT_SECONDS
         while self._transport.isLoggedOn() and time.monotonic() < deadline:
             time.sleep(0.005)
-            if self._pump:
-                self._pump.turn()
-        if self._pump:
-            self._pump.close()
+            if self._initiator:
+                self._initiator.turn()
+        if self._initiator:
+            self._initiator.close()
         if self._listening:
             self._listening.stop()
             self._listening = None

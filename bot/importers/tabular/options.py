@@ -12,7 +12,7 @@ Rates = Literal["percent", "fraction"]
 DecimalMark = Literal["point", "comma"]
 
 
-class Options(Struct, frozen=True, kw_only=True):
+class ImportOptions(Struct, frozen=True, kw_only=True):
     """Each stands for the flag of its name."""
 
     as_of: str | None = None

@@ -22,7 +22,7 @@ from bot.importers.tabular.headings import (
     read_map,
     split_unit,
 )
-from bot.importers.tabular.options import Options
+from bot.importers.tabular.options import ImportOptions
 from bot.model.errors import Failure
 
 T = TypeVar("T")
@@ -44,7 +44,7 @@ class Cash(Unreadable):
     """A row that is skipped with no bond lost, though it has an identifier."""
 
 
-class Skip(Struct, frozen=True):
+class SkippedRow(Struct, frozen=True):
     line: int
     cause: str
 
@@ -54,7 +54,7 @@ class Table:
         self,
         grids: Sequence[Grid],
         layout: Layout,
-        options: Options,
+        options: ImportOptions,
         progress: Progress | None = None,
         also: Sequence[str] = (),
     ) -> None:
@@ -74,9 +74,9 @@ class Table:
         self.line = 0
         self._row: list[str] = []
         self.skipped = 0
-        self.skips: list[Skip] = []
+        self.skips: list[SkippedRow] = []
         """The first `MAX_LISTED` of them."""
-        self.lost: Skip | None = None
+        self.lost: SkippedRow | None = None
         """The first skipped row that may have stood for a bond, and not for cash or a total."""
         self.note_lines: list[int] = []
         """Those of the first rows that were taken for notes or totals."""
@@ -84,9 +84,9 @@ class Table:
 
     def read(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T]:
         """Builds a value from each row. One that raises `Unreadable` is skipped, or ignored if a note."""
-        return (value for value in self.attempt(parsers, build) if not isinstance(value, Skip))
+        return (value for value in self.attempt(parsers, build) if not isinstance(value, SkippedRow))
 
-    def attempt(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T | Skip]:
+    def attempt(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T | SkippedRow]:
         cells = [
             (field, column.place, self.cell_reader(field, parsers[field]))
             for field, column in self.columns.items()
@@ -186,13 +186,13 @@ class Table:
             pattern = _LIKE_AN_ID.fullmatch if field in IDENTIFIERS else LIKE_A_NUMBER.match
             yield bool(pattern(text_of(row[column.place])))
 
-    def _skip(self, row: list[str], cause: Unreadable) -> Skip | None:
+    def _skip(self, row: list[str], cause: Unreadable) -> SkippedRow | None:
         if not any(map(text_of, row)) or self._is_heading(row):
             return None
         if self._is_note(row):
             self.note_lines += [self.line] * (len(self.note_lines) < MAX_LISTED)
             return None
-        skip = Skip(self.line, str(cause))
+        skip = SkippedRow(self.line, str(cause))
         self.skipped += 1
         if len(self.skips) < MAX_LISTED:
             self.skips.append(skip)

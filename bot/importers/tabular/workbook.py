@@ -52,9 +52,9 @@ def _cells(values: Callable[[], Any], formulas: Callable[[], Any], name: str, co
     with _reading():
         for count, row in _rows(values, name):
             texts = [_text_of(cell) for cell in row[:columns]]
-            if in_doubt := [place for place, text in enumerate(texts) if not text and _valueless(row[place])]:
+            if in_open_break := [place for place, text in enumerate(texts) if not text and _valueless(row[place])]:
                 as_written = next(cells for number, cells in written if number == count)
-                for place in in_doubt:
+                for place in in_open_break:
                     if as_written[place].data_type == "f":
                         texts[place] = UNCALCULATED
             yield texts

@@ -10,7 +10,7 @@ from bot.config.settings import Monitor
 from bot.model.facts import Alerted
 from bot.monitoring.alerts.queue import AlertQueue, Destination
 from bot.monitoring.alerts.webhook import Webhook
-from bot.system.background_queue import CLOSING_SECONDS, Relay
+from bot.system.background_queue import CLOSING_SECONDS, BackgroundQueue
 
 log = logging.getLogger(__name__)
 
@@ -30,16 +30,16 @@ def destinations(monitor: Monitor) -> list[Destination]:
 @contextmanager
 def sending(queues: Sequence[AlertQueue]) -> Iterator[Callable[[Alerted], None]]:
     """Yields a function that takes an alert and never waits. On leaving, all queues make a last attempt together."""
-    relays = [Relay(f"delivery to {queue.name}", queue.send, WAITING_ALERTS).__enter__() for queue in queues]
+    senders = [BackgroundQueue(f"delivery to {queue.name}", queue.send, WAITING_ALERTS).__enter__() for queue in queues]
 
     def put(alert: Alerted) -> None:
-        for relay in relays:
-            relay.put(alert)
+        for sender in senders:
+            sender.put(alert)
 
     try:
         yield put
     finally:
-        threads = [Thread(target=_finish, args=pair, daemon=True) for pair in zip(relays, queues, strict=True)]
+        threads = [Thread(target=_finish, args=pair, daemon=True) for pair in zip(senders, queues, strict=True)]
         deadline = time.monotonic() + 2 * CLOSING_SECONDS
         for thread in threads:
             thread.start()
@@ -49,6 +49,6 @@ def sending(queues: Sequence[AlertQueue]) -> Iterator[Callable[[Alerted], None]]
                 log.error("The bot is stopping with alerts undelivered to %s: %s.", queue.name, queue.undelivered)
 
 
-def _finish(relay: Relay[Alerted], queue: AlertQueue) -> None:
-    relay.close()
+def _finish(sender: BackgroundQueue[Alerted], queue: AlertQueue) -> None:
+    sender.close()
     queue.flush()

@@ -14,10 +14,10 @@ from typing import Protocol
 from msgspec import Struct
 from msgspec.structs import replace
 
-from bot.engine.ports import Clock
 from bot.model.facts import Alerted
 from bot.model.moment import Moment
 from bot.monitoring.alerts.topics import TOPICS, Severity
+from bot.system.clock import Clock
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from bot.store.reference.reader import Reader
 from bot.store.reference.tables import bond_of, bonds, chains, curve_of, key_of, mark_columns, mark_of, marks
 
 
-class Link(Struct, frozen=True, array_like=True, gc=False):
+class MarkVersion(Struct, frozen=True, array_like=True, gc=False):
     """A mark, and how its source stood once it had arrived."""
 
     number: int
@@ -26,14 +26,14 @@ class Link(Struct, frozen=True, array_like=True, gc=False):
     held: int | None
 
 
-class BondPast(Struct, frozen=True, array_like=True):
+class BondVersions(Struct, frozen=True, array_like=True):
     terms: list[tuple[int, Bond]]
     """Each with its batch, oldest first."""
-    sources: list[list[Link]]
+    sources: list[list[MarkVersion]]
     """Each source's marks, in the order that we learned them."""
 
 
-class ReferencePast:
+class ReferenceVersions:
     """Reads up to one batch, so an import that runs meanwhile changes nothing."""
 
     def __init__(self, data_dir: Path, url: str | None, batch: int) -> None:
@@ -48,18 +48,20 @@ class ReferencePast:
         self._reader.close()
         self._engine.dispose()
 
-    def bond(self, identifier: str) -> BondPast | None:
+    def bond(self, identifier: str) -> BondVersions | None:
         if not identifier.isprintable():
             return None
         key = key_of(identifier)
         bond_id = self._bond_id(key=key, batch=self._batch)[0][0]
         if not (terms := self._terms(id=bond_id, former=key, batch=self._batch)):
             return None
-        sources: dict[str, list[Link]] = {}
+        sources: dict[str, list[MarkVersion]] = {}
         for source, number, batch, standing, held, *values in self._marks(id=bond_id, batch=self._batch):
-            link = Link(number, batch, mark_of(bond_id, source, values), number if standing is None else standing, held)
+            link = MarkVersion(
+                number, batch, mark_of(bond_id, source, values), number if standing is None else standing, held
+            )
             sources.setdefault(source, []).append(link)
-        return BondPast([(batch, bond_of(text)) for batch, text in terms], list(sources.values()))
+        return BondVersions([(batch, bond_of(text)) for batch, text in terms], list(sources.values()))
 
     def curves(self) -> list[tuple[int, Curve]]:
         rows = self._up_to_batch(tables.curves)

@@ -20,9 +20,9 @@ FIRST_LINK = "0" * 64
 _encode = msgspec.json.Encoder().encode
 _REFS: dict[type, Callable[[Any], str]] = {
     facts.Quoted: lambda quoted: quoted.quote_id,
-    inputs.Execution: lambda execution: execution.report.exec_id,
+    inputs.ExecutionReport: lambda execution: execution.report.exec_id,
     facts.Booked: lambda booked: (booked.trade or booked.replaces).trade_id,
-    facts.Entered: lambda entered: entered.trade.trade_id,
+    facts.TradeImported: lambda entered: entered.trade.trade_id,
 }
 
 

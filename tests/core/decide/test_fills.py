@@ -169,7 +169,7 @@ def test_a_resume_settles_a_ticket_that_halted_an_earlier_run(bench):
     bench.restart()
     bench.command(Resume("asked the venue"))
     bench.wait(60)
-    assert (bench.state.halt, bench.state.doubts, bench.state.working) == (None, {}, {})
+    assert (bench.state.halt, bench.state.breaks, bench.state.working) == (None, {}, {})
 
 
 @pytest.mark.parametrize("change", [{37: "OTHER"}, {11: "THEIRS"}, {11: None, 37: None}])

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from bot.model.commands import Halt
-from bot.model.inputs import Adopted
+from bot.model.inputs import BatchesAdopted
 from bot.model.reference import Mark
 from tests.support.script import ACME, ACME_LONG, BID, NOTE, OFFER
 
@@ -182,7 +182,7 @@ def test_an_rfo_whose_mark_changes_while_it_is_being_priced_is_quoted_from_the_n
         bench.deliver("rq", "R", [(131, name), (48, bond), (54, 1), (38, 100)])
     bench.pause(0.001)
     bench.reference.load(bench.now(), marks=[Mark(ACME, bench.now(), Decimal(mark))])
-    bench.step(*bench.wire.take(2), Adopted(tuple(bench.reference.batches(after=bench.state.batch))))
+    bench.step(*bench.wire.take(2), BatchesAdopted(tuple(bench.reference.batches(after=bench.state.batch))))
     assert {quote[131]: quote[132] for quote in bench.priced()} == {"moved": bid, "still": "99.750"}
     assert bench.state.ask_count == 3
 

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from bot.model.commands import CancelAll, Halt, Resume
-from bot.model.inputs import ClockChecked, Commanded
+from bot.model.inputs import ClockChecked, CommandReceived
 from tests.support.script import ACME, ACME_LONG, NOTE, OFFER, stamp
 
 
@@ -27,7 +27,7 @@ def test_a_persons_halt_does_not_hide_a_later_one_of_the_bots_own(bench):
 
 
 def test_a_command_that_is_delivered_twice_takes_effect_once(bench):
-    halt = Commanded("one", "tester", Halt("lunch"))
+    halt = CommandReceived("one", "tester", Halt("lunch"))
     bench.step(halt)
     bench.command(Resume("back"))
     bench.step(halt)

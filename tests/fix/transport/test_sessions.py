@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bot.fix.transport.config import Link
+from bot.fix.transport.config import SessionConfig
 from bot.fix.transport.sessions import Sessions
 from bot.model.errors import Failure
 from bot.simulator.text import joined
@@ -52,7 +52,7 @@ class Wire:
 
     def __init__(self, folder, stem, server, **options):
         self.ears, self.stem, self.server = Ears(), stem, server
-        link = Link("rq", stem, "VENUE", *server.getsockname(), **options)
+        link = SessionConfig("rq", stem, "VENUE", *server.getsockname(), **options)
         self.sessions = Sessions([link], self.ears, folder)
         self.peer = None
 
@@ -229,7 +229,7 @@ def test_session_logged_out_returns_on_log_on_and_resets_if_its_link_does(tmp_pa
 
 def test_accepting_on_a_port_in_use_fails_with_the_cause_and_can_be_tried_again(tmp_path):
     (port,) = free_ports(1)
-    links = [Link("rq", "VENUE", "DEALER", "127.0.0.1", port)]
+    links = [SessionConfig("rq", "VENUE", "DEALER", "127.0.0.1", port)]
     with socket.create_server(("127.0.0.1", port)), pytest.raises(Failure, match=rf"{port}.*already in use"):
         Sessions(links, Ears(), tmp_path, accept=True).start()
 
@@ -248,7 +248,9 @@ def test_acceptor_stopped_just_as_its_peer_hangs_up_frees_the_port_every_time(tm
     (port,) = free_ports(1)
     for _ in range(4):
         ears = Ears()
-        sessions = Sessions([Link("ob", "V", "D", "127.0.0.1", port, resets=True)], ears, tmp_path, accept=True)
+        sessions = Sessions(
+            [SessionConfig("ob", "V", "D", "127.0.0.1", port, resets=True)], ears, tmp_path, accept=True
+        )
         sessions.start()
         with socket.create_connection(("127.0.0.1", port)) as connection:
             peer = Peer(connection, "D", "V")

@@ -3,13 +3,13 @@ from pathlib import Path
 
 from bot.monitoring.alerts.topics import TOPICS
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def topics_in(source):
-    """A Trouble that always halts is left out, since its alert has the topic "halt"."""
+    """A Incident that always halts is left out, since its alert has the topic "halt"."""
     for call in ast.walk(ast.parse(source)):
-        if isinstance(call, ast.Call) and ast.unparse(call.func).rpartition(".")[2] in ("Alerted", "Trouble"):
+        if isinstance(call, ast.Call) and ast.unparse(call.func).rpartition(".")[2] in ("Alerted", "Incident"):
             given = dict(zip(("topic", "text", "halts"), call.args, strict=False))
             given |= {keyword.arg: keyword.value for keyword in call.keywords}
             if isinstance(given["topic"], ast.Constant) and getattr(given.get("halts"), "value", None) is not True:
@@ -18,7 +18,7 @@ def topics_in(source):
 
 def test_every_topic_in_the_source_has_a_severity_and_so_a_counter():
     sources = [path.read_text() for path in ROOT.glob("bot/**/*.py")]
-    used = {topic for text in sources if "Alerted(" in text or "Trouble(" in text for topic in topics_in(text)}
+    used = {topic for text in sources if "Alerted(" in text or "Incident(" in text for topic in topics_in(text)}
     assert {"halt", "feed"} <= used <= set(TOPICS)
 
 
