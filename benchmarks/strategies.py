@@ -64,7 +64,7 @@ def trade_a_day(route: dict[str, object], seed: int) -> Day:
         for _ in range(HOURS):
             rig.run(HOUR)
             stock.load_marks(reference, exchange.market, clock().wall)
-            rig.adopt()
+            rig.kernel.adopt()
         rig.stop()
     return score(exchange, settings, {holding.id: holding.face for holding in opening.holdings})
 

@@ -18,12 +18,10 @@ from bot.backtest.results.portfolio import Portfolio
 from bot.backtest.results.tally import Outcome, Tally
 from bot.bonds.curve import Curve
 from bot.config.settings import Settings
-from bot.core.core import Core
-from bot.core.state.state import State
-from bot.engine.engine import Engine
+from bot.engine.kernel import Kernel
+from bot.engine.ports import ScratchTrail
 from bot.model import facts, inputs
 from bot.model.commands import AddTrades, Command, Resume
-from bot.model.entry import Entry
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Listing
 from bot.model.view import PricingJob
@@ -49,7 +47,7 @@ class Trial:
 
 
 class Backtest:
-    """It is the engine's trail, pricer and reference reader too."""
+    """The driver of the kernel for a backtest. It also serves as the kernel's pricer and reference data."""
 
     def __init__(self, trial: Trial, archive: ReferenceArchive) -> None:
         self._trial, self._settings = trial, trial.settings
@@ -61,8 +59,10 @@ class Backtest:
         self._timeline = self._timelines[False]
         self._strategies = InProcessPricer(trial.configured.plugins, trial.configured.params)
         self._jobs: deque[tuple[float, PricingJob]] = deque()
-        self._core = Core(State(), self)
-        self._engine = Engine(self._core, clock=self._clock, trail=self, pricer=self, wire=self._venue)
+        self._latest_batch = 0
+        self._kernel = Kernel(clock=self._clock, trail=ScratchTrail(), reference=self, pricer=self, wire=self._venue)
+        self._kernel.engine.on_commit.append(self.tally.read)
+        self._core, self._engine = self._kernel.core, self._kernel.engine
         self._recorded_book = Portfolio()
         self._serial = count(1)
         self._midnight = -inf
@@ -82,7 +82,7 @@ class Backtest:
             self._hearers[inputs.BookChanged] = self._book
         self._due = -inf
         """The engine has nothing to do until then, unless it hears something."""
-        self._turn(inputs.Started("backtest"), trial.configured)
+        self._kernel.start(trial.configured)
 
     def run(self, events: Iterable[Recorded]) -> Iterator[Outcome]:
         """Gives each RFO's outcome, in the order that they came."""
@@ -116,7 +116,7 @@ class Backtest:
             if due > end:
                 return
             if data_due <= self._advance_to(due):
-                self._turn(self._renewal())
+                self._adopt_next_batch()
             self._venue.look()
             if self._venue.replies or due != look:
                 self._turn()
@@ -159,7 +159,7 @@ class Backtest:
         if self._timeline is not self._timelines[event.imported] or not state.batch:
             self._timeline = self._timelines[event.imported]
             self._timeline.now = self._clock().steady
-            self._turn(self._renewal())
+            self._adopt_next_batch()
         if event.imported:
             self._connect()
         self.tally.caveats.while_halted += self._was_halted and not event.imported
@@ -184,7 +184,7 @@ class Backtest:
     def _connect(self) -> None:
         """A request in a log shows that its engine was connected. The market is open unless the log says not."""
         if self._core.state.run.stopping:
-            self._turn(inputs.Started("backtest"))
+            self._kernel.start(self._trial.configured)
         run = self._core.state.run
         if not (run.sessions.get("rq") and run.sessions.get("tr")):
             self._turn(*(inputs.CaughtUp(self._venue.envelope(session)) for session in ("rq", "tr")))
@@ -205,11 +205,15 @@ class Backtest:
             self._recorded_book.apply(fact)
 
     def _command(self, command: Command) -> None:
-        self._turn(inputs.CommandReceived(str(next(self._serial)), "backtest", command))
+        self._kernel.command(str(next(self._serial)), "backtest", command)
+        self._turn()
 
-    def _renewal(self) -> inputs.BatchesAdopted:
+    def _adopt_next_batch(self) -> None:
+        """Each change in the timeline counts as a new batch of reference data."""
         self._timeline.renew()
-        return inputs.BatchesAdopted((Batch(next(self._serial), "timeline", self._clock().wall, "", "", 0),))
+        self._latest_batch += 1
+        self._kernel.adopt()
+        self._turn()
 
     def _expiry(self, rfo: str) -> float:
         return self._core.state.rfos[rfo].expires.steady
@@ -218,10 +222,11 @@ class Backtest:
         self._venue.forget(auction)
         self.tally.judge(auction.rfo, verdict)
 
-    # What the engine and the core are handed
+    # What the kernel is handed
 
-    def append(self, entries: Sequence[Entry]) -> None:
-        self.tally.read(entries)
+    @property
+    def waiting(self) -> int:
+        return len(self._jobs)
 
     def submit(self, job: PricingJob) -> None:
         self._jobs.append((self._clock().steady + self._trial.delay, job))
@@ -235,6 +240,15 @@ class Backtest:
         while self._jobs and self._jobs[0][0] <= self._clock().steady:
             self._strategies.submit(self._jobs.popleft()[1])
         return self._strategies.collect(wanted) if self._strategies.waiting else []
+
+    def latest(self) -> int:
+        return self._latest_batch
+
+    def batches(self, after: int = 0) -> list[Batch]:
+        return [Batch(self._latest_batch, "timeline", self._clock().wall, "", "", 0)]
+
+    def find_all(self, identifiers: Sequence[str], batch: int) -> None:
+        """The timeline has no quicker way to look up many bonds."""
 
     def find(self, identifier: str, batch: int) -> Listing | None:
         return self._timeline.find(identifier, batch)

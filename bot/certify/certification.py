@@ -58,7 +58,7 @@ class Certification:
     def advance(self, interruption: str | None = None) -> bool:
         """Call it after each turn of the bot's loop. It returns True when the bot should stop."""
         bot, script, now = self._bot, self._script, self._clock().steady
-        bot.engine.commit()
+        bot.kernel.engine.commit()
         script.observe()
         if self._found_unbooked_reports():
             return self._finish(UNBOOKED_REPORTS)
@@ -66,8 +66,10 @@ class Certification:
             self._stop_by = min(self._stop_by, now + RECONNECT_SECONDS)
             if not script.disconnected or now >= self._stop_by:
                 return self._finish(f"{interruption} It was waiting for {script.waiting_for}.")
-        halt, wanted = bot.core.state.halt, self.venue()
-        if script.has_wrong_units() or (halt and wanted.change_size != bot.core.context.settings.venue.change_size):
+        halt, wanted = bot.kernel.state.halt, self.venue()
+        if script.has_wrong_units() or (
+            halt and wanted.change_size != bot.kernel.core.context.settings.venue.change_size
+        ):
             if self._runs == MOST_RUNS:
                 return self._finish("The venue's messages contradict each other about the units of sizes.")
             values = ", ".join(f'{key} = "{getattr(wanted, key)}"' for key in ("units", "quote_units", "change_size"))

@@ -1,17 +1,14 @@
 """What the script can make the running bot do."""
 
-from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Literal, Protocol
 
 from bot.bonds.terms import Bond
-from bot.core.core import Core
-from bot.engine.engine import Engine
+from bot.engine.kernel import Kernel
 from bot.fix.fields import SOH
 from bot.fix.wire import FixWire
-from bot.model.entry import Entry
-from bot.model.inputs import BatchesAdopted, Input, QuoteRequest
+from bot.model.inputs import QuoteRequest
 from bot.model.reference import Mark
 from bot.simulator.cues import CUE_PREFIX, Cue
 from bot.store.reference.store import ReferenceStore
@@ -28,16 +25,11 @@ class _Sessions(Protocol):
 
 
 class RunningBot(Protocol):
-    """The parts of `bot.live.process.Bot` that a certification uses. The in-memory rig has them too."""
+    """The parts of `bot.live.process.Bot` that a certification uses. `InMemoryBot` has them too."""
 
-    core: Core
-    engine: Engine
+    kernel: Kernel
     reference: ReferenceStore
-    on_commit: list[Callable[[Sequence[Entry]], None]]
-    before_messages: list[Callable[[Sequence[Input]], None]]
-
-    @property
-    def wire(self) -> FixWire: ...
+    wire: FixWire
 
     @property
     def sessions(self) -> _Sessions: ...
@@ -60,7 +52,7 @@ class Dealer:
         bond = Bond(key_of(request.security.id), "corporate", 5.0, date(now.year + 5, 6, 15), calls=())
         mark = Mark(bond.id, self._marked_at, round(Decimal(price), 3), source=f"{instruction} {request.rfo}")
         bot.reference.load(now, bonds=[bond], marks=[mark], file="rfobot certify")
-        bot.engine.turn([BatchesAdopted(tuple(bot.reference.batches(after=bot.core.state.batch)))])
+        bot.kernel.adopt()
 
     def cue(self, cue: Cue) -> None:
         self._bot.sessions.send("rq", "1", f"112={CUE_PREFIX}{cue}{SOH}")

@@ -102,7 +102,7 @@ def _run_bot(
     with Bot(workspace) as bot:
         for session, each in numbers.items():
             bot.sessions.next_outbound(session, each.outbound)
-        bot.on_alert.append(lambda alert: say(f"The bot's alert: {alert.text}"))
+        bot.kernel.engine.on_alert.append(lambda alert: say(f"The bot's alert: {alert.text}"))
         certification.attach(bot)
         try:
             bot.run(lambda: certification.advance(interruption()))

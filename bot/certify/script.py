@@ -57,13 +57,13 @@ class Script:
         """Whether the script has taken RQ down, so that a quote could not be withdrawn just now."""
         self._bot, self._clock, self._observer, self._fair_price, self._say = bot, clock, observer, fair_price, say
         self._dealer = Dealer(bot, clock)
-        self._state = bot.core.state
+        self._state = bot.kernel.state
         self._want: _Want | None = None
         self._requests: list[QuoteRequest] = []
         """The requests that the script has taken up. It works on the last one."""
         self._price = PAR
-        bot.on_commit.append(self.transcript.read)
-        bot.before_messages.append(self._choose_request)
+        bot.kernel.engine.on_commit.append(self.transcript.read)
+        bot.kernel.before_messages.append(self._choose_request)
 
     def play(self) -> Waiting[None]:
         seen = self.transcript.seen
@@ -95,7 +95,7 @@ class Script:
 
     def has_wrong_units(self) -> bool:
         """Whether the bot must start again, because it counts sizes in units that the venue appears not to use."""
-        running, wanted = self._bot.core.context.settings.venue, self._observer.venue()
+        running, wanted = self._bot.kernel.core.context.settings.venue, self._observer.venue()
         return (running.units, running.quote_units) != (wanted.units, wanted.quote_units)
 
     def _partial_fills(self) -> Waiting[None]:
@@ -220,7 +220,7 @@ class Script:
         return len(self.transcript.moves(self._rfo, QuoteEvent.ACCEPTED))
 
     def _is_ready(self) -> bool:
-        sessions = self._bot.core.context.settings.venue.addresses("rq", "tr", "dc")
+        sessions = self._bot.kernel.core.context.settings.venue.addresses("rq", "tr", "dc")
         return not self._state.obstacles() and all(map(self._state.run.sessions.get, sessions))
 
     def _is_standing(self) -> bool:

@@ -1,28 +1,23 @@
-"""Carrying out commands while no bot is running. The caller holds the lock."""
-
-from importlib.metadata import version
+"""Carries out the operator's commands while no bot is running."""
 
 from bot.config.settings import Settings
 from bot.control.command_folder import CommandFolder
-from bot.core.core import Core
-from bot.engine.follower import restore
-from bot.model.entry import Entry
-from bot.model.inputs import Input, Started
+from bot.engine.kernel import Kernel
+from bot.engine.ports import OfflineWire
+from bot.model.errors import Failure
+from bot.plugins.pricer import InProcessPricer
 from bot.store.opening import open_reference, write_trail
 from bot.system.clock import system_clock
 
 
 def carry_out_commands(settings: Settings) -> None:
-    command_folder = CommandFolder(settings.data_dir)
-    with write_trail(settings) as trail, open_reference(settings) as reference:
-        core = Core(restore(trail), reference)
-        commands = list(command_folder.pending())
-        events: list[Input] = [Started(version("rfobot"), trading=False), *commands]
-        entries: list[Entry] = []
-        receipts = {}
-        for event in events:  # No session is up, so nothing that is decided needs sending.
-            entries += core.step(event, system_clock())
-            receipts.update(core.state.receipts)
-        trail.append(entries)
-        for command in commands:
-            command_folder.answer(command.id, receipts[command.id])
+    """The caller must hold the lock on the trail."""
+    folder = CommandFolder(settings.data_dir)
+    with write_trail(settings) as trail, open_reference(settings) as store:
+        kernel = Kernel(clock=system_clock, trail=trail, reference=store, pricer=InProcessPricer(), wire=OfflineWire())
+        kernel.start(None)
+        for each in folder.pending():
+            receipt = kernel.command(each.id, each.user, each.command)
+            if kernel.engine.trail_failed or not kernel.engine.commit():
+                raise Failure(kernel.engine.trail_errors[0])
+            folder.answer(each.id, receipt)

@@ -1,6 +1,7 @@
-"""The one loop: decide, commit, check the clock again, send, and note what was sent."""
+"""One step of the bot: decide, commit, check the clock again, send, and record what was sent."""
 
 from collections.abc import Callable, Iterable, Sequence
+from math import inf
 from typing import Any
 
 from msgspec.structs import replace
@@ -8,22 +9,10 @@ from msgspec.structs import replace
 from bot.core.core import Core
 from bot.core.decide.requests import deadlines
 from bot.engine.ports import Feed, Pricer, Trail, Wire
-from bot.model import facts
+from bot.model import facts, inputs
 from bot.model.entry import Entry
 from bot.model.errors import Failure
-from bot.model.inputs import (
-    Action,
-    Incident,
-    Input,
-    QuoteRequest,
-    Record,
-    Sent,
-    Started,
-    TimerFired,
-    TrailFailed,
-    TrailRecovered,
-    Unsent,
-)
+from bot.model.inputs import Action, Input, QuoteRequest, Sent, Unsent
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
 from bot.system.clock import Clock
@@ -34,101 +23,101 @@ RETRY_SECONDS = 1.0
 
 
 class Engine:
-    def __init__(
-        self,
-        core: Core,
-        *,
-        clock: Clock,
-        trail: Trail,
-        pricer: Pricer,
-        wire: Wire,
-        feed: Feed | None = None,
-        on_commit: Callable[[Sequence[Entry]], None] = lambda entries: None,
-        on_alert: Callable[[facts.Alerted], None] = lambda alert: None,
-    ) -> None:
-        self.core = core
-        self._failures: set[str] = set()
-        """What the trail has said since it last worked."""
-        self._clock = clock
-        self._trail = trail
-        self.pricer = pricer
-        self._wire = wire
-        self._feed = feed
-        self._on_commit = on_commit
+    """Gives inputs to the core and carries out the facts that come back.
+
+    A price is sent only after its commit, and only if its deadline has still not passed (promises 1 and 5). A
+    withdrawal is sent at once (promise 2).
+    """
+
+    def __init__(self, core: Core, clock: Clock, trail: Trail, pricer: Pricer, wire: Wire, feed: Feed | None) -> None:
+        self.core, self.pricer = core, pricer
+        self._clock, self._trail, self._wire, self._feed = clock, trail, wire, feed
+        self.on_commit: list[Callable[[Sequence[Entry]], None]] = []
+        """Each is called on the engine's thread with what has just become durable, and so must be quick."""
+        self.on_alert: list[Callable[[facts.Alerted], None]] = []
+        """Each is called with an alert before its commit, since the alert may be that the trail cannot be written."""
+        self.trail_errors: list[str] = []
+        """The different errors that the trail has raised since it last worked."""
         self._uncommitted: list[Entry] = []
-        self._commit_by: float | None = None
+        self._commit_by = inf
         self._outbox: list[tuple[str, Action]] = []
-        self._acts: dict[type, Callable[[Any], None]] = {
+        self._effects: dict[type, Callable[[Any], None]] = {
             facts.Quoted: lambda fact: self._send_after_commit(fact.rfo, "quote"),
             facts.QuoteChanged: lambda fact: self._send_after_commit(fact.rfo, "change"),
-            facts.Withdrawn: lambda fact: self._send(fact.rfo, "withdrawal"),  # It does not wait for its commit.
-            facts.CancellingAll: lambda fact: self._note(None, "cancel all", wire.cancel_all(fact.id)),
+            facts.Withdrawn: lambda fact: self._send(fact.rfo, "withdrawal"),
+            facts.CancellingAll: lambda fact: self._record_send(None, "cancel all", wire.cancel_all(fact.id)),
             facts.LoggingOut: lambda fact: wire.log_out(fact.session, fact.stay_out),
-            facts.Alerted: on_alert,
+            facts.Alerted: self._alert,
             **dict.fromkeys((facts.Booked, facts.Halted, facts.CommandDone, facts.InboundNumberSet), self._commit_soon),
         }
 
     @property
     def trail_failed(self) -> bool:
-        return bool(self._failures)
+        return bool(self.trail_errors)
 
     def turn(self, events: Iterable[Input] = ()) -> None:
+        """Decides on the inputs, on the strategies' answers and on the timers that are due. Then commits and sends."""
         for event in events:
-            # Until a start, the alarms are those of a run that has ended.
-            now = self._clock() if type(event) is Started else self._wake()
+            # Before a start, any timers belong to a run that has ended.
+            now = self._clock() if type(event) is inputs.Started else self._fire_timers()
             self._step(self._with_book(event) if type(event) is QuoteRequest else event, now)
         for answer in self.pricer.collect(self.core.awaits):
-            self._step(answer, self._wake())
-        now = self._wake()
-        if self._commit_by is not None and self._commit_by <= now.steady:
+            self._step(answer, self._fire_timers())
+        if self._fire_timers().steady >= self._commit_by:
             self.commit()
         outbox, self._outbox = self._outbox, []
         for rfo, action in outbox:
             self._send(rfo, action)
 
-    def next_turn(self) -> float | None:
-        """When a turn is due even if nothing happens, on the steady clock."""
-        return min((due for due in (self.core.next_wake(), self._commit_by) if due is not None), default=None)
+    def next_turn(self) -> float:
+        """Returns when a turn is due even if nothing happens, on the steady clock."""
+        timer = self.core.next_wake()
+        return self._commit_by if timer is None else min(timer, self._commit_by)
 
     def commit(self) -> bool:
-        """Whether all that has happened is now on disk."""
+        """Commits all that has happened, and returns whether it is now on disk."""
         entries = self._uncommitted
         try:
             if entries:
                 self._trail.append(entries)
         except Failure as failure:
-            self._note_failure(str(failure))
+            self._on_trail_error(str(failure))
             return False
-        self._uncommitted, self._commit_by = [], None
-        self._on_commit(entries)
+        self._uncommitted, self._commit_by = [], inf
+        for listener in self.on_commit:
+            listener(entries)
         if self.trail_failed:
-            self._failures.clear()
-            self._step(TrailRecovered())
+            self.trail_errors.clear()
+            self._step(inputs.TrailRecovered())
             self._wire.log_on()
             return self.commit()
         return True
 
-    def stage(self, write: Callable[[Sequence[Entry]], None]) -> None:
-        """Lets the trail make a start on the next commit, in time that would be spent waiting."""
+    def stage(self) -> None:
+        """Lets the trail make a start on the next commit, in time that would otherwise be spent waiting."""
         try:
             if not self.trail_failed:
-                write(self._uncommitted)
+                self._trail.stage(self._uncommitted)
         except Failure as failure:
-            self._note_failure(str(failure))
+            self._on_trail_error(str(failure))
 
-    def _note_failure(self, text: str) -> None:
-        if text not in self._failures:
-            event = Incident("trail", text) if self._failures else TrailFailed(text)
-            self._failures.add(text)
+    def _alert(self, alert: facts.Alerted) -> None:
+        for listener in self.on_alert:
+            listener(alert)
+
+    def _on_trail_error(self, text: str) -> None:
+        if text not in self.trail_errors:
+            event = inputs.Incident("trail", text) if self.trail_errors else inputs.TrailFailed(text)
+            self.trail_errors.append(text)
             self._step(event)
         self._commit_by = self._clock().steady + RETRY_SECONDS
 
-    def _wake(self) -> Moment:
-        """Does what is due, and gives the time."""
+    def _fire_timers(self) -> Moment:
+        """Lets the core act on the timers that are due, and returns the time afterwards."""
         due, now = self.core.next_wake(), self._clock()
         if due is None or due > now.steady:
             return now
-        self._step(TimerFired(), now)
+        self._step(inputs.TimerFired(), now)
         return self._clock()
 
     def _with_book(self, request: QuoteRequest) -> QuoteRequest:
@@ -141,17 +130,17 @@ class Engine:
         now = at or self._clock()
         entries = self.core.step(event, now)
         self._uncommitted += entries
-        if self._commit_by is None:
+        if self._commit_by == inf:
             self._commit_by = now.steady + COMMIT_SECONDS
         decided = entries[1:]
-        for entry in decided:  # The views are taken first, since acting on a fact is a step of its own.
+        for entry in decided:  # The jobs are made first, because an effect is a further step that changes the state.
             if type(entry.record) is facts.PriceRequested and (job := self.core.job(entry.record)):
                 self.pricer.submit(job)
         for entry in decided:
-            if (act := self._acts.get(type(entry.record))) is not None:
-                act(entry.record)
+            if (effect := self._effects.get(type(entry.record))) is not None:
+                effect(entry.record)
 
-    def _commit_soon(self, _: Record) -> None:
+    def _commit_soon(self, _: facts.Fact) -> None:
         if not self.trail_failed:
             self._commit_by = 0.0
 
@@ -168,7 +157,8 @@ class Engine:
             self._step(Unsent(rfo, action, refusal.reason))
             return
         if order is not None:
-            self._note(rfo, action, "" if order.shadow else self._wire.send(order))
+            deadline = self.core.state.rfos[rfo].answer_by.steady if action == "quote" else inf
+            self._record_send(rfo, action, "" if order.shadow else self._wire.send(order, deadline))
 
-    def _note(self, rfo: str | None, action: Action, text: str | None) -> None:
+    def _record_send(self, rfo: str | None, action: Action, text: str | None) -> None:
         self._step(Unsent(rfo, action, Reason.DISCONNECTED.value) if text is None else Sent(rfo, action, text))

@@ -1,37 +1,56 @@
-"""Getting the state back after a restart: from a snapshot, then by applying the rows after it.
+"""Rebuilds the core's state from a trail, and keeps it up to date as the trail grows.
+
+Recorded facts are applied and nothing is decided again, so neither strategies nor reference data are needed.
 
 A snapshot only saves time. It opens with a hash of the schema of `State`, and one with any other hash is ignored,
 because msgspec would drop the fields that it does not know and give defaults to those that it does not find.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Protocol
 
 import msgspec
 
 from bot.core.apply import apply
 from bot.core.state.state import State
+from bot.engine.ports import TrailReader
 from bot.engine.schema import schema_hash
 from bot.model.entry import Entry
+from bot.model.inputs import TimerFired
+from bot.model.moment import Moment
 
 
-class History(Protocol):
-    def snapshot(self) -> tuple[int, bytes] | None:
-        """This release's latest snapshot, and the number of the last row in it."""
+class TrailFollower:
+    """A reader of the trail, with the state as of the last row that it has read. It starts at the latest snapshot."""
 
-    def entries(self, after: int = 0) -> Iterable[tuple[int, Entry]]: ...
+    def __init__(self, trail: TrailReader) -> None:
+        self._trail = trail
+        self.row, self.state = 0, State()
+        if (snapshot := trail.snapshot()) and snapshot[1].startswith(seal := schema_hash(State)):
+            with suppress(msgspec.DecodeError):
+                self.state = msgspec.msgpack.decode(memoryview(snapshot[1])[len(seal) :], type=State)
+                self.row = snapshot[0]
+
+    def read(self, after: int | None = None) -> Iterator[Entry]:
+        """Applies and yields each new entry. With an earlier row for `after`, it first yields the ones since that."""
+        for row, entry in self._trail.entries(self.row if after is None else min(after, self.row)):
+            if row > self.row:
+                apply(self.state, entry.record, entry.at)
+                self.state.run.timers.clear()  # Only a core that decides ever consumes them.
+                self.row = row
+            yield entry
+
+    def advance_to(self, now: Moment) -> None:
+        """Starts a new trading day if one has begun since the last row, as it does while the bot is stopped."""
+        apply(self.state, TimerFired(), now)
 
 
-def restore(history: History) -> State:
-    """Nothing is decided again, so neither strategies nor reference data are needed."""
-    after, state = 0, State()
-    if (snapshot := history.snapshot()) and snapshot[1].startswith(seal := schema_hash(State)):
-        with suppress(msgspec.DecodeError):
-            after, state = snapshot[0], msgspec.msgpack.decode(memoryview(snapshot[1])[len(seal) :], type=State)
-    for _, entry in history.entries(after):
-        apply(state, entry.record, entry.at)
-    return state
+def restore(trail: TrailReader) -> State:
+    """Returns the state as of the trail's last row."""
+    follower = TrailFollower(trail)
+    for _ in follower.read():
+        pass
+    return follower.state
 
 
 def encode_snapshot(state: State) -> bytes:

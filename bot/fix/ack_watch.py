@@ -1,6 +1,6 @@
 """Notices a venue that has stopped reading RQ, before firm quotes pile up in the buffers and arrive late.
 
-The venue answers each 35=S. While an answer is owed, its silence is met in three steps:
+The venue answers each 35=S, in order. While an answer is owed, its silence is met in three steps:
 
 | Silence | Step |
 |---|---|
@@ -8,83 +8,129 @@ The venue answers each 35=S. While an answer is owed, its silence is met in thre
 | 1 s | The core stops pricing |
 | 3 s | We reset the connection, which discards what is unsent and makes the venue cancel our quotes |
 
-Any answer starts the count again, so a venue that works slowly through a long list trips nothing.
+Any answer starts the count again, so a venue that works slowly through a long list keeps its connection. If a quote is
+still unanswered at its deadline, a TestRequest shows whether the venue has at least read it. If it has not, new quotes
+would be late too, so pricing stops until the venue has caught up.
 """
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from math import inf
+from typing import NamedTuple
 
 from bot.fix.fields import SOH
 from bot.fix.transport.protocol import Transport
 from bot.model.inputs import Input, VenueSilent
 
 STEP_SECONDS = (0.5, 0.5, 2.0)
+LEAST_LAG_SECONDS = 1.0
+"""A quote that left just before its deadline gets this long for its answer all the same."""
 MOST_LOST_ANSWERS = 10
 """Beyond this many prices in a row, a Heartbeat is no excuse: the venue's gateway may be reading for a stuck engine."""
 PROBE = "unanswered-"
 
-_ANSWER = re.compile(r"\x0135=(?:AI|j|3)\x01|\x01150=[058]\x01")
-_UNPROMPTED = re.compile(r"-CANCEL\x01|\x01(?:39=4|43=Y|97=Y)\x01")
-"""A resend, or the report of a quote that has expired or traded, does not show that the venue is reading."""
+_STATUS = re.compile(r"\x0135=AI\x01|\x01150=[0458]\x01")
+_QUOTE_ID = re.compile(r"\x01(?:117|11)=([^\x01]*?)(-CANCEL)?\x01")
+_REJECTED_NUMBER = re.compile(r"\x0135=[j3]\x01(?:.*?\x01)?45=(\d{1,18})\x01")
 _PROBE_ANSWER = re.compile(rf"\x01112={PROBE}(\d{{1,18}})\x01")
+_RESENT = re.compile(r"\x01(?:43|97)=Y\x01")
+
+
+class _Unanswered(NamedTuple):
+    number: int
+    quote_id: str
+    priced: bool
+    late_at: float
 
 
 class AckWatch:
-    """Counts the quotes, changes and withdrawals that the venue has yet to answer."""
+    """Keeps the quotes, changes and withdrawals that the venue has yet to answer, oldest first."""
 
     def __init__(self, transport: Transport) -> None:
         self._transport = transport
-        self._sent = self._answered = self._prices_since_answer = self._steps_taken = 0
-        self._reported_silent = False
-        self._due = inf
+        self._unanswered: deque[_Unanswered] = deque()
+        self._prices_since_answer = self._steps_taken = 0
+        self._behind = self._reported_silent = False
+        self._step_due = inf
+        self._reading_until = -inf
+        self._probed_through = self._read_through = 0
+        """The number of the last 35=S before our latest TestRequest, and before the latest that was answered."""
 
-    @property
-    def owed(self) -> bool:
-        return self._answered < self._sent
-
-    def on_sent(self, now: float, priced: bool) -> None:
-        if not self.owed:
-            self._due = now + STEP_SECONDS[0]
-        self._sent += 1
+    def on_sent(self, number: int, quote_id: str, priced: bool, now: float, deadline: float) -> None:
+        if not self._unanswered:
+            self._step_due = now + STEP_SECONDS[0]
+        self._unanswered.append(_Unanswered(number, quote_id, priced, max(deadline, now + LEAST_LAG_SECONDS)))
         self._prices_since_answer += priced
 
-    def on_message(self, text: str, now: float) -> None:
+    def on_message(self, session: str, text: str, now: float) -> None:
         """Call it as the message is read, so that our own backlog is not taken for the venue's silence."""
-        if not self.owed:
+        if not self._unanswered:
             return
-        if _ANSWER.search(text):
-            if not _UNPROMPTED.search(text):
-                self._prices_since_answer = 0
-                self._progress(self._answered + 1, now)
-        elif (probe := _PROBE_ANSWER.search(text)) and self._prices_since_answer <= MOST_LOST_ANSWERS:
-            self._progress(max(self._answered, min(int(probe[1]), self._sent)), now)
+        if (number := self._number_answered(session, text)) and not _RESENT.search(text):
+            self._prices_since_answer = 0
+            self._on_answered(number, now)
+        elif probe := _PROBE_ANSWER.search(text):
+            self._read_through = int(probe[1])
+            if self._steps_taken and self._prices_since_answer <= MOST_LOST_ANSWERS:
+                self._on_answered(self._read_through, now)
 
     def on_backlog(self, now: float) -> None:
-        """Postpones the next step, because an answer may be among the messages that we have yet to read."""
-        self._due = max(self._due, now + STEP_SECONDS[0])
+        """Postpones any verdict, because an answer may be among the messages that we have yet to read."""
+        self._reading_until = now + STEP_SECONDS[0]
 
     def on_logout(self) -> None:
-        self._prices_since_answer, self._reported_silent = 0, False
-        self._progress(self._sent, 0.0)
+        self._prices_since_answer = self._probed_through = self._read_through = 0
+        self._reported_silent = False
+        self._on_answered(inf, 0.0)
 
     def next_poll(self) -> float:
         """Returns when `poll` next has something to do, on the steady clock."""
-        return self._due
+        return max(min(self._step_due, self._late_at()), self._reading_until)
 
     def poll(self, now: float) -> Iterator[Input]:
         """Takes the step that is due, and yields any change in whether the venue counts as silent."""
-        if now >= self._due:
-            self._steps_taken += 1
-            self._due = now + STEP_SECONDS[self._steps_taken] if self._steps_taken < len(STEP_SECONDS) else inf
-            if self._steps_taken == 1:
-                self._transport.send("rq", "1", f"112={PROBE}{self._sent}{SOH}")
-            elif self._steps_taken == len(STEP_SECONDS):
-                self._transport.abort("rq", f"no quote was acknowledged for {sum(STEP_SECONDS):g} s")
-        if (silent := self._steps_taken > 1) != self._reported_silent:
+        if now >= self.next_poll():
+            if now >= self._step_due:
+                self._take_step(now)
+            elif self._unanswered[0].number <= self._probed_through:
+                self._behind = True
+            else:
+                self._probe()
+                self._reading_until = now + STEP_SECONDS[0]
+        if (silent := self._behind or self._steps_taken > 1) != self._reported_silent:
             self._reported_silent = silent
             yield VenueSilent(silent)
 
-    def _progress(self, answered: int, now: float) -> None:
-        self._answered, self._steps_taken = answered, 0
-        self._due = now + STEP_SECONDS[0] if self.owed else inf
+    def _late_at(self) -> float:
+        if self._behind or not self._unanswered or self._unanswered[0].number <= self._read_through:
+            return inf
+        return self._unanswered[0].late_at
+
+    def _probe(self) -> None:
+        self._probed_through = self._unanswered[-1].number
+        self._transport.send("rq", "1", f"112={PROBE}{self._probed_through}{SOH}")
+
+    def _take_step(self, now: float) -> None:
+        self._steps_taken += 1
+        self._step_due = now + STEP_SECONDS[self._steps_taken] if self._steps_taken < len(STEP_SECONDS) else inf
+        if self._steps_taken == 1:
+            self._probe()
+        elif self._steps_taken == len(STEP_SECONDS):
+            self._transport.abort("rq", f"no quote was acknowledged for {sum(STEP_SECONDS):g} s")
+
+    def _number_answered(self, session: str, text: str) -> int | None:
+        """Returns the sequence number of the message of ours that this one answers, if it answers any."""
+        if not (_STATUS.search(text) and (named := _QUOTE_ID.search(text))):
+            return int(match[1]) if session == "rq" and (match := _REJECTED_NUMBER.search(text)) else None
+        oldest = self._unanswered[0]
+        if named[2] or f"{SOH}39=4{SOH}" in text:
+            # The venue reports quotes that expire or trade even while it is not reading, so only this is an answer.
+            return oldest.number if oldest.quote_id == named[1] and not oldest.priced else None
+        return next((each.number for each in self._unanswered if each.quote_id == named[1]), None)
+
+    def _on_answered(self, number: float, now: float) -> None:
+        while self._unanswered and self._unanswered[0].number <= number:
+            self._unanswered.popleft()
+        self._steps_taken, self._behind = 0, self._behind and bool(self._unanswered)
+        self._step_due = now + STEP_SECONDS[0] if self._unanswered else inf

@@ -72,15 +72,14 @@ class Dialler:
         """Lets the sessions that were told to stay out come back."""
         self._staying_out.clear()
 
-    def poll(self, now: Moment, answers_owed: bool) -> Iterator[Input]:
+    def poll(self, now: Moment, live_quotes: int) -> Iterator[Input]:
         """Does what is due, and yields what the core must hear of."""
         if not self._hours_read_at <= now.wall < self._next_change and (change := self._read_hours(now)):
             yield change
-            answers_owed = True  # The core has yet to withdraw its quotes.
         self._paused_until = {session: until for session, until in self._paused_until.items() if until > now.steady}
         for session in self._sessions:
             if session in self.logged_on and session in self._enabled:
-                if not self._open and (not answers_owed or now.steady >= self._log_out_by):
+                if not self._open and (not live_quotes or now.steady >= self._log_out_by):
                     self._disable(session)
             elif self._open:
                 yield from self._dial(session, now)
@@ -92,13 +91,13 @@ class Dialler:
                 cure = "Check the addresses, stunnel and its certificate, and the log in fix/log."
                 yield Incident("session", f"Not logged on: {', '.join(down)}. {cure}")
 
-    def next_poll(self, now: Moment, answers_owed: bool) -> float:
+    def next_poll(self, now: Moment, live_quotes: int) -> float:
         """Returns when `poll` next has something to do, on the steady clock."""
         if self._open:
             waiting = set(self._sessions) - self._enabled - self._staying_out
             due = min((self._paused_until.get(session, now.steady) for session in waiting), default=inf)
         else:
-            due = inf if not self._enabled else self._log_out_by if answers_owed else now.steady
+            due = inf if not self._enabled else self._log_out_by if live_quotes else now.steady
         return min(due, self._logon_due, now.steady + (self._next_change - now.wall).total_seconds())
 
     def _read_hours(self, now: Moment) -> HoursChanged | None:

@@ -22,10 +22,10 @@ class SkipDetector:
         """Call it with every message that the transport delivers, in order."""
         expected = self._expected.get(fix.session, 1)
         if msg_type == "4":
-            first, following = expected + (fix.number == expected), fields.count("36")
+            following = fields.count("36")
             self._expected[fix.session] = max(expected, following)
-            if fields.get("123") != "Y" and following > first:
-                return MessagesSkipped(fix, first, following - 1)
+            if fields.get("123") != "Y" and following > expected:  # Its own number may be that of a lost fill.
+                return MessagesSkipped(fix, expected, following - 1)
         elif msg_type == "A" and fields.get("141") == "Y":
             self._expected[fix.session] = 2
             if expected > 2:  # Otherwise nothing but a Logon has come since the numbers last started at 1.

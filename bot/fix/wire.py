@@ -2,10 +2,10 @@
 
 import re
 from collections import OrderedDict, deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from math import inf
-from typing import Literal, cast
+from typing import Literal, Protocol, cast
 
 from msgspec.structs import replace
 
@@ -42,6 +42,14 @@ OUT_OF_STEP = re.compile(r"seq.*(low|expect)", re.IGNORECASE)
 Happening = Literal["logon", "logout", "message", "refusal"]
 
 
+class SessionState(Protocol):
+    """What the wire reads of the core's state. `bot.core.state.state.State` documents each field."""
+
+    numbers: dict[Session, int]
+    numbered_at: dict[Session, datetime]
+    on_the_book: int
+
+
 class FixWire:
     """The `on_` methods are called from inside the transport, on any thread, and only stamp the time and enqueue."""
 
@@ -61,18 +69,13 @@ class FixWire:
         """For each recent second, the least gap between SendingTime and receipt."""
         self._first_heard = inf
 
-    def attach(
-        self,
-        transport: Transport,
-        numbers: Mapping[Session, int],
-        numbered_at: Mapping[Session, datetime],
-        sessions: Sequence[Session] = TRADING,
-    ) -> None:
-        """Takes the transport and the trail's record of each session. Call `take` before the transport first dials."""
-        self._transport = transport
+    def attach(self, transport: Transport, state: SessionState, sessions: Sequence[Session] = TRADING) -> None:
+        """Connects the wire to its transport. Call `take` once before the transport first dials."""
+        self._transport, self._state = transport, state
         self._acks = AckWatch(transport)
-        self._skips = SkipDetector(numbers)
-        self._dialler = Dialler(self._venue, transport, [*self._venue.addresses(*sessions)], numbered_at, self._clock())
+        self._skips = SkipDetector(state.numbers)
+        names = [*self._venue.addresses(*sessions)]
+        self._dialler = Dialler(self._venue, transport, names, state.numbered_at, self._clock())
 
     def on_logon(self, name: str) -> None:
         self._hear("logon", name)
@@ -85,7 +88,7 @@ class FixWire:
         self._hear("logout", name)
 
     def on_message(self, name: str, text: str) -> None:
-        self._acks.on_message(text, self._hear("message", name, text).steady)
+        self._acks.on_message(name, text, self._hear("message", name, text).steady)
 
     def on_refusal(self, name: str, text: str) -> None:
         self._hear("refusal", name, text)
@@ -119,7 +122,7 @@ class FixWire:
         now = self._clock()
         self._probe(now)
         events += self._acks.poll(now.steady)
-        for event in self._dialler.poll(now, self._acks.owed):
+        for event in self._dialler.poll(now, self._state.on_the_book):
             if isinstance(event, SequenceRestarted):
                 self._skips.restart(event.session)
             events.append(event)
@@ -128,7 +131,7 @@ class FixWire:
     def next_take(self) -> float:
         """Returns when `take` has something to do even if nothing is heard, on the steady clock."""
         probes = (due for _, due in self._probes.values())
-        return min(self._acks.next_poll(), self._dialler.next_poll(self._clock(), self._acks.owed), *probes)
+        return min(self._acks.next_poll(), self._dialler.next_poll(self._clock(), self._state.on_the_book), *probes)
 
     def drift(self) -> float | None:
         """The least gap of the last minute, so that a backlog is not taken for a wrong clock."""
@@ -138,13 +141,13 @@ class FixWire:
             return None
         return min(self._gaps.values())
 
-    def send(self, order: Order) -> str | None:
+    def send(self, order: Order, deadline: float) -> str | None:
         if order.face and self._logouts_heard != self._logouts_taken:
             return None  # A session dropped since this was priced, though it may be back already.
         now = self._clock()
         if not (number := self._transport.send("rq", "S", body := encode.quote(order, self._venue, now.wall))):
             return None
-        self._acks.on_sent(now.steady, priced=bool(order.face))
+        self._acks.on_sent(number, order.quote_id, bool(order.face), now.steady, deadline)
         self._orders[number] = order
         if len(self._orders) > KEPT_ORDERS:
             self._orders.popitem(last=False)

@@ -1,9 +1,8 @@
-"""`rfobot run`: the bot, with all that an unattended process has around it."""
+"""`rfobot run`: the bot together with its alerts, logs, metrics, booking file and scheduled jobs."""
 
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -33,60 +32,54 @@ QUOTABLE_SECONDS = 1.0
 
 
 def serve(config: Path, stopped: Callable[[], bool]) -> None:
-    with log_to_console(), Bot(config) as bot, ExitStack() as around:
-        around.enter_context(log_to_file(bot.settings.data_dir))
-        alert_queues = _send_alerts(bot, around)
-        _comment(bot, around)
-        _serve_metrics(bot, alert_queues, around)
-        _keep_bookings(bot, around)
-        _add_status_warnings(bot, alert_queues, around)
-        _add_jobs(bot, around)
+    with log_to_console(), Bot(config) as bot, ExitStack() as resources:
+        resources.enter_context(log_to_file(bot.settings.data_dir))
+        comp_id = bot.settings.venue.comp_id
+        alert_queues = [AlertQueue(each, comp_id, system_clock) for each in destinations(bot.settings.monitor)]
+        bot.kernel.engine.on_alert.append(send_alert := resources.enter_context(sending(alert_queues)))
+        _log_events(bot, resources)
+        _serve_metrics(bot, alert_queues, resources)
+        _keep_bookings(bot, resources)
+        _add_status_warnings(bot, alert_queues, resources)
+        _add_jobs(bot, resources)
         try:
             bot.run(stopped)
         except Exception as error:
             alert = Alerted("stopped", f"The bot has stopped on an error. {type(error).__name__}: {error}")
             log.error("%s", alert.text, exc_info=not isinstance(error, Failure))
-            for listener in bot.on_alert:
-                listener(alert)
+            send_alert(alert)
             raise
 
 
-def _follow(bot: Bot, around: ExitStack, name: str, read: Callable[[list[Entry]], None]) -> None:
-    """Has `read` called on a thread of its own, on every tick, with what has been committed since the last."""
+def _follow(bot: Bot, resources: ExitStack, name: str, read: Callable[[list[Entry]], None]) -> None:
+    """Has a thread of its own call `read` several times a second, with the entries committed since the last call."""
     queue: BackgroundQueue[Sequence[Entry]] = BackgroundQueue(
         name, lambda commits: read(list(chain.from_iterable(commits)))
     )
-    bot.on_commit.append(around.enter_context(queue).put)
+    bot.kernel.engine.on_commit.append(resources.enter_context(queue).put)
 
 
-def _send_alerts(bot: Bot, around: ExitStack) -> list[AlertQueue]:
-    """Alerts do not wait for a commit, since one of them says that the trail cannot be written."""
-    queues = [AlertQueue(each, bot.settings.venue.comp_id, system_clock) for each in destinations(bot.settings.monitor)]
-    bot.on_alert.append(around.enter_context(sending(queues)))
-    return queues
-
-
-def _comment(bot: Bot, around: ExitStack) -> None:
+def _log_events(bot: Bot, resources: ExitStack) -> None:
     event_log = EventLog(_steady)
-    around.callback(event_log.sum_up)
-    _follow(bot, around, "commentary", event_log.read)
+    resources.callback(event_log.sum_up)
+    _follow(bot, resources, "event log", event_log.read)
 
 
-def _serve_metrics(bot: Bot, alert_queues: list[AlertQueue], around: ExitStack) -> None:
+def _serve_metrics(bot: Bot, alert_queues: list[AlertQueue], resources: ExitStack) -> None:
     data_dir, address = bot.settings.data_dir, bot.settings.monitor.metrics
     if address is None:
         return
-    from bot.monitoring.metrics import Metrics, serving  # Slow to import.
+    from bot.monitoring.metrics import Metrics, serving  # The Prometheus client is slow to import.
 
     metrics = Metrics(
         lambda: running_status(data_dir) or Status(running=False, quoting=False, reasons=("not running",)),
         lambda: sum(queue.undelivered for queue in alert_queues),
     )
-    around.enter_context(serving(metrics, address))
-    _follow(bot, around, "metrics", metrics.read)
+    resources.enter_context(serving(metrics, address))
+    _follow(bot, resources, "metrics", metrics.read)
 
 
-def _keep_bookings(bot: Bot, around: ExitStack) -> None:
+def _keep_bookings(bot: Bot, resources: ExitStack) -> None:
     file, behind, alerted = BookingFile(bot.settings.data_dir, bot.trail, bot.settings), True, False
 
     def read(entries: list[Entry]) -> None:
@@ -99,32 +92,32 @@ def _keep_bookings(bot: Bot, around: ExitStack) -> None:
             behind = alerted = False
         except (OSError, Failure) as error:
             if not alerted:
-                cure = "It will catch up when it can. Until then, report from `rfobot trades`."
-                bot.post(Incident("bookings", f"The booking file cannot be written ({error}). {cure}"))
+                advice = "It will catch up when it can. Until then, report from `rfobot trades`."
+                bot.post(Incident("bookings", f"The booking file cannot be written ({error}). {advice}"))
             alerted = True
 
-    _follow(bot, around, "booking file", read)
+    _follow(bot, resources, "booking file", read)
 
 
-def _add_status_warnings(bot: Bot, alert_queues: list[AlertQueue], around: ExitStack) -> None:
-    reference = around.enter_context(open_reference(bot.settings))
-    around.callback(bot.jobs.stop)  # The job must have ended before its store is closed.
-    quotable = QuotableCheck(reference, lambda: bot.settings, lambda: bot.core.state.benchmarks, system_clock)
+def _add_status_warnings(bot: Bot, alert_queues: list[AlertQueue], resources: ExitStack) -> None:
+    reference = resources.enter_context(open_reference(bot.settings))
+    resources.callback(bot.jobs.stop)  # The job must have ended before its store is closed.
+    quotable = QuotableCheck(reference, lambda: bot.settings, lambda: bot.kernel.state.benchmarks, system_clock)
     bot.jobs.every(QUOTABLE_SECONDS, "look for a quotable bond", quotable.run)
     bot.command_server.warning_sources += [lambda: quotable.warning, *(queue.warning for queue in alert_queues)]
 
 
-def _add_jobs(bot: Bot, around: ExitStack) -> None:
+def _add_jobs(bot: Bot, resources: ExitStack) -> None:
     subprocesses = Subprocesses()
-    around.callback(subprocesses.stop)
+    resources.callback(subprocesses.stop)
     inbox = Inbox(lambda: bot.settings, subprocesses, lambda text: bot.post(Incident("inbox", text)), _steady)
     bot.jobs.every(INBOX_SECONDS, "scan the inbox", inbox.scan)
     end_of_day = EndOfDay(
         bot.settings,
         bot.trail,
-        bot.core.state.day_ended,
+        bot.kernel.state.day_ended,
         subprocesses,
-        lambda events: bot.wakeup.post(partial(bot.engine.turn, events)),
+        lambda events: bot.post(*events),
         system_clock,
     )
     bot.jobs.daily(end_of_day.at, "end the day", end_of_day.run)

@@ -1,7 +1,6 @@
-"""What `watch` shows. It follows the trail in a process of its own, and asks nothing of the bot."""
+"""The content of `rfobot watch`, which follows the trail in a process of its own and asks nothing of the bot."""
 
 from collections import deque
-from collections.abc import Iterator
 from datetime import date, datetime, time
 from decimal import Decimal
 
@@ -13,14 +12,12 @@ from bot.audit.narration import EVENTS_OF_NOTE, narrate, printable
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.config.settings import Settings
 from bot.control.status import Status, running_status, stopped_status
-from bot.core.apply import apply
 from bot.core.context import Context
 from bot.core.risk.usage import LimitUsage, limit_usage
 from bot.core.state.lifecycle import ON_THE_BOOK
-from bot.engine.follower import restore
+from bot.engine.follower import TrailFollower
 from bot.model.entry import Entry
 from bot.model.facts import Alerted, Halted
-from bot.model.inputs import TimerFired
 from bot.model.reference import Reference
 from bot.model.trades import Side
 from bot.store.trail.store import TrailStore
@@ -30,6 +27,8 @@ RECENT = 100
 
 
 class LiveQuoteRow(Struct, frozen=True):
+    """One of our quotes that is on the book."""
+
     rfo: str
     id: str
     side: Side
@@ -39,7 +38,7 @@ class LiveQuoteRow(Struct, frozen=True):
 
 
 class Today(Struct, frozen=True):
-    """Since midnight in New York."""
+    """The counts since midnight in New York."""
 
     rfos: int
     quoted: int
@@ -50,7 +49,7 @@ class Today(Struct, frozen=True):
 
 
 class Dashboard(Struct, frozen=True):
-    """Recent things come newest first."""
+    """All that `watch` shows at one moment. In each list, the newest comes first."""
 
     status: Status
     today: Today
@@ -62,13 +61,14 @@ class Dashboard(Struct, frozen=True):
 
 
 class Watcher:
+    """Follows the trail, and makes a dashboard from it on request."""
+
     def __init__(self, settings: Settings, trail: TrailStore, reference: Reference, clock: Clock) -> None:
-        self._settings, self._trail, self._clock = settings, trail, clock
-        history = _Counted(trail)
-        self._context = Context(restore(history), reference)
-        self._applied = history.row
+        self._settings, self._clock = settings, clock
+        self._follower = TrailFollower(trail)
+        self._context = Context(self._follower.state, reference)
         self._day = day_of(clock().wall)
-        self._read = min(a_row_before(trail, _midnight(self._day)), self._applied)
+        self._start_after: int | None = a_row_before(trail, _midnight(self._day))
         self._blotter = Blotter()
         self._rfos: deque[BlotterLine] = deque(maxlen=RECENT)
         self._fills: deque[BlotterLine] = deque(maxlen=RECENT)
@@ -96,14 +96,12 @@ class Watcher:
         now = self._context.now = self._clock()
         if day_of(now.wall) != self._day:
             self._day, self._blotter = day_of(now.wall), Blotter()
-        state, midnight = self._context.state, _midnight(self._day)
-        for row, entry in self._trail.entries(self._read):
-            self._read = row
-            if row > self._applied:
-                apply(state, entry.record, entry.at)
+        midnight = _midnight(self._day)
+        for entry in self._follower.read(self._start_after):
             if entry.at.wall >= midnight:
                 self._note(entry)
-        apply(state, TimerFired(), now)  # The day turns even if the bot is down.
+        self._start_after = None
+        self._follower.advance_to(now)
         return self._blotter
 
     def _note(self, entry: Entry) -> None:
@@ -114,20 +112,6 @@ class Watcher:
             self._events.appendleft(entry)
         elif line := self._blotter.line(entry):
             (self._rfos if line.what in ("quote", "pass") else self._fills).appendleft(line)
-
-
-class _Counted:
-    """A trail that remembers how far it has been read."""
-
-    def __init__(self, trail: TrailStore) -> None:
-        self._trail, self.row = trail, 0
-        self.snapshot = trail.snapshot
-
-    def entries(self, after: int = 0) -> Iterator[tuple[int, Entry]]:
-        self.row = after
-        for row, entry in self._trail.entries(after):
-            self.row = row
-            yield row, entry
 
 
 def _midnight(day: date) -> datetime:

@@ -66,7 +66,7 @@ def run_demo(
     serving.start()
     try:
         with Bot(config) as bot:
-            bot.on_commit.append(note)
+            bot.kernel.engine.on_commit.append(note)
             until = time.monotonic() + seconds
             bot.run(lambda: stop.is_set() or time.monotonic() > until)
     finally:

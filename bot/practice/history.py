@@ -102,7 +102,7 @@ def simulate(
                 now = _opening(day) + step * MARKS_EVERY
                 rig.run((now - rig.clock().wall).total_seconds())
                 stock.load_marks(reference, exchange.market, now)
-                rig.adopt()
+                rig.kernel.adopt()
             trail.flush()
             progress(done, len(days))
         rig.stop()

@@ -1,24 +1,20 @@
-"""The bot's engine and the practice venue joined in memory, on a virtual clock. A day takes seconds."""
+"""The kernel and the simulator joined in memory, on a virtual clock, so that a day takes seconds."""
 
-from collections.abc import Callable, Sequence
-from importlib.metadata import version
 from itertools import count
 from math import inf
 from pathlib import Path
 from typing import cast
 
 from bot.config.settings import Settings
-from bot.core.core import Core
-from bot.engine.engine import Engine
-from bot.engine.follower import restore
+from bot.engine.kernel import Kernel
+from bot.engine.ports import ScratchTrail
 from bot.fix.market_data import MarketData
 from bot.fix.wire import FixWire
 from bot.marketdata.feed import MarketFeed
 from bot.model.commands import Command
-from bot.model.entry import Entry
-from bot.model.inputs import BatchesAdopted, CommandReceived, Input, Session, Started, Stopping
+from bot.model.inputs import FEEDS, TRADING, Session
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process, with_changes
+from bot.plugins.versions import load_in_process
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.store.reference.store import ReferenceStore
@@ -27,16 +23,16 @@ from bot.system.clock import VirtualClock
 
 
 class MemorySessions:
-    """Plays QuickFIX's part: it dials, redials, and hands on what the link delivers."""
+    """Stands in for QuickFIX: it dials, redials, and hands the simulator's messages to their listeners."""
 
     def __init__(
         self, link: MemoryLink, wire: FixWire, market: MarketData, expected: dict[Session, int], redial_seconds: float
     ) -> None:
         self.now = 0.0
-        """In seconds since the epoch, as the exchange counts."""
+        """The time in seconds since the epoch, which is how the exchange counts it."""
         self._link = link
         self._listeners: dict[Session, FixWire | MarketData] = {
-            session: market if session in ("ob", "md") else wire for session in expected
+            session: market if session in FEEDS else wire for session in expected
         }
         self._expected = expected
         self._redial_seconds = redial_seconds
@@ -94,6 +90,8 @@ class MemorySessions:
 
 
 class InMemoryBot:
+    """A driver of the kernel that trades with an exchange in the same process. It starts as soon as it is made."""
+
     def __init__(
         self,
         exchange: Exchange,
@@ -103,84 +101,43 @@ class InMemoryBot:
         reference: ReferenceStore,
         folder: Path = Path(),
     ) -> None:
-        """The exchange and the clock start at the same moment. Strategies' files count from `folder`."""
-        self.exchange, self.clock, self.settings = exchange, clock, settings
-        self.trail, self.reference = trail, reference
-        self._folder = folder
+        """The exchange and the clock must start at the same moment. The paths of strategies count from `folder`."""
+        self.exchange, self.clock, self.reference = exchange, clock, reference
         self._epoch = clock().wall.timestamp() - clock().steady
-        self._link = MemoryLink(exchange, settings.venue.comp_id)
-        self._commands = count(1)
-        self.on_commit: list[Callable[[Sequence[Entry]], None]] = []
-        self.before_messages: list[Callable[[Sequence[Input]], None]] = []
-        self.start()
-
-    def start(self) -> None:
-        """As a new process would. Whatever the last one had not committed is lost, and its sessions drop."""
-        now, venue = self._epoch + self.clock().steady, self.settings.venue
-        for session in sorted(self._link.logged_on):
-            self._link.log_out(session, now)
-        self._link.take()
-        self.core = Core(restore(self.trail), self.reference)
-        self.wire, self._pricer = FixWire(venue, self.clock), InProcessPricer()
-        market, numbers = MarketData(venue), self.core.state.numbers
-        expected = {name: numbers.get(name, 0) + 1 for name in venue.addresses("ob", "md", "rq", "tr", "dc")}
-        self.sessions = MemorySessions(self._link, self.wire, market, expected, venue.reconnect_seconds)
-        self.sessions.now = now
-        self.wire.attach(self.sessions, numbers, self.core.state.numbered_at)
-        self._feed = MarketFeed(market, self.clock)
-        self.engine = Engine(
-            self.core,
-            clock=self.clock,
-            trail=self.trail,
-            pricer=self._pricer,
+        self._command_numbers = count(1)
+        venue, pricer = settings.venue, InProcessPricer()
+        self.wire, market = FixWire(venue, clock), MarketData(venue)
+        # The store only gets the committed rows, so it may save them up and write many commits at once.
+        self.kernel = Kernel(
+            clock=clock,
+            trail=ScratchTrail(trail),
+            reference=reference,
+            pricer=pricer,
             wire=self.wire,
-            feed=self._feed,
-            on_commit=self._committed,
+            feed=MarketFeed(market, clock),
         )
-        self.tell(Started(version("rfobot")))
-        self.configure(self.settings)
-        self.adopt()
-
-    def stop(self) -> None:
-        self.tell(Stopping())
-        self.run(0)
-        self.engine.commit()
-
-    def configure(self, settings: Settings) -> None:
-        self.settings = settings
-        new = load_in_process(settings, self._folder, self._pricer)
-        if configured := with_changes(new, self.core.state.configured, owner="simulation"):
-            self.tell(configured)
-
-    def adopt(self) -> None:
-        if batches := self.reference.batches(after=self.core.state.batch):
-            self.tell(BatchesAdopted(tuple(batches)))
+        self.kernel.engine.on_commit.append(trail.append)
+        expected = {name: self.kernel.state.numbers.get(name, 0) + 1 for name in venue.addresses(*FEEDS, *TRADING)}
+        link = MemoryLink(exchange, venue.comp_id)
+        self.sessions = MemorySessions(link, self.wire, market, expected, venue.reconnect_seconds)
+        self.sessions.now = self._epoch + clock().steady
+        self.wire.attach(self.sessions, self.kernel.state)
+        self.kernel.start(load_in_process(settings, folder, pricer), owner="simulation")
 
     def command(self, command: Command) -> None:
-        self.tell(CommandReceived(f"{self._epoch:.0f}-{next(self._commands)}", "simulation", command))
-
-    def tell(self, event: Input) -> None:
-        self.engine.turn([event])
+        self.kernel.command(f"{self._epoch:.0f}-{next(self._command_numbers)}", "simulation", command)
 
     def run(self, seconds: float) -> None:
         end = self.clock().steady + seconds
         while True:
-            messages = self.wire.take(self.wire.waiting)
-            for listener in self.before_messages:
-                listener(messages)
-            self.engine.turn(self._feed.observe(messages))
             self.sessions.advance(self._epoch + self.clock().steady)
-            self._feed.follow_benchmarks(self.settings, self.core.state, self.reference)
-            if news := self._feed.take():
-                self.engine.turn(news)
-            if news or self.wire.waiting or self._pricer.waiting:
+            self.kernel.turn()
+            self.sessions.advance(self._epoch + self.clock().steady)
+            if self.wire.waiting or self.kernel.engine.pricer.waiting:
                 continue
             if self.clock().steady >= end:
                 return
-            venue_wakes = self.sessions.next_wake - self._epoch
-            dues = (end, self.engine.next_turn(), self.wire.next_take(), self._feed.next_take(), venue_wakes)
-            self.clock.advance_to(min(due for due in dues if due is not None))
+            self.clock.advance_to(min(end, self.kernel.next_turn(), self.sessions.next_wake - self._epoch))
 
-    def _committed(self, entries: Sequence[Entry]) -> None:
-        for listener in self.on_commit:
-            listener(entries)
+    def stop(self) -> None:
+        self.kernel.stop(lambda: self.run(0.01), log_out=lambda: None)

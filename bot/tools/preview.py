@@ -1,33 +1,33 @@
-"""What the bot would quote now: the real core and strategies, on a copy of the state that is then thrown away."""
+"""`rfobot preview`: what the bot would quote now. The real kernel and strategies run on a copy of the state."""
 
 import select
 from collections.abc import Sequence
 from contextlib import closing
 from datetime import datetime
 from decimal import Decimal
-from importlib.metadata import version
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from bot.audit.explain import price_build_up
 from bot.control.command_folder import CommandFolder
-from bot.core.core import Core
-from bot.engine.follower import restore
+from bot.engine.kernel import Kernel
+from bot.engine.ports import BatchedReference, OfflineWire, ScratchTrail, TrailReader
 from bot.importers.rfo_lists import LAYOUT, PreviewRow, read_list
 from bot.importers.tabular.files import open_grids
 from bot.importers.tabular.options import ImportOptions
 from bot.importers.tabular.table import SkippedRow, Table
 from bot.model import facts, inputs
 from bot.model.commands import Resume
+from bot.model.entry import Entry
 from bot.model.errors import Failure
-from bot.model.reference import Batch
 from bot.model.trades import Side
 from bot.model.view import Fair, Quote
 from bot.monitoring.alerts.dispatch import destinations
 from bot.plugins.reload import ConfigLoader, LoadedConfig
-from bot.plugins.versions import with_changes
 from bot.store.opening import open_reference, read_trail
 from bot.system.clock import system_clock
 from bot.system.locks import is_running
@@ -37,7 +37,7 @@ POLL_SECONDS = 0.05
 
 
 class PreviewLine(msgspec.Struct):
-    """The answer to one row of the list."""
+    """The bot's answer to one row of the list."""
 
     line: int
     id: str | None = None
@@ -65,8 +65,10 @@ class PreviewLine(msgspec.Struct):
 
 
 class Preview(msgspec.Struct):
+    """The result of `rfobot preview`."""
+
     halted: str | None
-    """Why the real bot is halted, if it is."""
+    """The reason for which the real bot is halted, if it is."""
     notes: list[str]
     rfos: list[PreviewLine]
 
@@ -76,11 +78,8 @@ def preview(config: Path, file: Path, options: ImportOptions) -> Preview:
     settings = loaded.settings
     with closing(loaded.pool), open_reference(settings) as reference, read_trail(settings) as trail:
         rows = _read(file, options, system_clock().wall, settings.venue.environment == "test")
-        core = Core(restore(trail), reference)
-        dry_run = DryRun(core, loaded)
-        dry_run.catch_up(reference.batches(after=core.state.batch))
-        halt = core.state.halt
-        dry_run.open_the_market()
+        dry_run = DryRun(loaded, trail, reference)
+        halt = dry_run.kernel.state.halt
         lines = dry_run.answer([row for row in rows if isinstance(row, PreviewRow)])
     lines += [
         PreviewLine(row.line, reason="unreadable row", detail=row.cause) for row in rows if isinstance(row, SkippedRow)
@@ -96,58 +95,50 @@ def preview(config: Path, file: Path, options: ImportOptions) -> Preview:
 
 
 class DryRun:
-    """Steps the core at one frozen moment, so no window closes, and acts on nothing but its requests for prices."""
+    """A driver of the kernel that stores and sends nothing. Its clock stands still, so no window closes."""
 
-    def __init__(self, core: Core, loaded: LoadedConfig) -> None:
-        self._core, self._loaded = core, loaded
-        self._now = system_clock()
-        self._envelope = inputs.Envelope("rq", 0, self._now.wall, self._now, "")
-        self._lines: dict[str, PreviewLine] = {}
-
-    def catch_up(self, batches: Sequence[Batch]) -> None:
-        """With all that the bot would take up on starting. A running bot's live curve would not outlast a start."""
-        data_dir = self._loaded.settings.data_dir
-        if not is_running(data_dir):
-            self._step(inputs.Started(version("rfobot")))
-        if configured := with_changes(self._loaded.configured, self._core.state.configured, self._loaded.owner):
-            self._step(configured)
-        if batches:
-            self._step(inputs.BatchesAdopted(tuple(batches)))
-        for commanded in CommandFolder(data_dir).pending():
-            self._step(commanded)
-
-    def open_the_market(self) -> None:
-        for session in self._loaded.settings.venue.addresses("rq", "tr"):
-            self._step(inputs.CaughtUp(msgspec.structs.replace(self._envelope, session=session)))
-        self._step(inputs.MarketStatus(self._envelope, "open"))
-        if (halt := self._core.state.halt) and not halt.reduce_only:
-            self._step(inputs.CommandReceived("preview", user_name(), Resume("preview")))
+    def __init__(self, loaded: LoadedConfig, trail: TrailReader, reference: BatchedReference) -> None:
+        """Takes up all that the bot would on starting. Beside a running bot, it carries on from that bot's state."""
+        self._pool, now = loaded.pool, system_clock()
+        self._envelope = inputs.Envelope("rq", 0, now.wall, now, "")
+        self.kernel = Kernel(
+            clock=lambda: now, trail=ScratchTrail(trail), reference=reference, pricer=self._pool, wire=OfflineWire()
+        )
+        if is_running(loaded.settings.data_dir):  # A start would discard the live quotes and the live curve.
+            self.kernel.configure(loaded.configured, loaded.owner)
+        else:
+            self.kernel.start(loaded.configured, loaded.owner)
+        self.kernel.pending_commands = CommandFolder(loaded.settings.data_dir).pending
+        self.kernel.do_housekeeping()
 
     def answer(self, rows: Sequence[PreviewRow]) -> list[PreviewLine]:
-        """The rows arrive together, as a list does, so each quote uses up room under the limits."""
-        pool = self._loaded.pool
-        for row in rows:
-            rfo = f"preview of line {row.line}"
-            self._lines[rfo] = PreviewLine(row.line, row.id, row.side, row.face)
-            self._step(inputs.QuoteRequest(self._envelope, rfo, inputs.Security(row.id, ""), row.side, row.face))
-        while pool.waiting:
-            patience = pool.patience()
-            select.select(
-                [pool] if pool.listening else [], [], [], POLL_SECONDS if patience is None else max(patience, 0)
+        """Prices the rows together, like a list from the venue, so that each quote uses up room under the limits."""
+        kernel, pool, entries = self.kernel, self._pool, list[Entry]()
+        kernel.handle(*(inputs.CaughtUp(replace(self._envelope, session=session)) for session in ("rq", "tr")))
+        kernel.handle(inputs.MarketStatus(self._envelope, "open"))
+        if kernel.state.halt and not kernel.state.halt.reduce_only:
+            kernel.command("preview", user_name(), Resume("preview"))
+        kernel.engine.on_commit.append(entries.extend)
+        named = {f"preview of line {row.line}": row for row in rows}
+        kernel.handle(
+            *(
+                inputs.QuoteRequest(self._envelope, rfo, inputs.Security(row.id, ""), row.side, row.face)
+                for rfo, row in named.items()
             )
-            for answer in pool.collect(self._core.awaits):
-                self._step(answer)
-        return list(self._lines.values())
+        )
+        while pool.waiting:
+            timeout = pool.patience()
+            select.select([pool] * pool.listening, [], [], POLL_SECONDS if timeout is None else max(timeout, 0))
+            kernel.handle()
+        kernel.engine.commit()
+        lines = {rfo: PreviewLine(row.line, row.id, row.side, row.face) for rfo, row in named.items()}
+        for before, entry in pairwise(entries):
+            if entry.rfo in lines:
+                _note(lines[entry.rfo], entry.record, before.record)
+        return list(lines.values())
 
-    def _step(self, event: inputs.Input) -> None:
-        for entry in self._core.step(event, self._now):
-            if line := self._lines.get(entry.rfo or ""):
-                _learn(line, entry.record, event)
-                if isinstance(entry.record, facts.PriceRequested) and (job := self._core.job(entry.record)):
-                    self._loaded.pool.submit(job)
 
-
-def _learn(line: PreviewLine, record: inputs.Record, cause: inputs.Input) -> None:
+def _note(line: PreviewLine, record: inputs.Record, cause: inputs.Record) -> None:
     match record, cause:
         case facts.RfoOpened() as opened, _:
             line.id = opened.bond

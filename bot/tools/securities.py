@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from bot.config.hours import Hours
 from bot.config.settings import Settings
+from bot.core.state.state import State
 from bot.engine.follower import restore
 from bot.fix.security_list import SecurityList
 from bot.fix.transport.links import sessions_for
@@ -69,7 +70,7 @@ def _fetch(settings: Settings, silence_seconds: float) -> list[str]:
         heard = Event()
         wire = FixWire(venue, system_clock, heard.set)
         sessions = sessions_for(venue, ("tr",), wire, data_dir)
-        wire.attach(sessions, {}, {"tr": now}, ["tr"])
+        wire.attach(sessions, State(numbered_at={"tr": now}), ["tr"])
         sessions.start()
         try:
             events = _events(wire, heard, silence_seconds)

@@ -62,7 +62,7 @@ class Lab:
                     rig.run(0.1)
                 rig.stop()
                 rig.run(1)
-                self.net_face = sum(map(rig.core.state.positions.face, rig.core.state.positions.bonds))
+                self.net_face = sum(map(rig.kernel.state.positions.face, rig.kernel.state.positions.bonds))
                 replay(trail.entries(), reference)
         return certification.result()
 

@@ -27,7 +27,7 @@ class Network:
 
     def attach(self, wire, state):
         self.wire = wire
-        wire.attach(self, state.numbers, state.numbered_at)
+        wire.attach(self, state)
         self.expected = {name: state.numbers.get(name, 0) + 1 for name in self.sessions}
         self.dialling = {name: self.world.now + self.random.random() / 10 for name in self.sessions}
 

@@ -1,29 +1,27 @@
-"""One seeded bad day: the real engine, core and codec against the exchange, on a virtual clock."""
+"""One seeded bad day: the real kernel and codec against the exchange, on a virtual clock."""
 
 import heapq
 from collections import Counter, deque
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from random import Random
 
 from bot.bonds.calendar import day_of
 from bot.config.settings import Settings
-from bot.core.core import Core
-from bot.engine.engine import Engine
-from bot.engine.follower import encode_snapshot, restore
+from bot.engine.kernel import Kernel
+from bot.engine.ports import ScratchTrail
 from bot.fix.wire import FixWire
 from bot.model.commands import Halt, Resume, SetPositions
 from bot.model.errors import Failure
-from bot.model.inputs import BatchesAdopted, CommandReceived, Started, StrategyAnswered
+from bot.model.inputs import StrategyAnswered
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Listing, Mark
 from bot.model.trades import Holding
 from bot.model.view import StrategyFault
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process, with_changes
+from bot.plugins.versions import load_in_process
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.simulator.scenario import Scenario, VenueBehaviour
@@ -40,7 +38,7 @@ class Crash(BaseException):
     pass
 
 
-class Trail:
+class Trail(ScratchTrail):
     """Rows as the real store makes them, kept in a list."""
 
     def __init__(self, world):
@@ -61,6 +59,9 @@ class Trail:
             world.judge.committed(entry.record)
         world.may_crash()
 
+    def save_snapshot(self, state):
+        self.saved = len(self.rows), state
+
     def snapshot(self):
         return self.saved
 
@@ -77,6 +78,16 @@ class Reference:
         bond = self.bonds.get(identifier)
         return Listing(bond, (self.marks[batch][bond.id],)) if bond and batch else None
 
+    def find_all(self, identifiers, batch):
+        pass
+
+    def latest(self):
+        return len(self.marks) - 1
+
+    def batches(self, after=0):
+        learned = next(iter(self.marks[-1].values())).as_of
+        return [Batch(self.latest(), "marks", learned, "marks.csv", "operator", len(self.marks[-1]))]
+
     def curves(self, name, batch):
         return ()
 
@@ -87,6 +98,10 @@ class Pricer(InProcessPricer):
     def __init__(self, world):
         super().__init__()
         self.world, self.answers = world, deque()
+
+    @property
+    def waiting(self):
+        return len(self.answers)
 
     def submit(self, job):
         world, answer, took = self.world, self.answer(job), 0.001
@@ -155,43 +170,35 @@ class World:
 
     def boot(self):
         self.booted = self.now - self.random.randrange(1000)
-        self.core, self.pricer = Core(restore(self.trail), self.reference), Pricer(self)
-        self.wire = FixWire(Settings.model_validate(self.tables).venue, self.clock)
+        self.pricer, self.wire = Pricer(self), FixWire(Settings.model_validate(self.tables).venue, self.clock)
+        self.kernel = Kernel(
+            clock=self.clock, trail=self.trail, reference=self.reference, pricer=self.pricer, wire=self.wire
+        )
+        self.core, self.engine = self.kernel.core, self.kernel.engine
         self.network.attach(self.wire, self.core.state)
-        self.engine = Engine(self.core, clock=self.clock, trail=self.trail, pricer=self.pricer, wire=self.wire)
-        self.tell(Started(version("rfobot")))
-        self.configure()
         self.new_marks()
-
-    def tell(self, event):
-        if self.engine:
-            self.engine.turn([event])
+        self.kernel.start(self._load_settings(), "operator")
 
     def command(self, command):
-        self.tell(CommandReceived(str(next(self.order)), "operator", command))
+        self.kernel.command(str(next(self.order)), "operator", command)
 
-    def configure(self):
-        if self.engine:
-            new = load_in_process(Settings.model_validate(self.tables), Path(__file__).parent, self.pricer)
-            self.judge.configured(self.tables)
-            if configured := with_changes(new, self.core.state.configured, "operator"):
-                self.tell(configured)
+    def _load_settings(self):
+        self.judge.configured(self.tables)
+        return load_in_process(Settings.model_validate(self.tables), Path(__file__).parent, self.pricer)
 
     def new_marks(self):
+        """Imports a batch, which the kernel finds by itself."""
         wall = self.clock().wall
         marks = {bond.id: round(Decimal(price + self.random.uniform(-0.05, 0.05)), 3) for bond, price in self.stock}
         self.reference.marks.append({bond: Mark(bond, wall, price) for bond, price in marks.items()})
-        self.tell(
-            BatchesAdopted((Batch(len(self.reference.marks) - 1, "marks", wall, "marks.csv", "operator", len(marks)),))
-        )
 
     def look_in(self):
         """The operator resumes whatever has stopped, and a snapshot falls due."""
         if self.engine and not self.engine.trail_failed:
             self.judge.halted = False
             self.command(Resume("looked in"))
-            if self.random.random() < 0.3 and self.engine.commit():
-                self.trail.saved = len(self.trail.rows), encode_snapshot(self.core.state)
+            if self.random.random() < 0.3:
+                self.kernel.save_snapshot(least_rows=0)
 
     def may_crash(self):
         if self.steps_to_crash is not None:
@@ -258,7 +265,8 @@ class World:
         self.tables["limits"]["max_quote_face"] = self.random.choice([25_000, 100_000, 250_000])
         self.tables["mode"] = self.random.choice(["live", "live", "shadow"])
         self.tables["strategy"][0]["params"]["unruly"] = self.random.random() < 0.5
-        self.configure()
+        if self.engine:
+            self.kernel.configure(self._load_settings(), "operator")
 
     def fault_halt(self):
         if self.engine and not self.engine.trail_failed:
@@ -287,7 +295,7 @@ class World:
                     _, _, action, arguments = heapq.heappop(self.agenda)
                     action(*arguments)
                 if self.engine:
-                    self.engine.turn(self.wire.take(self.wire.waiting))
+                    self.kernel.turn()
             except Crash:
                 self.steps_to_crash = self.engine = None
                 self.network.detach()
@@ -298,8 +306,7 @@ class World:
     def _wakes(self, end):
         yield from (end, self.network.next_wake, self.agenda[0][0] if self.agenda else end)
         if self.engine:
-            steady = (self.engine.next_turn(), self.wire.next_take())
-            yield from (self.booted + due + 2e-6 for due in steady if due is not None)
+            yield self.booted + self.kernel.next_turn() + 2e-6
             yield self.pricer.answers[0][0] if self.pricer.answers else end
 
     def _settings(self, sessions):

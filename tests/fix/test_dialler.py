@@ -69,8 +69,12 @@ def test_at_the_close_it_withdraws_then_logs_out_and_stays_out_in_silence_until_
 def test_a_withdrawal_that_is_unconfirmed_at_the_close_raises_an_alert(make_bench):
     bench = make_bench(venue={"hours": "07:00-10:00:10"})
     bench.live()
-    bench.wait(14)
-    assert (bench.up, [alert.topic for alert in bench.alerts]) == (set(), ["withdrawal"])
+    bench.wait(10.1)
+    bench.tell("rq", "j", [(45, bench.withdrawals()[0][34])])
+    bench.wait(2.5)
+    assert len(bench.withdrawals()) == 2
+    bench.wait(1)
+    assert (bench.up, [alert.topic for alert in bench.alerts]) == (set(), ["reject", "withdrawal"])
 
 
 @pytest.mark.parametrize(("reset", "days"), [("never", []), ("daily", [1, 2, 3, 6, 7]), ("weekly", [6])])

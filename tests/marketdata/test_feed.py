@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
 from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond
-from bot.engine.engine import Engine
 from bot.fix.market_data import MarketData
 from bot.marketdata.feed import BOOKS_A_ROUND, INPUTS_A_TURN, MarketFeed
 from bot.model.facts import PriceRequested
@@ -31,8 +30,7 @@ class Floor:
         self.feed = MarketFeed(self.market, bench.clock)
         bench.load(bonds=[LONG], marks=[Mark(LONG.id, bench.now(), Decimal(100))])
         bench.engine.commit()
-        parts = {"clock": bench.clock, "trail": bench.trail, "pricer": bench.pricer, "wire": bench.wire}
-        bench.engine = Engine(bench.core, **parts, feed=self.feed, on_alert=bench.alerts.append)
+        bench.restart(feed=self.feed)
         self.market.on_logon("ob")
         self.hear()
 

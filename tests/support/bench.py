@@ -1,8 +1,7 @@
-"""The real engine, core, codec and stores on a virtual clock, facing a scripted venue. Use the `bench` fixture."""
+"""The real kernel, codec and stores on a virtual clock, facing a scripted venue. Use the `bench` fixture."""
 
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from importlib.metadata import version
 from itertools import count
 
 import simplefix
@@ -12,17 +11,14 @@ from bot.audit.explain import explain_rfo
 from bot.audit.replay import replay
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
-from bot.core.core import Core
-from bot.engine.engine import Engine
-from bot.engine.follower import restore
+from bot.engine.kernel import Kernel
 from bot.fix.wire import FixWire
 from bot.model.commands import SetPositions
 from bot.model.errors import Failure
-from bot.model.inputs import BatchesAdopted, CommandReceived, Started
 from bot.model.reference import Mark
 from bot.model.trades import Holding
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process, with_changes
+from bot.plugins.versions import load_in_process
 from bot.simulator.text import read
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
@@ -119,31 +115,25 @@ class Bench(Script):
 
     # The bot's side
 
-    def restart(self, connect=True):
-        """As after kill -9: what was not committed is lost."""
+    def restart(self, connect=True, feed=None):
+        """Starts again as after kill -9, so what was not committed is lost."""
         self.up, self.kept_out, self.answers_probes = set(), set(), True
-        self.core, self.pricer = Core(restore(self.trail), self.reference), InProcessPricer()
-        self.wire = FixWire(self.settings.venue, self.clock)
-        self.wire.attach(self, self.state.numbers, self.state.numbered_at)
-        self.engine = Engine(
-            self.core,
-            clock=self.clock,
-            trail=self.trail,
-            pricer=self.pricer,
-            wire=self.wire,
-            on_alert=self.alerts.append,
+        self.pricer, self.wire = InProcessPricer(), FixWire(self.settings.venue, self.clock)
+        self.trail.close()
+        self.kernel = Kernel(
+            clock=self.clock, trail=self.trail, reference=self.reference, pricer=self.pricer, wire=self.wire, feed=feed
         )
-        self.engine.turn([Started(version("rfobot"))])
-        self.edit()
-        self.load()
+        self.core, self.engine = self.kernel.core, self.kernel.engine
+        self.engine.on_alert.append(self.alerts.append)
+        self.wire.attach(self, self.state)
+        self.kernel.start(load_in_process(self.settings, self.folder, self.pricer), "tester")
         if connect:
             self.log_in("rq", "tr")
 
     def edit(self, **settings):
         self.tables = merged(self.tables, settings)
-        new = load_in_process(self.settings, self.folder, self.pricer)
-        if configured := with_changes(new, self.state.configured, "tester"):
-            self.step(configured)
+        self.kernel.configure(load_in_process(self.settings, self.folder, self.pricer), "tester")
+        self.step()
 
     def use(self, price, reprice=None):
         (self.folder / "own.py").write_text(strategy_source(price, reprice))
@@ -152,17 +142,17 @@ class Bench(Script):
     def load(self, **data):
         if data:
             self.reference.load(self.now(), **data)
-        if batches := self.reference.batches(after=self.state.batch):
-            self.step(BatchesAdopted(tuple(batches)))
+        self.kernel.adopt()
+        self.step()
 
     def mark(self, bond, price):
         self.wait(0.001)
         self.load(marks=[Mark(bond, self.now(), Decimal(str(price)))])
 
     def command(self, command):
-        name = f"command-{next(self.serial)}"
-        self.step(CommandReceived(name, "tester", command))
-        return self.state.receipts[name]
+        receipt = self.kernel.command(f"command-{next(self.serial)}", "tester", command)
+        self.step()
+        return receipt
 
     def hold(self, faces, partial=False):
         holdings = tuple(Holding(bond, face) for bond, face in faces.items())
@@ -171,13 +161,13 @@ class Bench(Script):
         return receipt
 
     def step(self, *events):
-        self.engine.turn(events)
-        while self.wire.waiting or self.pricer.waiting or self.wire.next_take() <= self.clock().steady:
-            self.engine.turn(self.wire.take(self.wire.waiting))
+        self.kernel.handle(*events)
+        while self.pricer.waiting or self.wire.waiting or self.wire.next_take() <= self.clock().steady:
+            self.kernel.turn()
 
     def wait(self, seconds):
         end = self.clock().steady + seconds
-        while (due := min(due for due in (self.engine.next_turn(), self.wire.next_take()) if due is not None)) <= end:
+        while (due := min(self.engine.next_turn(), self.wire.next_take())) <= end:
             self.clock.advance_to(due)
             self.step()
         self.clock.advance_to(end)

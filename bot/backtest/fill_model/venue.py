@@ -14,6 +14,7 @@ from bot.backtest.fill_model.auction import Auction
 from bot.backtest.fill_model.open_auctions import Auctions
 from bot.backtest.recording.recent import Recent
 from bot.config.settings import Fees
+from bot.engine.ports import Wire
 from bot.model.facts import Booked, Order
 from bot.model.inputs import Envelope, ExecutionReport, Input, QuoteStatusReport, Session, TradeReport
 from bot.system.clock import Clock
@@ -30,7 +31,7 @@ class Placed:
     """Our fills, by the price and face of the print that proved each."""
 
 
-class RecordedVenue:
+class RecordedVenue(Wire):
     def __init__(self, auctions: Auctions, clock: Clock, fees: Fees, seed: int, expiry: Callable[[str], float]) -> None:
         """`expiry` gives the moment at which the core will withdraw an RFO's quote."""
         self.replies: list[Input] = []
@@ -42,7 +43,7 @@ class RecordedVenue:
         """Our fills, by the ExecID of the recorded fill that proved each."""
         self._exec_ids = count(1)
 
-    def send(self, order: Order) -> str:
+    def send(self, order: Order, deadline: float) -> str:
         now, auction = self._clock().steady, self._auctions.open.get(order.rfo)
         if order.face and auction:
             auction.ours = auction.place(auction.ours, float(order.price), order.face, order.all_or_none, now)
@@ -57,15 +58,6 @@ class RecordedVenue:
                 self._end(auction)
             self.replies.append(QuoteStatusReport(self.envelope("rq"), order.quote_id, "cancelled", order.rfo))
         return ""
-
-    def cancel_all(self, request_id: str) -> None:
-        """No command that sends one is ever given to a backtest."""
-
-    def log_out(self, session: Session, stay_out: bool) -> None:
-        """The sessions come and go as they were recorded."""
-
-    def log_on(self) -> None:
-        """Likewise."""
 
     def envelope(self, session: Session) -> Envelope:
         now = self._clock()

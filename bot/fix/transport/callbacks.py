@@ -86,6 +86,8 @@ class Channel(quickfix.Log):  # type: ignore[misc]
         """How many bytes of the present connection have made whole messages."""
         self.rejecting_needlessly = False
         """Whether the Reject that QuickFIX is about to send is for a message that we have taken as a stub."""
+        self.rejects_ahead_of_gap: set[int] = set()
+        """The numbers of the Rejects that were delivered out of sequence, and must not be again when resent."""
         self._application = application
         self._last_received = ""
         self._expected = 0
@@ -132,6 +134,7 @@ class Channel(quickfix.Log):  # type: ignore[misc]
 
     def forget_queued(self) -> None:
         self._ahead_of_gap.clear()
+        self.rejects_ahead_of_gap.clear()
         self._last_received = ""
 
     @_guarded
@@ -253,6 +256,12 @@ class Application(quickfix.Application):  # type: ignore[misc]
         # A Logout that refuses our Logon is not counted either, since the venue may yet restart its numbers.
         if msg_type in ("3", "5") and (number != expected or not session.isLoggedOn()):
             session.setNextTargetMsgSeqNum(expected - 1)
+        if msg_type == "3" and number > expected:
+            channel.send("1", f"112=GAP{SOH}")  # The answer shows the gap, and QuickFIX then asks for a resend.
+            channel.rejects_ahead_of_gap.add(number)
+        elif msg_type == "3" and number in channel.rejects_ahead_of_gap:
+            channel.rejects_ahead_of_gap.remove(number)
+            return
         self._listener.on_message(channel.link.name, text)
         for overtaken in channel.take_overtaken(sequence_number(text, 36)) if msg_type == "4" else ():
             self._listener.on_message(channel.link.name, overtaken)

@@ -35,7 +35,7 @@ class PolledInitiator:
         """Readable when a session that is logged on has something to read."""
         return self._selector.fileno()
 
-    def turn(self) -> bool:
+    def poll(self) -> bool:
         """Reads and writes for a moment, and returns whether more is waiting to be read.
 
         Any thread may call it. Dialling and heartbeats need it several times a second.

@@ -86,9 +86,9 @@ class Sessions:
             with self._starting():
                 self._listening = PolledAcceptor(self._poll, self._accepts_on)
         else:
-            Thread(target=self._keep_turning, args=[self.start_by_hand()], name="initiator", daemon=True).start()
+            Thread(target=self._keep_turning, args=[self.start_polled()], name="initiator", daemon=True).start()
 
-    def start_by_hand(self) -> PolledInitiator:
+    def start_polled(self) -> PolledInitiator:
         """Dials, and from then on does nothing unless the pump is turned."""
         with self._starting():
             self._initiator = PolledInitiator(self._poll, self._application, self._lock)
@@ -102,7 +102,7 @@ class Sessions:
         while self._channels:
             with suppress(OSError, ValueError):  # `stop` may have just closed the pump.
                 select.select([initiator], [], [], IDLE_SECONDS)
-            initiator.turn()
+            initiator.poll()
 
     @contextmanager
     def _starting(self) -> Iterator[None]:
@@ -123,7 +123,7 @@ class Sessions:
         while self._transport.isLoggedOn() and time.monotonic() < deadline:
             time.sleep(0.005)
             if self._initiator:
-                self._initiator.turn()
+                self._initiator.poll()
         if self._initiator:
             self._initiator.close()
         if self._listening:

@@ -45,13 +45,13 @@ def test_a_message_reject_of_a_withdrawal_leaves_the_quote_live_and_it_is_repeat
 def test_a_sequence_reset_that_is_no_gap_fill_records_the_range_and_halts(bench):
     quote, number = bench.live(), bench.numbers["tr"] + 1
     bench.tell("tr", "4", [(36, number + 6), (123, "N")])
-    assert f"on TR the venue skipped messages {number + 1} to {number + 5}" in alerts(bench, "halt")[0]
+    assert f"on TR the venue skipped messages {number} to {number + 5}" in alerts(bench, "halt")[0]
     assert bench.withdrawals(quote)
     bench.restart(connect=False)
     assert (bench.state.halt is not None, bench.state.numbers["tr"]) == (True, number + 5)
 
 
-@pytest.mark.parametrize(("ahead", "flag"), [(6, "Y"), (1, "N")])
+@pytest.mark.parametrize(("ahead", "flag"), [(6, "Y"), (0, "N")])
 def test_a_gap_fill_or_a_reset_that_skips_nothing_is_routine(bench, ahead, flag):
     bench.tell("tr", "4", [(36, bench.numbers["tr"] + 1 + ahead), (123, flag)])
     assert bench.state.halt is None
@@ -101,10 +101,11 @@ def test_the_link_is_dropped_after_three_seconds_even_if_the_venue_still_reports
     assert (bench.reason(), bench.state.halt) == (None, None)
 
 
-def test_a_venue_that_is_slow_on_a_long_list_trips_nothing(bench):
-    bench.answers_probes = False
-    for quote in [bench.quote(size=10, firm=60) for _ in range(12)]:
-        bench.wait(0.9)
+@pytest.mark.parametrize(("reads_at_once", "valid"), [(True, 4), (False, 20)])
+def test_a_venue_that_is_slow_on_a_long_list_trips_nothing(bench, reads_at_once, valid):
+    bench.answers_probes = reads_at_once
+    for quote in [bench.quote(size=10, valid=valid, firm=60) for _ in range(24)]:
+        bench.wait(0.45)
         bench.accept(quote)
     bench.wait(10)
     assert (bench.alerts, bench.reason()) == ([], None)
@@ -116,3 +117,40 @@ def test_a_heartbeat_excuses_a_lost_acknowledgement_but_not_many(bench, unanswer
         bench.quote(size=10)
     bench.wait(2)
     assert bench.reason() == reason
+
+
+def test_a_reset_by_one_number_halts_because_that_number_may_be_a_lost_fill(bench):
+    number = bench.numbers["rq"] + 1
+    bench.tell("rq", "4", [(36, number + 1), (123, "N")])
+    assert f"skipped messages {number} to {number}" in bench.state.halt.reason
+
+
+def test_pricing_stops_while_the_venue_is_so_far_behind_that_quotes_miss_their_deadline(bench):
+    bench.answers_probes, reasons = False, []
+    for quote in [bench.quote(size=10) for _ in range(6)]:
+        bench.wait(0.9)
+        reasons.append([obstacle.reason for obstacle in bench.state.obstacles()])
+        bench.accept(quote)
+    assert reasons == [[]] * 4 + [["venue silent"]] * 2
+    assert (bench.reason(), bench.up) == (None, {"rq", "tr"})
+
+
+def test_an_acknowledgement_of_somebody_elses_order_does_not_hide_the_silence(bench):
+    bench.answers_probes = False
+    bench.quote()
+    for _ in range(3):
+        bench.wait(0.4)
+        bench.tell("tr", "8", [(11, "SCREEN-1"), (39, 0), (150, 0)])
+    assert bench.reason() == "venue silent"
+
+
+def test_withdrawals_that_are_confirmed_slowly_with_the_cancel_suffix_trip_nothing(bench):
+    for _ in range(6):
+        bench.live(size=10)
+    bench.answers_probes = False
+    bench.wait(29)
+    for quote in bench.withdrawals():
+        bench.wait(0.3)
+        bench.answer(quote, 1, {117: f"{quote[117]}-CANCEL"})
+    bench.wait(10)
+    assert bench.alerts == []

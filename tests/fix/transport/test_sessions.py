@@ -331,3 +331,17 @@ def test_abort_discards_what_the_peer_has_not_taken(tmp_path):
             while data := wire.peer.connection.recv(1 << 20):
                 received += len(data)
         assert received < sent * 10_000 / 2
+
+
+def test_a_reject_ahead_of_a_gap_is_passed_on_once_and_the_gap_is_exposed(tmp_path):
+    with dialled(tmp_path) as wire:
+        wire.log_on()
+        wire.peer.number = 3
+        wire.peer.send("3", "45=1")
+        assert wire.peer.until("1")[112] == "GAP"
+        wire.peer.number = 2
+        wire.peer.send("8", FILL)
+        wire.peer.send("3", "43=Y|122=20200101-00:00:00|45=1")
+        wire.peer.send("R", REQUEST)
+        assert [dict(wire.ears.next()[1])[35] for _ in range(3)] == ["3", "8", "R"]
+        wire.peer.connection.close()
