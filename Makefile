@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-quick lint bench
 
 install: $(INSTALLED)
 
@@ -12,9 +12,11 @@ demo: $(INSTALLED)
 
 # The tests start hundreds of processes, each of which would compile the source under PYTHONDONTWRITEBYTECODE.
 # One process more than there are cores, since the tests on the wire spend their time waiting.
-test: $(INSTALLED)
+test test-quick: $(INSTALLED)
 	$(BIN)/python -m compileall -q bot migrations
-	$(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --maxprocesses 4 --dist worksteal $(SELECTION)
+
+test-quick: SELECTION := -m "not slow"
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.race

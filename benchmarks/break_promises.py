@@ -55,24 +55,40 @@ BREAKS = [
 ]
 
 
-def verdict(file, old, new):
+ESCAPED = {8: "IndexError"}
+"""What the simulation must end with, for the sabotage that it catches as an exception and not as a broken promise."""
+
+
+def sabotaged(file, old, new):
+    """Returns the file's source with the sabotage in it. The text to replace must be there exactly once."""
+    source = (ROOT / "bot" / file).read_text()
+    if source.count(old) != 1:
+        raise LookupError(f"{file} has {old!r} {source.count(old)} times, so the sabotage must be brought up to date")
+    return source.replace(old, new)
+
+
+def simulate(file=None, source=None):
+    """Runs the fault simulation on a copy of the source, and returns its first failure, or None if it has none."""
     with tempfile.TemporaryDirectory() as folder:
         for part in ("bot", "tests/faults"):
             shutil.copytree(ROOT / part, Path(folder, part))
-        source = Path(folder, "bot", file)
-        assert source.read_text().count(old) == 1, f"{file} no longer has {old!r}"
-        source.write_text(source.read_text().replace(old, new))
+        if file:
+            Path(folder, "bot", file).write_text(source)
         command = [sys.executable, "-m", "tests.faults", "0", str(SEEDS)]
         run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    if not (caught := re.search(r"^(?:\S+\.)?(.*)\nTo see it again: .* (\d+)$", run.stderr, re.MULTILINE)):
-        return None
-    return f"seed {caught[2]}: {caught[1][:90]}"
+    if failure := re.search(r"^(?:\S+\.)?(.*)\nTo see it again: .* (\d+)$", run.stderr, re.MULTILINE):
+        return f"seed {failure[2]}: {failure[1][:90]}"
+    return f"it did not run: {run.stderr[-200:]}" if run.returncode else None
 
 
 if __name__ == "__main__":
+    if failure := simulate():
+        sys.exit(f"The simulation fails with no sabotage, so it can prove nothing: {failure}")
     missed = 0
-    for promise, sabotage, *edit in BREAKS:
-        found = verdict(*edit)
-        missed += found is None
-        print(f"{promise:>2}  {sabotage:<40} {found or f'MISSED in {SEEDS} seeds'}", flush=True)
+    for promise, sabotage, file, old, new in BREAKS:
+        failure = simulate(file, sabotaged(file, old, new)) or f"nothing in {SEEDS} seeds"
+        # A sabotage that merely crashes, as one with an outdated name would, has not been caught.
+        caught = ESCAPED.get(promise, f"promise {promise}:") in failure
+        missed += not caught
+        print(f"{promise:>2}  {sabotage:<40} {'' if caught else 'MISSED: '}{failure}", flush=True)
     sys.exit(bool(missed))

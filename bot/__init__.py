@@ -1,1 +1,1 @@
-"""rfobot. `bot.api` is the public interface; every other module is internal."""
+"""rfobot answers bond requests for order over FIX. Only `bot.api` is public; docs/architecture.md maps the rest."""

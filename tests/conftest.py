@@ -12,8 +12,18 @@ pytest.register_assert_rewrite("tests.support.bench", "tests.support.peer", "tes
 SHARED = Path(__file__).parents[2] / "shared"
 
 
+SLOW_FIXTURES = {"make_desk", "program", "cluster"}
+"""A test with one of these starts the installed command or another program."""
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames) or "postgres" in item.name:
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_collection_finish():
-    """Or the garbage collector would keep going over every library and test that has been loaded."""
+    """Otherwise the garbage collector would keep going over every library and test that has been loaded."""
     gc.freeze()
     gc.set_threshold(50_000)
 

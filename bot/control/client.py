@@ -1,4 +1,4 @@
-"""Getting a command carried out: by the bot if it is running, and here if it is not."""
+"""Has a command carried out: by the bot if it is running, and by this process if it is not."""
 
 import time
 from pathlib import Path
@@ -13,7 +13,7 @@ from bot.system.locks import POLL_SECONDS, WRITING, lock
 if TYPE_CHECKING:
     from bot.config.settings import Settings
 
-PATIENCE_SECONDS = 20.0
+TIMEOUT_SECONDS = 20.0
 
 
 def submit(settings: "Settings", command: Command) -> Receipt:
@@ -21,10 +21,10 @@ def submit(settings: "Settings", command: Command) -> Receipt:
 
 
 def submit_to_config(config: Path, command: Command) -> Receipt:
-    """Like `submit`, but a running bot is reached, and a stopped one halted, whatever state the file is in."""
+    """Does what `submit` does, but reaches a running bot, or halts a stopped one, even if the settings are broken."""
     if data_dir := running_data_dir(config):
         return _deliver(data_dir, command, None)
-    from bot.config.file import load_settings  # Slow to import, and a halt is in a hurry.
+    from bot.config.file import load_settings  # It is slow to import, and a halt must be quick.
 
     try:
         settings = load_settings(config)
@@ -56,12 +56,12 @@ def _deliver(data_dir: Path, command: Command, settings: "Settings | None") -> R
 def _await_receipt(
     command_folder: CommandFolder, name: str, data_dir: Path, settings: "Settings | None"
 ) -> Receipt | None:
-    """None if no bot is running, and without settings we cannot open the trail ourselves."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    """Returns None if no bot is running and there are no settings with which to open the trail here."""
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while (receipt := command_folder.claim(name)) is None:
         if time.monotonic() > deadline:
             raise Failure(
-                f"The bot has not confirmed the command in {PATIENCE_SECONDS:g} s. See `rfobot status`. "
+                f"The bot has not confirmed the command in {TIMEOUT_SECONDS:g} s. See `rfobot status`. "
                 "If it must stop quoting now, end its process: the venue cancels quotes on a disconnect."
             )
         with lock(data_dir, WRITING) as held:

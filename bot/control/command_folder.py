@@ -18,11 +18,13 @@ UNCLAIMED_SECONDS = 3600
 
 
 class CommandFolder:
+    """The folder through which commands reach the bot and receipts come back, one file each."""
+
     def __init__(self, data_dir: Path) -> None:
         self._folder = data_dir / "commands"
 
     def post(self, command: Command) -> str:
-        """Gives the command's ID. Once this returns, the command outlasts a crash."""
+        """Leaves a command, and returns its ID. Once this returns, the command outlasts a crash."""
         name = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}"
         try:
             self._folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -38,25 +40,25 @@ class CommandFolder:
         return name
 
     def pending(self) -> Iterator[CommandReceived]:
-        """Oldest first. A file that is not a command is set aside."""
+        """Yields the waiting commands, oldest first. A file that is not a command is set aside."""
         for path in sorted(self._folder.glob("*.command")):
             try:
-                commanded = msgspec.json.decode(path.read_bytes(), type=CommandReceived)
+                received = msgspec.json.decode(path.read_bytes(), type=CommandReceived)
             except FileNotFoundError:
                 continue
             except (OSError, msgspec.DecodeError):
-                commanded = None
-            if commanded and commanded.id == path.stem:
-                yield commanded
+                received = None
+            if received and received.id == path.stem:
+                yield received
             else:
                 path.rename(path.with_suffix(".unreadable"))
 
     def halts(self) -> list[Halt]:
-        """Those that are pending."""
+        """Returns the halts that are waiting."""
         return [each.command for each in self.pending() if isinstance(each.command, Halt)]
 
     def answer(self, name: str, receipt: Receipt) -> None:
-        """Call it once the command's effect is committed."""
+        """Replaces a command with its receipt. Call it only once the command's effect is committed."""
         (self._folder / f"{name}.command").unlink(missing_ok=True)
         write_atomically(self._folder / f"{name}.receipt", msgspec.json.encode(receipt))
         for path in self._folder.glob("*.receipt"):

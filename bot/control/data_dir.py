@@ -1,4 +1,4 @@
-"""Finding the bot's `data_dir` when its settings file is broken, or has been edited to name another."""
+"""Finds the bot's `data_dir` when its settings file is broken, or has been edited to name another."""
 
 import os
 from pathlib import Path
@@ -8,7 +8,7 @@ from bot.system.locks import is_running
 
 
 def record_data_dir(config: Path, data_dir: Path) -> None:
-    """A folder inside the file's own is noted from there, so that a copy of the whole points at itself."""
+    """Notes `data_dir` beside the settings file, by a relative path if possible, so that a copy points at itself."""
     folder = config.absolute().parent
     write_atomically(
         _note(config), os.fsencode(data_dir.relative_to(folder) if data_dir.is_relative_to(folder) else data_dir)
@@ -23,7 +23,7 @@ def last_data_dir(config: Path) -> Path | None:
 
 
 def running_data_dir(config: Path) -> Path | None:
-    """That of the bot which was started from this file, if it is still running."""
+    """Returns the `data_dir` of the bot that was started from this file, if that bot is still running."""
     data_dir = last_data_dir(config)
     return data_dir if data_dir and is_running(data_dir) else None
 

@@ -1,4 +1,4 @@
-"""The venue's messages to inputs. Nothing that it sends makes this raise."""
+"""Turns the venue's messages on RQ, TR and DC into inputs of the core. No message makes it raise."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -22,10 +22,10 @@ SIDES = {"1": Side.BID, "2": Side.OFFER}
 MARKET_STATES: dict[str, MarketState] = {"1": "halted", "2": "open", "3": "closed", "4": "pre-open"}
 QUOTE_STATUSES: dict[str, QuoteStatus] = {"0": "accepted", "1": "cancelled", "5": "rejected"}
 OUR_CLEARER, CONTRA, CONTRA_CLEARER, CUSTOMER = "4", "17", "18", "24"
-"""Party roles."""
+"""The values of PartyRole (452) that we read on a fill."""
 
-NEAR = {"62": timedelta(minutes=10), "126": timedelta(minutes=30)}
-"""How far a deadline may be from SendingTime."""
+MAX_DEADLINE_GAP = {"62": timedelta(minutes=10), "126": timedelta(minutes=30)}
+"""How far each deadline may be from SendingTime before we take it for a mistake."""
 
 
 def envelope(session: Session, text: str, fields: Fields, received: Moment) -> Envelope:
@@ -59,7 +59,7 @@ def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
     return inputs.OtherMessage(fix)
 
 
-def security(fields: Fields, venue: Venue) -> Security:
+def _security(fields: Fields, venue: Venue) -> Security:
     return Security(fields.text("48" if "48" in fields else "55"), fields.get("22", ID_SOURCES[venue.id_source]))
 
 
@@ -72,7 +72,7 @@ def _request(fix: Envelope, fields: Fields, venue: Venue) -> Message:
         if fields.get("146", "1") != "1" or fields.get("537", "1") not in ("0", "1"):
             raise BadField("it is not a firm request or a summon for one bond")
         reason = Reason.BAD_IDENTIFIER
-        bond = security(fields, venue)
+        bond = _security(fields, venue)
         if bond.source not in ID_SOURCES.values():
             raise BadField(f"22={bond.source} is not an ISIN, a CUSIP or a FIGI")
         reason = Reason.BAD_SIDE
@@ -88,13 +88,13 @@ def _request(fix: Envelope, fields: Fields, venue: Venue) -> Message:
 
 
 def _deadline(fields: Fields, tag: str, sent: datetime) -> datetime | None:
-    """The venue has been seen to write these in New York time. We keep the reading that is near the sending."""
+    """The venue has been seen to write deadlines in New York time, so we take the zone that fits SendingTime."""
     if (written := fields.time(tag)) is None:
         return None
-    if abs(written - sent) <= NEAR[tag]:
+    if abs(written - sent) <= MAX_DEADLINE_GAP[tag]:
         return written
-    for fold in (0, 1):  # In the autumn, one hour comes twice.
-        if abs((local := written.replace(tzinfo=NEW_YORK, fold=fold).astimezone(UTC)) - sent) <= NEAR[tag]:
+    for fold in (0, 1):  # When daylight saving ends, one hour comes twice.
+        if abs((local := written.replace(tzinfo=NEW_YORK, fold=fold).astimezone(UTC)) - sent) <= MAX_DEADLINE_GAP[tag]:
             return local
     raise BadField(f"{tag}={fields.get(tag)} is far from SendingTime, both in UTC and in New York time")
 
@@ -105,7 +105,7 @@ def _execution_report(fix: Envelope, fields: Fields, venue: Venue) -> Message:
     cancelled = status in ("4", "C", "3")
     closing = kind in ("0", "4", "C", "3") and (cancelled or status == "2")
     if kind in ("F", "G", "H") or (closing and fields.number("14")):
-        return inputs.ExecutionReport(fix, _report(fix, fields, venue, quote_id, cancelled))
+        return inputs.ExecutionReport(fix, _trade_report(fix, fields, venue, quote_id, cancelled))
     if kind == "8":
         return inputs.QuoteStatusReport(fix, quote_id, "rejected", note=fields.get("58"))
     if cancelled:
@@ -118,7 +118,7 @@ def _execution_report(fix: Envelope, fields: Fields, venue: Venue) -> Message:
     return inputs.OtherMessage(fix)
 
 
-def _report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelled: bool) -> inputs.TradeReport:
+def _trade_report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelled: bool) -> inputs.TradeReport:
     kind, status = fields.get("150"), fields.get("39")
     roles = {entry.get("452"): entry for entry in fields.entries("448")}
     parties = {role: entry["448"] for role, entry in roles.items()}
@@ -139,7 +139,7 @@ def _report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, cancelle
         exec_id=fields.text("17"),
         order_id=fields.get("37"),
         quote_id=quote_id,
-        security=security(fields, venue),
+        security=_security(fields, venue),
         side=_side(fields),
         face=face,
         price=price,
@@ -191,7 +191,7 @@ def _fees(fields: Fields, form: str) -> Decimal | None:
 
 
 def _lenient(read: Callable[[str], T | None], tag: str) -> T | None:
-    """For a detail that is not worth losing the message over. Its text stays in the trail."""
+    """Reads an optional tag, and returns None if it is malformed. Such a detail is not worth losing the message."""
     try:
         return read(tag)
     except BadField:

@@ -73,7 +73,7 @@ class Dialler:
         self._staying_out.clear()
 
     def poll(self, now: Moment, live_quotes: int) -> Iterator[Input]:
-        """Does what is due, and yields what the core must hear of."""
+        """Does what is due, and yields what the core must be told."""
         if not self._hours_read_at <= now.wall < self._next_change and (change := self._read_hours(now)):
             yield change
         self._paused_until = {session: until for session, until in self._paused_until.items() if until > now.steady}
@@ -88,8 +88,8 @@ class Dialler:
         if now.steady >= self._logon_due:
             self._logon_due = inf
             if down := [session.upper() for session in self._sessions if session not in self.logged_on]:
-                cure = "Check the addresses, stunnel and its certificate, and the log in fix/log."
-                yield Incident("session", f"Not logged on: {', '.join(down)}. {cure}")
+                advice = "Check the addresses, stunnel and its certificate, and the log in fix/log."
+                yield Incident("session", f"Not logged on: {', '.join(down)}. {advice}")
 
     def next_poll(self, now: Moment, live_quotes: int) -> float:
         """Returns when `poll` next has something to do, on the steady clock."""

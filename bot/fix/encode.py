@@ -1,4 +1,4 @@
-"""Our orders to the bodies of the venue's messages."""
+"""Writes the bodies of the messages that we send to the venue."""
 
 import time
 from datetime import datetime
@@ -11,12 +11,12 @@ from bot.model.facts import Order
 from bot.model.trades import Side
 
 ROLES = (3, 4, 5, 11, 24)
-"""Client, clearing firm, account, trader and customer."""
+"""The values of PartyRole (452) for our client ID, clearing firm, account, trader and customer."""
 ALL_OR_NONE = f"735=1{SOH}695=A{SOH}"
 
 
 def quote(order: Order, venue: Venue, now: datetime) -> str:
-    """35=S, for a new quote, a change and a withdrawal alike."""
+    """Returns the body of a Quote (35=S), which serves for a new quote, a change and a withdrawal alike."""
     price, size = (f"{order.price:f}", _size(order.face, venue)) if order.face else ("0", "0")
     if order.side is Side.BID:
         side, terms = "1", f"132={price}{SOH}133=0{SOH}134={size}{SOH}135=0"
@@ -31,7 +31,7 @@ def quote(order: Order, venue: Venue, now: datetime) -> str:
 
 
 def cancel_all(request_id: str, venue: Venue) -> str:
-    """35=Z, for our client code, or for our account if we name one."""
+    """Returns the body of a Cancel All (35=Z) for our client ID, or for our account if the settings name one."""
     return f"117={request_id}{SOH}298=4{SOH}{_parties(venue.client_id, None, venue.account)}"
 
 

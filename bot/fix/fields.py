@@ -1,4 +1,4 @@
-"""FIX text and its values."""
+"""Splits FIX text into fields, and reads their values as numbers, sizes and times."""
 
 import re
 from datetime import date, datetime
@@ -11,19 +11,19 @@ SOH = "\x01"
 FACE_PER_UNIT: dict[Units, int] = {"bonds": 1000, "face": 1}
 ID_SOURCES = {"cusip": "1", "isin": "4", "figi": "A"}
 
-_FIELD = re.compile(r"(?<![^\x01])([^\x01=]+)=([^\x01]*)")  # From a field's start only, or it is quadratic.
+_FIELD = re.compile(r"(?<![^\x01])([^\x01=]+)=([^\x01]*)")  # The look-behind keeps the search linear.
 _NUMBER = re.compile(r"[-+]?(\d{1,15}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
 _TIME = re.compile(r"\d{8}-\d\d:\d\d:\d\d(\.\d{1,12})?", re.ASCII)
 _UNUSUAL = re.compile(r"[^\x01\x20-\x5b\x5d-\x7b\x7d\x7e]")
-"""All but SOH and printable ASCII, and of that the backslash and the bar."""
+"""Matches what the trail must escape: a backslash, a bar, and all that is neither SOH nor printable ASCII."""
 
 
 class BadField(ValueError):
-    pass
+    """A tag that is missing, or whose value cannot be read."""
 
 
 class Fields:
-    """A message's tags. Where one repeats, `get` gives the first."""
+    """The fields of one FIX message. Where a tag repeats, its first value counts."""
 
     def __init__(self, text: str) -> None:
         self.pairs: list[tuple[str, str]] = _FIELD.findall(text)
@@ -38,7 +38,7 @@ class Fields:
         return self._safe.get(tag) or default
 
     def is_plain(self, tag: str) -> bool:
-        """Whether the value is there and can be sent back as it is."""
+        """Returns whether the tag has a value that can be sent back to the venue as it is."""
         return tag in self and self.get(tag) == self._first[tag]
 
     def text(self, tag: str) -> str:
@@ -109,7 +109,7 @@ def _storable(value: str) -> str:
 
 
 def printable(text: str) -> str:
-    """With `|` between fields, and `\\xNN` for any byte that is not plain ASCII. Nothing is lost."""
+    """Returns the text with `|` between fields and `\\xNN` for each unusual byte, so that nothing is lost."""
     return _UNUSUAL.sub(_escaped, text).replace(SOH, "|")
 
 

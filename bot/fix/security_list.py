@@ -7,13 +7,15 @@ ALL_SECURITIES = 4
 
 
 class SecurityList:
+    """One request for the venue's security list, which collects the fragments of the answer."""
+
     def __init__(self, request_id: str) -> None:
         self.request = f"320={request_id}{SOH}559={ALL_SECURITIES}{SOH}"
-        """The body of a 35=x."""
+        """The body of the SecurityListRequest (35=x)."""
         self.complete = False
         self._request_id = request_id
         self._fragments: dict[tuple[str, ...], None] = {}
-        """By content, since one that is repeated must count once and tag 322 does not tell them apart."""
+        """Fragments are kept by content, because a repeat must count once and tag 322 does not tell them apart."""
         self._count = 0
         self._total: int | None = None
 
@@ -25,8 +27,8 @@ class SecurityList:
     def progress(self) -> str:
         return f"{self._count:,}{'' if self._total is None else f' of {self._total:,}'} securities"
 
-    def hear(self, text: str) -> None:
-        """Any message, with `|` between its fields. Only a 35=y or 35=AA that answers this request counts."""
+    def read(self, text: str) -> None:
+        """Reads a message with `|` between its fields, and ignores all but a 35=y or 35=AA for this request."""
         fields = Fields(text.replace("|", SOH))
         if fields.get("35") not in ("y", "AA") or fields.get("320", self._request_id) != self._request_id:
             return

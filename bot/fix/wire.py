@@ -1,4 +1,4 @@
-"""The engine's end of the trading sessions: what they hear becomes inputs, and orders become messages."""
+"""The engine's end of the trading sessions: received messages become inputs, and orders become messages."""
 
 import re
 from collections import OrderedDict, deque
@@ -35,11 +35,11 @@ PROBE_SECONDS = 1.0
 DRIFT_SECONDS = 60
 KEPT_ORDERS = 20_000
 ADMINISTRATIVE = frozenset("01245A")
-OUR_WORDS = "we told the venue: "
+OUR_LOGOUT = "we told the venue: "
 NO_ANSWER = "the connection closed with no answer to our Logon; check venue.comp_id, venue.hours and stunnel's log"
-OUT_OF_STEP = re.compile(r"seq.*(low|expect)", re.IGNORECASE)
+SEQUENCE_TOO_LOW = re.compile(r"seq.*(low|expect)", re.IGNORECASE)
 
-Happening = Literal["logon", "logout", "message", "refusal"]
+EventKind = Literal["logon", "logout", "message", "refusal"]
 
 
 class SessionState(Protocol):
@@ -51,23 +51,26 @@ class SessionState(Protocol):
 
 
 class FixWire:
-    """The `on_` methods are called from inside the transport, on any thread, and only stamp the time and enqueue."""
+    """Joins the engine to the sessions RQ, TR and DC. `bot.engine.ports.Wire` documents what the engine calls.
+
+    The transport calls the `on_` methods, on any thread. They queue the event with its time, and `take` decodes it.
+    """
 
     def __init__(self, venue: Venue, clock: Callable[[], Moment], notify: Callable[[], None] = lambda: None) -> None:
         self._venue = venue
         self._clock = clock
         self._notify = notify
-        self._heard: deque[tuple[Happening, Session, str, Moment]] = deque()
-        self._logouts_heard = self._logouts_taken = 0
+        self._queue: deque[tuple[EventKind, Session, str, Moment]] = deque()
+        self._logouts_queued = self._logouts_taken = 0
         self._logout_reasons: dict[Session, str] = {}
         self._last_logout_reasons: dict[Session, str] = {}
         self._probes: dict[Session, tuple[str, float]] = {}
-        """For each session that is catching up: our TestRequest's ID, and when to repeat it."""
+        """The ID of our TestRequest on each session that is catching up, and when to repeat it."""
         self._orders: OrderedDict[int, Order] = OrderedDict()
         """The latest orders sent on RQ, by the sequence number with which a reject would refer to them."""
         self._gaps: dict[int, float] = {}
-        """For each recent second, the least gap between SendingTime and receipt."""
-        self._first_heard = inf
+        """The least gap between SendingTime and receipt in each recent second."""
+        self._first_received = inf
 
     def attach(self, transport: Transport, state: SessionState, sessions: Sequence[Session] = TRADING) -> None:
         """Connects the wire to its transport. Call `take` once before the transport first dials."""
@@ -78,45 +81,45 @@ class FixWire:
         self._dialler = Dialler(self._venue, transport, names, state.numbered_at, self._clock())
 
     def on_logon(self, name: str) -> None:
-        self._hear("logon", name)
+        self._enqueue("logon", name)
 
     def on_logout(self, name: str) -> None:
         self._transport.log_out(name)  # Only the dialler may let it dial again.
-        self._logouts_heard += name != "dc"
+        self._logouts_queued += name != "dc"
         if name == "rq":
             self._acks.on_logout()
-        self._hear("logout", name)
+        self._enqueue("logout", name)
 
     def on_message(self, name: str, text: str) -> None:
-        self._acks.on_message(name, text, self._hear("message", name, text).steady)
+        self._acks.on_message(name, text, self._enqueue("message", name, text).steady)
 
     def on_refusal(self, name: str, text: str) -> None:
-        self._hear("refusal", name, text)
+        self._enqueue("refusal", name, text)
 
     def on_backlog(self) -> None:
         """Tells the wire that the transport has more to read than it had time for."""
         self._acks.on_backlog(self._clock().steady)
 
-    def _hear(self, happening: Happening, name: str, text: str = "") -> Moment:
-        self._heard.append((happening, cast(Session, name), text, at := self._clock()))
+    def _enqueue(self, kind: EventKind, name: str, text: str = "") -> Moment:
+        self._queue.append((kind, cast(Session, name), text, at := self._clock()))
         self._notify()
         return at
 
     @property
     def waiting(self) -> int:
-        return len(self._heard)
+        return len(self._queue)
 
     def take(self, most: int) -> list[Input]:
-        """All at once, as decoding in a row is quicker. So we may know of a logout that the core has yet to hear."""
+        """Decodes a whole batch, which is quicker. So the wire may know of a logout before the core does."""
         events = []
-        for _ in range(min(most, len(self._heard))):
-            happening, session, text, at = self._heard.popleft()
-            if happening == "message":
+        for _ in range(min(most, len(self._queue))):
+            kind, session, text, at = self._queue.popleft()
+            if kind == "message":
                 event = self._message(session, text, at)
-            elif happening == "refusal":
+            elif kind == "refusal":
                 event = self._refusal(session, text)
             else:
-                event = self._logon(session, at) if happening == "logon" else self._logout(session, at)
+                event = self._logon(session, at) if kind == "logon" else self._logout(session, at)
             if event is not None:
                 events.append(event)
         now = self._clock()
@@ -129,20 +132,20 @@ class FixWire:
         return events
 
     def next_take(self) -> float:
-        """Returns when `take` has something to do even if nothing is heard, on the steady clock."""
+        """Returns when `take` has something to do even if nothing is received, on the steady clock."""
         probes = (due for _, due in self._probes.values())
         return min(self._acks.next_poll(), self._dialler.next_poll(self._clock(), self._state.on_the_book), *probes)
 
     def drift(self) -> float | None:
-        """The least gap of the last minute, so that a backlog is not taken for a wrong clock."""
+        """Returns the least gap of the last minute, so that a backlog is not taken for a wrong clock."""
         since = self._clock().steady - DRIFT_SECONDS
         self._gaps = {second: gap for second, gap in self._gaps.items() if second >= since - 1}
-        if self._first_heard > since or not self._gaps:
+        if self._first_received > since or not self._gaps:
             return None
         return min(self._gaps.values())
 
     def send(self, order: Order, deadline: float) -> str | None:
-        if order.face and self._logouts_heard != self._logouts_taken:
+        if order.face and self._logouts_queued != self._logouts_taken:
             return None  # A session dropped since this was priced, though it may be back already.
         now = self._clock()
         if not (number := self._transport.send("rq", "S", body := encode.quote(order, self._venue, now.wall))):
@@ -177,17 +180,17 @@ class FixWire:
             self._orders.clear()
         note = self._logout_reasons.pop(session, "") or (NO_ANSWER if refused else "")
         # A logon that is refused again is worth a row only if the reason is new.
-        news = not refused or note != self._last_logout_reasons.get(session)
+        is_new = not refused or note != self._last_logout_reasons.get(session)
         self._last_logout_reasons[session] = note
-        if not OUT_OF_STEP.search(note):
-            return LoggedOut(session, note, refused=refused) if news else None
-        return LoggedOut(session, note, "inbound" if note.startswith(OUR_WORDS) else "outbound", refused)
+        if not SEQUENCE_TOO_LOW.search(note):
+            return LoggedOut(session, note, refused=refused) if is_new else None
+        return LoggedOut(session, note, "inbound" if note.startswith(OUR_LOGOUT) else "outbound", refused)
 
     def _refusal(self, session: Session, text: str) -> Input | None:
         fields = Fields(text)
         if fields.get("35") == "3":
             return MessageLost(session, printable(text))
-        self._logout_reasons[session] = f"{OUR_WORDS}{fields.get('58')}"
+        self._logout_reasons[session] = f"{OUR_LOGOUT}{fields.get('58')}"
         return None
 
     def _message(self, session: Session, text: str, at: Moment) -> Input | None:
@@ -196,7 +199,7 @@ class FixWire:
         if not fix.resent:
             gap, second = (at.wall - fix.sent).total_seconds(), int(at.steady)
             self._gaps[second] = min(gap, self._gaps.get(second, gap))
-            self._first_heard = min(self._first_heard, at.steady)
+            self._first_received = min(self._first_received, at.steady)
         if skipped := self._skips.check(fix, kind, fields):
             return skipped
         if kind not in ADMINISTRATIVE:

@@ -108,7 +108,7 @@ def _gather(events: Iterator[Input], listing: SecurityList) -> list[str]:
     for event in events:
         match event:
             case OtherMessage():
-                listing.hear(event.fix.text)
+                listing.read(event.fix.text)
                 if listing.complete:
                     return listing.securities
             case MessageRejected():

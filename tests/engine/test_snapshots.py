@@ -83,6 +83,7 @@ def test_a_type_that_contains_itself_has_a_hash():
     assert len(schema_hash(Tree)) == 64
 
 
+@pytest.mark.slow
 def test_another_process_gets_the_same_hash():
     script = "from bot.engine.follower import State, schema_hash; print(schema_hash(State).decode())"
     printed = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": "1"})

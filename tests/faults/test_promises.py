@@ -1,14 +1,20 @@
 import pytest
 
+from benchmarks.break_promises import BREAKS, sabotaged
 from tests.faults.kills import survive_kills
 from tests.faults.world import World
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", [*range(25), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(25, 200))])
 def test_the_promises_hold_on_a_bad_day(seed):
     """A failing seed runs alone with: python -m tests.faults SEED"""
     assert World(seed).run().exchange.records.requested
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_or_doubled_by_kill_9(tmp_path):
     assert survive_kills(tmp_path, rounds=4)["fills"]
+
+
+def test_each_promise_has_a_sabotage_that_still_finds_the_text_it_patches():
+    assert {promise for promise, _, *edit in BREAKS if compile(sabotaged(*edit), edit[0], "exec")} == set(range(1, 11))

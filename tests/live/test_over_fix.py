@@ -76,18 +76,13 @@ def test_after_kill_9_the_fills_of_the_meantime_are_booked_once_and_old_quotes_a
     desk.run("audit", "replay")
 
 
-def test_when_rq_drops_under_a_quote_tr_logs_out_and_both_come_back(desk):
+def test_when_rq_drops_under_a_quote_tr_logs_out_both_come_back_and_the_quote_is_never_resent(desk):
     quote = desk.start().live()
     desk.rq.cut()
     eventually(lambda: desk.tr.logons == 2, "TR's return")
     assert len(desk.tr.of_type("5")) == 1
     desk.reject(desk.withdrawal(quote), "Unknown quote")
     eventually(lambda: desk.status()["quoting"] and not desk.status()["live_quotes"])
-    assert desk.priced() == [quote]
-
-
-def test_a_quote_is_never_resent(desk):
-    quote = desk.start().live()
     desk.rq.send("2", [(7, 1), (16, 0)])
     eventually(lambda: desk.rq.of_type("4"), "the gap fill")
     assert desk.priced() == [quote]

@@ -66,9 +66,8 @@ def test_a_venue_that_stops_reading_gets_few_quotes_and_the_bot_recovers_unaided
     assert not desk.priced(ignored)
 
 
-def test_it_dials_at_the_opening_with_numbers_from_1_and_leaves_at_the_close(desk):
-    desk.start().live()
-    desk.stop()
+def test_it_dials_at_the_opening_with_numbers_from_1_and_never_outside_the_hours(desk):
+    desk.start().stop()
     now = desk.now().astimezone(NEW_YORK)
     desk.edit(
         venue={"hours": f"{now + timedelta(seconds=1):%T}-{now + timedelta(hours=2):%T}", "sequence_reset": "daily"}

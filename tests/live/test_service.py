@@ -49,6 +49,7 @@ def alerts(folder, topic):
         return sum(row.entry().record.topic == topic for row in trail.rows(kinds=["alerted"]))
 
 
+@pytest.mark.slow
 def test_an_unattended_bot_books_alerts_imports_and_is_restored_from_its_backup(tmp_path, hook, pager):
     (port,), var = free_ports(1), tmp_path / "var"
     monitor = {"metrics": f"127.0.0.1:{port}", "webhook": hook.url, "notify": [pager.apprise_url]}
@@ -98,6 +99,7 @@ def test_an_unattended_bot_books_alerts_imports_and_is_restored_from_its_backup(
         assert SECRET not in desk.log()
 
 
+@pytest.mark.slow
 def test_a_stuck_terminal_a_silent_webhook_and_unwritable_files_stop_neither_quotes_nor_a_clean_exit(tmp_path):
     reading, writing = os.pipe()
     os.set_blocking(writing, False)

@@ -12,7 +12,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import simplefix
+from typer.testing import CliRunner
 
+from bot.cli.main import app
+from bot.model.errors import Failure
 from tests.support.bench import SETTINGS, merged
 from tests.support.script import ACME, NOTE, Script, is_withdrawal, stamp
 
@@ -158,7 +161,7 @@ class Desk(Script):
         (folder / "bonds.csv").write_text(
             f"{header}{ACME},corporate,5,{maturity},none,100\n{NOTE},treasury,4,{maturity},,100\n"
         )
-        self.run("import", "bonds", folder / "bonds.csv", "--as-of", "now")
+        assert self.ask("import", "bonds", folder / "bonds.csv", "--as-of", "now")["loaded"] == 2
 
     def edit(self, **settings):
         self.tables = merged(self.tables, settings)
@@ -168,7 +171,10 @@ class Desk(Script):
         return rfobot(*arguments, "--config", self.config, **options)
 
     def ask(self, *arguments):
-        return json.loads(self.run(*arguments, "--json", status=None).stdout or "null")
+        """Returns a command's JSON, or None if it fails. It runs in this process, which saves a second's start-up."""
+        with suppress(Failure):
+            words = [*map(str, arguments), "--json", "--config", str(self.config)]
+            return json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout or "null")
 
     def status(self):
         """What `rfobot status` would read, without the cost of a process."""

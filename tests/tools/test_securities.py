@@ -35,7 +35,7 @@ def fragment(request_id, total, *bonds):
 def heard(*messages):
     listing = SecurityList("L1")
     for msg_type, fields in messages:
-        listing.hear("".join(f"{tag}={value}|" for tag, value in [(35, msg_type), *fields]))
+        listing.read("".join(f"{tag}={value}|" for tag, value in [(35, msg_type), *fields]))
     return listing.complete, listing.securities
 
 

@@ -15,11 +15,13 @@ from bot.fix.transport.sockets import Address, tcp_sockets
 
 _IDLE_MILLISECONDS = 10
 _IDLE_STEPS = 32
-"""A step writes one message of a backlog, and nothing tells us that there is one."""
+"""A poll writes only one message of a backlog, and QuickFIX does not report a backlog, so we poll when idle too."""
 _RESCAN_SECONDS = 0.1
 
 
 class PolledAcceptor:
+    """A thread that waits on the sockets of a QuickFIX acceptor, and polls the acceptor when they are ready."""
+
     def __init__(self, step: Callable[[], object], addresses: Collection[Address]) -> None:
         """`step` is the acceptor's `poll`, which never waits. The first call opens its sockets."""
         step()
@@ -51,7 +53,7 @@ class PolledAcceptor:
 
 
 def _rebind(descriptor: int, address: Address) -> int:
-    """Puts a socket of ours under the descriptor, which closes QuickFIX's."""
+    """Replaces QuickFIX's listening socket with one of ours that is bound to the address."""
     with socket.socket() as ours:
         os.dup2(ours.fileno(), descriptor, inheritable=False)
         ours.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

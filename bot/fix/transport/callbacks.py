@@ -78,9 +78,9 @@ class Channel(quickfix.Log):  # type: ignore[misc]
 
     session: Any
 
-    def __init__(self, link: SessionConfig, application: "Application", folder: Path) -> None:
+    def __init__(self, config: SessionConfig, application: "Application", folder: Path) -> None:
         super().__init__()
-        self.link = link
+        self.config = config
         self.last_sent = ""
         self.framed_bytes = 0
         """How many bytes of the present connection have made whole messages."""
@@ -94,9 +94,9 @@ class Channel(quickfix.Log):  # type: ignore[misc]
         """The sequence number that was due when the last message arrived."""
         self._in_sequence: str | None = None
         self._ahead_of_gap: dict[int, str] = {}
-        stem = f"log/FIX.4.4-{link.sender}-{link.target}"
-        self._messages = None if link.resets else FileLog(folder / f"{stem}.messages.current.log")
-        self._events = None if link.resets else FileLog(folder / f"{stem}.event.current.log")
+        stem = f"log/FIX.4.4-{config.sender}-{config.target}"
+        self._messages = None if config.resets else FileLog(folder / f"{stem}.messages.current.log")
+        self._events = None if config.resets else FileLog(folder / f"{stem}.event.current.log")
 
     def send(self, msg_type: str, body: str) -> bool:
         """QuickFIX would sort the fields and break up groups, so the whole body goes in as the value of one field."""
@@ -208,10 +208,10 @@ class Application(quickfix.Application):  # type: ignore[misc]
     receiving: Channel
     """The channel whose message QuickFIX is processing."""
 
-    def __init__(self, links: Sequence[SessionConfig], listener: Listener, folder: Path) -> None:
+    def __init__(self, configs: Sequence[SessionConfig], listener: Listener, folder: Path) -> None:
         super().__init__()
         self._listener = listener
-        self.channels = {link.sender: Channel(link, self, folder) for link in links}
+        self.channels = {config.sender: Channel(config, self, folder) for config in configs}
         self.session_changes = 0
         """How many logons and logouts there have been."""
 
@@ -227,14 +227,14 @@ class Application(quickfix.Application):  # type: ignore[misc]
     @_guarded
     def onLogon(self, session_id: Any) -> None:
         self.session_changes += 1
-        self._listener.on_logon(self.channel(session_id).link.name)
+        self._listener.on_logon(self.channel(session_id).config.name)
 
     @_guarded
     def onLogout(self, session_id: Any) -> None:
         self.session_changes += 1
         channel = self.channel(session_id)
         channel.forget_queued()
-        self._listener.on_logout(channel.link.name)
+        self._listener.on_logout(channel.config.name)
 
     @_guarded
     def toAdmin(self, message: Any, session_id: Any) -> None:
@@ -245,7 +245,7 @@ class Application(quickfix.Application):  # type: ignore[misc]
             for tag in REJECT_TAGS:
                 message.removeField(tag)
         elif first_value(text, 35) == "3" or (first_value(text, 35) == "5" and first_value(text, 58)):
-            self._listener.on_refusal(channel.link.name, text)
+            self._listener.on_refusal(channel.config.name, text)
 
     @_guarded
     def fromAdmin(self, message: Any, session_id: Any) -> None:
@@ -262,14 +262,14 @@ class Application(quickfix.Application):  # type: ignore[misc]
         elif msg_type == "3" and number in channel.rejects_ahead_of_gap:
             channel.rejects_ahead_of_gap.remove(number)
             return
-        self._listener.on_message(channel.link.name, text)
+        self._listener.on_message(channel.config.name, text)
         for overtaken in channel.take_overtaken(sequence_number(text, 36)) if msg_type == "4" else ():
-            self._listener.on_message(channel.link.name, overtaken)
+            self._listener.on_message(channel.config.name, overtaken)
 
     @_guarded
     def fromApp(self, message: Any, session_id: Any) -> None:
         channel = self.receiving
-        self._listener.on_message(channel.link.name, channel.take_application_message())
+        self._listener.on_message(channel.config.name, channel.take_application_message())
 
 
 class ChannelFactory(quickfix.LogFactory):  # type: ignore[misc]

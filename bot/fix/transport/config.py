@@ -1,4 +1,4 @@
-"""QuickFIX's own settings, written from ours."""
+"""Writes QuickFIX's own settings file from our settings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,18 +7,20 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class SessionConfig:
+    """The CompIDs, the address and the sequencing rules of one FIX session."""
+
     name: str
     sender: str
     target: str
     host: str
     port: int
     resets: bool = False
-    """Its numbers restart at each logon. Sessions whose links all do so keep no log, and no number on disk."""
+    """Whether the sequence numbers restart at each logon. Such a session keeps no log."""
     resends: bool = False
-    """What we sent is kept and resent on request. Otherwise a gap is filled, and nothing goes twice."""
+    """Whether what we sent is kept and resent on request. Otherwise a gap is filled, and nothing goes twice."""
 
 
-def settings_text(links: Sequence[SessionConfig], folder: Path, accept: bool, heartbeat: int, reconnect: int) -> str:
+def settings_text(configs: Sequence[SessionConfig], folder: Path, accept: bool, heartbeat: int, reconnect: int) -> str:
     sections: list[tuple[str, dict[str, object]]] = [
         (
             "DEFAULT",
@@ -40,19 +42,19 @@ def settings_text(links: Sequence[SessionConfig], folder: Path, accept: bool, he
             },
         )
     ]
-    for link in links:
+    for config in configs:
         # An acceptor listens on every interface for an instant, and admits no stranger meanwhile.
         where: dict[str, object] = (
-            {"SocketAcceptPort": link.port, "AllowedRemoteAddresses": f"127.0.0.1,{link.host}"}
+            {"SocketAcceptPort": config.port, "AllowedRemoteAddresses": f"127.0.0.1,{config.host}"}
             if accept
-            else {"SocketConnectHost": link.host, "SocketConnectPort": link.port}
+            else {"SocketConnectHost": config.host, "SocketConnectPort": config.port}
         )
         session: dict[str, object] = {
-            "SenderCompID": link.sender,
-            "TargetCompID": link.target,
+            "SenderCompID": config.sender,
+            "TargetCompID": config.target,
             **where,
-            "ResetOnLogon": "Y" if link.resets else "N",
-            "PersistMessages": "Y" if link.resends else "N",
+            "ResetOnLogon": "Y" if config.resets else "N",
+            "PersistMessages": "Y" if config.resends else "N",
         }
         sections.append(("SESSION", session))
     return "".join(

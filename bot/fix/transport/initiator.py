@@ -14,15 +14,17 @@ from bot.fix.transport.callbacks import SOH, WRONG_LENGTH, Application
 from bot.fix.transport.sockets import bytes_received, tcp_sockets
 
 READING_SECONDS = 0.02
-"""At a stretch, so that a flood of messages holds up no withdrawal."""
+"""The longest that one poll reads, so that a flood of messages holds up no withdrawal."""
 FRAMING_CHECK_SECONDS = 0.7
 
 
 class PolledInitiator:
+    """A QuickFIX initiator that does its reading, writing and dialling only when it is polled."""
+
     def __init__(self, step: Callable[[], object], application: Application, lock: RLock) -> None:
         """`step` is the initiator's `poll`, and `lock` is held for every call into QuickFIX."""
         self._step, self._application, self._lock = step, application, lock
-        self._ports = {channel.link.port for channel in application.channels.values()}
+        self._ports = {channel.config.port for channel in application.channels.values()}
         self._known_changes = 0
         self._selector = selectors.DefaultSelector()
         self._closed = False
@@ -32,7 +34,7 @@ class PolledInitiator:
         step()
 
     def fileno(self) -> int:
-        """Readable when a session that is logged on has something to read."""
+        """Returns a descriptor that is readable when a session that is logged on has something to read."""
         return self._selector.fileno()
 
     def poll(self) -> bool:
@@ -66,7 +68,7 @@ class PolledInitiator:
 
         If received bytes make no message for two checks we send a TestRequest, and after two more we hang up.
         """
-        channels = [each for each in self._application.channels.values() if each.link.port == port]
+        channels = [each for each in self._application.channels.values() if each.config.port == port]
         channels = [each for each in channels if each.session.isLoggedOn()]
         framed = sum(channel.framed_bytes for channel in channels)
         received = sum(bytes_received(key.fd) for key in self._selector.get_map().values() if key.data == port)

@@ -1,4 +1,4 @@
-"""The sessions that the settings name."""
+"""Makes the FIX sessions that the `[venue]` settings name."""
 
 from pathlib import Path
 

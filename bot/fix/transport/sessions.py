@@ -21,11 +21,11 @@ IDLE_SECONDS = 0.02
 
 
 class Sessions:
-    """Dials its links, or with `accept` listens for them on their loopback addresses."""
+    """A set of FIX sessions. It dials them, or with `accept` listens for them on their loopback addresses."""
 
     def __init__(
         self,
-        links: Sequence[SessionConfig],
+        configs: Sequence[SessionConfig],
         listener: Listener,
         folder: Path,
         *,
@@ -38,27 +38,27 @@ class Sessions:
             stamp.unlink()
         (folder / "reading.xml").write_text(dictionary_xml())
         (folder / "quickfix.cfg").write_text(
-            settings_text(links, folder, accept, heartbeat_seconds, reconnect_seconds), encoding="utf-8"
+            settings_text(configs, folder, accept, heartbeat_seconds, reconnect_seconds), encoding="utf-8"
         )
         # QuickFIX keeps bare references to all of these.
-        self._application = Application(links, listener, folder)
+        self._application = Application(configs, listener, folder)
         self._logs = ChannelFactory(self._application)
         try:
             self._settings = quickfix.SessionSettings(str(folder / "quickfix.cfg"))
-            kept = not all(link.resets for link in links)
+            kept = not all(config.resets for config in configs)
             self._stores = quickfix.FileStoreFactory(self._settings) if kept else quickfix.MemoryStoreFactory()
             transport = quickfix.SocketAcceptor if accept else quickfix.SocketInitiator
             self._transport = transport(self._application, self._stores, self._settings, self._logs)
         except quickfix.ConfigError as error:
             raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
-        self._accepts_on = {(link.host, link.port) for link in links if accept}
+        self._accepts_on = {(config.host, config.port) for config in configs if accept}
         self._listening: PolledAcceptor | None = None
         self._initiator: PolledInitiator | None = None
         # Our callbacks call back into QuickFIX, so two threads could take its two mutexes in opposite orders.
         self._lock = RLock()
-        self._channels = {channel.link.name: channel for channel in self._application.channels.values()}
+        self._channels = {channel.config.name: channel for channel in self._application.channels.values()}
         for channel in self._channels.values():
-            session_id = quickfix.SessionID("FIX.4.4", channel.link.sender, channel.link.target)
+            session_id = quickfix.SessionID("FIX.4.4", channel.config.sender, channel.config.target)
             channel.session = quickfix.Session.lookupSession(session_id)
 
     def expect(self, name: str, number: int) -> None:
@@ -66,7 +66,7 @@ class Sessions:
         self._channels[name].session.setNextTargetMsgSeqNum(number)
 
     def next_outbound(self, name: str, number: int | None = None) -> int:
-        """Gives the next outbound sequence number, having set it if one is given. Call it before `start`."""
+        """Returns the next outbound sequence number, having set it if one is given. Call it before `start`."""
         if number is not None:
             self._channels[name].session.setNextSenderMsgSeqNum(number)
         return int(self._channels[name].session.getExpectedSenderNum())
@@ -81,15 +81,15 @@ class Sessions:
             return True
 
     def start(self) -> None:
-        """On a thread of its own."""
+        """Runs the sessions on a thread of their own."""
         if self._accepts_on:
             with self._starting():
                 self._listening = PolledAcceptor(self._poll, self._accepts_on)
         else:
-            Thread(target=self._keep_turning, args=[self.start_polled()], name="initiator", daemon=True).start()
+            Thread(target=self._poll_until_stopped, args=[self.start_polled()], name="initiator", daemon=True).start()
 
     def start_polled(self) -> PolledInitiator:
-        """Dials, and from then on does nothing unless the pump is turned."""
+        """Dials, and from then on does nothing unless the caller polls the initiator that is returned."""
         with self._starting():
             self._initiator = PolledInitiator(self._poll, self._application, self._lock)
         return self._initiator
@@ -98,9 +98,9 @@ class Sessions:
         with self._lock:
             self._transport.poll()
 
-    def _keep_turning(self, initiator: PolledInitiator) -> None:
+    def _poll_until_stopped(self, initiator: PolledInitiator) -> None:
         while self._channels:
-            with suppress(OSError, ValueError):  # `stop` may have just closed the pump.
+            with suppress(OSError, ValueError):  # `stop` may have just closed the initiator.
                 select.select([initiator], [], [], IDLE_SECONDS)
             initiator.poll()
 
@@ -139,19 +139,19 @@ class Sessions:
     def send(self, name: str, msg_type: str, body: str) -> int:
         """Sends the body as it is given, each field ending in SOH, and returns the message's sequence number.
 
-        It returns 0 if the message did not go out. A link that resends then keeps it for the next logon.
+        It returns 0 if the message did not go out. A session that resends then keeps it for the next logon.
         """
         with self._lock:
             if (channel := self._channels.get(name)) is None:
                 return 0
             if channel.session.isLoggedOn():
                 return sequence_number(channel.last_sent) if channel.send(msg_type, body) else 0
-            if channel.link.resends:
+            if channel.config.resends:
                 channel.send(msg_type, body)
             return 0
 
     def log_out(self, name: str) -> None:
-        """The session stays out until `log_on`."""
+        """Logs the session out, and keeps it from dialling until `log_on`."""
         with self._lock:
             if (channel := self._channels.get(name)) is not None:
                 channel.session.logout()
@@ -166,5 +166,5 @@ class Sessions:
         """Resets the connection, and discards all that is waiting in QuickFIX's and the system's send buffers."""
         with self._lock:
             if (channel := self._channels.get(name)) is not None:
-                discard_unsent_on_close(channel.link.port)
+                discard_unsent_on_close(channel.config.port)
                 channel.hang_up(reason)

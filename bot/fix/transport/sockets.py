@@ -1,4 +1,4 @@
-"""QuickFIX does not say which sockets it has, and its `poll` never waits. To wait for them, we find them."""
+"""Finds and adjusts QuickFIX's sockets. It does not expose them, and its `poll` never waits for them."""
 
 import socket
 import struct
@@ -10,7 +10,7 @@ Address = tuple[str, int]
 
 
 def tcp_sockets(end: Callable[[socket.socket], Address]) -> Iterator[tuple[int, Address]]:
-    """This process's descriptors, each with the address of that end: `getsockname` or `getpeername`."""
+    """Yields this process's TCP descriptors, each with its address by `end`: `getsockname` or `getpeername`."""
     for entry in Path("/dev/fd").iterdir():
         with suppress(OSError), _borrowed(int(entry.name)) as borrowed:
             if (borrowed.family, borrowed.type) == (socket.AF_INET, socket.SOCK_STREAM):

@@ -21,7 +21,7 @@ PARTIES = "453=3|448=Us|452=3|448=OYLD|452=1|448=FAKE|452=17"
 FRAMING = {8, 9, 10, 34, 35, 49, 52, 56}
 
 
-class Ears:
+class Recorder:
     def __init__(self):
         self.heard = SimpleQueue()
 
@@ -51,16 +51,16 @@ class Wire:
     """An initiator, and the peer that it has dialled."""
 
     def __init__(self, folder, stem, server, **options):
-        self.ears, self.stem, self.server = Ears(), stem, server
+        self.recorder, self.stem, self.server = Recorder(), stem, server
         link = SessionConfig("rq", stem, "VENUE", *server.getsockname(), **options)
-        self.sessions = Sessions([link], self.ears, folder)
+        self.sessions = Sessions([link], self.recorder, folder)
         self.peer = None
 
     def log_on(self, number=1, body=""):
         self.peer = Peer(self.server.accept()[0], "VENUE", self.stem, number)
         logon = self.peer.receive()
         self.peer.send("A", f"98=0|108=30|{body}")
-        self.ears.until("logon")
+        self.recorder.until("logon")
         return logon
 
     def stop(self):
@@ -98,7 +98,7 @@ def body_of(fields):
 
 def passed_on(wire, msg_type, body):
     wire.peer.send(msg_type, body)
-    event, fields = wire.ears.next()
+    event, fields = wire.recorder.next()
     assert (event, dict(fields)[35]) == ("message", msg_type)
     return body_of(fields)
 
@@ -168,7 +168,7 @@ def test_message_that_quickfix_refuses_is_reported_and_the_session_goes_on(wire)
     number = wire.peer.number
     wire.peer.number -= 1
     wire.peer.send("8", f"43=Y|{FILL}")  # A resend must have OrigSendingTime.
-    event, fields = wire.ears.next()
+    event, fields = wire.recorder.next()
     assert (event, dict(fields)[45], dict(fields)[371]) == ("refusal", str(number - 1), "122")
     assert passed_on(wire, "R", REQUEST) == pairs(REQUEST)
 
@@ -180,7 +180,7 @@ def test_the_body_is_sent_as_it_is_given(wire):
     raw = b""
     while b"112=drain" not in raw:
         raw += wire.peer.connection.recv(4096)
-    wire.ears.next()
+    wire.recorder.next()
     assert b"|131=R1|117=Q1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|55=X|54=1|10=" in raw.replace(b"\x01", b"|")
 
 
@@ -202,24 +202,26 @@ def test_restart_under_an_old_stamp_keeps_numbers_and_never_resends_a_quote(tmp_
         again.stop()
 
 
+@pytest.mark.slow
 def test_logout_out_of_sequence_leaves_the_missed_message_to_be_asked_for(tmp_path):
     with dialled(tmp_path, expect=7) as wire:
         wire.log_on(7)
         wire.peer.number = 9
         wire.peer.send("5")
-        wire.ears.until("logout")
+        wire.recorder.until("logout")
         assert not wire.sessions.send("rq", "S", "117=Q1\x01")
         wire.log_on(10)
         assert wire.peer.until("2")[7] == "8"
         wire.peer.connection.close()
 
 
+@pytest.mark.slow
 def test_session_logged_out_returns_on_log_on_and_resets_if_its_link_does(tmp_path):
     with dialled(tmp_path, resets=True) as wire:
         wire.log_on(body="141=Y")
         wire.sessions.log_out("rq")
         wire.peer.answer_logout()
-        wire.ears.until("logout")
+        wire.recorder.until("logout")
         wire.sessions.log_on("rq")
         logon = wire.log_on(body="141=Y")
         assert (logon[34], logon[141]) == ("1", "Y")
@@ -231,9 +233,9 @@ def test_accepting_on_a_port_in_use_fails_with_the_cause_and_can_be_tried_again(
     (port,) = free_ports(1)
     links = [SessionConfig("rq", "VENUE", "DEALER", "127.0.0.1", port)]
     with socket.create_server(("127.0.0.1", port)), pytest.raises(Failure, match=rf"{port}.*already in use"):
-        Sessions(links, Ears(), tmp_path, accept=True).start()
+        Sessions(links, Recorder(), tmp_path, accept=True).start()
 
-    sessions = Sessions(links, Ears(), tmp_path, accept=True)
+    sessions = Sessions(links, Recorder(), tmp_path, accept=True)
     sessions.start()
     try:
         with socket.create_connection(("127.0.0.1", port)) as connection:
@@ -244,12 +246,13 @@ def test_accepting_on_a_port_in_use_fails_with_the_cause_and_can_be_tried_again(
         sessions.stop()
 
 
+@pytest.mark.slow
 def test_acceptor_stopped_just_as_its_peer_hangs_up_frees_the_port_every_time(tmp_path):
     (port,) = free_ports(1)
     for _ in range(4):
-        ears = Ears()
+        recorder = Recorder()
         sessions = Sessions(
-            [SessionConfig("ob", "V", "D", "127.0.0.1", port, resets=True)], ears, tmp_path, accept=True
+            [SessionConfig("ob", "V", "D", "127.0.0.1", port, resets=True)], recorder, tmp_path, accept=True
         )
         sessions.start()
         with socket.create_connection(("127.0.0.1", port)) as connection:
@@ -257,7 +260,7 @@ def test_acceptor_stopped_just_as_its_peer_hangs_up_frees_the_port_every_time(tm
             peer.send("A", "98=0|108=30|141=Y")
             assert peer.receive()[34] == "1"
         sessions.stop()
-        ears.until("logout")
+        recorder.until("logout")
 
 
 def test_stopped_sessions_send_nothing_and_ignore_logons_and_logouts(tmp_path):
@@ -279,6 +282,7 @@ def invented_groups():
     return st.recursive(repeated(fields), repeated, max_leaves=3)
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(
     groups=st.lists(st.tuples(st.integers(0, 20), invented_groups()), min_size=1, max_size=3),
@@ -299,25 +303,26 @@ def test_a_message_with_any_groups_is_passed_on_once_in_order_and_as_sent(wire, 
     elif arrival != "in sequence":
         assert peer.until("2")[7] == str(first)
         peer.send("4", f"{resent}|123=Y|36={following - (arrival == 'ahead of a gap')}")
-        assert dict(wire.ears.next()[1])[35] == "4"
+        assert dict(wire.recorder.next()[1])[35] == "4"
     peer.number = following
-    event, heard = wire.ears.next()
+    event, heard = wire.recorder.next()
     assert (event, dict(heard)[35], body_of(heard)) == ("message", msg_type, fields)
     assert passed_on(wire, "R", REQUEST) == pairs(REQUEST)
 
 
 def test_a_data_field_may_hold_the_separator(wire):
     wire.peer.send("8", f"{FILL}|354=3|355=a|b")
-    assert wire.ears.heard.get(timeout=PATIENCE)[2].replace("\x01", "|").count(f"{FILL}|354=3|355=a|b|10=") == 1
+    assert wire.recorder.heard.get(timeout=PATIENCE)[2].replace("\x01", "|").count(f"{FILL}|354=3|355=a|b|10=") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [b"5", b"many", b"99999"])
 def test_a_wrong_body_length_ends_the_connection_with_the_reason(tmp_path, length):
     with dialled(tmp_path) as wire:
         wire.log_on()
         wire.peer.connection.sendall(b"8=FIX.4.4\x019=%s\x0135=0\x0134=2\x0149=VENUE\x0110=000\x01" % length)
         assert "BodyLength" in wire.peer.until("5")[58]
-        wire.ears.until("logout")
+        wire.recorder.until("logout")
 
 
 def test_abort_discards_what_the_peer_has_not_taken(tmp_path):
@@ -343,5 +348,5 @@ def test_a_reject_ahead_of_a_gap_is_passed_on_once_and_the_gap_is_exposed(tmp_pa
         wire.peer.send("8", FILL)
         wire.peer.send("3", "43=Y|122=20200101-00:00:00|45=1")
         wire.peer.send("R", REQUEST)
-        assert [dict(wire.ears.next()[1])[35] for _ in range(3)] == ["3", "8", "R"]
+        assert [dict(wire.recorder.next()[1])[35] for _ in range(3)] == ["3", "8", "R"]
         wire.peer.connection.close()

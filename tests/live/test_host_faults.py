@@ -1,4 +1,4 @@
-"""Faults of the machine and of the link. Each ends in safe running, or in a halt that gives the cure."""
+"""Faults of the machine and of the link. Each ends in safe running, or in a halt that says what to do."""
 
 import json
 import resource
@@ -51,7 +51,7 @@ def test_an_unwritable_trail_withdraws_logs_out_recovers_the_fill_and_stays_halt
     [shutil.rmtree, lambda folder: [path.write_text("?") for path in folder.glob("FIX*")]],
     ids=["lost", "damaged"],
 )
-def test_lost_fix_state_halts_with_the_command_that_mends_it(desk, damage):
+def test_lost_fix_state_halts_with_the_command_that_repairs_it(desk, damage):
     desk.start().stop()
     damage(desk.folder / "var/fix")
     desk.start(quoting=False)
@@ -113,7 +113,7 @@ def test_sessions_that_drop_together_under_a_quote_both_return(desk):
     eventually(lambda: desk.tr.logons > 1 and desk.status()["quoting"], "TR's return")
 
 
-def test_the_watchdog_stands_in_for_an_engine_that_misses_its_turns_and_then_barks_once():
+def test_the_watchdog_covers_for_an_engine_that_misses_its_turns_and_then_logs_out_once():
     calls = []
     watchdog = Watchdog(lambda: calls.append("stand in"), lambda: calls.append("bark"))
     for ticks, barks in [(1, 0), (STUCK_TICKS - 1, 0), (STUCK_TICKS - 1, 0), (3 * STUCK_TICKS, 1)]:
