@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, From, Json, To, checked, print_json
+from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, checked, print_json
 from bot.model.errors import UsageError
 
 app = typer.Typer(help="Check or export the trail.\n\nExample: rfobot audit verify", no_args_is_help=True)

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from bot.cli import imports
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json
+from bot.cli import data_import as imports
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, print_json
 from bot.model.errors import Failure
 
 app = typer.Typer()

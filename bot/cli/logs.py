@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json
-from bot.cli.imports import DryRun, app, print_skips
-from bot.cli.long_runs import progress
+from bot.cli.data_import import DryRun, app, print_skips
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, print_json
+from bot.cli.output import progress
 
 
 @app.command("fix-log")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bot.cli import audit, books, data, operate, practice, research, securities, strategies, upkeep
+from bot.cli import audit, data, getting_started, records, research, running, securities, strategies, upkeep
 from bot.model.errors import Failure
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (practice, upkeep, operate, books, data, strategies, research):
+for commands in (getting_started, upkeep, running, records, data, strategies, research):
     app.add_typer(commands.app)
 app.add_typer(audit.app, name="audit")
 app.add_typer(securities.app, name="securities")

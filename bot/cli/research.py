@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 import typer
 
 from bot.cli import logs  # noqa: F401 (it adds its command to `import`)
-from bot.cli.common import DEFAULT_CONFIG, Config, From, Json, To, print_json, print_table
-from bot.cli.long_runs import progress, written
+from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, print_json, print_table
+from bot.cli.output import progress, written
 from bot.model.errors import UsageError
 
 if TYPE_CHECKING:

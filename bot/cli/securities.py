@@ -2,7 +2,7 @@
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
 
 app = typer.Typer(help="The venue's security list. Example: rfobot securities sync", no_args_is_help=True)
 

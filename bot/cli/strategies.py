@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from bot.cli import imports
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json, print_table
+from bot.cli import data_import as imports
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, print_json, print_table
 
 app = typer.Typer()
 

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, checked, keep_files_private, print_json
-from bot.cli.operate import stop_on_signals
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, checked, keep_files_private, print_json
+from bot.cli.running import stop_on_signals
 
 app = typer.Typer()
 
@@ -56,7 +56,7 @@ def watch(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
     """
     from msgspec.structs import asdict
 
-    from bot.cli.screen import show
+    from bot.cli.watch_screen import show
     from bot.config.file import load_settings
     from bot.monitoring.watch import Watcher
     from bot.store.opening import open_reference, read_trail

@@ -2,7 +2,7 @@ import pytest
 from rich.console import Console
 
 from bot.audit.blotter import MOST_REASONS, Blotter
-from bot.cli.screen import draw
+from bot.cli.watch_screen import draw
 from bot.control.status import status_of
 from bot.engine.follower import encode_snapshot
 from bot.model.commands import Halt

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
 from bot.model.commands import CancelAll, Command, Halt, Resume, SetSequence
 from bot.model.errors import Failure, UsageError
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, From, Json, To, print_json, print_table
+from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, print_json, print_table
 
 app = typer.Typer()
 

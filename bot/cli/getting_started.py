@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json, print_table
-from bot.cli.long_runs import progress
-from bot.cli.operate import stop_on_signals
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json, print_table
+from bot.cli.output import progress
+from bot.cli.running import stop_on_signals
 from bot.model.errors import Failure, UsageError
 
 app = typer.Typer()

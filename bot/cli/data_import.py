@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from bot.cli.common import DEFAULT_CONFIG, Config, Json, print_json, print_table
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, print_json, print_table
 
 if TYPE_CHECKING:
     from bot.importers.tabular.table import SkippedRow
