@@ -1,23 +1,22 @@
-"""Keeps the manual true."""
+"""Checks the manual against the code. tests/cli/test_help.py checks the reference of commands."""
 
 import re
 import tomllib
 from pathlib import Path
 
 import pytest
-import typer
 from pydantic import BaseModel, TypeAdapter
 
-from bot.cli.main import app
 from bot.config.settings import Settings, StrategyRoute, When
 from bot.model.reasons import Reason
+from tests.cli.test_help import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def documented():
-    """By table, each key's default as the settings page gives it."""
+def documented_defaults():
+    """Returns the default that the settings page gives for each key, by table."""
     tables, table = {}, ""
     for line in (ROOT / "docs/settings.md").read_text().splitlines():
         table = line.strip("# `[]") if line.startswith("## ") else table
@@ -33,7 +32,7 @@ def is_table(field):
 
 def test_the_settings_page_has_every_key_with_its_default():
     models = {name: field.annotation for name, field in Settings.model_fields.items() if is_table(field)}
-    pages = documented()
+    pages = documented_defaults()
     for table, model in {"": Settings, "strategy": StrategyRoute, **models}.items():
         fields = {
             name: field for name, field in model.model_fields.items() if not is_table(field) and name != "strategy"
@@ -64,21 +63,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
-
-
-def commands(group, path=()):
-    for name, command in group.commands.items():
-        yield (*path, name), command
-        if hasattr(command, "commands"):
-            yield from commands(command, (*path, name))
-
-
-COMMANDS = dict(commands(typer.main.get_command(app)))
-
-
-@pytest.mark.parametrize("path", COMMANDS, ids=" ".join)
-def test_each_help_has_an_example(path):
-    assert f"rfobot {' '.join(path)}" in COMMANDS[path].help
 
 
 def test_each_command_and_flag_that_is_shown_exists():

@@ -16,11 +16,13 @@ from bot.model.trades import Side
 Booking = Literal["fill", "correction", "bust"]
 
 MOST_REASONS = 200
-"""A strategy's reasons are free text, so there may be no end to them."""
-_SHOWN = frozenset({inputs.QuoteRequest, inputs.Sent, facts.Quoted, facts.Passed, facts.Booked})
+"""The most pass reasons that are counted apart. A strategy's reasons are free text, so the rest count as "other"."""
+_BLOTTER_RECORDS = frozenset({inputs.QuoteRequest, inputs.Sent, facts.Quoted, facts.Passed, facts.Booked})
 
 
 class BlotterLine(Struct, frozen=True):
+    """One line of the blotter: a quote that was sent, a pass, a fill, a correction or a bust."""
+
     time: datetime
     what: Literal["quote", "pass"] | Booking
     rfo: str | None
@@ -32,6 +34,7 @@ class BlotterLine(Struct, frozen=True):
 
     @property
     def says(self) -> str:
+        """The text of the line, without its time."""
         kind = {Side.BID: "BWIC", Side.OFFER: "OWIC", None: ""}[self.side]
         if self.what == "pass":
             outcome = f"pass: {self.note}"
@@ -50,15 +53,15 @@ def booking_kind(booked: facts.Booked) -> Booking:
 
 
 class Blotter:
-    """It also counts what it has read."""
+    """Turns entries of the trail into blotter lines, and keeps the totals of what it has read."""
 
     def __init__(self) -> None:
         self.quoted = 0
         self.passes: Counter[str] = Counter()
         self.booked: Counter[Booking] = Counter()
         self.bought = self.sold = 0
-        self._open: dict[str, inputs.QuoteRequest | facts.Quoted] = {}
-        self._latest: inputs.QuoteRequest | None = None
+        self._unanswered: dict[str, inputs.QuoteRequest | facts.Quoted] = {}
+        self._latest_request: inputs.QuoteRequest | None = None
 
     @property
     def rfos(self) -> int:
@@ -68,36 +71,37 @@ class Blotter:
         return filter(None, map(self.line, entries))
 
     def line(self, entry: Entry) -> BlotterLine | None:
-        if type(entry.record) not in _SHOWN:
+        """Counts the entry and returns its line, or None if it has none. Entries must come in order."""
+        if type(entry.record) not in _BLOTTER_RECORDS:
             return None
         match record := entry.record:
             case inputs.QuoteRequest():
-                self._open.setdefault(record.rfo, record)
-                self._latest = record
+                self._unanswered.setdefault(record.rfo, record)
+                self._latest_request = record
             case facts.Quoted():
-                self._open[record.rfo] = record
+                self._unanswered[record.rfo] = record
             case inputs.Sent(action="quote", rfo=str(rfo)):
                 self.quoted += 1
-                return _quote(self._open.pop(rfo, None), rfo, entry.at.wall)
+                return _quote_line(self._unanswered.pop(rfo, None), rfo, entry.at.wall)
             case facts.Passed():
-                return self._pass(record, entry.at.wall)
+                return self._pass_line(record, entry.at.wall)
             case facts.Booked():
-                return self._booking(record, entry.at.wall)
+                return self._booking_line(record, entry.at.wall)
         return None
 
-    def _pass(self, passed: facts.Passed, time: datetime) -> BlotterLine:
+    def _pass_line(self, passed: facts.Passed, time: datetime) -> BlotterLine:
         known = passed.reason in self.passes or len(self.passes) < MOST_REASONS
         self.passes[passed.reason if known else "other"] += 1
-        asked = self._open.get(passed.rfo)
+        request = self._unanswered.get(passed.rfo)
         # The first request under a repeated ID may still be open.
-        if not passed.repeat or asked is self._latest:
-            self._open.pop(passed.rfo, None)
-        if asked is None:
+        if not passed.repeat or request is self._latest_request:
+            self._unanswered.pop(passed.rfo, None)
+        if request is None:
             return BlotterLine(time, "pass", passed.rfo, note=passed.reason)
-        bond = asked.bond if isinstance(asked, facts.Quoted) else asked.security.id
-        return BlotterLine(time, "pass", passed.rfo, bond, asked.side, asked.face, note=passed.reason)
+        bond = request.bond if isinstance(request, facts.Quoted) else request.security.id
+        return BlotterLine(time, "pass", passed.rfo, bond, request.side, request.face, note=passed.reason)
 
-    def _booking(self, booked: facts.Booked, time: datetime) -> BlotterLine:
+    def _booking_line(self, booked: facts.Booked, time: datetime) -> BlotterLine:
         self.booked[booking_kind(booked)] += 1
         trade = booked.trade or booked.replaces
         assert trade is not None
@@ -109,8 +113,8 @@ class Blotter:
         return BlotterLine(time, booking_kind(booked), booked.rfo, trade.id, trade.side, trade.face, trade.price)
 
 
-def _quote(quoted: inputs.Record | None, rfo: str, time: datetime) -> BlotterLine:
-    if not isinstance(quoted, facts.Quoted):  # Its decision came before the first row that we read.
+def _quote_line(quoted: inputs.Record | None, rfo: str, time: datetime) -> BlotterLine:
+    if not isinstance(quoted, facts.Quoted):  # The quote was decided before the first row that we read.
         return BlotterLine(time, "quote", rfo)
     note = f"fair value {quoted.fair:.3f}{', shadow' if quoted.shadow else ''}"
     return BlotterLine(time, "quote", rfo, quoted.bond, quoted.side, quoted.face, quoted.price, note)

@@ -1,4 +1,6 @@
-"""The booking file: a line for each fill, correction and bust, once each.
+"""The booking file, bookings.csv, which gives the back office each fill, correction and bust exactly once.
+
+A bookmark file holds the number of the last row of the trail that has been written.
 
 A line is synced before the bookmark passes it, so none is lost. After a crash between the two, the line is
 found at the end of the file and not written again. A hard link follows that file if the desk has moved it.
@@ -31,8 +33,9 @@ FILE = "bookings.csv"
 BOOKMARK = ".bookings.row"
 LINK = ".bookings.link"
 
+BOOKING_COLUMNS = "row", "booked_at", "kind", "exec_id", "rfo_id"
 TRADE_COLUMNS = "trade_id", "id", "side", "face", "price", "time", "accrued", "fees", "net_money", "settles", "contra"
-OLD_COLUMNS = "row", "booked_at", "kind", "exec_id", "rfo_id", *TRADE_COLUMNS
+OLD_COLUMNS = *BOOKING_COLUMNS, *TRADE_COLUMNS
 COLUMNS = *OLD_COLUMNS, "cusip", *CLEARING_FIELDS
 
 
@@ -44,38 +47,41 @@ class _Line(NamedTuple):
 
 
 class BookingFile:
-    def __init__(self, data_dir: Path, trail: TrailStore, settings: Settings | None = None) -> None:
-        """Make it before anything is added to the trail.
+    """Keeps bookings.csv up to date with the trail.
 
-        The settings name the reference store, which is asked for the CUSIP of a bond whose identifier holds none.
-        """
+    Create it before anything is added to the trail, so that it can tell if the trail was restored from a backup.
+    The settings name the reference store, which is asked for the CUSIP of a bond whose identifier holds none.
+    """
+
+    def __init__(self, data_dir: Path, trail: TrailStore, settings: Settings | None = None) -> None:
         self._file, self._bookmark, self._link = data_dir / FILE, data_dir / BOOKMARK, data_dir / LINK
         self._trail, self._settings = trail, settings
         try:
-            self._noted = int(self._bookmark.read_bytes())
+            self._saved_row = int(self._bookmark.read_bytes())
         except (OSError, ValueError):
-            self._noted = 0
-        self._done = min(self._noted, trail.head()[0])  # The trail may have been restored from a backup.
+            self._saved_row = 0
+        self._written_row = min(self._saved_row, trail.head()[0])  # The trail may have been restored from a backup.
 
     def catch_up(self) -> None:
-        """Safe to call again after an OSError or a Failure."""
+        """Appends the bookings that the file lacks. It is safe to call again after an OSError or a Failure."""
         finish_rewrite(self._file)
-        lines, is_old = dict(self._lines(self._done - 1)), _has_old_header(self._file)
-        reach = len(_HEADER.full) + sum(len(line.full) for line in lines.values())
-        self._mend([line.old if is_old else line.full for line in (_HEADER, *lines.values())], _tail(self._file, reach))
-        written = {line for path in (self._link, self._file) for line in _tail(path, reach).splitlines(keepends=True)}
+        lines, is_old = dict(self._lines(self._written_row - 1)), _has_old_header(self._file)
+        size = len(_HEADER.full) + sum(len(line.full) for line in lines.values())
+        expected = [line.old if is_old else line.full for line in (_HEADER, *lines.values())]
+        self._repair_last_line(expected, _tail(self._file, size))
+        written = {line for path in (self._link, self._file) for line in _tail(path, size).splitlines(keepends=True)}
         for number, line in lines.items():
-            if number > self._done and written.isdisjoint(line):
+            if number > self._written_row and written.isdisjoint(line):
                 break
-            self._done = max(self._done, number)
-        self._note()  # Before the link lets go of the file that proves it.
+            self._written_row = max(self._written_row, number)
+        self._save_bookmark()  # This comes before an append moves the link off the file that holds those lines.
         if is_old:
-            rewrite(self._file, self._widened)
-        new = [line.full for number, line in lines.items() if number > self._done and written.isdisjoint(line)]
+            rewrite(self._file, self._with_all_columns)
+        new = [line.full for number, line in lines.items() if number > self._written_row and written.isdisjoint(line)]
         if new or not self._file.exists():
             self._append(b"".join(new))
-            self._done = max([self._done, *lines])
-            self._note()
+            self._written_row = max([self._written_row, *lines])
+            self._save_bookmark()
 
     def _lines(self, after: int) -> Iterator[tuple[int, _Line]]:
         """Yields each booking after that row. A correction gives the trade as it now stands, and a bust as it stood."""
@@ -89,21 +95,16 @@ class BookingFile:
                 if (cusip := cusip_in(trade.id)) is None and self._settings:
                     reference = reference or opened.enter_context(open_reference(self._settings))
                     cusip = stored_cusip(trade.id, row, reference)
-                cells = {
-                    "row": row.number,
-                    "booked_at": row.time,
-                    "kind": booking_kind(booked),
-                    "exec_id": booked.exec_id,
-                }
-                cells |= {"rfo_id": booked.rfo, "cusip": cusip, **trade_fields(trade)}
+                booking = row.number, row.time, booking_kind(booked), booked.exec_id, booked.rfo
+                cells = dict(zip(BOOKING_COLUMNS, booking, strict=True)) | trade_fields(trade) | {"cusip": cusip}
                 yield row.number, _line([cells[column] for column in COLUMNS])
 
-    def _widened(self, content: bytes) -> bytes:
+    def _with_all_columns(self, content: bytes) -> bytes:
         """Returns an old file with every column. A line that the trail does not have keeps its text and is padded."""
         known = {line.old.rstrip(): line.full for _, line in self._lines(0)}
         return _HEADER.full + b"".join(known.get(line) or _padded(line) for line in content.splitlines()[1:] if line)
 
-    def _mend(self, lines: Iterable[bytes], tail: bytes) -> None:
+    def _repair_last_line(self, lines: Iterable[bytes], tail: bytes) -> None:
         """Finishes a last line that was cut short, or at least ends it."""
         if torn := tail.rpartition(b"\n")[2]:
             whole = next((line for line in lines if line.startswith(torn) and line not in tail), None)
@@ -118,10 +119,10 @@ class BookingFile:
             file.flush()
             os.fsync(file.fileno())
 
-    def _note(self) -> None:
-        if self._noted != self._done:
-            write_atomically(self._bookmark, b"%d\n" % self._done, sync=True)
-            self._noted = self._done
+    def _save_bookmark(self) -> None:
+        if self._saved_row != self._written_row:
+            write_atomically(self._bookmark, b"%d\n" % self._written_row, sync=True)
+            self._saved_row = self._written_row
 
 
 def _line(values: Iterable[object]) -> _Line:
@@ -149,6 +150,7 @@ def _csv(values: Iterable[object]) -> bytes:
 
 
 def _tail(path: Path, size: int) -> bytes:
+    """Returns the last `size` bytes of the file, or none if there is no file."""
     try:
         with path.open("rb") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - size, 0))

@@ -1,4 +1,4 @@
-"""The summary of a day. Each takes up where the last left off, so every row of the trail is in exactly one."""
+"""The end-of-day summary. Each starts where the last one ended, so every row of the trail is in exactly one."""
 
 from datetime import date, datetime
 
@@ -16,6 +16,8 @@ BEYOND_ANY_ROW = 2**62
 
 
 class DaySummary(msgspec.Struct, frozen=True):
+    """One day's counts of RFOs, trades, halts and alerts, with the hash of the trail at the day's end."""
+
     day: date
     rfos: int
     quoted: int
@@ -24,14 +26,14 @@ class DaySummary(msgspec.Struct, frozen=True):
     corrections: int
     busts: int
     bought: int
-    """Face, after the day's corrections and busts."""
+    """The face bought, after the day's corrections and busts."""
     sold: int
     halts: int
     alerts: int
     row: int
-    """The last that it covers."""
+    """The number of the last row that the summary covers."""
     head: str
-    """That row's hash."""
+    """The hash of the last row that the summary covers."""
 
     def __str__(self) -> str:
         return (
@@ -42,7 +44,10 @@ class DaySummary(msgspec.Struct, frozen=True):
 
 
 def summarise(settings: Settings, day: date, after: int, until: datetime, now: datetime) -> DaySummary:
-    """Of the rows from `after` up to the time `until`. One dated after `now` was written by a wrong clock."""
+    """Summarises the rows that follow row number `after`, up to the time `until`.
+
+    A row dated later than `now` was written by a wrong clock, so it does not end the day.
+    """
     blotter, halts, alerts, last = Blotter(), 0, 0, (after, "")
     with read_trail(settings) as trail:
         for row in trail.rows(after):
@@ -66,13 +71,14 @@ def summarise(settings: Settings, day: date, after: int, until: datetime, now: d
 
 
 def last_row_summarised(trail: TrailStore) -> int:
+    """Returns the number of the last row that any summary covers, or 0 if no day has ended."""
     row = trail.last("day_ended", BEYOND_ANY_ROW)
     ended = row and row.entry().record
     return int(ended.summary["row"]) if isinstance(ended, DayEnded) else 0
 
 
 def a_row_before(trail: TrailStore, moment: datetime) -> int:
-    """Not long before, if days have been ended. It saves reading the whole trail to find today."""
+    """Returns the row number of the last end of day before `moment`, or 0. Readers of today start from there."""
     row = trail.last("day_ended", BEYOND_ANY_ROW)
     while row and datetime.fromisoformat(row.time) >= moment:
         row = trail.last("day_ended", row.number)

@@ -1,4 +1,4 @@
-"""One RFO's whole story, from its rows in the trail."""
+"""`rfobot explain`: everything that happened to one RFO, from its rows in the trail."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -13,10 +13,18 @@ from bot.model.trades import Side, Trade
 from bot.model.view import Fair, Quote
 from bot.store.trail.store import TrailStore
 
-ENDINGS = (QuoteEvent.REJECTED, QuoteEvent.CANCELLED, QuoteEvent.FILLED, QuoteEvent.GONE, QuoteEvent.DISCONNECTED)
+_QUOTE_ENDINGS = (
+    QuoteEvent.REJECTED,
+    QuoteEvent.CANCELLED,
+    QuoteEvent.FILLED,
+    QuoteEvent.GONE,
+    QuoteEvent.DISCONNECTED,
+)
 
 
 class Step(msgspec.Struct, frozen=True):
+    """One row of the trail in a sentence, with the FIX message that it received or sent, if any."""
+
     row: int
     time: datetime
     kind: str
@@ -25,6 +33,8 @@ class Step(msgspec.Struct, frozen=True):
 
 
 class Explanation(msgspec.Struct):
+    """The outcome of one RFO, how its price was built, and every step on the way. The fields are the JSON keys."""
+
     rfo_id: str | None
     outcome: Literal["pricing", "passed", "quoted", "filled"] = "pricing"
     reason: str | None = None
@@ -40,25 +50,21 @@ class Explanation(msgspec.Struct):
     fair: Fair | None = None
     quote_id: str | None = None
     price: Decimal | None = None
-    """As first quoted."""
+    """The price of the first quote, before any change."""
     shadow: bool = False
     ending: str | None = None
     build_up: list[tuple[str, float]] = []
-    """The first is the mark. They add up to `price`."""
+    """The named parts of the price, starting with the mark. They add up to `price`."""
     fills: list[Trade] = []
-    """Those that stand."""
+    """The fills as corrected, without those that were busted."""
     steps: list[Step] = []
 
     def __str__(self) -> str:
         shadow = " in shadow mode" if self.shadow else ""
-        lines = [
-            f"{self.rfo_id or 'No RFO of ours'}: {self.outcome}{shadow}{f', {self.reason}' if self.reason else ''}"
-        ]
-        lines += [
-            "",
-            f"{self.steps[0].time:%F} (UTC)",
-            *(f"  {step.time:%T.%f}"[:-3] + f"  {step.says}" for step in self.steps),
-        ]
+        reason = f", {self.reason}" if self.reason else ""
+        title = f"{self.rfo_id or 'No RFO of ours'}: {self.outcome}{shadow}{reason}"
+        lines = [title, "", f"{self.steps[0].time:%F} (UTC)"]
+        lines += (f"  {step.time:%T.%f}"[:-3] + f"  {step.says}" for step in self.steps)
         if self.build_up and self.price is not None:
             lines += ["", "The price", *(f"  {name:<24}{points:12.6f}" for name, points in self.build_up)]
             lines.append(f"  {self.side!s:<24}{self.price:12.6f}")
@@ -68,26 +74,27 @@ class Explanation(msgspec.Struct):
 
 
 def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
+    """Explains the RFO that has this ID, QuoteID or ExecID."""
     rows = trail.about(identifier)
-    story, proposal = Explanation(rows[0].rfo), None
+    result, proposal = Explanation(rows[0].rfo), None
     for row in rows:
         entry = row.entry()
         record = entry.record
         if isinstance(record, inputs.StrategyAnswered) and isinstance(record.result, Quote):
             proposal = record.result
-        elif isinstance(record, facts.Quoted) and story.fair and proposal:
-            story.build_up = price_build_up(story.fair, proposal, record.side, record.price)
-        _learn(story, record)
-        wire = record.fix.text if isinstance(record, inputs.Message) else None
-        wire = record.text if isinstance(record, inputs.Sent) else wire
-        story.steps.append(Step(row.number, entry.at.wall, row.kind, narrate(record, entry.at), wire or None))
-    if story.fills:
-        story.outcome = "filled"
-    return story
+        elif isinstance(record, facts.Quoted) and result.fair and proposal:
+            result.build_up = price_build_up(result.fair, proposal, record.side, record.price)
+        _update_summary(result, record)
+        fix_text = record.fix.text if isinstance(record, inputs.Message) else None
+        fix_text = record.text if isinstance(record, inputs.Sent) else fix_text
+        result.steps.append(Step(row.number, entry.at.wall, row.kind, narrate(record, entry.at), fix_text or None))
+    if result.fills:
+        result.outcome = "filled"
+    return result
 
 
 def price_build_up(fair: Fair, proposal: Quote, side: Side, price: Decimal) -> list[tuple[str, float]]:
-    """From the mark to the price, line by line."""
+    """Returns the named amounts, in points, that lead from the mark to the quoted price."""
     lines = [("mark", fair.mark), ("roll to settlement", fair.roll), ("curve move", fair.curve_move)]
     lines += [(name, -side.sign * points) for name, points in (proposal.parts or {}).items()]
     if abs(rest := proposal.price - sum(points for _, points in lines)) > 1e-9 or not proposal.parts:
@@ -96,25 +103,26 @@ def price_build_up(fair: Fair, proposal: Quote, side: Side, price: Decimal) -> l
     return [(name, round(points, 9) + 0.0) for name, points in lines]
 
 
-def _learn(story: Explanation, record: inputs.Record) -> None:
+def _update_summary(result: Explanation, record: inputs.Record) -> None:
+    """Updates the summary fields of the explanation with what the record shows."""
     match record:
-        case inputs.QuoteRequest() if not story.steps:
-            story.id, story.side, story.face = record.security.id, record.side, record.face
+        case inputs.QuoteRequest() if not result.steps:
+            result.id, result.side, result.face = record.security.id, record.side, record.face
         case facts.RfoOpened():
-            story.id = record.bond
-        case facts.PriceRequested() if story.quote_id is None:
-            story.strategy, story.fair = record.strategy, record.fair
+            result.id = record.bond
+        case facts.PriceRequested() if result.quote_id is None:
+            result.strategy, result.fair = record.strategy, record.fair
         case facts.Passed(repeat=False):
-            story.outcome, story.reason, story.detail = "passed", record.reason, record.detail
-            story.limit, story.value, story.price = record.limit, record.value, None
-            story.settings_version, story.batch = record.version, record.batch
+            result.outcome, result.reason, result.detail = "passed", record.reason, record.detail
+            result.limit, result.value, result.price = record.limit, record.value, None
+            result.settings_version, result.batch = record.version, record.batch
         case facts.Quoted():
-            story.outcome, story.quote_id, story.price = "quoted", record.quote_id, record.price
-            story.settings_version, story.batch, story.shadow = record.version, record.batch, record.shadow
-        case facts.QuoteTransition() if record.event in ENDINGS:
-            story.ending = record.event.value
+            result.outcome, result.quote_id, result.price = "quoted", record.quote_id, record.price
+            result.settings_version, result.batch, result.shadow = record.version, record.batch, record.shadow
+        case facts.QuoteTransition() if record.event in _QUOTE_ENDINGS:
+            result.ending = record.event.value
         case facts.Booked() | facts.TradeImported():
             replaced = record.replaces if isinstance(record, facts.Booked) else None
-            others = [fill for fill in story.fills if not replaced or fill.trade_id != replaced.trade_id]
-            story.fills = [*others, record.trade] if record.trade else others
-            story.outcome = "quoted" if story.quote_id else "filled"
+            others = [fill for fill in result.fills if not replaced or fill.trade_id != replaced.trade_id]
+            result.fills = [*others, record.trade] if record.trade else others
+            result.outcome = "quoted" if result.quote_id else "filled"

@@ -1,4 +1,4 @@
-"""The trail's rows as files for other programs."""
+"""`rfobot audit export`, and the writing of CSV that is safe to open in a spreadsheet."""
 
 import csv
 from collections.abc import Iterable
@@ -16,16 +16,17 @@ from bot.store.trail.store import TrailStore
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def chosen_rows(
+def select_rows(
     trail: TrailStore, identifier: str | None, since: datetime | None, until: datetime | None
 ) -> Iterable[Row]:
+    """Returns the rows of the period, or only one RFO's if it is named. An unknown identifier fails at once."""
     if identifier is None:
         return trail.rows(since=since, until=until)
     return [row for row in trail.about(identifier) if within(datetime.fromisoformat(row.time), since, until)]
 
 
 def export_rows(rows: Iterable[Row], out: TextIO, as_csv: bool) -> None:
-    """Each payload stands as it was stored, so its hash can be checked from the file."""
+    """Writes CSV or JSON lines. Each payload is written as it was stored, so its hash can be checked from the file."""
     if as_csv:
         write_csv(chain([Row._fields], rows), out)
         return
@@ -38,7 +39,7 @@ def write_csv(rows: Iterable[Iterable[object]], out: TextIO) -> None:
 
 
 def spreadsheet_safe(value: object) -> object:
-    """Text that a spreadsheet would take for a formula gets an apostrophe in front. Numbers stay numbers."""
+    """Puts an apostrophe before text that a spreadsheet would take for a formula. Numbers stay numbers."""
     if value is None or isinstance(value, Number):
         return value
     text = str(value)

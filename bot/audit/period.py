@@ -1,4 +1,4 @@
-"""The `--from` and `--to` of commands."""
+"""Reads the `--from` and `--to` options of commands as a span of time."""
 
 from datetime import date, datetime, time, timedelta
 
@@ -6,12 +6,12 @@ from bot.bonds.calendar import NEW_YORK
 from bot.model.errors import UsageError
 
 EARLIEST, LATEST = (datetime(year, 1, 1, tzinfo=NEW_YORK) for year in (1970, 3000))
-"""No message is outside these, and sums with times further out overflow."""
+"""Times are clamped to this range. No message lies outside it, and arithmetic on times further out overflows."""
 
 
 def period(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
-    """From the first moment up to, and not including, the second. A date stands for that whole day in New York."""
-    since, until = _moment("--from", start, days=0), _moment("--to", end, days=1)
+    """Returns the inclusive start and the exclusive end. A date stands for that whole day in New York."""
+    since, until = _parse_bound("--from", start, add_days=0), _parse_bound("--to", end, add_days=1)
     if since and until and since >= until:
         raise UsageError(f"--from {start} is not before --to {end}.")
     return since, until
@@ -21,12 +21,12 @@ def within(moment: datetime, since: datetime | None, until: datetime | None) -> 
     return (since is None or moment >= since) and (until is None or moment < until)
 
 
-def _moment(flag: str, text: str | None, days: int) -> datetime | None:
+def _parse_bound(flag: str, text: str | None, add_days: int) -> datetime | None:
     if text is None:
         return None
     try:
         if len(text) <= len("2027-01-31"):
-            moment = datetime.combine(min(date.fromisoformat(text), LATEST.date()) + timedelta(days), time())
+            moment = datetime.combine(min(date.fromisoformat(text), LATEST.date()) + timedelta(add_days), time())
         else:
             moment = datetime.fromisoformat(text)
     except ValueError:

@@ -1,4 +1,4 @@
-"""Positions and trades, as the trail has them."""
+"""Our positions and trades, read from the trail for `rfobot positions` and `rfobot trades`."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -20,6 +20,8 @@ CLEARING_FIELDS = "contra_clearer", "contra_account", "clearing_account", "princ
 
 
 class PositionLine(msgspec.Struct, frozen=True):
+    """Our position in one bond, as `rfobot positions` lists it."""
+
     id: str
     face: int
     available: int
@@ -31,17 +33,17 @@ class PositionLine(msgspec.Struct, frozen=True):
 def positions(trail: TrailStore, reference: ReferenceStore) -> list[PositionLine]:
     batch = reference.latest()
     return [
-        PositionLine(bond, held.face, held.available, held.cost, found.bond.description if found else None)
+        PositionLine(bond, held.face, held.available, held.cost, listing.bond.description if listing else None)
         for bond, held in sorted(restore(trail).positions.bonds.items())
         if held.face
-        for found in [reference.find(bond, batch)]
+        for listing in [reference.find(bond, batch)]
     ]
 
 
 def trades(
     trail: TrailStore, since: datetime | None, until: datetime | None, reference: ReferenceStore | None = None
 ) -> list[dict[str, Any]]:
-    """Those that stand, as corrected, in the order in which they were first booked."""
+    """Returns the period's trades as corrected, without busted ones, in the order in which they were first booked."""
     standing: dict[str, dict[str, Any]] = {}
     for row in trail.rows(kinds=["booked", "entered"]):
         record = row.entry().record

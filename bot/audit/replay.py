@@ -1,4 +1,4 @@
-"""Deciding the trail afresh, to show that the same inputs give the same decisions (promise 9)."""
+"""`rfobot audit replay`: makes every recorded decision again, to show that the same inputs give the same decisions."""
 
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
@@ -19,21 +19,23 @@ from bot.plugins.pricer import InProcessPricer
 
 
 class ReplayResult(msgspec.Struct):
+    """The counts of what a replay went through without finding a difference."""
+
     rows: int = 0
     strategy_calls: int = 0
     other_releases: int = 0
-    """Rows that another release wrote. They are taken as they are."""
+    """The number of rows that another release wrote. They are applied without being checked."""
 
 
 def replay(entries: Iterable[tuple[int, Entry]], reference: Reference) -> ReplayResult:
-    """Fails at the first difference, and says what it is."""
-    core, strategies, totals = Core(State(), reference), _Strategies(), ReplayResult()
-    release, ours = version("rfobot"), True
+    """Feeds the recorded inputs to a new core. Raises a Failure that describes the first decision that differs."""
+    core, strategies, totals = Core(State(), reference), _StrategyChecker(), ReplayResult()
+    release, same_release = version("rfobot"), True
     for number, (cause, *recorded) in _steps(entries):
         event = cause.record
         if isinstance(event, Started):
-            ours = event.release == release
-        if not ours:
+            same_release = event.release == release
+        if not same_release:
             totals.other_releases += 1 + len(recorded)
             for entry in (cause, *recorded):
                 apply(core.state, entry.record, entry.at)
@@ -45,21 +47,22 @@ def replay(entries: Iterable[tuple[int, Entry]], reference: Reference) -> Replay
         decided = core.step(event, cause.at)[1:]
         for offset, (then, now) in enumerate(zip_longest(recorded, decided), 1):
             if then != now:
-                raise Failure(f"Row {number + offset} differs: {_difference(then, now)}")
-        strategies.note(decided, core)
+                raise Failure(f"Row {number + offset} differs: {_describe_difference(then, now)}")
+        strategies.remember_jobs(decided, core)
         totals.rows += 1 + len(recorded)
     return totals
 
 
-class _Strategies:
-    """Calls each strategy again, from its recorded source."""
+class _StrategyChecker:
+    """Calls each strategy again, from its recorded source, and compares its answer with the recorded one."""
 
     def __init__(self) -> None:
         self._pricer = InProcessPricer()
         self._loaded: Configured | None = None
         self._jobs: dict[int, PricingJob] = {}
 
-    def note(self, decided: list[Entry], core: Core) -> None:
+    def remember_jobs(self, decided: list[Entry], core: Core) -> None:
+        """Keeps the job of each price request until its answer comes, and drops those that nobody awaits."""
         for entry in decided:
             if isinstance(entry.record, PriceRequested) and (job := core.job(entry.record)):
                 self._jobs[job.ask] = job
@@ -67,7 +70,7 @@ class _Strategies:
             self._jobs = {ask: job for ask, job in self._jobs.items() if core.awaits(job.rfo.id, ask)}
 
     def check(self, number: int, answer: StrategyAnswered, core: Core) -> bool:
-        """Whether a strategy was called. A time-out or a crash is taken as recorded."""
+        """Compares one answer, and returns whether the strategy was called. A time-out or a crash is not repeated."""
         job, then = self._jobs.pop(answer.ask, None), answer.result
         if job is None or not core.awaits(answer.rfo, answer.ask):
             return False
@@ -82,14 +85,15 @@ class _Strategies:
         now = self._pricer.answer(job).result
         if now != then and not (isinstance(now, StrategyFault) and isinstance(then, StrategyFault)):
             raise Failure(
-                f'Row {number} differs: for {answer.rfo} the strategy "{job.strategy}" {_said(then)}, and on replay it '
-                f"{_said(now)}. Does it read the clock, a random number or a file, or keep state between calls?"
+                f'Row {number} differs: for {answer.rfo} the strategy "{job.strategy}" {_describe_answer(then)}, '
+                f"and on replay it {_describe_answer(now)}. "
+                "Does it read the clock, a random number or a file, or keep state between calls?"
             )
         return True
 
 
 def _steps(entries: Iterable[tuple[int, Entry]]) -> Iterator[tuple[int, list[Entry]]]:
-    """Each input with the facts after it, and its row's number."""
+    """Yields each input's row number, and the input together with the facts that follow it."""
     first, step = 0, list[Entry]()
     for number, entry in entries:
         if step and isinstance(entry.record, Input):
@@ -101,10 +105,10 @@ def _steps(entries: Iterable[tuple[int, Entry]]) -> Iterator[tuple[int, list[Ent
         yield first, step
 
 
-def _said(result: Quote | Pass | StrategyFault | None) -> str:
+def _describe_answer(result: Quote | Pass | StrategyFault | None) -> str:
     match result:
         case Quote():
-            extras = {name: value for name, value in _values(result).items() if name not in ("type", "price")}
+            extras = {name: value for name, value in _fields(result).items() if name not in ("type", "price")}
             return f"quoted {result.price!r}" + (f" with {extras}" if extras else "")
         case Pass():
             return f'passed, saying "{result.reason}"'
@@ -113,15 +117,15 @@ def _said(result: Quote | Pass | StrategyFault | None) -> str:
     return "left its price as it was"
 
 
-def _difference(then: Entry | None, now: Entry | None) -> str:
-    old, new = (_values(entry.record) if entry else {} for entry in (then, now))
+def _describe_difference(then: Entry | None, now: Entry | None) -> str:
+    old, new = (_fields(entry.record) if entry else {} for entry in (then, now))
     if old.get("kind") != new.get("kind"):
         return f"the trail has {old or 'nothing more'}, and the replay decided {new or 'nothing more'}."
-    fields = [
-        f"{name} was {old.get(name)} and is now {new.get(name)}" for name in old | new if old.get(name) != new.get(name)
-    ]
-    return f"in the decision '{old['kind']}' on {old.get('rfo', 'the book')}, {'; '.join(fields)}."
+    changed = [name for name in old | new if old.get(name) != new.get(name)]
+    fields = [f"{name} was {old.get(name)} and is now {new.get(name)}" for name in changed]
+    about = f" on {old['rfo']}" if "rfo" in old else ""
+    return f"in the decision '{old['kind']}'{about}, {'; '.join(fields)}."
 
 
-def _values(record: Record | Quote) -> dict[str, object]:
+def _fields(record: Record | Quote) -> dict[str, object]:
     return dict(msgspec.to_builtins(record))

@@ -1,22 +1,22 @@
-"""`rfobot bond`, `calc` and `marks accept`, and the one place that adds them and `import` to the command."""
+"""The commands about bonds and their marks: bond, calc, marks and securities. `data_import.py` has import."""
 
 import csv
 import sys
-from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import typer
 
-from bot.cli import data_import as imports
-from bot.cli.options import DEFAULT_CONFIG, Config, Json, print_json
+from bot.cli import data_import, options
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, import_options, read_settings
+from bot.cli.output import MAX_LISTED, print_json, print_result
+from bot.cli.process import keep_files_private
 from bot.model.errors import Failure
 
 app = typer.Typer()
-marks = typer.Typer(
-    help="Release marks that were held back.\n\nExample: rfobot marks accept 91282CDJ7", no_args_is_help=True
-)
-app.add_typer(imports.app, name="import")
-app.add_typer(marks, name="marks")
+marks = typer.Typer(help="Release marks that were held back.\n\nExample: rfobot marks accept 91282CDJ7")
+securities = typer.Typer(help="Compare the venue's list of bonds with ours.\n\nExample: rfobot securities sync")
+for name, group in {"import": data_import.app, "marks": marks, "securities": securities}.items():
+    app.add_typer(group, name=name, no_args_is_help=True)
 
 
 @app.command()
@@ -28,99 +28,113 @@ def bond(
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Show one bond's terms, mark and analytics.
+    """Show one bond's terms, marks, analytics and fair value.
 
     Example: rfobot bond 91282CDJ7
     """
-    from bot.config.file import load_settings
     from bot.tools.bond import describe_bond
 
-    facts = describe_bond(load_settings(config), identifier, as_of)
+    fields = describe_bond(read_settings(config), identifier, as_of)
     if json:
-        print_json(facts)
+        print_json(fields)
         return
-    lines = [("mark", mark) for mark in filter(None, [facts.pop("mark"), *facts.pop("other_marks")])]
-    lines += [("held back", mark) for mark in facts.pop("held_marks")]
-    facts["calls"] = facts["calls"] or "unknown"
-    analytics = facts.pop("analytics") or {}
-    fair, no_fair_value = facts.pop("fair"), facts.pop("no_fair_value")
-    del facts["isin"]
-    for name, value in [
-        *facts.items(),
-        *((name, _mark_text(mark)) for name, mark in lines),
-        *analytics.items(),
-        ("fair value", fair["price"]) if fair else ("no fair value", no_fair_value),
-    ]:
+    lines = [("mark", _mark_text(mark)) for mark in (fields.pop("mark"), *fields.pop("other_marks")) if mark]
+    lines += [("held back", _mark_text(mark)) for mark in fields.pop("held_marks")]
+    lines += (fields.pop("analytics") or {}).items()
+    fair, no_fair_value = fields.pop("fair"), fields.pop("no_fair_value")
+    lines.append(("fair value", fair["price"]) if fair else ("no fair value", no_fair_value))
+    fields["calls"] = fields["calls"] or "unknown"
+    del fields["isin"]
+    for name, value in (*fields.items(), *lines):
         if value is not None and value is not False:
             shown = "yes" if value is True else round(value, 6) if isinstance(value, float) else value
             print(f"{name.replace('_', ' '):17} {shown}")
 
 
-@marks.command()
-def accept(
-    identifiers: Annotated[list[str], typer.Argument(metavar="ID...", help="ISINs, CUSIPs or FIGIs.")],
-    json: Json = False,
-    config: Config = DEFAULT_CONFIG,
-) -> None:
-    """Release marks that were held back for moving more than max_mark_jump.
-
-    Example: rfobot marks accept 91282CDJ7 US023135CF19
-    """
-    from bot.config.file import load_settings
-    from bot.tools.bond import fields_of
-    from bot.tools.marks import accept_marks
-
-    accepted = [fields_of(mark) for mark in accept_marks(load_settings(config), identifiers)]
-    if json:
-        print_json(accepted)
-        return
-    for mark in accepted:
-        print(f"Accepted {mark['id']}: {_mark_text(mark)}")
-
-
 @app.command()
 def calc(
-    file: imports.File,
+    file: options.File,
     convention: Annotated[
-        Literal["street", "treasury"], typer.Option(help="The market's, or that of Treasury auctions.")
+        Literal["street", "treasury"],
+        typer.Option(metavar="street|treasury", help="Use the market's yield formula, or that of Treasury auctions."),
     ] = "street",
-    product: imports.Product = None,
-    map_: imports.Map = None,
-    sheet: imports.Sheet = None,
-    dates: imports.Dates = None,
-    rates: imports.Rates = None,
-    decimal: imports.DecimalMark = None,
+    product: options.Product = None,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
 ) -> None:
-    """Work out prices and yields, as CSV. Each row has a bond's terms, settle, and price or yield.
+    """Work out prices and yields for a file of bonds, and print them as CSV.
+
+    Each row needs a bond's terms, a `settle` date, and either a `price` or a `yield`.
 
     Example: rfobot calc bonds.csv > answers.csv
     """
     from bot.audit.export import spreadsheet_safe
-    from bot.importers.tabular.options import ImportOptions
     from bot.importers.tabular.table import SkippedRow
     from bot.tools.calc import calculate
 
-    options = ImportOptions(
-        product=product, map=tuple(map_ or ()), sheet=sheet, dates=dates, rates=rates, decimal=decimal
-    )
-    rows, failed = [], []
-    for name, answer in calculate(file, convention, options):
+    reading = import_options(map_, product=product, sheet=sheet, dates=dates, rates=rates, decimal=decimal)
+    rows, errors = [], []
+    for name, answer in calculate(file, convention, reading):
         if isinstance(answer, SkippedRow):
-            failed.append(f"  line {answer.line}: {answer.cause}")
-            rows.append([spreadsheet_safe(name), *[""] * 6, f"line {answer.line}: {answer.cause}"])
+            errors.append(f"line {answer.line}: {answer.cause}")
+            rows.append([spreadsheet_safe(name), *[""] * 6, errors[-1]])
         else:
             numbers = answer.price, answer.yield_, answer.accrued, answer.duration, answer.dv01
             rows.append([spreadsheet_safe(name), *(f"{number:z.10f}" for number in numbers), str(answer.workout), ""])
     header = ["id", "price", "yield", "accrued", "duration", "dv01", "workout", "error"]
     csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
-    if failed:
-        raise Failure("\n".join([f"Rows without an answer: {len(failed):,}", *failed[: imports.SKIPS_SHOWN]]))
+    if errors:
+        raise Failure("\n  ".join([f"Rows without an answer: {len(errors):,}", *errors[:MAX_LISTED]]))
+
+
+@marks.command()
+def accept(
+    identifiers: Annotated[list[str], typer.Argument(metavar="ID", help="One or more ISINs, CUSIPs or FIGIs.")],
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Release marks that were held back for moving more than limits.max_mark_jump.
+
+    Example: rfobot marks accept 91282CDJ7 US023135CF19
+    """
+    from bot.tools.bond import fields_of
+    from bot.tools.marks import accept_marks
+
+    accepted = [fields_of(mark) for mark in accept_marks(read_settings(config), identifiers)]
+    print_result(json, accepted, "\n".join(f"Accepted {mark['id']}: {_mark_text(mark)}" for mark in accepted))
+
+
+@securities.command()
+def sync(config: Config = DEFAULT_CONFIG, json: Json = False) -> None:
+    """Ask the venue's test environment for its list of bonds, and show which lack terms or marks.
+
+    It logs on to the TR session, so stop the bot first.
+
+    Example: rfobot securities sync --json
+    """
+    keep_files_private()
+    from bot.tools.securities import sync
+
+    coverage = sync(read_settings(config))
+    if json:
+        print_json(coverage)
+        return
+    ready = coverage.listed - len(coverage.without_terms) - len(coverage.without_marks)
+    print(f"The venue lists {coverage.listed:,} bonds, and {ready:,} have terms and a mark.")
+    for lack, kind, names in (("terms", "bonds", coverage.without_terms), ("a mark", "marks", coverage.without_marks)):
+        if names:
+            print(f"\nWithout {lack}: {len(names):,}. Load them with `rfobot import {kind}`.")
+            print(*(f"  {name}" for name in names[:MAX_LISTED]), sep="\n")
+        if len(names) > MAX_LISTED:
+            print(f"  and {len(names) - MAX_LISTED:,} more, which --json lists")
 
 
 def _mark_text(mark: dict[str, Any]) -> str:
     from bot.importers.as_of import shown
 
-    as_of: datetime = mark["as_of"]
     level = next(f"{name} {mark[name]}" for name in ("price", "yield", "spread") if mark[name] is not None)
     over = f" over {base}" if (base := mark["benchmark"] or mark["curve"]) else ""
-    return f"{level}{over} as of {shown(as_of)}" + (f", from {mark['source']}" if mark["source"] else "")
+    return f"{level}{over} as of {shown(mark['as_of'])}" + (f", from {mark['source']}" if mark["source"] else "")

@@ -1,205 +1,207 @@
-"""`rfobot import`."""
+"""The subcommands of `rfobot import`, one for each kind of file.
+
+Most of them only declare their options, and hand them all to `_import` as `locals()`.
+"""
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bot.cli.options import DEFAULT_CONFIG, Config, Json, print_json, print_table
+from bot.cli import options
+from bot.cli.options import DEFAULT_CONFIG, Config, File, Json, import_options, read_settings
+from bot.cli.output import MAX_LISTED, print_json, print_table, progress
 
 if TYPE_CHECKING:
     from bot.importers.tabular.table import SkippedRow
     from bot.tools.imports import ImportResult, Kind
 
-SKIPS_SHOWN = 20
+app = typer.Typer(help="Load a file of data. A running bot uses it at once.\n\nExample: rfobot import bonds bonds.csv")
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV or xlsx.")]
-Product = Annotated[
-    Literal["treasury", "agency", "corporate", "municipal"] | None,
-    typer.Option(help="For bonds whose product the file does not name."),
-]
 AsOf = Annotated[
-    str | None, typer.Option(metavar="WHEN", help="A date, a time or now. New York's unless it has a zone.")
+    str | None, typer.Option(metavar="WHEN", help="The data's date or time, or `now`. With no zone it is New York's.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Allow an --as-of later than the file's own date.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show how the file is understood, and load nothing.")]
 
-_READING = "Reading the file"
-Map = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--map",
-        metavar="FIELD=COLUMN",
-        help="Read a field from this column, by heading or number. FIELD= ignores it.",
-        rich_help_panel=_READING,
-    ),
-]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The worksheet.", rich_help_panel=_READING)]
-Dates = Annotated[
-    Literal["mdy", "dmy"] | None,
-    typer.Option(help="Whether 03/04 is March or April.", rich_help_panel=_READING),
-]
-Rates = Annotated[
-    Literal["percent", "fraction"] | None,
-    typer.Option(help="Whether 0.05 is 0.05% or 5%.", rich_help_panel=_READING),
-]
-DecimalMark = Annotated[
-    Literal["point", "comma"] | None,
-    typer.Option("--decimal", help="The file's decimal mark.", rich_help_panel=_READING),
-]
-
-app = typer.Typer(
-    help="Load a file. A running bot takes it up at once.\n\nExample: rfobot import bonds bonds.csv",
-    no_args_is_help=True,
-)
-
 
 @app.command()
 def bonds(
-    context: typer.Context,
     file: File,
-    product: Product = None,
+    product: options.Product = None,
     as_of: Annotated[
-        str | None,
-        typer.Option(metavar="WHEN", help="Load the file's prices too, as marks of this date or time."),
+        str | None, typer.Option(metavar="WHEN", help="Load the file's prices too, as marks of this date or time.")
     ] = None,
     force: Force = False,
     dry_run: DryRun = False,
-    map_: Map = None,
-    sheet: Sheet = None,
-    dates: Dates = None,
-    rates: Rates = None,
-    decimal: DecimalMark = None,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Load bonds' terms: id, product, coupon, maturity and more.
+    """Load the terms of bonds.
+
+    The columns are id, product, coupon and maturity, and further terms such as calls.
 
     Example: rfobot import bonds holdings.xlsx --product corporate
     """
-    _load("bonds", **context.params)
+    _import("bonds", **locals())
 
 
 @app.command()
 def marks(
-    context: typer.Context,
     file: File,
     as_of: AsOf = None,
     force: Force = False,
-    product: Annotated[str | None, typer.Option(hidden=True)] = None,  # One line may serve bonds and marks.
+    # This is accepted so that the options which load a file's bonds can also load its marks.
+    product: Annotated[str | None, typer.Option(hidden=True)] = None,
     dry_run: DryRun = False,
-    map_: Map = None,
-    sheet: Sheet = None,
-    dates: Dates = None,
-    rates: Rates = None,
-    decimal: DecimalMark = None,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Load marks: id, with a price, a bid and an offer, a yield or a spread.
+    """Load marks, the prices from which fair value starts.
+
+    Each row needs an id, and one of these: a price, a bid and an offer, a yield, or a spread.
 
     Example: rfobot import marks prices.csv --as-of 2026-03-24
     """
-    _load("marks", **context.params)
+    _import("marks", **locals())
 
 
 @app.command()
 def curve(
-    context: typer.Context,
     file: File,
-    name: Annotated[str, typer.Option(help="Which curve it is.")] = "treasury",
+    name: Annotated[str, typer.Option("--name", metavar="NAME", help="The name of the curve.")] = "treasury",
     as_of: AsOf = None,
     force: Force = False,
     dry_run: DryRun = False,
-    map_: Map = None,
-    sheet: Sheet = None,
-    dates: Dates = None,
-    rates: Rates = None,
-    decimal: DecimalMark = None,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Load par yields: a date, and a column for each tenor, as the US Treasury publishes them.
+    """Load a curve of par yields.
+
+    The file has a date and a column for each tenor, as the US Treasury publishes them.
 
     Example: rfobot import curve daily-treasury-rates.csv
     """
-    _load("curve", **context.params)
+    _import("curve", **locals())
 
 
 @app.command()
 def positions(
-    context: typer.Context,
     file: File,
     partial: Annotated[bool, typer.Option("--partial", help="Leave bonds that are not listed as they are.")] = False,
     as_of: AsOf = None,
     force: Force = False,
     dry_run: DryRun = False,
-    map_: Map = None,
-    sheet: Sheet = None,
-    dates: Dates = None,
-    rates: Rates = None,
-    decimal: DecimalMark = None,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Set the whole book: id and face. A bond that is not listed goes to zero.
+    """Replace our positions with those in a file.
 
-    Example: rfobot import positions book.csv --as-of "2026-03-24 17:00"
+    Each row needs an id and a face. The position in a bond that is not listed becomes zero, unless you give --partial.
+
+    Example: rfobot import positions held.csv --as-of "2026-03-24 17:00"
     """
-    _load("positions", **context.params)
+    _import("positions", **locals())
 
 
 @app.command()
 def trades(
-    context: typer.Context,
     file: File,
     dry_run: DryRun = False,
-    map_: Map = None,
-    sheet: Sheet = None,
-    dates: Dates = None,
-    rates: Rates = None,
-    decimal: DecimalMark = None,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Add the desk's trades elsewhere: trade_id, id, side, face, price and time.
+    """Add trades that the desk made elsewhere to our positions.
+
+    The columns are trade_id, id, side, face, price and time.
 
     Example: rfobot import trades voice-trades.csv
     """
-    _load("trades", **context.params)
+    _import("trades", **locals())
 
 
 @app.command()
 def restricted(
-    context: typer.Context,
     file: File,
     dry_run: DryRun = False,
-    map_: Map = None,
-    sheet: Sheet = None,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Replace the list of bonds and issuers that are never quoted: id or issuer.
+    """Replace the list of bonds and issuers that are never quoted.
+
+    Each row needs an id or an issuer.
 
     Example: rfobot import restricted restricted.csv
     """
-    _load("restricted", **context.params)
+    _import("restricted", **locals())
 
 
-def _load(kind: "Kind", file: str, config: str, json: bool, map_: list[str] | None, **flags: Any) -> None:
-    from bot.config.file import load_settings
-    from bot.importers.tabular.options import ImportOptions
-    from bot.tools.imports import import_file
+@app.command("fix-log")
+def fix_log(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A FIX engine's message log, plain or gzip.")],
+    dry_run: DryRun = False,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Load another FIX engine's log, to backtest on its RFOs.
 
-    options = ImportOptions(map=tuple(map_ or ()), **flags)
-    result = import_file(load_settings(Path(config)), kind, Path(file), options, _show_progress)
+    It never changes positions or the trail.
+
+    Example: rfobot import fix-log rq.messages.log.gz
+    """
+    from bot.backtest.recording.log_import import import_log
+
+    with progress("messages read") as show:
+        result = import_log(read_settings(config), file, dry_run, lambda done: show(done, 0))
     if json:
         print_json(result)
         return
-    _report(kind, result, options.dry_run)
+    print(
+        f"Messages: {result.loaded:,} {'would be loaded' if dry_run else 'loaded'}, with {result.rfos:,} RFOs; "
+        f"{result.repeated:,} known already, {result.ignored:,} not needed, {result.skipped:,} damaged."
+    )
+    _print_skips(result.skips, result.skipped)
+
+
+def _import(kind: "Kind", file: Path, config: Path, json: bool, **flags: Any) -> None:
+    from bot.tools.imports import import_file
+
+    reading = import_options(**flags)
+    result = import_file(read_settings(config), kind, file, reading, _show_progress)
+    if json:
+        print_json(result)
+        return
+    _print_import(kind, result, reading.dry_run)
     if result.marks:
-        _report("marks", result.marks, options.dry_run)
+        _print_import("marks", result.marks, reading.dry_run)
 
 
 def _show_progress(rows: int) -> None:
@@ -209,19 +211,19 @@ def _show_progress(rows: int) -> None:
         print(f"{rows:,} rows read", file=sys.stderr)
 
 
-def print_skips(skips: "list[SkippedRow]", skipped: int) -> None:
-    for skip in skips[:SKIPS_SHOWN]:
+def _print_skips(skips: "list[SkippedRow]", skipped: int) -> None:
+    for skip in skips[:MAX_LISTED]:
         print(f"  line {skip.line}: {skip.cause}")
-    if len(skips) > SKIPS_SHOWN:
-        print(f"  and {skipped - SKIPS_SHOWN:,} more: --json lists them, up to a thousand")
+    if len(skips) > MAX_LISTED:
+        print(f"  and {skipped - MAX_LISTED:,} more. --json lists up to a thousand.")
 
 
-def _report(kind: str, result: "ImportResult", dry_run: bool) -> None:
+def _print_import(kind: str, result: "ImportResult", dry_run: bool) -> None:
     if dry_run:
         print_table(["Field", "Column"], result.columns.items())
         print()
     outcome = "would be loaded" if dry_run else "loaded"
     print(f"{kind.capitalize()}: {result.loaded:,} {outcome}, {result.skipped:,} skipped.")
-    print_skips(result.skips, result.skipped)
+    _print_skips(result.skips, result.skipped)
     for line in (*(f"Warning: {warning}" for warning in result.warnings), *result.notes):
         print(line)

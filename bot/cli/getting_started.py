@@ -1,4 +1,4 @@
-"""Trying the bot against the practice venue."""
+"""The commands that lead up to a first live run: demo, init, simulate, check and certify."""
 
 import shlex
 import shutil
@@ -8,27 +8,29 @@ from typing import Annotated
 
 import typer
 
-from bot.cli.options import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json, print_table
-from bot.cli.output import progress
-from bot.cli.running import stop_on_signals
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, read_settings
+from bot.cli.output import json_on_failure, print_json, print_result, print_table, progress
+from bot.cli.process import keep_files_private, stop_on_signals
 from bot.model.errors import Failure, UsageError
 
 app = typer.Typer()
 
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same requests.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The random seed. The same seed gives the same requests.")]
 
 
 @app.command()
 def demo(
-    seconds: Annotated[float, typer.Option(metavar="N", min=0.5, help="How long to run.")] = 15,
-    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="For its settings and store.")] = Path("demo"),
+    seconds: Annotated[float, typer.Option(metavar="N", min=0.5, help="Run for this many seconds.")] = 15,
+    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Keep the demo's files here.")] = Path("demo"),
     seed: Seed = 1,
     bonds: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Trade these bonds, taking their prices as today's.")
+        Path | None, typer.Option(metavar="FILE", help="Trade the bonds in this file, taking its prices as today's.")
     ] = None,
     json: Json = False,
 ) -> None:
-    """Run the bot against the practice venue, over FIX on loopback.
+    """Watch the bot quote against a practice venue on this machine.
+
+    It needs no settings and no data. The bot and the venue talk FIX over loopback.
 
     Example: rfobot demo --seconds 30
     """
@@ -47,41 +49,80 @@ def demo(
 
 
 @app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write in, made if need be.")] = Path(),
+) -> None:
+    """Write a commented config.toml, with stunnel and systemd files to fill in.
+
+    The settings start in shadow mode, in which the bot decides and records but sends no quote.
+
+    Example: rfobot init /srv/rfobot
+    """
+    from bot.tools.init import STARTER_FILES, write_starter_files
+
+    write_starter_files(folder)
+    config = "" if folder == Path() else f" --config {shlex.quote(str(folder / 'config.toml'))}"
+    print(f"Wrote {', '.join(STARTER_FILES)} in {folder.absolute()}. To practise, run these in three terminals:")
+    for command in ("simulate", "run", "watch"):
+        print(f"  rfobot {command}{config}")
+
+
+@app.command()
 def simulate(
     days: Annotated[int | None, typer.Option(metavar="N", min=1, max=2500, help="Business days to --record.")] = None,
-    record: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for a made-up history.")] = None,
+    record: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a history in this new folder.")] = None,
     seed: Seed = 1,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Run the practice venue on the addresses in the settings, for `rfobot run` or `rfobot certify` to connect to.
+    """Run the practice venue, or record a made-up history to backtest on.
 
-    It trades the store's bonds. An empty store is given made-up ones.
-    With --days and --record, it writes a made-up history to backtest on instead.
+    The venue listens on the addresses in the settings, for `rfobot run` or `rfobot certify` to connect to.
+
+    It trades the bonds in the store. An empty store is given made-up ones.
+
+    With --days and --record, it writes a history instead of listening.
 
     Example: rfobot simulate --days 10 --record history
     """
     keep_files_private()
     if days and record:
-        _record(record, days, seed, json)
+        _record_history(record, days, seed, json)
     elif days or record or json:
         raise UsageError("A history needs both --days and --record, as in: rfobot simulate --days 10 --record history")
     else:
-        _serve(config, seed)
+        _serve_venue(config, seed)
+
+
+@app.command()
+def check(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
+    """Find what would stop the bot quoting, or weaken a limit, without connecting.
+
+    It exits with 0 if the bot could quote, 1 if it could not, and 2 if the settings or a strategy are wrong.
+
+    Example: rfobot check --config /srv/rfobot/config.toml
+    """
+    from bot.tools.check import check
+
+    with json_on_failure(json):
+        result = check(config)
+    print_result(json, result)
+    raise typer.Exit(0 if result.ok else 1)
 
 
 @app.command()
 def certify(
     report: Annotated[
-        Path | None, typer.Option(metavar="OUT.html", help="Where to write the report. By default, under data_dir.")
+        Path | None, typer.Option(metavar="OUT.html", help="Write the report here instead of under data_dir.")
     ] = None,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Take the bot through each event that a venue wants to see before you go live, and check the venue's settings.
+    """Take the bot through each event that the venue wants to see before you go live.
 
     It runs only against `rfobot simulate` or the venue's test environment, and keeps its trades out of your store.
-    It exits 0 only if every step was seen and no setting differs from what the venue uses.
+
+    It exits with 0 only if every step was seen and no setting differs from what the venue uses.
 
     Example: rfobot certify --report certification.html
     """
@@ -108,31 +149,24 @@ def certify(
     say(f"Passed: all {len(result.steps)} steps were seen, and no setting differs from what the venue uses.")
 
 
-def _record(folder: Path, days: int, seed: int, json: bool) -> None:
+def _record_history(folder: Path, days: int, seed: int, json: bool) -> None:
     from bot.practice.history import record_history
 
     with progress("days") as show:
         history = record_history(folder, days, seed, show)
-    if json:
-        print_json(history)
-        return
-    print(f"Recorded {history.rfos:,} simulated RFOs, {history.first_day} to {history.last_day}.\n")
-    _suggest(["backtest --report report.html", "sweep margin=0.1,0.2,0.3", "fit"], history.config)
+    text = f"Recorded {history.rfos:,} simulated RFOs, {history.first_day} to {history.last_day}.\n"
+    print_result(json, history, text)
+    if not json:
+        _suggest(["backtest --report report.html", "sweep margin=0.1,0.2,0.3", "fit"], history.config)
 
 
-def _suggest(commands: list[str], config: str) -> None:
-    program = "rfobot" if shutil.which("rfobot") else shlex.quote(sys.argv[0])
-    print("Try next:", *(f"  {program} {words} --config {shlex.quote(config)}" for words in commands), sep="\n")
-
-
-def _serve(config: Path, seed: int) -> None:
+def _serve_venue(config: Path, seed: int) -> None:
     stop = stop_on_signals()
-    from bot.config.file import load_settings
     from bot.practice.bonds import behaviour_for
     from bot.practice.venue import PracticeVenue
     from bot.simulator.scenario import Scenario
 
-    settings = load_settings(config)
+    settings = read_settings(config)
     venue = PracticeVenue(settings, Scenario(seed, behaviour=behaviour_for(settings)))
     where = ", ".join(f"{session.upper()} on {address}" for session, address in venue.addresses.items())
     bonds = f"{venue.bonds:,} {'made-up bonds' if venue.made_up else 'bonds from the store'}"
@@ -140,3 +174,9 @@ def _serve(config: Path, seed: int) -> None:
     venue.serve(stop)
     records = venue.exchange.records
     print(f"\n{records.requested:,} requests. The dealer's simulated profit before fees: {records.edge:+,.2f} dollars.")
+
+
+def _suggest(commands: list[str], config: str) -> None:
+    """Prints the commands to try next, in a form that can be pasted into a shell."""
+    program = "rfobot" if shutil.which("rfobot") else shlex.quote(sys.argv[0])
+    print("Try next:", *(f"  {program} {words} --config {shlex.quote(config)}" for words in commands), sep="\n")

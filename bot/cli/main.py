@@ -1,4 +1,4 @@
-"""The `rfobot` command."""
+"""The entry point of `rfobot`, which gathers the commands under their headings and turns failures into messages."""
 
 import gc
 import io
@@ -6,20 +6,28 @@ import sys
 from typing import Annotated
 
 import typer
+from typer.core import TyperArgument, TyperOption
 
-from bot.cli import audit, data, getting_started, records, research, running, securities, strategies, upkeep
+from bot.cli import data, getting_started, records, research, running
 from bot.model.errors import Failure
 
-app = typer.Typer(
-    help="Answers bond requests for order on the OpenYield ATS. Start with: rfobot demo",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for commands in (getting_started, upkeep, running, records, data, strategies, research):
-    app.add_typer(commands.app)
-app.add_typer(audit.app, name="audit")
-app.add_typer(securities.app, name="securities")
+HEADINGS = {
+    "Getting started": getting_started.app,
+    "Running and controlling": running.app,
+    "Data": data.app,
+    "Records": records.app,
+    "Research": research.app,
+}
+
+# Typer prints a Python type, such as <bool> or <path>, beside each flag and argument, and has no setting against it.
+TyperOption.display_type_rich = lambda self, ctx: self.metavar  # type: ignore[method-assign]
+TyperArgument.display_type_rich = lambda self, ctx: None  # type: ignore[method-assign]
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for heading, commands in HEADINGS.items():
+    for command in (*commands.registered_commands, *commands.registered_groups):
+        command.rich_help_panel = heading  # type: ignore[attr-defined]
+    app.add_typer(commands)
 
 
 def _print_version(wanted: bool) -> None:
@@ -31,12 +39,17 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(
+def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
     ] = False,
 ) -> None:
-    """Declares the options that come before a command."""
+    """Answer requests for order (RFOs) in bonds on the OpenYield ATS, with a firm price or a pass.
+
+    Each command has its own --help. To see the bot at work without any setting up, run the demo.
+
+    Example: rfobot demo
+    """
 
 
 def main() -> None:
@@ -48,5 +61,5 @@ def main() -> None:
     except Failure as failure:
         print(failure, file=sys.stderr)
         sys.exit(failure.exit_status)
-    except OSError as error:  # Such as a full disk under the output.
+    except OSError as error:  # The disk that receives the output may be full, for example.
         sys.exit(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}. Check it and its disk.")

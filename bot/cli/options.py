@@ -1,60 +1,70 @@
-"""What the commands share: the usual options, and the two ways of printing.
+"""The options that several commands share, and the loading of the settings and stores that `--config` names."""
 
-Commands import what they need inside their bodies, so that `--help`, `status` and `halt` start at once.
-"""
-
-import os
-import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import msgspec
 import typer
 
-from bot.model.errors import Failure
+if TYPE_CHECKING:
+    from bot.config.settings import Settings
+    from bot.importers.tabular.options import ImportOptions
+    from bot.store.reference.store import ReferenceStore
+    from bot.store.trail.store import TrailStore
 
 DEFAULT_CONFIG = Path("config.toml")
 
-Config = Annotated[Path, typer.Option("--config", metavar="PATH", help="The settings file.")]
+Config = Annotated[Path, typer.Option("--config", metavar="FILE", help="The settings file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-From = Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day in New York, or a time.")]
-To = Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last day in New York, or a time.")]
+From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help="Start on this New York date, or at a time.")]
+To = Annotated[str | None, typer.Option("--to", metavar="WHEN", help="End after this New York date, or at a time.")]
+
+
+def _reading_option(flag: str, metavar: str, text: str) -> Any:
+    """Declares an option that says how to read a file. The help lists these under a heading of their own."""
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
+
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel file.")]
+Product = Annotated[
+    Literal["treasury", "agency", "corporate", "municipal"] | None,
+    typer.Option("--product", metavar="PRODUCT", help="The default product: treasury, agency, corporate or municipal."),
+]
+Map = Annotated[
+    list[str] | None,
+    _reading_option("--map", "FIELD=COLUMN", "Read a field from this column, by heading or number. FIELD= ignores it."),
+]
+Sheet = Annotated[str | None, _reading_option("--sheet", "NAME", "Read this worksheet of the workbook.")]
+Dates = Annotated[
+    Literal["mdy", "dmy"] | None, _reading_option("--dates", "mdy|dmy", "Read 03/04 as March 4, or as 3 April.")
+]
+Rates = Annotated[
+    Literal["percent", "fraction"] | None,
+    _reading_option("--rates", "percent|fraction", "Read a rate of 0.05 as 0.05%, or as 5%."),
+]
+DecimalMark = Annotated[
+    Literal["point", "comma"] | None, _reading_option("--decimal", "point|comma", "The file's decimal mark.")
+]
+
+
+def import_options(map_: list[str] | None, **flags: Any) -> "ImportOptions":
+    from bot.importers.tabular.options import ImportOptions
+
+    return ImportOptions(map=tuple(map_ or ()), **flags)
+
+
+def read_settings(config: Path) -> "Settings":
+    """Loads the settings file. The import waits until now because pydantic is slow to load."""
+    from bot.config.file import load_settings
+
+    return load_settings(config)
 
 
 @contextmanager
-def checked(json: bool) -> Iterator[None]:
-    """A check that does not hold still gives its JSON document."""
-    try:
-        yield
-    except Failure as failure:
-        if json:
-            print_json({"ok": False, "problem": str(failure)})
-        raise
+def open_stores(settings: "Settings") -> Iterator[tuple["TrailStore", "ReferenceStore"]]:
+    """Opens the trail, for reading only, and the reference store."""
+    from bot.store.opening import open_reference, read_trail
 
-
-def keep_files_private() -> None:
-    """For commands in which QuickFIX or SQLite makes files of its own."""
-    os.umask(0o077)
-
-
-def print_json(document: object) -> None:
-    sys.stdout.write(msgspec.json.Encoder(decimal_format="number").encode(document).decode() + "\n")
-
-
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Columns of numbers are set to the right. Nothing is cut to fit, since every digit matters."""
-    lines = [list(headings), *([_cell(value) for value in row] for row in rows)]
-    columns = list(zip(*lines, strict=True))
-    widths = [max(map(len, column)) for column in columns]
-    numeric = [all(not cell.strip("+-.,%0123456789") for cell in column[1:]) for column in columns]
-    for line in lines:
-        cells = zip(line, widths, numeric, strict=True)
-        print("  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
-
-
-def _cell(value: object) -> str:
-    if value is None:
-        return ""
-    return f"{value:,}" if isinstance(value, int) else str(value)
+    with read_trail(settings) as trail, open_reference(settings) as reference:
+        yield trail, reference

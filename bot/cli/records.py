@@ -1,61 +1,60 @@
-"""Asking what the bot holds, and what it did."""
+"""The commands that read or copy what the bot has recorded: positions, trades, explain, backup and audit."""
 
-from typing import Annotated
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
+from msgspec.structs import asdict
 
-from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, print_json, print_table
+from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, open_stores, read_settings
+from bot.cli.output import json_on_failure, print_result, print_table
+from bot.cli.process import keep_files_private
+from bot.model.errors import UsageError
 
 app = typer.Typer()
+audit = typer.Typer(help="Verify, replay or export the trail of inputs and decisions.\n\nExample: rfobot audit verify")
+app.add_typer(audit, name="audit", no_args_is_help=True)
 
 
 @app.command()
 def positions(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
-    """List what we hold. A short position has a negative face.
+    """List the bonds that we hold. A short position has a negative face.
 
     Example: rfobot positions --json
     """
     from bot.audit import portfolio
-    from bot.config.file import load_settings
-    from bot.store.opening import open_reference, read_trail
 
-    settings = load_settings(config)
-    with read_trail(settings) as trail, open_reference(settings) as reference:
+    with open_stores(read_settings(config)) as (trail, reference):
         lines = portfolio.positions(trail, reference)
-    if json:
-        print_json(lines)
-    elif lines:
+    if lines and not json:
         rows = [(line.id, line.face, line.available, line.price, line.description) for line in lines]
         print_table(["id", "face", "available", "cost", "description"], rows)
     else:
-        print("No positions.")
+        print_result(json, lines, "No positions.")
 
 
 @app.command()
 def trades(start: From = None, end: To = None, json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
-    """List the trades that stand, as corrected.
+    """List the trades, with corrections applied and busted trades left out.
 
     Example: rfobot trades --from 2027-01-04
     """
     from bot.audit import portfolio
     from bot.audit.narration import printable
     from bot.audit.period import period
-    from bot.config.file import load_settings
-    from bot.store.opening import open_reference, read_trail
 
-    settings = load_settings(config)
-    with read_trail(settings) as trail, open_reference(settings) as reference:
+    with open_stores(read_settings(config)) as (trail, reference):
         found = portfolio.trades(trail, *period(start, end), reference)
     columns = ["trade_id", "id", "side", "face", "price", "accrued", "fees", "net_money", "settles", "contra", "cusip"]
     columns += [name for name in portfolio.CLEARING_FIELDS if any(trade[name] is not None for trade in found)]
-    if json:
-        print_json(found)
-    elif found:
+    if found and not json:
         rows = [(f"{trade['time']:%F %T}", *map(trade.get, columns)) for trade in found]
         shown = [[printable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
         print_table(["time (UTC)", *columns], shown)
     else:
-        print("No trades.")
+        print_result(json, found, "No trades.")
 
 
 @app.command()
@@ -64,17 +63,106 @@ def explain(
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Tell one RFO's whole story.
+    """Show what came in for one RFO, what was decided and why, and what went out.
 
     Example: rfobot explain RFO20270104-SD-000000000002
     """
     from bot.audit.explain import explain_rfo
-    from bot.config.file import load_settings
     from bot.store.opening import read_trail
 
-    with read_trail(load_settings(config)) as trail:
-        story = explain_rfo(trail, identifier)
-    if json:
-        print_json(story)
-    else:
-        print(story)
+    with read_trail(read_settings(config)) as trail:
+        explanation = explain_rfo(trail, identifier)
+    print_result(json, explanation)
+
+
+@app.command()
+def backup(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder for the copy.")],
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Copy the store, even while the bot runs, and verify the copy.
+
+    To restore it, set data_dir to the folder of the copy.
+
+    Example: rfobot backup /backups/rfobot/2027-01-04
+    """
+    keep_files_private()
+    from bot.tools.backup import back_up
+
+    copy = back_up(read_settings(config), folder)
+    text = f"Copied to {folder}. Its hash chain holds: {copy.rows:,} rows, with the head hash {copy.head}"
+    print_result(json, copy, text)
+
+
+@audit.command()
+def verify(
+    head: Annotated[
+        str | None, typer.Option(metavar="HASH", help="A head hash noted earlier, which the trail must still contain.")
+    ] = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Check that no row of the trail was changed, removed, inserted or moved.
+
+    It prints the hash of the last row, the head hash. Give that as --head later to show that nothing was cut off.
+
+    Example: rfobot audit verify
+    """
+    from bot.store.opening import read_trail
+
+    with read_trail(read_settings(config)) as trail, json_on_failure(json):
+        rows, last_hash = trail.verify(head and head.strip().lower())
+    text = f"The hash chain holds: {rows:,} rows, with the head hash {last_hash}"
+    print_result(json, {"ok": True, "rows": rows, "head": last_hash}, text)
+
+
+@audit.command()
+def replay(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
+    """Make every recorded decision again, and report the first that differs.
+
+    It uses the settings and data of the time, and runs the strategy code that the trail holds.
+
+    Example: rfobot audit replay
+    """
+    from bot.audit.replay import replay
+
+    with open_stores(read_settings(config)) as (trail, reference), json_on_failure(json):
+        totals = replay(trail.entries(), reference)
+    text = f"No difference in {totals.rows:,} rows, with {totals.strategy_calls:,} calls of strategies."
+    if totals.other_releases:
+        text += f"\n{totals.other_releases:,} rows from other releases of rfobot were applied without being checked."
+    print_result(json, {"ok": True, **asdict(totals)}, text)
+
+
+@audit.command()
+def export(
+    identifier: Annotated[
+        str | None, typer.Option("--id", metavar="ID", help="Export one RFO, by its own ID, a QuoteID or an ExecID.")
+    ] = None,
+    start: From = None,
+    end: To = None,
+    file_format: Annotated[
+        Literal["jsonl", "csv"] | None,
+        typer.Option("--format", metavar="jsonl|csv", help="The default is jsonl, or csv if --out ends in .csv."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here instead of to standard output.")] = None,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Write the trail's rows, with their FIX messages, for another program to read.
+
+    Example: rfobot audit export --from 2027-01-04 --to 2027-01-08 --out week.csv
+    """
+    from bot.audit.export import export_rows, select_rows
+    from bot.audit.period import period
+    from bot.store.opening import read_trail
+
+    as_csv = file_format == "csv" or (file_format is None and out is not None and out.suffix.lower() == ".csv")
+    since, until = period(start, end)
+    settings = read_settings(config)
+    if out and out.exists() and out.resolve().is_relative_to(settings.data_dir.resolve()):
+        raise UsageError(f"{out} is a file in data_dir, and would be overwritten. Name another with --out.")
+    with read_trail(settings) as trail:
+        rows = select_rows(trail, identifier, since, until)  # A wrong ID fails here, before the file is emptied.
+        with out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file:
+            export_rows(rows, file, as_csv)

@@ -1,13 +1,15 @@
-"""Learning from recorded RFOs."""
+"""The commands for writing and judging strategies: new-strategy, preview, backtest, sweep, fit and report."""
 
+import shlex
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from bot.cli import logs  # noqa: F401 (it adds its command to `import`)
-from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, print_json, print_table
-from bot.cli.output import progress, written
+from bot.cli import options
+from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, import_options, read_settings
+from bot.cli.output import MAX_LISTED, output_file, print_json, print_table, progress
 from bot.model.errors import UsageError
 
 if TYPE_CHECKING:
@@ -16,10 +18,56 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-Delay = Annotated[int, typer.Option(metavar="MS", min=0, max=600_000, help="How long each answer takes.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="For drawing the fills that the recording leaves unknown.")]
+Delay = Annotated[int, typer.Option(metavar="MS", min=0, max=600_000, help="Delay each answer by this many ms.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The random seed for fills that the recording leaves unknown.")]
 
-POINTS_SHOWN = 20
+
+@app.command()
+def new_strategy(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The name for the strategy's file and class.")],
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Write a working strategy and its test, in the folder of the settings file.
+
+    Example: rfobot new-strategy short_paper
+    """
+    from bot.tools.new_strategy import write_strategy
+
+    written = write_strategy(name, config.parent)
+    print(f"Wrote {written.strategy} and {written.test}. Test it with: pytest {shlex.quote(str(written.test))}\n")
+    print(f"To use it, put this in {config} above any other [[strategy]], since the first match gets the RFO:\n")
+    print(f"{written.route}\n\nThen see its quotes with `rfobot preview`.")
+
+
+@app.command()
+def preview(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel file with id, side and face.")],
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Show what the bot would quote now for a list of bonds, and why.
+
+    Nothing is sent or recorded. The rows count against the limits together.
+
+    The side is ours: write bid, buy or BWIC if we would buy, and offer, sell or OWIC if we would sell.
+
+    Example: rfobot preview list.csv
+    """
+    from bot.tools.preview import preview
+
+    result = preview(config, file, import_options(map_, sheet=sheet, decimal=decimal))
+    if json:
+        print_json(result)
+        return
+    print_table(
+        ["line", "id", "side", "face", "strategy", "price", "why"],
+        ((rfo.line, rfo.id, rfo.side, rfo.face, rfo.strategy, rfo.price or "pass", rfo.why) for rfo in result.rfos),
+    )
+    quoted = sum(rfo.outcome == "quoted" for rfo in result.rfos)
+    print(f"\n{quoted:,} quoted, {len(result.rfos) - quoted:,} passed. Nothing was sent.", *result.notes, sep="\n")
 
 
 @app.command()
@@ -27,7 +75,7 @@ def backtest(
     start: From = None,
     end: To = None,
     tried: Annotated[
-        Path | None, typer.Option("--try", metavar="FILE", help="Other settings, whole or in part, to compare.")
+        Path | None, typer.Option("--try", metavar="FILE", help="Compare with these settings, whole or in part.")
     ] = None,
     report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a page with charts.")] = None,
     rows: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write a row for each RFO.")] = None,
@@ -36,7 +84,9 @@ def backtest(
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Run the settings over recorded RFOs. It only reads the store, so the bot may be running.
+    """Show what the settings would have quoted and earned on recorded RFOs.
+
+    It only reads the store, so the bot may be running.
 
     Example: rfobot backtest --try wider.toml --report wider.html
     """
@@ -44,46 +94,87 @@ def backtest(
 
     if report and rows and report.resolve() == rows.resolve():
         raise UsageError("--report and --rows name the same file. Give each its own.")
-    with _recording(config, start, end) as recording, written(report) as page, written(rows) as table:
+    with _open_recording(config, start, end) as recording, output_file(report) as page, output_file(rows) as table:
         trial, present = study.trial_of(recording.settings, config.parent, delay / 1000, seed), None
         if tried:
             settings, folder = study.settings_to_try(tried, recording.settings, config.parent)
             trial, present = study.trial_of(settings, folder, delay / 1000, seed), trial
         with progress("RFOs") as show:
-            found = study.backtest(recording, trial, present, table, show)
-        _write_page(found, recording, page)
-    _print(found, json, report, rows)
+            result = study.backtest(recording, trial, present, table, show)
+        _write_page(result, recording, page)
+    _print_study(result, json, report, rows)
 
 
 @app.command()
-def report(
+def sweep(
+    grid: Annotated[
+        list[str],
+        typer.Argument(metavar="PARAM=A,B,C", help="The values to try. For one strategy, write STRATEGY.PARAM."),
+    ],
     start: From = None,
     end: To = None,
-    out: Annotated[Path, typer.Option(metavar="OUT.html", help="The page to write.")] = Path("report.html"),
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Use this many local processes. The default is one per core.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    delay: Delay = 0,
+    seed: Seed = 1,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Write the page of results for a period as it really went, with response times.
+    """Backtest every combination of some strategy params, and pick the best.
 
-    Example: rfobot report --from 2027-01-04 --to 2027-01-08 --out week.html
+    It chooses on the earlier days of the recording, and reports how that choice did on the later days.
+
+    Example: rfobot sweep margin=0.1,0.2,0.3 widen_per_hour=0,0.5
     """
-    from bot.backtest.study import live_period
+    from bot.backtest.parallel import in_processes, on_cluster
+    from bot.backtest.recording.packed import pack_recording
+    from bot.backtest.report.tables import shown
+    from bot.backtest.study import trial_of
+    from bot.backtest.sweep import named, read_grid, sweep
 
-    with _recording(config, start, end) as recording, written(out) as page, progress("RFOs") as show:
-        found = live_period(recording, show)
-        _write_page(found, recording, page)
-    _print(found, json, out)
+    if workers and scheduler:
+        raise UsageError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")
+    with _open_recording(config, start, end) as recording, progress("RFOs read") as show:
+        present = trial_of(recording.settings, config.parent, delay / 1000, seed)
+        points, packed = read_grid(grid, present), pack_recording(recording, show)
+    run = partial(on_cluster, address=scheduler) if scheduler else partial(in_processes, workers=workers)
+    with progress("backtests") as show:
+        result = sweep(packed, present, points, run, show)
+    if json:
+        print_json(result)
+        return
+    print("Earlier days: {} to {}. Later days: {} to {}.\n".format(*result.earlier_days, *result.later_days))
+    later = ("profit", "margin", "certain_face", "expected_face", "possible_face")
+    print_table(
+        ["Params", "Earlier profit", "Later profit", "Later margin", "Certain face", "Expected", "Possible"],
+        [
+            [
+                named(each.params),
+                shown("profit", each.earlier["profit"]),
+                *(shown(key, each.later[key]) for key in later),
+            ]
+            for each in (*result.points[:MAX_LISTED], result.present)
+        ],
+    )
+    interval = " (95%: {:+,.0f} to {:+,.0f})".format(*result.gain_interval) if result.gain_interval else ""
+    print(f"\nChosen on the earlier days, of {len(result.points):,} tried: {named(result.chosen.params)}")
+    print(f"On the later days it made {result.gain:+,.0f} dollars against the present settings{interval}.")
+    print(*result.notes, sep="\n")
 
 
 @app.command()
 def fit(start: From = None, end: To = None, json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
-    """Estimate the win curve from recorded quotes, as params for the `inventory` strategy.
+    """Estimate from recorded quotes how the chance of winning depends on the margin.
+
+    It prints the result as params for the `inventory` strategy.
 
     Example: rfobot fit --from 2027-01-04
     """
     from bot.backtest.fit import fit
 
-    with _recording(config, start, end) as recording, progress("RFOs") as show:
+    with _open_recording(config, start, end) as recording, progress("RFOs") as show:
         curve = fit(recording, show)
     if json:
         print_json(curve)
@@ -101,69 +192,30 @@ def fit(start: From = None, end: To = None, json: Json = False, config: Config =
 
 
 @app.command()
-def sweep(
-    grid: Annotated[
-        list[str], typer.Argument(metavar="PARAM=A,B,C...", help="Write STRATEGY.PARAM for one strategy's alone.")
-    ],
+def report(
     start: From = None,
     end: To = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Local processes. By default, one for each core.")
-    ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    delay: Delay = 0,
-    seed: Seed = 1,
+    out: Annotated[Path, typer.Option(metavar="OUT.html", help="The page to write.")] = Path("report.html"),
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Backtest a grid of strategies' params, choose on the earlier days, and report on the later ones.
+    """Write a page of the bot's actual results and response times for a period.
 
-    Example: rfobot sweep margin=0.1,0.2,0.3 widen_per_hour=0,0.5
+    Example: rfobot report --from 2027-01-04 --to 2027-01-08 --out week.html
     """
-    from functools import partial
+    from bot.backtest.study import live_period
 
-    from bot.backtest.parallel import in_processes, on_cluster
-    from bot.backtest.recording.packed import pack_recording
-    from bot.backtest.report.tables import shown
-    from bot.backtest.study import trial_of
-    from bot.backtest.sweep import named, read_grid, sweep
-
-    if workers and scheduler:
-        raise UsageError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")
-    with _recording(config, start, end) as recording, progress("RFOs read") as show:
-        present = trial_of(recording.settings, config.parent, delay / 1000, seed)
-        points, tape = read_grid(grid, present), pack_recording(recording, show)
-    run = partial(on_cluster, address=scheduler) if scheduler else partial(in_processes, workers=workers)
-    with progress("backtests") as show:
-        swept = sweep(tape, present, points, run, show)
-    if json:
-        print_json(swept)
-        return
-    print("Earlier days: {} to {}. Later days: {} to {}.\n".format(*swept.earlier_days, *swept.later_days))
-    later = ("profit", "margin", "certain_face", "expected_face", "possible_face")
-    print_table(
-        ["Params", "Earlier profit", "Later profit", "Later margin", "Certain face", "Expected", "Possible"],
-        [
-            [
-                named(each.params),
-                shown("profit", each.earlier["profit"]),
-                *(shown(key, each.later[key]) for key in later),
-            ]
-            for each in (*swept.points[:POINTS_SHOWN], swept.present)
-        ],
-    )
-    interval = " (95%: {:+,.0f} to {:+,.0f})".format(*swept.gain_interval) if swept.gain_interval else ""
-    print(f"\nChosen on the earlier days, of {len(swept.points):,} tried: {named(swept.chosen.params)}")
-    print(f"On the later days it made {swept.gain:+,.0f} dollars against the present settings{interval}.")
-    print(*swept.notes, sep="\n")
+    with _open_recording(config, start, end) as recording, output_file(out) as page, progress("RFOs") as show:
+        result = live_period(recording, show)
+        _write_page(result, recording, page)
+    _print_study(result, json, out)
 
 
-def _recording(config: Path, start: str | None, end: str | None) -> "Recording":
+def _open_recording(config: Path, start: str | None, end: str | None) -> "Recording":
     from bot.audit.period import period
     from bot.backtest.recording.recording import Recording
-    from bot.config.file import load_settings
 
-    return Recording(load_settings(config), *period(start, end))
+    return Recording(read_settings(config), *period(start, end))
 
 
 def _write_page(study: "Study", recording: "Recording", page: TextIO | None) -> None:
@@ -174,7 +226,7 @@ def _write_page(study: "Study", recording: "Recording", page: TextIO | None) -> 
         page.write(render(study, simulated=MADE_UP in recording.files))
 
 
-def _print(study: "Study", json: bool, *files: Path | None) -> None:
+def _print_study(study: "Study", json: bool, *files: Path | None) -> None:
     from bot.backtest.report import tables
 
     results, present = study.results, study.present

@@ -1,18 +1,22 @@
-"""Running the bot, and controlling it."""
+"""The commands that run and control the bot: run, status, watch, halt, resume and sequence."""
 
-import signal
-from threading import Event
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
+from msgspec.structs import asdict
 
-from bot.cli.options import DEFAULT_CONFIG, Config, Json, keep_files_private, print_json
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, open_stores, read_settings
+from bot.cli.output import print_json, print_result
+from bot.cli.process import keep_files_private, stop_on_signals
 from bot.model.commands import CancelAll, Command, Halt, Resume, SetSequence
 from bot.model.errors import Failure, UsageError
 
 app = typer.Typer()
 
-Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It goes in the trail, with who and when.")]
+Reason = Annotated[
+    str, typer.Option(metavar="WHY", help="Your reason. The trail keeps it with your name and the time.")
+]
 
 CANCEL_ALL_WARNING = (
     "In market hours, Cancel All switches the account off until the venue's staff restore it.\n"
@@ -20,17 +24,11 @@ CANCEL_ALL_WARNING = (
 )
 
 
-def stop_on_signals() -> Event:
-    stop = Event()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
-            signal.signal(number, lambda *_: stop.set())
-    return stop
-
-
 @app.command()
 def run(config: Config = DEFAULT_CONFIG) -> None:
-    """Run the bot. SIGTERM or Ctrl-C withdraws its quotes and logs out.
+    """Connect to the venue and answer RFOs until stopped.
+
+    On Ctrl-C or SIGTERM the bot withdraws its quotes and logs out.
 
     Example: rfobot run --config /etc/rfobot/config.toml
     """
@@ -43,40 +41,65 @@ def run(config: Config = DEFAULT_CONFIG) -> None:
 
 @app.command()
 def status(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
-    """Say whether the bot is quoting, and if not, why not. Exits 0 only if it is.
+    """Say whether the bot is quoting, and if not, why not.
+
+    It exits with 0 only if the bot is quoting.
 
     Example: rfobot status --json
     """
     from bot.control.status import current_status
 
-    now = current_status(config)
-    if json:
-        print_json(now)
-    else:
-        print(now)
-    raise typer.Exit(0 if now.quoting else 1)
+    current = current_status(config)
+    print_result(json, current)
+    raise typer.Exit(0 if current.quoting else 1)
+
+
+@app.command()
+def watch(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
+    """Show a live screen of sessions, RFOs, quotes, fills, passes and limit use.
+
+    Ctrl-C closes the screen and leaves the bot running. With --json, or into a pipe, it prints once and ends.
+
+    Example: rfobot watch
+    """
+    from bot.cli.watch_screen import show
+    from bot.monitoring.watch import Watcher
+    from bot.system.clock import system_clock
+
+    settings = read_settings(config)
+    with open_stores(settings) as (trail, reference):
+        watcher = Watcher(settings, trail, reference, system_clock)
+        if json:
+            dashboard = asdict(watcher.look())
+            print_json(asdict(dashboard.pop("status")) | dashboard)
+        else:
+            show(watcher.look, stop_on_signals().is_set)
 
 
 @app.command()
 def halt(
     reason: Reason,
     reduce_only: Annotated[bool, typer.Option("--reduce-only", help="Go on quoting what shrinks a position.")] = False,
-    cancel_all: Annotated[bool, typer.Option("--cancel-all", help="Also send Cancel All, after a warning.")] = False,
+    cancel_all: Annotated[bool, typer.Option("--cancel-all", help="Also send Cancel All, if you confirm.")] = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Withdraw every quote, and quote no more until `resume`. It works on a stopped bot too.
+    """Withdraw every quote, and quote no more until `rfobot resume`.
+
+    It works on a stopped bot too, and a halt outlasts a restart.
+
+    In market hours the venue's Cancel All switches the account off. A halt withdraws every quote without it.
 
     Example: rfobot halt --reason "payrolls surprise"
     """
     if reduce_only and cancel_all:
         raise UsageError("--reduce-only goes on quoting, and --cancel-all stops everything. Choose one.")
-    _instruct(config, Halt(_stated(reason), reduce_only), "Reduce-only." if reduce_only else "Halted.")
-    if cancel_all:  # The halt came first, since it should not wait for an answer.
+    _submit(config, Halt(_required_reason(reason), reduce_only), "Reduce-only." if reduce_only else "Halted.")
+    if cancel_all:  # The halt is sent first, because it must not wait for the user's answer.
         try:
             typer.confirm(CANCEL_ALL_WARNING, abort=True, err=True)
         except typer.Abort:
             raise Failure("Cancel All was not sent. The bot stays halted.") from None
-        _instruct(config, CancelAll(_stated(reason)), "Cancel All was sent.")
+        _submit(config, CancelAll(_required_reason(reason)), "Cancel All was sent.")
 
 
 @app.command()
@@ -85,40 +108,40 @@ def resume(reason: Reason, config: Config = DEFAULT_CONFIG) -> None:
 
     Example: rfobot resume --reason "marks checked"
     """
-    _instruct(config, Resume(_stated(reason)), "Resumed.")
+    _submit(config, Resume(_required_reason(reason)), "Resumed.")
 
 
 @app.command()
 def sequence(
-    session: Annotated[Literal["rq", "tr", "dc"], typer.Argument(metavar="SESSION", help="rq, tr or dc.")],
-    inbound: Annotated[int | None, typer.Option(metavar="N", min=1, max=2**31, help="The next that we expect.")] = None,
-    outbound: Annotated[int | None, typer.Option(metavar="N", min=1, max=2**31, help="The next that we send.")] = None,
+    session: Annotated[Literal["rq", "tr", "dc"], typer.Argument(metavar="SESSION", help="One of rq, tr and dc.")],
+    inbound: Annotated[int | None, typer.Option(metavar="N", min=1, max=2**31, help="Expect this number next.")] = None,
+    outbound: Annotated[int | None, typer.Option(metavar="N", min=1, max=2**31, help="Send this number next.")] = None,
     reason: Reason = "",
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Show or set a session's sequence numbers, while the bot is stopped.
+    """Show or set a FIX session's sequence numbers, while the bot is stopped.
 
-    Raising the inbound number skips messages, and they may be fills.
+    Setting a number needs --reason. Raising the inbound number skips messages, and they may be fills.
 
-    Example: rfobot sequence rq --inbound 1 --outbound 1 --reason "the venue reset RQ"
+    Example: rfobot sequence rq --inbound 1 --outbound 1 --reason "venue reset"
     """
-    from bot.config.file import load_settings
     from bot.tools.sequence import sequence_numbers
 
-    change = SetSequence(session, inbound, outbound, _stated(reason)) if inbound or outbound else None
+    change = SetSequence(session, inbound, outbound, _required_reason(reason)) if inbound or outbound else None
     keep_files_private()
-    inbound, outbound = sequence_numbers(load_settings(config), session, change)
+    inbound, outbound = sequence_numbers(read_settings(config), session, change)
     print(f"{session.upper()} expects message {inbound} next, and will send {outbound}.")
 
 
-def _stated(reason: str) -> str:
+def _required_reason(reason: str) -> str:
+    """Refuses a blank reason, and escapes any bytes of the command line that are not text."""
     if not reason.strip():
         raise UsageError("Say why with --reason, since the trail keeps it.")
     return reason.encode(errors="backslashreplace").decode()
 
 
-def _instruct(config: Config, command: Command, done: str) -> None:
+def _submit(config: Path, command: Command, confirmation: str) -> None:
     from bot.control.client import submit_to_config
 
     receipt = submit_to_config(config, command)
-    print(*([done] if receipt.applied else []), *receipt.notes)
+    print(*([confirmation] if receipt.applied else []), *receipt.notes)

@@ -1,4 +1,4 @@
-"""All that is known of one bond."""
+"""`rfobot bond`: everything that the store knows about one bond."""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -24,35 +24,36 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
     """Returns the bond's terms, marks, analytics and fair value, as far as we had learned them by `as_of`."""
     identifier, now = identifier.strip().upper(), datetime.now(UTC)
     try:
-        then = stamp_of(read_when(as_of, now), now).as_of if as_of else now
+        when = stamp_of(read_when(as_of, now), now).as_of if as_of else now
     except Unreadable as error:
         raise UsageError(f"--as-of {error}. Name a past date or time.") from None
     with open_reference(settings) as store:
-        batch = store.batch_at(then) if as_of else store.latest()
+        batch = store.batch_at(when) if as_of else store.latest()
         if not (listing := store.find(identifier, batch)):
             if store.environment != "test" and not source_of(identifier):
-                raise Failure(f"{identifier} is not an ISIN, a CUSIP or a FIGI with a right check digit.")
+                raise Failure(f"{identifier} is not an ISIN, a CUSIP or a FIGI with the right check digit.")
             state = "was not in the store by then" if as_of else "is not in the store"
             raise Failure(f"{identifier} {state}. Load its terms with: rfobot import bonds FILE")
         pricer = MarkPricer(store, batch, settings)
-        best = pricer.best_mark(listing, then) if listing.marks else None
+        best = pricer.best_mark(listing, when) if listing.marks else None
         return _terms(listing.bond) | {
             "restricted": listing.restricted,
-            "passed_as": why_unquotable(listing.bond, settlement(day_of(then))),
+            "passed_as": why_unquotable(listing.bond, settlement(day_of(when))),
             "mark": fields_of(best) if best else None,
             "other_marks": [fields_of(mark) for mark in listing.marks if mark is not best],
             "held_marks": [fields_of(mark) for mark in store.held_marks(identifier, batch)],
             **_analytics(listing.bond, best, pricer),
-            **_fair(identifier, Valuer(store, batch, settings, day_of(then), {}), then),
+            **_fair(identifier, Valuer(store, batch, settings, day_of(when), {}), when),
         }
 
 
 def fields_of(value: msgspec.Struct) -> dict[str, Any]:
+    """Returns a struct's fields under the names that users see, so `yield_` becomes `yield`."""
     return {name.rstrip("_"): field for name, field in msgspec.structs.asdict(value).items()}
 
 
 def _terms(bond: Bond) -> dict[str, Any]:
-    """In the columns of a bonds file, and with what an empty one stands for."""
+    """Returns the terms as the columns of a bonds file, with the defaults that empty cells stand for."""
     treasury = bond.product == "treasury"
     calls = ";".join(f"{call.start}@{call.price:.15g}" for call in bond.calls or ()) or "none"
     usual_day_count = "act/360" if bond.kind == "bill" else "act/act" if treasury else "30/360"
@@ -81,7 +82,7 @@ def _analytics(bond: Bond, mark: Mark | None, pricer: MarkPricer) -> dict[str, A
 
 
 def _fair(identifier: str, valuer: Valuer, now: datetime) -> dict[str, Any]:
-    """Gives the fair value that a quote would start from, less any move that live benchmarks show, or why none."""
+    """Returns the fair value that a quote would start from, or why there is none. Live benchmarks are left out."""
     try:
         return {"fair": fields_of(valuer.fair(valuer.listing(identifier), now)), "no_fair_value": None}
     except Refusal as refusal:

@@ -1,4 +1,4 @@
-"""What would stop the bot quoting, or weaken a limit, as far as the settings and the store can tell."""
+"""`rfobot check`: finds in the settings and the store whatever would stop the bot quoting, or weaken a limit."""
 
 import ipaddress
 import shutil
@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from bot.audit.narration import printable
 from bot.config.limits import Limits
@@ -31,13 +30,13 @@ from bot.store.opening import open_reference, read_trail
 from bot.store.reference.store import ReferenceStore
 from bot.system.clock import system_clock
 
-ENOUGH_BONDS = 20_000
-"""Pricing a million takes minutes, so it stops here once it has found one that can be quoted."""
+MAX_BONDS_EXAMINED = 20_000
+"""Pricing a million bonds takes minutes, so the check stops at this many if one of them can be quoted."""
 LOW_DISK_BYTES = 1_000_000_000
-EXAMPLES = 3
+MAX_EXAMPLES = 3
 
-NOTHING_FITS_IN_ZERO = ("max_quote_face", "max_live_quotes", "max_messages_per_second", "max_daily_face")
-CURES = {
+LIMITS_THAT_BLOCK_AT_ZERO = ("max_quote_face", "max_live_quotes", "max_messages_per_second", "max_daily_face")
+ADVICE: dict[str, str] = {
     Reason.NO_MARK: "Load marks with `rfobot import marks`.",
     Reason.STALE_MARK: "Load newer marks, or see limits.max_mark_age.",
     Reason.HELD_MARK: "Look at each with `rfobot bond`, and release it with `rfobot marks accept`.",
@@ -48,19 +47,21 @@ CURES = {
 
 
 class CheckResult(Struct):
+    """The problems and warnings that `rfobot check` found, and how many bonds could be quoted."""
+
     ok: bool = True
     problems: list[str] = []
-    """Each stops all quoting."""
+    """Each of these would stop all quoting."""
     warnings: list[str] = []
     mode: str = ""
     bonds: int = 0
-    """How many were examined."""
+    """The number of bonds that were examined."""
     quotable: int = 0
 
     def __str__(self) -> str:
         lines = [*(f"Problem: {each}" for each in self.problems), *(f"Warning: {each}" for each in self.warnings)]
         if self.ok:
-            some = " examined" if self.bonds >= ENOUGH_BONDS else ""
+            some = " examined" if self.bonds >= MAX_BONDS_EXAMINED else ""
             how = ", in shadow mode, so nothing would be sent" if self.mode == "shadow" else ""
             lines.append(f"Ready to quote {self.quotable:,} of {self.bonds:,} bonds{some}{how}.")
         else:
@@ -69,35 +70,41 @@ class CheckResult(Struct):
 
 
 def check(config: Path) -> CheckResult:
-    """Loads all that `run` would, the strategies in their worker too, and connects to nothing."""
+    """Loads everything that `run` would, including the strategies in their worker, but connects to nothing."""
     loaded = ConfigLoader(config, system_clock, destinations).load()
     loaded.pool.close()
     return examine(config, loaded.settings, loaded.configured, system_clock())
 
 
 def examine(config: Path, settings: Settings, configured: Configured, now: Moment) -> CheckResult:
+    """Runs every check on settings and strategies that are already loaded."""
     _refuse_shared_addresses(config, settings)
-    found = CheckResult(mode=settings.mode, problems=list(_impossible(settings)))
+    result = CheckResult(mode=settings.mode, problems=list(_settings_problems(settings)))
     try:
         with read_trail(settings) as trail, open_reference(settings) as reference:
-            _examine_store(found, settings, restore(trail), reference, configured, now)
-        found.warnings += _exposed_files(config, settings)
+            context = _start_in_memory(result, restore(trail), reference, configured, now)
+            _examine_halts(result, context.state, settings)
+            _examine_bonds(result, context, reference)
+            result.warnings += [*_position_warnings(context), *_benchmark_warnings(context)]
+            _examine_limit_usage(result, context)
+        result.warnings += _file_warnings(config, settings)
     except UsageError:
         raise
     except (Failure, Refusal) as failure:
-        found.problems.append(str(failure))
+        result.problems.append(str(failure))
     except OSError as error:
-        found.problems.append(f"{error.filename} cannot be used: {error.strerror}. Run this as its owner.")
-    found.warnings += _careless(settings)
-    return replace(found, ok=not found.problems)
+        result.problems.append(f"{error.filename} cannot be used: {error.strerror}. Run this as its owner.")
+    result.warnings += _settings_warnings(settings)
+    result.ok = not result.problems
+    return result
 
 
-def _examine_store(
-    found: CheckResult, settings: Settings, state: State, reference: ReferenceStore, configured: Configured, now: Moment
-) -> None:
-    """The state is brought to where `run` would bring it, in memory only."""
+def _start_in_memory(
+    result: CheckResult, state: State, reference: ReferenceStore, configured: Configured, now: Moment
+) -> Context:
+    """Brings the state to where `run` would bring it, without writing anything."""
     if state.batch > reference.latest():
-        found.problems.append(
+        result.problems.append(
             f"The trail names reference batch {state.batch}, and the reference store ends at {reference.latest()}. "
             "Restore both from one backup."
         )
@@ -106,78 +113,77 @@ def _examine_store(
         apply(state, event, now)
     context = Context(state, reference)
     context.now = now
-    _examine_halts(found, state, settings)
-    _examine_bonds(found, context, reference)
-    found.warnings += [*_blind_spots(context), *_benchmarks(context)]
-    for use in limit_usage(context):
-        where = f" in {use.where}" if use.where else ""
-        if use.rule == "max_daily_loss" and use.value > use.limit:
-            found.problems.append(f"Today's loss of ${use.value:,.2f} is over max_daily_loss, so the bot halts.")
-        elif use.share >= 1:
-            found.warnings.append(f"{use.rule} is used up{where}: {use.value:,.0f} of {use.limit:,.0f}.")
+    return context
 
 
-def _examine_halts(found: CheckResult, state: State, settings: Settings) -> None:
+def _examine_limit_usage(result: CheckResult, context: Context) -> None:
+    for usage in limit_usage(context):
+        where = f" in {usage.where}" if usage.where else ""
+        if usage.rule == "max_daily_loss" and usage.value > usage.limit:
+            result.problems.append(f"Today's loss of ${usage.value:,.2f} is over max_daily_loss, so the bot halts.")
+        elif usage.share >= 1:
+            result.warnings.append(f"{usage.rule} is used up{where}: {usage.value:,.0f} of {usage.limit:,.0f}.")
+
+
+def _examine_halts(result: CheckResult, state: State, settings: Settings) -> None:
     for halt in filter(None, (state.halt, *CommandFolder(settings.data_dir).halts())):
-        findings, how = (found.warnings, "reduce-only") if halt.reduce_only else (found.problems, "halted")
+        findings, how = (result.warnings, "reduce-only") if halt.reduce_only else (result.problems, "halted")
         findings.append(f"The bot is {how}: {halt.reason}. `rfobot resume` ends that.")
-    findings = found.problems if len(state.switched_off) == len(settings.strategy) else found.warnings
+    findings = result.problems if len(state.switched_off) == len(settings.strategy) else result.warnings
     findings += (
         f'The strategy "{name}" is switched off. Edit it, or run `rfobot resume`.' for name in state.switched_off
     )
-    found.warnings += (
-        f"The venue's reports do not add up: {open_break.problem}." for open_break in state.breaks.values()
-    )
+    result.warnings += (f"The venue's reports do not add up: {each.problem}." for each in state.breaks.values())
 
 
-def _examine_bonds(found: CheckResult, context: Context, reference: ReferenceStore) -> None:
+def _examine_bonds(result: CheckResult, context: Context, reference: ReferenceStore) -> None:
     passes: Counter[str] = Counter()
     examples: dict[str, str] = {}
     sources = set()
     for listing in reference.listings(context.state.batch):
-        if found.bonds >= ENOUGH_BONDS and found.quotable:
+        if result.bonds >= MAX_BONDS_EXAMINED and result.quotable:
             break
-        found.bonds += 1
+        result.bonds += 1
         sources |= {name_key(mark.source) for mark in listing.marks}
         try:
             context.valuer.fair(context.valuer.listing(listing.bond.id), context.now.wall)
-            found.quotable += 1
+            result.quotable += 1
         except Refusal as refusal:
             passes[refusal.reason] += 1
             examples.setdefault(refusal.reason, f"{listing.bond.id}: {refusal.detail}")
-    if not found.bonds:
-        found.problems.append("The store has no bonds. Load them with `rfobot import bonds`, or try `rfobot simulate`.")
-    findings = found.warnings if found.quotable else found.problems
+    if not result.bonds:
+        result.problems.append("The store has no bonds. Run `rfobot import bonds`, or try `rfobot simulate`.")
+    findings = result.warnings if result.quotable else result.problems
     for reason, count in passes.most_common():
-        cure = next((f" {cure}" for known, cure in CURES.items() if known == reason), "")
-        findings.append(f'{count:,} of {found.bonds:,} bonds are passed as "{reason}" ({examples[reason]}).{cure}')
+        advice = f" {ADVICE[reason]}" if reason in ADVICE else ""
+        findings.append(f'{count:,} of {result.bonds:,} bonds are passed as "{reason}" ({examples[reason]}).{advice}')
     if unseen := [name for name in context.settings.fair_value.sources if name_key(name) not in sources]:
-        found.warnings.append(f"No mark is from these of fair_value.sources: {_some(unseen)}.")
-    for product, follows in context.settings.fair_value:
-        named = isinstance(follows, CurveLink) and "curve" in follows.model_fields_set and follows.beta
-        if named and not reference.curves(follows.curve, context.state.batch):
-            found.warnings.append(
-                f'fair_value.{product}.curve is "{follows.curve}", which is not loaded, so those bonds do not move '
+        result.warnings.append(f"No mark comes from these names in fair_value.sources: {_first_few(unseen)}.")
+    for product, link in context.settings.fair_value:
+        named = isinstance(link, CurveLink) and "curve" in link.model_fields_set and link.beta
+        if named and not reference.curves(link.curve, context.state.batch):
+            result.warnings.append(
+                f'fair_value.{product}.curve is "{link.curve}", which is not loaded, so those bonds do not move '
                 "with rates. Correct the name, or load it with `rfobot import curve --name`."
             )
 
 
-def _blind_spots(context: Context) -> Iterator[str]:
+def _position_warnings(context: Context) -> Iterator[str]:
     valuer, positions = context.valuer, context.state.positions
     held = [bond for bond in positions.bonds if positions.face(bond)]
     if unknown := [bond for bond in held if not valuer.find(bond)]:
         yield (
             "Positions in bonds that the store lacks count towards no DV01, issuer, product or loss limit: "
-            f"{_some(unknown)}. Load their terms with `rfobot import bonds`."
+            f"{_first_few(unknown)}. Load their terms with `rfobot import bonds`."
         )
     if unvalued := [bond for bond in held if valuer.find(bond) and not valuer.estimate(bond, context.now.wall)]:
-        yield f"Positions with no usable mark count towards no loss limit: {_some(unvalued)}."
+        yield f"Positions with no usable mark count towards no loss limit: {_first_few(unvalued)}."
     may_go_short = any(own.max_short_face != 0 for own in context.settings.limits.by_product.values())
     if not (may_go_short or any(positions.available(bond) > 0 for bond in positions.bonds)):
-        yield "There is nothing to sell, so every OWIC is passed. Load the book with `rfobot import positions`."
+        yield "There is nothing to sell, so every OWIC is passed. Load our positions with `rfobot import positions`."
 
 
-def _benchmarks(context: Context) -> Iterator[str]:
+def _benchmark_warnings(context: Context) -> Iterator[str]:
     settings, valuer = context.settings, context.valuer
     anchors = valuer.anchors
     for name in settings.fair_value.benchmarks:
@@ -201,9 +207,9 @@ def _refuse_shared_addresses(config: Path, settings: Settings) -> None:
             )
 
 
-def _impossible(settings: Settings) -> Iterator[str]:
+def _settings_problems(settings: Settings) -> Iterator[str]:
     limits = settings.limits
-    for rule in NOTHING_FITS_IN_ZERO:
+    for rule in LIMITS_THAT_BLOCK_AT_ZERO:
         places = limits.by_product.values() if rule == "max_quote_face" else [limits]
         if all(getattr(place, rule) == 0 for place in places):
             yield f"limits.{rule} is 0, so no quote fits."
@@ -215,7 +221,7 @@ def _impossible(settings: Settings) -> Iterator[str]:
         yield "timing.send_margin_ms leaves no time to answer. Lower it."
 
 
-def _careless(settings: Settings) -> Iterator[str]:
+def _settings_warnings(settings: Settings) -> Iterator[str]:
     limits = settings.limits
     caps = (name for name in Limits.model_fields if name.startswith("max_") or name == "min_margin")
     if off := [name for name in caps if getattr(limits, name) is None and name != "max_mark_age"]:
@@ -231,7 +237,7 @@ def _careless(settings: Settings) -> Iterator[str]:
         yield "Neither monitor.notify nor monitor.webhook is set, so alerts reach only the log."
 
 
-def _exposed_files(config: Path, settings: Settings) -> Iterator[str]:
+def _file_warnings(config: Path, settings: Settings) -> Iterator[str]:
     mode = config.stat().st_mode
     if mode & stat.S_IWOTH:
         yield f"Anybody may edit the limits in {config}. Run: chmod 600 {config}"
@@ -253,6 +259,7 @@ def _is_loopback(address: str) -> bool:
         return host == "localhost"
 
 
-def _some(names: Iterable[str]) -> str:
+def _first_few(names: Iterable[str]) -> str:
     listed = sorted(names)
-    return ", ".join(listed[:EXAMPLES]) + (f" and {len(listed) - EXAMPLES:,} more" if len(listed) > EXAMPLES else "")
+    rest = len(listed) - MAX_EXAMPLES
+    return ", ".join(listed[:MAX_EXAMPLES]) + (f" and {rest:,} more" if rest > 0 else "")

@@ -9,36 +9,36 @@ from string import Template
 
 from bot.model.errors import Failure, UsageError
 
-NAMES = "config.toml", "stunnel.conf", "rfobot.service"
+STARTER_FILES = "config.toml", "stunnel.conf", "rfobot.service"
 
 
 def write_starter_files(folder: Path) -> None:
-    """All of them, or none if one is there already."""
-    if taken := [name for name in NAMES if os.path.lexists(folder / name)]:
+    """Writes the settings, stunnel and systemd files. It writes none of them if one exists already."""
+    if taken := [name for name in STARTER_FILES if os.path.lexists(folder / name)]:
         raise UsageError(f"{folder / taken[0]} exists, and init overwrites nothing. Name another folder.")
     values = {
-        "folder": _for_systemd(folder.absolute()),
-        "command": _for_systemd(Path(sys.executable).with_name("rfobot")),
+        "folder": _escape_for_systemd(folder.absolute()),
+        "command": _escape_for_systemd(Path(sys.executable).with_name("rfobot")),
         "user": _service_user(),
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in NAMES:
+        for name in STARTER_FILES:
             text = Template(files("bot.tools").joinpath(f"{name}.template").read_text()).safe_substitute(values)
-            mode = 0o600 if name == "config.toml" else 0o644  # It may come to hold secrets.
+            mode = 0o600 if name == "config.toml" else 0o644  # The settings may come to hold secrets.
             with os.fdopen(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
                 file.write(os.fsencode(text))
     except OSError as error:
         raise Failure(f"{folder} cannot be written: {error.strerror}. Name another folder.") from None
 
 
-def _for_systemd(path: Path) -> str:
-    """To go between double quotes."""
+def _escape_for_systemd(path: Path) -> str:
+    """Escapes a path for use between double quotes in a systemd unit."""
     return os.path.normpath(path).replace("\\", "\\\\").replace('"', '\\"').replace("%", "%%")
 
 
 def _service_user() -> str:
-    """Whoever runs this, unless that is root or has no name."""
+    """Returns the current user's name, or "rfobot" if the user is root or has no name."""
     try:
         return pwd.getpwuid(os.getuid()).pw_name if os.getuid() else "rfobot"
     except KeyError:

@@ -1,4 +1,4 @@
-"""Whether a mark has jumped too far, and accepting one that has."""
+"""`rfobot marks accept`, and the test by which an import holds back a mark that has jumped too far."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -15,7 +15,7 @@ from bot.store.reference.marks import Jumped
 from bot.valuation.marks import MarkPricer
 
 _ROUGH_DURATION = 10
-"""For a bond whose terms we do not have yet."""
+"""The duration in years that is assumed for a bond without terms, and the most for one that cannot be priced."""
 
 
 def jump_check(reference: Reference, batch: int, settings: Settings) -> Jumped | None:
@@ -25,12 +25,12 @@ def jump_check(reference: Reference, batch: int, settings: Settings) -> Jumped |
 
     def jumped(bond: Bond | None, old: Mark, new: Mark) -> bool:
         limit = limits[bond.product] if bond else general
-        return limit is not None and _move(pricer, bond, old, new) > limit
+        return limit is not None and _jump_points(pricer, bond, old, new) > limit
 
     return None if general is None and set(limits.values()) == {None} else jumped
 
 
-def _move(pricer: MarkPricer, bond: Bond | None, old: Mark, new: Mark) -> float:
+def _jump_points(pricer: MarkPricer, bond: Bond | None, old: Mark, new: Mark) -> float:
     """Returns the distance between two marks in points. One that cannot be measured is infinite."""
     if old.price is not None and new.price is not None:
         return float(abs(new.price - old.price))
@@ -50,7 +50,7 @@ def _move(pricer: MarkPricer, bond: Bond | None, old: Mark, new: Mark) -> float:
 
 
 def accept_marks(settings: Settings, identifiers: Sequence[str]) -> list[Mark]:
-    """All of them or none, as one more batch."""
+    """Releases the held marks of these bonds as a new batch. If one bond has none, nothing is released."""
     with open_reference(settings) as store, store.writing("", lambda: datetime.now(UTC)) as batch:
         ids = {store.id_of(identifier.strip().upper(), batch.number): identifier for identifier in identifiers}
         accepted = batch.accept_marks(ids)

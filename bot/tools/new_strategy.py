@@ -1,4 +1,4 @@
-"""A new strategy and its test, ready to edit."""
+"""`rfobot new-strategy`: writes a working strategy and its test, ready to edit."""
 
 import keyword
 import re
@@ -12,15 +12,17 @@ from bot import api
 from bot.model.errors import Failure, UsageError
 
 
-class Scaffold(NamedTuple):
+class NewStrategy(NamedTuple):
+    """The files that were written for a new strategy, and the settings that put it to use."""
+
     strategy: Path
     test: Path
     route: str
-    """The table that sends it RFOs, for the settings."""
+    """The `[[strategy]]` table that sends RFOs to the new strategy."""
 
 
-def write_strategy(name: str, folder: Path) -> Scaffold:
-    module, class_name = _names(name)
+def write_strategy(name: str, folder: Path) -> NewStrategy:
+    module, class_name = _module_and_class(name)
     strategy, test = folder / f"{module}.py", folder / f"test_{module}.py"
     for path in (strategy, test):
         if path.exists():
@@ -33,15 +35,15 @@ def write_strategy(name: str, folder: Path) -> Scaffold:
             path.write_text(text.substitute(module=module, Class=class_name))
         except OSError as error:
             raise Failure(f"{path} cannot be written: {error.strerror}.") from None
-    return Scaffold(strategy, test, f'[[strategy]]\nname = "{module}"\nuse = "{strategy.name}:{class_name}"')
+    return NewStrategy(strategy, test, f'[[strategy]]\nname = "{module}"\nuse = "{strategy.name}:{class_name}"')
 
 
-def _names(name: str) -> tuple[str, str]:
-    """The module's and the class's: short-paper, short_paper.py and ShortPaper all give the same."""
+def _module_and_class(name: str) -> tuple[str, str]:
+    """Returns the module's name and the class's. short-paper, short_paper.py and ShortPaper all give the same."""
     stem = name.removesuffix(".py")
     if not re.fullmatch(r"[A-Za-z][\w -]{0,99}", stem, re.ASCII):
         raise UsageError(
-            f'"{name}" will not do as a name. Start with a letter and go on with letters, digits and underscores, '
+            f'"{name}" cannot name a strategy. Start with a letter and go on with letters, digits and underscores, '
             "as in short_paper. The files are written beside the settings file, which --config names."
         )
     words = re.findall(r"[a-z\d]+", re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", stem).lower())

@@ -1,6 +1,6 @@
-"""`rfobot securities sync`: the test venue's security list, set against the reference store.
+"""`rfobot securities sync`: fetches the test venue's security list, and compares it with the reference store.
 
-It borrows TR from a stopped bot, with the same sequence numbers, and writes nothing to the trail. The bot
+It borrows the TR session from a stopped bot, with the same sequence numbers, and writes nothing to the trail. The bot
 takes its inbound number from the trail, so it asks again for all that arrives here, fills included.
 """
 
@@ -29,10 +29,12 @@ POLL_SECONDS = 0.05
 
 
 class Coverage(Struct):
+    """How many bonds the venue lists, and which of them the reference store cannot price."""
+
     listed: int
     without_terms: list[str]
     without_marks: list[str]
-    """Those that have terms."""
+    """The bonds that have terms but no mark."""
 
 
 def sync(settings: Settings, silence_seconds: float = SILENCE_SECONDS) -> Coverage:
@@ -42,7 +44,7 @@ def sync(settings: Settings, silence_seconds: float = SILENCE_SECONDS) -> Covera
             'Use the settings of its test environment, with environment = "test" under [venue].'
         )
     with open_reference(settings) as store:
-        listed = _fetch(settings, silence_seconds)
+        listed = _fetch_list(settings, silence_seconds)
         coverage, batch = Coverage(len(listed), [], []), store.latest()
         for security in listed:
             if (listing := store.find(security, batch)) is None:
@@ -52,7 +54,7 @@ def sync(settings: Settings, silence_seconds: float = SILENCE_SECONDS) -> Covera
     return coverage
 
 
-def _fetch(settings: Settings, silence_seconds: float) -> list[str]:
+def _fetch_list(settings: Settings, silence_seconds: float) -> list[str]:
     data_dir, venue = settings.data_dir, settings.venue
     if locks.is_running(data_dir):
         raise Failure(f"A bot is running on {data_dir}, and TR takes one logon at a time. Stop the bot first.")
@@ -66,34 +68,34 @@ def _fetch(settings: Settings, silence_seconds: float) -> list[str]:
     with locks.lock(data_dir, locks.WRITING, PATIENCE_SECONDS) as held:
         if not held:
             raise Failure(f"A bot or another command is using {data_dir}. Try again when it has ended.")
-        heard = Event()
-        wire = FixWire(venue, system_clock, heard.set)
+        arrived = Event()
+        wire = FixWire(venue, system_clock, arrived.set)
         sessions = sessions_for(venue, ("tr",), wire, data_dir)
         wire.attach(sessions, {}, {"tr": now}, ["tr"])
         sessions.start()
         try:
-            events = _events(wire, heard, silence_seconds)
+            events = _events(wire, arrived, silence_seconds)
             _await_logon(events, venue.tr)
-            listing = SecurityList(f"LIST-{system_clock().wall:%y%m%d%H%M%S%f}")
-            sessions.send("tr", "x", listing.request)
-            return _gather(events, listing)
+            security_list = SecurityList(f"LIST-{system_clock().wall:%y%m%d%H%M%S%f}")
+            sessions.send("tr", "x", security_list.request)
+            return _collect_list(events, security_list)
         finally:
             sessions.stop()
 
 
-def _events(wire: FixWire, heard: Event, silence_seconds: float) -> Iterator[Input]:
-    """Ends when the venue falls silent."""
+def _events(wire: FixWire, arrived: Event, silence_seconds: float) -> Iterator[Input]:
+    """Yields what arrives from the venue, and ends once it has been silent for `silence_seconds`."""
     deadline = time.monotonic() + silence_seconds
     while time.monotonic() < deadline:
-        heard.wait(POLL_SECONDS)
-        heard.clear()
+        arrived.wait(POLL_SECONDS)
+        arrived.clear()
         for event in wire.take(wire.waiting):
             yield event
             deadline = time.monotonic() + silence_seconds
 
 
 def _await_logon(events: Iterator[Input], address: str) -> None:
-    """A request sent before both sides have caught up could be lost in a gap."""
+    """Waits until both sides have caught up, since a request sent earlier could be lost in a sequence gap."""
     for event in events:
         if isinstance(event, CaughtUp):
             return
@@ -102,17 +104,17 @@ def _await_logon(events: Iterator[Input], address: str) -> None:
     raise Failure(f"TR at {address} does not answer. Check venue.tr and venue.comp_id, and that the venue is up.")
 
 
-def _gather(events: Iterator[Input], listing: SecurityList) -> list[str]:
+def _collect_list(events: Iterator[Input], security_list: SecurityList) -> list[str]:
     cause = "the venue fell silent"
     for event in events:
         match event:
             case OtherMessage():
-                listing.hear(event.fix.text)
-                if listing.complete:
-                    return listing.securities
+                security_list.hear(event.fix.text)
+                if security_list.complete:
+                    return security_list.securities
             case MessageRejected():
                 raise Failure(f"The venue rejected the request for its security list: {event.note}.")
             case LoggedOut() | MessageLost():
                 cause = "TR dropped" if isinstance(event, LoggedOut) else "a message was malformed"
                 break
-    raise Failure(f"The security list is incomplete: {cause} after {listing.progress}. Try again.")
+    raise Failure(f"The security list is incomplete: {cause} after {security_list.progress}. Try again.")

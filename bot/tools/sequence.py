@@ -1,4 +1,4 @@
-"""A trading session's sequence numbers, while the bot is stopped."""
+"""`rfobot sequence`: shows or sets a trading session's sequence numbers, while the bot is stopped."""
 
 from bot.config.settings import Settings
 from bot.control.client import submit
@@ -14,7 +14,7 @@ from bot.system.clock import system_clock
 
 
 def sequence_numbers(settings: Settings, session: Session, change: SetSequence | None) -> tuple[int, int]:
-    """The next inbound and outbound numbers, after the change if there is one."""
+    """Applies the change, if there is one, and returns the next inbound and outbound numbers."""
     if not settings.venue.addresses(session):
         raise UsageError(f"The settings have no venue.{session}.")
     with locks.lock(settings.data_dir, locks.RUNNING, patience=1) as held:

@@ -250,6 +250,7 @@ def interrupted(call, step, event):
 
 
 @pytest.mark.parametrize("what", ["a crash", "a crash and then a move", "a move"])
+@pytest.mark.slow
 def test_the_old_file_loses_and_repeats_no_line_whenever_the_bot_dies_or_the_desk_takes_it(bench, folder, old, what):
     right = [line["exec_id"] for line in csv.DictReader(old.decode().splitlines())]
     for step in count():

@@ -1,4 +1,4 @@
-"""Promise 9. Every test on the bench ends with a replay of its trail, so these are about replays that fail."""
+"""Every test on the bench ends with a replay of its trail, so these are about replays that fail."""
 
 from decimal import Decimal
 
@@ -27,7 +27,7 @@ def test_a_strategy_that_draws_a_number_or_reads_the_clock_is_caught(bench, nois
         replay(bench.trail.entries(), bench.reference)
 
 
-def test_a_decision_that_differs_is_told_in_words(bench):
+def test_a_decision_that_differs_is_reported_with_its_row_and_field(bench):
     bench.live()
     with pytest.raises(
         Failure, match=r"Row \d+ differs: in the decision 'quoted' on RFO-1, price was 99.9 and is now 99.750"

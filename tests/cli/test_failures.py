@@ -1,10 +1,10 @@
-"""What the commands say when the store or the output lets them down."""
+"""What the commands say when the store or the output fails."""
 
 import json
 
 import pytest
 
-from bot.cli.audit import export
+from bot.cli.records import export
 from bot.model.errors import Failure, UsageError
 from tests.support.bench import SETTINGS
 from tests.support.peer import rfobot, toml
@@ -18,6 +18,7 @@ def folder(bench):
     return bench.folder
 
 
+@pytest.mark.slow
 def test_an_export_to_a_full_disk_says_so(folder):
     assert "No space left" in rfobot("audit", "export", "--out", "/dev/full", cwd=folder, status=1).stderr
 
@@ -31,6 +32,7 @@ def test_an_export_empties_no_file_for_a_wrong_id_and_none_of_the_stores(folder)
         export(out=folder / "var/trail.db", config=folder / "config.toml")
 
 
+@pytest.mark.slow
 def test_with_a_damaged_store_a_halt_says_that_it_waits_and_status_still_gives_its_document(tmp_path):
     (tmp_path / "config.toml").write_text(toml(SETTINGS))
     (tmp_path / "var").mkdir()

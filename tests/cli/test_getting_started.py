@@ -1,53 +1,24 @@
 """From `init` to a bot that quotes, through a real stunnel."""
 
 import json
-import re
-import shlex
 import signal
 import subprocess
-import tomllib
 from contextlib import ExitStack, contextmanager
 
 import pytest
+from typer.testing import CliRunner
 
-from bot.config.file import load_settings
-from bot.config.limits import Limits, ProductLimits
+from bot.cli.main import app
 from bot.control.status import running_status
-from bot.model.errors import UsageError
 from bot.practice.demo import free_ports
 from bot.store.trail.store import TrailStore
-from bot.tools.init import NAMES, write_starter_files
+from bot.tools.init import write_starter_files
 from tests.support.peer import PATIENCE, RFOBOT, eventually, rfobot
 
 
-def test_init_sets_every_limit_in_shadow_mode_on_loopback(tmp_path):
-    write_starter_files(tmp_path)
-    settings = load_settings(tmp_path / "config.toml")
-    general = {name for name, field in Limits.model_fields.items() if field.annotation is not ProductLimits}
-    assert general <= tomllib.loads((tmp_path / "config.toml").read_text())["limits"].keys()
-    assert [name for name in general if getattr(settings.limits, name) is None] == []
-    assert (settings.mode, settings.venue.rq, settings.monitor.metrics) == ("shadow", "127.0.0.1:9001", None)
-    assert (tmp_path / "config.toml").stat().st_mode & 0o077 == 0
-
-
-def test_the_unit_runs_this_command_on_this_folder_whatever_its_name(tmp_path):
-    write_starter_files(folder := tmp_path / "100% of the desk")
-    unit = dict(re.findall(r"(?m)^(\w+)=(.*)", (folder / "rfobot.service").read_text().replace("%%", "%")))
-    assert shlex.split(unit["ExecStart"]) == [str(RFOBOT), "run", "--config", str(folder / "config.toml")]
-    assert (shlex.split(unit["ReadWritePaths"]), unit["ProtectSystem"]) == ([str(folder)], "strict")
-    assert unit["User"] != "root"
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_init_writes_nothing_if_any_of_its_files_is_there(tmp_path, name):
-    (tmp_path / name).write_text("mine")
-    with pytest.raises(UsageError, match="overwrites nothing"):
-        write_starter_files(tmp_path)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
-
-
+@pytest.mark.slow
 def test_check_exits_1_without_data_and_2_for_a_strategy_that_ends_its_process(tmp_path):
-    rfobot("init", cwd=tmp_path)
+    assert CliRunner().invoke(app, ["init", str(tmp_path)]).exit_code == 0
     found = json.loads(rfobot("check", "--json", cwd=tmp_path, status=1).stdout)
     assert (found["ok"], found["problems"][0][:22]) == (False, "The store has no bonds")
     (tmp_path / "own.py").write_text("import os\nos._exit(0)\n")
@@ -83,6 +54,7 @@ def certificate(openssl, folder, name):
     return path
 
 
+@pytest.mark.slow
 def test_the_files_from_init_quote_through_stunnel_and_only_to_the_right_certificate(tmp_path, program):
     stunnel, openssl = program("stunnel4", "stunnel"), program("openssl")
     write_starter_files(tmp_path)

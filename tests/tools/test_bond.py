@@ -61,6 +61,7 @@ def callable_bond(bench, product):
 
 
 @pytest.mark.parametrize(("product", "curve_yield"), [("municipal", 3.68), ("corporate", 2.64), ("agency", 2.64)])
+@pytest.mark.slow
 def test_a_callable_with_a_spread_mark_has_one_price_everywhere(bench, product, curve_yield):
     right = callable_bond(bench, product).at_yield(curve_yield + 0.22).price
     load(bench, "marks", f"id,spread\n{NEW},22\n")

@@ -12,7 +12,7 @@ from bot.tools.check import examine
 from tests.support.bench import BONDS, merged
 from tests.support.script import ACME, NOTE
 
-STRANGER = "US0378331005"
+UNKNOWN_BOND = "US0378331005"
 DAY = 86400
 
 
@@ -50,7 +50,7 @@ def test_stale_marks_are_a_problem_if_all_are_and_a_warning_if_some_are(bench):
     assert (found.ok, has(found.warnings, '3 of 4 bonds are passed as "stale mark"')) == (True, True)
 
 
-def test_a_held_mark_is_named_with_its_cure(bench):
+def test_a_held_mark_is_named_with_the_command_that_accepts_it(bench):
     bench.pause(1)
     with bench.reference.writing("jump.csv", bench.now) as batch:
         batch.add_marks([Mark(ACME, bench.now(), Decimal(50))], lambda *_: True)
@@ -91,7 +91,7 @@ def test_settings_under_which_no_quote_fits_are_a_problem(bench, edits, words):
     [
         ({"limits": {"max_gross_face": "off"}}, "max_gross_face"),
         ({"limits": {"min_margin": -0.1}}, "min_margin is negative"),
-        ({"fair_value": {"benchmarks": [STRANGER]}}, f"{STRANGER} is not in the store"),
+        ({"fair_value": {"benchmarks": [UNKNOWN_BOND]}}, f"{UNKNOWN_BOND} is not in the store"),
         ({"fair_value": {"benchmarks": [NOTE]}}, "The benchmarks have no feed"),
         ({"fair_value": {"sources": ["vendor"]}}, "fair_value.sources: vendor"),
         ({"venue": {"rq": "192.0.2.1:9001"}}, "venue.rq is not on loopback"),
@@ -121,9 +121,9 @@ def test_positions_that_the_limits_cannot_see_or_that_fill_one_are_warnings(benc
     assert has(check(bench).warnings, "nothing to sell")
     unmarked = "US912828YV68"
     bench.load(bonds=[type(BONDS[NOTE])(unmarked, "treasury", 4, BONDS[NOTE].maturity)])
-    bench.hold({STRANGER: 1000, unmarked: 1000, ACME: 1_000_000})
+    bench.hold({UNKNOWN_BOND: 1000, unmarked: 1000, ACME: 1_000_000})
     warnings = check(bench).warnings
-    assert has(warnings, f"no DV01, issuer, product or loss limit: {STRANGER}.")
+    assert has(warnings, f"no DV01, issuer, product or loss limit: {UNKNOWN_BOND}.")
     assert has(warnings, f"no usable mark count towards no loss limit: {unmarked}.")
     assert has(warnings, f"max_position_face is used up in {ACME}")
     assert not has(warnings, "nothing to sell")

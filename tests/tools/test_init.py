@@ -1,8 +1,15 @@
 import re
+import shlex
+import tomllib
+
+import pytest
 
 from bot.config.file import load_settings
+from bot.config.limits import Limits, ProductLimits
+from bot.model.errors import UsageError
 from bot.monitoring.alerts.dispatch import destinations
-from bot.tools.init import write_starter_files
+from bot.tools.init import STARTER_FILES, write_starter_files
+from tests.support.peer import RFOBOT
 
 
 def test_init_writes_the_total_size_model_and_examples_that_work_once_uncommented(tmp_path):
@@ -17,3 +24,29 @@ def test_init_writes_the_total_size_model_and_examples_that_work_once_uncommente
         "daily",
     )
     assert len(destinations(settings.monitor)) == 2
+
+
+def test_init_sets_every_limit_in_shadow_mode_on_loopback(tmp_path):
+    write_starter_files(tmp_path)
+    settings = load_settings(tmp_path / "config.toml")
+    general = {name for name, field in Limits.model_fields.items() if field.annotation is not ProductLimits}
+    assert general <= tomllib.loads((tmp_path / "config.toml").read_text())["limits"].keys()
+    assert [name for name in general if getattr(settings.limits, name) is None] == []
+    assert (settings.mode, settings.venue.rq, settings.monitor.metrics) == ("shadow", "127.0.0.1:9001", None)
+    assert (tmp_path / "config.toml").stat().st_mode & 0o077 == 0
+
+
+def test_the_unit_runs_this_command_on_this_folder_whatever_its_name(tmp_path):
+    write_starter_files(folder := tmp_path / "100% of the desk")
+    unit = dict(re.findall(r"(?m)^(\w+)=(.*)", (folder / "rfobot.service").read_text().replace("%%", "%")))
+    assert shlex.split(unit["ExecStart"]) == [str(RFOBOT), "run", "--config", str(folder / "config.toml")]
+    assert (shlex.split(unit["ReadWritePaths"]), unit["ProtectSystem"]) == ([str(folder)], "strict")
+    assert unit["User"] != "root"
+
+
+@pytest.mark.parametrize("name", STARTER_FILES)
+def test_init_writes_nothing_if_any_of_its_files_is_there(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(UsageError, match="overwrites nothing"):
+        write_starter_files(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

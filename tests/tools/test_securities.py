@@ -32,7 +32,7 @@ def fragment(request_id, total, *bonds):
     return [(146, len(bonds)), *entries, (320, request_id), (322, 1), *([(393, total)] if total is not None else [])]
 
 
-def heard(*messages):
+def after_receiving(*messages):
     listing = SecurityList("L1")
     for msg_type, fields in messages:
         listing.hear("".join(f"{tag}={value}|" for tag, value in [(35, msg_type), *fields]))
@@ -41,22 +41,22 @@ def heard(*messages):
 
 def test_fragments_are_gathered_up_to_the_count_without_repeats_or_other_answers():
     first, stray = ("y", fragment("L1", 3, "A", "B")), ("y", fragment("L0", 3, "X"))
-    assert heard(first, first, stray, ("8", [(48, "Y")])) == (False, ["A", "B"])
-    assert heard(first, ("y", fragment("L1", 3, "C"))) == (True, ["A", "B", "C"])
-    assert heard(("y", fragment("L1", 0))) == (True, [])
+    assert after_receiving(first, first, stray, ("8", [(48, "Y")])) == (False, ["A", "B"])
+    assert after_receiving(first, ("y", fragment("L1", 3, "C"))) == (True, ["A", "B", "C"])
+    assert after_receiving(("y", fragment("L1", 0))) == (True, [])
 
 
 def test_a_derivative_list_ends_at_its_last_fragment_unless_that_leaves_it_short():
     first = "AA", [*fragment("L1", None, "A"), (893, "N")]
-    assert heard(first) == (False, ["A"])
-    assert heard(first, ("AA", [*fragment("L1", None, "B"), (893, "Y")])) == (True, ["A", "B"])
+    assert after_receiving(first) == (False, ["A"])
+    assert after_receiving(first, ("AA", [*fragment("L1", None, "B"), (893, "Y")])) == (True, ["A", "B"])
     with pytest.raises(Failure, match="after 2 of 3 securities"):
-        heard(first, ("AA", [*fragment("L1", 3, "B"), (893, "Y")]))
+        after_receiving(first, ("AA", [*fragment("L1", 3, "B"), (893, "Y")]))
 
 
 def test_a_refusal_gives_the_venues_reason():
     with pytest.raises(Failure, match=r"560=3.*Not entitled"):
-        heard(("y", [(320, "L1"), (560, 3), (58, "Not entitled")]))
+        after_receiving(("y", [(320, "L1"), (560, 3), (58, "Not entitled")]))
 
 
 def test_production_is_refused_before_anything_is_opened(tmp_path):
