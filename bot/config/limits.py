@@ -1,12 +1,13 @@
 """The `[limits]` table. None is a limit that is off."""
 
 import re
-from datetime import date, time
-from functools import cached_property
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property, lru_cache
 from typing import Annotated, get_args
 
 from pydantic import AfterValidator, Field
 
+from bot.bonds.calendar import NEW_YORK, day_of
 from bot.bonds.terms import Product
 from bot.config.hours import TIME_RANGE
 from bot.config.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, Section
@@ -14,7 +15,7 @@ from bot.config.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, 
 LONGEST_WINDOW = 3600
 
 
-def read_blackout(text: str) -> tuple[date | None, time, time]:
+def _parse_blackout(text: str) -> tuple[date | None, time, time]:
     """The day if it names one, and the start and the end in New York time."""
     if not (match := re.fullmatch(rf"(?:(\d{{4}}-\d\d-\d\d) )?{TIME_RANGE}", text)):
         raise ValueError('write New York times as "08:29-08:32", or "2027-01-27 13:55-14:10" for one day')
@@ -24,9 +25,25 @@ def read_blackout(text: str) -> tuple[date | None, time, time]:
     return date.fromisoformat(match[1]) if match[1] else None, start, end
 
 
-def _blackout(text: str) -> str:
-    read_blackout(text)
+def _checked_blackout(text: str) -> str:
+    _parse_blackout(text)
     return text
+
+
+@lru_cache(maxsize=4)
+def _blackout_periods(texts: tuple[str, ...], today: date) -> list[tuple[datetime, datetime, str]]:
+    """Returns the start, the end and the text of today's blackouts and tomorrow's, as a quote can outlive midnight."""
+    return [
+        (_in_utc(day, start), _in_utc(day, end), text)
+        for text in texts
+        for only_on, start, end in [_parse_blackout(text)]
+        for day in (today, today + timedelta(days=1))
+        if only_on in (None, day)
+    ]
+
+
+def _in_utc(day: date, in_new_york: time) -> datetime:
+    return datetime.combine(day, in_new_york, NEW_YORK).astimezone(UTC)
 
 
 class BondLimits(Section):
@@ -66,7 +83,7 @@ class Limits(BondLimits, TotalLimits):
 
     max_live_quotes: OrOff[Count] = None
     max_messages_per_second: OrOff[Count] = None
-    blackouts: OneOrMore[Annotated[str, AfterValidator(_blackout)]] = ()
+    blackouts: OneOrMore[Annotated[str, AfterValidator(_checked_blackout)]] = ()
 
     max_daily_loss: OrOff[Amount] = None
     max_one_way_dv01: OrOff[Amount] = None
@@ -78,6 +95,14 @@ class Limits(BondLimits, TotalLimits):
     agency: ProductLimits = ProductLimits()
     corporate: ProductLimits = ProductLimits()
     municipal: ProductLimits = ProductLimits()
+
+    def blackouts_at(self, now: datetime, within_seconds: float = 0.0, today: date | None = None) -> list[str]:
+        """Returns a description of each blackout that is in force now, or that starts within so many seconds."""
+        return [
+            f"{text} in New York"
+            for start, end, text in _blackout_periods(self.blackouts, today or day_of(now))
+            if now < end and (start - now).total_seconds() <= within_seconds
+        ]
 
     @cached_property
     def totals(self) -> dict[str, TotalLimits]:

@@ -1,7 +1,6 @@
 """Whether the bot is quoting, and if not, why not. A running bot keeps the answer in a file."""
 
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -75,7 +74,7 @@ def current_status(config: Path) -> Status:
 def status_of(state: "State", settings: "Settings", now: datetime | None = None) -> Status:
     """As a running bot sees itself."""
     reasons = [str(obstacle) for obstacle in state.obstacles()]
-    reasons += _blackouts(settings, now or datetime.now(UTC))
+    reasons += [f"blackout: {text}" for text in settings.limits.blackouts_at(now or datetime.now(UTC))]
     if len(state.switched_off) == len(settings.strategy):
         reasons.append("no strategy is switched on")
     quoting = not reasons
@@ -140,15 +139,3 @@ def stopped_status(state: "State", settings: "Settings") -> Status:
     return replace(
         status_of(state, settings), running=False, quoting=False, reasons=("not running", *reasons), **nothing_up
     )
-
-
-def _blackouts(settings: "Settings", now: datetime) -> Iterator[str]:
-    if settings.limits.blackouts:
-        from bot.bonds.calendar import NEW_YORK
-        from bot.config.limits import read_blackout  # It loads pydantic.
-
-        here = now.astimezone(NEW_YORK)
-        for text in settings.limits.blackouts:
-            day, start, end = read_blackout(text)
-            if day in (None, here.date()) and start <= here.time() < end:
-                yield f"blackout: {text} in New York"

@@ -52,9 +52,7 @@ class Context:
     def exposure(self) -> Exposure:
         valuer, touched = self.valuer, self.state.run.touched
         if self._exposure is None or self._exposure[0] is not valuer:
-            exposure = Exposure(self.state, valuer, self.state.working)
-            exposure.refresh_all()
-            self._exposure = valuer, exposure
+            self._exposure = valuer, Exposure(self.state, valuer, self.state.working)
         elif touched:
             self._exposure[1].refresh(touched)
         touched.clear()

@@ -72,17 +72,16 @@ class Core:
         deadline = rfo.answer_by if action == "quote" else quotes.last_change(self.context, rfo)
         if now.until(deadline) <= 0:
             raise Refusal(Reason.WINDOW_CLOSED)
-        return rfo.change or rfo.quote
+        return rfo.latest
 
     def _subject(self, event: Input) -> str | None:
         """The RFO that an input is about."""
         if type(event) is inputs.QuoteStatusReport:
-            past = self.state.quotes.get(event.quote_id.removesuffix("-CANCEL"))
-            return past.rfo if past else event.request_id
+            return quotes.rfo_reported(self.context, event)
         if type(event) is inputs.MessageRejected:
-            return past.rfo if (past := self.state.quotes.get(event.quote_id or "")) else None
+            return self.state.rfo_id_of(event.quote_id)
         if type(event) is inputs.ExecutionReport:
-            return fills.rfo_of(self.context, self.state.ledger.origin(event.report) or event.report)
+            return self.state.rfo_id_of((self.state.ledger.origin(event.report) or event.report).quote_id)
         return getattr(event, "rfo", None)
 
 
@@ -124,13 +123,12 @@ def _on_answer(context: Context, answer: inputs.StrategyAnswered) -> Facts:
     yield from judge(context, rfo, answer.result)
     if state.failures[rfo.strategy] >= FAILURES_IN_A_ROW and rfo.strategy not in state.switched_off:
         yield StrategySwitchedOff(rfo.strategy)
-        cure = "Edit it, or run `rfobot resume`."
-        yield Alerted("strategy", f'"{rfo.strategy}" failed {FAILURES_IN_A_ROW} times in a row, and is off. {cure}')
+        advice = "Edit it, or run `rfobot resume`."
+        yield Alerted("strategy", f'"{rfo.strategy}" failed {FAILURES_IN_A_ROW} times in a row, and is off. {advice}')
+        why = Refusal(Reason.STRATEGY_OFF, f'"{rfo.strategy}" failed too often')
         for other in list(state.rfos.values()):
             if other.ask is not None and other.strategy == rfo.strategy:
-                yield from quotes.drop(
-                    context, other, Refusal(Reason.STRATEGY_OFF, f'"{rfo.strategy}" failed too often')
-                )
+                yield from quotes.drop(context, other, why)
 
 
 def _on_configured(context: Context, _: inputs.Configured) -> Facts:
@@ -166,8 +164,7 @@ def _on_quote_report(context: Context, report: inputs.QuoteStatusReport) -> Fact
 
 def _on_message_rejected(context: Context, rejected: inputs.MessageRejected) -> Facts:
     """If tag 45 leads to no quote, whichever one it was stays counted as live until it is withdrawn."""
-    past = context.state.quotes.get(rejected.quote_id or "")
-    rfo_id = past.rfo if past else None
+    rfo_id = context.state.rfo_id_of(rejected.quote_id)
     yield RejectCounted(rejected.note, rfo_id)
     yield Alerted("reject", f"The venue rejected {rejected.quote_id or 'a message of ours'}: {rejected.note}", rfo_id)
     if rfo := context.state.rfos.get(rfo_id or ""):

@@ -144,6 +144,11 @@ class Booked(Fact, frozen=True, tag="booked"):
     dv01: float = 0.0
     """Dollars of rate risk that it adds, negative for a sale."""
 
+    @property
+    def legs(self) -> list[tuple[Trade, int]]:
+        """The trade that is taken out, with the sign -1, and then the one that is put in, with the sign +1."""
+        return [(trade, sign) for trade, sign in ((self.replaces, -1), (self.trade, 1)) if trade]
+
 
 class TradeImported(Fact, frozen=True, tag="entered"):
     """A trade that the desk did elsewhere."""

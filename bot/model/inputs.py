@@ -13,7 +13,7 @@ from bot.model.commands import Command
 from bot.model.moment import Moment
 from bot.model.reference import Batch
 from bot.model.trades import Side
-from bot.model.view import NO_BOOK, Book, Pass, Plugin, Quote, StrategyFault
+from bot.model.view import NO_BOOK, Book, Plugin, StrategyResult
 
 Session = Literal["rq", "tr", "dc", "ob", "md"]
 TRADING: tuple[Session, ...] = ("rq", "tr", "dc")
@@ -290,7 +290,7 @@ class CommandReceived(Input, frozen=True, tag="commanded"):
 class StrategyAnswered(Input, frozen=True, tag="answer"):
     rfo: str
     ask: int
-    result: Quote | Pass | StrategyFault | None
+    result: StrategyResult
 
 
 class TimerFired(Input, frozen=True, tag="woke"):

@@ -123,6 +123,9 @@ class StrategyFault(Struct, frozen=True, omit_defaults=True, tag="fault"):
     """Its process ended."""
 
 
+StrategyResult = Quote | Pass | StrategyFault | None
+
+
 class PricingJob(Struct, frozen=True):
     """A request for a price."""
 

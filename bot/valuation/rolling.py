@@ -62,12 +62,12 @@ class MarkRoller:
             pricing = Pricing(bond, self.settle)
             if (settled := settlement(day_of(mark.as_of))) >= self.settle:
                 then = today = self._marks.analytics(bond, mark, self.settle, pricing)
-            elif over_curve:
-                then = self._marks.analytics(bond, mark, settled)
-                today = self._marks.analytics(bond, mark, self.settle, pricing)
             else:
                 then = self._marks.analytics(bond, mark, settled)
-                today = pricing.at_yield(then.yield_)
+                if over_curve:
+                    today = self._marks.analytics(bond, mark, self.settle, pricing)
+                else:
+                    today = pricing.at_yield(then.yield_)
         except Unpriceable as error:
             raise Refusal(Reason.BAD_MARK, str(error)) from None
         years = curve_years(bond, self.settle, today.workout)

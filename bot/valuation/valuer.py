@@ -54,7 +54,11 @@ class Valuer:
         """A value that is fit to quote on."""
         if self._marks.is_held(listing, now):
             raise Refusal(Reason.HELD_MARK, f"it jumped; release it with `rfobot marks accept {listing.bond.id}`")
-        mark = self._fresh_mark(listing, now)
+        if not listing.marks:
+            raise Refusal(Reason.NO_MARK, "load one with `rfobot import marks`")
+        mark = self._marks.best_mark(listing, now)
+        if refusal := self._marks.staleness(listing.bond, mark, now):
+            raise refusal
         if is_over_benchmark(mark):
             self.fair(self._marks.benchmark_of(mark), now)
         fair, curve_time = self._value(listing.bond, mark, now)
@@ -93,18 +97,9 @@ class Valuer:
             if listing and listing.marks and not is_over_benchmark(listing.marks[0]):
                 with suppress(Refusal):
                     rolled = self._roller.roll(listing.bond, listing.marks[0])
-                    anchors[listing.bond.id] = BenchmarkMark(
-                        rolled.years, rolled.today.yield_ + rolled.move, rolled.as_of
-                    )
+                    yield_ = rolled.today.yield_ + rolled.move
+                    anchors[listing.bond.id] = BenchmarkMark(rolled.years, yield_, rolled.as_of)
         return anchors
-
-    def _fresh_mark(self, listing: Listing, now: datetime) -> Mark:
-        if not listing.marks:
-            raise Refusal(Reason.NO_MARK, "load one with `rfobot import marks`")
-        mark = self._marks.best_mark(listing, now)
-        if refusal := self._marks.staleness(listing.bond, mark, now):
-            raise refusal
-        return mark
 
     def _value(self, bond: Bond, mark: Mark, now: datetime) -> tuple[Fair, datetime | None]:
         """Also the time up to which it allows for moves in rates, or None if it follows no curve."""

@@ -5,16 +5,15 @@ from datetime import datetime
 from heapq import heappop, heappush
 from operator import attrgetter
 
-from msgspec.structs import replace
-
 from bot.backtest.fill_model.auction import SLACK, Auction, Verdict
 from bot.backtest.fill_model.reserves import Reserves
 from bot.backtest.recording.events import OwnQuote, Recorded, by_type
 from bot.backtest.recording.recent import Recent
 from bot.config.settings import Venue
+from bot.core.decide.order_book import without_prices
 from bot.model import facts, inputs
 from bot.model.facts import QuoteEvent
-from bot.model.view import Book, Level
+from bot.model.view import Book
 
 GRACE = 1.0
 """How long after an auction's end its last fill may still be on its way."""
@@ -51,20 +50,12 @@ class Auctions:
         expires = moment(request.expire_time, collected + self._venue.firm_seconds)
         feeds, security = self._feeds[event.imported], request.security.id
         rivals = self.others(security, request.book, event.imported).rivals(request.side)
-        auction = self.open[request.rfo] = Auction(
-            request.rfo,
-            security,
-            request.side.sign,
-            request.face,
-            collected,
-            expires,
-            rivals,
-            bool(feeds),
-            "md" in feeds,
-        )
+        sign, sees_book, sees_prints = request.side.sign, bool(feeds), "md" in feeds
+        auction = Auction(request.rfo, security, sign, request.face, collected, expires, rivals, sees_book, sees_prints)
+        self.open[request.rfo] = auction
         self._by_security.setdefault(security, {})[request.rfo] = auction
         heappush(self._closing, (expires + GRACE, request.rfo))
-        self.has_market_data |= bool(feeds)
+        self.has_market_data |= sees_book
         if early := self._early.pop(request.rfo, None):
             self.hear(early)
         return auction
@@ -73,13 +64,8 @@ class Auctions:
         """Without OB, the recorded bot's own quotes are in the book, and are no rivals of ours."""
         if "ob" in self._feeds[imported] or not (book.bids or book.offers):
             return book
-        quoted = [each for each in self._by_security.get(security, {}).values() if each.own]
-
-        def theirs(levels: tuple[Level, ...], sign: int) -> tuple[Level, ...]:
-            own = {price for each in quoted if each.own and each.sign == sign for price in each.own.prices}
-            return tuple(level for level in levels if level.price not in own)
-
-        return replace(book, bids=theirs(book.bids, 1), offers=theirs(book.offers, -1))
+        auctions = self._by_security.get(security, {}).values()
+        return without_prices(book, {(each.sign, price) for each in auctions if each.own for price in each.own.prices})
 
     def hear(self, event: Recorded) -> Auction | None:
         """Gives the auction that has had a trade, if any."""

@@ -115,24 +115,23 @@ class LogReader:
         origin = self._ledger.origin(report)
         if origin is None or (key := order_key(origin)) not in self._ledger.orders:
             return
-        booked = self._ledger.orders[key].booked
-        standing = filter(None, map(self._ledger.amended, self._ledger.fills(key)))
-        trades = {
-            fill.exec_id: Trade(fill.exec_id, fill.security.id, fill.side, fill.face, fill.price, fill.time)
-            for fill in standing
-        }
         request = self._open_request(origin.security.id, report.sent)
         rfo = self._rfos.get(origin.quote_id) or (request.rfo if request and request.side is origin.side else None)
-        for exec_id in {**booked, **trades}:
-            if rfo and trades.get(exec_id) != booked.get(exec_id):
-                yield facts.Booked(report.exec_id, key, report.sent, trades.get(exec_id), booked.get(exec_id), rfo)
-        self._ledger.orders[key].booked = trades
+        for booking in self._ledger.bookings(key, report.exec_id, report.sent, rfo, _as_trade):
+            self._ledger.book(booking)
+            if rfo:
+                yield booking
 
     def _open_request(self, security: str, now: datetime) -> inputs.QuoteRequest | None:
         if (request := self._watched.get(security)) is None:
             return None
         life = timedelta(seconds=self._venue.collection_seconds + self._venue.firm_seconds)
         return request if now <= (request.expire_time or request.fix.sent + life) else None
+
+
+def _as_trade(fill: inputs.TradeReport) -> Trade:
+    """Returns the trade without its cash amounts, so that a correction of those alone is no event in a backtest."""
+    return Trade(fill.exec_id, fill.security.id, fill.side, fill.face, fill.price, fill.time)
 
 
 def _spellings(identifier: str) -> set[str]:

@@ -25,8 +25,7 @@ def turn_day(state: State, now: Moment) -> None:
 def on_started(state: State, _: inputs.Started, now: Moment) -> None:
     waiting = [key for key, open_break in state.breaks.items() if not open_break.overdue]
     state.run = RunState(id=f"{now.wall:%y%m%d%H%M%S}", breaks_due=dict.fromkeys(waiting, now.steady + BREAK_SECONDS))
-    for rfo in state.rfos.values():
-        rfo.maybe_gone = True
+    _mark_quotes_maybe_gone(state)
     for benchmark in state.benchmarks.values():
         if benchmark.lost is None:
             benchmark.lost = benchmark.samples[-1][0]
@@ -72,7 +71,7 @@ def on_logged_out(state: State, event: inputs.LoggedOut, now: Moment) -> None:
     if event.session == "tr":
         state.run.market, state.run.market_due = "unknown", None
     if event.session != "dc":
-        mark_quotes_maybe_gone(state, event, now)
+        _mark_quotes_maybe_gone(state)
 
 
 def on_hours_changed(state: State, change: inputs.HoursChanged, now: Moment) -> None:
@@ -98,10 +97,14 @@ def on_market_status(state: State, status: inputs.MarketStatus, now: Moment) -> 
     state.run.market = status.state
     state.run.market_due = now.steady + MARKET_STATE_SECONDS if status.state == "unknown" else None
     if status.state != "open":
-        mark_quotes_maybe_gone(state, status, now)
+        _mark_quotes_maybe_gone(state)
 
 
-def mark_quotes_maybe_gone(state: State, _: inputs.Record, now: Moment) -> None:
+def on_cancel_all(state: State, _: inputs.BookCleared | facts.CancellingAll, now: Moment) -> None:
+    _mark_quotes_maybe_gone(state)
+
+
+def _mark_quotes_maybe_gone(state: State) -> None:
     for rfo in state.rfos.values():
         rfo.maybe_gone = True
 

@@ -124,7 +124,7 @@ def on_sent(state: State, sent: inputs.Sent, now: Moment) -> None:
 
 
 def on_quote_report(state: State, report: inputs.QuoteStatusReport, now: Moment) -> None:
-    if report.minima and (past := state.quotes.get(report.quote_id)) and (rfo := state.rfos.get(past.rfo)):
+    if report.minima and (rfo := state.rfos.get(state.rfo_id_of(report.quote_id) or "")):
         rfo.minima = report.minima
 
 

@@ -5,7 +5,6 @@ from bisect import bisect_left
 from bot.bonds.calendar import day_of
 from bot.config.limits import LONGEST_WINDOW
 from bot.core.apply.rfos import add_working, count_risk
-from bot.core.state.positions import PositionChange
 from bot.core.state.state import DayTrading, State
 from bot.model import facts, inputs
 from bot.model.moment import Moment
@@ -20,18 +19,10 @@ def on_execution(state: State, execution: inputs.ExecutionReport, now: Moment) -
 
 
 def on_booked(state: State, booked: facts.Booked, now: Moment) -> None:
-    standing = state.ledger.orders[booked.order].booked
+    state.ledger.book(booked)
+    state.positions.book(booked)
     rfo = state.rfos.get(booked.rfo or "")
-    for trade, sign in ((booked.replaces, -1), (booked.trade, 1)):
-        if trade is None:
-            continue
-        if sign > 0:
-            standing[trade.trade_id] = trade
-        else:
-            del standing[trade.trade_id]
-        state.positions.move(
-            trade.id, PositionChange(booked.effective, trade.trade_id, sign * trade.signed_face, trade.price)
-        )
+    for trade, sign in booked.legs:
         flow = _count_flow(state, trade, sign)
         if booked.replaces is None or day_of(trade.time) >= state.today.day:
             flow.filled = max(flow.filled + sign * trade.face, 0)
@@ -48,7 +39,7 @@ def on_booked(state: State, booked: facts.Booked, now: Moment) -> None:
 def on_entered(state: State, entered: facts.TradeImported, now: Moment) -> None:
     trade = entered.trade
     state.entered[trade.trade_id] = trade.time
-    state.positions.move(trade.id, PositionChange(trade.time, trade.trade_id, trade.signed_face, trade.price))
+    state.positions.book(entered)
     state.run.touched.add(trade.id)
     if day_of(trade.time) >= state.today.day:
         _count_flow(state, trade, 1)

@@ -5,21 +5,11 @@ from collections.abc import Generator
 from bot.core.context import Context, Facts
 from bot.core.decide.quotes import review
 from bot.core.risk.halts import THE_BOT, check_loss, halt, halted
+from bot.model import facts
 from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetPositions, SetSequence
-from bot.model.facts import (
-    BreakResolved,
-    CancellingAll,
-    CommandDone,
-    Fact,
-    Halted,
-    InboundNumberSet,
-    PositionsSet,
-    Resumed,
-    TradeImported,
-)
 from bot.model.inputs import CommandReceived
 
-Outcome = Generator[Fact, None, Receipt]
+Outcome = Generator[facts.Fact, None, Receipt]
 
 
 def on_command(context: Context, commanded: CommandReceived) -> Facts:
@@ -39,12 +29,12 @@ def on_command(context: Context, commanded: CommandReceived) -> Facts:
         case SetSequence():
             receipt = Receipt(applied=1)
             if command.inbound is not None:
-                yield InboundNumberSet(command.session, command.inbound)
+                yield facts.InboundNumberSet(command.session, command.inbound)
     yield from check_loss(context)
     yield from review(context)
     if isinstance(command, Resume) and context.state.halt:
         receipt = Receipt(refusal=f"It halted again at once: {context.state.halt.reason}.")
-    yield CommandDone(commanded.id, receipt)
+    yield facts.CommandDone(commanded.id, receipt)
 
 
 def _halt(context: Context, command: Halt, user: str) -> Outcome:
@@ -53,7 +43,7 @@ def _halt(context: Context, command: Halt, user: str) -> Outcome:
     elif halted(context):
         return Receipt(refusal="The bot is fully halted, and only `rfobot resume` ends that.")
     else:
-        yield Halted(command.reason, user, reduce_only=True)
+        yield facts.Halted(command.reason, user, reduce_only=True)
     return Receipt(applied=1)
 
 
@@ -62,7 +52,7 @@ def _cancel_all(context: Context, command: CancelAll, commanded: CommandReceived
     yield from halt(context, command.reason, commanded.user)
     if "tr" not in context.state.run.sessions:
         return Receipt(refusal="The bot is halted, but Cancel All was not sent, since TR is not logged on.")
-    yield CancellingAll(f"Z{commanded.id}")
+    yield facts.CancellingAll(f"Z{commanded.id}")
     return Receipt(applied=1)
 
 
@@ -70,10 +60,10 @@ def _resume(context: Context, command: Resume, user: str) -> Outcome:
     state = context.state
     if not (state.halt or state.switched_off):
         return Receipt(notes=("It was not halted.",))
-    for key in [key for key, open_break in state.breaks.items() if open_break.overdue]:
-        yield BreakResolved(key, state.breaks[key].rfo)  # It was the cause of a halt, so the operator has seen it.
+    # An overdue break was the cause of a halt, so the operator has seen it.
+    yield from [facts.BreakResolved(key, each.rfo) for key, each in state.breaks.items() if each.overdue]
     notes = (f"It had halted itself: {state.halt.reason}.",) if state.halt and state.halt.by == THE_BOT else ()
-    yield Resumed(command.reason, user)
+    yield facts.Resumed(command.reason, user)
     return Receipt(applied=1, notes=notes)
 
 
@@ -90,7 +80,7 @@ def _set_positions(context: Context, command: SetPositions) -> Outcome:
         return Receipt(refusal=f"The file is older than the positions in the store, which are of {latest:%F %T} UTC.")
     restated = positions.restated(command.holdings, as_of, command.partial)
     counted = {bond: positions.face(bond) for bond in restated} if positions.bonds else {}
-    yield PositionsSet(command.holdings, as_of, command.partial)
+    yield facts.PositionsSet(command.holdings, as_of, command.partial)
     notes = [
         f"{bond}: our own count was {face:,}, and the file makes it {positions.face(bond):,}"
         for bond, face in counted.items()
@@ -107,5 +97,5 @@ def _add_trades(context: Context, command: AddTrades) -> Outcome:
         elif state.positions.horizon and trade.time <= state.positions.horizon:
             notes.append(f"{trade.trade_id}: too old to tell whether it is loaded; load a positions file instead")
         else:
-            yield TradeImported(trade)
+            yield facts.TradeImported(trade)
     return Receipt(applied=len(command.trades) - len(notes), notes=tuple(notes))

@@ -4,6 +4,8 @@ from collections.abc import Container, Iterator
 from datetime import datetime
 from operator import attrgetter
 
+from msgspec.structs import replace
+
 from bot.bonds.identifiers import isin_of, source_of
 from bot.core.context import Context, Facts
 from bot.core.decide import quotes
@@ -15,6 +17,9 @@ from bot.model.facts import Alerted, Booked, BreakResolved, QuoteEvent, Reconcil
 from bot.model.inputs import ExecutionReport, TradeReport
 from bot.model.reasons import Refusal
 from bot.model.trades import Trade
+
+_TERMS = attrgetter(*Trade.__struct_fields__[2:])
+"""Reads the fields of a `Trade` that follow its two IDs from the fields of a `TradeReport` with the same names."""
 
 
 def on_execution(context: Context, execution: ExecutionReport) -> Facts:
@@ -66,32 +71,27 @@ def _is_copy(report: TradeReport, first: TradeReport, ours: Container[str]) -> b
 
 
 def _bookings(context: Context, origin: TradeReport, cause: str, effective: datetime) -> Iterator[Booked]:
-    """The difference between what the order's reports now add up to and what is booked."""
+    """Yields the ledger's bookings for the order of a fill, each with the rate risk that it adds."""
     ledger, key = context.state.ledger, order_key(origin)
     booked = ledger.orders[key].booked
     bond = next(iter(booked.values())).id if booked else _bond(context, origin)
-    standing = [kept for fill in ledger.fills(key) if (kept := ledger.amended(fill))]
-    trades = {fill.exec_id: _trade(fill, bond) for fill in standing}
-    rfo = rfo_of(context, origin)
-    for exec_id in {**booked, **trades}:
-        if (trade := trades.get(exec_id)) != booked.get(exec_id):
-            fair = context.valuer.estimate(bond, context.now.wall)
-            dv01 = round(trade.signed_face * fair.dv01 / 100, 2) if trade and fair else 0.0
-            yield Booked(cause, key, effective, trade, booked.get(exec_id), rfo, dv01)
+    rfo = context.state.rfo_id_of(origin.quote_id)
+    for booking in ledger.bookings(key, cause, effective, rfo, lambda fill: Trade(fill.exec_id, bond, *_TERMS(fill))):
+        fair = context.valuer.estimate(bond, context.now.wall)
+        dv01 = round(booking.trade.signed_face * fair.dv01 / 100, 2) if booking.trade and fair else 0.0
+        yield replace(booking, dv01=dv01)
 
 
 def _reconcile(context: Context, origin: TradeReport) -> Facts:
     state, key = context.state, order_key(origin)
+    rfo = state.rfo_id_of(origin.quote_id)
     if totals := state.ledger.disagreement(key):
-        problem = f"the ticket of {origin.quote_id} gives {totals[0]:,} face, and its fills {totals[1]:,}"
-        unbooked = max(totals[0] - totals[1], 0)
-        open_break = ReconciliationBreak(
-            key, problem, _bond(context, origin), origin.side, unbooked, rfo_of(context, origin)
-        )
+        stated, filled = totals
+        problem = f"the ticket of {origin.quote_id} gives {stated:,} face, and its fills {filled:,}"
         if key not in state.breaks or state.breaks[key].problem != problem:
-            yield open_break
+            yield ReconciliationBreak(key, problem, _bond(context, origin), origin.side, max(stated - filled, 0), rfo)
     elif key in state.breaks:
-        yield BreakResolved(key, rfo_of(context, origin))
+        yield BreakResolved(key, rfo)
 
 
 def _check_corrections(context: Context, fill: TradeReport, news: TradeReport) -> Facts:
@@ -128,11 +128,6 @@ def _consequences(
         yield from quotes.review(context)
 
 
-def rfo_of(context: Context, report: TradeReport) -> str | None:
-    past = context.state.quotes.get(report.quote_id)
-    return past.rfo if past else None
-
-
 def _bond(context: Context, report: TradeReport) -> str:
     identifier = report.security.id
     try:
@@ -142,24 +137,3 @@ def _bond(context: Context, report: TradeReport) -> str:
         if past := context.state.quotes.get(report.quote_id):
             return past.bond
     return isin_of(identifier) if source_of(identifier) == "cusip" else identifier
-
-
-def _trade(fill: TradeReport, bond: str) -> Trade:
-    return Trade(
-        fill.exec_id,
-        bond,
-        fill.side,
-        fill.face,
-        fill.price,
-        fill.time,
-        fill.accrued,
-        fill.net_money,
-        fill.fees,
-        fill.settles,
-        fill.contra,
-        fill.contra_clearer,
-        fill.contra_account,
-        fill.clearing_account,
-        fill.principal,
-        fill.yield_,
-    )

@@ -1,13 +1,12 @@
 """What the core makes of the market's books."""
 
-from msgspec.structs import replace
+from collections.abc import Container
 
 from bot.bonds.pricing import Pricing, Unpriceable
 from bot.core.context import Context
 from bot.model.facts import BenchmarkObserved
 from bot.model.reasons import Refusal
-from bot.model.trades import Side
-from bot.model.view import Book, Level
+from bot.model.view import Book
 
 LEAST_MOVE = 0.0002
 """In percent of yield. Anything smaller is not worth a row and a look at every live quote."""
@@ -17,13 +16,14 @@ def without_our_own(context: Context, security: str, book: Book) -> Book:
     """OB says which orders are ours. MD does not, and lags, so there any price that we have shown is."""
     if not (book.bids or book.offers) or context.settings.venue.ob is not None:
         return book
-    quotes = [rfo for rfo in context.state.rfos_in(security) if rfo.order and not rfo.order.shadow]
+    rfos = [rfo for rfo in context.state.rfos_in(security) if rfo.order and not rfo.order.shadow]
+    return without_prices(book, {(rfo.terms.sign, float(price)) for rfo in rfos for price in rfo.prices})
 
-    def others(side: Side) -> tuple[Level, ...]:
-        ours = {float(price) for rfo in quotes if rfo.terms.side is side for price in rfo.prices}
-        return tuple(level for level in book.rivals(side) if level.price not in ours)
 
-    return replace(book, bids=others(Side.BID), offers=others(Side.OFFER))
+def without_prices(book: Book, prices: Container[tuple[int, float]]) -> Book:
+    """Returns the book without the levels at these prices. Each comes with its side: +1 for a bid, -1 for an offer."""
+    bids = tuple(level for level in book.bids if (1, level.price) not in prices)
+    return Book(bids, tuple(level for level in book.offers if (-1, level.price) not in prices))
 
 
 def observe(context: Context, security: str, book: Book) -> BenchmarkObserved | None:

@@ -4,24 +4,25 @@ from datetime import timedelta
 
 from bot.core.apply.rfos import REPEATS_BEFORE_ALERT
 from bot.core.context import Context, Facts
-from bot.core.decide.requests import (
-    as_quote,
-    bond_and_fair_value,
-    check_ready,
-    in_denominations,
-    on_tick,
-    passed,
-    price_requested,
-)
+from bot.core.decide import requests
 from bot.core.risk import gate
 from bot.core.risk.exposure import Exposure
-from bot.core.state.lifecycle import STANDING, UNSENT, OpenRfo, Phase
+from bot.core.state.lifecycle import STANDING, UNSENT, WANTED, OpenRfo, Phase
 from bot.core.state.state import NOTHING_WORKING, WorkingFace
-from bot.model.facts import Alerted, PriceKept, QuoteChanged, QuoteEvent, QuoteTransition, RejectCounted, Withdrawn
+from bot.model.facts import (
+    Alerted,
+    Order,
+    PriceKept,
+    QuoteChanged,
+    QuoteEvent,
+    QuoteTransition,
+    RejectCounted,
+    Withdrawn,
+)
 from bot.model.inputs import MessageRejected, QuoteStatusReport, Sent, Unsent
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
-from bot.model.view import Pass, Quote, StrategyFault
+from bot.model.view import Quote, StrategyResult
 
 EXPIRED = "expired"
 
@@ -29,7 +30,7 @@ EXPIRED = "expired"
 def drop(context: Context, rfo: OpenRfo, why: Refusal) -> Facts:
     """Takes us out of the RFO, however far it has got."""
     if rfo.phase in UNSENT:
-        yield passed(context, rfo.id, why)
+        yield requests.passed(context, rfo.id, why)
     elif rfo.phase in STANDING:
         yield Withdrawn(rfo.id, str(why))
 
@@ -47,51 +48,55 @@ def last_change(context: Context, rfo: OpenRfo) -> Moment:
 def on_sent(context: Context, sent: Sent) -> Facts:
     """Nobody else will answer for a shadow quote."""
     if (rfo := context.state.rfos.get(sent.rfo or "")) and rfo.quote.shadow:
-        yield QuoteTransition(
-            rfo.id, QuoteEvent.CANCELLED if sent.action == "withdrawal" else QuoteEvent.ACCEPTED, "shadow"
-        )
+        event = QuoteEvent.CANCELLED if sent.action == "withdrawal" else QuoteEvent.ACCEPTED
+        yield QuoteTransition(rfo.id, event, "shadow")
 
 
 def on_unsent(context: Context, unsent: Unsent) -> Facts:
     """A withdrawal that did not go needs nothing here: it is repeated, or its session is down."""
     if rfo := context.state.rfos.get(unsent.rfo or ""):
         if unsent.action == "quote" and rfo.phase is Phase.READY:
-            yield passed(context, rfo.id, Refusal(unsent.reason, "when the quote was about to be sent"))
+            yield requests.passed(context, rfo.id, Refusal(unsent.reason, "when the quote was about to be sent"))
         elif unsent.action == "change" and rfo.allows(QuoteEvent.CHANGE_FAILED):
             yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED, unsent.reason)
             yield from reconsider(context, rfo, patient=False)
 
 
 def on_quote_report(context: Context, report: QuoteStatusReport) -> Facts:
-    rfo = quote_reported(context, report)
-    if rfo is None:  # It has ended, so this is the loser of a race with its fill or its removal.
-        return
-    to_withdrawal = rfo.phase not in STANDING and not (rfo.unanswered and report.price != 0)
-    if report.status == "cancelled" or (report.status == "accepted" and to_withdrawal and not report.price):
+    rfo = context.state.rfos.get(rfo_reported(context, report) or "")
+    if rfo is None or rfo.order is None or rfo.order.shadow:
+        return  # Usually the quote has ended, and this report lost a race with its fill or its removal.
+    answers_withdrawal = rfo.phase not in STANDING and not (rfo.unanswered and report.price != 0)
+    if report.status == "cancelled" or (report.status == "accepted" and answers_withdrawal and not report.price):
         yield from end(rfo, QuoteEvent.CANCELLED, report.note)
-    elif to_withdrawal:
+    elif answers_withdrawal:
         if report.status == "rejected" and rfo.phase is Phase.WITHDRAWING:
-            routine = rfo.maybe_gone or rfo.filled >= rfo.quote.face or context.now.until(rfo.expires) <= 0
-            yield (
-                QuoteTransition(rfo.id, QuoteEvent.GONE, report.note) if routine else RejectCounted(report.note, rfo.id)
-            )
+            if rfo.maybe_gone or rfo.filled >= rfo.quote.face or context.now.until(rfo.expires) <= 0:
+                yield QuoteTransition(rfo.id, QuoteEvent.GONE, report.note)
+            else:
+                yield RejectCounted(report.note, rfo.id)
     elif rfo.unanswered:
         if report.status == "accepted":
             if rfo.change and report.price == rfo.quote.price != rfo.change.price:
-                return  # A second acknowledgement of the old price.
+                return  # This is a second acknowledgement of the old price.
             yield QuoteTransition(rfo.id, QuoteEvent.ACCEPTED)
         else:
             yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED if rfo.change else QuoteEvent.REJECTED, report.note)
-            if not rfo.maybe_gone:  # A list that is in flight at the close is rejected whole.
+            if not rfo.maybe_gone:  # A whole list is rejected if it is in flight at the close, and that must not halt.
                 yield RejectCounted(report.note, rfo.id)
         yield from check_remainder(context, rfo)
         if rfo.changes or _reprices(context, rfo):
             yield from reconsider(context, rfo)
 
 
+def rfo_reported(context: Context, report: QuoteStatusReport) -> str | None:
+    """Returns the ID of the RFO that a report is about. The venue adds "-CANCEL" to a QuoteID when it removes it."""
+    return context.state.rfo_id_of(report.quote_id.removesuffix("-CANCEL")) or report.request_id
+
+
 def on_message_rejected(context: Context, rfo: OpenRfo, rejected: MessageRejected) -> Facts:
     """The venue never acted on the message. So a rejected withdrawal leaves the quote live, and is repeated."""
-    if rfo.unanswered and rejected.price == (rfo.change or rfo.quote).price:
+    if rfo.unanswered and rejected.price == rfo.latest.price:
         yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED if rfo.change else QuoteEvent.REJECTED, rejected.note)
         yield from check_remainder(context, rfo)
         yield from reconsider(context, rfo)
@@ -101,7 +106,7 @@ def check_remainder(context: Context, rfo: OpenRfo) -> Facts:
     """Withdraws what is left of a quote that has traded, if it cannot or should not trade again."""
     if not rfo.filled or rfo.phase not in STANDING:
         return
-    left = (rfo.change or rfo.quote).face - rfo.filled
+    left = rfo.latest.face - rfo.filled
     if context.state.size_model == "cancel-on-fill":
         yield Withdrawn(rfo.id, "it has traded, and any fill ends a quote on this account")
     elif rfo.changes and context.state.changes_may_refill:
@@ -110,13 +115,6 @@ def check_remainder(context: Context, rfo: OpenRfo) -> Facts:
         yield Withdrawn(rfo.id, "it has traded all of its size")
     elif rfo.minima and rfo.minima.tradable(left) != left:
         yield Withdrawn(rfo.id, f"the {left:,} that is left cannot trade under the venue's minima")
-
-
-def quote_reported(context: Context, report: QuoteStatusReport) -> OpenRfo | None:
-    state = context.state
-    past = state.quotes.get(report.quote_id) or state.quotes.get(report.quote_id.removesuffix("-CANCEL"))
-    rfo = state.rfos.get(past.rfo if past else report.request_id or "")
-    return rfo if rfo and rfo.order and not rfo.order.shadow else None
 
 
 def end(rfo: OpenRfo, event: QuoteEvent, note: str = "") -> Facts:
@@ -130,10 +128,10 @@ def end(rfo: OpenRfo, event: QuoteEvent, note: str = "") -> Facts:
 
 def on_timer(context: Context, rfo: OpenRfo, due: float) -> Facts:
     if due != rfo.due:
-        if rfo.phase in STANDING and (why := _misfit(context, rfo, as_changed=False)):
+        if rfo.phase in STANDING and (why := _misfit(context, rfo, rfo.quote)):
             yield Withdrawn(rfo.id, str(why))
     elif rfo.phase in UNSENT:
-        yield passed(context, rfo.id, Refusal(Reason.WINDOW_CLOSED, "no price came in time"))
+        yield requests.passed(context, rfo.id, Refusal(Reason.WINDOW_CLOSED, "no price came in time"))
     elif rfo.phase in STANDING:
         yield Withdrawn(rfo.id, EXPIRED)
     elif rfo.phase is Phase.FADING:
@@ -149,14 +147,14 @@ def on_timer(context: Context, rfo: OpenRfo, due: float) -> Facts:
 
 def reconsider(context: Context, rfo: OpenRfo, patient: bool = True) -> Facts:
     """After a move: asks for a new price if the strategy gives them, or withdraws one that no longer fits."""
-    if rfo.phase not in STANDING and rfo.phase is not Phase.READY:
+    if rfo.phase not in WANTED:
         return
-    why = _misfit(context, rfo, as_changed=True)
+    why = _misfit(context, rfo, rfo.latest)
     if patient and rfo.phase is Phase.LIVE and rfo.ask is None and _may_change(context, rfo):
         try:
-            _, fair = bond_and_fair_value(context, rfo)
+            _, fair = requests.bond_and_fair_value(context, rfo)
             if rfo.seen != (fair.price, rfo.book):
-                yield price_requested(context, rfo, rfo.strategy, fair, urgent=why is not None)
+                yield requests.price_requested(context, rfo, rfo.strategy, fair, urgent=why is not None)
                 return
         except Refusal as refusal:
             why = refusal
@@ -164,21 +162,22 @@ def reconsider(context: Context, rfo: OpenRfo, patient: bool = True) -> Facts:
         yield from drop(context, rfo, why)
 
 
-def on_new_price(context: Context, rfo: OpenRfo, result: Quote | Pass | StrategyFault | None) -> Facts:
+def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
     state, order = context.state, rfo.quote
     try:
-        quote = Quote(float(order.price)) if result is None else as_quote(rfo, result)
+        quote = Quote(float(order.price)) if result is None else requests.as_quote(rfo, result)
         if quote.face is not None and quote.face <= rfo.filled:
             raise Refusal("filled", f'it has traded all that the strategy "{rfo.strategy}" now wants')
     except Refusal as refusal:
         yield Withdrawn(rfo.id, str(refusal))
         return
     try:
-        bond, fair = bond_and_fair_value(context, rfo)
-        price, face = on_tick(context, rfo, quote), _within_minima(rfo, in_denominations(bond, quote, order.face))
+        bond, fair = requests.bond_and_fair_value(context, rfo)
+        price = requests.on_tick(context, rfo, quote)
+        face = _within_minima(rfo, requests.in_denominations(bond, quote, order.face))
         if (price, face) == (order.price, order.face) or not _may_change(context, rfo):
             raise Refusal("unchanged")
-        check_ready(context, last_change(context, rfo))
+        requests.check_ready(context, last_change(context, rfo))
         gate.check_price(context, rfo, bond, fair, price, face - rfo.filled)
         if state.changes_may_refill and not order.all_or_none:
             gate.check_room(context, context.exposure, bond, order.side, face)
@@ -192,24 +191,18 @@ def on_new_price(context: Context, rfo: OpenRfo, result: Quote | Pass | Strategy
 
 def review(context: Context, patient: bool = False) -> Facts:
     """After new limits, data or positions: admits our quotes afresh, oldest first, and drops the rest."""
-    rfos = [rfo for rfo in context.state.rfos.values() if rfo.phase in STANDING or rfo.phase is Phase.READY]
-    if not rfos:
-        return
     working: dict[str, WorkingFace] = {}
     exposure, admitted = None, 0
-    for rfo in rfos:
+    for rfo in [rfo for rfo in context.state.rfos.values() if rfo.phase in WANTED]:
         try:
             if rfo.quote.shadow != (context.settings.mode == "shadow"):
                 raise Refusal(Reason.MODE_CHANGED, f"to {context.settings.mode}")
-            if exposure is None:
-                fresh = Exposure(context.state, context.valuer, working)
-                fresh.refresh_all()
-                exposure = fresh
+            exposure = exposure or Exposure(context.state, context.valuer, working)
             bond = context.valuer.listing(rfo.security.id).bond
             gate.check_room(context, exposure, bond, rfo.terms.side, rfo.at_risk)
             gate.check_count(context, admitted)
             yield from reconsider(context, rfo, patient)
-            if rfo.phase in STANDING or rfo.phase is Phase.READY:
+            if rfo.phase in WANTED:
                 working[rfo.bond] = working.get(rfo.bond, NOTHING_WORKING).plus(rfo.terms.side, rfo.at_risk)
                 exposure.refresh([rfo.bond])
                 admitted += 1
@@ -217,10 +210,9 @@ def review(context: Context, patient: bool = False) -> Facts:
             yield from drop(context, rfo, why)
 
 
-def _misfit(context: Context, rfo: OpenRfo, as_changed: bool) -> Refusal | None:
-    order = rfo.change if as_changed and rfo.change else rfo.quote
+def _misfit(context: Context, rfo: OpenRfo, order: Order) -> Refusal | None:
     try:
-        gate.check_price(context, rfo, *bond_and_fair_value(context, rfo), order.price, order.face)
+        gate.check_price(context, rfo, *requests.bond_and_fair_value(context, rfo), order.price, order.face)
     except Refusal as refusal:
         return refusal
     return None

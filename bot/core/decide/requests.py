@@ -17,7 +17,7 @@ from bot.model.inputs import BadQuoteRequest, QuoteRequest
 from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
 from bot.model.trades import Side
-from bot.model.view import Fair, LiveQuote, Pass, PricingJob, Quote, StrategyFault, View
+from bot.model.view import Fair, LiveQuote, Pass, PricingJob, Quote, StrategyFault, StrategyResult, View
 
 ONE_BOND = 1000
 BACKLOG_SECONDS = 0.25
@@ -82,7 +82,7 @@ def job_for(context: Context, ask: PriceRequested) -> PricingJob:
     return PricingJob(ask.ask, ask.strategy, rfo.terms, view)
 
 
-def on_price(context: Context, rfo: OpenRfo, result: Quote | Pass | StrategyFault | None) -> Facts:
+def on_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
     """The answer is judged against the state of this moment, not that of the moment we asked."""
     assert rfo.phase is Phase.PRICING
     state = context.state
@@ -145,7 +145,7 @@ def passed(context: Context, rfo: str, why: Refusal) -> Passed:
     return Passed(rfo, why.reason, context.state.version, context.state.batch, why.detail, why.limit, why.value)
 
 
-def as_quote(rfo: OpenRfo, result: Quote | Pass | StrategyFault | None) -> Quote:
+def as_quote(rfo: OpenRfo, result: StrategyResult) -> Quote:
     if isinstance(result, Quote):
         return result
     if isinstance(result, Pass):

@@ -57,6 +57,7 @@ class Exposure:
         self.working = working
         self._bonds: dict[str, RiskTotals] = {}
         self._groups: dict[str, RiskTotals] = {}
+        self.refresh({*state.positions.bonds, *state.today.flows, *working})
 
     def group(self, name: str) -> RiskTotals:
         return self._groups.get(name, NO_RISK)
@@ -85,9 +86,6 @@ class Exposure:
             for name in (ALL, listing.bond.product, issuer_of(listing.bond)) if listing else (ALL,):
                 if (total := self._groups.pop(name, NO_RISK).plus(change)) != NO_RISK:
                     self._groups[name] = total
-
-    def refresh_all(self) -> None:
-        self.refresh({*self._state.positions.bonds, *self._state.today.flows, *self.working})
 
 
 def issuer_of(bond: Bond) -> str:

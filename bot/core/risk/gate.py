@@ -4,13 +4,10 @@ Each rule bears the name of its setting, and raises a Refusal with the limit and
 """
 
 from bisect import bisect_right
-from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
-from functools import lru_cache
 
-from bot.bonds.calendar import NEW_YORK
 from bot.bonds.terms import Bond
-from bot.config.limits import TotalLimits, read_blackout
+from bot.config.limits import TotalLimits
 from bot.core.context import Context
 from bot.core.risk.exposure import ALL, Exposure, RiskTotals, issuer_of
 from bot.core.state.lifecycle import OpenRfo
@@ -76,25 +73,9 @@ def check_rate(context: Context) -> None:
 
 def check_blackouts(context: Context, rfo: OpenRfo) -> None:
     """A quote must not even be alive when a blackout starts."""
-    for start, end, text in _blackouts(context.settings.limits.blackouts, context.state.today.day):
-        if context.now.wall < end and (start - context.now.wall).total_seconds() <= context.now.until(rfo.expires):
-            raise Refusal(Reason.BLACKOUT, f"{text} in New York")
-
-
-@lru_cache(maxsize=4)
-def _blackouts(texts: tuple[str, ...], today: date) -> list[tuple[datetime, datetime, str]]:
-    """Today's and tomorrow's, since a quote can live past midnight."""
-    return [
-        (_in_utc(day, start), _in_utc(day, end), text)
-        for text in texts
-        for only_on, start, end in [read_blackout(text)]
-        for day in (today, today + timedelta(days=1))
-        if only_on in (None, day)
-    ]
-
-
-def _in_utc(day: date, in_new_york: time) -> datetime:
-    return datetime.combine(day, in_new_york, NEW_YORK).astimezone(UTC)
+    limits, now = context.settings.limits, context.now
+    if limits.blackouts and (found := limits.blackouts_at(now.wall, now.until(rfo.expires), context.state.today.day)):
+        raise Refusal(Reason.BLACKOUT, found[0])
 
 
 def _at_most(rule: str, limit: float | None, value: float) -> None:

@@ -5,13 +5,14 @@ like its last fill. So we keep an order's reports as a set, and work its trades 
 them. What is booked is the difference from the last time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from decimal import Decimal
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from bot.model.facts import Booked
 from bot.model.inputs import TradeReport
 from bot.model.trades import Trade
 
@@ -40,6 +41,28 @@ class Ledger(Struct):
         else:
             self.orders.setdefault(order_key(report), OrderReports()).reports[report.exec_id] = report
 
+    def bookings(
+        self, key: str, cause: str, effective: datetime, rfo: str | None, as_trade: Callable[[TradeReport], Trade]
+    ) -> list[Booked]:
+        """Returns the bookings that would make an order's booked trades agree with all of its reports so far.
+
+        `cause` is the ExecID of the report that has just come. Nothing changes until each one is passed to `book`.
+        """
+        booked = self.orders[key].booked
+        trades = {fill.exec_id: as_trade(fill) for fill in self._standing(self.fills(key))}
+        return [
+            Booked(cause, key, effective, trades.get(exec_id), booked.get(exec_id), rfo)
+            for exec_id in booked | trades
+            if trades.get(exec_id) != booked.get(exec_id)
+        ]
+
+    def book(self, booking: Booked) -> None:
+        booked = self.orders[booking.order].booked
+        if booking.replaces:
+            del booked[booking.replaces.trade_id]
+        if booking.trade:
+            booked[booking.trade.trade_id] = booking.trade
+
     def forgets(self, report: TradeReport) -> bool:
         return report.exec_id not in self.seen and self.horizon is not None and report.sent <= self.horizon
 
@@ -66,12 +89,16 @@ class Ledger(Struct):
         fills = [report for report in reports if report not in wholes]
         if wholes and not any(fill.done for fill in fills):
             last = min(wholes, key=lambda whole: (whole.exec_id not in self.amendments, whole.contra is None))
-            earlier = [kept for fill in fills if (kept := self.amended(fill, until=last.sent))]
+            earlier = self._standing(fills, until=last.sent)
             if last.total > sum(fill.face for fill in earlier):
                 fills.append(_less(last, earlier))
         return fills
 
-    def amended(self, fill: TradeReport, until: datetime | None = None) -> TradeReport | None:
+    def _standing(self, fills: list[TradeReport], until: datetime | None = None) -> list[TradeReport]:
+        """Returns the fills that are not busted, as corrected. Amendments sent after `until` are left out."""
+        return [amended for fill in fills if (amended := self._amended(fill, until))]
+
+    def _amended(self, fill: TradeReport, until: datetime | None) -> TradeReport | None:
         """The fill after its corrections, or None after a bust."""
         for amendment in sorted(self.amendments_of(fill.exec_id), key=lambda report: report.sent):
             if until is not None and amendment.sent > until:
@@ -99,12 +126,12 @@ class Ledger(Struct):
         """The total that the venue states and the total of the fills, if the two differ."""
         fills, reports = self.fills(key), self.orders[key].reports.values()
         first = sum(fill.face for fill in fills)
-        closing = [report for report in reports if report.done or report.form == "ticket"]
-        for report in closing:
-            then = sum(kept.face for fill in fills if (kept := self.amended(fill, until=report.sent)))
-            now = sum(kept.face for fill in fills if (kept := self.amended(fill)))
-            if report.total not in (first, then, now):
-                return report.total, first
+        now = sum(fill.face for fill in self._standing(fills))
+        for report in reports:
+            if report.done or report.form == "ticket":
+                then = sum(fill.face for fill in self._standing(fills, until=report.sent))
+                if report.total not in (first, then, now):
+                    return report.total, first
         return None
 
     def forget_before(self, cutoff: datetime) -> None:

@@ -49,6 +49,7 @@ TRANSITIONS: dict[Phase, dict[QuoteEvent, Phase]] = {
 UNSENT = frozenset({P.PRICING, P.READY})
 STANDING = frozenset({P.PENDING, P.LIVE, P.CHANGING})
 """On the book, and we mean it to stay there."""
+WANTED = STANDING | {P.READY}
 ON_THE_BOOK = STANDING | {P.WITHDRAWING}
 
 
@@ -94,6 +95,11 @@ class OpenRfo(Struct, gc=False):
     def quote(self) -> Order:
         assert self.order is not None, f"{self.id} has no quote while {self.phase}"
         return self.order
+
+    @property
+    def latest(self) -> Order:
+        """The change that is under way, or else the quote."""
+        return self.change or self.quote
 
     @property
     def changes(self) -> int:

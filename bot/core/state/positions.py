@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from msgspec import Struct, field
 
+from bot.model.facts import Booked, TradeImported
 from bot.model.trades import Holding
 
 
@@ -64,11 +65,14 @@ class Positions(Struct):
     def available(self, bond: str) -> int:
         return position.available if (position := self.bonds.get(bond)) else 0
 
-    def move(self, bond: str, move: PositionChange) -> None:
-        position = self._position(bond)
-        position.moves.append(move)
-        if position.counts(move):
-            position.face += move.face
+    def book(self, fact: Booked | TradeImported) -> None:
+        """Moves the position by a fill, a correction, a bust or a trade done elsewhere."""
+        legs, time = (fact.legs, fact.effective) if isinstance(fact, Booked) else ([(fact.trade, 1)], fact.trade.time)
+        for trade, sign in legs:
+            position = self._position(trade.id)
+            position.moves.append(move := PositionChange(time, trade.trade_id, sign * trade.signed_face, trade.price))
+            if position.counts(move):
+                position.face += move.face
 
     def restated(self, holdings: Iterable[Holding], as_of: datetime, partial: bool) -> dict[str, Holding]:
         """The bases that a positions file sets. A bond stays as it is if a later file gave it."""

@@ -21,11 +21,9 @@ class WorkingFace(Struct, frozen=True, array_like=True, gc=False):
     offers: int = 0
 
     def plus(self, side: Side, face: int) -> "WorkingFace":
-        return (
-            WorkingFace(self.bids + face, self.offers)
-            if side is Side.BID
-            else WorkingFace(self.bids, self.offers + face)
-        )
+        if side is Side.BID:
+            return WorkingFace(self.bids + face, self.offers)
+        return WorkingFace(self.bids, self.offers + face)
 
 
 NOTHING_WORKING = WorkingFace()
@@ -130,9 +128,8 @@ class State(Struct):
     @property
     def size_model(self) -> str:
         """The setting `venue.change_size`."""
-        return (
-            str(self.configured.settings["venue"].get("change_size", "remainder")) if self.configured else "remainder"
-        )
+        venue = self.configured.settings["venue"] if self.configured else {}
+        return str(venue.get("change_size", "remainder"))
 
     @property
     def changes_may_refill(self) -> bool:
@@ -147,10 +144,8 @@ class State(Struct):
         if self.run.stopping:
             found.append(Refusal(Reason.STOPPING))
         if opening := self.run.closed_until:
-            return [
-                *found,
-                Refusal(Reason.OUTSIDE_HOURS, f"they open {opening.astimezone(NEW_YORK):%a %T} in New York"),
-            ]
+            when = f"they open {opening.astimezone(NEW_YORK):%a %T} in New York"
+            return [*found, Refusal(Reason.OUTSIDE_HOURS, when)]
         if self.run.venue_silent:
             found.append(Refusal(Reason.VENUE_SILENT, "it has stopped acknowledging our quotes"))
         for session in ("rq", "tr"):
@@ -161,6 +156,10 @@ class State(Struct):
         if self.run.market != "open":
             found.append(Refusal(Reason.MARKET_NOT_OPEN, f"its state is {self.run.market}"))
         return found
+
+    def rfo_id_of(self, quote_id: str | None) -> str | None:
+        """Returns the ID of the RFO that a recent quote of ours answered. The RFO may have ended."""
+        return past.rfo if (past := self.quotes.get(quote_id or "")) else None
 
     def rfos_in(self, security: str) -> list[OpenRfo]:
         return [self.rfos[rfo] for rfo in self.by_security.get(security, ())]
