@@ -50,14 +50,14 @@ class Context:
 
     @property
     def exposure(self) -> Exposure:
-        valuer, touched = self.valuer, self.state.run.touched
+        valuer, changed_bonds = self.valuer, self.state.run.changed_bonds
         if self._exposure is None or self._exposure[0] is not valuer:
             self._exposure = valuer, Exposure(self.state, valuer, self.state.working)
-        elif touched:
-            self._exposure[1].refresh(touched)
-        touched.clear()
+        elif changed_bonds:
+            self._exposure[1].refresh(changed_bonds)
+        changed_bonds.clear()
         return self._exposure[1]
 
-    def forget(self) -> None:
+    def clear_caches(self) -> None:
         """A new process has none of this, so a replay must not keep it across a start either."""
         self._valuer = self._exposure = None

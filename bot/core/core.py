@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from bot.core.apply import apply
 from bot.core.context import Context, Facts
 from bot.core.decide import commands, fills, quotes, requests, sessions
-from bot.core.decide.order_book import observe
+from bot.core.decide.order_book import observe_benchmark
 from bot.core.risk import halts
 from bot.core.state.lifecycle import OpenRfo, Phase
 from bot.core.state.state import State
@@ -22,7 +22,7 @@ from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Reference
 from bot.model.view import PricingJob
 
-FAILURES_IN_A_ROW = 5
+MAX_FAILURES_IN_A_ROW = 5
 
 
 class Core:
@@ -44,7 +44,7 @@ class Core:
     def next_wake(self) -> float | None:
         """When a `Woke` is next due, on the steady clock."""
         run = self.state.run
-        while run.timers and _with_timer(self.state, *run.timers[0]) is None:
+        while run.timers and _timer_owner(self.state, *run.timers[0]) is None:
             heappop(run.timers)
         soonest = run.timers[0][0] if run.timers else None
         if run.breaks_due or run.valuation_due is not None or run.market_due is not None:
@@ -69,7 +69,7 @@ class Core:
             return None
         if action == "withdrawal":
             return replace(rfo.quote, price=rfo.quote.price * 0, face=0, all_or_none=False)
-        deadline = rfo.answer_by if action == "quote" else quotes.last_change(self.context, rfo)
+        deadline = rfo.answer_by if action == "quote" else quotes.change_deadline(self.context, rfo)
         if now.until(deadline) <= 0:
             raise Refusal(Reason.WINDOW_CLOSED)
         return rfo.latest
@@ -92,7 +92,7 @@ _SENT_WHILE: dict[Action, Phase] = {
 }
 
 
-def _with_timer(state: State, due: float, rfo_id: str) -> OpenRfo | None:
+def _timer_owner(state: State, due: float, rfo_id: str) -> OpenRfo | None:
     rfo = state.rfos.get(rfo_id)
     return rfo if rfo is not None and due in (rfo.due, rfo.reprice_deadline) else None
 
@@ -101,7 +101,7 @@ def _on_timer_fired(context: Context, _: inputs.TimerFired) -> Facts:
     state, run, now = context.state, context.state.run, context.now.steady
     while run.timers and run.timers[0][0] <= now:
         due, rfo_id = heappop(run.timers)
-        if rfo := _with_timer(state, due, rfo_id):
+        if rfo := _timer_owner(state, due, rfo_id):
             yield from quotes.on_timer(context, rfo, due)
     for key in [key for key, due in run.breaks_due.items() if due <= now]:
         yield replace(state.breaks[key], overdue=True)
@@ -121,14 +121,14 @@ def _on_answer(context: Context, answer: inputs.StrategyAnswered) -> Facts:
         return
     judge = requests.on_price if rfo.phase is Phase.PRICING else quotes.on_new_price
     yield from judge(context, rfo, answer.result)
-    if state.failures[rfo.strategy] >= FAILURES_IN_A_ROW and rfo.strategy not in state.switched_off:
+    if state.failures[rfo.strategy] >= MAX_FAILURES_IN_A_ROW and rfo.strategy not in state.switched_off:
         yield StrategySwitchedOff(rfo.strategy)
-        advice = "Edit it, or run `rfobot resume`."
-        yield Alerted("strategy", f'"{rfo.strategy}" failed {FAILURES_IN_A_ROW} times in a row, and is off. {advice}')
+        text = f'"{rfo.strategy}" failed {MAX_FAILURES_IN_A_ROW} times in a row, and is off.'
+        yield Alerted("strategy", f"{text} Edit it, or run `rfobot resume`.")
         why = Refusal(Reason.STRATEGY_OFF, f'"{rfo.strategy}" failed too often')
         for other in list(state.rfos.values()):
             if other.ask is not None and other.strategy == rfo.strategy:
-                yield from quotes.drop(context, other, why)
+                yield from quotes.pass_or_withdraw(context, other, why)
 
 
 def _on_configured(context: Context, _: inputs.Configured) -> Facts:
@@ -139,21 +139,21 @@ def _on_configured(context: Context, _: inputs.Configured) -> Facts:
         else:
             yield PriceKept(rfo.id, "the settings changed")
     yield from halts.check_loss(context)
-    yield from quotes.review(context)
+    yield from quotes.recheck_all(context)
 
 
-def _on_adopted(context: Context, _: inputs.BatchesAdopted) -> Facts:
+def _on_batches_adopted(context: Context, _: inputs.BatchesAdopted) -> Facts:
     yield from halts.check_loss(context)
-    yield from quotes.review(context, patient=True)
+    yield from quotes.recheck_all(context, may_reprice=True)
     for rfo in [rfo for rfo in context.state.rfos.values() if rfo.phase is Phase.PRICING]:
         yield from requests.ask_again_if_moved(context, rfo)
 
 
-def _on_book(context: Context, change: inputs.BookChanged) -> Facts:
-    if observed := observe(context, change.security, change.book):
+def _on_book_changed(context: Context, change: inputs.BookChanged) -> Facts:
+    if observed := observe_benchmark(context, change.security, change.book):
         yield observed
     for rfo in list(context.state.rfos.values()) if observed else context.state.rfos_in(change.security):
-        yield from quotes.reconsider(context, rfo)
+        yield from quotes.recheck(context, rfo)
 
 
 def _on_quote_report(context: Context, report: inputs.QuoteStatusReport) -> Facts:
@@ -181,9 +181,9 @@ DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
     inputs.QuoteStatusReport: _on_quote_report,
     inputs.ExecutionReport: fills.on_execution,
     inputs.TimerFired: _on_timer_fired,
-    inputs.BookChanged: _on_book,
+    inputs.BookChanged: _on_book_changed,
     inputs.Configured: _on_configured,
-    inputs.BatchesAdopted: _on_adopted,
+    inputs.BatchesAdopted: _on_batches_adopted,
     inputs.CommandReceived: commands.on_command,
     inputs.Started: sessions.on_started,
     inputs.Stopping: sessions.on_stopping,

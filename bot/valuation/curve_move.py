@@ -42,8 +42,8 @@ def curve_of(mark: Mark, curves: Sequence[Curve]) -> Curve:
     day = day_of(mark.as_of)
     after = bisect_right(curves, mark.as_of, key=attrgetter("as_of"))
     closing_from = close_of(day) - CLOSING_HOURS
-    made_with_the_close = mark.as_of >= closing_from and not (after and curves[after - 1].as_of >= closing_from)
-    if mark.closing or made_with_the_close:  # A day's marks and its curve belong together, whichever came first.
+    made_at_the_close = mark.as_of >= closing_from and not (after and curves[after - 1].as_of >= closing_from)
+    if mark.closing or made_at_the_close:  # A day's marks and its curve belong together, whichever came first.
         for index in range(after, len(curves)):
             if day_of(curves[index].as_of) != day:
                 break
@@ -62,25 +62,25 @@ def live_move(
     seen = [benchmark.lost or now for benchmark, _ in benchmarks]
     recent = max(seen, default=now) - LOST_TOGETHER
     usable = [
-        (benchmark, anchor)
-        for benchmark, anchor in benchmarks
+        (benchmark, marked)
+        for benchmark, marked in benchmarks
         if benchmark.lost is None or (benchmark.lost > since and benchmark.lost >= recent)
     ]
     if not usable:
         return None
-    moves = {anchor.years: benchmark.yield_ - _yield_then(benchmark, anchor, since) for benchmark, anchor in usable}
+    moves = {marked.years: benchmark.yield_ - _yield_then(benchmark, marked, since) for benchmark, marked in usable}
     tenors, changes = zip(*sorted(moves.items()), strict=True)
     as_of = min(benchmark.lost or now for benchmark, _ in usable)
     return Curve("moves", as_of, tenors, changes).yield_at(years), as_of
 
 
-def _yield_then(benchmark: BenchmarkMarket, anchor: BenchmarkMark, then: datetime) -> float:
+def _yield_then(benchmark: BenchmarkMarket, marked: BenchmarkMark, then: datetime) -> float:
     """From the mark's own snapshot if possible, else from the market then, else from the nearest time."""
-    if abs(anchor.as_of - then) <= SAME_SNAPSHOT:
-        return anchor.yield_
+    if abs(marked.as_of - then) <= SAME_SNAPSHOT:
+        return marked.yield_
     samples = benchmark.samples
     after = bisect_right(samples, then, key=itemgetter(0))
     if after and (standing := samples[after - 1][1]) is not None:
         return standing
     near = [(time, value) for time, value in samples[max(after - 2, 0) : after + 2] if value is not None]
-    return min([(anchor.as_of, anchor.yield_), *near], key=lambda sample: abs(sample[0] - then))[1]
+    return min([(marked.as_of, marked.yield_), *near], key=lambda sample: abs(sample[0] - then))[1]

@@ -85,10 +85,10 @@ class MarkPricer:
             return Refusal(Reason.STALE_MARK, f"it is of {day_of(mark.as_of)}, before the previous business day")
         return None
 
-    def follows(self, bond: Bond, mark: Mark) -> CurveLink:
+    def curve_link(self, bond: Bond, mark: Mark) -> CurveLink:
         """Returns the curve that the mark moves with. A spread moves one for one, whatever its product's beta."""
-        follows: CurveLink = getattr(self._rules, bond.product)
-        return follows if mark.spread is None else CurveLink(curve=mark.curve or follows.curve)
+        link: CurveLink = getattr(self._rules, bond.product)
+        return link if mark.spread is None else CurveLink(curve=mark.curve or link.curve)
 
     def benchmark_of(self, mark: Mark) -> Listing:
         listing = self.find(mark.benchmark or "")
@@ -121,7 +121,7 @@ class MarkPricer:
         return self.analytics(benchmark.bond, base, settlement(day_of(base.as_of))).yield_
 
     def _base_curve(self, bond: Bond, mark: Mark) -> Curve:
-        if not (curves := self.curves(name := self.follows(bond, mark).curve)):
+        if not (curves := self.curves(name := self.curve_link(bond, mark).curve)):
             raise Refusal(Reason.NO_CURVE, f'its mark is a spread to the curve "{name}", which is not loaded')
         return curve_of(mark, curves)
 

@@ -23,7 +23,7 @@ class RolledMark(Struct, gc=False):
     today: Analytics
     years: float
     """The tenor at which curves are read for this bond."""
-    follows: CurveLink
+    link: CurveLink
     move: float
     """How far the loaded curve has moved since the mark, before any beta."""
     as_of: datetime
@@ -53,8 +53,8 @@ class MarkRoller:
 
     def _roll(self, bond: Bond, mark: Mark) -> RolledMark:
         require_known_calls(bond, mark)
-        follows = self._marks.follows(bond, mark)
-        curves = self._marks.curves(follows.curve)
+        link = self._marks.curve_link(bond, mark)
+        curves = self._marks.curves(link.curve)
         over_curve = mark.spread is not None and not mark.benchmark
         if over_curve and curves and day_of(curves[-1].as_of) < self._fresh_from:
             raise Refusal(Reason.STALE_CURVE, f"its mark is a spread to the curve of {day_of(curves[-1].as_of)}")
@@ -75,4 +75,4 @@ class MarkRoller:
         if curves:
             level, base = curves[-1].yield_at(years), curve_of(mark, curves)
             move, as_of = 0.0 if base is curves[-1] else level - base.yield_at(years), max(as_of, curves[-1].as_of)
-        return RolledMark(mark, then.price, pricing, today, years, follows, move, as_of, level)
+        return RolledMark(mark, then.price, pricing, today, years, link, move, as_of, level)

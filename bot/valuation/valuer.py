@@ -106,7 +106,7 @@ class Valuer:
         rolled = self._roller.roll(bond, mark)
         move, curve_time = self._curve_move(bond, rolled, now)
         if rolled.last is None or rolled.last[0] != move:
-            rolled.last = move, _moved(rolled, move)
+            rolled.last = move, _fair_after_move(rolled, move)
         return replace(rolled.last[1], age=max((now - mark.as_of).total_seconds(), 0.0)), curve_time
 
     def _curve_move(self, bond: Bond, rolled: RolledMark, now: datetime) -> tuple[float, datetime | None]:
@@ -114,13 +114,13 @@ class Valuer:
             benchmark = self._marks.benchmark_of(mark)
             base = self._value(benchmark.bond, self._marks.best_mark(benchmark, now), now)[0].yield_
             return base + float(mark.spread or 0) / 100 - rolled.today.yield_, None
-        if (beta := rolled.follows.beta) == 0:
+        if (beta := rolled.link.beta) == 0:
             return 0.0, None
-        if self._benchmarks and name_key(rolled.follows.curve) == TREASURY:
+        if self._benchmarks and name_key(rolled.link.curve) == TREASURY:
             # Its own market is left out, or anybody's order in it could drag our price along.
             markets = [
-                (self._benchmarks[other], anchor)
-                for other, anchor in self.anchors.items()
+                (self._benchmarks[other], marked)
+                for other, marked in self.anchors.items()
                 if other != bond.id and other in self._benchmarks
             ]
             if live := live_move(markets, rolled.as_of, rolled.years, now):
@@ -128,16 +128,16 @@ class Valuer:
         return beta * rolled.move, rolled.as_of
 
 
-def _moved(rolled: RolledMark, move: float) -> Fair:
+def _fair_after_move(rolled: RolledMark, move: float) -> Fair:
     try:
         value = rolled.pricing.at_yield(rolled.today.yield_ + move) if move else rolled.today
     except Unpriceable as error:
         raise Refusal(Reason.BAD_MARK, str(error)) from None
-    by_the_files = rolled.today.yield_ + rolled.follows.beta * rolled.move
+    yield_from_files = rolled.today.yield_ + rolled.link.beta * rolled.move
     return Fair(
         value.price,
         value.yield_,
-        None if rolled.curve_yield is None else round(100 * (by_the_files - rolled.curve_yield), 6),
+        None if rolled.curve_yield is None else round(100 * (yield_from_files - rolled.curve_yield), 6),
         value.duration,
         value.dv01,
         value.workout,

@@ -29,15 +29,15 @@ class Auctions:
         self._closing: list[tuple[float, str]] = []
         self._feeds: dict[bool, set[str]] = {False: set(), True: set()}
         """The sessions that are up, in our trail and in the imported logs."""
-        self._early = Recent[Recorded]()
+        self._early_quotes = Recent[Recorded]()
         """Quotes that a log dates before their requests, since they bear another clock's time."""
-        self._hearers: dict[type, Callable[..., Auction | None]] = by_type(
+        self._handlers: dict[type, Callable[..., Auction | None]] = by_type(
             {
-                inputs.BookChanged: self._book,
-                inputs.TradePrinted: self._print,
-                facts.Booked: self._fill,
-                OwnQuote: self._own_quote,
-                inputs.FeedStatus | inputs.Started | inputs.Stopping | inputs.MarketStatus: self._sight,
+                inputs.BookChanged: self._on_book_changed,
+                inputs.TradePrinted: self._on_print,
+                facts.Booked: self._on_fill,
+                OwnQuote: self._on_own_quote,
+                inputs.FeedStatus | inputs.Started | inputs.Stopping | inputs.MarketStatus: self._on_coverage_change,
             }
         )
 
@@ -56,7 +56,7 @@ class Auctions:
         self._by_security.setdefault(security, {})[request.rfo] = auction
         heappush(self._closing, (expires + GRACE, request.rfo))
         self.has_market_data |= sees_book
-        if early := self._early.pop(request.rfo, None):
+        if early := self._early_quotes.pop(request.rfo, None):
             self.hear(early)
         return auction
 
@@ -69,8 +69,8 @@ class Auctions:
 
     def hear(self, event: Recorded) -> Auction | None:
         """Gives the auction that has had a trade, if any."""
-        hear = self._hearers.get(type(event.record))
-        return hear(event, event.record) if hear else None
+        handler = self._handlers.get(type(event.record))
+        return handler(event, event.record) if handler else None
 
     def close_due(self, now: float) -> None:
         while self._closing and self._closing[0][0] <= now:
@@ -82,44 +82,44 @@ class Auctions:
                 self._on_verdict(auction, auction.verdict(auction.ours, self.reserves))
             auction.teach(self.reserves.learning(auction.product))
 
-    def _print(self, event: Recorded, printed: inputs.TradePrinted) -> Auction | None:
-        if auction := self._likeliest(printed.security, event.at):
+    def _on_print(self, event: Recorded, printed: inputs.TradePrinted) -> Auction | None:
+        if auction := self._auction_of_print(printed.security, event.at):
             auction.prints.append(auction.trade(printed.price, printed.face, event.at))
         return auction
 
-    def _fill(self, event: Recorded, booked: facts.Booked) -> Auction | None:
+    def _on_fill(self, event: Recorded, booked: facts.Booked) -> Auction | None:
         if (fill := booked.trade) and not booked.replaces and (auction := self.open.get(booked.rfo or "")):
             auction.fills.append(auction.trade(float(fill.price), fill.face, event.at))
             return auction
         return None
 
-    def _own_quote(self, event: Recorded, record: OwnQuote) -> None:
+    def _on_own_quote(self, event: Recorded, record: OwnQuote) -> None:
         """Whatever else befalls it, such as a rejected change, ends it as evidence."""
         auction = self.open.get(record.rfo or "")
         if isinstance(record, facts.Quoted):
             if auction and not record.shadow:
                 auction.own = auction.place(None, float(record.price), record.face, record.all_or_none, event.at)
             elif event.imported:
-                self._early.put(record.rfo, event)
+                self._early_quotes.put(record.rfo, event)
         elif auction and (own := auction.own):
             if isinstance(record, facts.QuoteChanged):
                 auction.place(own, float(record.price), record.face, own.all_or_none, event.at)
             elif not (isinstance(record, facts.QuoteTransition) and record.event is QuoteEvent.ACCEPTED):
                 own.ended = min(own.ended, event.at)
 
-    def _book(self, event: Recorded, change: inputs.BookChanged) -> None:
+    def _on_book_changed(self, event: Recorded, change: inputs.BookChanged) -> None:
         for auction in self._by_security.get(change.security, {}).values():
             if auction.collecting and event.at < auction.collected:
                 book = self.others(change.security, change.book, event.imported)
                 auction.rivals = book.bids if auction.sign > 0 else book.offers
 
-    def _likeliest(self, security: str, now: float) -> Auction | None:
+    def _auction_of_print(self, security: str, now: float) -> Auction | None:
         """A print proves one fill at most. Trades come as collection ends, so it goes to the latest to end."""
         auctions = self._by_security.get(security, {}).values()
         firm = [auction for auction in auctions if auction.collected - SLACK <= now]
         return max(firm, key=attrgetter("collected")) if firm else next(iter(auctions), None)
 
-    def _sight(self, event: Recorded, record: inputs.Input) -> None:
+    def _on_coverage_change(self, event: Recorded, record: inputs.Input) -> None:
         """Once it is lost, that nothing was seen to trade does not mean that the reserve was missed."""
         match record:
             case inputs.FeedStatus(up=True):

@@ -33,17 +33,17 @@ class LogReader:
         self._benchmarks = {name for each in settings.fair_value.benchmarks for name in _spellings(each)}
         self._market = MarketData(self._venue.model_copy(update={"ob": None}))
         self._has_ob = False
-        self._watched = Recent[inputs.QuoteRequest]()
-        self._rfos = Recent[str]()
+        self._requests = Recent[inputs.QuoteRequest]()
+        self._quoted_rfos = Recent[str]()
         """By QuoteID."""
         self._ledger, self._sweep_due = Ledger(), _NO_TIME.wall
-        self._ours: set[str] = set()
+        self._rfos_in_trail: set[str] = set()
 
     def read(self, page: list[tuple[str, bytes]]) -> Iterator[Recorded]:
         """An RFO that our own trail has is left to the trail."""
         texts = [(session, raw.decode("utf-8", "surrogateescape")) for session, raw in page]
         messages = [(session, text, Fields(text)) for session, text in texts]
-        self._ours = self._in_trail({fields.get("131") for _, _, fields in messages if "131" in fields})
+        self._rfos_in_trail = self._in_trail({fields.get("131") for _, _, fields in messages if "131" in fields})
         for session, text, fields in messages:
             fix = envelope(session, "", fields, _NO_TIME)  # type: ignore[arg-type]
             fix = replace(fix, received=Moment(fix.sent, at := fix.sent.timestamp()))
@@ -64,12 +64,12 @@ class LogReader:
         news = self._market.news()
         yield from (notice for notice in news.notices if isinstance(notice, inputs.FeedStatus))
         yield from (each for each in news.prints if self._open_request(each.security, fix.sent))
-        for security in [*self._watched, *self._benchmarks] if news.emptied else news.changed:
+        for security in [*self._requests, *self._benchmarks] if news.emptied else news.changed:
             if self._open_request(security, fix.sent) or security in self._benchmarks:
                 yield inputs.BookChanged(security, self._market.book(security))
 
     def _trading(self, fix: inputs.Envelope, fields: Fields) -> Iterator[Kept]:
-        if (rfo := fields.get("131")) in self._ours:
+        if (rfo := fields.get("131")) in self._rfos_in_trail:
             return
         if fields.get("35") == "S":
             with suppress(BadField):
@@ -79,7 +79,7 @@ class LogReader:
             case inputs.QuoteRequest() | inputs.BadQuoteRequest() if self._until and fix.sent >= self._until:
                 pass
             case inputs.QuoteRequest():
-                self._watched.put(message.security.id, message)
+                self._requests.put(message.security.id, message)
                 yield replace(message, book=self._market.book(message.security.id))
             case inputs.BadQuoteRequest():
                 yield message
@@ -88,10 +88,10 @@ class LogReader:
                     self._market.clear()
                 yield message
             case inputs.QuoteStatusReport() if message.status != "accepted":
-                if ended := self._rfos.get(message.quote_id.removesuffix("-CANCEL")):
+                if ended := self._quoted_rfos.get(message.quote_id.removesuffix("-CANCEL")):
                     yield facts.Withdrawn(ended, message.status)
             case inputs.ExecutionReport():
-                yield from self._fills(message.report)
+                yield from self._bookings(message.report)
 
     def _quote(self, fields: Fields) -> Iterator[Kept]:
         """A log does not say what the fair value was, so that is zero."""
@@ -100,13 +100,13 @@ class LogReader:
         price, face = fields.number(price_tag), fields.face(size_tag, self._venue.quote_units)
         if not (side and price and face):
             yield facts.Withdrawn(rfo, "withdrawn")
-        elif self._rfos.get(quote_id) == rfo:
+        elif self._quoted_rfos.get(quote_id) == rfo:
             yield facts.QuoteChanged(rfo, price, face, 0.0, 0, 0)
         else:
-            self._rfos.put(quote_id, rfo)
+            self._quoted_rfos.put(quote_id, rfo)
             yield facts.Quoted(rfo, quote_id, "", side, price, face, 0.0, "", 0, 0, fields.get("695") == "A")
 
-    def _fills(self, report: inputs.TradeReport) -> Iterator[facts.Booked]:
+    def _bookings(self, report: inputs.TradeReport) -> Iterator[facts.Booked]:
         """The core's own ledger tells fills from tickets and copies."""
         if report.sent >= self._sweep_due:
             self._ledger.forget_before(report.sent - REPORTS_KEPT)
@@ -116,14 +116,16 @@ class LogReader:
         if origin is None or (key := order_key(origin)) not in self._ledger.orders:
             return
         request = self._open_request(origin.security.id, report.sent)
-        rfo = self._rfos.get(origin.quote_id) or (request.rfo if request and request.side is origin.side else None)
+        rfo = self._quoted_rfos.get(origin.quote_id) or (
+            request.rfo if request and request.side is origin.side else None
+        )
         for booking in self._ledger.bookings(key, report.exec_id, report.sent, rfo, _as_trade):
             self._ledger.book(booking)
             if rfo:
                 yield booking
 
     def _open_request(self, security: str, now: datetime) -> inputs.QuoteRequest | None:
-        if (request := self._watched.get(security)) is None:
+        if (request := self._requests.get(security)) is None:
             return None
         life = timedelta(seconds=self._venue.collection_seconds + self._venue.firm_seconds)
         return request if now <= (request.expire_time or request.fix.sent + life) else None

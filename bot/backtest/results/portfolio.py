@@ -15,7 +15,7 @@ class Portfolio:
     def __init__(self) -> None:
         self.positions = Positions()
         self.gross = 0
-        self._swept: datetime | None = None
+        self._pruned_at: datetime | None = None
 
     def apply(self, fact: Booked | TradeImported | PositionsSet) -> None:
         if isinstance(fact, PositionsSet):
@@ -42,8 +42,8 @@ class Portfolio:
         before = self.positions.face(bond)
         self.positions.book(fact)
         self.gross += abs(self.positions.face(bond)) - abs(before)
-        if self._swept is None or (time - self._swept).days > 0:
-            self._swept = time
+        if self._pruned_at is None or (time - self._pruned_at).days > 0:
+            self._pruned_at = time
             self.positions.forget_before(time - KEPT_TRADES)
 
 

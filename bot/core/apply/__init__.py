@@ -30,11 +30,11 @@ _HANDLERS: dict[type, Callable[[State, Any, Moment], None]] = {
 def apply(state: State, record: inputs.Record, now: Moment) -> None:
     if isinstance(record, inputs.Input):
         if not NO_TIME < state.today.ends - now.wall < TWO_DAYS:  # Further ahead, a wrong clock had put it.
-            process.turn_day(state, now)
+            process.start_day(state, now)
         # A Reject is handed on even when it is ahead of a gap, so its number proves nothing.
         if isinstance(record, inputs.Message) and type(record) is not inputs.MessageRejected:
             state.numbers[record.fix.session] = record.fix.number
             if record.fix.session == "rq" and not record.fix.resent:
-                state.run.lag = (now.wall - record.fix.sent).total_seconds()
+                state.run.lag_seconds = (now.wall - record.fix.sent).total_seconds()
     if handler := _HANDLERS.get(type(record)):
         handler(state, record, now)

@@ -16,7 +16,7 @@ def on_book_changed(state: State, change: inputs.BookChanged, now: Moment) -> No
         rfo.book = change.book
 
 
-def on_observed(state: State, observed: facts.BenchmarkObserved, now: Moment) -> None:
+def on_benchmark_observed(state: State, observed: facts.BenchmarkObserved, now: Moment) -> None:
     if observed.yield_ is None:
         benchmark = state.benchmarks[observed.bond]
         benchmark.lost = now.wall

@@ -14,12 +14,12 @@ MARKET_STATE_SECONDS = 10.0
 KEPT_TRADES = timedelta(days=35)
 
 
-def turn_day(state: State, now: Moment) -> None:
+def start_day(state: State, now: Moment) -> None:
     day, cutoff = day_of(now.wall), now.wall - KEPT_TRADES
     state.today = TradingDay(day, datetime.combine(day + timedelta(days=1), time(), NEW_YORK).astimezone(UTC))
     state.ledger.forget_before(cutoff)
     state.positions.forget_before(cutoff)
-    state.entered = {trade: done for trade, done in state.entered.items() if done >= cutoff}
+    state.imported_trades = {trade: done for trade, done in state.imported_trades.items() if done >= cutoff}
 
 
 def on_started(state: State, _: inputs.Started, now: Moment) -> None:
@@ -48,7 +48,7 @@ def on_configured(state: State, new: inputs.Configured, now: Moment) -> None:
     state.version += 1
 
 
-def on_adopted(state: State, adopted: inputs.BatchesAdopted, now: Moment) -> None:
+def on_batches_adopted(state: State, adopted: inputs.BatchesAdopted, now: Moment) -> None:
     state.batch = adopted.batches[-1].number
 
 
@@ -113,9 +113,9 @@ def on_day_ended(state: State, ended: inputs.DayEnded, now: Moment) -> None:
     state.day_ended = ended.day
 
 
-def on_renumbered(state: State, renumbered: facts.InboundNumberSet, now: Moment) -> None:
-    state.numbers[renumbered.session] = renumbered.inbound - 1
-    state.numbered_at[renumbered.session] = now.wall
+def on_inbound_number_set(state: State, number_set: facts.InboundNumberSet, now: Moment) -> None:
+    state.numbers[number_set.session] = number_set.inbound - 1
+    state.numbered_at[number_set.session] = now.wall
 
 
 def on_halted(state: State, halt: facts.Halted, now: Moment) -> None:
@@ -125,8 +125,8 @@ def on_halted(state: State, halt: facts.Halted, now: Moment) -> None:
 def on_resumed(state: State, _: facts.Resumed, now: Moment) -> None:
     state.halt = state.halted_at = None
     state.failures, state.switched_off = {}, []
-    state.run.rejects, state.run.filled_dv01 = [], []
+    state.run.reject_times, state.run.filled_dv01 = [], []
 
 
-def on_done(state: State, done: facts.CommandDone, now: Moment) -> None:
+def on_command_done(state: State, done: facts.CommandDone, now: Moment) -> None:
     state.receipts = dict([*state.receipts.items(), (done.id, done.receipt)][-KEPT_RECEIPTS:])

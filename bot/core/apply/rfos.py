@@ -17,7 +17,7 @@ REPEAT_SECONDS = 2.0
 """Between withdrawals of one quote, for the first few."""
 REPEATS_BEFORE_ALERT = 3
 SLOW_REPEAT_SECONDS = 30.0
-LONGEST_LAG = 5.0
+MAX_LAG_SECONDS = 5.0
 """The confirmation may be behind a backlog, which repeats would only lengthen, so we wait up to this much more."""
 FADE_SECONDS = 2.0
 REPRICE_DEADLINE_SECONDS = 0.1
@@ -40,7 +40,7 @@ def on_opened(state: State, opened: facts.RfoOpened, now: Moment) -> None:
 
 def on_price_requested(state: State, asked: facts.PriceRequested, now: Moment) -> None:
     rfo = state.rfos[asked.rfo]
-    rfo.strategy, rfo.seen = asked.strategy, (asked.fair.price, rfo.book)
+    rfo.strategy, rfo.last_shown = asked.strategy, (asked.fair.price, rfo.book)
     rfo.ask = state.ask_count = asked.ask
     if asked.urgent:
         rfo.reprice_deadline = now.steady + REPRICE_DEADLINE_SECONDS
@@ -61,9 +61,9 @@ def on_passed(state: State, passed: facts.Passed, now: Moment) -> None:
     if passed.repeat:
         return
     if rfo := state.rfos.get(passed.rfo):
-        _move(state, rfo, QuoteEvent.PASSED)
+        _transition(state, rfo, QuoteEvent.PASSED)
     else:
-        _remember(state, passed.rfo)
+        _remember_id(state, passed.rfo)
 
 
 def on_quoted(state: State, quoted: facts.Quoted, now: Moment) -> None:
@@ -81,10 +81,10 @@ def on_quoted(state: State, quoted: facts.Quoted, now: Moment) -> None:
     )
     rfo.prices, rfo.ask = [quoted.price], None
     state.quote_count += 1
-    most = 0 if quoted.shadow else quoted.face
-    state.quotes[quoted.quote_id] = PastQuote(rfo.id, rfo.bond, quoted.side, most, quoted.price)
-    _stamp(state.run.messages, now, keep=1)
-    _move(state, rfo, QuoteEvent.QUOTED)
+    max_face = 0 if quoted.shadow else quoted.face
+    state.quotes[quoted.quote_id] = PastQuote(rfo.id, rfo.bond, quoted.side, max_face, quoted.price)
+    _record_time(state.run.message_times, now, keep_seconds=1)
+    _transition(state, rfo, QuoteEvent.QUOTED)
 
 
 def on_changed(state: State, changed: facts.QuoteChanged, now: Moment) -> None:
@@ -95,9 +95,9 @@ def on_changed(state: State, changed: facts.QuoteChanged, now: Moment) -> None:
     past = state.quotes[rfo.quote.quote_id]
     refill = changed.face if state.changes_may_refill and not rfo.quote.shadow else 0
     worst_price = (max if past.side is Side.BID else min)(past.worst_price, changed.price)
-    state.quotes[rfo.quote.quote_id] = replace(past, most=past.most + refill, worst_price=worst_price)
-    _stamp(state.run.messages, now, keep=1)
-    _move(state, rfo, QuoteEvent.CHANGED)
+    state.quotes[rfo.quote.quote_id] = replace(past, max_face=past.max_face + refill, worst_price=worst_price)
+    _record_time(state.run.message_times, now, keep_seconds=1)
+    _transition(state, rfo, QuoteEvent.CHANGED)
 
 
 def on_price_kept(state: State, kept: facts.PriceKept, now: Moment) -> None:
@@ -108,18 +108,18 @@ def on_withdrawn(state: State, withdrawn: facts.Withdrawn, now: Moment) -> None:
     rfo = state.rfos[withdrawn.rfo]
     rfo.withdrawals += 1
     rfo.ask = rfo.reprice_deadline = None
-    _stamp(state.run.messages, now, keep=1)
-    _move(state, rfo, QuoteEvent.WITHDRAWN)
-    patience = REPEAT_SECONDS if rfo.withdrawals <= REPEATS_BEFORE_ALERT else SLOW_REPEAT_SECONDS
-    _wake_at(state, rfo, now.steady + patience + min(max(state.run.lag, 0), LONGEST_LAG))
+    _record_time(state.run.message_times, now, keep_seconds=1)
+    _transition(state, rfo, QuoteEvent.WITHDRAWN)
+    timeout = REPEAT_SECONDS if rfo.withdrawals <= REPEATS_BEFORE_ALERT else SLOW_REPEAT_SECONDS
+    _wake_at(state, rfo, now.steady + timeout + min(max(state.run.lag_seconds, 0), MAX_LAG_SECONDS))
 
 
 def on_sent(state: State, sent: inputs.Sent, now: Moment) -> None:
     if sent.rfo is not None and sent.action != "withdrawal":
         rfo = state.rfos[sent.rfo]
-        rfo.unanswered = True
+        rfo.awaiting_ack = True
         if sent.action == "quote":
-            _move(state, rfo, QuoteEvent.SENT)
+            _transition(state, rfo, QuoteEvent.SENT)
             _wake_at(state, rfo, rfo.expires.steady)
 
 
@@ -128,56 +128,56 @@ def on_quote_report(state: State, report: inputs.QuoteStatusReport, now: Moment)
         rfo.minima = report.minima
 
 
-def on_transition(state: State, moved: facts.QuoteTransition, now: Moment) -> None:
-    rfo = state.rfos[moved.rfo]
-    if moved.event in (QuoteEvent.ACCEPTED, QuoteEvent.CHANGE_FAILED):
-        if moved.event is QuoteEvent.ACCEPTED and rfo.change:
+def on_transition(state: State, transition: facts.QuoteTransition, now: Moment) -> None:
+    rfo = state.rfos[transition.rfo]
+    if transition.event in (QuoteEvent.ACCEPTED, QuoteEvent.CHANGE_FAILED):
+        if transition.event is QuoteEvent.ACCEPTED and rfo.change:
             rfo.order = rfo.change
-        rfo.change, rfo.unanswered = None, False
-    elif moved.event is QuoteEvent.DISCONNECTED:
+        rfo.change, rfo.awaiting_ack = None, False
+    elif transition.event is QuoteEvent.DISCONNECTED:
         rfo.due = rfo.reprice_deadline = rfo.ask = None
-        rfo.withdrawals, rfo.unanswered = 0, False
-    elif moved.event is QuoteEvent.CROSSED:
+        rfo.withdrawals, rfo.awaiting_ack = 0, False
+    elif transition.event is QuoteEvent.CROSSED:
         rfo.maybe_gone = True
-    elif moved.event is QuoteEvent.GONE:
-        rfo.unanswered = False
+    elif transition.event is QuoteEvent.GONE:
+        rfo.awaiting_ack = False
         _wake_at(state, rfo, now.steady + FADE_SECONDS)
-    _move(state, rfo, moved.event)
+    _transition(state, rfo, transition.event)
 
 
 def on_reject_counted(state: State, _: facts.RejectCounted, now: Moment) -> None:
-    _stamp(state.run.rejects, now, keep=60)
+    _record_time(state.run.reject_times, now, keep_seconds=60)
 
 
-def _move(state: State, rfo: OpenRfo, event: QuoteEvent) -> None:
+def _transition(state: State, rfo: OpenRfo, event: QuoteEvent) -> None:
     before, rfo.phase = rfo.phase, TRANSITIONS[rfo.phase][event]
     state.on_the_book += (rfo.phase in ON_THE_BOOK) - (before in ON_THE_BOOK)
-    count_risk(state, rfo)
+    update_working_face(state, rfo)
     if rfo.phase is Phase.ENDED:
         del state.rfos[rfo.id], state.by_security[rfo.security.id][rfo.id]
         if not state.by_security[rfo.security.id]:
             del state.by_security[rfo.security.id]
-        _remember(state, rfo.id)
+        _remember_id(state, rfo.id)
 
 
-def count_risk(state: State, rfo: OpenRfo) -> None:
+def update_working_face(state: State, rfo: OpenRfo) -> None:
     if rfo.order is None or rfo.phase is Phase.ENDED:
         face = 0
     elif rfo.changes and state.changes_may_refill and not rfo.order.all_or_none:
         face = rfo.order.face + (rfo.change.face if rfo.change else 0)
     else:
         face = max(rfo.order.face - rfo.filled, 0)
-    if face != rfo.at_risk:
-        state.quotes_out += bool(face) - bool(rfo.at_risk)
-        add_working(state, rfo.bond, rfo.terms.side, face - rfo.at_risk)
-        rfo.at_risk = face
+    if face != rfo.working_face:
+        state.working_quotes += bool(face) - bool(rfo.working_face)
+        add_working(state, rfo.bond, rfo.terms.side, face - rfo.working_face)
+        rfo.working_face = face
 
 
 def add_working(state: State, bond: str, side: Side, face: int) -> None:
     working = state.working[bond] = state.working.get(bond, NOTHING_WORKING).plus(side, face)
     if working == NOTHING_WORKING:
         del state.working[bond]
-    state.run.touched.add(bond)
+    state.run.changed_bonds.add(bond)
 
 
 def _wake_at(state: State, rfo: OpenRfo, due: float) -> None:
@@ -185,7 +185,7 @@ def _wake_at(state: State, rfo: OpenRfo, due: float) -> None:
     heappush(state.run.timers, (due, rfo.id))
 
 
-def _remember(state: State, rfo: str) -> None:
+def _remember_id(state: State, rfo: str) -> None:
     """IDs are kept by count and not by age, so that none is lost while the bot is down."""
     state.past_rfos[rfo] = None
     if len(state.past_rfos) > KEPT_IDS * 1.2:
@@ -197,7 +197,7 @@ def _remember(state: State, rfo: str) -> None:
         }
 
 
-def _stamp(times: list[float], now: Moment, keep: float) -> None:
-    if times and times[0] < now.steady - keep:
-        del times[: bisect_left(times, now.steady - keep)]
+def _record_time(times: list[float], now: Moment, keep_seconds: float) -> None:
+    if times and times[0] < now.steady - keep_seconds:
+        del times[: bisect_left(times, now.steady - keep_seconds)]
     times.append(now.steady)

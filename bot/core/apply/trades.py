@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 from bot.bonds.calendar import day_of
 from bot.config.limits import LONGEST_WINDOW
-from bot.core.apply.rfos import add_working, count_risk
+from bot.core.apply.rfos import add_working, update_working_face
 from bot.core.state.state import DayTrading, State
 from bot.model import facts, inputs
 from bot.model.moment import Moment
@@ -23,39 +23,39 @@ def on_booked(state: State, booked: facts.Booked, now: Moment) -> None:
     state.positions.book(booked)
     rfo = state.rfos.get(booked.rfo or "")
     for trade, sign in booked.legs:
-        flow = _count_flow(state, trade, sign)
+        trading = _count_trading(state, trade, sign)
         if booked.replaces is None or day_of(trade.time) >= state.today.day:
-            flow.filled = max(flow.filled + sign * trade.face, 0)
+            trading.filled = max(trading.filled + sign * trade.face, 0)
         if rfo is not None:
             rfo.filled += sign * trade.face
             rfo.maybe_gone |= state.size_model == "cancel-on-fill"
-            count_risk(state, rfo)
+            update_working_face(state, rfo)
     state.has_fills = True
     if booked.replaces is None:
         del state.run.filled_dv01[: bisect_left(state.run.filled_dv01, (now.steady - LONGEST_WINDOW, 0.0))]
         state.run.filled_dv01.append((now.steady, booked.dv01))
 
 
-def on_entered(state: State, entered: facts.TradeImported, now: Moment) -> None:
-    trade = entered.trade
-    state.entered[trade.trade_id] = trade.time
-    state.positions.book(entered)
-    state.run.touched.add(trade.id)
+def on_trade_imported(state: State, imported: facts.TradeImported, now: Moment) -> None:
+    trade = imported.trade
+    state.imported_trades[trade.trade_id] = trade.time
+    state.positions.book(imported)
+    state.run.changed_bonds.add(trade.id)
     if day_of(trade.time) >= state.today.day:
-        _count_flow(state, trade, 1)
+        _count_trading(state, trade, 1)
 
 
-def _count_flow(state: State, trade: Trade, sign: int) -> DayTrading:
-    flow = state.today.flows.setdefault(trade.id, DayTrading())
-    flow.face += sign * trade.signed_face
-    flow.paid += sign * float(trade.signed_face * trade.price / 100 + (trade.fees or 0))
-    state.run.touched.add(trade.id)
-    return flow
+def _count_trading(state: State, trade: Trade, sign: int) -> DayTrading:
+    trading = state.today.trading.setdefault(trade.id, DayTrading())
+    trading.face += sign * trade.signed_face
+    trading.paid += sign * float(trade.signed_face * trade.price / 100 + (trade.fees or 0))
+    state.run.changed_bonds.add(trade.id)
+    return trading
 
 
-def on_positions_set(state: State, book: facts.PositionsSet, now: Moment) -> None:
-    state.positions.restate(book.holdings, book.as_of, book.partial)
-    state.run.touched.update(state.positions.bonds)
+def on_positions_set(state: State, file: facts.PositionsSet, now: Moment) -> None:
+    state.positions.restate(file.holdings, file.as_of, file.partial)
+    state.run.changed_bonds.update(state.positions.bonds)
 
 
 def on_break(state: State, open_break: facts.ReconciliationBreak, now: Moment) -> None:
@@ -69,11 +69,11 @@ def on_break(state: State, open_break: facts.ReconciliationBreak, now: Moment) -
     add_working(state, open_break.bond, open_break.side, open_break.face)
 
 
-def on_reconciled(state: State, reconciled: facts.BreakResolved, now: Moment) -> None:
-    open_break = state.breaks.pop(reconciled.key)
-    state.run.breaks_due.pop(reconciled.key, None)
+def on_break_resolved(state: State, resolved: facts.BreakResolved, now: Moment) -> None:
+    open_break = state.breaks.pop(resolved.key)
+    state.run.breaks_due.pop(resolved.key, None)
     add_working(state, open_break.bond, open_break.side, -open_break.face)
 
 
-def on_valued(state: State, valued: facts.OpeningPricesSet, now: Moment) -> None:
-    state.today.opening_prices.update(valued.prices)
+def on_opening_prices_set(state: State, opening: facts.OpeningPricesSet, now: Moment) -> None:
+    state.today.opening_prices.update(opening.prices)

@@ -3,7 +3,7 @@
 from collections.abc import Generator
 
 from bot.core.context import Context, Facts
-from bot.core.decide.quotes import review
+from bot.core.decide.quotes import recheck_all
 from bot.core.risk.halts import THE_BOT, check_loss, halt, halted
 from bot.model import facts
 from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetPositions, SetSequence
@@ -12,16 +12,16 @@ from bot.model.inputs import CommandReceived
 Outcome = Generator[facts.Fact, None, Receipt]
 
 
-def on_command(context: Context, commanded: CommandReceived) -> Facts:
-    if commanded.id in context.state.receipts:
+def on_command(context: Context, received: CommandReceived) -> Facts:
+    if received.id in context.state.receipts:
         return
-    match command := commanded.command:
+    match command := received.command:
         case Halt():
-            receipt = yield from _halt(context, command, commanded.user)
+            receipt = yield from _halt(context, command, received.user)
         case CancelAll():
-            receipt = yield from _cancel_all(context, command, commanded)
+            receipt = yield from _cancel_all(context, command, received)
         case Resume():
-            receipt = yield from _resume(context, command, commanded.user)
+            receipt = yield from _resume(context, command, received.user)
         case SetPositions():
             receipt = yield from _set_positions(context, command)
         case AddTrades():
@@ -31,10 +31,10 @@ def on_command(context: Context, commanded: CommandReceived) -> Facts:
             if command.inbound is not None:
                 yield facts.InboundNumberSet(command.session, command.inbound)
     yield from check_loss(context)
-    yield from review(context)
+    yield from recheck_all(context)
     if isinstance(command, Resume) and context.state.halt:
         receipt = Receipt(refusal=f"It halted again at once: {context.state.halt.reason}.")
-    yield facts.CommandDone(commanded.id, receipt)
+    yield facts.CommandDone(received.id, receipt)
 
 
 def _halt(context: Context, command: Halt, user: str) -> Outcome:
@@ -47,12 +47,12 @@ def _halt(context: Context, command: Halt, user: str) -> Outcome:
     return Receipt(applied=1)
 
 
-def _cancel_all(context: Context, command: CancelAll, commanded: CommandReceived) -> Outcome:
+def _cancel_all(context: Context, command: CancelAll, received: CommandReceived) -> Outcome:
     """The only way to a 35=Z (promise 10)."""
-    yield from halt(context, command.reason, commanded.user)
+    yield from halt(context, command.reason, received.user)
     if "tr" not in context.state.run.sessions:
         return Receipt(refusal="The bot is halted, but Cancel All was not sent, since TR is not logged on.")
-    yield facts.CancellingAll(f"Z{commanded.id}")
+    yield facts.CancellingAll(f"Z{received.id}")
     return Receipt(applied=1)
 
 
@@ -72,7 +72,7 @@ def _set_positions(context: Context, command: SetPositions) -> Outcome:
     if command.as_of is None and context.state.has_fills:
         cause = "The file has no date and the store has fills, which an old file would erase"
         return Receipt(refusal=f"{cause}. Say when it was true, with --as-of.", misused=True)
-    if command.timeless and context.state.today.flows:
+    if command.timeless and context.state.today.trading:
         cause = "The file has today's date and no time, and a start-of-day file would erase today's trades"
         return Receipt(refusal=f"{cause}. Give its time, such as --as-of 07:00 or --as-of now.", misused=True)
     as_of = command.as_of or context.now.wall
@@ -92,7 +92,7 @@ def _set_positions(context: Context, command: SetPositions) -> Outcome:
 def _add_trades(context: Context, command: AddTrades) -> Outcome:
     state, notes = context.state, []
     for trade in command.trades:
-        if trade.trade_id in state.entered or trade.trade_id in state.ledger.seen:
+        if trade.trade_id in state.imported_trades or trade.trade_id in state.ledger.seen:
             notes.append(f"{trade.trade_id}: already loaded")
         elif state.positions.horizon and trade.time <= state.positions.horizon:
             notes.append(f"{trade.trade_id}: too old to tell whether it is loaded; load a positions file instead")

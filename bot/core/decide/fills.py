@@ -23,30 +23,30 @@ _TERMS = attrgetter(*Trade.__struct_fields__[2:])
 
 
 def on_execution(context: Context, execution: ExecutionReport) -> Facts:
-    state, report = context.state, execution.report
-    if state.ledger.forgets(report):
+    state, ledger, report = context.state, context.state.ledger, execution.report
+    if ledger.is_too_old(report):
         yield from halt(context, f"the report {report.exec_id} is too old to tell whether it is booked already")
         return
-    report = state.ledger.seen[report.exec_id]
+    report = ledger.seen[report.exec_id]
     if not _is_copy(execution.report, report, state.quotes):
         yield from halt(context, f"the ExecID {report.exec_id} is on two different reports, so a fill may be missing")
         return
     if report.odd:
         text = f"The report {report.exec_id} has an undocumented form, and is not booked as a fill."
         yield Alerted("odd report", text)
-    for key in [key for key in state.breaks if key in state.ledger.seen and state.ledger.lands(state.ledger.seen[key])]:
+    for key in [key for key in state.breaks if key in ledger.seen and ledger.has_fill_for(ledger.seen[key])]:
         yield BreakResolved(key)
-    if report.refers_to is not None and not state.ledger.lands(report) and report.exec_id not in state.breaks:
+    if report.refers_to is not None and not ledger.has_fill_for(report) and report.exec_id not in state.breaks:
         problem = f"the {report.form} {report.exec_id} refers to {report.refers_to}, a fill that we have not seen"
-        yield ReconciliationBreak(report.exec_id, problem, _bond(context, report), report.side, 0)
-    if (origin := state.ledger.origin(report)) is None:
+        yield ReconciliationBreak(report.exec_id, problem, _bond_id(context, report), report.side, 0)
+    if (origin := ledger.origin(report)) is None:
         return
 
     # What happened while we were away may be in a positions file that was loaded meanwhile.
     effective = report.sent if execution.fix.resent else context.now.wall
     past = state.quotes.get(origin.quote_id)
-    rfo = state.rfos.get(past.rfo) if past and past.most else None
-    expected = rfo is not None and rfo.phase in STANDING
+    rfo = state.rfos.get(past.rfo) if past and past.max_face else None
+    was_standing = rfo is not None and rfo.phase in STANDING
     bookings = list(_bookings(context, origin, report.exec_id, effective))
     yield from bookings
     yield from _reconcile(context, origin)
@@ -59,7 +59,7 @@ def on_execution(context: Context, execution: ExecutionReport) -> Facts:
     for booking in bookings:
         yield from check_booking(context, booking, past)
     if bookings:
-        yield from _consequences(context, origin, past, bookings, expected)
+        yield from _check_consequences(context, origin, past, bookings, was_standing)
 
 
 def _is_copy(report: TradeReport, first: TradeReport, ours: Container[str]) -> bool:
@@ -74,7 +74,7 @@ def _bookings(context: Context, origin: TradeReport, cause: str, effective: date
     """Yields the ledger's bookings for the order of a fill, each with the rate risk that it adds."""
     ledger, key = context.state.ledger, order_key(origin)
     booked = ledger.orders[key].booked
-    bond = next(iter(booked.values())).id if booked else _bond(context, origin)
+    bond = next(iter(booked.values())).id if booked else _bond_id(context, origin)
     rfo = context.state.rfo_id_of(origin.quote_id)
     for booking in ledger.bookings(key, cause, effective, rfo, lambda fill: Trade(fill.exec_id, bond, *_TERMS(fill))):
         fair = context.valuer.estimate(bond, context.now.wall)
@@ -89,31 +89,32 @@ def _reconcile(context: Context, origin: TradeReport) -> Facts:
         stated, filled = totals
         problem = f"the ticket of {origin.quote_id} gives {stated:,} face, and its fills {filled:,}"
         if key not in state.breaks or state.breaks[key].problem != problem:
-            yield ReconciliationBreak(key, problem, _bond(context, origin), origin.side, max(stated - filled, 0), rfo)
+            unbooked = max(stated - filled, 0)
+            yield ReconciliationBreak(key, problem, _bond_id(context, origin), origin.side, unbooked, rfo)
     elif key in state.breaks:
         yield BreakResolved(key, rfo)
 
 
-def _check_corrections(context: Context, fill: TradeReport, news: TradeReport) -> Facts:
+def _check_corrections(context: Context, fill: TradeReport, arrived: TradeReport) -> Facts:
     """A correction changes a fill's size and price, so one that names another side or bond is booked wrongly."""
     for each in context.state.ledger.amendments_of(fill.exec_id):
-        is_news = each.form == "correction" and news.exec_id in (each.exec_id, fill.exec_id)
-        if is_news and (each.side, _bond(context, each)) != (fill.side, _bond(context, fill)):
+        is_new = each.form == "correction" and arrived.exec_id in (each.exec_id, fill.exec_id)
+        if is_new and (each.side, _bond_id(context, each)) != (fill.side, _bond_id(context, fill)):
             problem = f"the correction {each.exec_id} names another side or bond than its fill {fill.exec_id}"
             yield from halt(context, f"{problem}; check the positions")
 
 
-def _consequences(
-    context: Context, origin: TradeReport, past: PastQuote | None, bookings: list[Booked], expected: bool
+def _check_consequences(
+    context: Context, origin: TradeReport, past: PastQuote | None, bookings: list[Booked], was_standing: bool
 ) -> Facts:
     face = sum(trade.face for trade in context.state.ledger.orders[order_key(origin)].booked.values())
     new = [booking.trade for booking in bookings if booking.trade and not booking.replaces]
-    excess = f"{face:,} face has traded on a quote for {past.most:,}" if past and face > past.most else ""
+    excess = f"{face:,} face has traded on a quote for {past.max_face:,}" if past and face > past.max_face else ""
     ours = past is not None and not excess and all((trade.id, trade.side) == (past.bond, past.side) for trade in new)
     if new and not ours and not origin.by_hand:
         hint = f" ({excess}; check venue.units and venue.quote_units)" if excess else ""
         yield from halt(context, f"the fill {new[0].trade_id} matches no quote of ours{hint}")
-    if twice := [trade.trade_id for trade in new if trade.trade_id in context.state.entered]:
+    if twice := [trade.trade_id for trade in new if trade.trade_id in context.state.imported_trades]:
         yield from halt(context, f"the fill {twice[0]} counts twice, as a trades file had it; load a positions file")
     for booking in bookings:
         if excess and booking.replaces and booking.trade and booking.trade.face > booking.replaces.face:
@@ -124,11 +125,11 @@ def _consequences(
     yield from check_one_way(context)
     yield from check_loss(context)
     # The limits were sure to have room for the fills of standing quotes, and for nothing else.
-    if not (ours and expected) or len(new) < len(bookings):
-        yield from quotes.review(context)
+    if not (ours and was_standing) or len(new) < len(bookings):
+        yield from quotes.recheck_all(context)
 
 
-def _bond(context: Context, report: TradeReport) -> str:
+def _bond_id(context: Context, report: TradeReport) -> str:
     identifier = report.security.id
     try:
         if listing := context.valuer.find(identifier):

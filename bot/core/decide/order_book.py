@@ -8,7 +8,7 @@ from bot.model.facts import BenchmarkObserved
 from bot.model.reasons import Refusal
 from bot.model.view import Book
 
-LEAST_MOVE = 0.0002
+MIN_YIELD_MOVE = 0.0002
 """In percent of yield. Anything smaller is not worth a row and a look at every live quote."""
 
 
@@ -26,7 +26,7 @@ def without_prices(book: Book, prices: Container[tuple[int, float]]) -> Book:
     return Book(bids, tuple(level for level in book.offers if (-1, level.price) not in prices))
 
 
-def observe(context: Context, security: str, book: Book) -> BenchmarkObserved | None:
+def observe_benchmark(context: Context, security: str, book: Book) -> BenchmarkObserved | None:
     """What is new, if this is a benchmark's book."""
     if not context.settings.fair_value.benchmarks:
         return None
@@ -39,7 +39,7 @@ def observe(context: Context, security: str, book: Book) -> BenchmarkObserved | 
     found = _mid_yield(context, Pricing(listing.bond, context.valuer.settle), without_our_own(context, security, book))
     known = context.state.benchmarks.get(listing.bond.id)
     standing = known.yield_ if known and known.lost is None else None
-    if found == standing or (found is not None and standing is not None and abs(found - standing) < LEAST_MOVE):
+    if found == standing or (found is not None and standing is not None and abs(found - standing) < MIN_YIELD_MOVE):
         return None
     return BenchmarkObserved(listing.bond.id, found)
 

@@ -27,7 +27,7 @@ from bot.model.view import Quote, StrategyResult
 EXPIRED = "expired"
 
 
-def drop(context: Context, rfo: OpenRfo, why: Refusal) -> Facts:
+def pass_or_withdraw(context: Context, rfo: OpenRfo, why: Refusal) -> Facts:
     """Takes us out of the RFO, however far it has got."""
     if rfo.phase in UNSENT:
         yield requests.passed(context, rfo.id, why)
@@ -35,12 +35,12 @@ def drop(context: Context, rfo: OpenRfo, why: Refusal) -> Facts:
         yield Withdrawn(rfo.id, str(why))
 
 
-def drop_all(context: Context, why: Refusal) -> Facts:
+def pass_or_withdraw_all(context: Context, why: Refusal) -> Facts:
     for rfo in list(context.state.rfos.values()):
-        yield from drop(context, rfo, why)
+        yield from pass_or_withdraw(context, rfo, why)
 
 
-def last_change(context: Context, rfo: OpenRfo) -> Moment:
+def change_deadline(context: Context, rfo: OpenRfo) -> Moment:
     margin = context.settings.timing.send_margin_ms / 1000
     return Moment(rfo.expires.wall - timedelta(seconds=margin), rfo.expires.steady - margin)
 
@@ -59,14 +59,14 @@ def on_unsent(context: Context, unsent: Unsent) -> Facts:
             yield requests.passed(context, rfo.id, Refusal(unsent.reason, "when the quote was about to be sent"))
         elif unsent.action == "change" and rfo.allows(QuoteEvent.CHANGE_FAILED):
             yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED, unsent.reason)
-            yield from reconsider(context, rfo, patient=False)
+            yield from recheck(context, rfo, may_reprice=False)
 
 
 def on_quote_report(context: Context, report: QuoteStatusReport) -> Facts:
     rfo = context.state.rfos.get(rfo_reported(context, report) or "")
     if rfo is None or rfo.order is None or rfo.order.shadow:
         return  # Usually the quote has ended, and this report lost a race with its fill or its removal.
-    answers_withdrawal = rfo.phase not in STANDING and not (rfo.unanswered and report.price != 0)
+    answers_withdrawal = rfo.phase not in STANDING and not (rfo.awaiting_ack and report.price != 0)
     if report.status == "cancelled" or (report.status == "accepted" and answers_withdrawal and not report.price):
         yield from end(rfo, QuoteEvent.CANCELLED, report.note)
     elif answers_withdrawal:
@@ -75,7 +75,7 @@ def on_quote_report(context: Context, report: QuoteStatusReport) -> Facts:
                 yield QuoteTransition(rfo.id, QuoteEvent.GONE, report.note)
             else:
                 yield RejectCounted(report.note, rfo.id)
-    elif rfo.unanswered:
+    elif rfo.awaiting_ack:
         if report.status == "accepted":
             if rfo.change and report.price == rfo.quote.price != rfo.change.price:
                 return  # This is a second acknowledgement of the old price.
@@ -86,7 +86,7 @@ def on_quote_report(context: Context, report: QuoteStatusReport) -> Facts:
                 yield RejectCounted(report.note, rfo.id)
         yield from check_remainder(context, rfo)
         if rfo.changes or _reprices(context, rfo):
-            yield from reconsider(context, rfo)
+            yield from recheck(context, rfo)
 
 
 def rfo_reported(context: Context, report: QuoteStatusReport) -> str | None:
@@ -96,10 +96,10 @@ def rfo_reported(context: Context, report: QuoteStatusReport) -> str | None:
 
 def on_message_rejected(context: Context, rfo: OpenRfo, rejected: MessageRejected) -> Facts:
     """The venue never acted on the message. So a rejected withdrawal leaves the quote live, and is repeated."""
-    if rfo.unanswered and rejected.price == rfo.latest.price:
+    if rfo.awaiting_ack and rejected.price == rfo.latest.price:
         yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED if rfo.change else QuoteEvent.REJECTED, rejected.note)
         yield from check_remainder(context, rfo)
-        yield from reconsider(context, rfo)
+        yield from recheck(context, rfo)
 
 
 def check_remainder(context: Context, rfo: OpenRfo) -> Facts:
@@ -128,7 +128,7 @@ def end(rfo: OpenRfo, event: QuoteEvent, note: str = "") -> Facts:
 
 def on_timer(context: Context, rfo: OpenRfo, due: float) -> Facts:
     if due != rfo.due:
-        if rfo.phase in STANDING and (why := _misfit(context, rfo, rfo.quote)):
+        if rfo.phase in STANDING and (why := _price_refusal(context, rfo, rfo.quote)):
             yield Withdrawn(rfo.id, str(why))
     elif rfo.phase in UNSENT:
         yield requests.passed(context, rfo.id, Refusal(Reason.WINDOW_CLOSED, "no price came in time"))
@@ -145,21 +145,21 @@ def on_timer(context: Context, rfo: OpenRfo, due: float) -> Facts:
         yield Withdrawn(rfo.id, "repeated")
 
 
-def reconsider(context: Context, rfo: OpenRfo, patient: bool = True) -> Facts:
+def recheck(context: Context, rfo: OpenRfo, may_reprice: bool = True) -> Facts:
     """After a move: asks for a new price if the strategy gives them, or withdraws one that no longer fits."""
     if rfo.phase not in WANTED:
         return
-    why = _misfit(context, rfo, rfo.latest)
-    if patient and rfo.phase is Phase.LIVE and rfo.ask is None and _may_change(context, rfo):
+    why = _price_refusal(context, rfo, rfo.latest)
+    if may_reprice and rfo.phase is Phase.LIVE and rfo.ask is None and _may_change(context, rfo):
         try:
             _, fair = requests.bond_and_fair_value(context, rfo)
-            if rfo.seen != (fair.price, rfo.book):
+            if rfo.last_shown != (fair.price, rfo.book):
                 yield requests.price_requested(context, rfo, rfo.strategy, fair, urgent=why is not None)
                 return
         except Refusal as refusal:
             why = refusal
     if why:
-        yield from drop(context, rfo, why)
+        yield from pass_or_withdraw(context, rfo, why)
 
 
 def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
@@ -173,23 +173,23 @@ def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Fact
         return
     try:
         bond, fair = requests.bond_and_fair_value(context, rfo)
-        price = requests.on_tick(context, rfo, quote)
-        face = _within_minima(rfo, requests.in_denominations(bond, quote, order.face))
+        price = requests.round_to_tick(context, rfo, quote)
+        face = _within_minima(rfo, requests.round_to_denomination(bond, quote, order.face))
         if (price, face) == (order.price, order.face) or not _may_change(context, rfo):
             raise Refusal("unchanged")
-        requests.check_ready(context, last_change(context, rfo))
+        requests.check_ready(context, change_deadline(context, rfo))
         gate.check_price(context, rfo, bond, fair, price, face - rfo.filled)
         if state.changes_may_refill and not order.all_or_none:
-            gate.check_room(context, context.exposure, bond, order.side, face)
-        gate.check_rate(context)
+            gate.check_exposure(context, context.exposure, bond, order.side, face)
+        gate.check_message_rate(context)
     except Refusal as why:
         yield PriceKept(rfo.id, why.reason, why.detail, why.limit, why.value)
-        yield from reconsider(context, rfo)
+        yield from recheck(context, rfo)
     else:
         yield QuoteChanged(rfo.id, price, face, fair.price, state.version, state.batch)
 
 
-def review(context: Context, patient: bool = False) -> Facts:
+def recheck_all(context: Context, may_reprice: bool = False) -> Facts:
     """After new limits, data or positions: admits our quotes afresh, oldest first, and drops the rest."""
     working: dict[str, WorkingFace] = {}
     exposure, admitted = None, 0
@@ -199,18 +199,18 @@ def review(context: Context, patient: bool = False) -> Facts:
                 raise Refusal(Reason.MODE_CHANGED, f"to {context.settings.mode}")
             exposure = exposure or Exposure(context.state, context.valuer, working)
             bond = context.valuer.listing(rfo.security.id).bond
-            gate.check_room(context, exposure, bond, rfo.terms.side, rfo.at_risk)
-            gate.check_count(context, admitted)
-            yield from reconsider(context, rfo, patient)
+            gate.check_exposure(context, exposure, bond, rfo.terms.side, rfo.working_face)
+            gate.check_live_quotes(context, admitted)
+            yield from recheck(context, rfo, may_reprice)
             if rfo.phase in WANTED:
-                working[rfo.bond] = working.get(rfo.bond, NOTHING_WORKING).plus(rfo.terms.side, rfo.at_risk)
+                working[rfo.bond] = working.get(rfo.bond, NOTHING_WORKING).plus(rfo.terms.side, rfo.working_face)
                 exposure.refresh([rfo.bond])
                 admitted += 1
         except Refusal as why:
-            yield from drop(context, rfo, why)
+            yield from pass_or_withdraw(context, rfo, why)
 
 
-def _misfit(context: Context, rfo: OpenRfo, order: Order) -> Refusal | None:
+def _price_refusal(context: Context, rfo: OpenRfo, order: Order) -> Refusal | None:
     try:
         gate.check_price(context, rfo, *requests.bond_and_fair_value(context, rfo), order.price, order.face)
     except Refusal as refusal:

@@ -19,7 +19,7 @@ from bot.model.reasons import Reason, Refusal
 from bot.model.trades import Side
 from bot.model.view import Fair, LiveQuote, Pass, PricingJob, Quote, StrategyFault, StrategyResult, View
 
-ONE_BOND = 1000
+FACE_PER_BOND = 1000
 BACKLOG_SECONDS = 0.25
 MILLISECOND = timedelta(milliseconds=1)
 
@@ -59,27 +59,27 @@ def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
 def ask_again_if_moved(context: Context, rfo: OpenRfo) -> Facts:
     """A price worked out from the old fair value would be refused by the gate, or be no match for a rival's."""
     with suppress(Refusal):  # Asking again makes it a pass.
-        if rfo.seen and rfo.seen[0] == bond_and_fair_value(context, rfo)[1].price:
+        if rfo.last_shown and rfo.last_shown[0] == bond_and_fair_value(context, rfo)[1].price:
             return
     yield from ask_for_price(context, rfo)
 
 
-def job_for(context: Context, ask: PriceRequested) -> PricingJob:
-    rfo, settings, valuer = context.state.rfos[ask.rfo], context.settings, context.valuer
+def job_for(context: Context, asked: PriceRequested) -> PricingJob:
+    rfo, settings, valuer = context.state.rfos[asked.rfo], context.settings, context.valuer
     order = rfo.order
     view = View(
         bond=valuer.listing(rfo.security.id).bond,
-        fair=ask.fair,
+        fair=asked.fair,
         book=without_our_own(context, rfo.security.id, rfo.book),
         position=context.state.positions.face(rfo.bond),
-        dv01=ask.dv01,
+        dv01=asked.dv01,
         time_left=context.now.until(rfo.expires if order else rfo.answer_by),
         settle=valuer.settle,
         fees=settings.fees.points(rfo.terms.face),
         tick=float(settings.venue.tick),
         quote=LiveQuote(float(order.price), order.face, rfo.changes) if order else None,
     )
-    return PricingJob(ask.ask, ask.strategy, rfo.terms, view)
+    return PricingJob(asked.ask, asked.strategy, rfo.terms, view)
 
 
 def on_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
@@ -90,11 +90,11 @@ def on_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
         quote = as_quote(rfo, result)
         check_ready(context, rfo.answer_by)
         bond, fair = bond_and_fair_value(context, rfo)
-        price, face = on_tick(context, rfo, quote), in_denominations(bond, quote, rfo.terms.face)
+        price, face = round_to_tick(context, rfo, quote), round_to_denomination(bond, quote, rfo.terms.face)
         gate.check_price(context, rfo, bond, fair, price, face)
-        gate.check_room(context, context.exposure, bond, rfo.terms.side, face)
-        gate.check_count(context, state.quotes_out)
-        gate.check_rate(context)
+        gate.check_exposure(context, context.exposure, bond, rfo.terms.side, face)
+        gate.check_live_quotes(context, state.working_quotes)
+        gate.check_message_rate(context)
     except Refusal as refusal:
         yield passed(context, rfo.id, refusal)
         return
@@ -154,18 +154,18 @@ def as_quote(rfo: OpenRfo, result: StrategyResult) -> Quote:
     raise Refusal(Reason.STRATEGY_TIMED_OUT if fault.timed_out else Reason.STRATEGY_FAILED, fault.error)
 
 
-def on_tick(context: Context, rfo: OpenRfo, quote: Quote) -> Decimal:
+def round_to_tick(context: Context, rfo: OpenRfo, quote: Quote) -> Decimal:
     """Rounds in our favour, once the float's noise is gone: 99.7499999999 is a bid of 99.750, not 99.749."""
     tick = context.settings.venue.tick
-    way = ROUND_FLOOR if rfo.terms.side is Side.BID else ROUND_CEILING
-    return int((Decimal(f"{quote.price:.9f}") / tick).to_integral_value(way)) * tick
+    rounding = ROUND_FLOOR if rfo.terms.side is Side.BID else ROUND_CEILING
+    return int((Decimal(f"{quote.price:.9f}") / tick).to_integral_value(rounding)) * tick
 
 
-def in_denominations(bond: Bond, quote: Quote, most: int) -> int:
+def round_to_denomination(bond: Bond, quote: Quote, most: int) -> int:
     """All of `most` if it is a size that can trade, or the strategy's part rounded down to one."""
     face = most if quote.face is None else min(quote.face, most)
-    least = max(bond.min_denomination or 0, ONE_BOND)
-    step = max(bond.increment or 0, ONE_BOND)
+    least = max(bond.min_denomination or 0, FACE_PER_BOND)
+    step = max(bond.increment or 0, FACE_PER_BOND)
     fitted = face - (face - least) % step
     if fitted < least or (face == most and fitted != face):
         raise Refusal(Reason.DENOMINATION, f"{face:,} is not {least:,} plus a multiple of {step:,}")

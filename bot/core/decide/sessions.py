@@ -1,7 +1,7 @@
 """What starts, stops and changes of the sessions and of the market mean for our quotes (promises 2 and 5)."""
 
 from bot.core.context import Context, Facts
-from bot.core.decide.quotes import drop_all
+from bot.core.decide.quotes import pass_or_withdraw_all
 from bot.core.decide.requests import passed
 from bot.core.risk.halts import check_loss, halt
 from bot.core.state.lifecycle import ON_THE_BOOK, UNSENT, Phase
@@ -11,7 +11,7 @@ from bot.model.reasons import Reason, Refusal
 
 
 def on_started(context: Context, _: inputs.Started) -> Facts:
-    context.forget()
+    context.clear_caches()
     for rfo in list(context.state.rfos.values()):
         if rfo.phase is Phase.FADING:
             yield QuoteTransition(rfo.id, QuoteEvent.SETTLED)
@@ -25,7 +25,7 @@ def on_started(context: Context, _: inputs.Started) -> Facts:
 
 
 def on_stopping(context: Context, _: inputs.Stopping) -> Facts:
-    yield from drop_all(context, Refusal(Reason.STOPPING))
+    yield from pass_or_withdraw_all(context, Refusal(Reason.STOPPING))
 
 
 def on_logged_on(context: Context, event: inputs.LoggedOn) -> Facts:
@@ -44,12 +44,12 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
         what = f"{name}'s logon was refused" if event.refused else f"{name} is logged out"
         yield Alerted("session", f"{what}{f': {event.note}' if event.note else ''}.")
     if event.out_of_step:
-        cure = sequence_cure(event.session, f"--{event.out_of_step} N")
-        yield from halt(context, f"{name}'s sequence numbers disagree ({event.note}); {cure}")
+        advice = sequence_cure(event.session, f"--{event.out_of_step} N")
+        yield from halt(context, f"{name}'s sequence numbers disagree ({event.note}); {advice}")
         # Each try raises the numbers, and in the end one would succeed with messages skipped.
         yield LoggingOut(event.session, stay_out=True)
     if event.session == "tr":
-        yield from drop_all(context, why)
+        yield from pass_or_withdraw_all(context, why)
     elif event.session == "rq":
         orphans = []
         for rfo in list(context.state.rfos.values()):
@@ -74,7 +74,7 @@ def sequence_cure(session: str, flag: str) -> str:
 
 def on_hours_changed(context: Context, change: inputs.HoursChanged) -> Facts:
     if change.closed_until:
-        yield from drop_all(context, Refusal(Reason.OUTSIDE_HOURS, "the hours have closed"))
+        yield from pass_or_withdraw_all(context, Refusal(Reason.OUTSIDE_HOURS, "the hours have closed"))
 
 
 def on_sequence_restarted(context: Context, restart: inputs.SequenceRestarted) -> Facts:
@@ -92,8 +92,8 @@ def on_messages_skipped(context: Context, skipped: inputs.MessagesSkipped) -> Fa
         what = f"restarted its sequence numbers unasked (141=Y), which skips any messages from {skipped.first} on"
     else:
         what = f"skipped messages {skipped.first} to {skipped.last} with a SequenceReset (123=N)"
-    cure = "any of them may be a fill, so compare `rfobot trades` with the venue's record"
-    yield from halt(context, f"on {skipped.fix.session.upper()} the venue {what}; {cure}")
+    advice = "any of them may be a fill, so compare `rfobot trades` with the venue's record"
+    yield from halt(context, f"on {skipped.fix.session.upper()} the venue {what}; {advice}")
 
 
 def check_market_known(context: Context) -> Facts:
@@ -105,11 +105,11 @@ def check_market_known(context: Context) -> Facts:
 
 def on_market_status(context: Context, status: inputs.MarketStatus) -> Facts:
     if status.state != "open":
-        yield from drop_all(context, Refusal(Reason.MARKET_NOT_OPEN, f"its state is {status.state}"))
+        yield from pass_or_withdraw_all(context, Refusal(Reason.MARKET_NOT_OPEN, f"its state is {status.state}"))
 
 
 def on_book_cleared(context: Context, _: inputs.BookCleared) -> Facts:
-    yield from drop_all(context, Refusal(Reason.MARKET_NOT_OPEN, "the venue cancelled all orders"))
+    yield from pass_or_withdraw_all(context, Refusal(Reason.MARKET_NOT_OPEN, "the venue cancelled all orders"))
 
 
 def on_message_lost(context: Context, lost: inputs.MessageLost) -> Facts:

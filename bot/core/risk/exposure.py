@@ -57,7 +57,7 @@ class Exposure:
         self.working = working
         self._bonds: dict[str, RiskTotals] = {}
         self._groups: dict[str, RiskTotals] = {}
-        self.refresh({*state.positions.bonds, *state.today.flows, *working})
+        self.refresh({*state.positions.bonds, *state.today.trading, *working})
 
     def group(self, name: str) -> RiskTotals:
         return self._groups.get(name, NO_RISK)
@@ -65,10 +65,10 @@ class Exposure:
     def bond(self, bond: str) -> RiskTotals:
         return self._bonds.get(bond, NO_RISK)
 
-    def load(self, bond: str, working: WorkingFace) -> RiskTotals:
+    def totals_with(self, bond: str, working: WorkingFace) -> RiskTotals:
         """What the bond's load would be with these quotes working."""
         held = self._state.positions.face(bond)
-        filled = flow.filled if (flow := self._state.today.flows.get(bond)) else 0
+        filled = trading.filled if (trading := self._state.today.trading.get(bond)) else 0
         long, short = held + working.bids, held - working.offers
         dv01 = self._valuer.dv01(listing) if (listing := self._valuer.find(bond)) else 0.0
         traded = filled + working.bids + working.offers
@@ -78,11 +78,11 @@ class Exposure:
 
     def refresh(self, bonds: Iterable[str]) -> None:
         for bond in bonds:
-            load = self.load(bond, self.working.get(bond, NOTHING_WORKING))
+            totals = self.totals_with(bond, self.working.get(bond, NOTHING_WORKING))
             listing = self._valuer.find(bond)
-            change = load.less(self._bonds.pop(bond, NO_RISK))
-            if load != NO_RISK:
-                self._bonds[bond] = load
+            change = totals.less(self._bonds.pop(bond, NO_RISK))
+            if totals != NO_RISK:
+                self._bonds[bond] = totals
             for name in (ALL, listing.bond.product, issuer_of(listing.bond)) if listing else (ALL,):
                 if (total := self._groups.pop(name, NO_RISK).plus(change)) != NO_RISK:
                     self._groups[name] = total

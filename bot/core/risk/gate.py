@@ -29,12 +29,12 @@ def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: D
         raise Refusal(Reason.STRATEGY_FAILED, f"{price} is not a bond's price")
 
 
-def check_room(context: Context, exposure: Exposure, bond: Bond, side: Side, face: int) -> None:
+def check_exposure(context: Context, exposure: Exposure, bond: Bond, side: Side, face: int) -> None:
     """The rules on what we would hold and have traded, if this much more were to fill."""
     state, limits = context.state, context.settings.limits
     own = limits.by_product[bond.product]
     working = exposure.working.get(bond.id, NOTHING_WORKING).plus(side, face)
-    after = exposure.load(bond.id, working)
+    after = exposure.totals_with(bond.id, working)
     change = after.less(exposure.bond(bond.id))
     position = after.long if side is Side.BID else -after.short
 
@@ -60,13 +60,13 @@ def _check_totals(prefix: str, limits: TotalLimits, after: RiskTotals, change: R
     _at_most(f"{prefix}max_daily_face", limits.max_daily_face, after.traded)
 
 
-def check_count(context: Context, others: int) -> None:
+def check_live_quotes(context: Context, others: int) -> None:
     _at_most("max_live_quotes", context.settings.limits.max_live_quotes, others + 1)
 
 
-def check_rate(context: Context) -> None:
+def check_message_rate(context: Context) -> None:
     """Withdrawals count towards the rate, though they are never refused."""
-    messages = context.state.run.messages
+    messages = context.state.run.message_times
     recent = len(messages) - bisect_right(messages, context.now.steady - 1)
     _at_most("max_messages_per_second", context.settings.limits.max_messages_per_second, recent + 1)
 

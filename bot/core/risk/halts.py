@@ -3,7 +3,7 @@
 from bisect import bisect_right
 
 from bot.core.context import Context, Facts
-from bot.core.decide.quotes import drop_all
+from bot.core.decide.quotes import pass_or_withdraw_all
 from bot.core.state.state import DayTrading, State
 from bot.model.facts import Alerted, Halted, OpeningPricesSet
 from bot.model.inputs import ClockChecked
@@ -20,7 +20,7 @@ def halt(context: Context, reason: str, by: str = THE_BOT) -> Facts:
     elif by == THE_BOT and earlier.by != THE_BOT:
         yield Halted(f"{reason} (and before that by {earlier.by}: {earlier.reason})", by)
     yield Alerted("halt", f"Halted by {by}: {reason.rstrip('.')}. Quoting restarts only with `rfobot resume`.")
-    yield from drop_all(context, Refusal(Reason.HALTED, reason))
+    yield from pass_or_withdraw_all(context, Refusal(Reason.HALTED, reason))
 
 
 def halted(context: Context) -> bool:
@@ -28,7 +28,7 @@ def halted(context: Context) -> bool:
 
 
 def check_rejects(context: Context) -> Facts:
-    rejects, limit = context.state.run.rejects, context.settings.limits.max_rejects_per_minute
+    rejects, limit = context.state.run.reject_times, context.settings.limits.max_rejects_per_minute
     recent = len(rejects) - bisect_right(rejects, context.now.steady - 60)
     if limit is not None and recent >= max(limit, 1) and not halted(context):
         yield from halt(context, f"{recent} unexpected rejects in a minute (max_rejects_per_minute)")
@@ -74,12 +74,12 @@ def _profit(state: State, prices: dict[str, float]) -> float:
     """Marks to fair value: today's trades from their prices, and the rest from the day's first value."""
     profit = 0.0
     for bond, price in prices.items():
-        face, flow = state.positions.face(bond), state.today.flows.get(bond, DayTrading())
+        face, trading = state.positions.face(bond), state.today.trading.get(bond, DayTrading())
         opening = state.today.opening_prices.get(bond, price)
-        profit += (face * price - (face - flow.face) * opening) / 100 - flow.paid
+        profit += (face * price - (face - trading.face) * opening) / 100 - trading.paid
     return round(profit, 2)
 
 
 def _fair_prices(context: Context) -> dict[str, float]:
-    bonds = {**context.state.positions.bonds, **context.state.today.flows}
+    bonds = {**context.state.positions.bonds, **context.state.today.trading}
     return {bond: fair.price for bond in bonds if (fair := context.valuer.estimate(bond, context.now.wall))}

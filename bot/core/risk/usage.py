@@ -27,30 +27,30 @@ class LimitUsage(Struct, frozen=True):
 def limit_usage(context: Context) -> list[LimitUsage]:
     """Of the limits that are on. Without the reference store there is no telling."""
     with suppress(Refusal):
-        return [use for uses in (_totals(context), _fullest(context), _counts(context)) for use in uses]
+        return [use for uses in (_totals(context), _largest_bond_and_issuer(context), _counts(context)) for use in uses]
     return []
 
 
 def _totals(context: Context) -> Iterator[LimitUsage]:
     limits, exposure = context.settings.limits, context.exposure
-    yield from _of_group("", limits, exposure.group(ALL))
+    yield from _group_usage("", limits, exposure.group(ALL))
     for product, own in limits.totals.items():
-        yield from _of_group(f"{product}.", own, exposure.group(product))
+        yield from _group_usage(f"{product}.", own, exposure.group(product))
 
 
-def _of_group(prefix: str, limits: TotalLimits, load: RiskTotals) -> Iterator[LimitUsage]:
+def _group_usage(prefix: str, limits: TotalLimits, totals: RiskTotals) -> Iterator[LimitUsage]:
     values = {
-        "max_gross_face": load.gross,
-        "max_net_face": max(load.long, -load.short),
-        "max_dv01": max(load.long_cents, -load.short_cents) / 100,
-        "max_daily_face": load.traded,
+        "max_gross_face": totals.gross,
+        "max_net_face": max(totals.long, -totals.short),
+        "max_dv01": max(totals.long_cents, -totals.short_cents) / 100,
+        "max_daily_face": totals.traded,
     }
     for rule, value in values.items():
         if (limit := getattr(limits, rule)) is not None:
             yield LimitUsage(prefix + rule, value, limit)
 
 
-def _fullest(context: Context) -> Iterator[LimitUsage]:
+def _largest_bond_and_issuer(context: Context) -> Iterator[LimitUsage]:
     state, exposure = context.state, context.exposure
     bonds, issuers = [], []
     for bond in {**state.positions.bonds, **state.working}:
@@ -67,6 +67,6 @@ def _fullest(context: Context) -> Iterator[LimitUsage]:
 def _counts(context: Context) -> Iterator[LimitUsage]:
     limits = context.settings.limits
     if limits.max_live_quotes is not None:
-        yield LimitUsage("max_live_quotes", context.state.quotes_out, limits.max_live_quotes)
+        yield LimitUsage("max_live_quotes", context.state.working_quotes, limits.max_live_quotes)
     if limits.max_daily_loss is not None:
         yield LimitUsage("max_daily_loss", round(max(-profit_today(context), 0), 2), limits.max_daily_loss)

@@ -33,7 +33,7 @@ class Ledger(Struct):
     """Reports up to this time are forgotten, so we cannot tell whether one is new."""
 
     def add(self, report: TradeReport) -> None:
-        if report.exec_id in self.seen or self.forgets(report):
+        if report.exec_id in self.seen or self.is_too_old(report):
             return
         self.seen[report.exec_id] = report
         if report.refers_to is not None:
@@ -63,7 +63,7 @@ class Ledger(Struct):
         if booking.trade:
             booked[booking.trade.trade_id] = booking.trade
 
-    def forgets(self, report: TradeReport) -> bool:
+    def is_too_old(self, report: TradeReport) -> bool:
         return report.exec_id not in self.seen and self.horizon is not None and report.sent <= self.horizon
 
     def origin(self, report: TradeReport) -> TradeReport | None:
@@ -76,7 +76,7 @@ class Ledger(Struct):
             report = self.seen[report.refers_to]
         return None
 
-    def lands(self, amendment: TradeReport) -> bool:
+    def has_fill_for(self, amendment: TradeReport) -> bool:
         """Whether a correction or a bust has found a fill to amend."""
         origin = self.origin(amendment)
         return origin is not None and any(fill.exec_id == origin.exec_id for fill in self.fills(order_key(origin)))
@@ -85,13 +85,13 @@ class Ledger(Struct):
         """The order's fills as first reported."""
         reports = [report for report in self.orders[key].reports.values() if report.form == "fill"]
         # A ticket closes the order and gives its total, so only such a report can be one in disguise.
-        wholes = [report for report in reports if report.done and report.face == report.total]
-        fills = [report for report in reports if report not in wholes]
-        if wholes and not any(fill.done for fill in fills):
-            last = min(wholes, key=lambda whole: (whole.exec_id not in self.amendments, whole.contra is None))
+        totalled = [report for report in reports if report.done and report.face == report.total]
+        fills = [report for report in reports if report not in totalled]
+        if totalled and not any(fill.done for fill in fills):
+            last = min(totalled, key=lambda whole: (whole.exec_id not in self.amendments, whole.contra is None))
             earlier = self._standing(fills, until=last.sent)
             if last.total > sum(fill.face for fill in earlier):
-                fills.append(_less(last, earlier))
+                fills.append(_own_share(last, earlier))
         return fills
 
     def _standing(self, fills: list[TradeReport], until: datetime | None = None) -> list[TradeReport]:
@@ -156,7 +156,7 @@ def order_key(report: TradeReport) -> str:
     return f"{report.quote_id}/{report.order_id}"
 
 
-def _less(whole: TradeReport, earlier: list[TradeReport]) -> TradeReport:
+def _own_share(whole: TradeReport, earlier: list[TradeReport]) -> TradeReport:
     """A last fill that states the order's total and average, brought down to its own share."""
     if not earlier:
         return whole

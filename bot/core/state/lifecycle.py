@@ -67,7 +67,7 @@ class OpenRfo(Struct, gc=False):
     strategy: str = ""
     ask: int | None = None
     """The request for a price whose answer we await."""
-    seen: tuple[float, Book] | None = None
+    last_shown: tuple[float, Book] | None = None
     """The fair value and the book that the strategy last saw."""
 
     order: Order | None = None
@@ -76,10 +76,10 @@ class OpenRfo(Struct, gc=False):
     """Every price that it has had or been about to have."""
     reprice_deadline: float | None = None
     """Until when a price that no longer fits may wait for its change."""
-    unanswered: bool = False
+    awaiting_ack: bool = False
     """A quote or a change has gone out, and the venue has not said yes or no."""
     filled: int = 0
-    at_risk: int = 0
+    working_face: int = 0
     """The face that counts against the limits as if it had filled."""
     minima: Minima | None = None
     """The minima on the venue's latest acknowledgement."""
@@ -115,7 +115,7 @@ class PastQuote(Struct, frozen=True, array_like=True, gc=False):
     rfo: str
     bond: str
     side: Side
-    most: int
+    max_face: int
     """The largest face that could have traded."""
     worst_price: Decimal
     """The highest bid or the lowest offer that the quote ever had."""

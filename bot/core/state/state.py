@@ -45,14 +45,14 @@ class TradingDay(Struct):
 
     day: date
     ends: datetime
-    flows: dict[str, DayTrading] = field(default_factory=dict)
+    trading: dict[str, DayTrading] = field(default_factory=dict)
     opening_prices: dict[str, float] = field(default_factory=dict)
 
 
 class RunState(Struct):
     """What does not outlast the process. Times are on the steady clock.
 
-    Deciding consumes alarms and `touched`. It changes nothing else.
+    Deciding consumes alarms and `changed_bonds`. It changes nothing else.
     """
 
     id: str = ""
@@ -68,7 +68,7 @@ class RunState(Struct):
     venue_silent: bool = False
     logout_reasons: dict[Session, str] = field(default_factory=dict)
     """Why each session that is down last ended or was refused, where that is known."""
-    lag: float = 0.0
+    lag_seconds: float = 0.0
     """How old the last message on RQ was when its turn came."""
     request: QuoteRequest | None = None
     """The one being taken up."""
@@ -76,10 +76,10 @@ class RunState(Struct):
     """A heap of the RFOs' `due` and `reprice_deadline` times. One that an RFO no longer holds is void."""
     breaks_due: dict[str, float] = field(default_factory=dict)
     valuation_due: float | None = None
-    messages: list[float] = field(default_factory=list)
-    rejects: list[float] = field(default_factory=list)
+    message_times: list[float] = field(default_factory=list)
+    reject_times: list[float] = field(default_factory=list)
     filled_dv01: list[tuple[float, float]] = field(default_factory=list)
-    touched: set[str] = field(default_factory=set)
+    changed_bonds: set[str] = field(default_factory=set)
     """Bonds whose exposure has changed since the risk gate last looked."""
 
 
@@ -105,7 +105,7 @@ class State(Struct):
     """The IDs of the open RFOs in each bond, as the venue names it."""
     working: dict[str, WorkingFace] = field(default_factory=dict)
     """By bond, the face that may fill yet."""
-    quotes_out: int = 0
+    working_quotes: int = 0
     """How many quotes make up that face."""
     on_the_book: int = 0
     """How many quotes the venue has, as far as we know."""
@@ -118,7 +118,7 @@ class State(Struct):
     breaks: dict[str, ReconciliationBreak] = field(default_factory=dict)
     positions: Positions = field(default_factory=Positions)
     has_fills: bool = False
-    entered: dict[str, datetime] = field(default_factory=dict)
+    imported_trades: dict[str, datetime] = field(default_factory=dict)
     """The times of the desk's trades elsewhere, by their IDs."""
     today: TradingDay = field(default_factory=lambda: TradingDay(date.min, datetime.min.replace(tzinfo=UTC)))
     day_ended: date | None = None

@@ -139,7 +139,7 @@ def test_when_rq_drops_under_a_quote_tr_is_logged_out_and_the_quote_is_withdrawn
     bench.log_in("rq", "tr")
     bench.reject(*bench.withdrawals(quote), "Unknown quote")
     bench.wait(60)
-    assert (bench.priced(), len(bench.withdrawals()), bench.state.run.rejects, bench.state.rfos) == ([quote], 1, [], {})
+    assert (bench.priced(), len(bench.withdrawals()), bench.state.run.reject_times, bench.state.rfos) == ([quote], 1, [], {})
 
 
 def test_when_rq_and_tr_drop_together_under_a_quote_both_may_return(bench):
