@@ -35,7 +35,10 @@ _BOND = Bond("US99000AAA79", "corporate", 5.0, date(2031, 1, 15), calls=())
 
 
 class Strategy(ABC):
-    """Prices RFOs. It keeps no state between calls, so the same RFO and view give the same answer."""
+    """The base class of a pricing strategy, which answers each RFO with a `Quote` or a `Pass`.
+
+    A strategy must keep no state between calls, so that the same RFO and view always give the same answer.
+    """
 
     class Params(BaseModel):
         """Subclass this to declare the keys of `params`. They are checked when the strategy is loaded."""
@@ -45,7 +48,7 @@ class Strategy(ABC):
         @field_validator("*", mode="before")
         @classmethod
         def _flag_is_no_number(cls, value: object, info: ValidationInfo) -> object:
-            """Or `margin = false` would be a margin of zero."""
+            """Refuses true and false for a number. Otherwise `margin = false` would be a margin of zero."""
             annotation = cls.model_fields[str(info.field_name)].annotation
             kinds = get_args(annotation) or (annotation,)
             if isinstance(value, bool) and bool not in kinds and (float in kinds or int in kinds):
@@ -58,10 +61,11 @@ class Strategy(ABC):
         self.params = self.Params(**params)
 
     @abstractmethod
-    def price(self, rfo: Rfo, view: View) -> Quote | Pass: ...
+    def price(self, rfo: Rfo, view: View) -> Quote | Pass:
+        """Answers a new RFO. An exception, or an answer that comes too late, is recorded as a pass."""
 
     def reprice(self, rfo: Rfo, view: View) -> Quote | Pass | None:
-        """Called when the book or fair value moves under `view.quote`.
+        """Reconsiders the live quote `view.quote`, after the order book or fair value has moved.
 
         A Quote changes its price, a Pass withdraws it, and None leaves it as it is.
         """
@@ -77,7 +81,7 @@ def near_de_minimis(view: View, within_bp: float) -> bool:
 
 
 def make_rfo(side: str = "bid", face: int = 100_000, *, summon: bool = False) -> Rfo:
-    """An RFO for a test. The side is ours: "bid" or "offer"."""
+    """Returns an RFO for a test. The side is ours: "bid" or "offer"."""
     return Rfo("RFO-1", Side(side), face, summon)
 
 
@@ -96,7 +100,7 @@ def make_view(
     tick: float = 0.001,
     quote: LiveQuote | None = None,
 ) -> View:
-    """A view for a test, with a fair value of `price`. Unless given, the bond is a five-year 5% corporate."""
+    """Returns a view for a test, with a fair value of `price`. The default bond is a five-year 5% corporate."""
     value = Pricing(bond, settle).at_price(price)
     as_of = datetime.combine(settle, time(), UTC) - timedelta(seconds=age)
     fair = Fair(price, value.yield_, spread, value.duration, value.dv01, value.workout, age, as_of, None, mark=price)

@@ -1,4 +1,4 @@
-"""The `[limits]` table. None is a limit that is off."""
+"""The `[limits]` table of the settings, in which None is a limit that is off. `bot.core.risk` says how to add one."""
 
 import re
 from datetime import UTC, date, datetime, time, timedelta
@@ -13,10 +13,11 @@ from bot.config.hours import TIME_RANGE
 from bot.config.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, Section
 
 LONGEST_WINDOW = 3600
+"""The most seconds that `one_way_window` may be, and so how long the core remembers the DV01 of a fill."""
 
 
 def _parse_blackout(text: str) -> tuple[date | None, time, time]:
-    """The day if it names one, and the start and the end in New York time."""
+    """Returns a blackout's day, or None if it is daily, and its start and end in New York time."""
     if not (match := re.fullmatch(rf"(?:(\d{{4}}-\d\d-\d\d) )?{TIME_RANGE}", text)):
         raise ValueError('write New York times as "08:29-08:32", or "2027-01-27 13:55-14:10" for one day')
     start, end = time.fromisoformat(match[2]), time.fromisoformat(match[3])
@@ -47,7 +48,7 @@ def _in_utc(day: date, in_new_york: time) -> datetime:
 
 
 class BondLimits(Section):
-    """Limits on one quote or one bond. A product's own replace the general ones."""
+    """The limits on one quote or one bond. Those that a product sets replace the general ones for its bonds."""
 
     max_quote_face: OrOff[Count] = None
     min_quote_face: OrOff[Count] = None
@@ -63,7 +64,7 @@ class BondLimits(Section):
 
 
 class TotalLimits(Section):
-    """Limits on a sum of bonds. A product's own bind its bonds, and the general ones still bind them all."""
+    """The limits on a sum over bonds. A product's own bind its bonds, and the general ones still bind them all."""
 
     max_gross_face: OrOff[Count] = None
     max_net_face: OrOff[Count] = None
@@ -72,10 +73,12 @@ class TotalLimits(Section):
 
 
 class ProductLimits(BondLimits, TotalLimits):
-    pass
+    """The limits that one product may set for itself, in a table such as `[limits.municipal]`."""
 
 
 class Limits(BondLimits, TotalLimits):
+    """The whole `[limits]` table. The four limits with no default must be set, or explicitly switched off."""
+
     max_quote_face: OrOff[Count]
     max_position_face: OrOff[Count]
     max_gross_face: OrOff[Count]
@@ -106,11 +109,13 @@ class Limits(BondLimits, TotalLimits):
 
     @cached_property
     def totals(self) -> dict[str, TotalLimits]:
-        """By product."""
+        """Each product's own limits on the sum of its bonds."""
         return {product: getattr(self, product) for product in get_args(Product)}
 
     @cached_property
     def by_product(self) -> dict[str, BondLimits]:
+        """The limits on one quote or bond for each product: its own where it sets them, else the general ones."""
+
         def merged(own: TotalLimits) -> BondLimits:
             names = BondLimits.model_fields
             return BondLimits(**{name: getattr(own if name in own.model_fields_set else self, name) for name in names})

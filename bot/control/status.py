@@ -21,9 +21,12 @@ if TYPE_CHECKING:
 
 FILE = "status.json"
 SILENT_SECONDS = 5.0
+"""A running bot whose status file is older than this is reported as not quoting."""
 
 
 class HaltStatus(msgspec.Struct, frozen=True):
+    """The halt that is in force: why, by whom and since when."""
+
     reason: str
     by: str
     at: datetime | None
@@ -31,14 +34,17 @@ class HaltStatus(msgspec.Struct, frozen=True):
 
 
 class Status(msgspec.Struct, frozen=True):
+    """What `rfobot status` reports: whether the bot is running and quoting, and what stands in its way."""
+
     running: bool
     quoting: bool
     reasons: tuple[str, ...]
-    """What stops or narrows quoting."""
+    """All that stops or narrows quoting."""
     live_quotes: int = 0
     warnings: tuple[str, ...] = ()
-    """What needs attention, and does not stop quoting."""
+    """All that needs attention and does not stop quoting."""
     pending_restart: tuple[str, ...] = ()
+    """The settings that have been edited and take effect only after a restart."""
     halt: HaltStatus | None = None
     mode: str | None = None
     sessions: dict[str, Literal["up", "catching up", "down"]] = {}
@@ -63,16 +69,17 @@ class Status(msgspec.Struct, frozen=True):
 
 
 def current_status(config: Path) -> Status:
+    """Returns the status of the bot with this settings file: its own if it runs, or else from its trail."""
     if (data_dir := running_data_dir(config)) and (status := running_status(data_dir)):
         return status
-    from bot.config.file import load_settings  # Slow to import, and not needed while the bot runs.
+    from bot.config.file import load_settings  # This is slow to import, and is not needed while the bot runs.
 
     settings = load_settings(config)
     return running_status(settings.data_dir) or _stored_status(settings)
 
 
 def status_of(state: "State", settings: "Settings", now: datetime | None = None) -> Status:
-    """As a running bot sees itself."""
+    """Returns the status as a running bot sees it in its own state."""
     reasons = [str(obstacle) for obstacle in state.obstacles()]
     reasons += [f"blackout: {text}" for text in settings.limits.blackouts_at(now or datetime.now(UTC))]
     if len(state.switched_off) == len(settings.strategy):
@@ -104,10 +111,12 @@ def status_of(state: "State", settings: "Settings", now: datetime | None = None)
 
 
 def publish(data_dir: Path, status: Status, now: datetime) -> None:
+    """Writes the status file, which a running bot must do more often than every `SILENT_SECONDS`."""
     write_atomically(data_dir / FILE, msgspec.json.encode(replace(status, as_of=now)))
 
 
 def running_status(data_dir: Path) -> Status | None:
+    """Returns what the status file says, or None if no bot is running in this data folder."""
     if not is_running(data_dir):
         return None
     with suppress(OSError, msgspec.DecodeError):
@@ -133,9 +142,10 @@ def _stored_status(settings: "Settings") -> Status:
 
 
 def stopped_status(state: "State", settings: "Settings") -> Status:
+    """Returns the status of a stopped bot, with any halt that waits in its command folder."""
     halts = filter(None, (state.halt, *CommandFolder(settings.data_dir).halts()))
     reasons = (f"{'reduce only' if halt.reduce_only else 'halted'}: {halt.reason}" for halt in halts)
-    nothing_up: dict[str, object] = {"live_quotes": 0, "sessions": {}, "market": "unknown", "pid": None}
+    disconnected: dict[str, object] = {"live_quotes": 0, "sessions": {}, "market": "unknown", "pid": None}
     return replace(
-        status_of(state, settings), running=False, quoting=False, reasons=("not running", *reasons), **nothing_up
+        status_of(state, settings), running=False, quoting=False, reasons=("not running", *reasons), **disconnected
     )

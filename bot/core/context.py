@@ -13,11 +13,14 @@ from bot.model.view import Plugin
 from bot.valuation.valuer import Valuer
 
 Facts = Iterator[Fact]
-"""Each fact is applied as soon as it is yielded, so the lines after it see its effect."""
+"""What a decision yields. Each fact is applied at once, so the lines after a `yield` see its effect on the state."""
 
 
 class Context:
-    """The state, the time, and what can be worked out from the two and is worth keeping."""
+    """All that a decision may read: the state, the time, and the settings, values and exposure derived from them.
+
+    What is derived is cached, and is worked out again when the part of the state that it rests on changes.
+    """
 
     now: Moment
 
@@ -59,5 +62,5 @@ class Context:
         return self._exposure[1]
 
     def clear_caches(self) -> None:
-        """A new process has none of this, so a replay must not keep it across a start either."""
+        """Drops the cached values and exposure. A new process has none, so a replay must drop them at a start."""
         self._valuer = self._exposure = None

@@ -1,4 +1,7 @@
-"""The core's one door: an input and the time go in, and facts come out."""
+"""The entry to the core: an input and the time go in, and facts come out.
+
+`DECIDERS`, at the end of this file, names the function that decides on each kind of input.
+"""
 
 from collections.abc import Callable
 from heapq import heappop
@@ -26,12 +29,14 @@ MAX_FAILURES_IN_A_ROW = 5
 
 
 class Core:
+    """The state machine that makes every decision. The same state, inputs and times always give the same facts."""
+
     def __init__(self, state: State, reference: Reference) -> None:
         self.state = state
         self.context = Context(state, reference)
 
     def step(self, event: Input, now: Moment) -> list[Entry]:
-        """Gives what belongs in the trail: the input, then the facts decided from it."""
+        """Decides on one input and updates the state. Returns the trail's entries: the input, and then its facts."""
         self.context.now = now
         entries = [Entry(now, event, self._subject(event))]
         apply(self.state, event, now)
@@ -42,7 +47,7 @@ class Core:
         return entries
 
     def next_wake(self) -> float | None:
-        """When a `Woke` is next due, on the steady clock."""
+        """Returns the time on the monotonic clock at which a `TimerFired` is next due, if there is one."""
         run = self.state.run
         while run.timers and _timer_owner(self.state, *run.timers[0]) is None:
             heappop(run.timers)
@@ -53,17 +58,21 @@ class Core:
         return soonest
 
     def job(self, asked: PriceRequested) -> PricingJob | None:
-        """What to show the strategy. Call it straight after the step that asked."""
+        """Returns what to show the strategy, or None if the request is void. Call it straight after its step."""
         try:
             return requests.job_for(self.context, asked) if self.awaits(asked.rfo, asked.ask) else None
         except Refusal:  # The reference store has just gone away, so the window will close unanswered.
             return None
 
     def awaits(self, rfo: str, ask: int) -> bool:
+        """Whether the answer to this price request is still wanted."""
         return rfo in self.state.rfos and self.state.rfos[rfo].ask == ask
 
     def order(self, rfo_id: str, action: Action, now: Moment) -> Order | None:
-        """What to send at this very moment. None if it is no longer wanted, and a Refusal if it is late."""
+        """Returns the message to send at this very moment, or None if it is no longer wanted.
+
+        Raises a Refusal if it is too late for a quote or a change (promise 1). A withdrawal is never too late.
+        """
         rfo = self.state.rfos.get(rfo_id)
         if rfo is None or rfo.phase is not _SENT_WHILE[action]:
             return None
@@ -75,7 +84,7 @@ class Core:
         return rfo.latest
 
     def _subject(self, event: Input) -> str | None:
-        """The RFO that an input is about."""
+        """Returns the ID of the RFO that an input is about, under which the trail files it."""
         if type(event) is inputs.QuoteStatusReport:
             return quotes.rfo_reported(self.context, event)
         if type(event) is inputs.MessageRejected:
@@ -93,6 +102,7 @@ _SENT_WHILE: dict[Action, Phase] = {
 
 
 def _timer_owner(state: State, due: float, rfo_id: str) -> OpenRfo | None:
+    """Returns the RFO that an entry of the timer heap is for, or None if the RFO no longer has that timer."""
     rfo = state.rfos.get(rfo_id)
     return rfo if rfo is not None and due in (rfo.due, rfo.reprice_deadline) else None
 
@@ -132,7 +142,7 @@ def _on_answer(context: Context, answer: inputs.StrategyAnswered) -> Facts:
 
 
 def _on_configured(context: Context, _: inputs.Configured) -> Facts:
-    """What the old strategies were asked is void, so that each decision rests on one version."""
+    """Voids the open price requests, so that each decision rests on one version of the settings."""
     for rfo in [rfo for rfo in context.state.rfos.values() if rfo.ask is not None]:
         if rfo.phase is Phase.PRICING:
             yield from requests.ask_for_price(context, rfo)
@@ -163,7 +173,7 @@ def _on_quote_report(context: Context, report: inputs.QuoteStatusReport) -> Fact
 
 
 def _on_message_rejected(context: Context, rejected: inputs.MessageRejected) -> Facts:
-    """If tag 45 leads to no quote, whichever one it was stays counted as live until it is withdrawn."""
+    """If tag 45 leads to no quote, then whichever quote was rejected counts as live until it is withdrawn."""
     rfo_id = context.state.rfo_id_of(rejected.quote_id)
     yield RejectCounted(rejected.note, rfo_id)
     yield Alerted("reject", f"The venue rejected {rejected.quote_id or 'a message of ours'}: {rejected.note}", rfo_id)

@@ -1,4 +1,4 @@
-"""A record with its time: what the engine hands to the trail, and gets back from it."""
+"""The unit that the engine writes to the trail and reads back from it."""
 
 from msgspec import Struct
 
@@ -7,6 +7,8 @@ from bot.model.moment import Moment
 
 
 class Entry(Struct, frozen=True, gc=False):
+    """An input or a fact, with the time at which the core took it and the ID of the RFO that it concerns."""
+
     at: Moment
     record: Record
     rfo: str | None = None

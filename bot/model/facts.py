@@ -1,4 +1,8 @@
-"""All that the core can decide. Each is a row of the trail, under the same rule as the inputs."""
+"""All that the core can decide. Each fact is a row of the trail, whose kind is the tag here.
+
+Stored rows are never rewritten, so a field may be added, with a default, and never changed or removed. A field `rfo` is
+the ID of an RFO (tag 131), and a `face` is in dollars of face value.
+"""
 
 from datetime import date, datetime
 from decimal import Decimal
@@ -14,11 +18,11 @@ from bot.model.view import Fair
 
 
 class Fact(Record, frozen=True):
-    pass
+    """Something that the core decided in answer to an input. A restart applies the recorded facts again."""
 
 
 class QuoteEvent(StrEnum):
-    """What can happen to an RFO or to its quote."""
+    """What can happen to an RFO or to its quote. `bot.core.state.lifecycle` says which phase each leads to."""
 
     PASSED = "passed"
     QUOTED = "quoted"
@@ -30,9 +34,9 @@ class QuoteEvent(StrEnum):
     WITHDRAWN = "withdrawn"
     CANCELLED = "cancelled"
     FILLED = "filled"
-    CROSSED = "crossed"
-    GONE = "gone"
-    SETTLED = "settled"
+    CROSSED = "crossed"  # The quote ended while a change was on its way.
+    GONE = "gone"  # A withdrawal found nothing on the order book.
+    SETTLED = "settled"  # The wait for a late fill is over. This is not the settlement of a trade.
     DISCONNECTED = "disconnected"
 
 
@@ -48,43 +52,58 @@ class Order(Struct, frozen=True, omit_defaults=True, gc=False):
     summon: bool = False
     all_or_none: bool = False
     shadow: bool = False
+    """Whether the quote was decided in shadow mode, and so is never sent."""
 
 
 class RfoOpened(Fact, frozen=True, tag="opened"):
+    """A request has passed its first checks, and is now to be priced."""
+
     rfo: str
     bond: str
     answer_by: Moment
+    """The last moment at which a quote may leave: ValidUntilTime (tag 62) less the safety margin."""
     expires: Moment
+    """The moment at which we withdraw the quote: ExpireTime (tag 126)."""
 
 
 class PriceRequested(Fact, frozen=True, tag="asked"):
+    """A strategy is asked for a price: for a new RFO, or again when fair value or the order book has moved."""
+
     rfo: str
     ask: int
+    """The serial number of this request, which its answer carries. It has nothing to do with an ask price."""
     strategy: str
     fair: Fair
     dv01: float
-    """Of all our positions, in dollars."""
+    """The DV01 of all our positions, in dollars."""
     version: int
-    """Of the settings."""
+    """The version of the settings in force."""
     batch: int
-    """Of the reference data."""
+    """The number of the newest batch of reference data in use."""
     urgent: bool = False
-    """The live price no longer fits, and is withdrawn unless it changes in a moment."""
+    """Whether the live price now breaks a limit, so that it is withdrawn unless it changes in a moment."""
 
 
 class Passed(Fact, frozen=True, tag="passed"):
+    """We do not quote on an RFO, because a check refused it or the strategy declined."""
+
     rfo: str
     reason: str
     version: int
+    """The version of the settings in force."""
     batch: int
+    """The number of the newest batch of reference data in use."""
     detail: str = ""
     limit: float | None = None
+    """If a limit caused the pass, this is the limit, and `value` is the figure that broke it."""
     value: float | None = None
     repeat: bool = False
-    """This passes a second request under the same ID, and leaves the first as it is."""
+    """Whether this passes a second request under the same ID, which leaves the first as it is."""
 
 
 class Quoted(Fact, frozen=True, tag="quoted"):
+    """A strategy's price has passed the risk gate. The quote is sent once this fact is committed."""
+
     rfo: str
     quote_id: str
     bond: str
@@ -92,15 +111,19 @@ class Quoted(Fact, frozen=True, tag="quoted"):
     price: Decimal
     face: int
     fair: float
-    """Fair value as the risk gate saw it."""
+    """The fair value that the risk gate checked the price against."""
     strategy: str
     version: int
+    """The version of the settings in force."""
     batch: int
+    """The number of the newest batch of reference data in use."""
     all_or_none: bool = False
     shadow: bool = False
 
 
 class QuoteChanged(Fact, frozen=True, tag="changed"):
+    """A new price or size for a live quote has passed the risk gate. The other fields are as in `Quoted`."""
+
     rfo: str
     price: Decimal
     face: int
@@ -110,7 +133,7 @@ class QuoteChanged(Fact, frozen=True, tag="changed"):
 
 
 class PriceKept(Fact, frozen=True, tag="kept"):
-    """The old price stands: the strategy left it, or the risk gate refused the change."""
+    """A live quote keeps its price after a repricing: the strategy left it, or the risk gate refused the change."""
 
     rfo: str
     reason: str
@@ -120,29 +143,37 @@ class PriceKept(Fact, frozen=True, tag="kept"):
 
 
 class Withdrawn(Fact, frozen=True, tag="withdrawn"):
+    """We withdraw a quote, or repeat its withdrawal. It counts as live until the venue confirms its end."""
+
     rfo: str
     cause: str
 
 
 class QuoteTransition(Fact, frozen=True, tag="moved"):
+    """A quote moves on in its life, because of the venue's answer, a fill, a disconnect or a timer."""
+
     rfo: str
     event: QuoteEvent
     note: str = ""
 
 
 class Booked(Fact, frozen=True, tag="booked"):
-    """A fill has `trade` alone, a bust has `replaces` alone, and a correction has both."""
+    """An execution report has changed our trades.
+
+    A fill has `trade` alone, a bust has `replaces` alone, and a correction has both.
+    """
 
     exec_id: str
-    """Of the report that caused this."""
+    """The ExecID of the report that caused the booking."""
     order: str
+    """The key of the order in the ledger, which joins our QuoteID and the venue's OrderID."""
     effective: datetime
-    """A positions file of this time or later already counts it."""
+    """The time from which the booking counts. A positions file of this time or later already includes it."""
     trade: Trade | None = None
     replaces: Trade | None = None
     rfo: str | None = None
     dv01: float = 0.0
-    """Dollars of rate risk that it adds, negative for a sale."""
+    """The dollars of DV01 that the trade adds, negative for a sale."""
 
     @property
     def legs(self) -> list[tuple[Trade, int]]:
@@ -151,90 +182,116 @@ class Booked(Fact, frozen=True, tag="booked"):
 
 
 class TradeImported(Fact, frozen=True, tag="entered"):
-    """A trade that the desk did elsewhere."""
+    """A trade that the desk did elsewhere is added to our positions, by an `AddTrades` command."""
 
     trade: Trade
 
 
 class ReconciliationBreak(Fact, frozen=True, tag="doubted"):
-    """The venue's reports about one order do not add up yet. `face` is reported and not booked."""
+    """The venue's reports about one order do not add up yet. The bot halts if that lasts."""
 
     key: str
+    """The key of the order in the ledger, or the ExecID of a correction or bust whose fill is missing."""
     problem: str
     bond: str
     side: Side
     face: int
+    """The face that is reported and not booked. It counts against the limits meanwhile."""
     rfo: str | None = None
     overdue: bool = False
-    """It has halted the bot, and `resume` settles it."""
+    """Whether the break has lasted too long and has halted the bot. `resume` then resolves it."""
 
 
 class BreakResolved(Fact, frozen=True, tag="reconciled"):
+    """A reconciliation break has ended: the missing reports came, or an operator resumed."""
+
     key: str
     rfo: str | None = None
 
 
 class PositionsSet(Fact, frozen=True, tag="positions_set"):
+    """A positions file has replaced our positions, by a `SetPositions` command."""
+
     holdings: tuple[Holding, ...]
     as_of: datetime
     partial: bool
 
 
 class OpeningPricesSet(Fact, frozen=True, tag="valued"):
-    """The prices from which the day's profit and loss is counted."""
+    """Bonds are valued for the first time today. The day's profit and loss is counted from these prices."""
 
     day: date
     prices: dict[str, float]
 
 
 class BenchmarkObserved(Fact, frozen=True, tag="observed"):
-    """The yield at the mid of a benchmark's market, or None once that market is not to be trusted."""
+    """The market in a benchmark bond has moved."""
 
     bond: str
     yield_: float | None = field(name="yield")
+    """The yield at the mid of that market, or None once the market is not to be trusted."""
 
 
 class Halted(Fact, frozen=True, tag="halted"):
+    """Quoting stops until `resume`, on an operator's command or because the bot found something wrong."""
+
     reason: str
     by: str
     reduce_only: bool = False
 
 
 class Resumed(Fact, frozen=True, tag="resumed"):
+    """An operator has ended the halt, and has switched any failed strategies on again."""
+
     reason: str
     by: str
 
 
 class StrategySwitchedOff(Fact, frozen=True, tag="switched_off"):
+    """A strategy has failed too often in a row. Its RFOs are passed until it is edited, or until `resume`."""
+
     strategy: str
 
 
 class RejectCounted(Fact, frozen=True, tag="reject_counted"):
+    """The venue rejected a message unexpectedly, which counts towards `max_rejects_per_minute`."""
+
     note: str
     rfo: str | None = None
 
 
 class CancellingAll(Fact, frozen=True, tag="cancelling_all"):
+    """A Cancel All (35=Z) is to be sent under this QuoteID. Only an operator's command leads to this."""
+
     id: str
 
 
 class LoggingOut(Fact, frozen=True, tag="logging_out"):
+    """A FIX session is to be logged out, as when the trail fails or RQ drops under live quotes."""
+
     session: Session
     stay_out: bool = False
+    """Whether the session must then stay logged out. Otherwise it logs on again by itself."""
 
 
 class InboundNumberSet(Fact, frozen=True, tag="renumbered"):
+    """A session's inbound sequence number is set, by an operator or by the daily or weekly restart."""
+
     session: Session
     inbound: int
-    """The next that we expect."""
+    """The next sequence number that we expect."""
 
 
 class Alerted(Fact, frozen=True, tag="alerted"):
+    """Something has happened that an operator must be told of."""
+
     topic: str
     text: str
     rfo: str | None = None
 
 
 class CommandDone(Fact, frozen=True, tag="done"):
+    """An operator's command has been carried out or refused, and this is its receipt."""
+
     id: str
     receipt: Receipt

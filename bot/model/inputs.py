@@ -1,6 +1,7 @@
-"""All that can happen to the core. Each is a row of the trail, whose kind is the tag here.
+"""All that can happen to the core. Each input is a row of the trail, whose kind is the tag here.
 
-Stored rows are never rewritten, so a field may be added, with a default, and never changed or removed.
+Stored rows are never rewritten, so a field may be added, with a default, and never changed or removed. A field `rfo` is
+the ID of an RFO (tag 131), and a `face` is in dollars of face value.
 """
 
 from datetime import date, datetime
@@ -16,19 +17,21 @@ from bot.model.trades import Side
 from bot.model.view import NO_BOOK, Book, Plugin, StrategyResult
 
 Session = Literal["rq", "tr", "dc", "ob", "md"]
+"""The venue's FIX sessions: requests and quotes, trading, drop copy, order book and market data."""
 TRADING: tuple[Session, ...] = ("rq", "tr", "dc")
 FEEDS: tuple[Session, ...] = ("ob", "md")
 MarketState = Literal["unknown", "halted", "open", "closed", "pre-open"]
 QuoteStatus = Literal["accepted", "cancelled", "rejected"]
 Action = Literal["quote", "change", "withdrawal", "cancel all"]
+"""The kinds of message that the core can have sent."""
 
 
 class Record(Struct, frozen=True, omit_defaults=True, tag_field="kind", gc=False):
-    pass
+    """Anything that is stored as a row of the trail: an input or a fact."""
 
 
 class Input(Record, frozen=True):
-    pass
+    """Something that happened outside the core, and that the core is told of."""
 
 
 class Security(Struct, frozen=True, array_like=True, gc=False):
@@ -36,39 +39,50 @@ class Security(Struct, frozen=True, array_like=True, gc=False):
 
     id: str
     source: str
-    """Tag 22."""
+    """The kind of identifier, as in SecurityIDSource (tag 22)."""
 
 
 class Envelope(Struct, frozen=True, omit_defaults=True, gc=False):
+    """The header of a FIX message from the venue, with the time of its receipt and its whole text."""
+
     session: Session
     number: int
+    """The sequence number (tag 34)."""
     sent: datetime
-    """For a resend, when it was first sent."""
+    """The SendingTime (tag 52) or, for a resend, the time when it was first sent."""
     received: Moment
     text: str
     resent: bool = False
 
 
-# From the venue
+# These inputs come from the venue.
 
 
 class Message(Input, frozen=True):
+    """An input that is a FIX message from the venue."""
+
     fix: Envelope
 
 
 class QuoteRequest(Message, frozen=True, tag="request"):
+    """The venue has sent an RFO (35=R). Its side is ours."""
+
     rfo: str
     security: Security
     side: Side
     face: int
     summon: bool = False
     valid_until: datetime | None = None
+    """The end of the time to answer (tag 62)."""
     expire_time: datetime | None = None
+    """The end of the time for which a quote is to stand (tag 126)."""
     book: Book = NO_BOOK
-    """As it stood when the request was taken up."""
+    """The bond's order book as it stood when the request was taken from the queue."""
 
 
 class BadQuoteRequest(Message, frozen=True, tag="bad_request"):
+    """The venue has sent an RFO (35=R) that cannot be read. It is passed with this reason."""
+
     rfo: str
     reason: str
     detail: str
@@ -91,20 +105,22 @@ class Minima(Struct, frozen=True, array_like=True, gc=False):
 
 
 class QuoteStatusReport(Message, frozen=True, tag="quote_report"):
+    """The venue has accepted, rejected or cancelled a quote, a change or a withdrawal, in a 35=AI or a 35=8."""
+
     quote_id: str
     status: QuoteStatus
     request_id: str | None = None
     price: Decimal | None = None
-    """The price that it echoes, if any. That of a withdrawal is zero."""
+    """The price that the report echoes, if any. That of a withdrawal is zero."""
     note: str = ""
     minima: Minima | None = None
 
 
 class TradeReport(Struct, frozen=True, omit_defaults=True):
-    """What an execution report says about trades."""
+    """What an execution report says about a trade. The fields that `Trade` also has are described there."""
 
     form: Literal["fill", "ticket", "correction", "bust"]
-    """A "fill" looks like one. It may yet prove to be the ticket."""
+    """The kind of report. A ticket closes an order and repeats its total, and a "fill" may yet prove to be one."""
     exec_id: str
     order_id: str
     quote_id: str
@@ -113,20 +129,22 @@ class TradeReport(Struct, frozen=True, omit_defaults=True):
     face: int
     price: Decimal
     total: int
+    """The face that the order has filled so far (tag 14)."""
     time: datetime
     sent: datetime
     done: bool = False
-    """The order has left the book."""
+    """Whether the order has left the order book."""
     refers_to: str | None = None
+    """The ExecID that a correction or a bust amends (tag 19)."""
     accrued: Decimal | None = None
     net_money: Decimal | None = None
     fees: Decimal | None = None
     settles: date | None = None
     contra: str | None = None
     by_hand: bool = False
-    """Entered on the venue's own screen."""
+    """Whether the order was entered on the venue's own screen."""
     odd: bool = False
-    """In a form that the venue does not document."""
+    """Whether the report is in a form that the venue does not document."""
     contra_clearer: str | None = None
     contra_account: str | None = None
     clearing_account: str | None = None
@@ -135,19 +153,23 @@ class TradeReport(Struct, frozen=True, omit_defaults=True):
 
 
 class ExecutionReport(Message, frozen=True, tag="execution"):
+    """The venue has reported a fill, a completion ticket, a correction or a bust (35=8), on any session."""
+
     report: TradeReport
 
 
 class MarketStatus(Message, frozen=True, tag="market_status"):
+    """The venue has said whether the market is open (35=h), as it does at TR's logon and on each change."""
+
     state: MarketState
 
 
 class BookCleared(Message, frozen=True, tag="book_cleared"):
-    """The venue's own Cancel All."""
+    """The venue has cancelled every order with a Cancel All of its own (35=Z), as it may when the market halts."""
 
 
 class MessageRejected(Message, frozen=True, tag="message_rejected"):
-    """A 35=j or 35=3, which means that the venue did not act on a message of ours."""
+    """The venue has rejected a message of ours (35=j or 35=3), which means that it did not act on it."""
 
     note: str
     quote_id: str | None = None
@@ -161,31 +183,35 @@ class MessagesSkipped(Message, frozen=True, tag="messages_skipped"):
 
     first: int
     last: int | None = None
-    """None after a Logon with 141=Y, which does not say how far the old numbers had got."""
+    """The last number skipped. It is None after a Logon with 141=Y, which does not say how many there were."""
 
 
 class UnreadableReport(Message, frozen=True, tag="unreadable"):
-    """An execution report that makes no sense. It may be a fill."""
+    """The venue has sent an execution report that makes no sense. It may be a fill, so the bot halts."""
 
     problem: str
 
 
 class OtherMessage(Message, frozen=True, tag="other_message"):
-    pass
+    """The venue has sent a message that needs no decision. It is recorded for its text and its sequence number."""
 
 
-# From the sessions
+# These inputs come from the FIX sessions.
 
 
 class LoggedOn(Input, frozen=True, tag="logged_on"):
+    """A FIX session has logged on. The venue may still have messages to resend on it."""
+
     session: Session
 
 
 class CaughtUp(Message, frozen=True, tag="caught_up"):
-    """The answer to our TestRequest, so all that the venue sent before it has arrived."""
+    """The venue has answered our TestRequest after a logon, so all that it sent before has arrived."""
 
 
 class LoggedOut(Input, frozen=True, tag="logged_out"):
+    """A FIX session has logged out or lost its connection, or its logon was refused."""
+
     session: Session
     note: str = ""
     out_of_step: Literal["inbound", "outbound"] | None = None
@@ -198,6 +224,7 @@ class HoursChanged(Input, frozen=True, tag="hours_changed"):
     """The hours of the connection have opened or closed."""
 
     closed_until: datetime | None = None
+    """The time of the next opening, or None if the hours have just opened."""
 
 
 class SequenceRestarted(Input, frozen=True, tag="sequence_restarted"):
@@ -213,102 +240,130 @@ class VenueSilent(Input, frozen=True, tag="venue_silent"):
 
 
 class MessageLost(Input, frozen=True, tag="message_lost"):
-    """The FIX engine rejected a message of the venue's, unseen."""
+    """The FIX engine has rejected a message from the venue before the bot could read it. It may have been a fill."""
 
     session: Session
     text: str
 
 
 class Sent(Input, frozen=True, tag="sent"):
+    """A quote, a change, a withdrawal or a Cancel All has been handed to its FIX session."""
+
     rfo: str | None
     action: Action
     text: str
-    """Empty for a shadow quote, which goes nowhere."""
+    """The FIX message. It is empty for a shadow quote, which goes nowhere."""
 
 
 class Unsent(Input, frozen=True, tag="unsent"):
+    """A message that the core decided on was not sent, because it was too late or its session was down."""
+
     rfo: str | None
     action: Action
     reason: str
 
 
-# From market data
+# These inputs come from the market data.
 
 
 class BookChanged(Input, frozen=True, tag="book"):
+    """The top of the order book has changed, in a bond that has an open RFO or is a benchmark."""
+
     security: str
     book: Book
 
 
 class TradePrinted(Input, frozen=True, tag="print"):
+    """The market data shows a trade in a bond that has an open RFO. It is recorded for backtests."""
+
     security: str
     price: float
     face: int
 
 
 class FeedStatus(Input, frozen=True, tag="feed"):
+    """A market data session, OB or MD, has come up or gone down."""
+
     session: Session
     up: bool
 
 
-# From the process
+# These inputs come from the bot's own process.
 
 
 class Started(Input, frozen=True, tag="started"):
+    """The process has started. Nothing is known any longer of the sessions or the market."""
+
     release: str
     trading: bool = True
-    """False when a command only borrows the trail of a stopped bot."""
+    """This is False when a command only opens the trail of a stopped bot to record itself."""
 
 
 class Stopping(Input, frozen=True, tag="stopping"):
-    pass
+    """The process has been asked to stop, so every quote is to be withdrawn."""
 
 
 class Configured(Input, frozen=True, tag="configured"):
+    """New settings or strategy code have come into force, at a start or after an edit."""
+
     settings: dict[str, Any]
     plugins: tuple[Plugin, ...]
     owner: str = ""
+    """The user who owns the settings file."""
     changes: tuple[str, ...] = ()
+    """What differs from the version before, in words."""
     loosened: tuple[str, ...] = ()
+    """The limits that the changes loosen."""
 
     @property
     def params(self) -> list[dict[str, Any]]:
-        """Of each plugin."""
+        """The parameters of each strategy, in the order of `plugins`."""
         return [route.get("params", {}) for route in self.settings["strategy"]]
 
 
 class BatchesAdopted(Input, frozen=True, tag="adopted"):
+    """Imports of reference data have finished, and the core reads them from now on."""
+
     batches: tuple[Batch, ...]
 
 
 class CommandReceived(Input, frozen=True, tag="commanded"):
+    """An operator's command has arrived. It may arrive again under the same ID, and takes effect only once."""
+
     id: str
     user: str
     command: Command
 
 
 class StrategyAnswered(Input, frozen=True, tag="answer"):
+    """A strategy has answered a price request, or has failed or run out of time."""
+
     rfo: str
     ask: int
+    """The serial number of the `PriceRequested` that this answers."""
     result: StrategyResult
 
 
 class TimerFired(Input, frozen=True, tag="woke"):
-    pass
+    """The time that `Core.next_wake` named has come."""
 
 
 class ClockChecked(Input, frozen=True, tag="clock_checked"):
+    """Our clock has been compared with the SendingTime of the venue's recent messages, as it is regularly."""
+
     drift: float
-    """Seconds by which our clock is ahead of the venue's, transit included."""
+    """The seconds by which our clock is ahead of the venue's, time in transit included."""
 
 
 class DayEnded(Input, frozen=True, tag="day_ended"):
+    """The end-of-day job has run, and this is its summary of the day."""
+
     day: date
     summary: dict[str, Any]
 
 
 class Incident(Input, frozen=True, tag="trouble"):
-    """Something outside the core that an operator must hear of."""
+    """Something has gone wrong outside the core. It raises an alert, and halts the bot if `halts` is set."""
 
     topic: str
     text: str
@@ -316,8 +371,10 @@ class Incident(Input, frozen=True, tag="trouble"):
 
 
 class TrailFailed(Input, frozen=True, tag="trail_failed"):
+    """A commit to the trail has failed, so the bot must withdraw its quotes, log out and halt."""
+
     error: str
 
 
 class TrailRecovered(Input, frozen=True, tag="trail_mended"):
-    pass
+    """The trail can be written again after a failure. The bot stays halted until `resume`."""

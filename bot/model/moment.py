@@ -6,11 +6,12 @@ from msgspec import Struct
 
 
 class Moment(Struct, frozen=True, array_like=True, gc=False):
-    """One instant on two clocks. The steady one never steps, and means nothing after a restart."""
+    """One instant, read on both the wall clock and the monotonic clock."""
 
     wall: datetime
     steady: float
+    """Seconds on the monotonic clock, which is never set forward or back and means nothing after a restart."""
 
     def until(self, deadline: "Moment") -> float:
-        """Seconds left, by whichever clock leaves fewer."""
+        """Returns the seconds left until a deadline, by whichever clock leaves fewer."""
         return min((deadline.wall - self.wall).total_seconds(), deadline.steady - self.steady)

@@ -4,7 +4,10 @@ from enum import StrEnum
 
 
 class Reason(StrEnum):
-    """Three more kinds bring their own names: a limit, a bond that we cannot price, a strategy's Pass."""
+    """The bot's own reason codes for a pass.
+
+    A pass can also bear the name of a limit, of a kind of bond that we cannot price, or a strategy's own reason.
+    """
 
     BAD_REQUEST = "bad request"
     BAD_SIDE = "bad side"
@@ -46,12 +49,12 @@ class Reason(StrEnum):
 
 
 class Refusal(Exception):
-    """Raised by whichever check first finds that we must not quote."""
+    """A reason not to quote, raised by whichever check first finds one. It becomes a pass or a withdrawal."""
 
     def __init__(self, reason: str, detail: str = "", limit: float | None = None, value: float | None = None):
         self.reason = str(reason)
         self.detail = detail
-        # As floats, which is how they come back from the trail.
+        # These come back from the trail as floats, and a replay must find them equal.
         self.limit, self.value = (None if number is None else float(number) for number in (limit, value))
 
     def __str__(self) -> str:

@@ -19,7 +19,10 @@ def name_key(name: str | None) -> str:
 
 
 class Mark(Struct, frozen=True, omit_defaults=True, gc=False):
-    """One of `price`, `yield_` and `spread` is set. A bid and an offer are kept as their mid."""
+    """A source's valuation of one bond at one time.
+
+    One of `price`, `yield_` and `spread` is set. A bid and an offer are kept as their mid.
+    """
 
     id: str
     as_of: datetime
@@ -27,16 +30,16 @@ class Mark(Struct, frozen=True, omit_defaults=True, gc=False):
     price: Decimal | None = None
     yield_: Decimal | None = None
     spread: Decimal | None = None
-    """In basis points, over `benchmark` if there is one, else over `curve`."""
+    """The spread in basis points, over the bond `benchmark` if there is one, and otherwise over `curve`."""
     curve: str | None = None
     benchmark: str | None = None
     source: str | None = None
     closing: bool = False
-    """It came with a date and no time."""
+    """Whether the mark came with a date and no time, and so is taken as a closing mark."""
 
 
 class Listing(Struct, frozen=True, gc=False):
-    """All that the store knows of one bond."""
+    """All that the reference store knows of one bond: its terms, its marks and whether it is restricted."""
 
     bond: Bond
     marks: tuple[Mark, ...] = ()
@@ -47,28 +50,32 @@ class Listing(Struct, frozen=True, gc=False):
 
 
 class Restriction(Struct, frozen=True, omit_defaults=True):
-    """One of the two is set."""
+    """An entry of the restricted list, which names either one bond or one issuer that we must not quote."""
 
     id: str | None = None
     issuer: str | None = None
 
 
 class Batch(Struct, frozen=True):
-    """One import. Its rows become visible together."""
+    """One import of reference data. Its rows become visible together, and batches are numbered from 1."""
 
     number: int
     kind: str
     learned: datetime
+    """When the batch was imported."""
     file: str
     user: str
     rows: int
 
 
 class Reference(Protocol):
-    """Each answer is as of `batch`, and so never changes. Batch 0 is the empty store."""
+    """The reader through which the core sees reference data.
+
+    Each answer is as of the given `batch`, and so never changes. Batch 0 is the empty store.
+    """
 
     def find(self, identifier: str, batch: int) -> Listing | None:
         """Looks a bond up by ISIN, CUSIP or FIGI."""
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
-        """The recent curves of that name, whatever its case and spacing, oldest first."""
+        """Returns the recent curves of that name, whatever its case and spacing, oldest first."""

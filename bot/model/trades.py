@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 
 class Side(StrEnum):
-    """Always our own side: we bid on a BWIC, and offer on an OWIC."""
+    """Our own side of a quote or a trade: we bid on a BWIC, and offer on an OWIC."""
 
     BID = "bid"
     OFFER = "offer"
@@ -22,8 +22,9 @@ class Trade(Struct, frozen=True, omit_defaults=True):
     """A fill on the venue, or a trade that the desk did elsewhere."""
 
     trade_id: str
-    """For a fill, its ExecID."""
+    """The ExecID (tag 17) of a fill, or the desk's own ID for a trade done elsewhere."""
     id: str
+    """The ID of the bond."""
     side: Side
     face: int
     price: Decimal
@@ -51,10 +52,10 @@ class Trade(Struct, frozen=True, omit_defaults=True):
 
 
 class Holding(Struct, frozen=True, omit_defaults=True):
-    """A line of a positions file."""
+    """One line of a positions file: the face that we hold of one bond, negative if we are short."""
 
     id: str
     face: int
     price: Decimal | None = None
     available: int | None = None
-    """What may be sold, if not all of it."""
+    """The face that may be sold, or None if all of it may."""

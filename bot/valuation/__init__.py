@@ -1,0 +1,6 @@
+"""What a bond is worth now.
+
+Start with `valuer.py`, which gives the fair value that quotes are made from. It takes three steps: `marks.py` chooses a
+mark and turns it into a price, `rolling.py` brings that to today's settlement, and `curve_move.py` finds how far rates
+have moved since the mark was made.
+"""

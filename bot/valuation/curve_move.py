@@ -12,22 +12,26 @@ from bot.bonds.curve import Curve
 from bot.model.reference import Mark
 
 SAME_SNAPSHOT = timedelta(minutes=1)
+"""Two marks this close in time are taken to come from one snapshot of the market."""
 LOST_TOGETHER = timedelta(seconds=5)
+"""Benchmark markets that are lost this close in time are taken to be lost with the same feed."""
 CLOSING_HOURS = timedelta(hours=2)
 """Vendors strike their closing marks at 15:00 or 16:00 in New York, and the Treasury its curve at about 15:30."""
 
 
 class BenchmarkMarket(Struct):
+    """What the venue's order book has shown of one benchmark bond's yield, now and in the recent past."""
+
     yield_: float
-    """The last that was seen."""
+    """The last yield that was seen."""
     lost: datetime | None = None
-    """When its market stopped being trustworthy."""
+    """When the market stopped being trustworthy, or None while it can be trusted."""
     samples: list[tuple[datetime, float | None]] = field(default_factory=list)
-    """Oldest first, about one a minute. Each holds until the next."""
+    """Past yields, oldest first and about one a minute. Each holds until the next, and None is a lost market."""
 
 
 class BenchmarkMark(Struct, frozen=True):
-    """A benchmark bond's yield according to the files, and the time that this speaks for."""
+    """A benchmark bond's tenor and yield according to the imported files, and the time that they speak for."""
 
     years: float
     yield_: float
@@ -35,9 +39,9 @@ class BenchmarkMark(Struct, frozen=True):
 
 
 def curve_of(mark: Mark, curves: Sequence[Curve]) -> Curve:
-    """The curve that the mark was made against.
+    """Returns the curve that the mark was made against.
 
-    With none from about that time we take the next, since the move from a far older one is in the mark.
+    With none from about that time we take the next one, since the move from a far older one is already in the mark.
     """
     day = day_of(mark.as_of)
     after = bisect_right(curves, mark.as_of, key=attrgetter("as_of"))
@@ -57,7 +61,7 @@ def curve_of(mark: Mark, curves: Sequence[Curve]) -> Curve:
 def live_move(
     benchmarks: Sequence[tuple[BenchmarkMarket, BenchmarkMark]], since: datetime, years: float, now: datetime
 ) -> tuple[float, datetime] | None:
-    """The change in yield that the benchmarks' markets show, and the time that they last vouched for it."""
+    """Returns the change in yield at a tenor that the benchmarks' markets show, and when they last confirmed it."""
     # A feed's loss reaches us one benchmark at a time. A market lost long before it has missed the moves since.
     seen = [benchmark.lost or now for benchmark, _ in benchmarks]
     recent = max(seen, default=now) - LOST_TOGETHER
@@ -75,7 +79,10 @@ def live_move(
 
 
 def _yield_then(benchmark: BenchmarkMarket, marked: BenchmarkMark, then: datetime) -> float:
-    """From the mark's own snapshot if possible, else from the market then, else from the nearest time."""
+    """Returns a benchmark's past yield: from its mark if that is of the same time, else from its market.
+
+    If the market was not seen at that time, the nearest yield that is known stands in.
+    """
     if abs(marked.as_of - then) <= SAME_SNAPSHOT:
         return marked.yield_
     samples = benchmark.samples

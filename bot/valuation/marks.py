@@ -35,6 +35,7 @@ class MarkPricer:
         self._curves: dict[str, Sequence[Curve]] = {}
 
     def find(self, identifier: str) -> Listing | None:
+        """Looks a bond up by any of its identifiers. Raises a Refusal if the reference store is out of reach."""
         if (listing := self._listings.get(identifier)) is not None:
             return listing
         try:
@@ -91,6 +92,7 @@ class MarkPricer:
         return link if mark.spread is None else CurveLink(curve=mark.curve or link.curve)
 
     def benchmark_of(self, mark: Mark) -> Listing:
+        """Returns the bond that a spread mark is over, which must have a price or a yield of its own."""
         listing = self.find(mark.benchmark or "")
         if listing is None or not listing.marks or any(map(is_over_benchmark, listing.marks)):
             raise Refusal(Reason.NO_MARK, f"its benchmark {mark.benchmark} has no price or yield of its own")
@@ -141,6 +143,7 @@ def curve_years(bond: Bond, settle: date, workout: date) -> float:
 
 
 def require_known_calls(bond: Bond, mark: Mark) -> None:
+    """Refuses a yield or a spread for a bond that may be callable, unless its calls are known."""
     if mark.price is None and bond.calls is None and bond.product != "treasury" and bond.kind != "bill":
         raise Refusal(Reason.UNKNOWN_CALLS, "a yield or a spread could be to any date; give `calls`, or a price")
 

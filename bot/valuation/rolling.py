@@ -16,21 +16,25 @@ from bot.valuation.marks import CACHED_BONDS, MarkPricer, curve_years, require_k
 
 
 class RolledMark(Struct, gc=False):
+    """A mark brought to today's settlement, with all else that fair value needs and that holds all day."""
+
     mark: Mark
     price: float
     """The mark as a price, for its own settlement."""
     pricing: Pricing
     today: Analytics
+    """The price, yield and risk that the mark comes to for today's settlement."""
     years: float
     """The tenor at which curves are read for this bond."""
     link: CurveLink
+    """The curve that the bond moves with, and by how much."""
     move: float
-    """How far the loaded curve has moved since the mark, before any beta."""
+    """How far the loaded curve has moved since the mark, in percent of yield and before any beta."""
     as_of: datetime
-    """The later of the mark and that curve."""
+    """The later of the times of the mark and of the newest loaded curve."""
     curve_yield: float | None
     last: tuple[float, Fair] | None = None
-    """The last change of yield that was applied to it, and the result."""
+    """The last change of yield that was applied to the mark, and the fair value that it gave."""
 
 
 class MarkRoller:
@@ -43,7 +47,7 @@ class MarkRoller:
         self._rolled: dict[tuple[str, str | None], RolledMark] = {}
 
     def roll(self, bond: Bond, mark: Mark) -> RolledMark:
-        """An older mark keeps its yield, or its spread."""
+        """Returns the mark as of today's settlement. A mark from an earlier day keeps its yield, or its spread."""
         rolled = self._rolled.get(key := (bond.id, mark.source))
         if rolled is None or rolled.mark != mark:
             if len(self._rolled) > 2 * CACHED_BONDS:

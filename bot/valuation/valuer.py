@@ -38,7 +38,7 @@ class Valuer:
         self._benchmarks = benchmarks
 
     def listing(self, identifier: str) -> Listing:
-        """A bond that we may quote."""
+        """Returns a bond that we may quote, and raises a Refusal for any other."""
         listing = self.find(identifier)
         if listing is None:
             if self._settings.venue.environment != "test" and source_of(identifier) is None:
@@ -51,7 +51,7 @@ class Valuer:
         return listing
 
     def fair(self, listing: Listing, now: datetime) -> Fair:
-        """A value that is fit to quote on."""
+        """Returns a fair value that is fit to quote on, and raises a Refusal if there is none."""
         if self._marks.is_held(listing, now):
             raise Refusal(Reason.HELD_MARK, f"it jumped; release it with `rfobot marks accept {listing.bond.id}`")
         if not listing.marks:
@@ -74,14 +74,14 @@ class Valuer:
         return fair
 
     def estimate(self, bond: str, now: datetime) -> Fair | None:
-        """The best value that we have, however old, for a bond that we already hold."""
+        """Returns the best value that we have, however old or doubtful, for valuing what we already hold."""
         with suppress(Refusal):
             if (listing := self.find(bond)) and listing.marks:
                 return self._value(listing.bond, self._marks.best_mark(listing, now), now)[0]
         return None
 
     def dv01(self, listing: Listing) -> float:
-        """In points, at the mark, so that it holds all day. With no usable mark, it is at par."""
+        """Returns the DV01 in points. It is taken at the mark, so that it holds all day, or at par without one."""
         try:
             return self._roller.roll(listing.bond, listing.marks[0]).today.dv01
         except (Refusal, IndexError):
@@ -91,7 +91,7 @@ class Valuer:
 
     @cached_property
     def anchors(self) -> dict[str, BenchmarkMark]:
-        """The benchmarks that the settings name, as far as the files give their yields."""
+        """The marks of the benchmarks that the settings name, by bond, as far as the files give their yields."""
         anchors = {}
         for listing in map(self.find, self._settings.fair_value.benchmarks):
             if listing and listing.marks and not is_over_benchmark(listing.marks[0]):
@@ -102,7 +102,7 @@ class Valuer:
         return anchors
 
     def _value(self, bond: Bond, mark: Mark, now: datetime) -> tuple[Fair, datetime | None]:
-        """Also the time up to which it allows for moves in rates, or None if it follows no curve."""
+        """Returns fair value, and the time up to which it allows for moves in rates if it follows a curve."""
         rolled = self._roller.roll(bond, mark)
         move, curve_time = self._curve_move(bond, rolled, now)
         if rolled.last is None or rolled.last[0] != move:
@@ -110,6 +110,7 @@ class Valuer:
         return replace(rolled.last[1], age=max((now - mark.as_of).total_seconds(), 0.0)), curve_time
 
     def _curve_move(self, bond: Bond, rolled: RolledMark, now: datetime) -> tuple[float, datetime | None]:
+        """Returns the change in yield since the mark, in percent, and the time up to which that is known."""
         if is_over_benchmark(mark := rolled.mark):
             benchmark = self._marks.benchmark_of(mark)
             base = self._value(benchmark.bond, self._marks.best_mark(benchmark, now), now)[0].yield_
@@ -117,7 +118,7 @@ class Valuer:
         if (beta := rolled.link.beta) == 0:
             return 0.0, None
         if self._benchmarks and name_key(rolled.link.curve) == TREASURY:
-            # Its own market is left out, or anybody's order in it could drag our price along.
+            # The bond's own market is left out, or anybody's order in it could drag our price along.
             markets = [
                 (self._benchmarks[other], marked)
                 for other, marked in self.anchors.items()

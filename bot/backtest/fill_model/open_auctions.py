@@ -1,4 +1,4 @@
-"""The auctions that are open at a moment of the recording, each gathering its evidence as it comes."""
+"""The auctions that are open at one moment of a recording."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -16,10 +16,15 @@ from bot.model.facts import QuoteEvent
 from bot.model.view import Book
 
 GRACE = 1.0
-"""How long after an auction's end its last fill may still be on its way."""
+"""The seconds after an auction's end for which its last fill may still be on its way."""
 
 
 class Auctions:
+    """The recorded auctions that are still open, each gathering the prints, fills and rival prices that concern it.
+
+    When one closes, `on_verdict` is told how our simulated quote would have fared, and `reserves` learns from it.
+    """
+
     def __init__(self, venue: Venue, on_verdict: Callable[[Auction, Verdict], None]) -> None:
         self.open: dict[str, Auction] = {}
         self.reserves = Reserves()
@@ -28,9 +33,9 @@ class Auctions:
         self._by_security: dict[str, dict[str, Auction]] = {}
         self._closing: list[tuple[float, str]] = []
         self._feeds: dict[bool, set[str]] = {False: set(), True: set()}
-        """The sessions that are up, in our trail and in the imported logs."""
+        """The market data sessions that are up: under False in our trail, and under True in the imported logs."""
         self._early_quotes = Recent[Recorded]()
-        """Quotes that a log dates before their requests, since they bear another clock's time."""
+        """The quotes that a log dates before their requests, since they bear another clock's time."""
         self._handlers: dict[type, Callable[..., Auction | None]] = by_type(
             {
                 inputs.BookChanged: self._on_book_changed,
@@ -42,6 +47,8 @@ class Auctions:
         )
 
     def start(self, event: Recorded, request: inputs.QuoteRequest) -> Auction:
+        """Opens the auction for a recorded request."""
+
         def moment(deadline: datetime | None, otherwise: float) -> float:
             received = request.fix.received.wall.timestamp()
             return received + (deadline - request.fix.sent).total_seconds() if deadline else otherwise
@@ -61,18 +68,19 @@ class Auctions:
         return auction
 
     def others(self, security: str, book: Book, imported: bool) -> Book:
-        """Without OB, the recorded bot's own quotes are in the book, and are no rivals of ours."""
+        """Returns the order book without the recorded bot's own quotes, which only the OB session leaves out."""
         if "ob" in self._feeds[imported] or not (book.bids or book.offers):
             return book
         auctions = self._by_security.get(security, {}).values()
         return without_prices(book, {(each.sign, price) for each in auctions if each.own for price in each.own.prices})
 
     def hear(self, event: Recorded) -> Auction | None:
-        """Gives the auction that has had a trade, if any."""
+        """Hands a recorded event to the auctions that it concerns. Returns the one that has had a trade, if any."""
         handler = self._handlers.get(type(event.record))
         return handler(event, event.record) if handler else None
 
     def close_due(self, now: float) -> None:
+        """Closes the auctions that have ended, and gives the verdict on each one that we quoted in."""
         while self._closing and self._closing[0][0] <= now:
             auction = self.open.pop(heappop(self._closing)[1])
             del self._by_security[auction.security][auction.rfo]
@@ -94,7 +102,7 @@ class Auctions:
         return None
 
     def _on_own_quote(self, event: Recorded, record: OwnQuote) -> None:
-        """Whatever else befalls it, such as a rejected change, ends it as evidence."""
+        """Follows the recorded bot's quote. Any event but a change or an acceptance ends it as evidence."""
         auction = self.open.get(record.rfo or "")
         if isinstance(record, facts.Quoted):
             if auction and not record.shadow:
@@ -114,13 +122,16 @@ class Auctions:
                 auction.rivals = book.bids if auction.sign > 0 else book.offers
 
     def _auction_of_print(self, security: str, now: float) -> Auction | None:
-        """A print proves one fill at most. Trades come as collection ends, so it goes to the latest to end."""
+        """Returns the one auction that a print counts for, since a print proves one fill at most.
+
+        Trades come as collection ends, so it is the auction whose collection ended last.
+        """
         auctions = self._by_security.get(security, {}).values()
         firm = [auction for auction in auctions if auction.collected - SLACK <= now]
         return max(firm, key=attrgetter("collected")) if firm else next(iter(auctions), None)
 
     def _on_coverage_change(self, event: Recorded, record: inputs.Input) -> None:
-        """Once it is lost, that nothing was seen to trade does not mean that the reserve was missed."""
+        """Notes a gap in the market data. After one, seeing no trade does not show that a reserve was missed."""
         match record:
             case inputs.FeedStatus(up=True):
                 self._feeds[event.imported].add(record.session)

@@ -1,4 +1,4 @@
-"""Another engine's messages, retold as the rows that our own trail would have had."""
+"""Turns the FIX log of another engine into the records that our own trail would have held."""
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
@@ -24,7 +24,10 @@ _ANY_ADDRESS = "log:1"
 
 
 class LogReader:
-    """A message counts from its SendingTime, since a log's own stamps are in nobody knows what zone."""
+    """Reads an imported FIX log, page by page, into the events of a recording.
+
+    A message counts from its SendingTime, because the time zone of a log's own stamps is unknown.
+    """
 
     def __init__(
         self, settings: Settings, until: datetime | None, in_trail: Callable[[Collection[str]], set[str]]
@@ -34,13 +37,14 @@ class LogReader:
         self._market = MarketData(self._venue.model_copy(update={"ob": None}))
         self._has_ob = False
         self._requests = Recent[inputs.QuoteRequest]()
+        """The latest request in each bond."""
         self._quoted_rfos = Recent[str]()
-        """By QuoteID."""
+        """The ID of the RFO that each recent QuoteID answered."""
         self._ledger, self._sweep_due = Ledger(), _NO_TIME.wall
         self._rfos_in_trail: set[str] = set()
 
     def read(self, page: list[tuple[str, bytes]]) -> Iterator[Recorded]:
-        """An RFO that our own trail has is left to the trail."""
+        """Yields the events in a page of (session, message) pairs. An RFO that our own trail has is left out."""
         texts = [(session, raw.decode("utf-8", "surrogateescape")) for session, raw in page]
         messages = [(session, text, Fields(text)) for session, text in texts]
         self._rfos_in_trail = self._in_trail({fields.get("131") for _, _, fields in messages if "131" in fields})
@@ -94,7 +98,7 @@ class LogReader:
                 yield from self._bookings(message.report)
 
     def _quote(self, fields: Fields) -> Iterator[Kept]:
-        """A log does not say what the fair value was, so that is zero."""
+        """Turns a 35=S into a quote, a change or a withdrawal. A log gives no fair value, so that is zero."""
         rfo, quote_id, side = fields.get("131"), fields.get("117"), SIDES.get(fields.get("54"))
         price_tag, size_tag = ("132", "134") if side is Side.BID else ("133", "135")
         price, face = fields.number(price_tag), fields.face(size_tag, self._venue.quote_units)
@@ -107,7 +111,7 @@ class LogReader:
             yield facts.Quoted(rfo, quote_id, "", side, price, face, 0.0, "", 0, 0, fields.get("695") == "A")
 
     def _bookings(self, report: inputs.TradeReport) -> Iterator[facts.Booked]:
-        """The core's own ledger tells fills from tickets and copies."""
+        """Yields the bookings for a report. The core's own ledger tells fills from tickets and copies."""
         if report.sent >= self._sweep_due:
             self._ledger.forget_before(report.sent - REPORTS_KEPT)
             self._sweep_due = report.sent + REPORTS_KEPT
@@ -137,4 +141,5 @@ def _as_trade(fill: inputs.TradeReport) -> Trade:
 
 
 def _spellings(identifier: str) -> set[str]:
+    """Returns the identifier both as a CUSIP and as an ISIN, where it has both forms."""
     return {identifier, isin_of(identifier) if source_of(identifier) == "cusip" else cusip_of(identifier) or identifier}

@@ -1,4 +1,4 @@
-"""The desk's positions as a stream of facts leaves them."""
+"""The desk's positions during a backtest."""
 
 from datetime import datetime
 
@@ -12,6 +12,8 @@ from bot.model.trades import Holding
 
 
 class Portfolio:
+    """The positions that a stream of bookings, trades and positions files leads to, and their gross face."""
+
     def __init__(self) -> None:
         self.positions = Positions()
         self.gross = 0
@@ -27,7 +29,7 @@ class Portfolio:
             self._book(fact, trade.id, fact.effective)
 
     def restating(self, file: PositionsSet, other: Positions) -> SetPositions:
-        """The file as it would have read had the desk made the trades of `other` in place of ours."""
+        """Returns a recorded positions file as it would have read had the desk made the trades of `other` instead."""
         listed = {holding.id: holding for holding in file.holdings}
         if not file.partial:
             listed = {bond: Holding(bond, 0) for bond in (*other.bonds, *self.positions.bonds)} | listed

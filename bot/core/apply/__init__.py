@@ -1,4 +1,8 @@
-"""How each record changes the state. Nothing here decides anything, so a restart can run it alone."""
+"""How each input and each fact changes the state. Nothing here decides anything, so a restart can run it alone.
+
+Start with `apply`. It hands a record to the function named `on_...`, in one of the four modules here, whose second
+parameter is annotated with the record's type. A record with no such function changes nothing more.
+"""
 
 from collections.abc import Callable
 from datetime import timedelta
@@ -28,8 +32,10 @@ _HANDLERS: dict[type, Callable[[State, Any, Moment], None]] = {
 
 
 def apply(state: State, record: inputs.Record, now: Moment) -> None:
+    """Changes the state by one record. Any input may also start a new day, and a message moves its sequence number."""
     if isinstance(record, inputs.Input):
-        if not NO_TIME < state.today.ends - now.wall < TWO_DAYS:  # Further ahead, a wrong clock had put it.
+        # A day that ends two days or more from now was started by a wrong clock.
+        if not NO_TIME < state.today.ends - now.wall < TWO_DAYS:
             process.start_day(state, now)
         # A Reject is handed on even when it is ahead of a gap, so its number proves nothing.
         if isinstance(record, inputs.Message) and type(record) is not inputs.MessageRejected:

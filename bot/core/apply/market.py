@@ -1,4 +1,4 @@
-"""Books and benchmarks."""
+"""How changes in order books and in the yields of benchmarks change the state."""
 
 from datetime import timedelta
 
@@ -8,7 +8,9 @@ from bot.model.moment import Moment
 from bot.valuation.curve_move import BenchmarkMarket
 
 VALUATION_SECONDS = 1.0
+"""How long after a benchmark moves the day's loss is checked, so that a burst of moves costs one check."""
 KEPT_SAMPLES = 1500
+"""At one sample a minute, this is a little over a day of a benchmark's yields."""
 
 
 def on_book_changed(state: State, change: inputs.BookChanged, now: Moment) -> None:

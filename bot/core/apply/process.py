@@ -1,4 +1,4 @@
-"""Starts, sessions, settings, halts and the turn of the day."""
+"""How starts, FIX sessions, settings, halts and the start of a day change the state."""
 
 from datetime import UTC, datetime, time, timedelta
 
@@ -12,9 +12,11 @@ KEPT_RECEIPTS = 100
 MARKET_STATE_SECONDS = 10.0
 """How long after TR's logon the market's state may stay unknown before that raises an alert."""
 KEPT_TRADES = timedelta(days=35)
+"""How long a trade is remembered one by one, so that it can be corrected and a copy of it recognised."""
 
 
 def start_day(state: State, now: Moment) -> None:
+    """Starts the day's counts again, and forgets the trades that are older than `KEPT_TRADES`."""
     day, cutoff = day_of(now.wall), now.wall - KEPT_TRADES
     state.today = TradingDay(day, datetime.combine(day + timedelta(days=1), time(), NEW_YORK).astimezone(UTC))
     state.ledger.forget_before(cutoff)
@@ -37,6 +39,8 @@ def on_stopping(state: State, _: inputs.Stopping, now: Moment) -> None:
 
 
 def on_configured(state: State, new: inputs.Configured, now: Moment) -> None:
+    """Takes the new settings. A strategy whose code or parameters have changed is forgiven its failures."""
+
     def strategies(configured: inputs.Configured | None) -> dict[str, object]:
         pairs = zip(configured.plugins, configured.params, strict=True) if configured else ()
         return {plugin.name: (plugin, params) for plugin, params in pairs}

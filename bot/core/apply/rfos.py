@@ -1,4 +1,4 @@
-"""RFOs and their quotes."""
+"""How requests, prices, quotes and the venue's answers change the state of an RFO."""
 
 from bisect import bisect_left
 from heapq import heappush
@@ -14,14 +14,17 @@ from bot.model.trades import Side
 from bot.model.view import Rfo, StrategyFault
 
 REPEAT_SECONDS = 2.0
-"""Between withdrawals of one quote, for the first few."""
+"""The wait before an unconfirmed withdrawal is repeated. After the alert it is `SLOW_REPEAT_SECONDS`."""
 REPEATS_BEFORE_ALERT = 3
 SLOW_REPEAT_SECONDS = 30.0
 MAX_LAG_SECONDS = 5.0
-"""The confirmation may be behind a backlog, which repeats would only lengthen, so we wait up to this much more."""
+"""The most that a backlog adds to that wait. The confirmation may be in it, and repeats would only lengthen it."""
 FADE_SECONDS = 2.0
+"""How long a quote that has left the order book still counts against the limits, in case its fill is on the way."""
 REPRICE_DEADLINE_SECONDS = 0.1
+"""How long a price that breaks a limit may stay live while its change is under way."""
 KEPT_IDS = 50_000
+"""How many ended RFOs are remembered, to recognise a repeated request or a late fill."""
 
 
 def on_request(state: State, request: inputs.QuoteRequest, now: Moment) -> None:
@@ -161,6 +164,11 @@ def _transition(state: State, rfo: OpenRfo, event: QuoteEvent) -> None:
 
 
 def update_working_face(state: State, rfo: OpenRfo) -> None:
+    """Recounts the face of a quote that may yet fill, and the totals that include it.
+
+    Unless the size in a change is a total, a change that crosses a fill puts its whole size back on the order book. So
+    a changed quote then counts in full whatever has filled, and a change that is under way counts on top.
+    """
     if rfo.order is None or rfo.phase is Phase.ENDED:
         face = 0
     elif rfo.changes and state.changes_may_refill and not rfo.order.all_or_none:
@@ -186,7 +194,7 @@ def _wake_at(state: State, rfo: OpenRfo, due: float) -> None:
 
 
 def _remember_id(state: State, rfo: str) -> None:
-    """IDs are kept by count and not by age, so that none is lost while the bot is down."""
+    """Remembers an ended RFO. IDs are kept by count and not by age, so that none is lost while the bot is down."""
     state.past_rfos[rfo] = None
     if len(state.past_rfos) > KEPT_IDS * 1.2:
         state.past_rfos = dict.fromkeys(list(state.past_rfos)[-KEPT_IDS:])
@@ -198,6 +206,7 @@ def _remember_id(state: State, rfo: str) -> None:
 
 
 def _record_time(times: list[float], now: Moment, keep_seconds: float) -> None:
+    """Adds the present time to a sorted list, and drops the times that are older than `keep_seconds`."""
     if times and times[0] < now.steady - keep_seconds:
         del times[: bisect_left(times, now.steady - keep_seconds)]
     times.append(now.steady)

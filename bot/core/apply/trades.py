@@ -1,4 +1,4 @@
-"""Trades, positions, and reports that do not add up."""
+"""How execution reports, bookings, positions files and reconciliation breaks change the state."""
 
 from bisect import bisect_left
 
@@ -11,7 +11,7 @@ from bot.model.moment import Moment
 from bot.model.trades import Trade
 
 BREAK_SECONDS = 30.0
-"""How long the sessions have to deliver the rest of an order's reports."""
+"""How long the sessions have to deliver the rest of an order's reports, before a break halts the bot."""
 
 
 def on_execution(state: State, execution: inputs.ExecutionReport, now: Moment) -> None:
@@ -24,6 +24,7 @@ def on_booked(state: State, booked: facts.Booked, now: Moment) -> None:
     rfo = state.rfos.get(booked.rfo or "")
     for trade, sign in booked.legs:
         trading = _count_trading(state, trade, sign)
+        # Amending the fill of an earlier day leaves today's traded face as it is.
         if booked.replaces is None or day_of(trade.time) >= state.today.day:
             trading.filled = max(trading.filled + sign * trade.face, 0)
         if rfo is not None:

@@ -10,6 +10,7 @@ from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetP
 from bot.model.inputs import CommandReceived
 
 Outcome = Generator[facts.Fact, None, Receipt]
+"""The facts of one command, and then its receipt as the generator's return value."""
 
 
 def on_command(context: Context, received: CommandReceived) -> Facts:
@@ -48,7 +49,7 @@ def _halt(context: Context, command: Halt, user: str) -> Outcome:
 
 
 def _cancel_all(context: Context, command: CancelAll, received: CommandReceived) -> Outcome:
-    """The only way to a 35=Z (promise 10)."""
+    """Halts, and has a Cancel All sent. Nothing else in the bot leads to a 35=Z (promise 10)."""
     yield from halt(context, command.reason, received.user)
     if "tr" not in context.state.run.sessions:
         return Receipt(refusal="The bot is halted, but Cancel All was not sent, since TR is not logged on.")
@@ -68,6 +69,7 @@ def _resume(context: Context, command: Resume, user: str) -> Outcome:
 
 
 def _set_positions(context: Context, command: SetPositions) -> Outcome:
+    """Takes a positions file unless it could erase trades. The receipt lists where our own count differed."""
     positions = context.state.positions
     if command.as_of is None and context.state.has_fills:
         cause = "The file has no date and the store has fills, which an old file would erase"

@@ -1,4 +1,7 @@
-"""From execution reports to trades, each exactly once (promise 6)."""
+"""What an execution report leads to: its bookings, the end of its quote, and any halt (promise 6).
+
+`bot.core.state.ledger` works out which reports are trades, and explains how.
+"""
 
 from collections.abc import Container, Iterator
 from datetime import datetime
@@ -23,6 +26,7 @@ _TERMS = attrgetter(*Trade.__struct_fields__[2:])
 
 
 def on_execution(context: Context, execution: ExecutionReport) -> Facts:
+    """Books what a report adds, which is nothing for a copy or a ticket. The ledger has the report already."""
     state, ledger, report = context.state, context.state.ledger, execution.report
     if ledger.is_too_old(report):
         yield from halt(context, f"the report {report.exec_id} is too old to tell whether it is booked already")
@@ -42,7 +46,7 @@ def on_execution(context: Context, execution: ExecutionReport) -> Facts:
     if (origin := ledger.origin(report)) is None:
         return
 
-    # What happened while we were away may be in a positions file that was loaded meanwhile.
+    # A resent report counts from when it was first sent, since a positions file loaded meanwhile may include it.
     effective = report.sent if execution.fix.resent else context.now.wall
     past = state.quotes.get(origin.quote_id)
     rfo = state.rfos.get(past.rfo) if past and past.max_face else None
@@ -63,7 +67,7 @@ def on_execution(context: Context, execution: ExecutionReport) -> Facts:
 
 
 def _is_copy(report: TradeReport, first: TradeReport, ours: Container[str]) -> bool:
-    """A copy on another session may name the order in another way, or not at all."""
+    """Whether a report repeats the first one with its ExecID. A copy may name the order differently, or not at all."""
     same_trade = attrgetter("side", "face", "price", "refers_to")
     return same_trade(report) == same_trade(first) and (
         report.quote_id == first.quote_id or report.quote_id not in ours
@@ -83,6 +87,7 @@ def _bookings(context: Context, origin: TradeReport, cause: str, effective: date
 
 
 def _reconcile(context: Context, origin: TradeReport) -> Facts:
+    """Opens a break if the total that the venue states for an order is not that of its fills, or resolves one."""
     state, key = context.state, order_key(origin)
     rfo = state.rfo_id_of(origin.quote_id)
     if totals := state.ledger.disagreement(key):
@@ -96,7 +101,7 @@ def _reconcile(context: Context, origin: TradeReport) -> Facts:
 
 
 def _check_corrections(context: Context, fill: TradeReport, arrived: TradeReport) -> Facts:
-    """A correction changes a fill's size and price, so one that names another side or bond is booked wrongly."""
+    """Halts if a correction names another side or bond than its fill, since only size and price are amended."""
     for each in context.state.ledger.amendments_of(fill.exec_id):
         is_new = each.form == "correction" and arrived.exec_id in (each.exec_id, fill.exec_id)
         if is_new and (each.side, _bond_id(context, each)) != (fill.side, _bond_id(context, fill)):
@@ -107,6 +112,7 @@ def _check_corrections(context: Context, fill: TradeReport, arrived: TradeReport
 def _check_consequences(
     context: Context, origin: TradeReport, past: PastQuote | None, bookings: list[Booked], was_standing: bool
 ) -> Facts:
+    """Halts on a trade that is not ours or counts twice, alerts on a bust, and checks the limits again."""
     face = sum(trade.face for trade in context.state.ledger.orders[order_key(origin)].booked.values())
     new = [booking.trade for booking in bookings if booking.trade and not booking.replaces]
     excess = f"{face:,} face has traded on a quote for {past.max_face:,}" if past and face > past.max_face else ""
@@ -130,11 +136,12 @@ def _check_consequences(
 
 
 def _bond_id(context: Context, report: TradeReport) -> str:
+    """Returns our own ID for the bond in a report. It never fails, since a fill must be booked in any case."""
     identifier = report.security.id
     try:
         if listing := context.valuer.find(identifier):
             return listing.bond.id
-    except Refusal:  # The store is out of reach.
+    except Refusal:  # The reference store is out of reach.
         if past := context.state.quotes.get(report.quote_id):
             return past.bond
     return isin_of(identifier) if source_of(identifier) == "cusip" else identifier

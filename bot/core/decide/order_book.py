@@ -1,4 +1,4 @@
-"""What the core makes of the market's books."""
+"""What the core takes from the venue's order books: rival prices, and the yields of benchmarks."""
 
 from collections.abc import Container
 
@@ -9,11 +9,15 @@ from bot.model.reasons import Refusal
 from bot.model.view import Book
 
 MIN_YIELD_MOVE = 0.0002
-"""In percent of yield. Anything smaller is not worth a row and a look at every live quote."""
+"""A benchmark's move, in percent of yield, below which it is not worth a row and a recheck of every live quote."""
 
 
 def without_our_own(context: Context, security: str, book: Book) -> Book:
-    """OB says which orders are ours. MD does not, and lags, so there any price that we have shown is."""
+    """Returns the order book without our own quotes.
+
+    The OB session says which orders are ours, so those are gone already. The MD session does not, and it lags, so there
+    every price that a quote of ours has had is taken for ours.
+    """
     if not (book.bids or book.offers) or context.settings.venue.ob is not None:
         return book
     rfos = [rfo for rfo in context.state.rfos_in(security) if rfo.order and not rfo.order.shadow]
@@ -27,7 +31,7 @@ def without_prices(book: Book, prices: Container[tuple[int, float]]) -> Book:
 
 
 def observe_benchmark(context: Context, security: str, book: Book) -> BenchmarkObserved | None:
-    """What is new, if this is a benchmark's book."""
+    """Returns the new yield if this is a benchmark's order book and its mid has moved, and otherwise None."""
     if not context.settings.fair_value.benchmarks:
         return None
     try:
@@ -45,7 +49,7 @@ def observe_benchmark(context: Context, security: str, book: Book) -> BenchmarkO
 
 
 def _mid_yield(context: Context, pricing: Pricing, book: Book) -> float | None:
-    """None for a market that is one-sided, tiny, crossed or wide."""
+    """Returns the yield at the mid, or None for a market that is one-sided, tiny, crossed or wide."""
     rules = context.settings.fair_value
     bid, offer = (
         next((level.price for level in side if level.face >= rules.min_benchmark_face), None)

@@ -1,4 +1,43 @@
-"""A quote once it is decided: sent, answered, changed and withdrawn (promises 1 and 2)."""
+"""A quote from the moment it is decided: sent, acknowledged, changed and withdrawn (promises 1 and 2).
+
+Theory of operation
+-------------------
+A quote, its changes and its withdrawal are all a 35=S with the same QuoteID (117). A withdrawal has a price and size of
+zero. The venue answers each with a 35=AI that accepts (297=0), cancels (297=1) or rejects (297=5), and that bears the
+QuoteID and nothing else to say which of our messages it answers. So we work that out, from three things:
+
+- At most one priced message is unanswered at a time, which `OpenRfo.awaiting_ack` records. A change waits for the
+  answer to the quote or change before it. A withdrawal waits for nothing, so it may be unanswered too.
+- We take it that the venue answers the messages of a session in order.
+- A report may echo the price of the message that it answers.
+
+`on_quote_report` therefore reads a report like this:
+
+1. A cancellation ends the quote, whatever we last sent.
+2. While a priced message is unanswered, the report answers that, unless we are withdrawing and it echoes a price of
+   zero. A rejected quote has ended, and a rejected change leaves the old price live. An acceptance that echoes the old
+   price during a change is a duplicate, and is ignored.
+3. Otherwise, if we are withdrawing, it answers the withdrawal. An acceptance ends the quote, unless it echoes a price
+   other than zero. A reject is routine if the quote has expired, has filled or may have been removed by the venue. Any
+   other reject leaves the quote counted as live, and a timer repeats the withdrawal and in the end raises an alert.
+
+A mistake must err towards "still live", since a quote that we wrongly think has ended is firm and unwatched. That is
+also why a quote that ends during a change is withdrawn all the same: the change may put it back on the order book.
+`bot.core.state.lifecycle` has the table of phases.
+
+A worked sequence
+-----------------
+A bid is changed, and expires before the change is answered. ">" is from us, and "<" is from the venue.
+
+    Message                          Phase after   How it is read
+    > 35=S  117=Q1 132=99.75         PENDING       The bid is firm from here on.
+    < 35=AI 117=Q1 297=0 132=99.75   LIVE          It answers the quote (rule 2).
+    > 35=S  117=Q1 132=99.70         CHANGING      Either price may trade.
+    > 35=S  117=Q1 132=0 134=0       WITHDRAWING   ExpireTime has come, and two messages are unanswered.
+    < 35=AI 117=Q1 297=5 132=99.70   WITHDRAWING   It rejects the change, and not the withdrawal (rule 2).
+    < 35=AI 117=Q1 297=5 132=0       FADING        It rejects the withdrawal, which is routine after expiry (rule 3).
+    Two seconds pass.                ENDED         No fill came on another session, so the face stops counting.
+"""
 
 from datetime import timedelta
 
@@ -28,7 +67,7 @@ EXPIRED = "expired"
 
 
 def pass_or_withdraw(context: Context, rfo: OpenRfo, why: Refusal) -> Facts:
-    """Takes us out of the RFO, however far it has got."""
+    """Takes us out of an RFO: passes it if no quote has been sent, and withdraws the quote if one stands."""
     if rfo.phase in UNSENT:
         yield requests.passed(context, rfo.id, why)
     elif rfo.phase in STANDING:
@@ -41,19 +80,20 @@ def pass_or_withdraw_all(context: Context, why: Refusal) -> Facts:
 
 
 def change_deadline(context: Context, rfo: OpenRfo) -> Moment:
+    """Returns the last moment at which a change may be sent, which is ExpireTime less the safety margin."""
     margin = context.settings.timing.send_margin_ms / 1000
     return Moment(rfo.expires.wall - timedelta(seconds=margin), rfo.expires.steady - margin)
 
 
 def on_sent(context: Context, sent: Sent) -> Facts:
-    """Nobody else will answer for a shadow quote."""
+    """Acknowledges a shadow quote, change or withdrawal at once, since the venue never sees it."""
     if (rfo := context.state.rfos.get(sent.rfo or "")) and rfo.quote.shadow:
         event = QuoteEvent.CANCELLED if sent.action == "withdrawal" else QuoteEvent.ACCEPTED
         yield QuoteTransition(rfo.id, event, "shadow")
 
 
 def on_unsent(context: Context, unsent: Unsent) -> Facts:
-    """A withdrawal that did not go needs nothing here: it is repeated, or its session is down."""
+    """Undoes a quote or a change that did not go. An unsent withdrawal is repeated, or its session is down."""
     if rfo := context.state.rfos.get(unsent.rfo or ""):
         if unsent.action == "quote" and rfo.phase is Phase.READY:
             yield requests.passed(context, rfo.id, Refusal(unsent.reason, "when the quote was about to be sent"))
@@ -63,6 +103,7 @@ def on_unsent(context: Context, unsent: Unsent) -> Facts:
 
 
 def on_quote_report(context: Context, report: QuoteStatusReport) -> Facts:
+    """Works out which of our messages a report answers, by the rules at the top of this file."""
     rfo = context.state.rfos.get(rfo_reported(context, report) or "")
     if rfo is None or rfo.order is None or rfo.order.shadow:
         return  # Usually the quote has ended, and this report lost a race with its fill or its removal.
@@ -95,7 +136,7 @@ def rfo_reported(context: Context, report: QuoteStatusReport) -> str | None:
 
 
 def on_message_rejected(context: Context, rfo: OpenRfo, rejected: MessageRejected) -> Facts:
-    """The venue never acted on the message. So a rejected withdrawal leaves the quote live, and is repeated."""
+    """Undoes a quote or a change that drew a 35=j or 35=3. A withdrawal that drew one is repeated in time."""
     if rfo.awaiting_ack and rejected.price == rfo.latest.price:
         yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED if rfo.change else QuoteEvent.REJECTED, rejected.note)
         yield from check_remainder(context, rfo)
@@ -118,7 +159,7 @@ def check_remainder(context: Context, rfo: OpenRfo) -> Facts:
 
 
 def end(rfo: OpenRfo, event: QuoteEvent, note: str = "") -> Facts:
-    """The venue says that the quote has left the book."""
+    """Ends a quote that the venue says has left the order book, or withdraws it if a change may put it back."""
     if rfo.phase is Phase.CHANGING:
         yield QuoteTransition(rfo.id, QuoteEvent.CROSSED, event.value)
         yield Withdrawn(rfo.id, "its change crossed its end")
@@ -127,6 +168,7 @@ def end(rfo: OpenRfo, event: QuoteEvent, note: str = "") -> Facts:
 
 
 def on_timer(context: Context, rfo: OpenRfo, due: float) -> Facts:
+    """Acts on the RFO's repricing deadline, or else on the deadline of the phase that it is in."""
     if due != rfo.due:
         if rfo.phase in STANDING and (why := _price_refusal(context, rfo, rfo.quote)):
             yield Withdrawn(rfo.id, str(why))
@@ -146,7 +188,7 @@ def on_timer(context: Context, rfo: OpenRfo, due: float) -> Facts:
 
 
 def recheck(context: Context, rfo: OpenRfo, may_reprice: bool = True) -> Facts:
-    """After a move: asks for a new price if the strategy gives them, or withdraws one that no longer fits."""
+    """Checks a quote after a move: asks for a new price if the strategy reprices, or withdraws one that fails."""
     if rfo.phase not in WANTED:
         return
     why = _price_refusal(context, rfo, rfo.latest)
@@ -163,6 +205,7 @@ def recheck(context: Context, rfo: OpenRfo, may_reprice: bool = True) -> Facts:
 
 
 def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
+    """Turns a strategy's answer about a live quote into a change, a withdrawal, or the old price kept."""
     state, order = context.state, rfo.quote
     try:
         quote = Quote(float(order.price)) if result is None else requests.as_quote(rfo, result)
@@ -190,7 +233,7 @@ def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Fact
 
 
 def recheck_all(context: Context, may_reprice: bool = False) -> Facts:
-    """After new limits, data or positions: admits our quotes afresh, oldest first, and drops the rest."""
+    """Puts our quotes through the risk gate again, oldest first, after new limits, reference data or positions."""
     working: dict[str, WorkingFace] = {}
     exposure, admitted = None, 0
     for rfo in [rfo for rfo in context.state.rfos.values() if rfo.phase in WANTED]:
@@ -211,6 +254,7 @@ def recheck_all(context: Context, may_reprice: bool = False) -> Facts:
 
 
 def _price_refusal(context: Context, rfo: OpenRfo, order: Order) -> Refusal | None:
+    """Returns why the risk gate would now refuse this price and size, or None if it would not."""
     try:
         gate.check_price(context, rfo, *requests.bond_and_fair_value(context, rfo), order.price, order.face)
     except Refusal as refusal:
@@ -228,7 +272,7 @@ def _within_minima(rfo: OpenRfo, face: int) -> int:
 
 
 def _may_change(context: Context, rfo: OpenRfo) -> bool:
-    """Only under the total size model is a change safe after a fill, since only there can a race not add to it."""
+    """Whether the quote may be changed. After a fill that is safe only if the size in a change is a total."""
     return _reprices(context, rfo) and not (rfo.filled and context.state.changes_may_refill)
 
 

@@ -25,6 +25,7 @@ MILLISECOND = timedelta(milliseconds=1)
 
 
 def on_request(context: Context, request: QuoteRequest | BadQuoteRequest) -> Facts:
+    """Opens an RFO and asks for its price, or passes it if no price could lead to a quote."""
     state = context.state
     if request.rfo in state.rfos or request.rfo in state.past_rfos:
         yield Passed(request.rfo, Reason.REPEATED.value, state.version, state.batch, repeat=True)
@@ -46,6 +47,7 @@ def on_request(context: Context, request: QuoteRequest | BadQuoteRequest) -> Fac
 
 
 def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
+    """Values the bond and asks the matching strategy for a first price, or passes if either is not to be had."""
     try:
         bond, fair = bond_and_fair_value(context, rfo)
         strategy = route(context.settings.strategy, rfo.terms, bond, context.valuer.settle)
@@ -57,14 +59,15 @@ def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
 
 
 def ask_again_if_moved(context: Context, rfo: OpenRfo) -> Facts:
-    """A price worked out from the old fair value would be refused by the gate, or be no match for a rival's."""
-    with suppress(Refusal):  # Asking again makes it a pass.
+    """Asks again if fair value has moved, since the old answer would fail the gate or lose to a rival's."""
+    with suppress(Refusal):  # If there is no fair value any longer, asking again passes the RFO.
         if rfo.last_shown and rfo.last_shown[0] == bond_and_fair_value(context, rfo)[1].price:
             return
     yield from ask_for_price(context, rfo)
 
 
 def job_for(context: Context, asked: PriceRequested) -> PricingJob:
+    """Returns the RFO and the view that the strategy is shown for a price request."""
     rfo, settings, valuer = context.state.rfos[asked.rfo], context.settings, context.valuer
     order = rfo.order
     view = View(
@@ -83,7 +86,7 @@ def job_for(context: Context, asked: PriceRequested) -> PricingJob:
 
 
 def on_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
-    """The answer is judged against the state of this moment, not that of the moment we asked."""
+    """Turns a strategy's first answer into a quote or a pass, judged by the state now and not when we asked."""
     assert rfo.phase is Phase.PRICING
     state = context.state
     try:
@@ -115,13 +118,17 @@ def on_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
 
 
 def _check_backlog(context: Context, request: QuoteRequest, answer_by: Moment) -> None:
-    """Under overload each request reaches us at the end of its window. Pricing them all would make them all late."""
+    """Passes a request that has spent nearly all of its window waiting.
+
+    Under overload each request reaches us at the end of its window, and pricing them all would make them all late.
+    """
     waited, left = (context.now.wall - request.fix.sent).total_seconds(), context.now.until(answer_by)
     if waited > BACKLOG_SECONDS and left < waited / 16:
         raise Refusal(Reason.OVERLOADED, f"it had waited {waited:.3f} s, and had {left:.3f} s left")
 
 
 def check_ready(context: Context, deadline: Moment) -> None:
+    """Raises a Refusal if the deadline has passed, or if anything stops all quoting."""
     if (left := context.now.until(deadline)) <= 0:
         raise Refusal(Reason.WINDOW_CLOSED, f"{-left:.3f} s too late")
     if obstacles := context.state.obstacles():
@@ -129,6 +136,7 @@ def check_ready(context: Context, deadline: Moment) -> None:
 
 
 def bond_and_fair_value(context: Context, rfo: OpenRfo) -> tuple[Bond, Fair]:
+    """Returns the RFO's bond and its fair value, or raises a Refusal if it may not be quoted just now."""
     valuer = context.valuer
     listing = valuer.listing(rfo.security.id)
     gate.check_blackouts(context, rfo)
@@ -146,6 +154,7 @@ def passed(context: Context, rfo: str, why: Refusal) -> Passed:
 
 
 def as_quote(rfo: OpenRfo, result: StrategyResult) -> Quote:
+    """Returns the strategy's quote, or raises a Refusal for a pass or a failure."""
     if isinstance(result, Quote):
         return result
     if isinstance(result, Pass):
@@ -162,7 +171,7 @@ def round_to_tick(context: Context, rfo: OpenRfo, quote: Quote) -> Decimal:
 
 
 def round_to_denomination(bond: Bond, quote: Quote, most: int) -> int:
-    """All of `most` if it is a size that can trade, or the strategy's part rounded down to one."""
+    """Returns the face to quote: all of `most` if that can trade, or the strategy's part rounded down."""
     face = most if quote.face is None else min(quote.face, most)
     least = max(bond.min_denomination or 0, FACE_PER_BOND)
     step = max(bond.increment or 0, FACE_PER_BOND)
@@ -173,18 +182,19 @@ def round_to_denomination(bond: Bond, quote: Quote, most: int) -> int:
 
 
 def deadlines(request: QuoteRequest, venue: Venue) -> tuple[datetime, datetime]:
-    """ValidUntilTime and ExpireTime. Where they are absent we round down to the second, as the venue does."""
+    """Returns ValidUntilTime and ExpireTime. Absent ones come from the settings, in whole seconds like the venue's."""
     sent = request.fix.sent
     valid = request.valid_until or (sent + timedelta(seconds=venue.collection_seconds)).replace(microsecond=0)
     return valid, request.expire_time or valid + timedelta(seconds=venue.firm_seconds)
 
 
 def _our_deadlines(context: Context, request: QuoteRequest) -> tuple[Moment, Moment]:
+    """Returns the last moment at which a quote may be sent, and the moment at which it is withdrawn."""
     fix, now = request.fix, context.now
     valid, expiry = deadlines(request, context.settings.venue)
 
     def moment(wall: datetime) -> Moment:
-        """The wall clock catches a backlog before us. Counting from receipt catches our clock being slow."""
+        """Takes the earlier reading: the wall clock catches a backlog, and time since receipt a slow clock."""
         by_wall = now.steady + (wall - now.wall).total_seconds()
         return Moment(wall, round(min(by_wall, fix.received.steady + (wall - fix.sent).total_seconds()), 6))
 

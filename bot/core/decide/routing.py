@@ -12,6 +12,7 @@ from bot.model.view import Rfo
 
 
 def route(routes: Sequence[StrategyRoute], rfo: Rfo, bond: Bond, settle: date) -> str:
+    """Returns the name of the first strategy whose `when` conditions the RFO meets."""
     for candidate in routes:
         if not candidate.when.model_fields_set or _matches(candidate.when, rfo, bond, settle):
             return candidate.name

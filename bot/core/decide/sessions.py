@@ -1,4 +1,4 @@
-"""What starts, stops and changes of the sessions and of the market mean for our quotes (promises 2 and 5)."""
+"""What starts, stops, disconnects and changes in the market's state mean for our quotes (promises 2 and 5)."""
 
 from bot.core.context import Context, Facts
 from bot.core.decide.quotes import pass_or_withdraw_all
@@ -11,6 +11,7 @@ from bot.model.reasons import Reason, Refusal
 
 
 def on_started(context: Context, _: inputs.Started) -> Facts:
+    """Deals with the RFOs that the last run left open. A quote that may have gone out becomes an orphan."""
     context.clear_caches()
     for rfo in list(context.state.rfos.values()):
         if rfo.phase is Phase.FADING:
@@ -29,6 +30,7 @@ def on_stopping(context: Context, _: inputs.Stopping) -> Facts:
 
 
 def on_logged_on(context: Context, event: inputs.LoggedOn) -> Facts:
+    """Withdraws the orphans, whose end we have not seen, as soon as RQ is back."""
     if event.session == "rq":
         for rfo in list(context.state.rfos.values()):
             if rfo.phase is Phase.ORPHANED:
@@ -46,7 +48,7 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
     if event.out_of_step:
         advice = sequence_cure(event.session, f"--{event.out_of_step} N")
         yield from halt(context, f"{name}'s sequence numbers disagree ({event.note}); {advice}")
-        # Each try raises the numbers, and in the end one would succeed with messages skipped.
+        # Each further logon would raise the numbers, and in the end one would succeed with messages skipped.
         yield LoggingOut(event.session, stay_out=True)
     if event.session == "tr":
         yield from pass_or_withdraw_all(context, why)
@@ -69,6 +71,7 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
 
 
 def sequence_cure(session: str, flag: str) -> str:
+    """Returns the advice for an operator whose sequence numbers disagree with the venue's."""
     return f"agree it with the venue, stop the bot, run `rfobot sequence {session} {flag}`, start it and resume"
 
 
@@ -97,7 +100,7 @@ def on_messages_skipped(context: Context, skipped: inputs.MessagesSkipped) -> Fa
 
 
 def check_market_known(context: Context) -> Facts:
-    """A gap fill can take the place of the venue's only 35=h, and then no RFO would ever be quoted."""
+    """Alerts if the market's state is still unknown. A gap fill can take the place of the venue's only 35=h."""
     if context.state.run.market == "unknown" and not context.state.run.closed_until:
         text = "TR is logged on, but the venue has not said whether the market is open (35=h), so nothing is quoted."
         yield Alerted("market", f"{text} Restart the bot, or ask the venue to send it.")

@@ -1,4 +1,4 @@
-"""Sums over the book, with every live quote counted as filled and each side at its worst."""
+"""Sums over our positions, with every live quote counted as filled and each side taken at its worst."""
 
 from collections.abc import Iterable, Mapping
 from operator import sub
@@ -13,22 +13,26 @@ from bot.core.state.state import NOTHING_WORKING, State, WorkingFace
 from bot.valuation.valuer import Valuer
 
 ALL = "all"
+"""The name of the group that holds every bond."""
 
 
 class RiskTotals(Struct, frozen=True, gc=False):
-    """What one bond or a group of them puts on the limits. Integers, so that sums never drift."""
+    """What one bond, or a group of bonds, counts against the limits. All are integers, so that sums never drift."""
 
     gross: int = 0
+    """The face of each bond's larger position, long or short, if all its bids or all its offers fill."""
     long: int = 0
     """The net face if every bid fills."""
     short: int = 0
     """The net face if every offer fills."""
     long_cents: int = 0
-    """Likewise in DV01."""
+    """The net DV01 in cents if every bid fills."""
     short_cents: int = 0
+    """The net DV01 in cents if every offer fills."""
     held_cents: int = 0
+    """The net DV01 in cents of what we hold now."""
     traded: int = 0
-    """Face today, if every quote fills."""
+    """The face traded today if every quote fills."""
 
     def plus(self, other: "RiskTotals") -> "RiskTotals":
         return RiskTotals(
@@ -49,7 +53,10 @@ NO_RISK = RiskTotals()
 
 
 class Exposure:
-    """Lasts as long as its appraiser. Groups are ALL, each product, and each `issuer_of` a bond."""
+    """The running `RiskTotals` of each bond and each group of bonds, valid for as long as its `Valuer` is.
+
+    The groups are `ALL`, each product, and each issuer as `issuer_of` names it.
+    """
 
     def __init__(self, state: State, valuer: Valuer, working: Mapping[str, WorkingFace]) -> None:
         self._state = state
@@ -66,7 +73,7 @@ class Exposure:
         return self._bonds.get(bond, NO_RISK)
 
     def totals_with(self, bond: str, working: WorkingFace) -> RiskTotals:
-        """What the bond's load would be with these quotes working."""
+        """Returns what the bond's totals would be with this much face working in quotes."""
         held = self._state.positions.face(bond)
         filled = trading.filled if (trading := self._state.today.trading.get(bond)) else 0
         long, short = held + working.bids, held - working.offers
@@ -77,6 +84,7 @@ class Exposure:
         )
 
     def refresh(self, bonds: Iterable[str]) -> None:
+        """Recounts these bonds, and moves the totals of their groups by the difference."""
         for bond in bonds:
             totals = self.totals_with(bond, self.working.get(bond, NOTHING_WORKING))
             listing = self._valuer.find(bond)
@@ -89,7 +97,7 @@ class Exposure:
 
 
 def issuer_of(bond: Bond) -> str:
-    """By name, or else by the part of the CUSIP that stands for the issuer."""
+    """Returns the name of a bond's issuer group, from its issuer or else from the first six of its CUSIP."""
     if bond.product == "treasury":
         return "issuer treasury"
     if bond.issuer:

@@ -16,7 +16,10 @@ PRINCIPAL_TOLERANCE = Decimal("0.25")
 
 
 def check_booking(context: Context, booking: Booked, quote: PastQuote | None) -> Facts:
-    """A trade with no quote of ours halts the bot anyway, unless it was entered on the venue's own screen."""
+    """Halts if a trade on a quote of ours has a worse price than we quoted, or a principal that does not fit.
+
+    A trade with no quote of ours halts the bot anyway, unless it was entered on the venue's own screen.
+    """
     trade, ledger = booking.trade, context.state.ledger
     if trade is None or quote is None or trade.side is not quote.side:
         return
@@ -32,14 +35,17 @@ def check_booking(context: Context, booking: Booked, quote: PastQuote | None) ->
 
 
 def _is_worse(trade: Trade, fill: TradeReport, quote: PastQuote) -> bool:
-    """A last fill may state only the order's average, and the price worked out from that magnifies its rounding."""
+    """Whether the trade's price is worse for us than any that the quote had.
+
+    A last fill may state only the order's average, and the price worked out from that magnifies its rounding.
+    """
     from_average = fill.done and fill.face == fill.total > trade.face
     slack = AVERAGE_PRICE_ROUNDING * fill.total / trade.face if from_average else 0
     return quote.side.sign * (trade.price - quote.worst_price) > slack
 
 
 def _principal_fits(trade: Trade, fill: TradeReport) -> bool:
-    """The cash on an order's last fill may be that of the whole order."""
+    """Whether tag 381 is near face times price. On an order's last fill it may be that of the whole order."""
     if trade.principal is None:
         return True
     explained = sum(abs(amount) for amount in (trade.accrued, trade.fees) if amount)

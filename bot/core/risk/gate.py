@@ -18,7 +18,7 @@ from bot.model.view import MAX_PRICE, Fair
 
 
 def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: Decimal, face: int) -> None:
-    """The rules that look at the quote alone."""
+    """Checks the limits that look at the quote alone: its size, and its distance from fair value."""
     limits = context.settings.limits.by_product[bond.product]
     margin = rfo.terms.sign * (fair.price - float(price))
     _at_most("max_quote_face", limits.max_quote_face, face)
@@ -30,7 +30,7 @@ def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: D
 
 
 def check_exposure(context: Context, exposure: Exposure, bond: Bond, side: Side, face: int) -> None:
-    """The rules on what we would hold and have traded, if this much more were to fill."""
+    """Checks the limits on what we would hold and have traded, if this much more face were to fill."""
     state, limits = context.state, context.settings.limits
     own = limits.by_product[bond.product]
     working = exposure.working.get(bond.id, NOTHING_WORKING).plus(side, face)
@@ -51,7 +51,7 @@ def check_exposure(context: Context, exposure: Exposure, bond: Bond, side: Side,
 
 
 def _check_totals(prefix: str, limits: TotalLimits, after: RiskTotals, change: RiskTotals, side: Side) -> None:
-    """A book that is already past a limit may still trade its way back."""
+    """Checks the limits on a sum over bonds. A portfolio that is past one may still trade its way back."""
     net, cents = (after.long, after.long_cents) if side is Side.BID else (-after.short, -after.short_cents)
     if change.gross > 0:
         _at_most(f"{prefix}max_gross_face", limits.max_gross_face, after.gross)
@@ -61,18 +61,19 @@ def _check_totals(prefix: str, limits: TotalLimits, after: RiskTotals, change: R
 
 
 def check_live_quotes(context: Context, others: int) -> None:
+    """Checks that there is room for one more quote beside so many others."""
     _at_most("max_live_quotes", context.settings.limits.max_live_quotes, others + 1)
 
 
 def check_message_rate(context: Context) -> None:
-    """Withdrawals count towards the rate, though they are never refused."""
+    """Checks that one more message may be sent. Withdrawals count towards the rate, but are never refused."""
     messages = context.state.run.message_times
     recent = len(messages) - bisect_right(messages, context.now.steady - 1)
     _at_most("max_messages_per_second", context.settings.limits.max_messages_per_second, recent + 1)
 
 
 def check_blackouts(context: Context, rfo: OpenRfo) -> None:
-    """A quote must not even be alive when a blackout starts."""
+    """Refuses a quote that would be live during a blackout, even one that has not started yet."""
     limits, now = context.settings.limits, context.now
     if limits.blackouts and (found := limits.blackouts_at(now.wall, now.until(rfo.expires), context.state.today.day)):
         raise Refusal(Reason.BLACKOUT, found[0])

@@ -1,4 +1,4 @@
-"""When the bot halts itself."""
+"""Halting, and the limits on which the bot halts itself: rejects, clock drift, one-way fills and the day's loss."""
 
 from bisect import bisect_right
 
@@ -10,11 +10,14 @@ from bot.model.inputs import ClockChecked
 from bot.model.reasons import Reason, Refusal
 
 THE_BOT = "the bot"
-"""Not "rfobot", which is also the name of the user that the service runs as."""
+"""The author of a halt that no person ordered. It is not "rfobot", which is the user that the service runs as."""
 
 
 def halt(context: Context, reason: str, by: str = THE_BOT) -> Facts:
-    """The first reason stands until `resume`, but a person's must not hide the bot's own. Each is an alert."""
+    """Halts the bot, raises an alert and withdraws every quote.
+
+    The first reason stands until `resume`, except that a person's reason must not hide a later one of the bot's own.
+    """
     if (earlier := context.state.halt) is None or earlier.reduce_only:
         yield Halted(reason, by)
     elif by == THE_BOT and earlier.by != THE_BOT:
@@ -24,6 +27,7 @@ def halt(context: Context, reason: str, by: str = THE_BOT) -> Facts:
 
 
 def halted(context: Context) -> bool:
+    """Whether the bot is fully halted, which it is not under reduce-only."""
     return context.state.halt is not None and not context.state.halt.reduce_only
 
 
@@ -39,11 +43,11 @@ def check_clock(context: Context, checked: ClockChecked) -> Facts:
     if limit is not None and abs(checked.drift) >= limit and not halted(context):
         way = "ahead of" if checked.drift > 0 else "behind"
         yield from halt(context, f"our clock is {abs(checked.drift):.3f} s {way} the venue's (max_clock_drift)")
-    yield from check_loss(context)  # On a quiet night, this is what takes the new day's first values.
+    yield from check_loss(context)  # On a quiet night, nothing else records the new day's opening prices.
 
 
 def check_one_way(context: Context) -> Facts:
-    """Being hit again and again on one side is what a stale price looks like from the inside."""
+    """Halts if too much DV01 has filled on one side in a short time, which is the sign of a stale price."""
     limits = context.settings.limits
     if limits.max_one_way_dv01 is None or halted(context):
         return
@@ -56,6 +60,7 @@ def check_one_way(context: Context) -> Facts:
 
 
 def check_loss(context: Context) -> Facts:
+    """Halts if the day's loss is over its limit. A bond's first value of the day is recorded on the way."""
     state = context.state
     if state.configured is None or (limit := context.settings.limits.max_daily_loss) is None:
         return
@@ -71,7 +76,7 @@ def profit_today(context: Context) -> float:
 
 
 def _profit(state: State, prices: dict[str, float]) -> float:
-    """Marks to fair value: today's trades from their prices, and the rest from the day's first value."""
+    """Returns today's profit in dollars: on today's trades from their prices, and on the rest from the opening."""
     profit = 0.0
     for bond, price in prices.items():
         face, trading = state.positions.face(bond), state.today.trading.get(bond, DayTrading())

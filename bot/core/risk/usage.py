@@ -1,4 +1,4 @@
-"""How much of each limit is in use, counted as the risk gate counts it. Never hand it a running core's context."""
+"""How much of each limit is in use, counted as the risk gate counts it."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,11 +13,13 @@ from bot.model.reasons import Refusal
 
 
 class LimitUsage(Struct, frozen=True):
+    """How much of one limit is in use. `rule` is the name of its setting."""
+
     rule: str
     value: float
     limit: float
     where: str = ""
-    """The bond or the issuer that uses most of it."""
+    """The bond or the issuer that uses most of the limit, if it is a limit on each of those."""
 
     @property
     def share(self) -> float:
@@ -25,7 +27,10 @@ class LimitUsage(Struct, frozen=True):
 
 
 def limit_usage(context: Context) -> list[LimitUsage]:
-    """Of the limits that are on. Without the reference store there is no telling."""
+    """Returns the usage of the limits that are on, or nothing if the reference store is out of reach.
+
+    Never hand this the context of a running core, since it fills the caches that decisions read.
+    """
     with suppress(Refusal):
         return [use for uses in (_totals(context), _largest_bond_and_issuer(context), _counts(context)) for use in uses]
     return []

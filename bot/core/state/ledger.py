@@ -1,8 +1,40 @@
 """Which of the venue's execution reports are trades (promise 6).
 
-Reports come twice, on several sessions and in any order, and an order's closing ticket can look just
-like its last fill. So we keep an order's reports as a set, and work its trades out afresh from all of
-them. What is booked is the difference from the last time.
+Theory of operation
+-------------------
+The venue reports each fill (35=8, 150=F), perhaps on several sessions, and may resend it. When an order that has traded
+ends, it also sends a completion ticket, which repeats the total of the fills. Later it may correct a fill (150=G) or
+bust it (150=H). The sessions race, so all of these can arrive in any order.
+
+Copies and resends are easy, since they repeat an ExecID (17). The ticket is hard. It has an ExecID of its own, and can
+be 150=F with 39=2 just as the last fill is, so booking it would double the position. The decoder calls a report a
+ticket if it lacks both the contra and the time of a fill, but a ticket may have those too. And a last fill may state
+the order's total and average price in place of its own, which makes it look like the ticket.
+
+So no report is judged once and for all. We keep all the reports of an order, and after each new one `Ledger.fills`
+works out the order's fills afresh:
+
+1. A report that leaves the order open, or whose size (32) is less than the order's total (14), is a fill.
+2. A report that closes the order with a size equal to the total is the last fill or the ticket. If a fill under rule 1
+   has closed the order, it is the ticket. Otherwise one such report stands for whatever part of the total the other
+   fills leave, if any. We prefer one that has been amended, and then one that names a contra.
+
+Corrections and busts are then applied to those fills, and `Ledger.bookings` returns the difference from what is booked.
+So a wrong guess is undone by a later report, and the order of arrival does not change where we end up. If the venue's
+total is not that of the fills, `Ledger.disagreement` says so, and the bot halts unless the missing reports come.
+
+A worked sequence
+-----------------
+Our bid for 100 bonds fills as 40 at 99.75 and 60 at 99.70. The ticket looks like a fill, and overtakes the second fill.
+
+    Session  Report                                       Fills so far    Booked
+    RQ       17=A 150=F 39=1 32=40  14=40  31=99.75       A 40            A, 40 at 99.75 (rule 1)
+    DC       17=A 150=F 39=1 32=40  14=40  31=99.75       A 40            Nothing, as it is a copy
+    TR       17=T 150=F 39=2 32=100 14=100 31=99.72       A 40, T 60      T, for the other 60 at 99.70 (rule 2)
+    RQ       17=B 150=F 39=2 32=60  14=100 31=99.70       A 40, B 60      T is taken out, and B put in (rules 1, 2)
+    TR       17=C 150=H 19=A                              B 60            A is taken out, as it is busted
+
+The position is 40, 40, 100, 100 and then 60. Had B come before T, then T would have booked nothing.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,13 +50,19 @@ from bot.model.trades import Trade
 
 
 class OrderReports(Struct):
+    """The reports of one order, and the trades that have been booked from them."""
+
     reports: dict[str, TradeReport] = field(default_factory=dict)
-    """Fills and tickets, by ExecID."""
+    """The order's fills and tickets, by ExecID."""
     booked: dict[str, Trade] = field(default_factory=dict)
+    """The trades that stand, by the ExecID of their fill."""
 
 
 class Ledger(Struct):
+    """The venue's recent execution reports, grouped by order, from which our trades are worked out."""
+
     orders: dict[str, OrderReports] = field(default_factory=dict)
+    """The reports and trades of each order, by `order_key`."""
     seen: dict[str, TradeReport] = field(default_factory=dict)
     """Every report, by ExecID."""
     amendments: dict[str, list[str]] = field(default_factory=dict)
@@ -33,6 +71,7 @@ class Ledger(Struct):
     """Reports up to this time are forgotten, so we cannot tell whether one is new."""
 
     def add(self, report: TradeReport) -> None:
+        """Keeps a report, unless it is a copy or is too old to tell."""
         if report.exec_id in self.seen or self.is_too_old(report):
             return
         self.seen[report.exec_id] = report
@@ -57,6 +96,7 @@ class Ledger(Struct):
         ]
 
     def book(self, booking: Booked) -> None:
+        """Records that a booking has been made, so that `bookings` does not return it again."""
         booked = self.orders[booking.order].booked
         if booking.replaces:
             del booked[booking.replaces.trade_id]
@@ -64,11 +104,12 @@ class Ledger(Struct):
             booked[booking.trade.trade_id] = booking.trade
 
     def is_too_old(self, report: TradeReport) -> bool:
+        """Whether a report is from before the horizon, so that it may have been booked and forgotten."""
         return report.exec_id not in self.seen and self.horizon is not None and report.sent <= self.horizon
 
     def origin(self, report: TradeReport) -> TradeReport | None:
-        """The fill that a correction or a bust leads back to, if it has arrived."""
-        for _ in range(len(self.seen)):  # Bounded, in case references run in a circle.
+        """Returns the fill that a correction or a bust leads back to, if it has come. Any other report is its own."""
+        for _ in range(len(self.seen)):  # The loop is bounded in case the references run in a circle.
             if report.refers_to is None:
                 return report
             if report.refers_to not in self.seen:
@@ -82,7 +123,7 @@ class Ledger(Struct):
         return origin is not None and any(fill.exec_id == origin.exec_id for fill in self.fills(order_key(origin)))
 
     def fills(self, key: str) -> list[TradeReport]:
-        """The order's fills as first reported."""
+        """Returns the order's fills as first reported, by the rules at the top of this file."""
         reports = [report for report in self.orders[key].reports.values() if report.form == "fill"]
         # A ticket closes the order and gives its total, so only such a report can be one in disguise.
         totalled = [report for report in reports if report.done and report.face == report.total]
@@ -99,7 +140,7 @@ class Ledger(Struct):
         return [amended for fill in fills if (amended := self._amended(fill, until))]
 
     def _amended(self, fill: TradeReport, until: datetime | None) -> TradeReport | None:
-        """The fill after its corrections, or None after a bust."""
+        """Returns the fill after its corrections, or None after a bust."""
         for amendment in sorted(self.amendments_of(fill.exec_id), key=lambda report: report.sent):
             if until is not None and amendment.sent > until:
                 break
@@ -123,7 +164,10 @@ class Ledger(Struct):
         return fill
 
     def disagreement(self, key: str) -> tuple[int, int] | None:
-        """The total that the venue states and the total of the fills, if the two differ."""
+        """Returns the total that the venue states and the total of the fills, if the two differ.
+
+        The venue's total may be from before the amendments, from the time of its report, or from after them all.
+        """
         fills, reports = self.fills(key), self.orders[key].reports.values()
         first = sum(fill.face for fill in fills)
         now = sum(fill.face for fill in self._standing(fills))
@@ -135,6 +179,7 @@ class Ledger(Struct):
         return None
 
     def forget_before(self, cutoff: datetime) -> None:
+        """Forgets the orders whose reports and amendments were all sent before the cutoff."""
         old = [key for key, order in self.orders.items() if next(iter(order.reports.values())).sent < cutoff]
         for key in old:
             reports = [*self.orders[key].reports.values()]
@@ -147,6 +192,7 @@ class Ledger(Struct):
                     self.amendments.pop(report.exec_id, None)
 
     def amendments_of(self, exec_id: str) -> Iterator[TradeReport]:
+        """Yields the corrections and busts of a report, and those of its corrections in turn."""
         for amendment in self.amendments.get(exec_id, ()):
             yield self.seen[amendment]
             yield from self.amendments_of(amendment)
@@ -157,7 +203,7 @@ def order_key(report: TradeReport) -> str:
 
 
 def _own_share(whole: TradeReport, earlier: list[TradeReport]) -> TradeReport:
-    """A last fill that states the order's total and average, brought down to its own share."""
+    """Returns a last fill that states the order's total and average, brought down to its own size and price."""
     if not earlier:
         return whole
 

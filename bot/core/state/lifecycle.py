@@ -13,14 +13,16 @@ from bot.model.view import Book, Rfo
 
 
 class Phase(StrEnum):
-    PRICING = "pricing"  # The strategy has it.
+    """How far an RFO and its quote have got. `TRANSITIONS` gives the events that lead from one phase to another."""
+
+    PRICING = "pricing"  # The strategy is working out a price.
     READY = "ready"  # The quote waits for its commit.
-    PENDING = "pending"  # Sent, and firm already.
-    LIVE = "live"
-    CHANGING = "changing"  # Either price may trade.
-    WITHDRAWING = "withdrawing"
-    ORPHANED = "orphaned"  # Its session dropped, and we have not seen it end.
-    FADING = "fading"  # Off the book, but its fill may be on its way over another session.
+    PENDING = "pending"  # The quote is sent and not yet acknowledged, and is firm already.
+    LIVE = "live"  # The venue has accepted the quote.
+    CHANGING = "changing"  # A change is under way, and either price may trade.
+    WITHDRAWING = "withdrawing"  # A withdrawal is under way, and the quote may still trade.
+    ORPHANED = "orphaned"  # The session dropped, and we have not seen the quote end.
+    FADING = "fading"  # The quote is off the order book, but a fill may be on its way over another session.
     ENDED = "ended"
 
 
@@ -35,7 +37,7 @@ TRANSITIONS: dict[Phase, dict[QuoteEvent, Phase]] = {
                     E.WITHDRAWN: P.WITHDRAWING, E.DISCONNECTED: P.ORPHANED},
     P.LIVE:        {E.CHANGED: P.CHANGING, E.CANCELLED: P.ENDED, E.FILLED: P.ENDED,
                     E.WITHDRAWN: P.WITHDRAWING, E.DISCONNECTED: P.ORPHANED},
-    # No end here: a change that crosses the quote's end might put it back on the book, so we withdraw it.
+    # A changing quote never ends at once: the change might put it back on the order book, so we withdraw it.
     P.CHANGING:    {E.ACCEPTED: P.LIVE, E.CHANGE_FAILED: P.LIVE, E.CROSSED: P.CHANGING,
                     E.WITHDRAWN: P.WITHDRAWING, E.DISCONNECTED: P.ORPHANED},
     P.WITHDRAWING: {E.ACCEPTED: P.WITHDRAWING, E.CHANGE_FAILED: P.WITHDRAWING, E.WITHDRAWN: P.WITHDRAWING,
@@ -47,13 +49,18 @@ TRANSITIONS: dict[Phase, dict[QuoteEvent, Phase]] = {
 # fmt: on
 
 UNSENT = frozenset({P.PRICING, P.READY})
+"""The phases in which nothing has gone to the venue, so that the RFO can still be passed."""
 STANDING = frozenset({P.PENDING, P.LIVE, P.CHANGING})
-"""On the book, and we mean it to stay there."""
+"""The phases in which the quote is on the order book, and we mean it to stay there."""
 WANTED = STANDING | {P.READY}
+"""The phases in which we have a quote and still want it, whether or not it has been sent."""
 ON_THE_BOOK = STANDING | {P.WITHDRAWING}
+"""The phases in which the quote is on the order book as far as we know."""
 
 
 class OpenRfo(Struct, gc=False):
+    """An RFO that has not ended, with our quote on it once there is one."""
+
     terms: Rfo
     security: Security
     bond: str
@@ -62,22 +69,24 @@ class OpenRfo(Struct, gc=False):
     expires: Moment
     phase: Phase = Phase.PRICING
     due: float | None = None
-    """When it next needs waking, on the steady clock."""
+    """When the deadline of the present phase falls, on the monotonic clock."""
 
     strategy: str = ""
     ask: int | None = None
-    """The request for a price whose answer we await."""
+    """The serial number of the price request whose answer we await, if there is one."""
     last_shown: tuple[float, Book] | None = None
-    """The fair value and the book that the strategy last saw."""
+    """The fair value and the order book that the strategy was last shown."""
 
     order: Order | None = None
+    """The quote as first decided, or as last changed with the venue's acceptance."""
     change: Order | None = None
+    """The change that is decided and that the venue has not yet accepted or rejected."""
     prices: list[Decimal] = field(default_factory=list)
-    """Every price that it has had or been about to have."""
+    """Every price that the quote has had or has been about to have."""
     reprice_deadline: float | None = None
-    """Until when a price that no longer fits may wait for its change."""
+    """The time until which a price that breaks a limit may wait for its change, on the monotonic clock."""
     awaiting_ack: bool = False
-    """A quote or a change has gone out, and the venue has not said yes or no."""
+    """Whether a quote or a change has gone out that the venue has neither accepted nor rejected."""
     filled: int = 0
     working_face: int = 0
     """The face that counts against the limits as if it had filled."""
@@ -85,7 +94,7 @@ class OpenRfo(Struct, gc=False):
     """The minima on the venue's latest acknowledgement."""
     withdrawals: int = 0
     maybe_gone: bool = False
-    """The venue may have removed it, so a rejected withdrawal is routine."""
+    """Whether the venue may have removed the quote by itself, which makes a rejected withdrawal routine."""
 
     @property
     def id(self) -> str:
@@ -110,7 +119,7 @@ class OpenRfo(Struct, gc=False):
 
 
 class PastQuote(Struct, frozen=True, array_like=True, gc=False):
-    """Enough to know a fill for ours, long after the quote's end."""
+    """What is kept of a quote so that a fill can be recognised as ours, even long after the quote has ended."""
 
     rfo: str
     bond: str

@@ -11,29 +11,33 @@ from bot.model.trades import Holding
 
 
 class PositionChange(Struct, frozen=True, array_like=True):
+    """What one trade, or the undoing of one, did to a position."""
+
     time: datetime
     trade_id: str
     face: int
-    """Signed."""
+    """The face bought, or negative for face sold."""
     price: Decimal
 
 
 class Position(Struct):
+    """Our position in one bond: a line of a positions file as its base, and the trades on top of that."""
+
     base: Holding
     as_of: datetime | None
-    """The time of `base`, which already counts the moves up to then."""
+    """The time of `base`, which already includes the moves up to then."""
     moves: list[PositionChange] = field(default_factory=list)
     face: int = 0
 
     @property
     def available(self) -> int:
-        """What may be sold."""
+        """The face that may be sold."""
         return self.face if self.base.available is None else self.base.available + self.face - self.base.face
 
     @property
     def cost(self) -> Decimal | None:
         """The average price of what is held, if it is known."""
-        trades: dict[tuple[str, Decimal], int] = {}  # Netted, so that a bust leaves no trace.
+        trades: dict[tuple[str, Decimal], int] = {}  # Moves are netted, so that a bust leaves no trace.
         for move in filter(self.counts, self.moves):
             trades[move.trade_id, move.price] = trades.get((move.trade_id, move.price), 0) + move.face
         held, cost = self.base.face, self.base.price
@@ -46,16 +50,20 @@ class Position(Struct):
         return cost if held else None
 
     def counts(self, move: PositionChange) -> bool:
+        """Whether a move is later than the base, and so is not included in it."""
         return self.as_of is None or move.time > self.as_of
 
     def since(self, time: datetime) -> int:
+        """Returns the net face bought after the given time."""
         return sum(move.face for move in self.moves if move.time > time)
 
 
 class Positions(Struct):
+    """Our positions in all bonds, by the ID of the bond."""
+
     bonds: dict[str, Position] = field(default_factory=dict)
     as_of: datetime | None = None
-    """The time of the last file that gave the whole book."""
+    """The time of the last file that gave all our positions."""
     horizon: datetime | None = None
     """Moves up to this time are folded into the bases."""
 
@@ -75,7 +83,7 @@ class Positions(Struct):
                 position.face += move.face
 
     def restated(self, holdings: Iterable[Holding], as_of: datetime, partial: bool) -> dict[str, Holding]:
-        """The bases that a positions file sets. A bond stays as it is if a later file gave it."""
+        """Returns the bases that a positions file would set. A bond stays as it is if a later file gave it."""
         listed = {} if partial else {bond: Holding(bond, 0) for bond in self.bonds}
         listed.update((holding.id, holding) for holding in holdings)
         return {
@@ -85,6 +93,7 @@ class Positions(Struct):
         }
 
     def restate(self, holdings: Iterable[Holding], as_of: datetime, partial: bool) -> None:
+        """Takes a positions file. Trades that are later than the file count on top of it."""
         for bond, holding in self.restated(holdings, as_of, partial).items():
             position = self._position(bond)
             position.base, position.as_of = holding, as_of
@@ -93,6 +102,7 @@ class Positions(Struct):
             self.as_of = as_of
 
     def forget_before(self, cutoff: datetime) -> None:
+        """Folds the moves from before the cutoff into the bases, and drops the positions that are empty."""
         for bond, position in list(self.bonds.items()):
             if old := [move for move in position.moves if move.time < cutoff]:
                 latest = max(move.time for move in old)

@@ -17,6 +17,8 @@ from bot.valuation.curve_move import BenchmarkMarket
 
 
 class WorkingFace(Struct, frozen=True, array_like=True, gc=False):
+    """The face in one bond that may yet fill, on each side."""
+
     bids: int = 0
     offers: int = 0
 
@@ -33,15 +35,15 @@ class DayTrading(Struct):
     """One day's trading in one bond."""
 
     face: int = 0
-    """Signed."""
+    """The net face bought, or negative for face sold."""
     paid: float = 0.0
-    """In dollars, fees included."""
+    """The net dollars paid, fees included."""
     filled: int = 0
-    """Face bought plus face sold, on the venue."""
+    """The face bought plus the face sold, on the venue alone."""
 
 
 class TradingDay(Struct):
-    """Counts that start again at midnight in New York."""
+    """The day's trading and opening prices by bond, which start again at midnight in New York."""
 
     day: date
     ends: datetime
@@ -50,15 +52,15 @@ class TradingDay(Struct):
 
 
 class RunState(Struct):
-    """What does not outlast the process. Times are on the steady clock.
+    """The part of the state that starts afresh with each process. Its times in seconds are on the monotonic clock.
 
-    Deciding consumes alarms and `changed_bonds`. It changes nothing else.
+    Deciding consumes the timers and `changed_bonds`. That is the only change to the state outside `bot.core.apply`.
     """
 
     id: str = ""
-    """Makes this run's QuoteIDs unlike those from any other store."""
+    """The time of the start, which makes this run's QuoteIDs unlike those from any other store."""
     sessions: dict[Session, bool] = field(default_factory=dict)
-    """Those that are logged on, and whether each has caught up."""
+    """The sessions that are logged on, and whether each has caught up."""
     market: MarketState = "unknown"
     market_due: float | None = None
     """When to raise an alert if the market's state is still unknown."""
@@ -66,28 +68,37 @@ class RunState(Struct):
     closed_until: datetime | None = None
     """The next opening, while we are outside the hours."""
     venue_silent: bool = False
+    """Whether the venue has stopped acknowledging our quotes."""
     logout_reasons: dict[Session, str] = field(default_factory=dict)
     """Why each session that is down last ended or was refused, where that is known."""
     lag_seconds: float = 0.0
-    """How old the last message on RQ was when its turn came."""
+    """How old the last message on RQ was when the core took it."""
     request: QuoteRequest | None = None
-    """The one being taken up."""
+    """The latest request, which an `RfoOpened` takes its terms from."""
     timers: list[tuple[float, str]] = field(default_factory=list)
     """A heap of the RFOs' `due` and `reprice_deadline` times. One that an RFO no longer holds is void."""
     breaks_due: dict[str, float] = field(default_factory=dict)
+    """When each reconciliation break halts the bot, unless it is resolved first."""
     valuation_due: float | None = None
+    """When to check the day's loss, after a benchmark has moved."""
     message_times: list[float] = field(default_factory=list)
+    """When each quote, change and withdrawal of the last second was decided."""
     reject_times: list[float] = field(default_factory=list)
+    """When each unexpected reject of the last minute came."""
     filled_dv01: list[tuple[float, float]] = field(default_factory=list)
+    """The time and the signed DV01 of each recent fill."""
     changed_bonds: set[str] = field(default_factory=set)
-    """Bonds whose exposure has changed since the risk gate last looked."""
+    """The bonds whose exposure has changed since the risk gate last looked."""
 
 
 class State(Struct):
+    """All that the core remembers: settings, sessions, open RFOs, trades and positions. The trail can rebuild it."""
+
     configured: Configured | None = None
     version: int = 0
-    """Of the settings: the first is 1."""
+    """The version of the settings in force. The first is 1."""
     batch: int = 0
+    """The number of the newest batch of reference data in use."""
 
     numbers: dict[Session, int] = field(default_factory=dict)
     """The sequence number of each session's last message."""
@@ -98,20 +109,24 @@ class State(Struct):
     halted_at: datetime | None = None
 
     rfos: dict[str, OpenRfo] = field(default_factory=dict)
+    """The open RFOs by their IDs, oldest first."""
     past_rfos: dict[str, None] = field(default_factory=dict)
+    """The IDs of the RFOs that have recently ended, oldest first."""
     quotes: dict[str, PastQuote] = field(default_factory=dict)
-    """Recent quotes by QuoteID, the open ones too."""
+    """Our recent quotes by QuoteID, the open ones included."""
     by_security: dict[str, dict[str, None]] = field(default_factory=dict)
     """The IDs of the open RFOs in each bond, as the venue names it."""
     working: dict[str, WorkingFace] = field(default_factory=dict)
-    """By bond, the face that may fill yet."""
+    """The face that may yet fill, by bond. It includes the unbooked face of reconciliation breaks."""
     working_quotes: int = 0
-    """How many quotes make up that face."""
+    """How many quotes have face that may yet fill."""
     on_the_book: int = 0
     """How many quotes the venue has, as far as we know."""
     quote_count: int = 0
     ask_count: int = 0
+    """The serial number of the latest price request."""
     failures: dict[str, int] = field(default_factory=dict)
+    """How many times in a row each strategy has failed."""
     switched_off: list[str] = field(default_factory=list)
 
     ledger: Ledger = field(default_factory=Ledger)
@@ -119,11 +134,13 @@ class State(Struct):
     positions: Positions = field(default_factory=Positions)
     has_fills: bool = False
     imported_trades: dict[str, datetime] = field(default_factory=dict)
-    """The times of the desk's trades elsewhere, by their IDs."""
+    """The times of the trades that the desk did elsewhere, by their IDs."""
     today: TradingDay = field(default_factory=lambda: TradingDay(date.min, datetime.min.replace(tzinfo=UTC)))
     day_ended: date | None = None
+    """The last day for which the end-of-day job has run."""
     benchmarks: dict[str, BenchmarkMarket] = field(default_factory=dict)
     receipts: dict[str, Receipt] = field(default_factory=dict)
+    """The receipts of the latest commands, by the ID of the command."""
 
     @property
     def size_model(self) -> str:
@@ -133,11 +150,11 @@ class State(Struct):
 
     @property
     def changes_may_refill(self) -> bool:
-        """Whether a change that crosses a fill puts its whole size back on the book."""
+        """Whether a change that crosses a fill puts its whole size back on the order book."""
         return self.size_model != "total"
 
     def obstacles(self) -> list[Refusal]:
-        """What stops all quoting just now."""
+        """Returns all that stops the bot from quoting just now. It is empty while the bot may quote."""
         found = []
         if self.halt and not self.halt.reduce_only:
             found.append(Refusal(Reason.HALTED, self.halt.reason))
@@ -162,4 +179,5 @@ class State(Struct):
         return past.rfo if (past := self.quotes.get(quote_id or "")) else None
 
     def rfos_in(self, security: str) -> list[OpenRfo]:
+        """Returns the open RFOs in one bond, as the venue names it."""
         return [self.rfos[rfo] for rfo in self.by_security.get(security, ())]
