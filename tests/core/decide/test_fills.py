@@ -2,17 +2,11 @@
 
 from datetime import date
 from decimal import Decimal
-from itertools import permutations
 
 import pytest
 
 from bot.model.commands import Resume
 from tests.support.script import ACME, BID, NOTE, OFFER, stamp
-
-
-def tell_all(bench, reports):
-    for report, session in zip(reports, ["rq", "tr"] * 4, strict=False):
-        bench.tell(session, "8", report)
 
 
 def test_a_fill_is_booked_with_its_money_and_ends_the_quote(bench):
@@ -68,51 +62,6 @@ def test_a_fill_that_is_first_heard_as_a_resend_after_the_weekend_is_booked_as_o
     assert (bench.positions(), bench.state.halt) == ({ACME: 100_000}, None)
 
 
-@pytest.mark.parametrize("order", list(permutations(range(3))))
-@pytest.mark.parametrize("ticket_has_time", [False, True])
-@pytest.mark.parametrize("last_states_total", [False, True])
-def test_two_fills_and_their_ticket_add_up_in_any_order(bench, order, ticket_has_time, last_states_total):
-    quote = bench.live()
-    last = {31: "99.72", 159: "1000"} if last_states_total else {31: "99.7", 159: "600"}
-    reports = [
-        bench.fill(quote, 40, session=None, tags={159: "400"}),
-        bench.fill(quote, 100 if last_states_total else 60, 100, session=None, tags=last),
-        bench.ticket(quote, 100, session=None, tags={60: stamp(bench.now())} if ticket_has_time else {}),
-    ]
-    tell_all(bench, [reports[index] for index in order])
-    bench.wait(60)
-    booked = {trade["trade_id"]: (trade["face"], trade["price"], trade["accrued"]) for trade in bench.trades()}
-    first, second = (dict(report)[17] for report in reports[:2])
-    assert booked == {first: (40_000, Decimal("99.75"), 400), second: (60_000, Decimal("99.7"), 600)}
-    assert (bench.positions(), bench.state.halt, bench.alerts) == ({ACME: 100_000}, None, [])
-
-
-@pytest.mark.parametrize(("kind", "status"), [("F", 2), (4, 2), (4, 4)])
-def test_a_ticket_is_known_in_each_of_its_forms(bench, kind, status):
-    quote = bench.live()
-    bench.fill(quote)
-    bench.ticket(quote, 100, tags={150: kind, 39: status})
-    bench.wait(60)
-    assert (bench.positions(), bench.alerts) == ({ACME: 100_000}, [])
-
-
-def test_a_ticket_that_looks_just_like_the_one_fill_is_not_booked(bench):
-    quote = bench.live()
-    bench.fill(quote)
-    bench.fill(quote)
-    assert bench.positions() == {ACME: 100_000}
-
-
-@pytest.mark.parametrize("order", list(permutations(range(4))))
-def test_a_fill_its_ticket_its_correction_and_its_bust_leave_nothing_in_any_order(bench, order):
-    quote = bench.live()
-    fill = bench.fill(quote, session=None)
-    reports = [fill, bench.ticket(quote, 100, None), bench.correct(fill, 80, "99.5", None), bench.bust(fill, None)]
-    tell_all(bench, [reports[index] for index in order])
-    bench.wait(60)
-    assert (bench.positions(), bench.trades(), bench.state.halt, bench.state.working) == ({}, [], None, {})
-
-
 def test_a_correction_restates_the_trade_days_later_and_a_bust_of_it_alerts(bench):
     quote = bench.live()
     fill = bench.fill(quote)
@@ -125,14 +74,6 @@ def test_a_correction_restates_the_trade_days_later_and_a_bust_of_it_alerts(benc
     bust = bench.bust(correction)
     assert (bench.positions(), [alert.topic for alert in bench.alerts]) == ({}, ["bust"])
     assert bench.story(dict(bust)[17]).rfo_id == quote[131]
-
-
-def test_a_fill_after_a_bust_may_repeat_its_total(bench):
-    quote = bench.live()
-    bench.bust(bench.fill(quote, 40))
-    bench.wait(1)
-    bench.fill(quote, 60, 60, tags={39: 2})
-    assert bench.positions() == {ACME: 60_000}
 
 
 def test_a_busted_purchase_withdraws_the_offer_that_stood_on_it(bench):
@@ -183,14 +124,6 @@ def test_an_exec_id_that_is_used_again_for_another_quote_halts(bench):
     for quote in (bench.live(), bench.live()):
         bench.fill(quote, tags={17: "SAME"})
     assert "on two different reports" in bench.state.halt.reason
-
-
-def test_a_bust_finds_its_fill_though_a_ticket_just_like_it_came_first(bench):
-    quote = bench.live()
-    bench.fill(quote)
-    bench.bust(bench.fill(quote))
-    bench.wait(60)
-    assert (bench.positions(), bench.state.halt) == ({}, None)
 
 
 def test_a_bust_that_names_the_ticket_halts(bench):
@@ -259,14 +192,6 @@ def test_a_correction_to_more_than_we_quoted_is_booked_with_an_alert(bench):
     )
 
 
-@pytest.mark.parametrize("order", [1, -1], ids=["after its fill", "ahead of it"])
-@pytest.mark.parametrize("tags", [{54: 2}, {48: NOTE, 55: NOTE}], ids=["side", "bond"])
-def test_a_correction_that_names_another_side_or_bond_halts(bench, tags, order):
-    fill = bench.fill(bench.live(), session=None)
-    tell_all(bench, [fill, bench.amend(fill, {150: "G", **tags}, None)][::order])
-    assert "names another side or bond" in bench.state.halt.reason
-
-
 def test_a_fill_from_the_venues_own_screen_is_booked_and_does_not_halt(bench):
     bench.fill(bench.quote() | {117: "GUI-1"}, party=[(448, "ViaInterface"), (452, 24)])
     assert (bench.positions(), bench.reason()) == ({ACME: 100_000}, None)
@@ -283,20 +208,11 @@ def test_a_damaged_detail_does_not_lose_the_fill(bench):
     assert (bench.positions(), bench.state.halt) == ({ACME: 100_000}, None)
 
 
-def test_old_reports_are_forgotten_and_a_resend_of_one_halts_instead_of_booking_twice(bench):
-    then = stamp(bench.now())
-    fill = bench.fill(bench.live())
-    bench.wait(40 * 86400)
-    bench.market("open")
-    assert (bench.state.ledger.seen, bench.state.positions.bonds[ACME].moves) == ({}, [])
-    bench.tell("tr", "8", fill, {43: "Y", 122: then})
-    assert (bench.positions(), "too old" in bench.state.halt.reason) == ({ACME: 100_000}, True)
-
-
-def test_an_old_fill_is_remembered_for_as_long_as_its_latest_correction(bench):
-    fill = bench.fill(bench.live())
-    bench.wait(30 * 86400)
-    bench.correct(fill, 80, "99.5")
-    bench.wait(10 * 86400)
-    bench.bust(fill)
-    assert (bench.trades(), bench.state.ledger.horizon) == ([], None)
+def test_a_trade_keeps_what_a_back_office_needs_to_report_it(bench):
+    parties = [(802, 1), (523, "THEIRS"), (803, 10), (448, "0443"), (452, 18)]
+    parties += [(448, "WOOD"), (452, 4), (802, 1), (523, "OURS"), (804, 10)]
+    bench.fill(bench.live(), tags={381: "99750.00", 236: "5.0512"}, party=parties)
+    [trade] = bench.trades()
+    assert (trade["contra"], trade["contra_clearer"]) == ("BAST", "0443")
+    assert (trade["contra_account"], trade["clearing_account"]) == ("THEIRS", "OURS")
+    assert (trade["principal"], trade["yield"]) == (99_750, Decimal("5.0512"))

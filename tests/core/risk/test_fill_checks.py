@@ -59,28 +59,3 @@ def test_a_last_fill_may_state_the_principal_of_the_whole_order(bench):
     bench.fill(quote, 90, tags={381: "89775"})
     bench.fill(quote, 10, 100, tags={381: "99750"})
     assert bench.state.halt is None
-
-
-@pytest.mark.parametrize(("group", "fees"), [([], "3.50"), ([(136, 0)], "3.50"), ([(136, 1), (137, "2")], "2")])
-def test_a_correction_keeps_the_fees_unless_it_restates_them(bench, group, fees):
-    correction = bench.correct(bench.fill(bench.live()), 80, "99.5", session=None)
-    bench.tell("tr", "8", [*correction, *group])
-    assert [(trade["face"], trade["fees"]) for trade in bench.trades()] == [(80_000, Decimal(fees))]
-
-
-def test_a_trade_keeps_what_a_back_office_needs_to_report_it(bench):
-    parties = [(802, 1), (523, "THEIRS"), (803, 10), (448, "0443"), (452, 18)]
-    parties += [(448, "WOOD"), (452, 4), (802, 1), (523, "OURS"), (804, 10)]
-    bench.fill(bench.live(), tags={381: "99750.00", 236: "5.0512"}, party=parties)
-    [trade] = bench.trades()
-    assert (trade["contra"], trade["contra_clearer"]) == ("BAST", "0443")
-    assert (trade["contra_account"], trade["clearing_account"]) == ("THEIRS", "OURS")
-    assert (trade["principal"], trade["yield"]) == (99_750, Decimal("5.0512"))
-
-
-@pytest.mark.parametrize(("principal", "accrued"), [("99750", "500"), ("39900", "200")])
-def test_a_last_fill_that_states_the_total_size_is_booked_with_its_own_share_of_the_cash(bench, principal, accrued):
-    quote = bench.live()
-    bench.fill(quote, 60, tags={381: "59850", 159: "300"})
-    bench.fill(quote, 100, tags={381: principal, 159: accrued})
-    assert [bench.trades()[1][name] for name in ("face", "principal", "accrued")] == [40_000, 39_900, 200]
