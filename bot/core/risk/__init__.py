@@ -7,6 +7,7 @@ To add a limit:
 
 1. Declare its setting in `bot/config/limits.py`: in `BondLimits` if it is on one quote or bond, in `TotalLimits` if it
    is on a sum over bonds, and otherwise in `Limits`. Products can set the first two kinds for themselves.
+   Start its name with `max_` or `min_`, which is how an edit that loosens it is recognised.
 2. Check it in `gate.py` with `_at_most` or `_at_least`, under the name of its setting, which becomes the reason for the
    pass. Use `check_price` if it looks at the quote alone, and `check_exposure` if it counts positions. Live quotes are
    put through both again when the settings change. A limit that halts the bot belongs in `halts.py`.

@@ -53,7 +53,7 @@ def test_copies_and_resends_book_nothing_even_after_a_restart(bench):
     assert (bench.positions(), len(bench.trades()), bench.state.halt) == ({ACME: 40_000}, 1, None)
 
 
-def test_a_fill_that_is_first_heard_as_a_resend_after_the_weekend_is_booked_as_ours(bench):
+def test_a_fill_that_first_arrives_as_a_resend_after_the_weekend_is_booked_as_ours(bench):
     quote, then = bench.live(), stamp(bench.now())
     bench.engine.commit()
     bench.pause(3 * 86400)

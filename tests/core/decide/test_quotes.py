@@ -1,7 +1,8 @@
-"""Promise 2: no quote is left behind. And changes, one at a time."""
+"""No quote is left behind (promise 2), changes go one at a time, and sizes follow the venue's minima and size model."""
 
 import pytest
 
+from bot.core.state.lifecycle import Phase
 from bot.model.commands import Halt
 from bot.model.inputs import BookChanged, Stopping
 from bot.model.view import Book, Level
@@ -199,6 +200,25 @@ def test_a_strategy_sees_the_book_move_and_its_own_quote(make_bench):
         bench.step(BookChanged(ACME, Book(bids=(Level(price, 5000),))))
         bench.accept(bench.priced()[-1])
     assert [terms(each)[1] for each in bench.priced()] == ["99.750", "99.801"]
+
+
+def test_the_worked_sequence_at_the_top_of_quotes_goes_through_the_phases_that_it_says(bench):
+    bench.use(FOLLOW, FOLLOW)
+    quote = bench.quote()
+    rfo = bench.state.rfos[quote[131]]
+    assert rfo.phase is Phase.PENDING
+    for step, phase in [
+        (lambda: bench.accept(quote), Phase.LIVE),
+        (lambda: (bench.wait(bench.clock().until(rfo.expires) - 0.4), bench.mark(ACME, 99.95)), Phase.CHANGING),
+        (lambda: bench.wait(0.41), Phase.WITHDRAWING),
+        (lambda: bench.reject(bench.priced()[1]), Phase.WITHDRAWING),
+        (lambda: bench.reject(bench.withdrawals()[0]), Phase.FADING),
+        (lambda: bench.wait(2), Phase.ENDED),
+    ]:
+        assert bench.state.working
+        step()
+        assert rfo.phase is phase
+    assert not bench.state.working
 
 
 def test_a_rejected_change_leaves_the_old_price_live_until_expiry(bench):

@@ -100,7 +100,7 @@ def test_a_bond_asked_for_by_cusip_is_quoted_by_cusip_and_held_by_isin(make_benc
         ({58: "café".encode("latin-1")}, None),
     ],
 )
-def test_a_doubtful_request_is_passed_by_name(bench, tags, reason):
+def test_a_doubtful_request_is_passed_with_its_reason(bench, tags, reason):
     assert bench.reason(tags=tags) == reason
 
 
@@ -204,7 +204,7 @@ def test_quotes_need_both_sessions_caught_up_and_an_open_market(bench):
         ({"factor": 0.5}, "factored"),
     ],
 )
-def test_a_bond_that_we_cannot_price_is_passed_by_name(bench, change, reason):
+def test_a_bond_that_we_cannot_price_is_passed_with_its_reason(bench, change, reason):
     bench.load(bonds=[replace(BONDS[ACME], **change)])
     assert bench.reason() == reason
 

@@ -46,7 +46,7 @@ def test_a_live_offer_makes_no_room_for_a_bid(make_bench):
     assert bench.reason(BID, 1) == "max_position_face"
 
 
-def test_a_book_past_its_limits_may_trade_back_towards_them(make_bench):
+def test_a_portfolio_past_its_limits_may_trade_back_towards_them(make_bench):
     limits = {"max_position_face": 50_000, "max_gross_face": 50_000, "max_net_face": 50_000, "max_issuer_face": 50_000}
     bench = make_bench(limits=limits | {"max_dv01": 10})
     bench.hold({ACME: 500_000})
@@ -68,7 +68,7 @@ def test_dv01_weighs_a_long_bond_more_and_nets_shorts(make_bench):
     assert (bench.reason(bond=ACME_LONG), bench.reason()) == (None, "max_dv01")
 
 
-def test_the_days_face_starts_again_at_midnight_in_new_york(make_bench):
+def test_the_daily_face_starts_again_at_midnight_in_new_york(make_bench):
     bench = make_bench(limits={"max_daily_face": 100_000})
     bench.fill(bench.live())
     bench.wait(14 * 3600 - 1)

@@ -5,11 +5,12 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
-from tests.support.bench import Bench
+from tests.support.bench import Bench, strategy_source
 from tests.support.script import ACME, ACME_LONG, BID, NOTE, OFFER, is_withdrawal
 
 FACES = st.sampled_from([60_000, 120_000, 200_000, 400_000])
@@ -22,7 +23,9 @@ class Trading(RuleBasedStateMachine):
         self.folder = Path(tempfile.mkdtemp(dir=stores.parent))
         shutil.copytree(stores, self.folder / "var")
         self.limits = dict.fromkeys(NAMES, 200_000)
-        self.bench = Bench(self.folder, limits=self.limits)
+        # A strategy in a file loads much more quickly than an installed one, and each edit and restart loads it.
+        (self.folder / "own.py").write_text(strategy_source("return Quote(view.fair.price - rfo.sign * 0.25)"))
+        self.bench = Bench(self.folder, limits=self.limits, strategy=[{"name": "own", "use": "own.py:Own"}])
         self.held, self.fills = Counter(), []
         self.resting = {}
         """By QuoteID: the quote, and the face left."""
@@ -110,6 +113,7 @@ class Trading(RuleBasedStateMachine):
         }
 
 
+@pytest.mark.slow
 def test_no_order_of_events_gets_a_quote_past_a_limit(empty_stores):
     options = settings(
         max_examples=25, stateful_step_count=50, deadline=None, derandomize=True, phases=[Phase.generate]

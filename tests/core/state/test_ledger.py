@@ -13,23 +13,47 @@ def tell_all(bench, reports):
         bench.tell(session, "8", report)
 
 
-@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_the_worked_sequence_at_the_top_of_the_ledger_books_what_it_says(bench):
+    quote = bench.live()
+    first = bench.fill(quote, 40, session=None)
+    ticket = bench.ticket(quote, 100, session=None, tags={31: "99.72", 60: stamp(bench.now())})
+    second = bench.fill(quote, 60, 100, session=None, tags={31: "99.70"})
+    a, t, b = (
+        (dict(report)[17], face, Decimal(price))
+        for report, face, price in [(first, 40_000, "99.75"), (ticket, 60_000, "99.70"), (second, 60_000, "99.70")]
+    )
+    for session, report, standing in [
+        ("rq", first, {a}),
+        ("tr", first, {a}),
+        ("tr", ticket, {a, t}),
+        ("rq", second, {a, b}),
+        ("tr", bench.bust(first, None), {b}),
+    ]:
+        bench.tell(session, "8", report)
+        assert {(trade["trade_id"], trade["face"], trade["price"]) for trade in bench.trades()} == standing
+        assert bench.positions() == {ACME: sum(face for _, face, _ in standing)}
+    assert bench.state.halt is None
+
+
 @pytest.mark.parametrize("ticket_has_time", [False, True])
 @pytest.mark.parametrize("last_states_total", [False, True])
-def test_two_fills_and_their_ticket_add_up_in_any_order(bench, order, ticket_has_time, last_states_total):
-    quote = bench.live()
+def test_two_fills_and_their_ticket_add_up_in_any_order(bench, ticket_has_time, last_states_total):
     last = {31: "99.72", 159: "1000"} if last_states_total else {31: "99.7", 159: "600"}
-    reports = [
-        bench.fill(quote, 40, session=None, tags={159: "400"}),
-        bench.fill(quote, 100 if last_states_total else 60, 100, session=None, tags=last),
-        bench.ticket(quote, 100, session=None, tags={60: stamp(bench.now())} if ticket_has_time else {}),
-    ]
-    tell_all(bench, [reports[index] for index in order])
-    bench.wait(60)
-    booked = {trade["trade_id"]: (trade["face"], trade["price"], trade["accrued"]) for trade in bench.trades()}
-    first, second = (dict(report)[17] for report in reports[:2])
-    assert booked == {first: (40_000, Decimal("99.75"), 400), second: (60_000, Decimal("99.7"), 600)}
-    assert (bench.positions(), bench.state.halt, bench.alerts) == ({ACME: 100_000}, None, [])
+    expected = {}
+    for quotes, order in enumerate(permutations(range(3)), 1):
+        quote = bench.live()
+        reports = [
+            bench.fill(quote, 40, session=None, tags={159: "400"}),
+            bench.fill(quote, 100 if last_states_total else 60, 100, session=None, tags=last),
+            bench.ticket(quote, 100, session=None, tags={60: stamp(bench.now())} if ticket_has_time else {}),
+        ]
+        tell_all(bench, [reports[index] for index in order])
+        bench.wait(60)
+        first, second = (dict(report)[17] for report in reports[:2])
+        expected |= {first: (40_000, Decimal("99.75"), 400), second: (60_000, Decimal("99.7"), 600)}
+        booked = {trade["trade_id"]: (trade["face"], trade["price"], trade["accrued"]) for trade in bench.trades()}
+        assert booked == expected, order
+        assert (bench.positions(), bench.state.halt, bench.alerts) == ({ACME: quotes * 100_000}, None, []), order
 
 
 @pytest.mark.parametrize(("kind", "status"), [("F", 2), (4, 2), (4, 4)])
@@ -48,14 +72,15 @@ def test_a_ticket_that_looks_just_like_the_one_fill_is_not_booked(bench):
     assert bench.positions() == {ACME: 100_000}
 
 
-@pytest.mark.parametrize("order", list(permutations(range(4))))
-def test_a_fill_its_ticket_its_correction_and_its_bust_leave_nothing_in_any_order(bench, order):
-    quote = bench.live()
-    fill = bench.fill(quote, session=None)
-    reports = [fill, bench.ticket(quote, 100, None), bench.correct(fill, 80, "99.5", None), bench.bust(fill, None)]
-    tell_all(bench, [reports[index] for index in order])
-    bench.wait(60)
-    assert (bench.positions(), bench.trades(), bench.state.halt, bench.state.working) == ({}, [], None, {})
+@pytest.mark.slow
+def test_a_fill_its_ticket_its_correction_and_its_bust_leave_nothing_in_any_order(bench):
+    for order in permutations(range(4)):
+        quote = bench.live()
+        fill = bench.fill(quote, session=None)
+        reports = [fill, bench.ticket(quote, 100, None), bench.correct(fill, 80, "99.5", None), bench.bust(fill, None)]
+        tell_all(bench, [reports[index] for index in order])
+        bench.wait(60)
+        assert (bench.positions(), bench.trades(), bench.state.halt, bench.state.working) == ({}, [], None, {}), order
 
 
 def test_a_fill_after_a_bust_may_repeat_its_total(bench):

@@ -6,7 +6,7 @@ from bot.model.trades import Holding, Side, Trade
 from tests.support.script import ACME, NOTE, OFFER, stamp
 
 
-def book(as_of, *holdings, partial=False):
+def positions_file(as_of, *holdings, partial=False):
     return SetPositions(holdings, as_of, partial, "positions.csv")
 
 
@@ -15,7 +15,7 @@ def elsewhere(bench, name, face, price=100, ago=0):
     return Trade(name, ACME, side, abs(face), Decimal(price), bench.now() - timedelta(seconds=ago))
 
 
-def test_a_file_is_the_whole_book_unless_it_is_partial(bench):
+def test_a_file_replaces_every_position_unless_it_is_partial(bench):
     bench.hold({ACME: 10_000, NOTE: 20_000})
     bench.hold({ACME: 30_000}, partial=True)
     assert bench.positions() == {ACME: 30_000, NOTE: 20_000}
@@ -30,7 +30,7 @@ def test_fills_after_a_files_time_are_applied_on_top_and_earlier_ones_are_in_it(
     then = bench.now()
     bench.wait(5)
     bench.fill(bench.live(size=20))
-    receipt = bench.command(book(then, Holding(ACME, 510_000)))
+    receipt = bench.command(positions_file(then, Holding(ACME, 510_000)))
     assert (bench.positions(), len(receipt.notes)) == ({ACME: 530_000}, 1)
 
 
@@ -45,10 +45,10 @@ def test_a_fill_from_before_the_file_that_is_resent_after_it_is_not_counted_twic
 
 
 def test_an_undated_file_is_taken_only_while_there_are_no_fills(bench):
-    assert bench.command(book(None, Holding(ACME, 5000))).applied == 1
+    assert bench.command(positions_file(None, Holding(ACME, 5000))).applied == 1
     bench.wait(1)
     bench.fill(bench.live())
-    receipt = bench.command(book(None, Holding(ACME, 5000)))
+    receipt = bench.command(positions_file(None, Holding(ACME, 5000)))
     assert (receipt.misused, "--as-of" in receipt.refusal, bench.positions()) == (True, True, {ACME: 105_000})
 
 
@@ -75,12 +75,12 @@ def test_a_fill_that_a_trades_file_has_given_already_halts(bench):
 
 def test_a_file_older_than_the_last_is_refused(bench):
     bench.hold({ACME: 5000})
-    assert "older" in bench.command(book(bench.now() - timedelta(hours=1), Holding(ACME, 1000))).refusal
+    assert "older" in bench.command(positions_file(bench.now() - timedelta(hours=1), Holding(ACME, 1000))).refusal
     assert bench.positions() == {ACME: 5000}
 
 
 def test_only_what_is_available_is_offered(bench):
-    bench.command(book(bench.now(), Holding(ACME, 100_000, available=30_000)))
+    bench.command(positions_file(bench.now(), Holding(ACME, 100_000, available=30_000)))
     bench.wait(1)
     assert bench.reason(OFFER, 31) == "max_short_face"
     bench.fill(bench.live(size=10))
