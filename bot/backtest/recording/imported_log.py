@@ -120,9 +120,8 @@ class LogReader:
         if origin is None or (key := order_key(origin)) not in self._ledger.orders:
             return
         request = self._open_request(origin.security.id, report.sent)
-        rfo = self._quoted_rfos.get(origin.quote_id) or (
-            request.rfo if request and request.side is origin.side else None
-        )
+        open_rfo = request.rfo if request and request.side is origin.side else None
+        rfo = self._quoted_rfos.get(origin.quote_id) or open_rfo
         for booking in self._ledger.bookings(key, report.exec_id, report.sent, rfo, _as_trade):
             self._ledger.book(booking)
             if rfo:
