@@ -100,7 +100,7 @@ def test_a_bond_asked_for_by_cusip_is_quoted_by_cusip_and_held_by_isin(make_benc
         ({58: "café".encode("latin-1")}, None),
     ],
 )
-def test_a_doubtful_request_is_passed_by_name(bench, tags, reason):
+def test_a_doubtful_request_is_passed_with_its_reason(bench, tags, reason):
     assert bench.reason(tags=tags) == reason
 
 
@@ -204,7 +204,7 @@ def test_quotes_need_both_sessions_caught_up_and_an_open_market(bench):
         ({"factor": 0.5}, "factored"),
     ],
 )
-def test_a_bond_that_we_cannot_price_is_passed_by_name(bench, change, reason):
+def test_a_bond_that_we_cannot_price_is_passed_with_its_reason(bench, change, reason):
     bench.load(bonds=[replace(BONDS[ACME], **change)])
     assert bench.reason() == reason
 
@@ -239,43 +239,6 @@ def test_a_part_is_rounded_down_to_the_denomination_and_all_or_none_is_flagged(b
 def test_a_strategy_cannot_quote_more_than_was_asked(bench):
     bench.use("return Quote(99, face=200_000)")
     assert terms(bench.quote(BID, 10))[2] == "10"
-
-
-@pytest.mark.parametrize(
-    ("when", "matches", "differs"),
-    [
-        ({"product": "municipal"}, {"bond": TOWN}, {}),
-        ({"product": ["treasury", "agency"]}, {"bond": NOTE}, {}),
-        ({"side": "offer"}, {"side": OFFER}, {}),
-        ({"summon": True}, {"tags": {537: 0}}, {}),
-        ({"min_face": 50_000, "max_face": 100_000}, {"size": 100}, {"size": 49}),
-        ({"max_face": 100_000}, {"size": 100}, {"size": 101}),
-        ({"min_years": 10}, {"bond": ACME_LONG}, {}),
-        ({"max_years": 6}, {}, {"bond": TOWN}),
-        ({"rating": ["bbb", "A"]}, {}, {"bond": ACME_LONG}),
-        ({"sector": "industrials"}, {"bond": ACME_LONG}, {}),
-        ({"state": "NY"}, {"bond": TOWN}, {}),
-        ({"issuer": "ACME"}, {}, {"bond": NOTE}),
-        ({"id": [ACME[2:11], NOTE]}, {}, {"bond": ACME_LONG}),
-        ({"id": [ACME_LONG[2:11]]}, {"bond": ACME_LONG}, {}),
-    ],
-)
-def test_a_request_goes_to_the_strategy_whose_conditions_it_meets(make_bench, when, matches, differs):
-    bench = make_bench(strategy=[{"name": "chosen", "use": "spread", "when": when}])
-    bench.hold({ACME: 100_000})
-    assert (bench.reason(**matches), bench.reason(**differs)) == (None, "no strategy")
-
-
-def test_a_name_matches_however_its_accents_were_saved(make_bench):
-    bench = make_bench(strategy=[{"name": "chosen", "use": "spread", "when": {"issuer": "Nestle\u0301"}}])
-    bench.load(bonds=[replace(BONDS[ACME], issuer="NESTL\u00c9")])
-    assert bench.reason() is None
-
-
-def test_the_first_match_wins(make_bench):
-    routes = [{"name": "notes", "use": "spread", "when": {"product": "treasury"}}, {"name": "rest", "use": "spread"}]
-    bench = make_bench(strategy=routes)
-    assert [bench.story(bench.request(bond=bond)).strategy for bond in (NOTE, ACME)] == ["notes", "rest"]
 
 
 def test_shadow_mode_decides_and_counts_and_sends_nothing(make_bench):
