@@ -145,6 +145,8 @@ def _about_a_session(record: inputs.Record) -> str | None:
             return f"It is outside venue.hours. The bot stays logged out until {record.closed_until:%F %T} UTC."
         case inputs.SequenceRestarted():
             return f"{record.session.upper()}'s sequence numbers restart at 1."
+        case inputs.VenueSilent(behind=True):
+            return "The venue is so far behind that new quotes would be late."
         case inputs.VenueSilent():
             return f"The venue {'has stopped acknowledging quotes' if record.silent else 'acknowledges quotes again'}."
         case inputs.FeedStatus():

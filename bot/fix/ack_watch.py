@@ -100,7 +100,7 @@ class AckWatch:
                 self._reading_until = now + STEP_SECONDS[0]
         if (silent := self._behind or self._steps_taken > 1) != self._reported_silent:
             self._reported_silent = silent
-            yield VenueSilent(silent)
+            yield VenueSilent(silent, self._behind)
 
     def _late_at(self) -> float:
         if self._behind or not self._unanswered or self._unanswered[0].number <= self._read_through:

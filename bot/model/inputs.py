@@ -237,6 +237,8 @@ class VenueSilent(Input, frozen=True, tag="venue_silent"):
     """The venue has stopped answering our quotes, or has started again."""
 
     silent: bool
+    behind: bool = False
+    """Whether it does still answer, but so slowly that new quotes would miss their deadline."""
 
 
 class MessageLost(Input, frozen=True, tag="message_lost"):

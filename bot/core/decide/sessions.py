@@ -85,7 +85,7 @@ def on_sequence_restarted(context: Context, restart: inputs.SequenceRestarted) -
 
 
 def on_venue_silent(context: Context, change: inputs.VenueSilent) -> Facts:
-    if change.silent:
+    if change.silent and not change.behind:
         text = "The venue has stopped acknowledging quotes, so pricing has stopped."
         yield Alerted("venue", f"{text} It restarts by itself when the venue answers or RQ has reconnected.")
 

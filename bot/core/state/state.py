@@ -164,7 +164,7 @@ class State(Struct):
             when = f"they open {opening.astimezone(NEW_YORK):%a %T} in New York"
             return [*found, Refusal(Reason.OUTSIDE_HOURS, when)]
         if self.run.venue_silent:
-            found.append(Refusal(Reason.VENUE_SILENT, "it has stopped acknowledging our quotes"))
+            found.append(Refusal(Reason.VENUE_SILENT, "it is not acknowledging our quotes in time"))
         for session in ("rq", "tr"):
             if not self.run.sessions.get(session):
                 how = "still catching up" if session in self.run.sessions else "not logged on"

@@ -132,7 +132,7 @@ def test_pricing_stops_while_the_venue_is_so_far_behind_that_quotes_miss_their_d
         reasons.append([obstacle.reason for obstacle in bench.state.obstacles()])
         bench.accept(quote)
     assert reasons == [[]] * 4 + [["venue silent"]] * 2
-    assert (bench.reason(), bench.up) == (None, {"rq", "tr"})
+    assert (bench.reason(), bench.up, bench.alerts) == (None, {"rq", "tr"}, [])
 
 
 def test_an_acknowledgement_of_somebody_elses_order_does_not_hide_the_silence(bench):
