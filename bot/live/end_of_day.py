@@ -19,6 +19,8 @@ DAY = timedelta(days=1)
 
 
 class EndOfDay:
+    """The job that writes each day's summary to a file and records it in the trail."""
+
     def __init__(
         self,
         settings: Settings,
@@ -29,35 +31,31 @@ class EndOfDay:
         clock: Clock,
     ) -> None:
         self.at = time.fromisoformat(settings.monitor.end_of_day)
-        self._settings, self._trail, self._subprocesses, self._record, self._clock = (
-            settings,
-            trail,
-            subprocesses,
-            record,
-            clock,
-        )
-        self._ended, self._row = ended, day_summary.last_row_summarised(trail)
+        self._settings, self._trail, self._clock = settings, trail, clock
+        self._subprocesses, self._record = subprocesses, record
+        self._last_day, self._last_row = ended, day_summary.last_row_summarised(trail)
 
     def run(self) -> None:
         now = self._clock().wall
         while (day := self._next_day(now)) and (until := self._end_of(day)) <= now:
-            summary = self._subprocesses.run(partial(day_summary.summarise, self._settings, day, self._row, until, now))
+            summary = self._subprocesses.run(
+                partial(day_summary.summarise, self._settings, day, self._last_row, until, now)
+            )
             folder = self._settings.data_dir / day_summary.FOLDER
             folder.mkdir(mode=0o700, exist_ok=True)
-            write_atomically(
-                folder / f"{day}.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n", sync=True
-            )
+            content = msgspec.json.format(msgspec.json.encode(summary)) + b"\n"
+            write_atomically(folder / f"{day}.json", content, sync=True)
             self._record([DayEnded(day, msgspec.to_builtins(summary)), Incident("end of day", str(summary))])
-            self._ended, self._row = day, summary.row
+            self._last_day, self._last_row = day, summary.row
             now = self._clock().wall  # Another day may have ended meanwhile, and its run would be skipped.
 
     def _next_day(self, now: datetime) -> date | None:
-        """That of the first row which no summary covers. A day on which the trail stood still gets none."""
-        times = (datetime.fromisoformat(row.time) for row in self._trail.rows(self._row))
+        """Returns the day of the first row that no summary covers, so a day with no rows gets no summary."""
+        times = (datetime.fromisoformat(row.time) for row in self._trail.rows(self._last_row))
         if (first := next((moment for moment in times if moment <= now), None)) is None:
             return None
         day = day_of(first) if first < self._end_of(day_of(first)) else day_of(first) + DAY
-        return max(day, self._ended + DAY) if self._ended else day
+        return max(day, self._last_day + DAY) if self._last_day else day
 
     def _end_of(self, day: date) -> datetime:
         return datetime.combine(day, self.at, NEW_YORK)

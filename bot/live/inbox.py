@@ -23,20 +23,23 @@ log = logging.getLogger(__name__)
 
 FOLDER = "inbox"
 KINDS = ("bonds", "restricted", "curve", "marks", "positions", "trades")
-"""In the order of importing, since the others refer to bonds, and a spread to its curve."""
+"""The kinds are imported in this order, since the others refer to bonds, and a spread refers to its curve."""
 OUTCOMES = ("done", "failed")
 TAKEN = ".taken"
 """A file lies here during its import, so a newer one of the same name is not filed away in its place."""
 NO_FLAGS = "The inbox takes no flags, so put that in the file, or use `rfobot import`."
-STILL_SECONDS = 5.0
-UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
-NAME_BYTES = 200
+SETTLE_SECONDS = 5.0
+UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
+MAX_NAME_BYTES = 200
 LOCK_SECONDS = 3600
 
-Shape = tuple[int, int, int]
+FileStamp = tuple[int, int, int]
+"""A file's time of modification, size and inode. If none of them changes, the file is taken to be unchanged."""
 
 
 class Inbox:
+    """The job that scans the inbox folder and imports each file in a subprocess."""
+
     def __init__(
         self,
         settings: Callable[[], Settings],
@@ -46,31 +49,28 @@ class Inbox:
     ) -> None:
         self._settings, self._subprocesses, self._alert, self._steady = settings, subprocesses, alert, steady
         self._folder = settings().data_dir / FOLDER
-        self._seen: dict[Path, tuple[Shape, float]] = {}
-        with suppress(OSError):  # The bot can trade without them.
+        self._seen: dict[Path, tuple[FileStamp, float]] = {}
+        with suppress(OSError):  # The bot can trade without these folders.
             for name in ("", *KINDS, *OUTCOMES):
-                _made(self._folder / name)
+                _ensure_folder(self._folder / name)
 
     def scan(self) -> None:
-        """First what an earlier run had taken and not finished, then new files, oldest first within each kind."""
-        for path in sorted(_files(self._folder / TAKEN), key=_rank):
+        """Imports what an earlier run left unfinished, and then new files, oldest first within each kind."""
+        for path in sorted(_files(self._folder / TAKEN), key=_import_order):
             self._import(path)
         now, before = self._steady(), self._seen
-        shapes = {path: shape for path in _files(self._folder) if (shape := _shape(path))}
+        stamps = {path: stamp for path in _files(self._folder) if (stamp := _stamp(path))}
         self._seen = {
-            path: before[path] if path in before and before[path][0] == shape else (shape, now)
-            for path, shape in shapes.items()
+            path: before[path] if path in before and before[path][0] == stamp else (stamp, now)
+            for path, stamp in stamps.items()
         }
-        for path in sorted(shapes, key=lambda path: (_rank(path), shapes[path], path)):
-            if now - self._seen[path][1] >= STILL_SECONDS and _shape(path) == shapes[path]:
-                self._take(path)
-
-    def _take(self, path: Path) -> None:
-        kind = path.parent.name
-        if kind not in KINDS:
-            self._fail(path, f"Its folder does not say what it is. Put it in one of: {', '.join(KINDS)}.")
-            return
-        self._import(path.replace(_made(self._folder / TAKEN / kind) / path.name))
+        for path in sorted(stamps, key=lambda path: (_import_order(path), stamps[path], path)):
+            if now - self._seen[path][1] < SETTLE_SECONDS or _stamp(path) != stamps[path]:
+                continue
+            if path.parent.name in KINDS:
+                self._import(path.replace(_ensure_folder(self._folder / TAKEN / path.parent.name) / path.name))
+            else:
+                self._fail(path, f"Its folder does not say what it is. Put it in one of: {', '.join(KINDS)}.")
 
     def _import(self, path: Path) -> None:
         try:
@@ -85,52 +85,54 @@ class Inbox:
                 log.info(text, extra={"fields": {"kind": "imported"}})
 
     def _fail(self, path: Path, reason: str) -> None:
-        self._alert(f"{_shown(path)} was not imported, and is in {FOLDER}/failed. {reason}")
-        _file_away(path, self._folder / "failed", ".reason.txt", f"{reason}\n".encode(errors="backslashreplace"))
+        self._alert(f"{_display_name(path)} was not imported, and is in {FOLDER}/failed. {reason}")
+        _archive(path, self._folder / "failed", ".reason.txt", f"{reason}\n".encode(errors="backslashreplace"))
 
 
 def import_taken(settings: Settings, path: Path) -> tuple[str, bool] | None:
-    """Runs in a process of its own. Gives what came of it, and whether somebody should look."""
+    """Imports one file in a subprocess. Returns a summary and whether it deserves an alert, or None if it is gone."""
     from bot.tools.imports import import_file  # The bot's own process never loads the importers.
 
     inbox = settings.data_dir / FOLDER
     with lock(inbox, ".lock", LOCK_SECONDS):  # The import of a bot that was killed may still be running.
-        if not (shape := _shape(path)):
+        if not (stamp := _stamp(path)):
             return None
         result = import_file(settings, cast("Kind", path.parent.name), path)
-        if _shape(path) != shape:
+        if _stamp(path) != stamp:
             raise Failure("It grew while it was being read, so only a part is loaded. Deliver it again.")
-        _file_away(path, inbox / "done", ".result.json", msgspec.json.format(msgspec.json.encode(result)) + b"\n")
-    text = f"Imported {_shown(path)}: {result.loaded:,} loaded, {result.skipped:,} skipped."
+        _archive(path, inbox / "done", ".result.json", msgspec.json.format(msgspec.json.encode(result)) + b"\n")
+    text = f"Imported {_display_name(path)}: {result.loaded:,} loaded, {result.skipped:,} skipped."
     return " ".join([text, *result.warnings]), bool(result.skips or result.held)
 
 
-def _file_away(path: Path, folder: Path, suffix: str, note: bytes) -> None:
-    tail = os.fsdecode(os.fsencode(path.name)[-NAME_BYTES:])
+def _archive(path: Path, folder: Path, suffix: str, note: bytes) -> None:
+    tail = os.fsdecode(os.fsencode(path.name)[-MAX_NAME_BYTES:])
     name = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{path.parent.name[:10]}-{tail}"
-    path.replace(_made(folder) / name)
+    path.replace(_ensure_folder(folder) / name)
     with suppress(OSError):  # The log says the same.
         (folder / f"{name}{suffix}").write_bytes(note)
 
 
 def _files(folder: Path) -> Iterator[Path]:
-    """Those in the folder and one level down, less the hidden ones and those that are plainly still on their way."""
-    for path in _listed(folder):
+    """Yields the files in the folder and one level down, except hidden ones and unfinished downloads."""
+    for path in _visible_entries(folder):
         if not path.is_dir():
             yield path
         elif path.name not in OUTCOMES:
-            yield from (each for each in _listed(path) if each.is_file())
+            yield from (each for each in _visible_entries(path) if each.is_file())
 
 
-def _listed(folder: Path) -> list[Path]:
+def _visible_entries(folder: Path) -> list[Path]:
     try:
         names = [path.name for path in folder.iterdir()]
     except FileNotFoundError:
         return []
-    return [folder / name for name in names if not name.startswith((".", "~$")) and not name.endswith(UNFINISHED)]
+    return [
+        folder / name for name in names if not name.startswith((".", "~$")) and not name.endswith(UNFINISHED_SUFFIXES)
+    ]
 
 
-def _shape(path: Path) -> Shape | None:
+def _stamp(path: Path) -> FileStamp | None:
     try:
         found = path.lstat()
     except FileNotFoundError:
@@ -138,14 +140,14 @@ def _shape(path: Path) -> Shape | None:
     return found.st_mtime_ns, found.st_size, found.st_ino
 
 
-def _rank(path: Path) -> int:
+def _import_order(path: Path) -> int:
     return KINDS.index(path.parent.name) if path.parent.name in KINDS else -1
 
 
-def _made(folder: Path) -> Path:
+def _ensure_folder(folder: Path) -> Path:
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
 
 
-def _shown(path: Path) -> str:
+def _display_name(path: Path) -> str:
     return f"{path.parent.name}/{path.name}".encode(errors="backslashreplace").decode()

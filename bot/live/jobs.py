@@ -18,18 +18,18 @@ from bot.system.subprocesses import Interrupted
 
 log = logging.getLogger(__name__)
 
-QUIET_SECONDS = 600
+REPORT_AGAIN_SECONDS = 600
 """A job that goes on failing is reported this often."""
 WAKE_SECONDS = 10.0
 """APScheduler sleeps until its next job. Waking it this often lets it notice that the wall clock has jumped ahead."""
 
 
 class Jobs:
-    """No job runs before `start`. An exception in a job is logged and passed to `on_failure`."""
+    """The scheduler of background jobs. None runs before `start`, and a failure is logged and told to `on_failure`."""
 
     def __init__(self, on_failure: Callable[[str], None]) -> None:
         self._on_failure = on_failure
-        self._quiet_until: dict[str, float] = {}
+        self._report_again_at: dict[str, float] = {}
         self._threads: list[Thread] = []
         self._stopping = Event()
         # A job that is late must still run, and APScheduler's default drops it after a second.
@@ -39,13 +39,15 @@ class Jobs:
         self.every(WAKE_SECONDS, "wake the scheduler", self._scheduler.wakeup)
 
     def every(self, seconds: float, name: str, job: Callable[[], None]) -> None:
-        """The interval counts from the end of the last run, so runs never overlap or come in a burst."""
+        """Repeats the job. The interval counts from the end of a run, so runs never overlap or come in a burst."""
 
         def repeat() -> None:
             while not self._stopping.wait(seconds):
                 self._run(name, job)
 
-        self._add_thread(name, repeat)
+        self._threads.append(thread := Thread(target=repeat, name=name, daemon=True))
+        if self._scheduler.running:
+            thread.start()
 
     def daily(self, at: time, name: str, job: Callable[[], None]) -> None:
         """Runs the job at that time in New York, and also at the start, for what was missed while the bot was down."""
@@ -64,21 +66,16 @@ class Jobs:
         if self._scheduler.running:
             self._scheduler.shutdown()
 
-    def _add_thread(self, name: str, target: Callable[[], None]) -> None:
-        self._threads.append(thread := Thread(target=target, name=name, daemon=True))
-        if self._scheduler.running:
-            thread.start()
-
     def _run(self, name: str, job: Callable[[], None]) -> None:
         try:
             job()
-            self._quiet_until.pop(name, None)
+            self._report_again_at.pop(name, None)
         except Interrupted:
             pass
         except Exception as error:
             now = monotonic()
-            if now >= self._quiet_until.get(name, now):
-                self._quiet_until[name] = now + QUIET_SECONDS
+            if now >= self._report_again_at.get(name, now):
+                self._report_again_at[name] = now + REPORT_AGAIN_SECONDS
                 log.exception("The job '%s' failed", name)
                 self._on_failure(f"The job '{name}' failed: {error}".encode(errors="backslashreplace").decode())
 

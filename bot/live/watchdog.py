@@ -1,4 +1,4 @@
-"""Noticing that the engine's thread is stuck, as in a commit that never returns."""
+"""Notices that the engine's thread is stuck, as in a commit that never returns."""
 
 from collections.abc import Callable
 
@@ -7,22 +7,26 @@ STUCK_TICKS = 8
 
 
 class Watchdog:
-    """It counts its own ticks and not the time, so a whole process that was frozen does not set it off."""
+    """A timer that the engine's thread must keep feeding, and that another thread ticks.
+
+    It calls `stand_in` on each tick while the engine is late, and `bark` once when the engine counts as stuck. It
+    counts its own ticks and not the time, so freezing the whole process does not set it off.
+    """
 
     def __init__(self, stand_in: Callable[[], None], bark: Callable[[], None]) -> None:
-        self._stand_in = stand_in
-        self._bark = bark
-        self._hungry_ticks = 0
+        self._on_late, self._on_stuck = stand_in, bark
+        self._ticks_unfed = 0
 
     def feed(self) -> None:
-        self._hungry_ticks = 0
+        self._ticks_unfed = 0
 
     def retire(self) -> None:
-        self._hungry_ticks = STUCK_TICKS
+        """Stops it from reporting a stuck engine, for a shutdown in which nothing feeds it."""
+        self._ticks_unfed = STUCK_TICKS
 
     def tick(self) -> None:
-        self._hungry_ticks += 1
-        if self._hungry_ticks == STUCK_TICKS:
-            self._bark()
-        if self._hungry_ticks > 1:
-            self._stand_in()
+        self._ticks_unfed += 1
+        if self._ticks_unfed == STUCK_TICKS:
+            self._on_stuck()
+        if self._ticks_unfed > 1:
+            self._on_late()

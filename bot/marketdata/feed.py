@@ -1,4 +1,8 @@
-"""The engine's view of the market: of all that happens there, what concerns an RFO or a benchmark."""
+"""The engine's view of the market: only the books and prints that concern an open RFO or a benchmark.
+
+Each change that reaches the core is a row in the trail, so changes are conflated. Time is cut into rounds, and a round
+sends each bond's book once at most. A book that has to wait is sent as it stands when its turn comes.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -17,16 +21,15 @@ from bot.model.view import Book
 from bot.system.clock import Clock
 
 ROUND_SECONDS = 0.1
-BOOKS_A_ROUND = 100
-"""A round tells each bond's book once at most. What has to wait is told as it stands by then."""
-INPUTS_A_TURN = 8
-"""Of each kind, so that a request never waits behind many."""
-MOST_PRINTS = 100_000
+BOOKS_PER_ROUND = 100
+INPUTS_PER_TAKE = 8
+"""`take` returns at most this many books and this many other inputs, so that a request never waits behind many."""
+MAX_WAITING_PRINTS = 100_000
 SWEEP_SECONDS = 10.0
 
 
 class BookSource(Protocol):
-    """None of these waits."""
+    """Where the feed gets its books: `BookProcess` when live, and `MarketData` in memory. No method may wait."""
 
     def book(self, security: str) -> Book: ...
 
@@ -37,36 +40,40 @@ class BookSource(Protocol):
 
 @dataclass(slots=True)
 class Subscription:
+    """The core's interest in one bond's book."""
+
     until: float = -inf
-    """The end of its last RFO."""
-    told: Book | None = None
-    """What the core has. None if it must be told whatever the book is."""
+    """When the bond's last RFO ends, on the steady clock."""
+    sent: Book | None = None
+    """The book that the core has, or None if the next one must be sent whatever it is."""
 
 
 class MarketFeed:
+    """Turns changes in the market into the core's inputs, for the bonds that the core is interested in."""
+
     def __init__(self, market: BookSource, clock: Clock) -> None:
-        self._market = market
-        self._clock = clock
-        self._watches: dict[str, Subscription] = {}
+        self._market, self._clock = market, clock
+        self._subscriptions: dict[str, Subscription] = {}
         self._benchmarks: dict[str, None] = {}
-        self._followed: object = None
-        self._complaints: list[str] = []
-        self._ready: deque[Input] = deque(maxlen=MOST_PRINTS)
+        self._benchmarks_as_of: object = None
+        self._benchmark_faults: list[str] = []
+        self._ready: deque[Input] = deque(maxlen=MAX_WAITING_PRINTS)
         self._changed: dict[str, None] = {}
-        """Those to be told in this round, if there is room, oldest first."""
-        self._told: dict[str, bool] = {}
-        """Those told in this round, and whether each has changed again."""
+        """The bonds whose books are to be sent in this round if there is room, oldest first."""
+        self._sent: dict[str, bool] = {}
+        """The bonds whose books were sent in this round, and whether each has changed again."""
         self._round_ends = self._sweep_due = -inf
 
     def watch(self, security: str, seconds: float) -> Book:
+        """Returns the bond's book, and follows its changes and prints for the next `seconds`."""
         book, now = self._market.book(security), self._clock().steady
-        watch = self._watches.setdefault(security, Subscription())
-        if not (self._wanted(security, now) or security in self._changed or self._told.get(security)):
-            watch.told = book
-        elif watch.told != book:  # This request now knows better than the earlier ones.
-            watch.told = None
+        subscription = self._subscriptions.setdefault(security, Subscription())
+        if not (self._wanted(security, now) or security in self._changed or self._sent.get(security)):
+            subscription.sent = book
+        elif subscription.sent != book:  # This request has a newer book than the earlier ones, so all need an update.
+            subscription.sent = None
             self._note_change(security)
-        watch.until = max(watch.until, now + seconds)
+        subscription.until = max(subscription.until, now + seconds)
         return book
 
     def observe(self, events: Iterable[Input]) -> Iterator[Input]:
@@ -75,91 +82,91 @@ class MarketFeed:
             match event:
                 case BookCleared() | LoggedOut(session="tr") | MarketStatus(state="halted"):
                     self._market.clear()
-                    self._hear()
+                    self._receive()
             yield event
 
     def follow_benchmarks(self, settings: Settings, state: State, reference: Reference) -> None:
-        """An edit, an import or a new day can change which they are and what their books mean."""
-        if self._followed == (inputs := (state.version, state.batch, state.today.day)):
+        """Subscribes to the benchmarks again after an edit, an import or a new day, each of which can change them."""
+        if self._benchmarks_as_of == (as_of := (state.version, state.batch, state.today.day)):
             return
         try:
             listings = {name: reference.find(name, state.batch) for name in settings.fair_value.benchmarks}
         except Failure:
             return  # Each request reports that the store is unavailable, and we try again.
-        self._followed, self._benchmarks, complaints = inputs, {}, []
+        self._benchmarks_as_of, self._benchmarks, faults = as_of, {}, []
         for name, listing in listings.items():
             try:
-                security = _as_the_venue_names(listing, settings)
+                security = _venue_identifier(listing, settings)
             except Failure as cause:
-                complaints.append(f"The benchmark {name} does not move the curve: {cause}.")
+                faults.append(f"The benchmark {name} does not move the curve: {cause}.")
             else:
                 self._benchmarks[security] = None
-                self._watches.setdefault(security, Subscription()).told = None
+                self._subscriptions.setdefault(security, Subscription()).sent = None
                 self._note_change(security)
-        self._ready += [Incident("benchmark", text) for text in complaints if text not in self._complaints]
-        self._complaints = complaints
+        self._ready += [Incident("benchmark", text) for text in faults if text not in self._benchmark_faults]
+        self._benchmark_faults = faults
 
     def next_take(self) -> float:
-        """When `take` has something even if the market stays silent, on the steady clock."""
-        if self._ready or self._next_to_tell():
+        """Returns when `take` has something even if the market stays silent, on the steady clock."""
+        if self._ready or self._next_to_send():
             return 0.0
-        return self._round_ends if self._changed or any(self._told.values()) else inf
+        return self._round_ends if self._changed or any(self._sent.values()) else inf
 
     def take(self) -> list[Input]:
-        self._hear()
+        self._receive()
         now = self._clock().steady
         if now >= self._round_ends:
             self._start_round(now)
-        inputs = [self._ready.popleft() for _ in range(min(len(self._ready), INPUTS_A_TURN))]
-        for _ in range(INPUTS_A_TURN):
-            if (security := self._next_to_tell()) is None:
+        inputs = [self._ready.popleft() for _ in range(min(len(self._ready), INPUTS_PER_TAKE))]
+        for _ in range(INPUTS_PER_TAKE):
+            if (security := self._next_to_send()) is None:
                 break
             del self._changed[security]
-            watch, book = self._watches[security], self._market.book(security)
-            if book != watch.told:
-                watch.told, self._told[security] = book, False
+            subscription, book = self._subscriptions[security], self._market.book(security)
+            if book != subscription.sent:
+                subscription.sent, self._sent[security] = book, False
                 inputs.append(BookChanged(security, book))
         return inputs
 
-    def _hear(self) -> None:
-        news, now, watches = self._market.news(), self._clock().steady, self._watches
-        self._ready += news.notices
-        self._ready += [
-            each for each in news.prints if each.security in watches and now <= watches[each.security].until
-        ]
-        for security in watches if news.emptied else news.changed:
-            if security in watches and self._wanted(security, now):
+    def _receive(self) -> None:
+        update, now, subscribed = self._market.news(), self._clock().steady, self._subscriptions
+        self._ready += update.notices
+        for each in update.prints:
+            if each.security in subscribed and now <= subscribed[each.security].until:
+                self._ready.append(each)
+        for security in subscribed if update.emptied else update.changed:
+            if security in subscribed and self._wanted(security, now):
                 self._note_change(security)
 
     def _wanted(self, security: str, now: float) -> bool:
-        return now <= self._watches[security].until or security in self._benchmarks
+        return now <= self._subscriptions[security].until or security in self._benchmarks
 
     def _note_change(self, security: str) -> None:
-        if security in self._told:
-            self._told[security] = True
+        if security in self._sent:
+            self._sent[security] = True
         else:
             self._changed[security] = None
 
-    def _next_to_tell(self) -> str | None:
-        """Benchmarks never queue, since every price rests on them."""
+    def _next_to_send(self) -> str | None:
+        """Returns the bond whose book goes next. Benchmarks never queue, since every price rests on them."""
         if not self._changed:
             return None
-        oldest = next(iter(self._changed)) if len(self._told) < BOOKS_A_ROUND else None
+        oldest = next(iter(self._changed)) if len(self._sent) < BOOKS_PER_ROUND else None
         return next((security for security in self._benchmarks if security in self._changed), oldest)
 
     def _start_round(self, now: float) -> None:
-        self._changed.update({security: None for security, again in self._told.items() if again})
-        self._told, self._round_ends = {}, now + ROUND_SECONDS
+        self._changed.update({security: None for security, again in self._sent.items() if again})
+        self._sent, self._round_ends = {}, now + ROUND_SECONDS
         if now >= self._sweep_due:
             self._sweep_due = now + SWEEP_SECONDS
-            self._watches = {
-                security: watch
-                for security, watch in self._watches.items()
+            self._subscriptions = {
+                security: subscription
+                for security, subscription in self._subscriptions.items()
                 if self._wanted(security, now) or security in self._changed
             }
 
 
-def _as_the_venue_names(listing: Listing | None, settings: Settings) -> str:
+def _venue_identifier(listing: Listing | None, settings: Settings) -> str:
     if not settings.venue.addresses("ob", "md"):
         raise Failure("set venue.ob or venue.md")
     if listing is None or not listing.marks:

@@ -1,4 +1,4 @@
-"""Finding a strategy's source, and making a strategy of it.
+"""Finds a strategy's source, and builds the strategy from it.
 
 A strategy always runs from the text that the trail keeps, so that a replay runs the very same code.
 """
@@ -22,16 +22,16 @@ from bot.model.errors import UsageError, WrongSetting
 from bot.model.view import Plugin
 
 ENTRY_POINTS = "rfobot.strategies"
-FROM_FILE = "rfobot_strategy_"
-_SOURCES: set[str] = set()
+FILE_MODULE_PREFIX = "rfobot_strategy_"
+_STRATEGY_FILES: set[str] = set()
 
 
 def find_plugin(route: StrategyRoute, folder: Path) -> Plugin:
-    """Reads the source and does not run it. A file's path counts from `folder`."""
+    """Reads a strategy's source without running it. A relative path is relative to `folder`."""
     file, colon, class_name = route.use.rpartition(":")
     if colon and file.endswith(".py"):
         path = path_from(folder, file)
-        module = FROM_FILE + path.stem.replace(".", "_")
+        module = FILE_MODULE_PREFIX + path.stem.replace(".", "_")
     else:
         installed = entry_points(group=ENTRY_POINTS)
         if route.use not in installed.names:
@@ -59,15 +59,15 @@ def find_plugin(route: StrategyRoute, folder: Path) -> Plugin:
 
 
 def build_strategy(plugin: Plugin, params: Mapping[str, object], number: int) -> Strategy:
-    """`number` counts the `[[strategy]]` tables from 0."""
+    """Runs the source and creates the strategy. `number` is the index of its `[[strategy]]` table, for errors."""
     try:
-        kind = getattr(_run_source(plugin), plugin.class_name, None)
-        if not (isinstance(kind, type) and issubclass(kind, Strategy)):
+        strategy_class = getattr(_run_source(plugin), plugin.class_name, None)
+        if not (isinstance(strategy_class, type) and issubclass(strategy_class, Strategy)):
             raise UsageError(f"{plugin.file} has no subclass of bot.api.Strategy named {plugin.class_name}.")
         try:
-            return kind(**params)
+            return strategy_class(**params)
         except ValidationError as error:
-            places, faults = zip(*problems(error, kind.Params), strict=True)
+            places, faults = zip(*problems(error, strategy_class.Params), strict=True)
             text = f'The params of the strategy "{plugin.name}" are wrong: {" ".join(faults)}'
             raise WrongSetting(text, ("strategy", number, "params", *places[0])) from None
     except UsageError:
@@ -76,13 +76,9 @@ def build_strategy(plugin: Plugin, params: Mapping[str, object], number: int) ->
         raise UsageError(f'The strategy "{plugin.name}" cannot be loaded: {describe_error(error)}') from None
 
 
-def reprices(strategy: Strategy) -> bool:
-    return type(strategy).reprice is not Strategy.reprice
-
-
 def describe_error(error: BaseException) -> str:
-    """The error and the last line of the user's code that it passed through."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _SOURCES]
+    """Returns the error's text, with the last line of the user's code that it passed through."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _STRATEGY_FILES]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"
 
@@ -94,8 +90,8 @@ def _run_source(plugin: Plugin) -> ModuleType:
     module.__package__ = plugin.module if path.name == "__init__.py" else plugin.module.rpartition(".")[0]
     sys.modules[module.__name__] = module  # pydantic and dataclasses look a class's module up here.
     linecache.cache[plugin.file] = (len(plugin.source), None, plugin.source.splitlines(True), plugin.file)
-    _SOURCES.add(plugin.file)
-    if plugin.module.startswith(FROM_FILE) and str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # So that it can import the files beside it.
+    _STRATEGY_FILES.add(plugin.file)
+    if plugin.module.startswith(FILE_MODULE_PREFIX) and str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # This lets the strategy import the files beside it.
     exec(compile(plugin.source, plugin.file, "exec"), module.__dict__)
     return module

@@ -1,4 +1,4 @@
-"""Calling strategies, and trusting nothing that they return."""
+"""Calls strategies, and checks everything that they return."""
 
 import math
 import sys
@@ -12,15 +12,15 @@ from bot.model.inputs import StrategyAnswered
 from bot.model.view import MAX_PRICE, Pass, Plugin, PricingJob, Quote, StrategyFault
 from bot.plugins.loader import build_strategy, describe_error
 
-LONGEST_TEXT = 500
-MOST_PARTS = 20
-MOST_FACE = 10**15
+MAX_TEXT_CHARACTERS = 500
+MAX_MARGIN_PARTS = 20
+MAX_FACE = 10**15
 
 _NUMBERS = float, int, Decimal, Real
 
 
 class InProcessPricer:
-    """Calls strategies directly, with no time limit. Live, it runs inside the worker, which has one."""
+    """A pricer that calls strategies directly, with no time limit. When live, it runs inside the strategy worker."""
 
     def __init__(self, plugins: Sequence[Plugin] = (), params: Sequence[Mapping[str, object]] = ()) -> None:
         self._jobs: list[PricingJob] = []
@@ -31,6 +31,8 @@ class InProcessPricer:
             self.strategies = {
                 each.name: build_strategy(each, params[number], number) for number, each in enumerate(plugins)
             }
+        self.reprices = tuple(type(each).reprice is not Strategy.reprice for each in self.strategies.values())
+        """Whether each strategy, in the order of the settings, defines `reprice`."""
 
     @property
     def waiting(self) -> int:
@@ -46,38 +48,39 @@ class InProcessPricer:
     def answer(self, job: PricingJob) -> StrategyAnswered:
         try:
             with redirect_stdout(sys.stderr):  # A strategy's prints must not get into a command's JSON.
-                result = _call(self.strategies[job.strategy], job)
+                result = _call_and_check(self.strategies[job.strategy], job)
         except (Exception, SystemExit) as error:
-            result = StrategyFault(_plain(describe_error(error)))
+            result = StrategyFault(_printable(describe_error(error)))
         return StrategyAnswered(job.rfo.id, job.ask, result)
 
 
-def _call(strategy: Strategy, job: PricingJob) -> Quote | Pass | StrategyFault | None:
+def _call_and_check(strategy: Strategy, job: PricingJob) -> Quote | Pass | StrategyFault | None:
     repricing = job.view.quote is not None
     result = (strategy.reprice if repricing else strategy.price)(job.rfo, job.view)
     if isinstance(result, Pass):
-        return Pass(_plain(result.reason) or "no reason given")
+        return Pass(_printable(result.reason) or "no reason given")
     if result is None and repricing:
         return None
     if not isinstance(result, Quote):
-        return StrategyFault(f"it returned {_plain(repr(result))}, which is neither a Quote nor a Pass")
-    price, face = _number(result.price), _number(1 if result.face is None else result.face)
+        return StrategyFault(f"it returned {_printable(repr(result))}, which is neither a Quote nor a Pass")
+    price, face = _finite(result.price), _finite(1 if result.face is None else result.face)
     if price is None or not 0 < price < MAX_PRICE:
-        return StrategyFault(f"its price, {_plain(repr(result.price))}, is not a bond's price")
-    if face is None or not 0 < face < MOST_FACE:
-        return StrategyFault(f"its face, {_plain(repr(result.face))}, is not a size")
-    parts = {_plain(name): part for name, value in (result.parts or {}).items() if (part := _number(value)) is not None}
-    if len(parts) != len(result.parts or ()) or len(parts) > MOST_PARTS:
-        return StrategyFault(f"the parts of its margin must be at most {MOST_PARTS} numbers, by name")
+        return StrategyFault(f"its price, {_printable(repr(result.price))}, is not a bond's price")
+    if face is None or not 0 < face < MAX_FACE:
+        return StrategyFault(f"its face, {_printable(repr(result.face))}, is not a size")
+    given = result.parts or {}
+    parts = {_printable(name): part for name, value in given.items() if (part := _finite(value)) is not None}
+    if len(parts) != len(given) or len(parts) > MAX_MARGIN_PARTS:
+        return StrategyFault(f"the parts of its margin must be at most {MAX_MARGIN_PARTS} numbers, by name")
     return Quote(price, None if result.face is None else int(face), bool(result.all_or_none), parts or None)
 
 
-def _number(value: object) -> float | None:
+def _finite(value: object) -> float | None:
     if isinstance(value, bool) or not isinstance(value, _NUMBERS):
         return None
     return float(value) if math.isfinite(value) else None
 
 
-def _plain(text: object) -> str:
-    cut = str(text)[:LONGEST_TEXT]
+def _printable(text: object) -> str:
+    cut = str(text)[:MAX_TEXT_CHARACTERS]
     return (cut if cut.isprintable() else "".join(each if each.isprintable() else " " for each in cut)).strip()

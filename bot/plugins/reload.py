@@ -1,4 +1,4 @@
-"""Noticing edits of the settings and of the strategies' files, and loading them off the engine's thread."""
+"""Notices edits of the settings and of the strategies' files, and loads them off the engine's thread."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,28 +8,34 @@ from bot.config.file import decode, line_of, load_settings, path_from
 from bot.config.settings import Monitor, Settings
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import Configured
-from bot.plugins import versions
+from bot.plugins.sources import read_strategies, with_reprice_flags
+from bot.plugins.versions import flattened
 from bot.plugins.worker import WorkerSetup
 from bot.plugins.worker_pool import WorkerPool
 from bot.system.clock import Clock
 from bot.system.users import user_name
 
-STILL_SECONDS = 0.5
-"""An editor may truncate, rename or write in pieces, so we read a file only once it has stood this long."""
+SETTLE_SECONDS = 0.5
+"""An editor may truncate, rename or write in pieces, so a file is loaded only once it is unchanged for this long."""
 NEED_RESTART = ("data_dir", "database", "venue", "monitor")
 
 
 @dataclass(frozen=True)
 class LoadedConfig:
+    """One version of the settings that is ready to be put in force, with its strategies loaded in a worker pool."""
+
     settings: Settings
     configured: Configured
     owner: str
+    """The user who owns the settings file."""
     pool: WorkerPool
     pending: tuple[str, ...] = ()
     """The keys whose new values wait for a restart."""
 
 
 class ConfigLoader:
+    """Loads the settings file and its strategies, and says when either has been edited since."""
+
     def __init__(self, config: Path, clock: Clock, check_monitor: Callable[[Monitor], object]) -> None:
         """`check_monitor` raises UsageError for alert addresses that are wrong."""
         self._config = config.absolute()
@@ -40,7 +46,7 @@ class ConfigLoader:
         self._in_force: LoadedConfig | None = None
 
     def load(self) -> LoadedConfig:
-        """Raises UsageError for an edit that is refused, and the old edition stays in force."""
+        """Loads the files as they are now. If it refuses them it raises UsageError, and the old ones stay in force."""
         old, config_content = self._in_force, _content(self._config)
         self._loaded = self._contents()
         settings = written = load_settings(self._config)
@@ -48,31 +54,28 @@ class ConfigLoader:
         self._check_monitor(written.monitor)
         if old is not None:
             _refuse_vanished_limits(old.settings, written, self._config)
-            kept = {name: getattr(old.settings, name) for name in NEED_RESTART}
-            settings = written.model_copy(
-                update={name: kept[name] for name in kept if kept[name] != getattr(written, name)}
-            )
-        named = (route.use.rpartition(":")[0] for route in settings.strategy if ".py:" in route.use)
-        self._files = [self._config, *(path_from(self._config.parent, file) for file in named)]
+            edited = [name for name in NEED_RESTART if getattr(old.settings, name) != getattr(written, name)]
+            settings = written.model_copy(update={name: getattr(old.settings, name) for name in edited})
+        strategy_files = (route.use.rpartition(":")[0] for route in settings.strategy if ".py:" in route.use)
+        self._files = [self._config, *(path_from(self._config.parent, file) for file in strategy_files)]
         self._loaded = [config_content, *self._contents()[1:]]
-        configured = versions.read_strategies(settings, self._config.parent)
+        configured = read_strategies(settings, self._config.parent)
         setup = WorkerSetup(configured.plugins, tuple(configured.params), settings.timing.strategy_ms / 1000)
         owner = user_name(self._config.stat().st_uid)
         try:
             pool = old.pool if old is not None and old.pool.setup == setup else WorkerPool(setup)
         except WrongSetting as wrong:
             raise UsageError(f"{self._config}{line_of(decode(config_content or b''), wrong.place)}: {wrong}") from None
-        self._in_force = LoadedConfig(
-            settings, versions.with_reprice_flags(configured, pool.reprices), owner, pool, _pending(settings, written)
-        )
+        configured = with_reprice_flags(configured, pool.reprices)
+        self._in_force = LoadedConfig(settings, configured, owner, pool, _keys_awaiting_restart(settings, written))
         return self._in_force
 
     def edited(self) -> bool:
-        """Whether the files have changed since the last `load`, and have since stood still."""
+        """Returns whether the files have changed since the last `load`, and have now stopped changing."""
         contents, now = self._contents(), self._clock().steady
         if contents != self._seen:
             self._seen, self._seen_at = contents, now
-        return contents != self._loaded and now - self._seen_at >= STILL_SECONDS
+        return contents != self._loaded and now - self._seen_at >= SETTLE_SECONDS
 
     def _contents(self) -> list[bytes | None]:
         return [_content(path) for path in self._files]
@@ -87,14 +90,14 @@ def _content(path: Path) -> bytes | None:
 
 def _refuse_vanished_limits(old: Settings, new: Settings, config: Path) -> None:
     """A file that was cut short can still be valid, so a limit goes only when it is switched off by name."""
-    before, after = (versions.flattened(each.public()["limits"], "limits.") for each in (old, new))
+    before, after = (flattened(each.public()["limits"], "limits.") for each in (old, new))
     for key, value in before.items():
         if key not in after and value not in ("off", []):
             off = key.rpartition(".")[2] + (" = []" if key == "limits.blackouts" else ' = "off"')
-            cure = "" if key == "limits.one_way_window" else f" For no limit at all, write {off}."
-            raise UsageError(f"{config}: {key} has vanished. Put it back.{cure}")
+            advice = "" if key == "limits.one_way_window" else f" For no limit at all, write {off}."
+            raise UsageError(f"{config}: {key} has vanished. Put it back.{advice}")
 
 
-def _pending(in_force: Settings, written: Settings) -> tuple[str, ...]:
-    old, new = (versions.flattened(each.model_dump(include=set(NEED_RESTART))) for each in (in_force, written))
+def _keys_awaiting_restart(in_force: Settings, written: Settings) -> tuple[str, ...]:
+    old, new = (flattened(each.model_dump(include=set(NEED_RESTART))) for each in (in_force, written))
     return tuple(key for key in new if old[key] != new[key])

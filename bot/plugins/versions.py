@@ -1,39 +1,20 @@
-"""A version of the settings, and how it differs from the one before."""
+"""Compares two versions of the settings: what has changed, and which limits are looser."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from msgspec.structs import replace
 
 from bot.config.limits import BondLimits, Limits, TotalLimits
-from bot.config.settings import Settings
 from bot.model.inputs import Configured
-from bot.plugins.loader import find_plugin, reprices
-from bot.plugins.pricer import InProcessPricer
+from bot.plugins.sources import load_in_process as load_in_process
+from bot.plugins.sources import read_strategies as read_strategies
 
 DAY_SECONDS = 86400
 
 
-def read_strategies(settings: Settings, folder: Path) -> Configured:
-    """The settings with their strategies' source, none of which has run yet."""
-    return Configured(settings.public(), tuple(find_plugin(route, folder) for route in settings.strategy))
-
-
-def with_reprice_flags(configured: Configured, repricing: Sequence[bool]) -> Configured:
-    """With what loading the strategies has shown."""
-    pairs = zip(configured.plugins, repricing, strict=True)
-    return replace(configured, plugins=tuple(replace(plugin, reprices=flag) for plugin, flag in pairs))
-
-
-def load_in_process(settings: Settings, folder: Path, pricer: InProcessPricer) -> Configured:
-    configured = read_strategies(settings, folder)
-    pricer.load(configured.plugins, configured.params)
-    return with_reprice_flags(configured, [reprices(strategy) for strategy in pricer.strategies.values()])
-
-
 def with_changes(new: Configured, old: Configured | None, owner: str) -> Configured | None:
-    """`new` with its differences from `old`, or None if there are none."""
+    """Returns `new` with its differences from `old` filled in, or None if there are none."""
     if old is None:
         return replace(new, owner=owner)
     if (new.settings, new.plugins) == (old.settings, old.plugins):
@@ -55,6 +36,7 @@ def with_changes(new: Configured, old: Configured | None, owner: str) -> Configu
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Returns nested settings under dotted keys, such as `limits.max_dv01`. Strategies are keyed by name."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
         if key == "strategy" and not prefix:
@@ -82,7 +64,7 @@ def _loosened(old: Limits, new: Limits) -> Iterator[str]:
 
 def _looser(name: str, old: object, new: object) -> bool:
     before, after = getattr(old, name), getattr(new, name)
-    if name == "max_mark_age":  # Unset, it is the previous business day, which is a day or more.
+    if name == "max_mark_age":  # When it is not set, a mark of the previous business day counts: a day or more.
         before, after = before or DAY_SECONDS, after or DAY_SECONDS
     if before is None or after is None:
         return before is not None

@@ -1,4 +1,4 @@
-"""Work that may be slow, stuck or failing, kept away from the engine's thread."""
+"""Keeps work that may be slow, stuck or failing away from the engine's thread."""
 
 import logging
 from collections import deque
@@ -15,14 +15,14 @@ CLOSING_SECONDS = 2.0
 
 
 class BackgroundQueue(Generic[T]):
-    """`put` only appends. On each tick a thread of its own hands `handle` what has gathered, if only nothing.
+    """A queue whose own thread passes the waiting items to `handle` on each tick, even when there are none.
 
-    It is never woken, since it would then take the GIL just as a quote is leaving.
+    `put` only appends. It never wakes the thread, which would then take the GIL just as a quote is leaving.
     """
 
-    def __init__(self, name: str, handle: Callable[[list[T]], None], most: int | None = None) -> None:
-        """Beyond `most` waiting items, the oldest are dropped."""
-        self._waiting: deque[T] = deque(maxlen=most)
+    def __init__(self, name: str, handle: Callable[[list[T]], None], max_items: int | None = None) -> None:
+        """Beyond `max_items` waiting items, the oldest are dropped."""
+        self._waiting: deque[T] = deque(maxlen=max_items)
         self.put = self._waiting.append
         self._handle = handle
         self._closing = Event()
@@ -36,14 +36,14 @@ class BackgroundQueue(Generic[T]):
         self.close()
 
     def close(self) -> None:
-        """Handles what is left. A thread that is stuck is left behind."""
+        """Waits for the remaining items to be handled, but gives up on a thread that is stuck."""
         self._closing.set()
         self._thread.join(CLOSING_SECONDS)
 
     def _run(self) -> None:
-        last = False
-        while not last:
-            last = self._closing.wait(TICK_SECONDS)
+        closing = False
+        while not closing:
+            closing = self._closing.wait(TICK_SECONDS)
             try:
                 self._handle([self._waiting.popleft() for _ in range(len(self._waiting))])
             except Exception:

@@ -9,7 +9,7 @@ from bot.model.moment import Moment
 Clock = Callable[[], Moment]
 
 _STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
-"""Where there is a choice, the one that goes on counting while the machine sleeps."""
+"""The clock behind `Moment.steady`. On Linux it goes on counting while the machine sleeps."""
 
 
 def system_clock() -> Moment:
@@ -17,6 +17,8 @@ def system_clock() -> Moment:
 
 
 class VirtualClock:
+    """A clock for backtests and simulations, which stands still until it is advanced."""
+
     def __init__(self, start: datetime) -> None:
         self._start = start.astimezone(UTC)
         self._now = Moment(self._start, 0.0)
@@ -25,6 +27,6 @@ class VirtualClock:
         return self._now
 
     def advance_to(self, steady: float) -> None:
-        """`steady` counts seconds from the start. Time never goes back."""
+        """Moves the clock to `steady` seconds after its start, unless it is already later."""
         if steady > self._now.steady:
             self._now = Moment(self._start + timedelta(seconds=steady), steady)

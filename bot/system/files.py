@@ -1,23 +1,35 @@
-"""Writing a file in one step."""
+"""Writes files that are private to the bot's user, and that no reader sees half written."""
 
 import os
+import tempfile
 from pathlib import Path
+from typing import IO
 
 
 def write_atomically(path: Path, content: bytes, sync: bool = False) -> None:
-    """Readers see the old file or the new one, and never a part."""
+    """Replaces the file in one step, so that readers see the old content or the new, and never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
-        give_to_folder_owner(draft)
+    write_private(draft, content, sync)
+    give_to_folder_owner(draft)
+    draft.replace(path)
+
+
+def write_private(path: Path, content: bytes, sync: bool) -> None:
+    """Writes a file that only its owner can read. With `sync`, the content is on disk when this returns."""
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
         file.write(content)
         if sync:
             file.flush()
             os.fsync(file.fileno())
-    draft.replace(path)
 
 
 def give_to_folder_owner(path: Path) -> None:
-    """What root makes goes to its folder's owner, or a bot that runs as that user could not read it."""
+    """Gives a file that root has made to its folder's owner, or a bot that runs as that user could not read it."""
     if os.geteuid() == 0:
         folder = path.parent.stat()
         os.lchown(path, folder.st_uid, folder.st_gid)
+
+
+def anonymous_file(label: str) -> IO[bytes]:
+    """Opens a file that has no path, so a crash leaves nothing behind. On Linux it is in memory and needs no disk."""
+    return os.fdopen(os.memfd_create(label), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()

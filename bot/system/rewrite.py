@@ -1,4 +1,4 @@
-"""Rewriting a file that another program may take away at any moment, so that its content is delivered exactly once.
+"""Rewrites a file that another program may take away at any moment, so that its content is delivered exactly once.
 
 Renaming a new file over the old one would bring back content that had just been taken. So the old file is first
 claimed, by renaming it aside, which fails if it has gone. After a crash, the files that are left say how far this got:
@@ -14,16 +14,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from bot.system.files import write_private
+
 
 def rewrite(path: Path, change: Callable[[bytes], bytes]) -> None:
     """Replaces the file's content and keeps its permissions. It does nothing if the file is taken away first."""
     file, draft, claim = _paths(path)
     with suppress(FileNotFoundError):
-        content = change(file.read_bytes())
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as out:
-            out.write(content)
-            out.flush()
-            os.fsync(out.fileno())
+        write_private(draft, change(file.read_bytes()), sync=True)
         with suppress(PermissionError):
             os.chown(draft, -1, file.stat().st_gid)
         shutil.copystat(file, draft)

@@ -1,15 +1,15 @@
-"""Heavy work of the jobs, each piece in a process of its own, so that it shares no GIL with the engine."""
+"""Runs each heavy piece of a job's work in a process of its own, so that it shares no GIL with the engine."""
 
 import os
 import pickle
 import signal
-import subprocess
-import sys
 from collections.abc import Callable
 from threading import Lock
 from typing import TypeVar, cast
 
 from bot.model.errors import Failure
+from bot.system.child_process import ChildProcess, connect_to_parent
+from bot.system.files import anonymous_file
 
 T = TypeVar("T")
 
@@ -21,43 +21,49 @@ class Interrupted(Exception):
 
 
 class Subprocesses:
+    """Makes calls in child processes at a low priority, and kills those that are under way when the bot stops."""
+
     def __init__(self) -> None:
         self._lock = Lock()
-        self._running: set[subprocess.Popen[bytes]] = set()
+        self._running: set[ChildProcess[bytes]] = set()
         self._stopped = False
 
     def run(self, call: Callable[[], T]) -> T:
-        """Waits for the result of a call that can be pickled. Whatever goes wrong in it is a Failure."""
-        with self._lock:
-            if self._stopped:
-                raise Interrupted
-            pipe = subprocess.PIPE
-            command = [sys.executable, "-P", "-m", __name__]
-            process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True)
-            self._running.add(process)
-        output, errors = process.communicate(pickle.dumps(call))
-        with self._lock:
-            self._running.remove(process)
-        if process.returncode == 0:
-            return cast(T, pickle.loads(output))
-        if self._stopped or process.returncode == -signal.SIGTERM:
+        """Waits for the result of a call that can be pickled. Whatever goes wrong in the call is a Failure."""
+        with anonymous_file("rfobot-output") as output:
+            with self._lock:
+                if self._stopped:
+                    raise Interrupted
+                child = ChildProcess[bytes](__name__, pickle.dumps(call), bytes, output_fd=output.fileno())
+                self._running.add(child)
+            replies: list[bytes] = []
+            with child.socket:
+                while not (replies or child.dead):
+                    replies = child.receive_within(None)
+            status = child.process.wait()
+            with self._lock:
+                self._running.remove(child)
+            output.seek(0)
+            last_line = output.read().decode(errors="replace").strip().rpartition("\n")[2]
+        if replies:
+            if isinstance(result := pickle.loads(replies[0]), Failure):
+                raise result
+            return cast(T, result)
+        if self._stopped or status == -signal.SIGTERM:
             raise Interrupted
-        if process.returncode == Failure.exit_status and output:
-            raise Failure(pickle.loads(output))
-        last_words = errors.decode(errors="replace").strip().rpartition("\n")[2]
-        raise Failure(f"Its process ended with status {process.returncode}. {last_words}".strip())
+        raise Failure(f"Its process ended with status {status}. {last_line}".strip())
 
     def stop(self) -> None:
         with self._lock:
             self._stopped = True
-            for process in self._running:
-                process.kill()
+            for child in self._running:
+                child.kill()
 
 
 if __name__ == "__main__":
     os.nice(NICENESS)
+    pickled_call, parent = connect_to_parent(bytes, bytes)
     try:
-        pickle.dump(pickle.load(sys.stdin.buffer)(), sys.stdout.buffer)
+        parent.send(pickle.dumps(pickle.loads(pickled_call)()))
     except Failure as failure:
-        pickle.dump(str(failure), sys.stdout.buffer)
-        sys.exit(Failure.exit_status)
+        parent.send(pickle.dumps(Failure(str(failure))))  # Not every subclass can be unpickled.

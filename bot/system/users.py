@@ -5,11 +5,11 @@ import pwd
 
 
 def user_name(uid: int | None = None) -> str:
-    """The login name of `uid`, or of whoever runs this, and of who they were before `sudo`."""
+    """Returns the login name of `uid`, or else of whoever runs this, which under `sudo` reads "alice as root"."""
     number = os.getuid() if uid is None else uid
     try:
         name = pwd.getpwuid(number).pw_name
     except KeyError:
         name = str(number)
-    before = os.environ.get("SUDO_USER") if uid is None else None
-    return f"{before} as {name}" if before and before != name else name
+    sudo_user = os.environ.get("SUDO_USER") if uid is None else None
+    return f"{sudo_user} as {name}" if sudo_user and sudo_user != name else name

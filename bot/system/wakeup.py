@@ -1,4 +1,4 @@
-"""How other threads wake the engine's."""
+"""Lets other threads wake the engine's thread, and give it calls to make."""
 
 import os
 from collections import deque
@@ -7,21 +7,21 @@ from contextlib import suppress
 
 
 class Wakeup:
-    """The engine's thread waits on its descriptor, beside those of the other processes."""
+    """A pipe that other threads write to in order to wake the engine's thread, which waits on it with `select`."""
 
     def __init__(self) -> None:
-        self._reading, self._writing = os.pipe()
-        os.set_blocking(self._reading, False)
-        self._rung = False
+        self._read_fd, self._write_fd = os.pipe()
+        os.set_blocking(self._read_fd, False)
+        self._pending = False
         self._calls: deque[Callable[[], None]] = deque()
 
     def fileno(self) -> int:
-        return self._reading
+        return self._read_fd
 
     def ring(self) -> None:
-        if not self._rung:  # A system call gives up the GIL, so a burst makes only one.
-            self._rung = True
-            os.write(self._writing, b"!")
+        if not self._pending:  # A system call gives up the GIL, so a burst makes only one.
+            self._pending = True
+            os.write(self._write_fd, b"!")
 
     def post(self, call: Callable[[], None]) -> None:
         """Has the engine's thread make the call, between two decisions."""
@@ -29,15 +29,15 @@ class Wakeup:
         self.ring()
 
     def silence(self) -> None:
-        """Call it before looking for work, so that no ring is lost."""
+        """Empties the pipe. Call it before looking for work, so that no wake-up is lost."""
         with suppress(BlockingIOError):
-            os.read(self._reading, 64)
-        self._rung = False
+            os.read(self._read_fd, 64)
+        self._pending = False
 
     def run_posted(self) -> None:
         while self._calls:
             self._calls.popleft()()
 
     def close(self) -> None:
-        os.close(self._reading)
-        os.close(self._writing)
+        os.close(self._read_fd)
+        os.close(self._write_fd)
