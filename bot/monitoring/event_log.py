@@ -14,39 +14,42 @@ from bot.model.inputs import Configured
 
 log = logging.getLogger(__name__)
 
-RFOS_A_SECOND = 20
+RFOS_PER_SECOND = 20
 
 
 class EventLog:
+    """Writes the trail's entries to the log. RFOs beyond a number each second are only counted."""
+
     def __init__(self, steady: Callable[[], float]) -> None:
         self._steady = steady
         self._blotter = Blotter()
-        self._second_ends, self._room = 0.0, 0
+        self._second_ends, self._lines_left = 0.0, 0
         self._unlisted: Counter[str] = Counter()
 
     def read(self, entries: Iterable[Entry]) -> None:
         if self._steady() >= self._second_ends:
             self.sum_up()
-            self._second_ends, self._room = self._steady() + 1, RFOS_A_SECOND
+            self._second_ends, self._lines_left = self._steady() + 1, RFOS_PER_SECOND
         for entry in entries:
             if type(entry.record) in EVENTS_OF_NOTE:
                 _log_event(entry)
             elif line := self._blotter.line(entry):
-                self._list(line)
+                self._log_line(line)
 
     def sum_up(self) -> None:
+        """Logs how many RFOs have been left out since the last such line."""
         if self._unlisted:
             quoted, passed = self._unlisted["quote"], self._unlisted["pass"]
             text = f"{quoted + passed:,} more RFOs: {quoted:,} quoted, {passed:,} passed. The trail has each."
             log.info(text, extra={"fields": {"kind": "more_rfos", "quoted": quoted, "passed": passed}})
             self._unlisted.clear()
 
-    def _list(self, line: BlotterLine) -> None:
+    def _log_line(self, line: BlotterLine) -> None:
         if line.what in ("quote", "pass"):
-            if not self._room:
+            if not self._lines_left:
                 self._unlisted[line.what] += 1
                 return
-            self._room -= 1
+            self._lines_left -= 1
         fields = asdict(line)
         fields["kind"] = fields.pop("what")
         log.info(line.says, extra={"fields": fields})

@@ -17,7 +17,7 @@ from bot.system.background_queue import BackgroundQueue
 FILE = "logs/rfobot.jsonl"
 FILE_BYTES = 10_000_000
 OLD_FILES = 10
-WAITING_LINES = 10_000
+MAX_WAITING_LINES = 10_000
 
 
 @contextmanager
@@ -27,21 +27,21 @@ def log_to_console() -> Iterator[None]:
     logging.captureWarnings(True)
     # With no handler left, a late line would go straight to standard error, and could hold up the exit.
     logging.getLogger().addHandler(logging.NullHandler())
-    with _relayed("console", _show):
+    with _in_background("console", _write_to_console):
         yield
 
 
 @contextmanager
 def log_to_file(data_dir: Path, file_bytes: int = FILE_BYTES) -> Iterator[None]:
     file = _LogFile(data_dir / FILE, maxBytes=file_bytes, backupCount=OLD_FILES, encoding="utf-8", delay=True)
-    with _relayed("log file", file.write):
+    with _in_background("log file", file.write):
         yield
 
 
 @contextmanager
-def _relayed(name: str, write: Callable[[list[logging.LogRecord]], None]) -> Iterator[None]:
-    with BackgroundQueue(name, write, WAITING_LINES) as queue:
-        handler = _HandOver(queue)
+def _in_background(name: str, write: Callable[[list[logging.LogRecord]], None]) -> Iterator[None]:
+    with BackgroundQueue(name, write, MAX_WAITING_LINES) as queue:
+        handler = _QueueHandler(queue)
         logging.getLogger().addHandler(handler)
         try:
             yield
@@ -49,19 +49,21 @@ def _relayed(name: str, write: Callable[[list[logging.LogRecord]], None]) -> Ite
             logging.getLogger().removeHandler(handler)
 
 
-class _HandOver(logging.Handler):
+class _QueueHandler(logging.Handler):
+    """Puts each record on a background queue."""
+
     def __init__(self, queue: BackgroundQueue[logging.LogRecord]) -> None:
         super().__init__()
         self._queue = queue
 
     def emit(self, record: logging.LogRecord) -> None:
         self._queue.put(record)
-        if record.levelno >= logging.CRITICAL:  # The last words of a process that is about to end itself.
+        if record.levelno >= logging.CRITICAL:  # The process is about to end itself, so write the line now.
             self._queue.close()
 
 
-def _show(records: list[logging.LogRecord]) -> None:
-    """Past `sys.stderr`'s buffer, whose lock a stuck thread would still hold when Python exits."""
+def _write_to_console(records: list[logging.LogRecord]) -> None:
+    """Writes to the descriptor, because a stuck thread would hold the lock of `sys.stderr` when Python exits."""
     lines = []
     for record in records:
         level = "" if record.levelno <= logging.INFO else f"{record.levelname}: "

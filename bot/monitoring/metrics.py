@@ -2,22 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
-from socketserver import ThreadingTCPServer
 from threading import Thread
 from typing import get_args
+from wsgiref.simple_server import WSGIRequestHandler, make_server
+from wsgiref.types import StartResponse, WSGIEnvironment
 
 import msgspec
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    Histogram,
-    ProcessCollector,
-    disable_created_metrics,
-    generate_latest,
-)
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.exposition import ThreadingWSGIServer, make_wsgi_app
 
 from bot.audit.blotter import Booking, booking_kind
 from bot.config.limits import Limits
@@ -33,17 +26,20 @@ from bot.monitoring.alerts.topics import TOPICS
 LABELLED_REASONS = frozenset(map(str, Reason)) | {
     name for name in Limits.model_fields if name.startswith(("max_", "min_"))
 }
-"""Any other comes from a strategy or a file, and could make labels without end."""
-BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 4)
-PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
+"""The pass reasons that get a label. Any other comes from a strategy or a file, and could make labels without end."""
+RESPONSE_BUCKETS_SECONDS = (0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 4)
 
 
 class Metrics:
-    """Each counter exists at zero from the start, with all its labels, so that its first increase can be seen."""
+    """The bot's Prometheus metrics: counters that follow the trail, and gauges that show the status.
+
+    Each counter exists at zero from the start, with all its labels, so that its first increase can be seen.
+    """
 
     def __init__(self, status: Callable[[], Status], undelivered: Callable[[], int]) -> None:
-        self.status = status
-        self._registry = registry = CollectorRegistry()
+        self.status, self._undelivered = status, undelivered
+        self.registry = registry = CollectorRegistry()
+        registry.register(self)
         ProcessCollector(registry=registry)
         disable_created_metrics()  # type: ignore[no-untyped-call]
 
@@ -54,45 +50,34 @@ class Metrics:
                     made.labels(**{label: value})
             return made
 
-        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
-            return Gauge(f"rfobot_{name}", meaning, labels, registry=registry)
-
         self._rfos = counter("rfos", "Requests received")
-        self._sent = counter(
-            "sent", "Quotes, changes and withdrawals sent, in shadow mode too", action=get_args(inputs.Action)
-        )
+        actions = get_args(inputs.Action)
+        self._sent = counter("sent", "Quotes, changes and withdrawals sent, in shadow mode too", action=actions)
         self._passes = counter("passes", "RFOs passed", reason={*LABELLED_REASONS, "other"})
         self._bookings = counter("bookings", "Fills, corrections and busts", kind=get_args(Booking))
         self._filled = counter("filled_face", "Face filled, before corrections and busts", side=Side)
         self._rejects = counter("rejects", "Unexpected rejects")
         self._alerts = counter("alerts", "Alerts raised", topic=TOPICS)
+        meaning = "From receiving a request to sending its quote"
         self._response = Histogram(
-            "rfobot_response_seconds",
-            "From receiving a request to sending its quote",
-            buckets=BUCKETS,
-            registry=registry,
+            "rfobot_response_seconds", meaning, buckets=RESPONSE_BUCKETS_SECONDS, registry=registry
         )
-        self._drift = gauge("clock_drift_seconds", "Our clock less the venue's, transit included")
-        self._quoting = gauge("quoting", "1 if nothing stops quoting")
-        self._halted = gauge("halted", "1 if halted or reduce-only")
-        self._live = gauge("live_quotes", "Quotes on the book")
-        self._sessions = gauge("session_up", "1 if logged on and caught up", "session")
-        self._version = gauge("settings_version", "The version of the settings in force")
-        gauge("undelivered_alerts", "Alerts waiting to be delivered, over all destinations").set_function(undelivered)
-        self._received: dict[str, float] = {}
+        meaning = "Our clock less the venue's, transit included"
+        self._drift = Gauge("rfobot_clock_drift_seconds", meaning, registry=registry)
+        self._received_at: dict[str, float] = {}
 
     def read(self, entries: Iterable[Entry]) -> None:
-        rfos, sent = 0, dict.fromkeys(get_args(inputs.Action), 0)  # Summed first, as each `inc` takes a lock.
+        rfos, sent = 0, dict.fromkeys(get_args(inputs.Action), 0)  # Each `inc` takes a lock, so sum first.
         for entry in entries:
             record = entry.record
             if type(record) is inputs.QuoteRequest or type(record) is inputs.BadQuoteRequest:
                 rfos += 1
-                self._received.setdefault(record.rfo, record.fix.received.steady)
+                self._received_at.setdefault(record.rfo, record.fix.received.steady)
             elif type(record) is inputs.Sent:
                 sent[record.action] += 1
-                if (received := self._received.pop(record.rfo or "", None)) is not None and record.action == "quote":
+                if (received := self._received_at.pop(record.rfo or "", None)) is not None and record.action == "quote":
                     self._response.observe(entry.at.steady - received)
-            elif type(record) in _RARER:
+            elif type(record) in _COUNTED_SINGLY:
                 self._count(record)
         self._rfos.inc(rfos)
         for action, count in sent.items():
@@ -104,7 +89,7 @@ class Metrics:
             case facts.Passed():
                 rule = record.reason.rpartition(".")[2]  # A product's limit counts with the general one.
                 self._passes.labels(rule if rule in LABELLED_REASONS else "other").inc()
-                self._received.pop(record.rfo, None)
+                self._received_at.pop(record.rfo, None)
             case facts.Booked():
                 self._bookings.labels(booking_kind(record)).inc()
                 if record.trade and not record.replaces:
@@ -116,62 +101,58 @@ class Metrics:
             case inputs.ClockChecked():
                 self._drift.set(record.drift)
 
-    def text(self) -> bytes:
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        """Yields the gauges that show the status. The registry calls it for each scrape."""
         status = self.status()
-        self._quoting.set(status.quoting)
-        self._halted.set(status.halt is not None)
-        self._live.set(status.live_quotes)
-        self._version.set(status.settings_version)
+        for name, meaning, value in (
+            ("quoting", "1 if nothing stops quoting", status.quoting),
+            ("halted", "1 if halted or reduce-only", status.halt is not None),
+            ("live_quotes", "Quotes on the book", status.live_quotes),
+            ("settings_version", "The version of the settings in force", status.settings_version),
+            ("undelivered_alerts", "Alerts waiting to be delivered, over all destinations", self._undelivered()),
+        ):
+            yield GaugeMetricFamily(f"rfobot_{name}", meaning, value)
+        sessions = GaugeMetricFamily("rfobot_session_up", "1 if logged on and caught up", labels=["session"])
         for session, state in status.sessions.items():
-            self._sessions.labels(session).set(state == "up")
-        return generate_latest(self._registry)
+            sessions.add_metric([session], state == "up")
+        yield sessions
 
 
-_RARER = frozenset({facts.Passed, facts.Booked, facts.RejectCounted, facts.Alerted, inputs.ClockChecked})
+_COUNTED_SINGLY = frozenset({facts.Passed, facts.Booked, facts.RejectCounted, facts.Alerted, inputs.ClockChecked})
 
 
-class _Server(ThreadingTCPServer):
-    allow_reuse_address = daemon_threads = True
-    metrics: Metrics
-
+class _QuietServer(ThreadingWSGIServer):
     def handle_error(self, *_: object) -> None:
-        """A client that hangs up is no news."""
+        """A client that hangs up or times out is not worth a traceback on standard error."""
 
 
-class _Page(BaseHTTPRequestHandler):
-    server: _Server
+class _QuietHandler(WSGIRequestHandler):
     timeout = 5
 
-    def do_GET(self) -> None:
-        path, metrics = self.path.partition("?")[0], self.server.metrics
-        if path == "/metrics":
-            self._answer(HTTPStatus.OK, PROMETHEUS_TEXT, metrics.text())
-        elif path == "/health":
-            status = metrics.status()
-            code = HTTPStatus.OK if status.quoting else HTTPStatus.SERVICE_UNAVAILABLE
-            self._answer(code, "application/json", msgspec.json.encode(status))
-        else:
-            self._answer(HTTPStatus.NOT_FOUND, "text/plain", b"There are /metrics and /health.\n")
-
-    def _answer(self, code: HTTPStatus, content_type: str, body: bytes) -> None:
-        self.send_response(code)
-        self.send_header("Content-Type", content_type)
-        self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        self.wfile.write(body)
-
     def log_message(self, *_: object) -> None:
-        pass
+        """Requests are not logged."""
 
 
 @contextmanager
 def serving(metrics: Metrics, address: str) -> Iterator[None]:
+    """Serves /metrics and /health on a thread of their own."""
+    prometheus_app: Callable[..., list[bytes]] = make_wsgi_app(metrics.registry)
+
+    def app(environ: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
+        if environ["PATH_INFO"] == "/metrics" or environ["REQUEST_METHOD"] != "GET":  # It refuses other methods.
+            return prometheus_app(environ, start_response)
+        if environ["PATH_INFO"] != "/health":
+            start_response("404 Not Found", [("Content-Type", "text/plain")])
+            return [b"There are /metrics and /health.\n"]
+        code = "200 OK" if (status := metrics.status()).quoting else "503 Service Unavailable"
+        start_response(code, [("Content-Type", "application/json")])
+        return [msgspec.json.encode(status)]
+
     try:
-        server = _Server(host_and_port(address), _Page)
+        server = make_server(*host_and_port(address), app, _QuietServer, _QuietHandler)
     except OSError as error:
         raise Failure(f"monitor.metrics cannot listen on {address}: {error.strerror}. Name another port.") from None
     with server:
-        server.metrics = metrics
         Thread(target=server.serve_forever, name="metrics", daemon=True).start()
         try:
             yield

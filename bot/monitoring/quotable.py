@@ -25,12 +25,12 @@ FIRST_BONDS = 20
 SAMPLE_BONDS = 5000
 SEARCH_AGAIN_SECONDS = 300.0
 """A search that found nothing is repeated after this long, or sooner if the data or the settings change."""
-REST = 5
+REST_FACTOR = 5
 """After a search that found nothing, the next waits at least this many times as long as that one took."""
 
 
 class QuotableCheck:
-    """Keeps `warning` up to date each time that `run` is called. It needs a reference store of its own."""
+    """The job that sets `warning` when no bond can be quoted. It needs a reference store of its own."""
 
     def __init__(
         self,
@@ -63,7 +63,10 @@ class QuotableCheck:
             if self.warning:
                 end = self._clock().steady
                 self._searched = batch, settings
-                self._rest_until, self._search_again_at = end + REST * (end - now.steady), end + SEARCH_AGAIN_SECONDS
+                self._rest_until, self._search_again_at = (
+                    end + REST_FACTOR * (end - now.steady),
+                    end + SEARCH_AGAIN_SECONDS,
+                )
 
     def _search(self, valuer: Valuer, since: datetime, now: datetime) -> str | None:
         reasons: dict[str, str] = {}
@@ -79,7 +82,7 @@ class QuotableCheck:
         return f"no bond is quotable{among}; those with a recent mark are passed: {counts}; see `rfobot check`"
 
     def _candidates(self, since: datetime) -> Iterator[str]:
-        """The first few nearly always settle it, and drawing a random sample reads the whole table."""
+        """Yields a few bonds before the random sample, which reads the whole table and is seldom needed."""
         yield from (first := self._reference.marked_since(since, FIRST_BONDS))
         if len(first) == FIRST_BONDS:
             yield from self._reference.marked_since(since, SAMPLE_BONDS, at_random=True)

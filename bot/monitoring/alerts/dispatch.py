@@ -2,6 +2,7 @@
 
 import logging
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Thread
@@ -9,21 +10,29 @@ from threading import Thread
 from bot.config.settings import Monitor
 from bot.model.facts import Alerted
 from bot.monitoring.alerts.queue import AlertQueue, Destination
-from bot.monitoring.alerts.webhook import Webhook
 from bot.system.background_queue import CLOSING_SECONDS, BackgroundQueue
 
 log = logging.getLogger(__name__)
 
 WAITING_ALERTS = 100_000
+LIBRARIES_THAT_LOG_ADDRESSES = ("apprise", "requests", "requests_oauthlib", "oauthlib", "urllib3")
 
 
 def destinations(monitor: Monitor) -> list[Destination]:
-    """Raises UsageError for an address that is wrong. It connects to nothing."""
-    found: list[Destination] = [Webhook(monitor.webhook.get_secret_value())] if monitor.webhook else []
+    """Returns the destinations in the settings, or raises UsageError for a wrong address. It connects to nothing."""
+    for name in LIBRARIES_THAT_LOG_ADDRESSES:
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
+    found: list[Destination] = []
+    if monitor.webhook:
+        from bot.monitoring.alerts.webhook import Webhook  # urllib3 is slow to import.
+
+        found.append(Webhook(monitor.webhook.get_secret_value()))
     if monitor.notify:
         from bot.monitoring.alerts.notify import AppriseDestination  # Apprise is slow to import.
 
         found += [AppriseDestination(each.get_secret_value(), number) for number, each in enumerate(monitor.notify, 1)]
+        warnings.filterwarnings("ignore", module="urllib3")  # Its warning of an unverified certificate names the host.
     return found
 
 

@@ -1,7 +1,5 @@
 """Sends alerts through Apprise to an address of `monitor.notify`. Addresses are secrets, and are never logged."""
 
-import logging
-import warnings
 from contextlib import suppress
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
@@ -9,14 +7,11 @@ from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 from bot.model.errors import UsageError
 from bot.monitoring.alerts.queue import Message, Refused
 
-LIBRARIES_THAT_LOG_ADDRESSES = ("apprise", "requests", "requests_oauthlib", "oauthlib", "urllib3")
-
 
 class AppriseDestination:
     """One address of `monitor.notify`. Creating it checks the address and connects to nothing."""
 
     def __init__(self, address: str, number: int) -> None:
-        _silence_libraries()
         # A service time-out makes Apprise use a thread pool, which holds up the exit. Sockets still time out.
         self._apprise = Apprise(asset=AppriseAsset(app_id="rfobot", app_desc="rfobot", service_timeout=0))
         understood = False
@@ -42,10 +37,3 @@ class AppriseDestination:
             raise Refused(type(error).__name__) from None
         if not accepted:
             raise Refused("the service is unreachable or refuses it")
-
-
-def _silence_libraries() -> None:
-    for name in LIBRARIES_THAT_LOG_ADDRESSES:
-        logger = logging.getLogger(name)
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
-    warnings.filterwarnings("ignore", module="urllib3")  # Its warning about an unverified certificate names the host.

@@ -22,7 +22,7 @@ from bot.system.clock import Clock
 log = logging.getLogger(__name__)
 
 FOLD_SECONDS = 60.0
-TEXTS_A_TOPIC = 5
+TEXTS_PER_TOPIC = 5
 """This many different alerts of one topic go out at once. The rest of that minute's alerts are folded into one."""
 RETRY_SECONDS = 15.0
 GIVE_UP_SECONDS = 3600.0
@@ -60,6 +60,8 @@ class Destination(Protocol):
 
 @dataclass
 class _Fold:
+    """One topic's current minute: the texts that have gone out, and the count and latest of those held back."""
+
     until: float
     sent: set[str] = field(default_factory=set)
     count: int = 0
@@ -101,7 +103,7 @@ class AlertQueue:
         self._unfold([topic for topic, fold in self._folds.items() if fold.until <= now.steady])
         for alert in alerts:
             fold = self._folds.setdefault(alert.topic, _Fold(now.steady + FOLD_SECONDS))
-            if alert.text in fold.sent or len(fold.sent) >= TEXTS_A_TOPIC:
+            if alert.text in fold.sent or len(fold.sent) >= TEXTS_PER_TOPIC:
                 fold.count, fold.latest = fold.count + 1, (alert, now)
             else:
                 fold.sent.add(alert.text)

@@ -1,12 +1,11 @@
 """Posts alerts as JSON to `monitor.webhook`. The URL is a secret, so no error's own text is ever passed on."""
 
-import urllib.request
 from http import HTTPStatus
-from http.client import HTTPException
-from urllib.error import HTTPError
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
+from urllib.request import getproxies, proxy_bypass
 
 import msgspec
+import urllib3
 
 from bot.model.errors import UsageError
 from bot.monitoring.alerts.queue import Message, NotDelivered, Refused
@@ -25,24 +24,28 @@ class Webhook:
         if not _is_usable(url):
             raise UsageError(f"{self.name} is wrong: write an https:// or http:// URL, with no user name or spaces.")
         self._url = url
-        self._opener = urllib.request.build_opener(_NoRedirects)
 
     def deliver(self, message: Message) -> None:
-        request = urllib.request.Request(self._url, msgspec.json.encode(message), {"Content-Type": "application/json"})
+        """Makes one attempt, since the queue retries. A redirect is a failure, as following it could drop the body."""
+        body, headers = msgspec.json.encode(message), {"Content-Type": "application/json"}
         try:
-            self._opener.open(request, timeout=TIMEOUT_SECONDS).close()
-        except HTTPError as error:
-            error.close()
-            raise (Refused if error.code in REFUSALS else NotDelivered)(f"HTTP {error.code}") from None
-        except (OSError, HTTPException, ValueError) as error:
-            raise NotDelivered(type(getattr(error, "reason", error)).__name__) from None
+            with _pool_for(self._url) as pool:
+                response = pool.request("POST", self._url, body, headers=headers, redirect=False, preload_content=False)
+                response.close()
+        except (urllib3.exceptions.HTTPError, OSError, ValueError) as error:
+            raise NotDelivered(type(error.__cause__ or error.__context__ or error).__name__) from None
+        if not HTTPStatus.OK <= response.status < HTTPStatus.MULTIPLE_CHOICES:
+            raise (Refused if response.status in REFUSALS else NotDelivered)(f"HTTP {response.status}")
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """Following a redirect would drop the body, and would then look like a delivery."""
-
-    def redirect_request(self, *_: object) -> None:
-        return None
+def _pool_for(url: str) -> urllib3.PoolManager:
+    """Follows `https_proxy`, `http_proxy` and `no_proxy` in the environment, which urllib3 does not read itself."""
+    parts = urlsplit(url)
+    if not (proxy := getproxies().get(parts.scheme)) or proxy_bypass(parts.netloc):
+        return urllib3.PoolManager(timeout=TIMEOUT_SECONDS, retries=False)
+    proxy = proxy if "://" in proxy else f"http://{proxy}"
+    login = urllib3.make_headers(proxy_basic_auth=unquote(urlsplit(proxy).netloc.rpartition("@")[0]) or None)
+    return urllib3.ProxyManager(proxy, proxy_headers=login, timeout=TIMEOUT_SECONDS, retries=False)
 
 
 def _is_usable(url: str) -> bool:
