@@ -44,3 +44,14 @@ def test_a_daily_job_is_due_exactly_once_on_each_day_of_a_year(at):
     assert [each.date() for each in fired] == [date(2027, 1, 1) + timedelta(days) for days in range(365)]
     moved = [f"{each:%F %H}" for each in fired if f"{each:%H:%M}" != at]
     assert moved == (["2027-03-14 03"] if at.startswith("02") else [])
+
+
+def test_a_daily_job_also_runs_at_the_start_and_one_that_keeps_failing_is_reported_once():
+    reports, runs = [], []
+    jobs = Jobs(reports.append)
+    jobs.daily(time(17, 30), "end the day", lambda: runs.append("daily"))
+    jobs.every(0.01, "divide", lambda: runs.append("divide") or 1 / 0)
+    jobs.start()
+    eventually(lambda: "daily" in runs and runs.count("divide") > 3)
+    jobs.stop()
+    assert reports == ["The job 'divide' failed: division by zero"]

@@ -1,6 +1,8 @@
 import socket
 
 import pytest
+import urllib3
+from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from bot.control.status import status_of
@@ -16,7 +18,7 @@ def scrape(bench):
     metrics.read(entry for _, entry in bench.trail.entries())
     return {
         (sample.name.removeprefix("rfobot_"), *sample.labels.values()): sample.value
-        for family in text_string_to_metric_families(metrics.text().decode())
+        for family in text_string_to_metric_families(generate_latest(metrics.registry).decode())
         for sample in family.samples
     }
 
@@ -64,6 +66,23 @@ def test_every_counter_exists_at_zero_before_its_first_event(bench):
     assert set(scrape(bench)) == set(before)
     rarer = [("filled_face_total", "offer"), ("passes_total", "other"), ("sent_total", "change"), ("rejects_total",)]
     assert {before[key] for key in [*rarer, *(("alerts_total", topic) for topic in TOPICS)]} == {0}
+
+
+@pytest.mark.slow
+def test_the_port_serves_metrics_and_health_and_nothing_else(bench, capfd):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+
+    def request(path, method="GET"):
+        return urllib3.request(method, f"http://{address}{path}")
+
+    with serving(Metrics(lambda: status_of(bench.state, bench.settings), lambda: 0), address):
+        assert b"rfobot_quoting 1.0" in request("/metrics").data
+        assert request("/metrics").headers["Content-Type"] == "text/plain; version=0.0.4; charset=utf-8"
+        assert [request(*each).status for each in (["/health?a"], ["/"], ["/health", "POST"])] == [200, 404, 405]
+        bench.command(Halt("lunch"))
+        assert (request("/health").status, request("/health").json()["quoting"]) == (503, False)
+    assert capfd.readouterr() == ("", "")
 
 
 def test_a_port_that_is_taken_is_a_failure_that_names_the_setting():

@@ -38,23 +38,23 @@ def test_a_strategy_file_loads_however_it_was_saved(tmp_path, encoding):
     assert load(tmp_path, "own.py:Own").price(None, None).reason == "café"
 
 
-@pytest.mark.parametrize(
-    "body",
-    [
-        "raise ValueError('boom')",
-        "sys.exit(1)",
-        "return None",
-        "return 99.5",
-        *(f"return Quote({price})" for price in ("float('nan')", "float('inf')", 0, -1, 1e15, "'99'", True, "10**400")),
-        *(f"return Quote(99, face={face})" for face in (0, -1000, "'5000'", "float('nan')")),
-        "return Quote(99, parts={'a': 'b'})",
-        "return Quote(99, parts=[1])",
-        "view.fair.price = 1",
-    ],
-)
-def test_an_exception_or_nonsense_is_a_pass_for_that_rfo_alone(bench, body):
-    bench.use(f"if rfo.face > 1000: return Quote(99)\n        {body}")
-    assert (bench.reason(size=1), bench.reason()) == ("strategy failed", None)
+BAD_BODIES = [
+    "raise ValueError('boom')",
+    "sys.exit(1)",
+    "return None",
+    "return 99.5",
+    *(f"return Quote({price})" for price in ("float('nan')", "float('inf')", 0, -1, 1e15, "'99'", True, "10**400")),
+    *(f"return Quote(99, face={face})" for face in (0, -1000, "'5000'", "float('nan')")),
+    "return Quote(99, parts={'a': 'b'})",
+    "return Quote(99, parts=[1])",
+    "view.fair.price = 1",
+]
+
+
+def test_an_exception_or_nonsense_is_a_pass_for_that_rfo_alone(bench):
+    for body in BAD_BODIES:
+        bench.use(f"if rfo.face > 1000: return Quote(99)\n        {body}")
+        assert (bench.reason(size=1), bench.reason(size=5)) == ("strategy failed", None), body
 
 
 @pytest.mark.parametrize("price", ["99", "__import__('decimal').Decimal(99)", "__import__('numpy').float32(99)"])

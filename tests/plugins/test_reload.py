@@ -11,7 +11,7 @@ from tests.support.bench import SETTINGS, merged
 from tests.support.peer import toml
 
 
-def test_an_edit_is_read_only_once_its_bytes_have_stood_still_for_half_a_second(tmp_path):
+def test_an_edit_is_read_only_once_its_bytes_are_unchanged_for_half_a_second(tmp_path):
     config, now = tmp_path / "config.toml", [0.0]
     config.write_text(text := toml(SETTINGS))
     config_loader = ConfigLoader(config, lambda: Moment(None, now[0]), destinations)
@@ -29,6 +29,7 @@ def test_an_edit_is_read_only_once_its_bytes_have_stood_still_for_half_a_second(
         assert (config_loader.load().pool is pool, edited(13)) == (True, False)
 
 
+@pytest.mark.slow
 def test_an_edit_is_refused_if_a_limit_vanishes_or_the_bot_could_not_restart_from_it(tmp_path):
     config, strict = tmp_path / "config.toml", merged(SETTINGS, {"limits": {"max_short_face": 0}})
     config.write_text(toml(strict))

@@ -38,6 +38,23 @@ def test_an_alert_goes_out_at_once_as_json(webhook, hook):
     assert hook.alerts == [expected | {"severity": "failure"}]
 
 
+def test_the_proxy_in_the_environment_is_used_unless_the_host_is_exempt(hook, clock, monkeypatch):
+    with closing(Hook()) as proxy:
+        monkeypatch.setenv("http_proxy", f"me:p%40ss@127.0.0.1:{proxy.server_port}")
+        for exempt in ("", "127.0.0.1"):
+            monkeypatch.setenv("no_proxy", exempt)
+            AlertQueue(Webhook(hook.url), "SHERWOOD", clock).send([Alerted("job", f"Exempt: {exempt}.")])
+    assert proxy.texts() + hook.texts() == ["rfobot SHERWOOD: Exempt: .", "rfobot SHERWOOD: Exempt: 127.0.0.1."]
+    assert (proxy.tries, hook.tries) == (1, 1)
+
+
+def test_no_library_logs_the_webhooks_url(hook, clock, caplog):
+    caplog.set_level("DEBUG")
+    (destination,) = destinations(Monitor(webhook=hook.url))
+    AlertQueue(destination, "SHERWOOD", clock).send([DROPPED])
+    assert (len(hook.alerts), caplog.text) == (1, "")
+
+
 def test_repeats_within_a_minute_go_out_as_one_when_it_ends(webhook, hook, clock):
     webhook.send([DROPPED] * 30)
     clock.advance_to(FOLD_SECONDS - 1)

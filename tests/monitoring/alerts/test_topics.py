@@ -7,7 +7,7 @@ ROOT = Path(__file__).parents[3]
 
 
 def topics_in(source):
-    """A Incident that always halts is left out, since its alert has the topic "halt"."""
+    """An Incident that always halts is left out, since its alert has the topic "halt"."""
     for call in ast.walk(ast.parse(source)):
         if isinstance(call, ast.Call) and ast.unparse(call.func).rpartition(".")[2] in ("Alerted", "Incident"):
             given = dict(zip(("topic", "text", "halts"), call.args, strict=False))
