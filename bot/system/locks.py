@@ -1,14 +1,11 @@
 """Locks on files in `data_dir`. The system releases them when their process ends, however it ends.
 
-They call flock directly. The filelock package has no shared lock, without which two `is_running` checks at once would
-each take the other for a bot, and importing it would slow down `rfobot halt`.
+Every release of the bot takes a plain flock on the same files, and never deletes them, so each excludes the others.
 """
 
 import fcntl
-import os
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bot.model.errors import Failure
@@ -25,33 +22,31 @@ _ADVICE = "Check data_dir, and run this as its owner."
 @contextmanager
 def lock(data_dir: Path, name: str, patience: float = 0.0) -> Iterator[bool]:
     """Waits up to `patience` seconds for the lock, and yields whether it is held."""
+    from filelock import FileLock, Timeout  # `rfobot status` takes no lock, and is spared this import.
+
+    # The fallback is a marker file, which a crash would leave behind and `is_running` would not see.
+    file_lock = FileLock(data_dir / name, mode=0o600, thread_local=False, fallback_to_soft=False)
     try:
         data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-        fd = os.open(data_dir / name, os.O_RDWR | os.O_CREAT, 0o600)
+        with suppress(Timeout):
+            file_lock.acquire(patience, POLL_SECONDS)
     except OSError as error:
         raise Failure(f"{data_dir} cannot be written: {error.strerror}. {_ADVICE}") from None
     try:
-        deadline = time.monotonic() + patience
-        while not (held := _try_lock(fd, fcntl.LOCK_EX)) and time.monotonic() < deadline:
-            time.sleep(POLL_SECONDS)
-        yield held
+        yield file_lock.is_locked
     finally:
-        os.close(fd)
+        file_lock.release()
 
 
 def is_running(data_dir: Path) -> bool:
+    """Tries a shared lock, which filelock lacks. With an exclusive one, two checks would take each other for a bot."""
     try:
         with (data_dir / RUNNING).open() as file:
-            return not _try_lock(file.fileno(), fcntl.LOCK_SH)
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
     except FileNotFoundError:
-        return False
+        pass
     except OSError as error:
         raise Failure(f"{data_dir} cannot be read: {error.strerror}. {_ADVICE}") from None
-
-
-def _try_lock(fd: int, mode: int) -> bool:
-    try:
-        fcntl.flock(fd, mode | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
+    return False
