@@ -96,7 +96,7 @@ def calc(
     Example: rfobot calc bonds.csv > answers.csv
     """
     from bot.audit.export import spreadsheet_safe
-    from bot.importers.tabular.options import ImportOptions
+    from bot.importers.options import ImportOptions
     from bot.importers.tabular.table import SkippedRow
     from bot.tools.calc import calculate
 

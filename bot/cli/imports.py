@@ -189,7 +189,7 @@ def restricted(
 
 def _load(kind: "Kind", file: str, config: str, json: bool, map_: list[str] | None, **flags: Any) -> None:
     from bot.config.file import load_settings
-    from bot.importers.tabular.options import ImportOptions
+    from bot.importers.options import ImportOptions
     from bot.tools.imports import import_file
 
     options = ImportOptions(map=tuple(map_ or ()), **flags)

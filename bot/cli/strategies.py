@@ -27,7 +27,7 @@ def preview(
 
     Example: rfobot preview list.csv
     """
-    from bot.importers.tabular.options import ImportOptions
+    from bot.importers.options import ImportOptions
     from bot.tools.preview import preview
 
     result = preview(config, file, ImportOptions(map=tuple(map_ or ()), sheet=sheet, decimal=decimal))

@@ -5,10 +5,10 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from bot.bonds.calendar import NEW_YORK, close_of, day_of
+from bot.importers.notation import Notation
+from bot.importers.options import DateOrder
 from bot.importers.tabular.cells import Unreadable
 from bot.importers.tabular.dates import When, day_in, typed_when
-from bot.importers.tabular.notation import Notation
-from bot.importers.tabular.options import DateOrder
 from bot.importers.tabular.table import Parser, Table, Values
 from bot.model.errors import Failure, UsageError
 

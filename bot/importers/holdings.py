@@ -9,10 +9,10 @@ from decimal import Decimal
 from bot.importers import as_of as dating
 from bot.importers.as_of import Dating, Stamp, shown
 from bot.importers.identifiers import Identity
+from bot.importers.notation import Notation
 from bot.importers.tabular.cells import Unreadable, free_text, plain, trimmed, word_of
 from bot.importers.tabular.dates import When
 from bot.importers.tabular.headings import IDENTIFIERS, Layout
-from bot.importers.tabular.notation import Notation
 from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import Cash, Parser, Table, Values
 from bot.model.errors import Failure

@@ -7,10 +7,10 @@ from decimal import Decimal
 from bot.importers import as_of as dating
 from bot.importers.as_of import Dating, is_later
 from bot.importers.identifiers import Identity
+from bot.importers.notation import Notation
 from bot.importers.tabular.cells import Unreadable, free_text, trimmed, word_of
 from bot.importers.tabular.dates import When
 from bot.importers.tabular.headings import IDENTIFIERS, LAST_TRADE, Layout
-from bot.importers.tabular.notation import Notation
 from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import Parser, Table, Values
 from bot.model.errors import UsageError

@@ -13,7 +13,7 @@ import msgspec
 
 from bot.audit.blotter import Blotter, BlotterLine
 from bot.config.file import load_settings
-from bot.importers.tabular.options import ImportOptions
+from bot.importers.options import ImportOptions
 from bot.live.process import Bot
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from bot.bonds.pricing import Analytics, Convention, Pricing, Unpriceable
 from bot.importers.calc import LAYOUT, CalcRow, name_of_row, read_calc_rows
+from bot.importers.options import ImportOptions
 from bot.importers.tabular.files import open_grids
-from bot.importers.tabular.options import ImportOptions
 from bot.importers.tabular.table import SkippedRow, Table
 from bot.model.errors import Failure
 

@@ -12,9 +12,9 @@ from bot.bonds.terms import Product
 from bot.config.settings import Settings
 from bot.control.client import submit
 from bot.importers import bonds, curves, holdings, marks, restricted
+from bot.importers.options import ImportOptions
 from bot.importers.tabular.files import Grid, Progress, open_grids
 from bot.importers.tabular.headings import listed
-from bot.importers.tabular.options import ImportOptions
 from bot.importers.tabular.table import SkippedRow, Table
 from bot.model.commands import AddTrades, SetPositions
 from bot.model.errors import Failure

@@ -15,9 +15,9 @@ from bot.audit.explain import price_build_up
 from bot.control.command_folder import CommandFolder
 from bot.core.core import Core
 from bot.engine.follower import restore
+from bot.importers.options import ImportOptions
 from bot.importers.rfo_lists import LAYOUT, PreviewRow, read_list
 from bot.importers.tabular.files import open_grids
-from bot.importers.tabular.options import ImportOptions
 from bot.importers.tabular.table import SkippedRow, Table
 from bot.model import facts, inputs
 from bot.model.commands import Resume

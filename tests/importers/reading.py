@@ -3,8 +3,8 @@
 from datetime import UTC, datetime
 
 from bot.importers import bonds, curves, holdings, marks, restricted
+from bot.importers.options import ImportOptions
 from bot.importers.tabular.files import open_grids
-from bot.importers.tabular.options import ImportOptions
 from bot.importers.tabular.table import Table
 
 NOW = datetime(2026, 3, 25, 15, 0, tzinfo=UTC)

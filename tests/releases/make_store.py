@@ -27,7 +27,7 @@ from bot.backtest.recording.log_import import import_log
 from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
 from bot.cli.main import app
 from bot.engine.follower import encode_snapshot
-from bot.importers.tabular.options import ImportOptions
+from bot.importers.options import ImportOptions
 from bot.model.commands import AddTrades, Halt, Resume
 from bot.model.trades import Side, Trade
 from bot.tools.imports import import_file

@@ -8,7 +8,7 @@ import pytest
 from bot.bonds.curve import Curve
 from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond, Call
-from bot.importers.tabular.options import ImportOptions
+from bot.importers.options import ImportOptions
 from bot.model.errors import UsageError
 from bot.model.inputs import BookChanged
 from bot.model.reference import Mark

@@ -12,7 +12,7 @@ import pytest
 from bot.bonds.identifiers import cusip_with_check
 from bot.bonds.terms import Call
 from bot.config.file import load_settings
-from bot.importers.tabular.options import ImportOptions
+from bot.importers.options import ImportOptions
 from bot.model.errors import Failure, UsageError
 from bot.store.opening import open_reference
 from bot.tools.imports import import_file

@@ -5,7 +5,7 @@ import pytest
 
 from bot.bonds.terms import Bond
 from bot.control.command_folder import CommandFolder
-from bot.importers.tabular.options import ImportOptions
+from bot.importers.options import ImportOptions
 from bot.model.commands import Halt
 from bot.model.errors import Failure
 from bot.model.inputs import BookChanged

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Literal
 
-from bot.importers.tabular.options import DecimalMark
+from bot.importers.options import DecimalMark
 
 _BLANKS = frozenset(["", "-", "--", "---", ".", "n/a", "n.a.", "na", "#n/a", "#n/a n/a", "null", "nan"])
 _NOT_APPLICABLE = "#N/A Field Not Applicable"

@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from bot.bonds.calendar import NEW_YORK, day_of
+from bot.importers.options import DateOrder
 from bot.importers.tabular.cells import Unreadable, plain
-from bot.importers.tabular.options import DateOrder
 
 When = date | datetime
 """A date alone, or a moment in UTC."""

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 from bot.bonds.identifiers import source_of
+from bot.importers.options import ImportOptions
 from bot.importers.tabular.cells import SHEET_ERRORS, Unreadable, text_of, word_of
 from bot.importers.tabular.files import Delimited, Grid, Progress, Rows
 from bot.importers.tabular.header import LIKE_A_NUMBER, find_header
@@ -22,7 +23,6 @@ from bot.importers.tabular.headings import (
     read_map,
     split_unit,
 )
-from bot.importers.tabular.options import ImportOptions
 from bot.model.errors import Failure
 
 T = TypeVar("T")
