@@ -9,7 +9,7 @@ from bot.importers.identifiers import Identity
 from bot.importers.kinds import kind_named, kind_of, product_named, product_of, signs_in, signs_in_labels
 from bot.importers.notation import Notation
 from bot.importers.tabular.cells import Unreadable, free_text, plain, word_of, yes_or_no
-from bot.importers.tabular.headings import IDENTIFIERS, Layout
+from bot.importers.tabular.layout import IDENTIFIERS, Layout
 from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import Parser, Table, Values
 from bot.model.errors import UsageError

@@ -9,7 +9,7 @@ from bot.bonds.terms import Bond
 from bot.importers.bonds import HINTS, TERMS, Terms
 from bot.importers.notation import Notation
 from bot.importers.tabular.cells import Unreadable, text_of
-from bot.importers.tabular.headings import IDENTIFIERS, Layout
+from bot.importers.tabular.layout import IDENTIFIERS, Layout
 from bot.importers.tabular.table import Parser, SkippedRow, Table, Values
 
 LAYOUT = Layout(

@@ -8,7 +8,7 @@ from bot.importers.as_of import Dating, is_later, shown, stamp_of
 from bot.importers.notation import Notation
 from bot.importers.tabular.cells import Unreadable
 from bot.importers.tabular.dates import When
-from bot.importers.tabular.headings import Layout, years_of
+from bot.importers.tabular.layout import Layout, years_of
 from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import Table, Values
 from bot.model.errors import Failure, UsageError

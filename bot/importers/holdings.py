@@ -12,7 +12,7 @@ from bot.importers.identifiers import Identity
 from bot.importers.notation import Notation
 from bot.importers.tabular.cells import Unreadable, free_text, plain, trimmed, word_of
 from bot.importers.tabular.dates import When
-from bot.importers.tabular.headings import IDENTIFIERS, Layout
+from bot.importers.tabular.layout import IDENTIFIERS, Layout
 from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import Cash, Parser, Table, Values
 from bot.model.errors import Failure

@@ -4,7 +4,7 @@ import re
 
 from bot.bonds.identifiers import Source, isin_of, source_of
 from bot.importers.tabular.cells import Unreadable, plain
-from bot.importers.tabular.headings import IDENTIFIERS
+from bot.importers.tabular.layout import IDENTIFIERS
 from bot.importers.tabular.table import Parser, Table, Values
 
 _DUMMY = re.compile(r"[0-9A-Z]{9}|[A-Z]{2}[0-9A-Z]{10}")

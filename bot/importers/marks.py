@@ -10,7 +10,7 @@ from bot.importers.identifiers import Identity
 from bot.importers.notation import Notation
 from bot.importers.tabular.cells import Unreadable, free_text, trimmed, word_of
 from bot.importers.tabular.dates import When
-from bot.importers.tabular.headings import IDENTIFIERS, LAST_TRADE, Layout
+from bot.importers.tabular.layout import IDENTIFIERS, LAST_TRADE, Layout
 from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import Parser, Table, Values
 from bot.model.errors import UsageError

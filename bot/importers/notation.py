@@ -13,7 +13,7 @@ from bot.bonds.calendar import NEW_YORK, day_of
 from bot.importers.options import DateOrder, DecimalMark
 from bot.importers.tabular.cells import Unreadable, decimal_of, mark_shown, split_number, thirty_seconds_of, trimmed
 from bot.importers.tabular.dates import When, day_in, order_shown, when_of
-from bot.importers.tabular.headings import SIZES, split_unit, years_of
+from bot.importers.tabular.layout import SIZES, split_unit, years_of
 from bot.importers.tabular.table import Table
 from bot.model.errors import UsageError
 

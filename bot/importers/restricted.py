@@ -3,7 +3,7 @@
 from bot.importers.holdings import Resolve
 from bot.importers.identifiers import Identity
 from bot.importers.tabular.cells import SHEET_ERRORS, Unreadable, word_of
-from bot.importers.tabular.headings import IDENTIFIERS, Layout
+from bot.importers.tabular.layout import IDENTIFIERS, Layout
 from bot.importers.tabular.table import Table, Values
 from bot.model.errors import Failure
 from bot.model.reference import Restriction

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bot.importers.identifiers import Identity
 from bot.importers.notation import Notation
 from bot.importers.tabular.cells import Unreadable, word_of
-from bot.importers.tabular.headings import IDENTIFIERS, Layout
+from bot.importers.tabular.layout import IDENTIFIERS, Layout
 from bot.importers.tabular.table import Parser, SkippedRow, Table, Values
 from bot.model.trades import Side
 

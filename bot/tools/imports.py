@@ -14,7 +14,7 @@ from bot.control.client import submit
 from bot.importers import bonds, curves, holdings, marks, restricted
 from bot.importers.options import ImportOptions
 from bot.importers.tabular.files import Grid, Progress, open_grids
-from bot.importers.tabular.headings import listed
+from bot.importers.tabular.layout import listed
 from bot.importers.tabular.table import SkippedRow, Table
 from bot.model.commands import AddTrades, SetPositions
 from bot.model.errors import Failure

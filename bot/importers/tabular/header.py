@@ -8,7 +8,7 @@ from bot.bonds.identifiers import source_of
 from bot.importers.tabular.cells import text_of, word_of
 from bot.importers.tabular.dates import DATE_IN_TEXT
 from bot.importers.tabular.files import Grid
-from bot.importers.tabular.headings import IDENTIFIERS, Column, Layout, check_header, listed, match_columns
+from bot.importers.tabular.layout import IDENTIFIERS, Column, Layout, check_header, listed, match_columns
 from bot.model.errors import Failure, UsageError
 
 _DATE_LABEL = re.compile(

@@ -14,7 +14,7 @@ from bot.importers.options import ImportOptions
 from bot.importers.tabular.cells import SHEET_ERRORS, Unreadable, text_of, word_of
 from bot.importers.tabular.files import Delimited, Grid, Progress, Rows
 from bot.importers.tabular.header import LIKE_A_NUMBER, find_header
-from bot.importers.tabular.headings import (
+from bot.importers.tabular.layout import (
     IDENTIFIERS,
     Column,
     Layout,
