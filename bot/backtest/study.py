@@ -19,7 +19,8 @@ from bot.backtest.results import rows
 from bot.backtest.results.figures import Results, summarise
 from bot.backtest.results.tally import KINDS, Outcome, Tally
 from bot.backtest.run import Backtest, Trial
-from bot.config.file import decode, load_settings, problems
+from bot.config.encoding import decode
+from bot.config.file import load_settings, problems
 from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
 from bot.plugins.pricer import InProcessPricer

@@ -1,6 +1,5 @@
-"""Reading the settings file, with errors that give the line, the key and the cure."""
+"""Reading the settings file, with errors that give the line, the key and what to do."""
 
-import codecs
 import difflib
 import os
 import re
@@ -11,6 +10,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, SecretStr, ValidationError
 
+from bot.config.encoding import decode
 from bot.config.settings import Database, Settings
 from bot.model.errors import Place, UsageError
 
@@ -18,6 +18,7 @@ _TOML_HINT = 'Write each key once, text in straight "quotes", and a number as 25
 
 
 def load_settings(path: Path) -> Settings:
+    """Reads and checks the settings file. Raises `UsageError` with every fault that it has."""
     try:
         content = path.read_bytes()
     except FileNotFoundError:
@@ -28,7 +29,7 @@ def load_settings(path: Path) -> Settings:
 
 
 def parse_settings(content: bytes, path: Path) -> Settings:
-    text = decode(content).replace("\xa0", " ")  # Pasted from a web page.
+    text = decode(content).replace("\xa0", " ")  # No-break spaces come with text pasted from a web page.
     try:
         settings = Settings.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
@@ -43,25 +44,15 @@ def parse_settings(content: bytes, path: Path) -> Settings:
 
 
 def path_from(folder: Path, written: Path | str) -> Path:
-    """A path in the settings counts from their folder."""
+    """Resolves a path that is written in the settings against the settings file's folder."""
     try:
         return folder / Path(written).expanduser()
     except RuntimeError:
         raise UsageError(f'"{written}" starts with the ~ of no known user. Write the path in full.') from None
 
 
-def decode(content: bytes) -> str:
-    """Text as any usual editor saves it."""
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text)
-
-
 def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[tuple[Place, str]]:
-    """Each fault in words, with where it is. Unknown keys come first, as they explain the missing ones."""
+    """Yields the place and the wording of each fault. Unknown keys come first, as they explain missing ones."""
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         place = fault["loc"]
         key = ".".join(part for part in place if isinstance(part, str))
@@ -100,7 +91,7 @@ def _keys(kind: Any, table: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
 
 
 def line_of(text: str, place: Place) -> str:
-    """Follows the key's parts down the file, since the TOML parser keeps no positions."""
+    """Returns ", line N" for a key, or nothing. It searches the text, since the TOML parser keeps no positions."""
     text = re.sub(r"(?m)^\s*?#.*", lambda comment: "\n" * comment[0].count("\n"), text)
     found = None
     for index, part in enumerate(place):

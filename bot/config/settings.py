@@ -18,6 +18,8 @@ Units = Literal["bonds", "face"]
 
 
 class Venue(Section):
+    """The `[venue]` table: who we are to the venue, its FIX sessions' addresses, and its conventions."""
+
     comp_id: WireText
     client_id: WireText
     rq: Address
@@ -51,12 +53,12 @@ class Venue(Section):
         return hours
 
     def addresses(self, *sessions: Session) -> dict[Session, str]:
-        """Those of the sessions that are set."""
+        """Returns the address of each of the sessions that has one."""
         return {session: address for session in sessions if (address := getattr(self, session))}
 
 
 class When(Section):
-    """Every condition that is set must hold. A list is met by any of its members."""
+    """The RFOs that a strategy takes. Every condition that is set must hold, and a list is met by any member."""
 
     product: OneOrMore[Product] | None = None
     side: Side | None = None
@@ -73,7 +75,7 @@ class When(Section):
 
 
 class StrategyRoute(Section):
-    """One `[[strategy]]` table."""
+    """One `[[strategy]]` table: a strategy, its parameters, and the RFOs that go to it."""
 
     name: Annotated[str, Field(min_length=1)]
     use: Annotated[str, Field(min_length=1)]
@@ -82,11 +84,15 @@ class StrategyRoute(Section):
 
 
 class Timing(Section):
+    """The `[timing]` table: how long before the deadline a quote must leave, and how long a strategy may take."""
+
     send_margin_ms: Count = 100
     strategy_ms: Annotated[Count, Field(ge=1, le=5000)] = 250
 
 
 class Fees(Section):
+    """The `[fees]` table: what a trade costs us, in dollars."""
+
     per_ticket: Amount = 0.0
     per_bond: Amount = 0.0
 
@@ -94,6 +100,7 @@ class Fees(Section):
         return self.per_ticket + self.per_bond * face / 1000
 
     def points(self, face: int) -> float:
+        """Returns the fees of a trade in percent of its face."""
         return 100 * self.dollars(face) / face
 
 
@@ -111,6 +118,8 @@ class MunicipalCurveLink(CurveLink):
 
 
 class FairValue(Section):
+    """The `[fair_value]` table: which marks to prefer, and the curves and benchmarks that move them."""
+
     sources: OneOrMore[str] = ()
     benchmarks: OneOrMore[str] = ()
     max_benchmark_width_bp: Amount = 3.0
@@ -122,6 +131,8 @@ class FairValue(Section):
 
 
 class Monitor(Section):
+    """The `[monitor]` table: where metrics and alerts go, and when the day ends."""
+
     metrics: Address | None = None
     webhook: SecretStr | None = None
     notify: OneOrMore[SecretStr] = ()
@@ -129,10 +140,14 @@ class Monitor(Section):
 
 
 class Database(Section):
+    """The `[database]` table. Without a URL, the stores are SQLite files in `data_dir`."""
+
     url: SecretStr | None = None
 
 
 class Settings(Section):
+    """The whole settings file."""
+
     mode: Literal["live", "shadow"] = "shadow"
     data_dir: Path = Path("var")
     venue: Venue
@@ -157,6 +172,6 @@ class Settings(Section):
         return self.database.url.get_secret_value() if self.database.url else None
 
     def public(self) -> dict[str, Any]:
-        """What the file said, less its secrets and its place on disk. This is what the trail keeps."""
+        """Returns what the file said, less its secrets and its place on disk. This is what the trail keeps."""
         hidden: dict[str, Any] = {"data_dir": True, "database": True, "monitor": {"webhook", "notify"}}
         return self.model_dump(mode="json", exclude_unset=True, exclude=hidden)

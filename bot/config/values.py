@@ -8,14 +8,16 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 T = TypeVar("T")
 
-SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 class Section(BaseModel):
+    """A table of the settings file. It is frozen, and refuses keys that it does not know."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-def _not_a_flag(value: Any) -> Any:
+def _reject_bool(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("it must be a number")
     return value
@@ -23,10 +25,10 @@ def _not_a_flag(value: Any) -> Any:
 
 def _seconds(value: Any) -> Any:
     if not isinstance(value, str):
-        return _not_a_flag(value)
+        return _reject_bool(value)
     if not (match := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhd])", value.strip())):
         raise ValueError('write a number of seconds, or a span such as "90s", "15m", "2h" or "3d"')
-    return float(match[1]) * SECONDS_IN[match[2]]
+    return float(match[1]) * _SECONDS_IN[match[2]]
 
 
 def _address(value: str) -> str:
@@ -43,7 +45,7 @@ def _wire_text(value: str) -> str:
 
 
 def folded(name: str) -> str:
-    """The same in any case, and whether an accent is saved with its letter or after it."""
+    """Returns a name in a form that ignores case, and whether an accent is saved with its letter or after it."""
     return normalize("NFC", name.strip()).casefold()
 
 
@@ -52,9 +54,9 @@ def host_and_port(address: str) -> tuple[str, int]:
     return host, int(port)
 
 
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
-Amount = Annotated[float, Field(ge=0), BeforeValidator(_not_a_flag)]
-Count = Annotated[int, Field(ge=0), BeforeValidator(_not_a_flag)]
+Number = Annotated[float, BeforeValidator(_reject_bool)]
+Amount = Annotated[float, Field(ge=0), BeforeValidator(_reject_bool)]
+Count = Annotated[int, Field(ge=0), BeforeValidator(_reject_bool)]
 Seconds = Annotated[float, Field(gt=0), BeforeValidator(_seconds)]
 Address = Annotated[str, AfterValidator(_address)]
 WireText = Annotated[str, AfterValidator(_wire_text)]
@@ -64,11 +66,12 @@ OrOff = Annotated[
     BeforeValidator(lambda value: None if value == "off" else value),
     PlainSerializer(lambda value: "off" if value is None else value),
 ]
+"""A value, or the word "off", which is read as None."""
 Names = Annotated[
     frozenset[str],
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
     AfterValidator(lambda names: frozenset(map(folded, names))),
     PlainSerializer(sorted),
 ]
-"""Matched without regard to case."""
+"""One name or a list of them, matched without regard to case."""
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)]

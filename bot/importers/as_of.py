@@ -5,45 +5,49 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from bot.bonds.calendar import NEW_YORK, close_of, day_of
-from bot.importers.notation import Notation
-from bot.importers.options import DateOrder
+from bot.importers.notation import Notation, day_in
+from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable
-from bot.importers.tabular.dates import When, day_in, typed_when
-from bot.importers.tabular.table import Parser, Table, Values
+from bot.importers.tabular.dates import DateOrder, When, parse_when
+from bot.importers.tabular.table import Parser, Values
 from bot.model.errors import Failure, UsageError
 
-FIELDS = ("as_of", "time")
+AS_OF_FIELDS = ("as_of", "time")
 
-_FURTHEST_ZONE = timedelta(hours=14)
-_CLOCK_ERROR = timedelta(minutes=5)
+_MAX_ZONE_OFFSET = timedelta(hours=14)
+_MAX_CLOCK_ERROR = timedelta(minutes=5)
 
 
 class Stamp(NamedTuple):
+    """The time at which a record held, and whether that is a day's close."""
+
     as_of: datetime
     closing: bool
 
 
 def read_when(text: str, now: datetime, order: DateOrder | None = None) -> When:
-    """The value of `--as-of`."""
+    """Parses the value of `--as-of`."""
 
     def order_for(_: str) -> DateOrder:
         if order is None:
             raise UsageError(f"--as-of {text} could have the month first or the day first. Write YYYY-MM-DD.")
         return order
 
+    if text.strip().lower() == "now":
+        return now
     try:
-        return now if text.strip().lower() == "now" else typed_when(text.strip(), order_for, now.year + 10, day_of(now))
+        return parse_when(text.strip(), order_for, now.year + 10, day_of(now), NEW_YORK, cell=False)
     except Unreadable as error:
         raise UsageError(f'--as-of "{text}" {error}, or "now".') from None
 
 
 def stamp_of(when: When, now: datetime) -> Stamp:
-    """A date alone is that day's close, or now if that is yet to come. It may be today in any time zone."""
+    """Refuses the future. A date alone, which may be today in any time zone, is its close or else now if sooner."""
     if not isinstance(when, datetime):
-        if when > (now.astimezone(UTC) + _FURTHEST_ZONE).date():
+        if when > (now.astimezone(UTC) + _MAX_ZONE_OFFSET).date():
             raise Unreadable(f"{when} is in the future")
         return Stamp(min(close_of(when), now), True)
-    if when > now + _CLOCK_ERROR:
+    if when > now + _MAX_CLOCK_ERROR:
         raise Unreadable(f"{shown(when)} is in the future (a time without a zone is New York's)")
     return Stamp(min(when, now), False)
 
@@ -52,19 +56,22 @@ def shown(when: When) -> str:
     return f"{when.astimezone(NEW_YORK):%Y-%m-%d %H:%M:%S} New York" if isinstance(when, datetime) else str(when)
 
 
-class Dating:
-    def __init__(self, table: Table, notation: Notation, now: datetime) -> None:
+class AsOfReader:
+    """Works out the time of each row from its own cells, the title and `--as-of`."""
+
+    def __init__(self, table: BondTable, notation: Notation, now: datetime) -> None:
         self._table, self._notation, self._now = table, notation, now
         options = table.options
         self.given = read_when(options.as_of, now, options.dates) if options.as_of else None
-        self.parsers: dict[str, Parser] = dict.fromkeys(FIELDS, str)
-        self.by_row = any(field in table.columns for field in FIELDS)
+        self.parsers: dict[str, Parser] = dict.fromkeys(AS_OF_FIELDS, str)
+        self.by_row = any(field in table.columns for field in AS_OF_FIELDS)
         self._own = lru_cache(1 << 12)(self._read_own)
         self.stamp = lru_cache(1 << 12)(self._stamp)
         if self.given:
-            self._check("--as-of", self.given, UsageError)
+            self._refuse_future("--as-of", self.given, UsageError)
 
     def require(self) -> None:
+        """Refuses a file that nothing dates."""
         if not (self.given or self.by_row or self.title):
             raise UsageError(
                 f"The file has no date, and {self._table.layout.kind} of unknown age cannot be used. "
@@ -72,18 +79,19 @@ class Dating:
             )
 
     def own(self, values: Values) -> When | None:
-        """The row's own date or time, or else the title's."""
+        """Returns the row's own date or time, or else the title's."""
         return self._own(values.get("as_of"), values.get("time"))
 
     @cached_property
     def title(self) -> When | None:
+        """The date or time in the title, if there is exactly one."""
         try:
             found = {self._notation.when(text, "title") for text in self._table.title_dates}
         except Unreadable:
             return None
         if len(found) != 1:
             return None
-        self._check("The file's date", when := found.pop(), Failure)
+        self._refuse_future("The file's date", when := found.pop(), Failure)
         return when
 
     def _read_own(self, day_text: str | None, time_text: str | None) -> When | None:
@@ -98,7 +106,7 @@ class Dating:
         return when or self.title
 
     def _file_day(self) -> date | None:
-        """For a time that has no date."""
+        """Returns the day for a time that has no date."""
         return day_in(when) if (when := self.title or self.given) else None
 
     def _stamp(self, own: When | None) -> Stamp:
@@ -114,7 +122,7 @@ class Dating:
             raise Unreadable("it has no date")
         return stamp_of(when, self._now)
 
-    def _check(self, name: str, when: When, refusal: type[Failure]) -> None:
+    def _refuse_future(self, name: str, when: When, refusal: type[Failure]) -> None:
         try:
             stamp_of(when, self._now)
         except Unreadable as error:
@@ -122,7 +130,7 @@ class Dating:
 
 
 def is_later(one: When, other: When) -> bool:
-    """A time is no later than its own day."""
+    """Compares by day unless both are times, so that a time is no later than its own day."""
     if isinstance(one, datetime) and isinstance(other, datetime):
         return one > other
     return day_in(one) > day_in(other)

@@ -5,18 +5,20 @@ from collections.abc import Callable, Iterator
 from datetime import date, datetime
 
 from bot.bonds.terms import Bond, Call, Product
-from bot.importers.identifiers import Identity
-from bot.importers.kinds import kind_named, kind_of, product_named, product_of, signs_in, signs_in_labels
+from bot.importers.columns import IDENTIFIERS, BondLayout
+from bot.importers.identifiers import IdReader
+from bot.importers.kinds import kind_named, kind_of, kind_words_in, kind_words_in_labels, product_named, product_of
 from bot.importers.notation import Notation
+from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, free_text, plain, word_of, yes_or_no
-from bot.importers.tabular.layout import IDENTIFIERS, Layout
 from bot.importers.tabular.repeats import Repeats
-from bot.importers.tabular.table import Parser, Table, Values
+from bot.importers.tabular.table import Parser, Values
 from bot.model.errors import UsageError
 
 TERMS = tuple(name for name in Bond.__struct_fields__ if name not in IDENTIFIERS)
 HINTS = ("security_type", "coupon_type", "callable", "call_date", "call_price", "sinking")
-LAYOUT = Layout("bonds", (*IDENTIFIERS, *TERMS, *HINTS), (IDENTIFIERS, ("coupon",), ("maturity",)))
+"""Columns that are not fields of `Bond`, but help to work out its product, kind and calls."""
+LAYOUT = BondLayout("bonds", (*IDENTIFIERS, *TERMS, *HINTS), (IDENTIFIERS, ("coupon",), ("maturity",)))
 
 _FREQUENCIES = {
     0: "0 none zero atmaturity maturity",
@@ -33,14 +35,15 @@ _IN_GOOD_STANDING = ("active", "outstanding", "normal", "current", "live", "issu
 _NO_CALLS = ("none", "no", "n", "nc", "noncallable", "notcallable")
 _SOME_CALLS = ("yes", "y", "callable", "makewhole")
 _CUT_EIGHTHS = (12, 13, 37, 38, 62, 63, 87, 88)
+"""The hundredths that an odd eighth leaves when it is cut or rounded to two decimals."""
 
 
-def read_bonds(table: Table, now: datetime, dummies: bool) -> Iterator[Bond]:
-    identity, terms, repeats = Identity(table, dummies), Terms(table, Notation(table, now)), Repeats()
+def read_bonds(table: BondTable, now: datetime, allow_dummies: bool) -> Iterator[Bond]:
+    id_reader, terms, repeats = IdReader(table, allow_dummies), TermsReader(table, Notation(table, now)), Repeats()
     coupons: set[float] = set()
 
     def build(values: Values) -> Bond:
-        bond = terms.bond(*identity.take(values), values)
+        bond = terms.bond(*id_reader.pop_ids(values), values)
         if bond.maturity.year < 1980:
             raise Unreadable(f"it matured in {bond.maturity.year}: did a spreadsheet misread a two-digit year?")
         if bond.calls and bond.calls[-1].start > bond.maturity:  # It would be priced as if it had no such call.
@@ -49,7 +52,7 @@ def read_bonds(table: Table, now: datetime, dummies: bool) -> Iterator[Bond]:
         coupons.add(bond.coupon)
         return bond
 
-    yield from table.read(identity.parsers | terms.parsers, build)
+    yield from table.read(id_reader.parsers | terms.parsers, build)
     cut = sorted(coupon for coupon in coupons if round(coupon * 100) % 100 in _CUT_EIGHTHS)
     if cut and all(round(coupon, 2) == coupon for coupon in coupons):
         table.warnings.append(
@@ -59,18 +62,18 @@ def read_bonds(table: Table, now: datetime, dummies: bool) -> Iterator[Bond]:
         )
 
 
-def fields_given(table: Table) -> set[str]:
-    """The terms on which the file has the last word, even where its cell is empty, and its hints."""
+def fields_given(table: BondTable) -> set[str]:
+    """Returns the terms on which the file has the last word, even where a cell is empty, and its hints."""
     given = table.columns.keys() & {*TERMS, *HINTS}
     return given | {"calls"} if "call_date" in given else given
 
 
-class Terms:
-    """Makes bonds of rows."""
+class TermsReader:
+    """Turns a row's cells into a `Bond`. `parsers` has the parser of each column that a file of bonds may have."""
 
-    def __init__(self, table: Table, notation: Notation) -> None:
+    def __init__(self, table: BondTable, notation: Notation) -> None:
         self._table = table
-        self._has_oddities = not table.columns.keys().isdisjoint((*HINTS, "frequency", "day_count"))
+        self._has_special_terms = not table.columns.keys().isdisjoint((*HINTS, "frequency", "day_count"))
         self._call_day, self._call_price = notation.day("calls", ahead=True), notation.price()
         self.parsers: dict[str, Parser] = {
             **dict.fromkeys(("security_type", "issuer", "sector", "rating", "tax_status", "description"), free_text),
@@ -102,14 +105,14 @@ class Terms:
         if (coupon_type := values.pop("coupon_type", "fixed")) not in ("fixed", "zero"):
             values.setdefault("kind", coupon_type)
         if "kind" not in values:
-            signs = signs_in_labels(label, type_, coupon_type, sector)
+            kind_words = kind_words_in_labels(label, type_, coupon_type, sector)
             if "description" in values:
-                signs += signs_in(values["description"])
-            values["kind"] = kind_of(signs, product, cusip or "", values.get("coupon"))
-        _settle_coupon(values)
-        if self._has_oddities:
-            _settle_kind(values)
-            _settle_calls(values)
+                kind_words += kind_words_in(values["description"])
+            values["kind"] = kind_of(kind_words, product, cusip or "", values.get("coupon"))
+        _resolve_coupon(values)
+        if self._has_special_terms:
+            _resolve_kind(values)
+            _resolve_calls(values)
         values["cusip"], values["figi"] = cusip, figi
         return Bond(bond_id, **values)
 
@@ -142,7 +145,7 @@ class Terms:
         return tuple(Call(*call) for call in sorted(calls.items())) or None
 
 
-def _settle_coupon(values: Values) -> None:
+def _resolve_coupon(values: Values) -> None:
     kind, coupon = values["kind"], values.get("coupon")
     if coupon is None and kind == "fixed":
         raise Unreadable("it has no coupon")
@@ -152,7 +155,7 @@ def _settle_coupon(values: Values) -> None:
         raise Unreadable(f"a {kind} bond cannot have a coupon of {coupon}")
 
 
-def _settle_kind(values: Values) -> None:
+def _resolve_kind(values: Values) -> None:
     """Terms that `Bond` cannot hold become a kind of their own, so that the bond is passed by name."""
     unusual = "sinking" if values.pop("sinking", False) else None
     if values.get("frequency") == 0:
@@ -165,7 +168,7 @@ def _settle_kind(values: Values) -> None:
         values["kind"] = unusual
 
 
-def _settle_calls(values: Values) -> None:
+def _resolve_calls(values: Values) -> None:
     """The next call is the whole schedule only if it is at par: one at a premium has more to follow."""
     callable_, start = values.pop("callable", None), values.pop("call_date", None)
     price = values.pop("call_price", 100.0 if values["product"] == "treasury" else None)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from bot.bonds.identifiers import cusip_of, source_of
 from bot.bonds.terms import Bond
-from bot.importers.bonds import HINTS, TERMS, Terms
+from bot.importers.bonds import HINTS, TERMS, TermsReader
+from bot.importers.columns import IDENTIFIERS, BondLayout
 from bot.importers.notation import Notation
+from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, text_of
-from bot.importers.tabular.layout import IDENTIFIERS, Layout
-from bot.importers.tabular.table import Parser, SkippedRow, Table, Values
+from bot.importers.tabular.table import Parser, SkippedRow, Values
 
-LAYOUT = Layout(
+LAYOUT = BondLayout(
     "bonds",
     (*IDENTIFIERS, *TERMS, *HINTS, "settle", "price", "yield"),
     (("coupon",), ("maturity",), ("settle",), ("price", "yield")),
@@ -20,15 +21,17 @@ LAYOUT = Layout(
 
 
 class CalcRow(NamedTuple):
+    """One row for the calculator. `level` is a price if `is_price`, and otherwise a yield."""
+
     bond: Bond
     settle: date
     level: float
     is_price: bool
 
 
-def read_calc_rows(table: Table, now: datetime) -> Iterator[CalcRow | SkippedRow]:
+def read_calc_rows(table: BondTable, now: datetime) -> Iterator[CalcRow | SkippedRow]:
     notation = Notation(table, now)
-    terms = Terms(table, notation)
+    terms = TermsReader(table, notation)
     read_yield = table.cell_reader("yield", notation.rate("yield"))
 
     def build(values: Values) -> CalcRow:
@@ -41,15 +44,15 @@ def read_calc_rows(table: Table, now: datetime) -> Iterator[CalcRow | SkippedRow
         bond = terms.bond(name_of_row(table), _cusip_in(ids), None, values)
         return CalcRow(bond, settle, float(price or read_yield(yield_)), price is not None)
 
-    own: dict[str, Parser] = {"settle": notation.day("settle"), "price": notation.price("price", most=10_000)}
-    return table.attempt(terms.parsers | own | dict.fromkeys((*IDENTIFIERS, "yield"), str), build)
+    parsers: dict[str, Parser] = {"settle": notation.day("settle"), "price": notation.price("price", max_price=10_000)}
+    return table.read_with_skips(terms.parsers | parsers | dict.fromkeys((*IDENTIFIERS, "yield"), str), build)
 
 
-def name_of_row(table: Table) -> str:
-    """Whatever the row being read calls its bond, if anything."""
+def name_of_row(table: BondTable) -> str:
+    """Returns whatever the row being read calls its bond, if anything."""
     return next(filter(None, (text_of(table.cell(field)) for field in IDENTIFIERS)), "")
 
 
 def _cusip_in(ids: list[str]) -> str | None:
-    """It shows a Treasury, and tells a bill from a zero."""
+    """Returns the CUSIP, which is wanted because it shows a Treasury and tells a bill from a zero."""
     return next(filter(None, (text if source_of(text) == "cusip" else cusip_of(text) for text in ids)), None)

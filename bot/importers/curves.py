@@ -1,32 +1,47 @@
 """Files of par yield curves: a row for each day or time, and a column for each tenor."""
 
+import re
 from datetime import datetime
 
 from bot.bonds.curve import Curve
-from bot.importers import as_of as dating
-from bot.importers.as_of import Dating, is_later, shown, stamp_of
+from bot.importers.as_of import AS_OF_FIELDS, AsOfReader, is_later, shown, stamp_of
+from bot.importers.columns import BondLayout
 from bot.importers.notation import Notation
-from bot.importers.tabular.cells import Unreadable
+from bot.importers.options import BondTable
+from bot.importers.tabular.cells import Unreadable, plain
 from bot.importers.tabular.dates import When
-from bot.importers.tabular.layout import Layout, years_of
 from bot.importers.tabular.repeats import Repeats
-from bot.importers.tabular.table import Table, Values
+from bot.importers.tabular.table import Values
 from bot.model.errors import Failure, UsageError
 
-LAYOUT = Layout("curves", dating.FIELDS, (("tenor",),))
+_TENOR = re.compile(r"(\d{1,3}(?:[.,]\d{1,2})?)[ _-]*(w|wk|week|m|mo|mth|month|y|yr|year)s?\.?", re.IGNORECASE)
+_PER_YEAR = {"w": 365.25 / 7, "m": 12, "y": 1}
 
 Points = tuple[tuple[float, ...], tuple[float, ...]]
+"""The tenors in years, and the yield at each."""
 
 
-def read_curves(table: Table, now: datetime) -> list[Curve]:
-    """With `--as-of` there is one: the last that is dated no later, or else the first."""
+class CurveLayout(BondLayout):
+    """A layout in which each column that is headed by a tenor is a field."""
+
+    series = 'tenors such as "10 Yr"'
+
+    def in_series(self, heading: str) -> bool:
+        return bool(_years_of(heading))
+
+
+LAYOUT = CurveLayout("curves", AS_OF_FIELDS, ((CurveLayout.series,),))
+
+
+def read_curves(table: BondTable, now: datetime) -> list[Curve]:
+    """Returns the curves in order of time. With `--as-of` there is one: the last dated no later, or else the first."""
     if not (name := table.options.name.strip().lower()):
         raise UsageError("--name is empty. Give the curve's name, or leave the flag out for the Treasury's curve.")
     # Until mid-January no date in the Treasury's file shows its order, but day first they would be months ahead.
     notation, repeats = Notation(table, now, all_past=True), Repeats()
-    dates = Dating(table, notation, now)
+    dates = AsOfReader(table, notation, now)
     dates.require()
-    tenors = sorted((years, field) for field in table.columns if (years := years_of(field)))
+    tenors = sorted((years, field) for field in table.columns if (years := _years_of(field)))
     if len(dict(tenors)) < len(tenors):
         raise Failure("Two columns are for the same tenor. Remove one.")
 
@@ -49,3 +64,8 @@ def read_curves(table: Table, now: datetime) -> list[Curve]:
         rows = [row for row in rows if not (row[0] and is_later(row[0], given))][-1:] or rows[:1]
     stamped = ((dates.stamp(own), points) for own, points in rows)
     return [Curve(name, as_of, *points, closing) for (as_of, closing), points in stamped]
+
+
+def _years_of(heading: str) -> float | None:
+    match = _TENOR.fullmatch(plain(heading))
+    return float(match[1].replace(",", ".")) / _PER_YEAR[match[2][0].lower()] if match else None

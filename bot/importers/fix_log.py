@@ -1,6 +1,5 @@
 """Finding the messages in a FIX log, whatever stands around them and between their fields."""
 
-import codecs
 import gzip
 import io
 import re
@@ -11,18 +10,19 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from bot.config.encoding import UTF_8, encoding_of
 from bot.fix.fields import SOH, BadField, Fields
 from bot.model.errors import Failure, UsageError
 
-LONGEST_LINE = 1 << 20
-MOST_EXPANSION = 200
-"""Of gzip. Real logs shrink some twenty times."""
-ALWAYS_EXPANDED = 4 << 20
+MAX_LINE_CHARS = 1 << 20
+MAX_EXPANSION = 200
+"""The most that gzip may expand, once past `ALWAYS_ALLOWED_CHARS`. Real logs expand some twenty times."""
+ALWAYS_ALLOWED_CHARS = 4 << 20
 
 VENUE = "OPENYIELD"
 SESSIONS = {"R": "rq", "S": "rq", "AI": "rq", "8": "tr", "h": "tr", "6": "ob", "W": "md", "X": "md"}
-"""The types that tell a backtest something."""
-BREAKS = ("A", "4", "5")
+"""The session of each message type that tells a backtest something."""
+BOOK_RESETS = ("A", "4", "5")
 """On OB and MD, a logon, a gap or a logout means that the book is no longer known."""
 
 _START = re.compile(r"8=FIX(?:T?\.\d\.\d(\D.{0,7}?)9=(?=\d))?")
@@ -31,6 +31,8 @@ _FRAME = re.compile(r"(8=[^\x01]+\x019=(\d{1,9})\x01)(.*\x01)10=(\d{3})\x01", re
 
 
 class LoggedMessage(NamedTuple):
+    """A FIX message from a log, with its SendingTime, its MsgSeqNum and the bytes that were on the wire."""
+
     sent: datetime
     number: int
     session: str
@@ -39,12 +41,14 @@ class LoggedMessage(NamedTuple):
 
 
 class BadLine(NamedTuple):
+    """A line of a log that holds a damaged message."""
+
     line: int
     cause: str
 
 
 def read_log(path: Path) -> Iterator[LoggedMessage | BadLine | None]:
-    """None stands for a sound message that is of no use to a backtest, such as a heartbeat."""
+    """Yields each message or fault, and None for a sound message of no use to a backtest, such as a heartbeat."""
     number = 0
     try:
         with path.open("rb") as file:
@@ -63,41 +67,33 @@ def messages_in(line: str) -> Iterator[LoggedMessage | BadField | None]:
         yield BadField("the start of a message is missing")
     for start, following in zip(starts, [*starts[1:], None], strict=False):
         try:
-            yield _sorted_out(_framed(line[start.start() : following and following.start()], start[1]))
+            yield _classify(_wire_bytes(line[start.start() : following and following.start()], start[1]))
         except BadField as damage:
             yield damage
 
 
 def _lines(file: io.BufferedReader, path: Path) -> Iterator[str]:
-    """As Latin-1, which keeps each byte as it is, unless the file is UTF-16."""
+    """Yields the lines as Latin-1, which keeps each byte for the checksums, unless the file is UTF-16 or UTF-32."""
     packed = file.peek(2).startswith(b"\x1f\x8b")
     stream: IO[bytes] = gzip.GzipFile(fileobj=file) if packed else file  # type: ignore[assignment]
-    head = stream.peek(4)[:4]  # type: ignore[attr-defined]
-    text, number, size = io.TextIOWrapper(stream, _encoding(head), errors="replace"), 0, 0
-    while line := text.readline(LONGEST_LINE + 1):
+    encoding = encoding_of(stream.peek(4)[:4])  # type: ignore[attr-defined]
+    text, number, size = io.TextIOWrapper(stream, "latin-1" if encoding == UTF_8 else encoding, "replace"), 0, 0
+    while line := text.readline(MAX_LINE_CHARS + 1):
         number, size = number + 1, size + len(line)
-        if len(line) > LONGEST_LINE:
-            raise Failure(f"Line {number:,} of {path} is over {LONGEST_LINE:,} characters. Give each message a line.")
-        if packed and size > ALWAYS_EXPANDED and (not file.seekable() or size > MOST_EXPANSION * file.tell()):
-            raise Failure(f"{path} expands over {MOST_EXPANSION} times. If it really is a FIX log, unpack it first.")
+        if len(line) > MAX_LINE_CHARS:
+            raise Failure(f"Line {number:,} of {path} is over {MAX_LINE_CHARS:,} characters. Give each message a line.")
+        if packed and size > ALWAYS_ALLOWED_CHARS and (not file.seekable() or size > MAX_EXPANSION * file.tell()):
+            raise Failure(f"{path} expands over {MAX_EXPANSION} times. If it really is a FIX log, unpack it first.")
         yield line
 
 
-def _encoding(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if head[1::2] == b"\0\0" and head[0]:
-        return "utf-16-le"
-    return "utf-16-be" if head[::2] == b"\0\0" and head[-1] else "latin-1"
-
-
-def _framed(text: str, separator: str | None) -> bytes:
-    """The bytes that were on the wire, as BodyLength and CheckSum prove them to be."""
+def _wire_bytes(text: str, separator: str | None) -> bytes:
+    """Returns the bytes that were on the wire, as BodyLength and CheckSum prove them to be."""
     between, closing = _patterns(separator or SOH)
     if not (end := closing.search(text)):
         raise BadField("the message is cut off before its checksum")
     text = text[: end.end()] + SOH
-    for wire in _behaviour(text if separator == SOH else between.sub(SOH, text)):
+    for wire in _possible_bytes(text if separator == SOH else between.sub(SOH, text)):
         frame = _FRAME.fullmatch(wire.decode("latin-1"))
         if frame and len(frame[3]) == int(frame[2]) and sum(wire[:-7]) % 256 == int(frame[4]):
             return wire
@@ -106,12 +102,12 @@ def _framed(text: str, separator: str | None) -> bytes:
 
 @lru_cache(maxsize=16)
 def _patterns(separator: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """A pipe in a Text field is no separator, since no tag follows it."""
+    """Returns the patterns for a separator and for the checksum. A pipe with no tag after it is part of a value."""
     return re.compile(re.escape(separator) + r"(?=[0-9]{1,9}=)"), re.compile(re.escape(separator) + r"10=[0-9]{3}")
 
 
-def _behaviour(text: str) -> Iterator[bytes]:
-    """A logger may have written a name with an accent in another encoding than the wire's."""
+def _possible_bytes(text: str) -> Iterator[bytes]:
+    """Yields the bytes that the text may have been, since a logger may write accents in an encoding of its own."""
     raw = text.encode("latin-1", "replace")
     yield raw
     if not text.isascii():
@@ -119,11 +115,11 @@ def _behaviour(text: str) -> Iterator[bytes]:
         yield raw.decode("utf-8", "replace").encode("latin-1", "replace")
 
 
-def _sorted_out(wire: bytes) -> LoggedMessage | None:
+def _classify(wire: bytes) -> LoggedMessage | None:
     fields = Fields(wire.decode("utf-8", "surrogateescape"))
     kind, sender, number = fields.get("35"), fields.get("49").upper(), fields.get("34")
-    if kind in BREAKS and sender.endswith(("-OB", "-MD")) and sender.startswith(VENUE):
-        session, wire = sender[-2:].lower(), f"35={kind}{SOH}52={fields.get('52')}{SOH}".encode()  # No password.
+    if kind in BOOK_RESETS and sender.endswith(("-OB", "-MD")) and sender.startswith(VENUE):
+        session, wire = sender[-2:].lower(), f"35={kind}{SOH}52={fields.get('52')}{SOH}".encode()  # Drop any password.
     elif kind in SESSIONS and (kind == "S" or not fields.get("56").upper().startswith(VENUE)):
         session = SESSIONS[kind]
     else:

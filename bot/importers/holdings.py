@@ -6,48 +6,50 @@ from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
 
-from bot.importers import as_of as dating
-from bot.importers.as_of import Dating, Stamp, shown
-from bot.importers.identifiers import Identity
+from bot.importers.as_of import AS_OF_FIELDS, AsOfReader, Stamp, shown
+from bot.importers.columns import IDENTIFIERS, BondLayout
+from bot.importers.identifiers import IdReader
 from bot.importers.notation import Notation
-from bot.importers.tabular.cells import Unreadable, free_text, plain, trimmed, word_of
+from bot.importers.options import BondTable
+from bot.importers.tabular.cells import Unreadable, free_text, plain, text_of, trimmed, word_of
 from bot.importers.tabular.dates import When
-from bot.importers.tabular.layout import IDENTIFIERS, Layout
 from bot.importers.tabular.repeats import Repeats
-from bot.importers.tabular.table import Cash, Parser, Table, Values
+from bot.importers.tabular.table import NotARecord, Parser, Values
 from bot.model.errors import Failure
 from bot.model.trades import Holding, Side, Trade
 
-_EDITED = ("last update", "last updated")
-POSITIONS = Layout(
+_EDIT_TIME_HEADINGS = ("last update", "last updated")
+POSITIONS = BondLayout(
     "positions",
-    (*IDENTIFIERS, "face", "price", "available", "side", *dating.FIELDS),
+    (*IDENTIFIERS, "face", "price", "available", "side", *AS_OF_FIELDS),
     (IDENTIFIERS, ("face",)),
-    shuns=("trade date", "trade time", "close date", *_EDITED),
+    ignored_headings=("trade date", "trade time", "close date", *_EDIT_TIME_HEADINGS),
 )
-TRADES = Layout(
+TRADES = BondLayout(
     "trades",
-    ("trade_id", *IDENTIFIERS, "side", "face", "price", "status", *dating.FIELDS),
+    ("trade_id", *IDENTIFIERS, "side", "face", "price", "status", *AS_OF_FIELDS),
     (("trade_id",), IDENTIFIERS, ("side",), ("face",), ("price",), ("time", "as_of")),
-    shuns=_EDITED,
+    ignored_headings=_EDIT_TIME_HEADINGS,
 )
 
 _SIDES = {
     Side.BID: ("buy", "b", "bid", "bought", "bot", "purchase", "long", "l"),
     Side.OFFER: ("sell", "s", "offer", "sold", "sld", "sale", "short", "sellshort"),
 }
-_UNDONE = re.compile(r"(?i)\b(cancel|cxl|void|bust|reject|delet)")
+_CASH_CLASS = re.compile(r"(?i)cash (and|&)\b.*|money market( funds?)?")
+"""An asset class that means cash. A bare "cash" is not enough, since that is also a type of account."""
+_CANCELLED = re.compile(r"(?i)\b(cancel|cxl|void|bust|reject|delet)")
 
 Resolve = Callable[[str], str]
-"""From an identifier to the store's `Bond.id`."""
+"""Returns the store's `Bond.id` for an identifier."""
 
 
 def read_positions(
-    table: Table, now: datetime, dummies: bool, resolve: Resolve, known: Callable[[str], bool]
+    table: BondTable, now: datetime, allow_dummies: bool, resolve: Resolve, known: Callable[[str], bool]
 ) -> tuple[list[Holding], datetime | None]:
-    """With the file's time, if it has one. A bond on several rows, as with lots, gets their sum."""
-    notation, identity = Notation(table, now), Identity(table, dummies)
-    dates = Dating(table, notation, now)
+    """Returns the holdings and the file's time, if any. A bond on several rows, as with lots, gets their sum."""
+    notation, id_reader = Notation(table, now), IdReader(table, allow_dummies)
+    dates = AsOfReader(table, notation, now)
     lots: dict[str, list[Holding]] = {}
     rows: Counter[str] = Counter()
     own_dates: set[When] = set()
@@ -57,45 +59,46 @@ def read_positions(
 
     def build(texts: Values) -> Holding:
         # The bond comes first, so that one with an unreadable lot is not set from its other lots alone.
-        bond_id = resolve(identity.take(texts)[0])
-        if table.classed_as_cash() and not known(bond_id):  # Funds class their bills so too.
-            raise Cash("it is cash")
+        bond_id = resolve(id_reader.pop_ids(texts)[0])
+        # Funds class their bills as cash too, so a bond that the store has is kept.
+        if any(_CASH_CLASS.fullmatch(text_of(cell)) for cell in table.row) and not known(bond_id):
+            raise NotARecord("it is cash")
         rows[bond_id] += 1
         values = {field: read(texts[field]) for field, read in readers.items() if field in texts}
         face = _signed_face(values)
         own_dates.update(filter(None, [dates.own(texts)]))
         available = max(values["available"], 0) if "available" in values else None
-        if plain(table.cell("available")).strip() == "-":  # Zero in a spreadsheet's accounting format.
+        if plain(table.cell("available")).strip() == "-":  # A dash is zero in a spreadsheet's accounting format.
             available = 0
         return Holding(bond_id, face, values.get("price"), available)
 
     for lot in table.read(dict.fromkeys(table.columns, str), build):
         lots.setdefault(lot.id, []).append(lot)
-    lots = {bond_id: own for bond_id, own in lots.items() if len(own) == rows[bond_id]}
-    if table.lost and not table.options.partial:
+    lots = {bond_id: group for bond_id, group in lots.items() if len(group) == rows[bond_id]}
+    if table.first_lost and not table.options.partial:
         raise Failure(
-            f"Line {table.lost.line} cannot be read: {table.lost.cause}. A bond left out goes to zero, "
+            f"Line {table.first_lost.line} cannot be read: {table.first_lost.cause}. A bond left out goes to zero, "
             "so nothing was loaded. Correct the row, or add --partial to set only the bonds that can be read."
         )
-    if several := [bond_id for bond_id, own in lots.items() if len(own) > 1]:
+    if several := [bond_id for bond_id, group in lots.items() if len(group) > 1]:
         table.warnings.append(f"Bonds on several rows got their sum: {len(several):,}, such as {several[0]}.")
-    _warn_of_counts([lot.face for own in lots.values() for lot in own], table)
-    stamp = _time_of_book(own_dates, dates)
+    _warn_of_counts([lot.face for group in lots.values() for lot in group], table)
+    stamp = _time_of_positions(own_dates, dates)
     if stamp == (now, True):
         table.warnings.append(
             "The file has today's date and no time, so it counts as of now, with today's fills in it. "
             "A start-of-day file needs a time, such as --as-of 07:00."
         )
-    return [_summed(own) for own in lots.values()], stamp.as_of if stamp else None
+    return [_sum_lots(group) for group in lots.values()], stamp.as_of if stamp else None
 
 
-def read_trades(table: Table, now: datetime, dummies: bool, resolve: Resolve) -> list[Trade]:
-    notation, identity, repeats = Notation(table, now), Identity(table, dummies), Repeats()
-    dates = Dating(table, notation, now)
+def read_trades(table: BondTable, now: datetime, allow_dummies: bool, resolve: Resolve) -> list[Trade]:
+    notation, id_reader, repeats = Notation(table, now), IdReader(table, allow_dummies), Repeats()
+    dates = AsOfReader(table, notation, now)
 
     def build(values: Values) -> Trade:
-        bond_id = resolve(identity.take(values)[0])
-        if _UNDONE.search(values.get("status", "")):
+        bond_id = resolve(id_reader.pop_ids(values)[0])
+        if _CANCELLED.search(values.get("status", "")):
             raise Unreadable(f'its status is "{values["status"][:60]}"')
         for field in ("trade_id", "side", "face", "price"):
             if not values.get(field):
@@ -105,14 +108,14 @@ def read_trades(table: Table, now: datetime, dummies: bool, resolve: Resolve) ->
         repeats.check(f"trade {trade.trade_id}", trade.trade_id, trade)
         return trade
 
-    own: dict[str, Parser] = {"trade_id": _trade_id, "side": _side, "status": free_text}
-    own |= {"face": notation.size("face"), "price": notation.price("price")}
-    trades = list(table.read(identity.parsers | dates.parsers | own, build))
+    parsers: dict[str, Parser] = {"trade_id": _trade_id, "side": _side, "status": free_text}
+    parsers |= {"face": notation.size("face"), "price": notation.price("price")}
+    trades = list(table.read(id_reader.parsers | dates.parsers | parsers, build))
     _warn_of_counts([trade.face for trade in trades], table)
     return trades
 
 
-def _warn_of_counts(faces: list[int], table: Table) -> None:
+def _warn_of_counts(faces: list[int], table: BondTable) -> None:
     """Brokers, and the venue itself, count in bonds of 1,000."""
     if 2 * sum(0 < abs(face) < 1000 for face in faces) > sum(map(bool, faces)):
         heading = table.columns["face"].heading
@@ -145,21 +148,21 @@ def _signed_face(values: Values) -> int:
     return -abs(face) if values.get("side") is Side.OFFER else face
 
 
-def _summed(lots: list[Holding]) -> Holding:
+def _sum_lots(lots: list[Holding]) -> Holding:
     if len(lots) == 1:
         return lots[0]
     face = sum(lot.face for lot in lots)
     price = available = None
-    alike = [lot for lot in lots if lot.face * face > 0]
-    if alike and all(lot.price for lot in alike):
-        cost = sum((lot.face * lot.price for lot in alike if lot.price), Decimal(0))
-        price = trimmed(round(cost / sum(lot.face for lot in alike), 8))
+    same_side = [lot for lot in lots if lot.face * face > 0]
+    if same_side and all(lot.price for lot in same_side):
+        cost = sum((lot.face * lot.price for lot in same_side if lot.price), Decimal(0))
+        price = trimmed(round(cost / sum(lot.face for lot in same_side), 8))
     if any(lot.available is not None for lot in lots):
         available = max(sum(lot.face if lot.available is None else lot.available for lot in lots), 0)
     return Holding(lots[0].id, face, price, available)
 
 
-def _time_of_book(own_dates: set[When], dates: Dating) -> Stamp | None:
+def _time_of_positions(own_dates: set[When], dates: AsOfReader) -> Stamp | None:
     if len(own_dates) > 1:
         first, second, *_ = sorted(map(shown, own_dates))
         raise Failure(

@@ -3,28 +3,30 @@
 import re
 
 from bot.bonds.identifiers import Source, isin_of, source_of
+from bot.importers.columns import IDENTIFIERS
+from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, plain
-from bot.importers.tabular.layout import IDENTIFIERS
-from bot.importers.tabular.table import Parser, Table, Values
+from bot.importers.tabular.table import Parser, Values
 
-_DUMMY = re.compile(r"[0-9A-Z]{9}|[A-Z]{2}[0-9A-Z]{10}")
+_ID_SHAPE = re.compile(r"[0-9A-Z]{9}|[A-Z]{2}[0-9A-Z]{10}")
 _AS_NUMBER = re.compile(r"(\d{7,9})([.,]0+)?", re.ASCII)
-"""Fewer digits are likelier an issuer's code or a date, of which one in ten would pass the check."""
-_BEYOND_REPAIR = re.compile(r"\d([.,]\d+)?E[+-]?\d+|\d{1,4}[-/]\w{1,3}([-/].{1,20})?|[A-Z]{3}-\d+")
+"""A CUSIP that has lost its leading zeros. Fewer digits are likelier an issuer's code or a date,
+of which one in ten would pass the check."""
+_MANGLED = re.compile(r"\d([.,]\d+)?E[+-]?\d+|\d{1,4}[-/]\w{1,3}([-/].{1,20})?|[A-Z]{3}-\d+")
 
 Ids = tuple[str, str | None, str | None]
 
 
-class Identity:
-    """`dummies` admits wrong check digits, as the venue's test environment does."""
+class IdReader:
+    """Reads a row's identifiers. `allow_dummies` admits wrong check digits, as the venue's test environment does."""
 
-    def __init__(self, table: Table, dummies: bool) -> None:
-        self._table, self._dummies = table, dummies
+    def __init__(self, table: BondTable, allow_dummies: bool) -> None:
+        self._allow_dummies = allow_dummies
         self._fields = [field for field in IDENTIFIERS if field in table.columns]
         self.parsers: dict[str, Parser] = dict.fromkeys(self._fields, str)
 
-    def take(self, values: Values) -> Ids:
-        """Removes the row's identifiers, and gives its `Bond.id`, CUSIP and FIGI."""
+    def pop_ids(self, values: Values) -> Ids:
+        """Removes the row's identifiers, and returns its `Bond.id`, CUSIP and FIGI."""
         found: dict[Source, str] = {}
         faulty = []
         for field in self._fields:
@@ -33,24 +35,24 @@ class Identity:
                     faulty.append(text)
                 elif found.setdefault(source, text) != text:
                     raise Unreadable(f"{found[source]} and {text} are different bonds")
-        return _ids(found or self._mended(faulty))
+        return _ids(found or self._repair(faulty))
 
-    def of(self, text: str) -> str:
-        """The `Bond.id` for a lone identifier."""
+    def bond_id_of(self, text: str) -> str:
+        """Returns the `Bond.id` for a lone identifier."""
         text = _tidy(text)
-        return _ids({source: text} if (source := source_of(text)) else self._mended([text]))[0]
+        return _ids({source: text} if (source := source_of(text)) else self._repair([text]))[0]
 
-    def _mended(self, texts: list[str]) -> dict[Source, str]:
+    def _repair(self, texts: list[str]) -> dict[Source, str]:
         for text in texts:
             if (number := _AS_NUMBER.fullmatch(text)) and source_of(cusip := number[1].zfill(9)):
                 return {"cusip": cusip}
-            if self._dummies and _DUMMY.fullmatch(text):
+            if self._allow_dummies and _ID_SHAPE.fullmatch(text):
                 return {"cusip" if len(text) == 9 else "figi" if text.startswith("BBG") else "isin": text}
         if not texts:
             raise Unreadable("it has no identifier")
-        if _BEYOND_REPAIR.fullmatch(texts[0]):
+        if _MANGLED.fullmatch(texts[0]):
             raise Unreadable(f"a spreadsheet has turned the CUSIP into {texts[0]}: save the column as text")
-        if _DUMMY.fullmatch(texts[0]):
+        if _ID_SHAPE.fullmatch(texts[0]):
             raise Unreadable(f"{texts[0]} has a wrong check digit")
         raise Unreadable(f'"{texts[0][:60]}" is not an ISIN, a CUSIP or a FIGI')
 

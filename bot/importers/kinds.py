@@ -12,8 +12,8 @@ _PRODUCTS: dict[Product, str] = {
     "corporate": r"corporates?|corps?",
     "municipal": r"municipals?|munis?",
 }
-# Weaker signs, from the types and sectors of well-known layouts.
-_USUALLY: dict[Product, str] = {
+# These are weaker evidence, from the types and sectors of well-known layouts.
+_PRODUCT_HINTS: dict[Product, str] = {
     "treasury": r"bills|notesbonds|tips|frns|strips|market based",
     "agency": r"c?mbs",
     "corporate": r"industrials?|financials?|financial institutions",
@@ -31,34 +31,35 @@ _KINDS = {
 _KIND_OF = {word: kind for kind, words in _KINDS.items() for word in words.split()}
 
 # In a municipal's name VAR is "various" and CONV is "convention", so those say nothing by themselves.
-_SIGNS = re.compile(
+_KIND_WORDS = re.compile(
     r"\b(?:(?P<tips>TIPS|TII|INFL|INFLATION|LINKER|I/L|CPI(?=\)| NOTE| BOND))"
     r"|(?P<floater>FRNS?|VRN|FLTG?|FLOAT(?:ER|ERS|ING)?|VARIABLE|VAR RA?TE?|VRD[NO])"
     r"|(?P<step>STEP(?:UP|DOWN|CPN|COUPON)?)|(?P<sinking>SINKING|SINKABLE)|(?P<preferred>PFD|PREFERRED)"
     r"|(?P<convertible>CONVERTIBLE)|(?P<perpetual>PERP|PERPETUAL)|(?P<pik>PIK)|(?P<mbs>C?MBS|CMO)|(?P<abs>ABS)"
     r"|(?P<bill>T?BILLS?)|(?P<zero>STRIPS?|STRIPPED|ZERO)|(?P<coupons>NOTES?|NTS|BONDS?|BDS))\b"
 )
-_PRICED_SIGNS = ("bill", "zero", "coupons")
+_PRICEABLE = ("bill", "zero", "coupons")
 
-Signs = tuple[str | None, ...]
+KindWords = tuple[str | None, ...]
+"""The names of the groups of `_KIND_WORDS` that a text matches, in order."""
 
 
 def product_named(text: str) -> Product:
-    if (product := _product_in(text, weakly=False)) is None:
+    if (product := _product_in(text, by_hints=False)) is None:
         raise Unreadable("is not treasury, agency, corporate or municipal")
     return product
 
 
-def product_of(cusip: str, type_: str, sector: str, told: Product | None) -> Product | None:
-    """For a row that has no product of its own. `told` is `--product`."""
+def product_of(cusip: str, type_: str, sector: str, default: Product | None) -> Product | None:
+    """Infers the product of a row that names none. `default` is the value of `--product`."""
     if cusip.startswith(_TREASURY_CUSIPS):
         return "treasury"
     return (
-        _product_in(type_, weakly=False)
-        or told
-        or _product_in(sector, weakly=False)
+        _product_in(type_, by_hints=False)
+        or default
+        or _product_in(sector, by_hints=False)
         or ("agency" if cusip.startswith(_AGENCY_CUSIPS) else None)
-        or _product_in(f"{type_} {sector}", weakly=True)
+        or _product_in(f"{type_} {sector}", by_hints=True)
     )
 
 
@@ -66,31 +67,31 @@ def kind_named(text: str) -> str:
     return _KIND_OF.get(word_of(text), text.lower())
 
 
-def signs_in(text: str) -> Signs:
-    """What its words suggest of a bond's kind."""
-    return tuple(match.lastgroup for match in _SIGNS.finditer(text.upper()))
+def kind_words_in(text: str) -> KindWords:
+    """Returns what the text's words suggest of a bond's kind."""
+    return tuple(match.lastgroup for match in _KIND_WORDS.finditer(text.upper()))
 
 
 @lru_cache(maxsize=1024)
-def signs_in_labels(*labels: str) -> Signs:
-    return signs_in(" ".join(labels))
+def kind_words_in_labels(*labels: str) -> KindWords:
+    return kind_words_in(" ".join(labels))
 
 
-def kind_of(signs: Signs, product: Product, cusip: str, coupon: float | None) -> str:
-    """For a row that has no kind of its own."""
-    for sign in signs:
-        if sign and sign not in _PRICED_SIGNS:
-            return "step-up" if sign == "step" else sign
+def kind_of(kind_words: KindWords, product: Product, cusip: str, coupon: float | None) -> str:
+    """Infers the kind of a row that names none."""
+    for word in kind_words:
+        if word and word not in _PRICEABLE:
+            return "step-up" if word == "step" else word
     if product == "treasury":
-        if "bill" in signs and not (coupon and "coupons" in signs):
+        if "bill" in kind_words and not (coupon and "coupons" in kind_words):
             return "bill"
         if not coupon and cusip.startswith(_BILL_CUSIPS):
             return "bill"
-    return "zero" if coupon == 0 or (coupon is None and "zero" in signs) else "fixed"
+    return "zero" if coupon == 0 or (coupon is None and "zero" in kind_words) else "fixed"
 
 
 @lru_cache(maxsize=1024)
-def _product_in(text: str, weakly: bool) -> Product | None:
-    patterns = _USUALLY if weakly else _PRODUCTS
+def _product_in(text: str, by_hints: bool) -> Product | None:
+    patterns = _PRODUCT_HINTS if by_hints else _PRODUCTS
     named = [product for product, words in patterns.items() if re.search(rf"(?i)\b({words})\b", plain(text))]
     return named[0] if len(named) == 1 else None

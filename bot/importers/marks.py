@@ -4,26 +4,26 @@ from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 
-from bot.importers import as_of as dating
-from bot.importers.as_of import Dating, is_later
-from bot.importers.identifiers import Identity
+from bot.importers.as_of import AS_OF_FIELDS, AsOfReader, is_later
+from bot.importers.columns import IDENTIFIERS, LAST_TRADE_HEADINGS, BondLayout
+from bot.importers.identifiers import IdReader
 from bot.importers.notation import Notation
+from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, free_text, trimmed, word_of
 from bot.importers.tabular.dates import When
-from bot.importers.tabular.layout import IDENTIFIERS, LAST_TRADE, Layout
 from bot.importers.tabular.repeats import Repeats
-from bot.importers.tabular.table import Parser, Table, Values
+from bot.importers.tabular.table import Parser, Values
 from bot.model.errors import UsageError
 from bot.model.reference import Mark, name_key
 
 _LEVELS = ("price", "bid", "offer", "yield", "spread")
-_NARROW_SPREAD = 5
-LAYOUT = Layout(
-    "marks", (*IDENTIFIERS, *_LEVELS, *dating.FIELDS, "source", "curve", "benchmark"), (IDENTIFIERS, _LEVELS)
+_NARROW_SPREAD_BP = 5
+LAYOUT = BondLayout(
+    "marks", (*IDENTIFIERS, *_LEVELS, *AS_OF_FIELDS, "source", "curve", "benchmark"), (IDENTIFIERS, _LEVELS)
 )
 
 
-def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
+def read_marks(table: BondTable, now: datetime, allow_dummies: bool) -> Iterator[Mark]:
     levels = table.columns.keys() & {*_LEVELS}
     if levels in ({"bid"}, {"offer"}):
         heading = table.columns[levels.pop()].heading
@@ -32,9 +32,9 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
             f'or say --map "price={heading}" to use it as it is.'
         )
     if levels >= {"bid", "offer"}:  # A bond's last trade may be weeks old.
-        table.ignore("price", LAST_TRADE)
-    notation, identity, repeats = Notation(table, now), Identity(table, dummies), Repeats()
-    dates = Dating(table, notation, now)
+        table.ignore("price", LAST_TRADE_HEADINGS)
+    notation, id_reader, repeats = Notation(table, now), IdReader(table, allow_dummies), Repeats()
+    dates = AsOfReader(table, notation, now)
     dates.require()
     newest: dict[tuple[str, str], When] = {}
     # A cell is read only when its turn comes: rubbish in a yield column is no reason to refuse a price.
@@ -43,14 +43,14 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
 
     def build(values: Values) -> Mark:
         nonlocal by_yield, widest
-        bond_id, source = identity.take(values)[0], values.get("source")
+        bond_id, source = id_reader.pop_ids(values)[0], values.get("source")
         price, yield_, spread = _level(values, level_parsers)
         as_of, closing = dates.stamp(own := dates.own(values))
         curve = benchmark = None
         if spread is not None:
             widest = max(widest, abs(spread))
             curve = values["curve"].lower() if "curve" in values else None
-            benchmark = _benchmark(values, identity)
+            benchmark = _benchmark(values, id_reader)
         elif "curve" in values or "benchmark" in values:
             unused.update(values.keys() & {"curve", "benchmark"})
         mark = Mark(bond_id, as_of, price, yield_, spread, curve, benchmark, source, closing)
@@ -64,7 +64,7 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
         return mark
 
     texts: dict[str, Parser] = dict.fromkeys((*_LEVELS, "curve", "benchmark"), str) | {"source": free_text}
-    yield from table.read(identity.parsers | dates.parsers | texts, build)
+    yield from table.read(id_reader.parsers | dates.parsers | texts, build)
     for field in sorted(unused):
         table.warnings.append(
             f'"{table.columns[field].heading}" counts only in rows whose mark is a spread. '
@@ -72,21 +72,21 @@ def read_marks(table: Table, now: datetime, dummies: bool) -> Iterator[Mark]:
         )
     if by_yield and word_of(heading := table.columns["yield"].heading).startswith(("ytm", "yieldtomat")):
         table.warnings.append(f'"{heading}" is taken as the yield to worst, which is wrong for a callable bond.')
-    if 0 < widest < _NARROW_SPREAD and not (column := table.columns["spread"]).unit:
+    if 0 < widest < _NARROW_SPREAD_BP and not (column := table.columns["spread"]).unit:
         table.warnings.append(
             f'"{column.heading}" is taken as basis points, and the widest is {widest}. '
             f'If they are percent, head the column "{column.heading} (%)" and load the file again.'
         )
 
 
-def _level_parsers(table: Table, notation: Notation) -> dict[str, Parser]:
+def _level_parsers(table: BondTable, notation: Notation) -> dict[str, Parser]:
     parsers: dict[str, Parser] = {field: notation.price(field) for field in ("price", "bid", "offer")}
     parsers |= {"yield": notation.rate("yield"), "spread": notation.spread}
     return {field: table.cell_reader(field, parsers[field]) for field in _LEVELS if field in table.columns}
 
 
 def _level(values: Values, parsers: dict[str, Parser]) -> tuple[Decimal | None, Decimal | None, Decimal | None]:
-    """The price, the yield and the spread, of which the first that is present is set."""
+    """Returns the price, the yield and the spread, of which only the first that the row has is set."""
 
     def level(field: str) -> Decimal | None:
         return parsers[field](values[field]) if field in values else None
@@ -106,8 +106,8 @@ def _level(values: Values, parsers: dict[str, Parser]) -> tuple[Decimal | None, 
     raise Unreadable("it has one side of the market, and so no mid" if bid or offer else "it has no price")
 
 
-def _benchmark(values: Values, identity: Identity) -> str | None:
+def _benchmark(values: Values, id_reader: IdReader) -> str | None:
     try:
-        return identity.of(values["benchmark"]) if "benchmark" in values else None
+        return id_reader.bond_id_of(values["benchmark"]) if "benchmark" in values else None
     except Unreadable as error:
         raise Unreadable(f"benchmark: {error}") from None

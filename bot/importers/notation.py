@@ -1,8 +1,9 @@
-"""Numbers and dates as one particular file writes them.
+"""Prices, rates, sizes and dates as one particular file writes them.
 
 A cell that could be read two ways is settled by the rest of the file, or else by a flag. It is never guessed.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
@@ -10,62 +11,75 @@ from functools import cache, cached_property
 from itertools import islice
 
 from bot.bonds.calendar import NEW_YORK, day_of
-from bot.importers.options import DateOrder, DecimalMark
-from bot.importers.tabular.cells import Unreadable, decimal_of, mark_shown, split_number, thirty_seconds_of, trimmed
-from bot.importers.tabular.dates import When, day_in, order_shown, when_of
-from bot.importers.tabular.layout import SIZES, split_unit, years_of
-from bot.importers.tabular.table import Table
+from bot.importers.columns import SIZES
+from bot.importers.options import BondTable
+from bot.importers.tabular.cells import DecimalMark, Unreadable, decimal_mark_of, decimal_of, split_number, trimmed
+from bot.importers.tabular.dates import DateOrder, When, date_order_of, parse_when
+from bot.importers.tabular.layout import split_unit
 from bot.model.errors import UsageError
 
 MAX_PRICE = 300
 MAX_RATE = 100
 MAX_FACE = 10**12
 
-_DATES = ("as_of", "time", "settle", "maturity", "dated", "first_coupon", "last_coupon", "call_date", "calls")
-_SMALL = ("coupon", "price", "bid", "offer", "yield", "call_price", "issue_price", "factor")
-_TIMES = {"": 1, "k": 1000, "m": 1000, "mm": 10**6, "mn": 10**6, "mio": 10**6, "bn": 10**9}
+_DATE_FIELDS = ("as_of", "time", "settle", "maturity", "dated", "first_coupon", "last_coupon", "call_date", "calls")
+_PRICE_AND_RATE_FIELDS = ("coupon", "price", "bid", "offer", "yield", "call_price", "issue_price", "factor")
+_MULTIPLIERS = {"": 1, "k": 1000, "m": 1000, "mm": 10**6, "mn": 10**6, "mio": 10**6, "bn": 10**9}
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy")
-_SAMPLE = 5000
+_SAMPLE_CELLS = 5000
+_THIRTY_SECONDS = re.compile(r"(\d{1,3})[-:']([0-2]\d|3[01])(?:(\+)|([0-7])| ([1-7])/([248]))?", re.ASCII)
 
-Number = Callable[[str], Decimal]
+
+def day_in(when: When) -> date:
+    """Returns the date itself, or the day in New York of a time."""
+    return day_of(when) if isinstance(when, datetime) else when
+
+
+def _thirty_seconds_of(digits: str) -> Decimal | None:
+    """99-16 is 99 and 16/32. A plus adds half a 32nd, and a third digit counts eighths of one."""
+    if not (match := _THIRTY_SECONDS.fullmatch(digits)):
+        return None
+    whole, ticks, plus, eighths, over, under = match.groups()
+    part = Decimal("0.5") if plus else Decimal(eighths or over or 0) / int(under or 8)
+    return int(whole) + (int(ticks) + part) / 32
 
 
 class Notation:
-    """Each method gives the parser for a column."""
+    """The parsers for a table's numbers and dates, which settle a doubtful cell by the rest of the file."""
 
-    def __init__(self, table: Table, now: datetime, all_past: bool = False) -> None:
+    def __init__(self, table: BondTable, now: datetime, all_past: bool = False) -> None:
         """`all_past` rules out an order of day and month that would put any date in the future."""
-        self._table, self._options, self._year = table, table.options, now.year
+        self._table, self._options, self._last_year = table, table.options, now.year + 10
         self._last_day = day_of(now) + timedelta(days=1) if all_past else None
 
-    def price(self, *fields: str, most: int = MAX_PRICE) -> Callable[[str], Decimal | None]:
-        """Zero is how vendors say that there is no price."""
+    def price(self, *fields: str, max_price: int = MAX_PRICE) -> Callable[[str], Decimal | None]:
+        """Returns a parser of prices in percent of face. It gives None for zero, which is how vendors say "none"."""
 
         def read(text: str) -> tuple[Decimal, str]:
             sign, digits, unit = split_number(text)
             if unit not in ("", "%"):
                 raise Unreadable("is not a price")
-            return sign * (thirty_seconds_of(digits) or decimal_of(digits, self._mark_of_small)), unit
+            return sign * (_thirty_seconds_of(digits) or decimal_of(digits, self._small_decimal_mark)), unit
 
         scale = cache(lambda: self._scale(fields, read, lambda price: price < 2, ceiling=3))
 
         def parse(text: str) -> Decimal | None:
             price, unit = read(text)
             price *= 1 if unit else scale()
-            if not 0 <= price <= most:
-                raise Unreadable(f"is not a price between 0 and {most} percent of face")
+            if not 0 <= price <= max_price:
+                raise Unreadable(f"is not a price between 0 and {max_price} percent of face")
             return trimmed(price) or None
 
         return parse
 
-    def rate(self, *fields: str) -> Number:
-        """A coupon or a yield, in percent."""
+    def rate(self, *fields: str) -> Callable[[str], Decimal]:
+        """Returns a parser of coupons or yields, in percent."""
 
         def read(text: str) -> tuple[Decimal, str]:
             sign, digits, unit = split_number(text)
             if (unit := unit or self._unit(fields[0])) not in ("", "%", "bp", "bps"):
                 raise Unreadable("is not a rate")
-            return sign * decimal_of(digits, self._mark_of_small), unit
+            return sign * decimal_of(digits, self._small_decimal_mark), unit
 
         # An eighth of a percent is a usual coupon.
         scale = cache(lambda: self._scale(fields, read, lambda rate: rate < 0.2 and rate != 0.125, ceiling=1))
@@ -80,25 +94,26 @@ class Notation:
         return parse
 
     def spread(self, text: str) -> Decimal:
-        """In basis points."""
+        """Parses a spread, in basis points."""
         sign, digits, unit = split_number(text)
         unit = unit or self._unit("spread")
-        spread = sign * decimal_of(digits, self._mark_of_large("spread", "."))
+        spread = sign * decimal_of(digits, self._large_decimal_mark("spread", "."))
         spread *= 100 if unit == "%" else 1
         if unit not in ("", "%", "bp", "bps") or abs(spread) > 100 * MAX_RATE:
             raise Unreadable("is not a spread in basis points")
         return trimmed(spread)
 
     def size(self, field: str) -> Callable[[str], int]:
-        """Face in dollars, less any cents. As on a bond desk, M is a thousand and MM a million."""
+        """Returns a parser of face in whole dollars. As on a bond desk, M is a thousand and MM a million."""
 
         def parse(text: str) -> int:
             sign, digits, unit = split_number(text)
-            if (times := _TIMES.get(unit or self._unit(field))) is None:
+            if (multiplier := _MULTIPLIERS.get(unit or self._unit(field))) is None:
                 raise Unreadable("is not a size")
             if not unit and field in ("face", "available"):
                 self._check_title_unit(field)
-            face = times * decimal_of(digits, self._mark_of_small if unit else self._mark_of_large(field, ","))
+            decimal_mark = self._small_decimal_mark if unit else self._large_decimal_mark(field, ",")
+            face = multiplier * decimal_of(digits, decimal_mark)
             if face > MAX_FACE or (face < 1000 and face % 1):
                 raise Unreadable("is not a face value in dollars")
             return sign * int(face)
@@ -107,18 +122,19 @@ class Notation:
 
     def factor(self, text: str) -> float:
         sign, digits, unit = split_number(text)
-        factor = decimal_of(digits, self._mark_of_small)
+        factor = decimal_of(digits, self._small_decimal_mark)
         if sign < 0 or unit not in ("", "%"):
             raise Unreadable("is not a factor")
         return float(factor / 100 if unit else factor)
 
     def day(self, field: str, ahead: bool = False) -> Callable[[str], date]:
-        """`ahead` is for a maturity or a call, where the year 55 is 2055 and 96 is 2096."""
-        return lambda text: day_in(when_of(text, self._order_for(field), 2099 if ahead else self._year + 10))
+        """Returns a parser of dates. `ahead` is for a maturity or a call, where the year 96 is 2096."""
+        last_year = 2099 if ahead else self._last_year
+        return lambda text: day_in(parse_when(text, self._order_for(field), last_year, None, NEW_YORK))
 
     def when(self, text: str, field: str, day: date | None = None) -> When:
         zone = UTC if self._unit(field) == "utc" else NEW_YORK
-        return when_of(text, self._order_for(field), self._year + 10, day, zone)
+        return parse_when(text, self._order_for(field), self._last_year, day, zone)
 
     def _unit(self, field: str) -> str:
         return self._table.columns[field].unit if field in self._table.columns else ""
@@ -143,9 +159,9 @@ class Notation:
         too_small: Callable[[Decimal], bool],
         ceiling: int,
     ) -> int:
-        """100 for a column of fractions, where 0.0425 stands for 4.25, and otherwise 1."""
+        """Returns 100 for a column of fractions, where 0.0425 stands for 4.25, and otherwise 1."""
         bare = []
-        for field, text in islice(self._table.texts(fields), _SAMPLE):
+        for field, text in islice(self._table.texts(fields), _SAMPLE_CELLS):
             try:
                 value, unit = read(text)
             except Unreadable:
@@ -154,13 +170,13 @@ class Notation:
                 bare.append((value, field, text))
         if not bare:
             return 1
-        middle, field, text = sorted(bare)[len(bare) // 2]
+        median, field, text = sorted(bare)[len(bare) // 2]
         if self._options.rates:
-            return 100 if self._options.rates == "fraction" and middle < ceiling else 1
-        if too_small(middle):
+            return 100 if self._options.rates == "fraction" and median < ceiling else 1
+        if too_small(median):
             raise UsageError(
-                f"{self._name(field)} has values such as {text}. Is that {trimmed(middle)}% or "
-                f"{trimmed(100 * middle)}%? Say --rates percent or --rates fraction."
+                f"{self._name(field)} has values such as {text}. Is that {trimmed(median)}% or "
+                f"{trimmed(100 * median)}%? Say --rates percent or --rates fraction."
             )
         return 1
 
@@ -180,8 +196,9 @@ class Notation:
 
     @cached_property
     def _orders(self) -> set[DateOrder]:
-        texts = {text for _, text in self._table.texts(_DATES)} | {*self._table.title_dates}
-        shown = {order for text in texts for part in text.split(";") if (order := order_shown(part.strip()))}
+        """The orders of day and month that the file's dates show."""
+        texts = {text for _, text in self._table.texts(_DATE_FIELDS)} | {*self._table.title_dates}
+        shown = {order for text in texts for part in text.split(";") if (order := date_order_of(part.strip()))}
         if shown or not (last := self._last_day):
             return shown
         possible = {order for order in _ORDERS if not any(self._is_after(last, text, order) for text in texts)}
@@ -189,25 +206,26 @@ class Notation:
 
     def _is_after(self, day: date, text: str, order: DateOrder) -> bool:
         try:
-            return day_in(when_of(text, lambda _: order, self._year + 10)) > day
+            return day_in(parse_when(text, lambda _: order, self._last_year, None, NEW_YORK)) > day
         except Unreadable:
             return False
 
-    def _mark_of_small(self, digits: str) -> DecimalMark:
+    def _small_decimal_mark(self, digits: str) -> DecimalMark:
         """No price or rate has thousands, so 99,125 has a decimal comma, unless the file uses points."""
         if "." in digits or self._options.decimal == "point":
             return "point"
-        return "comma" if self._options.decimal or "point" not in self._marks or "comma" in self._marks else "point"
+        points_only = not self._options.decimal and self._decimal_marks == {"point"}
+        return "point" if points_only else "comma"
 
-    def _mark_of_large(self, field: str, usual: str) -> Callable[[str], DecimalMark]:
+    def _large_decimal_mark(self, field: str, usual: str) -> Callable[[str], DecimalMark]:
         """`usual` is the sign that an American file would have in such a column, which needs no asking."""
 
         def mark(digits: str) -> DecimalMark:
             if self._options.decimal:
                 return self._options.decimal
-            if len(self._marks) == 1:
-                return next(iter(self._marks))
-            if usual in digits and not self._marks:
+            if len(self._decimal_marks) == 1:
+                return next(iter(self._decimal_marks))
+            if usual in digits and not self._decimal_marks:
                 return "point"
             raise UsageError(
                 f"{self._name(field)} has {digits}, which could have decimals or thousands. "
@@ -217,14 +235,15 @@ class Notation:
         return mark
 
     @cached_property
-    def _marks(self) -> set[DecimalMark]:
-        small = [*_SMALL, *filter(years_of, self._table.columns)]
+    def _decimal_marks(self) -> set[DecimalMark]:
+        """The decimal marks that the file's numbers show."""
+        small = [*_PRICE_AND_RATE_FIELDS, *filter(self._table.layout.in_series, self._table.columns)]
         marks: set[DecimalMark] = set()
-        for field, text in islice(self._table.texts([*small, *SIZES, "spread"]), 10 * _SAMPLE):
+        for field, text in islice(self._table.texts([*small, *SIZES, "spread"]), 10 * _SAMPLE_CELLS):
             digits = split_number(text)[1]
             # A price of 99,125 shows its mark as 99,1250 would. But 1,025 may be in dollars a bond.
             if field in small and not digits.startswith("1,"):
                 digits += "0" * (digits[-4:-3] in (",", "."))
-            if shown := mark_shown(digits):
+            if shown := decimal_mark_of(digits):
                 marks.add(shown)
         return marks

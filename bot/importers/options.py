@@ -2,27 +2,25 @@
 
 from typing import Literal
 
-from msgspec import Struct
-
 from bot.bonds.curve import TREASURY
 from bot.bonds.terms import Product
+from bot.importers.tabular.cells import DecimalMark
+from bot.importers.tabular.dates import DateOrder
+from bot.importers.tabular.table import Table, TableOptions
 
-DateOrder = Literal["mdy", "dmy"]
-Rates = Literal["percent", "fraction"]
-DecimalMark = Literal["point", "comma"]
 
-
-class ImportOptions(Struct, frozen=True, kw_only=True):
-    """Each stands for the flag of its name."""
+class ImportOptions(TableOptions, frozen=True, kw_only=True):
+    """The flags of `rfobot import`, each under its own name."""
 
     as_of: str | None = None
     force: bool = False
     product: Product | None = None
     name: str = TREASURY
     partial: bool = False
-    map: tuple[str, ...] = ()
-    sheet: str | None = None
     dates: DateOrder | None = None
-    rates: Rates | None = None
+    rates: Literal["percent", "fraction"] | None = None
     decimal: DecimalMark | None = None
     dry_run: bool = False
+
+
+BondTable = Table[ImportOptions]

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from bot.importers.identifiers import Identity
+from bot.importers.columns import IDENTIFIERS, BondLayout
+from bot.importers.identifiers import IdReader
 from bot.importers.notation import Notation
+from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, word_of
-from bot.importers.tabular.layout import IDENTIFIERS, Layout
-from bot.importers.tabular.table import Parser, SkippedRow, Table, Values
+from bot.importers.tabular.table import Parser, SkippedRow, Values
 from bot.model.trades import Side
 
-LAYOUT = Layout("requests", (*IDENTIFIERS, "side", "face"), (IDENTIFIERS, ("side",), ("face",)))
+LAYOUT = BondLayout("requests", (*IDENTIFIERS, "side", "face"), (IDENTIFIERS, ("side",), ("face",)))
 
 _SIDES = {
     **dict.fromkeys(("bid", "buy", "b", "bwic", "bidwanted"), Side.BID),
@@ -20,18 +21,19 @@ _SIDES = {
 
 
 class PreviewRow(NamedTuple):
+    """One request in a list to be previewed. The side is ours."""
+
     line: int
     id: str
     side: Side
-    """Ours."""
     face: int
 
 
-def read_list(table: Table, now: datetime, dummies: bool) -> Iterator[PreviewRow | SkippedRow]:
-    identity = Identity(table, dummies)
+def read_list(table: BondTable, now: datetime, allow_dummies: bool) -> Iterator[PreviewRow | SkippedRow]:
+    id_reader = IdReader(table, allow_dummies)
 
     def build(values: Values) -> PreviewRow:
-        bond_id = identity.take(values)[0]
+        bond_id = id_reader.pop_ids(values)[0]
         for field in ("side", "face"):
             if not values.get(field):
                 raise Unreadable(f"it has no {field}")
@@ -39,8 +41,8 @@ def read_list(table: Table, now: datetime, dummies: bool) -> Iterator[PreviewRow
             raise Unreadable("its side and the sign of its face disagree")
         return PreviewRow(table.line, bond_id, values["side"], abs(values["face"]))
 
-    own: dict[str, Parser] = {"side": _side, "face": Notation(table, now).size("face")}
-    return table.attempt(identity.parsers | own, build)
+    parsers: dict[str, Parser] = {"side": _side, "face": Notation(table, now).size("face")}
+    return table.read_with_skips(id_reader.parsers | parsers, build)
 
 
 def _side(text: str) -> Side:

@@ -16,7 +16,8 @@ from types import ModuleType
 from pydantic import ValidationError
 
 from bot.api import Strategy
-from bot.config.file import decode, path_from, problems
+from bot.config.encoding import decode
+from bot.config.file import path_from, problems
 from bot.config.settings import StrategyRoute
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.view import Plugin

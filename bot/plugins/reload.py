@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from bot.config.file import decode, line_of, load_settings, path_from
+from bot.config.encoding import decode
+from bot.config.file import line_of, load_settings, path_from
 from bot.config.settings import Monitor, Settings
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import Configured

@@ -15,20 +15,20 @@ from bot.model.errors import Failure
 def calculate(
     path: Path, convention: Convention, options: ImportOptions
 ) -> Iterator[tuple[str, Analytics | SkippedRow]]:
-    """For each row in turn: what it calls the bond, and the answer or why there is none."""
+    """Yields for each row what it calls the bond, and its analytics or the reason that it has none."""
     with open_grids(path) as grids:
-        table, answered = Table(grids, LAYOUT, options), False
-        for question in read_calc_rows(table, datetime.now(UTC)):
-            answered = True
+        table, has_rows = Table(grids, LAYOUT, options), False
+        for row in read_calc_rows(table, datetime.now(UTC)):
+            has_rows = True
             try:
-                answer = question if isinstance(question, SkippedRow) else _answer(question, convention)
+                answer = row if isinstance(row, SkippedRow) else _analytics(row, convention)
             except Unpriceable as error:
                 answer = SkippedRow(table.line, str(error))
             yield name_of_row(table), answer
-    if not answered:
+    if not has_rows:
         raise Failure(f"{path.name} has no rows under its header.")
 
 
-def _answer(question: CalcRow, convention: Convention) -> Analytics:
-    pricing = Pricing(question.bond, question.settle, convention)
-    return pricing.at_price(question.level) if question.is_price else pricing.at_yield(question.level)
+def _analytics(row: CalcRow, convention: Convention) -> Analytics:
+    pricing = Pricing(row.bond, row.settle, convention)
+    return pricing.at_price(row.level) if row.is_price else pricing.at_yield(row.level)

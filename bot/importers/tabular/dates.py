@@ -1,20 +1,28 @@
-"""Dates and times in their usual spellings."""
+"""Dates and times in their usual spellings.
+
+The patterns here decide what counts as a whole date and which part is which, and dateutil reads the parts. Left to
+itself dateutil guesses: it takes `Feb 2046`, `4.125` and `110130` for dates, and ignores a zone that it does not know.
+"""
 
 import re
 from collections.abc import Callable
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import lru_cache
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
-from bot.bonds.calendar import NEW_YORK, day_of
-from bot.importers.options import DateOrder
+from dateutil import parser
+
 from bot.importers.tabular.cells import Unreadable, plain
 
+DateOrder = Literal["mdy", "dmy"]
 When = date | datetime
 """A date alone, or a moment in UTC."""
 
-_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d|\d(?=\D)|[a-z]{3})\2(\d\d?)", re.ASCII)
+_MONTH_ABBREVIATION = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTH = rf"(?:{_MONTH_ABBREVIATION})[a-z]*\.?"
+_YEAR_FIRST = re.compile(rf"(\d{{4}})([-/.]?)(\d\d|\d(?=\D)|{_MONTH_ABBREVIATION})\2(\d\d?)", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)", re.ASCII)
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _NAMED = [
@@ -22,10 +30,16 @@ _NAMED = [
     for form in (rf"{_DAY}[-/. ]*(?P<month>{_MONTH})[-/, ]*", rf"(?P<month>{_MONTH})[-/ ]*{_DAY}[-/, ]+")
 ]
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?", re.ASCII)
-_CLOCK = r"(\d\d?)(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?= ?[ap]m)) ?([ap]m)?"
-_ZONE = r"z|utc|gmt|[ecmp][sd]?t|[+-]\d\d(?::?\d\d)?"
-_WITH_TIME = re.compile(rf"(?:(.*?)(?:t|,? (?:at |\()?))??{_CLOCK} ?({_ZONE})?\)?", re.ASCII)
-_US_ZONES = {"e": NEW_YORK.key, "c": "America/Chicago", "m": "America/Denver", "p": "America/Los_Angeles"}
+_CLOCK = r"(?:2[0-3]|[01]?\d)(?::\d\d(?::\d\d(?:[.,]\d+)?)?|(?= ?[ap]m)) ?(?:[ap]m)?"
+_ZONE = r"z|utc|gmt|[ecmp][sd]?t|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?"
+_WITH_TIME = re.compile(rf"(?:(.*?)(?:t|,? (?:at |\()?))??({_CLOCK}) ?({_ZONE})?\)?", re.ASCII)
+_NEEDLESS_AM_PM = re.compile(r"^(1[3-9]|2\d)(:[\d:.,]+)? ?[ap]m")
+"""Matches a time such as 15:30 PM, which dateutil refuses."""
+_CITIES = {"E": "New_York", "C": "Chicago", "M": "Denver", "P": "Los_Angeles"}
+_US_ZONES = {
+    initial + ending: ZoneInfo(f"America/{city}") for initial, city in _CITIES.items() for ending in ("T", "ST", "DT")
+}
+"""People write EST all year, so it is the date that says whether it is summer time."""
 
 DATE_IN_TEXT = re.compile(
     rf"(?<![\w/.-])(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|20\d{{6}}|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}"
@@ -35,57 +49,63 @@ DATE_IN_TEXT = re.compile(
 )
 
 
-def day_in(when: When) -> date:
-    return day_of(when) if isinstance(when, datetime) else when
+class _Spellings(parser.parserinfo):
+    """dateutil's words, with a month's name cut to any length from three letters."""
+
+    MONTHS: Any = tuple(tuple(name[:end] for end in range(3, 10)) for *_, name in parser.parserinfo.MONTHS)
 
 
-def order_shown(text: str) -> DateOrder | None:
-    """The order that the date must be in. 03/04/2026 could be in either."""
+_PARSER = parser.parser(_Spellings())
+
+
+def date_order_of(text: str) -> DateOrder | None:
+    """Returns the order of day and month that the date must be in, or None for one such as 03/04/2026."""
     if not (match := _YEAR_LAST.match(plain(text))):
         return None
     first, second = int(match[1]), int(match[3])
     return "dmy" if second <= 12 < first <= 31 else "mdy" if first <= 12 < second <= 31 else None
 
 
-def when_of(
-    text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date | None = None, zone: tzinfo = NEW_YORK
+def parse_when(
+    text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date | None, zone: tzinfo, cell: bool = True
 ) -> When:
-    """For a cell, where midnight is how spreadsheets and databases write a date alone."""
-    when = _as_written(text, order_for, last_year, day, zone)
-    return _in_utc(when.date() if isinstance(when, datetime) and when.time() == time() else when)
+    """Parses a date or a time. A time without a zone is in `zone`, and one without a date is on `day`.
 
-
-def typed_when(text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date) -> When:
-    """For a flag, where midnight is meant."""
-    return _in_utc(_as_written(text, order_for, last_year, day, NEW_YORK))
-
-
-def _in_utc(when: When) -> When:
-    return when.astimezone(UTC) if isinstance(when, datetime) else when
+    A year of two digits is the latest that it can be, up to `last_year`. `order_for` is asked only about a date that
+    could be read both ways. In a `cell`, midnight is how spreadsheets and databases write a date alone.
+    """
+    try:
+        when = _as_written(plain(text).lower(), order_for, last_year, day, zone)
+    except ValueError:
+        raise Unreadable("is not a date such as 2026-03-24, or a time such as 2026-03-24 15:30") from None
+    if when is None:
+        raise Unreadable("is a time without a date")
+    if not isinstance(when, datetime):
+        return when
+    return when.date() if cell and when.time() == time() else when.astimezone(UTC)
 
 
 def _as_written(
     text: str, order_for: Callable[[str], DateOrder], last_year: int, day: date | None, zone: tzinfo
-) -> When:
-    """A time without a zone is in `zone`, and one without a date is on `day`.
+) -> When | None:
+    if _SERIAL.fullmatch(text):
+        days = float(text.replace(",", "."))
+        moment = datetime(1899, 12, 30, tzinfo=zone) + timedelta(seconds=round(days * 86400))
+        return moment if days % 1 else moment.date()
+    if not (match := _WITH_TIME.fullmatch(text)):
+        return _date(text, order_for, last_year)
+    if (day := _date(match[1], order_for, last_year) if match[1] else day) is None:
+        return None
+    clock = _clock(_NEEDLESS_AM_PM.sub(lambda late: late[1] + (late[2] or ":00"), match[2]).strip(), match[3] or "")
+    return datetime.combine(day, clock, clock.tzinfo or zone)
 
-    A year of two digits is the latest that it can be, up to `last_year`. `order_for` is asked only about a
-    date that could be read both ways.
-    """
-    text = plain(text).lower()
-    try:
-        if _SERIAL.fullmatch(text):
-            days = float(text.replace(",", "."))
-            moment = datetime(1899, 12, 30, tzinfo=zone) + timedelta(seconds=round(days * 86400))
-            return moment if days % 1 else moment.date()
-        if not (match := _WITH_TIME.fullmatch(text)):
-            return _date(text, order_for, last_year)
-        day = _date(match[1], order_for, last_year) if match[1] else day
-        if day is not None:
-            return datetime.combine(day, _time(*match.groups()[1:-1]), _zone(match[7]) if match[7] else zone)
-    except ValueError:
-        raise Unreadable("is not a date such as 2026-03-24, or a time such as 2026-03-24 15:30") from None
-    raise Unreadable("is a time without a date")
+
+def _clock(clock: str, zone: str) -> time:
+    """Tries ISO first, since dateutil would make a file with a timestamp on each row four times slower."""
+    if not clock.endswith("m"):  # `fromisoformat` would overlook AM or PM after a long fraction of a second.
+        with suppress(ValueError):
+            return time.fromisoformat(clock + zone.upper())
+    return _parse(f"{clock} {zone}").timetz()
 
 
 def _date(text: str, order_for: Callable[[str], DateOrder], last_year: int) -> date:
@@ -93,7 +113,7 @@ def _date(text: str, order_for: Callable[[str], DateOrder], last_year: int) -> d
         year, _, month, day = match.groups()
     elif match := _YEAR_LAST.fullmatch(text):
         month, _, day, year = match.groups()
-        if int(month) != int(day) and (order_shown(text) or order_for(text)) == "dmy":
+        if int(month) != int(day) and (date_order_of(text) or order_for(text)) == "dmy":
             month, day = day, month
     elif match := _NAMED[0].fullmatch(text) or _NAMED[1].fullmatch(text):
         year, month, day = match["year"], match["month"], match["day"]
@@ -102,27 +122,9 @@ def _date(text: str, order_for: Callable[[str], DateOrder], last_year: int) -> d
     full_year = int(year) if len(year) == 4 else last_year - (last_year - int(year)) % 100
     if not 1900 <= full_year <= 2300:
         raise ValueError(text)
-    return date(full_year, _month(month), int(day))
+    return _parse(f"{full_year}-{month.rstrip('.')}-{day}").date()
 
 
-def _month(text: str) -> int:
-    if text.isdigit():
-        return int(text)
-    return [name.startswith(text.rstrip(".")) for name in _MONTHS].index(True) + 1
-
-
-def _time(hour: str, minute: str, second: str, part: str, half: str) -> time:
-    hours = int(hour)
-    if half and hours <= 12:
-        hours = hours % 12 + 12 * (half == "pm")
-    return time(hours, int(minute or 0), int(second or 0), int((part or "").ljust(6, "0")[:6]))
-
-
-def _zone(name: str) -> tzinfo:
-    """People write EST all year, so the date says whether it is summer time."""
-    if name[0] in _US_ZONES:
-        return ZoneInfo(_US_ZONES[name[0]])
-    if name[0] not in "+-":
-        return UTC
-    offset = timedelta(hours=int(name[1:3]), minutes=int(name[3:].lstrip(":") or 0))
-    return timezone(-offset if name[0] == "-" else offset)
+@lru_cache(1 << 16)
+def _parse(text: str) -> datetime:
+    return _PARSER.parse(text.upper(), default=datetime(2000, 1, 1), tzinfos=_US_ZONES)  # noqa: DTZ001

@@ -1,6 +1,5 @@
 """A user's file as rows of text, whatever its encoding, and whether it is delimited text or a workbook."""
 
-import codecs
 import csv
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,11 +9,12 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import IO
 
+from bot.config.encoding import UTF_8, open_text
 from bot.importers.tabular.workbook import Cells, sheets_of
 from bot.model.errors import Failure, UsageError
 
 MAX_BYTES = 1_000_000_000
-MAX_LINE = 100_000
+MAX_ROW_CHARS = 100_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1000
 TOP_ROWS = 100
@@ -23,35 +23,25 @@ _SEPARATORS = ",;\t|"
 _PROGRESS_ROWS = 50_000
 
 Rows = Iterator[tuple[int, list[str]]]
-"""Each with the number of its first line."""
+"""Rows of cells, each with the number of its first line."""
 Progress = Callable[[int], None]
-"""Told now and then how many rows have been read."""
-
-
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    """What is not UTF-8 is taken as Windows' own encoding, so even a file pasted together from both reads."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("windows", _as_windows)
+"""Called now and then with the number of rows read so far."""
 
 
 class Delimited:
-    """One way to read a text file. It can be read again and again."""
+    """A text file as split by one separator. Its rows can be read any number of times."""
 
     name = ""
 
-    def __init__(self, path: Path, encoding: str, separator: str) -> None:
-        self._path, self._encoding, self.separator = path, encoding, separator
+    def __init__(self, path: Path, separator: str) -> None:
+        self._path, self.separator = path, separator
 
     def top(self) -> list[tuple[int, list[str]]]:
         return [(line, row[:MAX_COLUMNS]) for line, row in islice(self.rows(), TOP_ROWS)]
 
     def rows(self, progress: Progress | None = None) -> Rows:
-        errors = "windows" if self._encoding == "utf-8-sig" else "replace"
-        with self._path.open(encoding=self._encoding, errors=errors, newline="") as text:
-            line, room = 1, MAX_LINE
+        with open_text(self._path.open("rb")) as text:
+            line, room = 1, MAX_ROW_CHARS
 
             def lines() -> Iterator[str]:
                 """The limit is on a row, which quotations can spread over any number of lines."""
@@ -59,7 +49,7 @@ class Delimited:
                 while part := text.readline(room + 1):
                     if (room := room - len(part)) < 0:
                         raise Failure(
-                            f"Line {line} is longer than the limit of {MAX_LINE:,} characters, "
+                            f"Line {line} is longer than the limit of {MAX_ROW_CHARS:,} characters, "
                             "or opens a quotation that never closes. Is this a table?"
                         )
                     yield part
@@ -67,12 +57,12 @@ class Delimited:
             reader = csv.reader(lines(), delimiter=self.separator, skipinitialspace=True)
             for count, row in enumerate(reader, 1):
                 yield line, row
-                line, room = reader.line_num + 1, MAX_LINE
+                line, room = reader.line_num + 1, MAX_ROW_CHARS
                 if not count % _PROGRESS_ROWS:
-                    _note(count, progress)
+                    _report_progress(count, progress)
 
-    def undivided(self) -> "Delimited":
-        return Delimited(self._path, self._encoding, "\x1f")
+    def as_one_column(self) -> "Delimited":
+        return Delimited(self._path, "\x1f")
 
 
 class Sheet:
@@ -90,15 +80,15 @@ class Sheet:
 
     def rows(self, progress: Progress | None = None) -> Rows:
         if self._copy is None:
-            copy = self._files.enter_context(NamedTemporaryFile("w", encoding="utf-8", newline=""))  # noqa: SIM115
+            copy = self._files.enter_context(NamedTemporaryFile("w", encoding=UTF_8, newline=""))  # noqa: SIM115
             writer, size = csv.writer(copy), 0
             for count, row in enumerate(self._cells(), 1):
                 size += writer.writerow(row)
                 _check_size(size)
                 if not count % _PROGRESS_ROWS:
-                    _note(count, self._progress)
+                    _report_progress(count, self._progress)
             copy.flush()
-            self._copy = Delimited(Path(copy.name), "utf-8", ",")
+            self._copy = Delimited(Path(copy.name), ",")
         return self._copy.rows(progress)
 
 
@@ -107,14 +97,14 @@ Grid = Delimited | Sheet
 
 @contextmanager
 def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Grid]]:
-    """The ways to read the file: each sheet of a workbook, or text by each of the usual separators."""
+    """Yields the ways to read the file: each sheet of a workbook, or text by each of the usual separators."""
     with ExitStack() as files:
         try:
             file: IO[bytes] = files.enter_context(path.open("rb"))
             if not path.is_file():
-                path, file = _spooled(file, files)
+                path, file = _spool(file, files)
             _check_size(path.stat().st_size)
-            start = file.read(4096)
+            start = file.read(4)
         except OSError as error:
             raise UsageError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
         if start.startswith(b"PK\3\4"):
@@ -124,10 +114,11 @@ def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Gr
         elif not start:
             raise Failure(f"{path.name} is empty. Export it again.")
         else:
-            yield [Delimited(path, _encoding_of(start), separator) for separator in _SEPARATORS]
+            yield [Delimited(path, separator) for separator in _SEPARATORS]
 
 
-def _spooled(pipe: IO[bytes], files: ExitStack) -> tuple[Path, IO[bytes]]:
+def _spool(pipe: IO[bytes], files: ExitStack) -> tuple[Path, IO[bytes]]:
+    """Copies a pipe to a temporary file, since a table is read more than once."""
     copy = files.enter_context(NamedTemporaryFile())  # noqa: SIM115
     for block in iter(partial(pipe.read, 1 << 20), b""):
         copy.write(block)
@@ -136,18 +127,7 @@ def _spooled(pipe: IO[bytes], files: ExitStack) -> tuple[Path, IO[bytes]]:
     return Path(copy.name), copy
 
 
-def _encoding_of(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return encoding
-    return "utf-8-sig"
-
-
-def _note(rows: int, progress: Progress | None) -> None:
+def _report_progress(rows: int, progress: Progress | None) -> None:
     if rows > MAX_ROWS:
         raise Failure(f"The file has more than the limit of {MAX_ROWS:,} rows. Split it.")
     if progress:

@@ -1,4 +1,4 @@
-"""Rows that say again what an earlier row of the file has said."""
+"""Finding the rows that repeat or contradict an earlier row of the file."""
 
 from collections.abc import Hashable
 
@@ -6,13 +6,13 @@ from bot.importers.tabular.cells import Unreadable
 
 
 class Repeats:
-    """It keeps hashes alone, so that a million rows cost little memory."""
+    """The keys that a file has had so far. It keeps only hashes, so that a million rows cost little memory."""
 
     def __init__(self) -> None:
         self._seen: dict[int, int] = {}
 
     def check(self, name: str, key: Hashable, value: object) -> None:
-        """The first row stands."""
+        """Raises `Unreadable` if an earlier row had the key, so that the first row stands."""
         key, digest = hash(key), hash(value)
         if (earlier := self._seen.get(key)) is None:
             self._seen[key] = digest

@@ -5,130 +5,128 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from msgspec import Struct
 
-from bot.bonds.identifiers import source_of
-from bot.importers.options import ImportOptions
 from bot.importers.tabular.cells import SHEET_ERRORS, Unreadable, text_of, word_of
 from bot.importers.tabular.files import Delimited, Grid, Progress, Rows
 from bot.importers.tabular.header import LIKE_A_NUMBER, find_header
-from bot.importers.tabular.layout import (
-    IDENTIFIERS,
-    Column,
-    Layout,
-    check_header,
-    match_columns,
-    read_map,
-    split_unit,
-)
+from bot.importers.tabular.layout import Column, Layout, check_header, match_columns, read_map, split_unit
 from bot.model.errors import Failure
 
 T = TypeVar("T")
+Options = TypeVar("Options", bound="TableOptions")
 
 MAX_LISTED = 1000
 
 Parser = Callable[[str], Any]
 Values = dict[str, Any]
-"""A row's cells by field, as parsed. A blank one is left out."""
+"""The parsed cells of a row, by field. A blank cell is left out."""
 
 _LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
 _BRIEF = re.compile(r"\w[^ :]*( [^ :]+){0,2}")
 _TOTAL = re.compile(r"(?i)\W*((\w+ ){0,3}(sub-?)?totals?( (face|par|[a-z]+s))?( \(.{0,40}\))?|sum)\W*")
-_NO_BOND = re.compile(r"(?i)\W*(\w{2,3} )?cash\b|us dollars?$|(date )?(as of|downloaded|exported|printed)\b")
-_CASH_CLASS = re.compile(r"(?i)cash (and|&)\b.*|money market( funds?)?")
 
 
-class Cash(Unreadable):
-    """A row that is skipped with no bond lost, though it has an identifier."""
+class NotARecord(Unreadable):
+    """Skips a row that has an identifier, but whose absence loses nothing."""
+
+
+class TableOptions(Struct, frozen=True, kw_only=True):
+    """The flags `--map` and `--sheet`, which say where in a file the fields are."""
+
+    map: tuple[str, ...] = ()
+    sheet: str | None = None
 
 
 class SkippedRow(Struct, frozen=True):
+    """A row that could not be read, by the number of its first line."""
+
     line: int
     cause: str
 
 
-class Table:
+class Table(Generic[Options]):
+    """The table in a file, with its columns matched to the fields of a layout."""
+
     def __init__(
         self,
         grids: Sequence[Grid],
         layout: Layout,
-        options: ImportOptions,
+        options: Options,
         progress: Progress | None = None,
-        also: Sequence[str] = (),
+        other_fields: Sequence[str] = (),
     ) -> None:
-        """`also` names fields that `--map` may set for another reading of the same file."""
+        """`other_fields` are those that `--map` may set for another reading of the same file."""
         self.layout, self.options, self._progress = layout, options, progress
-        self._chosen = read_map(options.map, list(dict.fromkeys([*layout.fields, *also])))
-        header = find_header(grids, layout, self._chosen, options.sheet)
+        self._mapped = read_map(options.map, list(dict.fromkeys([*layout.fields, *other_fields])))
+        header = find_header(grids, layout, self._mapped, options.sheet)
         self._grid, top, at, self.columns = header
         self._places = _places(self.columns)
-        self.title_dates, self.title_unit = header.title_dates(), header.title_unit()
+        self.title_dates, self.title_unit = header.title_dates(layout), header.title_unit()
         self._header = top[at][1]
-        check_header(self._header, self.columns, self._chosen)
+        check_header(self._header, self.columns, layout, self._mapped)
         if len(self._header) == 1 and isinstance(self._grid, Delimited):
-            self._grid = self._grid.undivided()  # A list of issuers has commas, and no reason to quote them.
-        self._first = at + 1 + self._take_units([row for _, row in top[at + 1 : at + 2]])
-        self._named = max(place for place, cell in enumerate(self._header) if cell.strip()) + 1
+            self._grid = self._grid.as_one_column()  # A list of names has commas, and no reason to quote them.
+        self._first_row = at + 1 + self._take_units([row for _, row in top[at + 1 : at + 2]])
+        self._named_width = max(place for place, cell in enumerate(self._header) if cell.strip()) + 1
         self.line = 0
-        self._row: list[str] = []
+        self.row: list[str] = []
+        """The row being read, which starts on `line`."""
         self.skipped = 0
         self.skips: list[SkippedRow] = []
-        """The first `MAX_LISTED` of them."""
-        self.lost: SkippedRow | None = None
-        """The first skipped row that may have stood for a bond, and not for cash or a total."""
+        """The first `MAX_LISTED` of the skipped rows."""
+        self.first_lost: SkippedRow | None = None
+        """The first skipped row that may have stood for a record, unlike a total or a `NotARecord`."""
         self.note_lines: list[int] = []
-        """Those of the first rows that were taken for notes or totals."""
+        """The lines of the first rows that were taken for notes or totals."""
         self.warnings: list[str] = []
 
     def read(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T]:
-        """Builds a value from each row. One that raises `Unreadable` is skipped, or ignored if a note."""
-        return (value for value in self.attempt(parsers, build) if not isinstance(value, SkippedRow))
+        """Builds a value from each row. A row that raises `Unreadable` is skipped, or ignored if a note."""
+        return (value for value in self.read_with_skips(parsers, build) if not isinstance(value, SkippedRow))
 
-    def attempt(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T | SkippedRow]:
+    def read_with_skips(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T | SkippedRow]:
+        """Does as `read` does, but also yields each skipped row in its turn."""
         cells = [
             (field, column.place, self.cell_reader(field, parsers[field]))
             for field, column in self.columns.items()
             if field in parsers
         ]
-        width, spanned = len(self._header), self._named
-        self._row = []
+        width = len(self._header)
+        self.row = []
         for line, row in self._rows(self._progress):
             if line > self.line + 1:
-                self._check_quotes(self._row)
-            self.line, self._row = line, row
+                self._check_quotes(self.row)
+            self.line, self.row = line, row
             try:
-                if len(row) != width or width != spanned:
-                    row = self._fitted(row)
+                if len(row) != width or width != self._named_width:
+                    row = self._fit_to_header(row)
                 yield build({field: value for field, at, read in cells if (value := read(row[at])) is not None})
             except Unreadable as error:
                 if skip := self._skip(row + [""] * width, error):
                     yield skip
-        self._check_quotes(self._row)
+        self._check_quotes(self.row)
 
     def ignore(self, field: str, headings: Sequence[str]) -> None:
         """Leaves the field unread if its column has one of the headings, unless `--map` chose it."""
         column = self.columns.get(field)
-        if column and field not in self._chosen and word_of(split_unit(column.heading)[0]) in map(word_of, headings):
+        if column and field not in self._mapped and word_of(split_unit(column.heading)[0]) in map(word_of, headings):
             del self.columns[field]
 
     def cell(self, field: str) -> str:
-        """Of the row being read, as it was written."""
+        """Returns the field's cell in the row being read, as it was written."""
         column = self.columns.get(field)
-        return self._row[column.place] if column and column.place < len(self._row) else ""
+        return self.row[column.place] if column and column.place < len(self.row) else ""
 
-    def unread(self) -> list[str]:
-        """The headings of the columns that give no field."""
+    def unread_headings(self) -> list[str]:
+        """Returns the headings of the columns that give no field."""
         used = {column.place for column in self.columns.values()}
         return [text for place, cell in enumerate(self._header) if place not in used and (text := text_of(cell))]
 
-    def classed_as_cash(self) -> bool:
-        """Of the row being read. A bare "cash" is not enough, since that is also a type of account."""
-        return any(_CASH_CLASS.fullmatch(text_of(cell)) for cell in self._row)
-
     def cell_reader(self, field: str, parse: Parser) -> Parser:
-        """Gives None for a blank cell, and names the column and the cell if it is unreadable."""
+        """Wraps a parser so that it returns None for a blank cell, and names the column and the cell if it fails."""
 
         def read(cell: str) -> Any:
             if not (text := text_of(cell)):
@@ -138,11 +136,11 @@ class Table:
             except Unreadable as error:
                 raise Unreadable(f'{self.columns[field].heading} "{text[:60]}" {error}') from None
 
-        # A million rows have only some thousands of different coupons, dates and issuers.
-        return read if field in (*IDENTIFIERS, "description") else lru_cache(1 << 16)(read)
+        # A million rows have only some thousands of different values in a column, unless it names the row.
+        return read if field in (*self.layout.id_fields, "description") else lru_cache(1 << 16)(read)
 
     def texts(self, fields: Sequence[str]) -> Iterator[tuple[str, str]]:
-        """A separate pass over some columns, to learn how the file writes them. Blank cells are left out."""
+        """Yields the field and the text of each filled cell in some columns, to learn how the file writes them."""
         places = [(field, self.columns[field].place) for field in fields if field in self.columns]
         clean = lru_cache(1 << 14)(text_of)
         for _, row in self._rows(None) if places else ():
@@ -151,10 +149,10 @@ class Table:
                     yield field, text
 
     def _rows(self, progress: Progress | None) -> Rows:
-        return islice(self._grid.rows(progress), self._first, None)
+        return islice(self._grid.rows(progress), self._first_row, None)
 
     def _take_units(self, below: list[list[str]]) -> bool:
-        """A row of units under the header belongs to it."""
+        """Adds to the columns any row of units under the header, and returns whether there was one."""
         units = {place: split_unit(text_of(cell)) for row in below for place, cell in enumerate(row)}
         if not any(unit for _, unit in units.values()) or any(name.strip("([") for name, _ in units.values()):
             return False
@@ -162,14 +160,14 @@ class Table:
             self.columns[field] = column._replace(unit=column.unit or units.get(column.place, ("", ""))[1])
         return True
 
-    def _fitted(self, row: list[str]) -> list[str]:
-        """A stray separator, as in an unquoted 1,000,000, puts every later cell in the wrong column."""
+    def _fit_to_header(self, row: list[str]) -> list[str]:
+        """Pads a short row. Refuses one with a stray separator, as in an unquoted 1,000,000, which shifts its cells."""
         width = len(self._header)
-        if self._grid.separator and len(row) > self._named:
+        if self._grid.separator and len(row) > self._named_width:
             split = self._grid.separator == "," and any(map(_split_thousands, row, row[1:]))
-            spilled = any(map(str.strip, row[self._named :]))
-            if (spilled or split) if len(row) > width else (spilled and split and row[self._named].isdecimal()):
-                raise Unreadable(f"it has more cells than the header's {self._named}: quote any with a separator")
+            spilled = any(map(str.strip, row[self._named_width :]))
+            if (spilled or split) if len(row) > width else (spilled and split and row[self._named_width].isdecimal()):
+                raise Unreadable(f"it has more cells than the header's {self._named_width}: quote any with a separator")
         return row + [""] * (width - len(row))
 
     def _check_quotes(self, row: list[str]) -> None:
@@ -178,15 +176,16 @@ class Table:
             return
         for hidden in (line for cell in row for line in cell.splitlines()[1:]):
             cells = next(csv.reader([hidden], delimiter=separator), [])
-            if len(cells) >= self._named and any(self._signs_of_data(cells + [""] * len(self._header))):
+            if len(cells) >= self._named_width and any(self._signs_of_data(cells + [""] * len(self._header))):
                 raise Failure(f"Line {self.line} opens a quotation that runs into the next rows. Close it.")
 
     def _signs_of_data(self, row: list[str]) -> Iterator[bool]:
         for field, column in self.columns.items():
-            pattern = _LIKE_AN_ID.fullmatch if field in IDENTIFIERS else LIKE_A_NUMBER.match
+            pattern = _LIKE_AN_ID.fullmatch if field in self.layout.id_fields else LIKE_A_NUMBER.match
             yield bool(pattern(text_of(row[column.place])))
 
     def _skip(self, row: list[str], cause: Unreadable) -> SkippedRow | None:
+        """Records an unreadable row, or returns None if it is blank, a repeated header or a note."""
         if not any(map(text_of, row)) or self._is_heading(row):
             return None
         if self._is_note(row):
@@ -196,38 +195,38 @@ class Table:
         self.skipped += 1
         if len(self.skips) < MAX_LISTED:
             self.skips.append(skip)
-        if self.lost is not None or isinstance(cause, Cash):
+        if self.first_lost is not None or isinstance(cause, NotARecord):
             return skip
-        if self._names_a_bond(row) or not any(map(_NO_BOND.match, map(text_of, row))):
-            self.lost = skip
+        if self._has_identifier(row) or not any(map(self.layout.harmless_cell.match, map(text_of, row))):
+            self.first_lost = skip
         return skip
 
     def _is_heading(self, row: list[str]) -> bool:
         """Printouts repeat the header on every page."""
         if any(self._signs_of_data(row)):
             return False
-        columns = match_columns(row, self.layout, self._chosen)
-        if self.layout.lacking(columns):
+        columns = match_columns(row, self.layout, self._mapped)
+        if self.layout.missing(columns):
             return False
         if _places(columns) != self._places:
             raise Failure(f"Line {self.line} starts a second table with other columns. Split the file.")
         return True
 
     def _is_note(self, row: list[str]) -> bool:
-        """A total, or a row with nothing like a number, and a gap or prose where a value is needed."""
-        if self._names_a_bond(row):
+        """A note is a total, or a row with nothing like a number and a gap or prose where a value is required."""
+        if self._has_identifier(row):
             return False
         if _TOTAL.fullmatch(next(filter(None, map(text_of, row)), "")):
             return True
         if any(text_of(row[column.place]) in SHEET_ERRORS for column in self.columns.values()):
             return False
         brief = {field: at for field, at in self.columns.items() if _BRIEF.fullmatch(text_of(row[at.place]))}
-        return not any(self._signs_of_data(row)) and bool(self.layout.lacking(brief))
+        return not any(self._signs_of_data(row)) and bool(self.layout.missing(brief))
 
-    def _names_a_bond(self, row: list[str]) -> bool:
-        ids = [text_of(row[self.columns[field].place]) for field in IDENTIFIERS if field in self.columns]
-        astray = re.findall(r"\b[0-9A-Z]{9,12}\b", " ".join(row))
-        return any(map(_LIKE_AN_ID.fullmatch, ids)) or any(map(source_of, astray))
+    def _has_identifier(self, row: list[str]) -> bool:
+        ids = [text_of(row[self.columns[field].place]) for field in self.layout.id_fields if field in self.columns]
+        misplaced = re.findall(r"\b[0-9A-Z]{9,12}\b", " ".join(row))
+        return any(map(_LIKE_AN_ID.fullmatch, ids)) or any(map(self.layout.is_id, misplaced))
 
 
 def _places(columns: dict[str, Column]) -> dict[str, int]:

@@ -1,4 +1,9 @@
-"""An xlsx workbook's cells, as text."""
+"""The cells of an xlsx workbook, as text.
+
+The reader must show errors, formulas and number formats, which is why it is openpyxl. python-calamine is faster and
+reads more formats, but it gives `#REF!` and an uncalculated formula as empty cells, which would drop a position or a
+restriction, and it gives 1.25% as 0.0125 with nothing to tell it from a plain number.
+"""
 
 import re
 import warnings
@@ -15,7 +20,7 @@ from bot.model.errors import Failure
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_EXPANSION = 200
 MAX_SHEET_ROWS = 1_048_576
-"""A spreadsheet has no more. The rows before one that claims a higher number would all be read, though empty."""
+"""The most that a spreadsheet allows. Every row before one that claims a higher number would be read, though empty."""
 
 _SHOWN_SCALED = re.compile(r"[0#],+(?![0#?,])")
 """A format such as `#,##0,` shows 250000 as 250."""
@@ -25,12 +30,12 @@ Cells = Callable[[], Iterator[list[str]]]
 
 
 def sheets_of(file: IO[bytes], columns: int) -> dict[str, Cells]:
-    """The visible sheets by name, each cut to so many columns."""
-    import openpyxl  # Slow to import, and most files are text.
+    """Returns the visible sheets by name, each cut to the given number of columns."""
+    import openpyxl  # It is slow to import, and most files are text.
 
     load = partial(openpyxl.load_workbook, file, read_only=True, keep_links=False)
     values, formulas = cache(partial(load, data_only=True)), cache(load)
-    with _reading():
+    with _as_failure():
         _check_expansion(file)
         names = [sheet.title for sheet in values().worksheets if sheet.sheet_state == "visible"]
     return {name: partial(_cells, values, formulas, name, columns) for name in names}
@@ -48,35 +53,35 @@ def _check_expansion(file: IO[bytes]) -> None:
 
 def _cells(values: Callable[[], Any], formulas: Callable[[], Any], name: str, columns: int) -> Iterator[list[str]]:
     """openpyxl gives values or formulas, never both, so the formulas are read only as far as a row in doubt."""
-    written = _rows(formulas, name)
-    with _reading():
+    formula_rows = _rows(formulas, name)
+    with _as_failure():
         for count, row in _rows(values, name):
             texts = [_text_of(cell) for cell in row[:columns]]
-            if in_open_break := [place for place, text in enumerate(texts) if not text and _valueless(row[place])]:
-                as_written = next(cells for number, cells in written if number == count)
-                for place in in_open_break:
+            if valueless := [place for place, text in enumerate(texts) if not text and _is_valueless(row[place])]:
+                as_written = next(cells for number, cells in formula_rows if number == count)
+                for place in valueless:
                     if as_written[place].data_type == "f":
                         texts[place] = UNCALCULATED
             yield texts
 
 
-def _rows(book: Callable[[], Any], name: str) -> Iterator[tuple[int, Any]]:
-    sheet = book()[name]
-    sheet.reset_dimensions()  # Some writers state them wrongly.
+def _rows(workbook: Callable[[], Any], name: str) -> Iterator[tuple[int, Any]]:
+    sheet = workbook()[name]
+    sheet.reset_dimensions()  # Some programs state the dimensions wrongly.
     for count, row in enumerate(sheet.iter_rows(), 1):
         if count > MAX_SHEET_ROWS:
             raise Failure(f"The sheet has more than the limit of {MAX_SHEET_ROWS:,} rows. Save it as CSV.")
         yield count, row
 
 
-def _valueless(cell: Any) -> bool:
-    """The file has the cell, so it has coordinates, but no value. A formula that gave empty text is typed as text."""
+def _is_valueless(cell: Any) -> bool:
+    """Returns whether the file has the cell but no value for it. A formula that gave empty text is typed as text."""
     return hasattr(cell, "row") and cell.data_type == "n"
 
 
 @contextmanager
-def _reading() -> Iterator[None]:
-    warnings.filterwarnings("ignore", module="openpyxl")  # They are about styles, which we do not need.
+def _as_failure() -> Iterator[None]:
+    warnings.filterwarnings("ignore", module="openpyxl")  # Its warnings are about styles, which we do not need.
     try:
         yield
     except Failure:
@@ -86,7 +91,7 @@ def _reading() -> Iterator[None]:
 
 
 def _text_of(cell: Any) -> str:
-    """As the sheet shows it, but with every digit: 0.04125 formatted as a percentage is 4.125%."""
+    """Returns the cell as the sheet shows it, but with every digit: 0.04125 formatted as a percentage is 4.125%."""
     value = cell.value
     if value is None:
         return ""
@@ -94,9 +99,9 @@ def _text_of(cell: Any) -> str:
         return value.isoformat()
     if isinstance(value, bool) or not isinstance(value, int | float):
         return " ".join(str(value).splitlines())
-    shown = cell.number_format
-    if "%" in shown and '%"' not in shown and "\\%" not in shown:
+    number_format = cell.number_format
+    if "%" in number_format and '%"' not in number_format and "\\%" not in number_format:
         return f"{value * 100:.15g}%"
-    if _SHOWN_SCALED.search(shown):  # With a unit of its own, so that a heading's (000s) does not scale it again.
+    if _SHOWN_SCALED.search(number_format):  # The K keeps a heading's (000s) from scaling it again.
         return f"{value / 1000:.15g}K"
     return f"{value:.15g}"
