@@ -62,7 +62,7 @@ def test_pasted_no_break_spaces_are_spaces():
         ),
     ],
 )
-def test_a_mistake_is_named_with_its_line_and_its_cure(old, new, says):
+def test_a_mistake_is_named_with_its_line_and_what_to_do(old, new, says):
     with pytest.raises(UsageError) as error:
         parse_settings(TEXT.replace(old, new).encode(), CONFIG)
     assert says in str(error.value)

@@ -47,26 +47,29 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("fuzz")
 
 
+@pytest.mark.slow
 @settings(max_examples=300, derandomize=True, deadline=None)
 @given(damaged(MESSAGES))
 def test_a_damaged_message_is_never_misread_and_raises_nothing(data):
     check_fix(data)
 
 
+@pytest.mark.slow
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(damaged([*MESSAGES, *map(framed, MESSAGES), gzip.compress(framed(MESSAGES[0]), mtime=0)]))
 def test_a_damaged_log_is_never_misread_and_raises_only_failures(folder, data):
     check_log(data, folder)
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(damaged([*(text.encode() for text in TABLES.values()), TABLES["marks"].encode("utf-16"), workbook()]))
 def test_a_damaged_table_is_never_misread_and_raises_only_failures(folder, data):
     check_table(data, folder)
 
 
-def monstrous_files():
-    """Each with its reader, and what it must say."""
+def oversized_files():
+    """Yields the reader, the content and what the reader must say."""
     head, sheet = b"id,price,as_of\n", "sheet1.xml"
     laughs = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
     entities = f'<!DOCTYPE a [<!ENTITY e0 "ha">{laughs}]><worksheet a="&e10;" '.encode()
@@ -101,13 +104,14 @@ for path in map(Path, sys.argv[1:]):
 """
 
 
-def test_monstrous_files_are_read_or_refused_under_a_cap_on_memory_and_processor_time(tmp_path):
+@pytest.mark.slow
+def test_oversized_files_are_read_or_refused_under_a_cap_on_memory_and_processor_time(tmp_path):
     def cap():
         resource.setrlimit(resource.RLIMIT_DATA, (MEGABYTES << 20,) * 2)
         resource.setrlimit(resource.RLIMIT_CPU, (SECONDS,) * 2)
 
     expected = {}
-    for number, (reader, content, says) in enumerate(monstrous_files()):
+    for number, (reader, content, says) in enumerate(oversized_files()):
         (path := tmp_path / f"{number}.{reader}").write_bytes(content)
         expected[path] = says
     root, one_thread = Path(__file__).parents[2], {"OPENBLAS_NUM_THREADS": "1"}

@@ -1,6 +1,9 @@
 """Reading a made-up file in one line."""
 
+import io
 from datetime import UTC, datetime
+
+import openpyxl
 
 from bot.importers import bonds, curves, holdings, marks, restricted
 from bot.importers.options import ImportOptions
@@ -23,13 +26,26 @@ _READERS = {
 
 
 def read(folder, kind, content, **options):
-    """Gives what was read, and the table with its skips and warnings."""
+    """Returns what was read, and the table with its skips and warnings."""
     path = folder / "file"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     layout, reader = _READERS[kind]
     with open_grids(path) as grids:
         table = Table(grids, layout, ImportOptions(**options))
         return reader(table), table
+
+
+def workbook(formats=(), **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    for cell, number_format in formats:
+        sheet[cell].number_format = number_format
+    book.save(content := io.BytesIO())
+    return content.getvalue()
 
 
 def causes(table):

@@ -142,7 +142,7 @@ def test_a_row_with_doubtful_terms_is_skipped_with_its_cause(tmp_path, cells, ca
 
 
 @pytest.mark.parametrize("text", ["37833100", "37833100.0", "037833 10 0"])
-def test_a_cusip_that_lost_its_leading_zero_is_mended(tmp_path, text):
+def test_a_cusip_that_lost_its_leading_zero_is_repaired(tmp_path, text):
     assert one_bond(tmp_path, id=text).id == "US0378331005"
 
 

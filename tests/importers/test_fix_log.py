@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bot.importers.fix_log import LONGEST_LINE, BadLine, LoggedMessage, messages_in, read_log
+from bot.importers.fix_log import MAX_LINE_CHARS, BadLine, LoggedMessage, messages_in, read_log
 from bot.model.errors import Failure
 from tests.importers.logs import message
 
@@ -64,7 +64,10 @@ def test_gzip_that_is_cut_off_gives_what_came_before(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "refusal"),
-    [(b"x" * (LONGEST_LINE + 1), "Line 1 of .* is over"), (gzip.compress((b"x" * 999 + b"\n") * 9000), "expands over")],
+    [
+        (b"x" * (MAX_LINE_CHARS + 1), "Line 1 of .* is over"),
+        (gzip.compress((b"x" * 999 + b"\n") * 9000), "expands over"),
+    ],
     ids=["line", "expansion"],
 )
 def test_a_file_past_a_limit_is_refused(tmp_path, content, refusal):

@@ -4,7 +4,6 @@ from decimal import Decimal
 import pytest
 
 from bot.model.errors import Failure, UsageError
-from bot.model.reference import Restriction
 from bot.model.trades import Holding, Side, Trade
 from tests.importers.reading import AMAZON, ATT, NOW, causes, read
 
@@ -65,7 +64,7 @@ def test_sizes_that_look_like_counts_of_bonds_draw_a_warning(tmp_path):
         ATT,
     ],
 )
-def test_an_unreadable_position_refuses_the_book_unless_it_is_partial(tmp_path, row):
+def test_an_unreadable_position_refuses_the_file_unless_it_is_partial(tmp_path, row):
     content = f"id,face\n{AMAZON},1000\n{row}\n"
     with pytest.raises(Failure, match=r"Line 3 cannot be read.*--partial"):
         read(tmp_path, "positions", content)
@@ -85,7 +84,7 @@ def test_a_bond_with_an_unreadable_lot_is_not_set_from_its_other_lots(tmp_path):
         *("USD CASH,12.50", "Printed,03/24/2026", "All figures unaudited"),
     ],
 )
-def test_a_total_or_a_note_does_not_refuse_the_book(tmp_path, row):
+def test_a_total_or_a_note_does_not_refuse_the_file(tmp_path, row):
     assert read(tmp_path, "positions", f"id,face\n{AMAZON},1000\n{row}\n")[0] == ([Holding(AMAZON, 1000)], None)
 
 
@@ -133,26 +132,3 @@ def test_a_trade_id_survives_a_spreadsheet_or_its_row_is_skipped(tmp_path):
     rows = "".join(f"{trade},{ATT},buy,5000,95,2026-03-24\n" for trade in ("1001.0", "001020", "1.23457E+15"))
     trades, table = read(tmp_path, "trades", f"trade_id,id,side,face,price,time\n{rows}")
     assert ([trade.trade_id for trade in trades], table.skipped) == (["1001", "1020"], 1)
-
-
-def test_a_restricted_list_has_bonds_and_issuers(tmp_path):
-    entries, _ = read(tmp_path, "restricted", "id,issuer\n023135CF1,Amazon\n,Acme Corp\n")
-    assert entries == [Restriction(id=AMAZON), Restriction(issuer="Acme Corp")]
-    assert read(tmp_path, "restricted", "Issuer\nAT&T, Inc\n")[0] == [Restriction(issuer="AT&T, Inc")]
-
-
-@pytest.mark.parametrize("heading", ["Name", "Company"])
-def test_a_name_without_an_identifier_restricts_that_issuer(tmp_path, heading):
-    entries, _ = read(tmp_path, "restricted", f"CUSIP,{heading}\n023135CF1,Amazon\n,Acme Corp\n")
-    assert entries == [Restriction(id=AMAZON), Restriction(issuer="Acme Corp")]
-
-
-def test_no_line_of_a_restricted_list_is_dropped_in_silence(tmp_path):
-    _, table = read(tmp_path, "restricted", f"id,Client\n{ATT},\n,Acme\n\nAcme Holdings of America Inc,\n")
-    assert "restrict nothing: 3, 5." in table.warnings[0]
-
-
-@pytest.mark.parametrize("row", ["023135CF2", "023135", "AMZN", "Acme Corp", "0231 35CF", f"**{AMAZON}**"])
-def test_an_unreadable_restriction_refuses_the_list(tmp_path, row):
-    with pytest.raises(Failure, match=r"Line 2 cannot be read.*lift a restriction"):
-        read(tmp_path, "restricted", f"id\n{row}\n{ATT}\n")

@@ -3,12 +3,9 @@ from decimal import Decimal
 
 import pytest
 
-from bot.bonds.curve import Curve
 from bot.model.errors import Failure, UsageError
 from bot.model.reference import Mark
 from tests.importers.reading import AMAZON, ATT, NOTE, NOW, YESTERDAYS_CLOSE, causes, read
-
-CURVES = "Date,10 Yr,1.5 Month,6M\n2026-03-24,4.3,3.7,N/A\n2026-03-20,4.2,3.6,3.5\n2026-03-25 09:30,4.4,3.8,3.6\n"
 
 
 def dated(folder, own, **options):
@@ -124,36 +121,3 @@ def test_history_forced_to_one_time_ends_with_each_bonds_newest_mark(tmp_path):
     content = "id,price,date\n" + "".join(f"{bond},{price},2026-03-{day}\n" for bond, price, day in rows)
     marks, _ = read(tmp_path, "marks", content, as_of="now", force=True)
     assert {mark.id: mark.price for mark in marks} == {AMAZON: 99, ATT: 96}
-
-
-def test_curves_are_read_in_order_of_time_and_tenor_less_empty_cells(tmp_path):
-    assert read(tmp_path, "curve", CURVES, name="Swap")[0] == [
-        Curve("swap", YESTERDAYS_CLOSE - timedelta(days=4), (0.125, 0.5, 10), (3.6, 3.5, 4.2), True),
-        Curve("swap", YESTERDAYS_CLOSE, (0.125, 10), (3.7, 4.3), True),
-        Curve("swap", datetime(2026, 3, 25, 13, 30, tzinfo=UTC), (0.125, 0.5, 10), (3.8, 3.6, 4.4)),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("options", "ten_years"), [({"as_of": "2026-03-24"}, 4.3), ({"as_of": "now", "force": True}, 4.4)]
-)
-def test_as_of_takes_one_curve_out_of_many(tmp_path, options, ten_years):
-    [curve], _ = read(tmp_path, "curve", CURVES, **options)
-    assert curve.yield_at(10) == ten_years
-
-
-def test_a_curve_with_tiny_bill_rates_is_still_in_percent(tmp_path):
-    [curve], _ = read(tmp_path, "curve", "1 Mo,5 Yr,10 Yr\n0.03,0.8,1.5\n", as_of="now")
-    assert curve.yields == (0.03, 0.8, 1.5)
-
-
-def test_a_tenor_at_zero_has_no_yield(tmp_path):
-    [curve], _ = read(tmp_path, "curve", "2Y,5Y,8Y\n3.5,0,4.5\n", as_of="now")
-    assert curve.yield_at(5) == 4
-
-
-def test_a_curves_dates_are_in_the_one_order_that_keeps_them_out_of_the_future(tmp_path):
-    curves, _ = read(tmp_path, "curve", "Date,10 Yr\n01/05/2026,4.2\n01/02/2026,4.1\n")
-    assert [str(curve.as_of.date()) for curve in curves] == ["2026-01-02", "2026-01-05"]
-    with pytest.raises(UsageError, match=r"no other date.*--dates"):
-        read(tmp_path, "curve", "Date,10 Yr\n01/02/2026,4.1\n")

@@ -3,14 +3,15 @@ from decimal import Decimal
 
 import pytest
 
+from bot.bonds.calendar import NEW_YORK
 from bot.importers.tabular.cells import Unreadable
-from bot.importers.tabular.dates import when_of
+from bot.importers.tabular.dates import parse_when
 from bot.model.errors import UsageError
 from tests.importers.reading import AMAZON, ATT, causes, read
 
 
 def when(text):
-    return when_of(text, lambda _: "mdy", 2099, date(2026, 3, 24))
+    return parse_when(text, lambda _: "mdy", 2099, date(2026, 3, 24), NEW_YORK)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +83,14 @@ def test_a_date_in_any_usual_form_is_read(text):
     "text",
     [
         *("2026-03-24 15:30", "2026-03-24T19:30:00Z", "2026-03-24T15:30:00.000-04:00", "3/24/2026 3:30 PM ET"),
-        *("Mar 24, 2026 19:30 UTC", "15:30", "46105.6458333333", "3/24/2026 2:30 PM CT"),
+        *(
+            "Mar 24, 2026 19:30 UTC",
+            "15:30",
+            "15:30 PM EST",
+            "07:30:00.0000000 PM Z",
+            "46105.6458333333",
+            "3/24/2026 2:30 PM CT",
+        ),
     ],
 )
 def test_a_time_is_new_yorks_unless_it_has_a_zone(text):
@@ -107,7 +115,19 @@ def test_midnight_in_as_of_is_the_start_of_the_day_and_not_its_close(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["2026-02-30", "13/13/2026", "Feb 2046", "2026", "110130", "9999-12-31", "2026-03-24 15:30 CET"]
+    "text",
+    [
+        "2026-02-30",
+        "13/13/2026",
+        "Feb 2046",
+        "2026",
+        "110130",
+        "9999-12-31",
+        "2026-03-24 15:30 CET",
+        "4.125",
+        "1 junk 26",
+        "24pm",
+    ],
 )
 def test_what_is_no_date_is_unreadable(text):
     with pytest.raises(Unreadable):

@@ -27,7 +27,7 @@ BONDS = f"""id,figi,product,coupon,maturity,calls,issuer,price
 """
 
 
-class Desk:
+class Importer:
     def __init__(self, folder, limits="", venue=""):
         text = CONFIG.replace("[limits]\n", f"[limits]\n{limits}\n").replace("[venue]\n", f"[venue]\n{venue}\n")
         (folder / "config.toml").write_text(text)
@@ -49,22 +49,22 @@ class Desk:
 
 
 @pytest.fixture
-def desk(tmp_path):
-    return Desk(tmp_path)
+def importer(tmp_path):
+    return Importer(tmp_path)
 
 
-def test_importing_bonds_leaves_their_prices_until_they_are_asked_for(desk):
-    result = desk.load("bonds", BONDS)
-    assert (result.loaded, desk.find(ATT).marks) == (3, ())
+def test_importing_bonds_leaves_their_prices_until_they_are_asked_for(importer):
+    result = importer.load("bonds", BONDS)
+    assert (result.loaded, importer.find(ATT).marks) == (3, ())
     assert "rfobot import marks" in result.notes[0]
-    assert desk.load("marks", BONDS, as_of="2026-03-24").warnings == []
-    assert [(mark.price, mark.as_of) for mark in desk.find(ATT).marks] == [(95, YESTERDAYS_CLOSE)]
+    assert importer.load("marks", BONDS, as_of="2026-03-24").warnings == []
+    assert [(mark.price, mark.as_of) for mark in importer.find(ATT).marks] == [(95, YESTERDAYS_CLOSE)]
 
 
-def test_importing_bonds_with_as_of_loads_their_prices_in_the_same_batch(desk):
-    result = desk.load("bonds", BONDS, as_of="now")
+def test_importing_bonds_with_as_of_loads_their_prices_in_the_same_batch(importer):
+    result = importer.load("bonds", BONDS, as_of="now")
     assert (result.loaded, result.marks.loaded, result.marks.warnings) == (3, 3, [])
-    assert desk.batches() == ["bonds and marks"]
+    assert importer.batches() == ["bonds and marks"]
 
 
 @pytest.mark.parametrize(
@@ -78,55 +78,56 @@ def test_importing_bonds_with_as_of_loads_their_prices_in_the_same_batch(desk):
         ("frequency", "at maturity", "2", "kind", "fixed"),
     ],
 )
-def test_a_corrected_column_corrects_what_was_made_of_it(desk, headings, first, second, field, then):
+def test_a_corrected_column_corrects_what_was_made_of_it(importer, headings, first, second, field, then):
     found = []
     for cells in (first, second):
-        desk.load("bonds", f"id,product,coupon,maturity,{headings}\n{ATT},corporate,5,2040-05-15,{cells}\n")
-        found.append(getattr(desk.find(ATT).bond, field))
+        importer.load("bonds", f"id,product,coupon,maturity,{headings}\n{ATT},corporate,5,2040-05-15,{cells}\n")
+        found.append(getattr(importer.find(ATT).bond, field))
     assert found[0] != found[1] == then
 
 
-def test_a_bare_callable_leaves_a_schedule_standing(desk):
+def test_a_bare_callable_leaves_a_schedule_standing(importer):
     for heading, cell in (("calls", "2030-05-15@101"), ("Callable", "Yes")):
-        desk.load("bonds", f"id,product,coupon,maturity,{heading}\n{ATT},corporate,5,2040-05-15,{cell}\n")
-    assert desk.find(ATT).bond.calls == (Call(date(2030, 5, 15), 101),)
+        importer.load("bonds", f"id,product,coupon,maturity,{heading}\n{ATT},corporate,5,2040-05-15,{cell}\n")
+    assert importer.find(ATT).bond.calls == (Call(date(2030, 5, 15), 101),)
 
 
-def test_a_funds_cash_is_no_position_but_a_bond_that_it_classes_as_cash_is(desk):
-    desk.load("bonds", BONDS)
+def test_a_funds_cash_is_no_position_but_a_bond_that_it_classes_as_cash_is(importer):
+    importer.load("bonds", BONDS)
     rows = [f"{NOTE},Money Market,5000", "066922477,Money Market,12000000", f"{cusip_with_check('99000AAA')},Cash,1000"]
-    result = desk.load("positions", "\n".join(["CUSIP,Asset Class,Par Value", *rows]))
+    result = importer.load("positions", "\n".join(["CUSIP,Asset Class,Par Value", *rows]))
     assert (result.loaded, [(skip.line, skip.cause) for skip in result.skips]) == (2, [(3, "it is cash")])
 
 
-def test_a_file_with_fewer_columns_keeps_what_an_earlier_one_gave(desk):
-    desk.load("bonds", BONDS)
-    before = desk.find(AMAZON)
-    result = desk.load("bonds", "cusip,coupon,maturity\n023135CF1,3.3,2027-04-13\n", product="corporate")
-    assert (desk.find("BBG000BLNNH6"), result.notes) == (before, ["Unchanged since the last import: 1."])
+def test_a_file_with_fewer_columns_keeps_what_an_earlier_one_gave(importer):
+    importer.load("bonds", BONDS)
+    before = importer.find(AMAZON)
+    result = importer.load("bonds", "cusip,coupon,maturity\n023135CF1,3.3,2027-04-13\n", product="corporate")
+    assert (importer.find("BBG000BLNNH6"), result.notes) == (before, ["Unchanged since the last import: 1."])
 
 
-def test_a_dry_run_reports_the_columns_and_changes_nothing(desk):
-    result = desk.load("bonds", BONDS.replace("coupon", "Cpn"), dry_run=True)
-    assert (result.loaded, result.columns["coupon"], desk.batches()) == (3, "Cpn", [])
+def test_a_dry_run_reports_the_columns_and_changes_nothing(importer):
+    result = importer.load("bonds", BONDS.replace("coupon", "Cpn"), dry_run=True)
+    assert (result.loaded, result.columns["coupon"], importer.batches()) == (3, "Cpn", [])
 
 
-def test_a_refusal_after_the_terms_were_read_changes_nothing(desk):
+def test_a_refusal_after_the_terms_were_read_changes_nothing(importer):
     with pytest.raises(UsageError, match="--force"):
-        desk.load("bonds", f"As of 2026-03-20\n{BONDS}", as_of="now")
-    assert desk.batches() == []
+        importer.load("bonds", f"As of 2026-03-20\n{BONDS}", as_of="now")
+    assert importer.batches() == []
 
 
-def test_a_file_of_which_no_row_can_be_read_fails_with_the_causes(desk):
+def test_a_file_of_which_no_row_can_be_read_fails_with_the_causes(importer):
     with pytest.raises(Failure, match=r"Every row was skipped.*\n  line 2: US023135CF18 has a wrong check digit"):
-        desk.load("marks", "id,price\nUS023135CF18,99\n", as_of="now")
-    assert desk.batches() == []
+        importer.load("marks", "id,price\nUS023135CF18,99\n", as_of="now")
+    assert importer.batches() == []
 
 
-def test_an_import_that_is_killed_changes_nothing_and_blocks_nobody(desk):
+@pytest.mark.slow
+def test_an_import_that_is_killed_changes_nothing_and_blocks_nobody(importer):
     rows = (f"{cusip_with_check(f'{number:08}')},agency,4,2030-01-15\n" for number in range(50_001))
-    (desk.folder / "long.csv").write_text("id,product,coupon,maturity\n" + "".join(rows))
-    desk.load("bonds", BONDS)
+    (importer.folder / "long.csv").write_text("id,product,coupon,maturity\n" + "".join(rows))
+    importer.load("bonds", BONDS)
     script = f"""
 import os, pathlib
 from bot.tools.imports import import_file
@@ -134,21 +135,21 @@ from bot.config.file import load_settings
 settings = load_settings(pathlib.Path("config.toml"))
 import_file(settings, "bonds", pathlib.Path("long.csv"), progress=lambda _: os.kill(os.getpid(), {signal.SIGKILL}))
 """
-    assert subprocess.run([sys.executable, "-c", script], cwd=desk.folder).returncode == -signal.SIGKILL
-    desk.load("bonds", BONDS)
-    assert (desk.batches(), desk.find(cusip_with_check("00000007"))) == (["bonds", "bonds"], None)
+    assert subprocess.run([sys.executable, "-c", script], cwd=importer.folder).returncode == -signal.SIGKILL
+    importer.load("bonds", BONDS)
+    assert (importer.batches(), importer.find(cusip_with_check("00000007"))) == (["bonds", "bonds"], None)
 
 
-def test_marks_that_come_before_their_terms_are_kept_with_a_warning(desk):
-    assert "does not have: 3" in desk.load("marks", BONDS, as_of="now").warnings[0]
-    desk.load("bonds", BONDS)
-    assert desk.find(NOTE).marks[0].price == Decimal("86.5")
+def test_marks_that_come_before_their_terms_are_kept_with_a_warning(importer):
+    assert "does not have: 3" in importer.load("marks", BONDS, as_of="now").warnings[0]
+    importer.load("bonds", BONDS)
+    assert importer.find(NOTE).marks[0].price == Decimal("86.5")
 
 
-def test_a_file_whose_prices_all_repeat_draws_a_warning_and_one_change_does_not(desk):
-    desk.load("bonds", BONDS, as_of="2026-03-20")
-    assert "repeats" in desk.load("marks", BONDS.replace("99.25", "99.250"), as_of="2026-03-23").warnings[0]
-    assert desk.load("marks", BONDS.replace("86.5", "86.6"), as_of="2026-03-24").warnings == []
+def test_a_file_whose_prices_all_repeat_draws_a_warning_and_one_change_does_not(importer):
+    importer.load("bonds", BONDS, as_of="2026-03-20")
+    assert "repeats" in importer.load("marks", BONDS.replace("99.25", "99.250"), as_of="2026-03-23").warnings[0]
+    assert importer.load("marks", BONDS.replace("86.5", "86.6"), as_of="2026-03-24").warnings == []
 
 
 @pytest.mark.parametrize(
@@ -161,78 +162,79 @@ def test_a_file_whose_prices_all_repeat_draws_a_warning_and_one_change_does_not(
     ],
 )
 def test_a_jump_is_measured_in_points_whatever_the_mark_is_in(tmp_path, before, near, far):
-    desk = Desk(tmp_path, limits="max_mark_jump = 2")
-    desk.load("bonds", BONDS)
-    desk.load("curve", "date,1 Yr,30 Yr\n2026-03-20,4,4\n")
-    desk.load("marks", f"id,price,yield,spread\n{ATT},{before}\n", as_of="2026-03-23")
+    importer = Importer(tmp_path, limits="max_mark_jump = 2")
+    importer.load("bonds", BONDS)
+    importer.load("curve", "date,1 Yr,30 Yr\n2026-03-20,4,4\n")
+    importer.load("marks", f"id,price,yield,spread\n{ATT},{before}\n", as_of="2026-03-23")
     held = [
-        desk.load("marks", f"id,price,yield,spread\n{ATT},{level}\n", as_of="2026-03-24", dry_run=True).held
+        importer.load("marks", f"id,price,yield,spread\n{ATT},{level}\n", as_of="2026-03-24", dry_run=True).held
         for level in (near, far)
     ]
     assert held == [[], [ATT]]
 
 
 def test_a_products_own_limit_holds_its_marks_until_they_are_accepted(tmp_path):
-    desk = Desk(tmp_path, limits="max_mark_jump = 5\ntreasury.max_mark_jump = 1")
-    desk.load("bonds", BONDS, as_of="2026-03-23")
-    result = desk.load("marks", f"id,price\n{ATT},98\n{NOTE},89\n", as_of="2026-03-24")
-    assert (result.held, desk.find(NOTE).held_sources, desk.find(ATT).held_sources) == ([NOTE], (None,), ())
+    importer = Importer(tmp_path, limits="max_mark_jump = 5\ntreasury.max_mark_jump = 1")
+    importer.load("bonds", BONDS, as_of="2026-03-23")
+    result = importer.load("marks", f"id,price\n{ATT},98\n{NOTE},89\n", as_of="2026-03-24")
+    assert (result.held, importer.find(NOTE).held_sources, importer.find(ATT).held_sources) == ([NOTE], (None,), ())
     with pytest.raises(Failure, match=f"No mark is held back for {ATT}, so nothing was accepted"):
-        accept_marks(desk.settings, [NOTE, ATT])
-    assert [mark.price for mark in accept_marks(desk.settings, ["91282cdj7"])] == [89]
-    assert (desk.find(NOTE).held_sources, desk.find(NOTE).marks[0].price) == ((), 89)
-    assert desk.batches() == ["bonds and marks", "marks", "accepted marks"]
+        accept_marks(importer.settings, [NOTE, ATT])
+    assert [mark.price for mark in accept_marks(importer.settings, ["91282cdj7"])] == [89]
+    assert (importer.find(NOTE).held_sources, importer.find(NOTE).marks[0].price) == ((), 89)
+    assert importer.batches() == ["bonds and marks", "marks", "accepted marks"]
 
 
-def test_each_restricted_file_replaces_the_list_and_an_issuer_without_bonds_draws_a_warning(desk):
-    desk.load("bonds", BONDS)
-    result = desk.load("restricted", "id,issuer\nBBG000BLNNH6,\n,at&t\n,Amazom\n")
-    assert [desk.find(bond).restricted for bond in (AMAZON, ATT, NOTE)] == [True, True, False]
+def test_each_restricted_file_replaces_the_list_and_an_issuer_without_bonds_draws_a_warning(importer):
+    importer.load("bonds", BONDS)
+    result = importer.load("restricted", "id,issuer\nBBG000BLNNH6,\n,at&t\n,Amazom\n")
+    assert [importer.find(bond).restricted for bond in (AMAZON, ATT, NOTE)] == [True, True, False]
     assert "store: Amazom. Check" in result.warnings[0]
-    desk.load("restricted", "id\n")
-    assert not desk.find(AMAZON).restricted
+    importer.load("restricted", "id\n")
+    assert not importer.find(AMAZON).restricted
 
 
 def test_only_the_test_environment_imports_dummy_identifiers(tmp_path):
     content = f"{BONDS}USZ00000ZZ0X,,agency,4,2030-01-15,,,99\n"
     (tmp_path / "test").mkdir()
-    assert Desk(tmp_path).load("bonds", content).skipped == 1
-    practice = Desk(tmp_path / "test", venue='environment = "test"')
+    assert Importer(tmp_path).load("bonds", content).skipped == 1
+    practice = Importer(tmp_path / "test", venue='environment = "test"')
     assert practice.load("bonds", content, as_of="now").skipped == 0
     assert practice.find("USZ00000ZZ0X").marks[0].price == 99
 
 
-def test_positions_reach_the_trail_under_the_stores_ids(desk):
-    desk.load("bonds", BONDS)
-    result = desk.load("positions", "id,face\nBBG000BLNNH6,250M\n037833100,1000\n")
+def test_positions_reach_the_trail_under_the_stores_ids(importer):
+    importer.load("bonds", BONDS)
+    result = importer.load("positions", "id,face\nBBG000BLNNH6,250M\n037833100,1000\n")
     assert (result.loaded, "US0378331005" in result.warnings[0]) == (2, True)
-    notes = desk.load("positions", f"id,face\n{AMAZON},200M\nUS0378331005,1000\n").notes
+    notes = importer.load("positions", f"id,face\n{AMAZON},200M\nUS0378331005,1000\n").notes
     assert notes == [f"{AMAZON}: our own count was 250,000, and the file makes it 200,000"]
 
 
-def test_loading_trades_twice_applies_them_once(desk):
+def test_loading_trades_twice_applies_them_once(importer):
     content = f"trade_id,id,side,face,price,time\nT1,{ATT},buy,5000,95,2026-03-24 10:00\n"
-    results = [desk.load("trades", content, dry_run=dry_run) for dry_run in (True, False, False)]
+    results = [importer.load("trades", content, dry_run=dry_run) for dry_run in (True, False, False)]
     assert [(result.loaded, result.skipped) for result in results] == [(1, 0), (1, 0), (0, 1)]
     assert "includes any trades that are already loaded" in results[0].notes[-1]
 
 
-def test_the_fedinvest_file_loads_as_it_is(desk, shared):
+@pytest.mark.slow
+def test_the_fedinvest_file_loads_as_it_is(importer, shared):
     path = shared / "data" / "fedinvest-2026-03-24.csv"
-    assert (desk.load("bonds", path).loaded, desk.load("marks", path).loaded) == (461, 430)
-    with open_reference(desk.settings) as store:
+    assert (importer.load("bonds", path).loaded, importer.load("marks", path).loaded) == (461, 430)
+    with open_reference(importer.settings) as store:
         kinds = Counter(listing.bond.kind for listing in store.listings(store.latest()))
     assert kinds == {"bill": 50, "fixed": 350, "tips": 53, "floater": 8}
-    bond = desk.find("912810UP1")
+    bond = importer.find("912810UP1")
     assert (bond.bond.coupon, bond.bond.maturity) == (4.625, date(2055, 11, 15))
     assert (bond.marks[0].price, bond.marks[0].as_of) == (Decimal("95.265625"), YESTERDAYS_CLOSE)
 
 
 @pytest.mark.parametrize(("year", "day", "ten_years"), [(2023, (10, 10, 21), 4.66), (2026, (8, 21, 21), 4.74)])
-def test_the_treasurys_curve_files_load_as_they_are(desk, shared, year, day, ten_years):
+def test_the_treasurys_curve_files_load_as_they_are(importer, shared, year, day, ten_years):
     path = shared / "data" / f"treasury-curve-{year}.csv"
-    result = import_file(desk.settings, "curve", path, clock=lambda: datetime(2026, 9, 1, tzinfo=UTC))
-    with open_reference(desk.settings) as store:
+    result = import_file(importer.settings, "curve", path, clock=lambda: datetime(2026, 9, 1, tzinfo=UTC))
+    with open_reference(importer.settings) as store:
         curves = store.curves("treasury", 1)
     assert result.loaded == len(curves) == len(list(csv.reader(path.read_text().splitlines()))) - 1
     assert (curves[-1].as_of, curves[-1].yield_at(10)) == (datetime(year, *day, tzinfo=UTC), ten_years)

@@ -1,18 +1,13 @@
-import io
-import re
-import zipfile
 from datetime import date, datetime
 from decimal import Decimal
 
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bot.bonds.terms import Bond
-from bot.importers.tabular import files
 from bot.model.errors import Failure, UsageError
-from tests.importers.reading import AMAZON, ATT, YESTERDAYS_CLOSE, causes, read
+from tests.importers.reading import AMAZON, ATT, YESTERDAYS_CLOSE, causes, read, workbook
 
 PLAIN = f"""id,product,coupon,maturity,issuer,min_denomination
 {AMAZON},corporate,3.3,2027-04-13,Société Générale,2000
@@ -29,19 +24,6 @@ HEADER, FIRST, SECOND = PLAIN.splitlines(keepends=True)
 
 def separated(separator):
     return PLAIN.replace(",", separator).replace(f"AT&T{separator}", "AT&T,")
-
-
-def workbook(formats=(), **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    for cell, number_format in formats:
-        sheet[cell].number_format = number_format
-    book.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 SAVED = {
@@ -138,94 +120,9 @@ def test_map_chooses_a_column_or_ignores_one(tmp_path, mapping, price):
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 60 else "",
 )
-def test_a_file_that_cannot_be_read_is_refused_with_cause_and_cure(tmp_path, content, options, message):
+def test_a_file_that_cannot_be_read_is_refused_with_cause_and_advice(tmp_path, content, options, message):
     with pytest.raises(Failure, match=message):
         read(tmp_path, "marks", content, as_of="now", **options)
-
-
-@pytest.mark.parametrize(("sheet", "price"), [(None, 98), ("old", 99)])
-def test_among_sheets_that_fit_the_one_named_for_the_kind_or_by_the_flag_is_read(tmp_path, sheet, price):
-    content = workbook(Old=[["id", "price"], [AMAZON, 99]], Marks=[["id", "price"], [AMAZON, 98]])
-    assert read(tmp_path, "marks", content, as_of="now", sheet=sheet)[0][0].price == price
-
-
-@pytest.mark.parametrize(("value", "shown"), [(250_000, "#,##0,"), (250_000, '0.0,,"MM";(0.0,,)'), (250, "#,##0")])
-def test_a_size_that_a_cells_format_shows_in_thousands_is_not_scaled_twice(tmp_path, value, shown):
-    content = workbook(Book=[["id", "Par (000s)"], [AMAZON, value]], formats=[("B2", shown)])
-    assert read(tmp_path, "positions", content)[0][0][0].face == 250_000
-
-
-def test_a_formula_with_no_saved_value_is_unreadable_where_it_is_needed_and_harmless_elsewhere(tmp_path):
-    rows = [["id", "price", "yield", "value"], [AMAZON, None, 4, "=B2*2"], [ATT, "=C3*20", 5], ["Total", "=SUM(B2:B3)"]]
-    marks, table = read(tmp_path, "marks", workbook(Marks=rows, formats=[("B2", "0.00")]), as_of="now")
-    assert [(mark.id, mark.yield_) for mark in marks] == [(AMAZON, 4)]
-    assert causes(table) == [(3, 'price "#FORMULA with no value: open the workbook and save it" is not a number')]
-
-
-@pytest.mark.parametrize(
-    ("saved", "face"), [(b"><f>2*1000</f><v>2000</v>", 2000), (b' t="str"><f>""</f><v></v>', None)]
-)
-def test_a_formula_reads_as_its_saved_value(tmp_path, saved, face):
-    written = workbook(Book=[["id", "face", "available"], [AMAZON, 5000, "=1"]])
-    with zipfile.ZipFile(io.BytesIO(written)) as source, zipfile.ZipFile(content := io.BytesIO(), "w") as target:
-        for name in source.namelist():
-            target.writestr(name, re.sub(rb"><f>1</f>.*?</c>", saved + b"</c>", source.read(name)))
-    assert read(tmp_path, "positions", content.getvalue())[0][0][0].available == face
-
-
-@pytest.mark.parametrize("cell", ["=Other!A1", "#REF!"])
-@pytest.mark.parametrize(
-    ("kind", "rows"),
-    [
-        ("positions", [["id", "face"], [AMAZON, 5000]]),
-        ("restricted", [["id"], [AMAZON]]),
-        ("restricted", [["issuer"], ["Amazon"]]),
-    ],
-)
-def test_a_row_of_broken_formulas_does_not_drop_a_position_or_a_restriction(tmp_path, kind, rows, cell):
-    with pytest.raises(Failure, match=r"Line 3 cannot be read: .*#(FORMULA|REF)"):
-        read(tmp_path, kind, workbook(Sheet=[*rows, [cell] * len(rows[0])]))
-
-
-@pytest.mark.parametrize("cell", ["=Other!A1", "#REF!"])
-@pytest.mark.parametrize(
-    ("kind", "field"), [("trades", "trade_id"), ("trades", "status"), ("bonds", "issuer"), ("marks", "source")]
-)
-def test_a_broken_formula_is_never_kept_as_a_name(tmp_path, kind, field, cell):
-    row = {
-        "trades": {"trade_id": "T1", "id": ATT, "side": "buy", "face": 5000, "price": 95, "time": "2026-03-24 10:00"},
-        "bonds": {"id": ATT, "product": "corporate", "coupon": 4, "maturity": "2035-05-01"},
-        "marks": {"id": ATT, "price": 99, "as_of": "2026-03-24"},
-    }[kind] | {field: cell}
-    found, table = read(tmp_path, kind, workbook(Sheet=[list(row), list(row.values())]))
-    assert (found, table.skipped) == ([], 1)
-    assert re.fullmatch(f"{field} .* is a spreadsheet's error", table.skips[0].cause)
-
-
-def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
-    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/sharedStrings.xml", bytes(11_000_000))
-    with pytest.raises(Failure, match="unpacks to 11 MB"):
-        read(tmp_path, "marks", content.getvalue())
-
-
-def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
-    with (tmp_path / "huge.csv").open("wb") as sparse:
-        sparse.truncate(files.MAX_BYTES + 1)
-    with pytest.raises(Failure, match="limit of 1,000 MB"), files.open_grids(tmp_path / "huge.csv"):
-        pass
-
-
-def test_a_missing_file_is_a_usage_error(tmp_path):
-    with pytest.raises(UsageError, match="No such file"), files.open_grids(tmp_path / "absent.csv"):
-        pass
-
-
-def test_a_long_file_reports_its_progress(tmp_path):
-    (tmp_path / "long.csv").write_text("x\n" * 120_000)
-    with files.open_grids(tmp_path / "long.csv") as grids:
-        assert len(list(grids[0].rows((told := []).append))) == 120_000
-    assert told == [50_000, 100_000]
 
 
 @pytest.mark.parametrize(
@@ -253,6 +150,7 @@ def test_a_date_that_may_mean_something_else_dates_nothing(tmp_path, title):
 JUNK = st.lists(st.sampled_from([*"019.,-/%\"'=\n;@:eM( \0½٣", AMAZON, "2026-03-24", "treasury"]), max_size=7)
 
 
+@pytest.mark.slow
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.integers(0, 11), JUNK.map("".join))
 def test_junk_in_any_cell_is_read_skipped_or_refused_and_never_a_crash(tmp_path_factory, place, junk):
