@@ -9,7 +9,7 @@ import typer
 
 if TYPE_CHECKING:
     from bot.config.settings import Settings
-    from bot.importers.tabular.options import ImportOptions
+    from bot.importers.options import ImportOptions
     from bot.store.reference.store import ReferenceStore
     from bot.store.trail.store import TrailStore
 
@@ -49,7 +49,7 @@ DecimalMark = Annotated[
 
 
 def import_options(map_: list[str] | None, **flags: Any) -> "ImportOptions":
-    from bot.importers.tabular.options import ImportOptions
+    from bot.importers.options import ImportOptions
 
     return ImportOptions(map=tuple(map_ or ()), **flags)
 
