@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from bot.simulator.agenda import Agenda
+from bot.simulator.event_queue import Agenda
 from bot.simulator.feeds import Feeds, Order
 from bot.simulator.flow import tradable
 from bot.simulator.market import Market

@@ -7,7 +7,7 @@ with a Heartbeat. The practice venue also acts on it, and holds back its random 
 from math import inf
 from typing import Literal
 
-from bot.simulator.agenda import Agenda
+from bot.simulator.event_queue import Agenda
 from bot.simulator.auctions import Auctions
 from bot.simulator.flow import Flow
 from bot.simulator.market import Market

@@ -7,7 +7,7 @@ from math import inf
 from typing import Literal
 
 from bot.bonds.terms import Bond
-from bot.simulator.agenda import Agenda
+from bot.simulator.event_queue import Agenda
 from bot.simulator.auctions import Auctions
 from bot.simulator.cues import CUE_PREFIX, CuePlayer
 from bot.simulator.feeds import Feeds
