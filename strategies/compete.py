@@ -1,4 +1,4 @@
-"""A tick better than the best rival, between an opening margin and a floor."""
+"""The `compete` strategy."""
 
 from bot.api import Field, Pass, Quote, Rfo, Strategy, View, near_de_minimis
 
@@ -6,9 +6,11 @@ NOISE = 1e-9
 
 
 class Compete(Strategy):
+    """Quotes a tick better than the best rival, between an opening margin and a floor."""
+
     class Params(Strategy.Params):
         margin: float = Field(0.4, ge=0)
-        """In points, while no rival is tighter."""
+        """The margin in points, while no rival is tighter."""
         floor: float = Field(0.1, ge=0)
         """The least margin after fees, in points."""
         max_changes: int = Field(5, ge=0)
@@ -34,7 +36,7 @@ class Compete(Strategy):
             return wanted
         if margin_at(ours, rfo, view) < view.fees + self.params.floor - NOISE:
             return wanted if may_change else Pass("past the floor")
-        # In the lead we stay put: a feed of best prices alone hides the rivals behind us.
+        # A leading quote is not widened, because a feed of best prices alone hides the rivals behind it.
         rival = best_rival(rfo, view)
         caught = rival is not None and rfo.sign * (rival - ours) > -NOISE
         can_improve = rfo.sign * (wanted.price - ours) > view.tick - NOISE
@@ -42,7 +44,7 @@ class Compete(Strategy):
 
 
 def best_rival(rfo: Rfo, view: View) -> float | None:
-    """Our own firm is no rival, and nor is an all-or-none order that is too large to trade with this request."""
+    """Returns the best rival price. It skips our own firm, and all-or-none orders too large for this request."""
     for level in view.book.rivals(rfo.side):
         if not level.same_firm and not (level.all_or_none and level.face > rfo.face):
             return level.price

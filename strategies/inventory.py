@@ -1,4 +1,4 @@
-"""The margin with the best expected profit on a win curve, after what a win would cost us.
+"""The `inventory` strategy.
 
 The costs of position and of DV01 are linear, as in the approximation of Guéant, Lehalle and Fernandez-Tapia.
 """
@@ -10,6 +10,8 @@ from bot.api import Field, Pass, Quote, Rfo, Strategy, View, near_de_minimis
 
 
 class Inventory(Strategy):
+    """Quotes the margin with the best expected profit on a win curve, after what a win would cost us."""
+
     class Params(Strategy.Params):
         alpha: float = -0.6
         beta: float = Field(6, gt=0)
@@ -17,12 +19,12 @@ class Inventory(Strategy):
         mark_error: float = Field(0.05, ge=0)
         """The standard deviation of fair value's error, in points."""
         bidders: int = Field(3, ge=1, le=100)
-        """On a usual request, counting us."""
+        """The number of responders on a usual request, counting us."""
         position_cost: float = Field(0.1, ge=0)
-        """Points for each million of face by which we are off `target_face` in the bond."""
+        """The cost in points of each million of face by which we are off `target_face` in the bond."""
         target_face: int = 0
         dv01_cost: float = Field(0.15, ge=0)
-        """Basis points for each $1,000 by which the book is off `target_dv01`."""
+        """The cost in basis points of each $1,000 by which the portfolio is off `target_dv01`."""
         target_dv01: float = 0
         floor: float = 0
         """The least margin after fees, in points, however much we want the trade."""
@@ -34,7 +36,7 @@ class Inventory(Strategy):
         params = self.params
         if near_de_minimis(view, params.de_minimis_bp):
             return Pass("near de minimis")
-        # How far off target we are half way through the trade, counted in the trade's direction.
+        # These say how far off target we are half way through the trade, counted in the trade's direction.
         face = rfo.sign * (view.position - params.target_face) + rfo.face / 2
         dv01 = rfo.sign * (view.dv01 - params.target_dv01) + rfo.face / 100 * view.fair.dv01 / 2
         parts = {
@@ -51,7 +53,7 @@ class Inventory(Strategy):
 
 
 def lambert_w_of_exp(x: float) -> float:
-    """W(exp(x)), by Newton's method on its logarithm, so that no x overflows."""
+    """Returns Lambert's W(exp(x)), by Newton's method on its logarithm, so that no x overflows."""
     log_w = log(x) if x > 1 else x
     for _ in range(8):
         log_w -= (exp(log_w) + log_w - x) / (exp(log_w) + 1)
@@ -60,7 +62,10 @@ def lambert_w_of_exp(x: float) -> float:
 
 @cache
 def expected_maximum(count: int) -> float:
-    """Of so many standard normals: the integral, from zero up, of P(maximum > x) less P(maximum < -x)."""
+    """Returns the expected maximum of `count` standard normals.
+
+    That is the integral, from zero up, of P(maximum > x) less P(maximum < -x).
+    """
     step = 0.01
     below = [(1 + erf((index + 0.5) * step / sqrt(2))) / 2 for index in range(800)]
     return step * sum(1 - chance**count - (1 - chance) ** count for chance in below)

@@ -1,13 +1,15 @@
-"""A set margin around fair value, by size and maturity, and wider as the mark ages."""
+"""The `spread` strategy."""
 
 from bot.api import Field, Pass, Quote, Rfo, Strategy, View, near_de_minimis
 
 
 class Margin(Strategy.Params):
+    """A margin from fair value, given either in points or in basis points of yield."""
+
     margin: float = 0.25
-    """In points."""
+    """The margin in points."""
     margin_bp: float | None = None
-    """In basis points of yield, in place of `margin`."""
+    """The margin in basis points of yield, in place of `margin`."""
 
     def model_post_init(self, _: object) -> None:
         if {"margin", "margin_bp"} <= self.model_fields_set:
@@ -20,6 +22,8 @@ class Margin(Strategy.Params):
 
 
 class Tier(Margin):
+    """The margin for requests within a range of face and of years to maturity. Both ends are included."""
+
     min_face: int = Field(0, ge=0)
     max_face: int | None = Field(None, ge=0)
     min_years: float = Field(0, ge=0)
@@ -39,9 +43,11 @@ class Tier(Margin):
 
 
 class Spread(Strategy):
+    """Quotes a set margin from fair value, by size and maturity, and wider as the mark ages."""
+
     class Params(Margin):
         tiers: tuple[Tier, ...] = ()
-        """The first that holds gives the margin."""
+        """The first tier that fits the request gives the margin."""
         widen_per_hour: float = Field(0, ge=0)
         """The share of the margin that is added for each hour of the mark's age."""
         de_minimis_bp: float = Field(15, ge=0)

@@ -1,4 +1,4 @@
-"""The US bond market's days, as SIFMA recommends them."""
+"""The US bond market's trading and settlement days, as SIFMA recommends them."""
 
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cache, lru_cache
@@ -10,20 +10,20 @@ _CLOSE = time(17)
 _DAY = timedelta(days=1)
 
 
-@lru_cache(maxsize=64)  # A file's marks share their time.
+@lru_cache(maxsize=64)  # The marks of one file mostly have the same time.
 def day_of(moment: datetime) -> date:
-    """The date in New York."""
+    """Returns the date in New York at that moment."""
     return moment.astimezone(NEW_YORK).date()
 
 
 @lru_cache(maxsize=1024)
 def close_of(day: date) -> datetime:
-    """17:00 in New York, in UTC."""
+    """Returns the day's close, which is 17:00 in New York, as a time in UTC."""
     return datetime.combine(day, _CLOSE, NEW_YORK).astimezone(UTC)
 
 
 def is_business_day(day: date) -> bool:
-    """Whether bonds trade, if only until noon."""
+    """Returns whether bonds trade on that day, even if only until noon."""
     return day.weekday() < 5 and day not in _holidays(day.year, "public")
 
 
@@ -37,7 +37,7 @@ def previous_business_day(day: date) -> date:
 
 @lru_cache(maxsize=1024)
 def settlement(trade_day: date) -> date:
-    """T+1: the first day after `trade_day` on which trades settle."""
+    """Returns the T+1 date: the first day after `trade_day` on which trades settle."""
     day = trade_day + _DAY
     while not is_business_day(day) or _is_short_good_friday(day):
         day += _DAY
@@ -51,6 +51,6 @@ def _is_short_good_friday(day: date) -> bool:
 
 @cache
 def _holidays(year: int, category: str) -> dict[date, str]:
-    from holidays import financial_holidays  # Slow to import, and most commands never ask.
+    from holidays import financial_holidays  # It is slow to import, and most commands do not need it.
 
     return dict(financial_holidays("XSIF", years=year, categories=category, language="en_US"))

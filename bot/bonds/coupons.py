@@ -1,4 +1,4 @@
-"""What the buyer of a coupon or zero-coupon bond pays for in accrued, and then receives."""
+"""The accrued interest and the future payments of a coupon or zero-coupon bond."""
 
 from datetime import date
 
@@ -9,18 +9,6 @@ from bot.bonds.terms import Bond, Unpriceable
 
 class Coupons:
     """The coupons still to come after a settlement date. One paid on that date goes to the seller."""
-
-    __slots__ = (
-        "_coupon",
-        "_earned",
-        "_length",
-        "_next",
-        "_schedule",
-        "_simple_time",
-        "_start",
-        "accrued",
-        "frequency",
-    )
 
     def __init__(self, bond: Bond, settle: date, *, simple_stub: bool) -> None:
         self._schedule = schedule = Schedule(bond)
@@ -38,7 +26,7 @@ class Coupons:
             self._simple_time = max(0.0, self._length - self._earned - (self._next - number - 1))
 
     def until(self, workout: date, redemption: float) -> Flows:
-        """The payments if the bond is redeemed on that day, at that price plus accrued."""
+        """Returns the payments if the bond is redeemed on the workout date, at that price plus accrued."""
         schedule, coupon = self._schedule, self._coupon
         number = min(schedule.number_of(workout), 0)
         paid = schedule.date_of(number)
@@ -46,7 +34,7 @@ class Coupons:
             length = self._length if number == self._next else schedule.periods(self._start, workout)
             return SinglePayment(workout, redemption + coupon * length, length - self._earned)
         stub = 0.0 if paid == workout else schedule.periods(paid, workout)
-        # The period less what has accrued. Under 30/360, counting from settlement can differ by a day.
+        # Under 30/360, counting from settlement can differ by a day from the period less what has accrued.
         first_time = self._length - self._earned
         count = number - self._next
         last, last_time = redemption + coupon * stub, first_time + count + stub
@@ -56,7 +44,7 @@ class Coupons:
 
 
 def _current_period(bond: Bond, schedule: Schedule, settle: date, number: int) -> tuple[date, int, float]:
-    """When interest began to accrue, the number of the coupon that pays it, and its length in periods."""
+    """Returns when interest began to accrue, the number of the coupon that pays it, and its length in periods."""
     start, upcoming = schedule.date_of(min(number, 0)), min(number, 0) + 1
     if not bond.coupon:
         return start, upcoming, 1.0

@@ -9,16 +9,18 @@ TREASURY = "treasury"
 
 
 class Curve(Struct, frozen=True, omit_defaults=True):
+    """A named yield curve at one moment, with a yield in percent for each tenor."""
+
     name: str
     as_of: datetime
     years: tuple[float, ...]
-    """Ascending."""
+    """The tenors, in ascending order."""
     yields: tuple[float, ...]
     closing: bool = False
-    """It came with a date and no time, so it goes with that day's closing marks."""
+    """Whether the curve came with a date and no time, so that it goes with that day's closing marks."""
 
     def yield_at(self, years: float) -> float:
-        """Linear between tenors and flat beyond the ends."""
+        """Returns the yield, interpolated linearly between tenors and flat beyond the ends."""
         right = bisect_left(self.years, years)
         if right == 0:
             return self.yields[0]

@@ -10,10 +10,10 @@ from math import exp, expm1, inf, log, log1p
 from msgspec import Struct
 
 _MAX_STEPS = 60
-_LAST_STEP = 1e-9
-"""Newton's error after a step is about the step squared."""
-_LEAST_GROWTH = -12
-"""Below this the rate is so near to -100% that a float no longer tells one price from another."""
+_TOLERANCE = 1e-9
+"""The search ends after a step this small, because Newton's error is then about the step squared."""
+_MIN_GROWTH = -12
+"""Below this log growth the rate is so near to -100% that a float no longer tells one price from another."""
 
 
 class SinglePayment(Struct, frozen=True):
@@ -32,10 +32,10 @@ class SinglePayment(Struct, frozen=True):
         return self.amount / (simple * compound), (self.time - whole) / simple + whole / compound
 
     def solve(self, value: float) -> tuple[float, float]:
-        """The rate that gives this value, and the duration there."""
+        """Returns the rate that gives this value, and the duration at that rate."""
         gain = self.amount / value - 1
         if self.compounds:
-            # The regulation's quadratic, in the form that stays exact as its leading term nears zero.
+            # This solves the quadratic of 31 CFR 356, in a form that stays exact as its leading term nears zero.
             rate = 2 * gain / (self.time + (self.time**2 + 4 * (self.time - 1) * gain) ** 0.5)
         else:
             rate = gain / self.time
@@ -62,19 +62,20 @@ class CouponStream(Struct, frozen=True):
             return self._value(rate, log1p(rate))
         except OverflowError:
             return inf, inf
-        except ZeroDivisionError:  # Discounted to nothing.
+        except ZeroDivisionError:  # The payments are discounted to nothing.
             return 0.0, inf
 
     def solve(self, value: float) -> tuple[float, float]:
-        """The rate that gives this value, and the duration there."""
+        """Returns the rate that gives this value, and the duration at that rate."""
         # Log value against log growth is convex and nearly straight, so Newton's method needs no bracket.
+        # This runs for every RFO, and scipy's root finders take over ten times as long.
         growth = self._guess(value)
         for _ in range(_MAX_STEPS):
             rate = expm1(growth)
             found, duration = self._value(rate, growth)
             step = log(found / value) / (duration * (1 + rate))
             growth += step
-            if abs(step) < _LAST_STEP and growth > _LEAST_GROWTH:
+            if abs(step) < _TOLERANCE and growth > _MIN_GROWTH:
                 return expm1(growth), duration
         raise ArithmeticError(f"no rate gives {value}")
 

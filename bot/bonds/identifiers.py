@@ -26,44 +26,44 @@ _AS_DIGITS = {ord(character): str(value) for value, character in enumerate(_ALPH
 
 
 def source_of(identifier: str) -> Source | None:
-    """Which kind of identifier it is. None if it is malformed or its check digit is wrong."""
+    """Returns the kind of identifier, or None if it is malformed or its check digit is wrong."""
     if len(identifier) == 9:
-        return "cusip" if _CUSIP.fullmatch(identifier) and _check(identifier[:8]) == identifier[8] else None
+        return "cusip" if _CUSIP.fullmatch(identifier) and _check_digit(identifier[:8]) == identifier[8] else None
     if not _ISIN.fullmatch(identifier):
         return None
-    # The two can look alike, and then one in ten passes the other's check: BB is Barbados, and many a
-    # Cayman ISIN starts with KYG. So the prefix decides which check applies.
+    # An ISIN and a FIGI can look alike, and then one in ten passes the other's check: BB is Barbados,
+    # and many a Cayman ISIN starts with KYG. So the prefix decides which check applies.
     if _is_country(identifier[:2]) and not identifier.startswith("BBG"):
-        return "isin" if _isin_check(identifier[:11]) == identifier[11] else None
-    return "figi" if _FIGI.fullmatch(identifier) and _check(identifier[:11]) == identifier[11] else None
+        return "isin" if _isin_check_digit(identifier[:11]) == identifier[11] else None
+    return "figi" if _FIGI.fullmatch(identifier) and _check_digit(identifier[:11]) == identifier[11] else None
 
 
 def isin_of(cusip: str) -> str:
-    return f"US{cusip}{_isin_check('US' + cusip)}"
+    return f"US{cusip}{_isin_check_digit('US' + cusip)}"
 
 
 def cusip_of(isin: str) -> str | None:
-    """The CUSIP inside a US or Canadian ISIN."""
+    """Returns the CUSIP inside a US or Canadian ISIN, or None for any other identifier."""
     cusip = isin[2:11]
     return cusip if isin.startswith(("US", "CA")) and source_of(cusip) else None
 
 
 def cusip_with_check(first_eight: str) -> str:
-    return first_eight + _check(first_eight)
+    return first_eight + _check_digit(first_eight)
 
 
 def figi_with_check(first_eleven: str) -> str:
-    return first_eleven + _check(first_eleven)
+    return first_eleven + _check_digit(first_eleven)
 
 
-def _check(body: str) -> str:
+def _check_digit(body: str) -> str:
     raw = body.encode()
     return digits[-sum(raw[::2].translate(_PLAIN) + raw[1::2].translate(_DOUBLED)) % 10]
 
 
-def _isin_check(body: str) -> str:
+def _isin_check_digit(body: str) -> str:
     # Letters become two digits first, and the doubling starts from the right.
-    return _check("0" + body.translate(_AS_DIGITS)[::-1])
+    return _check_digit("0" + body.translate(_AS_DIGITS)[::-1])
 
 
 @cache

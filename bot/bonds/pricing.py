@@ -1,7 +1,8 @@
-"""Price and yield both ways, to the worst of maturity and the calls."""
+"""Turns a price into a yield and a yield into a price, to the worst of maturity and the calls."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
+from itertools import pairwise
 from math import floor, inf, isfinite
 from typing import Literal
 
@@ -19,26 +20,32 @@ _PRICED_KINDS = ("fixed", "zero", "bill")
 _CALL_NOTICE = timedelta(days=30)
 _MIN_PRICE, _MAX_PRICE = 1e-6, 10_000
 _MAX_COUPON = 100
-_TIE = 1e-10
-"""Points by which a call must be worse, so that rounding error never picks the workout date."""
+_TIE_POINTS = 1e-10
+"""A call must be worse by this much, so that rounding error never picks the workout date."""
 
 
 class Analytics(Struct, frozen=True):
+    """A bond's price, yield and risk for one settlement date."""
+
     price: float
-    """Clean."""
+    """The clean price."""
     yield_: float
-    """To worst, in percent."""
+    """The yield to worst, in percent."""
     accrued: float
-    """Per 100 face."""
+    """The accrued interest per 100 face."""
     duration: float
-    """Modified, to the workout date."""
+    """The modified duration, to the workout date."""
     dv01: float
-    """Points per 100 face for one basis point."""
+    """The change in price, in points, for one basis point of yield."""
     workout: date
+    """The date of the call or the maturity that gives the worst yield."""
 
 
 class Pricing:
-    """One bond for one settlement date. Unknown calls count as none: the caller decides if that will do."""
+    """The price and yield calculator of one bond for one settlement date.
+
+    Unknown calls count as none, and the caller decides whether that will do.
+    """
 
     __slots__ = ("_rounds", "_scale", "_workouts", "accrued")
 
@@ -50,11 +57,11 @@ class Pricing:
             self.accrued, self._scale, self._workouts = 0.0, 200, [bill_flows(settle, bond.maturity)]
             return
         coupons = Coupons(bond, settle, simple_stub=convention == "treasury")
-        self.accrued = _round(coupons.accrued) if self._rounds else coupons.accrued
+        self.accrued = _round_6dp(coupons.accrued) if self._rounds else coupons.accrued
         self._scale = 100 * coupons.frequency
         self._workouts = [coupons.until(bond.maturity, 100.0)]
         if bond.calls:
-            self._workouts += [coupons.until(*call) for call in _open_calls(bond.calls, settle, bond.maturity)]
+            self._workouts += [coupons.until(*call) for call in _possible_calls(bond.calls, settle, bond.maturity)]
 
     def at_price(self, price: float) -> Analytics:
         if not _MIN_PRICE <= price <= _MAX_PRICE:
@@ -65,7 +72,7 @@ class Pricing:
             rate, duration = worst.solve(dirty)
             for call in calls:
                 # Only a call that is worth less at the worst yield so far can have a lower one.
-                if call.value(rate)[0] < dirty - _TIE:
+                if call.value(rate)[0] < dirty - _TIE_POINTS:
                     worst = call
                     rate, duration = call.solve(dirty)
         except (ArithmeticError, ValueError):
@@ -78,12 +85,12 @@ class Pricing:
         dirty, duration, workout = inf, inf, date.max
         for flows in self._workouts:
             value, periods = flows.value(yield_ / self._scale)
-            if value < dirty - _TIE:
+            if value < dirty - _TIE_POINTS:
                 dirty, duration, workout = value, periods, flows.workout
         price = dirty - self.accrued
         if not (_MIN_PRICE <= price <= _MAX_PRICE and isfinite(duration)):
             raise Unpriceable(f"a yield of {yield_} gives no price between {_MIN_PRICE:f} and {_MAX_PRICE}")
-        return self._analytics(_round(price) if self._rounds else price, yield_, duration, workout)
+        return self._analytics(_round_6dp(price) if self._rounds else price, yield_, duration, workout)
 
     def _analytics(self, price: float, yield_: float, periods: float, workout: date) -> Analytics:
         duration = periods * 100 / self._scale
@@ -92,7 +99,7 @@ class Pricing:
 
 
 def why_unquotable(bond: Bond, settle: date) -> str | None:
-    """Why we would not quote the bond, in a word or two."""
+    """Returns in a word or two why we would not quote the bond, or None if we would."""
     if bond.kind not in _PRICED_KINDS:
         return bond.kind or "unknown kind"
     if bond.maturity <= settle:
@@ -107,7 +114,7 @@ def why_unquotable(bond: Bond, settle: date) -> str | None:
 
 
 def years_between(start: date, end: date) -> float:
-    """For reading a curve, where a day more or less does not matter."""
+    """Returns the approximate years between two days. It is for reading a curve, where a day does not matter."""
     return (end - start).days / 365.25
 
 
@@ -125,26 +132,20 @@ def _check_terms(bond: Bond, settle: date) -> None:
     if bond.dated and settle < bond.dated:
         raise Unpriceable(f"settlement {settle} is before the dated date {bond.dated}")
     if bond.first_coupon or bond.last_coupon:
-        _check_order(bond)
+        _check_date_order(bond)
 
 
-def _check_order(bond: Bond) -> None:
-    named = {
-        "dated date": bond.dated,
-        "first coupon": bond.first_coupon,
-        "last coupon": bond.last_coupon,
-        "maturity": bond.maturity,
-    }
-    earlier, earlier_name = date.min, ""
-    for name, day in named.items():
-        if day:
-            if day < earlier:
-                raise Unpriceable(f"the {earlier_name} {earlier} is after the {name} {day}")
-            earlier, earlier_name = day, name
+def _check_date_order(bond: Bond) -> None:
+    names = "dated date", "first coupon", "last coupon", "maturity"
+    days = bond.dated, bond.first_coupon, bond.last_coupon, bond.maturity
+    given = [(name, day) for name, day in zip(names, days, strict=True) if day]
+    for (name, day), (next_name, next_day) in pairwise(given):
+        if day > next_day:
+            raise Unpriceable(f"the {name} {day} is after the {next_name} {next_day}")
 
 
-def _open_calls(calls: tuple[Call, ...], settle: date, maturity: date) -> Iterator[tuple[date, float]]:
-    """The first day of each call period on which notice given now would allow a call, with its price."""
+def _possible_calls(calls: tuple[Call, ...], settle: date, maturity: date) -> Iterator[tuple[date, float]]:
+    """Yields the first day of each call period on which notice given now would allow a call, with its price."""
     earliest, end = settle + _CALL_NOTICE, maturity
     for start, price in sorted([(call.start, -call.price) for call in calls], reverse=True):
         if not _MIN_PRICE <= -price <= _MAX_PRICE:
@@ -155,6 +156,6 @@ def _open_calls(calls: tuple[Call, ...], settle: date, maturity: date) -> Iterat
             end = day
 
 
-def _round(value: float) -> float:
-    """To six decimals with halves up, as the Treasury does. The nudge lifts a half that fell just short."""
+def _round_6dp(value: float) -> float:
+    """Rounds to six decimals with halves up, as the Treasury does, even if float error left a half just short."""
     return floor(value * 1e6 + 0.500001) / 1e6

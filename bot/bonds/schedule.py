@@ -1,5 +1,6 @@
 """When a bond pays, and how much of a coupon it has earned by a given day."""
 
+from calendar import isleap
 from datetime import date
 
 from bot.bonds.terms import Bond, Unpriceable
@@ -8,14 +9,15 @@ _MONTH_LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _MONTH_END = 31
 
 
-def month_length(year: int, month: int) -> int:
-    if month == 2 and year % 4 == 0 and (year % 100 != 0 or year % 400 == 0):
-        return 29
-    return _MONTH_LENGTHS[month - 1]
+def _month_length(year: int, month: int) -> int:
+    return 29 if month == 2 and isleap(year) else _MONTH_LENGTHS[month - 1]
 
 
 def days_360(start: date, end: date, *, february_rule: bool) -> int:
-    """30/360 US, in which February's last day starts a period as the 30th. Without that rule, Bond Basis."""
+    """Counts days by 30/360 US, in which February's last day starts a period as the 30th.
+
+    Without the February rule the count is Bond Basis.
+    """
     first, last = start.day, end.day
     if first >= 28:
         if february_rule and start.month == 2 and _is_month_end(start):
@@ -44,34 +46,34 @@ class Schedule:
         self._actual = bond.day_count == "act/act" if bond.day_count else bond.product == "treasury"
         self._february_rule = bond.product != "municipal"
         self._align(bond.last_coupon or bond.maturity)
-        if bond.coupon and bond.first_coupon and not self.holds(bond.first_coupon):
+        if bond.coupon and bond.first_coupon and not self._is_on_cycle(bond.first_coupon):
             self._follow_first_coupon(bond, bond.first_coupon)
 
     def date_of(self, number: int) -> date:
         year, month = divmod(self._month + number * self._step, 12)
-        day = self._day if self._day <= 28 else min(self._day, month_length(year, month + 1))
+        day = self._day if self._day <= 28 else min(self._day, _month_length(year, month + 1))
         return date(year, month + 1, day)
 
     def number_of(self, day: date) -> int:
-        """The number of the latest date of the cycle that is not after `day`."""
+        """Returns the number of the latest date of the cycle that is not after `day`."""
         number, months_over = divmod(12 * day.year + day.month - 1 - self._month, self._step)
         if not months_over and day.day < self._day and not _is_month_end(day):
             return number - 1
         return number
 
-    def holds(self, day: date) -> bool:
+    def _is_on_cycle(self, day: date) -> bool:
         return self.date_of(self.number_of(day)) == day
 
     def periods(self, start: date, end: date) -> float:
-        """The time between two days in coupon periods, by the bond's day count."""
+        """Returns the time between two days in coupon periods, by the bond's day count."""
         if not self._actual:
             return days_360(start, end, february_rule=self._february_rule) / (30 * self._step)
         first, last = self.number_of(start), self.number_of(end)
         if first == last:
             return (end - start).days / (self.date_of(first + 1) - self.date_of(first)).days
-        return last - first + self._part(last, end) - self._part(first, start)
+        return last - first + self._fraction_of_period(last, end) - self._fraction_of_period(first, start)
 
-    def _part(self, number: int, day: date) -> float:
+    def _fraction_of_period(self, number: int, day: date) -> float:
         start = self.date_of(number)
         return (day - start).days / (self.date_of(number + 1) - start).days
 
@@ -83,7 +85,7 @@ class Schedule:
         # A bond due on 30 June that first pays on 30 December pays on the 30th, not at month-end.
         last_coupon = bond.last_coupon or bond.maturity
         self._day = max(first_coupon.day, last_coupon.day)
-        if self.holds(first_coupon) and self.holds(last_coupon):
+        if self._is_on_cycle(first_coupon) and self._is_on_cycle(last_coupon):
             return
         if bond.last_coupon:
             raise Unpriceable(f"the first coupon {first_coupon} and the last {last_coupon} are not whole periods apart")
@@ -93,4 +95,4 @@ class Schedule:
 
 
 def _is_month_end(day: date) -> bool:
-    return day.day >= 28 and day.day == month_length(day.year, day.month)
+    return day.day >= 28 and day.day == _month_length(day.year, day.month)

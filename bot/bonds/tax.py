@@ -14,19 +14,22 @@ from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond, Unpriceable
 
 PAR = 100.0
-POINTS_A_YEAR = 0.25
+_POINTS_PER_YEAR = 0.25
 
 _TAXABLE = re.compile(r"(?<!non)(?<!not)taxable|no[nt](tax)?exempt")
 
 
 def de_minimis_range(bond: Bond, settle: date) -> tuple[float, float] | None:
-    """The lowest and the highest that the threshold can be, or None unless the terms show a tax-exempt municipal."""
+    """Returns the lowest and the highest that the threshold price can be, or None unless the bond is tax-exempt.
+
+    Only a municipal whose terms give its tax status and its issue price counts as tax-exempt.
+    """
     if bond.product != "municipal" or bond.issue_price is None or not _is_exempt(bond.tax_status or ""):
         return None
     maturity = bond.maturity
     full_years = maturity.year - settle.year - ((maturity.month, maturity.day) < (settle.month, settle.day))
     low, high = _adjusted_issue_price(bond, bond.issue_price, settle)
-    return low - POINTS_A_YEAR * full_years, high - POINTS_A_YEAR * full_years
+    return low - _POINTS_PER_YEAR * full_years, high - _POINTS_PER_YEAR * full_years
 
 
 def _is_exempt(tax_status: str) -> bool:

@@ -10,20 +10,22 @@ DayCount = Literal["30/360", "act/act"]
 
 
 class Call(Struct, frozen=True, array_like=True):
-    """From `start` until the next call's, the issuer may redeem at `price`."""
+    """One step of a call schedule. From `start` until the next step, the issuer may redeem at `price`."""
 
     start: date
     price: float
 
 
 class Bond(Struct, frozen=True, omit_defaults=True):
+    """A bond's identifiers and terms, as the reference store holds them."""
+
     id: str
-    """The ISIN, derived from the CUSIP if need be. A bond known only by its FIGI has that."""
+    """The ISIN, derived from the CUSIP if need be, or the FIGI of a bond that has neither."""
     product: Product
     coupon: float
     maturity: date
     kind: str = "fixed"
-    """`fixed`, `zero` and `bill` are priced. Any other kind is stored and passed by its name."""
+    """Only `fixed`, `zero` and `bill` are priced. Any other kind is stored, and named when its RFO is passed."""
     cusip: str | None = None
     figi: str | None = None
     dated: date | None = None
@@ -32,7 +34,7 @@ class Bond(Struct, frozen=True, omit_defaults=True):
     day_count: DayCount | None = None
     """None stands for the product's usual one."""
     calls: tuple[Call, ...] | None = None
-    """Empty if the bond cannot be called. None is unknown, except that Treasuries then have none."""
+    """The call schedule, or () if the bond cannot be called. None means unknown, but no calls for a Treasury."""
     status: str | None = None
     factor: float = 1.0
     min_denomination: int | None = None
@@ -49,4 +51,4 @@ class Bond(Struct, frozen=True, omit_defaults=True):
 
 
 class Unpriceable(ValueError):
-    """The terms, price or yield allow no right answer. The text quotes the value at fault."""
+    """Raised when the terms, price or yield allow no right answer. The text quotes the value at fault."""

@@ -11,13 +11,7 @@ from bot.config.settings import Venue
 
 
 def render(result: Result, venue: Venue, started: datetime, simulated: bool) -> str:
+    source = files("bot.certify").joinpath("report.template").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(files("bot.certify").joinpath("report.template").read_text("utf-8"))
-    return template.render(
-        result=result,
-        configured=venue.model_dump(),
-        meanings=STEPS,
-        started=started,
-        simulated=simulated,
-        release=version("rfobot"),
-    )
+    run = {"started": started, "simulated": simulated, "release": version("rfobot")}
+    return environment.from_string(source).render(run, result=result, configured=venue.model_dump(), meanings=STEPS)

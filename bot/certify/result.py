@@ -22,7 +22,7 @@ STEPS = {
 """The name of each step, and what must be seen for it."""
 
 OBSERVED_SETTINGS = ("units", "quote_units", "change_size", "id_source", "deadline_zone")
-"""All but the last are keys of `[venue]`. The bot reads deadlines in either zone, so that one has no key."""
+"""What a certification observes. All but the last are keys of `[venue]`; the bot reads deadlines in either zone."""
 
 
 class FixMessage(Struct, frozen=True):
@@ -50,8 +50,8 @@ class Difference(Struct, frozen=True):
     observed: str
 
     def __str__(self) -> str:
-        cure = f'Write {self.setting} = "{self.observed}" under [venue].'
-        return f'venue.{self.setting} is "{self.configured}", but the venue uses "{self.observed}". {cure}'
+        advice = f'Write {self.setting} = "{self.observed}" under [venue].'
+        return f'venue.{self.setting} is "{self.configured}", but the venue uses "{self.observed}". {advice}'
 
 
 class Result(Struct):

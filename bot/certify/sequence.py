@@ -16,10 +16,10 @@ from bot.engine.follower import restore
 from bot.model.commands import SetSequence
 from bot.model.entry import Entry
 from bot.model.inputs import Message, Session
-from bot.simulator.flow import Serials
+from bot.simulator.ids import is_simulated_id
 from bot.store.opening import read_trail
 
-_UNHEARD_MESSAGES = 10
+_MAX_LOST_MESSAGES = 10
 """At most this many of our last messages may have been lost with a connection, so that the venue never counted them."""
 
 
@@ -45,15 +45,17 @@ def starting_numbers(
     ours, theirs = {}, {}
     for session in venue.addresses("rq", "tr", "dc"):
         us, them = f"{venue.comp_id}-{session.upper()}", f"OPENYIELD-{session.upper()}"
-        ours[session] = Numbers(state.numbers.get(session, 0) + 1, _stored(settings.data_dir / "fix", us, them)[0])
+        ours[session] = Numbers(
+            state.numbers.get(session, 0) + 1, _stored_numbers(settings.data_dir / "fix", us, them)[0]
+        )
         if reset and (session not in state.numbered_at or state.numbered_at[session] < reset):
             ours[session] = Numbers(1, 1)
-        theirs[session] = Numbers(*_stored(practice_venue, them, us)) if practice_venue else ours[session]
+        theirs[session] = Numbers(*_stored_numbers(practice_venue, them, us)) if practice_venue else ours[session]
     in_step = all(
-        ours[session].inbound <= inbound and 0 <= ours[session].outbound - outbound <= _UNHEARD_MESSAGES
+        ours[session].inbound <= inbound and 0 <= ours[session].outbound - outbound <= _MAX_LOST_MESSAGES
         for session, (inbound, outbound) in theirs.items()
     )
-    if practice_venue and not all(map(Serials.could_have_made, [*state.past_rfos, *state.rfos][-1:])):
+    if practice_venue and not all(map(is_simulated_id, [*state.past_rfos, *state.rfos][-1:])):
         in_step = False  # The last request came from a real venue, so the numbers agree only by chance.
     return (ours if in_step else theirs), in_step
 
@@ -72,7 +74,7 @@ def inbound_after(entries: Iterable[Entry]) -> dict[Session, int]:
     return numbers
 
 
-def _stored(folder: Path, sender: str, target: str) -> tuple[int, int]:
+def _stored_numbers(folder: Path, sender: str, target: str) -> tuple[int, int]:
     """Returns the next numbers that the sender will send and expects, from QuickFIX's own file."""
     try:
         sends, expects = (folder / f"FIX.4.4-{sender}-{target}.seqnums").read_text().split(":")

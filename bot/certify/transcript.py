@@ -11,12 +11,14 @@ from bot.model.entry import Entry
 from bot.model.facts import QuoteEvent
 
 R = TypeVar("R")
+Say = Callable[[str], None]
+"""A function that shows the user a line of progress."""
 
 
 class Transcript:
     """The rows that one run of the bot has committed, and the steps that they show."""
 
-    def __init__(self, say: Callable[[str], None]) -> None:
+    def __init__(self, say: Say) -> None:
         self.entries: list[Entry] = []
         self.seen: dict[str, list[FixMessage]] = {}
         self.disconnected_period: tuple[datetime, datetime] | None = None

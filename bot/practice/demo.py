@@ -1,4 +1,4 @@
-"""The bot and the practice venue in one process, over FIX on loopback."""
+"""`rfobot demo`: the bot and the practice venue in one process, over FIX on loopback."""
 
 import socket
 import time
@@ -22,11 +22,13 @@ from bot.practice.venue import PracticeVenue
 from bot.simulator.scenario import Scenario
 from bot.tools.imports import import_file
 
-PACE = Scenario(requests_per_second=6, collection_seconds=1.5, firm_seconds=2.5)
-"""Windows far shorter than the venue's, so that a few seconds show whole lives."""
+_SCENARIO = Scenario(requests_per_second=6, collection_seconds=1.5, firm_seconds=2.5)
+"""The windows are far shorter than the real venue's, so that a few seconds show whole auctions."""
 
 
 class Summary(msgspec.Struct):
+    """What happened in a demo. `rfobot demo --json` prints these values."""
+
     config: str
     rfos: int = 0
     quoted: int = 0
@@ -34,26 +36,26 @@ class Summary(msgspec.Struct):
     filled_face: int = 0
     passes: dict[str, int] = {}
     edge: float = 0.0
-    """Dollars made against the simulator's true prices, before fees."""
+    """The dollars made against the simulator's true prices, before fees."""
     example: str | None = None
-    """An RFO that is worth explaining."""
+    """The ID of an RFO that is worth looking at with `rfobot explain`."""
 
 
 def run_demo(
     folder: Path, seconds: float, seed: int, bonds: Path | None, stop: Event, show: Callable[[BlotterLine], None]
 ) -> Summary:
-    config = _settings_in(folder)
+    config = _demo_settings(folder)
     settings = load_settings(config)
     if bonds is not None:
         try:
             import_file(settings, "bonds", bonds, ImportOptions(as_of="now", force=True))
         except Failure as failure:
-            cure = "The demo needs terms and prices in one file, which `rfobot import` can read without flags."
-            raise type(failure)(f"{failure}\n{cure}") from None
+            advice = "The demo needs terms and prices in one file, which `rfobot import` can read without flags."
+            raise type(failure)(f"{failure}\n{advice}") from None
     behaviour = replace(behaviour_for(settings), deadline_form="milliseconds")
     blotter, summary = Blotter(), Summary(str(config))
 
-    def note(entries: Sequence[Entry]) -> None:
+    def count_and_show(entries: Sequence[Entry]) -> None:
         for line in blotter.read(entries):
             if line.what == "fill" or (line.what == "quote" and not summary.fills):
                 summary.example = line.rfo
@@ -61,24 +63,25 @@ def run_demo(
             summary.filled_face += (line.face or 0) * (line.what == "fill")
             show(line)
 
-    venue, closing = PracticeVenue(settings, replace(PACE, seed=seed, behaviour=behaviour), stock_up=True), Event()
-    serving = Thread(target=venue.serve, args=[closing])
+    venue = PracticeVenue(settings, replace(_SCENARIO, seed=seed, behaviour=behaviour), give_inventory=True)
+    stop_venue = Event()
+    serving = Thread(target=venue.serve, args=[stop_venue])
     serving.start()
     try:
         with Bot(config) as bot:
-            bot.on_commit.append(note)
+            bot.on_commit.append(count_and_show)
             until = time.monotonic() + seconds
             bot.run(lambda: stop.is_set() or time.monotonic() > until)
     finally:
-        closing.set()
+        stop_venue.set()
         serving.join()
     summary.rfos, summary.quoted = blotter.quoted + blotter.passes.total(), blotter.quoted
     summary.passes, summary.edge = dict(blotter.passes.most_common()), round(venue.exchange.records.edge, 2)
     return summary
 
 
-def _settings_in(folder: Path) -> Path:
-    """An earlier demo's settings and store are carried on with, and anybody else's are left alone."""
+def _demo_settings(folder: Path) -> Path:
+    """Returns the demo's settings file. It reuses an earlier demo's, and never touches anybody else's."""
     config = folder / "config.toml"
     template = files("bot.practice").joinpath("demo.template").read_text()
     try:

@@ -19,7 +19,7 @@ _FIX_FOLDER_LINK = "fix"
 
 
 @contextmanager
-def marking(addresses: Iterable[str], fix_folder: Path) -> Iterator[None]:
+def marked_as_practice_venue(addresses: Iterable[str], fix_folder: Path) -> Iterator[None]:
     """Marks addresses on which the caller is already listening. `fix_folder` holds the venue's sequence numbers."""
     with ExitStack() as held:
         for folder in map(_folder, addresses):

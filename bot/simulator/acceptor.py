@@ -1,4 +1,4 @@
-"""The practice venue on real sockets."""
+"""The simulator's sessions over real sockets, on the real clock."""
 
 import logging
 import time
@@ -16,15 +16,15 @@ from bot.fix.transport.config import SessionConfig
 from bot.fix.transport.sessions import Sessions
 from bot.model.errors import UsageError
 from bot.simulator.exchange import Exchange
-from bot.simulator.text import KEPT, SOH, Session, comp_id, joined
+from bot.simulator.text import PERSISTENT_SESSIONS, SOH, Session, comp_id, joined
 
 log = logging.getLogger(__name__)
 
-_STOP_SECONDS = 0.05
+_STOP_POLL_SECONDS = 0.05
 
 
 class Acceptor:
-    """Listens from the moment that it is made. `folder` keeps the sequence numbers and what may be resent."""
+    """A FIX acceptor for an `Exchange`. It listens from the moment that it is made."""
 
     def __init__(
         self,
@@ -34,16 +34,16 @@ class Acceptor:
         folder: Path,
         last_reset: Callable[[], datetime | None] = lambda: None,
     ) -> None:
-        """`dealer` is the stem of its CompIDs, and each address is `host:port`.
+        """`dealer` is the stem of the dealer's CompIDs, and each address is `host:port`.
 
+        `folder` keeps the sequence numbers and the messages that may be resent.
         `last_reset` returns the latest opening at which sequence numbers restart, or None if they never do.
         """
-        links = [_link(session, dealer, address) for session, address in addresses.items()]
-        self._exchange = exchange
+        configs = [_session_config(session, dealer, address) for session, address in addresses.items()]
+        self._exchange, self._folder, self._last_reset = exchange, folder, last_reset
         self._served = list(addresses)
-        self._inbox = _Inbox(exchange, folder)
-        self._folder, self._last_reset = folder, last_reset
-        self._sessions = Sessions(links, self._inbox, folder, accept=True)
+        self._inbox: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._sessions = Sessions(configs, self, folder, accept=True)
         self._restart_old_numbers()
         self._sessions.start()
 
@@ -52,10 +52,11 @@ class Acceptor:
         exchange = self._exchange
         try:
             while not stop.is_set():
-                wait = min(max(exchange.next_wake - time.time(), 0), _STOP_SECONDS)
+                wait = min(max(exchange.next_wake - time.time(), 0), _STOP_POLL_SECONDS)
                 try:
-                    self._inbox.events.get(timeout=wait)()
-                except Empty:  # Only now, so that a quote that came in time is never overtaken by its deadline.
+                    self._inbox.get(timeout=wait)()
+                except Empty:
+                    # Time moves on only once the inbox is empty, so a punctual quote never misses its deadline.
                     self._restart_old_numbers()
                     exchange.advance(time.time())
                 self._forward()
@@ -65,12 +66,27 @@ class Acceptor:
         finally:
             self._sessions.stop()
 
+    # QuickFIX's thread calls the next four methods. They stamp the time and leave the work to the thread in `run`.
+
+    def on_logon(self, name: str) -> None:
+        self._inbox.put(self._stamp_file(name).touch)
+        self._inbox.put(partial(self._exchange.logon, cast(Session, name), time.time()))
+
+    def on_logout(self, name: str) -> None:
+        self._inbox.put(partial(self._exchange.logout, cast(Session, name), time.time()))
+
+    def on_message(self, name: str, text: str) -> None:
+        self._inbox.put(partial(self._exchange.receive, cast(Session, name), text, time.time()))
+
+    def on_refusal(self, name: str, text: str) -> None:
+        log.warning("The practice venue refused a message on %s: %s", name.upper(), text.replace(SOH, "|"))
+
     def _restart_old_numbers(self) -> None:
         """Restarts the numbers of each session that is down and has not logged on since the last reset was due."""
         if (reset := self._last_reset()) is None:
             return
-        for session in set(self._served) & set(KEPT):
-            stamp = _stamp(self._folder, session)
+        for session in set(self._served) & set(PERSISTENT_SESSIONS):
+            stamp = self._stamp_file(session)
             outdated = not stamp.exists() or stamp.stat().st_mtime < reset.timestamp()
             if outdated and self._sessions.restart_numbers(session):
                 stamp.touch()
@@ -79,39 +95,18 @@ class Acceptor:
         for session, msg_type, fields in self._exchange.take():
             self._sessions.send(session, msg_type, joined(fields))
 
-
-class _Inbox:
-    """Stamps what QuickFIX's thread hears, and leaves it for the thread that owns the exchange."""
-
-    def __init__(self, exchange: Exchange, folder: Path) -> None:
-        self._exchange, self._folder = exchange, folder
-        self.events: SimpleQueue[Callable[[], None]] = SimpleQueue()
-
-    def on_logon(self, name: str) -> None:
-        self.events.put(_stamp(self._folder, name).touch)
-        self.events.put(partial(self._exchange.logon, cast(Session, name), time.time()))
-
-    def on_logout(self, name: str) -> None:
-        self.events.put(partial(self._exchange.logout, cast(Session, name), time.time()))
-
-    def on_message(self, name: str, text: str) -> None:
-        self.events.put(partial(self._exchange.receive, cast(Session, name), text, time.time()))
-
-    def on_refusal(self, name: str, text: str) -> None:
-        log.warning("The practice venue refused a message on %s: %s", name.upper(), text.replace(SOH, "|"))
+    def _stamp_file(self, session: str) -> Path:
+        """Returns the file whose modification time says when the session last logged on or restarted its numbers."""
+        return self._folder / f"{session}.numbered"
 
 
-def _stamp(folder: Path, session: str) -> Path:
-    """Returns the file whose modification time says when the session last logged on or restarted its numbers."""
-    return folder / f"{session}.numbered"
-
-
-def _link(session: Session, dealer: str, address: str) -> SessionConfig:
+def _session_config(session: Session, dealer: str, address: str) -> SessionConfig:
     host, _, port = address.replace("localhost:", "127.0.0.1:").rpartition(":")
+    persistent = session in PERSISTENT_SESSIONS
     with suppress(ValueError):
         if IPv4Address(host).is_loopback and 0 < int(port) < 65536:
-            sender, target, kept = comp_id("OPENYIELD", session), comp_id(dealer, session), session in KEPT
-            return SessionConfig(session, sender, target, host, int(port), resets=not kept, resends=kept)
+            sender, target = comp_id("OPENYIELD", session), comp_id(dealer, session)
+            return SessionConfig(session, sender, target, host, int(port), resets=not persistent, resends=persistent)
     raise UsageError(
         f"The practice venue listens on loopback only, but venue.{session} is {address!r}. "
         'Give it an address such as "127.0.0.1:9001".'

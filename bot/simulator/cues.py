@@ -1,17 +1,17 @@
 """The venue's side of a certification, which people play on the real venue's test environment.
 
 `rfobot certify` names what it is waiting for in a TestRequest, such as 112=CERTIFY-BWIC. Any FIX engine answers that
-with a Heartbeat. The practice venue also acts on it, and holds back its random requests meanwhile.
+with a Heartbeat. The simulator also acts on it, and holds back its random requests meanwhile.
 """
 
 from math import inf
 from typing import Literal
 
-from bot.simulator.event_queue import Agenda
 from bot.simulator.auctions import Auctions
-from bot.simulator.flow import Flow
+from bot.simulator.event_queue import EventQueue
+from bot.simulator.flow import RequestFlow
 from bot.simulator.market import Market
-from bot.simulator.records import Quote, Request, VenueRecords
+from bot.simulator.records import Quote, Request
 from bot.simulator.universe import certification_bond
 
 Cue = Literal["BWIC", "OWIC", "FILL", "PART", "CORRECT", "BUST"]
@@ -24,16 +24,16 @@ _FACE = 100_000
 class CuePlayer:
     """Sends a request, trades or amends a trade when a certifying dealer asks for it."""
 
-    def __init__(self, market: Market, flow: Flow, agenda: Agenda, records: VenueRecords, auctions: Auctions) -> None:
-        self._market, self._flow, self._agenda, self._records, self._auctions = market, flow, agenda, records, auctions
+    def __init__(self, market: Market, flow: RequestFlow, events: EventQueue, auctions: Auctions) -> None:
+        self._market, self._flow, self._events, self._auctions = market, flow, events, auctions
         self._filled: Quote | None = None
         self.quiet_until = -inf
         """The venue sends no random request before this time."""
 
     def play(self, cue: str) -> None:
         """Does nothing if the cue is unknown, or if there is no quote or trade for it to act on."""
-        self.quiet_until = self._agenda.now + _QUIET_SECONDS
-        quote = next(reversed(self._records.resting.values()), None)
+        self.quiet_until = self._events.now + _QUIET_SECONDS
+        quote = next(reversed(self._auctions.records.resting.values()), None)
         if cue in ("BWIC", "OWIC"):
             self._auctions.start(self._request(1 if cue == "BWIC" else -1))
         elif cue in ("FILL", "PART") and quote:
@@ -46,7 +46,7 @@ class CuePlayer:
 
     def _request(self, sign: int) -> Request:
         """Returns a request that trades only on a cue. Its bond is worth par, so a dealer needs no mark for it."""
-        now, bond = self._agenda.now, certification_bond(self._market.first_settle)
+        now, bond = self._events.now, certification_bond(self._market.first_settle)
         self._market.add(bond, 100.0)
         valid_until, expires = self._flow.deadlines(now)
         price = self._market.true_price(bond.id, now)

@@ -1,137 +1,115 @@
-"""Requesters and rival responders. Nothing that the dealer does reaches these draws."""
+"""Draws the requests, each with its requester's reserves and its rival responses."""
 
-import re
-from math import floor, inf, lcm, log
+from collections.abc import Sequence
+from math import floor, inf, log
 from random import Random
+from typing import TypeVar
 
 from bot.bonds.terms import Bond
+from bot.simulator.ids import IdSequence
 from bot.simulator.market import Market
 from bot.simulator.minima import Minima
 from bot.simulator.records import Fate, Request, ReserveStep, Rival
 from bot.simulator.scenario import Scenario
-from bot.simulator.text import timestamp
+
+T = TypeVar("T")
 
 _FACES = [1000 * bonds for bonds in (5, 10, 10, 15, 20, 25, 25, 25, 40, 50, 50, 75, 100, 100, 200, 500)]
-_RIVALS = (0, 1, 1, 2, 2, 3, 3, 3, 4, 5)
+_RIVAL_COUNTS = (0, 1, 1, 2, 2, 3, 3, 3, 4, 5)
 _CONTRAS = ("OYLD", "FAKE", "MOCK", "SHAM")
 _AMENDMENTS: tuple[Fate, ...] = ("bust", "bust", "repriced", "resized")
 
-_LISTS = 0.02
-_BIDS_WANTED = 0.65
-_SUMMONSES = 0.05
-_ONLY_LOOKING = 0.35
-_SECOND_LOOKS = 0.35
-_PARTS = 0.2
+_LIST_SHARE = 0.02
+_BWIC_SHARE = 0.65
+_SUMMONS_SHARE = 0.05
+_PRICE_CHECK_SHARE = 0.35
+"""The share of requesters who only want to see prices, and whose reserve is far beyond the true price."""
+_SECOND_STEP_SHARE = 0.35
+_PARTIAL_SHARE = 0.2
 
 
-class Serials:
-    """IDs that hold the moment of the start, so that a later run repeats none."""
+class RequestFlow:
+    """The seeded stream of requests. Nothing that the dealer does has any effect on its draws."""
 
-    def __init__(self, prefix: str, start: float) -> None:
-        day, _, clock = timestamp(start).partition("-")
-        self._stem = f"{prefix}{day}-{clock.replace(':', '').replace('.', '')}-"
-        self._count = 0
-
-    def take(self) -> str:
-        self._count += 1
-        return f"{self._stem}{self._count:06}"
-
-    @staticmethod
-    def could_have_made(identifier: str) -> bool:
-        """Returns whether the ID has the practice venue's form, which the real venue's IDs do not."""
-        return re.fullmatch(r"[A-Z]{3}\d{8}-\d{9}-\d{6,}", identifier) is not None
-
-
-class Flow:
     def __init__(self, market: Market, start: float, scenario: Scenario) -> None:
         self._market = market
         self._scenario = scenario
         self._bonds = list(market.bonds.values())
         self._random = Random(f"requests {scenario.seed}").random
-        self.ids = Serials("RFO", start)
+        self.ids = IdSequence("RFO", start)
         self._busy_until = dict.fromkeys(market.benchmarks, inf)
-        self.next_at = start + self._gap() if self._bonds and scenario.requests_per_second else inf
+        self.next_at = start + self._seconds_to_next_arrival() if self._bonds and scenario.requests_per_second else inf
 
     def arrive(self) -> list[Request]:
-        """The requests of the moment `next_at`, which then moves on."""
-        now, count = self.next_at, self._scenario.list_size if self._random() < _LISTS else 1
-        sign = 1 if self._random() < _BIDS_WANTED else -1
-        self.next_at += self._gap()
+        """Returns the request, or the list of requests, that is due at `next_at`, and moves `next_at` on."""
+        now, count = self.next_at, self._scenario.list_size if self._random() < _LIST_SHARE else 1
+        sign = 1 if self._random() < _BWIC_SHARE else -1
+        self.next_at += self._seconds_to_next_arrival()
         return [self._request(now, sign) for _ in range(count)]
 
-    def _gap(self) -> float:
-        at_once = 1 + _LISTS * (self._scenario.list_size - 1)
-        return -log(1 - self._random()) * at_once / self._scenario.requests_per_second
+    def _seconds_to_next_arrival(self) -> float:
+        requests_per_arrival = 1 + _LIST_SHARE * (self._scenario.list_size - 1)
+        return -log(1 - self._random()) * requests_per_arrival / self._scenario.requests_per_second
 
     def _request(self, now: float, sign: int) -> Request:
         random = self._random
         valid_until, expires = self.deadlines(now)
-        bond = self._bond(now, expires)
-        face = max(Minima.of(bond).quantity, tradable(bond, _FACES[int(random() * len(_FACES))]))
-        true_price = self._market.true_price(bond.id, now)
-        summons = random() < _SUMMONSES
-        rivals = [
+        bond = self._pick_bond(now, expires)
+        minima = Minima.of(bond)
+        face = minima.round_down(self._pick(_FACES)) or minima.quantity
+        price = self._market.true_price(bond.id, now)
+        summons = random() < _SUMMONS_SHARE
+        rivals = tuple(
             Rival(
                 now + (valid_until - now) * (0.05 + 0.75 * random()),
-                _away(true_price, sign, 0.02 + 0.4 * (random() + random())),
-                self._part(bond, face),
+                _price_at_margin(price, sign, 0.02 + 0.4 * (random() + random())),
+                self._all_or_part(bond, face),
             )
-            for _ in range(0 if summons else _RIVALS[int(random() * len(_RIVALS))])
-        ]
-        amended = random() < self._scenario.amended_share
-        amendment = _AMENDMENTS[int(random() * len(_AMENDMENTS))]
-        return Request(
-            self.ids.take(),
-            now,
-            bond,
-            sign,
-            face,
-            summons,
-            valid_until,
-            expires,
-            true_price,
-            tuple(rivals),
-            self._looks(bond, sign, face, true_price, valid_until, expires),
-            _CONTRAS[int(random() * len(_CONTRAS))],
-            amendment if amended else "stands",
+            for _ in range(0 if summons else self._pick(_RIVAL_COUNTS))
         )
+        amended = random() < self._scenario.amended_share
+        amendment = self._pick(_AMENDMENTS)
+        steps = self._reserve_steps(bond, sign, face, price, valid_until, expires)
+        contra, fate = self._pick(_CONTRAS), amendment if amended else "stands"
+        rfo = self.ids.take()
+        return Request(rfo, now, bond, sign, face, summons, valid_until, expires, price, rivals, steps, contra, fate)
 
     def deadlines(self, now: float) -> tuple[float, float]:
+        """Returns the ValidUntilTime and the ExpireTime of a request that is sent now."""
         scenario = self._scenario
-        steps = 1 if scenario.behaviour.deadline_form == "seconds" else 1000
-        valid_until = max(now, floor((now + scenario.collection_seconds) * steps) / steps)
-        return valid_until, max(valid_until, floor((valid_until + scenario.firm_seconds) * steps) / steps)
+        ticks = 1 if scenario.behaviour.deadline_form == "seconds" else 1000
+        valid_until = max(now, floor((now + scenario.collection_seconds) * ticks) / ticks)
+        return valid_until, max(valid_until, floor((valid_until + scenario.firm_seconds) * ticks) / ticks)
 
-    def _bond(self, now: float, expires: float) -> Bond:
-        """A request trades only with its own responses, so it prefers a bond with no other on the book."""
+    def _pick_bond(self, now: float, expires: float) -> Bond:
+        """Prefers a bond with no open request, because a request trades only with its own responses."""
         for _ in range(8):
-            bond = self._bonds[int(self._random() * len(self._bonds))]
+            bond = self._pick(self._bonds)
             if self._busy_until.get(bond.id, now) <= now:
                 self._busy_until[bond.id] = expires
                 break
         return bond
 
-    def _looks(
+    def _reserve_steps(
         self, bond: Bond, sign: int, face: int, true_price: float, valid_until: float, expires: float
     ) -> tuple[ReserveStep, ...]:
         random = self._random
-        concession = -0.5 - random() if random() < _ONLY_LOOKING else 0.35 * (random() + random()) - 0.08
-        first = ReserveStep(valid_until, _away(true_price, sign, concession), self._part(bond, face))
-        if random() >= _SECOND_LOOKS:
+        concession = -0.5 - random() if random() < _PRICE_CHECK_SHARE else 0.35 * (random() + random()) - 0.08
+        first = ReserveStep(valid_until, _price_at_margin(true_price, sign, concession), self._all_or_part(bond, face))
+        if random() >= _SECOND_STEP_SHARE:
             return (first,)
         at = valid_until + (expires - valid_until) * random()
-        return first, ReserveStep(at, _away(true_price, sign, concession + 0.2 * random()), face)
+        return first, ReserveStep(at, _price_at_margin(true_price, sign, concession + 0.2 * random()), face)
 
-    def _part(self, bond: Bond, face: int) -> int:
-        draw = self._random()
-        return (tradable(bond, int(face * draw / _PARTS)) or face) if draw < _PARTS else face
+    def _all_or_part(self, bond: Bond, face: int) -> int:
+        if (draw := self._random()) >= _PARTIAL_SHARE:
+            return face
+        return Minima.of(bond).round_down(int(face * draw / _PARTIAL_SHARE)) or face
+
+    def _pick(self, choices: Sequence[T]) -> T:
+        """Returns one of the choices, with exactly one draw. `Random.choice` would give each seed another run."""
+        return choices[int(self._random() * len(choices))]
 
 
-def tradable(bond: Bond, face: int) -> int:
-    """The most of `face` that the bond's denominations allow, in whole bonds."""
-    face -= face % lcm(bond.increment or 1000, 1000)
-    return face if face >= (bond.min_denomination or 0) else 0
-
-
-def _away(true_price: float, sign: int, margin: float) -> float:
+def _price_at_margin(true_price: float, sign: int, margin: float) -> float:
     return max(0.001, round((true_price - sign * margin) * 1000) / 1000)

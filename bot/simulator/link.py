@@ -1,47 +1,55 @@
-"""The session layer in memory, on a virtual clock."""
+"""The simulator's sessions in memory, on a virtual clock."""
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bot.simulator.exchange import Exchange
-from bot.simulator.text import KEPT, SOH, Session, comp_id, framed, joined, read, timestamp
+from bot.simulator.text import PERSISTENT_SESSIONS, SOH, Session, comp_id, framed, joined, read, timestamp
 
 _RESENDABLE = 100_000
-"""Messages for each session. A gap fill stands for older ones."""
+"""How many messages each session keeps for a resend. A gap fill stands for older ones."""
 
 
 class Delivery(NamedTuple):
+    """A complete FIX message for the dealer, and the time at which it arrives."""
+
     at: float
     session: Session
     text: str
 
 
+@dataclass
 class _Stream:
-    def __init__(self) -> None:
-        self.sent = 0
-        self.received = 0
-        self.kept: deque[tuple[int, float, str, str]] = deque(maxlen=_RESENDABLE)
+    """The sequence numbers of one session, and the messages that it can resend."""
+
+    sent: int = 0
+    received: int = 0
+    kept: deque[tuple[int, float, str, str]] = field(default_factory=lambda: deque(maxlen=_RESENDABLE))
 
 
 class MemoryLink:
-    """Shows the dealer what QuickFIX would, Logons, Logouts and gap fills included, with no delay."""
+    """A FIX session layer between a dealer and an `Exchange`, with no sockets and no delay.
+
+    It delivers what QuickFIX would, including Logons, Logouts and gap fills.
+    """
 
     def __init__(self, exchange: Exchange, dealer: str) -> None:
-        """`dealer` is the stem of its CompIDs."""
+        """`dealer` is the stem of the dealer's CompIDs."""
         self._exchange = exchange
         self._dealer = dealer
         self._streams: dict[Session, _Stream] = {}
         self._deliveries: list[Delivery] = []
         self.logged_on: set[Session] = set()
-        """The venue too can end a session, with a Logout."""
+        """The sessions that are up. The venue can end one too, with a Logout."""
 
     @property
     def next_wake(self) -> float:
         return self._exchange.next_wake
 
     def advance(self, now: float) -> None:
-        """Step by step, so that each message bears its own time."""
+        """Advances the exchange one event at a time, so that each message bears its own time."""
         exchange = self._exchange
         while (wake := exchange.next_wake) <= now:
             exchange.advance(wake)
@@ -52,23 +60,24 @@ class MemoryLink:
         return deliveries
 
     def log_on(self, session: Session, now: float, expected: int = 1) -> None:
-        """RQ, TR and DC then resend from the number `expected`, whether delivered before or not."""
+        """Logs the dealer on. RQ, TR and DC then resend from the number `expected`, whether delivered before or not."""
         self.log_out(session, now)
-        if session not in KEPT or session not in self._streams:
+        if session not in PERSISTENT_SESSIONS or session not in self._streams:
             self._streams[session] = _Stream()
         stream = self._streams[session]
-        if session in KEPT and expected > stream.sent + 1:
+        if session in PERSISTENT_SESSIONS and expected > stream.sent + 1:
             raise ValueError(f"the dealer expects {expected} on {session}, but the next is {stream.sent + 1}")
         self.logged_on.add(session)
         stream.received += 1
-        self._administer(session, "A", [(98, 0), (108, 30), *([] if session in KEPT else [(141, "Y")])], now)
+        reset = [] if session in PERSISTENT_SESSIONS else [(141, "Y")]
+        self._send_admin(session, "A", [(98, 0), (108, 30), *reset], now)
         if expected < stream.sent:
             self._resend(session, expected, now)
         self._exchange.logon(session, now)
         self._forward(now)
 
     def log_out(self, session: Session, now: float) -> None:
-        """The connection drops."""
+        """Drops the connection, with no Logout."""
         self.advance(now)
         self.logged_on.discard(session)
         self._exchange.logout(session, now)
@@ -82,7 +91,7 @@ class MemoryLink:
         stream = self._streams[session]
         stream.received += 1
         if msg_type == "1":
-            self._administer(session, "0", [field for field in read(body) if field[0] == 112], now)
+            self._send_admin(session, "0", [(tag, value) for tag, value in read(body) if tag == 112], now)
         self._exchange.receive(session, joined([(35, msg_type), (34, stream.received)]) + body, now)
         self._forward(now)
         return stream.received
@@ -90,17 +99,17 @@ class MemoryLink:
     def _forward(self, now: float) -> None:
         for session, msg_type, fields in self._exchange.take():
             if msg_type == "5":
-                self._administer(session, msg_type, fields, now)
+                self._send_admin(session, msg_type, fields, now)
                 self.logged_on.discard(session)
                 continue
             stream, body = self._streams[session], joined(fields)
             stream.sent += 1
-            if session in KEPT:
+            if session in PERSISTENT_SESSIONS:
                 stream.kept.append((stream.sent, now, msg_type, body))
             if session in self.logged_on:
                 self._deliver(session, stream.sent, msg_type, body, now)
 
-    def _administer(self, session: Session, msg_type: str, fields: Iterable[tuple[int, object]], now: float) -> None:
+    def _send_admin(self, session: Session, msg_type: str, fields: Iterable[tuple[int, object]], now: float) -> None:
         stream = self._streams[session]
         stream.sent += 1
         self._deliver(session, stream.sent, msg_type, joined(fields), now)
@@ -119,13 +128,7 @@ class MemoryLink:
             self._deliver(session, first, "4", joined([(36, following), (123, "Y")]), now, now)
 
     def _deliver(
-        self,
-        session: Session,
-        number: int,
-        msg_type: str,
-        body: str,
-        now: float,
-        first_sent: float | None = None,
+        self, session: Session, number: int, msg_type: str, body: str, now: float, first_sent: float | None = None
     ) -> None:
         again, original = ("", "") if first_sent is None else (f"43=Y{SOH}", f"122={timestamp(first_sent)}{SOH}")
         header = (

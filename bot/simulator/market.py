@@ -2,7 +2,7 @@
 
 A price is a function of the seed, the bond and the time, so asking for one changes no other, and any
 moment can be asked about. It is the starting price at a constant yield, moved by parallel shifts of the
-curve and by a wander of the bond's own. A mark is the same price an hour late.
+curve and by random moves of the bond's own. A mark is the same price an hour late.
 """
 
 from collections.abc import Iterable
@@ -22,16 +22,16 @@ from bot.bonds.terms import Bond, Unpriceable
 from bot.simulator.scenario import Scenario
 from bot.simulator.universe import BENCHMARK_YEARS, made_up_curve
 
-MARK_LAG = 3600.0
+MARK_LAG_SECONDS = 3600.0
 
-_CURVE_BP_A_DAY = 4.0
+_CURVE_BP_PER_DAY = 4.0
 _MUNICIPAL_BETA = 0.6
 _OWN_DEVIATION = {"treasury": 0.001, "agency": 0.0015, "corporate": 0.002, "municipal": 0.002}
-"""As a fraction of the price, from a duration of four years up."""
+"""The standard deviation of a bond's own moves, as a fraction of its price, from a duration of four years up."""
 
 
 class Valuation(Struct, frozen=True, gc=False):
-    """A bond on one settlement date, before any move."""
+    """A bond's price and analytics for one settlement date, before any move of the market."""
 
     settle: date
     price: float
@@ -40,26 +40,28 @@ class Valuation(Struct, frozen=True, gc=False):
     duration: float
 
     def yield_at(self, price: float) -> float | None:
-        """To first order, which is near enough for the yields that the venue shows."""
+        """Returns the yield at a price, to first order, which is near enough for the yields that the venue shows."""
         if self.yield_ is None or not self.duration:
             return None
         return round(self.yield_ - 100 * log(price / self.price) / self.duration, 4)
 
 
 class Market:
+    """The simulated bonds, with their true prices and the marks that a dealer would have for them."""
+
     def __init__(self, bonds: Iterable[tuple[Bond, float | None]], start: float, scenario: Scenario) -> None:
         self.bonds: dict[str, Bond] = {}
         self._starting_prices: dict[str, float] = {}
         for bond, price in bonds:
             self.add(bond, price)
-        self._origin = start - MARK_LAG
-        self.first_settle = _settle_in(int(start // 3600))
+        self._origin = start - MARK_LAG_SECONDS
+        self.first_settle = _settlement_in_hour(int(start // 3600))
         self._jumps = [(start + after, bp) for after, bp in scenario.jumps]
         self._curve = made_up_curve(datetime.fromtimestamp(start, UTC))
         generator = np.random.default_rng(crc32(f"prices {scenario.seed}".encode()))
-        self._own = _Wander(generator, step=60, memory=60)
-        self._rates = _Wander(generator, step=300, memory=288 * 8)
-        self._valuation = lru_cache(maxsize=100_000)(self._value)
+        self._own_moves = _MeanRevertingPath(generator, step=60, memory=60)
+        self._rate_moves = _MeanRevertingPath(generator, step=300, memory=288 * 8)
+        self._valuation = lru_cache(maxsize=100_000)(self._value_bond)
         self.benchmarks = self._nearest_to_tenors()
         """The IDs of the Treasuries that follow the curve alone."""
 
@@ -72,42 +74,42 @@ class Market:
         return self._price(bond_id, self.valuation(bond_id, now), now)
 
     def true_curve(self, now: float) -> Curve:
-        shift = self._shift(now) / 100
+        shift = self._curve_shift_bp(now) / 100
         yields = tuple(round(each + shift, 5) for each in self._curve.yields)
         return Curve(self._curve.name, datetime.fromtimestamp(now, UTC), self._curve.years, yields)
 
     def marks(self, now: float) -> dict[str, float]:
-        """What a dealer has now, for each bond that came with a price. At the start, that very price."""
+        """Returns the dealer's mark for each bond that came with a price. At the start, the mark is that price."""
         return {
-            bond_id: round(self._price(bond_id, self.valuation(bond_id, now), now - MARK_LAG), 6)
+            bond_id: round(self._price(bond_id, self.valuation(bond_id, now), now - MARK_LAG_SECONDS), 6)
             for bond_id in self._starting_prices
         }
 
     def marked_curve(self, now: float) -> Curve:
-        """The curve that goes with `marks`."""
-        return self.true_curve(now - MARK_LAG)
+        """Returns the curve that goes with `marks`."""
+        return self.true_curve(now - MARK_LAG_SECONDS)
 
     def valuation(self, bond_id: str, now: float) -> Valuation:
-        return self._valuation(bond_id, _settle_in(int(now // 3600)))
+        return self._valuation(bond_id, _settlement_in_hour(int(now // 3600)))
 
     def _price(self, bond_id: str, valuation: Valuation, moment: float) -> float:
         product = self.bonds[bond_id].product
         beta = _MUNICIPAL_BETA if product == "municipal" else 1.0
-        move = -valuation.duration * beta * self._shift(moment) / 10_000
+        move = -valuation.duration * beta * self._curve_shift_bp(moment) / 10_000
         if bond_id not in self.benchmarks:
-            own = self._own.change(crc32(bond_id.encode()), moment - self._origin)
+            own = self._own_moves.change(crc32(bond_id.encode()), moment - self._origin)
             move += own * _OWN_DEVIATION[product] * min(1.0, valuation.duration / 4)
         return valuation.price * exp(move)
 
-    def _shift(self, moment: float) -> float:
-        """Basis points. A wander with eight days' memory moves half its deviation in a day."""
-        shift = 2 * _CURVE_BP_A_DAY * self._rates.change(0, moment - self._origin)
+    def _curve_shift_bp(self, moment: float) -> float:
+        """Returns the curve's parallel shift. A path with eight days' memory moves half its deviation in a day."""
+        shift = 2 * _CURVE_BP_PER_DAY * self._rate_moves.change(0, moment - self._origin)
         for when, bp in self._jumps:
             if moment >= when:
                 shift += bp
         return shift
 
-    def _value(self, bond_id: str, settle: date) -> Valuation:
+    def _value_bond(self, bond_id: str, settle: date) -> Valuation:
         bond, price = self.bonds[bond_id], self._starting_prices.get(bond_id)
         years = years_between(settle, bond.maturity)
         if not why_unquotable(bond, settle):
@@ -133,8 +135,11 @@ class Market:
         return tuple(bond_id for off_by, bond_id in nearest if off_by < 1)
 
 
-class _Wander:
-    """A random path of deviation 1 that forgets its past in about `memory` steps, and runs in a ring."""
+class _MeanRevertingPath:
+    """A random path with a standard deviation of 1, which forgets its past in about `memory` steps of `step` seconds.
+
+    The path is a ring, so it never runs out.
+    """
 
     STEPS = 1 << 14
 
@@ -145,12 +150,12 @@ class _Wander:
         self._step = step
 
     def change(self, entry: int, seconds: float) -> float:
-        """Since the step `entry`. Each bond enters the ring at a step of its own."""
+        """Returns the change over `seconds` from the step `entry`. Each bond enters the ring at a step of its own."""
         steps, part = divmod(seconds / self._step, 1)
         index, path = (entry + int(steps)) % self.STEPS, self._path
         return path[index - 1] + part * (path[index] - path[index - 1]) - path[entry % self.STEPS - 1]
 
 
 @lru_cache(maxsize=1024)
-def _settle_in(hour: int) -> date:
+def _settlement_in_hour(hour: int) -> date:
     return settlement(day_of(datetime.fromtimestamp(hour * 3600, UTC)))

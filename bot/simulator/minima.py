@@ -30,6 +30,11 @@ class Minima(Struct, frozen=True, gc=False):
         step = 5 * self.increment if face % (5 * self.increment) == 0 else self.increment
         return Minima(max(self.quantity, face // 2 // step * step), step, self.denomination)
 
+    def round_down(self, face: int) -> int:
+        """Returns the largest size up to `face` that a taker may take, which may be nothing."""
+        face -= face % self.increment
+        return face if face >= self.quantity else 0
+
     def allow(self, face: int) -> bool:
         """Returns whether an order with `face` left can trade at all."""
         return face >= self.quantity and face % self.increment == 0
@@ -38,10 +43,7 @@ class Minima(Struct, frozen=True, gc=False):
         """Returns how much a taker who wants `wanted` gets from an order with `left`, which may be nothing."""
         if not self.allow(left):
             return 0
-        if wanted >= left:
-            return left
-        face = min(wanted, left - self.denomination) // self.increment * self.increment
-        return face if face >= self.quantity else 0
+        return left if wanted >= left else self.round_down(min(wanted, left - self.denomination))
 
     def entries(self, face_per_unit: int) -> list[Fields]:
         """Returns the entries of group 232, in the units of the message's own size."""

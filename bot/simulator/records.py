@@ -1,4 +1,4 @@
-"""The exchange's own records, from which a dealer can be judged. Sizes are face value in dollars."""
+"""The exchange's own records, against which a dealer's can be checked."""
 
 from decimal import Decimal
 from typing import Literal
@@ -10,17 +10,20 @@ from bot.simulator.minima import Minima
 from bot.simulator.text import Session
 
 Fate = Literal["stands", "bust", "repriced", "resized"]
+QuoteKind = Literal["new", "change", "withdrawal"]
 Ending = Literal["filled", "withdrawn", "expired", "disconnect", "halt", "close", "cancel all", "cancel on fill"]
 
 
 class Rival(Struct, frozen=True, gc=False):
+    """Another dealer's response to a request."""
+
     at: float
     price: float
     face: int
 
 
 class ReserveStep(Struct, frozen=True, gc=False):
-    """From `at` the requester takes any price as good as `reserve`, until it has traded `face` in all."""
+    """A requester's limit. From `at` it takes any price as good as `reserve`, until it has traded `face` in all."""
 
     at: float
     reserve: float
@@ -28,27 +31,29 @@ class ReserveStep(Struct, frozen=True, gc=False):
 
 
 class Request(Struct, frozen=True, gc=False):
-    """All of it is drawn before the dealer hears of it."""
+    """An RFO with its hidden side: rivals, reserves and amendments are all drawn before the dealer receives it."""
 
     id: str
     at: float
     bond: Bond
     sign: int
-    """+1 if responders bid, -1 if they offer."""
+    """The sign is +1 if responders bid, and -1 if they offer."""
     face: int
     summons: bool
     valid_until: float
     expires: float
     true_price: float
     rivals: tuple[Rival, ...]
-    looks: tuple[ReserveStep, ...]
-    """The first is at the end of collection. A second, in the firm window, concedes a little."""
+    reserve_steps: tuple[ReserveStep, ...]
+    """The first step is at the end of collection. A second one, in the firm window, concedes a little."""
     contra: str
     fate: Fate
-    """What becomes of the dealer's first fill."""
+    """Whether the dealer's first fill stands, is bust, or is corrected in price or size."""
 
 
 class Fill(Struct, gc=False):
+    """A trade against one of the dealer's quotes."""
+
     id: str
     at: float
     quote_id: str
@@ -61,25 +66,27 @@ class Fill(Struct, gc=False):
 
     @property
     def edge(self) -> float:
-        """Dollars that the dealer made against the true price of that moment, before fees."""
+        """The dollars that the dealer made against the true price of that moment, before fees."""
         return self.sign * (self.true_price - float(self.price)) * self.face / 100
 
 
 class Quote(Struct):
+    """A quote of the dealer's that the exchange has accepted."""
+
     id: str
     order_id: str
     request: Request
     at: float
-    """When it was placed or last changed."""
+    """When the quote was placed or last changed."""
     price: Decimal
     face: int
     left: int
     all_or_none: bool
     parties: list[tuple[object, object]]
-    """Each an ID and its role, to be echoed."""
+    """The ID and the role of each party that the dealer named, which the venue's reports echo."""
     minima: Minima
     fills: list[Fill] = []
-    """Those that stand."""
+    """The fills that have not been bust."""
     ending: Ending | None = None
     ended_at: float | None = None
 
@@ -99,36 +106,38 @@ class Quote(Struct):
         return self.minima.most_to_take(wanted, self.left)
 
 
-class QuoteMessage(Struct, frozen=True, gc=False):
-    """A 35=S as it arrived. A price or size that is no number is None, and a withdrawal has zeros."""
+class QuoteMessage(Struct, gc=False):
+    """A 35=S as it arrived. A price or size that is not a number is None, and a withdrawal has zeros."""
 
     at: float
     session: Session
-    kind: Literal["new", "change", "withdrawal"]
+    kind: QuoteKind
     quote_id: str
     request_id: str
     sign: int
     price: Decimal | None
     face: Decimal | None
-    rejection: str | None
+    rejection: str | None = None
 
 
 class VenueRecords(Struct):
+    """What the exchange knows of the dealer's quotes, fills and positions."""
+
     history: bool
-    """Without it `requests`, `messages`, `quotes` and `fills` stay empty, and memory stays flat."""
+    """If this is False, `requests`, `messages`, `quotes` and `fills` stay empty, so that memory does not grow."""
     requested: int = 0
     resting: dict[str, Quote] = {}
     positions: dict[str, int] = {}
     """The dealer's face in each bond that it has traded here, after corrections and busts."""
     edge: float = 0.0
-    """The sum over the standing fills."""
+    """The sum of `Fill.edge` over the fills that stand."""
     switched_off: bool = False
-    """By a Cancel All in market hours."""
+    """Whether the dealer has switched its account off, by sending Cancel All in market hours."""
     requests: dict[str, Request] = {}
     messages: list[QuoteMessage] = []
     quotes: dict[str, Quote] = {}
     fills: dict[str, Fill] = {}
-    """Those that stand, as corrected, by their first ExecID."""
+    """The fills that stand, as corrected, by their first ExecID."""
 
     def book(self, fill: Fill) -> None:
         self.positions[fill.bond_id] = self.positions.get(fill.bond_id, 0) + fill.sign * fill.face

@@ -1,7 +1,7 @@
-"""FIX text for the practice venue. It is not the bot's codec, so that a mistake in one shows in the other."""
+"""FIX text for the simulator. It is not the bot's codec, so that a mistake in one shows in the other."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from functools import lru_cache
@@ -10,10 +10,11 @@ from typing import Literal
 Session = Literal["rq", "tr", "dc", "ob", "md"]
 Fields = list[tuple[int, object]]
 Message = tuple[Session, str, Fields]
-"""The session, the message type and the body."""
+"""A message from the venue, as its session, its type and its body."""
+Send = Callable[[Session, str, Fields], None]
 
-KEPT: tuple[Session, ...] = ("rq", "tr", "dc")
-"""These keep their sequence numbers and resend. The others start afresh at each logon."""
+PERSISTENT_SESSIONS: tuple[Session, ...] = ("rq", "tr", "dc")
+"""The sessions that keep their sequence numbers and resend. The others start afresh at each logon."""
 
 SOH = "\x01"
 _NUMBER = re.compile(r"[0-9]{1,12}(\.[0-9]{0,12})?")
@@ -28,13 +29,13 @@ def read(text: str) -> Fields:
     return [(int(tag), value) for tag, _, value in pairs if tag.isdecimal()]
 
 
-def number(value: object) -> Decimal | None:
-    """None unless it is a plain decimal, zero or more."""
+def parse_decimal(value: object) -> Decimal | None:
+    """Returns the value if it is a plain decimal of zero or more, and None otherwise."""
     return Decimal(value) if isinstance(value, str) and _NUMBER.fullmatch(value) else None
 
 
-def ascending(body: Mapping[int, object]) -> Fields:
-    """The venue's order. A list stands for the entries of a group, and None for a tag left out."""
+def in_tag_order(body: Mapping[int, object]) -> Fields:
+    """Returns the fields in the venue's order. A list stands for a group's entries, and None for a tag left out."""
     fields: Fields = []
     for tag, value in sorted(body.items()):
         if isinstance(value, list):
@@ -58,10 +59,10 @@ def framed(body: str) -> str:
 
 
 def timestamp(moment: float, zone: tzinfo = UTC, *, milliseconds: bool = True) -> str:
-    second, fraction = divmod(int(moment * 1000 + 0.01), 1000)  # The nudge lifts a float that fell short.
-    return f"{_whole(second, zone)}.{fraction:03}" if milliseconds else _whole(second, zone)
+    second, fraction = divmod(int(moment * 1000 + 0.01), 1000)  # The 0.01 makes up for float error.
+    return f"{_format_second(second, zone)}.{fraction:03}" if milliseconds else _format_second(second, zone)
 
 
 @lru_cache(maxsize=256)
-def _whole(second: int, zone: tzinfo) -> str:
+def _format_second(second: int, zone: tzinfo) -> str:
     return datetime.fromtimestamp(second, zone).strftime("%Y%m%d-%H:%M:%S")

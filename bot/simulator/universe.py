@@ -15,18 +15,8 @@ from bot.bonds.terms import Bond, Call
 
 BENCHMARK_YEARS = (2, 5, 10, 30)
 
-_CURVE = {
-    1 / 12: 3.70,
-    0.25: 3.72,
-    0.5: 3.75,
-    1: 3.78,
-    2: 3.85,
-    3: 3.90,
-    5: 4.00,
-    7: 4.15,
-    10: 4.35,
-    30: 4.90,
-}
+_CURVE_YEARS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 30)
+_CURVE_YIELDS = (3.70, 3.72, 3.75, 3.78, 3.85, 3.90, 4.00, 4.15, 4.35, 4.90)
 _CHARACTERS = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"
 _NAMES = ("Make-Believe", "Imaginary", "Fictional", "Pretend", "Invented", "Mythical", "Unreal", "Storybook")
 _SECTORS = {
@@ -41,15 +31,15 @@ _PLACES = ("Atlantis", "Lilliput", "Erewhon", "Ruritania", "Cockaigne", "Brobdin
 _PURPOSES = {"Schools": "education", "Waterworks": "utilities", "Turnpike": "transport"}
 _STATES = ("CA", "FL", "IL", "NY", "TX")
 _SPREADS = {"AAA": 0.3, "AA": 0.5, "A": 0.8, "BBB": 1.3, "BB": 2.4}
-_FLAWS: tuple[dict[str, Any], ...] = ({"kind": "floater"}, {"status": "defaulted"}, {"factor": 0.8})
+_UNQUOTABLE_TERMS: tuple[dict[str, Any], ...] = ({"kind": "floater"}, {"status": "defaulted"}, {"factor": 0.8})
 
 
 def made_up_curve(as_of: datetime) -> Curve:
-    return Curve(TREASURY, as_of, tuple(_CURVE), tuple(_CURVE.values()))
+    return Curve(TREASURY, as_of, _CURVE_YEARS, _CURVE_YIELDS)
 
 
 def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, float]]:
-    """Bonds with their prices on `day`. A longer run starts with the shorter one.
+    """Yields bonds with their prices on `day`. A longer run starts with the shorter one.
 
     The benchmark Treasuries come first. About one bond in thirty is of a sort that cannot be quoted.
     """
@@ -61,18 +51,18 @@ def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, floa
         else:
             bond, spread = makers[number % len(makers)](random, day)
             if bond.product == "corporate" and random.random() < 0.08:
-                bond = replace(bond, **random.choice(_FLAWS))
+                bond = replace(bond, **random.choice(_UNQUOTABLE_TERMS))
         yield_ = curve.yield_at(years_between(settle, bond.maturity)) + spread
         price = (
             random.uniform(90, 101) if why_unquotable(bond, settle) else Pricing(bond, settle).at_yield(yield_).price
         )
-        yield _named(bond, number), round(price, 4)
+        yield _with_identifiers(bond, number), round(price, 4)
 
 
 def certification_bond(day: date) -> Bond:
     """Returns the bond in which a certifying dealer gets its requests. `made_up_bonds` never gives its identifiers."""
     bond = Bond("", "corporate", 5.0, date(day.year + 5, 6, 15), calls=(), issuer="Certification Test")
-    return _named(bond, 1000 * len(_CHARACTERS) ** 3 - 1)
+    return _with_identifiers(bond, 1000 * len(_CHARACTERS) ** 3 - 1)
 
 
 def _benchmark(day: date, years: int, curve: Curve) -> Bond:
@@ -92,31 +82,18 @@ def _treasury(random: Random, day: date) -> tuple[Bond, float]:
 
 def _agency(random: Random, day: date) -> tuple[Bond, float]:
     maturity = _maturity(random, day, 12)
-    bond = Bond(
-        "",
-        "agency",
-        _eighths(random.uniform(3, 5.5)),
-        maturity,
-        calls=_calls(random, day, maturity),
-        issuer=f"{random.choice(_NAMES)} Castle Loan Bank",
-        rating="AA",
-    )
+    coupon, calls = _eighths(random.uniform(3, 5.5)), _calls(random, day, maturity)
+    issuer = f"{random.choice(_NAMES)} Castle Loan Bank"
+    bond = Bond("", "agency", coupon, maturity, calls=calls, issuer=issuer, rating="AA")
     return bond, random.uniform(0.05, 0.3)
 
 
 def _corporate(random: Random, day: date) -> tuple[Bond, float]:
     maturity, name, trade = _maturity(random, day, 25), random.choice(_NAMES), random.choice([*_SECTORS])
     rating = [*_SPREADS][len(name + trade) % len(_SPREADS)]  # An issuer has one rating.
-    bond = Bond(
-        "",
-        "corporate",
-        _eighths(random.uniform(2.5, 5.5) + _SPREADS[rating]),
-        maturity,
-        calls=_calls(random, day, maturity),
-        issuer=f"{name} {trade}",
-        sector=_SECTORS[trade],
-        rating=rating,
-    )
+    coupon, calls = _eighths(random.uniform(2.5, 5.5) + _SPREADS[rating]), _calls(random, day, maturity)
+    issuer, sector = f"{name} {trade}", _SECTORS[trade]
+    bond = Bond("", "corporate", coupon, maturity, calls=calls, issuer=issuer, sector=sector, rating=rating)
     return bond, _SPREADS[rating] * random.uniform(0.8, 1.2)
 
 
@@ -140,8 +117,8 @@ def _municipal(random: Random, day: date) -> tuple[Bond, float]:
     return bond, random.uniform(-1.2, -0.7)
 
 
-def _maturity(random: Random, day: date, longest: int) -> date:
-    years = 2 + int((longest - 1) * random.random() ** 2)
+def _maturity(random: Random, day: date, longest_years: int) -> date:
+    years = 2 + int((longest_years - 1) * random.random() ** 2)
     return date(day.year + years, random.randint(1, 12), random.choice((1, 15)))
 
 
@@ -157,7 +134,7 @@ def _eighths(coupon: float) -> float:
     return round(coupon * 8) / 8
 
 
-def _named(bond: Bond, number: int) -> Bond:
+def _with_identifiers(bond: Bond, number: int) -> Bond:
     """CUSIP keeps the issuer numbers from 990000 for private use, so none of these is a real bond's."""
     code, rest = "", number
     for _ in range(3):

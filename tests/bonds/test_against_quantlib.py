@@ -110,6 +110,7 @@ def quantlib_values(case, workout, redemption):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(PARTS))
 def test_pricing_a_grid_of_bonds_agrees_with_quantlib(seed):
     rng, seen = random.Random(seed), Counter()

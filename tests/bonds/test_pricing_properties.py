@@ -10,6 +10,8 @@ from msgspec.structs import astuple
 from bot.bonds.pricing import Pricing, Unpriceable
 from bot.bonds.terms import Bond, Call
 
+pytestmark = pytest.mark.slow
+
 thorough = settings(max_examples=300, deadline=None, derandomize=True)
 products = st.sampled_from(["treasury", "agency", "corporate", "municipal"])
 conventions = st.sampled_from(["street", "treasury"])

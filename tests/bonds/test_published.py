@@ -9,7 +9,6 @@ from decimal import ROUND_HALF_UP, Decimal
 import pytest
 from msgspec.structs import replace
 
-from bot.bonds.bills import discount_at_price, price_at_discount
 from bot.bonds.pricing import Pricing
 from bot.bonds.schedule import Schedule
 from bot.bonds.terms import Bond
@@ -66,17 +65,12 @@ def test_the_regulations_coupon_examples_match(shared):
 
 
 def test_the_regulations_bill_examples_match(shared):
-    rows = [row for row in rows_of(shared, "cfr-356-examples.csv") if row["discount_pct"]]
-    assert len(rows) == 4
+    rows = [row for row in rows_of(shared, "cfr-356-examples.csv") if row["investment_rate_pct"]]
+    assert len(rows) == 2
     for row in rows:
-        settle, maturity = day(row["settlement"]), day(row["maturity"])
-        price, discount = float(row["price"]), float(row["discount_pct"])
-        assert rounded(discount_at_price(price, settle, maturity), 3) == discount
-        if row["kind"] == "bill":
-            assert rounded(price_at_discount(discount, settle, maturity), 6) == price
-        if row["investment_rate_pct"]:
-            found = Pricing(Bond("cfr", "treasury", 0, maturity, "bill"), settle).at_price(price)
-            assert rounded(found.yield_, 3) == float(row["investment_rate_pct"])
+        bill = Bond("cfr", "treasury", 0, day(row["maturity"]), "bill")
+        found = Pricing(bill, day(row["settlement"])).at_price(float(row["price"]))
+        assert rounded(found.yield_, 3) == float(row["investment_rate_pct"])
 
 
 def bond_of(maturity, rate, frequency, basis, **dates):
@@ -118,8 +112,6 @@ FUNCTIONS = {
     "ODDLYIELD": odd_last(yield_),
     "MDURATION": duration,
     "DURATION": lambda s, m, rate, y, f, basis: duration(s, m, rate, y, f, basis) * (1 + y / f),
-    "PRICEDISC": lambda s, m, discount, *_: price_at_discount(100 * discount, s, m),
-    "TBILLPRICE": lambda s, m, discount: price_at_discount(100 * discount, s, m),
     "COUPDAYBS": lambda s, *terms: (s - coupon_date(0, s, *terms)).days,
     "COUPDAYS": lambda *terms: (coupon_date(1, *terms) - coupon_date(0, *terms)).days,
     "COUPDAYSNC": lambda s, *terms: (coupon_date(1, s, *terms) - s).days,

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 
 from bot.practice.demo import free_ports
-from bot.practice.marker import marking, practice_venue_at
+from bot.practice.marker import marked_as_practice_venue, practice_venue_at
 from tests.support.peer import RFOBOT, eventually, rfobot
 
 
@@ -75,7 +75,7 @@ def test_ctrl_c_on_the_test_environment_writes_the_partial_report(tmp_path):
 
 def test_marker_holds_only_for_all_the_addresses_and_while_the_venue_serves(tmp_path):
     first, second, third = (f"127.0.0.1:{port}" for port in free_ports(3))
-    with marking([first, second], tmp_path):
+    with marked_as_practice_venue([first, second], tmp_path):
         assert practice_venue_at([first, second.replace("127.0.0.1", "localhost")]) == tmp_path
         assert practice_venue_at([first, third]) is None
     assert practice_venue_at([first, second]) is None

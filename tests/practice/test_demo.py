@@ -11,38 +11,49 @@ from pathlib import Path
 
 import pytest
 
+from bot.model.errors import Failure
 from bot.practice.demo import free_ports
+from tests.practice.commands import json_of, output_of, status_of
 from tests.support.peer import RFOBOT, eventually, rfobot
 
+pytestmark = pytest.mark.slow
 
-def test_the_demo_trades_and_leaves_a_trail_that_verifies_replays_and_explains(tmp_path):
-    def ask(*words):
-        return json.loads(rfobot(*words, "--json", cwd=tmp_path).stdout)
 
-    summary = ask("demo", "--seconds", 7, "--dir", ".")
+def test_the_demo_trades_and_leaves_a_trail_that_verifies_replays_and_explains(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    summary = json.loads(rfobot("demo", "--seconds", 7, "--dir", ".", "--json").stdout)
     assert summary["rfos"] > summary["quoted"] > summary["fills"] > 0
-    assert ask("audit", "replay")["strategy_calls"] >= summary["quoted"]
-    story = ask("explain", summary["example"])
+    assert json_of("audit", "replay")["strategy_calls"] >= summary["quoted"]
+    story = json_of("explain", summary["example"])
     assert sum(points for _, points in story["build_up"]) == pytest.approx(story["price"])
-    told = rfobot("explain", story["quote_id"], cwd=tmp_path).stdout
+    told = output_of("explain", story["quote_id"])
     assert all(words in told for words in ("Fair value is", "The quote was sent.", "Booked: ", "35=R|"))
-    assert story["rfo_id"] in [trade["rfo_id"] for trade in ask("trades")] or story["outcome"] == "quoted"
-    assert ask("trades", "--to", "2020-01-01") == []
-    assert "no RFO" in rfobot("explain", "nothing", cwd=tmp_path, status=1).stderr
+    assert story["rfo_id"] in [trade["rfo_id"] for trade in json_of("trades")] or story["outcome"] == "quoted"
+    assert json_of("trades", "--to", "2020-01-01") == []
+    with pytest.raises(Failure, match="no RFO") as failure:
+        output_of("explain", "nothing")
+    assert failure.value.exit_status == 1
 
-    rfobot("audit", "export", "--id", story["rfo_id"], "--out", "one.csv", cwd=tmp_path)
+    output_of("audit", "export", "--id", story["rfo_id"], "--out", "one.csv")
     with (tmp_path / "one.csv").open(newline="") as file:
         assert [int(row["number"]) for row in csv.DictReader(file)] == [step["row"] for step in story["steps"]]
 
-    assert ask("audit", "verify")["ok"]
+    assert json_of("audit", "verify")["ok"]
     with closing(sqlite3.connect(tmp_path / "var/trail.db")) as database:
         database.executescript("DROP TRIGGER trail_no_update; UPDATE trail SET time = '2020' WHERE number = 9")
     assert "Row 9 was changed" in rfobot("audit", "verify", cwd=tmp_path, status=1).stderr
 
 
 def test_the_demo_quotes_the_treasurys_own_file_and_passes_what_it_cannot_price(tmp_path, shared):
-    output = rfobot("demo", "--seconds", 7, "--bonds", shared / "data/fedinvest-2026-03-24.csv", cwd=tmp_path).stdout
-    assert all(words in output for words in ("pass: tips", "pass: matured", "Try next"))
+    command = [RFOBOT, "demo", "--seconds", "30", "--bonds", shared / "data/fedinvest-2026-03-24.csv"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:
+        output = ""
+        while not all(words in output for words in ("pass: tips", "pass: matured")):
+            assert (line := demo.stdout.readline()), output
+            output += line
+        demo.send_signal(signal.SIGINT)
+        assert "Try next" in demo.stdout.read()
+    assert demo.returncode == 0
 
 
 def test_the_demo_leaves_somebody_elses_settings_alone(tmp_path):
@@ -57,7 +68,7 @@ def test_the_shipped_settings_work_with_simulate_and_run_side_by_side(tmp_path):
     config.write_text(config.read_text().replace(":9001", f":{rq}").replace(":9002", f":{tr}"))
     processes = [subprocess.Popen([RFOBOT, command], cwd=tmp_path) for command in ("run", "simulate")]
     try:
-        eventually(lambda: json.loads(rfobot("status", "--json", cwd=tmp_path, status=None).stdout)["live_quotes"])
+        eventually(lambda: status_of(config)["live_quotes"])
     finally:
         statuses = [process.send_signal(signal.SIGINT) or process.wait(30) for process in processes]
     assert statuses == [0, 0]

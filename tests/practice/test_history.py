@@ -1,20 +1,24 @@
-import json
 from datetime import date
 
 import pytest
 
+from bot.model.errors import UsageError
 from bot.practice.history import business_days, record_history
-from tests.support.peer import rfobot
+from tests.practice.commands import json_of, output_of
 
 
-def test_a_recorded_day_gives_a_new_user_something_to_backtest_and_is_never_written_over(tmp_path):
-    history = json.loads(rfobot("simulate", "--days", 1, "--record", tmp_path, "--json").stdout)
-    found = json.loads(rfobot("report", "--json", cwd=tmp_path).stdout)
+@pytest.mark.slow
+def test_a_recorded_day_gives_a_new_user_something_to_backtest_and_is_never_written_over(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    history = json_of("simulate", "--days", 1, "--record", tmp_path)
+    found = json_of("report")
     assert found["rfos"] == history["rfos"] > found["quoted"] > found["fills"] > 20
     assert "Simulated data" in (tmp_path / "report.html").read_text()
-    assert "has settings or a store already" in rfobot("simulate", "--days", 1, "--record", tmp_path, status=2).stderr
+    with pytest.raises(UsageError, match="has settings or a store already"):
+        output_of("simulate", "--days", 1, "--record", tmp_path)
 
 
+@pytest.mark.slow
 def test_a_recording_that_is_interrupted_leaves_nothing(tmp_path):
     def interrupt(done, total):
         raise KeyboardInterrupt

@@ -1,10 +1,12 @@
 from contextlib import closing
 
+import pytest
+
 from benchmarks import rate_jump
 from bot.audit.replay import replay
 from bot.config.settings import Settings
 from bot.model.inputs import BookChanged, TradePrinted
-from bot.practice import bonds as stock
+from bot.practice.bonds import behaviour_for, make_up
 from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
@@ -12,6 +14,8 @@ from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
 from bot.system.clock import VirtualClock
 from tests.support.bench import SETTINGS, START, merged
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_live_curve_loses_far_less_to_a_jump_in_rates_than_the_mornings(tmp_path):
@@ -26,8 +30,8 @@ def test_the_trail_has_every_rival_and_fill_of_every_rfo_and_replays(tmp_path):
     settings = Settings.model_validate(merged(SETTINGS, {"venue": venue}))
     with closing(ReferenceStore(tmp_path)) as reference, closing(TrailStore(tmp_path)) as trail:
         trail.migrate()
-        scenario = Scenario(1, behaviour=stock.behaviour_for(settings))
-        exchange = Exchange(stock.make_up(reference, 1, START), START.timestamp(), scenario, history=True)
+        scenario = Scenario(1, behaviour=behaviour_for(settings))
+        exchange = Exchange(make_up(reference, 1, START), START.timestamp(), scenario, history=True)
         rig = InMemoryBot(exchange, VirtualClock(START), settings, trail, reference)
         rig.run(60)
         rig.stop()

@@ -33,16 +33,16 @@ class Dealer:
         self.records, self.market = self.exchange.records, self.exchange.market
         self.link = MemoryLink(self.exchange, "DEALER")
         self.now = start
-        self.heard = []
+        self.received = []
         for session in sessions:
             self.link.log_on(session, start)
 
     def wait(self, until=None):
-        """What has come since the last call."""
+        """Returns the messages that have come since the last call."""
         self.now = until or self.now
         self.link.advance(self.now)
         fresh = [Message(delivery) for delivery in self.link.take()]
-        self.heard += fresh
+        self.received += fresh
         return fresh
 
     def requests(self, seconds):
@@ -90,12 +90,12 @@ def losing(request):
 
 def whole(request):
     """A bid wanted for 100 bonds, all of which trade when collection ends."""
-    return (request.sign, request.face, request.looks[0].face) == (1, 100_000, 100_000)
+    return (request.sign, request.face, request.reserve_steps[0].face) == (1, 100_000, 100_000)
 
 
 def in_two_parts(request):
-    return request.sign == 1 and len(request.looks) == 2 and request.looks[0].face < request.face
+    return request.sign == 1 and len(request.reserve_steps) == 2 and request.reserve_steps[0].face < request.face
 
 
 def in_part(request):
-    return request.sign == 1 and len(request.looks) == 1 and request.looks[0].face < request.face
+    return request.sign == 1 and len(request.reserve_steps) == 1 and request.reserve_steps[0].face < request.face

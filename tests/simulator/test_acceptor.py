@@ -84,6 +84,7 @@ def listening_on(port):
     return [host for host, each in found if each == port]
 
 
+@pytest.mark.slow
 def test_all_five_sessions_are_served_on_loopback_alone_and_logged_out_on_stopping(tmp_path):
     venue = Venue(tmp_path, "tr", "dc", "ob", "md", "rq")
     with venue.running():
@@ -103,6 +104,7 @@ def test_all_five_sessions_are_served_on_loopback_alone_and_logged_out_on_stoppi
     assert not venue.exchange.records.resting
 
 
+@pytest.mark.slow
 def test_restarted_venue_keeps_its_numbers_and_resends_what_the_dealer_missed(tmp_path):
     venue = Venue(tmp_path, "tr", "dc", "rq")
     with venue.running():
@@ -129,6 +131,7 @@ def test_numbers_restart_only_when_a_reset_has_fallen_due_since_the_last_logon(t
         assert venue.log_on("tr").logon[34] == "1"
 
 
+@pytest.mark.slow
 def test_unknown_groups_cross_the_wire(tmp_path):
     venue = Venue(tmp_path, "tr", "rq")
     with venue.running(unknown_groups=True):

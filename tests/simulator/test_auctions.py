@@ -47,7 +47,8 @@ def test_fill_carries_the_money_and_is_followed_by_a_ticket_without_time_or_cont
 def test_sale_shortens_the_position_and_has_its_fees_taken_off():
     dealer, _, (fill, _) = traded(
         lambda request: (
-            (request.sign, request.face, request.looks[0].face, request.contra) == (-1, 100_000, 100_000, "FAKE")
+            (request.sign, request.face, request.reserve_steps[0].face, request.contra)
+            == (-1, 100_000, 100_000, "FAKE")
         ),
         behaviour={"units": "face"},
     )
@@ -57,9 +58,9 @@ def test_sale_shortens_the_position_and_has_its_fees_taken_off():
 
 
 @pytest.mark.parametrize("reading", ["own", "total"])
-def test_second_fill_comes_in_the_firm_window_with_32_as_the_reading_has_it(reading):
+def test_second_fill_comes_in_the_firm_window_with_32_as_the_venue_behaviour_says(reading):
     _, request, (first, final, ticket) = traded(in_two_parts, behaviour={"final_fill": reading})
-    part, size = request.looks[0].face // 1000, request.face // 1000
+    part, size = request.reserve_steps[0].face // 1000, request.face // 1000
     assert first.of(39, 32, 14, 151) == ("1", str(part), str(part), str(size - part))
     assert final.of(39, 32, 14) == ("2", str(size if reading == "total" else size - part), str(size))
     assert request.valid_until < final.at < request.expires
@@ -74,7 +75,7 @@ def test_partial_fill_ends_with_the_rest_cancelled_and_a_ticket(behaviour, types
     _, request, (fill, removal, rest, ticket) = traded(in_part, behaviour=behaviour)
     assert removal.of(35, 297, 134) == ("AI", "1", fill[151])
     assert rest.of(150, 39, 32, 14, 151) == (types[0], "4", "0", fill[32], "0")
-    assert ticket.of(150, 39, 32, 41) == (types[1], "4", str(request.looks[0].face // 1000), "Q1")
+    assert ticket.of(150, 39, 32, 41) == (types[1], "4", str(request.reserve_steps[0].face // 1000), "Q1")
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_all_or_none_is_not_filled_in_part():
 def test_price_must_beat_the_best_rival(better_by, filled):
     def contested(request):
         best = max(request.rivals, key=lambda rival: rival.price, default=None)
-        return whole(request) and best and best.face == request.face and best.price > request.looks[0].reserve
+        return whole(request) and best and best.face == request.face and best.price > request.reserve_steps[0].reserve
 
     dealer = Dealer()
     request = dealer.request(contested)
@@ -110,7 +111,7 @@ def test_price_must_beat_the_best_rival(better_by, filled):
 def test_price_must_meet_the_reserve(better_by, filled):
     dealer = Dealer()
     request = dealer.request(lambda request: whole(request) and not request.rivals)
-    dealer.quote(request, request.looks[-1].reserve + better_by)
+    dealer.quote(request, request.reserve_steps[-1].reserve + better_by)
     dealer.wait(request.expires)
     assert dealer.records.quotes["Q1"].filled == filled
 
@@ -128,12 +129,12 @@ def test_change_that_crosses_the_reserve_in_the_firm_window_trades_at_once():
 
 
 @pytest.mark.parametrize("reading", ["remainder", "total"])
-def test_size_in_a_change_after_a_fill_follows_the_reading(reading):
+def test_size_in_a_change_after_a_fill_follows_the_venue_behaviour(reading):
     dealer = Dealer(behaviour={"change_size": reading})
-    request = dealer.request(lambda request: in_part(request) and request.looks[0].face < request.face / 3)
+    request = dealer.request(lambda request: in_part(request) and request.reserve_steps[0].face < request.face / 3)
     dealer.quote(request, winning(request))
     dealer.wait(request.valid_until)
-    filled = request.looks[0].face
+    filled = request.reserve_steps[0].face
     dealer.quote(request, 99, 2 * filled // 1000)
     assert dealer.records.resting["Q1"].left == (filled if reading == "total" else 2 * filled)
 
@@ -152,7 +153,7 @@ def test_under_cancel_on_fill_a_partial_fill_ends_the_quote():
         ("resized", ("G", "102", "50", "50"), 50_000),
     ],
 )
-def test_amendment_comes_later_on_tr_and_dc_and_restates_the_books(fate, restated, position):
+def test_amendment_comes_later_on_tr_and_dc_and_restates_the_venues_records(fate, restated, position):
     dealer, _, reports = traded(
         lambda request: whole(request) and request.fate == fate, sessions=("rq", "tr", "dc"), amended_share=1
     )
@@ -165,8 +166,9 @@ def test_amendment_comes_later_on_tr_and_dc_and_restates_the_books(fate, restate
     assert sum(each.face for each in dealer.records.fills.values()) == position
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
-def test_reports_to_a_careless_dealer_add_up_to_the_books_under_any_readings(seed):
+def test_reports_to_a_careless_dealer_add_up_to_the_venues_records_under_any_behaviour(seed):
     random, behaviour = Random(seed), VenueBehaviour.drawn(seed)
     dealer = Dealer(
         list(made_up_bonds(8, seed, DAY)),
@@ -184,11 +186,11 @@ def test_reports_to_a_careless_dealer_add_up_to_the_books_under_any_readings(see
             dealer.quote(each, *random.choice([(price,), (price,), (price, 5), (0, 0)]), quote_id=each.id)
         if random.random() < 0.05:
             session = random.choice(["rq", "tr"])
-            seen = max(int(each[34]) for each in dealer.heard if each.session == session)
+            seen = max(int(each[34]) for each in dealer.received if each.session == session)
             dealer.link.log_on(session, dealer.now, seen + 1)
     dealer.wait(dealer.now + 60)
 
-    last = {each[37]: each for each in dealer.heard if (each.session, each[35]) == ("dc", "8")}
+    last = {each[37]: each for each in dealer.received if (each.session, each[35]) == ("dc", "8")}
     positions = Counter()
     for report in last.values():
         face = int(report[14]) * (1000 if behaviour.units == "bonds" else 1)

@@ -18,7 +18,7 @@ def moment(text):
 def test_request_by_default_has_our_side_and_whole_seconds_in_new_york_time():
     dealer = Dealer()
     request = dealer.request(whole)
-    sent = next(message for message in dealer.heard if message.get(131) == request.id)
+    sent = next(message for message in dealer.received if message.get(131) == request.id)
     assert sent.session == "rq"
     assert sent.of(146, 55, 48, 22, 460, 54, 38) == ("1", BOND.id, BOND.id, "4", "3", "1", "100")
     assert (request.valid_until, request.expires) == (floor(request.at) + 5, floor(request.at) + 30)
@@ -30,7 +30,7 @@ def test_deadlines_in_utc_with_milliseconds_keep_the_whole_window():
     behaviour = {"deadline_zone": "utc", "deadline_form": "milliseconds"}
     dealer = Dealer(behaviour=behaviour, collection_seconds=0.5, firm_seconds=1)
     dealer.request()
-    sent = dealer.heard[-1]
+    sent = dealer.received[-1]
     assert moment(sent[62]) - moment(sent[52]) == timedelta(seconds=0.5)
     assert moment(sent[126]) - moment(sent[62]) == timedelta(seconds=1)
 
@@ -44,14 +44,14 @@ def test_deadlines_in_utc_with_milliseconds_keep_the_whole_window():
         ({"id_source": "figi"}, {55: BOND.figi, 48: BOND.figi, 22: "A"}),
     ],
 )
-def test_request_follows_the_reading(behaviour, expected):
+def test_request_follows_the_venue_behaviour(behaviour, expected):
     dealer = Dealer(behaviour=behaviour)
     request = dealer.request(whole)
-    sent = next(message for message in dealer.heard if message.get(131) == request.id)
+    sent = next(message for message in dealer.received if message.get(131) == request.id)
     assert {tag: sent.get(tag) for tag in expected} == expected
 
 
-def test_readings_drawn_from_seeds_repeat_and_vary_in_every_respect():
+def test_behaviours_drawn_from_seeds_repeat_and_vary_in_every_respect():
     drawn = [VenueBehaviour.drawn(seed) for seed in range(30)]
     assert drawn[7] == VenueBehaviour.drawn(7)
     assert all(len({getattr(each, field.name) for each in drawn}) > 1 for field in fields(VenueBehaviour))
@@ -153,7 +153,7 @@ def test_without_automatic_removal_a_quote_rests_until_withdrawn():
 
 @pytest.mark.parametrize("lost", ["rq", "tr", "dc"])
 @pytest.mark.parametrize("reading", ["rq", "tr", "either"])
-def test_disconnect_cancels_quotes_as_the_reading_has_it(reading, lost):
+def test_disconnect_cancels_quotes_as_the_venue_behaviour_says(reading, lost):
     dealer = Dealer(sessions=("rq", "tr", "dc"), behaviour={"cancels_on_loss_of": reading})
     dealer.quote(dealer.request(), 100)
     dealer.link.log_out(lost, dealer.now)
@@ -176,7 +176,7 @@ def test_halt_cancels_quotes_stops_requests_and_recovers_by_stages():
     assert report.of(297, 117) == ("1", "Q1-CANCEL")
     assert dealer.quote(request, 100, quote_id="Q2")[0][58] == "The market is not open"
     assert dealer.request().at > request.at + 101
-    assert [(each.session, each[340]) for each in dealer.heard if each[35] == "h"] == [("tr", n) for n in "21342"]
+    assert [(each.session, each[340]) for each in dealer.received if each[35] == "h"] == [("tr", n) for n in "21342"]
     assert (dealer.records.quotes["Q1"].ending, dealer.records.fills) == ("halt", {})
 
 
@@ -184,7 +184,7 @@ def test_halt_cancels_quotes_stops_requests_and_recovers_by_stages():
     ("signal", "types", "logged_on"),
     [("status", "h", {"rq", "tr"}), ("cancel_all", "hZ", {"rq", "tr"}), ("logout", "h5", {"rq"})],
 )
-def test_halt_is_signalled_as_the_reading_has_it(signal, types, logged_on):
+def test_halt_is_signalled_as_the_venue_behaviour_says(signal, types, logged_on):
     dealer = Dealer(halts=((5, 50),), requests_per_second=0, behaviour={"halt_signal": signal})
     dealer.wait()
     assert "".join(message[35] for message in dealer.wait(START + 6)) == types
@@ -250,7 +250,7 @@ def test_restart_a_moment_later_with_the_same_seed_repeats_no_id():
         request = dealer.request(whole)
         dealer.quote(request, winning(request))
         dealer.wait(request.expires)
-        ids.append({value for each in dealer.heard for tag, value in each.fields if tag in (17, 23, 37, 131, 693)})
+        ids.append({value for each in dealer.received for tag, value in each.fields if tag in (17, 23, 37, 131, 693)})
     assert len(ids[0]) > 20
     assert not ids[0] & ids[1]
 

@@ -34,15 +34,15 @@ def test_book_shows_rivals_and_our_quote_until_the_request_expires():
     dealer.quote(request, ours)
     dealer.wait(request.valid_until - 0.01)
     rivals = sorted(("H", "1", rival.price, rival.face / 1000) for rival in request.rivals)
-    assert depth(dealer.heard, bond_id) == [*rivals, ("L", "1", ours, 100)]
-    assert top(dealer.heard, bond_id) == {"0": rivals[-1][2]}
+    assert depth(dealer.received, bond_id) == [*rivals, ("L", "1", ours, 100)]
+    assert top(dealer.received, bond_id) == {"0": rivals[-1][2]}
     dealer.wait(request.expires + 0.002)
-    assert (depth(dealer.heard, bond_id), top(dealer.heard, bond_id)) == ([], {})
+    assert (depth(dealer.received, bond_id), top(dealer.received, bond_id)) == ([], {})
 
 
 def test_rivals_trade_is_printed_in_bonds_even_when_the_account_counts_face():
     def rival_wins(request):
-        rivals = [rival.face for rival in request.rivals if rival.price >= request.looks[0].reserve]
+        rivals = [rival.face for rival in request.rivals if rival.price >= request.reserve_steps[0].reserve]
         return whole(request) and rivals == [100_000]
 
     dealer = Dealer(BONDS, ALL, behaviour={"units": "face"})
@@ -84,4 +84,4 @@ def test_halt_empties_the_book():
     before = dealer.wait(START + 19.9)
     dealer.wait(START + 60)
     assert sum(bool(depth(before, bond.id)) for bond, _ in BONDS) > 4
-    assert not any(depth(dealer.heard, bond.id) for bond, _ in BONDS)
+    assert not any(depth(dealer.received, bond.id) for bond, _ in BONDS)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import date
+from functools import cache
 
 import pytest
 
@@ -15,6 +16,7 @@ from tests.simulator.dealer import BOND, DAY, START, Dealer, winning
 BONDS = list(made_up_bonds(300, 1, DAY))
 
 
+@cache
 def day_at(margin, seed, history=True):
     """Six hours of quoting every request at a margin from marks that are renewed hourly."""
     exchange = Exchange(BONDS, START, Scenario(seed, requests_per_second=0.08), history=history)
@@ -32,6 +34,7 @@ def day_at(margin, seed, history=True):
     return exchange.records
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_zero_margin_loses_to_the_winners_curse_and_a_quarter_point_earns(seed):
     keen, careful = day_at(0, seed), day_at(0.25, seed)
@@ -42,6 +45,7 @@ def test_zero_margin_loses_to_the_winners_curse_and_a_quarter_point_earns(seed):
     assert 0.15 < len(won) / careful.requested < 0.4
 
 
+@pytest.mark.slow
 def test_without_history_only_totals_and_resting_quotes_are_kept():
     lean, full = day_at(0.25, 1, history=False), day_at(0.25, 1)
     assert (lean.requests, lean.messages, lean.quotes, lean.fills) == ({}, [], {}, {})
@@ -68,7 +72,7 @@ def test_flow_has_its_rate_both_sides_summonses_lists_and_lawful_sizes():
     assert sum(each.summons for each in requests) / len(requests) == pytest.approx(0.05, abs=0.02)
     assert set(Counter(each.at for each in requests).values()) == {1, 12}
     for request in requests:
-        faces = [request.face, *(each.face for each in (*request.rivals, *request.looks))]
+        faces = [request.face, *(each.face for each in (*request.rivals, *request.reserve_steps))]
         assert all(0 < face <= request.face and face % (request.bond.increment or 1000) == 0 for face in faces)
         assert all(request.at < rival.at < request.valid_until for rival in request.rivals)
 

@@ -12,15 +12,15 @@ def test_messages_are_framed_as_an_independent_codec_frames_them_and_numbered_by
     request = dealer.request(whole)
     dealer.quote(request, winning(request))
     dealer.wait(request.valid_until)
-    for message in dealer.heard[-100:]:
+    for message in dealer.received[-100:]:
         parser = simplefix.FixParser()
         parser.append_buffer(message.text)
         assert parser.get_message().encode().decode() == message.text
     for session in dealer.link.logged_on:
-        headers = [each.of(34, 49, 56) for each in dealer.heard if each.session == session]
+        headers = [each.of(34, 49, 56) for each in dealer.received if each.session == session]
         names = f"OPENYIELD-{session.upper()}", f"DEALER-{session.upper()}"
         assert headers == [(str(number + 1), *names) for number in range(len(headers))]
-    assert dealer.heard[0].of(35, 52) == ("A", "20260324-14:00:00.000")
+    assert dealer.received[0].of(35, 52) == ("A", "20260324-14:00:00.000")
 
 
 def test_fill_missed_while_down_is_resent_with_its_first_time_and_gaps_are_filled():
@@ -67,6 +67,7 @@ def test_test_request_is_answered_only_while_logged_on():
     assert dealer.wait() == []
 
 
+@pytest.mark.slow
 def test_link_loads_neither_quickfix_nor_the_bots_codec():
     check = "import sys, bot.simulator.link; print({'quickfix', 'bot.fix'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", check], text=True) == "set()\n"

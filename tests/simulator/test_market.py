@@ -5,7 +5,7 @@ import pytest
 from bot.bonds.calendar import settlement
 from bot.bonds.pricing import Pricing, years_between
 from bot.bonds.terms import Bond
-from bot.simulator.market import MARK_LAG, Market
+from bot.simulator.market import MARK_LAG_SECONDS, Market
 from bot.simulator.scenario import Scenario
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import BOND, DAY, START
@@ -17,9 +17,9 @@ def test_marks_start_at_the_given_prices_and_then_lag_the_true_ones():
     market = Market([*BONDS, (BOND, None)], START, Scenario())
     assert market.marks(START) == {bond.id: price for bond, price in BONDS}
     truth = {bond.id: market.true_price(bond.id, START) for bond, _ in BONDS}
-    assert market.marks(START + MARK_LAG) == pytest.approx(truth, abs=1e-6)
+    assert market.marks(START + MARK_LAG_SECONDS) == pytest.approx(truth, abs=1e-6)
     assert 0.05 < sum(abs(truth[bond.id] - price) for bond, price in BONDS) / len(BONDS) < 0.3
-    assert market.marked_curve(START + MARK_LAG) == market.true_curve(START)
+    assert market.marked_curve(START + MARK_LAG_SECONDS) == market.true_curve(START)
 
 
 def test_jump_moves_the_curve_at_its_time_and_prices_by_their_duration():

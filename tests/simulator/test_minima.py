@@ -22,7 +22,7 @@ def test_acknowledgements_and_iois_state_the_denominations_in_their_own_units(be
     dealer.quote(request, 97, size)
     dealer.quote(request, 0, 0)
     for kind, values in (("AI", acknowledged), ("6", shown)):
-        stated = {(each[232], *each.all(233), *each.all(234)) for each in dealer.heard if each[35] == kind}
+        stated = {(each[232], *each.all(233), *each.all(234)) for each in dealer.received if each[35] == kind}
         assert stated == {("3", "MINQTY", "MININCR", "MINDNOM", *values)}
 
 
@@ -36,14 +36,16 @@ def test_taker_gets_what_the_specifications_example_allows(wanted, left, taken):
 
 def test_large_minima_let_a_taker_leave_a_remainder_that_nobody_can_take():
     dealer = Dealer(large_minima=True)
-    request = dealer.request(lambda each: in_two_parts(each) and each.face == 100_000 and each.looks[0].face >= 55_000)
+    request = dealer.request(
+        lambda each: in_two_parts(each) and each.face == 100_000 and each.reserve_steps[0].face >= 55_000
+    )
     assert dealer.quote(request, winning(request))[0].all(234) == ["50", "5", "1"]
     dealer.wait(request.expires)
     quote = dealer.records.resting["Q1"]
-    assert (quote.filled, quote.tradable) == (request.looks[0].face // 5000 * 5000, False)
+    assert (quote.filled, quote.tradable) == (request.reserve_steps[0].face // 5000 * 5000, False)
 
 
-def test_all_or_none_is_exempt():
+def test_all_or_none_quote_is_exempt_from_the_minima():
     dealer = Dealer(large_minima=True)
     request = dealer.request(whole)
     dealer.quote(request, winning(request))

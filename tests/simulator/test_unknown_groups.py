@@ -7,7 +7,7 @@ def heard(**scenario):
     dealer = Dealer(sessions=("rq", "tr", "ob"), **scenario)
     for request in dealer.requests(40):
         dealer.quote(request, winning(request), quote_id=request.id)
-    return dealer.heard
+    return dealer.received
 
 
 def test_groups_are_added_to_each_kind_of_message_and_change_nothing_else():

@@ -26,7 +26,7 @@ def test_with_every_cost_no_margin_on_a_grid_expects_more_profit(side):
 
 
 @pytest.mark.parametrize(("side", "position", "book_bp"), [("bid", 0.1, 0.604376), ("offer", -0.06, -0.595624)])
-def test_a_long_book_costs_on_a_bid_and_pays_on_an_offer(side, position, book_bp):
+def test_a_long_portfolio_costs_on_a_bid_and_pays_on_an_offer(side, position, book_bp):
     strategy = Inventory(
         mark_error=0.1, bidders=5, position_cost=0.2, target_face=100_000, dv01_cost=0.1, target_dv01=2000
     )
@@ -36,7 +36,7 @@ def test_a_long_book_costs_on_a_bid_and_pays_on_an_offer(side, position, book_bp
     assert quote.parts["book DV01"] == pytest.approx(book_bp * 0.04376, abs=1e-6)
 
 
-def test_however_long_the_book_an_offer_stops_at_the_floor_after_fees():
+def test_however_long_the_portfolio_an_offer_stops_at_the_floor_after_fees():
     quote = Inventory(floor=0.03).price(make_rfo("offer"), make_view(100, fees=0.02, dv01=1e7))
     assert quote.price == pytest.approx(100.05)
 

@@ -21,6 +21,7 @@ from bot.store.trail.store import TrailStore
 from bot.strategies.compete import Compete
 from bot.strategies.inventory import Inventory
 from bot.strategies.spread import Spread
+from tests.practice.commands import output_of
 from tests.support.peer import PATIENCE, eventually
 
 MANUAL = (Path(__file__).parents[2] / "docs/strategies.md").read_text()
@@ -35,8 +36,13 @@ def command(line):
     return [Path(sys.executable).with_name(name), *arguments]
 
 
-def test_a_new_user_gets_from_new_strategy_to_quotes_in_preview_and_against_simulate(tmp_path):
+@pytest.mark.slow
+def test_a_new_user_gets_from_new_strategy_to_quotes_in_preview_and_against_simulate(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
     def run(line):
+        if line.startswith("rfobot "):
+            return output_of(*shlex.split(line)[1:])
         return subprocess.run(command(line), cwd=tmp_path, check=True, capture_output=True, text=True).stdout
 
     writing, previewing, trading = (block.splitlines() for block in blocks("sh"))

@@ -1,0 +1,23 @@
+"""Short commands, run in the test's own process. Starting `rfobot` would take about a second for each."""
+
+import json
+
+from typer.testing import CliRunner
+
+from bot.cli.main import app
+
+
+def output_of(*words):
+    """Returns what a command prints. The command must succeed, and a `Failure` is raised as it is."""
+    result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def json_of(*words):
+    return json.loads(output_of(*words, "--json"))
+
+
+def status_of(config):
+    """Returns the bot's status, whether or not it is healthy."""
+    return json.loads(CliRunner().invoke(app, ["status", "--json", "--config", str(config)]).stdout)
