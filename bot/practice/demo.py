@@ -69,7 +69,7 @@ def run_demo(
     serving.start()
     try:
         with Bot(config) as bot:
-            bot.on_commit.append(count_and_show)
+            bot.kernel.engine.on_commit.append(count_and_show)
             until = time.monotonic() + seconds
             bot.run(lambda: stop.is_set() or time.monotonic() > until)
     finally:
