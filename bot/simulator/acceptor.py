@@ -8,7 +8,7 @@ from datetime import datetime
 from functools import partial
 from ipaddress import IPv4Address
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from threading import Event
 from typing import cast
 
@@ -42,7 +42,8 @@ class Acceptor:
         configs = [_session_config(session, dealer, address) for session, address in addresses.items()]
         self._exchange, self._folder, self._last_reset = exchange, folder, last_reset
         self._served = list(addresses)
-        self._inbox: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        # In Python 3.11, SimpleQueue.get can block for ever when its timeout is very short, as ours may be.
+        self._inbox: Queue[Callable[[], None]] = Queue()
         self._sessions = Sessions(configs, self, folder, accept=True)
         self._restart_old_numbers()
         self._sessions.start()
