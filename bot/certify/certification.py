@@ -1,18 +1,17 @@
-"""A whole certification: it runs the script, starts the bot again with other units if need be, and keeps the time."""
+"""Runs the script, restarts the bot with other units if need be, and enforces the time limits."""
 
-from collections.abc import Callable
 from math import inf
 
 from bot.certify.dealer import RunningBot
 from bot.certify.observer import Observer
 from bot.certify.result import Result
-from bot.certify.script import Script
-from bot.certify.transcript import Transcript
+from bot.certify.script import UNIT_SETTINGS, FairPrice, Script
+from bot.certify.transcript import Say, Transcript
 from bot.config.settings import Venue
 from bot.model import inputs
 from bot.system.clock import Clock
 
-MOST_RUNS = 5
+MAX_RUNS = 5
 LOGON_SECONDS = 30.0
 RECONNECT_SECONDS = 5.0
 """How long a stop is put off while the script has RQ down, so that the bot can still withdraw its quote."""
@@ -23,23 +22,19 @@ UNBOOKED_REPORTS = (
 
 
 class Certification:
-    """Holds what outlasts one run of the bot. Its caller starts a bot with `venue()` until `finished` is set."""
+    """One certification, over all its runs of the bot.
 
-    def __init__(
-        self,
-        written: Venue,
-        clock: Clock,
-        patience_seconds: float,
-        fair_price: Callable[[str], float | None],
-        say: Callable[[str], None],
-    ) -> None:
-        """The certification ends if `patience_seconds` pass without a new step."""
+    The caller starts a bot with the settings from `venue()` and attaches it, again and again until `finished` is set.
+    """
+
+    def __init__(self, venue: Venue, clock: Clock, timeout_seconds: float, fair_price: FairPrice, say: Say) -> None:
+        """`venue` holds the user's settings. The certification ends if `timeout_seconds` pass without a new step."""
         self.finished = False
         self.problem: str | None = None
         self.transcript = Transcript(say)
         """The transcript of the latest run, which alone counts for the steps."""
-        self._clock, self._patience, self._fair_price, self._say = clock, patience_seconds, fair_price, say
-        self._observer = Observer(written)
+        self._clock, self._timeout, self._fair_price, self.say = clock, timeout_seconds, fair_price, say
+        self._observer = Observer(venue)
         self._runs = 0
 
     def venue(self) -> Venue:
@@ -48,7 +43,7 @@ class Certification:
     def attach(self, bot: RunningBot) -> None:
         """Starts the script from its beginning, on a bot with a new store."""
         self._bot, self._runs = bot, self._runs + 1
-        self._script = Script(bot, self._clock, self._observer, self._fair_price, self._say)
+        self._script = Script(bot, self._clock, self._observer, self._fair_price, self.say)
         self._playing, self.transcript = self._script.play(), self._script.transcript
         self._started = self._progressed = self._clock().steady
         self._steps_seen = self._entries_read = 0
@@ -56,7 +51,7 @@ class Certification:
         self._stop_by = inf
 
     def advance(self, interruption: str | None = None) -> bool:
-        """Call it after each turn of the bot's loop. It returns True when the bot should stop."""
+        """Moves the script on, and returns whether the bot should stop. Call it after each turn of the bot's loop."""
         bot, script, now = self._bot, self._script, self._clock().steady
         bot.kernel.engine.commit()
         script.observe()
@@ -66,14 +61,12 @@ class Certification:
             self._stop_by = min(self._stop_by, now + RECONNECT_SECONDS)
             if not script.disconnected or now >= self._stop_by:
                 return self._finish(f"{interruption} It was waiting for {script.waiting_for}.")
-        halt, wanted = bot.kernel.state.halt, self.venue()
-        if script.has_wrong_units() or (
-            halt and wanted.change_size != bot.kernel.core.context.settings.venue.change_size
-        ):
-            if self._runs == MOST_RUNS:
+        halt = bot.kernel.state.halt
+        if script.has_wrong(*UNIT_SETTINGS) or (halt and script.has_wrong("change_size")):
+            if self._runs == MAX_RUNS:
                 return self._finish("The venue's messages contradict each other about the units of sizes.")
-            values = ", ".join(f'{key} = "{getattr(wanted, key)}"' for key in ("units", "quote_units", "change_size"))
-            self._say(f"The venue counts sizes in another way, so the steps start again with {values}.")
+            values = ", ".join(f'{key} = "{getattr(self.venue(), key)}"' for key in (*UNIT_SETTINGS, "change_size"))
+            self.say(f"The venue counts sizes in another way, so the steps start again with {values}.")
             return True
         if halt:
             return self._finish(f"The bot halted: {halt.reason}.")
@@ -82,10 +75,10 @@ class Certification:
         if len(self.transcript.seen) > self._steps_seen:
             self._steps_seen, self._progressed = len(self.transcript.seen), now
         if not self._caught_up and now - self._started > LOGON_SECONDS:
-            cure = "Check the addresses and comp_id under [venue], and that no other bot is logged on."
-            return self._finish(f"No session logged on in {LOGON_SECONDS:g} s. {cure}")
-        if now - self._progressed > self._patience:
-            return self._finish(f"No step was seen for {self._patience:g} s, while waiting for {script.waiting_for}.")
+            advice = "Check the addresses and comp_id under [venue], and that no other bot is logged on."
+            return self._finish(f"No session logged on in {LOGON_SECONDS:g} s. {advice}")
+        if now - self._progressed > self._timeout:
+            return self._finish(f"No step was seen for {self._timeout:g} s, while waiting for {script.waiting_for}.")
         return False
 
     def result(self) -> Result:
@@ -98,15 +91,12 @@ class Certification:
         return True
 
     def _found_unbooked_reports(self) -> bool:
-        """Whether the first logon brought trades that belong in the user's own store."""
+        """Returns whether the first logon brought trades that belong in the user's own store."""
         entries, self._entries_read = self.transcript.entries[self._entries_read :], len(self.transcript.entries)
+        found = False
         for record in (entry.record for entry in entries):
             if isinstance(record, inputs.CaughtUp):
                 self._caught_up.add(record.fix.session)
-            elif (
-                isinstance(record, inputs.ExecutionReport)
-                and record.fix.session not in self._caught_up
-                and self._runs == 1
-            ):
-                return True
-        return False
+            elif isinstance(record, inputs.ExecutionReport) and record.fix.session not in self._caught_up:
+                found = True
+        return found and self._runs == 1

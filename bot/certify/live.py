@@ -3,8 +3,8 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -15,6 +15,7 @@ from bot.certify.report import render
 from bot.certify.result import Result
 from bot.certify.sequence import inbound_after, set_inbound, starting_numbers
 from bot.certify.session_log import SessionLog
+from bot.certify.transcript import Say
 from bot.certify.workspace import write_workspace
 from bot.config.file import load_settings
 from bot.config.settings import Settings
@@ -27,26 +28,29 @@ from bot.system import locks
 from bot.system.clock import system_clock
 from bot.valuation.valuer import Valuer
 
-PEOPLE_SECONDS = 900.0
+TEST_ENVIRONMENT_STEP_SECONDS = 900.0
 """How long the venue's people have for each step."""
-PRACTICE_VENUE_SECONDS = 40.0
-STARTING_SECONDS = 3.0
+PRACTICE_VENUE_STEP_SECONDS = 40.0
+PRACTICE_VENUE_START_SECONDS = 3.0
 """How long we wait for a practice venue that was started at the same moment."""
 
 
-def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say: Callable[[str], None]) -> Result:
+def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say: Say) -> Result:
+    """Certifies the bot with the venue that the settings name, and writes the report."""
     settings, started = load_settings(config), system_clock().wall
     if report and (report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK)):
         raise UsageError(f"The report cannot be written to {report}. Name a file in a folder that exists.")
-    practice_venue = _admitted_venue(settings)
+    practice_venue = _check_not_production(settings)
     with ExitStack() as resources:
         if not resources.enter_context(locks.lock(settings.data_dir, locks.RUNNING, patience=1)):
             raise UsageError(f"A bot is running on {settings.data_dir}, and a session takes one logon. Stop it first.")
-        resources.enter_context(_without_database_url())
+        # The variable would override the certification's own settings, and put its trades in the user's database.
+        if (url := os.environ.pop("RFOBOT_DATABASE_URL", None)) is not None:
+            resources.callback(os.environ.update, RFOBOT_DATABASE_URL=url)
         logging.getLogger("bot").addHandler(logging.NullHandler())  # The bot's alerts are passed to `say` instead.
         fair_price = partial(_fair_price, resources.enter_context(open_reference(settings)), settings)
-        patience = PRACTICE_VENUE_SECONDS if practice_venue else PEOPLE_SECONDS
-        certification = Certification(settings.venue, system_clock, patience, fair_price, say)
+        timeout = PRACTICE_VENUE_STEP_SECONDS if practice_venue else TEST_ENVIRONMENT_STEP_SECONDS
+        certification = Certification(settings.venue, system_clock, timeout, fair_price, say)
         folder = settings.data_dir / "certify" / f"{started:%Y%m%d-%H%M%S-%f}"
 
         def interruption() -> str | None:
@@ -55,8 +59,7 @@ def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say:
             return "The certification was interrupted." if stopped() else None
 
         for run in count(1):
-            workspace = write_workspace(folder / f"run-{run}", certification.venue())
-            log = _run_bot(certification, settings, workspace, practice_venue, interruption, say)
+            log = _run_bot(certification, settings, folder / f"run-{run}", practice_venue, interruption)
             if certification.finished:
                 break
     result = certification.result()
@@ -67,10 +70,10 @@ def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say:
     return result
 
 
-def _admitted_venue(settings: Settings) -> Path | None:
+def _check_not_production(settings: Settings) -> Path | None:
     """Returns the practice venue's FIX folder, or None for the test environment. Any other venue is refused."""
     venue = settings.venue
-    addresses, deadline = venue.addresses("rq", "tr", "dc").values(), time.monotonic() + STARTING_SECONDS
+    addresses, deadline = venue.addresses("rq", "tr", "dc").values(), time.monotonic() + PRACTICE_VENUE_START_SECONDS
     while not (folder := practice_venue_at(addresses)) and venue.environment != "test":
         if time.monotonic() > deadline:
             raise UsageError(
@@ -87,11 +90,12 @@ def _admitted_venue(settings: Settings) -> Path | None:
 def _run_bot(
     certification: Certification,
     settings: Settings,
-    workspace: Path,
+    folder: Path,
     practice_venue: Path | None,
     interruption: Callable[[], str | None],
-    say: Callable[[str], None],
 ) -> SessionLog:
+    """Runs the bot once, with a new store in `folder`, until the certification ends or needs other settings."""
+    workspace = write_workspace(folder, certification.venue())
     numbers, borrowed = starting_numbers(settings, practice_venue, system_clock().wall)
     own = load_settings(workspace)
     set_inbound(own, {session: each.inbound for session, each in numbers.items()})
@@ -102,7 +106,7 @@ def _run_bot(
     with Bot(workspace) as bot:
         for session, each in numbers.items():
             bot.sessions.next_outbound(session, each.outbound)
-        bot.kernel.engine.on_alert.append(lambda alert: say(f"The bot's alert: {alert.text}"))
+        bot.kernel.engine.on_alert.append(lambda alert: certification.say(f"The bot's alert: {alert.text}"))
         certification.attach(bot)
         try:
             bot.run(lambda: certification.advance(interruption()))
@@ -119,14 +123,3 @@ def _fair_price(store: ReferenceStore, settings: Settings, identifier: str) -> f
     now = system_clock().wall
     fair = Valuer(store, store.latest(), settings, day_of(now), {}).estimate(identifier, now)
     return fair.price if fair else None
-
-
-@contextmanager
-def _without_database_url() -> Iterator[None]:
-    """The variable would override the certification's own settings, and put its trades in the user's database."""
-    url = os.environ.pop("RFOBOT_DATABASE_URL", None)
-    try:
-        yield
-    finally:
-        if url is not None:
-            os.environ["RFOBOT_DATABASE_URL"] = url

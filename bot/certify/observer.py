@@ -51,19 +51,17 @@ class Observer:
         fields = _fields(request.fix.text)
         size = fields.number("38") or Decimal(0)
         if size % 1000:
-            self._record("units", "bonds", f"A request had 38={size}, which is not a face value in whole bonds.")
+            self._note("units", "bonds", f"A request had 38={size}, which is not a face value in whole bonds.")
         else:
             self._guesses["units"] = "face"
         for name, source in ID_SOURCES.items():
             if fields.get("22") == source:
-                self._record("id_source", name, f"A request had 22={source} and 48={fields.get('48')}.")
+                self._note("id_source", name, f"A request had 22={source} and 48={fields.get('48')}.")
         for tag, deadline in (("62", request.valid_until), ("126", request.expire_time)):
             if deadline:
                 zone = "utc" if fields.time(tag) == deadline else "new_york"
-                self._record(
-                    "deadline_zone", zone, f"A request sent at {fields.get('52')} had {tag}={fields.get(tag)}."
-                )
-        self._record("deadline_zone", "absent", "A request had neither tag 62 nor tag 126.")
+                self._note("deadline_zone", zone, f"A request sent at {fields.get('52')} had {tag}={fields.get(tag)}.")
+        self._note("deadline_zone", "absent", "A request had neither tag 62 nor tag 126.")
 
     def read_rejection(self, report: inputs.QuoteStatusReport) -> None:
         """Tries sizes in face value only once there is reason to think that a size in bonds was too small."""
@@ -85,11 +83,11 @@ class Observer:
         if principal := fill.number("381"):
             face_per_unit = abs(principal) / (_number(fill, "32") * _number(fill, "31") / 100)
             shown = f"A fill had 32={fill.get('32')} and 31={fill.get('31')}, and a principal (381) of {principal}."
-            self._record("units", _units(face_per_unit), shown, overrule=True)
+            self._note("units", _units(face_per_unit), shown, overrule=True)
         sent = _number(quote, "134") + _number(quote, "135")
         ordered = (_number(fill, "14") + _number(fill, "151")) * FACE_PER_UNIT[self.venue().units]
         shown = f"We quoted a size of {sent}, and its fill had 14={fill.get('14')} and 151={fill.get('151')}."
-        self._record("quote_units", _units(ordered / sent), shown)
+        self._note("quote_units", _units(ordered / sent), shown)
 
     def _read_size_model(self, transcript: Transcript, rfo: str, fills: list[inputs.ExecutionReport]) -> None:
         first, changes = fills[0], transcript.of(rfo, facts.QuoteChanged)
@@ -99,7 +97,7 @@ class Observer:
         ends = [report.fix.sent for report in reports if re.search(r"\|(39=4|297=1)\|", report.fix.text)]
         expiry = transcript.of(rfo, facts.RfoOpened)[0].expires.wall
         if ends and not transcript.of(rfo, facts.Withdrawn) and min(ends) < min(first.fix.sent + _IMMEDIATE, expiry):
-            self._record("change_size", "cancel-on-fill", "The venue cancelled the rest of a quote at its first fill.")
+            self._note("change_size", "cancel-on-fill", "The venue cancelled the rest of a quote at its first fill.")
         elif len(changes) == 1 and len(transcript.moves(rfo, QuoteEvent.ACCEPTED)) == 2:
             # The first fill after the change tells how much the change had left open.
             order = transcript.of(rfo, facts.Fact)
@@ -110,9 +108,9 @@ class Observer:
                 changed_to, filled, left_open = changes[0].face, sum(before), booked[len(before)][1] + leaves
                 shown = f"After {filled:,} had filled, a change with a size of {changed_to:,} left {left_open:,} open."
                 if model := {changed_to - filled: "total", changed_to: "remainder"}.get(left_open):
-                    self._record("change_size", model, shown)
+                    self._note("change_size", model, shown)
 
-    def _record(self, key: str, value: str, evidence: str, overrule: bool = False) -> None:
+    def _note(self, key: str, value: str, evidence: str, overrule: bool = False) -> None:
         if overrule or key not in self.observed:
             self.observed[key], self.evidence[key] = value, evidence
 

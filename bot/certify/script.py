@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from bot.certify.dealer import Dealer, Instruction, RunningBot
 from bot.certify.observer import Observer
-from bot.certify.transcript import Transcript
+from bot.certify.transcript import Say, Transcript
 from bot.core.state.lifecycle import STANDING, Phase
 from bot.model import facts, inputs
 from bot.model.facts import QuoteEvent
@@ -21,9 +21,12 @@ from bot.system.clock import Clock
 
 T = TypeVar("T")
 Waiting = Generator[None, None, T]
+FairPrice = Callable[[str], float | None]
+"""A function that looks up a bond's price in the user's own store, by its identifier."""
 
-MOST_FACE = 1_000_000
-LEAST_FACE_TO_SPLIT = 30_000
+UNIT_SETTINGS = ("units", "quote_units")
+MAX_FACE = 1_000_000
+MIN_FACE_TO_SPLIT = 30_000
 PAR = 100.0
 PRICE_CHANGE = 0.05
 TRIES = 3
@@ -31,7 +34,7 @@ TRIES = 3
 PAUSE_SECONDS = 1.0
 
 
-class _Want(NamedTuple):
+class _Wanted(NamedTuple):
     """The request that the script is waiting for, and how it will be quoted."""
 
     side: Side | None = None
@@ -42,23 +45,17 @@ class _Want(NamedTuple):
 class Script:
     """One pass through the steps, with one run of the bot."""
 
-    def __init__(
-        self,
-        bot: RunningBot,
-        clock: Clock,
-        observer: Observer,
-        fair_price: Callable[[str], float | None],
-        say: Callable[[str], None],
-    ) -> None:
-        """`fair_price` looks a bond up in the user's own store."""
+    def __init__(self, bot: RunningBot, clock: Clock, observer: Observer, fair_price: FairPrice, say: Say) -> None:
         self.transcript = Transcript(say)
         self.waiting_for = ""
         self.disconnected = False
         """Whether the script has taken RQ down, so that a quote could not be withdrawn just now."""
-        self._bot, self._clock, self._observer, self._fair_price, self._say = bot, clock, observer, fair_price, say
+        self._clock, self._observer, self._fair_price, self._say = clock, observer, fair_price, say
         self._dealer = Dealer(bot, clock)
         self._state = bot.kernel.state
-        self._want: _Want | None = None
+        self._venue = observer.venue()
+        """The settings with which this run of the bot was started."""
+        self._want: _Wanted | None = None
         self._requests: list[QuoteRequest] = []
         """The requests that the script has taken up. It works on the last one."""
         self._price = PAR
@@ -68,18 +65,18 @@ class Script:
     def play(self) -> Waiting[None]:
         seen = self.transcript.seen
         while not {"bid", "change", "withdrawal"} <= seen.keys():
-            yield from self._live_quote(_Want(Side.BID))
+            yield from self._live_quote(_Wanted(Side.BID))
             yield from self._change()
             yield from self._withdraw()
         while not {"offer", "full fill"} <= seen.keys():
-            yield from self._live_quote(_Want(Side.OFFER))
+            yield from self._live_quote(_Wanted(Side.OFFER))
             yield from self._until(self._has_ended, "the venue to trade all of our offer", "FILL")
         for tries in range(1, 1000):
             yield from self._partial_fills()
             if "partial fill" in seen and ("change_size" in self._observer.observed or tries >= TRIES):
                 break
         for _ in range(TRIES):
-            if "reject" not in seen and (yield from self._quote(_Want(off_market=True))):
+            if "reject" not in seen and (yield from self._quote(_Wanted(off_market=True))):
                 self._say("The venue accepted a price far from the market. Ask it to switch its price band on.")
                 yield from self._withdraw()
         for _ in range(TRIES):
@@ -93,14 +90,14 @@ class Script:
         for request in self._requests:
             self._observer.read_fills(self.transcript, request.rfo)
 
-    def has_wrong_units(self) -> bool:
-        """Whether the bot must start again, because it counts sizes in units that the venue appears not to use."""
-        running, wanted = self._bot.kernel.core.context.settings.venue, self._observer.venue()
-        return (running.units, running.quote_units) != (wanted.units, wanted.quote_units)
+    def has_wrong(self, *keys: str) -> bool:
+        """Returns whether the bot runs with a value for any of these settings that the venue appears not to use."""
+        wanted = self._observer.venue()
+        return any(getattr(self._venue, key) != getattr(wanted, key) for key in keys)
 
     def _partial_fills(self) -> Waiting[None]:
         """Quotes half of a request, so that the venue accepts the same size in a change under any size model."""
-        yield from self._live_quote(_Want(instruction="half"))
+        yield from self._live_quote(_Wanted(instruction="half"))
         yield from self._next_fill("the venue to trade a small part of our quote")
         yield from self._pause(unless=self._has_ended)  # Under cancel-on-fill the venue now cancels the rest.
         if "change_size" not in self._observer.observed and (yield from self._change("half")):
@@ -109,7 +106,7 @@ class Script:
 
     def _disconnect_and_resend(self) -> Waiting[None]:
         """Asks for a resend from the last request that traded, so that fills come twice if RQ carries them."""
-        yield from self._live_quote(_Want())
+        yield from self._live_quote(_Wanted())
         entries, start = self.transcript.entries, len(self.transcript.entries)
         traded = [request for request in self._requests if self.transcript.fills(request.rfo)]
         self.disconnected, since_time = True, self._clock().wall
@@ -127,15 +124,15 @@ class Script:
         if resent and not repeated and not any(isinstance(each.record, facts.Quoted) for each in since):
             self.transcript.see("resend", [each for each in resent if each.rfo == traded[-1].rfo] or resent)
 
-    def _live_quote(self, want: _Want) -> Waiting[None]:
+    def _live_quote(self, want: _Wanted) -> Waiting[None]:
         while not (yield from self._quote(want)):
             yield from self._pause()
 
-    def _quote(self, want: _Want) -> Waiting[bool]:
+    def _quote(self, want: _Wanted) -> Waiting[bool]:
         """Quotes the next request that fits, and returns whether the venue accepted the quote."""
         yield from self._until(self._is_ready, "the sessions to log on, and the market to be open")
         kind = {Side.BID: "a BWIC", Side.OFFER: "an OWIC", None: "a BWIC or an OWIC"}[want.side]
-        size = f" for {LEAST_FACE_TO_SPLIT:,} face or more" if want.instruction == "half" else ""
+        size = f" for {MIN_FACE_TO_SPLIT:,} face or more" if want.instruction == "half" else ""
         self._want = want
         cue: Cue = "OWIC" if want.side is Side.OFFER else "BWIC"
         yield from self._until(lambda: self._want is None, f"the venue to send {kind}{size}", cue)
@@ -146,22 +143,22 @@ class Script:
             self._say(f"The venue rejected our quote on {self._rfo}: {rejected.note}.")
             for report in self.transcript.of(self._rfo, inputs.QuoteStatusReport):
                 self._observer.read_rejection(report)
-            if self._price == PAR and not self.has_wrong_units():
-                cure = "load it with `rfobot import bonds` and `rfobot import marks`, or ask for a bond near par"
-                self._say(f"The store has no price for {self._requests[-1].security.id}, so we assumed par: {cure}.")
+            if self._price == PAR and not self.has_wrong(*UNIT_SETTINGS):
+                advice = "load it with `rfobot import bonds` and `rfobot import marks`, or ask for a bond near par"
+                self._say(f"The store has no price for {self._requests[-1].security.id}, so we assumed par: {advice}.")
         return self._accepted() > 0
 
     def _change(self, instruction: Instruction = "whole") -> Waiting[bool]:
         """Moves the price of the live quote, and returns whether the venue accepted that."""
+
+        def answered() -> bool:
+            return len(self.transcript.moves(self._rfo, QuoteEvent.ACCEPTED, QuoteEvent.CHANGE_FAILED)) > 1
+
         if not self._is_standing():
             return False
-        request, answers = self._requests[-1], (QuoteEvent.ACCEPTED, QuoteEvent.CHANGE_FAILED)
+        request = self._requests[-1]
         self._dealer.instruct(request, instruction, self._price - request.side.sign * PRICE_CHANGE)
-        yield from self._until(
-            lambda: len(self.transcript.moves(request.rfo, *answers)) > 1 or not self._is_standing(),
-            "the answer to our change",
-            quietly=True,
-        )
+        yield from self._until(lambda: answered() or not self._is_standing(), "the answer to our change", quietly=True)
         return self._accepted() > 1
 
     def _withdraw(self) -> Waiting[None]:
@@ -172,10 +169,8 @@ class Script:
         yield from self._until(self._has_ended, "the end of our quote", quietly=True)
 
     def _next_fill(self, waiting_for: str) -> Waiting[None]:
-        fills = len(self.transcript.fills(self._rfo))
-        yield from self._until(
-            lambda: len(self.transcript.fills(self._rfo)) > fills or self._has_ended(), waiting_for, "PART"
-        )
+        before = self._fills()
+        yield from self._until(lambda: self._fills() > before or self._has_ended(), waiting_for, "PART")
 
     def _pause(self, unless: Callable[[], bool] = lambda: False) -> Waiting[None]:
         end = self._clock().steady + PAUSE_SECONDS
@@ -201,11 +196,11 @@ class Script:
             if not isinstance(request, QuoteRequest) or request.fix.resent or (want := self._want) is None:
                 continue
             self._observer.read_request(request)
-            least = LEAST_FACE_TO_SPLIT if want.instruction == "half" else 0
-            if self.has_wrong_units() or want.side not in (None, request.side):
+            least = MIN_FACE_TO_SPLIT if want.instruction == "half" else 0
+            if self.has_wrong(*UNIT_SETTINGS) or want.side not in (None, request.side):
                 continue
-            if not least <= request.face <= MOST_FACE:
-                self._say(f"{request.rfo} is passed: its face must be from {least:,} to {MOST_FACE:,} for this step.")
+            if not least <= request.face <= MAX_FACE:
+                self._say(f"{request.rfo} is passed: its face must be from {least:,} to {MAX_FACE:,} for this step.")
                 continue
             self._want, self._price = None, self._fair_price(request.security.id) or PAR
             self._requests.append(request)
@@ -216,11 +211,14 @@ class Script:
     def _rfo(self) -> str:
         return self._requests[-1].rfo
 
+    def _fills(self) -> int:
+        return len(self.transcript.fills(self._rfo))
+
     def _accepted(self) -> int:
         return len(self.transcript.moves(self._rfo, QuoteEvent.ACCEPTED))
 
     def _is_ready(self) -> bool:
-        sessions = self._bot.kernel.core.context.settings.venue.addresses("rq", "tr", "dc")
+        sessions = self._venue.addresses("rq", "tr", "dc")
         return not self._state.obstacles() and all(map(self._state.run.sessions.get, sessions))
 
     def _is_standing(self) -> bool:

@@ -45,12 +45,11 @@ def starting_numbers(
     ours, theirs = {}, {}
     for session in venue.addresses("rq", "tr", "dc"):
         us, them = f"{venue.comp_id}-{session.upper()}", f"OPENYIELD-{session.upper()}"
-        ours[session] = Numbers(
-            state.numbers.get(session, 0) + 1, _stored_numbers(settings.data_dir / "fix", us, them)[0]
-        )
+        outbound, _ = _read_seqnums(settings.data_dir / "fix", us, them)
+        ours[session] = Numbers(state.numbers.get(session, 0) + 1, outbound)
         if reset and (session not in state.numbered_at or state.numbered_at[session] < reset):
             ours[session] = Numbers(1, 1)
-        theirs[session] = Numbers(*_stored_numbers(practice_venue, them, us)) if practice_venue else ours[session]
+        theirs[session] = Numbers(*_read_seqnums(practice_venue, them, us)) if practice_venue else ours[session]
     in_step = all(
         ours[session].inbound <= inbound and 0 <= ours[session].outbound - outbound <= _MAX_LOST_MESSAGES
         for session, (inbound, outbound) in theirs.items()
@@ -74,7 +73,7 @@ def inbound_after(entries: Iterable[Entry]) -> dict[Session, int]:
     return numbers
 
 
-def _stored_numbers(folder: Path, sender: str, target: str) -> tuple[int, int]:
+def _read_seqnums(folder: Path, sender: str, target: str) -> tuple[int, int]:
     """Returns the next numbers that the sender will send and expects, from QuickFIX's own file."""
     try:
         sends, expects = (folder / f"FIX.4.4-{sender}-{target}.seqnums").read_text().split(":")

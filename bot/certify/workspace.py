@@ -4,7 +4,7 @@ import json
 from importlib.resources import files
 from pathlib import Path
 
-from bot.certify.script import MOST_FACE
+from bot.certify.script import MAX_FACE
 from bot.config.settings import Venue
 
 _LEFT_OUT = {"ob", "md", "hours", "days", "sequence_reset"}
@@ -19,5 +19,5 @@ def write_workspace(folder: Path, venue: Venue) -> Path:
     folder.mkdir(mode=0o700, parents=True)
     (folder / "scripted.py").write_text(package.joinpath("strategy.py").read_text("utf-8"), "utf-8")
     config = folder / "config.toml"
-    config.write_text(package.joinpath("config.template").read_text("utf-8").format(venue=lines, most_face=MOST_FACE))
+    config.write_text(package.joinpath("config.template").read_text("utf-8").format(venue=lines, max_face=MAX_FACE))
     return config

@@ -1,4 +1,4 @@
-"""A made-up history to backtest on: the bot and the practice venue, day after day, on a virtual clock."""
+"""Records a history to backtest on, by running the bot against the simulator for days on a virtual clock."""
 
 import shutil
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ from bot.config.file import load_settings
 from bot.config.settings import Settings
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
-from bot.practice import bonds as stock
+from bot.practice.bonds import behaviour_for, inventory, load_marks, make_up
 from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
@@ -23,21 +23,23 @@ from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
 from bot.system.clock import VirtualClock
 
-OPENING = time(8)
-HOURS = 9
-MARKS_EVERY = timedelta(hours=1)
-PACE = Scenario(requests_per_second=400 / (HOURS * 3600), benchmark_seconds=MARKS_EVERY.total_seconds())
+_OPENING = time(8)
+_OPEN_HOURS = 9
+_MARK_INTERVAL = timedelta(hours=1)
+_SCENARIO = Scenario(requests_per_second=400 / (_OPEN_HOURS * 3600), benchmark_seconds=_MARK_INTERVAL.total_seconds())
 
 
 class History(Struct):
+    """A recorded history. `rfobot simulate --record --json` prints these values."""
+
     config: str
     first_day: date
     last_day: date
     rfos: int
 
 
-class BulkTrail(TrailStore):
-    """Nothing simulated is at stake in a crash, so many commits share one wait for the disk."""
+class _BufferedTrail(TrailStore):
+    """A trail that writes only when it is flushed. Nothing simulated is at stake in a crash, and this is quicker."""
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings.data_dir)
@@ -53,7 +55,7 @@ class BulkTrail(TrailStore):
 
 
 def record_history(folder: Path, days: int, seed: int, progress: Callable[[int, int], None]) -> History:
-    """It ends on the last business day. One that is stopped half way leaves nothing behind."""
+    """Writes settings and a store whose last day is the previous business day. If stopped, it leaves neither."""
     config, store = folder / "config.toml", folder / "var"
     if config.exists() or store.exists():
         raise UsageError(f"{folder} has settings or a store already. Name a new folder with --record.")
@@ -64,7 +66,7 @@ def record_history(folder: Path, days: int, seed: int, progress: Callable[[int, 
         raise Failure(f"{config} cannot be written: {error.strerror}. Name another folder with --record.") from None
     period = business_days(days, before=day_of(datetime.now(UTC)))
     try:
-        exchange = simulate(load_settings(config), period, replace(PACE, seed=seed), progress)
+        exchange = simulate(load_settings(config), period, replace(_SCENARIO, seed=seed), progress)
     except BaseException:
         shutil.rmtree(store, ignore_errors=True)
         config.unlink()
@@ -73,6 +75,7 @@ def record_history(folder: Path, days: int, seed: int, progress: Callable[[int, 
 
 
 def business_days(count: int, before: date) -> list[date]:
+    """Returns the last `count` business days before that day, oldest first."""
     days = [before]
     for _ in range(count):
         days.append(previous_business_day(days[-1]))
@@ -86,29 +89,32 @@ def simulate(
     progress: Callable[[int, int], None] = lambda done, total: None,
     keep_truth: bool = False,
 ) -> Exchange:
-    """Into empty SQLite stores in `data_dir`, and never into a database that the environment names."""
+    """Trades the days into empty SQLite stores in `data_dir`, never into a database that the environment names.
+
+    With `keep_truth`, the records of the returned exchange hold every request, quote and fill.
+    """
     start = _opening(days[0])
     nights = [(close_of(day) - start, _opening(following) - start) for day, following in pairwise(days)]
     closes = [(begins.total_seconds(), ends.total_seconds()) for begins, ends in nights]
     end = (close_of(days[-1]) - start).total_seconds()
-    scenario = replace(scenario, closes=(*closes, (end, 2 * end)), behaviour=stock.behaviour_for(settings))
-    with ReferenceStore(settings.data_dir) as reference, BulkTrail(settings) as trail:
-        bonds = stock.make_up(reference, scenario.seed, start)
+    scenario = replace(scenario, closes=(*closes, (end, 2 * end)), behaviour=behaviour_for(settings))
+    with ReferenceStore(settings.data_dir) as reference, _BufferedTrail(settings) as trail:
+        bonds = make_up(reference, scenario.seed, start)
         exchange = Exchange(bonds, start.timestamp(), scenario, history=keep_truth)
-        rig = InMemoryBot(exchange, VirtualClock(start), settings, trail, reference)
-        rig.command(stock.inventory(bonds, scenario.seed))
+        bot = InMemoryBot(exchange, VirtualClock(start), settings, trail, reference)
+        bot.command(inventory(bonds, scenario.seed))
         for done, day in enumerate(days, 1):
-            for step in range(day == days[0], timedelta(hours=HOURS) // MARKS_EVERY + 1):
-                now = _opening(day) + step * MARKS_EVERY
-                rig.run((now - rig.clock().wall).total_seconds())
-                stock.load_marks(reference, exchange.market, now)
-                rig.kernel.adopt()
+            for step in range(day == days[0], timedelta(hours=_OPEN_HOURS) // _MARK_INTERVAL + 1):
+                now = _opening(day) + step * _MARK_INTERVAL
+                bot.run((now - bot.clock().wall).total_seconds())
+                load_marks(reference, exchange.market, now)
+                bot.kernel.adopt()
             trail.flush()
             progress(done, len(days))
-        rig.stop()
+        bot.stop()
         trail.flush()
     return exchange
 
 
 def _opening(day: date) -> datetime:
-    return datetime.combine(day, OPENING, NEW_YORK).astimezone(UTC)
+    return datetime.combine(day, _OPENING, NEW_YORK).astimezone(UTC)

@@ -122,7 +122,7 @@ FUNCTIONS = {
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_spreadsheet_example_matches(shared, name):
     examples = {row["function"]: row for row in rows_of(shared, "spreadsheet-examples.csv")}
-    assert examples.keys() == FUNCTIONS.keys()
+    assert examples.keys() - FUNCTIONS.keys() == {"PRICEDISC", "TBILLPRICE"}  # The bot takes no discount rates.
     written = literal_eval(re.sub("[A-Z]", "", examples[name]["call"]))
     arguments = [date(*value) if isinstance(value, tuple) else value for value in written]
     assert FUNCTIONS[name](*arguments) == pytest.approx(float(examples[name]["published_result"]), abs=1e-10)

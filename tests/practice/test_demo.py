@@ -49,7 +49,8 @@ def test_the_demo_quotes_the_treasurys_own_file_and_passes_what_it_cannot_price(
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:
         output = ""
         while not all(words in output for words in ("pass: tips", "pass: matured")):
-            assert (line := demo.stdout.readline()), output
+            line = demo.stdout.readline()
+            assert line, output
             output += line
         demo.send_signal(signal.SIGINT)
         assert "Try next" in demo.stdout.read()
