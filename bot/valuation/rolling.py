@@ -16,21 +16,25 @@ from bot.valuation.marks import CACHED_BONDS, MarkPricer, curve_years, require_k
 
 
 class RolledMark(Struct, gc=False):
+    """A mark brought to today's settlement, with all else that fair value needs and that holds all day."""
+
     mark: Mark
     price: float
     """The mark as a price, for its own settlement."""
     pricing: Pricing
     today: Analytics
+    """The price, yield and risk that the mark comes to for today's settlement."""
     years: float
     """The tenor at which curves are read for this bond."""
-    follows: CurveLink
+    link: CurveLink
+    """The curve that the bond moves with, and by how much."""
     move: float
-    """How far the loaded curve has moved since the mark, before any beta."""
+    """How far the loaded curve has moved since the mark, in percent of yield and before any beta."""
     as_of: datetime
-    """The later of the mark and that curve."""
+    """The later of the times of the mark and of the newest loaded curve."""
     curve_yield: float | None
     last: tuple[float, Fair] | None = None
-    """The last change of yield that was applied to it, and the result."""
+    """The last change of yield that was applied to the mark, and the fair value that it gave."""
 
 
 class MarkRoller:
@@ -43,7 +47,7 @@ class MarkRoller:
         self._rolled: dict[tuple[str, str | None], RolledMark] = {}
 
     def roll(self, bond: Bond, mark: Mark) -> RolledMark:
-        """An older mark keeps its yield, or its spread."""
+        """Returns the mark as of today's settlement. A mark from an earlier day keeps its yield, or its spread."""
         rolled = self._rolled.get(key := (bond.id, mark.source))
         if rolled is None or rolled.mark != mark:
             if len(self._rolled) > 2 * CACHED_BONDS:
@@ -53,8 +57,8 @@ class MarkRoller:
 
     def _roll(self, bond: Bond, mark: Mark) -> RolledMark:
         require_known_calls(bond, mark)
-        follows = self._marks.follows(bond, mark)
-        curves = self._marks.curves(follows.curve)
+        link = self._marks.curve_link(bond, mark)
+        curves = self._marks.curves(link.curve)
         over_curve = mark.spread is not None and not mark.benchmark
         if over_curve and curves and day_of(curves[-1].as_of) < self._fresh_from:
             raise Refusal(Reason.STALE_CURVE, f"its mark is a spread to the curve of {day_of(curves[-1].as_of)}")
@@ -62,12 +66,12 @@ class MarkRoller:
             pricing = Pricing(bond, self.settle)
             if (settled := settlement(day_of(mark.as_of))) >= self.settle:
                 then = today = self._marks.analytics(bond, mark, self.settle, pricing)
-            elif over_curve:
-                then = self._marks.analytics(bond, mark, settled)
-                today = self._marks.analytics(bond, mark, self.settle, pricing)
             else:
                 then = self._marks.analytics(bond, mark, settled)
-                today = pricing.at_yield(then.yield_)
+                if over_curve:
+                    today = self._marks.analytics(bond, mark, self.settle, pricing)
+                else:
+                    today = pricing.at_yield(then.yield_)
         except Unpriceable as error:
             raise Refusal(Reason.BAD_MARK, str(error)) from None
         years = curve_years(bond, self.settle, today.workout)
@@ -75,4 +79,4 @@ class MarkRoller:
         if curves:
             level, base = curves[-1].yield_at(years), curve_of(mark, curves)
             move, as_of = 0.0 if base is curves[-1] else level - base.yield_at(years), max(as_of, curves[-1].as_of)
-        return RolledMark(mark, then.price, pricing, today, years, follows, move, as_of, level)
+        return RolledMark(mark, then.price, pricing, today, years, link, move, as_of, level)

@@ -1,33 +1,37 @@
-"""What the core makes of the market's books."""
+"""What the core takes from the venue's order books: rival prices, and the yields of benchmarks."""
 
-from msgspec.structs import replace
+from collections.abc import Container
 
 from bot.bonds.pricing import Pricing, Unpriceable
 from bot.core.context import Context
 from bot.model.facts import BenchmarkObserved
 from bot.model.reasons import Refusal
-from bot.model.trades import Side
-from bot.model.view import Book, Level
+from bot.model.view import Book
 
-LEAST_MOVE = 0.0002
-"""In percent of yield. Anything smaller is not worth a row and a look at every live quote."""
+MIN_YIELD_MOVE = 0.0002
+"""A benchmark's move, in percent of yield, below which it is not worth a row and a recheck of every live quote."""
 
 
 def without_our_own(context: Context, security: str, book: Book) -> Book:
-    """OB says which orders are ours. MD does not, and lags, so there any price that we have shown is."""
+    """Returns the order book without our own quotes.
+
+    The OB session says which orders are ours, so those are gone already. The MD session does not, and it lags, so there
+    every price that a quote of ours has had is taken for ours.
+    """
     if not (book.bids or book.offers) or context.settings.venue.ob is not None:
         return book
-    quotes = [rfo for rfo in context.state.rfos_in(security) if rfo.order and not rfo.order.shadow]
-
-    def others(side: Side) -> tuple[Level, ...]:
-        ours = {float(price) for rfo in quotes if rfo.terms.side is side for price in rfo.prices}
-        return tuple(level for level in book.rivals(side) if level.price not in ours)
-
-    return replace(book, bids=others(Side.BID), offers=others(Side.OFFER))
+    rfos = [rfo for rfo in context.state.rfos_in(security) if rfo.order and not rfo.order.shadow]
+    return without_prices(book, {(rfo.terms.sign, float(price)) for rfo in rfos for price in rfo.prices})
 
 
-def observe(context: Context, security: str, book: Book) -> BenchmarkObserved | None:
-    """What is new, if this is a benchmark's book."""
+def without_prices(book: Book, prices: Container[tuple[int, float]]) -> Book:
+    """Returns the book without the levels at these prices. Each comes with its side: +1 for a bid, -1 for an offer."""
+    bids = tuple(level for level in book.bids if (1, level.price) not in prices)
+    return Book(bids, tuple(level for level in book.offers if (-1, level.price) not in prices))
+
+
+def observe_benchmark(context: Context, security: str, book: Book) -> BenchmarkObserved | None:
+    """Returns the new yield if this is a benchmark's order book and its mid has moved, and otherwise None."""
     if not context.settings.fair_value.benchmarks:
         return None
     try:
@@ -39,13 +43,13 @@ def observe(context: Context, security: str, book: Book) -> BenchmarkObserved | 
     found = _mid_yield(context, Pricing(listing.bond, context.valuer.settle), without_our_own(context, security, book))
     known = context.state.benchmarks.get(listing.bond.id)
     standing = known.yield_ if known and known.lost is None else None
-    if found == standing or (found is not None and standing is not None and abs(found - standing) < LEAST_MOVE):
+    if found == standing or (found is not None and standing is not None and abs(found - standing) < MIN_YIELD_MOVE):
         return None
     return BenchmarkObserved(listing.bond.id, found)
 
 
 def _mid_yield(context: Context, pricing: Pricing, book: Book) -> float | None:
-    """None for a market that is one-sided, tiny, crossed or wide."""
+    """Returns the yield at the mid, or None for a market that is one-sided, tiny, crossed or wide."""
     rules = context.settings.fair_value
     bid, offer = (
         next((level.price for level in side if level.face >= rules.min_benchmark_face), None)
