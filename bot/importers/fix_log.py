@@ -7,10 +7,10 @@ import zlib
 from collections.abc import Iterator
 from datetime import datetime
 from functools import lru_cache
+from json import detect_encoding
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from bot.config.encoding import UTF_8, encoding_of
 from bot.fix.fields import SOH, BadField, Fields
 from bot.model.errors import Failure, UsageError
 
@@ -76,8 +76,12 @@ def _lines(file: io.BufferedReader, path: Path) -> Iterator[str]:
     """Yields the lines as Latin-1, which keeps each byte for the checksums, unless the file is UTF-16 or UTF-32."""
     packed = file.peek(2).startswith(b"\x1f\x8b")
     stream: IO[bytes] = gzip.GzipFile(fileobj=file) if packed else file  # type: ignore[assignment]
-    encoding = encoding_of(stream.peek(4)[:4])  # type: ignore[attr-defined]
-    text, number, size = io.TextIOWrapper(stream, "latin-1" if encoding == UTF_8 else encoding, "replace"), 0, 0
+    encoding = detect_encoding(stream.peek(4)[:4])  # type: ignore[attr-defined]
+    text, number, size = (
+        io.TextIOWrapper(stream, "latin-1" if encoding.startswith("utf-8") else encoding, "replace"),
+        0,
+        0,
+    )
     while line := text.readline(MAX_LINE_CHARS + 1):
         number, size = number + 1, size + len(line)
         if len(line) > MAX_LINE_CHARS:

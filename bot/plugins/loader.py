@@ -9,7 +9,7 @@ import sys
 import traceback
 from collections.abc import Mapping
 from importlib.metadata import entry_points
-from importlib.util import decode_source, find_spec
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
@@ -52,11 +52,7 @@ def find_plugin(route: StrategyRoute, folder: Path) -> Plugin:
         content = path.read_bytes()
     except OSError as error:
         raise UsageError(f'The strategy "{route.name}" cannot be read from {path}: {error.strerror}.') from None
-    try:
-        source = decode_source(content)
-    except (SyntaxError, UnicodeDecodeError):
-        source = decode(content)
-    return Plugin(route.name, module, class_name, str(path), source)
+    return Plugin(route.name, module, class_name, str(path), decode(content))
 
 
 def build_strategy(plugin: Plugin, params: Mapping[str, object], number: int) -> Strategy:

@@ -3,13 +3,12 @@
 import csv
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from io import BytesIO
 from itertools import islice
 from pathlib import Path
 from tempfile import NamedTemporaryFile
-from typing import IO
 
-from bot.config.encoding import UTF_8, open_text
+from bot.config.encoding import decode
 from bot.importers.tabular.workbook import Cells, sheets_of
 from bot.model.errors import Failure, UsageError
 
@@ -29,7 +28,7 @@ Progress = Callable[[int], None]
 
 
 class Delimited:
-    """A text file as split by one separator. Its rows can be read any number of times."""
+    """A UTF-8 file as split by one separator. Its rows can be read any number of times."""
 
     name = ""
 
@@ -40,7 +39,7 @@ class Delimited:
         return [(line, row[:MAX_COLUMNS]) for line, row in islice(self.rows(), TOP_ROWS)]
 
     def rows(self, progress: Progress | None = None) -> Rows:
-        with open_text(self._path.open("rb")) as text:
+        with self._path.open(encoding="utf-8") as text:
             line, room = 1, MAX_ROW_CHARS
 
             def lines() -> Iterator[str]:
@@ -80,7 +79,7 @@ class Sheet:
 
     def rows(self, progress: Progress | None = None) -> Rows:
         if self._copy is None:
-            copy = self._files.enter_context(NamedTemporaryFile("w", encoding=UTF_8, newline=""))  # noqa: SIM115
+            copy = self._files.enter_context(NamedTemporaryFile("w", encoding="utf-8", newline=""))  # noqa: SIM115
             writer, size = csv.writer(copy), 0
             for count, row in enumerate(self._cells(), 1):
                 size += writer.writerow(row)
@@ -98,33 +97,27 @@ Grid = Delimited | Sheet
 @contextmanager
 def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Grid]]:
     """Yields the ways to read the file: each sheet of a workbook, or text by each of the usual separators."""
-    with ExitStack() as files:
-        try:
-            file: IO[bytes] = files.enter_context(path.open("rb"))
-            if not path.is_file():
-                path, file = _spool(file, files)
+    try:
+        with path.open("rb") as file:
             _check_size(path.stat().st_size)
-            start = file.read(4)
-        except OSError as error:
-            raise UsageError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
-        if start.startswith(b"PK\3\4"):
-            yield [Sheet(name, cells, files, progress) for name, cells in sheets_of(file, MAX_COLUMNS).items()]
-        elif start.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
-            raise Failure(f"{path.name} is an xls, a PDF, locked or compressed. Save it as CSV or plain xlsx.")
-        elif not start:
-            raise Failure(f"{path.name} is empty. Export it again.")
+            content = file.read(MAX_BYTES + 1) if not path.is_file() else file.read()  # A pipe has no size.
+    except OSError as error:
+        raise UsageError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+    _check_size(len(content))
+    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
+        raise Failure(f"{path.name} is an xls, a PDF, locked or compressed. Save it as CSV or plain xlsx.")
+    if not content:
+        raise Failure(f"{path.name} is empty. Export it again.")
+    with ExitStack() as files:
+        if content.startswith(b"PK\3\4"):
+            sheets = sheets_of(BytesIO(content), MAX_COLUMNS)
+            yield [Sheet(name, cells, files, progress) for name, cells in sheets.items()]
         else:
-            yield [Delimited(path, separator) for separator in _SEPARATORS]
-
-
-def _spool(pipe: IO[bytes], files: ExitStack) -> tuple[Path, IO[bytes]]:
-    """Copies a pipe to a temporary file, since a table is read more than once."""
-    copy = files.enter_context(NamedTemporaryFile())  # noqa: SIM115
-    for block in iter(partial(pipe.read, 1 << 20), b""):
-        copy.write(block)
-        _check_size(copy.tell())
-    copy.seek(0)
-    return Path(copy.name), copy
+            # A table is read more than once, and from a copy on disk it takes no memory meanwhile.
+            copy = Path(files.enter_context(NamedTemporaryFile()).name)
+            copy.write_text(decode(content), "utf-8")
+            del content
+            yield [Delimited(copy, separator) for separator in _SEPARATORS]
 
 
 def _report_progress(rows: int, progress: Progress | None) -> None:

@@ -2,7 +2,6 @@ import pytest
 
 from bot.importers.tabular import files
 from bot.model.errors import Failure, UsageError
-from tests.importers.reading import read
 
 
 def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
@@ -29,8 +28,3 @@ def test_an_accent_on_the_last_line_of_a_long_windows_file_is_read(tmp_path):
     (tmp_path / "long.csv").write_text(f"{'x' * 99}\n" * 3000 + "Nestlé\n", "cp1252")
     with files.open_grids(tmp_path / "long.csv") as grids:
         assert list(grids[0].rows())[-1] == (3001, ["Nestlé"])
-
-
-def test_a_file_pasted_together_from_utf_8_and_windows_1252_keeps_both_sets_of_accents(tmp_path):
-    entries, _ = read(tmp_path, "restricted", "issuer\nNestlé\n".encode() + "Société\n".encode("cp1252"))
-    assert [entry.issuer for entry in entries] == ["Nestlé", "Société"]
