@@ -1,1 +1,7 @@
-"""Replays, backtests and their reports."""
+"""Running other settings over recorded RFOs, and reporting on the result.
+
+Start with `run.py`, which is one backtest: it feeds a recording (`recording/`) to the engine that trades live, fills
+the quotes with `fill_model/`, and counts what happened in `results/`. `report/` turns the results into tables and an
+HTML page. `study.py` serves the `backtest` and `report` commands, `sweep.py` (with `parallel.py`) serves `sweep`, and
+`fit.py` serves `fit`.
+"""

@@ -1,4 +1,4 @@
-"""The win curve, 1 / (1 + exp(alpha + beta * margin)), from every quote on record: lost and untraded ones too."""
+"""Fitting the win curve, 1 / (1 + exp(alpha + beta * margin)), to every recorded quote, won or not."""
 
 from array import array
 from datetime import date
@@ -6,33 +6,37 @@ from math import inf
 
 import numpy as np
 from msgspec import Struct
+from scipy.optimize import root
+from scipy.special import expit
 
-from bot.backtest.fill_model.auction import Auction, Verdict
+from bot.backtest.fill_model.auction import Auction, FillEstimate
 from bot.backtest.fill_model.open_auctions import Auctions
 from bot.backtest.recording.events import Recorded
-from bot.backtest.recording.recording import Recording
+from bot.backtest.recording.recording import Progress, Recording
 from bot.backtest.recording.timeline import day_at
 from bot.backtest.results.figures import Array
 from bot.backtest.results.hindsight import HindsightValuer
-from bot.backtest.study import Progress, counted, split_days
+from bot.backtest.study import split_days
 from bot.model import facts, inputs
 from bot.model.errors import Failure
 
-LEAST_QUOTES, LEAST_OF_EACH = 100, 20
-LEAST_DEVIATION = 0.005
-"""Of the margins, in points. Rounding to the tick alone gives less."""
+MIN_QUOTES, MIN_WINS_AND_LOSSES = 100, 20
+MIN_MARGIN_DEVIATION = 0.005
+"""The least standard deviation of the margins, in points. Rounding to the tick alone gives less."""
 BANDS = 5
 
 
-class Band(Struct):
+class MarginBand(Struct):
+    """The predicted and the actual hit ratio of the quotes near one margin."""
+
     margin: float
     quotes: int
     predicted: float
     won: float
 
 
-class Check(Struct):
-    """The curve on days that it has not seen."""
+class Validation(Struct):
+    """How well the curve predicts the later days, which it was not fitted on."""
 
     days: tuple[date, date]
     quotes: int
@@ -40,33 +44,35 @@ class Check(Struct):
     won: float
     log_loss: float
     flat_log_loss: float
-    """Of a curve that takes no notice of the margin. Lower is better."""
-    bands: list[Band]
+    """The log loss of a curve that ignores the margin. A lower loss is better."""
+    bands: list[MarginBand]
 
 
 class WinCurve(Struct):
+    """The fitted chance that a quote wins at each margin, and what the fit rests on."""
+
     alpha: float
     beta: float
     alpha_error: float
     beta_error: float
-    """Standard errors."""
+    """The standard error of `beta`, as `alpha_error` is of `alpha`."""
     days: tuple[date, date]
     quotes: int
     margins: tuple[float, float]
-    check: Check
+    check: Validation
     notes: list[str]
 
 
-class _Quotes:
-    """Each recorded quote's day, its margin, and whether it won. A shadow quote wins as the fill model says."""
+class _QuoteCollector:
+    """Gathers each recorded quote's day, margin and win. A shadow quote's win is the fill model's chance."""
 
     def __init__(self, recording: Recording) -> None:
         self.columns = array("d")
         self.shadow = self.unusable = 0
         self._valuer = HindsightValuer(recording.settings, recording.archive)
-        self._auctions = Auctions(recording.settings.venue, self._judge)
+        self._auctions = Auctions(recording.settings.venue, self._add_quote)
 
-    def hear(self, event: Recorded) -> None:
+    def handle(self, event: Recorded) -> None:
         auctions, record = self._auctions, event.record
         auctions.close_due(event.at)
         if isinstance(record, inputs.QuoteRequest):
@@ -78,46 +84,42 @@ class _Quotes:
         else:
             auctions.hear(event)
         if auction := auctions.open.get(getattr(record, "rfo", None) or ""):
-            self._follow(auction, event)
+            self._follow_quote(auction, event)
 
     def finish(self) -> Array:
         self._auctions.close_due(inf)
         return np.array(self.columns).reshape(-1, 3).T
 
-    def _follow(self, auction: Auction, event: Recorded) -> None:
-        record = event.record
+    def _follow_quote(self, auction: Auction, event: Recorded) -> None:
+        record, quote = event.record, auction.simulated
         if isinstance(record, facts.Quoted | facts.QuoteChanged):
             auction.fair = record.fair or auction.fair
-        if auction.own:
-            auction.ours = auction.own
+        if auction.recorded:
+            auction.simulated = auction.recorded
         elif isinstance(record, facts.Quoted | facts.QuoteChanged):
-            whole = (
-                record.all_or_none
-                if isinstance(record, facts.Quoted)
-                else bool(auction.ours and auction.ours.all_or_none)
-            )
-            auction.ours = auction.place(auction.ours, float(record.price), record.face, whole, event.at)
-        elif auction.ours and isinstance(record, facts.Withdrawn | inputs.Unsent):
-            auction.ours.ended = min(auction.ours.ended, event.at)
+            all_or_none = isinstance(record, facts.Quoted) and record.all_or_none  # A change does not alter it.
+            auction.simulated = auction.place(quote, float(record.price), record.face, all_or_none, event.at)
+        elif quote and isinstance(record, facts.Withdrawn | inputs.Unsent):
+            quote.ended_at = min(quote.ended_at, event.at)
 
-    def _judge(self, auction: Auction, verdict: Verdict) -> None:
-        ours = auction.ours
-        if ours is None or (ours.ended < auction.collected and not auction.fills):
-            return  # It was never in the running.
-        if auction.fair is None or not (auction.own or (auction.sees_prints and verdict.chance is not None)):
+    def _add_quote(self, auction: Auction, estimate: FillEstimate) -> None:
+        quote = auction.simulated
+        if quote is None or (quote.ended_at < auction.collection_ends and not auction.fills):
+            return  # The quote ended before the auction was decided.
+        sent = auction.recorded is not None
+        if auction.fair is None or not (sent or (auction.sees_prints and estimate.chance is not None)):
             self.unusable += 1
             return
-        self.shadow += auction.own is None
-        won = float(bool(auction.fills)) if auction.own else verdict.fills
-        self.columns.extend(
-            (day_at(auction.collected).toordinal(), auction.sign * (auction.fair - ours.prices[-1]), won)
-        )
+        self.shadow += not sent
+        day, margin = day_at(auction.collection_ends), auction.sign * (auction.fair - quote.prices[-1])
+        self.columns.extend((day.toordinal(), margin, bool(auction.fills) if sent else estimate.fill_chance))
 
 
 def fit(recording: Recording, progress: Progress = lambda done, total: None) -> WinCurve:
-    quotes = _Quotes(recording)
-    for event in counted(recording.events(), recording.requests, progress):
-        quotes.hear(event)
+    """Fits the curve on the recording's earlier days, and validates it on the later ones."""
+    quotes = _QuoteCollector(recording)
+    for event in recording.events(progress):
+        quotes.handle(event)
     days, margins, won = quotes.finish()
     if not won.any():
         raise Failure(
@@ -125,17 +127,18 @@ def fit(recording: Recording, progress: Progress = lambda done, total: None) -> 
             "Quote live, or in shadow mode with venue.ob and venue.md set; for imported logs, load that time's marks."
         )
     earlier, later = split_days([date.fromordinal(int(day)) for day in np.unique(days)])
-    seen = days <= earlier[-1].toordinal() if earlier else np.ones(len(days), dtype=bool)
-    if missing := _missing(margins[seen], won[seen], bool(earlier)):
+    training = days <= earlier[-1].toordinal() if earlier else np.ones(len(days), dtype=bool)
+    if missing := _unmet_needs(margins[training], won[training], bool(earlier)):
         raise Failure("There is too little to fit a win curve on. It needs:\n" + "\n".join(f"- {it}" for it in missing))
-    (alpha, beta), errors = logistic(margins[seen], won[seen])
+    (alpha, beta), errors = fit_logistic(margins[training], won[training])
     if not beta > 2 * errors[1]:
         raise Failure(
             f"The quotes do not show how wins fall as the margin widens: beta is {beta:.3g}, give or take "
             f"{errors[1]:.2g}. It needs more quotes, at margins that lie further apart."
         )
-    check = _check(margins[~seen], won[~seen], (alpha, beta), won[seen].mean(), (later[0], later[-1]))
-    span = round(float(margins[seen].min()), 3), round(float(margins[seen].max()), 3)
+    predicted = _chances(margins[~training], alpha, beta)
+    check = _validate(margins[~training], won[~training], predicted, won[training].mean(), (later[0], later[-1]))
+    span = round(float(margins[training].min()), 3), round(float(margins[training].max()), 3)
     figures = [round(float(value), 3) for value in (alpha, beta, *errors)]
     notes = [f"It rests on margins from {span[0]} to {span[1]} points, and is a guess beyond them."]
     if check.log_loss >= check.flat_log_loss:
@@ -144,50 +147,53 @@ def fit(recording: Recording, progress: Progress = lambda done, total: None) -> 
         notes.append(f"Shadow quotes, whose wins are the fill model's estimates: {quotes.shadow:,}.")
     if quotes.unusable:
         notes.append(f"Quotes left out for want of a fair value or of prints: {quotes.unusable:,}.")
-    return WinCurve(*figures, (earlier[0], earlier[-1]), int(seen.sum()), span, check, notes)  # type: ignore[arg-type, call-arg]
+    return WinCurve(*figures, (earlier[0], earlier[-1]), int(training.sum()), span, check, notes)  # type: ignore[arg-type, call-arg]
 
 
-def logistic(margins: Array, won: Array) -> tuple[Array, Array]:
-    """Alpha and beta by Newton's method, and their standard errors. Those are infinite if it does not settle."""
-    terms, params = np.stack([np.ones_like(margins), margins], axis=1), np.zeros(2)
-    for _ in range(50):
+def fit_logistic(margins: Array, won: Array) -> tuple[Array, Array]:
+    """Returns the most likely alpha and beta, and their standard errors, which are infinite if the search fails."""
+    terms = np.stack([np.ones_like(margins), margins])
+
+    def score(params: Array) -> Array:
+        return terms @ (won - _chances(margins, *params))
+
+    def information(params: Array) -> Array:
         chances = _chances(margins, *params)
-        information = terms.T @ (terms * (chances * (1 - chances))[:, None])
-        params += (step := np.linalg.lstsq(information, terms.T @ (chances - won))[0])
-        if np.abs(step).max() < 1e-9:
-            return params, np.sqrt(np.diag(np.linalg.pinv(information)))
-    return params, np.full(2, inf)
+        return (terms * chances * (1 - chances)) @ terms.T
+
+    found = root(score, np.zeros(2), jac=information)
+    return found.x, np.sqrt(np.diag(np.linalg.pinv(information(found.x)))) if found.success else np.full(2, inf)
 
 
-def _missing(margins: Array, won: Array, has_two_days: bool) -> list[str]:
+def _unmet_needs(margins: Array, won: Array, has_two_days: bool) -> list[str]:
     wins, losses = round(won.sum()), round((1 - won).sum())
     needs = {
         "quotes on two days or more, to fit on the earlier and check on the later": has_two_days,
-        f"{LEAST_QUOTES} quotes to fit on, and has {len(won)}": len(won) >= LEAST_QUOTES,
-        f"{LEAST_OF_EACH} of them won, and has {wins}": wins >= LEAST_OF_EACH,
-        f"{LEAST_OF_EACH} of them lost, and has {losses}": losses >= LEAST_OF_EACH,
-        f"quotes at different margins, and all are near {margins.mean():.3f}": margins.std() >= LEAST_DEVIATION,
+        f"{MIN_QUOTES} quotes to fit on, and has {len(won)}": len(won) >= MIN_QUOTES,
+        f"{MIN_WINS_AND_LOSSES} of them won, and has {wins}": wins >= MIN_WINS_AND_LOSSES,
+        f"{MIN_WINS_AND_LOSSES} of them lost, and has {losses}": losses >= MIN_WINS_AND_LOSSES,
+        f"quotes at different margins, and all are near {margins.mean():.3f}": margins.std() >= MIN_MARGIN_DEVIATION,
     }
     return [need for need, met in needs.items() if not met]
 
 
-def _check(margins: Array, won: Array, params: tuple[float, float], flat: float, days: tuple[date, date]) -> Check:
+def _validate(margins: Array, won: Array, chances: Array, flat: float, days: tuple[date, date]) -> Validation:
     def log_loss(chances: Array | float) -> float:
         return round(-float(np.mean(won * np.log(chances) + (1 - won) * np.log(1 - chances))), 4)
 
     def mean(values: Array) -> float:
         return round(float(values.mean()), 4)
 
-    chances, near = _chances(margins, *params), margins.round(2)
-    low, high = np.quantile(near, (0.02, 0.98))
-    places = np.searchsorted(np.linspace(low, high, BANDS + 1)[1:-1], near)
+    rounded = margins.round(2)
+    low, high = np.quantile(rounded, (0.02, 0.98))
+    band_numbers = np.searchsorted(np.linspace(low, high, BANDS + 1)[1:-1], rounded)
     bands = [
-        Band(mean(margins[chosen]), int(chosen.sum()), mean(chances[chosen]), mean(won[chosen]))
-        for chosen in (places == place for place in np.unique(places))
+        MarginBand(mean(margins[chosen]), int(chosen.sum()), mean(chances[chosen]), mean(won[chosen]))
+        for chosen in (band_numbers == number for number in np.unique(band_numbers))
     ]
-    return Check(days, len(won), mean(chances), mean(won), log_loss(chances), log_loss(flat), bands)
+    return Validation(days, len(won), mean(chances), mean(won), log_loss(chances), log_loss(flat), bands)
 
 
 def _chances(margins: Array, alpha: float, beta: float) -> Array:
-    chances: Array = 1 / (1 + np.exp(np.clip(alpha + beta * margins, -30, 30)))
-    return chances
+    """Returns the win curve at each margin. The clipping keeps the logarithms of the log loss finite."""
+    return np.asarray(expit(-np.clip(alpha + beta * margins, -30, 30)))

@@ -1,15 +1,30 @@
-"""Backtests of what a `Bench` has recorded."""
+"""Helpers that record auctions on a `Bench`, and backtest what it has recorded."""
 
 import csv
 import io
+from contextlib import chdir
+
+from typer.testing import CliRunner
 
 from bot.backtest.recording.recording import Recording
 from bot.backtest.study import backtest, trial_of
+from bot.cli.main import app
 from bot.config.settings import Settings
 from bot.model.inputs import BookChanged, FeedStatus, TradePrinted
 from bot.model.view import Book, Level
 from tests.support.bench import merged
 from tests.support.script import ACME
+
+DAY = 86_400
+MARKUP = "<script>document.title='x'</script><img src=x>"
+
+
+def command(folder, *arguments):
+    """Runs an rfobot command in this process, and returns its output."""
+    with chdir(folder):
+        done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def spread(margin):
@@ -17,7 +32,7 @@ def spread(margin):
 
 
 def rerun(settings, folder, since=None, until=None, **options):
-    """The figures, and the rows by RFO."""
+    """Backtests a store, and returns the JSON document and the CSV rows by RFO."""
     out = io.StringIO()
     with Recording(settings, since, until) as recording:
         study = backtest(recording, trial_of(settings, folder, **options), out=out)
@@ -36,7 +51,10 @@ def with_feeds(bench):
 
 
 def auction(bench, rivals=(), prints=(), side="1", bond=ACME, **options):
-    """A request for 100,000, its rivals during collection, and its prints as that ends. Each is a price and a face."""
+    """Records a request for 100,000, its rivals during collection, and its prints as collection ends.
+
+    Each rival and each print is a price and a face.
+    """
     rfo = bench.request(side, bond=bond, **options)
     for quote in bench.priced(rfo):
         bench.accept(quote)
@@ -49,7 +67,7 @@ def auction(bench, rivals=(), prints=(), side="1", bond=ACME, **options):
 
 
 def finish(bench):
-    """To the end of every quote."""
+    """Runs on until every quote has ended."""
     bench.wait(30)
     for withdrawal in bench.withdrawals():
         bench.cancel(withdrawal)

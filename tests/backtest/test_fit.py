@@ -4,13 +4,12 @@ import tomllib
 import numpy as np
 import pytest
 
-from bot.backtest.fit import fit, logistic
+from bot.backtest.fit import fit, fit_logistic
 from bot.backtest.recording.recording import Recording
 from bot.config.file import load_settings
 from bot.model.errors import Failure
 from strategies.inventory import Inventory
-from tests.backtest.lab import auction, finish, with_feeds
-from tests.support.peer import rfobot
+from tests.backtest.lab import auction, command, finish, with_feeds
 
 
 def fitted(bench):
@@ -19,21 +18,28 @@ def fitted(bench):
         return fit(recording)
 
 
-def test_the_curve_behind_the_wins_is_recovered():
+def test_the_fit_recovers_the_curve_that_made_the_wins():
     margins = np.linspace(0, 0.6, 200)
-    params, _ = logistic(margins, 1 / (1 + np.exp(0.7 + 8 * margins)))
+    params, _ = fit_logistic(margins, 1 / (1 + np.exp(0.7 + 8 * margins)))
     assert params == pytest.approx([0.7, 8])
 
 
-def test_it_fits_all_quotes_of_the_earlier_days_and_prints_params_for_inventory(history):
-    curve = json.loads(rfobot("fit", "--json", "--config", history).stdout)
+def test_wins_that_one_margin_separates_from_the_losses_give_no_usable_slope():
+    margins = np.linspace(0, 0.6, 200)
+    (_, beta), (_, error) = fit_logistic(margins, (margins < 0.3).astype(float))
+    assert not beta > 2 * error
+
+
+@pytest.mark.slow
+def test_fit_uses_all_quotes_of_the_earlier_days_and_prints_params_for_inventory(history):
+    curve = json.loads(command(history.parent, "fit", "--json"))
     settings = load_settings(history)
     with Recording(settings) as recording:
         quotes = list(recording.entries(("quoted",), ()))
     assert (curve["days"], curve["check"]["days"]) == (["2026-03-20", "2026-03-23"], ["2026-03-24"] * 2)
     assert curve["quotes"] + curve["check"]["quotes"] == len(quotes)
     assert curve["check"]["log_loss"] < curve["check"]["flat_log_loss"]
-    printed = rfobot("fit", "--config", history).stdout
+    printed = command(history.parent, "fit")
     (route,) = tomllib.loads(printed[printed.index("[[strategy]]") :])["strategy"]
     params = Inventory(**route["params"]).params
     assert (route["use"], params.alpha, params.beta) == ("inventory", curve["alpha"], curve["beta"])
@@ -47,7 +53,7 @@ def test_with_no_fills_and_no_prints_there_is_nothing_to_fit(make_bench):
         fitted(bench)
 
 
-def test_with_too_little_it_names_all_that_is_missing(make_bench):
+def test_with_too_few_quotes_fit_names_all_that_is_missing(make_bench):
     bench = with_feeds(make_bench(mode="shadow"))
     auction(bench, prints=[(99.5, 100_000)])
     finish(bench)

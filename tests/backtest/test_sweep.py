@@ -9,35 +9,35 @@ from functools import partial
 import pytest
 from distributed import Client
 
-from bot.backtest.parallel import in_processes, on_cluster, run_trial
+from bot.backtest.parallel import in_processes, on_cluster, run_backtest
 from bot.backtest.recording.packed import pack_recording
 from bot.backtest.recording.recording import Recording
 from bot.backtest.study import trial_of
 from bot.backtest.sweep import read_grid, sweep
 from bot.model.errors import Failure, UsageError
 from bot.practice.demo import free_ports
-from tests.backtest.lab import auction, backtested, finish, spread, with_feeds
+from tests.backtest.lab import auction, backtested, command, finish, spread, with_feeds
 from tests.support.bench import strategy_source
-from tests.support.peer import RFOBOT, eventually, rfobot, toml
+from tests.support.peer import RFOBOT, eventually, toml
 from tests.support.script import ACME
 
 GRID = ["margin=0.1,0.2,0.3,0.4"]
 
 
-def quiet(done, total):
+def no_progress(done, total):
     pass
 
 
-def here(tape, trials):
-    return enumerate(run_trial(tape, trial) for trial in trials)
+def in_this_process(packed, specs):
+    return enumerate(run_backtest(packed, spec) for spec in specs)
 
 
-def swept(bench, run, progress=quiet):
+def run_sweep(bench, run, progress=no_progress):
     bench.engine.commit()
     present = trial_of(bench.settings, bench.folder)
     with Recording(bench.settings) as recording:
-        tape = pack_recording(recording, quiet)
-    return sweep(tape, present, read_grid(GRID, present), run, progress)
+        packed = pack_recording(recording, no_progress)
+    return sweep(packed, present, read_grid(GRID, present), run, progress)
 
 
 @pytest.fixture
@@ -55,8 +55,9 @@ def recorded(make_bench):
     return bench
 
 
-def test_it_chooses_on_the_earlier_days_though_the_later_would_choose_otherwise(recorded):
-    found = json.loads(rfobot("sweep", *GRID, "--json", cwd=recorded.folder).stdout)
+@pytest.mark.slow
+def test_sweep_chooses_on_the_earlier_days_though_the_later_would_choose_otherwise(recorded):
+    found = json.loads(command(recorded.folder, "sweep", *GRID, "--workers", "1", "--json"))
     assert [point["params"]["margin"] for point in found["points"]] == [0.3, 0.2, 0.1, 0.4]
     assert [point["later"]["margin"] for point in found["points"]] == [0, 0, 200, 0]
     assert (found["chosen"]["earlier"]["margin"], found["later_days"]) == (1200, ["2027-01-14"] * 2)
@@ -64,6 +65,7 @@ def test_it_chooses_on_the_earlier_days_though_the_later_would_choose_otherwise(
     assert found["chosen"]["later"]["profit"] == alone["profit"]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_midway_gives_what_local_processes_give(recorded, tmp_path):
     address = f"tcp://127.0.0.1:{free_ports(1)[0]}"
     (elsewhere := tmp_path / "elsewhere").mkdir()
@@ -78,24 +80,25 @@ def test_a_dask_cluster_that_loses_a_worker_midway_gives_what_local_processes_gi
 
         start("scheduler", "--port", address.rpartition(":")[2])
         workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        local = swept(recorded, partial(in_processes, workers=2))
+        local = run_sweep(recorded, partial(in_processes, workers=2))
         with Client(address, timeout=60, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-        clustered = swept(
+        clustered = run_sweep(
             recorded, partial(on_cluster, address=address), lambda done, _: done == 1 and workers[0].kill()
         )
         assert workers[0].wait(10) == -signal.SIGKILL
     assert clustered == local
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_sweep_and_its_workers_without_a_traceback(recorded):
     hang = strategy_source('open(f"pid-{os.getpid()}", "w"); time.sleep(600)')
     (recorded.folder / "own.py").write_text(f"{hang}    class Params(Strategy.Params):\n        margin: float = 0\n")
     (recorded.folder / "config.toml").write_text(
         toml(recorded.tables | {"strategy": [{"name": "a", "use": "own.py:Own"}]})
     )
-    command = [RFOBOT, "sweep", *GRID, "--workers", "1"]
-    with subprocess.Popen(command, cwd=recorded.folder, stderr=subprocess.PIPE, text=True, process_group=0) as process:
+    words = [RFOBOT, "sweep", *GRID, "--workers", "1"]
+    with subprocess.Popen(words, cwd=recorded.folder, stderr=subprocess.PIPE, text=True, process_group=0) as process:
         try:
             (started,) = eventually(lambda: list(recorded.folder.glob("pid-*")), "the worker")
         finally:
@@ -109,7 +112,7 @@ def test_ctrl_c_stops_a_sweep_and_its_workers_without_a_traceback(recorded):
 def test_a_param_is_set_for_one_strategy_or_for_all_that_have_it(make_bench):
     bench = make_bench(strategy=[{"name": name, "use": name} for name in ("spread", "compete", "inventory")])
     grid = read_grid(["margin=0.3", "inventory.floor=0.1,0.2"], trial_of(bench.settings, bench.folder))
-    assert [trial.configured.params for _, trial in grid] == [
+    assert [spec.configured.params for _, spec in grid] == [
         [{"margin": 0.3}, {"margin": 0.3}, {"floor": floor}] for floor in (0.1, 0.2)
     ]
 
@@ -123,7 +126,7 @@ def test_a_param_is_set_for_one_strategy_or_for_all_that_have_it(make_bench):
         (["margin=1", "margin=2"], "named twice"),
     ],
 )
-def test_a_slip_in_the_grid_is_refused_at_once(bench, axes, refusal):
+def test_a_mistake_in_the_grid_is_refused_before_any_backtest(bench, axes, refusal):
     with pytest.raises(UsageError, match=refusal):
         read_grid(axes, trial_of(bench.settings, bench.folder))
 
@@ -132,7 +135,7 @@ def test_a_recording_that_cannot_tell_fills_or_has_one_day_is_refused(bench, mak
     shadow = make_bench(mode="shadow")
     shadow.request()
     with pytest.raises(Failure, match=r"nothing to choose by\. The recording has no book"):
-        swept(shadow, here)
+        run_sweep(shadow, in_this_process)
     bench.request(size=900)
     with pytest.raises(Failure, match="needs RFOs on two or more"):
-        swept(bench, here)
+        run_sweep(bench, in_this_process)

@@ -1,182 +1,195 @@
-"""What the record of one auction says about a quote that was never sent.
+"""What the recording of one auction says about a quote that was never sent.
 
-`ours` is that quote, and `own` is the one that the recorded bot really had there. The comments speak of
-bids, and offers mirror them.
+The comments speak of bids, and offers mirror them. A margin is a price's distance from our fair value, in points, and
+is positive in the quoter's favour.
 """
 
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from bot.backtest.fill_model.reserves import ReserveCurve, Reserves
+from bot.backtest.fill_model.reserves import ReserveCurve, ReserveCurves
 from bot.model.view import Level
 
-SLACK = 0.25
-"""Seconds by which two reports of the same moment may differ."""
+TOLERANCE_SECONDS = 0.25
+"""Two reports of the same moment may differ in time by this much."""
 
 
 @dataclass(slots=True)
-class Resting:
+class RestingQuote:
+    """A quote in an auction, either simulated or recorded."""
+
     prices: list[float]
-    """The one at the end of collection, and those since."""
+    """The price at the end of collection, followed by each later price."""
     face: int
     all_or_none: bool
-    ended: float = inf
+    ended_at: float = inf
 
 
-class Trade(NamedTuple):
+class ObservedTrade(NamedTuple):
+    """A public print or a recorded fill, compared with the simulated quote."""
+
     price: float
     face: int
-    beaten_by: float
-    """How much better our quote was at that moment. Negative if it was worse, or not there."""
+    our_advantage: float
+    """How much better the simulated quote was at that moment. It is negative if the quote was worse or not live."""
 
 
-class Verdict(NamedTuple):
-    """In face."""
+class FillEstimate(NamedTuple):
+    """How much of a simulated quote would have filled, in dollars of face."""
 
     certain: int
     possible: int
-    likely: int = 0
-    """What fills in all if the reserve is met."""
+    if_reserve_met: int = 0
+    """The total face that fills if the requester's reserve is met."""
     chance: float | None = 0.0
-    """Of that. None if the record gives nothing to go on."""
+    """The chance that the requester's reserve is met, or None if the recording gives no evidence."""
 
     @property
-    def fills(self) -> float:
-        """The chance that any of it fills."""
-        return 1.0 if self.certain else (self.chance or 0.0) * (self.likely > 0)
+    def fill_chance(self) -> float:
+        """The chance that any of the quote fills."""
+        return 1.0 if self.certain else (self.chance or 0.0) * (self.if_reserve_met > 0)
 
     @property
     def expected(self) -> float:
-        return self.certain + (self.chance or 0.0) * max(self.likely - self.certain, 0)
-
-
-class Evidence(NamedTuple):
-    """What the requester showed of its reserve, in margins from our fair value."""
-
-    met: float | None
-    refused: float | None
-    traded: int
-    sated: bool
-    """It wanted no more than it traded."""
+        return self.certain + (self.chance or 0.0) * max(self.if_reserve_met - self.certain, 0)
 
 
 @dataclass(slots=True)
 class Auction:
+    """One RFO's auction, with all that the recording has shown of it so far. Times are in seconds since 1970."""
+
     rfo: str
     security: str
     sign: int
+    """It is 1 if we bid and -1 if we offer."""
     face: int
-    collected: float
+    collection_ends: float
     expires: float
     rivals: tuple[Level, ...]
-    """As they stood at the end of collection."""
+    """The other dealers' quotes as they stood at the end of collection."""
     sees_book: bool
     sees_prints: bool
+    """Whether the recording has the trade prints for the whole auction. `sees_book` says the same of the order book."""
     fair: float | None = None
     product: str = ""
-    own: Resting | None = None
-    ours: Resting | None = None
-    prints: list[Trade] = field(default_factory=list)
-    fills: list[Trade] = field(default_factory=list)
-    """Of `own`. They are among the prints too."""
+    recorded: RestingQuote | None = None
+    """The quote that the recorded bot really sent."""
+    simulated: RestingQuote | None = None
+    """The quote whose fill is to be estimated."""
+    prints: list[ObservedTrade] = field(default_factory=list)
+    fills: list[ObservedTrade] = field(default_factory=list)
+    """The fills of the recorded quote. They are among the prints too."""
     collecting: bool = True
 
-    def place(self, resting: Resting | None, price: float, face: int, all_or_none: bool, now: float) -> Resting:
-        """A new quote, or a change of one."""
-        if resting is None:
-            return Resting([price], face, all_or_none)
-        resting.prices = [price] if now < self.collected else [*resting.prices, price]
-        resting.face = face
-        return resting
+    def place(self, quote: RestingQuote | None, price: float, face: int, all_or_none: bool, now: float) -> RestingQuote:
+        """Returns a new quote if `quote` is None, and otherwise changes that one."""
+        if quote is None:
+            return RestingQuote([price], face, all_or_none)
+        quote.prices = [price] if now < self.collection_ends else [*quote.prices, price]
+        quote.face = face
+        return quote
 
-    def trade(self, price: float, face: int, now: float) -> Trade:
-        self.collecting &= now < self.collected - SLACK
-        stands = self.ours is not None and now <= self.ours.ended + SLACK
-        return Trade(price, face, self.sign * (self.ours.prices[-1] - price) if self.ours and stands else -inf)
+    def observe_trade(self, price: float, face: int, now: float) -> ObservedTrade:
+        """Compares a trade with the simulated quote. A trade at the end of collection also freezes `rivals`."""
+        self.collecting &= now < self.collection_ends - TOLERANCE_SECONDS
+        quote = self.simulated
+        if quote is None or now > quote.ended_at + TOLERANCE_SECONDS:
+            return ObservedTrade(price, face, -inf)
+        return ObservedTrade(price, face, self.sign * (quote.prices[-1] - price))
 
-    def certain(self, ours: Resting) -> int:
-        """We were filled at a price no higher than this bid, or a trade printed below it."""
+    def certain_face(self, quote: RestingQuote) -> int:
+        """Returns the face that the recorded bot traded at this bid or lower, or that printed below this bid."""
         if not (self.fills or self.prints):
             return 0
-        level = sum(fill.face for fill in self.fills if fill.beaten_by == 0)
-        below = sum(fill.face for fill in self.fills if fill.beaten_by > 0)
-        if self.prints and not self._left_unfilled(ours):
-            below = max(below, sum(each.face for each in self.prints if each.beaten_by > 0))
-        return _fitted(ours, level + below)
+        at_our_price = sum(fill.face for fill in self.fills if fill.our_advantage == 0)
+        below = sum(fill.face for fill in self.fills if fill.our_advantage > 0)
+        if self.prints and not self._recorded_left_unfilled(quote):
+            below = max(below, sum(each.face for each in self.prints if each.our_advantage > 0))
+        return _fillable(quote, at_our_price + below)
 
-    def verdict(self, ours: Resting, reserves: Reserves) -> Verdict:
-        certain, best = self.certain(ours), self._best(ours)
+    def estimate_fill(self, quote: RestingQuote, reserves: ReserveCurves) -> FillEstimate:
+        """Returns the certain and the possible face, and the chance of what lies between them."""
+        certain, best = self.certain_face(quote), self._best_signed_price(quote)
         ahead = sum(rival.face for rival in self.rivals if self.sign * rival.price > best and not rival.all_or_none)
-        room = 0 if ours.ended < self.collected - SLACK else self.face - ahead
-        if room > certain and self._left_unfilled(ours):
-            room = min(room, _face(self.fills))
-        if (possible := _fitted(ours, room)) <= certain:
-            return Verdict(certain, certain)
+        room = 0 if quote.ended_at < self.collection_ends - TOLERANCE_SECONDS else self.face - ahead
+        if room > certain and self._recorded_left_unfilled(quote):
+            room = min(room, _total_face(self.fills))
+        if (possible := _fillable(quote, room)) <= certain:
+            return FillEstimate(certain, certain)
         curve = reserves.curve(self.product)
         if curve is None or self.fair is None or not (self.sees_book or self.sees_prints):
-            return Verdict(certain, possible, chance=None)
-        seen = self._evidence()
-        chance = curve.chance(self._margin(self.sign * best), seen.met, seen.refused, self._rival_margins())
-        if seen.sated:
-            return Verdict(certain, possible, _fitted(ours, min(possible, seen.traded - ahead)), chance)
-        return Verdict(certain, possible, possible, chance * min(curve.share * self.face / possible, 1.0))
+            return FillEstimate(certain, possible, chance=None)
+        met, refused, satisfied = self._reserve_bounds()
+        chance = curve.chance(self._margin(self.sign * best), met, refused, self._rival_margins())
+        if satisfied:
+            return FillEstimate(certain, possible, _fillable(quote, min(possible, self._traded_face() - ahead)), chance)
+        return FillEstimate(certain, possible, possible, chance * min(curve.size_share * self.face / possible, 1.0))
 
-    def teach(self, curves: tuple[ReserveCurve, ...]) -> None:
-        """Whether the best price traded, if we would have seen it trade."""
+    def train(self, curves: tuple[ReserveCurve, ...]) -> None:
+        """Tells the curves whether the best price traded, provided that the recording would have shown it."""
         if self.fair is None or not (responses := self._responses()):
             return
-        (margin, face), rivals, traded = min(responses), self._rival_margins(), self._traded()
+        (margin, face), rivals, traded = min(responses), self._rival_margins(), self._traded_face()
         for curve in curves:
             curve.learn(margin, traded > 0, rivals)
             if traded and face >= self.face:
                 curve.learn_size(self.face, traded)
 
-    def _left_unfilled(self, ours: Resting) -> bool:
-        """Our own bid at this price or higher stood as long as this one, and had face to spare."""
-        own = self.own
-        if own is None or own.ended < min(ours.ended, self.expires) - SLACK:
+    def _recorded_left_unfilled(self, quote: RestingQuote) -> bool:
+        """Returns whether the recorded bid was at least as high as `quote`, stood as long, and had face to spare."""
+        recorded = self.recorded
+        if recorded is None or recorded.ended_at < min(quote.ended_at, self.expires) - TOLERANCE_SECONDS:
             return False
-        if own.all_or_none and not (ours.all_or_none and ours.face >= own.face):
+        if recorded.all_or_none and not (quote.all_or_none and quote.face >= recorded.face):
             return False
-        as_good = own.prices == ours.prices or min(self.sign * price for price in own.prices) >= self._best(ours)
-        return as_good and _face(self.fills) < own.face
+        worst = min(self.sign * price for price in recorded.prices)
+        as_good = recorded.prices == quote.prices or worst >= self._best_signed_price(quote)
+        return as_good and _total_face(self.fills) < recorded.face
 
     def _responses(self) -> list[tuple[float, int]]:
-        """The margin and face of each whose fate we know. Without prints that is our own, if it led."""
-        rivals = [(self._margin(rival.price), rival.face) for rival in self.rivals if not rival.all_or_none]
-        own = []
-        if self.own and not self.own.all_or_none and (self.fills or self.own.ended >= self.expires - SLACK):
-            own = [(self._margin(self.sign * self._best(self.own)), self.own.face)]
-        if self.sees_prints and self.sees_book:
-            return rivals + own
-        return own if self.sees_book and own and own[0] < min(rivals, default=(inf, 0)) else []
+        """Returns the margin and face of each quote for which we know whether it traded.
 
-    def _evidence(self) -> Evidence:
-        responses, traded = self._responses(), self._traded()
+        Without prints, that is only the recorded quote, and only if it was the best.
+        """
+        rivals = [(self._margin(rival.price), rival.face) for rival in self.rivals if not rival.all_or_none]
+        quote, recorded = self.recorded, []
+        if quote and not quote.all_or_none and (self.fills or quote.ended_at >= self.expires - TOLERANCE_SECONDS):
+            recorded = [(self._margin(self.sign * self._best_signed_price(quote)), quote.face)]
+        if self.sees_prints and self.sees_book:
+            return rivals + recorded
+        return recorded if self.sees_book and recorded and recorded[0] < min(rivals, default=(inf, 0)) else []
+
+    def _reserve_bounds(self) -> tuple[float | None, float | None, bool]:
+        """Returns what the auction showed of the requester's reserve.
+
+        That is the widest margin that it met, the tightest that it refused, and whether it had all the face it wanted.
+        """
+        responses, traded = self._responses(), self._traded_face()
         met = max((self._margin(each.price) for each in (*self.prints, *self.fills)), default=None)
         reached = -inf if met is None else met
-        sated = traded >= self.face or sum(face for margin, face in responses if margin <= reached) > traded
-        refused = None if sated else min((margin for margin, _ in responses if margin > reached), default=None)
-        return Evidence(met, refused, traded, sated)
+        satisfied = traded >= self.face or sum(face for margin, face in responses if margin <= reached) > traded
+        refused = None if satisfied else min((margin for margin, _ in responses if margin > reached), default=None)
+        return met, refused, satisfied
 
-    def _traded(self) -> int:
-        return max(_face(self.prints), _face(self.fills))
+    def _traded_face(self) -> int:
+        return max(_total_face(self.prints), _total_face(self.fills))
 
     def _rival_margins(self) -> list[float]:
         return [self._margin(rival.price) for rival in self.rivals]
 
-    def _best(self, resting: Resting) -> float:
-        """Signed, so that higher is better on either side."""
-        return max(resting.prices) if self.sign > 0 else -min(resting.prices)
+    def _best_signed_price(self, quote: RestingQuote) -> float:
+        """Returns the quote's best price, signed so that higher is better on either side."""
+        return max(quote.prices) if self.sign > 0 else -min(quote.prices)
 
     def _margin(self, price: float) -> float:
         return self.sign * ((self.fair or 0.0) - price)
 
 
-def _face(trades: list[Trade]) -> int:
+def _total_face(trades: list[ObservedTrade]) -> int:
     return sum(trade.face for trade in trades) if trades else 0
 
 
-def _fitted(ours: Resting, face: int) -> int:
-    return ours.face if face >= ours.face else 0 if ours.all_or_none else max(face, 0)
+def _fillable(quote: RestingQuote, face: int) -> int:
+    """Returns how much of the quote fills when `face` is available to it."""
+    return quote.face if face >= quote.face else 0 if quote.all_or_none else max(face, 0)

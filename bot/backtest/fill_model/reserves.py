@@ -1,33 +1,34 @@
-"""How far requesters will go: the chance that the best price trades, by its margin.
+"""The chance that a requester's reserve allows a price, as a function of the price's margin.
 
-It learns from each auction as that ends, so a draw never rests on anything that came after it.
+The curves learn from each auction as it ends, so no estimate rests on anything that came later.
 """
 
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
-from math import copysign, sqrt
+from math import copysign, inf, sqrt
 
-LEAST_AUCTIONS = 10
-LEAST_FOR_A_PRODUCT = 1000
-"""With fewer of its own, a product borrows the curve of all."""
-_BINS_TO_A_POINT = 25
+import numpy as np
 
-
-def bin_of(margin: float) -> int:
-    """Narrow near zero and wider further out, so that bills and long municipals both get several."""
-    return round(copysign(sqrt(abs(margin)), margin) * _BINS_TO_A_POINT)
+MIN_AUCTIONS = 10
+MIN_AUCTIONS_PER_PRODUCT = 1000
+"""A product with fewer auctions of its own uses the curve of all products."""
+_BINS_IN_FIRST_POINT = 25
 
 
-class Consensus:
-    """What an auction's rivals say about the error in our fair value.
+def margin_bin(margin: float) -> int:
+    """Returns a margin's bin. Bins widen away from zero, so that bills and long municipals both get several."""
+    return round(copysign(sqrt(abs(margin)), margin) * _BINS_IN_FIRST_POINT)
 
-    That error moves their margins and the reserve's together. Left in, it would make the margin seem to matter
+
+class FairValueError:
+    """An estimate of the error in our fair value, from the margins of an auction's rivals.
+
+    That error moves the rivals' margins and the reserve's together. If it were left in, the margin would seem to matter
     less than it does. This is the usual random-effects estimate, from how rivals vary within and between auctions.
     """
 
     def __init__(self) -> None:
-        self._auctions = self._freedom = 0
+        self._auctions = self._degrees_of_freedom = 0
         self._means = self._squared_means = self._reciprocals = self._within = 0.0
 
     def learn(self, rivals: Sequence[float]) -> None:
@@ -38,97 +39,105 @@ class Consensus:
             self._squared_means += mean**2
             self._reciprocals += 1 / len(rivals)
             self._within += sum((margin - mean) ** 2 for margin in rivals)
-            self._freedom += len(rivals) - 1
+            self._degrees_of_freedom += len(rivals) - 1
 
-    def error(self, rivals: Sequence[float]) -> float:
+    def estimate(self, rivals: Sequence[float]) -> float:
         if not (rivals and self._within):
             return 0.0
-        usual, within = self._means / self._auctions, self._within / self._freedom
+        usual, within = self._means / self._auctions, self._within / self._degrees_of_freedom
         between = max((self._squared_means - within * self._reciprocals) / self._auctions - usual**2, 0.0)
         return (sum(rivals) / len(rivals) - usual) * between / (between + within / len(rivals))
 
 
 class ReserveCurve:
-    """An isotonic regression: it assumes only that a wider margin is never more likely to trade."""
+    """The chance that an auction's best price trades, by its margin.
+
+    It is an isotonic regression, which assumes only that a wider margin is never more likely to trade.
+    """
 
     def __init__(self) -> None:
         self.auctions = 0
-        self._consensus = Consensus()
+        self._fair_value_error = FairValueError()
         self._bins: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
-        """Auctions, the sum of their best margins, and how many traded."""
-        self._widest = -float("inf")
-        self._asked = self._traded = 0
-        self._fitted_at = 0
-        self._margins: list[float] = []
-        self._chances: list[float] = []
+        """For each bin: the number of auctions, the sum of their best margins, and the number that traded."""
+        self._widest_traded = -inf
+        self._face_requested = self._face_traded = 0
+        self._auctions_at_last_fit = 0
+        self._margins = self._chances = np.empty(0)
 
     def learn(self, margin: float, traded: bool, rivals: Sequence[float]) -> None:
-        self._consensus.learn(rivals)
-        margin -= self._consensus.error(rivals)
-        sums = self._bins[bin_of(margin)]
+        self._fair_value_error.learn(rivals)
+        margin -= self._fair_value_error.estimate(rivals)
+        sums = self._bins[margin_bin(margin)]
         sums[:] = sums[0] + 1, sums[1] + margin, sums[2] + traded
         self.auctions += 1
         if traded:
-            self._widest = max(self._widest, margin)
+            self._widest_traded = max(self._widest_traded, margin)
 
-    def learn_size(self, asked: int, traded: int) -> None:
-        self._asked += asked
-        self._traded += min(traded, asked)
+    def learn_size(self, requested: int, traded: int) -> None:
+        self._face_requested += requested
+        self._face_traded += min(traded, requested)
 
     @property
-    def share(self) -> float:
-        """Of the face asked, what a requester takes when it could have had it all."""
-        return self._traded / self._asked if self._asked else 1.0
+    def size_share(self) -> float:
+        """The share of the requested face that a requester trades when it could have traded it all."""
+        return self._face_traded / self._face_requested if self._face_requested else 1.0
 
-    def met(self, margin: float) -> float:
-        """Zero beyond the widest margin that has ever traded, since a guess there would reward greed."""
-        if margin > self._widest:
+    def chance_met(self, margin: float) -> float:
+        """Returns the chance that a reserve allows `margin`, with nothing known about the auction.
+
+        It is zero beyond the widest margin that has ever traded, since a guess there would reward ever wider quotes.
+        """
+        if margin > self._widest_traded:
             return 0.0
-        if self.auctions > self._fitted_at * 1.02:
+        if self.auctions > self._auctions_at_last_fit * 1.02:
             self._fit()
-        margins, chances = self._margins, self._chances
-        right = bisect_right(margins, margin)
-        if right in (0, len(margins)):
-            return chances[min(right, len(margins) - 1)]
-        weight = (margin - margins[right - 1]) / (margins[right] - margins[right - 1])
-        return chances[right - 1] + weight * (chances[right] - chances[right - 1])
+        return float(np.interp(margin, self._margins, self._chances))
 
     def chance(self, margin: float, met: float | None, refused: float | None, rivals: Sequence[float]) -> float:
-        """That the reserve allows `margin`, given the widest that it was seen to allow and the tightest it refused."""
+        """Returns the chance that a reserve allows `margin`, given the margins that it has `met` and `refused`."""
         if met is not None and margin <= met:
             return 1.0
         if refused is not None and margin >= refused:
             return 0.0
-        error = self._consensus.error(rivals)
-        most = 1.0 if met is None else self.met(met - error)
-        least = 0.0 if refused is None else self.met(refused - error)
-        return (self.met(margin - error) - least) / (most - least) if most > least else 0.0
+        error = self._fair_value_error.estimate(rivals)
+        most = 1.0 if met is None else self.chance_met(met - error)
+        least = 0.0 if refused is None else self.chance_met(refused - error)
+        return (self.chance_met(margin - error) - least) / (most - least) if most > least else 0.0
 
     def _fit(self) -> None:
+        """Pools adjacent bins until the chance falls from each block to the next.
+
+        scipy's `isotonic_regression` has no least size for a block, and importing it would slow every backtest.
+        """
         blocks: list[list[float]] = []
-        least = self.auctions ** (2 / 3) / 2  # Or the few auctions at the tight end would make a spike there.
+        # Without a least size for a block, the few auctions at the tight end would make a spike there.
+        min_block = self.auctions ** (2 / 3) / 2
         for _, sums in sorted(self._bins.items()):
             blocks.append(sums)
-            while len(blocks) > 1 and (blocks[-2][0] < least or _rises(*blocks[-2:])):
+            while len(blocks) > 1 and (blocks[-2][0] < min_block or _rises(*blocks[-2:])):
                 blocks[-2:] = [[one + other for one, other in zip(*blocks[-2:], strict=True)]]
-        self._margins = [total / count for count, total, _ in blocks]
-        self._chances = [traded / count for count, _, traded in blocks]
-        self._fitted_at = self.auctions
+        auctions, margin_sums, traded = np.array(blocks).T
+        self._margins, self._chances = margin_sums / auctions, traded / auctions
+        self._auctions_at_last_fit = self.auctions
 
 
 def _rises(tighter: list[float], wider: list[float]) -> bool:
     return tighter[2] / tighter[0] <= wider[2] / wider[0]
 
 
-class Reserves:
+class ReserveCurves:
+    """A reserve curve for each product, and one for all products together."""
+
     def __init__(self) -> None:
         self._all = ReserveCurve()
         self._by_product: defaultdict[str, ReserveCurve] = defaultdict(ReserveCurve)
 
-    def learning(self, product: str) -> tuple[ReserveCurve, ReserveCurve]:
+    def curves_to_train(self, product: str) -> tuple[ReserveCurve, ReserveCurve]:
         return self._all, self._by_product[product]
 
     def curve(self, product: str) -> ReserveCurve | None:
-        if self._by_product[product].auctions >= LEAST_FOR_A_PRODUCT:
+        """Returns the curve to use for a product, or None if too few auctions have ended."""
+        if self._by_product[product].auctions >= MIN_AUCTIONS_PER_PRODUCT:
             return self._by_product[product]
-        return self._all if self._all.auctions >= LEAST_AUCTIONS else None
+        return self._all if self._all.auctions >= MIN_AUCTIONS else None

@@ -1,16 +1,18 @@
-"""Remembering only the latest, so that memory stays flat however long the recording is."""
+"""A dictionary of bounded size, so that memory stays flat however long a recording is."""
 
 from collections import OrderedDict
 from typing import TypeVar
 
 T = TypeVar("T")
 
-MOST = 50_000
+MAX_ITEMS = 50_000
 
 
-class Recent(OrderedDict[str, T]):
+class BoundedDict(OrderedDict[str, T]):
+    """A dictionary that drops its oldest item when `put` takes it past `MAX_ITEMS`."""
+
     def put(self, key: str, value: T) -> None:
         self[key] = value
         self.move_to_end(key)
-        if len(self) > MOST:
+        if len(self) > MAX_ITEMS:
             self.popitem(last=False)

@@ -1,4 +1,4 @@
-"""What a recording is made of."""
+"""The kinds of event in a recording."""
 
 from collections.abc import Callable
 from typing import Any, get_args
@@ -7,21 +7,26 @@ from msgspec import Struct
 
 from bot.model import facts, inputs
 
-Requests = inputs.QuoteRequest | inputs.BadQuoteRequest
-Market = inputs.BookChanged | inputs.TradePrinted | inputs.FeedStatus | inputs.MarketStatus
-Connection = inputs.Started | inputs.Stopping | inputs.LoggedOn | inputs.CaughtUp | inputs.LoggedOut
+AnyRequest = inputs.QuoteRequest | inputs.BadQuoteRequest
+MarketEvent = inputs.BookChanged | inputs.TradePrinted | inputs.FeedStatus | inputs.MarketStatus
+ConnectionEvent = inputs.Started | inputs.Stopping | inputs.LoggedOn | inputs.CaughtUp | inputs.LoggedOut
 OwnQuote = facts.Quoted | facts.QuoteChanged | facts.Withdrawn | facts.QuoteTransition | inputs.Unsent
-Trades = facts.Booked | facts.TradeImported | facts.PositionsSet
-Kept = Requests | Market | Connection | OwnQuote | Trades | facts.Halted | facts.Resumed
+"""The records about a quote of the recorded bot."""
+PositionFact = facts.Booked | facts.TradeImported | facts.PositionsSet
+Kept = AnyRequest | MarketEvent | ConnectionEvent | OwnQuote | PositionFact | facts.Halted | facts.Resumed
+"""Every kind of record that a backtest reads."""
 
 
 class Recorded(Struct, frozen=True, array_like=True):
+    """One event of a recording: an input or a fact, with its time."""
+
     at: float
-    """In seconds since 1970, which is a backtest's steady clock too."""
+    """The time in seconds since 1970, which is also what a backtest's steady clock reads."""
     record: Kept
     imported: bool = False
+    """Whether the event comes from another engine's log and not from our trail."""
 
 
 def by_type(handlers: dict[Any, Any]) -> dict[type, Callable[..., Any]]:
-    """With each union spelled out. One look-up for each event is far quicker than a chain of `isinstance`."""
+    """Returns the handlers with a key for each member of a union. A look-up is far quicker than `isinstance` tests."""
     return {kind: handler for kinds, handler in handlers.items() for kind in get_args(kinds) or (kinds,)}

@@ -1,4 +1,4 @@
-"""Loading another engine's FIX log, for backtests alone."""
+"""Storing another engine's FIX log. Only backtests read it."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -11,20 +11,22 @@ from bot.importers.tabular.table import SkippedRow
 from bot.model.errors import Failure
 from bot.store.opening import open_history
 
-SKIPS_KEPT = 1000
+MAX_SKIPS_LISTED = 1000
 
 
 class ImportedLog(Struct):
+    """The counts of messages from importing one log."""
+
     loaded: int = 0
-    """New messages."""
+    """The messages that were new to the store."""
     rfos: int = 0
-    """The requests among them."""
+    """The quote requests among the new messages."""
     repeated: int = 0
-    """Messages that the store had already."""
+    """The messages that the store already had."""
     ignored: int = 0
-    """Sound ones that tell a backtest nothing."""
+    """The valid messages that a backtest has no use for."""
     skipped: int = 0
-    """Damaged ones."""
+    """The damaged messages. `skips` lists the first of them."""
     skips: list[SkippedRow] = []
 
 
@@ -33,19 +35,19 @@ def import_log(
 ) -> ImportedLog:
     result = ImportedLog()
 
-    def useful() -> Iterator[LoggedMessage]:
+    def messages() -> Iterator[LoggedMessage]:
         for found in read_log(path):
             if isinstance(found, LoggedMessage):
                 result.repeated += 1
                 yield found
             elif isinstance(found, BadLine):
                 result.skipped += 1
-                result.skips += [SkippedRow(*found)] if result.skipped <= SKIPS_KEPT else []
+                result.skips += [SkippedRow(*found)] if result.skipped <= MAX_SKIPS_LISTED else []
             else:
                 result.ignored += 1
 
     with open_history(settings) as history:
-        for new in history.add(useful(), keep=not dry_run):
+        for new in history.add(messages(), keep=not dry_run):
             result.loaded += len(new)
             result.repeated -= len(new)
             result.rfos += sum(kind == "R" for _, _, _, kind, _ in new)

@@ -3,55 +3,52 @@
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import msgspec
 
 from bot.backtest.recording.events import Recorded
-from bot.backtest.recording.recording import Recording
+from bot.backtest.recording.recording import Progress, Recording
 from bot.backtest.recording.timeline import ReferenceArchive
-from bot.backtest.study import Progress, counted
 from bot.model import facts, inputs
 from bot.store.reference.versions import BondVersions
 
-_EVENTS_A_REEL = 5000
-
-
-@dataclass(frozen=True)
-class PackedBonds:
-    """The bonds that a recording names, each packed until it is asked for."""
-
-    packed: dict[str, bytes]
-
-    def __call__(self, identifier: str) -> BondVersions | None:
-        return msgspec.msgpack.decode(self.packed[identifier], type=BondVersions) if identifier in self.packed else None
+_EVENTS_PER_CHUNK = 5000
 
 
 @dataclass(frozen=True)
 class PackedRecording:
-    reels: list[bytes]
+    """A recording's events, in compressed chunks, and its reference data. It can be pickled."""
+
+    chunks: list[bytes]
     archive: ReferenceArchive
 
     def events(self) -> Iterator[Recorded]:
-        for reel in self.reels:
-            yield from msgspec.msgpack.decode(zlib.decompress(reel), type=list[Recorded])
+        for chunk in self.chunks:
+            yield from msgspec.msgpack.decode(zlib.decompress(chunk), type=list[Recorded])
 
 
 def pack_recording(recording: Recording, progress: Progress) -> PackedRecording:
-    events, reels = counted(recording.events(), recording.requests, progress), []
-    names = set(recording.settings.fair_value.benchmarks)
-    while reel := list(islice(events, _EVENTS_A_REEL)):
-        reels.append(zlib.compress(msgspec.msgpack.encode(reel), level=1))
-        names.update(_bonds_named(reel))
-    packed, asked = {}, set(names)
-    while names:
-        if past := recording.archive.bond(name := names.pop()):
-            packed[name] = msgspec.msgpack.encode(past)
-            others = {link.mark.benchmark for links in past.sources for link in links if link.mark.benchmark}
-            others |= {bond.id for _, bond in past.terms}
-            names |= others - asked
-            asked |= others
-    return PackedRecording(reels, replace(recording.archive, bond=PackedBonds(packed)))
+    """Packs the events, the bonds that they name, and the benchmarks that those bonds are marked against."""
+    events, chunks = recording.events(progress), []
+    to_pack = set(recording.settings.fair_value.benchmarks)
+    while chunk := list(islice(events, _EVENTS_PER_CHUNK)):
+        chunks.append(zlib.compress(msgspec.msgpack.encode(chunk), level=1))
+        to_pack.update(_bonds_named(chunk))
+    packed, seen = {}, set(to_pack)
+    while to_pack:
+        if versions := recording.archive.bond(name := to_pack.pop()):
+            packed[name] = msgspec.msgpack.encode(versions)
+            others = {each.mark.benchmark for marks in versions.sources for each in marks if each.mark.benchmark}
+            others |= {bond.id for _, bond in versions.terms}
+            to_pack |= others - seen
+            seen |= others
+    return PackedRecording(chunks, replace(recording.archive, bond=partial(_unpack_bond, packed)))
+
+
+def _unpack_bond(packed: dict[str, bytes], identifier: str) -> BondVersions | None:
+    return msgspec.msgpack.decode(packed[identifier], type=BondVersions) if identifier in packed else None
 
 
 def _bonds_named(events: Iterable[Recorded]) -> Iterator[str]:

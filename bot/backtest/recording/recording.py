@@ -1,17 +1,17 @@
-"""What happened, in order of time: our own trail and the imported logs as one stream."""
+"""Our own trail and the imported logs, as one stream of events in order of time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from datetime import datetime, timedelta
 from functools import lru_cache
 from heapq import merge
-from itertools import chain, takewhile
+from itertools import chain, count, takewhile
 from operator import attrgetter
 from typing import Self, cast, get_args
 
 from msgspec.structs import replace
 
-from bot.backtest.recording.events import Kept, Recorded
+from bot.backtest.recording.events import AnyRequest, Kept, Recorded
 from bot.backtest.recording.imported_log import LogReader
 from bot.backtest.recording.timeline import ReferenceArchive
 from bot.config.settings import Settings
@@ -24,24 +24,28 @@ from bot.store.reference.bulk import chunks
 from bot.store.reference.versions import ReferenceVersions
 from bot.store.trail.search import count_requests, first_row_from, known_rfos, scan
 
-TAIL = timedelta(minutes=30)
-"""How far past the period we read, to see its last RFOs to their end."""
-BONDS_AT_HAND = 1000
-"""A bond that is read to be priced is read again to be valued, and again for other settings."""
-POSITIONS = ("positions_set", "entered", "booked")
-_STANDING = (
-    *POSITIONS,
+Progress = Callable[[int, int], None]
+"""A callback that is given the number of items done and the total."""
+
+RFOS_PER_PROGRESS = 500
+READ_PAST_END = timedelta(minutes=30)
+"""Reading goes on this long after the period, so that its last RFOs are followed to their end."""
+CACHED_BONDS = 1000
+"""A bond that is read to be priced is read again to be valued, and again for the settings being compared."""
+POSITION_KINDS = ("positions_set", "entered", "booked")
+_STATE_KINDS = (
+    *POSITION_KINDS,
     *("started", "stopping", "logged_on", "caught_up", "logged_out", "market_status", "feed", "halted", "resumed"),
 )
-"""What happened before the period and still bears on it."""
+"""The kinds of row that still bear on a period though they came before it."""
 
 
 class Recording:
-    """Only reads, and sees nothing that is added once it is open."""
+    """A read-only view of what was recorded in a period. It sees nothing that is added after it is opened."""
 
     def __init__(self, settings: Settings, since: datetime | None = None, until: datetime | None = None) -> None:
         self.settings, self.since, self.until = settings, since, until
-        self._end = until and until + TAIL
+        self._end = until and until + READ_PAST_END
         with ExitStack() as stores:
             self._trail = stores.enter_context(read_trail(settings))
             self._history = stores.enter_context(open_history(settings))
@@ -51,9 +55,9 @@ class Recording:
             self.files = {batch.file for batch in batches}
             learned = {batch.number: batch.learned.timestamp() for batch in batches}
             latest = max(learned, default=0)
-            past = stores.enter_context(ReferenceVersions(settings.data_dir, settings.database_url, latest))
-            bond = lru_cache(BONDS_AT_HAND)(past.bond)
-            self.archive = ReferenceArchive(bond, past.curves(), past.restrictions(), learned, self._adoptions())
+            stored = stores.enter_context(ReferenceVersions(settings.data_dir, settings.database_url, latest))
+            bond, adopted = lru_cache(CACHED_BONDS)(stored.bond), self._adoption_times()
+            self.archive = ReferenceArchive(bond, stored.curves(), stored.restrictions(), learned, adopted)
             self._period = range(self._row_at(since) if since else 1, self._row_at(until))
             self.own_requests = count_requests(self._trail, self._period)
             self.requests = self.own_requests + self._history.requests(since, until)
@@ -65,52 +69,64 @@ class Recording:
     def __exit__(self, *_: object) -> None:
         self._stores.close()
 
-    def events(self) -> Iterator[Recorded]:
+    def events(self, progress: Progress = lambda done, total: None) -> Iterator[Recorded]:
+        """Returns the events in order of time, and reports progress in RFOs as they are read."""
         if not self.requests:
             raise Failure(
                 f"No RFOs are recorded{' in that period' if self.since or self.until else ''}. Run the bot, in shadow "
                 "mode if you like; or `rfobot import fix-log`; or `rfobot simulate --days 10 --record DIR`."
             )
         first = next(self._trail.rows(kinds=("request",)), None)
-        opening = first.number if first else self._head + 1
-        events = merge(self._opening_book(opening), self._own(opening), self._imported(), key=attrgetter("at"))
-        return chain.from_iterable(chunks(events))  # Decoding is quicker in a row than between decisions.
+        row = first.number if first else self._head + 1
+        events = merge(self._opening_positions(row), self._trail_events(row), self._log_events(), key=attrgetter("at"))
+        # Decoding a chunk of events at a time is quicker than decoding one between decisions.
+        return self._with_progress(chain.from_iterable(chunks(events)), progress)
 
     def entries(self, kinds: tuple[str, ...], earlier: tuple[str, ...]) -> Iterator[tuple[int, Entry]]:
-        """The trail's rows of `earlier` kinds up to the period, and of `kinds` in it."""
+        """Yields the numbered entries of the `earlier` kinds from before the period, then those of `kinds` in it."""
         before = takewhile(lambda row: row.number < self._period.start, self._trail.rows(kinds=earlier))
         for row in chain(before, scan(self._trail, range(self._period.start, self._row_at(self._end)), kinds)):
             if row.number < self._period.stop or row.kind not in ("request", "bad_request"):
                 yield row.number, row.entry()
 
+    def _with_progress(self, events: Iterator[Recorded], progress: Progress) -> Iterator[Recorded]:
+        done = count(1)
+        for event in events:
+            if isinstance(event.record, AnyRequest) and not (rfos := next(done)) % RFOS_PER_PROGRESS:
+                progress(rfos, self.requests)
+            yield event
+
     def _row_at(self, moment: datetime | None) -> int:
         return first_row_from(self._trail, moment, self._head) if moment else self._head + 1
 
-    def _opening_book(self, opening: int) -> list[Recorded]:
-        """Positions that were loaded before the bot's first RFO count from their own time, for imported logs' sake."""
+    def _opening_positions(self, first_rfo_row: int) -> list[Recorded]:
+        """Returns the positions and trades that were loaded before the bot's first RFO.
+
+        Each is dated by its own time and not by its loading, so that it applies to older imported logs too.
+        """
         found = []
-        for row in takewhile(lambda row: row.number < opening, self._trail.rows(kinds=POSITIONS[:2])):
+        for row in takewhile(lambda row: row.number < first_rfo_row, self._trail.rows(kinds=POSITION_KINDS[:2])):
             record = cast(facts.PositionsSet | facts.TradeImported, row.entry().record)
             time = record.as_of if isinstance(record, facts.PositionsSet) else record.trade.time
             found.append(Recorded(time.timestamp(), record))
         return sorted(found, key=attrgetter("at"))
 
-    def _own(self, opening: int) -> Iterator[Recorded]:
+    def _trail_events(self, first_rfo_row: int) -> Iterator[Recorded]:
         kinds = tuple(kind.__struct_config__.tag for kind in get_args(Kept))
-        for number, entry in self.entries(kinds, _STANDING):
+        for number, entry in self.entries(kinds, _STATE_KINDS):
             at, record = entry.at.wall.timestamp(), cast(Kept, entry.record)
             if type(record) is facts.Booked and (not record.rfo or number < self._period.start):
-                yield from (Recorded(at, each) for each in _as_done_elsewhere(record))
-            elif number > opening or not isinstance(record, facts.PositionsSet | facts.TradeImported):
+                yield from (Recorded(at, each) for each in _as_outside_trades(record))
+            elif number > first_rfo_row or not isinstance(record, facts.PositionsSet | facts.TradeImported):
                 yield Recorded(at, record)
 
-    def _imported(self) -> Iterator[Recorded]:
+    def _log_events(self) -> Iterator[Recorded]:
         reader = LogReader(self.settings, self.until, lambda rfos: known_rfos(self._trail, rfos))
         for page in self._history.pages(self.since, self._end):
             yield from reader.read(page)
 
-    def _adoptions(self) -> dict[int, float]:
-        """When the trading bot first had each batch. A command that borrows the trail does not count."""
+    def _adoption_times(self) -> dict[int, float]:
+        """Returns when the trading bot first had each batch. A command that only borrows the trail does not count."""
         adopted, waiting, trading = {}, list[int](), False
         for row in self._trail.rows(kinds=("started", "adopted")):
             entry = row.entry()
@@ -124,12 +140,11 @@ class Recording:
         return adopted
 
 
-def _as_done_elsewhere(booked: facts.Booked) -> Iterator[facts.TradeImported]:
-    """A fill that is not for a backtest to win or lose: one made by hand, or before the period."""
+def _as_outside_trades(booked: facts.Booked) -> Iterator[facts.TradeImported]:
+    """Restates a fill that a backtest cannot win or lose, because it was made by hand or before the period."""
     if old := booked.replaces:
         side, name = Side.OFFER if old.side is Side.BID else Side.BID, f"{booked.exec_id} undoes {old.trade_id}"
         yield facts.TradeImported(replace(old, trade_id=name, side=side, time=booked.effective, fees=None))
     if new := booked.trade:
-        yield facts.TradeImported(
-            replace(new, trade_id=f"{booked.exec_id} books {new.trade_id}", time=booked.effective)
-        )
+        name = f"{booked.exec_id} books {new.trade_id}"
+        yield facts.TradeImported(replace(new, trade_id=name, time=booked.effective))

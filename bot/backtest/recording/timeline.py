@@ -1,7 +1,7 @@
 """Reference data as it stood at each moment of a recording, so that no decision sees ahead.
 
-A mark or a curve that the trading bot took up while it was still fresh counts from that moment, as it did
-live. Any other is history, loaded after the fact, and counts from its own `as_of`.
+A mark or a curve that the trading bot adopted while it was still fresh counts from that moment, as it did live. Any
+other is backfill, loaded after the fact, and counts from its own `as_of`.
 """
 
 from bisect import bisect_left, bisect_right
@@ -23,90 +23,97 @@ from bot.store.reference.versions import BondVersions, MarkVersion
 
 T = TypeVar("T")
 
-CACHED_STEPS = 250_000
+MAX_CACHED_STEPS = 250_000
 
 
 @dataclass(frozen=True)
 class ReferenceArchive:
-    """Each version comes with its batch."""
+    """Every version of the reference data, each with the number of the batch that brought it."""
 
     bond: Callable[[str], BondVersions | None]
     curves: list[tuple[int, Curve]]
     restrictions: list[tuple[int, list[Restriction]]]
     learned: dict[int, float]
+    """When each batch was imported."""
     adopted: dict[int, float]
+    """When the trading bot first had each batch."""
 
 
-class Steps(NamedTuple, Generic[T]):
-    """Each value holds from its time until the next."""
+class StepFunction(NamedTuple, Generic[T]):
+    """A value that changes over time. Each value holds from its time until the next one's."""
 
     times: list[float]
     values: list[T]
 
 
-class Standing(NamedTuple):
+class SourceState(NamedTuple):
+    """The mark in force from one source, and whether a newer one is being held back."""
+
     source: str | None
     mark: Mark | None
     held: bool
     late: bool
-    """The mark had not been loaded yet."""
+    """Whether the mark is backfill that had not been loaded yet at that time."""
 
 
-class Versions(NamedTuple):
-    terms: Steps[Bond]
+class BondHistory(NamedTuple):
+    """A bond's terms, and the state of each source of its marks, over time."""
+
+    terms: StepFunction[Bond]
     terms_adopted: bool
-    sources: list[Steps[Standing]]
+    sources: list[StepFunction[SourceState]]
 
 
 class Timeline:
-    """A `Reference` that answers as of `now`. The batch that it is asked about is only a cache key."""
+    """A reader of reference data that answers as of `now`. It ignores the batch number that it is asked for."""
 
     def __init__(self, archive: ReferenceArchive, as_adopted: bool) -> None:
-        """Without `as_adopted`, all is history: for RFOs that another engine heard, and for valuations."""
+        """Without `as_adopted`, all data counts as backfill. That suits imported RFOs and valuations in hindsight."""
         self.now = -inf
         self.next_change = inf
-        """When an answer that it has given since `renew` stops being true."""
+        """The first moment at which an answer given since `renew` stops being true."""
         self._archive = archive
         self._adopted = archive.adopted if as_adopted else {}
-        self._bonds: dict[str, Versions | None] = {}
+        self._bonds: dict[str, BondHistory | None] = {}
         self._cached_steps = 0
         self._late_bonds: set[str] = set()
         self._curves: dict[str, tuple[list[Curve], deque[tuple[float, Curve, float]]]] = {}
         self._curve_known: dict[str, float] = {}
-        lists = archive.restrictions
-        self._restricted = Steps([self._known(batch) for batch, _ in lists], [entries for _, entries in lists])
+        self._restricted = self._by_batch(archive.restrictions)
         self._restricted_list = lru_cache(1)(lambda index: RestrictedList(self._restricted.values[index]))
 
     def renew(self) -> None:
+        """Forgets the answers given so far. The caller must drop whatever it has cached from them."""
         self.next_change, self._late_bonds = inf, set()
 
     def is_late(self, bond: Bond, curve: str) -> bool:
-        """Whether its value just now rests on data that was loaded later."""
+        """Returns whether the bond's present value rests on data that was loaded later."""
         return bond.id in self._late_bonds or self._curve_known.get(name_key(curve), -inf) > self.now
 
     def find(self, identifier: str, batch: int) -> Listing | None:
-        if (versions := self._versions(identifier)) is None:
+        if (history := self._bond_history(identifier)) is None:
             return None
-        stand = [steps.values[index] for steps in versions.sources if (index := self._index(steps)) >= 0]
-        late, index = any(each.late for each in stand), self._index(versions.terms)
-        if index < 0 and versions.terms_adopted and not late:
+        states = [steps.values[index] for steps in history.sources if (index := self._index(steps)) >= 0]
+        late, index = any(each.late for each in states), self._index(history.terms)
+        if index < 0 and history.terms_adopted and not late:
             return None
-        bond = versions.terms.values[max(index, 0)]  # Terms have no date, so the first stand for all earlier time.
+        # Terms have no date of their own, so the first version applies to all earlier time.
+        bond = history.terms.values[max(index, 0)]
         if late or index < 0:
             self._late_bonds.add(bond.id)
-        marks = [each.mark for each in stand if each.mark]
+        marks = [each.mark for each in states if each.mark]
         marks.sort(key=lambda mark: (mark.as_of, mark.source or ""), reverse=True)
         restricted = (index := self._index(self._restricted)) >= 0 and self._restricted_list(index).covers(bond)
-        return Listing(bond, tuple(marks), tuple(each.source for each in stand if each.held), restricted)
+        return Listing(bond, tuple(marks), tuple(each.source for each in states if each.held), restricted)
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
         if (name := name_key(name)) not in self._curves:
-            own = [(number, curve) for number, curve in self._archive.curves if name_key(curve.name) == name]
-            coming = [(self._counts_from(number, curve.as_of), curve, self._known(number)) for number, curve in own]
-            self._curves[name] = [], deque(sorted(coming, key=itemgetter(0)))
-        known, coming_curves = self._curves[name]
-        while coming_curves and coming_curves[0][0] <= self.now:
-            _, curve, known_from = coming_curves.popleft()
+            named = [(number, curve) for number, curve in self._archive.curves if name_key(curve.name) == name]
+            dated = [(self._counts_from(number, each.as_of), each, self._known_from(number)) for number, each in named]
+            self._curves[name] = [], deque(sorted(dated, key=itemgetter(0)))
+        known, pending = self._curves[name]
+        while pending and pending[0][0] <= self.now:
+            _, curve, known_from = pending.popleft()
             index = bisect_left(known, curve.as_of, key=attrgetter("as_of"))
             replaces = index < len(known) and known[index].as_of == curve.as_of
             if replaces and self._curve_known[name] <= self.now < known_from:
@@ -114,52 +121,56 @@ class Timeline:
             known[index : index + replaces] = [curve]
             if curve is known[-1]:
                 self._curve_known[name] = known_from
-        if coming_curves:
-            self.next_change = min(self.next_change, coming_curves[0][0])
+        if pending:
+            self.next_change = min(self.next_change, pending[0][0])
         return known
 
-    def _index(self, steps: Steps[T]) -> int:
+    def _index(self, steps: StepFunction[T]) -> int:
+        """Returns the index of the value in force, or -1 before the first, and notes when it will change."""
         index = bisect_right(steps.times, self.now)
         if index < len(steps.times) and steps.times[index] < self.next_change:
             self.next_change = steps.times[index]
         return index - 1
 
-    def _versions(self, identifier: str) -> Versions | None:
+    def _bond_history(self, identifier: str) -> BondHistory | None:
         if identifier not in self._bonds:
-            if self._cached_steps > CACHED_STEPS:
+            if self._cached_steps > MAX_CACHED_STEPS:
                 self._bonds, self._cached_steps = {}, 0
-            versions = None
-            if past := self._archive.bond(identifier):
-                terms = Steps([self._known(batch) for batch, _ in past.terms], [bond for _, bond in past.terms])
-                versions = Versions(terms, past.terms[0][0] in self._adopted, list(map(self._steps, past.sources)))
-            self._bonds[identifier] = versions
-            self._cached_steps += 4 + sum(map(len, past.sources if past else ()))
+            history = None
+            if stored := self._archive.bond(identifier):
+                sources = list(map(self._source_states, stored.sources))
+                history = BondHistory(self._by_batch(stored.terms), stored.terms[0][0] in self._adopted, sources)
+            self._bonds[identifier] = history
+            self._cached_steps += 4 + sum(map(len, stored.sources if stored else ()))
         return self._bonds[identifier]
 
-    def _steps(self, links: list[MarkVersion]) -> Steps[Standing]:
-        marks = {link.number: link.mark for link in links}
-        arrivals = [(self._known(link.batch), False, link) for link in links]
+    def _source_states(self, versions: list[MarkVersion]) -> StepFunction[SourceState]:
+        """Replays one source's marks. Each arrives when it became known, and backfill also at its own time."""
+        marks = {version.number: version.mark for version in versions}
+        arrivals = [(self._known_from(version.batch), False, version) for version in versions]
         arrivals += [
-            (counts_from, True, link)
-            for known, _, link in arrivals
-            if (counts_from := self._counts_from(link.batch, link.mark.as_of)) < known
+            (counts_from, True, version)
+            for known, _, version in arrivals
+            if (counts_from := self._counts_from(version.batch, version.mark.as_of)) < known
         ]
-        steps, standing, held, history = Steps[Standing]([], []), None, False, None
-        doubted, held_in_history = _never_accepted(links), False
-        for moment, is_history, link in sorted(arrivals, key=itemgetter(0)):
-            if is_history:
-                held_in_history = link.number in doubted
-                history = history if held_in_history else link.mark
+        steps, standing, held, backfilled = StepFunction[SourceState]([], []), None, False, None
+        unaccepted, backfill_held = _never_accepted(versions), False
+        for moment, is_backfill, version in sorted(arrivals, key=itemgetter(0)):
+            if is_backfill:
+                backfill_held = version.number in unaccepted
+                backfilled = backfilled if backfill_held else version.mark
             else:
-                standing, held, held_in_history = marks.get(link.standing), link.held is not None, False
-            late = history is not None and (standing is None or history.as_of > standing.as_of)
+                standing, held, backfill_held = marks.get(version.standing), version.held is not None, False
+            late = backfilled is not None and (standing is None or backfilled.as_of > standing.as_of)
             steps.times.append(moment)
-            steps.values.append(
-                Standing(link.mark.source, history if late else standing, held or held_in_history, late)
-            )
+            mark = backfilled if late else standing
+            steps.values.append(SourceState(version.mark.source, mark, held or backfill_held, late))
         return steps
 
-    def _known(self, batch: int) -> float:
+    def _by_batch(self, versions: list[tuple[int, T]]) -> StepFunction[T]:
+        return StepFunction([self._known_from(batch) for batch, _ in versions], [value for _, value in versions])
+
+    def _known_from(self, batch: int) -> float:
         return self._adopted.get(batch) or self._archive.learned[batch]
 
     def _counts_from(self, batch: int, as_of: datetime) -> float:
@@ -167,26 +178,32 @@ class Timeline:
         return adopted if adopted and moment >= _fresh_from(adopted) else moment
 
 
-def _never_accepted(links: list[MarkVersion]) -> set[int]:
-    """Of the marks that were held back. To accept the newest of a hold is to accept the jump that began it."""
-    doubted, hold = set[int](), list[MarkVersion]()
-    for link in links:
-        if link.held == link.number:
-            hold.append(link)
-        elif link.held is None and hold:
-            doubted.update(each.number for each in hold if link.mark != hold[-1].mark)
-            hold = []
-    return doubted | {each.number for each in hold}
+def _never_accepted(versions: list[MarkVersion]) -> set[int]:
+    """Returns the numbers of the marks that were held back and never accepted.
+
+    Accepting the newest of a run of held marks accepts the whole run, since it accepts the jump that began it.
+    """
+    unaccepted, held_run = set[int](), list[MarkVersion]()
+    for version in versions:
+        if version.held == version.number:
+            held_run.append(version)
+        elif version.held is None and held_run:
+            unaccepted.update(each.number for each in held_run if version.mark != held_run[-1].mark)
+            held_run = []
+    return unaccepted | {each.number for each in held_run}
 
 
 def day_at(moment: float) -> date:
+    """Returns the date in New York at a time in seconds since 1970."""
     return day_of(datetime.fromtimestamp(moment, UTC))
 
 
 def start_of(day: date) -> float:
+    """Returns the midnight in New York that begins a day, in seconds since 1970."""
     return datetime.combine(day, time(), NEW_YORK).timestamp()
 
 
 @lru_cache(maxsize=4096)
 def _fresh_from(moment: float) -> float:
+    """Returns the earliest `as_of` that is still fresh at `moment`."""
     return start_of(previous_business_day(day_at(moment)))

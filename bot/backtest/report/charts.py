@@ -1,72 +1,74 @@
-"""Where the marks of a chart go. The report's template draws them, and escapes every word."""
+"""The charts of the report: what each one plots."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from math import ceil, floor, log10
+from collections.abc import Iterator
+from operator import itemgetter
 
-WIDTH, HEIGHT = 520, 230
-LEFT, RIGHT, TOP, BOTTOM = 56, 504, 10, 204
+from bot.backtest.report import tables
+from bot.backtest.report.svg import Chart, Point, Series, Tick, band
+from bot.backtest.results.figures import Results
 
-Point = tuple[float, float]
-Tick = tuple[float, str]
-
-
-@dataclass
-class Series:
-    name: str
-    style: str
-    """A class in the template. "band" is a closed shape, and "dots" a line with its points shown."""
-    points: Sequence[Point]
+_MAX_DAY_LABELS = 6
 
 
-@dataclass
-class Chart:
-    title: str
-    caption: str
-    series: list[Series] = field(default_factory=list)
-    """Empty if there is nothing to draw."""
-    x_ticks: list[Tick] = field(default_factory=list)
-    y_ticks: list[Tick] = field(default_factory=list)
+def charts(results: Results, present: Results | None) -> Iterator[Chart]:
+    """Yields the charts in the order of the page. `present` is the run that other settings are compared with."""
+    days, has_profit = _day_ticks(results), results.whole.values["profit"] is not None
+
+    def positions(column: int) -> list[Series]:
+        lines = [Series("Present", "other", _column(present.position_samples, column))] if present else []
+        return [*lines, Series("Tried" if present else "", "main", _column(results.position_samples, column))]
+
+    caption = "In dollars. Market move and carry count at each day's end."
+    yield Chart("Cumulative profit", caption, positions(1) if has_profit else [], days)
+    yield Chart("Filled face", "Cumulative, in dollars of face.", _fills(results), days)
+    yield Chart("Inventory", "Gross face held, opening positions included.", positions(2), days)
+    yield Chart("Rate risk", "DV01 of all positions, in dollars.", positions(3), days)
+    yield Chart("Hit ratio against margin", "By face. Margin is in points.", _hit_ratios(results), percent=True)
+    yield _markouts(results, present)
 
 
-def chart(title: str, caption: str, series: list[Series], x_ticks: Sequence[Tick] = (), percent: bool = False) -> Chart:
-    """Scaled to the drawing, with zero always in view."""
-    if not (points := [point for each in series for point in each.points]):
-        return Chart(title, "The recording does not tell.")
-    xs, ys = [x for x, _ in points], _round_numbers([0, *(y for _, y in points)])
-    x_ticks = x_ticks or [(x, f"{x:g}") for x in _round_numbers(xs)]
-    xs += [x for x, _ in x_ticks]
-    least, across = min(xs), (max(xs) - min(xs)) or 1
-
-    def left(x: float) -> float:
-        return round(LEFT + 12 + (RIGHT - LEFT - 24) * (x - least) / across, 1)
-
-    def down(y: float) -> float:
-        return round(BOTTOM - (BOTTOM - TOP) * (y - ys[0]) / (ys[-1] - ys[0]), 1)
-
-    return Chart(
-        title,
-        caption,
-        [Series(each.name, each.style, [(left(x), down(y)) for x, y in each.points]) for each in series if each.points],
-        [(left(x), label) for x, label in x_ticks],
-        [(down(y), f"{100 * y:g}%" if percent else _short(y)) for y in ys],
-    )
+def _fills(results: Results) -> list[Series]:
+    certain, expected, possible, filled = (_column(results.fill_samples, column) for column in (1, 2, 3, 4))
+    if not results.backtest:
+        return [Series("", "main", filled)] if results.whole.values["fills"] is not None else []
+    estimate = [Series("Expected", "main", expected)] if results.whole.values["expected_face"] is not None else []
+    return [band("Certain to possible", certain, possible), *estimate]
 
 
-def band(name: str, lower: Sequence[Point], upper: Sequence[Point]) -> Series:
-    return Series(name, "band", [*lower, *reversed(upper)])
+def _hit_ratios(results: Results) -> list[Series]:
+    def ratios(key: str) -> list[Point]:
+        bands = map(itemgetter("margin_quoted", key, "quoted_face"), (each.values for each in results.by_margin))
+        return [(margin, face / quoted) for margin, face, quoted in bands if quoted and None not in (margin, face)]
+
+    if not results.backtest:
+        return [Series("", "dots", ratios("filled_face"))]
+    bounds = band("Certain to possible", ratios("certain_face"), ratios("possible_face"))
+    return [bounds, Series("Expected", "dots", ratios("expected_face"))]
 
 
-def _round_numbers(values: Sequence[float]) -> list[float]:
-    """About five that span the values."""
-    low, high = min(values), max(values)
-    rough = (high - low if high - low > 1e-6 else abs(high) or 1) / 5
-    unit = 10.0 ** floor(log10(rough))
-    step = next(unit * multiple for multiple in (1, 2, 5, 10) if unit * multiple >= rough)
-    first = floor(low / step)
-    return [round(index * step, 9) for index in range(first, max(ceil(high / step), first + 1) + 1)]
+def _markouts(results: Results, present: Results | None) -> Chart:
+    keys = ["margin_captured", *(f"markout_{horizon}" for horizon in tables.HORIZON_NAMES)]
+
+    def line(run: Results) -> list[Point]:
+        return [(x, value) for x, key in enumerate(keys) if (value := run.whole.values[key]) is not None]
+
+    spans = [(x, ends) for x, key in enumerate(keys) if (ends := results.whole.intervals.get(key))]
+    interval = band("95% interval", *([(x, ends[side]) for x, ends in spans] for side in (0, 1)))
+    lines = [Series("Present", "other", line(present))] if present else []
+    series = [interval, *lines, Series("Tried" if present else "", "dots", line(results))]
+    shares = ", ".join(f"{results.whole.values[f'marked_{each}'] or 0:.0%}" for each in tables.HORIZON_NAMES)
+    caption = f"Points in our favour, on the face with a later mark: {shares}."
+    return Chart("Markouts", caption, series, list(enumerate(["Fill", "5 min", "1 hour", "Close", "Next close"])))
 
 
-def _short(value: float) -> str:
-    """To a bond trader, M is a thousand, so thousands are written out."""
-    return f"{value / 1e6:,g}MM" if abs(value) >= 1e6 else f"{value:,g}"
+def _day_ticks(results: Results) -> list[Tick]:
+    """Returns labels for the starts of days. The x axis counts RFOs, so that nights and weekends take no room."""
+    ticks: list[Tick] = []
+    for index, day in results.day_starts:
+        if not ticks or index - ticks[-1][0] >= results.position_samples[-1][0] / (_MAX_DAY_LABELS + 1):
+            ticks.append((index, f"{day.day} {day:%b}"))
+    return ticks
+
+
+def _column(samples: list[tuple[float, ...]], column: int) -> list[Point]:
+    return [(sample[0], sample[column]) for sample in samples]

@@ -1,9 +1,9 @@
-"""The figures as people read them, on the terminal and in the report alike."""
+"""The labels and formats of the figures, for the terminal and the HTML report alike."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from bot.backtest.results.figures import PROFIT, Figures, Results
+from bot.backtest.results.figures import FILL_ESTIMATES, PROFIT_PARTS, Figures, Results
 from bot.backtest.results.sums import HORIZONS
 
 HORIZON_NAMES = dict(zip(HORIZONS, ("5 minutes", "1 hour", "the close", "next close"), strict=True))
@@ -31,6 +31,7 @@ LABELS = {
     "peak_face": "Peak gross face",
     "peak_dv01": "Peak DV01, dollars",
 }
+"""The rows of the table of figures."""
 COLUMNS = {
     "rfos": "RFOs",
     "coverage": "Coverage",
@@ -43,26 +44,28 @@ COLUMNS = {
     "markout_close": "At the close",
     "profit": "Profit",
 }
+"""The columns of the report's breakdowns."""
 DIFFERENCE_COLUMNS = ("RFO", "Bond", "Side", "Face", "Present", "Tried")
 
 
 def shown(key: str, value: float | None) -> str:
+    """Formats a figure in the way that suits its key."""
     if value is None:
         return "unknown"
     if key.startswith(("coverage", "hit_ratio")):
         return f"{value:.1%}"
     if key.startswith(("margin_", "markout")):
         return f"{value:.3f}"
-    return f"{round(value):+,}" if key in (*PROFIT, "profit") and round(value) else f"{round(value):,}"
+    return f"{round(value):+,}" if key in (*PROFIT_PARTS, "profit") and round(value) else f"{round(value):,}"
 
 
 def interval(figures: Figures, key: str) -> str:
     return " to ".join(shown(key, end) for end in figures.intervals.get(key, ()))
 
 
-def keys(results: Results, wanted: dict[str, str]) -> list[str]:
-    """A live period has no bounds: its fills are facts."""
-    return [key for key in wanted if results.backtest or not key.startswith(("certain", "expected", "possible"))]
+def applicable_keys(results: Results, wanted: dict[str, str]) -> list[str]:
+    """Returns the wanted keys that apply to the run. A live period has real fills, and so no estimates of them."""
+    return [key for key in wanted if results.backtest or key not in FILL_ESTIMATES]
 
 
 def figure_headings(results: Results, present: Results | None) -> list[str]:
@@ -70,7 +73,7 @@ def figure_headings(results: Results, present: Results | None) -> list[str]:
 
 
 def figure_rows(results: Results, present: Results | None) -> Iterator[list[str]]:
-    for key in keys(results, LABELS):
+    for key in applicable_keys(results, LABELS):
         beside = [shown(key, present.whole.values[key])] if present else []
         yield [LABELS[key], *beside, shown(key, results.whole.values[key]), interval(results.whole, key)]
 
@@ -82,5 +85,6 @@ def difference_rows(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
 
 
 def span(results: Results) -> str:
+    """Returns the run's range of days as text."""
     first, last = min(results.days), max(results.days)
     return str(first) if first == last else f"{first} to {last}, {len(results.days)} days"

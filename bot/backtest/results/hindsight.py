@@ -1,4 +1,4 @@
-"""Fair values with the benefit of every mark in the store, for judging fills and never for making them."""
+"""Fair values with the benefit of every mark in the store. They value fills and never price quotes."""
 
 from datetime import UTC, datetime, timedelta
 from math import inf
@@ -11,7 +11,7 @@ from bot.valuation.valuer import Valuer
 
 
 class HindsightValuer:
-    """Time only goes forward."""
+    """Values bonds at past moments, counting each mark from its own time. The times asked for must not go back."""
 
     def __init__(self, settings: Settings, archive: ReferenceArchive) -> None:
         self._settings, self._timeline = settings, Timeline(archive, as_adopted=False)

@@ -20,52 +20,57 @@ from bot.model.view import Fair
 
 @dataclass(slots=True)
 class Lot:
-    """What the fills of one group add up to in one bond. Faces are signed."""
+    """The net position from one group's fills in one bond. Faces are signed."""
 
     face: int = 0
     new_face: int = 0
     new_value: float = 0.0
-    """Of the fills since the last valuation, at the fair values that they were quoted on."""
+    """The value of the fills since the last valuation, at the fair values that they were quoted on."""
 
 
 @dataclass(slots=True)
-class Fill:
+class PendingMarkouts:
+    """A fill that still has markouts to be taken. A markout is its profit at a later fair value."""
+
     trade: Trade | None
-    """None once it is bust."""
+    """The trade as last corrected, or None once it is bust."""
     sums: Sums
-    then: Fair | None
-    at_the_close: Fair | None = None
+    at_fill: Fair | None
+    at_close: Fair | None = None
     horizons_left: int = len(HORIZONS)
 
 
-class Profit:
-    """Only the fills count. What the desk held anyway would have made or lost the same under any strategy."""
+class ProfitTracker:
+    """Works out the profit of a run's fills, and adds it to the sums of each day and group.
+
+    Only the fills count, since what the desk held anyway would have made or lost the same under any strategy.
+    """
 
     def __init__(self, valuer: HindsightValuer) -> None:
-        self.cells: dict[date, defaultdict[Group, Sums]] = {}
+        self.sums_by_day: dict[date, defaultdict[Group, Sums]] = {}
         self.today: defaultdict[Group, Sums] = defaultdict(Sums)
         self.total = 0.0
         self.next_due = inf
         self._valuer = valuer
         self._day_ends = inf
         self._lots: dict[str, defaultdict[Group, Lot]] = {}
-        self._valued: dict[str, tuple[date, Fair]] = {}
-        self._fills: dict[str, Fill] = {}
+        self._last_valuation: dict[str, tuple[date, Fair]] = {}
+        self._fills: dict[str, PendingMarkouts] = {}
         self._markouts: list[tuple[float, int, str, str]] = []
         self._serial = count()
 
     def open_day(self, at: float) -> bool:
-        """Whether this is the first RFO of a day."""
+        """Starts a day's sums if none is open, and returns whether it did."""
         if self._day_ends < inf:
             return False
         day = day_at(at)
-        self.today = self.cells.setdefault(day, defaultdict(Sums))
+        self.today = self.sums_by_day.setdefault(day, defaultdict(Sums))
         self._day_ends = start_of(day + timedelta(days=1)) - 1e-6
         self.next_due = min(self.next_due, self._day_ends)
         return True
 
-    def book(self, trade: Trade, sign: int, group: Group, fair: float, fees: float) -> None:
-        """A `sign` of -1 takes a trade back."""
+    def add_trade(self, trade: Trade, sign: int, group: Group, fair: float, fees: float) -> None:
+        """Counts a trade's margin and fees. A `sign` of -1 takes the trade back."""
         face, sums = sign * trade.signed_face, self.today[group]
         margin = face * (fair - float(trade.price)) / 100
         sums.margin += margin
@@ -75,17 +80,18 @@ class Profit:
         lot.new_face += face
         lot.new_value += face * fair / 100
 
-    def mark_out(self, trade: Trade | None, replaces: Trade | None, group: Group, at: float) -> None:
+    def schedule_markouts(self, trade: Trade | None, replaces: Trade | None, group: Group, at: float) -> None:
         if replaces:
             if fill := self._fills.get(replaces.trade_id):
                 fill.trade = trade
         elif trade:
-            self._fills[trade.trade_id] = Fill(trade, self.today[group], self._valuer.fair(trade.id, at))
-            for horizon, due in zip(HORIZONS, (at + 300, at + 3600, *_closes(at)), strict=True):
+            self._fills[trade.trade_id] = PendingMarkouts(trade, self.today[group], self._valuer.fair(trade.id, at))
+            for horizon, due in zip(HORIZONS, (at + 300, at + 3600, *_next_two_closes(at)), strict=True):
                 heappush(self._markouts, (due, next(self._serial), trade.trade_id, horizon))
             self.next_due = min(self.next_due, self._markouts[0][0])
 
     def advance(self, now: float) -> None:
+        """Takes the markouts and the end-of-day valuation that are due by `now`."""
         while self.next_due <= now and self.next_due < inf:
             if self.next_due == self._day_ends:
                 self.revalue(self._day_ends)
@@ -96,13 +102,15 @@ class Profit:
             self.next_due = min(self._day_ends, self._markouts[0][0] if self._markouts else inf)
 
     def revalue(self, at: float) -> None:
+        """Adds each lot's market move and carry since its last valuation. A matured bond is valued at par."""
         settle = settlement(day_at(at))
         for bond_id, lots in list(self._lots.items()):
             bond, fair = self._valuer.bond(bond_id, at), self._valuer.fair(bond_id, at)
             if bond is None or (fair is None and bond.maturity > settle):
                 continue
             price = fair.price if fair else 100.0
-            move, carry = _change(bond, *self._valued[bond_id], settle, price) if bond_id in self._valued else (0, 0)
+            last = self._last_valuation.get(bond_id)
+            move, carry = _move_and_carry(bond, *last, settle, price) if last else (0, 0)
             for group, lot in list(lots.items()):
                 moved, carried = (lot.face * move + lot.new_face * price) / 100 - lot.new_value, lot.face * carry / 100
                 self.today[group].market_move += moved
@@ -112,28 +120,31 @@ class Profit:
                 if not lots[group].face:
                     del lots[group]
             if fair and lots:
-                self._valued[bond_id] = settle, fair
+                self._last_valuation[bond_id] = settle, fair
             else:
                 del self._lots[bond_id]
-                self._valued.pop(bond_id, None)
+                self._last_valuation.pop(bond_id, None)
 
     def _take_markout(self, trade_id: str, horizon: str, at: float) -> None:
-        """On the mark and curve of its own time, a fill would only show its margin again. Each close needs its own."""
+        """Counts a markout only if the mark or the curve has changed, since otherwise it just repeats the margin.
+
+        The markout at the next close needs a change since the first close.
+        """
         fill = self._fills[trade_id]
         fill.horizons_left -= 1
         if not fill.horizons_left:
             del self._fills[trade_id]
-        trade, then = fill.trade, fill.at_the_close if horizon == "next_close" else fill.then
+        trade, baseline = fill.trade, fill.at_close if horizon == "next_close" else fill.at_fill
         if trade is None or (fair := self._valuer.fair(trade.id, at)) is None:
             return
         if horizon == "close":
-            fill.at_the_close = fair
-        if then is None or (fair.as_of, fair.curve_move_bp) != (then.as_of, then.curve_move_bp):
+            fill.at_close = fair
+        if baseline is None or (fair.as_of, fair.curve_move_bp) != (baseline.as_of, baseline.curve_move_bp):
             fill.sums.add(f"markout_{horizon}", trade.signed_face * (fair.price - float(trade.price)) / 100)
             fill.sums.add(f"marked_{horizon}", trade.face)
 
 
-def _closes(at: float) -> Iterator[float]:
+def _next_two_closes(at: float) -> Iterator[float]:
     day = day_at(at)
     if not is_business_day(day) or close_of(day).timestamp() <= at:
         day = settlement(day)
@@ -141,8 +152,8 @@ def _closes(at: float) -> Iterator[float]:
     yield close_of(settlement(day)).timestamp()
 
 
-def _change(bond: Bond, before: date, old: Fair, settle: date, price: float) -> tuple[float, float]:
-    """In points: the market's move, and the carry, which is what it would have earned at an unchanged yield."""
+def _move_and_carry(bond: Bond, before: date, old: Fair, settle: date, price: float) -> tuple[float, float]:
+    """Returns the market's move and the carry, in points. Carry is what the bond earns at an unchanged yield."""
     end = min(settle, bond.maturity)
     try:
         accrued = Pricing(bond, before).accrued

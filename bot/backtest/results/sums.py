@@ -12,28 +12,32 @@ UNKNOWN = "unknown"
 
 
 class Group(NamedTuple):
+    """The labels by which results are broken down. RFOs with the same labels are summed together."""
+
     product: str = UNKNOWN
     side: str = UNKNOWN
     size: str = UNKNOWN
     maturity: str = UNKNOWN
 
 
-def size_of(face: int) -> str:
+def size_bucket(face: int) -> str:
     return SIZES[bisect_right((25_000, 100_000, 1_000_000), face)]
 
 
-def maturity_of(years: float) -> str:
+def maturity_bucket(years: float) -> str:
     return MATURITIES[bisect_right((2, 5, 10), years)]
 
 
 class Sums(Struct, gc=False):
+    """Running totals over a set of RFOs."""
+
     rfos: float = 0
     quoted: float = 0
     quoted_face: float = 0
     quoted_margin: float = 0
-    """In points, over the quotes."""
+    """The sum of the quotes' margins, in points."""
     fills: float = 0
-    """RFOs that traded."""
+    """The number of RFOs that traded."""
     filled_face: float = 0
     certain_fills: float = 0
     certain_face: float = 0
@@ -41,12 +45,12 @@ class Sums(Struct, gc=False):
     expected_face: float = 0
     possible_fills: float = 0
     possible_face: float = 0
-    # In dollars
+    # The parts of the profit are in dollars.
     margin: float = 0
     market_move: float = 0
     carry: float = 0
     fees: float = 0
-    # In dollars, each with the face that had a later mark by then
+    # Each markout is in dollars, and is followed by the face that had a later mark by that horizon.
     markout_5m: float = 0
     marked_5m: float = 0
     markout_1h: float = 0

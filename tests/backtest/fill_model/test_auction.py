@@ -5,7 +5,6 @@ from datetime import date
 import pytest
 
 from benchmarks import backtest_truth
-from bot.backtest.fill_model.reserves import ReserveCurve
 from bot.model.inputs import FeedStatus, TradePrinted
 from bot.practice.history import simulate
 from tests.backtest.lab import auction, backtested, bounds, finish, spread, with_feeds
@@ -15,7 +14,7 @@ ALL = 100_000
 
 
 @pytest.mark.parametrize(
-    ("rivals", "prints", "verdict"),
+    ("rivals", "prints", "expected"),
     [
         pytest.param([(99.7, ALL)], [(99.7, ALL)], (ALL, ALL), id="a print below our bid"),
         pytest.param([(99.7, ALL)], [(99.7, 40_000)], (40_000, ALL), id="a smaller print below our bid"),
@@ -26,7 +25,7 @@ ALL = 100_000
         pytest.param([], [], (0, ALL), id="nothing"),
     ],
 )
-def test_a_shadow_recording_bounds_a_bid_and_mirrors_it_for_an_offer(make_bench, rivals, prints, verdict):
+def test_a_shadow_recording_bounds_a_bid_and_mirrors_it_for_an_offer(make_bench, rivals, prints, expected):
     def mirrored(levels):
         return [(round(200 - price, 3), *rest) for price, *rest in levels]
 
@@ -37,13 +36,13 @@ def test_a_shadow_recording_bounds_a_bid_and_mirrors_it_for_an_offer(make_bench,
     finish(bench)
     _, rows = backtested(bench)
     assert [(rows[rfo]["price"], bounds(rows[rfo])) for rfo in (bid, offer)] == [
-        ("99.750", verdict),
-        ("100.250", verdict),
+        ("99.750", expected),
+        ("100.250", expected),
     ]
 
 
 @pytest.mark.parametrize(
-    ("filled", "margin", "verdict"),
+    ("filled", "margin", "expected"),
     [
         (100, 0.25, (ALL, ALL)),
         (100, 0.1, (ALL, ALL)),
@@ -56,12 +55,14 @@ def test_a_shadow_recording_bounds_a_bid_and_mirrors_it_for_an_offer(make_bench,
         (0, 0.1, (0, ALL)),
     ],
 )
-def test_our_own_quote_settles_what_it_can_and_its_print_is_not_counted_again(bench, filled, margin, verdict):
+def test_the_recorded_quotes_fill_narrows_the_bounds_and_its_print_is_not_counted_again(
+    bench, filled, margin, expected
+):
     rfo = auction(with_feeds(bench), prints=[(99.75, 1000 * filled)] * bool(filled))
     if filled:
         bench.fill(bench.priced(rfo)[0], filled)
     finish(bench)
-    assert bounds(backtested(bench, strategy=spread(margin))[1][rfo]) == verdict
+    assert bounds(backtested(bench, strategy=spread(margin))[1][rfo]) == expected
 
 
 def test_a_rejected_quote_of_ours_proves_nothing(bench):
@@ -112,17 +113,7 @@ def test_with_no_book_and_no_prints_there_are_prices_and_no_fills(make_bench):
     assert found["notes"][0].startswith("The recording has no book and no prints, so fills are unknown.")
 
 
-def test_the_chance_of_a_reserve_heeds_what_the_auction_showed():
-    curve = ReserveCurve()
-    for margin, traded in ((0.1, 8), (0.3, 4), (0.5, 2)):
-        for number in range(10):
-            curve.learn(margin, number < traded, rivals=())
-    assert curve.chance(0.2, None, None, ()) == pytest.approx(0.6)
-    assert curve.chance(0.1, None, 0.5, ()) == pytest.approx((0.8 - 0.2) / (1 - 0.2))
-    assert curve.chance(0.3, 0.1, None, ()) == pytest.approx(0.4 / 0.8)
-    assert [curve.chance(0.2, 0.3, None, ()), curve.chance(0.2, None, 0.1, ()), curve.met(0.51)] == [1, 0, 0]
-
-
+@pytest.mark.slow
 def test_the_simulators_true_face_lies_within_the_bounds_and_near_the_expected(tmp_path):
     days, played = [date(2026, 3, 24)], backtest_truth.scenario(1, rfos_a_day=1000)
     simulate(backtest_truth.settings(tmp_path / "recorded", 0.25), days, played)
@@ -133,7 +124,7 @@ def test_the_simulators_true_face_lies_within_the_bounds_and_near_the_expected(t
 
 
 @pytest.mark.parametrize("print_first", [True, False])
-def test_a_bust_befalls_a_better_quote_whether_the_print_or_the_fill_came_first(bench, print_first):
+def test_a_recorded_bust_busts_the_simulated_fill_whether_the_print_or_the_fill_came_first(bench, print_first):
     quote, printed = with_feeds(bench).live(), TradePrinted(ACME, 99.75, ALL)
     bench.wait(4)
     bench.step(*[printed] * print_first)

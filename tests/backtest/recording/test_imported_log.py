@@ -42,7 +42,7 @@ def load(bench, *messages, **options):
 
 @pytest.fixture
 def marked(bench):
-    """With last week's mark, loaded today."""
+    """A bench with last week's mark, loaded today."""
     bench.load(marks=[Mark(ACME, at(-60), Decimal(100))])
     return bench
 
@@ -87,7 +87,7 @@ def test_the_other_engines_fill_counts_once_and_never_reaches_our_positions(mark
     assert (marked.trail.head(), marked.positions()) == (head, {})
 
 
-def test_a_log_heeds_the_markets_state_and_positions_from_their_own_time(marked):
+def test_a_logs_rfos_see_the_markets_state_and_positions_from_their_own_time(marked):
     marked.command(SetPositions((Holding(ACME, 100_000),), at(30), False, "positions.csv"))
     halt = message("h", at(100), {340: 1}, "TR")
     load(marked, request("R1", 0, side=2), request("R2", 60, side=2), halt, request("R3", 120))

@@ -49,7 +49,7 @@ def test_a_mark_that_came_while_the_bot_ran_counts_from_then_and_not_from_its_ow
 
 
 @pytest.mark.parametrize("adopted", [False, True])
-def test_history_loaded_afterwards_counts_from_its_own_time_and_is_owned_up_to(bench, adopted):
+def test_history_loaded_afterwards_counts_from_its_own_time_and_is_flagged_as_late(bench, adopted):
     for _ in range(3):
         hourly(bench)
     bench.wait(7 * 86_400)
@@ -79,17 +79,17 @@ def test_a_restriction_counts_from_its_loading(bench):
 
 @pytest.fixture(scope="module")
 def first_day(history):
-    """Under a strategy that heeds its position and the book's risk, so that any changed fill would show."""
+    """A backtest of a strategy that depends on its positions and their risk, so that any changed fill would show."""
     tried = load_settings(history).model_copy(update={"strategy": (StrategyRoute(name="own", use="inventory"),)})
     with Recording(tried) as recording:
-        events, trial = list(recording.events()), trial_of(tried, history.parent)
+        events, spec = list(recording.events()), trial_of(tried, history.parent)
         events = events[: len(events) // 4]
         archive = replace(recording.archive, bond=cache(recording.archive.bond))
-        yield events, archive, trial, decisions(events, archive, trial)
+        yield events, archive, spec, decisions(events, archive, spec)
 
 
-def decisions(events, archive, trial):
-    outcomes = Backtest(trial, archive).run(events)
+def decisions(events, archive, spec):
+    outcomes = Backtest(spec, archive).run(events)
     return [(each.time.timestamp(), each.rfo_id, each.price, each.quoted_face, each.reason) for each in outcomes]
 
 
@@ -106,20 +106,21 @@ def altered(event, shift):
     return structs.replace(event, record=record)
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None, derandomize=True, phases=["generate"])
 @given(st.floats(0.3, 0.9), st.sampled_from([-1.5, -0.3, 0.3, 1.5]), st.randoms(use_true_random=True), st.booleans())
 def test_changing_any_data_dated_after_a_decision_never_changes_it(first_day, share, shift, random, as_history):
-    events, archive, trial, before = first_day
+    events, archive, spec, before = first_day
     cut = before[int(share * len(before))][0] + 1e-4
 
     def bond(identifier):
-        def moved(link):
-            later = link.mark.as_of.timestamp() > cut
-            mark = structs.replace(link.mark, price=link.mark.price + later * round(Decimal(shift), 3))
-            return structs.replace(link, mark=mark)
+        def moved(version):
+            later = version.mark.as_of.timestamp() > cut
+            mark = structs.replace(version.mark, price=version.mark.price + later * round(Decimal(shift), 3))
+            return structs.replace(version, mark=mark)
 
         past = archive.bond(identifier)
-        return structs.replace(past, sources=[list(map(moved, links)) for links in past.sources])
+        return structs.replace(past, sources=[list(map(moved, versions)) for versions in past.sources])
 
     curves = [
         (
@@ -133,6 +134,6 @@ def test_changing_any_data_dated_after_a_decision_never_changes_it(first_day, sh
     adopted = {batch: at for batch, at in archive.adopted.items() if at <= cut or not as_history}
     future = [altered(event, shift) for event in events if event.at > cut and random.random() < 0.8]
     changed = replace(archive, bond=bond, curves=curves, adopted=adopted)
-    after = decisions([event for event in events if event.at <= cut] + future, changed, trial)
+    after = decisions([event for event in events if event.at <= cut] + future, changed, spec)
     assert [each for each in after if each[0] <= cut] == [each for each in before if each[0] <= cut]
     assert after != before

@@ -1,0 +1,53 @@
+from datetime import timedelta
+from decimal import Decimal
+
+import pytest
+
+from bot.bonds.pricing import Pricing
+from tests.backtest.lab import DAY, auction, backtested, with_feeds
+from tests.support.bench import BONDS, START
+from tests.support.script import ACME, NOTE
+
+
+def test_profit_is_split_into_margin_move_carry_and_fees_and_marked_out(make_bench):
+    bench = with_feeds(make_bench(mode="shadow", fees={"per_ticket": 5, "per_bond": 0.1}))
+    auction(bench, prints=[(99.5, 60_000), (99.4, 40_000)])
+    for seconds, price in ((200, 99.9), (3000, 99.8), (6 * 3600, 99.6), (DAY, 100.5)):
+        bench.wait(seconds)
+        bench.mark(ACME, price)
+    bench.request(bond=NOTE)
+    found = backtested(bench)[0]
+    first_yield = Pricing(BONDS[ACME], START.date() + timedelta(1)).at_price(99.6).yield_
+    pull = 1000 * (Pricing(BONDS[ACME], START.date() + timedelta(2)).at_yield(first_yield).price - 99.6)
+    assert (found["margin"], found["fees"]) == (250, -15)
+    assert found["carry"] == pytest.approx(5000 / 360 + pull, abs=0.01)
+    assert found["market_move"] == pytest.approx(500 - pull, abs=0.01)
+    assert found["profit"] == pytest.approx(1000 * (100.5 - 99.75) + 5000 / 360 - 15, abs=0.01)
+    assert [found[f"markout_{when}"] for when in ("5m", "1h", "close", "next_close")] == [0.15, 0.05, -0.15, 0.75]
+    assert found["days"]["2027-01-12"]["profit"] == -165
+    assert found["by"]["product"]["corporate"]["profit"] == found["profit"]
+
+
+def test_carry_counts_a_coupon_that_is_paid_meanwhile(make_bench):
+    bench = with_feeds(make_bench(mode="shadow"))
+    auction(bench, prints=[(99.5, 100_000)])
+    bench.wait(181 * DAY)
+    bench.mark(ACME, Decimal(100))
+    bench.request(bond=NOTE)
+    found = backtested(bench)[0]
+    assert found["carry"] + found["market_move"] == pytest.approx(2500, abs=0.02)
+
+
+def test_a_fill_with_no_later_mark_has_no_markout(bench):
+    bench.fill(bench.live())
+    found = backtested(bench)[0]
+    assert (found["margin_captured"], found["markout_5m"], found["markout_next_close"]) == (0.25, None, None)
+
+
+def test_the_next_close_has_no_markout_until_it_has_a_mark_of_its_own(bench):
+    bench.fill(bench.live())
+    bench.wait(7200)
+    bench.mark(ACME, 99.6)
+    found = backtested(bench)[0]
+    assert (found["markout_close"], found["markout_next_close"]) == (-0.15, None)
+    assert not any("no markouts" in note for note in found["notes"])

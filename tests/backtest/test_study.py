@@ -1,0 +1,53 @@
+import csv
+import json
+
+import pytest
+
+from bot.backtest.recording.recording import Recording
+from bot.backtest.study import backtest, live_period, settings_to_try, trial_of
+from bot.config.file import load_settings
+from bot.config.settings import StrategyRoute
+from bot.model.errors import Failure
+from tests.backtest.lab import MARKUP, command
+from tests.support.bench import strategy_source
+from tests.support.peer import toml
+
+
+def test_try_compares_other_settings_with_the_present_ones(folder):
+    found = json.loads(command(folder, "backtest", "--try", "other.toml", "--rows", "rows.csv", "--json"))
+    assert [(each["quoted"], each["margin"]) for each in (found, found["present"])] == [(1, 400), (2, 375)]
+    assert [(row["rfo_id"], row["price"], row["present_price"]) for row in found["differences"]] == [
+        (MARKUP, 99.6, 99.75),
+        ("=1+1", None, 99.75),
+    ]
+    rows = csv.DictReader((folder / "rows.csv").read_text().splitlines())
+    assert [(row["rfo_id"], row["price"]) for row in rows] == [(MARKUP, "99.600"), ("'=1+1", "")]
+
+
+def test_try_names_a_strategy_that_goes_once_and_not_key_by_key(bench):
+    bench.request()
+    bench.engine.commit()
+    present = trial_of(bench.settings, bench.folder)
+    (other := bench.folder / "other.toml").write_text(toml({"strategy": [{"name": "new", "use": "inventory"}]}))
+    with Recording(bench.settings) as recording:
+        study = backtest(recording, trial_of(*settings_to_try(other, bench.settings, bench.folder)), present)
+    assert study.changes == ("strategies: default -> new", "strategy.new.use: not set -> inventory")
+
+
+def test_a_live_period_without_rfos_says_how_to_get_some(bench):
+    with Recording(bench.settings) as recording, pytest.raises(Failure, match=r"no RFOs\. `rfobot run` records them"):
+        live_period(recording)
+
+
+@pytest.mark.slow
+def test_settings_that_are_compared_take_turns_so_that_progress_is_that_of_both(history, tmp_path, capsys):
+    def trial(letter):
+        (tmp_path / "own.py").write_text(strategy_source(f"return print({letter!r}, end='') or Pass('no')"))
+        return trial_of(
+            settings.model_copy(update={"strategy": (StrategyRoute(name="own", use="own.py:Own"),)}), tmp_path
+        )
+
+    settings = load_settings(history)
+    with Recording(settings) as recording:
+        backtest(recording, trial("a"), trial("b"))
+    assert "ba" in capsys.readouterr().err
