@@ -155,11 +155,11 @@ def fit_logistic(margins: Array, won: Array) -> tuple[Array, Array]:
     terms = np.stack([np.ones_like(margins), margins])
 
     def score(params: Array) -> Array:
-        return terms @ (won - _chances(margins, *params))
+        return np.asarray(terms @ (won - _chances(margins, *params)))
 
     def information(params: Array) -> Array:
         chances = _chances(margins, *params)
-        return (terms * chances * (1 - chances)) @ terms.T
+        return np.asarray((terms * chances * (1 - chances)) @ terms.T)
 
     found = root(score, np.zeros(2), jac=information)
     return found.x, np.sqrt(np.diag(np.linalg.pinv(information(found.x)))) if found.success else np.full(2, inf)

@@ -1,4 +1,9 @@
-"""A backtest: the live engine and core, handed a recording, a virtual clock and a fill model."""
+"""One backtest: the kernel that trades live, with a recording, a virtual clock and a fill model for its parts.
+
+For each recorded event, the backtest first runs whatever falls due before it: the core's timers, delayed answers of
+strategies, changes in the reference data, and draws of uncertain fills. Then it gives the event to the engine, or to
+the fill model, or to both. The entries that the engine commits go to a `Tally` and are not stored.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,10 +14,10 @@ from math import inf
 
 from msgspec.structs import replace
 
-from bot.backtest.fill_model.auction import Auction, Verdict
+from bot.backtest.fill_model.auction import Auction, FillEstimate
 from bot.backtest.fill_model.open_auctions import Auctions
 from bot.backtest.fill_model.venue import RecordedVenue
-from bot.backtest.recording.events import Connection, Recorded, Requests, Trades, by_type
+from bot.backtest.recording.events import AnyRequest, ConnectionEvent, PositionFact, Recorded, by_type
 from bot.backtest.recording.timeline import ReferenceArchive, Timeline, day_at, start_of
 from bot.backtest.results.portfolio import Portfolio
 from bot.backtest.results.tally import Outcome, Tally
@@ -29,17 +34,19 @@ from bot.plugins.pricer import InProcessPricer
 from bot.system.clock import VirtualClock
 
 EPOCH = datetime.fromtimestamp(0, UTC)
-AFTERMATH = 3600.0
-"""Long enough for any quote that is live as the recording stops to reach its end."""
+RUN_ON_SECONDS = 3600.0
+"""A backtest runs on this long after the last event, so that every quote that is still live reaches its end."""
 
 
 @dataclass(frozen=True)
-class Trial:
-    """All that a backtest needs besides the recording. It holds the strategies' source, so it can travel."""
+class RunSpec:
+    """All that a backtest needs besides the recording. It holds the strategies' source, so it can go to a worker."""
 
     configured: inputs.Configured
-    delay: float = 0.0
+    delay_seconds: float = 0.0
+    """How long each answer of a strategy takes on the virtual clock."""
     seed: int = 1
+    """The seed for drawing the fills that the recording leaves uncertain."""
 
     @property
     def settings(self) -> Settings:
@@ -49,76 +56,78 @@ class Trial:
 class Backtest:
     """The driver of the kernel for a backtest. It also serves as the kernel's pricer and reference data."""
 
-    def __init__(self, trial: Trial, archive: ReferenceArchive) -> None:
-        self._trial, self._settings = trial, trial.settings
+    def __init__(self, spec: RunSpec, archive: ReferenceArchive) -> None:
+        self._spec, self._settings = spec, spec.settings
         self._clock = VirtualClock(EPOCH)
         self.tally = Tally(self._settings, archive, backtest=True)
-        self._auctions = Auctions(self._settings.venue, self._on_verdict)
-        self._venue = RecordedVenue(self._auctions, self._clock, self._settings.fees, trial.seed, self._expiry)
+        self._auctions = Auctions(self._settings.venue, self._on_estimate)
+        self._venue = RecordedVenue(self._auctions, self._clock, self._settings.fees, spec.seed, self._expiry)
         self._timelines = {imported: Timeline(archive, as_adopted=not imported) for imported in (False, True)}
         self._timeline = self._timelines[False]
-        self._strategies = InProcessPricer(trial.configured.plugins, trial.configured.params)
+        self._strategies = InProcessPricer(spec.configured.plugins, spec.configured.params)
         self._jobs: deque[tuple[float, PricingJob]] = deque()
         self._latest_batch = 0
         self._kernel = Kernel(clock=self._clock, trail=ScratchTrail(), reference=self, pricer=self, wire=self._venue)
         self._kernel.engine.on_commit.append(self.tally.read)
         self._core, self._engine = self._kernel.core, self._kernel.engine
-        self._recorded_book = Portfolio()
-        self._serial = count(1)
+        self._recorded_portfolio = Portfolio()
+        self._command_ids = count(1)
         self._midnight = -inf
-        self._was_halted = False
-        self._logged_market: inputs.MarketState = "open"
-        self._hearers = by_type(
+        self._recorded_halt = False
+        self._market_in_log: inputs.MarketState = "open"
+        self._handlers = by_type(
             {
-                Requests: self._request,
-                Connection | inputs.MarketStatus: self._connection,
-                Trades: self._trades,
-                facts.Halted | facts.Resumed: self._halt,
-                inputs.TradePrinted: self._print,
+                AnyRequest: self._on_request,
+                ConnectionEvent | inputs.MarketStatus: self._on_connection,
+                PositionFact: self._on_position,
+                facts.Halted | facts.Resumed: self._on_halt,
+                inputs.TradePrinted: self._on_print,
             }
         )
-        """What else is recorded is only evidence about its auction."""
-        if any(plugin.reprices for plugin in trial.configured.plugins) or self._settings.fair_value.benchmarks:
-            self._hearers[inputs.BookChanged] = self._book
-        self._due = -inf
-        """The engine has nothing to do until then, unless it hears something."""
-        self._kernel.start(trial.configured)
+        """A recorded event of any other type goes only to the fill model."""
+        if any(plugin.reprices for plugin in spec.configured.plugins) or self._settings.fair_value.benchmarks:
+            self._handlers[inputs.BookChanged] = self._on_book
+        self._idle_until = -inf
+        """The engine has nothing to do until this time, unless it is given an input."""
+        self._kernel.start(spec.configured)
 
     def run(self, events: Iterable[Recorded]) -> Iterator[Outcome]:
-        """Gives each RFO's outcome, in the order that they came."""
+        """Plays a whole recording, and yields each RFO's outcome in the order that the RFOs came."""
         yield from self.play(events)
         yield from self.finish()
 
     def play(self, events: Iterable[Recorded]) -> Iterator[Outcome]:
-        """The next part of the recording. Gives the outcomes that can no longer change."""
+        """Plays the next part of the recording, and yields the outcomes that can no longer change."""
         for event in events:
-            if event.at >= self._due:
+            if event.at >= self._idle_until:
                 self._run_until(event.at)
-            if hear := self._hearers.get(type(event.record)):
+            if handler := self._handlers.get(type(event.record)):
                 self._advance_to(event.at)
-                hear(event, event.record)
+                handler(event, event.record)
                 yield from self.tally.settled()
             else:
                 self._auctions.close_due(event.at)
                 self._auctions.hear(event)
 
     def finish(self) -> Iterator[Outcome]:
-        self._run_until(end := self._clock().steady + AFTERMATH, data_too=False)
+        """Lets the last quotes end, and returns the outcomes that remain."""
+        self._run_until(end := self._clock().steady + RUN_ON_SECONDS, with_data=False)
         self._advance_to(end)
-        self.tally.caveats.blind = not self._auctions.has_market_data
+        self.tally.warnings.no_market_data = not self._auctions.has_market_data
         return self.tally.finish()
 
-    def _run_until(self, end: float, data_too: bool = True) -> None:
+    def _run_until(self, end: float, with_data: bool = True) -> None:
+        """Runs all that is due by `end`. Without `with_data`, reference data is adopted only while an RFO is open."""
         while True:
-            wake, look = self._core.next_wake() or inf, self._venue.next_look()
-            data_due = self._timeline.next_change if data_too or self._core.state.rfos else inf
-            due = self._due = min(wake, look, self._jobs[0][0] if self._jobs else inf, data_due)
+            wake, draw = self._core.next_wake() or inf, self._venue.next_draw()
+            data_due = self._timeline.next_change if with_data or self._core.state.rfos else inf
+            due = self._idle_until = min(wake, draw, self._jobs[0][0] if self._jobs else inf, data_due)
             if due > end:
                 return
             if data_due <= self._advance_to(due):
                 self._adopt_next_batch()
-            self._venue.look()
-            if self._venue.replies or due != look:
+            self._venue.draw_due_fills()
+            if self._venue.replies or due != draw:
                 self._turn()
 
     def _advance_to(self, moment: float) -> float:
@@ -128,27 +137,28 @@ class Backtest:
         return now
 
     def _turn(self, *events: inputs.Input) -> None:
+        """Gives the engine these inputs, and then the venue's replies, until nothing more is due at this moment."""
         self._engine.turn(events)
         while self._venue.replies or (self._jobs and self._jobs[0][0] <= self._clock().steady):
             replies, self._venue.replies = self._venue.replies, []
             self._engine.turn(replies)
         self._engine.commit()
-        self._due = -inf
+        self._idle_until = -inf
 
-    def _halt(self, _: Recorded, fact: facts.Halted | facts.Resumed) -> None:
-        self._was_halted = isinstance(fact, facts.Halted)
+    def _on_halt(self, _: Recorded, fact: facts.Halted | facts.Resumed) -> None:
+        self._recorded_halt = isinstance(fact, facts.Halted)
 
-    def _print(self, event: Recorded, _: inputs.TradePrinted) -> None:
+    def _on_print(self, event: Recorded, _: inputs.TradePrinted) -> None:
         if auction := self._auctions.hear(event):
-            self._venue.on_trade(auction, None)
+            self._venue.fill_if_certain(auction, None)
             if self._venue.replies:
                 self._turn()
 
-    def _book(self, event: Recorded, change: inputs.BookChanged) -> None:
+    def _on_book(self, event: Recorded, change: inputs.BookChanged) -> None:
         self._auctions.hear(event)
         self._turn(replace(change, book=self._auctions.others(change.security, change.book, event.imported)))
 
-    def _request(self, event: Recorded, request: Requests) -> None:
+    def _on_request(self, event: Recorded, request: AnyRequest) -> None:
         state = self._core.state
         if request.rfo in self._auctions.open or request.rfo in state.rfos or request.rfo in state.past_rfos:
             return
@@ -161,8 +171,8 @@ class Backtest:
             self._timeline.now = self._clock().steady
             self._adopt_next_batch()
         if event.imported:
-            self._connect()
-        self.tally.caveats.while_halted += self._was_halted and not event.imported
+            self._connect_for_log()
+        self.tally.warnings.while_halted += self._recorded_halt and not event.imported
         received = request.fix.received.wall
         fix = replace(request.fix, received=Moment(received, received.timestamp()))
         if isinstance(request, inputs.QuoteRequest):
@@ -170,46 +180,49 @@ class Backtest:
             self._auctions.start(event, request)
         self._turn(replace(request, fix=fix))
 
-    def _connection(self, event: Recorded, record: Connection | inputs.MarketStatus) -> None:
+    def _on_connection(self, event: Recorded, record: ConnectionEvent | inputs.MarketStatus) -> None:
         match record:
             case inputs.Started(trading=False):
                 return
             case inputs.Started() | inputs.LoggedOut(session="rq" | "tr"):
                 self._venue.disconnect()
             case inputs.MarketStatus() if event.imported:
-                self._logged_market = record.state
+                self._market_in_log = record.state
         self._turn(record)
         self._auctions.hear(event)
 
-    def _connect(self) -> None:
-        """A request in a log shows that its engine was connected. The market is open unless the log says not."""
+    def _connect_for_log(self) -> None:
+        """Logs the sessions on, since a request in a log shows that its engine was connected.
+
+        The market is taken to be open unless the log says otherwise.
+        """
         if self._core.state.run.stopping:
-            self._kernel.start(self._trial.configured)
+            self._kernel.start(self._spec.configured)
         run = self._core.state.run
         if not (run.sessions.get("rq") and run.sessions.get("tr")):
             self._turn(*(inputs.CaughtUp(self._venue.envelope(session)) for session in ("rq", "tr")))
-        if run.market != self._logged_market:
-            self._turn(inputs.MarketStatus(self._venue.envelope("tr"), self._logged_market))
+        if run.market != self._market_in_log:
+            self._turn(inputs.MarketStatus(self._venue.envelope("tr"), self._market_in_log))
 
-    def _trades(self, event: Recorded, fact: Trades) -> None:
+    def _on_position(self, event: Recorded, fact: PositionFact) -> None:
         if isinstance(fact, facts.PositionsSet):
-            self._command(self._recorded_book.restating(fact, self._core.state.positions))
+            self._command(self._recorded_portfolio.restating(fact, self._core.state.positions))
         elif isinstance(fact, facts.TradeImported):
             self._command(AddTrades((fact.trade,), "recorded"))
         else:
             if auction := self._auctions.hear(event):
-                self._venue.on_trade(auction, fact)
-            self._venue.on_amendment(fact)
+                self._venue.fill_if_certain(auction, fact)
+            self._venue.mirror_amendment(fact)
             self._turn()
         if not event.imported:
-            self._recorded_book.apply(fact)
+            self._recorded_portfolio.apply(fact)
 
     def _command(self, command: Command) -> None:
-        self._kernel.command(str(next(self._serial)), "backtest", command)
+        self._kernel.command(str(next(self._command_ids)), "backtest", command)
         self._turn()
 
     def _adopt_next_batch(self) -> None:
-        """Each change in the timeline counts as a new batch of reference data."""
+        """Has the kernel adopt a change in the timeline as if it were a new batch of reference data."""
         self._timeline.renew()
         self._latest_batch += 1
         self._kernel.adopt()
@@ -218,18 +231,18 @@ class Backtest:
     def _expiry(self, rfo: str) -> float:
         return self._core.state.rfos[rfo].expires.steady
 
-    def _on_verdict(self, auction: Auction, verdict: Verdict) -> None:
+    def _on_estimate(self, auction: Auction, estimate: FillEstimate) -> None:
         self._venue.forget(auction)
-        self.tally.judge(auction.rfo, verdict)
+        self.tally.set_estimate(auction.rfo, estimate)
 
-    # What the kernel is handed
+    # The kernel calls the methods below, as its pricer and its reference data.
 
     @property
     def waiting(self) -> int:
         return len(self._jobs)
 
     def submit(self, job: PricingJob) -> None:
-        self._jobs.append((self._clock().steady + self._trial.delay, job))
+        self._jobs.append((self._clock().steady + self._spec.delay_seconds, job))
         bond = job.view.bond
         if auction := self._auctions.open.get(job.rfo.id):
             auction.fair, auction.product = job.view.fair.price, bond.product

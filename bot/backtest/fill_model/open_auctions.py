@@ -7,10 +7,10 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from bot.backtest.fill_model.auction import SLACK, Auction, Verdict
-from bot.backtest.fill_model.reserves import Reserves
+from bot.backtest.fill_model.auction import TOLERANCE_SECONDS, Auction, FillEstimate
+from bot.backtest.fill_model.reserves import ReserveCurves
+from bot.backtest.recording.bounded_dict import BoundedDict
 from bot.backtest.recording.events import OwnQuote, Recorded, by_type
-from bot.backtest.recording.recent import Recent
 from bot.config.settings import Venue
 from bot.model import facts, inputs
 from bot.model.facts import QuoteEvent
@@ -21,16 +21,16 @@ GRACE = 1.0
 
 
 class Auctions:
-    def __init__(self, venue: Venue, on_verdict: Callable[[Auction, Verdict], None]) -> None:
+    def __init__(self, venue: Venue, on_estimate: Callable[[Auction, FillEstimate], None]) -> None:
         self.open: dict[str, Auction] = {}
-        self.reserves = Reserves()
+        self.reserves = ReserveCurves()
         self.has_market_data = False
-        self._venue, self._on_verdict = venue, on_verdict
+        self._venue, self._on_estimate = venue, on_estimate
         self._by_security: dict[str, dict[str, Auction]] = {}
         self._closing: list[tuple[float, str]] = []
         self._feeds: dict[bool, set[str]] = {False: set(), True: set()}
         """The sessions that are up, in our trail and in the imported logs."""
-        self._early = Recent[Recorded]()
+        self._early = BoundedDict[Recorded]()
         """Quotes that a log dates before their requests, since they bear another clock's time."""
         self._hearers: dict[type, Callable[..., Auction | None]] = by_type(
             {
@@ -73,10 +73,10 @@ class Auctions:
         """Without OB, the recorded bot's own quotes are in the book, and are no rivals of ours."""
         if "ob" in self._feeds[imported] or not (book.bids or book.offers):
             return book
-        quoted = [each for each in self._by_security.get(security, {}).values() if each.own]
+        quoted = [each for each in self._by_security.get(security, {}).values() if each.recorded]
 
         def theirs(levels: tuple[Level, ...], sign: int) -> tuple[Level, ...]:
-            own = {price for each in quoted if each.own and each.sign == sign for price in each.own.prices}
+            own = {price for each in quoted if each.recorded and each.sign == sign for price in each.recorded.prices}
             return tuple(level for level in levels if level.price not in own)
 
         return replace(book, bids=theirs(book.bids, 1), offers=theirs(book.offers, -1))
@@ -92,18 +92,18 @@ class Auctions:
             del self._by_security[auction.security][auction.rfo]
             if not self._by_security[auction.security]:
                 del self._by_security[auction.security]
-            if auction.ours:
-                self._on_verdict(auction, auction.verdict(auction.ours, self.reserves))
-            auction.teach(self.reserves.learning(auction.product))
+            if auction.simulated:
+                self._on_estimate(auction, auction.estimate_fill(auction.simulated, self.reserves))
+            auction.train(self.reserves.curves_to_train(auction.product))
 
     def _print(self, event: Recorded, printed: inputs.TradePrinted) -> Auction | None:
         if auction := self._likeliest(printed.security, event.at):
-            auction.prints.append(auction.trade(printed.price, printed.face, event.at))
+            auction.prints.append(auction.observe_trade(printed.price, printed.face, event.at))
         return auction
 
     def _fill(self, event: Recorded, booked: facts.Booked) -> Auction | None:
         if (fill := booked.trade) and not booked.replaces and (auction := self.open.get(booked.rfo or "")):
-            auction.fills.append(auction.trade(float(fill.price), fill.face, event.at))
+            auction.fills.append(auction.observe_trade(float(fill.price), fill.face, event.at))
             return auction
         return None
 
@@ -112,26 +112,26 @@ class Auctions:
         auction = self.open.get(record.rfo or "")
         if isinstance(record, facts.Quoted):
             if auction and not record.shadow:
-                auction.own = auction.place(None, float(record.price), record.face, record.all_or_none, event.at)
+                auction.recorded = auction.place(None, float(record.price), record.face, record.all_or_none, event.at)
             elif event.imported:
                 self._early.put(record.rfo, event)
-        elif auction and (own := auction.own):
+        elif auction and (own := auction.recorded):
             if isinstance(record, facts.QuoteChanged):
                 auction.place(own, float(record.price), record.face, own.all_or_none, event.at)
             elif not (isinstance(record, facts.QuoteTransition) and record.event is QuoteEvent.ACCEPTED):
-                own.ended = min(own.ended, event.at)
+                own.ended_at = min(own.ended_at, event.at)
 
     def _book(self, event: Recorded, change: inputs.BookChanged) -> None:
         for auction in self._by_security.get(change.security, {}).values():
-            if auction.collecting and event.at < auction.collected:
+            if auction.collecting and event.at < auction.collection_ends:
                 book = self.others(change.security, change.book, event.imported)
                 auction.rivals = book.bids if auction.sign > 0 else book.offers
 
     def _likeliest(self, security: str, now: float) -> Auction | None:
         """A print proves one fill at most. Trades come as collection ends, so it goes to the latest to end."""
         auctions = self._by_security.get(security, {}).values()
-        firm = [auction for auction in auctions if auction.collected - SLACK <= now]
-        return max(firm, key=attrgetter("collected")) if firm else next(iter(auctions), None)
+        firm = [auction for auction in auctions if auction.collection_ends - TOLERANCE_SECONDS <= now]
+        return max(firm, key=attrgetter("collection_ends")) if firm else next(iter(auctions), None)
 
     def _sight(self, event: Recorded, record: inputs.Input) -> None:
         """Once it is lost, that nothing was seen to trade does not mean that the reserve was missed."""

@@ -1,4 +1,4 @@
-"""The backtest's wire: a venue that fills our quotes as the recording says, and draws where it cannot say."""
+"""The venue of a backtest. It fills quotes where the recording proves a fill, and draws at random where it cannot."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,108 +12,118 @@ from msgspec.structs import replace
 
 from bot.backtest.fill_model.auction import Auction
 from bot.backtest.fill_model.open_auctions import Auctions
-from bot.backtest.recording.recent import Recent
+from bot.backtest.recording.bounded_dict import BoundedDict
 from bot.config.settings import Fees
 from bot.engine.ports import Wire
 from bot.model.facts import Booked, Order
 from bot.model.inputs import Envelope, ExecutionReport, Input, QuoteStatusReport, Session, TradeReport
 from bot.system.clock import Clock
 
-LAST_LOOK = 0.001
-"""Seconds before its expiry at which a quote is judged, so that a drawn fill finds it still standing."""
+DRAW_LEAD_SECONDS = 0.001
+"""An uncertain fill is drawn this long before the quote expires, so that the fill finds the quote still live."""
 
 
 @dataclass(slots=True)
-class Placed:
+class PlacedQuote:
+    """The latest order for a simulated quote, and the face that it has been filled for."""
+
     order: Order
     filled: int = 0
-    by_print: dict[tuple[float, int], TradeReport] = field(default_factory=dict)
-    """Our fills, by the price and face of the print that proved each."""
+    fills_by_print: dict[tuple[float, int], TradeReport] = field(default_factory=dict)
+    """The simulated fills, by the price and face of the print that proved each."""
 
 
 class RecordedVenue(Wire):
+    """A wire that answers the engine's orders from a recording. The backtest passes its `replies` to the engine."""
+
     def __init__(self, auctions: Auctions, clock: Clock, fees: Fees, seed: int, expiry: Callable[[str], float]) -> None:
-        """`expiry` gives the moment at which the core will withdraw an RFO's quote."""
+        """`expiry` returns the moment at which the core will withdraw an RFO's quote."""
         self.replies: list[Input] = []
         self._expiry = expiry
-        self._last_looks: list[tuple[float, str]] = []
+        self._draws: list[tuple[float, str]] = []
         self._auctions, self._clock, self._fees, self._seed = auctions, clock, fees, seed
-        self._placed: dict[str, Placed] = {}
-        self._mirrored = Recent[TradeReport]()
-        """Our fills, by the ExecID of the recorded fill that proved each."""
+        self._placed: dict[str, PlacedQuote] = {}
+        self._fills_by_exec_id = BoundedDict[TradeReport]()
+        """The simulated fills, by the ExecID of the recorded fill that proved each."""
         self._exec_ids = count(1)
 
     def send(self, order: Order, deadline: float) -> str:
         now, auction = self._clock().steady, self._auctions.open.get(order.rfo)
         if order.face and auction:
-            auction.ours = auction.place(auction.ours, float(order.price), order.face, order.all_or_none, now)
+            auction.simulated = auction.place(auction.simulated, float(order.price), order.face, order.all_or_none, now)
             if order.rfo not in self._placed:
-                heappush(self._last_looks, (self._expiry(order.rfo) - LAST_LOOK, order.rfo))
-            self._placed.setdefault(order.rfo, Placed(order)).order = order
-            self.replies.append(
-                QuoteStatusReport(self.envelope("rq"), order.quote_id, "accepted", order.rfo, order.price)
-            )
+                heappush(self._draws, (self._expiry(order.rfo) - DRAW_LEAD_SECONDS, order.rfo))
+            self._placed.setdefault(order.rfo, PlacedQuote(order)).order = order
+            report = QuoteStatusReport(self.envelope("rq"), order.quote_id, "accepted", order.rfo, order.price)
         else:
             if auction:
-                self._end(auction)
-            self.replies.append(QuoteStatusReport(self.envelope("rq"), order.quote_id, "cancelled", order.rfo))
+                self._end_quote(auction)
+            report = QuoteStatusReport(self.envelope("rq"), order.quote_id, "cancelled", order.rfo)
+        self.replies.append(report)
         return ""
 
     def envelope(self, session: Session) -> Envelope:
         now = self._clock()
         return Envelope(session, 0, now.wall, now, "")
 
-    def next_look(self) -> float:
-        return self._last_looks[0][0] if self._last_looks else inf
+    def next_draw(self) -> float:
+        return self._draws[0][0] if self._draws else inf
 
-    def look(self) -> None:
-        while self.next_look() <= self._clock().steady:
-            if auction := self._auctions.open.get(heappop(self._last_looks)[1]):
-                self._end(auction)
+    def draw_due_fills(self) -> None:
+        while self.next_draw() <= self._clock().steady:
+            if auction := self._auctions.open.get(heappop(self._draws)[1]):
+                self._end_quote(auction)
 
     def disconnect(self) -> None:
+        """Ends every quote, as the venue does when a session drops."""
         for rfo in self._placed:
-            self._end(self._auctions.open[rfo])
+            self._end_quote(self._auctions.open[rfo])
 
     def forget(self, auction: Auction) -> None:
         del self._placed[auction.rfo]
 
-    def on_trade(self, auction: Auction, proof: Booked | None) -> None:
-        """A certain fill comes at the moment of the trade that proves it. A recorded fill may come after its print."""
-        if auction.ours is None:
-            return
-        report = self._fill_up_to(auction, auction.certain(auction.ours))
-        by_print = self._placed[auction.rfo].by_print
-        if proof and (trade := proof.trade):
-            if report := report or by_print.pop((float(trade.price), trade.face), None):
-                self._mirrored.put(trade.trade_id, report)
-        elif report:
-            by_print[auction.prints[-1].price, auction.prints[-1].face] = report
+    def fill_if_certain(self, auction: Auction, recorded_fill: Booked | None) -> None:
+        """Sends the fill that the auction's latest trade proves. That trade is `recorded_fill`, or else a print.
 
-    def on_amendment(self, booked: Booked) -> None:
-        """The bust or correction of a recorded fill befalls the fill that it proved."""
-        if booked.replaces is None or (fill := self._mirrored.get(booked.replaces.trade_id)) is None:
+        A recorded fill may come after its own print, and is then matched to the fill that the print proved.
+        """
+        if auction.simulated is None:
+            return
+        report = self._fill_up_to(auction, auction.certain_face(auction.simulated))
+        fills_by_print = self._placed[auction.rfo].fills_by_print
+        if recorded_fill and (trade := recorded_fill.trade):
+            if report := report or fills_by_print.pop((float(trade.price), trade.face), None):
+                self._fills_by_exec_id.put(trade.trade_id, report)
+        elif report:
+            fills_by_print[auction.prints[-1].price, auction.prints[-1].face] = report
+
+    def mirror_amendment(self, booked: Booked) -> None:
+        """Applies the bust or correction of a recorded fill to the simulated fill that it proved."""
+        if booked.replaces is None or (fill := self._fills_by_exec_id.get(booked.replaces.trade_id)) is None:
             return
         envelope = self.envelope("tr")
         report = replace(fill, form="bust", exec_id=self._exec_id(), refers_to=fill.exec_id, sent=envelope.sent)
         if booked.trade:
             price, face = fill.price + booked.trade.price - booked.replaces.price, min(fill.face, booked.trade.face)
             report = replace(report, form="correction", price=price, face=face)
-            self._mirrored.put(booked.trade.trade_id, replace(fill, price=price))
+            self._fills_by_exec_id.put(booked.trade.trade_id, replace(fill, price=price))
         self.replies.append(ExecutionReport(envelope, replace(report, done=False)))
 
-    def _end(self, auction: Auction) -> None:
-        """An unknown fill is drawn as the quote ends, when the record has said all that it will."""
-        ours, now = auction.ours, self._clock().steady
-        if ours is None or ours.ended <= now:
+    def _end_quote(self, auction: Auction) -> None:
+        """Ends the simulated quote and draws its uncertain fill, since the recording has no more to say about it."""
+        quote, now = auction.simulated, self._clock().steady
+        if quote is None or quote.ended_at <= now:
             return
-        ours.ended = now
-        verdict = auction.verdict(ours, self._auctions.reserves)
-        drawn = verdict.likely if verdict.chance and self._draw(auction.rfo) < verdict.chance else 0
-        self._fill_up_to(auction, max(verdict.certain, drawn))
+        quote.ended_at = now
+        estimate = auction.estimate_fill(quote, self._auctions.reserves)
+        drawn = estimate.if_reserve_met if estimate.chance and self._random(auction.rfo) < estimate.chance else 0
+        self._fill_up_to(auction, max(estimate.certain, drawn))
 
-    def _draw(self, rfo: str) -> float:
-        """The same for any settings, so that two runs differ by their quotes and not by their luck."""
+    def _random(self, rfo: str) -> float:
+        """Returns a number from 0 to 1 that depends only on the seed and the RFO.
+
+        So two runs with different settings differ by their quotes and not by their luck.
+        """
         return int.from_bytes(blake2b(f"{self._seed} {rfo}".encode(), digest_size=6).digest()) / 2**48
 
     def _fill_up_to(self, auction: Auction, total: int) -> TradeReport | None:

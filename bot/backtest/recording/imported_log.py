@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 from msgspec.structs import replace
 
+from bot.backtest.recording.bounded_dict import BoundedDict
 from bot.backtest.recording.events import Kept, Recorded
-from bot.backtest.recording.recent import Recent
 from bot.bonds.identifiers import cusip_of, isin_of, source_of
 from bot.config.settings import Settings
 from bot.core.state.ledger import Ledger, order_key
@@ -33,8 +33,8 @@ class LogReader:
         self._benchmarks = {name for each in settings.fair_value.benchmarks for name in _spellings(each)}
         self._market = MarketData(self._venue.model_copy(update={"ob": None}))
         self._has_ob = False
-        self._watched = Recent[inputs.QuoteRequest]()
-        self._rfos = Recent[str]()
+        self._watched = BoundedDict[inputs.QuoteRequest]()
+        self._rfos = BoundedDict[str]()
         """By QuoteID."""
         self._ledger, self._sweep_due = Ledger(), _NO_TIME.wall
         self._ours: set[str] = set()

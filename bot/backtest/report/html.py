@@ -13,4 +13,5 @@ def render(study: Study, simulated: bool) -> str:
     """Returns the page. `simulated` adds a label which says that the data is made up."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(files("bot.backtest.report").joinpath("report.template").read_text("utf-8"))
-    return template.render(study=study, simulated=simulated, charts=charts(study.results, study.present), tables=tables)
+    helpers = {"tables": tables, "formatted": tables.shown}
+    return template.render(helpers, study=study, simulated=simulated, charts=charts(study.results, study.present))

@@ -164,7 +164,7 @@ def _figures(name: str, sums: Array, resampled: Array | None, hidden: set[str]) 
 
 def _rounded(key: str, value: Any) -> float:
     if key in _COUNTS or key in _BOUNDS:
-        return round(value)
+        return round(float(value))
     return round(float(value), 6 if key in _RATIOS else 2) + 0.0
 
 
