@@ -82,7 +82,7 @@ class _QuoteCollector:
                 fair = self._valuer.fair(bond.id, event.at)
                 started.fair, started.product = fair.price if fair else None, bond.product
         else:
-            auctions.hear(event)
+            auctions.handle(event)
         if auction := auctions.open.get(getattr(record, "rfo", None) or ""):
             self._follow_quote(auction, event)
 

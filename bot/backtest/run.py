@@ -107,7 +107,7 @@ class Backtest:
                 yield from self.tally.settled()
             else:
                 self._auctions.close_due(event.at)
-                self._auctions.hear(event)
+                self._auctions.handle(event)
 
     def finish(self) -> Iterator[Outcome]:
         """Lets the last quotes end, and returns the outcomes that remain."""
@@ -149,14 +149,14 @@ class Backtest:
         self._recorded_halt = isinstance(fact, facts.Halted)
 
     def _on_print(self, event: Recorded, _: inputs.TradePrinted) -> None:
-        if auction := self._auctions.hear(event):
+        if auction := self._auctions.handle(event):
             self._venue.fill_if_certain(auction, None)
             if self._venue.replies:
                 self._turn()
 
     def _on_book(self, event: Recorded, change: inputs.BookChanged) -> None:
-        self._auctions.hear(event)
-        self._turn(replace(change, book=self._auctions.others(change.security, change.book, event.imported)))
+        self._auctions.handle(event)
+        self._turn(replace(change, book=self._auctions.rivals_book(change.security, change.book, event.imported)))
 
     def _on_request(self, event: Recorded, request: AnyRequest) -> None:
         state = self._core.state
@@ -176,7 +176,9 @@ class Backtest:
         received = request.fix.received.wall
         fix = replace(request.fix, received=Moment(received, received.timestamp()))
         if isinstance(request, inputs.QuoteRequest):
-            request = replace(request, book=self._auctions.others(request.security.id, request.book, event.imported))
+            request = replace(
+                request, book=self._auctions.rivals_book(request.security.id, request.book, event.imported)
+            )
             self._auctions.start(event, request)
         self._turn(replace(request, fix=fix))
 
@@ -189,7 +191,7 @@ class Backtest:
             case inputs.MarketStatus() if event.imported:
                 self._market_in_log = record.state
         self._turn(record)
-        self._auctions.hear(event)
+        self._auctions.handle(event)
 
     def _connect_for_log(self) -> None:
         """Logs the sessions on, since a request in a log shows that its engine was connected.
@@ -210,7 +212,7 @@ class Backtest:
         elif isinstance(fact, facts.TradeImported):
             self._command(AddTrades((fact.trade,), "recorded"))
         else:
-            if auction := self._auctions.hear(event):
+            if auction := self._auctions.handle(event):
                 self._venue.fill_if_certain(auction, fact)
             self._venue.mirror_amendment(fact)
             self._turn()

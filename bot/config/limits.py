@@ -1,21 +1,23 @@
-"""The `[limits]` table. None is a limit that is off."""
+"""The `[limits]` table of the settings, in which None is a limit that is off. `bot.core.risk` says how to add one."""
 
 import re
-from datetime import date, time
-from functools import cached_property
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property, lru_cache
 from typing import Annotated, get_args
 
 from pydantic import AfterValidator, Field
 
+from bot.bonds.calendar import NEW_YORK, day_of
 from bot.bonds.terms import Product
 from bot.config.hours import TIME_RANGE
 from bot.config.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, Section
 
 LONGEST_WINDOW = 3600
+"""The most seconds that `one_way_window` may be, and so how long the core remembers the DV01 of a fill."""
 
 
-def read_blackout(text: str) -> tuple[date | None, time, time]:
-    """The day if it names one, and the start and the end in New York time."""
+def _parse_blackout(text: str) -> tuple[date | None, time, time]:
+    """Returns a blackout's day, or None if it is daily, and its start and end in New York time."""
     if not (match := re.fullmatch(rf"(?:(\d{{4}}-\d\d-\d\d) )?{TIME_RANGE}", text)):
         raise ValueError('write New York times as "08:29-08:32", or "2027-01-27 13:55-14:10" for one day')
     start, end = time.fromisoformat(match[2]), time.fromisoformat(match[3])
@@ -24,13 +26,29 @@ def read_blackout(text: str) -> tuple[date | None, time, time]:
     return date.fromisoformat(match[1]) if match[1] else None, start, end
 
 
-def _blackout(text: str) -> str:
-    read_blackout(text)
+def _checked_blackout(text: str) -> str:
+    _parse_blackout(text)
     return text
 
 
+@lru_cache(maxsize=4)
+def _blackout_periods(texts: tuple[str, ...], today: date) -> list[tuple[datetime, datetime, str]]:
+    """Returns the start, the end and the text of today's blackouts and tomorrow's, as a quote can outlive midnight."""
+    return [
+        (_in_utc(day, start), _in_utc(day, end), text)
+        for text in texts
+        for only_on, start, end in [_parse_blackout(text)]
+        for day in (today, today + timedelta(days=1))
+        if only_on in (None, day)
+    ]
+
+
+def _in_utc(day: date, in_new_york: time) -> datetime:
+    return datetime.combine(day, in_new_york, NEW_YORK).astimezone(UTC)
+
+
 class BondLimits(Section):
-    """Limits on one quote or one bond. A product's own replace the general ones."""
+    """The limits on one quote or one bond. Those that a product sets replace the general ones for its bonds."""
 
     max_quote_face: OrOff[Count] = None
     min_quote_face: OrOff[Count] = None
@@ -46,7 +64,7 @@ class BondLimits(Section):
 
 
 class TotalLimits(Section):
-    """Limits on a sum of bonds. A product's own bind its bonds, and the general ones still bind them all."""
+    """The limits on a sum over bonds. A product's own bind its bonds, and the general ones still bind them all."""
 
     max_gross_face: OrOff[Count] = None
     max_net_face: OrOff[Count] = None
@@ -55,10 +73,12 @@ class TotalLimits(Section):
 
 
 class ProductLimits(BondLimits, TotalLimits):
-    pass
+    """The limits that one product may set for itself, in a table such as `[limits.municipal]`."""
 
 
 class Limits(BondLimits, TotalLimits):
+    """The whole `[limits]` table. The four limits with no default must be set, or explicitly switched off."""
+
     max_quote_face: OrOff[Count]
     max_position_face: OrOff[Count]
     max_gross_face: OrOff[Count]
@@ -66,7 +86,7 @@ class Limits(BondLimits, TotalLimits):
 
     max_live_quotes: OrOff[Count] = None
     max_messages_per_second: OrOff[Count] = None
-    blackouts: OneOrMore[Annotated[str, AfterValidator(_blackout)]] = ()
+    blackouts: OneOrMore[Annotated[str, AfterValidator(_checked_blackout)]] = ()
 
     max_daily_loss: OrOff[Amount] = None
     max_one_way_dv01: OrOff[Amount] = None
@@ -79,13 +99,23 @@ class Limits(BondLimits, TotalLimits):
     corporate: ProductLimits = ProductLimits()
     municipal: ProductLimits = ProductLimits()
 
+    def blackouts_at(self, now: datetime, within_seconds: float = 0.0, today: date | None = None) -> list[str]:
+        """Returns a description of each blackout that is in force now, or that starts within so many seconds."""
+        return [
+            f"{text} in New York"
+            for start, end, text in _blackout_periods(self.blackouts, today or day_of(now))
+            if now < end and (start - now).total_seconds() <= within_seconds
+        ]
+
     @cached_property
     def totals(self) -> dict[str, TotalLimits]:
-        """By product."""
+        """Each product's own limits on the sum of its bonds."""
         return {product: getattr(self, product) for product in get_args(Product)}
 
     @cached_property
     def by_product(self) -> dict[str, BondLimits]:
+        """The limits on one quote or bond for each product: its own where it sets them, else the general ones."""
+
         def merged(own: TotalLimits) -> BondLimits:
             names = BondLimits.model_fields
             return BondLimits(**{name: getattr(own if name in own.model_fields_set else self, name) for name in names})

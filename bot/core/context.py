@@ -13,11 +13,14 @@ from bot.model.view import Plugin
 from bot.valuation.valuer import Valuer
 
 Facts = Iterator[Fact]
-"""Each fact is applied as soon as it is yielded, so the lines after it see its effect."""
+"""What a decision yields. Each fact is applied at once, so the lines after a `yield` see its effect on the state."""
 
 
 class Context:
-    """The state, the time, and what can be worked out from the two and is worth keeping."""
+    """All that a decision may read: the state, the time, and the settings, values and exposure derived from them.
+
+    What is derived is cached, and is worked out again when the part of the state that it rests on changes.
+    """
 
     now: Moment
 
@@ -50,16 +53,14 @@ class Context:
 
     @property
     def exposure(self) -> Exposure:
-        valuer, touched = self.valuer, self.state.run.touched
+        valuer, changed_bonds = self.valuer, self.state.run.changed_bonds
         if self._exposure is None or self._exposure[0] is not valuer:
-            exposure = Exposure(self.state, valuer, self.state.working)
-            exposure.refresh_all()
-            self._exposure = valuer, exposure
-        elif touched:
-            self._exposure[1].refresh(touched)
-        touched.clear()
+            self._exposure = valuer, Exposure(self.state, valuer, self.state.working)
+        elif changed_bonds:
+            self._exposure[1].refresh(changed_bonds)
+        changed_bonds.clear()
         return self._exposure[1]
 
-    def forget(self) -> None:
-        """A new process has none of this, so a replay must not keep it across a start either."""
+    def clear_caches(self) -> None:
+        """Drops the cached values and exposure. A new process has none, so a replay must drop them at a start."""
         self._valuer = self._exposure = None

@@ -1,4 +1,7 @@
-"""The core's one door: an input and the time go in, and facts come out."""
+"""The entry to the core: an input and the time go in, and facts come out.
+
+`DECIDERS`, at the end of this file, names the function that decides on each kind of input.
+"""
 
 from collections.abc import Callable
 from heapq import heappop
@@ -9,7 +12,7 @@ from msgspec.structs import replace
 from bot.core.apply import apply
 from bot.core.context import Context, Facts
 from bot.core.decide import commands, fills, quotes, requests, sessions
-from bot.core.decide.order_book import observe
+from bot.core.decide.order_book import observe_benchmark
 from bot.core.risk import halts
 from bot.core.state.lifecycle import OpenRfo, Phase
 from bot.core.state.state import State
@@ -22,16 +25,18 @@ from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Reference
 from bot.model.view import PricingJob
 
-FAILURES_IN_A_ROW = 5
+MAX_FAILURES_IN_A_ROW = 5
 
 
 class Core:
+    """The state machine that makes every decision. The same state, inputs and times always give the same facts."""
+
     def __init__(self, state: State, reference: Reference) -> None:
         self.state = state
         self.context = Context(state, reference)
 
     def step(self, event: Input, now: Moment) -> list[Entry]:
-        """Gives what belongs in the trail: the input, then the facts decided from it."""
+        """Decides on one input and updates the state. Returns the trail's entries: the input, and then its facts."""
         self.context.now = now
         entries = [Entry(now, event, self._subject(event))]
         apply(self.state, event, now)
@@ -42,9 +47,9 @@ class Core:
         return entries
 
     def next_wake(self) -> float | None:
-        """When a `Woke` is next due, on the steady clock."""
+        """Returns the time on the monotonic clock at which a `TimerFired` is next due, if there is one."""
         run = self.state.run
-        while run.timers and _with_timer(self.state, *run.timers[0]) is None:
+        while run.timers and _timer_owner(self.state, *run.timers[0]) is None:
             heappop(run.timers)
         soonest = run.timers[0][0] if run.timers else None
         if run.breaks_due or run.valuation_due is not None or run.market_due is not None:
@@ -53,36 +58,39 @@ class Core:
         return soonest
 
     def job(self, asked: PriceRequested) -> PricingJob | None:
-        """What to show the strategy. Call it straight after the step that asked."""
+        """Returns what to show the strategy, or None if the request is void. Call it straight after its step."""
         try:
             return requests.job_for(self.context, asked) if self.awaits(asked.rfo, asked.ask) else None
         except Refusal:  # The reference store has just gone away, so the window will close unanswered.
             return None
 
     def awaits(self, rfo: str, ask: int) -> bool:
+        """Whether the answer to this price request is still wanted."""
         return rfo in self.state.rfos and self.state.rfos[rfo].ask == ask
 
     def order(self, rfo_id: str, action: Action, now: Moment) -> Order | None:
-        """What to send at this very moment. None if it is no longer wanted, and a Refusal if it is late."""
+        """Returns the message to send at this very moment, or None if it is no longer wanted.
+
+        Raises a Refusal if it is too late for a quote or a change (promise 1). A withdrawal is never too late.
+        """
         rfo = self.state.rfos.get(rfo_id)
         if rfo is None or rfo.phase is not _SENT_WHILE[action]:
             return None
         if action == "withdrawal":
             return replace(rfo.quote, price=rfo.quote.price * 0, face=0, all_or_none=False)
-        deadline = rfo.answer_by if action == "quote" else quotes.last_change(self.context, rfo)
+        deadline = rfo.answer_by if action == "quote" else quotes.change_deadline(self.context, rfo)
         if now.until(deadline) <= 0:
             raise Refusal(Reason.WINDOW_CLOSED)
-        return rfo.change or rfo.quote
+        return rfo.latest
 
     def _subject(self, event: Input) -> str | None:
-        """The RFO that an input is about."""
+        """Returns the ID of the RFO that an input is about, under which the trail files it."""
         if type(event) is inputs.QuoteStatusReport:
-            past = self.state.quotes.get(event.quote_id.removesuffix("-CANCEL"))
-            return past.rfo if past else event.request_id
+            return quotes.rfo_reported(self.context, event)
         if type(event) is inputs.MessageRejected:
-            return past.rfo if (past := self.state.quotes.get(event.quote_id or "")) else None
+            return self.state.rfo_id_of(event.quote_id)
         if type(event) is inputs.ExecutionReport:
-            return fills.rfo_of(self.context, self.state.ledger.origin(event.report) or event.report)
+            return self.state.rfo_id_of((self.state.ledger.origin(event.report) or event.report).quote_id)
         return getattr(event, "rfo", None)
 
 
@@ -93,7 +101,8 @@ _SENT_WHILE: dict[Action, Phase] = {
 }
 
 
-def _with_timer(state: State, due: float, rfo_id: str) -> OpenRfo | None:
+def _timer_owner(state: State, due: float, rfo_id: str) -> OpenRfo | None:
+    """Returns the RFO that an entry of the timer heap is for, or None if the RFO no longer has that timer."""
     rfo = state.rfos.get(rfo_id)
     return rfo if rfo is not None and due in (rfo.due, rfo.reprice_deadline) else None
 
@@ -102,7 +111,7 @@ def _on_timer_fired(context: Context, _: inputs.TimerFired) -> Facts:
     state, run, now = context.state, context.state.run, context.now.steady
     while run.timers and run.timers[0][0] <= now:
         due, rfo_id = heappop(run.timers)
-        if rfo := _with_timer(state, due, rfo_id):
+        if rfo := _timer_owner(state, due, rfo_id):
             yield from quotes.on_timer(context, rfo, due)
     for key in [key for key, due in run.breaks_due.items() if due <= now]:
         yield replace(state.breaks[key], overdue=True)
@@ -122,40 +131,39 @@ def _on_answer(context: Context, answer: inputs.StrategyAnswered) -> Facts:
         return
     judge = requests.on_price if rfo.phase is Phase.PRICING else quotes.on_new_price
     yield from judge(context, rfo, answer.result)
-    if state.failures[rfo.strategy] >= FAILURES_IN_A_ROW and rfo.strategy not in state.switched_off:
+    if state.failures[rfo.strategy] >= MAX_FAILURES_IN_A_ROW and rfo.strategy not in state.switched_off:
         yield StrategySwitchedOff(rfo.strategy)
-        cure = "Edit it, or run `rfobot resume`."
-        yield Alerted("strategy", f'"{rfo.strategy}" failed {FAILURES_IN_A_ROW} times in a row, and is off. {cure}')
+        text = f'"{rfo.strategy}" failed {MAX_FAILURES_IN_A_ROW} times in a row, and is off.'
+        yield Alerted("strategy", f"{text} Edit it, or run `rfobot resume`.")
+        why = Refusal(Reason.STRATEGY_OFF, f'"{rfo.strategy}" failed too often')
         for other in list(state.rfos.values()):
             if other.ask is not None and other.strategy == rfo.strategy:
-                yield from quotes.drop(
-                    context, other, Refusal(Reason.STRATEGY_OFF, f'"{rfo.strategy}" failed too often')
-                )
+                yield from quotes.pass_or_withdraw(context, other, why)
 
 
 def _on_configured(context: Context, _: inputs.Configured) -> Facts:
-    """What the old strategies were asked is void, so that each decision rests on one version."""
+    """Voids the open price requests, so that each decision rests on one version of the settings."""
     for rfo in [rfo for rfo in context.state.rfos.values() if rfo.ask is not None]:
         if rfo.phase is Phase.PRICING:
             yield from requests.ask_for_price(context, rfo)
         else:
             yield PriceKept(rfo.id, "the settings changed")
     yield from halts.check_loss(context)
-    yield from quotes.review(context)
+    yield from quotes.recheck_all(context)
 
 
-def _on_adopted(context: Context, _: inputs.BatchesAdopted) -> Facts:
+def _on_batches_adopted(context: Context, _: inputs.BatchesAdopted) -> Facts:
     yield from halts.check_loss(context)
-    yield from quotes.review(context, patient=True)
+    yield from quotes.recheck_all(context, may_reprice=True)
     for rfo in [rfo for rfo in context.state.rfos.values() if rfo.phase is Phase.PRICING]:
         yield from requests.ask_again_if_moved(context, rfo)
 
 
-def _on_book(context: Context, change: inputs.BookChanged) -> Facts:
-    if observed := observe(context, change.security, change.book):
+def _on_book_changed(context: Context, change: inputs.BookChanged) -> Facts:
+    if observed := observe_benchmark(context, change.security, change.book):
         yield observed
     for rfo in list(context.state.rfos.values()) if observed else context.state.rfos_in(change.security):
-        yield from quotes.reconsider(context, rfo)
+        yield from quotes.recheck(context, rfo)
 
 
 def _on_quote_report(context: Context, report: inputs.QuoteStatusReport) -> Facts:
@@ -165,9 +173,8 @@ def _on_quote_report(context: Context, report: inputs.QuoteStatusReport) -> Fact
 
 
 def _on_message_rejected(context: Context, rejected: inputs.MessageRejected) -> Facts:
-    """If tag 45 leads to no quote, whichever one it was stays counted as live until it is withdrawn."""
-    past = context.state.quotes.get(rejected.quote_id or "")
-    rfo_id = past.rfo if past else None
+    """If tag 45 leads to no quote, then whichever quote was rejected counts as live until it is withdrawn."""
+    rfo_id = context.state.rfo_id_of(rejected.quote_id)
     yield RejectCounted(rejected.note, rfo_id)
     yield Alerted("reject", f"The venue rejected {rejected.quote_id or 'a message of ours'}: {rejected.note}", rfo_id)
     if rfo := context.state.rfos.get(rfo_id or ""):
@@ -184,9 +191,9 @@ DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
     inputs.QuoteStatusReport: _on_quote_report,
     inputs.ExecutionReport: fills.on_execution,
     inputs.TimerFired: _on_timer_fired,
-    inputs.BookChanged: _on_book,
+    inputs.BookChanged: _on_book_changed,
     inputs.Configured: _on_configured,
-    inputs.BatchesAdopted: _on_adopted,
+    inputs.BatchesAdopted: _on_batches_adopted,
     inputs.CommandReceived: commands.on_command,
     inputs.Started: sessions.on_started,
     inputs.Stopping: sessions.on_stopping,

@@ -41,7 +41,7 @@ def test_a_live_period_without_rfos_says_how_to_get_some(bench):
 
 @pytest.mark.slow
 def test_settings_that_are_compared_take_turns_so_that_progress_is_that_of_both(history, tmp_path, capsys):
-    def trial(letter):
+    def spec(letter):
         (tmp_path / "own.py").write_text(strategy_source(f"return print({letter!r}, end='') or Pass('no')"))
         return trial_of(
             settings.model_copy(update={"strategy": (StrategyRoute(name="own", use="own.py:Own"),)}), tmp_path
@@ -49,5 +49,5 @@ def test_settings_that_are_compared_take_turns_so_that_progress_is_that_of_both(
 
     settings = load_settings(history)
     with Recording(settings) as recording:
-        backtest(recording, trial("a"), trial("b"))
+        backtest(recording, spec("a"), spec("b"))
     assert "ba" in capsys.readouterr().err

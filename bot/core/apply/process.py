@@ -1,4 +1,4 @@
-"""Starts, sessions, settings, halts and the turn of the day."""
+"""How starts, FIX sessions, settings, halts and the start of a day change the state."""
 
 from datetime import UTC, datetime, time, timedelta
 
@@ -12,21 +12,22 @@ KEPT_RECEIPTS = 100
 MARKET_STATE_SECONDS = 10.0
 """How long after TR's logon the market's state may stay unknown before that raises an alert."""
 KEPT_TRADES = timedelta(days=35)
+"""How long a trade is remembered one by one, so that it can be corrected and a copy of it recognised."""
 
 
-def turn_day(state: State, now: Moment) -> None:
+def start_day(state: State, now: Moment) -> None:
+    """Starts the day's counts again, and forgets the trades that are older than `KEPT_TRADES`."""
     day, cutoff = day_of(now.wall), now.wall - KEPT_TRADES
     state.today = TradingDay(day, datetime.combine(day + timedelta(days=1), time(), NEW_YORK).astimezone(UTC))
     state.ledger.forget_before(cutoff)
     state.positions.forget_before(cutoff)
-    state.entered = {trade: done for trade, done in state.entered.items() if done >= cutoff}
+    state.imported_trades = {trade: done for trade, done in state.imported_trades.items() if done >= cutoff}
 
 
 def on_started(state: State, _: inputs.Started, now: Moment) -> None:
     waiting = [key for key, open_break in state.breaks.items() if not open_break.overdue]
     state.run = RunState(id=f"{now.wall:%y%m%d%H%M%S}", breaks_due=dict.fromkeys(waiting, now.steady + BREAK_SECONDS))
-    for rfo in state.rfos.values():
-        rfo.maybe_gone = True
+    _mark_quotes_maybe_gone(state)
     for benchmark in state.benchmarks.values():
         if benchmark.lost is None:
             benchmark.lost = benchmark.samples[-1][0]
@@ -38,6 +39,8 @@ def on_stopping(state: State, _: inputs.Stopping, now: Moment) -> None:
 
 
 def on_configured(state: State, new: inputs.Configured, now: Moment) -> None:
+    """Takes the new settings. A strategy whose code or parameters have changed is forgiven its failures."""
+
     def strategies(configured: inputs.Configured | None) -> dict[str, object]:
         pairs = zip(configured.plugins, configured.params, strict=True) if configured else ()
         return {plugin.name: (plugin, params) for plugin, params in pairs}
@@ -49,7 +52,7 @@ def on_configured(state: State, new: inputs.Configured, now: Moment) -> None:
     state.version += 1
 
 
-def on_adopted(state: State, adopted: inputs.BatchesAdopted, now: Moment) -> None:
+def on_batches_adopted(state: State, adopted: inputs.BatchesAdopted, now: Moment) -> None:
     state.batch = adopted.batches[-1].number
 
 
@@ -72,7 +75,7 @@ def on_logged_out(state: State, event: inputs.LoggedOut, now: Moment) -> None:
     if event.session == "tr":
         state.run.market, state.run.market_due = "unknown", None
     if event.session != "dc":
-        mark_quotes_maybe_gone(state, event, now)
+        _mark_quotes_maybe_gone(state)
 
 
 def on_hours_changed(state: State, change: inputs.HoursChanged, now: Moment) -> None:
@@ -98,10 +101,14 @@ def on_market_status(state: State, status: inputs.MarketStatus, now: Moment) -> 
     state.run.market = status.state
     state.run.market_due = now.steady + MARKET_STATE_SECONDS if status.state == "unknown" else None
     if status.state != "open":
-        mark_quotes_maybe_gone(state, status, now)
+        _mark_quotes_maybe_gone(state)
 
 
-def mark_quotes_maybe_gone(state: State, _: inputs.Record, now: Moment) -> None:
+def on_cancel_all(state: State, _: inputs.BookCleared | facts.CancellingAll, now: Moment) -> None:
+    _mark_quotes_maybe_gone(state)
+
+
+def _mark_quotes_maybe_gone(state: State) -> None:
     for rfo in state.rfos.values():
         rfo.maybe_gone = True
 
@@ -110,9 +117,9 @@ def on_day_ended(state: State, ended: inputs.DayEnded, now: Moment) -> None:
     state.day_ended = ended.day
 
 
-def on_renumbered(state: State, renumbered: facts.InboundNumberSet, now: Moment) -> None:
-    state.numbers[renumbered.session] = renumbered.inbound - 1
-    state.numbered_at[renumbered.session] = now.wall
+def on_inbound_number_set(state: State, number_set: facts.InboundNumberSet, now: Moment) -> None:
+    state.numbers[number_set.session] = number_set.inbound - 1
+    state.numbered_at[number_set.session] = now.wall
 
 
 def on_halted(state: State, halt: facts.Halted, now: Moment) -> None:
@@ -122,8 +129,8 @@ def on_halted(state: State, halt: facts.Halted, now: Moment) -> None:
 def on_resumed(state: State, _: facts.Resumed, now: Moment) -> None:
     state.halt = state.halted_at = None
     state.failures, state.switched_off = {}, []
-    state.run.rejects, state.run.filled_dv01 = [], []
+    state.run.reject_times, state.run.filled_dv01 = [], []
 
 
-def on_done(state: State, done: facts.CommandDone, now: Moment) -> None:
+def on_command_done(state: State, done: facts.CommandDone, now: Moment) -> None:
     state.receipts = dict([*state.receipts.items(), (done.id, done.receipt)][-KEPT_RECEIPTS:])

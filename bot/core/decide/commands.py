@@ -3,35 +3,26 @@
 from collections.abc import Generator
 
 from bot.core.context import Context, Facts
-from bot.core.decide.quotes import review
+from bot.core.decide.quotes import recheck_all
 from bot.core.risk.halts import THE_BOT, check_loss, halt, halted
+from bot.model import facts
 from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetPositions, SetSequence
-from bot.model.facts import (
-    BreakResolved,
-    CancellingAll,
-    CommandDone,
-    Fact,
-    Halted,
-    InboundNumberSet,
-    PositionsSet,
-    Resumed,
-    TradeImported,
-)
 from bot.model.inputs import CommandReceived
 
-Outcome = Generator[Fact, None, Receipt]
+Outcome = Generator[facts.Fact, None, Receipt]
+"""The facts of one command, and then its receipt as the generator's return value."""
 
 
-def on_command(context: Context, commanded: CommandReceived) -> Facts:
-    if commanded.id in context.state.receipts:
+def on_command(context: Context, received: CommandReceived) -> Facts:
+    if received.id in context.state.receipts:
         return
-    match command := commanded.command:
+    match command := received.command:
         case Halt():
-            receipt = yield from _halt(context, command, commanded.user)
+            receipt = yield from _halt(context, command, received.user)
         case CancelAll():
-            receipt = yield from _cancel_all(context, command, commanded)
+            receipt = yield from _cancel_all(context, command, received)
         case Resume():
-            receipt = yield from _resume(context, command, commanded.user)
+            receipt = yield from _resume(context, command, received.user)
         case SetPositions():
             receipt = yield from _set_positions(context, command)
         case AddTrades():
@@ -39,12 +30,12 @@ def on_command(context: Context, commanded: CommandReceived) -> Facts:
         case SetSequence():
             receipt = Receipt(applied=1)
             if command.inbound is not None:
-                yield InboundNumberSet(command.session, command.inbound)
+                yield facts.InboundNumberSet(command.session, command.inbound)
     yield from check_loss(context)
-    yield from review(context)
+    yield from recheck_all(context)
     if isinstance(command, Resume) and context.state.halt:
         receipt = Receipt(refusal=f"It halted again at once: {context.state.halt.reason}.")
-    yield CommandDone(commanded.id, receipt)
+    yield facts.CommandDone(received.id, receipt)
 
 
 def _halt(context: Context, command: Halt, user: str) -> Outcome:
@@ -53,16 +44,16 @@ def _halt(context: Context, command: Halt, user: str) -> Outcome:
     elif halted(context):
         return Receipt(refusal="The bot is fully halted, and only `rfobot resume` ends that.")
     else:
-        yield Halted(command.reason, user, reduce_only=True)
+        yield facts.Halted(command.reason, user, reduce_only=True)
     return Receipt(applied=1)
 
 
-def _cancel_all(context: Context, command: CancelAll, commanded: CommandReceived) -> Outcome:
-    """The only way to a 35=Z (promise 10)."""
-    yield from halt(context, command.reason, commanded.user)
+def _cancel_all(context: Context, command: CancelAll, received: CommandReceived) -> Outcome:
+    """Halts, and has a Cancel All sent. Nothing else in the bot leads to a 35=Z (promise 10)."""
+    yield from halt(context, command.reason, received.user)
     if "tr" not in context.state.run.sessions:
         return Receipt(refusal="The bot is halted, but Cancel All was not sent, since TR is not logged on.")
-    yield CancellingAll(f"Z{commanded.id}")
+    yield facts.CancellingAll(f"Z{received.id}")
     return Receipt(applied=1)
 
 
@@ -70,19 +61,20 @@ def _resume(context: Context, command: Resume, user: str) -> Outcome:
     state = context.state
     if not (state.halt or state.switched_off):
         return Receipt(notes=("It was not halted.",))
-    for key in [key for key, open_break in state.breaks.items() if open_break.overdue]:
-        yield BreakResolved(key, state.breaks[key].rfo)  # It was the cause of a halt, so the operator has seen it.
+    # An overdue break was the cause of a halt, so the operator has seen it.
+    yield from [facts.BreakResolved(key, each.rfo) for key, each in state.breaks.items() if each.overdue]
     notes = (f"It had halted itself: {state.halt.reason}.",) if state.halt and state.halt.by == THE_BOT else ()
-    yield Resumed(command.reason, user)
+    yield facts.Resumed(command.reason, user)
     return Receipt(applied=1, notes=notes)
 
 
 def _set_positions(context: Context, command: SetPositions) -> Outcome:
+    """Takes a positions file unless it could erase trades. The receipt lists where our own count differed."""
     positions = context.state.positions
     if command.as_of is None and context.state.has_fills:
         cause = "The file has no date and the store has fills, which an old file would erase"
         return Receipt(refusal=f"{cause}. Say when it was true, with --as-of.", misused=True)
-    if command.timeless and context.state.today.flows:
+    if command.timeless and context.state.today.trading:
         cause = "The file has today's date and no time, and a start-of-day file would erase today's trades"
         return Receipt(refusal=f"{cause}. Give its time, such as --as-of 07:00 or --as-of now.", misused=True)
     as_of = command.as_of or context.now.wall
@@ -90,7 +82,7 @@ def _set_positions(context: Context, command: SetPositions) -> Outcome:
         return Receipt(refusal=f"The file is older than the positions in the store, which are of {latest:%F %T} UTC.")
     restated = positions.restated(command.holdings, as_of, command.partial)
     counted = {bond: positions.face(bond) for bond in restated} if positions.bonds else {}
-    yield PositionsSet(command.holdings, as_of, command.partial)
+    yield facts.PositionsSet(command.holdings, as_of, command.partial)
     notes = [
         f"{bond}: our own count was {face:,}, and the file makes it {positions.face(bond):,}"
         for bond, face in counted.items()
@@ -102,10 +94,10 @@ def _set_positions(context: Context, command: SetPositions) -> Outcome:
 def _add_trades(context: Context, command: AddTrades) -> Outcome:
     state, notes = context.state, []
     for trade in command.trades:
-        if trade.trade_id in state.entered or trade.trade_id in state.ledger.seen:
+        if trade.trade_id in state.imported_trades or trade.trade_id in state.ledger.seen:
             notes.append(f"{trade.trade_id}: already loaded")
         elif state.positions.horizon and trade.time <= state.positions.horizon:
             notes.append(f"{trade.trade_id}: too old to tell whether it is loaded; load a positions file instead")
         else:
-            yield TradeImported(trade)
+            yield facts.TradeImported(trade)
     return Receipt(applied=len(command.trades) - len(notes), notes=tuple(notes))

@@ -1,8 +1,13 @@
-"""From execution reports to trades, each exactly once (promise 6)."""
+"""What an execution report leads to: its bookings, the end of its quote, and any halt (promise 6).
+
+`bot.core.state.ledger` works out which reports are trades, and explains how.
+"""
 
 from collections.abc import Container, Iterator
 from datetime import datetime
 from operator import attrgetter
+
+from msgspec.structs import replace
 
 from bot.bonds.identifiers import isin_of, source_of
 from bot.core.context import Context, Facts
@@ -16,32 +21,36 @@ from bot.model.inputs import ExecutionReport, TradeReport
 from bot.model.reasons import Refusal
 from bot.model.trades import Trade
 
+_TERMS = attrgetter(*Trade.__struct_fields__[2:])
+"""Reads the fields of a `Trade` that follow its two IDs from the fields of a `TradeReport` with the same names."""
+
 
 def on_execution(context: Context, execution: ExecutionReport) -> Facts:
-    state, report = context.state, execution.report
-    if state.ledger.forgets(report):
+    """Books what a report adds, which is nothing for a copy or a ticket. The ledger has the report already."""
+    state, ledger, report = context.state, context.state.ledger, execution.report
+    if ledger.is_too_old(report):
         yield from halt(context, f"the report {report.exec_id} is too old to tell whether it is booked already")
         return
-    report = state.ledger.seen[report.exec_id]
+    report = ledger.seen[report.exec_id]
     if not _is_copy(execution.report, report, state.quotes):
         yield from halt(context, f"the ExecID {report.exec_id} is on two different reports, so a fill may be missing")
         return
     if report.odd:
         text = f"The report {report.exec_id} has an undocumented form, and is not booked as a fill."
         yield Alerted("odd report", text)
-    for key in [key for key in state.breaks if key in state.ledger.seen and state.ledger.lands(state.ledger.seen[key])]:
+    for key in [key for key in state.breaks if key in ledger.seen and ledger.has_fill_for(ledger.seen[key])]:
         yield BreakResolved(key)
-    if report.refers_to is not None and not state.ledger.lands(report) and report.exec_id not in state.breaks:
+    if report.refers_to is not None and not ledger.has_fill_for(report) and report.exec_id not in state.breaks:
         problem = f"the {report.form} {report.exec_id} refers to {report.refers_to}, a fill that we have not seen"
-        yield ReconciliationBreak(report.exec_id, problem, _bond(context, report), report.side, 0)
-    if (origin := state.ledger.origin(report)) is None:
+        yield ReconciliationBreak(report.exec_id, problem, _bond_id(context, report), report.side, 0)
+    if (origin := ledger.origin(report)) is None:
         return
 
-    # What happened while we were away may be in a positions file that was loaded meanwhile.
+    # A resent report counts from when it was first sent, since a positions file loaded meanwhile may include it.
     effective = report.sent if execution.fix.resent else context.now.wall
     past = state.quotes.get(origin.quote_id)
-    rfo = state.rfos.get(past.rfo) if past and past.most else None
-    expected = rfo is not None and rfo.phase in STANDING
+    rfo = state.rfos.get(past.rfo) if past and past.max_face else None
+    was_standing = rfo is not None and rfo.phase in STANDING
     bookings = list(_bookings(context, origin, report.exec_id, effective))
     yield from bookings
     yield from _reconcile(context, origin)
@@ -54,11 +63,11 @@ def on_execution(context: Context, execution: ExecutionReport) -> Facts:
     for booking in bookings:
         yield from check_booking(context, booking, past)
     if bookings:
-        yield from _consequences(context, origin, past, bookings, expected)
+        yield from _check_consequences(context, origin, past, bookings, was_standing)
 
 
 def _is_copy(report: TradeReport, first: TradeReport, ours: Container[str]) -> bool:
-    """A copy on another session may name the order in another way, or not at all."""
+    """Whether a report repeats the first one with its ExecID. A copy may name the order differently, or not at all."""
     same_trade = attrgetter("side", "face", "price", "refers_to")
     return same_trade(report) == same_trade(first) and (
         report.quote_id == first.quote_id or report.quote_id not in ours
@@ -66,54 +75,52 @@ def _is_copy(report: TradeReport, first: TradeReport, ours: Container[str]) -> b
 
 
 def _bookings(context: Context, origin: TradeReport, cause: str, effective: datetime) -> Iterator[Booked]:
-    """The difference between what the order's reports now add up to and what is booked."""
+    """Yields the ledger's bookings for the order of a fill, each with the rate risk that it adds."""
     ledger, key = context.state.ledger, order_key(origin)
     booked = ledger.orders[key].booked
-    bond = next(iter(booked.values())).id if booked else _bond(context, origin)
-    standing = [kept for fill in ledger.fills(key) if (kept := ledger.amended(fill))]
-    trades = {fill.exec_id: _trade(fill, bond) for fill in standing}
-    rfo = rfo_of(context, origin)
-    for exec_id in {**booked, **trades}:
-        if (trade := trades.get(exec_id)) != booked.get(exec_id):
-            fair = context.valuer.estimate(bond, context.now.wall)
-            dv01 = round(trade.signed_face * fair.dv01 / 100, 2) if trade and fair else 0.0
-            yield Booked(cause, key, effective, trade, booked.get(exec_id), rfo, dv01)
+    bond = next(iter(booked.values())).id if booked else _bond_id(context, origin)
+    rfo = context.state.rfo_id_of(origin.quote_id)
+    for booking in ledger.bookings(key, cause, effective, rfo, lambda fill: Trade(fill.exec_id, bond, *_TERMS(fill))):
+        fair = context.valuer.estimate(bond, context.now.wall)
+        dv01 = round(booking.trade.signed_face * fair.dv01 / 100, 2) if booking.trade and fair else 0.0
+        yield replace(booking, dv01=dv01)
 
 
 def _reconcile(context: Context, origin: TradeReport) -> Facts:
+    """Opens a break if the total that the venue states for an order is not that of its fills, or resolves one."""
     state, key = context.state, order_key(origin)
+    rfo = state.rfo_id_of(origin.quote_id)
     if totals := state.ledger.disagreement(key):
-        problem = f"the ticket of {origin.quote_id} gives {totals[0]:,} face, and its fills {totals[1]:,}"
-        unbooked = max(totals[0] - totals[1], 0)
-        open_break = ReconciliationBreak(
-            key, problem, _bond(context, origin), origin.side, unbooked, rfo_of(context, origin)
-        )
+        stated, filled = totals
+        problem = f"the ticket of {origin.quote_id} gives {stated:,} face, and its fills {filled:,}"
         if key not in state.breaks or state.breaks[key].problem != problem:
-            yield open_break
+            unbooked = max(stated - filled, 0)
+            yield ReconciliationBreak(key, problem, _bond_id(context, origin), origin.side, unbooked, rfo)
     elif key in state.breaks:
-        yield BreakResolved(key, rfo_of(context, origin))
+        yield BreakResolved(key, rfo)
 
 
-def _check_corrections(context: Context, fill: TradeReport, news: TradeReport) -> Facts:
-    """A correction changes a fill's size and price, so one that names another side or bond is booked wrongly."""
+def _check_corrections(context: Context, fill: TradeReport, arrived: TradeReport) -> Facts:
+    """Halts if a correction names another side or bond than its fill, since only size and price are amended."""
     for each in context.state.ledger.amendments_of(fill.exec_id):
-        is_news = each.form == "correction" and news.exec_id in (each.exec_id, fill.exec_id)
-        if is_news and (each.side, _bond(context, each)) != (fill.side, _bond(context, fill)):
+        is_new = each.form == "correction" and arrived.exec_id in (each.exec_id, fill.exec_id)
+        if is_new and (each.side, _bond_id(context, each)) != (fill.side, _bond_id(context, fill)):
             problem = f"the correction {each.exec_id} names another side or bond than its fill {fill.exec_id}"
             yield from halt(context, f"{problem}; check the positions")
 
 
-def _consequences(
-    context: Context, origin: TradeReport, past: PastQuote | None, bookings: list[Booked], expected: bool
+def _check_consequences(
+    context: Context, origin: TradeReport, past: PastQuote | None, bookings: list[Booked], was_standing: bool
 ) -> Facts:
+    """Halts on a trade that is not ours or counts twice, alerts on a bust, and checks the limits again."""
     face = sum(trade.face for trade in context.state.ledger.orders[order_key(origin)].booked.values())
     new = [booking.trade for booking in bookings if booking.trade and not booking.replaces]
-    excess = f"{face:,} face has traded on a quote for {past.most:,}" if past and face > past.most else ""
+    excess = f"{face:,} face has traded on a quote for {past.max_face:,}" if past and face > past.max_face else ""
     ours = past is not None and not excess and all((trade.id, trade.side) == (past.bond, past.side) for trade in new)
     if new and not ours and not origin.by_hand:
         hint = f" ({excess}; check venue.units and venue.quote_units)" if excess else ""
         yield from halt(context, f"the fill {new[0].trade_id} matches no quote of ours{hint}")
-    if twice := [trade.trade_id for trade in new if trade.trade_id in context.state.entered]:
+    if twice := [trade.trade_id for trade in new if trade.trade_id in context.state.imported_trades]:
         yield from halt(context, f"the fill {twice[0]} counts twice, as a trades file had it; load a positions file")
     for booking in bookings:
         if excess and booking.replaces and booking.trade and booking.trade.face > booking.replaces.face:
@@ -124,42 +131,17 @@ def _consequences(
     yield from check_one_way(context)
     yield from check_loss(context)
     # The limits were sure to have room for the fills of standing quotes, and for nothing else.
-    if not (ours and expected) or len(new) < len(bookings):
-        yield from quotes.review(context)
+    if not (ours and was_standing) or len(new) < len(bookings):
+        yield from quotes.recheck_all(context)
 
 
-def rfo_of(context: Context, report: TradeReport) -> str | None:
-    past = context.state.quotes.get(report.quote_id)
-    return past.rfo if past else None
-
-
-def _bond(context: Context, report: TradeReport) -> str:
+def _bond_id(context: Context, report: TradeReport) -> str:
+    """Returns our own ID for the bond in a report. It never fails, since a fill must be booked in any case."""
     identifier = report.security.id
     try:
         if listing := context.valuer.find(identifier):
             return listing.bond.id
-    except Refusal:  # The store is out of reach.
+    except Refusal:  # The reference store is out of reach.
         if past := context.state.quotes.get(report.quote_id):
             return past.bond
     return isin_of(identifier) if source_of(identifier) == "cusip" else identifier
-
-
-def _trade(fill: TradeReport, bond: str) -> Trade:
-    return Trade(
-        fill.exec_id,
-        bond,
-        fill.side,
-        fill.face,
-        fill.price,
-        fill.time,
-        fill.accrued,
-        fill.net_money,
-        fill.fees,
-        fill.settles,
-        fill.contra,
-        fill.contra_clearer,
-        fill.contra_account,
-        fill.clearing_account,
-        fill.principal,
-        fill.yield_,
-    )

@@ -4,13 +4,10 @@ Each rule bears the name of its setting, and raises a Refusal with the limit and
 """
 
 from bisect import bisect_right
-from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
-from functools import lru_cache
 
-from bot.bonds.calendar import NEW_YORK
 from bot.bonds.terms import Bond
-from bot.config.limits import TotalLimits, read_blackout
+from bot.config.limits import TotalLimits
 from bot.core.context import Context
 from bot.core.risk.exposure import ALL, Exposure, RiskTotals, issuer_of
 from bot.core.state.lifecycle import OpenRfo
@@ -21,7 +18,7 @@ from bot.model.view import MAX_PRICE, Fair
 
 
 def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: Decimal, face: int) -> None:
-    """The rules that look at the quote alone."""
+    """Checks the limits that look at the quote alone: its size, and its distance from fair value."""
     limits = context.settings.limits.by_product[bond.product]
     margin = rfo.terms.sign * (fair.price - float(price))
     _at_most("max_quote_face", limits.max_quote_face, face)
@@ -32,12 +29,12 @@ def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: D
         raise Refusal(Reason.STRATEGY_FAILED, f"{price} is not a bond's price")
 
 
-def check_room(context: Context, exposure: Exposure, bond: Bond, side: Side, face: int) -> None:
-    """The rules on what we would hold and have traded, if this much more were to fill."""
+def check_exposure(context: Context, exposure: Exposure, bond: Bond, side: Side, face: int) -> None:
+    """Checks the limits on what we would hold and have traded, if this much more face were to fill."""
     state, limits = context.state, context.settings.limits
     own = limits.by_product[bond.product]
     working = exposure.working.get(bond.id, NOTHING_WORKING).plus(side, face)
-    after = exposure.load(bond.id, working)
+    after = exposure.totals_with(bond.id, working)
     change = after.less(exposure.bond(bond.id))
     position = after.long if side is Side.BID else -after.short
 
@@ -54,7 +51,7 @@ def check_room(context: Context, exposure: Exposure, bond: Bond, side: Side, fac
 
 
 def _check_totals(prefix: str, limits: TotalLimits, after: RiskTotals, change: RiskTotals, side: Side) -> None:
-    """A book that is already past a limit may still trade its way back."""
+    """Checks the limits on a sum over bonds. A portfolio that is past one may still trade its way back."""
     net, cents = (after.long, after.long_cents) if side is Side.BID else (-after.short, -after.short_cents)
     if change.gross > 0:
         _at_most(f"{prefix}max_gross_face", limits.max_gross_face, after.gross)
@@ -63,38 +60,23 @@ def _check_totals(prefix: str, limits: TotalLimits, after: RiskTotals, change: R
     _at_most(f"{prefix}max_daily_face", limits.max_daily_face, after.traded)
 
 
-def check_count(context: Context, others: int) -> None:
+def check_live_quotes(context: Context, others: int) -> None:
+    """Checks that there is room for one more quote beside so many others."""
     _at_most("max_live_quotes", context.settings.limits.max_live_quotes, others + 1)
 
 
-def check_rate(context: Context) -> None:
-    """Withdrawals count towards the rate, though they are never refused."""
-    messages = context.state.run.messages
+def check_message_rate(context: Context) -> None:
+    """Checks that one more message may be sent. Withdrawals count towards the rate, but are never refused."""
+    messages = context.state.run.message_times
     recent = len(messages) - bisect_right(messages, context.now.steady - 1)
     _at_most("max_messages_per_second", context.settings.limits.max_messages_per_second, recent + 1)
 
 
 def check_blackouts(context: Context, rfo: OpenRfo) -> None:
-    """A quote must not even be alive when a blackout starts."""
-    for start, end, text in _blackouts(context.settings.limits.blackouts, context.state.today.day):
-        if context.now.wall < end and (start - context.now.wall).total_seconds() <= context.now.until(rfo.expires):
-            raise Refusal(Reason.BLACKOUT, f"{text} in New York")
-
-
-@lru_cache(maxsize=4)
-def _blackouts(texts: tuple[str, ...], today: date) -> list[tuple[datetime, datetime, str]]:
-    """Today's and tomorrow's, since a quote can live past midnight."""
-    return [
-        (_in_utc(day, start), _in_utc(day, end), text)
-        for text in texts
-        for only_on, start, end in [read_blackout(text)]
-        for day in (today, today + timedelta(days=1))
-        if only_on in (None, day)
-    ]
-
-
-def _in_utc(day: date, in_new_york: time) -> datetime:
-    return datetime.combine(day, in_new_york, NEW_YORK).astimezone(UTC)
+    """Refuses a quote that would be live during a blackout, even one that has not started yet."""
+    limits, now = context.settings.limits, context.now
+    if limits.blackouts and (found := limits.blackouts_at(now.wall, now.until(rfo.expires), context.state.today.day)):
+        raise Refusal(Reason.BLACKOUT, found[0])
 
 
 def _at_most(rule: str, limit: float | None, value: float) -> None:

@@ -1,0 +1,229 @@
+"""The subcommands of `rfobot import`, one for each kind of file.
+
+Most of them only declare their options, and hand them all to `_import` as `locals()`.
+"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bot.cli import options
+from bot.cli.options import DEFAULT_CONFIG, Config, File, Json, import_options, read_settings
+from bot.cli.output import MAX_LISTED, print_json, print_table, progress
+
+if TYPE_CHECKING:
+    from bot.importers.tabular.table import SkippedRow
+    from bot.tools.imports import ImportResult, Kind
+
+app = typer.Typer(help="Load a file of data. A running bot uses it at once.\n\nExample: rfobot import bonds bonds.csv")
+
+AsOf = Annotated[
+    str | None, typer.Option(metavar="WHEN", help="The data's date or time, or `now`. With no zone it is New York's.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Allow an --as-of later than the file's own date.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show how the file is understood, and load nothing.")]
+
+
+@app.command()
+def bonds(
+    file: File,
+    product: options.Product = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="WHEN", help="Load the file's prices too, as marks of this date or time.")
+    ] = None,
+    force: Force = False,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Load the terms of bonds.
+
+    The columns are id, product, coupon and maturity, and further terms such as calls.
+
+    Example: rfobot import bonds holdings.xlsx --product corporate
+    """
+    _import("bonds", **locals())
+
+
+@app.command()
+def marks(
+    file: File,
+    as_of: AsOf = None,
+    force: Force = False,
+    # This is accepted so that the options which load a file's bonds can also load its marks.
+    product: Annotated[str | None, typer.Option(hidden=True)] = None,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Load marks, the prices from which fair value starts.
+
+    Each row needs an id, and one of these: a price, a bid and an offer, a yield, or a spread.
+
+    Example: rfobot import marks prices.csv --as-of 2026-03-24
+    """
+    _import("marks", **locals())
+
+
+@app.command()
+def curve(
+    file: File,
+    name: Annotated[str, typer.Option("--name", metavar="NAME", help="The name of the curve.")] = "treasury",
+    as_of: AsOf = None,
+    force: Force = False,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Load a curve of par yields.
+
+    The file has a date and a column for each tenor, as the US Treasury publishes them.
+
+    Example: rfobot import curve daily-treasury-rates.csv
+    """
+    _import("curve", **locals())
+
+
+@app.command()
+def positions(
+    file: File,
+    partial: Annotated[bool, typer.Option("--partial", help="Leave bonds that are not listed as they are.")] = False,
+    as_of: AsOf = None,
+    force: Force = False,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Replace our positions with those in a file.
+
+    Each row needs an id and a face. The position in a bond that is not listed becomes zero, unless you give --partial.
+
+    Example: rfobot import positions held.csv --as-of "2026-03-24 17:00"
+    """
+    _import("positions", **locals())
+
+
+@app.command()
+def trades(
+    file: File,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Add trades that the desk made elsewhere to our positions.
+
+    The columns are trade_id, id, side, face, price and time.
+
+    Example: rfobot import trades voice-trades.csv
+    """
+    _import("trades", **locals())
+
+
+@app.command()
+def restricted(
+    file: File,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Replace the list of bonds and issuers that are never quoted.
+
+    Each row needs an id or an issuer.
+
+    Example: rfobot import restricted restricted.csv
+    """
+    _import("restricted", **locals())
+
+
+@app.command("fix-log")
+def fix_log(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A FIX engine's message log, plain or gzip.")],
+    dry_run: DryRun = False,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Load another FIX engine's log, to backtest on its RFOs.
+
+    It never changes positions or the trail.
+
+    Example: rfobot import fix-log rq.messages.log.gz
+    """
+    from bot.backtest.recording.log_import import import_log
+
+    with progress("messages read") as show:
+        result = import_log(read_settings(config), file, dry_run, lambda done: show(done, 0))
+    if json:
+        print_json(result)
+        return
+    print(
+        f"Messages: {result.loaded:,} {'would be loaded' if dry_run else 'loaded'}, with {result.rfos:,} RFOs; "
+        f"{result.repeated:,} known already, {result.ignored:,} not needed, {result.skipped:,} damaged."
+    )
+    _print_skips(result.skips, result.skipped)
+
+
+def _import(kind: "Kind", file: Path, config: Path, json: bool, **flags: Any) -> None:
+    from bot.tools.imports import import_file
+
+    reading = import_options(**flags)
+    result = import_file(read_settings(config), kind, file, reading, _show_progress)
+    if json:
+        print_json(result)
+        return
+    _print_import(kind, result, reading.dry_run)
+    if result.marks:
+        _print_import("marks", result.marks, reading.dry_run)
+
+
+def _show_progress(rows: int) -> None:
+    if sys.stderr.isatty():
+        print(f"{rows:>9,} rows read", end="\r", file=sys.stderr, flush=True)
+    elif not rows % 100_000:
+        print(f"{rows:,} rows read", file=sys.stderr)
+
+
+def _print_skips(skips: "list[SkippedRow]", skipped: int) -> None:
+    for skip in skips[:MAX_LISTED]:
+        print(f"  line {skip.line}: {skip.cause}")
+    if len(skips) > MAX_LISTED:
+        print(f"  and {skipped - MAX_LISTED:,} more. --json lists up to a thousand.")
+
+
+def _print_import(kind: str, result: "ImportResult", dry_run: bool) -> None:
+    if dry_run:
+        print_table(["Field", "Column"], result.columns.items())
+        print()
+    outcome = "would be loaded" if dry_run else "loaded"
+    print(f"{kind.capitalize()}: {result.loaded:,} {outcome}, {result.skipped:,} skipped.")
+    _print_skips(result.skips, result.skipped)
+    for line in (*(f"Warning: {warning}" for warning in result.warnings), *result.notes):
+        print(line)
