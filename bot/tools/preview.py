@@ -16,9 +16,9 @@ from bot.audit.explain import price_build_up
 from bot.control.command_folder import CommandFolder
 from bot.engine.kernel import Kernel
 from bot.engine.ports import BatchedReference, OfflineWire, ScratchTrail, TrailReader
+from bot.importers.options import ImportOptions
 from bot.importers.rfo_lists import LAYOUT, PreviewRow, read_list
 from bot.importers.tabular.files import open_grids
-from bot.importers.tabular.options import ImportOptions
 from bot.importers.tabular.table import SkippedRow, Table
 from bot.model import facts, inputs
 from bot.model.commands import Resume
