@@ -5,10 +5,10 @@ from datetime import datetime
 from heapq import heappop, heappush
 from operator import attrgetter
 
-from bot.backtest.fill_model.auction import SLACK, Auction, Verdict
-from bot.backtest.fill_model.reserves import Reserves
+from bot.backtest.fill_model.auction import TOLERANCE_SECONDS, Auction, FillEstimate
+from bot.backtest.fill_model.reserves import ReserveCurves
+from bot.backtest.recording.bounded_dict import BoundedDict
 from bot.backtest.recording.events import OwnQuote, Recorded, by_type
-from bot.backtest.recording.recent import Recent
 from bot.config.settings import Venue
 from bot.core.decide.order_book import without_prices
 from bot.model import facts, inputs
@@ -25,16 +25,16 @@ class Auctions:
     When one closes, `on_verdict` is told how our simulated quote would have fared, and `reserves` learns from it.
     """
 
-    def __init__(self, venue: Venue, on_verdict: Callable[[Auction, Verdict], None]) -> None:
+    def __init__(self, venue: Venue, on_estimate: Callable[[Auction, FillEstimate], None]) -> None:
         self.open: dict[str, Auction] = {}
-        self.reserves = Reserves()
+        self.reserves = ReserveCurves()
         self.has_market_data = False
-        self._venue, self._on_verdict = venue, on_verdict
+        self._venue, self._on_estimate = venue, on_estimate
         self._by_security: dict[str, dict[str, Auction]] = {}
         self._closing: list[tuple[float, str]] = []
         self._feeds: dict[bool, set[str]] = {False: set(), True: set()}
         """The market data sessions that are up: under False in our trail, and under True in the imported logs."""
-        self._early_quotes = Recent[Recorded]()
+        self._early_quotes = BoundedDict[Recorded]()
         """The quotes that a log dates before their requests, since they bear another clock's time."""
         self._handlers: dict[type, Callable[..., Auction | None]] = by_type(
             {
@@ -56,7 +56,7 @@ class Auctions:
         collected = moment(request.valid_until, event.at + self._venue.collection_seconds)
         expires = moment(request.expire_time, collected + self._venue.firm_seconds)
         feeds, security = self._feeds[event.imported], request.security.id
-        rivals = self.others(security, request.book, event.imported).rivals(request.side)
+        rivals = self.rivals_book(security, request.book, event.imported).rivals(request.side)
         sign, sees_book, sees_prints = request.side.sign, bool(feeds), "md" in feeds
         auction = Auction(request.rfo, security, sign, request.face, collected, expires, rivals, sees_book, sees_prints)
         self.open[request.rfo] = auction
@@ -64,40 +64,41 @@ class Auctions:
         heappush(self._closing, (expires + GRACE, request.rfo))
         self.has_market_data |= sees_book
         if early := self._early_quotes.pop(request.rfo, None):
-            self.hear(early)
+            self.handle(early)
         return auction
 
-    def others(self, security: str, book: Book, imported: bool) -> Book:
+    def rivals_book(self, security: str, book: Book, imported: bool) -> Book:
         """Returns the order book without the recorded bot's own quotes, which only the OB session leaves out."""
         if "ob" in self._feeds[imported] or not (book.bids or book.offers):
             return book
         auctions = self._by_security.get(security, {}).values()
-        return without_prices(book, {(each.sign, price) for each in auctions if each.own for price in each.own.prices})
+        own = {(each.sign, price) for each in auctions if each.recorded for price in each.recorded.prices}
+        return without_prices(book, own)
 
-    def hear(self, event: Recorded) -> Auction | None:
+    def handle(self, event: Recorded) -> Auction | None:
         """Hands a recorded event to the auctions that it concerns. Returns the one that has had a trade, if any."""
         handler = self._handlers.get(type(event.record))
         return handler(event, event.record) if handler else None
 
     def close_due(self, now: float) -> None:
-        """Closes the auctions that have ended, and gives the verdict on each one that we quoted in."""
+        """Closes the auctions that have ended, and estimates the fill in each one that we quoted in."""
         while self._closing and self._closing[0][0] <= now:
             auction = self.open.pop(heappop(self._closing)[1])
             del self._by_security[auction.security][auction.rfo]
             if not self._by_security[auction.security]:
                 del self._by_security[auction.security]
-            if auction.ours:
-                self._on_verdict(auction, auction.verdict(auction.ours, self.reserves))
-            auction.teach(self.reserves.learning(auction.product))
+            if auction.simulated:
+                self._on_estimate(auction, auction.estimate_fill(auction.simulated, self.reserves))
+            auction.train(self.reserves.curves_to_train(auction.product))
 
     def _on_print(self, event: Recorded, printed: inputs.TradePrinted) -> Auction | None:
         if auction := self._auction_of_print(printed.security, event.at):
-            auction.prints.append(auction.trade(printed.price, printed.face, event.at))
+            auction.prints.append(auction.observe_trade(printed.price, printed.face, event.at))
         return auction
 
     def _on_fill(self, event: Recorded, booked: facts.Booked) -> Auction | None:
         if (fill := booked.trade) and not booked.replaces and (auction := self.open.get(booked.rfo or "")):
-            auction.fills.append(auction.trade(float(fill.price), fill.face, event.at))
+            auction.fills.append(auction.observe_trade(float(fill.price), fill.face, event.at))
             return auction
         return None
 
@@ -106,19 +107,19 @@ class Auctions:
         auction = self.open.get(record.rfo or "")
         if isinstance(record, facts.Quoted):
             if auction and not record.shadow:
-                auction.own = auction.place(None, float(record.price), record.face, record.all_or_none, event.at)
+                auction.recorded = auction.place(None, float(record.price), record.face, record.all_or_none, event.at)
             elif event.imported:
                 self._early_quotes.put(record.rfo, event)
-        elif auction and (own := auction.own):
+        elif auction and (own := auction.recorded):
             if isinstance(record, facts.QuoteChanged):
                 auction.place(own, float(record.price), record.face, own.all_or_none, event.at)
             elif not (isinstance(record, facts.QuoteTransition) and record.event is QuoteEvent.ACCEPTED):
-                own.ended = min(own.ended, event.at)
+                own.ended_at = min(own.ended_at, event.at)
 
     def _on_book_changed(self, event: Recorded, change: inputs.BookChanged) -> None:
         for auction in self._by_security.get(change.security, {}).values():
-            if auction.collecting and event.at < auction.collected:
-                book = self.others(change.security, change.book, event.imported)
+            if auction.collecting and event.at < auction.collection_ends:
+                book = self.rivals_book(change.security, change.book, event.imported)
                 auction.rivals = book.bids if auction.sign > 0 else book.offers
 
     def _auction_of_print(self, security: str, now: float) -> Auction | None:
@@ -127,8 +128,8 @@ class Auctions:
         Trades come as collection ends, so it is the auction whose collection ended last.
         """
         auctions = self._by_security.get(security, {}).values()
-        firm = [auction for auction in auctions if auction.collected - SLACK <= now]
-        return max(firm, key=attrgetter("collected")) if firm else next(iter(auctions), None)
+        firm = [auction for auction in auctions if auction.collection_ends - TOLERANCE_SECONDS <= now]
+        return max(firm, key=attrgetter("collection_ends")) if firm else next(iter(auctions), None)
 
     def _on_coverage_change(self, event: Recorded, record: inputs.Input) -> None:
         """Notes a gap in the market data. After one, seeing no trade does not show that a reserve was missed."""

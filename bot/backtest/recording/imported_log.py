@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 from msgspec.structs import replace
 
+from bot.backtest.recording.bounded_dict import BoundedDict
 from bot.backtest.recording.events import Kept, Recorded
-from bot.backtest.recording.recent import Recent
 from bot.bonds.identifiers import cusip_of, isin_of, source_of
 from bot.config.settings import Settings
 from bot.core.state.ledger import Ledger, order_key
@@ -36,9 +36,9 @@ class LogReader:
         self._benchmarks = {name for each in settings.fair_value.benchmarks for name in _spellings(each)}
         self._market = MarketData(self._venue.model_copy(update={"ob": None}))
         self._has_ob = False
-        self._requests = Recent[inputs.QuoteRequest]()
+        self._requests = BoundedDict[inputs.QuoteRequest]()
         """The latest request in each bond."""
-        self._quoted_rfos = Recent[str]()
+        self._quoted_rfos = BoundedDict[str]()
         """The ID of the RFO that each recent QuoteID answered."""
         self._ledger, self._sweep_due = Ledger(), _NO_TIME.wall
         self._rfos_in_trail: set[str] = set()
