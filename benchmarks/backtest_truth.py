@@ -11,8 +11,8 @@ from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
+from bot.backtest.analysis import backtest, trial_of
 from bot.backtest.recording.recording import Recording
-from bot.backtest.study import backtest, trial_of
 from bot.config.settings import Settings
 from bot.practice.history import simulate
 from bot.simulator.scenario import Scenario

@@ -9,6 +9,7 @@ from msgspec import Struct
 from scipy.optimize import root
 from scipy.special import expit
 
+from bot.backtest.analysis import split_days
 from bot.backtest.fill_model.auction import Auction, FillEstimate
 from bot.backtest.fill_model.open_auctions import Auctions
 from bot.backtest.recording.events import Recorded
@@ -16,7 +17,6 @@ from bot.backtest.recording.recording import Progress, Recording
 from bot.backtest.recording.timeline import day_at
 from bot.backtest.results.figures import Array
 from bot.backtest.results.hindsight import HindsightValuer
-from bot.backtest.study import split_days
 from bot.model import facts, inputs
 from bot.model.errors import Failure
 

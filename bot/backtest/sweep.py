@@ -13,12 +13,12 @@ import numpy as np
 from msgspec import Struct, structs
 from pydantic import BaseModel, ValidationError
 
+from bot.backtest.analysis import split_days
 from bot.backtest.parallel import DailyFigures
 from bot.backtest.recording.packed import PackedRecording
 from bot.backtest.recording.recording import Progress
 from bot.backtest.results.figures import MIN_DAYS_FOR_INTERVAL, confidence_interval, resample_days
 from bot.backtest.run import RunSpec
-from bot.backtest.study import split_days
 from bot.config.file import problems
 from bot.model.errors import Failure, UsageError
 from bot.plugins.pricer import InProcessPricer

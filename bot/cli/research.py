@@ -13,8 +13,8 @@ from bot.cli.output import MAX_LISTED, output_file, print_json, print_table, pro
 from bot.model.errors import UsageError
 
 if TYPE_CHECKING:
+    from bot.backtest.analysis import Study
     from bot.backtest.recording.recording import Recording
-    from bot.backtest.study import Study
 
 app = typer.Typer()
 
@@ -90,7 +90,7 @@ def backtest(
 
     Example: rfobot backtest --try wider.toml --report wider.html
     """
-    from bot.backtest import study
+    from bot.backtest import analysis as study
 
     if report and rows and report.resolve() == rows.resolve():
         raise UsageError("--report and --rows name the same file. Give each its own.")
@@ -128,10 +128,10 @@ def sweep(
 
     Example: rfobot sweep margin=0.1,0.2,0.3 widen_per_hour=0,0.5
     """
+    from bot.backtest.analysis import trial_of
     from bot.backtest.parallel import in_processes, on_cluster
     from bot.backtest.recording.packed import pack_recording
     from bot.backtest.report.tables import shown
-    from bot.backtest.study import trial_of
     from bot.backtest.sweep import named, read_grid, sweep
 
     if workers and scheduler:
@@ -203,7 +203,7 @@ def report(
 
     Example: rfobot report --from 2027-01-04 --to 2027-01-08 --out week.html
     """
-    from bot.backtest.study import live_period
+    from bot.backtest.analysis import live_period
 
     with _open_recording(config, start, end) as recording, output_file(out) as page, progress("RFOs") as show:
         result = live_period(recording, show)

@@ -6,8 +6,8 @@ from contextlib import chdir
 
 from typer.testing import CliRunner
 
+from bot.backtest.analysis import backtest, trial_of
 from bot.backtest.recording.recording import Recording
-from bot.backtest.study import backtest, trial_of
 from bot.cli.main import app
 from bot.config.settings import Settings
 from bot.model.inputs import BookChanged, FeedStatus, TradePrinted

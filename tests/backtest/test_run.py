@@ -5,8 +5,8 @@ from datetime import timedelta
 
 import pytest
 
+from bot.backtest.analysis import live_period
 from bot.backtest.recording.recording import Recording
-from bot.backtest.study import live_period
 from bot.config.file import load_settings
 from bot.model.commands import Halt
 from bot.model.errors import Failure

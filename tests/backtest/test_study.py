@@ -3,8 +3,8 @@ import json
 
 import pytest
 
+from bot.backtest.analysis import backtest, live_period, settings_to_try, trial_of
 from bot.backtest.recording.recording import Recording
-from bot.backtest.study import backtest, live_period, settings_to_try, trial_of
 from bot.config.file import load_settings
 from bot.config.settings import StrategyRoute
 from bot.model.errors import Failure

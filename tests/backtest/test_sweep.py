@@ -9,10 +9,10 @@ from functools import partial
 import pytest
 from distributed import Client
 
+from bot.backtest.analysis import trial_of
 from bot.backtest.parallel import in_processes, on_cluster, run_backtest
 from bot.backtest.recording.packed import pack_recording
 from bot.backtest.recording.recording import Recording
-from bot.backtest.study import trial_of
 from bot.backtest.sweep import read_grid, sweep
 from bot.model.errors import Failure, UsageError
 from bot.practice.demo import free_ports

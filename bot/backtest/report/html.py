@@ -4,9 +4,9 @@ from importlib.resources import files
 
 import jinja2
 
+from bot.backtest.analysis import Study
 from bot.backtest.report import tables
 from bot.backtest.report.charts import charts
-from bot.backtest.study import Study
 
 
 def render(study: Study, simulated: bool) -> str:

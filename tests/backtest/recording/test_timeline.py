@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
+from bot.backtest.analysis import trial_of
 from bot.backtest.recording.recording import Recording
 from bot.backtest.run import Backtest
-from bot.backtest.study import trial_of
 from bot.bonds.curve import Curve
 from bot.bonds.pricing import Pricing
 from bot.config.file import load_settings

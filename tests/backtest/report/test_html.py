@@ -5,9 +5,9 @@ from html.parser import HTMLParser
 
 import pytest
 
+from bot.backtest.analysis import live_period
 from bot.backtest.recording.recording import Recording
 from bot.backtest.report.html import render
-from bot.backtest.study import live_period
 from tests.backtest.lab import MARKUP, command
 from tests.support.peer import rfobot
 from tests.support.script import ACME
