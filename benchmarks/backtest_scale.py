@@ -22,10 +22,10 @@ from msgspec.structs import replace
 
 from benchmarks import desk
 from benchmarks.backtest_truth import scenario
-from bot.backtest.recording.events import Kept
+from bot.backtest.recording.events import AnyRecord
 from bot.bonds.calendar import close_of
 from bot.config.file import load_settings
-from bot.practice.history import business_days, simulate
+from bot.practice.history import business_days, simulate_days
 from bot.store.reference.store import ReferenceStore
 
 DAYS = business_days(50, before=date(2026, 7, 1))
@@ -58,8 +58,8 @@ def record(folder: Path, rfos: int) -> Path:
     config = folder / "config.toml"
     config.write_text(SETTINGS)
     settings = load_settings(config)
-    simulate(settings, DAYS[:1], scenario(1, round(1.03 * rfos / len(DAYS))))  # A day may draw too few.
-    kinds = {kind.__struct_config__.tag for kind in get_args(Kept)} - {"positions_set"}
+    simulate_days(settings, DAYS[:1], scenario(1, round(1.03 * rfos / len(DAYS))))  # A day may draw too few.
+    kinds = {kind.__struct_config__.tag for kind in get_args(AnyRecord)} - {"positions_set"}
     with ReferenceStore(settings.data_dir) as store, closing(sqlite3.connect(settings.data_dir / "trail.db")) as trail:
         marks = [mark for listing in store.listings(store.latest()) for mark in listing.marks]
         (last,) = trail.execute("SELECT max(number) FROM trail").fetchone()

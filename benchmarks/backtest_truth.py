@@ -11,10 +11,10 @@ from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
-from bot.backtest.analysis import backtest, trial_of
+from bot.backtest.analysis import backtest, make_run_spec
 from bot.backtest.recording.recording import Recording
 from bot.config.settings import Settings
-from bot.practice.history import simulate
+from bot.practice.history import simulate_days
 from bot.simulator.scenario import Scenario
 
 DAYS, RFOS_A_DAY = [date(2026, 3, 24)], 2000
@@ -57,14 +57,14 @@ def scenario(seed: int, rfos_a_day: int) -> Scenario:
 
 
 def true_face(folder: Path, margin: float, days: list[date], played: Scenario) -> int:
-    exchange = simulate(settings(folder, margin, feeds=()), days, played, keep_truth=True)
+    exchange = simulate_days(settings(folder, margin, feeds=()), days, played, keep_truth=True)
     return sum(fill.face for fill in exchange.records.fills.values())
 
 
 def compare(recorded: Path, margin: float, true: int) -> Comparison:
     tried = settings(recorded, margin)
     with Recording(tried) as recording:
-        found = backtest(recording, trial_of(tried, recorded)).results.whole.values
+        found = backtest(recording, make_run_spec(tried, recorded)).results.whole.values
     return Comparison(found["certain_face"], found["expected_face"], found["possible_face"], true)
 
 
@@ -74,7 +74,7 @@ def one_seed(seed: int) -> dict[tuple[str, float], Comparison]:
         folder = Path(scratch)
         truths = {margin: true_face(folder / str(margin), margin, DAYS, played) for margin in TRIED}
         for mode in ("live", "shadow"):
-            simulate(settings(folder / mode, RECORDED, mode), DAYS, played)
+            simulate_days(settings(folder / mode, RECORDED, mode), DAYS, played)
         return {
             (mode, margin): compare(folder / mode, margin, true)
             for mode in ("live", "shadow")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bot.simulator.text import SOH, framed, timestamp
+from bot.simulator.text import SOH, frame_message, timestamp
 
 _MESSAGE = re.compile(rb"\x0135=(\w+)\x01(.*?)\x0110=\d{3}\x01", re.DOTALL)
 _QUOTE = re.compile(rb"\x01117=([^\x01]+)\x01131=R(\d+)\x01132=([^\x01]+)")
@@ -48,7 +48,7 @@ class Session:
 
     def queue(self, msg_type: str, body: str, stamp: str = "") -> None:
         head = f"35={msg_type}|34={next(self._numbers)}|49=OPENYIELD-{self._name}|52={stamp or timestamp(time.time())}|"
-        self.unsent += framed(f"{head}56=DESK-{self._name}|{body}".replace("|", SOH)).encode()
+        self.unsent += frame_message(f"{head}56=DESK-{self._name}|{body}".replace("|", SOH)).encode()
 
     def flush(self) -> None:
         try:

@@ -14,7 +14,7 @@ from bot.bonds.calendar import NEW_YORK
 from bot.bonds.curve import TREASURY
 from bot.config.settings import Settings
 from bot.model.reference import Mark
-from bot.practice import bonds as stock
+from bot.practice import bonds as practice_bonds
 from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
@@ -53,7 +53,10 @@ def trade(folder: Path, scenario: Scenario, seconds: float, live: bool) -> Day:
     with ReferenceStore(folder) as reference, TrailStore(folder) as trail:
         trail.migrate()
         exchange = Exchange(
-            stock.make_up(reference, scenario.seed, OPENING), OPENING.timestamp(), scenario, history=True
+            practice_bonds.load_made_up_bonds(reference, scenario.seed, OPENING),
+            OPENING.timestamp(),
+            scenario,
+            history=True,
         )
         # The morning's marks are right when they are made, so all that they lose comes from later moves.
         truth = {bond: exchange.market.true_price(bond, OPENING.timestamp()) for bond in exchange.market.bonds}

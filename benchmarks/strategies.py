@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from bot.config.settings import Settings
-from bot.practice import bonds as stock
+from bot.practice import bonds as practice_bonds
 from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
@@ -53,17 +53,20 @@ def trade_a_day(route: dict[str, object], seed: int) -> Day:
     """The desk opens with an inventory, and loads new marks and a new curve every hour."""
     settings, clock = Settings.model_validate({**SETTINGS, "strategy": [route]}), VirtualClock(OPEN)
     scenario = Scenario(
-        seed, REQUESTS / (HOURS * HOUR), benchmark_seconds=HOUR, behaviour=stock.behaviour_for(settings)
+        seed, REQUESTS / (HOURS * HOUR), benchmark_seconds=HOUR, behaviour=practice_bonds.behaviour_for(settings)
     )
     with TemporaryDirectory() as folder, ReferenceStore(Path(folder)) as reference, TrailStore(Path(folder)) as trail:
         trail.migrate()
-        bonds = stock.make_up(reference, seed, OPEN)
-        exchange, opening = Exchange(bonds, OPEN.timestamp(), scenario, history=True), stock.inventory(bonds, seed)
+        bonds = practice_bonds.load_made_up_bonds(reference, seed, OPEN)
+        exchange, opening = (
+            Exchange(bonds, OPEN.timestamp(), scenario, history=True),
+            practice_bonds.starting_inventory(bonds, seed),
+        )
         rig = InMemoryBot(exchange, clock, settings, trail, reference)
         rig.command(opening)
         for _ in range(HOURS):
             rig.run(HOUR)
-            stock.load_marks(reference, exchange.market, clock().wall)
+            practice_bonds.load_marks(reference, exchange.market, clock().wall)
             rig.kernel.adopt()
         rig.stop()
     return score(exchange, settings, {holding.id: holding.face for holding in opening.holdings})

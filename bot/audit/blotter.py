@@ -13,9 +13,9 @@ from bot.model import facts, inputs
 from bot.model.entry import Entry
 from bot.model.trades import Side
 
-Booking = Literal["fill", "correction", "bust"]
+BookingKind = Literal["fill", "correction", "bust"]
 
-MOST_REASONS = 200
+MAX_PASS_REASONS = 200
 """The most pass reasons that are counted apart. A strategy's reasons are free text, so the rest count as "other"."""
 _BLOTTER_RECORDS = frozenset({inputs.QuoteRequest, inputs.Sent, facts.Quoted, facts.Passed, facts.Booked})
 
@@ -24,7 +24,7 @@ class BlotterLine(Struct, frozen=True):
     """One line of the blotter: a quote that was sent, a pass, a fill, a correction or a bust."""
 
     time: datetime
-    what: Literal["quote", "pass"] | Booking
+    what: Literal["quote", "pass"] | BookingKind
     rfo: str | None
     id: str | None = None
     side: Side | None = None
@@ -48,7 +48,7 @@ class BlotterLine(Struct, frozen=True):
         return f"{self.time.astimezone():%T}  {self.says}"
 
 
-def booking_kind(booked: facts.Booked) -> Booking:
+def booking_kind(booked: facts.Booked) -> BookingKind:
     return "bust" if booked.trade is None else "correction" if booked.replaces else "fill"
 
 
@@ -58,7 +58,7 @@ class Blotter:
     def __init__(self) -> None:
         self.quoted = 0
         self.passes: Counter[str] = Counter()
-        self.booked: Counter[Booking] = Counter()
+        self.booked: Counter[BookingKind] = Counter()
         self.bought = self.sold = 0
         self._unanswered: dict[str, inputs.QuoteRequest | facts.Quoted] = {}
         self._latest_request: inputs.QuoteRequest | None = None
@@ -90,7 +90,7 @@ class Blotter:
         return None
 
     def _pass_line(self, passed: facts.Passed, time: datetime) -> BlotterLine:
-        known = passed.reason in self.passes or len(self.passes) < MOST_REASONS
+        known = passed.reason in self.passes or len(self.passes) < MAX_PASS_REASONS
         self.passes[passed.reason if known else "other"] += 1
         request = self._unanswered.get(passed.rfo)
         # The first request under a repeated ID may still be open.

@@ -77,7 +77,7 @@ def last_row_summarised(trail: TrailStore) -> int:
     return int(ended.summary["row"]) if isinstance(ended, DayEnded) else 0
 
 
-def a_row_before(trail: TrailStore, moment: datetime) -> int:
+def last_day_end_before(trail: TrailStore, moment: datetime) -> int:
     """Returns the row number of the last end of day before `moment`, or 0. Readers of today start from there."""
     row = trail.last("day_ended", BEYOND_ANY_ROW)
     while row and datetime.fromisoformat(row.time) >= moment:

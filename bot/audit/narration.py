@@ -27,7 +27,7 @@ _FIXED_SENTENCES: dict[type, str] = {
     inputs.TrailRecovered: "The trail can be written again.",
     facts.RejectCounted: "The reject counts towards max_rejects_per_minute.",
 }
-EVENTS_OF_NOTE = frozenset(
+OPERATOR_EVENTS = frozenset(
     {inputs.Started, inputs.Stopping, inputs.LoggedOn, inputs.CaughtUp, inputs.LoggedOut, inputs.FeedStatus}
     | {inputs.MarketStatus, inputs.BookCleared, inputs.Configured, inputs.BatchesAdopted, inputs.TrailRecovered}
     | {inputs.HoursChanged, inputs.SequenceRestarted, inputs.VenueSilent}

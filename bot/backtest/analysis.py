@@ -24,14 +24,15 @@ from bot.config.file import load_settings, problems
 from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process, with_changes
+from bot.plugins.sources import load_in_process
+from bot.plugins.versions import with_changes
 
 DIFFERENCES_SHOWN = 10
 _EVENTS_PER_TURN = 1000
 
 
 @dataclass
-class Study:
+class Analysis:
     """The results of a run and, if other settings were tried, their comparison with the present settings."""
 
     results: Results
@@ -49,7 +50,7 @@ class Study:
         return self.results.document() | {"present": self.present.document()} | comparison
 
 
-def trial_of(settings: Settings, folder: Path, delay: float = 0.0, seed: int = 1) -> RunSpec:
+def make_run_spec(settings: Settings, folder: Path, delay: float = 0.0, seed: int = 1) -> RunSpec:
     """Loads the strategies for a backtest. Shadow settings are run as live, to show what they would have traded."""
     live = settings.model_copy(update={"mode": "live"})
     return RunSpec(load_in_process(live, folder, InProcessPricer()), delay, seed)
@@ -81,7 +82,7 @@ def backtest(
     present: RunSpec | None = None,
     out: TextIO | None = None,
     progress: Progress = lambda done, total: None,
-) -> Study:
+) -> Analysis:
     """Runs `spec`, and `present` beside it if that is given. Writes a row of CSV for each RFO to `out`."""
     runs = [Backtest(each, recording.archive) for each in (spec, present) if each]
     events, headings = recording.events(progress), rows.headings(compared=present is not None)
@@ -100,12 +101,12 @@ def backtest(
     write_csv(lines(), out) if out else deque(lines(), maxlen=0)
     results = [summarise(run.tally) for run in runs]
     if present is None:
-        return Study(results[0])
+        return Analysis(results[0])
     differences = [dict(zip(headings, rows.row(*each), strict=True)) for _, _, each in sorted(widest, reverse=True)]
-    return Study(results[0], results[1], tuple(_describe_changes(spec, present)), differing, differences)
+    return Analysis(results[0], results[1], tuple(_describe_changes(spec, present)), differing, differences)
 
 
-def live_period(recording: Recording, progress: Progress = lambda done, total: None) -> Study:
+def live_period(recording: Recording, progress: Progress = lambda done, total: None) -> Analysis:
     """Returns the results of what the bot really did in the recording's period."""
     if not recording.own_requests:
         period = " in that period" if recording.since or recording.until else ""
@@ -119,7 +120,7 @@ def live_period(recording: Recording, progress: Progress = lambda done, total: N
             if not tally.rfos % RFOS_PER_PROGRESS:
                 progress(tally.rfos, recording.own_requests)
     deque(tally.finish(), maxlen=0)
-    return Study(summarise(tally))
+    return Analysis(summarise(tally))
 
 
 def split_days(days: list[date]) -> tuple[list[date], list[date]]:

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from bot.backtest.analysis import split_days
 from bot.backtest.fill_model.auction import Auction, FillEstimate
-from bot.backtest.fill_model.open_auctions import Auctions
+from bot.backtest.fill_model.open_auctions import OpenAuctions
 from bot.backtest.recording.events import Recorded
 from bot.backtest.recording.recording import Progress, Recording
 from bot.backtest.recording.timeline import day_at
@@ -70,7 +70,7 @@ class _QuoteCollector:
         self.columns = array("d")
         self.shadow = self.unusable = 0
         self._valuer = HindsightValuer(recording.settings, recording.archive)
-        self._auctions = Auctions(recording.settings.venue, self._add_quote)
+        self._auctions = OpenAuctions(recording.settings.venue, self._add_quote)
 
     def handle(self, event: Recorded) -> None:
         auctions, record = self._auctions, event.record

@@ -15,7 +15,7 @@ from math import inf
 from msgspec.structs import replace
 
 from bot.backtest.fill_model.auction import Auction, FillEstimate
-from bot.backtest.fill_model.open_auctions import Auctions
+from bot.backtest.fill_model.open_auctions import OpenAuctions
 from bot.backtest.fill_model.venue import RecordedVenue
 from bot.backtest.recording.events import AnyRequest, ConnectionEvent, PositionFact, Recorded, by_type
 from bot.backtest.recording.timeline import ReferenceArchive, Timeline, day_at, start_of
@@ -60,7 +60,7 @@ class Backtest:
         self._spec, self._settings = spec, spec.settings
         self._clock = VirtualClock(EPOCH)
         self.tally = Tally(self._settings, archive, backtest=True)
-        self._auctions = Auctions(self._settings.venue, self._on_estimate)
+        self._auctions = OpenAuctions(self._settings.venue, self._on_estimate)
         self._venue = RecordedVenue(self._auctions, self._clock, self._settings.fees, spec.seed, self._expiry)
         self._timelines = {imported: Timeline(archive, as_adopted=not imported) for imported in (False, True)}
         self._timeline = self._timelines[False]
@@ -119,7 +119,7 @@ class Backtest:
     def _run_until(self, end: float, with_data: bool = True) -> None:
         """Runs all that is due by `end`. Without `with_data`, reference data is adopted only while an RFO is open."""
         while True:
-            wake, draw = self._core.next_wake() or inf, self._venue.next_draw()
+            wake, draw = self._core.next_due() or inf, self._venue.next_draw()
             data_due = self._timeline.next_change if with_data or self._core.state.rfos else inf
             due = self._idle_until = min(wake, draw, self._jobs[0][0] if self._jobs else inf, data_due)
             if due > end:
@@ -208,7 +208,7 @@ class Backtest:
 
     def _on_position(self, event: Recorded, fact: PositionFact) -> None:
         if isinstance(fact, facts.PositionsSet):
-            self._command(self._recorded_portfolio.restating(fact, self._core.state.positions))
+            self._command(self._recorded_portfolio.restated_file(fact, self._core.state.positions))
         elif isinstance(fact, facts.TradeImported):
             self._command(AddTrades((fact.trade,), "recorded"))
         else:

@@ -133,10 +133,10 @@ def _check_params(model: type[BaseModel], route: dict[str, Any], point: dict[str
         model(**route["params"])
     except ValidationError as error:
         reasons = " ".join(problem for _, problem in problems(error, model))
-        raise UsageError(f'The strategy "{route["name"]}" refuses {named(point)}: {reasons}') from None
+        raise UsageError(f'The strategy "{route["name"]}" refuses {format_params(point)}: {reasons}') from None
 
 
-def named(point: dict[str, Any]) -> str:
+def format_params(point: dict[str, Any]) -> str:
     """Returns a point's params as they are written on the command line."""
     return " ".join(f"{key}={value}" for key, value in point.items()) or "present settings"
 

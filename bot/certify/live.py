@@ -42,7 +42,7 @@ def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say:
         raise UsageError(f"The report cannot be written to {report}. Name a file in a folder that exists.")
     practice_venue = _check_not_production(settings)
     with ExitStack() as resources:
-        if not resources.enter_context(locks.lock(settings.data_dir, locks.RUNNING, patience=1)):
+        if not resources.enter_context(locks.lock(settings.data_dir, locks.RUNNING, timeout_seconds=1)):
             raise UsageError(f"A bot is running on {settings.data_dir}, and a session takes one logon. Stop it first.")
         # The variable would override the certification's own settings, and put its trades in the user's database.
         if (url := os.environ.pop("RFOBOT_DATABASE_URL", None)) is not None:

@@ -13,7 +13,7 @@ from bot.cli.output import MAX_LISTED, output_file, print_json, print_table, pro
 from bot.model.errors import UsageError
 
 if TYPE_CHECKING:
-    from bot.backtest.analysis import Study
+    from bot.backtest.analysis import Analysis
     from bot.backtest.recording.recording import Recording
 
 app = typer.Typer()
@@ -90,19 +90,19 @@ def backtest(
 
     Example: rfobot backtest --try wider.toml --report wider.html
     """
-    from bot.backtest import analysis as study
+    from bot.backtest import analysis
 
     if report and rows and report.resolve() == rows.resolve():
         raise UsageError("--report and --rows name the same file. Give each its own.")
     with _open_recording(config, start, end) as recording, output_file(report) as page, output_file(rows) as table:
-        trial, present = study.trial_of(recording.settings, config.parent, delay / 1000, seed), None
+        trial, present = analysis.make_run_spec(recording.settings, config.parent, delay / 1000, seed), None
         if tried:
-            settings, folder = study.settings_to_try(tried, recording.settings, config.parent)
-            trial, present = study.trial_of(settings, folder, delay / 1000, seed), trial
+            settings, folder = analysis.settings_to_try(tried, recording.settings, config.parent)
+            trial, present = analysis.make_run_spec(settings, folder, delay / 1000, seed), trial
         with progress("RFOs") as show:
-            result = study.backtest(recording, trial, present, table, show)
+            result = analysis.backtest(recording, trial, present, table, show)
         _write_page(result, recording, page)
-    _print_study(result, json, report, rows)
+    _print_analysis(result, json, report, rows)
 
 
 @app.command()
@@ -128,16 +128,16 @@ def sweep(
 
     Example: rfobot sweep margin=0.1,0.2,0.3 widen_per_hour=0,0.5
     """
-    from bot.backtest.analysis import trial_of
+    from bot.backtest.analysis import make_run_spec
     from bot.backtest.parallel import in_processes, on_cluster
     from bot.backtest.recording.packed import pack_recording
-    from bot.backtest.report.tables import shown
-    from bot.backtest.sweep import named, read_grid, sweep
+    from bot.backtest.report.tables import format_figure
+    from bot.backtest.sweep import format_params, read_grid, sweep
 
     if workers and scheduler:
         raise UsageError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")
     with _open_recording(config, start, end) as recording, progress("RFOs read") as show:
-        present = trial_of(recording.settings, config.parent, delay / 1000, seed)
+        present = make_run_spec(recording.settings, config.parent, delay / 1000, seed)
         points, packed = read_grid(grid, present), pack_recording(recording, show)
     run = partial(on_cluster, address=scheduler) if scheduler else partial(in_processes, workers=workers)
     with progress("backtests") as show:
@@ -151,15 +151,15 @@ def sweep(
         ["Params", "Earlier profit", "Later profit", "Later margin", "Certain face", "Expected", "Possible"],
         [
             [
-                named(each.params),
-                shown("profit", each.earlier["profit"]),
-                *(shown(key, each.later[key]) for key in later),
+                format_params(each.params),
+                format_figure("profit", each.earlier["profit"]),
+                *(format_figure(key, each.later[key]) for key in later),
             ]
             for each in (*result.points[:MAX_LISTED], result.present)
         ],
     )
     interval = " (95%: {:+,.0f} to {:+,.0f})".format(*result.gain_interval) if result.gain_interval else ""
-    print(f"\nChosen on the earlier days, of {len(result.points):,} tried: {named(result.chosen.params)}")
+    print(f"\nChosen on the earlier days, of {len(result.points):,} tried: {format_params(result.chosen.params)}")
     print(f"On the later days it made {result.gain:+,.0f} dollars against the present settings{interval}.")
     print(*result.notes, sep="\n")
 
@@ -208,7 +208,7 @@ def report(
     with _open_recording(config, start, end) as recording, output_file(out) as page, progress("RFOs") as show:
         result = live_period(recording, show)
         _write_page(result, recording, page)
-    _print_study(result, json, out)
+    _print_analysis(result, json, out)
 
 
 def _open_recording(config: Path, start: str | None, end: str | None) -> "Recording":
@@ -218,20 +218,20 @@ def _open_recording(config: Path, start: str | None, end: str | None) -> "Record
     return Recording(read_settings(config), *period(start, end))
 
 
-def _write_page(study: "Study", recording: "Recording", page: TextIO | None) -> None:
+def _write_page(analysis: "Analysis", recording: "Recording", page: TextIO | None) -> None:
     if page:
         from bot.backtest.report.html import render
         from bot.practice.bonds import MADE_UP
 
-        page.write(render(study, simulated=MADE_UP in recording.files))
+        page.write(render(analysis, simulated=MADE_UP in recording.files))
 
 
-def _print_study(study: "Study", json: bool, *files: Path | None) -> None:
+def _print_analysis(analysis: "Analysis", json: bool, *files: Path | None) -> None:
     from bot.backtest.report import tables
 
-    results, present = study.results, study.present
+    results, present = analysis.results, analysis.present
     if json:
-        print_json(study.document())
+        print_json(analysis.document())
         return
     print(f"{'Backtest' if results.backtest else 'Live results'}, {tables.span(results)}")
     print_table(tables.figure_headings(results, present), tables.figure_rows(results, present))
@@ -239,8 +239,10 @@ def _print_study(study: "Study", json: bool, *files: Path | None) -> None:
     if results.response_ms:
         print("Response times in ms:", ", ".join(f"{name} {time}" for name, time in results.response_ms.items()))
     if present:
-        print("\nTried:", "; ".join(study.changes) or "no change")
-        print(f"The answers differ on {study.differing:,} RFOs{', and most on these:' if study.differing else '.'}")
-    if study.differences:
-        print_table(tables.DIFFERENCE_COLUMNS, tables.difference_rows(study.differences))
+        print("\nTried:", "; ".join(analysis.changes) or "no change")
+        print(
+            f"The answers differ on {analysis.differing:,} RFOs{', and most on these:' if analysis.differing else '.'}"
+        )
+    if analysis.differences:
+        print_table(tables.DIFFERENCE_COLUMNS, tables.difference_rows(analysis.differences))
     print("", *results.notes, *(f"Wrote {file}." for file in files if file), sep="\n")

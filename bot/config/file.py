@@ -37,13 +37,13 @@ def parse_settings(content: bytes, path: Path) -> Settings:
     except ValidationError as error:
         lines = (f"{path}{line_of(text, place)}: {problem}" for place, problem in problems(error, Settings))
         raise UsageError("\n".join(lines)) from None
-    resolved: dict[str, Any] = {"data_dir": path_from(path.absolute().parent, settings.data_dir)}
+    resolved: dict[str, Any] = {"data_dir": resolve_path(path.absolute().parent, settings.data_dir)}
     if url := os.environ.get("RFOBOT_DATABASE_URL"):
         resolved["database"] = Database(url=SecretStr(url))
     return settings.model_copy(update=resolved)
 
 
-def path_from(folder: Path, written: Path | str) -> Path:
+def resolve_path(folder: Path, written: Path | str) -> Path:
     """Resolves a path that is written in the settings against the settings file's folder."""
     try:
         return folder / Path(written).expanduser()

@@ -46,7 +46,7 @@ class Core:
                 entries.append(Entry(now, fact, getattr(fact, "rfo", None)))
         return entries
 
-    def next_wake(self) -> float | None:
+    def next_due(self) -> float | None:
         """Returns the time on the monotonic clock at which a `TimerFired` is next due, if there is one."""
         run = self.state.run
         while run.timers and _timer_owner(self.state, *run.timers[0]) is None:

@@ -53,7 +53,7 @@ class MarketData:
     def clear(self) -> None:
         self._order_book, self._update.emptied = OrderBook(), True
 
-    def news(self) -> MarketUpdate:
+    def take_update(self) -> MarketUpdate:
         """Returns what has happened since the last call."""
         update, self._update = self._update, MarketUpdate()
         update.changed, self._order_book.changed = list(self._order_book.changed), {}

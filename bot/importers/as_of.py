@@ -25,7 +25,7 @@ class Stamp(NamedTuple):
     closing: bool
 
 
-def read_when(text: str, now: datetime, order: DateOrder | None = None) -> When:
+def parse_as_of(text: str, now: datetime, order: DateOrder | None = None) -> When:
     """Parses the value of `--as-of`."""
 
     def order_for(_: str) -> DateOrder:
@@ -62,7 +62,7 @@ class AsOfReader:
     def __init__(self, table: BondTable, notation: Notation, now: datetime) -> None:
         self._table, self._notation, self._now = table, notation, now
         options = table.options
-        self.given = read_when(options.as_of, now, options.dates) if options.as_of else None
+        self.given = parse_as_of(options.as_of, now, options.dates) if options.as_of else None
         self.parsers: dict[str, Parser] = dict.fromkeys(AS_OF_FIELDS, str)
         self.by_row = any(field in table.columns for field in AS_OF_FIELDS)
         self._own = lru_cache(1 << 12)(self._read_own)

@@ -29,7 +29,7 @@ class PreviewRow(NamedTuple):
     face: int
 
 
-def read_list(table: BondTable, now: datetime, allow_dummies: bool) -> Iterator[PreviewRow | SkippedRow]:
+def read_rfo_list(table: BondTable, now: datetime, allow_dummies: bool) -> Iterator[PreviewRow | SkippedRow]:
     id_reader = IdReader(table, allow_dummies)
 
     def build(values: Values) -> PreviewRow:

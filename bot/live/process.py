@@ -14,7 +14,7 @@ from bot.config.settings import Settings
 from bot.control import status
 from bot.control.command_server import CommandServer
 from bot.control.data_dir import record_data_dir
-from bot.core.decide.sessions import sequence_cure
+from bot.core.decide.sessions import sequence_advice
 from bot.engine.kernel import Kernel
 from bot.fix.transport.links import sessions_for
 from bot.fix.wire import FixWire
@@ -126,7 +126,7 @@ class Bot:
         housekeeping_due = self.kernel.housekeeping_due
         readable = self._wait(until=min(self.kernel.next_turn(), housekeeping_due))
         if self._wakeup in readable:
-            self._wakeup.silence()
+            self._wakeup.clear()
         self._wakeup.run_posted()
         if (self._initiator in readable or system_clock().steady >= housekeeping_due) and self._initiator.poll():
             self.wire.on_backlog()
@@ -137,9 +137,9 @@ class Bot:
     def _wait(self, until: float) -> list[object]:
         """Waits until that time or until something can be read, and returns what can be read."""
         pool, seconds = self._loaded.pool, until - system_clock().steady
-        if (pool_seconds := pool.patience()) is not None:
+        if (pool_seconds := pool.timeout_seconds()) is not None:
             seconds = min(seconds, pool_seconds)
-        sources = self._wakeup, self._initiator, pool if pool.listening else None, self._market.listener
+        sources = self._wakeup, self._initiator, pool if pool.worker_alive else None, self._market.listener
         return [*select.select([source for source in sources if source], [], [], max(seconds, 0))[0]]
 
     def _after_housekeeping(self) -> None:
@@ -154,7 +154,7 @@ class Bot:
                 self.kernel.handle(*self._market.pause())
 
     def _log_out(self) -> None:
-        self._watchdog.retire()
+        self._watchdog.disarm()
         self.sessions.stop()
 
     def _look_for_edits(self) -> None:
@@ -183,12 +183,12 @@ class Bot:
         for name in self.settings.venue.addresses(*TRADING):
             if self.kernel.state.numbers.get(name) and self.sessions.next_outbound(name) == 1:
                 lost = f"{name.upper()}'s outbound sequence number is lost, as the folder fix/ is new or damaged"
-                self.kernel.handle(Incident("sequence", f"{lost}; {sequence_cure(name, '--outbound N')}", halts=True))
+                self.kernel.handle(Incident("sequence", f"{lost}; {sequence_advice(name, '--outbound N')}", halts=True))
 
     def _keep_sessions_alive(self) -> None:
         """While the engine is held up, heartbeats and logouts must still go out, and arrivals must be timed."""
         self._initiator.poll()
-        self._wakeup.ring()
+        self._wakeup.wake()
 
     def _log_out_while_stuck(self) -> None:
         """A stuck engine withdraws nothing, but the venue cancels our quotes when we log out."""

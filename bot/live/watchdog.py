@@ -9,18 +9,18 @@ STUCK_TICKS = 8
 class Watchdog:
     """A timer that the engine's thread must keep feeding, and that another thread ticks.
 
-    It calls `stand_in` on each tick while the engine is late, and `bark` once when the engine counts as stuck. It
+    It calls `on_late` on each tick while the engine is late, and `on_stuck` once when the engine counts as stuck. It
     counts its own ticks and not the time, so freezing the whole process does not set it off.
     """
 
-    def __init__(self, stand_in: Callable[[], None], bark: Callable[[], None]) -> None:
-        self._on_late, self._on_stuck = stand_in, bark
+    def __init__(self, on_late: Callable[[], None], on_stuck: Callable[[], None]) -> None:
+        self._on_late, self._on_stuck = on_late, on_stuck
         self._ticks_unfed = 0
 
     def feed(self) -> None:
         self._ticks_unfed = 0
 
-    def retire(self) -> None:
+    def disarm(self) -> None:
         """Stops it from reporting a stuck engine, for a shutdown in which nothing feeds it."""
         self._ticks_unfed = STUCK_TICKS
 

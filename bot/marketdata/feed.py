@@ -33,7 +33,7 @@ class BookSource(Protocol):
 
     def book(self, security: str) -> Book: ...
 
-    def news(self) -> MarketUpdate: ...
+    def take_update(self) -> MarketUpdate: ...
 
     def clear(self) -> None: ...
 
@@ -129,7 +129,7 @@ class MarketFeed:
         return inputs
 
     def _receive(self) -> None:
-        update, now, subscribed = self._market.news(), self._clock().steady, self._subscriptions
+        update, now, subscribed = self._market.take_update(), self._clock().steady, self._subscriptions
         self._ready += update.notices
         for each in update.prints:
             if each.security in subscribed and now <= subscribed[each.security].until:

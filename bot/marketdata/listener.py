@@ -106,7 +106,7 @@ def publish(market: MarketData, dialler: FeedDialler, queue: MessageQueue, book:
         if clear_requests:
             clears += len(clear_requests)
             market.clear()
-        update = market.news()
+        update = market.take_update()
         update.notices += dialler.poll(now)
         if update.emptied:
             book.clear()

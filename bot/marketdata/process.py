@@ -76,7 +76,7 @@ class BookProcess:
             self.listener.clears_requested += 1
             self.listener.send("clear")
 
-    def news(self) -> MarketUpdate:
+    def take_update(self) -> MarketUpdate:
         """Returns what has happened since the last call. It also supervises the process, so call it often."""
         update, now = MarketUpdate(), self._clock().steady
         if self.listener:

@@ -347,7 +347,7 @@ class StrategyAnswered(Input, frozen=True, tag="answer"):
 
 
 class TimerFired(Input, frozen=True, tag="woke"):
-    """The time that `Core.next_wake` named has come."""
+    """The time that `Core.next_due` named has come."""
 
 
 class ClockChecked(Input, frozen=True, tag="clock_checked"):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from msgspec.structs import asdict
 
 from bot.audit.blotter import Blotter, BlotterLine
-from bot.audit.narration import EVENTS_OF_NOTE, narrate
+from bot.audit.narration import OPERATOR_EVENTS, narrate
 from bot.model.entry import Entry
 from bot.model.facts import Halted
 from bot.model.inputs import Configured
@@ -28,15 +28,15 @@ class EventLog:
 
     def read(self, entries: Iterable[Entry]) -> None:
         if self._steady() >= self._second_ends:
-            self.sum_up()
+            self.log_unlisted()
             self._second_ends, self._lines_left = self._steady() + 1, RFOS_PER_SECOND
         for entry in entries:
-            if type(entry.record) in EVENTS_OF_NOTE:
+            if type(entry.record) in OPERATOR_EVENTS:
                 _log_event(entry)
             elif line := self._blotter.line(entry):
                 self._log_line(line)
 
-    def sum_up(self) -> None:
+    def log_unlisted(self) -> None:
         """Logs how many RFOs have been left out since the last such line."""
         if self._unlisted:
             quoted, passed = self._unlisted["quote"], self._unlisted["pass"]

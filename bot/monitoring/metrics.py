@@ -12,7 +12,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.exposition import ThreadingWSGIServer, make_wsgi_app
 
-from bot.audit.blotter import Booking, booking_kind
+from bot.audit.blotter import BookingKind, booking_kind
 from bot.config.limits import Limits
 from bot.config.values import host_and_port
 from bot.control.status import Status
@@ -54,7 +54,7 @@ class Metrics:
         actions = get_args(inputs.Action)
         self._sent = counter("sent", "Quotes, changes and withdrawals sent, in shadow mode too", action=actions)
         self._passes = counter("passes", "RFOs passed", reason={*LABELLED_REASONS, "other"})
-        self._bookings = counter("bookings", "Fills, corrections and busts", kind=get_args(Booking))
+        self._bookings = counter("bookings", "Fills, corrections and busts", kind=get_args(BookingKind))
         self._filled = counter("filled_face", "Face filled, before corrections and busts", side=Side)
         self._rejects = counter("rejects", "Unexpected rejects")
         self._alerts = counter("alerts", "Alerts raised", topic=TOPICS)

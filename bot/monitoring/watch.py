@@ -7,8 +7,8 @@ from decimal import Decimal
 from msgspec import Struct
 
 from bot.audit.blotter import Blotter, BlotterLine
-from bot.audit.day_summary import a_row_before
-from bot.audit.narration import EVENTS_OF_NOTE, narrate, printable
+from bot.audit.day_summary import last_day_end_before
+from bot.audit.narration import OPERATOR_EVENTS, narrate, printable
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.config.settings import Settings
 from bot.control.status import Status, running_status, stopped_status
@@ -68,7 +68,7 @@ class Watcher:
         self._follower = TrailFollower(trail)
         self._context = Context(self._follower.state, reference)
         self._day = day_of(clock().wall)
-        self._start_after: int | None = a_row_before(trail, _midnight(self._day))
+        self._start_after: int | None = last_day_end_before(trail, _midnight(self._day))
         self._blotter = Blotter()
         self._rfos: deque[BlotterLine] = deque(maxlen=RECENT)
         self._fills: deque[BlotterLine] = deque(maxlen=RECENT)
@@ -108,7 +108,7 @@ class Watcher:
         record = entry.record
         if isinstance(record, Halted) and not record.reduce_only:
             return  # Its alert says the same.
-        if type(record) in EVENTS_OF_NOTE or isinstance(record, Alerted):
+        if type(record) in OPERATOR_EVENTS or isinstance(record, Alerted):
             self._events.appendleft(entry)
         elif line := self._blotter.line(entry):
             (self._rfos if line.what in ("quote", "pass") else self._fills).appendleft(line)

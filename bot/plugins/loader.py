@@ -17,7 +17,7 @@ from pydantic import ValidationError
 
 from bot.api import Strategy
 from bot.config.encoding import decode
-from bot.config.file import path_from, problems
+from bot.config.file import problems, resolve_path
 from bot.config.settings import StrategyRoute
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.view import Plugin
@@ -31,7 +31,7 @@ def find_plugin(route: StrategyRoute, folder: Path) -> Plugin:
     """Reads a strategy's source without running it. A relative path is relative to `folder`."""
     file, colon, class_name = route.use.rpartition(":")
     if colon and file.endswith(".py"):
-        path = path_from(folder, file)
+        path = resolve_path(folder, file)
         module = FILE_MODULE_PREFIX + path.stem.replace(".", "_")
     else:
         installed = entry_points(group=ENTRY_POINTS)

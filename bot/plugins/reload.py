@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bot.config.encoding import decode
-from bot.config.file import line_of, load_settings, path_from
+from bot.config.file import line_of, load_settings, resolve_path
 from bot.config.settings import Monitor, Settings
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import Configured
@@ -58,7 +58,7 @@ class ConfigLoader:
             edited = [name for name in NEED_RESTART if getattr(old.settings, name) != getattr(written, name)]
             settings = written.model_copy(update={name: getattr(old.settings, name) for name in edited})
         strategy_files = (route.use.rpartition(":")[0] for route in settings.strategy if ".py:" in route.use)
-        self._files = [self._config, *(path_from(self._config.parent, file) for file in strategy_files)]
+        self._files = [self._config, *(resolve_path(self._config.parent, file) for file in strategy_files)]
         self._loaded = [config_content, *self._contents()[1:]]
         configured = read_strategies(settings, self._config.parent)
         setup = WorkerSetup(configured.plugins, tuple(configured.params), settings.timing.strategy_ms / 1000)

@@ -7,8 +7,6 @@ from msgspec.structs import replace
 
 from bot.config.limits import BondLimits, Limits, TotalLimits
 from bot.model.inputs import Configured
-from bot.plugins.sources import load_in_process as load_in_process
-from bot.plugins.sources import read_strategies as read_strategies
 
 DAY_SECONDS = 86400
 

@@ -72,11 +72,11 @@ class WorkerPool:
         return len(self._queued) + len(self._in_flight)
 
     @property
-    def listening(self) -> bool:
+    def worker_alive(self) -> bool:
         """Whether `fileno` is worth waiting on. A dead worker's socket is always readable."""
         return not self._worker.dead
 
-    def patience(self) -> float | None:
+    def timeout_seconds(self) -> float | None:
         """Returns the seconds until `collect` has something to do even if the worker stays silent, or None."""
         if self._in_flight:
             return self._call_times_out_at - time.monotonic()

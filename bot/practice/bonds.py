@@ -33,7 +33,7 @@ def is_made_up(store: ReferenceStore) -> bool:
     return all(batch.file == MADE_UP for batch in store.batches())
 
 
-def make_up(store: ReferenceStore, seed: int, now: datetime) -> PricedBonds:
+def load_made_up_bonds(store: ReferenceStore, seed: int, now: datetime) -> PricedBonds:
     """Loads made-up bonds with their marks and a curve into the store, and returns the bonds with their prices."""
     bonds = list(made_up_bonds(_MADE_UP_BONDS, seed, day_of(now)))
     marks = [Mark(bond.id, now, Decimal(str(price))) for bond, price in bonds]
@@ -56,7 +56,7 @@ def bonds_in_store(store: ReferenceStore, settings: Settings, now: datetime) -> 
     return [(bond, fair.price if (fair := valuer.estimate(bond.id, now)) else None) for bond in bonds]
 
 
-def inventory(bonds: PricedBonds, seed: int) -> SetPositions:
+def starting_inventory(bonds: PricedBonds, seed: int) -> SetPositions:
     """Returns a command that gives the bot positions to offer from, since it does not sell short."""
     priced = [(bond, price) for bond, price in bonds if price]
     chosen = Random(seed).sample(priced, min(_INVENTORY_BONDS, len(priced)))

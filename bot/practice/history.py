@@ -15,7 +15,7 @@ from bot.config.file import load_settings
 from bot.config.settings import Settings
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
-from bot.practice.bonds import behaviour_for, inventory, load_marks, make_up
+from bot.practice.bonds import behaviour_for, load_made_up_bonds, load_marks, starting_inventory
 from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
@@ -66,7 +66,7 @@ def record_history(folder: Path, days: int, seed: int, progress: Callable[[int, 
         raise Failure(f"{config} cannot be written: {error.strerror}. Name another folder with --record.") from None
     period = business_days(days, before=day_of(datetime.now(UTC)))
     try:
-        exchange = simulate(load_settings(config), period, replace(_SCENARIO, seed=seed), progress)
+        exchange = simulate_days(load_settings(config), period, replace(_SCENARIO, seed=seed), progress)
     except BaseException:
         shutil.rmtree(store, ignore_errors=True)
         config.unlink()
@@ -82,7 +82,7 @@ def business_days(count: int, before: date) -> list[date]:
     return days[:0:-1]
 
 
-def simulate(
+def simulate_days(
     settings: Settings,
     days: Sequence[date],
     scenario: Scenario,
@@ -99,10 +99,10 @@ def simulate(
     end = (close_of(days[-1]) - start).total_seconds()
     scenario = replace(scenario, closes=(*closes, (end, 2 * end)), behaviour=behaviour_for(settings))
     with ReferenceStore(settings.data_dir) as reference, _BufferedTrail(settings) as trail:
-        bonds = make_up(reference, scenario.seed, start)
+        bonds = load_made_up_bonds(reference, scenario.seed, start)
         exchange = Exchange(bonds, start.timestamp(), scenario, history=keep_truth)
         bot = InMemoryBot(exchange, VirtualClock(start), settings, trail, reference)
-        bot.command(inventory(bonds, scenario.seed))
+        bot.command(starting_inventory(bonds, scenario.seed))
         for done, day in enumerate(days, 1):
             for step in range(day == days[0], timedelta(hours=_OPEN_HOURS) // _MARK_INTERVAL + 1):
                 now = _opening(day) + step * _MARK_INTERVAL

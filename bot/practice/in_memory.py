@@ -14,7 +14,7 @@ from bot.marketdata.feed import MarketFeed
 from bot.model.commands import Command
 from bot.model.inputs import FEEDS, TRADING, Session
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process
+from bot.plugins.sources import load_in_process
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.store.reference.store import ReferenceStore
@@ -40,8 +40,8 @@ class MemorySessions:
         self._up: set[Session] = set()
 
     @property
-    def next_wake(self) -> float:
-        return min(self._link.next_wake, *self._dialling.values(), inf)
+    def next_due(self) -> float:
+        return min(self._link.next_due, *self._dialling.values(), inf)
 
     def send(self, name: str, msg_type: str, body: str) -> int:
         return self._link.send(cast(Session, name), msg_type, body, self.now)
@@ -137,7 +137,7 @@ class InMemoryBot:
                 continue
             if self.clock().steady >= end:
                 return
-            self.clock.advance_to(min(end, self.kernel.next_turn(), self.sessions.next_wake - self._epoch))
+            self.clock.advance_to(min(end, self.kernel.next_turn(), self.sessions.next_due - self._epoch))
 
     def stop(self) -> None:
         self.kernel.stop(lambda: self.run(0.01), log_out=lambda: None)

@@ -27,7 +27,7 @@ def marked_as_practice_venue(addresses: Iterable[str], fix_folder: Path) -> Iter
                 folder.mkdir(mode=0o700, exist_ok=True)
                 (folder / _FIX_FOLDER_LINK).unlink(missing_ok=True)
                 (folder / _FIX_FOLDER_LINK).symlink_to(fix_folder.absolute())
-                held.enter_context(locks.lock(folder, locks.RUNNING, patience=1))
+                held.enter_context(locks.lock(folder, locks.RUNNING, timeout_seconds=1))
                 held.callback(shutil.rmtree, folder, ignore_errors=True)
         yield
 

@@ -7,7 +7,7 @@ from bot.config.hours import Hours
 from bot.config.settings import Settings
 from bot.control.client import submit
 from bot.engine.follower import restore
-from bot.practice.bonds import bonds_in_store, inventory, is_made_up, make_up
+from bot.practice.bonds import bonds_in_store, is_made_up, load_made_up_bonds, starting_inventory
 from bot.practice.marker import marked_as_practice_venue
 from bot.simulator.acceptor import Acceptor
 from bot.simulator.exchange import Exchange
@@ -23,11 +23,13 @@ class PracticeVenue:
         now = datetime.now(UTC)
         with open_reference(settings) as store:
             self.made_up = is_made_up(store)
-            bonds = make_up(store, scenario.seed, now) if self.made_up else bonds_in_store(store, settings, now)
+            bonds = (
+                load_made_up_bonds(store, scenario.seed, now) if self.made_up else bonds_in_store(store, settings, now)
+            )
         with read_trail(settings) as trail:
             positions = restore(trail).positions
         if (self.made_up or give_inventory) and not (positions.bonds or positions.as_of):
-            submit(settings, inventory(bonds, scenario.seed))
+            submit(settings, starting_inventory(bonds, scenario.seed))
         self.bonds = len(bonds)
         self.addresses = settings.venue.addresses("rq", "tr", "dc", "ob", "md")
         self.exchange = Exchange(bonds, now.timestamp(), scenario)

@@ -16,7 +16,7 @@ from bot.fix.transport.config import SessionConfig
 from bot.fix.transport.sessions import Sessions
 from bot.model.errors import UsageError
 from bot.simulator.exchange import Exchange
-from bot.simulator.text import PERSISTENT_SESSIONS, SOH, Session, comp_id, joined
+from bot.simulator.text import PERSISTENT_SESSIONS, SOH, Session, comp_id, join_fields
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class Acceptor:
         exchange = self._exchange
         try:
             while not stop.is_set():
-                wait = min(max(exchange.next_wake - time.time(), 0), _STOP_POLL_SECONDS)
+                wait = min(max(exchange.next_due - time.time(), 0), _STOP_POLL_SECONDS)
                 try:
                     self._inbox.get(timeout=wait)()
                 except Empty:
@@ -94,7 +94,7 @@ class Acceptor:
 
     def _forward(self) -> None:
         for session, msg_type, fields in self._exchange.take():
-            self._sessions.send(session, msg_type, joined(fields))
+            self._sessions.send(session, msg_type, join_fields(fields))
 
     def _stamp_file(self, session: str) -> Path:
         """Returns the file whose modification time says when the session last logged on or restarted its numbers."""

@@ -18,7 +18,7 @@ from bot.simulator.minima import Minima
 from bot.simulator.records import Quote, QuoteKind, QuoteMessage, Request, VenueRecords
 from bot.simulator.reports import FACE_PER_UNIT, PRICE_TAG, SIZE_TAG, Body, Reports, security_fields
 from bot.simulator.scenario import Scenario
-from bot.simulator.text import PERSISTENT_SESSIONS, Fields, Message, Session, parse_decimal, read
+from bot.simulator.text import PERSISTENT_SESSIONS, Fields, Message, Session, parse_decimal, parse_fields
 from bot.simulator.unknown_groups import UnknownGroups
 
 _PRICE_BAND_POINTS = 5.0
@@ -74,7 +74,7 @@ class Exchange:
         self._schedule_scenario(start)
 
     @property
-    def next_wake(self) -> float:
+    def next_due(self) -> float:
         """The time of the next event, or infinity if there is none."""
         return self._events.next_at
 
@@ -112,7 +112,7 @@ class Exchange:
 
     def receive(self, session: Session, text: str, now: float) -> None:
         self.advance(now)
-        fields = read(text)
+        fields = parse_fields(text)
         sent: Body = dict(fields)
         kind = sent.get(35)
         if session not in ("rq", "tr") or session not in self._logged_on:

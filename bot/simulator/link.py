@@ -6,7 +6,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bot.simulator.exchange import Exchange
-from bot.simulator.text import PERSISTENT_SESSIONS, SOH, Session, comp_id, framed, joined, read, timestamp
+from bot.simulator.text import (
+    PERSISTENT_SESSIONS,
+    SOH,
+    Session,
+    comp_id,
+    frame_message,
+    join_fields,
+    parse_fields,
+    timestamp,
+)
 
 _RESENDABLE = 100_000
 """How many messages each session keeps for a resend. A gap fill stands for older ones."""
@@ -45,13 +54,13 @@ class MemoryLink:
         """The sessions that are up. The venue can end one too, with a Logout."""
 
     @property
-    def next_wake(self) -> float:
-        return self._exchange.next_wake
+    def next_due(self) -> float:
+        return self._exchange.next_due
 
     def advance(self, now: float) -> None:
         """Advances the exchange one event at a time, so that each message bears its own time."""
         exchange = self._exchange
-        while (wake := exchange.next_wake) <= now:
+        while (wake := exchange.next_due) <= now:
             exchange.advance(wake)
             self._forward(wake)
 
@@ -91,8 +100,8 @@ class MemoryLink:
         stream = self._streams[session]
         stream.received += 1
         if msg_type == "1":
-            self._send_admin(session, "0", [(tag, value) for tag, value in read(body) if tag == 112], now)
-        self._exchange.receive(session, joined([(35, msg_type), (34, stream.received)]) + body, now)
+            self._send_admin(session, "0", [(tag, value) for tag, value in parse_fields(body) if tag == 112], now)
+        self._exchange.receive(session, join_fields([(35, msg_type), (34, stream.received)]) + body, now)
         self._forward(now)
         return stream.received
 
@@ -102,7 +111,7 @@ class MemoryLink:
                 self._send_admin(session, msg_type, fields, now)
                 self.logged_on.discard(session)
                 continue
-            stream, body = self._streams[session], joined(fields)
+            stream, body = self._streams[session], join_fields(fields)
             stream.sent += 1
             if session in PERSISTENT_SESSIONS:
                 stream.kept.append((stream.sent, now, msg_type, body))
@@ -112,7 +121,7 @@ class MemoryLink:
     def _send_admin(self, session: Session, msg_type: str, fields: Iterable[tuple[int, object]], now: float) -> None:
         stream = self._streams[session]
         stream.sent += 1
-        self._deliver(session, stream.sent, msg_type, joined(fields), now)
+        self._deliver(session, stream.sent, msg_type, join_fields(fields), now)
 
     def _resend(self, session: Session, expected: int, now: float) -> None:
         stream = self._streams[session]
@@ -125,7 +134,7 @@ class MemoryLink:
 
     def _fill_gap(self, session: Session, first: int, following: int, now: float) -> None:
         if first < following:
-            self._deliver(session, first, "4", joined([(36, following), (123, "Y")]), now, now)
+            self._deliver(session, first, "4", join_fields([(36, following), (123, "Y")]), now, now)
 
     def _deliver(
         self, session: Session, number: int, msg_type: str, body: str, now: float, first_sent: float | None = None
@@ -135,4 +144,4 @@ class MemoryLink:
             f"35={msg_type}{SOH}34={number}{SOH}{again}49={comp_id('OPENYIELD', session)}{SOH}"
             f"52={timestamp(now)}{SOH}56={comp_id(self._dealer, session)}{SOH}{original}"
         )
-        self._deliveries.append(Delivery(now, session, framed(header + body)))
+        self._deliveries.append(Delivery(now, session, frame_message(header + body)))

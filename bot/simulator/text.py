@@ -24,7 +24,7 @@ def comp_id(stem: str, session: Session) -> str:
     return f"{stem}-{session.upper()}"
 
 
-def read(text: str) -> Fields:
+def parse_fields(text: str) -> Fields:
     pairs = (field.partition("=") for field in text.split(SOH))
     return [(int(tag), value) for tag, _, value in pairs if tag.isdecimal()]
 
@@ -47,11 +47,11 @@ def in_tag_order(body: Mapping[int, object]) -> Fields:
     return fields
 
 
-def joined(fields: Iterable[tuple[int, object]]) -> str:
+def join_fields(fields: Iterable[tuple[int, object]]) -> str:
     return "".join([f"{tag}={value}{SOH}" for tag, value in fields])
 
 
-def framed(body: str) -> str:
+def frame_message(body: str) -> str:
     """Adds BeginString, BodyLength and CheckSum to text that starts with tag 35."""
     raw = body.encode(errors="surrogateescape")
     head = f"8=FIX.4.4{SOH}9={len(raw)}{SOH}"

@@ -14,7 +14,7 @@ from bot.store.database import TITLES, Branch, connect, explained, file_of, is_p
 
 MIGRATIONS = Path(str(files("bot.migrations")))
 BACKUPS = "before-upgrade"
-PATIENCE_SECONDS = 30
+TIMEOUT_SECONDS = 30
 
 # Like the version tables it belongs to no revision, since it is read before we know the format.
 _environment = sa.Table("environment", sa.MetaData(), sa.Column("name", sa.Text, primary_key=True))
@@ -112,7 +112,7 @@ def _changing(engine: sa.Engine) -> Iterator[sa.Connection]:
     """One transaction, and one process at a time."""
     with writing(engine).begin() as connection:
         if is_postgres(connection):
-            postgres.wait_longer(connection, PATIENCE_SECONDS)
+            postgres.wait_longer(connection, TIMEOUT_SECONDS)
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(postgres.TABLES_LOCK)))
         yield connection
 

@@ -11,7 +11,7 @@ from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
 from bot.system.locks import WRITING, is_running, lock
 
-PATIENCE_SECONDS = 5.0
+TIMEOUT_SECONDS = 5.0
 
 
 def open_reference(settings: Settings) -> ReferenceStore:
@@ -49,7 +49,7 @@ def write_trail(settings: Settings) -> TrailStore:
 def _bring_up_to_date(settings: Settings) -> None:
     if not formats.outdated_branches(*_place(settings)):
         return
-    with lock(settings.data_dir, WRITING, 0 if is_running(settings.data_dir) else PATIENCE_SECONDS) as held:
+    with lock(settings.data_dir, WRITING, 0 if is_running(settings.data_dir) else TIMEOUT_SECONDS) as held:
         if held:
             write_trail(settings).close()
         elif formats.outdated_branches(*_place(settings)):

@@ -20,8 +20,8 @@ _ADVICE = "Check data_dir, and run this as its owner."
 
 
 @contextmanager
-def lock(data_dir: Path, name: str, patience: float = 0.0) -> Iterator[bool]:
-    """Waits up to `patience` seconds for the lock, and yields whether it is held."""
+def lock(data_dir: Path, name: str, timeout_seconds: float = 0.0) -> Iterator[bool]:
+    """Waits up to `timeout_seconds` seconds for the lock, and yields whether it is held."""
     from filelock import FileLock, Timeout  # `rfobot status` takes no lock, and is spared this import.
 
     # The fallback is a marker file, which a crash would leave behind and `is_running` would not see.
@@ -29,7 +29,7 @@ def lock(data_dir: Path, name: str, patience: float = 0.0) -> Iterator[bool]:
     try:
         data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         with suppress(Timeout):
-            file_lock.acquire(patience, POLL_SECONDS)
+            file_lock.acquire(timeout_seconds, POLL_SECONDS)
     except OSError as error:
         raise Failure(f"{data_dir} cannot be written: {error.strerror}. {_ADVICE}") from None
     try:

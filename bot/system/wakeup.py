@@ -18,7 +18,7 @@ class Wakeup:
     def fileno(self) -> int:
         return self._read_fd
 
-    def ring(self) -> None:
+    def wake(self) -> None:
         if not self._pending:  # A system call gives up the GIL, so a burst makes only one.
             self._pending = True
             os.write(self._write_fd, b"!")
@@ -26,9 +26,9 @@ class Wakeup:
     def post(self, call: Callable[[], None]) -> None:
         """Has the engine's thread make the call, between two decisions."""
         self._calls.append(call)
-        self.ring()
+        self.wake()
 
-    def silence(self) -> None:
+    def clear(self) -> None:
         """Empties the pipe. Call it before looking for work, so that no wake-up is lost."""
         with suppress(BlockingIOError):
             os.read(self._read_fd, 64)

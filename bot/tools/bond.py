@@ -10,7 +10,7 @@ from bot.bonds.identifiers import source_of
 from bot.bonds.pricing import why_unquotable
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
-from bot.importers.as_of import read_when, stamp_of
+from bot.importers.as_of import parse_as_of, stamp_of
 from bot.importers.tabular.cells import Unreadable
 from bot.model.errors import Failure, UsageError
 from bot.model.reasons import Reason, Refusal
@@ -24,7 +24,7 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
     """Returns the bond's terms, marks, analytics and fair value, as far as we had learned them by `as_of`."""
     identifier, now = identifier.strip().upper(), datetime.now(UTC)
     try:
-        when = stamp_of(read_when(as_of, now), now).as_of if as_of else now
+        when = stamp_of(parse_as_of(as_of, now), now).as_of if as_of else now
     except Unreadable as error:
         raise UsageError(f"--as-of {error}. Name a past date or time.") from None
     with open_reference(settings) as store:

@@ -17,7 +17,7 @@ from bot.control.command_folder import CommandFolder
 from bot.engine.kernel import Kernel
 from bot.engine.ports import BatchedReference, OfflineWire, ScratchTrail, TrailReader
 from bot.importers.options import ImportOptions
-from bot.importers.rfo_lists import LAYOUT, PreviewRow, read_list
+from bot.importers.rfo_lists import LAYOUT, PreviewRow, read_rfo_list
 from bot.importers.tabular.files import open_grids
 from bot.importers.tabular.table import SkippedRow, Table
 from bot.model import facts, inputs
@@ -127,8 +127,8 @@ class DryRun:
             )
         )
         while pool.waiting:
-            timeout = pool.patience()
-            select.select([pool] * pool.listening, [], [], POLL_SECONDS if timeout is None else max(timeout, 0))
+            timeout = pool.timeout_seconds()
+            select.select([pool] * pool.worker_alive, [], [], POLL_SECONDS if timeout is None else max(timeout, 0))
             kernel.handle()
         kernel.engine.commit()
         lines = {rfo: PreviewLine(row.line, row.id, row.side, row.face) for rfo, row in named.items()}
@@ -154,7 +154,7 @@ def _note(line: PreviewLine, record: inputs.Record, cause: inputs.Record) -> Non
 
 def _read(file: Path, options: ImportOptions, now: datetime, dummies: bool) -> list[PreviewRow | SkippedRow]:
     with open_grids(file) as grids:
-        rows = list(read_list(Table(grids, LAYOUT, options), now, dummies))
+        rows = list(read_rfo_list(Table(grids, LAYOUT, options), now, dummies))
     if not rows:
         raise Failure(f"{file.name} has no rows under its header. Each needs an id, a side and a face.")
     return rows

@@ -20,7 +20,7 @@ from bot.fix.wire import NO_ANSWER, FixWire
 from bot.model.commands import SetSequence
 from bot.model.errors import Failure, UsageError
 from bot.model.inputs import CaughtUp, Input, LoggedOut, MessageLost, MessageRejected, OtherMessage
-from bot.store.opening import PATIENCE_SECONDS, open_reference, read_trail
+from bot.store.opening import TIMEOUT_SECONDS, open_reference, read_trail
 from bot.system import locks
 from bot.system.clock import system_clock
 from bot.tools.sequence import sequence_numbers
@@ -66,7 +66,7 @@ def _fetch_list(settings: Settings, silence_seconds: float) -> list[str]:
         numbered_at = restore(trail).numbered_at.get("tr")
     if (reset := hours.last_reset(now, venue.sequence_reset)) and (numbered_at is None or numbered_at < reset):
         sequence_numbers(settings, "tr", SetSequence("tr", 1, 1, "venue.sequence_reset"))
-    with locks.lock(data_dir, locks.WRITING, PATIENCE_SECONDS) as held:
+    with locks.lock(data_dir, locks.WRITING, TIMEOUT_SECONDS) as held:
         if not held:
             raise Failure(f"A bot or another command is using {data_dir}. Try again when it has ended.")
         arrived = Event()

@@ -17,7 +17,7 @@ def sequence_numbers(settings: Settings, session: Session, change: SetSequence |
     """Applies the change, if there is one, and returns the next inbound and outbound numbers."""
     if not settings.venue.addresses(session):
         raise UsageError(f"The settings have no venue.{session}.")
-    with locks.lock(settings.data_dir, locks.RUNNING, patience=1) as held:
+    with locks.lock(settings.data_dir, locks.RUNNING, timeout_seconds=1) as held:
         if not held:
             raise Failure("The bot is running, and its sessions are using the numbers. Stop it first.")
         if change:

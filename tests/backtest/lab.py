@@ -6,7 +6,7 @@ from contextlib import chdir
 
 from typer.testing import CliRunner
 
-from bot.backtest.analysis import backtest, trial_of
+from bot.backtest.analysis import backtest, make_run_spec
 from bot.backtest.recording.recording import Recording
 from bot.cli.main import app
 from bot.config.settings import Settings
@@ -35,7 +35,7 @@ def rerun(settings, folder, since=None, until=None, **options):
     """Backtests a store, and returns the JSON document and the CSV rows by RFO."""
     out = io.StringIO()
     with Recording(settings, since, until) as recording:
-        study = backtest(recording, trial_of(settings, folder, **options), out=out)
+        study = backtest(recording, make_run_spec(settings, folder, **options), out=out)
     return study.document(), {row["rfo_id"]: row for row in csv.DictReader(io.StringIO(out.getvalue()))}
 
 

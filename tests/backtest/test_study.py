@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from bot.backtest.analysis import backtest, live_period, settings_to_try, trial_of
+from bot.backtest.analysis import backtest, live_period, make_run_spec, settings_to_try
 from bot.backtest.recording.recording import Recording
 from bot.config.file import load_settings
 from bot.config.settings import StrategyRoute
@@ -27,10 +27,10 @@ def test_try_compares_other_settings_with_the_present_ones(folder):
 def test_try_names_a_strategy_that_goes_once_and_not_key_by_key(bench):
     bench.request()
     bench.engine.commit()
-    present = trial_of(bench.settings, bench.folder)
+    present = make_run_spec(bench.settings, bench.folder)
     (other := bench.folder / "other.toml").write_text(toml({"strategy": [{"name": "new", "use": "inventory"}]}))
     with Recording(bench.settings) as recording:
-        study = backtest(recording, trial_of(*settings_to_try(other, bench.settings, bench.folder)), present)
+        study = backtest(recording, make_run_spec(*settings_to_try(other, bench.settings, bench.folder)), present)
     assert study.changes == ("strategies: default -> new", "strategy.new.use: not set -> inventory")
 
 
@@ -43,7 +43,7 @@ def test_a_live_period_without_rfos_says_how_to_get_some(bench):
 def test_settings_that_are_compared_take_turns_so_that_progress_is_that_of_both(history, tmp_path, capsys):
     def spec(letter):
         (tmp_path / "own.py").write_text(strategy_source(f"return print({letter!r}, end='') or Pass('no')"))
-        return trial_of(
+        return make_run_spec(
             settings.model_copy(update={"strategy": (StrategyRoute(name="own", use="own.py:Own"),)}), tmp_path
         )
 

@@ -9,7 +9,7 @@ from functools import partial
 import pytest
 from distributed import Client
 
-from bot.backtest.analysis import trial_of
+from bot.backtest.analysis import make_run_spec
 from bot.backtest.parallel import in_processes, on_cluster, run_backtest
 from bot.backtest.recording.packed import pack_recording
 from bot.backtest.recording.recording import Recording
@@ -34,7 +34,7 @@ def in_this_process(packed, specs):
 
 def run_sweep(bench, run, progress=no_progress):
     bench.engine.commit()
-    present = trial_of(bench.settings, bench.folder)
+    present = make_run_spec(bench.settings, bench.folder)
     with Recording(bench.settings) as recording:
         packed = pack_recording(recording, no_progress)
     return sweep(packed, present, read_grid(GRID, present), run, progress)
@@ -111,7 +111,7 @@ def test_ctrl_c_stops_a_sweep_and_its_workers_without_a_traceback(recorded):
 
 def test_a_param_is_set_for_one_strategy_or_for_all_that_have_it(make_bench):
     bench = make_bench(strategy=[{"name": name, "use": name} for name in ("spread", "compete", "inventory")])
-    grid = read_grid(["margin=0.3", "inventory.floor=0.1,0.2"], trial_of(bench.settings, bench.folder))
+    grid = read_grid(["margin=0.3", "inventory.floor=0.1,0.2"], make_run_spec(bench.settings, bench.folder))
     assert [spec.configured.params for _, spec in grid] == [
         [{"margin": 0.3}, {"margin": 0.3}, {"floor": floor}] for floor in (0.1, 0.2)
     ]
@@ -128,7 +128,7 @@ def test_a_param_is_set_for_one_strategy_or_for_all_that_have_it(make_bench):
 )
 def test_a_mistake_in_the_grid_is_refused_before_any_backtest(bench, axes, refusal):
     with pytest.raises(UsageError, match=refusal):
-        read_grid(axes, trial_of(bench.settings, bench.folder))
+        read_grid(axes, make_run_spec(bench.settings, bench.folder))
 
 
 def test_a_recording_that_cannot_tell_fills_or_has_one_day_is_refused(bench, make_bench):

@@ -13,7 +13,7 @@ from bot.control.status import running_status
 from bot.practice.demo import free_ports
 from bot.store.trail.store import TrailStore
 from bot.tools.init import write_starter_files
-from tests.support.peer import PATIENCE, RFOBOT, eventually, rfobot
+from tests.support.peer import RFOBOT, TIMEOUT_SECONDS, eventually, rfobot
 
 
 @pytest.mark.slow
@@ -43,7 +43,7 @@ def running(log, *command):
             yield process
         finally:
             process.send_signal(signal.SIGTERM)
-            process.wait(PATIENCE)
+            process.wait(TIMEOUT_SECONDS)
 
 
 def certificate(openssl, folder, name):
@@ -92,4 +92,4 @@ def test_the_files_from_init_quote_through_stunnel_and_only_to_the_right_certifi
             quoted = eventually(lambda: list(trail.rows(kinds=["quoted"])), "a quote")
             assert quoted[0].entry().record.shadow
             bot.terminate()
-            assert bot.wait(PATIENCE) == 0
+            assert bot.wait(TIMEOUT_SECONDS) == 0

@@ -4,7 +4,7 @@ from collections import deque
 from itertools import count
 from math import inf
 
-from bot.simulator.text import read
+from bot.simulator.text import parse_fields
 
 
 class Network:
@@ -54,7 +54,7 @@ class Network:
             return 0
         self.world.may_crash()
         unread_since = (message[3] for _, message in self.outbound[name] if message and message[0] == "S")
-        self.world.judge.leaving(msg_type, dict(read(body)), next(unread_since, inf))
+        self.world.judge.leaving(msg_type, dict(parse_fields(body)), next(unread_since, inf))
         self._queue(self.outbound, name, (msg_type, body, number := next(self.sent), self.world.now))
         self.world.may_crash()
         return number
@@ -73,10 +73,10 @@ class Network:
     # Time
 
     @property
-    def next_wake(self):
+    def next_due(self):
         heads = (queue[0][0] for queue in (*self.inbound.values(), *self.outbound.values()) if queue)
         dials = (max(due, self.unreachable_until[name]) for name, due in self.dialling.items() if name not in self.up)
-        return min(self.link.next_wake, *heads, *dials, inf)
+        return min(self.link.next_due, *heads, *dials, inf)
 
     def advance(self):
         now = self.world.now

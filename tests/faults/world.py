@@ -21,7 +21,7 @@ from bot.model.reference import Batch, Listing, Mark
 from bot.model.trades import Holding
 from bot.model.view import StrategyFault
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process
+from bot.plugins.sources import load_in_process
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.simulator.scenario import Scenario, VenueBehaviour
@@ -210,7 +210,7 @@ class World:
         """The engine's thread is stuck, and the world goes on."""
         end = self.now + seconds
         self.judge.trouble(seconds)
-        while (wake := self.network.next_wake) < end:
+        while (wake := self.network.next_due) < end:
             self.now = max(self.now, wake)
             self.network.advance()
         self.now = end
@@ -304,7 +304,7 @@ class World:
                 self.now = max(self.now, min(self._wakes(end)))
 
     def _wakes(self, end):
-        yield from (end, self.network.next_wake, self.agenda[0][0] if self.agenda else end)
+        yield from (end, self.network.next_due, self.agenda[0][0] if self.agenda else end)
         if self.engine:
             yield self.booted + self.kernel.next_turn() + 2e-6
             yield self.pricer.answers[0][0] if self.pricer.answers else end

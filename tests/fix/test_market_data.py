@@ -17,7 +17,7 @@ def market_of(*sessions, **venue):
     market = MarketData(Venue(**SETTINGS["venue"], **dict.fromkeys(sessions, "127.0.0.1:3"), **venue))
     for session in sessions:
         market.on_logon(session)
-    market.news()
+    market.take_update()
     return market
 
 
@@ -48,14 +48,17 @@ def test_an_order_keeps_its_details_and_ours_is_left_out():
 def test_ob_counts_in_the_accounts_units_and_md_always_in_bonds(units, face):
     assert sides(receive(market_of("ob", units=units), ioi("a", 99, "5000.00")).book(ACME)) == ([(99, face)], [])
     market = receive(market_of("md", units=units), increment((0, 0, ACME, 99, 5), (0, 2, ACME, 99.5, 7)))
-    assert (sides(market.book(ACME)), market.news().prints) == (([(99, 5000)], []), [TradePrinted(ACME, 99.5, 7000)])
+    assert (sides(market.book(ACME)), market.take_update().prints) == (
+        ([(99, 5000)], []),
+        [TradePrinted(ACME, 99.5, 7000)],
+    )
 
 
 def test_an_order_below_the_best_few_is_not_reported_until_those_above_it_go():
     market = receive(market_of("ob"), *(ioi(f"top{n}", 99) for n in range(SHOWN_ORDERS)))
-    market.news()
-    assert receive(market, ioi("deep", 90), ioi("deep", 91, action="R")).news() == MarketUpdate()
-    assert receive(market, cancel("top0")).news().changed == [ACME]
+    market.take_update()
+    assert receive(market, ioi("deep", 90), ioi("deep", 91, action="R")).take_update() == MarketUpdate()
+    assert receive(market, cancel("top0")).take_update().changed == [ACME]
     assert market.book(ACME).bids[-1] == Level(91, 100_000)
 
 
@@ -84,7 +87,7 @@ def test_any_run_of_iois_leaves_the_best_orders_by_price_then_time(orders):
             [(order[0], order[2] * 1000) for order in ranked if order[3:] == (each, ACME)][:SHOWN_ORDERS]
             for each in (BID, OFFER)
         )
-        assert ACME in market.news().changed or market.book(ACME) == before
+        assert ACME in market.take_update().changed or market.book(ACME) == before
 
 
 @pytest.mark.parametrize(
@@ -125,7 +128,7 @@ def test_a_full_book_forgets_the_order_that_has_been_unchanged_for_longest():
 
 def test_md_alone_gives_the_best_bid_and_offer_from_snapshots_and_mixed_increments():
     market = receive(market_of("md"), snapshot(ACME, (0, 99, 10), (1, 101, 20), (2, 100, 5), (4, 98, 0)))
-    assert (sides(market.book(ACME)), market.news().prints) == (([(99, 10_000)], [(101, 20_000)]), [])
+    assert (sides(market.book(ACME)), market.take_update().prints) == (([(99, 10_000)], [(101, 20_000)]), [])
     receive(market, increment((1, 0, ACME, 99.5, 30), (0, 1, NOTE, 102, 1), (2, 1, ACME, 0, 0), (0, 7, ACME, 105, 1)))
     assert [sides(market.book(bond)) for bond in (ACME, NOTE)] == [([(99.5, 30_000)], []), ([], [(102, 1000)])]
     assert sides(receive(market, snapshot(ACME, (1, 103, 2))).book(ACME)) == ([], [(103, 2000)])
@@ -135,7 +138,7 @@ def test_beside_ob_md_gives_only_prints_and_its_loss_leaves_the_book():
     entries = (0, 0, ACME, 99.9, 5), (0, 2, ACME, 99.25, 5), (2, 2, ACME, 99.25, 5), (0, 2, ACME, "x", 5)
     market = receive(market_of("ob", "md"), ioi("a", 99), snapshot(ACME, (1, 101, 5)), increment(*entries))
     market.on_logout("md")
-    assert (sides(market.book(ACME)), market.news().prints) == (
+    assert (sides(market.book(ACME)), market.take_update().prints) == (
         ([(99, 100_000)], []),
         [TradePrinted(ACME, 99.25, 5000)],
     )
@@ -145,7 +148,7 @@ def test_the_loss_of_ob_empties_the_book_and_is_told_once():
     market = receive(market_of("ob"), ioi("a", 99))
     market.on_logout("ob")
     market.on_logout("ob")
-    news = market.news()
+    news = market.take_update()
     assert (market.book(ACME), news.emptied, news.notices[0]) == (NO_BOOK, True, FeedStatus("ob", up=False))
     assert [notice.text for notice in news.notices[1:]] == ["OB is logged out."]
 

@@ -67,7 +67,7 @@ def check_fix(data):
 def _check_market_data(text, pairs, session, venue):
     market = MarketData(venue)
     market.on_message(session, text)
-    news = market.news()
+    news = market.take_update()
     books = [market.book(security) for security in news.changed]
     for each in (*news.prints, *(level for book in books for level in (*book.bids, *book.offers))):
         _check_storable(each)

@@ -49,7 +49,7 @@ class EngineSide:
         self.market.start()
 
     def poll(self):
-        news = self.market.news()
+        news = self.market.take_update()
         self.notices += news.notices
         self.prints += news.prints
         self.emptied |= news.emptied

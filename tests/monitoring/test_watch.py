@@ -1,7 +1,7 @@
 import pytest
 from rich.console import Console
 
-from bot.audit.blotter import MOST_REASONS, Blotter
+from bot.audit.blotter import MAX_PASS_REASONS, Blotter
 from bot.cli.watch_screen import draw
 from bot.control.status import status_of
 from bot.engine.follower import encode_snapshot
@@ -94,8 +94,12 @@ def test_the_screen_shows_every_part_fits_the_terminal_and_passes_on_no_escape_c
 
 def test_a_strategy_with_endless_reasons_fills_no_memory(bench):
     blotter = Blotter()
-    list(blotter.read(Entry(bench.clock(), Passed(f"R{n}", f"reason {n}", 1, 1)) for n in range(MOST_REASONS + 50)))
-    assert (len(blotter.passes), blotter.passes["other"], blotter.rfos) == (MOST_REASONS + 1, 50, MOST_REASONS + 50)
+    list(blotter.read(Entry(bench.clock(), Passed(f"R{n}", f"reason {n}", 1, 1)) for n in range(MAX_PASS_REASONS + 50)))
+    assert (len(blotter.passes), blotter.passes["other"], blotter.rfos) == (
+        MAX_PASS_REASONS + 1,
+        50,
+        MAX_PASS_REASONS + 50,
+    )
 
 
 def test_status_gives_a_blackout_as_the_reason_for_not_quoting(bench):

@@ -6,7 +6,7 @@ from benchmarks import rate_jump
 from bot.audit.replay import replay
 from bot.config.settings import Settings
 from bot.model.inputs import BookChanged, TradePrinted
-from bot.practice.bonds import behaviour_for, make_up
+from bot.practice.bonds import behaviour_for, load_made_up_bonds
 from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
@@ -31,7 +31,7 @@ def test_the_trail_has_every_rival_and_fill_of_every_rfo_and_replays(tmp_path):
     with closing(ReferenceStore(tmp_path)) as reference, closing(TrailStore(tmp_path)) as trail:
         trail.migrate()
         scenario = Scenario(1, behaviour=behaviour_for(settings))
-        exchange = Exchange(make_up(reference, 1, START), START.timestamp(), scenario, history=True)
+        exchange = Exchange(load_made_up_bonds(reference, 1, START), START.timestamp(), scenario, history=True)
         rig = InMemoryBot(exchange, VirtualClock(START), settings, trail, reference)
         rig.run(60)
         rig.stop()

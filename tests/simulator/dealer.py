@@ -6,7 +6,7 @@ from bot.bonds.terms import Bond
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.simulator.scenario import Scenario, VenueBehaviour
-from bot.simulator.text import joined, read
+from bot.simulator.text import join_fields, parse_fields
 
 DAY = date(2026, 3, 24)
 START = datetime(2026, 3, 24, 14, tzinfo=UTC).timestamp()
@@ -16,7 +16,7 @@ BOND = Bond("US9900000010", "corporate", 6.0, date(2036, 1, 15), cusip="99000000
 class Message(dict):
     def __init__(self, delivery):
         self.at, self.session, self.text = delivery
-        self.fields = read(self.text)
+        self.fields = parse_fields(self.text)
         super().__init__(self.fields)
 
     def of(self, *tags):
@@ -47,8 +47,8 @@ class Dealer:
 
     def requests(self, seconds):
         end = self.now + seconds
-        while self.link.next_wake <= end:
-            for message in self.wait(self.link.next_wake):
+        while self.link.next_due <= end:
+            for message in self.wait(self.link.next_due):
                 if message[35] == "R":
                     yield self.records.requests[message[131]]
 
@@ -56,7 +56,7 @@ class Dealer:
         return next(request for request in self.requests(10_000) if where(request))
 
     def send(self, session, msg_type, fields):
-        self.link.send(session, msg_type, joined(fields), self.now)
+        self.link.send(session, msg_type, join_fields(fields), self.now)
         return self.wait()
 
     def quote(self, request, price, size=None, quote_id="Q1", changes=None):

@@ -5,7 +5,7 @@ import time
 
 import simplefix
 
-PATIENCE = 10
+TIMEOUT_SECONDS = 10
 
 
 def free_ports(count):
@@ -24,7 +24,7 @@ class Peer:
     def __init__(self, connection, sender, target, number=1):
         self.connection, self.sender, self.target, self.number = connection, sender, target, number
         self.parser = simplefix.FixParser()
-        connection.settimeout(PATIENCE)
+        connection.settimeout(TIMEOUT_SECONDS)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def send(self, msg_type, body=""):
@@ -45,7 +45,7 @@ class Peer:
         return {tag: value.decode("latin-1") for tag, value in message}
 
     def until(self, msg_type, where=lambda message: True):
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT_SECONDS
         while time.monotonic() < deadline:
             message = self.receive()
             assert message is not None, f"the other end hung up before sending 35={msg_type}"

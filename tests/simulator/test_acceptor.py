@@ -16,7 +16,7 @@ from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import DAY
-from tests.simulator.peer import PATIENCE, Peer, free_ports
+from tests.simulator.peer import TIMEOUT_SECONDS, Peer, free_ports
 
 BONDS = list(made_up_bonds(30, 1, DAY))
 
@@ -46,7 +46,7 @@ class Venue:
                 for peer in self.peers:
                     peer.connection.close()
                 self.stop.set()
-                served.result(PATIENCE)
+                served.result(TIMEOUT_SECONDS)
 
     def log_on(self, session, number=1):
         connection = socket.create_connection(("127.0.0.1", self.ports[session]))

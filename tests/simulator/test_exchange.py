@@ -240,7 +240,7 @@ def test_order_gets_a_business_reject():
 
 
 def test_exchange_without_bonds_never_needs_waking():
-    assert Dealer([]).exchange.next_wake == inf
+    assert Dealer([]).exchange.next_due == inf
 
 
 def test_restart_a_moment_later_with_the_same_seed_repeats_no_id():

@@ -9,7 +9,7 @@ import pytest
 from bot.bonds.terms import Bond
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
-from bot.simulator.text import joined
+from bot.simulator.text import join_fields
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import BOND, DAY, START, Dealer, winning
 
@@ -24,13 +24,13 @@ def day_at(margin, seed, history=True):
     exchange.logon("tr", START)
     for hour in range(6):
         marks = exchange.market.marks(START + 3600 * hour)
-        while (now := exchange.next_wake) < START + 3600 * (hour + 1):
+        while (now := exchange.next_due) < START + 3600 * (hour + 1):
             exchange.advance(now)
             for request in [dict(fields) for _, kind, fields in exchange.take() if kind == "R"]:
                 sign, price, size = (1, 132, 134) if request[54] == "1" else (-1, 133, 135)
                 quote = {35: "S", 117: request[131], 448: "Dealer", 452: 3, size: request[38]}
                 quote[price] = round(marks[request[48]] - sign * margin, 3)
-                exchange.receive("rq", joined((request | quote).items()), now)
+                exchange.receive("rq", join_fields((request | quote).items()), now)
     return exchange.records
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import psycopg
 
 from bot.store.database import connect
-from tests.support.peer import PATIENCE, eventually
+from tests.support.peer import TIMEOUT_SECONDS, eventually
 
 PASSWORD = "hunter2-of-the-desk"
 
@@ -68,7 +68,7 @@ class Cluster:
     def crash(self):
         self._admin.close()
         self._server.send_signal(signal.SIGQUIT)
-        self._server.wait(PATIENCE)
+        self._server.wait(TIMEOUT_SECONDS)
 
     def close(self):
         self.crash()

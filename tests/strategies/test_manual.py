@@ -15,14 +15,14 @@ from bot import api
 from bot.audit.explain import explain_rfo
 from bot.config.settings import Settings, When
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process
+from bot.plugins.sources import load_in_process
 from bot.practice.demo import free_ports
 from bot.store.trail.store import TrailStore
 from bot.strategies.compete import Compete
 from bot.strategies.inventory import Inventory
 from bot.strategies.spread import Spread
 from tests.practice.commands import output_of
-from tests.support.peer import PATIENCE, eventually
+from tests.support.peer import TIMEOUT_SECONDS, eventually
 
 MANUAL = (Path(__file__).parents[2] / "docs/strategies.md").read_text()
 
@@ -60,7 +60,7 @@ def test_a_new_user_gets_from_new_strategy_to_quotes_in_preview_and_against_simu
         trail = stack.enter_context(TrailStore(tmp_path / "var"))
         for line in trading:
             process = stack.enter_context(subprocess.Popen(command(line), cwd=tmp_path))
-            stack.callback(process.wait, PATIENCE)
+            stack.callback(process.wait, TIMEOUT_SECONDS)
             stack.callback(process.send_signal, signal.SIGINT)
         sent = eventually(lambda: next(trail.rows(kinds=["sent"]), None), "a quote")
         story = explain_rfo(trail, sent.rfo)

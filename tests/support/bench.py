@@ -18,8 +18,8 @@ from bot.model.errors import Failure
 from bot.model.reference import Mark
 from bot.model.trades import Holding
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.versions import load_in_process
-from bot.simulator.text import read
+from bot.plugins.sources import load_in_process
+from bot.simulator.text import parse_fields
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
 from bot.system.clock import VirtualClock
@@ -247,7 +247,7 @@ class Bench(Script):
     # What the wire asks of its transport
 
     def send(self, name, msg_type, body):
-        fields = read(body)
+        fields = parse_fields(body)
         if name not in self.up:
             return 0
         number = next(self.outbound)

@@ -20,11 +20,11 @@ from tests.support.bench import SETTINGS, merged
 from tests.support.script import ACME, NOTE, Script, is_withdrawal, stamp
 
 RFOBOT = Path(sys.executable).with_name("rfobot")
-PATIENCE = 40
+TIMEOUT_SECONDS = 40
 
 
 def eventually(condition, what="the condition"):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while not (result := condition()):
         assert time.monotonic() < deadline, f"{what} did not come about"
         time.sleep(0.01)
@@ -194,7 +194,7 @@ class Desk(Script):
 
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
-        return self.process.wait(PATIENCE)
+        return self.process.wait(TIMEOUT_SECONDS)
 
     def log(self):
         return (self.folder / "run.log").read_text()

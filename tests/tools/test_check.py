@@ -7,7 +7,7 @@ from bot.control.command_folder import CommandFolder
 from bot.model.commands import Halt
 from bot.model.errors import UsageError
 from bot.model.reference import Mark
-from bot.plugins.versions import read_strategies
+from bot.plugins.sources import read_strategies
 from bot.tools.check import examine
 from tests.support.bench import BONDS, merged
 from tests.support.script import ACME, NOTE

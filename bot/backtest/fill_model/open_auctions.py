@@ -15,11 +15,11 @@ from bot.model import facts, inputs
 from bot.model.facts import QuoteEvent
 from bot.model.view import Book
 
-GRACE = 1.0
+GRACE_SECONDS = 1.0
 """The seconds after an auction's end for which its last fill may still be on its way."""
 
 
-class Auctions:
+class OpenAuctions:
     """The recorded auctions that are still open, each gathering the prints, fills and rival prices that concern it.
 
     When one closes, `on_verdict` is told how our simulated quote would have fared, and `reserves` learns from it.
@@ -61,7 +61,7 @@ class Auctions:
         auction = Auction(request.rfo, security, sign, request.face, collected, expires, rivals, sees_book, sees_prints)
         self.open[request.rfo] = auction
         self._by_security.setdefault(security, {})[request.rfo] = auction
-        heappush(self._closing, (expires + GRACE, request.rfo))
+        heappush(self._closing, (expires + GRACE_SECONDS, request.rfo))
         self.has_market_data |= sees_book
         if early := self._early_quotes.pop(request.rfo, None):
             self.handle(early)

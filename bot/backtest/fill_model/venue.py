@@ -11,7 +11,7 @@ from math import inf
 from msgspec.structs import replace
 
 from bot.backtest.fill_model.auction import Auction
-from bot.backtest.fill_model.open_auctions import Auctions
+from bot.backtest.fill_model.open_auctions import OpenAuctions
 from bot.backtest.recording.bounded_dict import BoundedDict
 from bot.config.settings import Fees
 from bot.engine.ports import Wire
@@ -36,7 +36,9 @@ class PlacedQuote:
 class RecordedVenue(Wire):
     """A wire that answers the engine's orders from a recording. The backtest passes its `replies` to the engine."""
 
-    def __init__(self, auctions: Auctions, clock: Clock, fees: Fees, seed: int, expiry: Callable[[str], float]) -> None:
+    def __init__(
+        self, auctions: OpenAuctions, clock: Clock, fees: Fees, seed: int, expiry: Callable[[str], float]
+    ) -> None:
         """`expiry` returns the moment at which the core will withdraw an RFO's quote."""
         self.replies: list[Input] = []
         self._expiry = expiry

@@ -13,7 +13,7 @@ ConnectionEvent = inputs.Started | inputs.Stopping | inputs.LoggedOn | inputs.Ca
 OwnQuote = facts.Quoted | facts.QuoteChanged | facts.Withdrawn | facts.QuoteTransition | inputs.Unsent
 """The records about a quote of the recorded bot."""
 PositionFact = facts.Booked | facts.TradeImported | facts.PositionsSet
-Kept = AnyRequest | MarketEvent | ConnectionEvent | OwnQuote | PositionFact | facts.Halted | facts.Resumed
+AnyRecord = AnyRequest | MarketEvent | ConnectionEvent | OwnQuote | PositionFact | facts.Halted | facts.Resumed
 """Every kind of record that a backtest reads."""
 
 
@@ -22,7 +22,7 @@ class Recorded(Struct, frozen=True, array_like=True):
 
     at: float
     """The time in seconds since 1970, which is also what a backtest's steady clock reads."""
-    record: Kept
+    record: AnyRecord
     imported: bool = False
     """Whether the event comes from another engine's log and not from our trail."""
 

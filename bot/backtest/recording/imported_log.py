@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from msgspec.structs import replace
 
 from bot.backtest.recording.bounded_dict import BoundedDict
-from bot.backtest.recording.events import Kept, Recorded
+from bot.backtest.recording.events import AnyRecord, Recorded
 from bot.bonds.identifiers import cusip_of, isin_of, source_of
 from bot.config.settings import Settings
 from bot.core.state.ledger import Ledger, order_key
@@ -55,7 +55,7 @@ class LogReader:
             for record in records:
                 yield Recorded(at, record, imported=True)
 
-    def _market_data(self, fix: inputs.Envelope, text: str, fields: Fields) -> Iterator[Kept]:
+    def _market_data(self, fix: inputs.Envelope, text: str, fields: Fields) -> Iterator[AnyRecord]:
         if fix.session == "ob" and not self._has_ob:
             self._has_ob, sessions = True, self._market.logged_on
             self._market = MarketData(self._venue.model_copy(update={"ob": _ANY_ADDRESS}))
@@ -65,14 +65,14 @@ class LogReader:
         if fields.get("35") != "5" and fix.session not in self._market.logged_on:
             self._market.on_logon(fix.session)
         self._market.on_message(fix.session, text)
-        news = self._market.news()
+        news = self._market.take_update()
         yield from (notice for notice in news.notices if isinstance(notice, inputs.FeedStatus))
         yield from (each for each in news.prints if self._open_request(each.security, fix.sent))
         for security in [*self._requests, *self._benchmarks] if news.emptied else news.changed:
             if self._open_request(security, fix.sent) or security in self._benchmarks:
                 yield inputs.BookChanged(security, self._market.book(security))
 
-    def _trading(self, fix: inputs.Envelope, fields: Fields) -> Iterator[Kept]:
+    def _trading(self, fix: inputs.Envelope, fields: Fields) -> Iterator[AnyRecord]:
         if (rfo := fields.get("131")) in self._rfos_in_trail:
             return
         if fields.get("35") == "S":
@@ -97,7 +97,7 @@ class LogReader:
             case inputs.ExecutionReport():
                 yield from self._bookings(message.report)
 
-    def _quote(self, fields: Fields) -> Iterator[Kept]:
+    def _quote(self, fields: Fields) -> Iterator[AnyRecord]:
         """Turns a 35=S into a quote, a change or a withdrawal. A log gives no fair value, so that is zero."""
         rfo, quote_id, side = fields.get("131"), fields.get("117"), SIDES.get(fields.get("54"))
         price_tag, size_tag = ("132", "134") if side is Side.BID else ("133", "135")

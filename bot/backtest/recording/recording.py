@@ -11,7 +11,7 @@ from typing import Self, cast, get_args
 
 from msgspec.structs import replace
 
-from bot.backtest.recording.events import AnyRequest, Kept, Recorded
+from bot.backtest.recording.events import AnyRecord, AnyRequest, Recorded
 from bot.backtest.recording.imported_log import LogReader
 from bot.backtest.recording.timeline import ReferenceArchive
 from bot.config.settings import Settings
@@ -112,9 +112,9 @@ class Recording:
         return sorted(found, key=attrgetter("at"))
 
     def _trail_events(self, first_rfo_row: int) -> Iterator[Recorded]:
-        kinds = tuple(kind.__struct_config__.tag for kind in get_args(Kept))
+        kinds = tuple(kind.__struct_config__.tag for kind in get_args(AnyRecord))
         for number, entry in self.entries(kinds, _STATE_KINDS):
-            at, record = entry.at.wall.timestamp(), cast(Kept, entry.record)
+            at, record = entry.at.wall.timestamp(), cast(AnyRecord, entry.record)
             if type(record) is facts.Booked and (not record.rfo or number < self._period.start):
                 yield from (Recorded(at, each) for each in _as_outside_trades(record))
             elif number > first_rfo_row or not isinstance(record, facts.PositionsSet | facts.TradeImported):

@@ -48,7 +48,7 @@ COLUMNS = {
 DIFFERENCE_COLUMNS = ("RFO", "Bond", "Side", "Face", "Present", "Tried")
 
 
-def shown(key: str, value: float | None) -> str:
+def format_figure(key: str, value: float | None) -> str:
     """Formats a figure in the way that suits its key."""
     if value is None:
         return "unknown"
@@ -60,7 +60,7 @@ def shown(key: str, value: float | None) -> str:
 
 
 def interval(figures: Figures, key: str) -> str:
-    return " to ".join(shown(key, end) for end in figures.intervals.get(key, ()))
+    return " to ".join(format_figure(key, end) for end in figures.intervals.get(key, ()))
 
 
 def applicable_keys(results: Results, wanted: dict[str, str]) -> list[str]:
@@ -74,8 +74,8 @@ def figure_headings(results: Results, present: Results | None) -> list[str]:
 
 def figure_rows(results: Results, present: Results | None) -> Iterator[list[str]]:
     for key in applicable_keys(results, LABELS):
-        beside = [shown(key, present.whole.values[key])] if present else []
-        yield [LABELS[key], *beside, shown(key, results.whole.values[key]), interval(results.whole, key)]
+        beside = [format_figure(key, present.whole.values[key])] if present else []
+        yield [LABELS[key], *beside, format_figure(key, results.whole.values[key]), interval(results.whole, key)]
 
 
 def difference_rows(rows: list[dict[str, Any]]) -> Iterator[list[str]]:

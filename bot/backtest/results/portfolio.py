@@ -28,7 +28,7 @@ class Portfolio:
         elif trade := fact.trade or fact.replaces:
             self._book(fact, trade.id, fact.effective)
 
-    def restating(self, file: PositionsSet, other: Positions) -> SetPositions:
+    def restated_file(self, file: PositionsSet, other: Positions) -> SetPositions:
         """Returns a recorded positions file as it would have read had the desk made the trades of `other` instead."""
         listed = {holding.id: holding for holding in file.holdings}
         if not file.partial:

@@ -11,7 +11,7 @@ from typing import Any
 from msgspec import Struct
 
 from bot.backtest.fill_model.auction import FillEstimate
-from bot.backtest.fill_model.open_auctions import GRACE
+from bot.backtest.fill_model.open_auctions import GRACE_SECONDS
 from bot.backtest.fill_model.reserves import margin_bin
 from bot.backtest.recording.events import AnyRequest, PositionFact, by_type
 from bot.backtest.recording.timeline import ReferenceArchive, day_at
@@ -142,7 +142,7 @@ class Tally:
 
     def settled(self) -> Iterator[Outcome]:
         """Yields the oldest outcomes, once their auctions are over and too many are held."""
-        while len(self._open) > MAX_HELD and next(iter(self._open.values())).expires + 2 * GRACE < self._now:
+        while len(self._open) > MAX_HELD and next(iter(self._open.values())).expires + 2 * GRACE_SECONDS < self._now:
             yield self._settle()
 
     def finish(self) -> Iterator[Outcome]:

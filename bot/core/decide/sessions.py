@@ -46,7 +46,7 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
         what = f"{name}'s logon was refused" if event.refused else f"{name} is logged out"
         yield Alerted("session", f"{what}{f': {event.note}' if event.note else ''}.")
     if event.out_of_step:
-        advice = sequence_cure(event.session, f"--{event.out_of_step} N")
+        advice = sequence_advice(event.session, f"--{event.out_of_step} N")
         yield from halt(context, f"{name}'s sequence numbers disagree ({event.note}); {advice}")
         # Each further logon would raise the numbers, and in the end one would succeed with messages skipped.
         yield LoggingOut(event.session, stay_out=True)
@@ -70,7 +70,7 @@ def on_logged_out(context: Context, event: inputs.LoggedOut) -> Facts:
             yield LoggingOut("tr")  # The venue does not say which session's loss cancels quotes.
 
 
-def sequence_cure(session: str, flag: str) -> str:
+def sequence_advice(session: str, flag: str) -> str:
     """Returns the advice for an operator whose sequence numbers disagree with the venue's."""
     return f"agree it with the venue, stop the bot, run `rfobot sequence {session} {flag}`, start it and resume"
 

@@ -88,13 +88,13 @@ class TrailStore:
                 writer.connection.cursor().execute("PRAGMA wal_checkpoint")
 
     @contextmanager
-    def _writing(self, patience: float = 0.0) -> Iterator[sa.Connection]:
+    def _writing(self, timeout_seconds: float = 0.0) -> Iterator[sa.Connection]:
         """The lock lives and dies with this connection, so nothing is ever written without it."""
         try:
             with explained(self.engine, "trail"):
                 if self._writer is None:
                     self._writer = writing(self.engine).connect()
-                    _lock(self._writer, patience)
+                    _lock(self._writer, timeout_seconds)
                 yield self._writer
         except Failure:
             self._drop_writer()
@@ -200,8 +200,8 @@ def _not_yet_in(stored: tuple[int, str], rows: list[Values]) -> list[Values]:
     raise Failure("The trail has gained or lost rows behind this bot's back. Restart the bot.")
 
 
-def _lock(connection: sa.Connection, patience: float) -> None:
-    deadline = time.monotonic() + patience
+def _lock(connection: sa.Connection, timeout_seconds: float) -> None:
+    deadline = time.monotonic() + timeout_seconds
     while is_postgres(connection) and (holder := postgres.lock_trail(connection)):
         if time.monotonic() >= deadline:
             raise Failure(

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import backtest_truth
 from bot.model.inputs import FeedStatus, TradePrinted
-from bot.practice.history import simulate
+from bot.practice.history import simulate_days
 from tests.backtest.lab import auction, backtested, bounds, finish, spread, with_feeds
 from tests.support.script import ACME, OFFER
 
@@ -116,7 +116,7 @@ def test_with_no_book_and_no_prints_there_are_prices_and_no_fills(make_bench):
 @pytest.mark.slow
 def test_the_simulators_true_face_lies_within_the_bounds_and_near_the_expected(tmp_path):
     days, played = [date(2026, 3, 24)], backtest_truth.scenario(1, rfos_a_day=1000)
-    simulate(backtest_truth.settings(tmp_path / "recorded", 0.25), days, played)
+    simulate_days(backtest_truth.settings(tmp_path / "recorded", 0.25), days, played)
     true = backtest_truth.true_face(tmp_path / "true", 0.12, days, played)
     found = backtest_truth.compare(tmp_path / "recorded", 0.12, true)
     assert found.certain < true < found.possible

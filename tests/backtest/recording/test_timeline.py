@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
-from bot.backtest.analysis import trial_of
+from bot.backtest.analysis import make_run_spec
 from bot.backtest.recording.recording import Recording
 from bot.backtest.run import Backtest
 from bot.bonds.curve import Curve
@@ -82,7 +82,7 @@ def first_day(history):
     """A backtest of a strategy that depends on its positions and their risk, so that any changed fill would show."""
     tried = load_settings(history).model_copy(update={"strategy": (StrategyRoute(name="own", use="inventory"),)})
     with Recording(tried) as recording:
-        events, spec = list(recording.events()), trial_of(tried, history.parent)
+        events, spec = list(recording.events()), make_run_spec(tried, history.parent)
         events = events[: len(events) // 4]
         archive = replace(recording.archive, bond=cache(recording.archive.bond))
         yield events, archive, spec, decisions(events, archive, spec)

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from bot.fix.transport.config import SessionConfig
 from bot.fix.transport.sessions import Sessions
 from bot.model.errors import Failure
-from bot.simulator.text import joined
-from tests.simulator.peer import PATIENCE, Peer, free_ports, pairs
+from bot.simulator.text import join_fields
+from tests.simulator.peer import TIMEOUT_SECONDS, Peer, free_ports, pairs
 
 REQUEST = "131=R1|146=1|55=US023135CF19|48=US023135CF19|22=4|537=1|54=1|38=100|62=20250214-15:21:11"
 FILL = "11=Q1|14=5|17=E1|31=99.5|32=5|39=1|136=2|137=0.5|139=8|137=1|139=12|150=F|151=5"
@@ -38,7 +38,7 @@ class Recorder:
         self.heard.put(("refusal", name, text))
 
     def next(self):
-        event, _, text = self.heard.get(timeout=PATIENCE)
+        event, _, text = self.heard.get(timeout=TIMEOUT_SECONDS)
         return event, pairs(text.replace("\x01", "|"))
 
     def until(self, wanted):
@@ -73,7 +73,7 @@ class Wire:
 @contextmanager
 def dialled(folder, stem="DEALER", expect=None, **options):
     with socket.create_server(("127.0.0.1", 0)) as server:
-        server.settimeout(PATIENCE)
+        server.settimeout(TIMEOUT_SECONDS)
         wire = Wire(folder, stem, server, **options)
         if expect:
             wire.sessions.expect("rq", expect)
@@ -175,7 +175,7 @@ def test_message_that_quickfix_refuses_is_reported_and_the_session_goes_on(wire)
 
 def test_the_body_is_sent_as_it_is_given(wire):
     sent = pairs("131=R1|117=Q1|453=2|448=Us|452=3|448=WOOD|452=4|735=1|695=A|55=X|54=1")
-    assert wire.sessions.send("rq", "S", joined(sent))
+    assert wire.sessions.send("rq", "S", join_fields(sent))
     wire.peer.send("1", "112=drain")
     raw = b""
     while b"112=drain" not in raw:
@@ -312,7 +312,9 @@ def test_a_message_with_any_groups_is_passed_on_once_in_order_and_as_sent(wire, 
 
 def test_a_data_field_may_hold_the_separator(wire):
     wire.peer.send("8", f"{FILL}|354=3|355=a|b")
-    assert wire.recorder.heard.get(timeout=PATIENCE)[2].replace("\x01", "|").count(f"{FILL}|354=3|355=a|b|10=") == 1
+    assert (
+        wire.recorder.heard.get(timeout=TIMEOUT_SECONDS)[2].replace("\x01", "|").count(f"{FILL}|354=3|355=a|b|10=") == 1
+    )
 
 
 @pytest.mark.slow
