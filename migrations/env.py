@@ -1,4 +1,4 @@
-"""Run by Alembic, on the connection that `bot.store.database.migrate` hands it."""
+"""Alembic runs this file, on the connection that `bot.store.formats` hands it."""
 
 from alembic import context
 

@@ -1,13 +1,13 @@
-"""Opening a store's database, and saying in plain words why it failed."""
+"""Connecting to one branch of a store, writing many rows to it, and saying in plain words why it failed."""
 
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import sqlalchemy as sa
 
@@ -15,13 +15,40 @@ from bot.model.errors import Failure
 from bot.store import postgres
 
 Branch = Literal["trail", "reference", "history"]
+Query = sa.Select[*tuple[Any, ...]]
 
 TITLES: dict[Branch, str] = {"trail": "trail", "reference": "reference store", "history": "store of imported logs"}
 BUSY_SECONDS: dict[Branch, int] = {"trail": 2, "reference": 30, "history": 30}
-"""How long to wait for another writer. The trail has none, and quotes would wait with it."""
+"""How long to wait for another writer. The trail should have none, and quotes would wait with it."""
 POLL_SECONDS = 0.02
-ROWS_A_STATEMENT = 64
-"""Each statement gives up the GIL, and may have to wait for it."""
+ROWS_PER_INSERT = 64
+"""SQLite is given many rows in a statement, since each statement gives up the GIL and may have to wait for it."""
+
+ROW_NUMBER = sa.BigInteger().with_variant(sa.Integer, "sqlite")
+"""The type of a key that numbers rows. In SQLite only an INTEGER key is the row's own id."""
+SORTED_TEXT = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+"""The type of text that sorts by its bytes, as in SQLite, whatever the server's locale."""
+
+
+class Database:
+    """One branch of a store, open until it is closed. The class of each branch builds on this one."""
+
+    def __init__(self, branch: Branch, data_dir: Path, url: str | None) -> None:
+        self.branch, self.engine = branch, connect(branch, data_dir, url)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def fetch(self, query: Query) -> Sequence[Any]:
+        """Returns all the rows of a query, read in a transaction of their own."""
+        with explained(self.engine, self.branch), self.engine.connect() as connection:
+            return connection.execute(query).all()
 
 
 def file_of(branch: Branch, data_dir: Path) -> Path:
@@ -29,7 +56,7 @@ def file_of(branch: Branch, data_dir: Path) -> Path:
 
 
 def connect(branch: Branch, data_dir: Path, url: str | None = None) -> sa.Engine:
-    """Without a `url`, each branch is an SQLite file of its own, so an import never holds up a quote."""
+    """Returns the engine of a branch. In SQLite each has its own file, so an import never holds up a quote."""
     if url is not None:
         return postgres.connect(url)
     path = file_of(branch, data_dir)
@@ -52,47 +79,54 @@ def is_postgres(database: sa.Engine | sa.Connection) -> bool:
 
 
 def writing(engine: sa.Engine) -> sa.Engine:
-    """The same database, with transactions that take the write lock as they begin.
+    """Returns the same database, with transactions that take the write lock as they begin.
 
     In WAL mode a reader that turns writer fails at once instead of waiting its turn.
     """
     return engine.execution_options(writing=True)
 
 
-def insert(connection: sa.Connection, table: str, columns: Sequence[str], rows: Sequence[Any], then: str = "") -> None:
-    """Many rows, by the quickest way. `then` says what to do on a conflict with a row that was there before."""
-    if rows and is_postgres(connection):
-        postgres.copy(connection, table, ", ".join(columns), rows, then)
-    elif rows:
-        places = ", ".join("?" * len(columns))
-        connection.exec_driver_sql(f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({places}) {then}", rows)
+def insert_rows(
+    connection: sa.Connection,
+    table: sa.Table,
+    rows: Sequence[Sequence[Any]],
+    on_conflict: postgres.OnConflict = "ROLLBACK",
+    columns: tuple[str, ...] = (),
+) -> None:
+    """Inserts rows that have a value for each of `columns`, or by default for each column of the table.
 
-
-def write_rows(connection: sa.Connection, table: str, columns: tuple[str, ...], rows: Sequence[Any]) -> None:
-    """On the driver's own connection, since a quote waits for it. Follow it with `commit_rows` or `hang_up`."""
+    It uses the driver's own connection, since quotes and large imports wait for it. On SQLite, SQLAlchemy's
+    `execute` took 10.5 µs a row against 4.1 µs in bulk, and 78 µs against 29 µs for five rows.
+    """
+    if not rows:
+        return
+    columns = columns or tuple(table.c.keys())
     if is_postgres(connection):
-        postgres.copy(connection, table, ", ".join(columns), rows, then="")
+        postgres.copy_rows(connection, table, columns, rows, on_conflict)
         return
     driver: Any = connection.connection.driver_connection
     if not driver.in_transaction:
         driver.execute("BEGIN IMMEDIATE")
-    for start in range(0, len(rows), ROWS_A_STATEMENT):
-        part = rows[start : start + ROWS_A_STATEMENT]
-        driver.execute(_insert_of(table, columns, len(part)), [*chain.from_iterable(part)])
+    step = min(ROWS_PER_INSERT, 999 // len(columns))  # Before 3.32, SQLite takes at most 999 values in a statement.
+    for start in range(0, len(rows), step):
+        part = rows[start : start + step]
+        driver.execute(_insert_sql(table.name, columns, len(part), on_conflict), [*chain.from_iterable(part)])
 
 
 def commit_rows(connection: sa.Connection) -> None:
+    """Commits a transaction that `insert_rows` began, of which SQLAlchemy knows nothing."""
     connection.connection.commit()
 
 
-@cache
-def _insert_of(table: str, columns: tuple[str, ...], rows: int) -> str:
+@lru_cache(maxsize=512)
+def _insert_sql(table: str, columns: tuple[str, ...], rows: int, on_conflict: str) -> str:
+    """SQLAlchemy takes milliseconds to compile an insert of many rows, and a quote would wait for that."""
     places = f"({', '.join('?' * len(columns))})"
-    return f"INSERT OR ROLLBACK INTO {table} ({', '.join(columns)}) VALUES {', '.join([places] * rows)}"
+    return f"INSERT OR {on_conflict} INTO {table} ({', '.join(columns)}) VALUES {', '.join([places] * rows)}"
 
 
-def hang_up(connection: sa.Connection | None) -> None:
-    """Ends it for good, whatever state it is in. Back in the pool it would keep its locks."""
+def disconnect(connection: sa.Connection | None) -> None:
+    """Closes a connection for good, whatever state it is in. Back in the pool it would keep its locks."""
     if connection is not None:
         with suppress(sa.exc.SQLAlchemyError):
             connection.invalidate()
@@ -101,6 +135,7 @@ def hang_up(connection: sa.Connection | None) -> None:
 
 @contextmanager
 def explained(engine: sa.Engine, branch: Branch) -> Iterator[None]:
+    """Turns any error of the database into a `Failure` in plain words."""
     try:
         yield
     except (sa.exc.SQLAlchemyError, engine.dialect.loaded_dbapi.Error, OSError) as error:
@@ -108,12 +143,12 @@ def explained(engine: sa.Engine, branch: Branch) -> Iterator[None]:
 
 
 def failure_of(error: Exception, engine: sa.Engine, branch: Branch) -> Failure:
-    """With the first line alone, since the rest may quote a statement or its values."""
+    """Words an error for the user. Only its first line is kept, since the rest may quote a statement or its values."""
     cause = " ".join(str(getattr(error, "orig", None) or error).strip().partition("\n")[0].split()).rstrip(".")
     if branch != "trail" and cause.endswith(("database is locked", "lock timeout")):
         return Failure(f"Something else is writing to the {TITLES[branch]}. Try again when it has ended.")
-    cure = "the database server and its URL" if is_postgres(engine) else "the disk and data_dir"
-    return Failure(f"The {TITLES[branch]} cannot be used: {cause}. Check {cure}.")
+    suspects = "the database server and its URL" if is_postgres(engine) else "the disk and data_dir"
+    return Failure(f"The {TITLES[branch]} cannot be used: {cause}. Check {suspects}.")
 
 
 def _configure_sqlite(connection: Any, _record: object) -> None:

@@ -1,4 +1,7 @@
-"""A store's format and environment: checking them, making its tables, and upgrading them."""
+"""Checking a store's format and environment, creating its tables, and upgrading them.
+
+The format of a branch is the number of the last migration that has run on it.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,68 +16,71 @@ from bot.store import postgres
 from bot.store.database import TITLES, Branch, connect, explained, file_of, is_postgres, writing
 
 MIGRATIONS = Path(str(files("bot.migrations")))
-BACKUPS = "before-upgrade"
-PATIENCE_SECONDS = 30
+BACKUP_FOLDER = "before-upgrade"
+LOCK_TIMEOUT_SECONDS = 30
 
-# Like the version tables it belongs to no revision, since it is read before we know the format.
+# Like the version tables, this table belongs to no migration, since it is read before the format is known.
 _environment = sa.Table("environment", sa.MetaData(), sa.Column("name", sa.Text, primary_key=True))
 
 
 def outdated_branches(data_dir: Path, url: str | None, environment: str) -> dict[Branch, str]:
-    """The branches with an older format. Nothing is changed, and a store that is not ours to use is refused."""
+    """Returns the format of each branch that needs an upgrade, and changes nothing.
+
+    It refuses a store of a newer release or of another environment.
+    """
     found: dict[Branch, str] = {}
     for branch in get_args(Branch):
         if url or not _is_absent(file_of(branch, data_dir)):
             with _opened(branch, data_dir, url) as engine, engine.connect() as connection:
-                if (format_ := _format(connection, branch)) not in (None, _known(branch)[-1]):
+                if (format_ := _format(connection, branch)) not in (None, _known_formats(branch)[-1]):
                     found[branch] = str(format_)
-                _is_labelled(connection, environment)
+                _has_environment(connection, environment)
     return found
 
 
 def upgrade(data_dir: Path, url: str | None, environment: str) -> None:
-    """Only for the holder of the lock."""
+    """Upgrades each outdated branch in one transaction. The caller must hold the trail's lock."""
     formats = outdated_branches(data_dir, url, environment)
     for branch, format_ in formats.items() if url is None else ():
         with _opened(branch, data_dir, url) as engine:
-            _back_up(engine, data_dir / BACKUPS / f"{branch}-{format_}.db")
+            _back_up(engine, data_dir / BACKUP_FOLDER / f"{branch}-{format_}.db")
     for branch in formats:
-        with _opened(branch, data_dir, url) as engine, _changing(engine) as connection:
+        with _opened(branch, data_dir, url) as engine, _schema_transaction(engine) as connection:
             _migrate(connection, branch)
 
 
 def prepare(engine: sa.Engine, branch: Branch, environment: str | None = None) -> None:
-    """Makes the tables if there are none, which anybody may do. The first environment to be named stays."""
+    """Creates the tables if there are none, which needs no lock. The first environment to be named stays."""
     with explained(engine, branch):
         with engine.connect() as connection:
-            if _is_made(connection, branch) and (environment is None or _is_labelled(connection, environment)):
+            if _has_tables(connection, branch) and (environment is None or _has_environment(connection, environment)):
                 return
-        with _changing(engine) as connection:
-            if not _is_made(connection, branch):
+        with _schema_transaction(engine) as connection:
+            if not _has_tables(connection, branch):
                 _migrate(connection, branch)
-            if environment is not None and not _is_labelled(connection, environment):
+            if environment is not None and not _has_environment(connection, environment):
                 _environment.create(connection, checkfirst=True)
                 connection.execute(_environment.insert().values(name=environment))
 
 
-def _known(branch: Branch) -> list[str]:
+def _known_formats(branch: Branch) -> list[str]:
     return sorted(path.name.partition("_")[0] for path in (MIGRATIONS / branch).glob("[0-9]*.py"))
 
 
 def _format(connection: sa.Connection, branch: Branch) -> str | None:
     found = _sole_value(connection, f"{branch}_version", "version_num")
-    if found is not None and found not in _known(branch):
+    if found is not None and found not in _known_formats(branch):
         raise Failure(f"The {TITLES[branch]} has format {found}, from a newer rfobot. Upgrade rfobot to open it.")
     return found
 
 
-def _is_made(connection: sa.Connection, branch: Branch) -> bool:
-    if (found := _format(connection, branch)) not in (None, _known(branch)[-1]):
+def _has_tables(connection: sa.Connection, branch: Branch) -> bool:
+    if (found := _format(connection, branch)) not in (None, _known_formats(branch)[-1]):
         raise Failure(f"The {TITLES[branch]} has the older format {found}. Run `rfobot check` to upgrade it.")
     return found is not None
 
 
-def _is_labelled(connection: sa.Connection, environment: str) -> bool:
+def _has_environment(connection: sa.Connection, environment: str) -> bool:
     if (owner := _sole_value(connection, _environment.name, "name")) not in (None, environment):
         raise UsageError(
             f'This store belongs to the "{owner}" environment, not to "{environment}". '
@@ -108,17 +114,17 @@ def _opened(branch: Branch, data_dir: Path, url: str | None) -> Iterator[sa.Engi
 
 
 @contextmanager
-def _changing(engine: sa.Engine) -> Iterator[sa.Connection]:
-    """One transaction, and one process at a time."""
+def _schema_transaction(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """Opens a transaction in which to change tables. Only one process at a time has one."""
     with writing(engine).begin() as connection:
         if is_postgres(connection):
-            postgres.wait_longer(connection, PATIENCE_SECONDS)
+            postgres.set_lock_timeout(connection, LOCK_TIMEOUT_SECONDS)
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(postgres.TABLES_LOCK)))
         yield connection
 
 
 def _migrate(connection: sa.Connection, branch: Branch) -> None:
-    from alembic import command, config  # Slow to import, and seldom needed.
+    from alembic import command, config  # It is slow to import, and seldom needed.
 
     settings = config.Config()
     settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))

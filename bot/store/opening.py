@@ -1,4 +1,4 @@
-"""Opening the stores that the settings name. Each way in checks the whole store, and upgrades it if need be."""
+"""Opening the stores that the settings name. Each function checks every branch, and upgrades any that needs it."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,16 +12,17 @@ from bot.store.trail.store import TrailStore
 from bot.system.locks import WRITING, is_running, lock
 
 PATIENCE_SECONDS = 5.0
+"""How long a command waits for another command to release the lock in `data_dir`."""
 
 
 def open_reference(settings: Settings) -> ReferenceStore:
     _bring_up_to_date(settings)
-    return ReferenceStore(*_place(settings))
+    return ReferenceStore(*_location(settings))
 
 
 def open_history(settings: Settings) -> HistoryStore:
     _bring_up_to_date(settings)
-    return HistoryStore(*_place(settings))
+    return HistoryStore(*_location(settings))
 
 
 def read_trail(settings: Settings) -> TrailStore:
@@ -34,12 +35,15 @@ def read_trail(settings: Settings) -> TrailStore:
 
 
 def write_trail(settings: Settings) -> TrailStore:
-    """The caller holds the lock in `data_dir`. This takes the one in the database, until the trail is closed."""
-    formats.outdated_branches(*_place(settings))  # A store that is refused gains not even an empty file.
+    """Opens the trail for writing, and holds its lock in the database until it is closed.
+
+    The caller holds the lock in `data_dir`, and so must call this before it opens any other branch.
+    """
+    formats.outdated_branches(*_location(settings))  # A store that is refused gains not even an empty file.
     with ExitStack() as on_failure:
         trail = on_failure.enter_context(TrailStore(settings.data_dir, settings.database_url))
         trail.lock()
-        formats.upgrade(*_place(settings))
+        formats.upgrade(*_location(settings))
         trail.migrate(settings.venue.environment)
         trail.note_head()
         on_failure.pop_all()
@@ -47,17 +51,17 @@ def write_trail(settings: Settings) -> TrailStore:
 
 
 def _bring_up_to_date(settings: Settings) -> None:
-    if not formats.outdated_branches(*_place(settings)):
+    if not formats.outdated_branches(*_location(settings)):
         return
     with lock(settings.data_dir, WRITING, 0 if is_running(settings.data_dir) else PATIENCE_SECONDS) as held:
         if held:
             write_trail(settings).close()
-        elif formats.outdated_branches(*_place(settings)):
+        elif formats.outdated_branches(*_location(settings)):
             raise Failure(
                 "The store needs an upgrade, and is in use. If an older rfobot is running on it, stop that one. "
                 "If this one is starting, try again when it has."
             )
 
 
-def _place(settings: Settings) -> tuple[Path, str | None, str]:
+def _location(settings: Settings) -> tuple[Path, str | None, str]:
     return settings.data_dir, settings.database_url, settings.venue.environment

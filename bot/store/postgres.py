@@ -6,18 +6,21 @@ import socket
 import sys
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
 from bot.model.errors import UsageError
 
-TRAIL_LOCK, TABLES_LOCK = 0x52464F01, 0x52464F02
-"""Keys of advisory locks. Every release must use the same."""
-REST = 4
-"""After a failed dial we fail at once for this many times as long, or a silent server would hold up the engine."""
+OnConflict = Literal["ROLLBACK", "IGNORE", "REPLACE"]
+"""What to do when a new row has the primary key of a stored one, in SQLite's words."""
 
-_CLIENT = {
+TRAIL_LOCK, TABLES_LOCK = 0x52464F01, 0x52464F02
+"""The keys of the advisory locks. Every release must use the same keys."""
+BACKOFF_FACTOR = 4
+"""After a failed attempt to connect, further attempts fail at once for this many times as long as it took."""
+
+_CLIENT_TIMEOUTS = {
     "connect_timeout": 2,
     "tcp_user_timeout": 3000,
     "keepalives_idle": 1,
@@ -26,13 +29,13 @@ _CLIENT = {
 }
 # The server gives up on us later than we do on it, so a bot that is cut off has halted before its lock is free.
 # Every query of ours has an index, which the planner would pass over on statistics from before an import.
-_SESSION = """
+_SESSION_SETTINGS = """
     SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 5;
     SET tcp_user_timeout = 20000; SET lock_timeout = '2s';
     SET enable_seqscan = off; SET jit = off; SET extra_float_digits = 1;
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'
 """
-_HOLDER = f"""
+_LOCK_HOLDER = f"""
     SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
     WHERE locktype = 'advisory' AND objid = {TRAIL_LOCK} AND granted AND datname = current_database()
 """
@@ -40,7 +43,7 @@ _HOLDER = f"""
 
 def connect(text: str) -> sa.Engine:
     url = _parse(text)
-    arguments = {name: value for name, value in _CLIENT.items() if name not in url.query}
+    arguments = {name: value for name, value in _CLIENT_TIMEOUTS.items() if name not in url.query}
     ours = {"client_encoding": "utf8", "application_name": f"process {os.getpid()} on {socket.gethostname()}"}
     try:
         engine = sa.create_engine(url, connect_args=arguments | ours, pool_pre_ping=True, hide_parameters=True)
@@ -49,12 +52,12 @@ def connect(text: str) -> sa.Engine:
         raise UsageError(f"The driver for PostgreSQL is missing. Install it with: {install}") from None
     except sa.exc.ArgumentError:
         raise _bad_url() from None
-    sa.event.listen(engine, "do_connect", _Dialler().dial)
+    sa.event.listen(engine, "do_connect", _Connector().connect)
     return engine
 
 
 def _parse(text: str) -> sa.URL:
-    """No message may quote it: in a malformed URL, any part may be the password."""
+    """Parses a URL. No message may quote it, since any part of a malformed URL may be the password."""
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
@@ -71,19 +74,21 @@ def _bad_url() -> UsageError:
     )
 
 
-class _Dialler:
+class _Connector:
+    """Opens connections, and backs off after a failure so that a silent server cannot hold up the engine."""
+
     def __init__(self) -> None:
         self._failure: Exception | None = None
-        self._rest_until = 0.0
+        self._retry_at = 0.0
 
-    def dial(self, dialect: Any, _record: object, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    def connect(self, dialect: Any, _record: object, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
         began = time.monotonic()
-        if self._failure and began < self._rest_until:
+        if self._failure and began < self._retry_at:
             raise self._failure.with_traceback(None)
         try:
             return _configured(dialect.connect(*arguments, **keywords))
         except dialect.loaded_dbapi.Error as error:
-            self._failure, self._rest_until = error, began + (1 + REST) * (time.monotonic() - began)
+            self._failure, self._retry_at = error, began + (1 + BACKOFF_FACTOR) * (time.monotonic() - began)
             raise
 
 
@@ -91,33 +96,45 @@ def _configured(driver: Any) -> Any:
     if (encoding := driver.info.parameter_status("server_encoding")) != "UTF8":
         driver.close()
         raise UsageError(f"The database's encoding is {encoding}. Make one with `createdb -E UTF8 -T template0`.")
-    driver.execute(_SESSION)
+    driver.execute(_SESSION_SETTINGS)
     driver.commit()
     return driver
 
 
 def lock_trail(connection: sa.Connection) -> str | None:
-    """For as long as the connection lasts. Gives None, or else who has the lock."""
+    """Takes the trail's lock for as long as the connection lasts. Returns None, or else who has the lock."""
     with connection.begin():
         if connection.scalar(sa.select(sa.func.pg_try_advisory_lock(TRAIL_LOCK))):
             return None
-        return connection.scalar(sa.text(_HOLDER)) or "another process"
+        return connection.scalar(sa.text(_LOCK_HOLDER)) or "another process"
 
 
-def wait_longer(connection: sa.Connection, seconds: int) -> None:
-    """For other writers, until the transaction ends."""
+def set_lock_timeout(connection: sa.Connection, seconds: int) -> None:
+    """Sets how long to wait for other writers, until the transaction ends."""
     connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{seconds}s'")
 
 
-def copy(connection: sa.Connection, table: str, columns: str, rows: Sequence[Any], then: str) -> None:
-    """COPY knows nothing of conflicts, so rows with such a clause go by way of a temporary table."""
-    target = f"staged_{table}" if then else table
-    if then:
-        connection.exec_driver_sql(f"CREATE TEMPORARY TABLE IF NOT EXISTS {target} (LIKE {table}) ON COMMIT DROP")
+def copy_rows(
+    connection: sa.Connection, table: sa.Table, columns: Sequence[str], rows: Sequence[Any], on_conflict: OnConflict
+) -> None:
+    """Inserts rows with COPY. That knows nothing of conflicts, so rows that may conflict go by a temporary table."""
+    if on_conflict == "ROLLBACK":
+        _copy(connection, table.name, columns, rows)
+        return
+    from sqlalchemy.dialects.postgresql import insert  # It is slow to import, and SQLite does without it.
+
+    staged = sa.table(f"staged_{table.name}", *map(sa.column, columns))
+    connection.exec_driver_sql(f"CREATE TEMPORARY TABLE IF NOT EXISTS {staged.name} (LIKE {table.name}) ON COMMIT DROP")
+    _copy(connection, staged.name, columns, rows)
+    merge = insert(table).from_select(columns, staged.select())
+    updates = {name: merge.excluded[name] for name in columns if not table.c[name].primary_key}
+    replace = merge.on_conflict_do_update(index_elements=table.primary_key, set_=updates)
+    connection.execute(replace if on_conflict == "REPLACE" else merge.on_conflict_do_nothing())
+    connection.exec_driver_sql(f"TRUNCATE {staged.name}")
+
+
+def _copy(connection: sa.Connection, table: str, columns: Sequence[str], rows: Sequence[Any]) -> None:
     driver: Any = connection.connection.driver_connection
-    with driver.cursor() as cursor, cursor.copy(f"COPY {target} ({columns}) FROM STDIN") as stream:
+    with driver.cursor() as cursor, cursor.copy(f"COPY {table} ({', '.join(columns)}) FROM STDIN") as stream:
         for row in rows:
             stream.write_row(row)
-    if then:
-        connection.exec_driver_sql(f"INSERT INTO {table} ({columns}) SELECT {columns} FROM {target} {then}")
-        connection.exec_driver_sql(f"TRUNCATE {target}")

@@ -12,26 +12,29 @@ from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
 from bot.store.trail.store import TrailStore
 
-TRAIL = "trail.db"
-UNFINISHED = ".unfinished"
+TRAIL_FILE = "trail.db"
+UNFINISHED_FOLDER = ".unfinished"
 
 
 class Backup(Struct, frozen=True):
+    """What a finished backup holds: the number of rows in its trail, the last row's hash, and its files."""
+
     rows: int
     head: str
     files: list[str]
 
 
 def back_up(settings: Settings, folder: Path) -> Backup:
+    """Copies the store into an empty folder, and verifies the copy's trail."""
     data_dir = settings.data_dir
     if settings.database_url:
         raise UsageError(
             "This store is in PostgreSQL. Back it up with `pg_dump --format=custom`, which reads one snapshot "
             f"while the bot runs, and keep the *.seqnums files in {data_dir / 'fix'} with it."
         )
-    work = folder / UNFINISHED
+    work = folder / UNFINISHED_FOLDER
     try:
-        if not (data_dir / TRAIL).exists():
+        if not (data_dir / TRAIL_FILE).exists():
             raise Failure(f"There is no trail in {data_dir} to back up. Check --config and data_dir.")
         if folder.exists() and any(folder.iterdir()):
             raise UsageError(f"{folder} is not empty, and a backup overwrites nothing. Name a new folder.")
@@ -39,7 +42,8 @@ def back_up(settings: Settings, folder: Path) -> Backup:
         work.mkdir(mode=0o700)
         try:
             _copy_store(data_dir, work)
-            for path in sorted(work.iterdir(), key=lambda path: path.name == TRAIL):  # With a trail, it is whole.
+            # The trail is moved last, so a folder that has one is a whole backup.
+            for path in sorted(work.iterdir(), key=lambda path: path.name == TRAIL_FILE):
                 path.rename(folder / path.name)
         finally:
             shutil.rmtree(work)
@@ -54,12 +58,12 @@ def back_up(settings: Settings, folder: Path) -> Backup:
 
 
 def _copy_store(data_dir: Path, copy: Path) -> None:
-    """Whatever points into a file is copied before it: the bookmark names a row, and the trail a batch."""
+    """Copies each file before any that it points into: the bookmark names a row, and the trail names a batch."""
     with suppress(FileNotFoundError):
         shutil.copy(data_dir / BOOKMARK, copy)
-    _copy_database(data_dir / TRAIL, copy / TRAIL)
+    _copy_database(data_dir / TRAIL_FILE, copy / TRAIL_FILE)
     for path in data_dir.glob("*.db"):
-        if path.name != TRAIL:
+        if path.name != TRAIL_FILE:
             _copy_database(path, copy / path.name)
     for path in data_dir.glob("fix/*.seqnums"):
         (copy / "fix").mkdir(mode=0o700, exist_ok=True)
@@ -67,7 +71,7 @@ def _copy_store(data_dir: Path, copy: Path) -> None:
 
 
 def _copy_database(source: Path, target: Path) -> None:
-    """In one step, and so from one snapshot, which holds up no writer."""
+    """Copies a database in one step, and so from one snapshot, which holds up no writer."""
     target.touch(mode=0o600)
     with closing(sqlite3.connect(source, timeout=30)) as live, closing(sqlite3.connect(target)) as copy:
         live.backup(copy)

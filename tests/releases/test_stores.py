@@ -5,6 +5,7 @@ import json
 import tarfile
 from pathlib import Path
 
+import pytest
 from typer.testing import CliRunner
 
 from bot.cli.main import app
@@ -13,6 +14,7 @@ from tests.support.script import ACME, NOTE
 STORE = Path(__file__).with_name("0.1.0.tar.xz")
 
 
+@pytest.mark.slow
 def test_the_first_store_opens_verifies_explains_and_backtests(tmp_path):
     def ask(*arguments):
         command = [*map(str, arguments), "--json", "--config", str(tmp_path / "config.toml")]

@@ -25,11 +25,11 @@ class Place(NamedTuple):
 
     @property
     def tables(self):
-        """Of the settings."""
+        """The tables of the settings that name this place."""
         return {"database": {"url": self.url}} if self.url else {}
 
     def sql(self, branch, *statements):
-        """Gives the rows of the last."""
+        """Runs statements, and returns the rows of the last."""
         engine = connect(branch, *self)
         try:
             with engine.begin() as connection:
@@ -40,7 +40,7 @@ class Place(NamedTuple):
 
 
 class Cluster:
-    """The desk's role owns its database, and is no superuser."""
+    """A PostgreSQL server in which the desk's role owns its database, and is no superuser."""
 
     def __init__(self, initdb):
         self._programs, self._names = Path(initdb).resolve().parent, count()
@@ -82,7 +82,7 @@ class Cluster:
 
     @contextmanager
     def schema(self):
-        """Gives its URL. It stands for a database, which takes far longer to make and to remove."""
+        """Yields the URL of a new schema. It stands for a database, which takes far longer to make and to remove."""
         name = f"desk{next(self._names)}"
         self.sql(f"CREATE SCHEMA {name} AUTHORIZATION desk")
         yield f"{self.url()}?options=-csearch_path%3D{name}"

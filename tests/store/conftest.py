@@ -40,7 +40,7 @@ def server(cluster, tmp_path):
 
 @pytest.fixture(scope="session")
 def entries(tmp_path_factory):
-    """Of a corrected fill, a busted fill and a pass."""
+    """The entries of a corrected fill, a busted fill and a pass."""
     with closing(Bench(tmp_path_factory.mktemp("entries"))) as bench:
         bench.correct(bench.fill(bench.live()), 80, "99.5")
         bench.bust(bench.fill(bench.live()))

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 from bot.backtest.recording.log_import import import_log
 from bot.store.history import HistoryStore
-from bot.store.reference.bulk import CHUNK
+from bot.store.reference.bulk import CHUNK_ROWS
 from tests.backtest.lab import backtested
 from tests.importers.logs import message
 from tests.support.bench import START
@@ -10,7 +10,7 @@ from tests.support.script import ACME, stamp
 
 
 def test_messages_are_kept_once_byte_for_byte_and_come_back_in_order_of_time(place):
-    texts = [b"\\N\t\n\0\xff%d" % number for number in range(CHUNK + 2)]
+    texts = [b"\\N\t\n\0\xff%d" % number for number in range(CHUNK_ROWS + 2)]
     messages = [(START + timedelta(seconds=number), 7, "rq", "R", text) for number, text in enumerate(texts)]
     with HistoryStore(*place) as history:
         assert list(history.add(messages[-3:], keep=False)) == list(history.add(messages[-3:])) == [messages[-3:]]

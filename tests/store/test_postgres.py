@@ -127,8 +127,8 @@ def test_every_reader_and_writer_fails_in_words_in_an_outage_and_works_after_it(
                     call()
         finally:
             cluster.start()
-        # Each store refuses to dial for a while after a failure, and the server may have come back sooner than that.
-        eventually(lambda: works(store.latest) and works(trail.snapshot), "the end of the rest after a failed dial")
+        # Each store refuses to connect for a while after a failure, and the server may have come back sooner than that.
+        eventually(lambda: works(store.latest) and works(trail.snapshot), "the end of the back-off")
         assert [call() for call, _ in calls] == [expected for _, expected in calls]
 
 
@@ -161,7 +161,7 @@ def test_the_core_outlives_a_reference_store_that_cannot_be_read(server, bench_a
     assert (bench.positions(), bench.reason()) == ({ACME: 30_000, ACME_LONG: 50_000}, None)
 
 
-def test_a_server_that_never_answers_is_dialled_once_and_then_left_for_a_while(tmp_path):
+def test_a_server_that_never_answers_is_tried_once_and_then_left_for_a_while(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         url = f"postgresql://desk@127.0.0.1:{silent.getsockname()[1]}/desk"
         with TrailStore(tmp_path, url) as trail:

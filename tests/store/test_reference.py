@@ -65,6 +65,17 @@ def test_a_list_is_found_at_once_in_its_own_order_whatever_it_holds(store):
     assert store.find_all(asked[:2], batch + 1) == [None, None]
 
 
+def test_a_batch_keeps_the_last_of_several_versions_of_a_bond(store):
+    batch = store.load(NOW, bonds=[ATT, replace(ATT, rating="A"), replace(ATT, rating="BBB")])
+    assert store.find(ATT.id, batch).bond.rating == "BBB"
+
+
+def test_issuers_are_the_names_of_all_versions_or_else_their_descriptions(store):
+    store.load(NOW, bonds=[AMAZON, ATT])
+    store.load(NOW, bonds=[replace(ATT, issuer="", description="AT&T 4.5 2035")])
+    assert store.issuers() == {"Amazon.com, Inc.", "", "AT&T 4.5 2035"}
+
+
 def test_find_by_the_cusip_of_a_foreign_isin_gives_that_bond(store):
     bond = Bond("CA135087K379", "agency", 1.25, date(2030, 6, 1), cusip="135087K37")
     assert store.find("135087K37", store.load(NOW, bonds=[bond])).bond == bond
@@ -178,6 +189,7 @@ def test_the_first_mark_of_a_new_source_is_held_if_far_from_the_others(store, da
     assert store.find(ISIN, batch) == Listing(AMAZON, (mark("99"),), held_sources=("vendor",))
 
 
+@pytest.mark.slow
 @settings(max_examples=6, deadline=None, derandomize=True, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(st.tuples(st.integers(95, 101), st.integers(0, 4), st.sampled_from([None, "a"])), max_size=12))
 def test_any_run_of_marks_leaves_every_earlier_answer_as_it_was(make_place, loads):

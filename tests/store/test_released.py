@@ -12,7 +12,9 @@ import psycopg
 import pytest
 
 from bot.audit.booking_file import COLUMNS, BookingFile
+from bot.config.file import load_settings
 from bot.model.commands import Resume
+from bot.store.opening import write_trail
 from tests.releases.make_store import CORPORATE, MUNICIPAL, SCHEMA, ask
 from tests.support.bench import Bench, merged
 from tests.support.peer import toml
@@ -65,6 +67,7 @@ def test_there_is_a_store_to_open():
     assert "0.1.0" in VERSIONS
 
 
+@pytest.mark.slow
 def test_todays_commands_give_the_answers_that_the_release_gave(folder):
     for command, answer in expected_in(folder)["answers"].items():
         if command.startswith(f"bond {MUNICIPAL}"):  # Release 0.1.0 could not find its curve, "Muni  AAA".
@@ -81,6 +84,7 @@ def test_a_bot_that_starts_on_it_stays_halted_withdraws_what_was_live_and_carrie
     expected, booking_file = expected_in(folder), folder / "var" / "bookings.csv"
     booked = lines_of(booking_file)
     start = datetime.fromisoformat(expected["ended"]) + timedelta(seconds=2)
+    write_trail(load_settings(folder / "config.toml")).close()  # A bot upgrades the store as it starts.
     with closing(Bench(folder, start, **tables_in(folder))) as bench:
         assert sorted(withdrawal[117] for withdrawal in bench.withdrawals()) == sorted(expected["live"])
         assert bench.positions() == {line["id"]: line["face"] for line in expected["answers"]["positions"]}

@@ -11,8 +11,9 @@ from bot.engine.follower import encode_snapshot, restore
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.inputs import Incident
+from bot.store.trail import tables
 from bot.store.trail.rows import time_text
-from bot.store.trail.store import TABLE, TrailStore, of_kinds
+from bot.store.trail.store import TrailStore
 from bot.system.clock import system_clock
 from tests.support.script import ACME
 
@@ -123,7 +124,7 @@ def test_times_are_stored_in_utc_at_one_width(text):
 
 
 def test_rare_kinds_and_the_trades_are_found_by_index(trail, busy):
-    rare = sa.select(TABLE).where(of_kinds(["booked"])).compile(compile_kwargs={"literal_binds": True})
+    rare = sa.select(tables.trail).where(tables.of_kinds("booked")).compile(compile_kwargs={"literal_binds": True})
     explain = "EXPLAIN" if busy.url else "EXPLAIN QUERY PLAN"
     for query in (rare, "SELECT * FROM trades"):
         assert "trail_by_kind" in str(busy.sql("trail", f"{explain} {query}"))

@@ -23,7 +23,7 @@ from tests.support.peer import rfobot, toml
 from tests.support.script import ACME
 
 TABLES = {"trail": "snapshots", "reference": "bonds", "history": "logged_messages"}
-WAYS_IN = [open_reference, open_history, read_trail, write_trail]
+OPENERS = [open_reference, open_history, read_trail, write_trail]
 REVISION = """
 import os
 import sqlalchemy as sa
@@ -43,9 +43,9 @@ from bot.store import opening
 from bot.config.file import load_settings
 
 def race():
-    for way_in in (opening.read_trail, opening.open_reference, opening.open_history):
+    for opener in (opening.read_trail, opening.open_reference, opening.open_history):
         together.wait(30)
-        way_in(settings)
+        opener(settings)
 
 forks, settings = multiprocessing.get_context("fork"), load_settings(pathlib.Path(sys.argv[1]))
 together, racers = forks.Barrier(4), [forks.Process(target=race) for _ in range(4)]
@@ -104,6 +104,7 @@ def running(place):
             yield
 
 
+@pytest.mark.slow
 def test_the_next_release_upgrades_once_the_old_bot_has_stopped_and_keeps_every_row(stocked, next_release):
     command, rows = ("bond", ACME, "--config", config_of(stocked)), stocked.sql("trail", "SELECT * FROM trail")
     with running(stocked):
@@ -128,6 +129,7 @@ def test_the_next_release_upgrades_once_the_old_bot_has_stopped_and_keeps_every_
             assert trail.verify() == (len(rows), rows[-1][-1])
 
 
+@pytest.mark.slow
 def test_an_upgrade_that_fails_half_way_leaves_the_old_format_whole(stocked, next_release):
     failing = next_release | {"THEN": "SELECT * FROM nowhere"}
     assert "nowhere" in rfobot("positions", "--config", config_of(stocked), env=failing, status=1).stderr
@@ -136,8 +138,9 @@ def test_an_upgrade_that_fails_half_way_leaves_the_old_format_whole(stocked, nex
         stocked.sql("trail", "SELECT added FROM snapshots")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make_place", ["sqlite"], indirect=True)
-def test_no_backup_means_no_upgrade(stocked, next_release):
+def test_a_store_that_cannot_be_backed_up_is_not_upgraded(stocked, next_release):
     (stocked.data_dir / "before-upgrade").write_text("in the way")
     assert "is not upgraded" in rfobot("run", "--config", config_of(stocked), env=next_release, status=1).stderr
     assert formats(stocked) == [*map(newest, TABLES)]
@@ -148,24 +151,25 @@ def test_a_store_with_any_newer_database_is_refused_untouched(place, branch):
     settings = load_settings(config_of(place))
     place.sql(branch, f"CREATE TABLE {branch}_version AS SELECT '9999' AS version_num")
     before = contents(place)
-    for way_in in WAYS_IN:
+    for opener in OPENERS:
         with pytest.raises(Failure, match="format 9999, from a newer rfobot"):
-            way_in(settings)
+            opener(settings)
     assert contents(place) == before
     if place.url:
         tables = place.sql(branch, "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
         assert tables == [(f"{branch}_version",)]
 
 
-@pytest.mark.parametrize("first", WAYS_IN)
-def test_whichever_way_in_comes_first_settles_the_environment_for_all(place, first):
+@pytest.mark.parametrize("first", OPENERS)
+def test_the_first_branch_to_be_opened_settles_the_environment_for_all(place, first):
     with first(load_settings(config_of(place, "test"))):
         pass
-    for way_in in WAYS_IN:
+    for opener in OPENERS:
         with pytest.raises(UsageError, match='belongs to the "test" environment, not to "production"'):
-            way_in(load_settings(config_of(place)))
+            opener(load_settings(config_of(place)))
 
 
+@pytest.mark.slow
 def test_commands_that_find_a_new_store_at_the_same_moment_all_succeed(place):
     command = [sys.executable, "-c", AT_ONCE, config_of(place)]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "[0, 0, 0, 0]\n"

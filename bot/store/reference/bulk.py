@@ -1,61 +1,56 @@
-"""Reading and writing many rows at a time, inside a batch's transaction."""
+"""Looking up many keys at a time, inside the transaction that writes a batch.
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+Each look-up sees that batch's own rows as well as all earlier ones.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
 from bot.store import database
-from bot.store.reference.tables import aliases, bonds, json_text
+from bot.store.reference.tables import BOND_COLUMNS, aliases, bonds, json_text
 
 T = TypeVar("T")
 
-CHUNK = 5000
+CHUNK_ROWS = 5000
 
 
 def chunks(values: Iterable[T]) -> Iterator[list[T]]:
     remaining = iter(values)
-    while chunk := list(islice(remaining, CHUNK)):
+    while chunk := list(islice(remaining, CHUNK_ROWS)):
         yield chunk
 
 
-class Bulk:
-    """It sees the batch's own rows as well as all earlier ones."""
+def with_keys(connection: sa.Connection, column: sa.Column[Any], keys: Collection[str]) -> sa.Join:
+    """Returns the column's table, narrowed to the rows that have one of the keys.
 
-    def __init__(self, connection: sa.Connection) -> None:
-        self.connection = connection
+    The keys travel as one value, since binding thousands costs more than looking them up.
+    """
+    wanted = sorted(set(keys))
+    if database.is_postgres(connection):
+        each = sa.func.unnest(sa.literal(wanted, sa.ARRAY(sa.Text))).table_valued("value").render_derived()
+    else:
+        each = sa.func.json_each(json_text(wanted)).table_valued("value")
+    return each.join(column.table, column == each.c.value)
 
-    def having(self, column: sa.ColumnClause[Any], keys: Collection[str]) -> sa.Join:
-        """The column's table, for the rows with one of the keys.
 
-        The keys travel as one value, since binding thousands costs more than looking them up.
-        """
-        wanted = sorted(set(keys))
-        if not database.is_postgres(self.connection):
-            each = sa.func.json_each(json_text(wanted)).table_valued("value")
-        else:
-            each = sa.func.unnest(sa.literal(wanted, sa.ARRAY(sa.Text))).table_valued("value").render_derived()
-        assert column.table is not None
-        return each.join(column.table, column == each.c.value)
+def aliased_ids(connection: sa.Connection, keys: Collection[str]) -> dict[str, str]:
+    """Returns the bond's id for each of the keys that is an alias."""
+    if connection.scalar(sa.select(aliases.c.id).limit(1)) is None:  # Most desks have no FIGIs.
+        return {}
+    query = sa.select(aliases.c.alias, aliases.c.id).select_from(with_keys(connection, aliases.c.alias, keys))
+    return dict(connection.execute(query.order_by(aliases.c.batch)).all())
 
-    def insert(self, table: sa.TableClause, columns: Sequence[str], rows: list[Any], then: str = "") -> None:
-        database.insert(self.connection, table.name, columns, rows, then)
 
-    def aliased(self, keys: Collection[str]) -> dict[str, str]:
-        """The bond's id, for each of the keys that is an alias."""
-        if self.connection.scalar(sa.select(aliases.c.id).limit(1)) is None:  # Most desks have no FIGIs.
-            return {}
-        query = sa.select(aliases.c.alias, aliases.c.id).select_from(self.having(aliases.c.alias, keys))
-        return self._pairs(query.order_by(aliases.c.batch))
+def latest_terms(connection: sa.Connection, ids: Collection[str]) -> dict[str, Any]:
+    """Returns the latest row of `BOND_COLUMNS` for each of the ids that has any."""
+    query = sa.select(*BOND_COLUMNS).select_from(with_keys(connection, bonds.c.id, ids))
+    with connection.execute(query.order_by(bonds.c.number)) as result:
+        return {row[0]: row for row in result.cursor.fetchall()}  # The driver's own rows take a quarter less time.
 
-    def terms(self, ids: Collection[str]) -> dict[str, str]:
-        """The latest, as stored, for each of the ids that has any."""
-        query = sa.select(bonds.c.id, bonds.c.terms).select_from(self.having(bonds.c.id, ids))
-        return self._pairs(query.order_by(bonds.c.number))
 
-    def known(self, ids: Collection[str]) -> set[str]:
-        return set(self.connection.scalars(sa.select(bonds.c.id).select_from(self.having(bonds.c.id, ids))).all())
-
-    def _pairs(self, query: sa.Select[*tuple[Any, ...]]) -> dict[str, str]:
-        return dict(self.connection.execute(query).all())
+def known_ids(connection: sa.Connection, ids: Collection[str]) -> set[str]:
+    """Returns those of the ids that have terms."""
+    return set(connection.scalars(sa.select(bonds.c.id).select_from(with_keys(connection, bonds.c.id, ids))).all())

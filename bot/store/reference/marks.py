@@ -1,4 +1,4 @@
-"""Writing marks into a batch: which one stands, and which is held back."""
+"""Writing marks into a batch, and deciding which is in force and which is held for an operator to accept."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -9,21 +9,12 @@ import sqlalchemy as sa
 
 from bot.bonds.terms import Bond
 from bot.model.reference import Mark, name_key
-from bot.store.reference.bulk import Bulk
-from bot.store.reference.tables import (
-    MARK_VALUES,
-    NO_MARK,
-    bond_of,
-    chains,
-    key_of,
-    mark_columns,
-    mark_of,
-    mark_values,
-    marks,
-)
+from bot.store.database import insert_rows
+from bot.store.reference import bulk, tables
+from bot.store.reference.tables import NO_MARK, bond_of, chains, mark_columns, mark_of, marks
 
 Jumped = Callable[[Bond | None, Mark, Mark], bool]
-"""Whether the move from the first mark to the second is too far to believe."""
+"""A test of whether the move from the first mark to the second is too far to believe."""
 
 Values = tuple[Any, ...]
 """A mark as `MARK_VALUES` has it: its time first, then whether it is a close, then what it says."""
@@ -31,6 +22,8 @@ Values = tuple[Any, ...]
 
 @dataclass(slots=True)
 class _Chain:
+    """The state of one source's marks for one bond. The first three fields are numbers of rows of `marks`."""
+
     last: int | None = None
     standing: int = NO_MARK
     held: int | None = None
@@ -39,37 +32,39 @@ class _Chain:
 
 
 class MarkWriter:
-    def __init__(self, bulk: Bulk, batch: int) -> None:
-        self._bulk, self._batch = bulk, batch
-        self._number: int = bulk.connection.scalar(sa.select(sa.func.max(marks.c.number))) or NO_MARK
+    """Writes a batch's marks, and counts what the importer reports about them."""
+
+    def __init__(self, connection: sa.Connection, batch: int) -> None:
+        self._connection, self._batch = connection, batch
+        self._number: int = connection.scalar(sa.select(sa.func.max(marks.c.number))) or NO_MARK
         self._first = self._number + 1
         self._rows: list[Values] = []
-        self._moved: dict[tuple[str, str], int] = {}
+        self._new_ends: dict[tuple[str, str], int] = {}
         self.held: dict[tuple[str, str], None] = {}
         """The bond and the source of each mark in this batch that leaves its source on hold."""
         self.without_terms = 0
         self.older = 0
-        """Marks that are history, since a newer one was in the store before this batch."""
+        """The number of marks that are history, since a newer one was in the store before this batch."""
         self.compared = 0
         self.repeated = 0
-        """Of the marks compared with a standing one from an earlier batch, those that say the same."""
+        """The number of marks that say the same as the mark in force from an earlier batch, out of `compared`."""
 
     def add(self, chunk: list[Mark], jumped: Jumped | None) -> None:
-        keys = [key_of(mark.id) for mark in chunk]
-        aliased = self._bulk.aliased(keys)
+        keys = [tables.key_of(mark.id) for mark in chunk]
+        aliased = bulk.aliased_ids(self._connection, keys)
         ids = [aliased.get(key, key) for key in keys]
-        known, by_bond = self._bulk.known(ids), self._chains(ids)
-        terms = self._bulk.terms(known) if jumped else {}
+        terms = bulk.latest_terms(self._connection, ids) if jumped else {}
+        known, by_bond = terms.keys() if jumped else bulk.known_ids(self._connection, ids), self._chains(ids)
         for bond_id, mark in sorted(zip(ids, chunk, strict=True), key=lambda pair: pair[1].as_of):
             self.without_terms += bond_id not in known
-            sources, values = by_bond[bond_id], mark_values(mark)
+            sources, values = by_bond[bond_id], tables.mark_values(mark)
             source = _stored_spelling(mark.source or "", sources)
             chain = sources.get(source) or sources.setdefault(source, _Chain())
             self._compare(chain, values)
-            if values == chain.standing_values and not _settles(chain, values):
+            if values == chain.standing_values and not _supersedes_held(chain, values):
                 continue
             too_far = False
-            if jumped and (before := _yardstick(chain, sources.values(), values)):
+            if jumped and (before := _baseline(chain, sources.values(), values)):
                 bond = bond_of(terms[bond_id]) if bond_id in terms else None
                 too_far = jumped(bond, mark_of(bond_id, source, before), mark)
             self._append(bond_id, source, chain, values, too_far)
@@ -80,6 +75,7 @@ class MarkWriter:
         self._flush()
 
     def accept(self, ids: Collection[str]) -> list[Mark]:
+        """Puts the held marks of these bonds in force, and returns them."""
         accepted = []
         for bond_id, sources in self._chains(ids).items():
             for source, chain in sources.items():
@@ -100,47 +96,38 @@ class MarkWriter:
     def _append(self, bond_id: str, source: str, chain: _Chain, values: Values, too_far: bool) -> None:
         number = self._number = self._number + 1
         if too_far:
-            if chain.held is None or _settles(chain, values):
+            if chain.held is None or _supersedes_held(chain, values):
                 chain.held, chain.held_values = number, values
         elif chain.standing_values is None or chain.standing_values[0] <= values[0]:
-            if _settles(chain, values):
+            if _supersedes_held(chain, values):
                 chain.held = chain.held_values = None
             chain.standing, chain.standing_values = number, values
         standing = None if chain.standing == number else chain.standing
         self._rows.append((number, self._batch, chain.last, standing, chain.held, *values))
-        chain.last = self._moved[bond_id, source] = number
+        chain.last = self._new_ends[bond_id, source] = number
 
     def _flush(self) -> None:
-        self._bulk.insert(marks, ("number", "batch", "previous", "standing", "held", *MARK_VALUES), self._rows)
-        self._bulk.insert(
-            chains,
-            ("id", "source", "last"),
-            [(*key, last) for key, last in self._moved.items()],
-            "ON CONFLICT (id, source) DO UPDATE SET last = excluded.last",
-        )
-        self._rows, self._moved = [], {}
+        insert_rows(self._connection, marks, self._rows)
+        insert_rows(self._connection, chains, [(*key, last) for key, last in self._new_ends.items()], "REPLACE")
+        self._rows, self._new_ends = [], {}
 
     def _chains(self, ids: Collection[str]) -> defaultdict[str, dict[str, _Chain]]:
         last, standing, held = marks.alias("last_mark"), marks.alias("standing"), marks.alias("held")
-        in_force = sa.func.coalesce(last.c.standing, last.c.number)
+        in_force = tables.in_force(last)
         query = (
             sa.select(chains, in_force, last.c.held, *mark_columns(standing), *mark_columns(held))
-            .select_from(self._bulk.having(chains.c.id, ids))
+            .select_from(bulk.with_keys(self._connection, chains.c.id, ids))
             .join(last, last.c.number == chains.c.last)
             .outerjoin(standing, standing.c.number == in_force)
             .outerjoin(held, held.c.number == last.c.held)
         )
         found: defaultdict[str, dict[str, _Chain]] = defaultdict(dict)
-        split = 5 + len(MARK_VALUES)
-        for row in self._bulk.connection.execute(query).all():
+        split = 5 + len(tables.MARK_VALUES)
+        for row in self._connection.execute(query).all():
             bond_id, source, number, standing_number, held_number = row[:5]
-            found[bond_id][source] = _Chain(
-                number,
-                standing_number,
-                held_number,
-                row[5:split] if standing_number else None,
-                row[split:] if held_number else None,
-            )
+            standing_values = row[5:split] if standing_number else None
+            held_values = row[split:] if held_number else None
+            found[bond_id][source] = _Chain(number, standing_number, held_number, standing_values, held_values)
         return found
 
 
@@ -152,20 +139,20 @@ def _stored_spelling(source: str, stored: dict[str, _Chain]) -> str:
     if stored.keys() <= {source}:
         return source
 
-    def urgency(name: str) -> tuple[bool, int, str]:
+    def priority(name: str) -> tuple[bool, int, str]:
         chain = stored[name]
         return chain.held is not None, chain.standing_values[0] if chain.standing_values else 0, name
 
-    return max((name for name in stored if name_key(name) == name_key(source)), key=urgency, default=source)
+    return max((name for name in stored if name_key(name) == name_key(source)), key=priority, default=source)
 
 
-def _settles(chain: _Chain, values: Values) -> bool:
-    """Whether the mark takes the place of a held one, by being at least as new."""
+def _supersedes_held(chain: _Chain, values: Values) -> bool:
+    """Returns whether the mark takes the place of a held one, by being at least as new."""
     return chain.held_values is not None and chain.held_values[0] <= values[0]
 
 
-def _yardstick(chain: _Chain, others: Collection[_Chain], values: Values) -> Values | None:
-    """What a mark's move is measured from. History has nothing, since it will never stand."""
+def _baseline(chain: _Chain, others: Collection[_Chain], values: Values) -> Values | None:
+    """Returns the mark from which a move is measured. A mark older than the one in force needs none."""
     if chain.standing_values:
         return chain.standing_values if chain.standing_values[0] <= values[0] else None
     # A new source is measured against the newest of the others, or its first mark would get in unchecked.

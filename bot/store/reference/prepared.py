@@ -1,40 +1,50 @@
-"""Queries compiled once and run on the driver's own connection, which costs a fraction of `execute`."""
+"""Queries that are compiled once and run on the driver's own connection.
+
+They serve the queries that run for each RFO, each new batch or each row of a report. On SQLite a bond's look-up took
+28 µs this way, 64 µs through SQLAlchemy's `execute` on an open connection, and 430 µs through `Database.fetch`.
+"""
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
-from bot.store.database import failure_of, hang_up
+from bot.store.database import Database, Query, disconnect, failure_of
 
 
-class Reader:
-    """After a failure, the next query connects afresh."""
+class PreparedDatabase(Database):
+    """The reference database, with a connection for frequent queries. After a failure, the next one reconnects."""
 
-    def __init__(self, engine: sa.Engine) -> None:
-        self._engine = engine
+    def __init__(self, data_dir: Path, url: str | None) -> None:
+        super().__init__("reference", data_dir, url)
         self._connection: sa.Connection | None = None
         self._driver: Any = None
-        dialect: Any = engine.dialect
+        dialect: Any = self.engine.dialect
         self._dialect = type(dialect)(paramstyle="named") if dialect.positional else dialect
 
-    def prepare(self, query: sa.Select[*tuple[Any, ...]]) -> Callable[..., list[Any]]:
-        compiled = query.compile(dialect=self._dialect)
-        return partial(self._fetch, str(compiled), dict(compiled.params))
-
     def close(self) -> None:
-        hang_up(self._connection)
+        self._disconnect()
+        super().close()
+
+    def _disconnect(self) -> None:
+        disconnect(self._connection)
         self._connection = None
 
-    def _fetch(self, text: str, constants: dict[str, Any], /, **values: object) -> list[Any]:
+    def _prepare(self, query: Query) -> Callable[..., list[Any]]:
+        """Returns a function that runs the query, given its parameters by name."""
+        compiled = query.compile(dialect=self._dialect)
+        return partial(self._run, str(compiled), dict(compiled.params))
+
+    def _run(self, text: str, constants: dict[str, Any], /, **values: object) -> list[Any]:
         try:
             if self._connection is None:
-                self._connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+                self._connection = self.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
                 self._driver = self._connection.connection.driver_connection
             # Fetching every row ends the read, so that no snapshot stays open to hold up a checkpoint.
             rows: list[Any] = self._driver.execute(text, constants | values).fetchall()
-        except (sa.exc.SQLAlchemyError, self._engine.dialect.loaded_dbapi.Error) as error:
-            self.close()
-            raise failure_of(error, self._engine, "reference") from None
+        except (sa.exc.SQLAlchemyError, self.engine.dialect.loaded_dbapi.Error) as error:
+            self._disconnect()
+            raise failure_of(error, self.engine, "reference") from None
         return rows

@@ -10,6 +10,8 @@ from bot.store.reference.tables import key_of
 
 
 class RestrictedList:
+    """The bonds and issuers that the desk must not trade, in a form that is quick to match."""
+
     def __init__(self, entries: Collection[Restriction]) -> None:
         self._keys = {key_of(entry.id) for entry in entries if entry.id}
         self._issuers: dict[str, list[str]] = {}
@@ -22,7 +24,7 @@ class RestrictedList:
         return bool(self._issuers and self.issuers_in(bond.issuer or bond.description or ""))
 
     def issuers_in(self, text: str) -> list[str]:
-        """The entries with which the text begins.
+        """Returns the restricted issuers with which the text begins.
 
         So "Acme" covers "ACME Corp.": passing one bond too many costs less than trading one too many.
         """
@@ -34,5 +36,5 @@ class RestrictedList:
 
 
 def _words(name: str) -> list[str]:
-    """Without case, accents or punctuation. It is cut short, since a heap of accents takes quadratic time."""
+    """Returns the words without case or accents. The name is cut short, since many accents take quadratic time."""
     return re.findall(r"\w+", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:1000])).casefold())

@@ -6,9 +6,8 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-import msgspec
 import sqlalchemy as sa
 
 from bot.bonds.curve import Curve
@@ -17,10 +16,10 @@ from bot.bonds.terms import Bond
 from bot.model.errors import Failure
 from bot.model.reference import Batch, Listing, Mark, Restriction, name_key
 from bot.store import database, formats
-from bot.store.reference import queries
-from bot.store.reference.reader import Reader
+from bot.store.reference import queries, tables
+from bot.store.reference.prepared import PreparedDatabase
 from bot.store.reference.restricted import RestrictedList
-from bot.store.reference.tables import bond_of, bonds, curve_of, json_text, key_of, mark_of, micros_of, moment_of
+from bot.store.reference.tables import bond_of, curve_of, json_text, key_of, mark_of, micros_of, moment_of
 from bot.store.reference.writer import BatchWriter
 
 CACHED_LISTINGS = 20_000
@@ -28,54 +27,46 @@ CLOSING_CURVES_KEPT = timedelta(days=366)
 TIMED_CURVES_KEPT = timedelta(days=10)
 
 Changes = tuple[int, int]
-"""The last batches that changed a listing and the restricted list. One of curves alone leaves the cache warm."""
+"""The last batches that changed a listing and the restricted list. A batch of curves alone leaves the cache warm."""
+_KEY_COLUMN = len(tables.BOND_COLUMNS)
+"""The position of the key in a row of `queries.listings`."""
 
 
-class ReferenceStore:
-    """Nothing is known as of a batch that does not exist yet."""
+class ReferenceStore(PreparedDatabase):
+    """The store of bonds, marks, curves and restrictions, which answers as of any batch and writes new ones.
+
+    Nothing is known as of a batch that does not exist yet.
+    """
 
     def __init__(self, data_dir: Path, url: str | None = None, environment: str = "production") -> None:
         self.environment = environment
-        self._engine = database.connect("reference", data_dir, url)
+        super().__init__(data_dir, url)
         try:
-            formats.prepare(self._engine, "reference", environment)
+            formats.prepare(self.engine, "reference", environment)
         except Failure:
-            self._engine.dispose()
+            self.close()
             raise
-        self._reader = Reader(self._engine)
-        prepare = self._reader.prepare
-        self._listing_rows = prepare(queries.listings(database.is_postgres(self._engine)))
-        self._earlier_mark = prepare(queries.earlier_mark())
-        self._one_mark = prepare(queries.one_mark())
-        self._bond_id = prepare(queries.bond_id())
-        self._bond_ids = prepare(queries.bond_ids())
-        self._latest_batch = prepare(queries.latest_batch())
-        self._batches = prepare(queries.batches_after())
-        self._batch_at = prepare(queries.batch_at())
-        self._last_changes = prepare(queries.last_changes())
-        self._restricted_list = prepare(queries.restricted_list())
-        self._next_curve_name = prepare(queries.next_curve_name())
-        self._new_curves = prepare(queries.new_curves())
+        self._listing_rows = self._prepare(queries.listings(database.is_postgres(self.engine)))
+        self._earlier_mark = self._prepare(queries.earlier_mark())
+        self._bond_id = self._prepare(queries.bond_id())
+        self._latest_batch = self._prepare(queries.latest_batch())
+        self._batches = self._prepare(queries.batches_after())
+        self._batch_at = self._prepare(queries.batch_at())
+        self._last_changes = self._prepare(queries.last_changes())
+        self._restricted_list = self._prepare(queries.restricted_list())
+        self._next_curve_name = self._prepare(queries.next_curve_name())
+        self._new_curves = self._prepare(queries.new_curves(CLOSING_CURVES_KEPT, TIMED_CURVES_KEPT))
         self._changes = lru_cache(16)(self._read_changes)
         self._restricted = lru_cache(2)(self._read_restricted)
         self._listings: dict[tuple[str, Changes], Listing | None] = {}
         self._curves: dict[str, tuple[int, tuple[Curve, ...]]] = {}
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._reader.close()
-        self._engine.dispose()
-
     def find(self, identifier: str, batch: int) -> Listing | None:
+        """Looks a bond up by ISIN, CUSIP or FIGI."""
         return self.find_all([identifier], batch)[0]
 
     def find_all(self, identifiers: Sequence[str], batch: int) -> list[Listing | None]:
-        """In one query, which for a list takes half the time."""
+        """Looks several bonds up in one query, which for a list of RFOs takes half the time."""
         try:
             changes = self._changes(batch)
         except _NoSuchBatch:
@@ -89,7 +80,7 @@ class ReferenceStore:
         return [known[identifier, changes] for identifier in identifiers]
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
-        """Closing curves for a year before the newest curve, and timed ones for ten days. Oldest first."""
+        """Returns, oldest first, the closing curves of a year before the newest and the timed ones of ten days."""
         after, known = self._curves.get(name, (0, ()))
         if batch == after:
             return known
@@ -97,12 +88,10 @@ class ReferenceStore:
             return ()
         if batch < after:
             after, known = 0, ()
-        spans = {"closing_span": CLOSING_CURVES_KEPT, "timed_span": TIMED_CURVES_KEPT}
-        micros = {kind: span // timedelta(microseconds=1) for kind, span in spans.items()}
         spellings = [stored for stored in self.curve_names() if name_key(stored) == name_key(name)]
-        rows = [row for stored in spellings for row in self._new_curves(key=stored, after=after, batch=batch, **micros)]
+        rows = [row for stored in spellings for row in self._new_curves(key=stored, after=after, batch=batch)]
         if rows:
-            known = _recent([*known, *(curve_of(name, *values) for _, *values in sorted(rows))])
+            known = _recent_curves([*known, *(curve_of(name, *values) for _, *values in sorted(rows))])
         self._curves[name] = batch, known
         return known
 
@@ -116,6 +105,7 @@ class ReferenceStore:
         return names
 
     def latest(self) -> int:
+        """Returns the number of the latest batch, or 0 for an empty store."""
         return int(self._latest_batch()[0][0] or 0)
 
     def batches(self, after: int = 0) -> list[Batch]:
@@ -125,34 +115,35 @@ class ReferenceStore:
         ]
 
     def batch_at(self, when: datetime) -> int:
-        """The last batch that we had learned by then."""
+        """Returns the number of the last batch that had been imported by a time."""
         return int(self._batch_at(when=micros_of(when))[0][0] or 0)
 
     def listings(self, batch: int, limit: int | None = None) -> Iterator[Listing]:
-        """In order of id."""
+        """Yields the listing of every bond, in order of id."""
         return islice(self._every_listing(batch), limit)
 
     def marked_since(self, when: datetime, most: int, at_random: bool = False) -> list[str]:
         """Returns the ids of up to `most` bonds that now have a mark in force from `when` or later."""
-        rows = self._reader.prepare(queries.marked_since(at_random))(when=micros_of(when), most=most)
+        rows = self.fetch(queries.marked_since(micros_of(when), at_random).limit(most))
         return [bond_id for (bond_id,) in rows]
 
     def issuers(self) -> set[str]:
-        """Every name that a restriction on an issuer could match."""
-        with database.explained(self._engine, "reference"), self._engine.connect() as connection:
-            every = map(bond_of, connection.scalars(sa.select(bonds.c.terms).execution_options(yield_per=5000)))
-            return {bond.issuer or bond.description or "" for bond in every}
+        """Returns every name that a restriction on an issuer could match."""
+        name = sa.func.coalesce(sa.func.nullif(tables.bonds.c.issuer, ""), tables.bonds.c.description, "")
+        return {issuer for (issuer,) in self.fetch(sa.select(name).distinct())}
 
     def id_of(self, identifier: str, batch: int) -> str:
-        """The `Bond.id` that it stands for, or would if we knew the bond."""
+        """Returns the `Bond.id` that an identifier stands for, or would if the bond were known."""
         if not identifier.isprintable():
             return ascii(identifier)
         return str(self._bond_id(key=key_of(identifier), batch=batch)[0][0])
 
     def held_marks(self, identifier: str, batch: int) -> list[Mark]:
-        bond_id = self.id_of(identifier, batch)
+        """Returns the bond's marks that jumped too far and wait to be accepted."""
+        bond_id, marks = self.id_of(identifier, batch), tables.marks
+        query = sa.select(*tables.mark_columns(marks))
         return [
-            mark_of(bond_id, source, self._one_mark(number=held)[0])
+            mark_of(bond_id, source, self.fetch(query.where(marks.c.number == held))[0])
             for source, held, _ in self._chains(self._listing_rows(keys=json_text([bond_id]), batch=batch), batch)
             if held
         ]
@@ -167,9 +158,9 @@ class ReferenceStore:
         restrictions: Iterable[Restriction] | None = None,
         file: str = "",
     ) -> int:
-        """Writes one batch, and gives its number. Restrictions, if given, replace the list."""
+        """Writes one batch, and returns its number. Restrictions, if given, replace the list."""
         with self.writing(file, lambda: learned) as batch:
-            batch.add_bonds(map(self._admitted, bonds))
+            batch.add_bonds(map(self._checked, bonds))
             batch.add_marks(marks)
             batch.add_curves(curves)
             if restrictions is not None:
@@ -178,15 +169,15 @@ class ReferenceStore:
 
     @contextmanager
     def writing(self, file: str, clock: Callable[[], datetime], keep: bool = True) -> Iterator[BatchWriter]:
-        """One batch in one transaction. It counts as learned when it ends, which is when it can be seen."""
-        with database.explained(self._engine, "reference"), database.writing(self._engine).connect() as connection:
+        """Writes one batch in one transaction. It counts as learned when it ends, which is when it can be seen."""
+        with database.explained(self.engine, "reference"), database.writing(self.engine).connect() as connection:
             batch = BatchWriter(connection)
             yield batch
             if keep:
                 batch.finish(file, clock())
                 connection.commit()
 
-    def _admitted(self, bond: Bond) -> Bond:
+    def _checked(self, bond: Bond) -> Bond:
         for identifier in filter(None, (bond.id, bond.cusip, bond.figi)):
             if self.environment != "test" and not source_of(identifier):
                 raise Failure(f'{identifier} has a wrong check digit, which only environment = "test" admits.')
@@ -200,19 +191,19 @@ class ReferenceStore:
 
     def _read_restricted(self, batch: int) -> RestrictedList:
         rows = self._restricted_list(batch=batch)
-        return RestrictedList(msgspec.json.decode(rows[0][0], type=list[Restriction]) if rows else ())
+        return RestrictedList(tables.restrictions_of(rows[0][0]) if rows else ())
 
     def _read_listings(self, identifiers: Sequence[str], batch: int, restricted_batch: int) -> list[Listing | None]:
         keys = [key_of(identifier) for identifier in identifiers]
         # Text off the wire can hold what a database refuses to be asked: a NUL, or half a character.
         rows: dict[str, list[Any]] = {key: [] for key in keys if key.isprintable()}
         for row in self._listing_rows(keys=json_text(list(rows)), batch=batch):
-            rows[row[-1]].append(row)
+            rows[row[_KEY_COLUMN]].append(row)
         restricted = self._restricted(restricted_batch)
         return [self._listing(rows[key], batch, restricted) if rows.get(key) else None for key in keys]
 
     def _listing(self, rows: list[Any], batch: int, restricted: RestrictedList) -> Listing:
-        bond = bond_of(rows[0][-2])
+        bond = bond_of(rows[0])
         marks, held_sources = [], []
         for source, held, standing in self._chains(rows, batch):
             if held is not None:
@@ -224,8 +215,9 @@ class ReferenceStore:
         return Listing(bond, tuple(marks), tuple(held_sources), restricted.covers(bond))
 
     def _chains(self, rows: list[Any], batch: int) -> Iterator[tuple[str, int | None, Sequence[Any]]]:
-        """Each source with its held mark and its standing one, as they were at the batch."""
-        for *state, source, last, _, _ in rows:
+        """Yields each source with the number of its held mark and the values of its mark in force, at the batch."""
+        for row in rows:
+            source, last, *state = row[_KEY_COLUMN + 1 :]
             if last is not None:
                 for then in [state] if state[0] <= batch else self._earlier_mark(last=last, batch=batch):
                     yield source, then[1], then[2:]
@@ -234,7 +226,7 @@ class ReferenceStore:
         if not 0 < batch <= self.latest():
             return
         after = ""
-        while page := [bond_id for (bond_id,) in self._bond_ids(key=after, batch=batch)]:
+        while page := [bond_id for (bond_id,) in self.fetch(queries.bond_ids(after, batch))]:
             for after, listing in zip(page, self._read_listings(page, *self._changes(batch)), strict=True):
                 if listing and listing.bond.id == after:  # Or else it has since been given its ISIN.
                     yield listing
@@ -244,8 +236,8 @@ class _NoSuchBatch(Exception):
     pass
 
 
-def _recent(curves: list[Curve]) -> tuple[Curve, ...]:
-    """Of two for the same moment, the one learned later stands."""
+def _recent_curves(curves: list[Curve]) -> tuple[Curve, ...]:
+    """Returns the curves that are kept, oldest first. Of two for the same moment, the one learned later stands."""
     by_time = {curve.as_of: curve for curve in curves}
     newest = max(by_time)
     return tuple(

@@ -1,11 +1,11 @@
-"""The reference store's tables, and how values lie in them.
+"""The reference store's tables, and the conversion of values to and from their rows.
 
-Every row names the batch that brought it, and only `mark_chains` is ever updated. Times are microseconds
+Every row names the batch that brought it, and only `mark_chains` is updated by a later batch. Times are microseconds
 since 1970, and decimals are text.
 """
 
-from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from collections.abc import Callable, Sequence
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -16,7 +16,8 @@ import sqlalchemy as sa
 from bot.bonds.curve import Curve
 from bot.bonds.identifiers import isin_of
 from bot.bonds.terms import Bond
-from bot.model.reference import Mark
+from bot.model.reference import Mark, Restriction
+from bot.store.database import ROW_NUMBER, SORTED_TEXT
 
 MARK_VALUES = ("as_of", "closing", "price", "yield_", "spread", "curve", "benchmark")
 NO_MARK = 0
@@ -25,40 +26,141 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
 
-def _table(name: str, *columns: str) -> sa.TableClause:
-    return sa.table(name, *map(sa.column, columns))
+metadata = sa.MetaData()
 
+# `listings` and `restrictions` are the numbers of the last batches, up to this one, that changed any of those.
+batches = sa.Table(
+    "reference_batches",
+    metadata,
+    sa.Column("number", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("learned", sa.BigInteger, nullable=False),
+    sa.Column("file", sa.Text, nullable=False),
+    sa.Column("user", sa.Text, nullable=False),
+    *(sa.Column(name, sa.Integer, nullable=False) for name in ("rows", "listings", "restrictions")),
+)
 
-# `listings` and `restrictions` are the last batch, up to this one, that changed any of them.
-batches = _table("reference_batches", "number", "kind", "learned", "file", "user", "rows", "listings", "restrictions")
+# A row is one version of a bond's terms. Each field of `Bond` has a column of the same name, so a new field needs a
+# column here and a migration, and nothing else. A column marked `json` holds a schedule as JSON text.
+bonds = sa.Table(
+    "bonds",
+    metadata,
+    sa.Column("number", ROW_NUMBER, primary_key=True),
+    sa.Column("id", SORTED_TEXT, nullable=False),
+    sa.Column("batch", sa.Integer, nullable=False),
+    sa.Column("product", sa.Text, nullable=False),
+    sa.Column("coupon", sa.Double, nullable=False),
+    sa.Column("maturity", sa.Date, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("cusip", sa.Text),
+    sa.Column("figi", sa.Text),
+    sa.Column("dated", sa.Date),
+    sa.Column("first_coupon", sa.Date),
+    sa.Column("frequency", sa.Integer, nullable=False),
+    sa.Column("day_count", sa.Text),
+    sa.Column("calls", sa.Text, info={"json": True}),
+    sa.Column("status", sa.Text),
+    sa.Column("factor", sa.Double, nullable=False),
+    sa.Column("min_denomination", sa.BigInteger),
+    sa.Column("increment", sa.BigInteger),
+    sa.Column("issuer", sa.Text),
+    sa.Column("sector", sa.Text),
+    sa.Column("rating", sa.Text),
+    sa.Column("state", sa.Text),
+    sa.Column("tax_status", sa.Text),
+    sa.Column("issue_price", sa.Double),
+    sa.Column("description", sa.Text),
+    sa.Column("last_coupon", sa.Date),
+    sa.Index("bonds_by_id", "id", "batch"),
+)
 
-bonds = _table("bonds", "number", "id", "batch", "terms")
-
-# Only for what cannot be worked out from a bond's id: its FIGI, and the CUSIP of a foreign ISIN.
-aliases = _table("aliases", "alias", "batch", "id")
+# An alias is an identifier that cannot be worked out from a bond's id: its FIGI, or the CUSIP of a foreign ISIN.
+aliases = sa.Table(
+    "aliases",
+    metadata,
+    sa.Column("alias", SORTED_TEXT, primary_key=True),
+    sa.Column("batch", sa.Integer, primary_key=True),
+    sa.Column("id", SORTED_TEXT, nullable=False),
+)
 
 # Marks are appended and have no index, so a day's import costs the same after a year as on the first day.
 # Those of one bond and source form a chain in the order that we learned them, late history included:
 # `mark_chains` names the last, and each names the `previous`. Each also says how things stood once it had
 # arrived: `standing` is the mark in force (NULL for itself, NO_MARK for none), and `held` is the mark that
 # waits to be accepted.
-marks = _table("marks", "number", "batch", "previous", "standing", "held", *MARK_VALUES)
-chains = _table("mark_chains", "id", "source", "last")
+marks = sa.Table(
+    "marks",
+    metadata,
+    sa.Column("number", ROW_NUMBER, primary_key=True, autoincrement=False),
+    sa.Column("batch", sa.Integer, nullable=False),
+    *(sa.Column(name, sa.BigInteger) for name in ("previous", "standing", "held")),
+    sa.Column("as_of", sa.BigInteger, nullable=False),
+    sa.Column("closing", sa.SmallInteger, nullable=False),
+    *(sa.Column(name, sa.Text) for name in ("price", "yield_", "spread", "curve", "benchmark")),
+)
 
-curves = _table("curves", "name", "batch", "as_of", "closing", "points")
-restrictions = _table("restrictions", "batch", "entries")
+chains = sa.Table(
+    "mark_chains",
+    metadata,
+    sa.Column("id", SORTED_TEXT, primary_key=True),
+    sa.Column("source", SORTED_TEXT, primary_key=True),
+    sa.Column("last", sa.BigInteger, nullable=False),
+)
 
-bond_of = msgspec.json.Decoder(Bond).decode
+curves = sa.Table(
+    "curves",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("batch", sa.Integer, primary_key=True),
+    sa.Column("as_of", sa.BigInteger, primary_key=True),
+    sa.Column("closing", sa.SmallInteger, nullable=False),
+    sa.Column("points", sa.Text, nullable=False),
+)
+
+restrictions = sa.Table(
+    "restrictions",
+    metadata,
+    sa.Column("batch", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("entries", sa.Text, nullable=False),
+)
+
+BOND_COLUMNS = [bonds.c[name] for name in Bond.__struct_fields__]
+_PARSERS: list[tuple[int, Callable[[str], Any]]] = [
+    (index, msgspec.json.Decoder(field.type).decode if column.info.get("json") else date.fromisoformat)
+    for index, (column, field) in enumerate(zip(BOND_COLUMNS, msgspec.structs.fields(Bond), strict=True))
+    if column.info.get("json") or isinstance(column.type, sa.Date)
+]
+"""The position and the parser of each field of `Bond` that the driver may return as text."""
+
+restrictions_of = msgspec.json.Decoder(list[Restriction]).decode
 _points_of = msgspec.json.Decoder(tuple[tuple[float, ...], tuple[float, ...]]).decode
 
 
+def bond_of(row: Sequence[Any]) -> Bond:
+    """Returns the bond in a row that begins with `BOND_COLUMNS`."""
+    values = list(row[: len(BOND_COLUMNS)])
+    for index, parse in _PARSERS:
+        if type(values[index]) is str:
+            values[index] = parse(values[index])
+    return Bond(*values)
+
+
+def bond_values(terms: Sequence[Bond]) -> dict[str, Sequence[Any]]:
+    """Returns the bonds' values by column. It leaves out a column that is all null, since nulls are slow to bind."""
+    by_column: dict[str, Sequence[Any]] = {}
+    for column, values in zip(BOND_COLUMNS, zip(*map(msgspec.structs.astuple, terms), strict=True), strict=False):
+        if any(values) or values.count(None) < len(values):
+            if column.info.get("json"):
+                by_column[column.name] = [None if value is None else json_text(value) for value in values]
+            else:
+                by_column[column.name] = msgspec.to_builtins(values) if isinstance(column.type, sa.Date) else values
+    return by_column
+
+
 def key_of(identifier: str) -> str:
-    """A CUSIP is filed under the US ISIN that it gives."""
-    return isin_of(identifier) if len(identifier) == 9 and _is_plain(identifier) else identifier
-
-
-def _is_plain(text: str) -> bool:
-    return text.isascii() and text.isalnum() and text == text.upper()
+    """Returns the key under which an identifier is stored. For a CUSIP that is the US ISIN which it gives."""
+    is_cusip = len(identifier) == 9 and identifier.isascii() and identifier.isalnum()
+    return isin_of(identifier) if is_cusip and identifier == identifier.upper() else identifier
 
 
 def json_text(value: object) -> str:
@@ -77,6 +179,11 @@ def moment_of(micros: int) -> datetime:
 
 def mark_columns(table: sa.FromClause) -> list[sa.ColumnElement[Any]]:
     return [table.c[name] for name in MARK_VALUES]
+
+
+def in_force(link: sa.FromClause) -> sa.ColumnElement[int]:
+    """Returns the number of the mark that was in force once a row of `marks` had arrived."""
+    return sa.func.coalesce(link.c.standing, link.c.number)
 
 
 def mark_values(mark: Mark) -> tuple[Any, ...]:

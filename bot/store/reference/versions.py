@@ -1,18 +1,18 @@
 """Every version that the reference store has had, for a reader that chooses among them by time."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-import msgspec
 import sqlalchemy as sa
 from msgspec import Struct
 
 from bot.bonds.curve import Curve
 from bot.bonds.terms import Bond
 from bot.model.reference import Mark, Restriction
-from bot.store import database
+from bot.store.database import Query
 from bot.store.reference import queries, tables
-from bot.store.reference.reader import Reader
+from bot.store.reference.prepared import PreparedDatabase
 from bot.store.reference.tables import bond_of, bonds, chains, curve_of, key_of, mark_columns, mark_of, marks
 
 
@@ -27,26 +27,21 @@ class MarkVersion(Struct, frozen=True, array_like=True, gc=False):
 
 
 class BondVersions(Struct, frozen=True, array_like=True):
+    """Every version of one bond's terms and marks."""
+
     terms: list[tuple[int, Bond]]
-    """Each with its batch, oldest first."""
+    """Each version of the terms with its batch, oldest first."""
     sources: list[list[MarkVersion]]
     """Each source's marks, in the order that we learned them."""
 
 
-class ReferenceVersions:
-    """Reads up to one batch, so an import that runs meanwhile changes nothing."""
+class ReferenceVersions(PreparedDatabase):
+    """A reader of every version up to one batch, so that an import which runs meanwhile changes nothing."""
 
     def __init__(self, data_dir: Path, url: str | None, batch: int) -> None:
-        self._engine, self._batch = database.connect("reference", data_dir, url), batch
-        self._reader = Reader(self._engine)
-        self._bond_id, self._terms, self._marks = map(self._reader.prepare, (queries.bond_id(), _terms(), _marks()))
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._reader.close()
-        self._engine.dispose()
+        super().__init__(data_dir, url)
+        self._batch = batch
+        self._bond_id, self._terms, self._marks = map(self._prepare, (queries.bond_id(), _terms(), _marks()))
 
     def bond(self, identifier: str) -> BondVersions | None:
         if not identifier.isprintable():
@@ -57,31 +52,27 @@ class ReferenceVersions:
             return None
         sources: dict[str, list[MarkVersion]] = {}
         for source, number, batch, standing, held, *values in self._marks(id=bond_id, batch=self._batch):
-            link = MarkVersion(
-                number, batch, mark_of(bond_id, source, values), number if standing is None else standing, held
-            )
-            sources.setdefault(source, []).append(link)
-        return BondVersions([(batch, bond_of(text)) for batch, text in terms], list(sources.values()))
+            mark, in_force = mark_of(bond_id, source, values), number if standing is None else standing
+            sources.setdefault(source, []).append(MarkVersion(number, batch, mark, in_force, held))
+        return BondVersions([(row[-1], bond_of(row)) for row in terms], list(sources.values()))
 
     def curves(self) -> list[tuple[int, Curve]]:
-        rows = self._up_to_batch(tables.curves)
-        return [(batch, curve_of(name, *values)) for name, batch, *values in rows]
+        return [(batch, curve_of(name, *values)) for name, batch, *values in self._up_to_batch(tables.curves)]
 
     def restrictions(self) -> list[tuple[int, list[Restriction]]]:
-        rows = self._up_to_batch(tables.restrictions)
-        return [(batch, msgspec.json.decode(entries, type=list[Restriction])) for batch, entries in rows]
+        return [(batch, tables.restrictions_of(entries)) for batch, entries in self._up_to_batch(tables.restrictions)]
 
-    def _up_to_batch(self, table: sa.TableClause) -> list[Any]:
-        return self._reader.prepare(sa.select(table).where(table.c.batch <= self._batch).order_by(table.c.batch))()
+    def _up_to_batch(self, table: sa.Table) -> Sequence[Any]:
+        return self.fetch(sa.select(table).where(table.c.batch <= self._batch).order_by(table.c.batch))
 
 
-def _terms() -> sa.Select[*tuple[Any, ...]]:
+def _terms() -> Query:
     named = (bonds.c.id == sa.bindparam("id")) | (bonds.c.id == sa.bindparam("former"))
-    versions = sa.select(bonds.c.batch, bonds.c.terms).where(named, bonds.c.batch <= sa.bindparam("batch"))
+    versions = sa.select(*tables.BOND_COLUMNS, bonds.c.batch).where(named, bonds.c.batch <= sa.bindparam("batch"))
     return versions.order_by(bonds.c.number)
 
 
-def _marks() -> sa.Select[*tuple[Any, ...]]:
+def _marks() -> Query:
     links = marks.c.number, marks.c.batch, marks.c.standing, marks.c.held, *mark_columns(marks), marks.c.previous
     ends = sa.select(chains.c.source, *links).where(chains.c.id == sa.bindparam("id"), marks.c.number == chains.c.last)
     walk = ends.cte("walk", recursive=True)

@@ -1,4 +1,4 @@
-"""One batch of reference data, while it is being written. Each `add` gives the count of its kind so far."""
+"""Writing one batch of reference data."""
 
 import getpass
 import os
@@ -14,15 +14,15 @@ from bot.model.reference import Mark, Restriction, name_key
 from bot.store import database, postgres
 from bot.store.reference import tables
 from bot.store.reference.bonds import BondWriter
-from bot.store.reference.bulk import Bulk, chunks
+from bot.store.reference.bulk import aliased_ids, chunks, known_ids
 from bot.store.reference.marks import Jumped, MarkWriter
 from bot.store.reference.tables import batches, json_text, micros_of
 
 
-def _take_turn(connection: sa.Connection) -> None:
+def _lock_batches(connection: sa.Connection) -> None:
     """Waits for other writers, so that batches are numbered in the order that they become visible."""
     if database.is_postgres(connection):
-        postgres.wait_longer(connection, database.BUSY_SECONDS["reference"])
+        postgres.set_lock_timeout(connection, database.BUSY_SECONDS["reference"])
         connection.exec_driver_sql(f"LOCK TABLE {batches.name} IN EXCLUSIVE MODE")
     else:  # Its transaction took the lock as it began. The indexes of a million bonds fit in this cache.
         connection.exec_driver_sql("PRAGMA cache_size = -131072")
@@ -30,17 +30,19 @@ def _take_turn(connection: sa.Connection) -> None:
 
 
 class BatchWriter:
+    """One batch while it is being written. Each `add_` method returns the count of its kind so far."""
+
     def __init__(self, connection: sa.Connection) -> None:
-        _take_turn(connection)
-        self._connection, self._bulk = connection, Bulk(connection)
-        self._before = connection.execute(sa.select(batches).order_by(batches.c.number.desc()).limit(1)).first()
+        _lock_batches(connection)
+        self._connection = connection
+        self._previous = connection.execute(sa.select(batches).order_by(batches.c.number.desc()).limit(1)).first()
         self._rows: Counter[str] = Counter()
-        self.number: int = self._before.number + 1 if self._before else 1
-        self.bonds = BondWriter(self._bulk, self.number)
-        self.marks = MarkWriter(self._bulk, self.number)
+        self.number: int = self._previous.number + 1 if self._previous else 1
+        self.bonds = BondWriter(connection, self.number)
+        self.marks = MarkWriter(connection, self.number)
 
     def add_bonds(self, bonds: Iterable[Bond], given: Collection[str] = Bond.__struct_fields__) -> int:
-        """`given` names the fields that the source has. For the rest, what we knew before still holds."""
+        """Adds bonds. `given` names the fields that the source has; the others keep their stored values."""
         for chunk in chunks(bonds):
             self.bonds.add(chunk, given)
             self._rows["bonds"] += len(chunk)
@@ -54,7 +56,7 @@ class BatchWriter:
 
     def unknown_bonds(self, ids: Collection[str]) -> list[str]:
         """Returns those of the ISINs and FIGIs for which neither this batch nor an earlier one has terms."""
-        return sorted(set(ids) - self._bulk.known(ids) - self._bulk.aliased(ids).keys()) if ids else []
+        return sorted(set(ids) - known_ids(self._connection, ids) - aliased_ids(self._connection, ids).keys())
 
     def accept_marks(self, ids: Collection[str]) -> list[Mark]:
         accepted = self.marks.accept(ids)
@@ -62,17 +64,12 @@ class BatchWriter:
         return accepted
 
     def add_curves(self, curves: Iterable[Curve]) -> int:
-        """The Treasury's file repeats the whole year each day, so a curve that we have adds no row."""
+        """Adds curves. The Treasury's file repeats the whole year each day, so a stored curve adds no row."""
         table = tables.curves
         for chunk in chunks(curves):
             names = {name_key(curve.name): " ".join(curve.name.lower().split()) for curve in chunk}
-            new = {
-                (names[name_key(curve.name)], micros_of(curve.as_of)): (
-                    int(curve.closing),
-                    json_text((curve.years, curve.yields)),
-                )
-                for curve in chunk
-            }
+            by_key = {(names[name_key(curve.name)], micros_of(curve.as_of)): curve for curve in chunk}
+            new = {key: (int(curve.closing), json_text((curve.years, curve.yields))) for key, curve in by_key.items()}
             every_name = self._connection.scalars(sa.select(table.c.name).distinct())
             known = sa.select(table.c.name, table.c.as_of, table.c.closing, table.c.points).where(
                 table.c.name.in_([name for name in every_name if name_key(name) in names]),
@@ -80,26 +77,23 @@ class BatchWriter:
             )
             rows = self._connection.execute(known.order_by(table.c.batch))
             stored = {(names[name_key(row.name)], row.as_of): row[2:] for row in rows}
-            self._bulk.insert(
-                table,
-                ("batch", "name", "as_of", "closing", "points"),
-                [(self.number, *key, *values) for key, values in new.items() if stored.get(key) != values],
-                "ON CONFLICT (name, batch, as_of) DO UPDATE SET closing = excluded.closing, points = excluded.points",
-            )
+            added = [(name, self.number, at, *row) for (name, at), row in new.items() if stored.get((name, at)) != row]
+            database.insert_rows(self._connection, table, added, "REPLACE")
             self._rows["curve"] += len(chunk)
         return self._rows["curve"]
 
     def restrict(self, entries: list[Restriction]) -> None:
         """Replaces the restricted list."""
-        self._bulk.insert(tables.restrictions, ("batch", "entries"), [(self.number, json_text(entries))])
+        self._connection.execute(tables.restrictions.insert().values(batch=self.number, entries=json_text(entries)))
         self._rows["restricted"] += len(entries)
 
     def finish(self, file: str, learned: datetime) -> None:
-        listings, restrictions = (self._before.listings, self._before.restrictions) if self._before else (0, 0)
+        """Writes the batch's own row, which says what it brought and who imported it."""
+        listings, restrictions = (self._previous.listings, self._previous.restrictions) if self._previous else (0, 0)
         row = batches.insert().values(
             number=self.number,
             kind=" and ".join(self._rows) or "nothing",
-            learned=sa.literal(micros_of(learned), sa.BigInteger),
+            learned=micros_of(learned),
             file=file,
             user=_user(),
             rows=self._rows.total(),

@@ -16,6 +16,7 @@ from bot.model.moment import Moment
 
 VERSION = 1
 FIRST_LINK = "0" * 64
+"""The hash that stands before the first row."""
 
 _encode = msgspec.json.Encoder().encode
 _REFS: dict[type, Callable[[Any], str]] = {
@@ -27,10 +28,12 @@ _REFS: dict[type, Callable[[Any], str]] = {
 
 
 Values = tuple[int, str, float, str, int, str | None, str | None, str, str]
-"""A row on its way in, where names would only cost time."""
+"""A row that is about to be written. It is a plain tuple, since building a `Row` would cost time."""
 
 
 class Row(NamedTuple):
+    """One stored row of the trail, which holds an input or a fact as JSON."""
+
     number: int
     time: str
     steady: float
@@ -56,7 +59,7 @@ class Row(NamedTuple):
 
 
 def chained(entries: Iterable[Entry], last: int, link: str) -> list[Values]:
-    """The rows that follow row `last`, whose hash is `link`."""
+    """Returns the entries as the rows that follow row `last`, whose hash is `link`."""
     rows, at = [], None
     for number, entry in enumerate(entries, last + 1):
         if entry.at is not at:  # An input and its facts share their time, which is slow to write out.
@@ -81,13 +84,13 @@ def digest(
     ref: str | None,
     payload: str,
 ) -> str:
-    """SHA-256 of the previous row's hash and this row's other columns, a line each. A null is an empty line."""
+    """Returns the SHA-256 of the previous hash and this row's other columns, a line each. A null is an empty line."""
     text = f"{link}\n{number}\n{time}\n{steady}\n{kind}\n{version}\n{rfo or ''}\n{ref or ''}\n{payload}"
     return sha256(text.encode()).hexdigest()
 
 
 def time_text(wall: datetime) -> str:
-    """As `isoformat` gives it, in UTC and always with microseconds, in half the time."""
+    """Returns the time as `isoformat` would, in UTC and always with microseconds, at half the cost."""
     return f"{_encode(wall.astimezone(UTC))[1:20].decode()}.{wall.microsecond:06}+00:00"
 
 

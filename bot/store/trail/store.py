@@ -1,67 +1,67 @@
-"""The trail: append-only, hash-chained, and written only by the holder of the lock."""
+"""Reading and appending to the trail. Only the holder of the lock writes to it."""
 
 import hashlib
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self
 
 import sqlalchemy as sa
 
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.store import formats, postgres
-from bot.store.database import POLL_SECONDS, commit_rows, connect, explained, hang_up, is_postgres, write_rows, writing
+from bot.store.database import (
+    POLL_SECONDS,
+    Database,
+    commit_rows,
+    disconnect,
+    explained,
+    insert_rows,
+    is_postgres,
+    writing,
+)
 from bot.store.trail.rows import FIRST_LINK, Row, Values, chained, digest, time_text
+from bot.store.trail.tables import of_kinds, snapshots, trail
 
-PAGE = 5000
-LOCK_SECONDS = 1.0
+PAGE_ROWS = 5000
+LOCK_TIMEOUT_SECONDS = 1.0
 """The server takes a moment to free the lock of a process that has just ended."""
-UNINDEXED = "sent", "moved", "quote_report", "opened", "asked", "answer", "quoted", "withdrawn", "woke"
-"""The kinds that the migration leaves out of their index."""
-
-TABLE = sa.table("trail", *map(sa.column, Row._fields))
-SNAPSHOTS = sa.table("snapshots", *map(sa.column, ("number", "release", "seal", "state")))
 
 
-class TrailStore:
+class TrailStore(Database):
+    """The trail's database, which holds the rows and the latest snapshot of the state."""
+
     def __init__(self, data_dir: Path, url: str | None = None) -> None:
-        self.engine = connect("trail", data_dir, url)
+        super().__init__("trail", data_dir, url)
         self._writer: sa.Connection | None = None
         self._head: tuple[int, str] | None = None
-        """The last row that our caller's state takes in."""
-        self._staged = 0
-        self._tip: tuple[int, str] | None = None
-        """The last of the rows that are staged."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        """The number and hash of the last row that the caller's state includes."""
+        self._staged_count = 0
+        self._staged_head: tuple[int, str] | None = None
+        """The number and hash of the last row that is written but not yet committed."""
 
     def close(self) -> None:
         self._drop_writer()
-        self.engine.dispose()
+        super().close()
 
     def migrate(self, environment: str | None = None) -> None:
-        """Makes the tables of a new trail."""
+        """Creates the tables of a new trail, and refuses one of another format or environment."""
         formats.prepare(self.engine, "trail", environment)
 
     def lock(self) -> None:
         """Keeps out the writers of other hosts, which the lock in `data_dir` cannot reach."""
-        with self._writing(LOCK_SECONDS):
+        with self._writing(LOCK_TIMEOUT_SECONDS):
             pass
 
     def note_head(self) -> None:
-        """Call it before restoring the state. Rows from anybody else after this one make `append` fail."""
+        """Notes the last row, before the state is restored. Later rows from anybody else make `append` fail."""
         self._head = self.head()
 
     def stage(self, entries: Sequence[Entry]) -> None:
-        """Writes them without committing, so that an `append` of these and more has less to do."""
+        """Writes entries without committing, so that an `append` of these and more has less to do."""
         new_connection = self._writer is None
         with self._writing() as writer:
             stored = self._head
@@ -69,17 +69,18 @@ class TrailStore:
                 self.migrate()  # It refuses the format of a newer release, which may have had the lock meanwhile.
                 stored = self.head()
             self._head = self._head or stored
-            rows = chained(entries[self._staged :], *(self._tip or self._head))
+            rows = chained(entries[self._staged_count :], *(self._staged_head or self._head))
             unwritten = rows if stored == self._head else _not_yet_in(stored, rows)
             if rows:
-                write_rows(writer, "trail", Row._fields, unwritten)
-                self._staged, self._tip = len(entries), (rows[-1][0], rows[-1][-1])
+                insert_rows(writer, trail, unwritten, columns=Row._fields)
+                self._staged_count, self._staged_head = len(entries), (rows[-1][0], rows[-1][-1])
 
     def append(self, entries: Sequence[Entry]) -> None:
+        """Writes and commits entries, of which the first may have been staged. They are durable on return."""
         self.stage(entries)
         with self._writing() as writer:
             commit_rows(writer)
-        self._head, self._staged, self._tip = self._tip or self._head, 0, None
+        self._head, self._staged_count, self._staged_head = self._staged_head or self._head, 0, None
 
     def checkpoint(self) -> None:
         """Moves SQLite's log into its file. Before 3.51.3, doing so beside a commit could damage the database."""
@@ -88,25 +89,25 @@ class TrailStore:
                 writer.connection.cursor().execute("PRAGMA wal_checkpoint")
 
     @contextmanager
-    def _writing(self, patience: float = 0.0) -> Iterator[sa.Connection]:
-        """The lock lives and dies with this connection, so nothing is ever written without it."""
+    def _writing(self, timeout_seconds: float = 0.0) -> Iterator[sa.Connection]:
+        """Yields the writer's connection. The lock lives and dies with it, so nothing is written without the lock."""
         try:
             with explained(self.engine, "trail"):
                 if self._writer is None:
                     self._writer = writing(self.engine).connect()
-                    _lock(self._writer, patience)
+                    _lock(self._writer, timeout_seconds)
                 yield self._writer
         except Failure:
             self._drop_writer()
             raise
 
     def _drop_writer(self) -> None:
-        hang_up(self._writer)
-        self._writer, self._staged, self._tip = None, 0, None
+        disconnect(self._writer)
+        self._writer, self._staged_count, self._staged_head = None, 0, None
 
     def head(self) -> tuple[int, str]:
-        """The last row's number and hash."""
-        last = self.fetch(sa.select(TABLE.c.number, TABLE.c.hash).order_by(TABLE.c.number.desc()).limit(1))
+        """Returns the last row's number and hash."""
+        last = self.fetch(sa.select(trail.c.number, trail.c.hash).order_by(trail.c.number.desc()).limit(1))
         return (last[0].number, last[0].hash) if last else (0, FIRST_LINK)
 
     def rows(
@@ -117,15 +118,15 @@ class TrailStore:
         since: datetime | None = None,
         until: datetime | None = None,
     ) -> Iterator[Row]:
-        """In order, a page at a time, so that a slow reader never keeps a transaction open under the bot."""
-        query = sa.select(TABLE).order_by(TABLE.c.number).limit(PAGE)
+        """Yields rows in order. It reads a page at a time, so a slow reader never keeps a transaction open."""
+        query = sa.select(trail).order_by(trail.c.number).limit(PAGE_ROWS)
         if kinds:
-            query = query.where(of_kinds(kinds))
+            query = query.where(of_kinds(*kinds))
         if since:
-            query = query.where(TABLE.c.time >= time_text(since))
+            query = query.where(trail.c.time >= time_text(since))
         if until:
-            query = query.where(TABLE.c.time < time_text(until))
-        while page := self.fetch(query.where(TABLE.c.number > after)):
+            query = query.where(trail.c.time < time_text(until))
+        while page := self.fetch(query.where(trail.c.number > after)):
             yield from map(Row._make, page)
             after = page[-1].number
 
@@ -133,23 +134,24 @@ class TrailStore:
         return ((row.number, row.entry()) for row in self.rows(after))
 
     def about(self, identifier: str) -> list[Row]:
-        """The rows of an RFO, found by its own ID, a QuoteID or an ExecID. A fill that has no RFO gives its own."""
-        column, identifier = TABLE.c, identifier.encode(errors="backslashreplace").decode()
-        if rows := self.fetch(sa.select(TABLE).where(column.rfo == identifier).order_by(column.number)):
+        """Returns the rows of an RFO, given its ID, a QuoteID or an ExecID. A fill with no RFO gives its own rows."""
+        column, identifier = trail.c, identifier.encode(errors="backslashreplace").decode()
+        if rows := self.fetch(sa.select(trail).where(column.rfo == identifier).order_by(column.number)):
             return list(map(Row._make, rows))
         refs = identifier, identifier.removesuffix("-CANCEL")
-        found = self.fetch(sa.select(TABLE).where(column.ref.in_(refs)).order_by(column.number))
+        found = self.fetch(sa.select(trail).where(column.ref.in_(refs)).order_by(column.number))
         if not found:
             raise Failure(f"The trail has no RFO, QuoteID or ExecID {identifier!r}. See `rfobot audit export`.")
         rfo = next((row.rfo for row in found if row.rfo), None)
         return self.about(rfo) if rfo else list(map(Row._make, found))
 
     def last(self, kind: str, before: int) -> Row | None:
-        query = sa.select(TABLE).where(of_kinds([kind]), TABLE.c.number < before)
-        return next(map(Row._make, self.fetch(query.order_by(TABLE.c.number.desc()).limit(1))), None)
+        """Returns the last row of a kind whose number is below `before`."""
+        query = sa.select(trail).where(of_kinds(kind), trail.c.number < before)
+        return next(map(Row._make, self.fetch(query.order_by(trail.c.number.desc()).limit(1))), None)
 
     def verify(self, known_hash: str | None = None) -> tuple[int, str]:
-        """Checks the chain, and that it holds a hash noted earlier. Gives its head, or fails at the first fault."""
+        """Checks the chain, and that it holds a hash noted earlier. Returns its head, or fails at the first fault."""
         number, link, found = 0, FIRST_LINK, known_hash in (None, FIRST_LINK)
         for row in self.rows(after=-(2**62)):
             number += 1
@@ -164,44 +166,34 @@ class TrailStore:
         return number, link
 
     def snapshot(self) -> tuple[int, bytes] | None:
-        query = sa.select(SNAPSHOTS, TABLE.c.hash).join(TABLE, TABLE.c.number == SNAPSHOTS.c.number)
-        for found in self.fetch(query.where(SNAPSHOTS.c.release == version("rfobot"))):
-            if found.seal == _seal(found.hash, state := bytes(found.state)):
-                return found.number, state
+        """Returns the row number and state of this release's snapshot, if there is an undamaged one."""
+        query = sa.select(snapshots, trail.c.hash).join(trail, trail.c.number == snapshots.c.number)
+        for found in self.fetch(query.where(snapshots.c.release == version("rfobot"))):
+            if found.seal == _seal(found.hash, found.state):
+                return found.number, found.state
         return None
 
     def save_snapshot(self, state: bytes) -> None:
-        """Of the state as it is after the last row that we wrote."""
+        """Replaces the snapshot with the state as it is after the last row that this store wrote."""
         self.append([])
         assert self._head is not None
         number, link = self._head
         with self._writing() as writer, writer.begin():
-            writer.execute(sa.delete(SNAPSHOTS))
+            writer.execute(sa.delete(snapshots))
             values = {"number": number, "release": version("rfobot"), "seal": _seal(link, state), "state": state}
-            writer.execute(sa.insert(SNAPSHOTS), values)
-
-    def fetch(self, query: sa.Select[*tuple[Any, ...]]) -> Sequence[sa.Row[*tuple[Any, ...]]]:
-        with explained(self.engine, "trail"), self.engine.connect() as connection:
-            return connection.execute(query).all()
-
-
-def of_kinds(kinds: Collection[str]) -> sa.ColumnElement[bool]:
-    """SQLite uses a partial index only for a query that repeats its condition."""
-    wanted = TABLE.c.kind.in_(kinds)
-    indexed = sa.text(" AND ".join(f"kind <> '{kind}'" for kind in UNINDEXED))
-    return wanted & indexed if set(kinds).isdisjoint(UNINDEXED) else wanted
+            writer.execute(sa.insert(snapshots), values)
 
 
 def _not_yet_in(stored: tuple[int, str], rows: list[Values]) -> list[Values]:
-    """A commit that seemed to fail may have landed."""
+    """Returns the rows after the stored head, since a commit that seemed to fail may have succeeded."""
     for landed, row in enumerate(rows, 1):
         if (row[0], row[-1]) == stored:
             return rows[landed:]
     raise Failure("The trail has gained or lost rows behind this bot's back. Restart the bot.")
 
 
-def _lock(connection: sa.Connection, patience: float) -> None:
-    deadline = time.monotonic() + patience
+def _lock(connection: sa.Connection, timeout_seconds: float) -> None:
+    deadline = time.monotonic() + timeout_seconds
     while is_postgres(connection) and (holder := postgres.lock_trail(connection)):
         if time.monotonic() >= deadline:
             raise Failure(
