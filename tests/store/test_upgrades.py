@@ -58,7 +58,7 @@ print([racer.join() or racer.exitcode for racer in racers])
 def next_release(tmp_path_factory):
     """Gives the environment that runs it."""
     package = shutil.copytree(Path(bot.__file__).parent, tmp_path_factory.mktemp("release") / "bot")
-    shutil.copytree(MIGRATIONS, package / "migrations")
+    shutil.copytree(MIGRATIONS, package / "migrations", dirs_exist_ok=True)
     for branch, table in TABLES.items():
         revision = REVISION.format(last=newest(branch), table=table)
         (package / f"migrations/{branch}/9999_add_a_column.py").write_text(revision)
