@@ -11,14 +11,14 @@ from bot.model.errors import Failure
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Mark, Reference
 from bot.store.opening import open_reference
-from bot.store.reference.marks import Jumped
+from bot.store.reference.marks import JumpTest
 from bot.valuation.marks import MarkPricer
 
 _ROUGH_DURATION = 10
 """The duration in years that is assumed for a bond without terms, and the most for one that cannot be priced."""
 
 
-def jump_check(reference: Reference, batch: int, settings: Settings) -> Jumped | None:
+def jump_check(reference: Reference, batch: int, settings: Settings) -> JumpTest | None:
     """Returns the test of `max_mark_jump`, or None if that limit is set for no product."""
     pricer, general = MarkPricer(reference, batch, settings), settings.limits.max_mark_jump
     limits = {product: own.max_mark_jump for product, own in settings.limits.by_product.items()}
