@@ -27,7 +27,7 @@ _FIXED_SENTENCES: dict[type, str] = {
     inputs.TrailRecovered: "The trail can be written again.",
     facts.RejectCounted: "The reject counts towards max_rejects_per_minute.",
 }
-EVENTS_OF_NOTE = frozenset(
+OPERATOR_EVENTS = frozenset(
     {inputs.Started, inputs.Stopping, inputs.LoggedOn, inputs.CaughtUp, inputs.LoggedOut, inputs.FeedStatus}
     | {inputs.MarketStatus, inputs.BookCleared, inputs.Configured, inputs.BatchesAdopted, inputs.TrailRecovered}
     | {inputs.HoursChanged, inputs.SequenceRestarted, inputs.VenueSilent}
@@ -145,6 +145,8 @@ def _about_a_session(record: inputs.Record) -> str | None:
             return f"It is outside venue.hours. The bot stays logged out until {record.closed_until:%F %T} UTC."
         case inputs.SequenceRestarted():
             return f"{record.session.upper()}'s sequence numbers restart at 1."
+        case inputs.VenueSilent(behind=True):
+            return "The venue is so far behind that new quotes would be late."
         case inputs.VenueSilent():
             return f"The venue {'has stopped acknowledging quotes' if record.silent else 'acknowledges quotes again'}."
         case inputs.FeedStatus():

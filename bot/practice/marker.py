@@ -19,7 +19,7 @@ _FIX_FOLDER_LINK = "fix"
 
 
 @contextmanager
-def marking(addresses: Iterable[str], fix_folder: Path) -> Iterator[None]:
+def marked_as_practice_venue(addresses: Iterable[str], fix_folder: Path) -> Iterator[None]:
     """Marks addresses on which the caller is already listening. `fix_folder` holds the venue's sequence numbers."""
     with ExitStack() as held:
         for folder in map(_folder, addresses):
@@ -27,7 +27,7 @@ def marking(addresses: Iterable[str], fix_folder: Path) -> Iterator[None]:
                 folder.mkdir(mode=0o700, exist_ok=True)
                 (folder / _FIX_FOLDER_LINK).unlink(missing_ok=True)
                 (folder / _FIX_FOLDER_LINK).symlink_to(fix_folder.absolute())
-                held.enter_context(locks.lock(folder, locks.RUNNING, patience=1))
+                held.enter_context(locks.lock(folder, locks.RUNNING, timeout_seconds=1))
                 held.callback(shutil.rmtree, folder, ignore_errors=True)
         yield
 

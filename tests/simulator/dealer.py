@@ -6,7 +6,7 @@ from bot.bonds.terms import Bond
 from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.simulator.scenario import Scenario, VenueBehaviour
-from bot.simulator.text import joined, read
+from bot.simulator.text import join_fields, parse_fields
 
 DAY = date(2026, 3, 24)
 START = datetime(2026, 3, 24, 14, tzinfo=UTC).timestamp()
@@ -16,7 +16,7 @@ BOND = Bond("US9900000010", "corporate", 6.0, date(2036, 1, 15), cusip="99000000
 class Message(dict):
     def __init__(self, delivery):
         self.at, self.session, self.text = delivery
-        self.fields = read(self.text)
+        self.fields = parse_fields(self.text)
         super().__init__(self.fields)
 
     def of(self, *tags):
@@ -33,22 +33,22 @@ class Dealer:
         self.records, self.market = self.exchange.records, self.exchange.market
         self.link = MemoryLink(self.exchange, "DEALER")
         self.now = start
-        self.heard = []
+        self.received = []
         for session in sessions:
             self.link.log_on(session, start)
 
     def wait(self, until=None):
-        """What has come since the last call."""
+        """Returns the messages that have come since the last call."""
         self.now = until or self.now
         self.link.advance(self.now)
         fresh = [Message(delivery) for delivery in self.link.take()]
-        self.heard += fresh
+        self.received += fresh
         return fresh
 
     def requests(self, seconds):
         end = self.now + seconds
-        while self.link.next_wake <= end:
-            for message in self.wait(self.link.next_wake):
+        while self.link.next_due <= end:
+            for message in self.wait(self.link.next_due):
                 if message[35] == "R":
                     yield self.records.requests[message[131]]
 
@@ -56,7 +56,7 @@ class Dealer:
         return next(request for request in self.requests(10_000) if where(request))
 
     def send(self, session, msg_type, fields):
-        self.link.send(session, msg_type, joined(fields), self.now)
+        self.link.send(session, msg_type, join_fields(fields), self.now)
         return self.wait()
 
     def quote(self, request, price, size=None, quote_id="Q1", changes=None):
@@ -90,12 +90,12 @@ def losing(request):
 
 def whole(request):
     """A bid wanted for 100 bonds, all of which trade when collection ends."""
-    return (request.sign, request.face, request.looks[0].face) == (1, 100_000, 100_000)
+    return (request.sign, request.face, request.reserve_steps[0].face) == (1, 100_000, 100_000)
 
 
 def in_two_parts(request):
-    return request.sign == 1 and len(request.looks) == 2 and request.looks[0].face < request.face
+    return request.sign == 1 and len(request.reserve_steps) == 2 and request.reserve_steps[0].face < request.face
 
 
 def in_part(request):
-    return request.sign == 1 and len(request.looks) == 1 and request.looks[0].face < request.face
+    return request.sign == 1 and len(request.reserve_steps) == 1 and request.reserve_steps[0].face < request.face

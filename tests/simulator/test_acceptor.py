@@ -16,7 +16,7 @@ from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import DAY
-from tests.simulator.peer import PATIENCE, Peer, free_ports
+from tests.simulator.peer import TIMEOUT_SECONDS, Peer, free_ports
 
 BONDS = list(made_up_bonds(30, 1, DAY))
 
@@ -46,7 +46,7 @@ class Venue:
                 for peer in self.peers:
                     peer.connection.close()
                 self.stop.set()
-                served.result(PATIENCE)
+                served.result(TIMEOUT_SECONDS)
 
     def log_on(self, session, number=1):
         connection = socket.create_connection(("127.0.0.1", self.ports[session]))
@@ -84,6 +84,7 @@ def listening_on(port):
     return [host for host, each in found if each == port]
 
 
+@pytest.mark.slow
 def test_all_five_sessions_are_served_on_loopback_alone_and_logged_out_on_stopping(tmp_path):
     venue = Venue(tmp_path, "tr", "dc", "ob", "md", "rq")
     with venue.running():
@@ -103,6 +104,7 @@ def test_all_five_sessions_are_served_on_loopback_alone_and_logged_out_on_stoppi
     assert not venue.exchange.records.resting
 
 
+@pytest.mark.slow
 def test_restarted_venue_keeps_its_numbers_and_resends_what_the_dealer_missed(tmp_path):
     venue = Venue(tmp_path, "tr", "dc", "rq")
     with venue.running():
@@ -129,6 +131,7 @@ def test_numbers_restart_only_when_a_reset_has_fallen_due_since_the_last_logon(t
         assert venue.log_on("tr").logon[34] == "1"
 
 
+@pytest.mark.slow
 def test_unknown_groups_cross_the_wire(tmp_path):
     venue = Venue(tmp_path, "tr", "rq")
     with venue.running(unknown_groups=True):

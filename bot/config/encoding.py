@@ -1,0 +1,14 @@
+"""Turns the bytes of a user's file into text, for settings, strategies and tables alike."""
+
+from json import detect_encoding
+
+
+def decode(content: bytes) -> str:
+    """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and otherwise Windows-1252.
+
+    The candidates are named because statistical detectors score a file as prose, which a table of figures is not.
+    """
+    from bs4 import UnicodeDammit  # It is slow to import, and the strategy worker has no use for it.
+
+    text = UnicodeDammit(content, user_encodings=[detect_encoding(content), "windows-1252"]).unicode_markup or ""
+    return text.replace("\r\n", "\n").replace("\r", "\n")
