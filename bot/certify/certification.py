@@ -2,12 +2,12 @@
 
 from math import inf
 
-from bot.certify.dealer import RunningBot
 from bot.certify.observer import Observer
 from bot.certify.result import Result
 from bot.certify.script import UNIT_SETTINGS, FairPrice, Script
 from bot.certify.transcript import Say, Transcript
 from bot.config.settings import Venue
+from bot.live.process import Bot
 from bot.model import inputs
 from bot.system.clock import Clock
 
@@ -40,7 +40,7 @@ class Certification:
     def venue(self) -> Venue:
         return self._observer.venue()
 
-    def attach(self, bot: RunningBot) -> None:
+    def attach(self, bot: Bot) -> None:
         """Starts the script from its beginning, on a bot with a new store."""
         self._bot, self._runs = bot, self._runs + 1
         self._script = Script(bot, self._clock, self._observer, self._fair_price, self.say)

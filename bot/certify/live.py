@@ -40,7 +40,7 @@ def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say:
     settings, started = load_settings(config), system_clock().wall
     if report and (report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK)):
         raise UsageError(f"The report cannot be written to {report}. Name a file in a folder that exists.")
-    practice_venue = _check_not_production(settings)
+    practice_venue = _find_safe_venue(settings)
     with ExitStack() as resources:
         if not resources.enter_context(locks.lock(settings.data_dir, locks.RUNNING, timeout_seconds=1)):
             raise UsageError(f"A bot is running on {settings.data_dir}, and a session takes one logon. Stop it first.")
@@ -70,7 +70,7 @@ def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say:
     return result
 
 
-def _check_not_production(settings: Settings) -> Path | None:
+def _find_safe_venue(settings: Settings) -> Path | None:
     """Returns the practice venue's FIX folder, or None for the test environment. Any other venue is refused."""
     venue = settings.venue
     addresses, deadline = venue.addresses("rq", "tr", "dc").values(), time.monotonic() + PRACTICE_VENUE_START_SECONDS

@@ -20,7 +20,7 @@ _ABOUT_SOMETHING_ELSE = re.compile(
     r"price|band|limit|exceed|max|large|late|expired|closed|not open|halt", re.IGNORECASE
 )
 _UNITS_THRESHOLD = 32
-"""A unit is worth either 1 or 1,000 of face, and this lies between the two."""
+"""A unit of size is worth either 1 or 1,000 of face. One that seems worth more than this is taken for 1,000."""
 _IMMEDIATE = timedelta(seconds=1)
 
 
@@ -98,7 +98,7 @@ class Observer:
         expiry = transcript.of(rfo, facts.RfoOpened)[0].expires.wall
         if ends and not transcript.of(rfo, facts.Withdrawn) and min(ends) < min(first.fix.sent + _IMMEDIATE, expiry):
             self._note("change_size", "cancel-on-fill", "The venue cancelled the rest of a quote at its first fill.")
-        elif len(changes) == 1 and len(transcript.moves(rfo, QuoteEvent.ACCEPTED)) == 2:
+        elif len(changes) == 1 and len(transcript.transitions(rfo, QuoteEvent.ACCEPTED)) == 2:
             # The first fill after the change tells how much the change had left open.
             order = transcript.of(rfo, facts.Fact)
             booked = [(order.index(each), each.trade.face) for each in transcript.fills(rfo) if each.trade]

@@ -3,24 +3,33 @@
 The script is a generator that yields whenever it has to wait, and it is resumed after each turn of the bot's loop.
 It only brings events about. `Transcript` decides whether a step has been seen, and `Observer` what it shows of the
 settings. A step that goes wrong, for instance because a quote expires first, is tried again on a new request.
+
+The script never builds a quote itself. It steers the bot from outside, through reference data and its sessions.
 """
 
 from collections.abc import Callable, Generator, Sequence
-from typing import NamedTuple, TypeVar
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import Literal, NamedTuple, TypeVar
 
-from bot.certify.dealer import Dealer, Instruction, RunningBot
+from bot.bonds.terms import Bond
 from bot.certify.observer import Observer
 from bot.certify.transcript import Say, Transcript
 from bot.core.state.lifecycle import STANDING, Phase
+from bot.fix.fields import SOH
+from bot.live.process import Bot
 from bot.model import facts, inputs
 from bot.model.facts import QuoteEvent
 from bot.model.inputs import QuoteRequest
+from bot.model.reference import Mark
 from bot.model.trades import Side
-from bot.simulator.cues import Cue
+from bot.simulator.cues import CUE_PREFIX, Cue
+from bot.store.reference.tables import key_of
 from bot.system.clock import Clock
 
 T = TypeVar("T")
 Waiting = Generator[None, None, T]
+Instruction = Literal["whole", "half", "withdraw"]
 FairPrice = Callable[[str], float | None]
 """A function that looks up a bond's price in the user's own store, by its identifier."""
 
@@ -45,14 +54,14 @@ class _Wanted(NamedTuple):
 class Script:
     """One pass through the steps, with one run of the bot."""
 
-    def __init__(self, bot: RunningBot, clock: Clock, observer: Observer, fair_price: FairPrice, say: Say) -> None:
+    def __init__(self, bot: Bot, clock: Clock, observer: Observer, fair_price: FairPrice, say: Say) -> None:
         self.transcript = Transcript(say)
         self.waiting_for = ""
         self.disconnected = False
         """Whether the script has taken RQ down, so that a quote could not be withdrawn just now."""
         self._clock, self._observer, self._fair_price, self._say = clock, observer, fair_price, say
-        self._dealer = Dealer(bot, clock)
-        self._state = bot.kernel.state
+        self._bot, self._state = bot, bot.kernel.state
+        self._marked_at: datetime | None = None
         self._venue = observer.venue()
         """The settings with which this run of the bot was started."""
         self._want: _Wanted | None = None
@@ -110,14 +119,15 @@ class Script:
         entries, start = self.transcript.entries, len(self.transcript.entries)
         traded = [request for request in self._requests if self.transcript.fills(request.rfo)]
         self.disconnected, since_time = True, self._clock().wall
-        self._dealer.disconnect()
+        self._bot.wire.log_out("rq", stay_out=True)  # The quote is deliberately not withdrawn first.
         yield from self._until(lambda: "rq" not in self._state.run.sessions, "RQ to end")
-        self._dealer.reconnect(resend_from=traded[-1].fix.number)
+        self._bot.sessions.expect("rq", traded[-1].fix.number)  # The bot acts as if it had lost all since then.
+        self._bot.wire.log_on()
         yield from self._until(lambda: self._is_ready() and self._has_ended(), "RQ to log on again and catch up")
         self.disconnected, self.transcript.disconnected_period = False, (since_time, self._clock().wall)
         since = entries[start:]
         resent = [each for each in since if isinstance(each.record, inputs.Message) and each.record.fix.resent]
-        if self.transcript.moves(self._rfo, QuoteEvent.DISCONNECTED):
+        if self.transcript.transitions(self._rfo, QuoteEvent.DISCONNECTED):
             self.transcript.see("disconnect", [each for each in since if each.rfo == self._rfo and each not in resent])
         known = {each.record.exec_id for each in entries[:start] if isinstance(each.record, facts.Booked)}
         repeated = any(isinstance(each.record, facts.Booked) and each.record.exec_id in known for each in since)
@@ -139,7 +149,7 @@ class Script:
         yield from self._until(lambda: self._accepted() or self._has_ended(), "the answer to our quote", quietly=True)
         for passed in self.transcript.of(self._rfo, facts.Passed):
             self._say(f"The bot passed {self._rfo}: {passed.reason} ({passed.detail}).")
-        for rejected in [] if want.off_market else self.transcript.moves(self._rfo, QuoteEvent.REJECTED):
+        for rejected in [] if want.off_market else self.transcript.transitions(self._rfo, QuoteEvent.REJECTED):
             self._say(f"The venue rejected our quote on {self._rfo}: {rejected.note}.")
             for report in self.transcript.of(self._rfo, inputs.QuoteStatusReport):
                 self._observer.read_rejection(report)
@@ -152,20 +162,18 @@ class Script:
         """Moves the price of the live quote, and returns whether the venue accepted that."""
 
         def answered() -> bool:
-            return len(self.transcript.moves(self._rfo, QuoteEvent.ACCEPTED, QuoteEvent.CHANGE_FAILED)) > 1
+            return len(self.transcript.transitions(self._rfo, QuoteEvent.ACCEPTED, QuoteEvent.CHANGE_FAILED)) > 1
 
         if not self._is_standing():
             return False
-        request = self._requests[-1]
-        self._dealer.instruct(request, instruction, self._price - request.side.sign * PRICE_CHANGE)
+        self._instruct(instruction, margin=PRICE_CHANGE)
         yield from self._until(lambda: answered() or not self._is_standing(), "the answer to our change", quietly=True)
         return self._accepted() > 1
 
     def _withdraw(self) -> Waiting[None]:
-        """A strategy is asked again only when fair value moves, so the instruction comes with a new price."""
+        """Withdraws the quote. The mark moves too, since a strategy is asked again only when fair value moves."""
         if self._is_standing():
-            request = self._requests[-1]
-            self._dealer.instruct(request, "withdraw", self._price + request.side.sign * PRICE_CHANGE)
+            self._instruct("withdraw", margin=-PRICE_CHANGE)
         yield from self._until(self._has_ended, "the end of our quote", quietly=True)
 
     def _next_fill(self, waiting_for: str) -> Waiting[None]:
@@ -186,7 +194,7 @@ class Script:
         if not quietly:
             self._say(f"Waiting for {waiting_for}.")
         if cue:
-            self._dealer.cue(cue)
+            self._bot.sessions.send("rq", "1", f"112={CUE_PREFIX}{cue}{SOH}")  # A cue travels in a TestRequest.
         while not condition():
             yield
 
@@ -204,8 +212,20 @@ class Script:
                 continue
             self._want, self._price = None, self._fair_price(request.security.id) or PAR
             self._requests.append(request)
-            off_by = min(PAR, self._price) / 2 if want.off_market else 0
-            self._dealer.instruct(request, want.instruction, self._price - request.side.sign * off_by)
+            self._instruct(want.instruction, margin=min(PAR, self._price) / 2 if want.off_market else 0)
+
+    def _instruct(self, instruction: Instruction, margin: float) -> None:
+        """Tells the scripted strategy what to do with the current request, by a mark `margin` points in our favour.
+
+        The terms are made up, because no message depends on them and the test environment's bonds may be unknown.
+        """
+        now, request = self._clock().wall, self._requests[-1]
+        self._marked_at = max(now, self._marked_at + timedelta(microseconds=1)) if self._marked_at else now
+        bond = Bond(key_of(request.security.id), "corporate", 5.0, date(now.year + 5, 6, 15), calls=())
+        price = round(Decimal(self._price - request.side.sign * margin), 3)
+        mark = Mark(bond.id, self._marked_at, price, source=f"{instruction} {request.rfo}")
+        self._bot.reference.load(now, bonds=[bond], marks=[mark], file="rfobot certify")
+        self._bot.kernel.adopt()
 
     @property
     def _rfo(self) -> str:
@@ -215,7 +235,7 @@ class Script:
         return len(self.transcript.fills(self._rfo))
 
     def _accepted(self) -> int:
-        return len(self.transcript.moves(self._rfo, QuoteEvent.ACCEPTED))
+        return len(self.transcript.transitions(self._rfo, QuoteEvent.ACCEPTED))
 
     def _is_ready(self) -> bool:
         sessions = self._venue.addresses("rq", "tr", "dc")

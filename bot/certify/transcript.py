@@ -49,8 +49,8 @@ class Transcript:
         """Returns the RFO's records of one type, oldest first."""
         return [entry.record for entry in self._by_rfo[rfo] if isinstance(entry.record, kind)]
 
-    def moves(self, rfo: str, *events: QuoteEvent) -> list[facts.QuoteTransition]:
-        return [moved for moved in self.of(rfo, facts.QuoteTransition) if moved.event in events]
+    def transitions(self, rfo: str, *events: QuoteEvent) -> list[facts.QuoteTransition]:
+        return [each for each in self.of(rfo, facts.QuoteTransition) if each.event in events]
 
     def fills(self, rfo: str) -> list[facts.Booked]:
         """Returns the bookings of the RFO's fills, without those of corrections and busts."""

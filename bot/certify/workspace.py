@@ -8,7 +8,8 @@ from bot.certify.script import MAX_FACE
 from bot.config.settings import Venue
 
 _LEFT_OUT = {"ob", "md", "hours", "days", "sequence_reset"}
-"""No step needs market data, a certification may run at any hour, and `sequence.py` sees to the sequence numbers."""
+"""These keys of `[venue]` are not copied. No step needs market data, a certification may run at any hour, and
+`sequence.py` sets the sequence numbers."""
 
 
 def write_workspace(folder: Path, venue: Venue) -> Path:
