@@ -19,6 +19,8 @@ FILE_BYTES = 10_000_000
 OLD_FILES = 10
 MAX_WAITING_LINES = 10_000
 
+_format_exception = logging.Formatter().formatException
+
 
 @contextmanager
 def log_to_console() -> Iterator[None]:
@@ -69,8 +71,8 @@ def _write_to_console(records: list[logging.LogRecord]) -> None:
         level = "" if record.levelno <= logging.INFO else f"{record.levelname}: "
         when = getattr(record, "fields", {}).get("time", datetime.fromtimestamp(record.created, UTC)).astimezone()
         lines.append(f"{when:%T}  {level}{printable(record.getMessage())}\n")
-        if traceback := _traceback(record):
-            lines.append(f"{traceback}\n")
+        if record.exc_info:
+            lines.append(f"{_format_exception(record.exc_info)}\n")
     unwritten = "".join(lines).encode(errors="backslashreplace")
     with suppress(OSError):
         while unwritten and sys.stderr:
@@ -78,6 +80,8 @@ def _write_to_console(records: list[logging.LogRecord]) -> None:
 
 
 class _LogFile(RotatingFileHandler):
+    """Writes each record as a line of JSON."""
+
     def write(self, records: list[logging.LogRecord]) -> None:
         if records:
             with suppress(OSError):
@@ -93,13 +97,9 @@ class _LogFile(RotatingFileHandler):
             "message": record.getMessage().encode(errors="backslashreplace").decode(),
             **getattr(record, "fields", {}),
         }
-        if traceback := _traceback(record):
-            line["traceback"] = traceback.encode(errors="backslashreplace").decode()
+        if record.exc_info:
+            line["traceback"] = _format_exception(record.exc_info).encode(errors="backslashreplace").decode()
         return msgspec.json.Encoder(decimal_format="number").encode(line).decode()
 
     def handleError(self, record: logging.LogRecord) -> None:
         """A full disk loses lines. The usual complaint goes to standard error, and could wait there for ever."""
-
-
-def _traceback(record: logging.LogRecord) -> str:
-    return logging.Formatter().formatException(record.exc_info) if record.exc_info else ""

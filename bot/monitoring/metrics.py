@@ -139,7 +139,7 @@ def serving(metrics: Metrics, address: str) -> Iterator[None]:
     prometheus_app: Callable[..., list[bytes]] = make_wsgi_app(metrics.registry)
 
     def app(environ: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
-        if environ["PATH_INFO"] == "/metrics" or environ["REQUEST_METHOD"] != "GET":  # It refuses other methods.
+        if environ["PATH_INFO"] == "/metrics" or environ["REQUEST_METHOD"] != "GET":  # Prometheus refuses a POST.
             return prometheus_app(environ, start_response)
         if environ["PATH_INFO"] != "/health":
             start_response("404 Not Found", [("Content-Type", "text/plain")])

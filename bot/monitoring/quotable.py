@@ -55,18 +55,16 @@ class QuotableCheck:
         # The engine's thread keeps changing the benchmarks, so the check works on copies.
         benchmarks = {bond: replace(each, samples=each.samples[:]) for bond, each in self._benchmarks().copy().items()}
         valuer = Valuer(self._reference, batch, settings, day_of(now.wall), benchmarks)
+        searched_in_vain = self.warning and self._searched == (batch, settings)
         if self._bond and not _reason_to_pass(valuer, self._bond, now.wall):
-            self.warning = self._searched = None
-        elif now.steady >= (self._search_again_at if self._searched == (batch, settings) else self._rest_until):
+            self.warning = None
+        elif now.steady >= (self._search_again_at if searched_in_vain else self._rest_until):
             self.warning = self._search(valuer, _oldest_fresh_time(settings, now.wall), now.wall)
-            self._searched = None
             if self.warning:
                 end = self._clock().steady
                 self._searched = batch, settings
-                self._rest_until, self._search_again_at = (
-                    end + REST_FACTOR * (end - now.steady),
-                    end + SEARCH_AGAIN_SECONDS,
-                )
+                self._rest_until = end + REST_FACTOR * (end - now.steady)
+                self._search_again_at = end + SEARCH_AGAIN_SECONDS
 
     def _search(self, valuer: Valuer, since: datetime, now: datetime) -> str | None:
         reasons: dict[str, str] = {}
@@ -97,7 +95,7 @@ def _reason_to_pass(valuer: Valuer, bond: str, now: datetime) -> str | None:
 
 
 def _oldest_fresh_time(settings: Settings, now: datetime) -> datetime:
-    """A mark from before this time is stale for every product."""
+    """Returns the time before which a mark is stale for every product."""
     by_default = datetime.combine(previous_business_day(day_of(now)), time(), NEW_YORK)
     ages = (limits.max_mark_age for limits in settings.limits.by_product.values())
     return min(by_default if age is None else now - timedelta(seconds=min(age, now.timestamp())) for age in ages)

@@ -75,13 +75,13 @@ class Watcher:
         self._events: deque[Entry] = deque(maxlen=RECENT)
 
     def look(self) -> Dashboard:
-        context, blotter = self._context, self._follow()
-        state = context.state
+        self._follow()
+        state, blotter = self._context.state, self._blotter
         counts = blotter.rfos, blotter.quoted, blotter.booked["fill"], blotter.bought, blotter.sold
         return Dashboard(
             running_status(self._settings.data_dir) or stopped_status(state, self._settings),
             Today(*counts, dict(blotter.passes.most_common())),
-            limit_usage(context) if state.configured else [],
+            limit_usage(self._context) if state.configured else [],
             [
                 LiveQuoteRow(rfo.id, rfo.bond, rfo.quote.side, rfo.quote.face, rfo.quote.price, rfo.phase)
                 for rfo in reversed(state.rfos.values())
@@ -92,7 +92,7 @@ class Watcher:
             [printable(f"{each.at.wall.astimezone():%T}  {narrate(each.record, each.at)}") for each in self._events],
         )
 
-    def _follow(self) -> Blotter:
+    def _follow(self) -> None:
         now = self._context.now = self._clock()
         if day_of(now.wall) != self._day:
             self._day, self._blotter = day_of(now.wall), Blotter()
@@ -102,12 +102,11 @@ class Watcher:
                 self._note(entry)
         self._start_after = None
         self._follower.advance_to(now)
-        return self._blotter
 
     def _note(self, entry: Entry) -> None:
         record = entry.record
         if isinstance(record, Halted) and not record.reduce_only:
-            return  # Its alert says the same.
+            return  # A full halt also raises an alert, which is listed instead.
         if type(record) in OPERATOR_EVENTS or isinstance(record, Alerted):
             self._events.appendleft(entry)
         elif line := self._blotter.line(entry):

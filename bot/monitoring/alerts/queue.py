@@ -51,6 +51,8 @@ class Refused(NotDelivered):
 
 
 class Destination(Protocol):
+    """A place to which alerts are delivered, such as the webhook."""
+
     name: str
     """Identifies the destination in the log and in `status` without showing its address."""
 
@@ -164,7 +166,7 @@ class AlertQueue:
         return True
 
     def _deliver_whole_or_short(self, message: Message) -> None:
-        """The usual reasons for refusing one message are its length and its characters."""
+        """Tries a refused message again in short ASCII, since length and characters are the usual objections."""
         try:
             self._destination.deliver(message)
         except Refused:
