@@ -19,9 +19,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bot.audit.blotter import booking_kind
-from bot.audit.export import write_csv
+from bot.audit.export import fields_of, write_csv
 from bot.audit.narration import printable
-from bot.audit.portfolio import CLEARING_FIELDS, cusip_in, stored_cusip, trade_fields
+from bot.audit.portfolio import CLEARING_FIELDS, cusip_in, stored_cusip
 from bot.config.settings import Settings
 from bot.model.facts import Booked
 from bot.store.opening import open_reference
@@ -96,7 +96,7 @@ class BookingFile:
                     reference = reference or opened.enter_context(open_reference(self._settings))
                     cusip = stored_cusip(trade.id, row, reference)
                 booking = row.number, row.time, booking_kind(booked), booked.exec_id, booked.rfo
-                cells = dict(zip(BOOKING_COLUMNS, booking, strict=True)) | trade_fields(trade) | {"cusip": cusip}
+                cells = dict(zip(BOOKING_COLUMNS, booking, strict=True)) | fields_of(trade) | {"cusip": cusip}
                 yield row.number, _line([cells[column] for column in COLUMNS])
 
     def _with_all_columns(self, content: bytes) -> bytes:

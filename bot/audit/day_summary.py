@@ -58,14 +58,18 @@ def summarise(settings: Settings, day: date, after: int, until: datetime, now: d
             halts += isinstance(entry.record, facts.Halted)
             alerts += isinstance(entry.record, facts.Alerted) and entry.record.topic != "end of day"
             last = row.number, row.hash
-    booked = blotter.booked
     return DaySummary(
         day,
         blotter.rfos,
         blotter.quoted,
         dict(blotter.passes.most_common()),
-        *(booked["fill"], booked["correction"], booked["bust"]),
-        *(blotter.bought, blotter.sold, halts, alerts),
+        blotter.booked["fill"],
+        blotter.booked["correction"],
+        blotter.booked["bust"],
+        blotter.bought,
+        blotter.sold,
+        halts,
+        alerts,
         *last,
     )
 

@@ -1,11 +1,11 @@
-"""`rfobot audit export`, and the writing of CSV that is safe to open in a spreadsheet."""
+"""`rfobot audit export`, and what other exports share: the names of fields, and CSV that is safe in a spreadsheet."""
 
 import csv
 from collections.abc import Iterable
 from datetime import datetime
 from itertools import chain
 from numbers import Number
-from typing import TextIO
+from typing import Any, TextIO
 
 import msgspec
 
@@ -32,6 +32,11 @@ def export_rows(rows: Iterable[Row], out: TextIO, as_csv: bool) -> None:
         return
     for row in rows:
         out.write(msgspec.json.encode(row._asdict() | {"payload": msgspec.Raw(row.payload)}).decode() + "\n")
+
+
+def fields_of(value: msgspec.Struct) -> dict[str, Any]:
+    """Returns a struct's fields under the names that users see, so `yield_` becomes `yield`."""
+    return {name.rstrip("_"): field for name, field in msgspec.structs.asdict(value).items()}
 
 
 def write_csv(rows: Iterable[Iterable[object]], out: TextIO) -> None:

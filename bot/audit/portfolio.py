@@ -6,11 +6,11 @@ from typing import Any
 
 import msgspec
 
+from bot.audit.export import fields_of
 from bot.audit.period import within
 from bot.bonds.identifiers import cusip_of, source_of
 from bot.engine.follower import restore
 from bot.model.facts import Booked, TradeImported
-from bot.model.trades import Trade
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.rows import Row
 from bot.store.trail.store import TrailStore
@@ -51,17 +51,12 @@ def trades(
         if record.trade is None:
             del standing[str(row.ref)]
         else:
-            fields = trade_fields(record.trade)
+            fields = fields_of(record.trade)
             clearing = {name: fields.pop(name) for name in CLEARING_FIELDS}
             cusip = cusip_in(record.trade.id) or (stored_cusip(record.trade.id, row, reference) if reference else None)
             extras = {"rfo_id": row.rfo, "elsewhere": isinstance(record, TradeImported), "cusip": cusip}
             standing[record.trade.trade_id] = fields | extras | clearing
     return [trade for trade in standing.values() if within(trade["time"], since, until)]
-
-
-def trade_fields(trade: Trade) -> dict[str, Any]:
-    """Returns every field of the trade, under the name that users see."""
-    return dict(zip(Trade.__struct_encode_fields__, msgspec.structs.astuple(trade), strict=True))
 
 
 def cusip_in(bond_id: str) -> str | None:

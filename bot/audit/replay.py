@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from itertools import zip_longest
 
-import msgspec
+from msgspec import Struct, to_builtins
 
 from bot.core.apply import apply
 from bot.core.core import Core
@@ -12,13 +12,13 @@ from bot.core.state.state import State
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import PriceRequested
-from bot.model.inputs import Configured, Input, Record, Started, StrategyAnswered
+from bot.model.inputs import Configured, Input, Started, StrategyAnswered
 from bot.model.reference import Reference
 from bot.model.view import Pass, PricingJob, Quote, StrategyFault
 from bot.plugins.pricer import InProcessPricer
 
 
-class ReplayResult(msgspec.Struct):
+class ReplayResult(Struct):
     """The counts of what a replay went through without finding a difference."""
 
     rows: int = 0
@@ -108,7 +108,7 @@ def _steps(entries: Iterable[tuple[int, Entry]]) -> Iterator[tuple[int, list[Ent
 def _describe_answer(result: Quote | Pass | StrategyFault | None) -> str:
     match result:
         case Quote():
-            extras = {name: value for name, value in _fields(result).items() if name not in ("type", "price")}
+            extras = {name: value for name, value in to_builtins(result).items() if name not in ("type", "price")}
             return f"quoted {result.price!r}" + (f" with {extras}" if extras else "")
         case Pass():
             return f'passed, saying "{result.reason}"'
@@ -118,14 +118,11 @@ def _describe_answer(result: Quote | Pass | StrategyFault | None) -> str:
 
 
 def _describe_difference(then: Entry | None, now: Entry | None) -> str:
-    old, new = (_fields(entry.record) if entry else {} for entry in (then, now))
+    old = to_builtins(then.record) if then else {}
+    new = to_builtins(now.record) if now else {}
     if old.get("kind") != new.get("kind"):
         return f"the trail has {old or 'nothing more'}, and the replay decided {new or 'nothing more'}."
     changed = [name for name in old | new if old.get(name) != new.get(name)]
     fields = [f"{name} was {old.get(name)} and is now {new.get(name)}" for name in changed]
     about = f" on {old['rfo']}" if "rfo" in old else ""
     return f"in the decision '{old['kind']}'{about}, {'; '.join(fields)}."
-
-
-def _fields(record: Record | Quote) -> dict[str, object]:
-    return dict(msgspec.to_builtins(record))

@@ -100,7 +100,7 @@ def accept(
 
     Example: rfobot marks accept 91282CDJ7 US023135CF19
     """
-    from bot.tools.bond import fields_of
+    from bot.audit.export import fields_of
     from bot.tools.marks import accept_marks
 
     accepted = [fields_of(mark) for mark in accept_marks(read_settings(config), identifiers)]

@@ -3,8 +3,7 @@
 from datetime import UTC, datetime
 from typing import Any
 
-import msgspec
-
+from bot.audit.export import fields_of
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.identifiers import source_of
 from bot.bonds.pricing import why_unquotable
@@ -45,11 +44,6 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
             **_analytics(listing.bond, best, pricer),
             **_fair(identifier, Valuer(store, batch, settings, day_of(when), {}), when),
         }
-
-
-def fields_of(value: msgspec.Struct) -> dict[str, Any]:
-    """Returns a struct's fields under the names that users see, so `yield_` becomes `yield`."""
-    return {name.rstrip("_"): field for name, field in msgspec.structs.asdict(value).items()}
 
 
 def _terms(bond: Bond) -> dict[str, Any]:

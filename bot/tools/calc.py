@@ -1,4 +1,4 @@
-"""Prices and yields for a file of bonds."""
+"""`rfobot calc`: prices and yields for a file of bonds."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime

@@ -1,4 +1,4 @@
-"""Loading one file: positions and trades into the trail, and the rest into the reference store."""
+"""`rfobot import`: loads positions and trades into the trail, and other files into the reference store."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -95,7 +95,7 @@ class _Importer:
                 result.warnings.append(
                     f"Now known by an ISIN: {_examples(renamed)}. If you hold any, import positions again."
                 )
-            # Prices that come with terms, such as a fund's, must not displace the desk's own unasked.
+            # Prices in a file of terms, such as a fund's, would displace the desk's own, so they need --as-of.
             if self._options.as_of:
                 result.marks = self._add_marks(self._marks_table(), batch)
             elif self._has_prices():

@@ -139,6 +139,7 @@ class DryRun:
 
 
 def _note(line: PreviewLine, record: inputs.Record, cause: inputs.Record) -> None:
+    """Updates the line with what the record shows. `cause` is the record just before it."""
     match record, cause:
         case facts.RfoOpened() as opened, _:
             line.id = opened.bond
