@@ -11,12 +11,11 @@ from msgspec import Struct
 from bot.bonds.bills import bill_flows
 from bot.bonds.coupons import Coupons
 from bot.bonds.flows import Flows
-from bot.bonds.terms import Bond, Call
+from bot.bonds.terms import PRICED_KINDS, Bond, Call
 from bot.bonds.terms import Unpriceable as Unpriceable
 
 Convention = Literal["street", "treasury"]
 
-_PRICED_KINDS = ("fixed", "zero", "bill")
 _CALL_NOTICE = timedelta(days=30)
 _MIN_PRICE, _MAX_PRICE = 1e-6, 10_000
 _MAX_COUPON = 100
@@ -100,7 +99,7 @@ class Pricing:
 
 def why_unquotable(bond: Bond, settle: date) -> str | None:
     """Returns in a word or two why we would not quote the bond, or None if we would."""
-    if bond.kind not in _PRICED_KINDS:
+    if bond.kind not in PRICED_KINDS:
         return bond.kind or "unknown kind"
     if bond.maturity <= settle:
         return "matured"
@@ -119,7 +118,7 @@ def years_between(start: date, end: date) -> float:
 
 
 def _check_terms(bond: Bond, settle: date) -> None:
-    if bond.kind not in _PRICED_KINDS:
+    if bond.kind not in PRICED_KINDS:
         raise Unpriceable(f"a bond of kind {bond.kind!r} is not priced: only fixed, zero and bill are")
     if bond.maturity <= settle:
         raise Unpriceable(f"the bond matured on {bond.maturity}, and settlement is {settle}")

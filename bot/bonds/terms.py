@@ -7,6 +7,7 @@ from msgspec import Struct
 
 Product = Literal["treasury", "agency", "corporate", "municipal"]
 DayCount = Literal["30/360", "act/act"]
+PRICED_KINDS = ("fixed", "zero", "bill")
 
 
 class Call(Struct, frozen=True, array_like=True):

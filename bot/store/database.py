@@ -19,7 +19,7 @@ Query = sa.Select[*tuple[Any, ...]]
 
 TITLES: dict[Branch, str] = {"trail": "trail", "reference": "reference store", "history": "store of imported logs"}
 BUSY_SECONDS: dict[Branch, int] = {"trail": 2, "reference": 30, "history": 30}
-"""How long to wait for another writer. The trail should have none, and quotes would wait with it."""
+"""How long to wait for another writer. The trail's wait is short, since quotes would wait too."""
 POLL_SECONDS = 0.02
 ROWS_PER_INSERT = 64
 """SQLite is given many rows in a statement, since each statement gives up the GIL and may have to wait for it."""

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 
 from bot.model.errors import Failure, UsageError
 from bot.store import postgres
-from bot.store.database import TITLES, Branch, connect, explained, file_of, is_postgres, writing
+from bot.store.database import TITLES, Branch, Database, explained, file_of, is_postgres, writing
 
 MIGRATIONS = Path(str(files("bot.migrations")))
 BACKUP_FOLDER = "before-upgrade"
@@ -34,16 +34,17 @@ def outdated_branches(data_dir: Path, url: str | None, environment: str) -> dict
             with _opened(branch, data_dir, url) as engine, engine.connect() as connection:
                 if (format_ := _format(connection, branch)) not in (None, _known_formats(branch)[-1]):
                     found[branch] = str(format_)
-                _has_environment(connection, environment)
+                _check_environment(connection, environment)
     return found
 
 
 def upgrade(data_dir: Path, url: str | None, environment: str) -> None:
     """Upgrades each outdated branch in one transaction. The caller must hold the trail's lock."""
     formats = outdated_branches(data_dir, url, environment)
-    for branch, format_ in formats.items() if url is None else ():
-        with _opened(branch, data_dir, url) as engine:
-            _back_up(engine, data_dir / BACKUP_FOLDER / f"{branch}-{format_}.db")
+    if url is None:
+        for branch, format_ in formats.items():
+            with _opened(branch, data_dir, url) as engine:
+                _back_up(engine, data_dir / BACKUP_FOLDER / f"{branch}-{format_}.db")
     for branch in formats:
         with _opened(branch, data_dir, url) as engine, _schema_transaction(engine) as connection:
             _migrate(connection, branch)
@@ -53,12 +54,12 @@ def prepare(engine: sa.Engine, branch: Branch, environment: str | None = None) -
     """Creates the tables if there are none, which needs no lock. The first environment to be named stays."""
     with explained(engine, branch):
         with engine.connect() as connection:
-            if _has_tables(connection, branch) and (environment is None or _has_environment(connection, environment)):
+            if _check_tables(connection, branch) and (not environment or _check_environment(connection, environment)):
                 return
         with _schema_transaction(engine) as connection:
-            if not _has_tables(connection, branch):
+            if not _check_tables(connection, branch):
                 _migrate(connection, branch)
-            if environment is not None and not _has_environment(connection, environment):
+            if environment and not _check_environment(connection, environment):
                 _environment.create(connection, checkfirst=True)
                 connection.execute(_environment.insert().values(name=environment))
 
@@ -74,13 +75,15 @@ def _format(connection: sa.Connection, branch: Branch) -> str | None:
     return found
 
 
-def _has_tables(connection: sa.Connection, branch: Branch) -> bool:
+def _check_tables(connection: sa.Connection, branch: Branch) -> bool:
+    """Returns whether the branch has tables, and refuses them unless they are of the current format."""
     if (found := _format(connection, branch)) not in (None, _known_formats(branch)[-1]):
         raise Failure(f"The {TITLES[branch]} has the older format {found}. Run `rfobot check` to upgrade it.")
     return found is not None
 
 
-def _has_environment(connection: sa.Connection, environment: str) -> bool:
+def _check_environment(connection: sa.Connection, environment: str) -> bool:
+    """Returns whether the store names its environment, and refuses it if that is another one."""
     if (owner := _sole_value(connection, _environment.name, "name")) not in (None, environment):
         raise UsageError(
             f'This store belongs to the "{owner}" environment, not to "{environment}". '
@@ -105,12 +108,8 @@ def _is_absent(path: Path) -> bool:
 
 @contextmanager
 def _opened(branch: Branch, data_dir: Path, url: str | None) -> Iterator[sa.Engine]:
-    engine = connect(branch, data_dir, url)
-    try:
-        with explained(engine, branch):
-            yield engine
-    finally:
-        engine.dispose()
+    with Database(branch, data_dir, url) as database, explained(database.engine, branch):
+        yield database.engine
 
 
 @contextmanager

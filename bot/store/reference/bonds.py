@@ -5,12 +5,11 @@ from collections.abc import Collection
 import msgspec
 import sqlalchemy as sa
 
-from bot.bonds.terms import Bond
+from bot.bonds.terms import PRICED_KINDS, Bond
 from bot.store.database import insert_rows
 from bot.store.reference.bulk import aliased_ids, known_ids, latest_terms
 from bot.store.reference.tables import aliases, bond_of, bond_values, bonds, chains, key_of
 
-_PRICED_KINDS = ("fixed", "zero", "bill")
 _DEFAULTS = {field.name: field.default for field in msgspec.structs.fields(Bond) if not field.required}
 
 
@@ -83,9 +82,9 @@ def _merged(old: Bond, new: Bond, kept: list[str], given: Collection[str]) -> Bo
     if "callable" in given and old.calls == ():  # A bare "yes" leaves a schedule standing, but not "none".
         fields.pop("calls", None)
     if "kind" in kept:  # Then the new kind is inferred, and a floater or a bill may well look like a zero.
-        says_less = old.kind not in _PRICED_KINDS or (old.kind == "bill" and not new.coupon)
+        says_less = old.kind not in PRICED_KINDS or (old.kind == "bill" and not new.coupon)
         says_less &= _column_behind(old.kind) not in given
-        fields["kind"] = old.kind if new.kind in _PRICED_KINDS and says_less else new.kind
+        fields["kind"] = old.kind if new.kind in PRICED_KINDS and says_less else new.kind
     if old.coupon % 0.25 == 0.125 and round(abs(new.coupon - old.coupon), 9) == 0.005:
         fields["coupon"] = old.coupon  # 3.88 is 3.875 rounded to two decimals, and so no change.
     return msgspec.structs.replace(new, **fields)

@@ -19,6 +19,16 @@ def _bond_id(key: sa.ColumnElement[str]) -> sa.ColumnElement[str]:
     return sa.func.coalesce(aliased.order_by(aliases.c.batch.desc()).suffix_with(_FIRST).scalar_subquery(), key)
 
 
+BOND_ID = sa.select(_bond_id(_KEY))
+LATEST_BATCH = sa.select(sa.func.max(batches.c.number))
+BATCH_AT = LATEST_BATCH.where(batches.c.learned <= sa.bindparam("when"))
+BATCHES_AFTER = sa.select(batches).where(batches.c.number > _BATCH).order_by(batches.c.number)
+LAST_CHANGES = sa.select(batches.c.listings, batches.c.restrictions).where(batches.c.number == _BATCH)
+RESTRICTED_LIST = sa.select(tables.restrictions.c.entries).where(tables.restrictions.c.batch == _BATCH)
+NEXT_CURVE_NAME = sa.select(sa.func.min(curves.c.name)).where(curves.c.name > _KEY)
+"""Finds the first stored name after `key`, in one step of the index however many curves there are."""
+
+
 def _with_chain_state(query: Query, link: sa.FromClause) -> Query:
     """Adds the batch of a row of `marks`, the number of the mark then held, and the mark then in force."""
     standing = marks.alias("standing")
@@ -58,10 +68,6 @@ def earlier_mark() -> Query:
     return _with_chain_state(sa.select().select_from(walk), walk).where(walk.c.batch <= _BATCH)
 
 
-def bond_id() -> Query:
-    return sa.select(_bond_id(_KEY))
-
-
 def bond_ids(after: str, batch: int) -> Query:
     """Selects the next page of ids, in order."""
     ids = sa.select(bonds.c.id).distinct().where(bonds.c.id > after, bonds.c.batch <= batch)
@@ -75,32 +81,6 @@ def marked_since(micros: int, at_random: bool) -> Query:
     as_of = sa.select(standing.c.as_of).where(last.c.number == chains.c.last, in_force).scalar_subquery()
     ids = sa.select(chains.c.id).distinct().where(as_of >= micros).subquery()
     return sa.select(ids.c.id).order_by(sa.func.random() if at_random else None)
-
-
-def latest_batch() -> Query:
-    return sa.select(sa.func.max(batches.c.number))
-
-
-def batches_after() -> Query:
-    columns = (batches.c[name] for name in ("number", "kind", "learned", "file", "user", "rows"))
-    return sa.select(*columns).where(batches.c.number > _BATCH).order_by(batches.c.number)
-
-
-def batch_at() -> Query:
-    return latest_batch().where(batches.c.learned <= sa.bindparam("when"))
-
-
-def last_changes() -> Query:
-    return sa.select(batches.c.listings, batches.c.restrictions).where(batches.c.number == _BATCH)
-
-
-def restricted_list() -> Query:
-    return sa.select(tables.restrictions.c.entries).where(tables.restrictions.c.batch == _BATCH)
-
-
-def next_curve_name() -> Query:
-    """Finds the first stored name after `key`, in one step of the index however many curves there are."""
-    return sa.select(sa.func.min(curves.c.name)).where(curves.c.name > _KEY)
 
 
 def new_curves(closing_span: timedelta, timed_span: timedelta) -> Query:

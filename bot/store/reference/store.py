@@ -48,13 +48,13 @@ class ReferenceStore(PreparedDatabase):
             raise
         self._listing_rows = self._prepare(queries.listings(database.is_postgres(self.engine)))
         self._earlier_mark = self._prepare(queries.earlier_mark())
-        self._bond_id = self._prepare(queries.bond_id())
-        self._latest_batch = self._prepare(queries.latest_batch())
-        self._batches = self._prepare(queries.batches_after())
-        self._batch_at = self._prepare(queries.batch_at())
-        self._last_changes = self._prepare(queries.last_changes())
-        self._restricted_list = self._prepare(queries.restricted_list())
-        self._next_curve_name = self._prepare(queries.next_curve_name())
+        self._bond_id = self._prepare(queries.BOND_ID)
+        self._latest_batch = self._prepare(queries.LATEST_BATCH)
+        self._batches = self._prepare(queries.BATCHES_AFTER)
+        self._batch_at = self._prepare(queries.BATCH_AT)
+        self._last_changes = self._prepare(queries.LAST_CHANGES)
+        self._restricted_list = self._prepare(queries.RESTRICTED_LIST)
+        self._next_curve_name = self._prepare(queries.NEXT_CURVE_NAME)
         self._new_curves = self._prepare(queries.new_curves(CLOSING_CURVES_KEPT, TIMED_CURVES_KEPT))
         self._changes = lru_cache(16)(self._read_changes)
         self._restricted = lru_cache(2)(self._read_restricted)
@@ -97,11 +97,9 @@ class ReferenceStore(PreparedDatabase):
 
     def curve_names(self) -> list[str]:
         """Returns the names of the curves in all batches, as they are stored. One curve may have several spellings."""
-        names = []
-        name = self._next_curve_name(key="")[0][0]
-        while name is not None:
+        names, name = [], ""
+        while name := self._next_curve_name(key=name)[0][0]:
             names.append(name)
-            name = self._next_curve_name(key=name)[0][0]
         return names
 
     def latest(self) -> int:
@@ -111,7 +109,7 @@ class ReferenceStore(PreparedDatabase):
     def batches(self, after: int = 0) -> list[Batch]:
         return [
             Batch(number, kind, moment_of(learned), file, user, rows)
-            for number, kind, learned, file, user, rows in self._batches(batch=after)
+            for number, kind, learned, file, user, rows, *_ in self._batches(batch=after)
         ]
 
     def batch_at(self, when: datetime) -> int:
@@ -184,7 +182,6 @@ class ReferenceStore(PreparedDatabase):
         return bond
 
     def _read_changes(self, batch: int) -> Changes:
-        # Raising keeps "no such batch" out of the cache, since the batch may yet come.
         if not (rows := self._last_changes(batch=batch)):
             raise _NoSuchBatch
         return rows[0][0], rows[0][1]
@@ -227,13 +224,14 @@ class ReferenceStore(PreparedDatabase):
             return
         after = ""
         while page := [bond_id for (bond_id,) in self.fetch(queries.bond_ids(after, batch))]:
-            for after, listing in zip(page, self._read_listings(page, *self._changes(batch)), strict=True):
-                if listing and listing.bond.id == after:  # Or else it has since been given its ISIN.
+            for bond_id, listing in zip(page, self._read_listings(page, *self._changes(batch)), strict=True):
+                if listing and listing.bond.id == bond_id:  # A bond's former id would list it a second time.
                     yield listing
+            after = page[-1]
 
 
 class _NoSuchBatch(Exception):
-    pass
+    """Raised so that a batch's absence is not cached, since the batch may yet come."""
 
 
 def _recent_curves(curves: list[Curve]) -> tuple[Curve, ...]:

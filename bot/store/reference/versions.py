@@ -17,7 +17,7 @@ from bot.store.reference.tables import bond_of, bonds, chains, curve_of, key_of,
 
 
 class MarkVersion(Struct, frozen=True, array_like=True, gc=False):
-    """A mark, and how its source stood once it had arrived."""
+    """A stored mark, with the numbers of its source's marks that were in force and held once it had arrived."""
 
     number: int
     batch: int
@@ -41,7 +41,7 @@ class ReferenceVersions(PreparedDatabase):
     def __init__(self, data_dir: Path, url: str | None, batch: int) -> None:
         super().__init__(data_dir, url)
         self._batch = batch
-        self._bond_id, self._terms, self._marks = map(self._prepare, (queries.bond_id(), _terms(), _marks()))
+        self._bond_id, self._terms, self._marks = map(self._prepare, (queries.BOND_ID, _terms(), _marks()))
 
     def bond(self, identifier: str) -> BondVersions | None:
         if not identifier.isprintable():

@@ -1,6 +1,6 @@
 """A row of the trail: how an entry is stored, and how rows are chained."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import cache, reduce
 from hashlib import sha256
@@ -68,23 +68,14 @@ def chained(entries: Iterable[Entry], last: int, link: str) -> list[Values]:
         record = entry.record
         ref = ref_of(record) if (ref_of := _REFS.get(type(record))) else None
         kind, payload = _KINDS[type(record)], _encode(record).decode()
-        link = digest(link, number, time, steady_text, kind, VERSION, entry.rfo, ref, payload)
+        link = digest(link, (number, time, steady_text, kind, VERSION, entry.rfo, ref, payload))
         rows.append((number, time, steady, kind, VERSION, entry.rfo, ref, payload, link))
     return rows
 
 
-def digest(
-    link: str,
-    number: int,
-    time: str,
-    steady: float | str,
-    kind: str,
-    version: int,
-    rfo: str | None,
-    ref: str | None,
-    payload: str,
-) -> str:
+def digest(link: str, columns: Sequence[Any]) -> str:
     """Returns the SHA-256 of the previous hash and this row's other columns, a line each. A null is an empty line."""
+    number, time, steady, kind, version, rfo, ref, payload = columns
     text = f"{link}\n{number}\n{time}\n{steady}\n{kind}\n{version}\n{rfo or ''}\n{ref or ''}\n{payload}"
     return sha256(text.encode()).hexdigest()
 

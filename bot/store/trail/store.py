@@ -12,17 +12,8 @@ import sqlalchemy as sa
 
 from bot.model.entry import Entry
 from bot.model.errors import Failure
-from bot.store import formats, postgres
-from bot.store.database import (
-    POLL_SECONDS,
-    Database,
-    commit_rows,
-    disconnect,
-    explained,
-    insert_rows,
-    is_postgres,
-    writing,
-)
+from bot.store import database, formats, postgres
+from bot.store.database import Database, commit_rows, explained, insert_rows, is_postgres
 from bot.store.trail.rows import FIRST_LINK, Row, Values, chained, digest, time_text
 from bot.store.trail.tables import of_kinds, snapshots, trail
 
@@ -39,7 +30,6 @@ class TrailStore(Database):
         self._writer: sa.Connection | None = None
         self._head: tuple[int, str] | None = None
         """The number and hash of the last row that the caller's state includes."""
-        self._staged_count = 0
         self._staged_head: tuple[int, str] | None = None
         """The number and hash of the last row that is written but not yet committed."""
 
@@ -61,7 +51,7 @@ class TrailStore(Database):
         self._head = self.head()
 
     def stage(self, entries: Sequence[Entry]) -> None:
-        """Writes entries without committing, so that an `append` of these and more has less to do."""
+        """Writes entries without committing, so that a later `append` that starts with them has less to do."""
         new_connection = self._writer is None
         with self._writing() as writer:
             stored = self._head
@@ -69,21 +59,22 @@ class TrailStore(Database):
                 self.migrate()  # It refuses the format of a newer release, which may have had the lock meanwhile.
                 stored = self.head()
             self._head = self._head or stored
-            rows = chained(entries[self._staged_count :], *(self._staged_head or self._head))
+            last, link = self._staged_head or self._head
+            rows = chained(entries[last - self._head[0] :], last, link)
             unwritten = rows if stored == self._head else _not_yet_in(stored, rows)
             if rows:
                 insert_rows(writer, trail, unwritten, columns=Row._fields)
-                self._staged_count, self._staged_head = len(entries), (rows[-1][0], rows[-1][-1])
+                self._staged_head = rows[-1][0], rows[-1][-1]
 
     def append(self, entries: Sequence[Entry]) -> None:
         """Writes and commits entries, of which the first may have been staged. They are durable on return."""
         self.stage(entries)
         with self._writing() as writer:
             commit_rows(writer)
-        self._head, self._staged_count, self._staged_head = self._staged_head or self._head, 0, None
+        self._head, self._staged_head = self._staged_head or self._head, None
 
     def checkpoint(self) -> None:
-        """Moves SQLite's log into its file. Before 3.51.3, doing so beside a commit could damage the database."""
+        """Moves SQLite's log into its file. The writer does it, as before 3.51.3 a concurrent commit is unsafe."""
         if not is_postgres(self.engine):
             with self._writing() as writer:
                 writer.connection.cursor().execute("PRAGMA wal_checkpoint")
@@ -94,7 +85,7 @@ class TrailStore(Database):
         try:
             with explained(self.engine, "trail"):
                 if self._writer is None:
-                    self._writer = writing(self.engine).connect()
+                    self._writer = database.writing(self.engine).connect()
                     _lock(self._writer, timeout_seconds)
                 yield self._writer
         except Failure:
@@ -102,8 +93,8 @@ class TrailStore(Database):
             raise
 
     def _drop_writer(self) -> None:
-        disconnect(self._writer)
-        self._writer, self._staged_count, self._staged_head = None, 0, None
+        database.disconnect(self._writer)
+        self._writer = self._staged_head = None
 
     def head(self) -> tuple[int, str]:
         """Returns the last row's number and hash."""
@@ -158,7 +149,7 @@ class TrailStore(Database):
             if row.number != number:
                 what = f"Row {number} was removed" if row.number > number else f"Row {row.number} was inserted"
                 raise Failure(f"{what}: the trail goes from row {number - 1} to row {row.number}.")
-            if row.hash != digest(link, *row[:-1]):
+            if row.hash != digest(link, row[:-1]):
                 raise Failure(f"Row {number} was changed, inserted or moved: its hash does not fit the chain.")
             link, found = row.hash, found or row.hash == known_hash
         if not found:
@@ -199,7 +190,7 @@ def _lock(connection: sa.Connection, timeout_seconds: float) -> None:
             raise Failure(
                 f"Another rfobot has the lock on this database: {holder}. Give commands there, or stop it first."
             )
-        time.sleep(POLL_SECONDS)
+        time.sleep(database.POLL_SECONDS)
 
 
 def _seal(link: str, state: bytes) -> str:
