@@ -16,10 +16,15 @@ def day_of(moment: datetime) -> date:
     return moment.astimezone(NEW_YORK).date()
 
 
+def new_york_time(day: date, clock: time) -> datetime:
+    """Returns, in UTC, the moment at which clocks in New York show that time on that day."""
+    return datetime.combine(day, clock, NEW_YORK).astimezone(UTC)
+
+
 @lru_cache(maxsize=1024)
 def close_of(day: date) -> datetime:
     """Returns the day's close, which is 17:00 in New York, as a time in UTC."""
-    return datetime.combine(day, _CLOSE, NEW_YORK).astimezone(UTC)
+    return new_york_time(day, _CLOSE)
 
 
 def is_business_day(day: date) -> bool:

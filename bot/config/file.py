@@ -56,16 +56,17 @@ def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[tuple[P
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         place = fault["loc"]
         key = ".".join(part for part in place if isinstance(part, str))
+        message = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "extra_forbidden":
             yield place, f"{key} is not a known key. {_suggestion(model, place)}"
         elif fault["type"] == "missing":
             yield place, f"{key} is required."
         elif not key:
-            yield place, f"{fault['msg'].removeprefix('Value error, ')}."
+            yield place, f"{message}."
         else:
             secret = key.startswith(("database", "monitor")) or isinstance(fault["input"], dict | list)
             value = "" if secret else f" = {fault['input']!r}"
-            yield place, f"{key}{value} is wrong: {fault['msg'].removeprefix('Value error, ')}."
+            yield place, f"{key}{value} is wrong: {message}."
 
 
 def _suggestion(model: type[BaseModel], place: Place) -> str:

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Collection, Iterator
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from typing import Literal, get_args
 
-from bot.bonds.calendar import NEW_YORK, day_of
+from bot.bonds.calendar import day_of, new_york_time
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 SequenceReset = Literal["never", "daily", "weekly"]
@@ -52,6 +52,4 @@ class Hours:
             day = day_of(now) + timedelta(days=offset)
             if (weekday := WEEKDAYS[day.weekday()]) in self._days:
                 last_day = day + timedelta(days=self._closes <= self._opens)
-                opens = datetime.combine(day, self._opens, NEW_YORK)
-                closes = datetime.combine(last_day, self._closes, NEW_YORK)
-                yield weekday, opens.astimezone(UTC), closes.astimezone(UTC)
+                yield weekday, new_york_time(day, self._opens), new_york_time(last_day, self._closes)

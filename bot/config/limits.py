@@ -1,16 +1,16 @@
 """The `[limits]` table of the settings, in which None is a limit that is off. `bot.core.risk` says how to add one."""
 
 import re
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import cached_property, lru_cache
 from typing import Annotated, get_args
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from bot.bonds.calendar import NEW_YORK, day_of
+from bot.bonds.calendar import day_of, new_york_time
 from bot.bonds.terms import Product
 from bot.config.hours import TIME_RANGE
-from bot.config.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, Section
+from bot.config.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, Section, checked_by
 
 LONGEST_WINDOW = 3600
 """The most seconds that `one_way_window` may be, and so how long the core remembers the DV01 of a fill."""
@@ -26,25 +26,16 @@ def _parse_blackout(text: str) -> tuple[date | None, time, time]:
     return date.fromisoformat(match[1]) if match[1] else None, start, end
 
 
-def _checked_blackout(text: str) -> str:
-    _parse_blackout(text)
-    return text
-
-
 @lru_cache(maxsize=4)
 def _blackout_periods(texts: tuple[str, ...], today: date) -> list[tuple[datetime, datetime, str]]:
     """Returns the start, the end and the text of today's blackouts and tomorrow's, as a quote can outlive midnight."""
     return [
-        (_in_utc(day, start), _in_utc(day, end), text)
+        (new_york_time(day, start), new_york_time(day, end), text)
         for text in texts
         for only_on, start, end in [_parse_blackout(text)]
         for day in (today, today + timedelta(days=1))
         if only_on in (None, day)
     ]
-
-
-def _in_utc(day: date, in_new_york: time) -> datetime:
-    return datetime.combine(day, in_new_york, NEW_YORK).astimezone(UTC)
 
 
 class BondLimits(Section):
@@ -64,7 +55,7 @@ class BondLimits(Section):
 
 
 class TotalLimits(Section):
-    """The limits on a sum over bonds. A product's own bind its bonds, and the general ones still bind them all."""
+    """The limits on a sum over bonds. A product's own limits apply to its bonds, on top of the general ones."""
 
     max_gross_face: OrOff[Count] = None
     max_net_face: OrOff[Count] = None
@@ -86,7 +77,7 @@ class Limits(BondLimits, TotalLimits):
 
     max_live_quotes: OrOff[Count] = None
     max_messages_per_second: OrOff[Count] = None
-    blackouts: OneOrMore[Annotated[str, AfterValidator(_checked_blackout)]] = ()
+    blackouts: OneOrMore[Annotated[str, checked_by(_parse_blackout)]] = ()
 
     max_daily_loss: OrOff[Amount] = None
     max_one_way_dv01: OrOff[Amount] = None

@@ -10,7 +10,7 @@ from bot.bonds.curve import TREASURY
 from bot.bonds.terms import Product
 from bot.config.hours import WEEKDAYS, SequenceReset, Weekday, read_hours
 from bot.config.limits import Limits
-from bot.config.values import Address, Amount, Count, Names, Number, OneOrMore, Seconds, Section, WireText
+from bot.config.values import Address, Amount, Count, Names, Number, OneOrMore, Seconds, Section, WireText, checked_by
 from bot.model.inputs import Session
 from bot.model.trades import Side
 
@@ -41,16 +41,9 @@ class Venue(Section):
     collection_seconds: Seconds = 5.0
     firm_seconds: Seconds = 25.0
     change_size: Literal["remainder", "total", "cancel-on-fill"] = "remainder"
-    hours: str | None = None
+    hours: Annotated[str, checked_by(read_hours)] | None = None
     days: Annotated[OneOrMore[Weekday], Field(min_length=1)] = WEEKDAYS
     sequence_reset: SequenceReset = "never"
-
-    @field_validator("hours")
-    @classmethod
-    def _readable_hours(cls, hours: str | None) -> str | None:
-        if hours is not None:
-            read_hours(hours)
-        return hours
 
     def addresses(self, *sessions: Session) -> dict[Session, str]:
         """Returns the address of each of the sessions that has one."""
@@ -112,7 +105,7 @@ class CurveLink(Section):
 
 
 class MunicipalCurveLink(CurveLink):
-    """Municipals do not follow Treasuries one for one, so they follow nothing unless told to."""
+    """The link for municipals. They do not follow Treasuries one for one, so by default they have their own curve."""
 
     curve: str = "municipal"
 

@@ -1,6 +1,7 @@
 """The kinds of value that settings are made of."""
 
 import re
+from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 from unicodedata import normalize
 
@@ -42,6 +43,16 @@ def _wire_text(value: str) -> str:
     if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", value):
         raise ValueError("it goes on the wire, so it must be printable ASCII with no space at either end")
     return value
+
+
+def checked_by(parse: Callable[[str], object]) -> AfterValidator:
+    """Returns a validator that refuses what `parse` refuses, and keeps the text as it was written."""
+
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return AfterValidator(check)
 
 
 def folded(name: str) -> str:
