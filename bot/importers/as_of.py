@@ -1,4 +1,4 @@
-"""When a file's rows held: by their own dates, by the title's, or by `--as-of`."""
+"""The time that each row of a file is as of, which comes from its own cells, the title or `--as-of`."""
 
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property, lru_cache
@@ -9,7 +9,7 @@ from bot.importers.notation import Notation, day_in
 from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable
 from bot.importers.tabular.dates import DateOrder, When, parse_when
-from bot.importers.tabular.table import Parser, Values
+from bot.importers.tabular.table import Values
 from bot.model.errors import Failure, UsageError
 
 AS_OF_FIELDS = ("as_of", "time")
@@ -19,7 +19,7 @@ _MAX_CLOCK_ERROR = timedelta(minutes=5)
 
 
 class Stamp(NamedTuple):
-    """The time at which a record held, and whether that is a day's close."""
+    """The time that a record is as of, and whether that is a day's close."""
 
     as_of: datetime
     closing: bool
@@ -42,7 +42,10 @@ def parse_as_of(text: str, now: datetime, order: DateOrder | None = None) -> Whe
 
 
 def stamp_of(when: When, now: datetime) -> Stamp:
-    """Refuses the future. A date alone, which may be today in any time zone, is its close or else now if sooner."""
+    """Returns the stamp of a date or a time, and refuses one in the future.
+
+    A date alone means that day's close, or now if that is sooner. It may be today's date in any time zone.
+    """
     if not isinstance(when, datetime):
         if when > (now.astimezone(UTC) + _MAX_ZONE_OFFSET).date():
             raise Unreadable(f"{when} is in the future")
@@ -63,7 +66,6 @@ class AsOfReader:
         self._table, self._notation, self._now = table, notation, now
         options = table.options
         self.given = parse_as_of(options.as_of, now, options.dates) if options.as_of else None
-        self.parsers: dict[str, Parser] = dict.fromkeys(AS_OF_FIELDS, str)
         self.by_row = any(field in table.columns for field in AS_OF_FIELDS)
         self._own = lru_cache(1 << 12)(self._read_own)
         self.stamp = lru_cache(1 << 12)(self._stamp)
@@ -71,7 +73,7 @@ class AsOfReader:
             self._refuse_future("--as-of", self.given, UsageError)
 
     def require(self) -> None:
-        """Refuses a file that nothing dates."""
+        """Refuses a file that has no date in its rows, its title or `--as-of`."""
         if not (self.given or self.by_row or self.title):
             raise UsageError(
                 f"The file has no date, and {self._table.layout.kind} of unknown age cannot be used. "

@@ -10,7 +10,7 @@ from bot.importers.identifiers import IdReader
 from bot.importers.kinds import kind_named, kind_of, kind_words_in, kind_words_in_labels, product_named, product_of
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
-from bot.importers.tabular.cells import Unreadable, free_text, plain, word_of, yes_or_no
+from bot.importers.tabular.cells import Unreadable, free_text, keyword, plain, word_of, yes_or_no
 from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import Parser, Values
 from bot.model.errors import UsageError
@@ -52,7 +52,7 @@ def read_bonds(table: BondTable, now: datetime, allow_dummies: bool) -> Iterator
         coupons.add(bond.coupon)
         return bond
 
-    yield from table.read(id_reader.parsers | terms.parsers, build)
+    yield from table.read(terms.parsers, build)
     cut = sorted(coupon for coupon in coupons if round(coupon * 100) % 100 in _CUT_EIGHTHS)
     if cut and all(round(coupon, 2) == coupon for coupon in coupons):
         table.warnings.append(
@@ -69,7 +69,7 @@ def fields_given(table: BondTable) -> set[str]:
 
 
 class TermsReader:
-    """Turns a row's cells into a `Bond`. `parsers` has the parser of each column that a file of bonds may have."""
+    """Turns a row's cells into a `Bond`. `parsers` has the parser of each column of terms or hints."""
 
     def __init__(self, table: BondTable, notation: Notation) -> None:
         self._table = table
@@ -185,11 +185,7 @@ def _is_callable(text: str) -> bool:
 
 
 def _frequency(text: str) -> int:
-    word = word_of(re.sub(r"[.,]0+$", "", text))
-    for frequency, words in _FREQUENCIES.items():
-        if word in words.split():
-            return frequency
-    raise Unreadable("is not 1, 2, 4 or 12 coupons a year")
+    return keyword(re.sub(r"[.,]0+$", "", text), _FREQUENCIES, "is not 1, 2, 4 or 12 coupons a year")
 
 
 def _day_count(text: str) -> str:

@@ -45,7 +45,7 @@ def read_calc_rows(table: BondTable, now: datetime) -> Iterator[CalcRow | Skippe
         return CalcRow(bond, settle, float(price or read_yield(yield_)), price is not None)
 
     parsers: dict[str, Parser] = {"settle": notation.day("settle"), "price": notation.price("price", max_price=10_000)}
-    return table.read_with_skips(terms.parsers | parsers | dict.fromkeys((*IDENTIFIERS, "yield"), str), build)
+    return table.read_with_skips(terms.parsers | parsers, build)
 
 
 def name_of_row(table: BondTable) -> str:

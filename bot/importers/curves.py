@@ -49,16 +49,16 @@ def read_curves(table: BondTable, now: datetime) -> list[Curve]:
         # Zero is how vendors say "none", and taken at its word it would lift every price near that tenor.
         if not (points := [(years, float(values[field])) for years, field in tenors if values.get(field)]):
             raise Unreadable("it has no yields")
-        if (own := dates.own(values)) is None and not (dates.given and not dates.by_row):
+        if (own := dates.own(values)) is None and (dates.by_row or not dates.given):
             raise Unreadable("it has no date")
         if own:
-            stamp_of(own, now)
+            stamp_of(own, now)  # This refuses a date in the future.
         repeats.check(shown(own) if own else "that time", own, tuple(points))
         years, yields = zip(*points, strict=True)
         return own, (years, yields)
 
     rate = notation.rate(*(field for _, field in tenors))
-    rows = list(table.read(dates.parsers | {field: rate for _, field in tenors}, build))
+    rows = list(table.read({field: rate for _, field in tenors}, build))
     rows.sort(key=lambda row: stamp_of(row[0] or now, now))
     if given := dates.given:
         rows = [row for row in rows if not (row[0] and is_later(row[0], given))][-1:] or rows[:1]

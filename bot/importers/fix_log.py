@@ -6,7 +6,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from json import detect_encoding
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -77,13 +77,10 @@ def _lines(file: io.BufferedReader, path: Path) -> Iterator[str]:
     packed = file.peek(2).startswith(b"\x1f\x8b")
     stream: IO[bytes] = gzip.GzipFile(fileobj=file) if packed else file  # type: ignore[assignment]
     encoding = detect_encoding(stream.peek(4)[:4])  # type: ignore[attr-defined]
-    text, number, size = (
-        io.TextIOWrapper(stream, "latin-1" if encoding.startswith("utf-8") else encoding, "replace"),
-        0,
-        0,
-    )
-    while line := text.readline(MAX_LINE_CHARS + 1):
-        number, size = number + 1, size + len(line)
+    text = io.TextIOWrapper(stream, "latin-1" if encoding.startswith("utf-8") else encoding, "replace")
+    size = 0
+    for number, line in enumerate(iter(partial(text.readline, MAX_LINE_CHARS + 1), ""), 1):
+        size += len(line)
         if len(line) > MAX_LINE_CHARS:
             raise Failure(f"Line {number:,} of {path} is over {MAX_LINE_CHARS:,} characters. Give each message a line.")
         if packed and size > ALWAYS_ALLOWED_CHARS and (not file.seekable() or size > MAX_EXPANSION * file.tell()):

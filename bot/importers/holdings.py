@@ -11,10 +11,10 @@ from bot.importers.columns import IDENTIFIERS, BondLayout
 from bot.importers.identifiers import IdReader
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
-from bot.importers.tabular.cells import Unreadable, free_text, plain, text_of, trimmed, word_of
+from bot.importers.tabular.cells import Unreadable, free_text, keyword, plain, text_of, trimmed
 from bot.importers.tabular.dates import When
 from bot.importers.tabular.repeats import Repeats
-from bot.importers.tabular.table import NotARecord, Parser, Values
+from bot.importers.tabular.table import NotARecord, Parser, Values, require
 from bot.model.errors import Failure
 from bot.model.trades import Holding, Side, Trade
 
@@ -32,10 +32,7 @@ TRADES = BondLayout(
     ignored_headings=_EDIT_TIME_HEADINGS,
 )
 
-_SIDES = {
-    Side.BID: ("buy", "b", "bid", "bought", "bot", "purchase", "long", "l"),
-    Side.OFFER: ("sell", "s", "offer", "sold", "sld", "sale", "short", "sellshort"),
-}
+_SIDES = {Side.BID: "buy b bid bought bot purchase long l", Side.OFFER: "sell s offer sold sld sale short sellshort"}
 _CASH_CLASS = re.compile(r"(?i)cash (and|&)\b.*|money market( funds?)?")
 """An asset class that means cash. A bare "cash" is not enough, since that is also a type of account."""
 _CANCELLED = re.compile(r"(?i)\b(cancel|cxl|void|bust|reject|delet)")
@@ -65,14 +62,14 @@ def read_positions(
             raise NotARecord("it is cash")
         rows[bond_id] += 1
         values = {field: read(texts[field]) for field, read in readers.items() if field in texts}
-        face = _signed_face(values)
+        face = signed_face(values)
         own_dates.update(filter(None, [dates.own(texts)]))
         available = max(values["available"], 0) if "available" in values else None
         if plain(table.cell("available")).strip() == "-":  # A dash is zero in a spreadsheet's accounting format.
             available = 0
         return Holding(bond_id, face, values.get("price"), available)
 
-    for lot in table.read(dict.fromkeys(table.columns, str), build):
+    for lot in table.read({}, build):
         lots.setdefault(lot.id, []).append(lot)
     lots = {bond_id: group for bond_id, group in lots.items() if len(group) == rows[bond_id]}
     if table.first_lost and not table.options.partial:
@@ -100,23 +97,21 @@ def read_trades(table: BondTable, now: datetime, allow_dummies: bool, resolve: R
         bond_id = resolve(id_reader.pop_ids(values)[0])
         if _CANCELLED.search(values.get("status", "")):
             raise Unreadable(f'its status is "{values["status"][:60]}"')
-        for field in ("trade_id", "side", "face", "price"):
-            if not values.get(field):
-                raise Unreadable(f"it has no {field}")
-        face, time = abs(_signed_face(values)), dates.stamp(dates.own(values)).as_of
+        require(values, "trade_id", "side", "face", "price")
+        face, time = abs(signed_face(values)), dates.stamp(dates.own(values)).as_of
         trade = Trade(values["trade_id"], bond_id, values["side"], face, values["price"], time)
         repeats.check(f"trade {trade.trade_id}", trade.trade_id, trade)
         return trade
 
     parsers: dict[str, Parser] = {"trade_id": _trade_id, "side": _side, "status": free_text}
     parsers |= {"face": notation.size("face"), "price": notation.price("price")}
-    trades = list(table.read(id_reader.parsers | dates.parsers | parsers, build))
+    trades = list(table.read(parsers, build))
     _warn_of_counts([trade.face for trade in trades], table)
     return trades
 
 
 def _warn_of_counts(faces: list[int], table: BondTable) -> None:
-    """Brokers, and the venue itself, count in bonds of 1,000."""
+    """Warns if the faces look like numbers of bonds, which is how brokers and the venue count."""
     if 2 * sum(0 < abs(face) < 1000 for face in faces) > sum(map(bool, faces)):
         heading = table.columns["face"].heading
         table.warnings.append(
@@ -126,20 +121,18 @@ def _warn_of_counts(faces: list[int], table: BondTable) -> None:
 
 
 def _trade_id(text: str) -> str:
-    """A trade that comes back under another id would be booked twice."""
+    """Undoes what spreadsheets do to numbers, since a trade that came back under another id would be booked twice."""
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
         raise Unreadable("has lost digits to a spreadsheet: save the column as text")
     return whole[1] if (whole := re.fullmatch(r"0*(\d{1,40}?)([.,]0+)?", text)) else free_text(text)
 
 
 def _side(text: str) -> Side:
-    for side, words in _SIDES.items():
-        if word_of(text) in words:
-            return side
-    raise Unreadable("is neither buy nor sell")
+    return keyword(text, _SIDES, "is neither buy nor sell")
 
 
-def _signed_face(values: Values) -> int:
+def signed_face(values: Values) -> int:
+    """Returns the row's face, which is negative for a sale or a short position."""
     if "face" not in values:
         raise Unreadable("it has no face")
     face: int = values["face"]

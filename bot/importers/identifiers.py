@@ -6,7 +6,7 @@ from bot.bonds.identifiers import Source, isin_of, source_of
 from bot.importers.columns import IDENTIFIERS
 from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, plain
-from bot.importers.tabular.table import Parser, Values
+from bot.importers.tabular.table import Values
 
 _ID_SHAPE = re.compile(r"[0-9A-Z]{9}|[A-Z]{2}[0-9A-Z]{10}")
 _AS_NUMBER = re.compile(r"(\d{7,9})([.,]0+)?", re.ASCII)
@@ -15,6 +15,7 @@ of which one in ten would pass the check."""
 _MANGLED = re.compile(r"\d([.,]\d+)?E[+-]?\d+|\d{1,4}[-/]\w{1,3}([-/].{1,20})?|[A-Z]{3}-\d+")
 
 Ids = tuple[str, str | None, str | None]
+"""A bond's id, its CUSIP and its FIGI."""
 
 
 class IdReader:
@@ -23,7 +24,6 @@ class IdReader:
     def __init__(self, table: BondTable, allow_dummies: bool) -> None:
         self._allow_dummies = allow_dummies
         self._fields = [field for field in IDENTIFIERS if field in table.columns]
-        self.parsers: dict[str, Parser] = dict.fromkeys(self._fields, str)
 
     def pop_ids(self, values: Values) -> Ids:
         """Removes the row's identifiers, and returns its `Bond.id`, CUSIP and FIGI."""

@@ -63,8 +63,7 @@ def read_marks(table: BondTable, now: datetime, allow_dummies: bool) -> Iterator
         by_yield |= yield_ is not None
         return mark
 
-    texts: dict[str, Parser] = dict.fromkeys((*_LEVELS, "curve", "benchmark"), str) | {"source": free_text}
-    yield from table.read(id_reader.parsers | dates.parsers | texts, build)
+    yield from table.read({"source": free_text}, build)
     for field in sorted(unused):
         table.warnings.append(
             f'"{table.columns[field].heading}" counts only in rows whose mark is a spread. '

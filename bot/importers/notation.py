@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 
 from bot.bonds.calendar import NEW_YORK, day_of
@@ -97,7 +97,7 @@ class Notation:
         """Parses a spread, in basis points."""
         sign, digits, unit = split_number(text)
         unit = unit or self._unit("spread")
-        spread = sign * decimal_of(digits, self._large_decimal_mark("spread", "."))
+        spread = sign * decimal_of(digits, partial(self._large_decimal_mark, "spread", "."))
         spread *= 100 if unit == "%" else 1
         if unit not in ("", "%", "bp", "bps") or abs(spread) > 100 * MAX_RATE:
             raise Unreadable("is not a spread in basis points")
@@ -112,7 +112,7 @@ class Notation:
                 raise Unreadable("is not a size")
             if not unit and field in ("face", "available"):
                 self._check_title_unit(field)
-            decimal_mark = self._small_decimal_mark if unit else self._large_decimal_mark(field, ",")
+            decimal_mark = self._small_decimal_mark if unit else partial(self._large_decimal_mark, field, ",")
             face = multiplier * decimal_of(digits, decimal_mark)
             if face > MAX_FACE or (face < 1000 and face % 1):
                 raise Unreadable("is not a face value in dollars")
@@ -130,17 +130,17 @@ class Notation:
     def day(self, field: str, ahead: bool = False) -> Callable[[str], date]:
         """Returns a parser of dates. `ahead` is for a maturity or a call, where the year 96 is 2096."""
         last_year = 2099 if ahead else self._last_year
-        return lambda text: day_in(parse_when(text, self._order_for(field), last_year, None, NEW_YORK))
+        return lambda text: day_in(parse_when(text, partial(self._date_order, field), last_year, None, NEW_YORK))
 
     def when(self, text: str, field: str, day: date | None = None) -> When:
         zone = UTC if self._unit(field) == "utc" else NEW_YORK
-        return parse_when(text, self._order_for(field), self._last_year, day, zone)
+        return parse_when(text, partial(self._date_order, field), self._last_year, day, zone)
 
     def _unit(self, field: str) -> str:
         return self._table.columns[field].unit if field in self._table.columns else ""
 
     def _check_title_unit(self, field: str) -> None:
-        """The title may speak of market values alone, and a wrong guess is out a thousandfold."""
+        """Refuses a size whose unit is only in the title, which may be speaking of market values alone."""
         column, said = self._table.columns[field], self._table.title_unit
         if said and not column.unit and split_unit(heading := column.heading)[0] == heading:
             raise UsageError(
@@ -180,19 +180,17 @@ class Notation:
             )
         return 1
 
-    def _order_for(self, field: str) -> Callable[[str], DateOrder]:
-        def order(text: str) -> DateOrder:
-            if self._options.dates:
-                return self._options.dates
-            if len(self._orders) == 1:
-                return next(iter(self._orders))
-            why = "the file has dates in both orders" if self._orders else "no other date in the file settles it"
-            raise UsageError(
-                f"{self._name(field)} has {text}, which could be month first or day first, and {why}. "
-                "Say --dates mdy or --dates dmy."
-            )
-
-        return order
+    def _date_order(self, field: str, text: str) -> DateOrder:
+        """Returns the order of day and month for a date that could have either."""
+        if self._options.dates:
+            return self._options.dates
+        if len(self._orders) == 1:
+            return next(iter(self._orders))
+        why = "the file has dates in both orders" if self._orders else "no other date in the file settles it"
+        raise UsageError(
+            f"{self._name(field)} has {text}, which could be month first or day first, and {why}. "
+            "Say --dates mdy or --dates dmy."
+        )
 
     @cached_property
     def _orders(self) -> set[DateOrder]:
@@ -217,22 +215,18 @@ class Notation:
         points_only = not self._options.decimal and self._decimal_marks == {"point"}
         return "point" if points_only else "comma"
 
-    def _large_decimal_mark(self, field: str, usual: str) -> Callable[[str], DecimalMark]:
-        """`usual` is the sign that an American file would have in such a column, which needs no asking."""
-
-        def mark(digits: str) -> DecimalMark:
-            if self._options.decimal:
-                return self._options.decimal
-            if len(self._decimal_marks) == 1:
-                return next(iter(self._decimal_marks))
-            if usual in digits and not self._decimal_marks:
-                return "point"
-            raise UsageError(
-                f"{self._name(field)} has {digits}, which could have decimals or thousands. "
-                "Name the file's decimal mark with --decimal point or --decimal comma."
-            )
-
-        return mark
+    def _large_decimal_mark(self, field: str, usual: str, digits: str) -> DecimalMark:
+        """Returns the decimal mark of a size or a spread. `usual` is the separator that a US file would have there."""
+        if self._options.decimal:
+            return self._options.decimal
+        if len(self._decimal_marks) == 1:
+            return next(iter(self._decimal_marks))
+        if usual in digits and not self._decimal_marks:
+            return "point"
+        raise UsageError(
+            f"{self._name(field)} has {digits}, which could have decimals or thousands. "
+            "Name the file's decimal mark with --decimal point or --decimal comma."
+        )
 
     @cached_property
     def _decimal_marks(self) -> set[DecimalMark]:

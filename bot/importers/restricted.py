@@ -25,7 +25,7 @@ def read_restricted(table: BondTable, allow_dummies: bool, resolve: Resolve) -> 
             raise Unreadable(f'"{issuer}" is no issuer')
         return Restriction(issuer=issuer)
 
-    entries = list(dict.fromkeys(table.read(id_reader.parsers | {"issuer": str, "description": str}, build)))
+    entries = list(dict.fromkeys(table.read({}, build)))
     if table.first_lost:
         raise Failure(
             f"Line {table.first_lost.line} cannot be read: {table.first_lost.cause}. Leaving it out would lift a "

@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, TypeVar
 
+T = TypeVar("T")
 DecimalMark = Literal["point", "comma"]
 
 _BLANKS = frozenset(["", "-", "--", "---", ".", "n/a", "n.a.", "na", "#n/a", "#n/a n/a", "null", "nan"])
@@ -114,6 +115,13 @@ def free_text(text: str) -> str:
 
 
 def yes_or_no(text: str) -> bool:
-    if (word := word_of(text)) not in ("y", "yes", "true", "1", "n", "no", "false", "0"):
-        raise Unreadable("is neither yes nor no")
-    return word in ("y", "yes", "true", "1")
+    return keyword(text, {True: "y yes true 1", False: "n no false 0"}, "is neither yes nor no")
+
+
+def keyword(text: str, spellings: Mapping[T, str], complaint: str) -> T:
+    """Returns the meaning of a cell that must be one of some words. `spellings` lists the words for each meaning."""
+    word = word_of(text)
+    for meaning, words in spellings.items():
+        if word in words.split():
+            return meaning
+    raise Unreadable(complaint)

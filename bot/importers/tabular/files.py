@@ -100,7 +100,7 @@ def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Gr
     try:
         with path.open("rb") as file:
             _check_size(path.stat().st_size)
-            content = file.read(MAX_BYTES + 1) if not path.is_file() else file.read()  # A pipe has no size.
+            content = file.read() if path.is_file() else file.read(MAX_BYTES + 1)  # A pipe has no size.
     except OSError as error:
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
     _check_size(len(content))

@@ -25,7 +25,7 @@ class Header(NamedTuple):
     columns: dict[str, Column]
 
     def title_dates(self, layout: Layout) -> list[str]:
-        """Returns the dates above the table that say when it held. A date of printing or of inception does not."""
+        """Returns the dates above the table that it is as of. A date of printing or of inception does not."""
         dates = [text for cell in self.top[self.at][1] if DATE_IN_TEXT.fullmatch(text := text_of(cell))]
         dates = dates if len(dates) == 1 else []
         for _, row in self.top[: self.at]:

@@ -63,7 +63,7 @@ class Table(Generic[Options]):
         self._mapped = read_map(options.map, list(dict.fromkeys([*layout.fields, *other_fields])))
         header = find_header(grids, layout, self._mapped, options.sheet)
         self._grid, top, at, self.columns = header
-        self._places = _places(self.columns)
+        self._header_places = _places(self.columns)
         self.title_dates, self.title_unit = header.title_dates(layout), header.title_unit()
         self._header = top[at][1]
         check_header(self._header, self.columns, layout, self._mapped)
@@ -84,16 +84,16 @@ class Table(Generic[Options]):
         self.warnings: list[str] = []
 
     def read(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T]:
-        """Builds a value from each row. A row that raises `Unreadable` is skipped, or ignored if a note."""
+        """Builds a value from each row, in which a field that has no parser stays text.
+
+        A row that raises `Unreadable` is skipped, or is ignored if it is a note.
+        """
         return (value for value in self.read_with_skips(parsers, build) if not isinstance(value, SkippedRow))
 
     def read_with_skips(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T | SkippedRow]:
         """Does as `read` does, but also yields each skipped row in its turn."""
-        cells = [
-            (field, column.place, self.cell_reader(field, parsers[field]))
-            for field, column in self.columns.items()
-            if field in parsers
-        ]
+        places = _places(self.columns)
+        cells = [(field, at, self.cell_reader(field, parsers.get(field, str))) for field, at in places.items()]
         width = len(self._header)
         self.row = []
         for line, row in self._rows(self._progress):
@@ -208,7 +208,7 @@ class Table(Generic[Options]):
         columns = match_columns(row, self.layout, self._mapped)
         if self.layout.missing(columns):
             return False
-        if _places(columns) != self._places:
+        if _places(columns) != self._header_places:
             raise Failure(f"Line {self.line} starts a second table with other columns. Split the file.")
         return True
 
@@ -227,6 +227,13 @@ class Table(Generic[Options]):
         ids = [text_of(row[self.columns[field].place]) for field in self.layout.id_fields if field in self.columns]
         misplaced = re.findall(r"\b[0-9A-Z]{9,12}\b", " ".join(row))
         return any(map(_LIKE_AN_ID.fullmatch, ids)) or any(map(self.layout.is_id, misplaced))
+
+
+def require(values: Values, *fields: str) -> None:
+    """Skips a row in which one of the fields is blank or zero."""
+    for field in fields:
+        if not values.get(field):
+            raise Unreadable(f"it has no {field}")
 
 
 def _places(columns: dict[str, Column]) -> dict[str, int]:
