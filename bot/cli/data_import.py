@@ -1,13 +1,9 @@
 """The subcommands of `rfobot import`, one for each kind of file.
 
-A function under `@_import_command()` has no body. It declares a subcommand's name, help and own options, and `_import`
-adds the shared options and does the work.
+Most of them only declare their options, and hand them all to `_import` as `locals()`.
 """
 
 import sys
-from collections.abc import Callable
-from functools import wraps
-from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -30,9 +26,14 @@ Force = Annotated[bool, typer.Option("--force", help="Allow an --as-of later tha
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show how the file is understood, and load nothing.")]
 
 
-def _import(
-    kind: "Kind",
-    file: Path,
+@app.command()
+def bonds(
+    file: File,
+    product: options.Product = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="WHEN", help="Load the file's prices too, as marks of this date or time.")
+    ] = None,
+    force: Force = False,
     dry_run: DryRun = False,
     map_: options.Map = None,
     sheet: options.Sheet = None,
@@ -41,43 +42,6 @@ def _import(
     decimal: options.DecimalMark = None,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
-    **own_options: Any,
-) -> None:
-    """Runs the import of any kind of table. The parameters that have a default are the options that all kinds share."""
-    from bot.tools.imports import import_file
-
-    reading = import_options(
-        map_, dry_run=dry_run, sheet=sheet, dates=dates, rates=rates, decimal=decimal, **own_options
-    )
-    result = import_file(read_settings(config), kind, file, reading, _show_progress)
-    if json:
-        print_json(result)
-        return
-    _print_import(kind, result, dry_run)
-    if result.marks:
-        _print_import("marks", result.marks, dry_run)
-
-
-def _import_command(without: tuple[str, ...] = ()) -> Callable[[Any], object]:
-    """Makes a subcommand that runs `_import`, and that takes the shared options other than those in `without`."""
-
-    def register(declaration: Any) -> object:
-        own = signature(declaration).parameters.values()
-        shared = [each for each in signature(_import).parameters.values() if each.default is not each.empty]
-        declaration.__signature__ = Signature([*own, *(each for each in shared if each.name not in without)])
-        return app.command()(wraps(declaration)(lambda **given: _import(declaration.__name__, **given)))
-
-    return register
-
-
-@_import_command()
-def bonds(
-    file: File,
-    product: options.Product = None,
-    as_of: Annotated[
-        str | None, typer.Option(metavar="WHEN", help="Load the file's prices too, as marks of this date or time.")
-    ] = None,
-    force: Force = False,
 ) -> None:
     """Load the terms of bonds.
 
@@ -85,15 +49,24 @@ def bonds(
 
     Example: rfobot import bonds holdings.xlsx --product corporate
     """
+    _import("bonds", **locals())
 
 
-@_import_command()
+@app.command()
 def marks(
     file: File,
     as_of: AsOf = None,
     force: Force = False,
     # This is accepted so that the options which load a file's bonds can also load its marks.
     product: Annotated[str | None, typer.Option(hidden=True)] = None,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Load marks, the prices from which fair value starts.
 
@@ -101,14 +74,23 @@ def marks(
 
     Example: rfobot import marks prices.csv --as-of 2026-03-24
     """
+    _import("marks", **locals())
 
 
-@_import_command()
+@app.command()
 def curve(
     file: File,
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The name of the curve.")] = "treasury",
     as_of: AsOf = None,
     force: Force = False,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Load a curve of par yields.
 
@@ -116,14 +98,23 @@ def curve(
 
     Example: rfobot import curve daily-treasury-rates.csv
     """
+    _import("curve", **locals())
 
 
-@_import_command()
+@app.command()
 def positions(
     file: File,
     partial: Annotated[bool, typer.Option("--partial", help="Leave bonds that are not listed as they are.")] = False,
     as_of: AsOf = None,
     force: Force = False,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Replace our positions with those in a file.
 
@@ -131,26 +122,46 @@ def positions(
 
     Example: rfobot import positions held.csv --as-of "2026-03-24 17:00"
     """
+    _import("positions", **locals())
 
 
-@_import_command()
-def trades(file: File) -> None:
+@app.command()
+def trades(
+    file: File,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    rates: options.Rates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
     """Add trades that the desk made elsewhere to our positions.
 
     The columns are trade_id, id, side, face, price and time.
 
     Example: rfobot import trades voice-trades.csv
     """
+    _import("trades", **locals())
 
 
-@_import_command(without=("dates", "rates", "decimal"))
-def restricted(file: File) -> None:
+@app.command()
+def restricted(
+    file: File,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
     """Replace the list of bonds and issuers that are never quoted.
 
     Each row needs an id or an issuer.
 
     Example: rfobot import restricted restricted.csv
     """
+    _import("restricted", **locals())
 
 
 @app.command("fix-log")
@@ -178,6 +189,19 @@ def fix_log(
         f"{result.repeated:,} known already, {result.ignored:,} not needed, {result.skipped:,} damaged."
     )
     _print_skips(result.skips, result.skipped)
+
+
+def _import(kind: "Kind", file: Path, config: Path, json: bool, **flags: Any) -> None:
+    from bot.tools.imports import import_file
+
+    reading = import_options(**flags)
+    result = import_file(read_settings(config), kind, file, reading, _show_progress)
+    if json:
+        print_json(result)
+        return
+    _print_import(kind, result, reading.dry_run)
+    if result.marks:
+        _print_import("marks", result.marks, reading.dry_run)
 
 
 def _show_progress(rows: int) -> None:
