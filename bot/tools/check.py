@@ -139,12 +139,10 @@ def _examine_halts(result: CheckResult, state: State, settings: Settings) -> Non
 def _examine_bonds(result: CheckResult, context: Context, reference: ReferenceStore) -> None:
     passes: Counter[str] = Counter()
     examples: dict[str, str] = {}
-    sources = set()
     for listing in reference.listings(context.state.batch):
         if result.bonds >= MAX_BONDS_EXAMINED and result.quotable:
             break
         result.bonds += 1
-        sources |= {name_key(mark.source) for mark in listing.marks}
         try:
             context.valuer.fair(context.valuer.listing(listing.bond.id), context.now.wall)
             result.quotable += 1
@@ -157,6 +155,7 @@ def _examine_bonds(result: CheckResult, context: Context, reference: ReferenceSt
     for reason, count in passes.most_common():
         advice = f" {ADVICE[reason]}" if reason in ADVICE else ""
         findings.append(f'{count:,} of {result.bonds:,} bonds are passed as "{reason}" ({examples[reason]}).{advice}')
+    sources = {name_key(source) for source in reference.mark_sources()}
     if unseen := [name for name in context.settings.fair_value.sources if name_key(name) not in sources]:
         result.warnings.append(f"No mark comes from these names in fair_value.sources: {_first_few(unseen)}.")
     for product, link in context.settings.fair_value:

@@ -106,6 +106,13 @@ def test_settings_that_weaken_a_control_are_a_warning(bench, edits, words):
     assert (found.ok, has(found.warnings, words), has(check(bench).warnings, words)) == (True, True, False)
 
 
+def test_a_source_counts_as_loaded_even_if_its_bonds_are_past_those_examined(bench, monkeypatch):
+    monkeypatch.setattr("bot.tools.check.MAX_BONDS_EXAMINED", 1)
+    bench.reference.load(bench.now(), marks=[Mark(max(BONDS), bench.now(), Decimal(100), source="Vendor")])
+    found = check(bench, fair_value={"sources": ["vendor"]})
+    assert (found.bonds, has(found.warnings, "No mark comes from")) == (1, False)
+
+
 def test_either_kind_of_destination_ends_the_warning_that_alerts_reach_only_the_log(bench):
     monitors = [{}, {"webhook": "http://localhost/x"}, {"notify": ["json://localhost/x"]}]
     assert [has(check(bench, monitor=each).warnings, "only the log") for each in monitors] == [True, False, False]

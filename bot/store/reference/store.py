@@ -130,6 +130,10 @@ class ReferenceStore(PreparedDatabase):
         name = sa.func.coalesce(sa.func.nullif(tables.bonds.c.issuer, ""), tables.bonds.c.description, "")
         return {issuer for (issuer,) in self.fetch(sa.select(name).distinct())}
 
+    def mark_sources(self) -> set[str]:
+        """Returns the name of every source from which a mark has been loaded."""
+        return {source for (source,) in self.fetch(sa.select(tables.chains.c.source).distinct())}
+
     def id_of(self, identifier: str, batch: int) -> str:
         """Returns the `Bond.id` that an identifier stands for, or would if the bond were known."""
         if not identifier.isprintable():
