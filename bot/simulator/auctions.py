@@ -42,8 +42,7 @@ class Auctions:
     send: Send
 
     def __post_init__(self) -> None:
-        self._behaviour = self.scenario.behaviour
-        fills_on = self._behaviour.fills_on
+        fills_on = self.scenario.behaviour.fills_on
         self._fills_on: tuple[Session, ...] = ("rq", "tr") if fills_on == "both" else (fills_on,)
         self.open: dict[str, Auction] = {}
         self.endings: dict[str, Ending] = {}
@@ -80,20 +79,20 @@ class Auctions:
             self.send(report_on, "AI", self.reports.status(quote, 1, suffix))
         self._end(quote, ending)
         if quote.fills:
-            report = self.reports.rest_cancelled(quote, suffix, self.events.now)
+            report = self.reports.rest_cancelled(quote, suffix)
             for session in self._fills_on:
                 self.send(session, "8", report)
             self._send_ticket(quote)
 
     def cancel_all(self, ending: Ending) -> None:
         for quote in list(self.records.resting.values()):
-            self.cancel(quote, ending, "rq" if self._behaviour.reports_mass_cancels else None)
+            self.cancel(quote, ending, "rq" if self.scenario.behaviour.reports_mass_cancels else None)
 
     def clear_book(self, ending: Ending) -> None:
         """Cancels everybody's orders, and drops the open requests."""
         self.cancel_all(ending)
         self.open.clear()
-        self.feeds.clear(self.events.now)
+        self.feeds.clear()
 
     def _enter_step(self, auction: Auction, step: ReserveStep) -> None:
         auction.step = step
@@ -107,6 +106,7 @@ class Auctions:
         if step is None:
             return
         sign = request.sign
+        # A response is a quote of the dealer's, or the index of a rival.
         responses: list[tuple[float, float, int | Quote]] = [
             *((-sign * rival.price, rival.at, index) for index, rival in enumerate(request.rivals)),
             *((-sign * float(quote.price), quote.at, quote) for quote in auction.quotes if not quote.ending),
@@ -122,7 +122,7 @@ class Auctions:
             if not face:
                 continue
             auction.traded += face
-            self.feeds.print_trade(request.bond.id, sign, abs(rank), face, self.events.now)
+            self.feeds.print_trade(request.bond.id, sign, abs(rank), face)
             if isinstance(response, int):
                 auction.rivals_left[response] -= face
                 self._show_rival(auction, response)
@@ -130,6 +130,7 @@ class Auctions:
                 self.fill(response, face)
 
     def fill(self, quote: Quote, face: int) -> None:
+        """Trades `face` of the dealer's quote at its own price, and reports the fill."""
         request, now = quote.request, self.events.now
         true_price = self.market.true_price(request.bond.id, now)
         exec_id = self.reports.ids.take()
@@ -138,7 +139,7 @@ class Auctions:
         quote.left -= face
         self.records.book(fill)
         self._report(self.reports.fill(quote, fill), *self._fills_on)
-        if quote.left and self._behaviour.change_size == "cancel-on-fill":
+        if quote.left and self.scenario.behaviour.change_size == "cancel-on-fill":
             self.cancel(quote, "cancel on fill", None)
         elif quote.left:
             self._show(quote)
@@ -151,15 +152,15 @@ class Auctions:
         self.open.pop(request.id, None)
         if self.feeds.live:
             for index in range(len(request.rivals)):
-                self.feeds.remove((request.id, index), self.events.now)
+                self.feeds.remove((request.id, index))
         for quote in auction.quotes:
-            if not quote.ending and self._behaviour.automatic_removal:
+            if not quote.ending and self.scenario.behaviour.automatic_removal:
                 self.cancel(quote, "expired", "rq")
 
     def _end(self, quote: Quote, ending: Ending) -> None:
         quote.ending, quote.ended_at = ending, self.events.now
         del self.records.resting[quote.id]
-        self.feeds.remove(quote.id, self.events.now)
+        self.feeds.remove(quote.id)
         self.endings[quote.id] = ending
         if len(self.endings) > 2 * _ENDINGS_KEPT:
             self.endings = dict(list(self.endings.items())[-_ENDINGS_KEPT:])
@@ -171,34 +172,34 @@ class Auctions:
 
     def amend(self, quote: Quote, fate: Fate) -> None:
         """Corrects or busts the first fill of a quote that has ended."""
-        fill, request, now = quote.fills[0], quote.request, self.events.now
+        fill, request = quote.fills[0], quote.request
         self.records.unbook(fill)
         if fate == "bust":
             del quote.fills[0]
-            self._report(self.reports.bust(quote, fill, now), "tr")
+            self._report(self.reports.bust(quote, fill), "tr")
             return
         if fate == "resized" and (half := Minima.of(request.bond).round_down(fill.face // 2)):
             fill.face = half
         else:
             fill.price -= request.sign * _CORRECTION_POINTS  # A worse price than quoted would halt the dealer.
         self.records.book(fill)
-        self._report(self.reports.correction(quote, fill, now), "tr")
+        self._report(self.reports.correction(quote, fill), "tr")
 
     def _report(self, report: Fields, *sessions: Session) -> None:
-        for session in sessions:
+        """Sends an execution report on these sessions, and its drop copy on DC."""
+        for session in (*sessions, "dc"):
             self.send(session, "8", report)
-        self.send("dc", "8", report)
 
     def _show(self, quote: Quote) -> None:
         request = quote.request
         price = float(quote.price)
         order = Order(request.bond.id, request.sign, price, quote.left, True, quote.all_or_none, quote.minima)
-        self.feeds.show(quote.id, order, self.events.now)
+        self.feeds.show(quote.id, order)
 
     def _show_rival(self, auction: Auction, index: int) -> None:
         request, left = auction.request, auction.rivals_left[index]
         if left and request.id in self.open:
             order = Order(request.bond.id, request.sign, request.rivals[index].price, left)
-            self.feeds.show((request.id, index), order, self.events.now)
+            self.feeds.show((request.id, index), order)
         else:
-            self.feeds.remove((request.id, index), self.events.now)
+            self.feeds.remove((request.id, index))

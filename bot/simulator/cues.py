@@ -31,7 +31,7 @@ class CuePlayer:
         """The venue sends no random request before this time."""
 
     def play(self, cue: str) -> None:
-        """Does nothing if the cue is unknown, or if there is no quote or trade for it to act on."""
+        """Acts on a cue, unless it is unknown or there is no quote or trade for it to act on."""
         self.quiet_until = self._events.now + _QUIET_SECONDS
         quote = next(reversed(self._auctions.records.resting.values()), None)
         if cue in ("BWIC", "OWIC"):

@@ -67,8 +67,8 @@ class Exchange:
         self._order_ids = IdSequence("ORD", start)
         self._events = events = EventQueue(start)
         self._flow = RequestFlow(self.market, start, scenario)
-        self._reports = Reports(self.market, behaviour, start)
-        self._feeds = Feeds(self.market, behaviour, start, self._send)
+        self._reports = Reports(self.market, behaviour, events)
+        self._feeds = Feeds(self.market, behaviour, events, self._send)
         self._auctions = Auctions(self.market, scenario, events, self.records, self._reports, self._feeds, self._send)
         self._cues = CuePlayer(self.market, self._flow, events, self._auctions)
         self._schedule_scenario(start)
@@ -97,7 +97,7 @@ class Exchange:
         if session == "tr":
             self._send_state()
         elif session == "md":
-            self._feeds.snapshot(self._events.now)
+            self._feeds.snapshot()
         if session not in PERSISTENT_SESSIONS and not self._feeds.live:
             self._feeds.live = True
             self._renew_benchmarks_regularly()
@@ -155,7 +155,7 @@ class Exchange:
 
     def _renew_benchmarks(self) -> None:
         if self.state == MarketState.OPEN:
-            self._feeds.renew_benchmarks(self._events.now)
+            self._feeds.renew_benchmarks()
 
     def _enter_state(self, state: MarketState) -> None:
         self.state = state
@@ -285,7 +285,7 @@ def _checked_price(request: Request, price: Decimal | None) -> Decimal:
 
 
 def _checked_face(request: Request, face: Decimal | None, most: int) -> int:
-    """A remainder may be below the bond's least denomination, so long as it is all that is left."""
+    """Returns the face if it is valid. A remainder may be below the least denomination if it is all that is left."""
     if not face or not 0 < face <= most or face not in (most, Minima.of(request.bond).round_down(int(face))):
         raise Rejection("Bad quantity")
     return int(face)

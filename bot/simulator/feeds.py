@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from bot.simulator.event_queue import EventQueue
 from bot.simulator.ids import IdSequence
 from bot.simulator.market import Market
 from bot.simulator.minima import Minima
@@ -34,18 +35,18 @@ class Order(Struct, frozen=True, gc=False):
 class Feeds:
     """The order book, and the messages that publish it.
 
-    The caller knows an order by any key that it likes. The IDs that go out do not reveal whose an order is.
+    The caller chooses the key of each order. The IDs that go out do not reveal whose an order is.
     """
 
-    def __init__(self, market: Market, behaviour: VenueBehaviour, start: float, send: Send) -> None:
-        self._market, self._behaviour, self._send = market, behaviour, send
-        self._ids = IdSequence("IOI", start)
+    def __init__(self, market: Market, behaviour: VenueBehaviour, events: EventQueue, send: Send) -> None:
+        self._market, self._behaviour, self._events, self._send = market, behaviour, events, send
+        self._ids = IdSequence("IOI", events.now)
         self._orders: dict[object, tuple[str, Order]] = {}
         self._sides: dict[tuple[str, int], dict[object, Order]] = {}
         self.live = False
         """Whether the dealer has ever logged on to OB or MD. Until then no book is kept."""
 
-    def show(self, key: object, order: Order, now: float) -> None:
+    def show(self, key: object, order: Order) -> None:
         if not self.live:
             return
         known = self._orders.get(key)
@@ -53,10 +54,9 @@ class Feeds:
         before = self._best(order.bond_id, order.sign)
         self._orders[key] = ioi, order
         self._sides.setdefault((order.bond_id, order.sign), {})[key] = order
-        self._send("ob", "6", self._ioi(ioi, "R" if known else "N", order, now))
-        self._update_best(order, before, now)
+        self._publish(ioi, "R" if known else "N", order, before)
 
-    def remove(self, key: object, now: float) -> None:
+    def remove(self, key: object) -> None:
         if key not in self._orders:
             return
         ioi, order = self._orders.pop(key)
@@ -64,40 +64,48 @@ class Feeds:
         del self._sides[side][key]
         if not self._sides[side]:
             del self._sides[side]
-        self._send("ob", "6", self._ioi(ioi, "C", order, now))
-        self._update_best(order, before, now)
+        self._publish(ioi, "C", order, before)
 
-    def clear(self, now: float) -> None:
+    def clear(self) -> None:
         for key in list(self._orders):
-            self.remove(key, now)
+            self.remove(key)
 
-    def print_trade(self, bond_id: str, sign: int, price: float, face: int, now: float) -> None:
+    def print_trade(self, bond_id: str, sign: int, price: float, face: int) -> None:
         """Publishes a trade. The responder, on the side `sign`, is the maker."""
         if self.live:
             buyer, seller = ("Maker", "Taker") if sign > 0 else ("Taker", "Maker")
-            entry = self._increment(_NEW, 2, self._ids.take(), bond_id, (price, face), now)
+            entry = self._increment(_NEW, 2, self._ids.take(), bond_id, (price, face))
             self._send("md", "X", [*entry, (288, buyer), (289, seller)])
 
-    def renew_benchmarks(self, now: float) -> None:
+    def renew_benchmarks(self) -> None:
         """Requotes the benchmark Treasuries. The side that would be crossed moves first."""
+        now = self._events.now
         for bond_id in self._market.benchmarks:
             mid = self._market.true_price(bond_id, now)
             half = mid * self._market.valuation(bond_id, now).duration * _BENCHMARK_HALF_WIDTH
             bid = self._orders.get((bond_id, 1))
             for sign in (-1, 1) if bid and mid - half > bid[1].price else (1, -1):
-                self.show((bond_id, sign), Order(bond_id, sign, round(mid - sign * half, 4), _BENCHMARK_FACE), now)
+                self.show((bond_id, sign), Order(bond_id, sign, round(mid - sign * half, 4), _BENCHMARK_FACE))
 
-    def snapshot(self, now: float) -> None:
+    def snapshot(self) -> None:
         """Sends the best prices with which MD starts. OB has no snapshot."""
         for bond_id in dict.fromkeys(bond_id for bond_id, _ in self._sides):
             entries = [
-                [(269, _ENTRY_TYPE[sign]), *self._level_fields(bond_id, best, now), (299, f"{bond_id}-{SIDE[sign]}")]
+                [(269, _ENTRY_TYPE[sign]), *self._level_fields(bond_id, best), (299, f"{bond_id}-{SIDE[sign]}")]
                 for sign in (1, -1)
                 if (best := self._best(bond_id, sign))
             ]
             self._send("md", "W", in_tag_order({**self._security_fields(bond_id), 268: entries}))
 
-    def _ioi(self, ioi: str, action: str, order: Order, now: float) -> Fields:
+    def _publish(self, ioi: str, action: str, order: Order, best_before: _Level | None) -> None:
+        """Sends a change of an order on OB, and also on MD if it has changed the best level of its side."""
+        bond_id, sign = order.bond_id, order.sign
+        self._send("ob", "6", self._ioi(ioi, action, order))
+        if (best := self._best(bond_id, sign)) != best_before:
+            update = _DELETE if best is None else _NEW if best_before is None else _CHANGE
+            self._send("md", "X", self._increment(update, _ENTRY_TYPE[sign], f"{bond_id}-{SIDE[sign]}", bond_id, best))
+
+    def _ioi(self, ioi: str, action: str, order: Order) -> Fields:
         shown, unit = action != "C", FACE_PER_UNIT[self._behaviour.units]
         minima = order.minima or Minima.of(self._market.bonds[order.bond_id])
         body = self._security_fields(order.bond_id) | {
@@ -110,7 +118,7 @@ class Feeds:
             54: SIDE[order.sign],
             199: [[(104, "A")]] if order.all_or_none else None,
             232: minima.entries(unit),
-            236: self._market.valuation(order.bond_id, now).yield_at(order.price) if shown else 0,
+            236: self._market.valuation(order.bond_id, self._events.now).yield_at(order.price) if shown else 0,
         }
         return in_tag_order(body)
 
@@ -121,26 +129,16 @@ class Feeds:
         price = sign * max(sign * order.price for order in side.values())
         return price, sum(order.face for order in side.values() if order.price == price)
 
-    def _update_best(self, moved: Order, before: _Level | None, now: float) -> None:
-        bond_id, sign = moved.bond_id, moved.sign
-        best = self._best(bond_id, sign)
-        if best != before:
-            action = _DELETE if best is None else _NEW if before is None else _CHANGE
-            entry_id = f"{bond_id}-{SIDE[sign]}"
-            self._send("md", "X", self._increment(action, _ENTRY_TYPE[sign], entry_id, bond_id, best, now))
-
-    def _increment(
-        self, action: int, kind: int, entry_id: str, bond_id: str, level: _Level | None, now: float
-    ) -> Fields:
+    def _increment(self, action: int, kind: int, entry_id: str, bond_id: str, level: _Level | None) -> Fields:
         head: Fields = [(268, 1), (279, action), (269, kind), (278, entry_id)]
-        return [*head, *self._security_fields(bond_id).items(), *self._level_fields(bond_id, level, now)]
+        return [*head, *self._security_fields(bond_id).items(), *self._level_fields(bond_id, level)]
 
-    def _level_fields(self, bond_id: str, level: _Level | None, now: float) -> Fields:
+    def _level_fields(self, bond_id: str, level: _Level | None) -> Fields:
         """MD counts in bonds, whatever the account's units are."""
         if level is None:
             return [(270, 0), (271, 0), (811, 0)]
         price, face = level
-        yield_ = self._market.valuation(bond_id, now).yield_at(price)
+        yield_ = self._market.valuation(bond_id, self._events.now).yield_at(price)
         return in_tag_order({270: price, 271: face // 1000, 811: yield_})
 
     def _security_fields(self, bond_id: str) -> dict[int, object]:

@@ -1,7 +1,6 @@
 """The simulator's sessions in memory, on a virtual clock."""
 
 from collections import deque
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ from bot.simulator.exchange import Exchange
 from bot.simulator.text import (
     PERSISTENT_SESSIONS,
     SOH,
+    Fields,
     Session,
     comp_id,
     frame_message,
@@ -19,6 +19,8 @@ from bot.simulator.text import (
 
 _RESENDABLE = 100_000
 """How many messages each session keeps for a resend. A gap fill stands for older ones."""
+_ADMIN_TYPES = ("0", "5", "A")
+"""Heartbeats, Logouts and Logons are never resent."""
 
 
 class Delivery(NamedTuple):
@@ -79,7 +81,7 @@ class MemoryLink:
         self.logged_on.add(session)
         stream.received += 1
         reset = [] if session in PERSISTENT_SESSIONS else [(141, "Y")]
-        self._send_admin(session, "A", [(98, 0), (108, 30), *reset], now)
+        self._send_to_dealer(session, "A", [(98, 0), (108, 30), *reset], now)
         if expected < stream.sent:
             self._resend(session, expected, now)
         self._exchange.logon(session, now)
@@ -100,28 +102,24 @@ class MemoryLink:
         stream = self._streams[session]
         stream.received += 1
         if msg_type == "1":
-            self._send_admin(session, "0", [(tag, value) for tag, value in parse_fields(body) if tag == 112], now)
+            self._send_to_dealer(session, "0", [each for each in parse_fields(body) if each[0] == 112], now)
         self._exchange.receive(session, join_fields([(35, msg_type), (34, stream.received)]) + body, now)
         self._forward(now)
         return stream.received
 
     def _forward(self, now: float) -> None:
         for session, msg_type, fields in self._exchange.take():
-            if msg_type == "5":
-                self._send_admin(session, msg_type, fields, now)
-                self.logged_on.discard(session)
-                continue
-            stream, body = self._streams[session], join_fields(fields)
-            stream.sent += 1
-            if session in PERSISTENT_SESSIONS:
-                stream.kept.append((stream.sent, now, msg_type, body))
-            if session in self.logged_on:
-                self._deliver(session, stream.sent, msg_type, body, now)
+            self._send_to_dealer(session, msg_type, fields, now)
 
-    def _send_admin(self, session: Session, msg_type: str, fields: Iterable[tuple[int, object]], now: float) -> None:
-        stream = self._streams[session]
+    def _send_to_dealer(self, session: Session, msg_type: str, fields: Fields, now: float) -> None:
+        stream, body = self._streams[session], join_fields(fields)
         stream.sent += 1
-        self._deliver(session, stream.sent, msg_type, join_fields(fields), now)
+        if session in PERSISTENT_SESSIONS and msg_type not in _ADMIN_TYPES:
+            stream.kept.append((stream.sent, now, msg_type, body))
+        if session in self.logged_on:
+            self._deliver(session, stream.sent, msg_type, body, now)
+        if msg_type == "5":
+            self.logged_on.discard(session)
 
     def _resend(self, session: Session, expected: int, now: float) -> None:
         stream = self._streams[session]

@@ -40,6 +40,7 @@ class Request(Struct, frozen=True, gc=False):
     """The sign is +1 if responders bid, and -1 if they offer."""
     face: int
     summons: bool
+    """Whether the request is a summons (537=0), which has no rivals."""
     valid_until: float
     expires: float
     true_price: float

@@ -7,6 +7,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from bot.bonds.calendar import NEW_YORK
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
+from bot.simulator.event_queue import EventQueue
 from bot.simulator.ids import IdSequence
 from bot.simulator.market import Market
 from bot.simulator.records import Fill, Quote, Request
@@ -42,11 +43,10 @@ def security_fields(bond: Bond, behaviour: VenueBehaviour) -> Body:
 class Reports:
     """Builds the bodies of requests, quote status reports, execution reports and security lists."""
 
-    def __init__(self, market: Market, behaviour: VenueBehaviour, start: float) -> None:
-        self._market = market
-        self._behaviour = behaviour
+    def __init__(self, market: Market, behaviour: VenueBehaviour, events: EventQueue) -> None:
+        self._market, self._behaviour, self._events = market, behaviour, events
         self._unit = FACE_PER_UNIT[behaviour.units]
-        self.ids = IdSequence("RSP", start)
+        self.ids = IdSequence("RSP", events.now)
 
     def request(self, request: Request) -> Fields:
         behaviour = self._behaviour
@@ -91,10 +91,10 @@ class Reports:
             body |= {31: body[6], 32: body[14]}
         return in_tag_order(body)
 
-    def rest_cancelled(self, quote: Quote, suffix: str, now: float) -> Fields:
+    def rest_cancelled(self, quote: Quote, suffix: str) -> Fields:
         body = self._execution(quote, self.ids.take(), self._behaviour.rest_cancelled_type, "4")
-        settlement = self._settlement(quote.fills[0])
-        return in_tag_order(body | settlement | {11: quote.id + suffix, 31: 0, 32: 0, 59: 0, 60: timestamp(now)})
+        body |= {11: quote.id + suffix, 31: 0, 32: 0, 59: 0, 60: timestamp(self._events.now)}
+        return in_tag_order(body | self._settlement(quote.fills[0]))
 
     def ticket(self, quote: Quote) -> Fields:
         """Returns the completion ticket, which sums the fills of a quote that has ended."""
@@ -104,13 +104,13 @@ class Reports:
         totals = {31: body[6], 32: body[14], 41: None if filled else quote.id, 59: 0}
         return in_tag_order(body | totals | self._settlement(quote.fills[0]) | self._money(quote, quote.fills))
 
-    def correction(self, quote: Quote, fill: Fill, now: float) -> Fields:
+    def correction(self, quote: Quote, fill: Fill) -> Fields:
         body = self._execution(quote, self.ids.take(), "G", "B")
-        return in_tag_order(body | self._trade(quote, fill) | {19: fill.id, 60: timestamp(now)})
+        return in_tag_order(body | self._trade(quote, fill) | {19: fill.id, 60: timestamp(self._events.now)})
 
-    def bust(self, quote: Quote, fill: Fill, now: float) -> Fields:
+    def bust(self, quote: Quote, fill: Fill) -> Fields:
         body = self._execution(quote, self.ids.take(), "H", "B")
-        removed = {19: fill.id, 31: f"{fill.price:f}", 32: fill.face // self._unit, 60: timestamp(now)}
+        removed = {19: fill.id, 31: f"{fill.price:f}", 32: fill.face // self._unit, 60: timestamp(self._events.now)}
         return in_tag_order(body | removed)
 
     def security_list(self, request_id: object) -> Iterator[Fields]:

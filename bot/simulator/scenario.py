@@ -1,6 +1,6 @@
 """The settings of one run of the simulator."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from random import Random
 from typing import Literal, get_args
 
@@ -65,4 +65,4 @@ class Scenario:
     """Whether a quote's MINQTY is about half of its first size, so that a taker can leave an untradeable remainder."""
     unknown_groups: bool = False
     """Whether messages carry repeating groups, and have types, that the specification does not mention."""
-    behaviour: VenueBehaviour = field(default_factory=VenueBehaviour)
+    behaviour: VenueBehaviour = VenueBehaviour()

@@ -39,7 +39,7 @@ def made_up_curve(as_of: datetime) -> Curve:
 
 
 def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, float]]:
-    """Yields bonds with their prices on `day`. A longer run starts with the shorter one.
+    """Yields bonds with their prices on `day`. A larger `count` only adds bonds at the end.
 
     The benchmark Treasuries come first. About one bond in thirty is of a sort that cannot be quoted.
     """
@@ -53,9 +53,8 @@ def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, floa
             if bond.product == "corporate" and random.random() < 0.08:
                 bond = replace(bond, **random.choice(_UNQUOTABLE_TERMS))
         yield_ = curve.yield_at(years_between(settle, bond.maturity)) + spread
-        price = (
-            random.uniform(90, 101) if why_unquotable(bond, settle) else Pricing(bond, settle).at_yield(yield_).price
-        )
+        unquotable = why_unquotable(bond, settle)
+        price = random.uniform(90, 101) if unquotable else Pricing(bond, settle).at_yield(yield_).price
         yield _with_identifiers(bond, number), round(price, 4)
 
 
@@ -135,7 +134,7 @@ def _eighths(coupon: float) -> float:
 
 
 def _with_identifiers(bond: Bond, number: int) -> Bond:
-    """CUSIP keeps the issuer numbers from 990000 for private use, so none of these is a real bond's."""
+    """Gives the bond identifiers that no real bond has, since CUSIP keeps issuers from 990000 for private use."""
     code, rest = "", number
     for _ in range(3):
         rest, place = divmod(rest, len(_CHARACTERS))
