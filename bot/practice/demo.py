@@ -57,10 +57,11 @@ def run_demo(
 
     def count_and_show(entries: Sequence[Entry]) -> None:
         for line in blotter.read(entries):
+            if line.what == "fill":
+                summary.fills += 1
+                summary.filled_face += line.face or 0
             if line.what == "fill" or (line.what == "quote" and not summary.fills):
                 summary.example = line.rfo
-            summary.fills += line.what == "fill"
-            summary.filled_face += (line.face or 0) * (line.what == "fill")
             show(line)
 
     venue = PracticeVenue(settings, replace(_SCENARIO, seed=seed, behaviour=behaviour), give_inventory=True)

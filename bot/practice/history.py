@@ -104,7 +104,8 @@ def simulate_days(
         bot = InMemoryBot(exchange, VirtualClock(start), settings, trail, reference)
         bot.command(starting_inventory(bonds, scenario.seed))
         for done, day in enumerate(days, 1):
-            for step in range(day == days[0], timedelta(hours=_OPEN_HOURS) // _MARK_INTERVAL + 1):
+            # The first day's opening marks were loaded with the bonds.
+            for step in range(1 if day == days[0] else 0, timedelta(hours=_OPEN_HOURS) // _MARK_INTERVAL + 1):
                 now = _opening(day) + step * _MARK_INTERVAL
                 bot.run((now - bot.clock().wall).total_seconds())
                 load_marks(reference, exchange.market, now)

@@ -31,12 +31,12 @@ class MemorySessions:
         self.now = 0.0
         """The time in seconds since the epoch, which is how the exchange counts it."""
         self._link = link
-        self._listeners: dict[Session, FixWire | MarketData] = {
-            session: market if session in FEEDS else wire for session in expected
-        }
+        self._listeners = {session: market if session in FEEDS else wire for session in expected}
         self._expected = expected
+        """The sequence number that each session expects next from the venue."""
         self._redial_seconds = redial_seconds
         self._dialling: dict[Session, float] = dict.fromkeys(expected, 0.0)
+        """When each session that is down will next log on."""
         self._up: set[Session] = set()
 
     @property
@@ -47,7 +47,7 @@ class MemorySessions:
         return self._link.send(cast(Session, name), msg_type, body, self.now)
 
     def log_out(self, name: str) -> None:
-        self.drop(cast(Session, name))
+        self.abort(name, "logout")
         self._dialling.pop(cast(Session, name), None)
 
     def log_on(self, name: str) -> None:
@@ -58,15 +58,12 @@ class MemorySessions:
         self._expected[cast(Session, name)] = number
 
     def abort(self, name: str, reason: str) -> None:
-        self.drop(cast(Session, name))
+        self._link.log_out(cast(Session, name), self.now)
+        self._deliver()
 
     def restart_numbers(self, name: str) -> bool:
         self._expected[cast(Session, name)] = 1
         return True
-
-    def drop(self, session: Session) -> None:
-        self._link.log_out(session, self.now)
-        self._deliver()
 
     def advance(self, now: float) -> None:
         self.now = now

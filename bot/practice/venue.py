@@ -19,7 +19,7 @@ class PracticeVenue:
     """The simulator, served over FIX on the addresses of a settings file. It listens as soon as it is made."""
 
     def __init__(self, settings: Settings, scenario: Scenario, give_inventory: bool = False) -> None:
-        """Gives the bot an inventory if it has never had positions, and the bonds are made up or the caller asks."""
+        """A bot that has never had positions gets an inventory if the bonds are made up, or with `give_inventory`."""
         now = datetime.now(UTC)
         with open_reference(settings) as store:
             self.made_up = is_made_up(store)
