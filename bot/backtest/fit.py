@@ -67,7 +67,7 @@ class _QuoteCollector:
     """Gathers each recorded quote's day, margin and win. A shadow quote's win is the fill model's chance."""
 
     def __init__(self, recording: Recording) -> None:
-        self.columns = array("d")
+        self._values = array("d")
         self.shadow = self.unusable = 0
         self._valuer = HindsightValuer(recording.settings, recording.archive)
         self._auctions = OpenAuctions(recording.settings.venue, self._add_quote)
@@ -87,8 +87,9 @@ class _QuoteCollector:
             self._follow_quote(auction, event)
 
     def finish(self) -> Array:
+        """Returns three rows: the quotes' days as ordinals, their margins and their wins."""
         self._auctions.close_due(inf)
-        return np.array(self.columns).reshape(-1, 3).T
+        return np.array(self._values).reshape(-1, 3).T
 
     def _follow_quote(self, auction: Auction, event: Recorded) -> None:
         record, quote = event.record, auction.simulated
@@ -112,7 +113,7 @@ class _QuoteCollector:
             return
         self.shadow += not sent
         day, margin = day_at(auction.collection_ends), auction.sign * (auction.fair - quote.prices[-1])
-        self.columns.extend((day.toordinal(), margin, bool(auction.fills) if sent else estimate.fill_chance))
+        self._values.extend((day.toordinal(), margin, bool(auction.fills) if sent else estimate.fill_chance))
 
 
 def fit(recording: Recording, progress: Progress = lambda done, total: None) -> WinCurve:

@@ -48,7 +48,9 @@ def run_backtest(recording: PackedRecording, spec: RunSpec) -> DailyFigures:
 
 def in_processes(recording: PackedRecording, specs: Sequence[RunSpec], workers: int | None) -> Finished:
     """Runs the backtests in local processes, by default one for each core."""
-    others, workers = multiprocessing.active_children(), min(workers or _usable_cores(), len(specs))
+    # In a container, this process may be allowed only a few of the machine's cores.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    others, workers = multiprocessing.active_children(), min(workers or cores, len(specs))
     with TemporaryDirectory() as scratch:
         # The recording goes by way of a file, since a large argument would make the workers start one after another.
         (path := Path(scratch, "recording")).write_bytes(pickle.dumps(recording))
@@ -104,11 +106,6 @@ def on_cluster(recording: PackedRecording, specs: Sequence[RunSpec], address: st
             raise Failure(
                 f"The scheduler at {address} was lost ({error}). Start it, and run the sweep again."
             ) from None
-
-
-def _usable_cores() -> int:
-    """Returns the number of cores that this process may use, which in a container can be few of the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _check_workers(client: "Client") -> None:

@@ -63,6 +63,7 @@ class Backtest:
         self._auctions = OpenAuctions(self._settings.venue, self._on_estimate)
         self._venue = RecordedVenue(self._auctions, self._clock, self._settings.fees, spec.seed, self._expiry)
         self._timelines = {imported: Timeline(archive, as_adopted=not imported) for imported in (False, True)}
+        """The reference data for the RFOs of our own trail, under False, and for imported ones, under True."""
         self._timeline = self._timelines[False]
         self._strategies = InProcessPricer(spec.configured.plugins, spec.configured.params)
         self._jobs: deque[tuple[float, PricingJob]] = deque()
@@ -176,9 +177,8 @@ class Backtest:
         received = request.fix.received.wall
         fix = replace(request.fix, received=Moment(received, received.timestamp()))
         if isinstance(request, inputs.QuoteRequest):
-            request = replace(
-                request, book=self._auctions.rivals_book(request.security.id, request.book, event.imported)
-            )
+            book = self._auctions.rivals_book(request.security.id, request.book, event.imported)
+            request = replace(request, book=book)
             self._auctions.start(event, request)
         self._turn(replace(request, fix=fix))
 
@@ -263,7 +263,7 @@ class Backtest:
         return [Batch(self._latest_batch, "timeline", self._clock().wall, "", "", 0)]
 
     def find_all(self, identifiers: Sequence[str], batch: int) -> None:
-        """The timeline has no quicker way to look up many bonds."""
+        """Does nothing, since the timeline has no quicker way to look up many bonds."""
 
     def find(self, identifier: str, batch: int) -> Listing | None:
         return self._timeline.find(identifier, batch)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from bot.backtest.fill_model.reserves import ReserveCurve, ReserveCurves
+from bot.backtest.fill_model.reserves import ReserveCurves
 from bot.model.view import Level
 
 TOLERANCE_SECONDS = 0.25
@@ -69,8 +69,9 @@ class Auction:
     rivals: tuple[Level, ...]
     """The other dealers' quotes as they stood at the end of collection."""
     sees_book: bool
+    """Whether the recording has the order book for the whole auction."""
     sees_prints: bool
-    """Whether the recording has the trade prints for the whole auction. `sees_book` says the same of the order book."""
+    """Whether the recording has the trade prints for the whole auction."""
     fair: float | None = None
     product: str = ""
     recorded: RestingQuote | None = None
@@ -126,12 +127,12 @@ class Auction:
             return FillEstimate(certain, possible, _fillable(quote, min(possible, self._traded_face() - ahead)), chance)
         return FillEstimate(certain, possible, possible, chance * min(curve.size_share * self.face / possible, 1.0))
 
-    def train(self, curves: tuple[ReserveCurve, ...]) -> None:
+    def train(self, reserves: ReserveCurves) -> None:
         """Tells the curves whether the best price traded, provided that the recording would have shown it."""
         if self.fair is None or not (responses := self._responses()):
             return
         (margin, face), rivals, traded = min(responses), self._rival_margins(), self._traded_face()
-        for curve in curves:
+        for curve in (reserves.overall, reserves.by_product[self.product]):
             curve.learn(margin, traded > 0, rivals)
             if traded and face >= self.face:
                 curve.learn_size(self.face, traded)

@@ -5,7 +5,7 @@ from datetime import datetime
 from heapq import heappop, heappush
 from operator import attrgetter
 
-from bot.backtest.fill_model.auction import TOLERANCE_SECONDS, Auction, FillEstimate
+from bot.backtest.fill_model.auction import TOLERANCE_SECONDS, Auction, FillEstimate, RestingQuote
 from bot.backtest.fill_model.reserves import ReserveCurves
 from bot.backtest.recording.bounded_dict import BoundedDict
 from bot.backtest.recording.events import OwnQuote, Recorded, by_type
@@ -22,7 +22,7 @@ GRACE_SECONDS = 1.0
 class OpenAuctions:
     """The recorded auctions that are still open, each gathering the prints, fills and rival prices that concern it.
 
-    When one closes, `on_verdict` is told how our simulated quote would have fared, and `reserves` learns from it.
+    When one closes, `on_estimate` is told how our simulated quote would have fared, and `reserves` learns from it.
     """
 
     def __init__(self, venue: Venue, on_estimate: Callable[[Auction, FillEstimate], None]) -> None:
@@ -46,7 +46,7 @@ class OpenAuctions:
             }
         )
 
-    def start(self, event: Recorded, request: inputs.QuoteRequest) -> Auction:
+    def start(self, event: Recorded, request: inputs.QuoteRequest) -> None:
         """Opens the auction for a recorded request."""
 
         def moment(deadline: datetime | None, otherwise: float) -> float:
@@ -65,7 +65,6 @@ class OpenAuctions:
         self.has_market_data |= sees_book
         if early := self._early_quotes.pop(request.rfo, None):
             self.handle(early)
-        return auction
 
     def rivals_book(self, security: str, book: Book, imported: bool) -> Book:
         """Returns the order book without the recorded bot's own quotes, which only the OB session leaves out."""
@@ -89,7 +88,7 @@ class OpenAuctions:
                 del self._by_security[auction.security]
             if auction.simulated:
                 self._on_estimate(auction, auction.estimate_fill(auction.simulated, self.reserves))
-            auction.train(self.reserves.curves_to_train(auction.product))
+            auction.train(self.reserves)
 
     def _on_print(self, event: Recorded, printed: inputs.TradePrinted) -> Auction | None:
         if auction := self._auction_of_print(printed.security, event.at):
@@ -107,7 +106,7 @@ class OpenAuctions:
         auction = self.open.get(record.rfo or "")
         if isinstance(record, facts.Quoted):
             if auction and not record.shadow:
-                auction.recorded = auction.place(None, float(record.price), record.face, record.all_or_none, event.at)
+                auction.recorded = RestingQuote([float(record.price)], record.face, record.all_or_none)
             elif event.imported:
                 self._early_quotes.put(record.rfo, event)
         elif auction and (own := auction.recorded):

@@ -20,7 +20,7 @@ def margin_bin(margin: float) -> int:
     return round(copysign(sqrt(abs(margin)), margin) * _BINS_IN_FIRST_POINT)
 
 
-class FairValueError:
+class FairValueErrorModel:
     """An estimate of the error in our fair value, from the margins of an auction's rivals.
 
     That error moves the rivals' margins and the reserve's together. If it were left in, the margin would seem to matter
@@ -57,7 +57,7 @@ class ReserveCurve:
 
     def __init__(self) -> None:
         self.auctions = 0
-        self._fair_value_error = FairValueError()
+        self._fair_value_error = FairValueErrorModel()
         self._bins: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
         """For each bin: the number of auctions, the sum of their best margins, and the number that traded."""
         self._widest_traded = -inf
@@ -130,14 +130,11 @@ class ReserveCurves:
     """A reserve curve for each product, and one for all products together."""
 
     def __init__(self) -> None:
-        self._all = ReserveCurve()
-        self._by_product: defaultdict[str, ReserveCurve] = defaultdict(ReserveCurve)
-
-    def curves_to_train(self, product: str) -> tuple[ReserveCurve, ReserveCurve]:
-        return self._all, self._by_product[product]
+        self.overall = ReserveCurve()
+        self.by_product: defaultdict[str, ReserveCurve] = defaultdict(ReserveCurve)
 
     def curve(self, product: str) -> ReserveCurve | None:
         """Returns the curve to use for a product, or None if too few auctions have ended."""
-        if self._by_product[product].auctions >= MIN_AUCTIONS_PER_PRODUCT:
-            return self._by_product[product]
-        return self._all if self._all.auctions >= MIN_AUCTIONS else None
+        if self.by_product[product].auctions >= MIN_AUCTIONS_PER_PRODUCT:
+            return self.by_product[product]
+        return self.overall if self.overall.auctions >= MIN_AUCTIONS else None

@@ -14,7 +14,7 @@ from bot.store.opening import open_history
 MAX_SKIPS_LISTED = 1000
 
 
-class ImportedLog(Struct):
+class LogImportCounts(Struct):
     """The counts of messages from importing one log."""
 
     loaded: int = 0
@@ -32,13 +32,13 @@ class ImportedLog(Struct):
 
 def import_log(
     settings: Settings, path: Path, dry_run: bool = False, progress: Callable[[int], None] = lambda _: None
-) -> ImportedLog:
-    result = ImportedLog()
+) -> LogImportCounts:
+    result = LogImportCounts()
 
     def messages() -> Iterator[LoggedMessage]:
         for found in read_log(path):
             if isinstance(found, LoggedMessage):
-                result.repeated += 1
+                result.repeated += 1  # It counts as repeated until the store says that it is new.
                 yield found
             elif isinstance(found, BadLine):
                 result.skipped += 1

@@ -4,7 +4,6 @@ import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 
 import msgspec
 
@@ -12,9 +11,8 @@ from bot.backtest.recording.events import Recorded
 from bot.backtest.recording.recording import Progress, Recording
 from bot.backtest.recording.timeline import ReferenceArchive
 from bot.model import facts, inputs
+from bot.store.reference.bulk import chunks
 from bot.store.reference.versions import BondVersions
-
-_EVENTS_PER_CHUNK = 5000
 
 
 @dataclass(frozen=True)
@@ -31,10 +29,10 @@ class PackedRecording:
 
 def pack_recording(recording: Recording, progress: Progress) -> PackedRecording:
     """Packs the events, the bonds that they name, and the benchmarks that those bonds are marked against."""
-    events, chunks = recording.events(progress), []
+    compressed = []
     to_pack = set(recording.settings.fair_value.benchmarks)
-    while chunk := list(islice(events, _EVENTS_PER_CHUNK)):
-        chunks.append(zlib.compress(msgspec.msgpack.encode(chunk), level=1))
+    for chunk in chunks(recording.events(progress)):
+        compressed.append(zlib.compress(msgspec.msgpack.encode(chunk), level=1))
         to_pack.update(_bonds_named(chunk))
     packed, seen = {}, set(to_pack)
     while to_pack:
@@ -44,7 +42,7 @@ def pack_recording(recording: Recording, progress: Progress) -> PackedRecording:
             others |= {bond.id for _, bond in versions.terms}
             to_pack |= others - seen
             seen |= others
-    return PackedRecording(chunks, replace(recording.archive, bond=partial(_unpack_bond, packed)))
+    return PackedRecording(compressed, replace(recording.archive, bond=partial(_unpack_bond, packed)))
 
 
 def _unpack_bond(packed: dict[str, bytes], identifier: str) -> BondVersions | None:

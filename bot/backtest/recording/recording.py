@@ -32,7 +32,8 @@ READ_PAST_END = timedelta(minutes=30)
 """Reading goes on this long after the period, so that its last RFOs are followed to their end."""
 CACHED_BONDS = 1000
 """A bond that is read to be priced is read again to be valued, and again for the settings being compared."""
-POSITION_KINDS = ("positions_set", "entered", "booked")
+_LOADED_KINDS = ("positions_set", "entered")
+POSITION_KINDS = (*_LOADED_KINDS, "booked")
 _STATE_KINDS = (
     *POSITION_KINDS,
     *("started", "stopping", "logged_on", "caught_up", "logged_out", "market_status", "feed", "halted", "resumed"),
@@ -97,6 +98,7 @@ class Recording:
             yield event
 
     def _row_at(self, moment: datetime | None) -> int:
+        """Returns the number of the first row from that moment. None stands for the end of the trail."""
         return first_row_from(self._trail, moment, self._head) if moment else self._head + 1
 
     def _opening_positions(self, first_rfo_row: int) -> list[Recorded]:
@@ -105,7 +107,7 @@ class Recording:
         Each is dated by its own time and not by its loading, so that it applies to older imported logs too.
         """
         found = []
-        for row in takewhile(lambda row: row.number < first_rfo_row, self._trail.rows(kinds=POSITION_KINDS[:2])):
+        for row in takewhile(lambda row: row.number < first_rfo_row, self._trail.rows(kinds=_LOADED_KINDS)):
             record = cast(facts.PositionsSet | facts.TradeImported, row.entry().record)
             time = record.as_of if isinstance(record, facts.PositionsSet) else record.trade.time
             found.append(Recorded(time.timestamp(), record))

@@ -78,7 +78,9 @@ class Timeline:
         self._cached_steps = 0
         self._late_bonds: set[str] = set()
         self._curves: dict[str, tuple[list[Curve], deque[tuple[float, Curve, float]]]] = {}
+        """For each name, the curves that count by now, and those to come with when they count and became known."""
         self._curve_known: dict[str, float] = {}
+        """When the newest curve of each name became known."""
         self._restricted = self._by_batch(archive.restrictions)
         self._restricted_list = lru_cache(1)(lambda index: RestrictedList(self._restricted.values[index]))
 

@@ -1,7 +1,5 @@
 """The report: one HTML file that needs no script, no network and no other file."""
 
-from importlib.resources import files
-
 import jinja2
 
 from bot.backtest.analysis import Analysis
@@ -9,9 +7,9 @@ from bot.backtest.report import tables
 from bot.backtest.report.charts import charts
 
 
-def render(study: Analysis, simulated: bool) -> str:
+def render(analysis: Analysis, simulated: bool) -> str:
     """Returns the page. `simulated` adds a label which says that the data is made up."""
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(files("bot.backtest.report").joinpath("report.template").read_text("utf-8"))
-    helpers = {"tables": tables, "formatted": tables.format_figure}
-    return template.render(helpers, study=study, simulated=simulated, charts=charts(study.results, study.present))
+    loader = jinja2.PackageLoader("bot.backtest", "report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    values = {"analysis": analysis, "simulated": simulated, "charts": charts(analysis.results, analysis.present)}
+    return environment.get_template("report.template").render(values, tables=tables, formatted=tables.format_figure)

@@ -18,6 +18,7 @@ Array = NDArray[np.float64]
 
 MIN_DAYS_FOR_INTERVAL = 5
 RESAMPLES = 1000
+MAX_MARGIN_BANDS = 10
 FILL_ESTIMATES = ("certain_fills", "certain_face", "expected_fills", "expected_face", "possible_fills", "possible_face")
 PROFIT_PARTS = ("margin", "market_move", "carry", "fees")
 _EXPECTED = {"expected_fills", "expected_face"}
@@ -64,7 +65,7 @@ class Results(Struct):
     response_ms: dict[str, float]
     notes: list[str]
     day_starts: list[tuple[int, date]]
-    """Each day, after the number of RFOs that came before it."""
+    """Pairs of the number of RFOs that came before a day, and that day."""
     position_samples: list[tuple[float, ...]]
     fill_samples: list[tuple[float, ...]]
 
@@ -165,16 +166,16 @@ def _figures(name: str, sums: Array, resampled: Array | None, hidden: set[str]) 
 def _rounded(key: str, value: Any) -> float:
     if key in _COUNTS or key in _BOUNDS:
         return round(float(value))
-    return round(float(value), 6 if key in _RATIOS else 2) + 0.0
+    return round(float(value), 6 if key in _RATIOS else 2) + 0.0  # Adding zero turns -0.0 into 0.0.
 
 
-def _margin_bands(tally: Tally, max_bands: int = 10) -> Iterator[Array]:
+def _margin_bands(tally: Tally) -> Iterator[Array]:
     """Yields the sums of quotes of like margin, with about as many quotes in each band."""
     quoted = sum(sums.quoted for sums in tally.by_margin.values())
     band = np.zeros(len(Sums.__struct_fields__))
     for index, (_, sums) in enumerate(sorted(tally.by_margin.items()), 1):
         band += astuple(sums)
-        if Sums(*band).quoted >= quoted / max_bands or index == len(tally.by_margin):
+        if Sums(*band).quoted >= quoted / MAX_MARGIN_BANDS or index == len(tally.by_margin):
             yield band
             band = np.zeros_like(band)
 

@@ -1,7 +1,6 @@
 """What the fills were worth: margin, markouts, and each day's market move and carry."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from heapq import heappop, heappush
@@ -37,7 +36,6 @@ class PendingMarkouts:
     sums: Sums
     at_fill: Fair | None
     at_close: Fair | None = None
-    horizons_left: int = len(HORIZONS)
 
 
 class ProfitTracker:
@@ -50,7 +48,6 @@ class ProfitTracker:
         self.sums_by_day: dict[date, defaultdict[Group, Sums]] = {}
         self.today: defaultdict[Group, Sums] = defaultdict(Sums)
         self.total = 0.0
-        self.next_due = inf
         self._valuer = valuer
         self._day_ends = inf
         self._lots: dict[str, defaultdict[Group, Lot]] = {}
@@ -66,7 +63,6 @@ class ProfitTracker:
         day = day_at(at)
         self.today = self.sums_by_day.setdefault(day, defaultdict(Sums))
         self._day_ends = start_of(day + timedelta(days=1)) - 1e-6
-        self.next_due = min(self.next_due, self._day_ends)
         return True
 
     def add_trade(self, trade: Trade, sign: int, group: Group, fair: float, fees: float) -> None:
@@ -88,18 +84,16 @@ class ProfitTracker:
             self._fills[trade.trade_id] = PendingMarkouts(trade, self.today[group], self._valuer.fair(trade.id, at))
             for horizon, due in zip(HORIZONS, (at + 300, at + 3600, *_next_two_closes(at)), strict=True):
                 heappush(self._markouts, (due, next(self._serial), trade.trade_id, horizon))
-            self.next_due = min(self.next_due, self._markouts[0][0])
 
     def advance(self, now: float) -> None:
         """Takes the markouts and the end-of-day valuation that are due by `now`."""
-        while self.next_due <= now and self.next_due < inf:
-            if self.next_due == self._day_ends:
-                self.revalue(self._day_ends)
+        while (due := min(self._day_ends, self._markouts[0][0] if self._markouts else inf)) <= now and due < inf:
+            if due == self._day_ends:
+                self.revalue(due)
                 self._day_ends = inf
             else:
-                due, _, trade_id, horizon = heappop(self._markouts)
+                _, _, trade_id, horizon = heappop(self._markouts)
                 self._take_markout(trade_id, horizon, due)
-            self.next_due = min(self._day_ends, self._markouts[0][0] if self._markouts else inf)
 
     def revalue(self, at: float) -> None:
         """Adds each lot's market move and carry since its last valuation. A matured bond is valued at par."""
@@ -130,10 +124,7 @@ class ProfitTracker:
 
         The markout at the next close needs a change since the first close.
         """
-        fill = self._fills[trade_id]
-        fill.horizons_left -= 1
-        if not fill.horizons_left:
-            del self._fills[trade_id]
+        fill = self._fills.pop(trade_id) if horizon == HORIZONS[-1] else self._fills[trade_id]
         trade, baseline = fill.trade, fill.at_close if horizon == "next_close" else fill.at_fill
         if trade is None or (fair := self._valuer.fair(trade.id, at)) is None:
             return
@@ -144,12 +135,11 @@ class ProfitTracker:
             fill.sums.add(f"marked_{horizon}", trade.face)
 
 
-def _next_two_closes(at: float) -> Iterator[float]:
+def _next_two_closes(at: float) -> tuple[float, float]:
     day = day_at(at)
     if not is_business_day(day) or close_of(day).timestamp() <= at:
         day = settlement(day)
-    yield close_of(day).timestamp()
-    yield close_of(settlement(day)).timestamp()
+    return close_of(day).timestamp(), close_of(settlement(day)).timestamp()
 
 
 def _move_and_carry(bond: Bond, before: date, old: Fair, settle: date, price: float) -> tuple[float, float]:
@@ -162,5 +152,6 @@ def _move_and_carry(bond: Bond, before: date, old: Fair, settle: date, price: fl
         return price - old.price, 0.0
     rolled_price, accrual = (rolled.price, rolled.accrued - accrued) if rolled else (100.0, -accrued)
     coupon = bond.coupon / bond.frequency
+    # What was earned but has not accrued was paid, in a whole number of coupons.
     paid = coupon * round((bond.coupon * (end - before).days / 365 - accrual) / coupon) if coupon else 0.0
     return price - rolled_price, rolled_price - old.price + accrual + paid

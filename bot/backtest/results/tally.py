@@ -104,16 +104,18 @@ class Tally:
         self.rfos = self.peak_face = 0
         self.peak_dv01 = self._dv01 = 0.0
         self.day_starts: list[tuple[int, date]] = []
-        self.position_samples, self.fill_samples = ChartSamples(), ChartSamples()
-        """The profit, gross face and DV01; and the cumulative face that was certain, expected, possible and filled."""
+        self.position_samples = ChartSamples()
+        """Each point is the number of RFOs so far, the profit, the gross face and the DV01."""
+        self.fill_samples = ChartSamples()
+        """Each point is the number of RFOs so far, and the face that was certain, expected, possible and filled."""
         self._fees = settings.fees
         self._valuer = HindsightValuer(settings, archive)
         self.profit = ProfitTracker(self._valuer)
         self._portfolio = Portfolio()
-        self._open: OrderedDict[str, Outcome] = OrderedDict()
-        self._settled, self._filled = 0, Sums()
+        self._held: OrderedDict[str, Outcome] = OrderedDict()
+        self._settled, self._all_quotes = 0, Sums()
         self._now = 0.0
-        self._handlers = by_type({AnyRequest: self._request, PositionFact: self._trade, facts.Halted: self._halted})
+        self._handlers = by_type({AnyRequest: self._request, PositionFact: self._position, facts.Halted: self._halted})
         self._rfo_handlers: dict[type, Callable[[Any, Outcome, Entry], None]] = {
             facts.RfoOpened: self._opened,
             facts.PriceRequested: self._price_requested,
@@ -130,32 +132,32 @@ class Tally:
             if handler := self._handlers.get(kind):
                 self._now = max(self._now, entry.at.wall.timestamp())
                 self.profit.advance(self._now)
-                handler(entry.record, entry)
-            elif (rfo_handler := self._rfo_handlers.get(kind)) and (outcome := self._open.get(entry.rfo or "")):
+                handler(entry.record)
+            elif (rfo_handler := self._rfo_handlers.get(kind)) and (outcome := self._held.get(entry.rfo or "")):
                 rfo_handler(entry.record, outcome, entry)
 
     def set_estimate(self, rfo: str, estimate: FillEstimate) -> None:
-        if outcome := self._open.get(rfo):
+        if outcome := self._held.get(rfo):
             outcome.estimate = estimate
             self.warnings.unestimated += estimate.chance is None
             self.warnings.estimated += estimate.chance is not None and estimate.possible > estimate.certain
 
     def settled(self) -> Iterator[Outcome]:
         """Yields the oldest outcomes, once their auctions are over and too many are held."""
-        while len(self._open) > MAX_HELD and next(iter(self._open.values())).expires + 2 * GRACE_SECONDS < self._now:
+        while len(self._held) > MAX_HELD and next(iter(self._held.values())).expires + 2 * GRACE_SECONDS < self._now:
             yield self._settle()
 
     def finish(self) -> Iterator[Outcome]:
         """Values the positions a last time, and yields every outcome that is still held."""
         self.profit.revalue(self._now)
         self.profit.advance(inf)
-        while self._open:
+        while self._held:
             yield self._settle()
         self.position_samples.points.append((self.rfos, self.profit.total, self._portfolio.gross, self._dv01))
         self.fill_samples.points.append((self.rfos, *self._faces()))
 
-    def _request(self, request: AnyRequest, entry: Entry) -> None:
-        if request.rfo in self._open:
+    def _request(self, request: AnyRequest) -> None:
+        if request.rfo in self._held:
             return
         if self.profit.open_day(self._now):
             self.day_starts.append((self.rfos, day_at(self._now)))
@@ -168,7 +170,7 @@ class Tally:
             maturity = maturity_bucket(years_between(self.day_starts[-1][1], bond.maturity)) if bond else UNKNOWN
             group = Group(product, request.side.value, size_bucket(face), maturity)
         time = request.fix.received.wall
-        self._open[request.rfo] = Outcome(request.rfo, time, group, self.profit.today[group], name, face)
+        self._held[request.rfo] = Outcome(request.rfo, time, group, self.profit.today[group], name, face)
         self.rfos += 1
         self.peak_face = max(self.peak_face, self._portfolio.gross)
 
@@ -204,22 +206,21 @@ class Tally:
         if sent.action == "quote":
             self.response_ms.append(1000 * (entry.at.wall - outcome.time).total_seconds())
 
-    def _halted(self, halted: facts.Halted, _: Entry) -> None:
+    def _halted(self, halted: facts.Halted) -> None:
         self.warnings.halts.append((day_at(self._now), halted.reason))
 
-    def _trade(self, fact: PositionFact, _: Entry) -> None:
+    def _position(self, fact: PositionFact) -> None:
         self._portfolio.apply(fact)
         if isinstance(fact, facts.Booked):
             self._booked(fact)
 
     def _booked(self, booked: facts.Booked) -> None:
-        if (outcome := self._open.get(booked.rfo or "")) is None or outcome.fair is None:
+        if (outcome := self._held.get(booked.rfo or "")) is None or outcome.fair is None:
             return
-        for trade, sign in ((booked.replaces, -1), (booked.trade, 1)):
-            if trade:
-                outcome.filled += sign * trade.face
-                fees = self._fees.dollars(trade.face) if trade.fees is None else float(trade.fees)
-                self.profit.add_trade(trade, sign, outcome.group, outcome.fair, fees)
+        for trade, sign in booked.legs:
+            outcome.filled += sign * trade.face
+            fees = self._fees.dollars(trade.face) if trade.fees is None else float(trade.fees)
+            self.profit.add_trade(trade, sign, outcome.group, outcome.fair, fees)
         self.profit.schedule_markouts(booked.trade, booked.replaces, outcome.group, self._now)
         self.warnings.amended += booked.replaces is not None
         self._dv01 += 0 if booked.replaces else booked.dv01
@@ -227,7 +228,7 @@ class Tally:
         self.peak_dv01 = max(self.peak_dv01, abs(self._dv01))
 
     def _settle(self) -> Outcome:
-        _, outcome = self._open.popitem(last=False)
+        _, outcome = self._held.popitem(last=False)
         if not self._settled % self.fill_samples.stride:
             self.fill_samples.add(self._settled, *self._faces())
         self._settled += 1
@@ -237,12 +238,12 @@ class Tally:
             reason = outcome.reason or "not decided yet"
             self.passes[reason if reason in self.passes or len(self.passes) < MAX_REASONS else "other"] += 1
         else:
-            for sums in (outcome.sums, self.by_margin[margin_bin(outcome.margin)], self._filled):
+            for sums in (outcome.sums, self.by_margin[margin_bin(outcome.margin)], self._all_quotes):
                 _add_quote(sums, outcome, outcome.margin)
         return outcome
 
     def _faces(self) -> tuple[float, ...]:
-        sums = self._filled
+        sums = self._all_quotes
         return sums.certain_face, sums.expected_face, sums.possible_face, sums.filled_face
 
 
