@@ -1,6 +1,5 @@
 """The work of the `backtest` and `report` commands: one backtest, two compared, or a period as it really went."""
 
-import tomllib
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -19,8 +18,7 @@ from bot.backtest.results import rows
 from bot.backtest.results.figures import Results, summarise
 from bot.backtest.results.tally import RFO_KINDS, Outcome, Tally
 from bot.backtest.run import Backtest, RunSpec
-from bot.config.encoding import decode
-from bot.config.file import load_settings, problems
+from bot.config.file import load_settings, parse_toml, problems
 from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
 from bot.plugins.pricer import InProcessPricer
@@ -62,11 +60,9 @@ def settings_to_try(path: Path, present: Settings, folder: Path) -> tuple[Settin
     Returns the settings, and the folder that the paths of their strategies are relative to.
     """
     try:
-        tables = tomllib.loads(decode(path.read_bytes()))
+        _, tables = parse_toml(path.read_bytes(), path)
     except OSError as error:
         raise UsageError(f"--try {path} cannot be read: {error.strerror}.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path} is not valid TOML: {error}.") from None
     if tables.keys() >= {"venue", "limits", "strategy"}:
         return load_settings(path), path.parent
     try:

@@ -28,12 +28,19 @@ def load_settings(path: Path) -> Settings:
     return parse_settings(content, path)
 
 
-def parse_settings(content: bytes, path: Path) -> Settings:
+def parse_toml(content: bytes, path: Path) -> tuple[str, dict[str, Any]]:
+    """Returns the text of a settings file and its tables."""
     text = decode(content).replace("\xa0", " ")  # No-break spaces come with text pasted from a web page.
     try:
-        settings = Settings.model_validate(tomllib.loads(text))
+        return text, tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}. {_TOML_HINT}") from None
+
+
+def parse_settings(content: bytes, path: Path) -> Settings:
+    text, tables = parse_toml(content, path)
+    try:
+        settings = Settings.model_validate(tables)
     except ValidationError as error:
         lines = (f"{path}{line_of(text, place)}: {problem}" for place, problem in problems(error, Settings))
         raise UsageError("\n".join(lines)) from None

@@ -35,8 +35,8 @@ def rerun(settings, folder, since=None, until=None, **options):
     """Backtests a store, and returns the JSON document and the CSV rows by RFO."""
     out = io.StringIO()
     with Recording(settings, since, until) as recording:
-        study = backtest(recording, make_run_spec(settings, folder, **options), out=out)
-    return study.document(), {row["rfo_id"]: row for row in csv.DictReader(io.StringIO(out.getvalue()))}
+        analysis = backtest(recording, make_run_spec(settings, folder, **options), out=out)
+    return analysis.document(), {row["rfo_id"]: row for row in csv.DictReader(io.StringIO(out.getvalue()))}
 
 
 def backtested(bench, since=None, until=None, delay=0.0, **changes):

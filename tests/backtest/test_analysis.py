@@ -30,8 +30,13 @@ def test_try_names_a_strategy_that_goes_once_and_not_key_by_key(bench):
     present = make_run_spec(bench.settings, bench.folder)
     (other := bench.folder / "other.toml").write_text(toml({"strategy": [{"name": "new", "use": "inventory"}]}))
     with Recording(bench.settings) as recording:
-        study = backtest(recording, make_run_spec(*settings_to_try(other, bench.settings, bench.folder)), present)
-    assert study.changes == ("strategies: default -> new", "strategy.new.use: not set -> inventory")
+        analysis = backtest(recording, make_run_spec(*settings_to_try(other, bench.settings, bench.folder)), present)
+    assert analysis.changes == ("strategies: default -> new", "strategy.new.use: not set -> inventory")
+
+
+def test_a_file_to_try_may_hold_no_break_spaces_like_any_settings_file(bench):
+    (other := bench.folder / "other.toml").write_text("[limits]\nmax_price_gap\xa0=\xa01.5\n", "utf-8")
+    assert settings_to_try(other, bench.settings, bench.folder)[0].limits.max_price_gap == 1.5
 
 
 def test_a_live_period_without_rfos_says_how_to_get_some(bench):

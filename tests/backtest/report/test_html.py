@@ -62,8 +62,8 @@ def test_a_live_period_gives_real_fills_and_response_times(bench):
     bench.step()
     bench.engine.commit()
     with Recording(bench.settings) as recording:
-        study = live_period(recording)
-    found = study.document()
+        analysis = live_period(recording)
+    found = analysis.document()
     assert [found[key] for key in ("hit_ratio", "margin", "fees", "certain_face")] == [0.5, 250, -3.5, None]
     assert found["response_ms"] == {"median": 10, "90%": 18, "99%": 19.8, "worst": 20}
-    assert {"Live results", "Response times", "19.8"} <= set(Page(render(study, simulated=False)).texts)
+    assert {"Live results", "Response times", "19.8"} <= set(Page(render(analysis, simulated=False)).texts)
