@@ -1,22 +1,19 @@
 """Turns the venue's messages on RQ, TR and DC into inputs of the core. No message makes it raise."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from typing import Literal, TypeVar
+from typing import Literal
 
 from bot.bonds.calendar import NEW_YORK
 from bot.config.settings import Units, Venue
-from bot.fix.fields import FACE_PER_UNIT, ID_SOURCES, BadField, Fields, printable, to_number
+from bot.fix.fields import FACE_PER_UNIT, ID_SOURCES, BadField, Fields, lenient, printable, to_number
 from bot.fix.rejects import describe_reject
 from bot.model import inputs
 from bot.model.inputs import Envelope, MarketState, Message, Minima, QuoteStatus, Security, Session
 from bot.model.moment import Moment
 from bot.model.reasons import Reason
 from bot.model.trades import Side
-
-T = TypeVar("T")
 
 SIDES = {"1": Side.BID, "2": Side.OFFER}
 MARKET_STATES: dict[str, MarketState] = {"1": "halted", "2": "open", "3": "closed", "4": "pre-open"}
@@ -30,7 +27,7 @@ MAX_DEADLINE_GAP = {"62": timedelta(minutes=10), "126": timedelta(minutes=30)}
 
 def envelope(session: Session, text: str, fields: Fields, received: Moment) -> Envelope:
     resent = fields.get("43") == "Y" or fields.get("97") == "Y"
-    sent = (_lenient(fields.time, "122") if resent else None) or _lenient(fields.time, "52") or received.wall
+    sent = (lenient(fields.time, "122") if resent else None) or lenient(fields.time, "52") or received.wall
     return Envelope(session, fields.count("34"), sent, received, printable(text), resent)
 
 
@@ -39,7 +36,7 @@ def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
         case "R" if fix.session == "rq":
             return _request(fix, fields, venue)
         case "AI" if status := QUOTE_STATUSES.get(fields.get("297")):
-            prices = [_lenient(fields.number, tag) for tag in ("132", "133")]
+            prices = [lenient(fields.number, tag) for tag in ("132", "133")]
             price = max((price for price in prices if price is not None), default=None)
             minima = _minima(fields, venue.quote_units) if status == "accepted" else None
             return inputs.QuoteStatusReport(
@@ -111,9 +108,9 @@ def _execution_report(fix: Envelope, fields: Fields, venue: Venue) -> Message:
     if cancelled:
         return inputs.QuoteStatusReport(fix, quote_id, "cancelled", note=fields.get("58"))
     if kind in ("0", "5") and status != "A":
-        price = Decimal(0) if _lenient(fields.number, "38") == 0 else _lenient(fields.number, "44") or None
+        price = Decimal(0) if lenient(fields.number, "38") == 0 else lenient(fields.number, "44") or None
         return inputs.QuoteStatusReport(fix, quote_id, "accepted", price=price, minima=_minima(fields, venue.units))
-    if _lenient(fields.number, "32"):
+    if lenient(fields.number, "32"):
         raise BadField(f"150={kind} with 39={status} has a size in tag 32")
     return inputs.OtherMessage(fix)
 
@@ -144,22 +141,22 @@ def _trade_report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, ca
         face=face,
         price=price,
         total=max(fields.face("14", venue.units) or 0, face),
-        time=_lenient(fields.time, "60") or fix.sent,
+        time=lenient(fields.time, "60") or fix.sent,
         sent=fix.sent,
         done=form in ("fill", "ticket") and (status == "2" or cancelled),
         refers_to=fields.text("19") if kind in ("G", "H") else None,
-        accrued=_lenient(fields.number, "159"),
-        net_money=_lenient(fields.number, "118"),
+        accrued=lenient(fields.number, "159"),
+        net_money=lenient(fields.number, "118"),
         fees=_fees(fields, form),
-        settles=_lenient(fields.day, "64"),
+        settles=lenient(fields.day, "64"),
         contra=parties.get(CONTRA),
         by_hand=parties.get(CUSTOMER) == "ViaInterface",
         odd=odd,
         contra_clearer=parties.get(CONTRA_CLEARER),
         contra_account=accounts.get(CONTRA) or accounts.get(CONTRA_CLEARER),
         clearing_account=accounts.get(OUR_CLEARER),
-        principal=_lenient(fields.number, "381") or None,
-        yield_=_lenient(fields.number, "236") or None,
+        principal=lenient(fields.number, "381") or None,
+        yield_=lenient(fields.number, "236") or None,
     )
 
 
@@ -188,11 +185,3 @@ def _fees(fields: Fields, form: str) -> Decimal | None:
         if ("137" if form == "correction" else "136") in fields:
             return sum((to_number(tag, value) for tag, value in fields.pairs if tag == "137"), Decimal(0))
     return None
-
-
-def _lenient(read: Callable[[str], T | None], tag: str) -> T | None:
-    """Reads an optional tag, and returns None if it is malformed. Such a detail is not worth losing the message."""
-    try:
-        return read(tag)
-    except BadField:
-        return None

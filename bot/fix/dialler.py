@@ -1,5 +1,6 @@
 """Decides when the trading sessions are connected: within the hours, and with a growing pause after refused logons."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from math import inf
@@ -15,6 +16,11 @@ WITHDRAWAL_SECONDS = 3.0
 LOGON_SECONDS = 60.0
 """A session that has not logged on this long after the start or the opening raises an alert."""
 LONGEST_PAUSE_SECONDS = 60.0
+
+
+def pause_after(refusals: int, usual: float) -> float:
+    """Returns the seconds to wait after so many refused logons in a row. Each one after the first doubles the wait."""
+    return min(usual * 2.0 ** min(refusals - 1, 10), max(LONGEST_PAUSE_SECONDS, usual))
 
 
 class Dialler:
@@ -35,7 +41,7 @@ class Dialler:
         self._numbered_at = dict(numbered_at)
         self._enabled = set(sessions)
         self._staying_out: set[Session] = set()
-        self._refusals: dict[Session, int] = {}
+        self._refusals: Counter[Session] = Counter()
         self._paused_until: dict[Session, float] = {}
         self._open = True
         self._hours_read_at = self._next_change = now.wall
@@ -55,11 +61,9 @@ class Dialler:
         self.logged_on.discard(session)
         self._enabled.discard(session)
         if failed:
-            refusals = self._refusals[session] = self._refusals.get(session, 0) + 1
-            usual = self._venue.reconnect_seconds
-            if refusals > 1:
-                pause = min(usual * 2 ** min(refusals - 1, 10), max(LONGEST_PAUSE_SECONDS, usual))
-                self._paused_until[session] = at.steady + pause
+            self._refusals[session] += 1
+            if (refusals := self._refusals[session]) > 1:  # After the first refusal, the transport itself waits.
+                self._paused_until[session] = at.steady + pause_after(refusals, self._venue.reconnect_seconds)
 
     def log_out(self, session: Session, stay_out: bool) -> None:
         if stay_out:
@@ -106,7 +110,7 @@ class Dialler:
         self._last_reset = self._hours.last_reset(now.wall, self._venue.sequence_reset)
         if self._open == was_open:
             return None
-        self._refusals, self._paused_until = {}, {}
+        self._refusals, self._paused_until = Counter(), {}
         self._log_out_by = now.steady + WITHDRAWAL_SECONDS
         self._logon_due = now.steady + LOGON_SECONDS if self._open else inf
         return HoursChanged(closed_until=None if self._open else self._next_change)

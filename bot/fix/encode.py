@@ -1,12 +1,12 @@
 """Writes the bodies of the messages that we send to the venue."""
 
-import time
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
 
 from bot.config.settings import Venue
 from bot.fix.fields import FACE_PER_UNIT, SOH
+from bot.fix.transport.file_log import utc_timestamp
 from bot.model.facts import Order
 from bot.model.trades import Side
 
@@ -25,8 +25,8 @@ def quote(order: Order, venue: Venue, now: datetime) -> str:
     parties = _parties(venue.client_id, venue.clearing_firm, venue.account, venue.trader, venue.customer_code)
     return (
         f"22={order.security.source}{SOH}48={order.security.id}{SOH}54={side}{SOH}55={order.security.id}{SOH}"
-        f"60={_second(int(now.timestamp()))}{SOH}117={order.quote_id}{SOH}131={order.rfo}{SOH}{terms}{SOH}301=2{SOH}"
-        f"{parties}537={'0' if order.summon else '1'}{SOH}{ALL_OR_NONE if order.all_or_none else ''}"
+        f"60={utc_timestamp(int(now.timestamp()))}{SOH}117={order.quote_id}{SOH}131={order.rfo}{SOH}{terms}{SOH}"
+        f"301=2{SOH}{parties}537={'0' if order.summon else '1'}{SOH}{ALL_OR_NONE if order.all_or_none else ''}"
     )
 
 
@@ -37,11 +37,6 @@ def cancel_all(request_id: str, venue: Venue) -> str:
 
 def _size(face: int, venue: Venue) -> str:
     return f"{Decimal(face) / FACE_PER_UNIT[venue.quote_units]:f}"
-
-
-@lru_cache(maxsize=1)
-def _second(epoch: int) -> str:
-    return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(epoch))
 
 
 @lru_cache(maxsize=4)

@@ -1,11 +1,16 @@
 """Splits FIX text into fields, and reads their values as numbers, sizes and times."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
+from typing import TypeVar
 
 from bot.config.settings import Units
+
+T = TypeVar("T")
 
 SOH = "\x01"
 FACE_PER_UNIT: dict[Units, int] = {"bonds": 1000, "face": 1}
@@ -88,6 +93,14 @@ class Fields:
         return entries
 
 
+def lenient(read: Callable[[str], T | None], tag: str) -> T | None:
+    """Reads an optional tag, and returns None if it is malformed. Such a detail is not worth losing the message."""
+    try:
+        return read(tag)
+    except BadField:
+        return None
+
+
 def to_number(tag: str, value: str) -> Decimal:
     if not _NUMBER.fullmatch(value):
         raise BadField(f"{tag}={printable(value)} is not a number")
@@ -96,11 +109,9 @@ def to_number(tag: str, value: str) -> Decimal:
 
 @lru_cache(maxsize=64)  # The requests of a list share their times.
 def _to_time(value: str) -> datetime | None:
-    try:
+    with suppress(ValueError):
         if _TIME.fullmatch(value) and "1970" <= value < "3000":
             return datetime.fromisoformat(f"{value[:8]}T{value[9:]}Z")
-    except ValueError:
-        pass
     return None
 
 

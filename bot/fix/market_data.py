@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from bot.config.settings import Units, Venue
 from bot.fix.decode import SIDES
-from bot.fix.fields import SOH, BadField, Fields
+from bot.fix.fields import SOH, BadField, Fields, lenient
 from bot.fix.order_book import OrderBook
 from bot.model.inputs import FeedStatus, Incident, Session, TradePrinted
 from bot.model.trades import Side
@@ -153,7 +153,4 @@ def _price_and_face(fields: Fields, price_tag: str, size_tag: str, units: Units)
 
 
 def _optional_number(fields: Fields, tag: str) -> float | None:
-    with suppress(BadField):
-        if (number := fields.number(tag)) is not None:
-            return float(number)
-    return None
+    return None if (number := lenient(fields.number, tag)) is None else float(number)

@@ -6,6 +6,7 @@ from bot.fix.fields import Fields
 from bot.model.inputs import Envelope, MessagesSkipped, Session
 
 MAY_BE_AHEAD_OF_GAP = frozenset("235A")
+"""The message types that QuickFIX delivers even out of sequence: ResendRequest, Reject, Logout and Logon."""
 
 
 class SkipDetector:

@@ -5,7 +5,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from math import inf
-from typing import Literal, Protocol, cast
+from typing import Protocol, cast
 
 from msgspec.structs import replace
 
@@ -34,12 +34,14 @@ from bot.model.moment import Moment
 PROBE_SECONDS = 1.0
 DRIFT_SECONDS = 60
 KEPT_ORDERS = 20_000
-ADMINISTRATIVE = frozenset("01245A")
+NOT_FOR_THE_CORE = frozenset("01245A")
+"""The administrative message types except Reject (35=3), which may refer to a quote."""
 OUR_LOGOUT = "we told the venue: "
 NO_ANSWER = "the connection closed with no answer to our Logon; check venue.comp_id, venue.hours and stunnel's log"
 SEQUENCE_TOO_LOW = re.compile(r"seq.*(low|expect)", re.IGNORECASE)
 
-EventKind = Literal["logon", "logout", "message", "refusal"]
+Reader = Callable[[Session, str, Moment], Input | None]
+"""Turns a queued event into an input, if the core needs one. It is given the session, the text and the time."""
 
 
 class SessionState(Protocol):
@@ -60,8 +62,9 @@ class FixWire:
         self._venue = venue
         self._clock = clock
         self._notify = notify
-        self._queue: deque[tuple[EventKind, Session, str, Moment]] = deque()
+        self._queue: deque[tuple[Reader, Session, str, Moment]] = deque()
         self._logouts_queued = self._logouts_taken = 0
+        """These differ while a logout of RQ or TR is in the queue. Only one thread at a time writes each."""
         self._logout_reasons: dict[Session, str] = {}
         self._last_logout_reasons: dict[Session, str] = {}
         self._probes: dict[Session, tuple[str, float]] = {}
@@ -81,27 +84,27 @@ class FixWire:
         self._dialler = Dialler(self._venue, transport, names, state.numbered_at, self._clock())
 
     def on_logon(self, name: str) -> None:
-        self._enqueue("logon", name)
+        self._enqueue(self._logon, name)
 
     def on_logout(self, name: str) -> None:
         self._transport.log_out(name)  # Only the dialler may let it dial again.
         self._logouts_queued += name != "dc"
         if name == "rq":
             self._acks.on_logout()
-        self._enqueue("logout", name)
+        self._enqueue(self._logout, name)
 
     def on_message(self, name: str, text: str) -> None:
-        self._acks.on_message(name, text, self._enqueue("message", name, text).steady)
+        self._acks.on_message(name, text, self._enqueue(self._message, name, text).steady)
 
     def on_refusal(self, name: str, text: str) -> None:
-        self._enqueue("refusal", name, text)
+        self._enqueue(self._refusal, name, text)
 
     def on_backlog(self) -> None:
         """Tells the wire that the transport has more to read than it had time for."""
         self._acks.on_backlog(self._clock().steady)
 
-    def _enqueue(self, kind: EventKind, name: str, text: str = "") -> Moment:
-        self._queue.append((kind, cast(Session, name), text, at := self._clock()))
+    def _enqueue(self, read: Reader, name: str, text: str = "") -> Moment:
+        self._queue.append((read, cast(Session, name), text, at := self._clock()))
         self._notify()
         return at
 
@@ -110,17 +113,11 @@ class FixWire:
         return len(self._queue)
 
     def take(self, most: int) -> list[Input]:
-        """Decodes a whole batch, which is quicker. So the wire may know of a logout before the core does."""
+        """Decodes up to `most` events together, for speed, so the wire may know of a logout before the core does."""
         events = []
         for _ in range(min(most, len(self._queue))):
-            kind, session, text, at = self._queue.popleft()
-            if kind == "message":
-                event = self._message(session, text, at)
-            elif kind == "refusal":
-                event = self._refusal(session, text)
-            else:
-                event = self._logon(session, at) if kind == "logon" else self._logout(session, at)
-            if event is not None:
+            read, session, text, at = self._queue.popleft()
+            if (event := read(session, text, at)) is not None:
                 events.append(event)
         now = self._clock()
         self._probe(now)
@@ -166,13 +163,13 @@ class FixWire:
     def log_on(self) -> None:
         self._dialler.allow_logons()
 
-    def _logon(self, session: Session, at: Moment) -> Input:
+    def _logon(self, session: Session, _: str, at: Moment) -> Input:
         self._dialler.on_logon(session, at)
         self._last_logout_reasons.pop(session, None)
         self._probes[session] = f"caught-up-{at.wall:%H%M%S%f}", at.steady
         return LoggedOn(session)
 
-    def _logout(self, session: Session, at: Moment) -> Input | None:
+    def _logout(self, session: Session, _: str, at: Moment) -> Input | None:
         self._logouts_taken += session != "dc"
         refused, catching_up = session not in self._dialler.logged_on, self._probes.pop(session, None) is not None
         self._dialler.on_logout(session, at, failed=refused or catching_up)
@@ -186,7 +183,7 @@ class FixWire:
             return LoggedOut(session, note, refused=refused) if is_new else None
         return LoggedOut(session, note, "inbound" if note.startswith(OUR_LOGOUT) else "outbound", refused)
 
-    def _refusal(self, session: Session, text: str) -> Input | None:
+    def _refusal(self, session: Session, text: str, _: Moment) -> Input | None:
         fields = Fields(text)
         if fields.get("35") == "3":
             return MessageLost(session, printable(text))
@@ -202,7 +199,7 @@ class FixWire:
             self._first_received = min(self._first_received, at.steady)
         if skipped := self._skips.check(fix, kind, fields):
             return skipped
-        if kind not in ADMINISTRATIVE:
+        if kind not in NOT_FOR_THE_CORE:
             message = decode(fix, fields, self._venue)
             if type(message) is MessageRejected and session == "rq" and (order := self._orders.get(fields.count("45"))):
                 return replace(message, quote_id=order.quote_id, price=order.price)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from bot.fix.dialler import LONGEST_PAUSE_SECONDS
+from bot.fix.dialler import pause_after
 from bot.fix.fields import Fields
 from bot.fix.transport.protocol import Transport
 from bot.model.inputs import Incident
@@ -44,16 +44,16 @@ class FeedDialler:
 
     def poll(self, now: float) -> list[Incident]:
         """Starts and ends the pauses, and returns the alerts that are due. `now` is on the steady clock."""
-        alerts, usual = [], self._reconnect_seconds
+        alerts = []
         while self._just_refused:
             name, reason = self._just_refused.pop(0)
             if self._reported.get(name) != reason:
                 self._reported[name] = reason
                 alerts.append(Incident("feed", f"{name.upper()}'s logon was refused: {reason.rstrip('.')}."))
-            if earlier := min(self._refusals[name], 10):  # The first retry comes after the usual pause.
-                self._transport.log_out(name)
-                self._paused_until[name] = now + min(usual * 2**earlier, max(LONGEST_PAUSE_SECONDS, usual))
             self._refusals[name] += 1
+            if self._refusals[name] > 1:  # After the first refusal, the transport itself waits.
+                self._transport.log_out(name)
+                self._paused_until[name] = now + pause_after(self._refusals[name], self._reconnect_seconds)
         for name in [name for name, until in self._paused_until.items() if until <= now]:
             del self._paused_until[name]
             self._transport.log_on(name)

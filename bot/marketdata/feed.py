@@ -131,9 +131,9 @@ class MarketFeed:
     def _receive(self) -> None:
         update, now, subscribed = self._market.take_update(), self._clock().steady, self._subscriptions
         self._ready += update.notices
-        for each in update.prints:
-            if each.security in subscribed and now <= subscribed[each.security].until:
-                self._ready.append(each)
+        for trade in update.prints:
+            if trade.security in subscribed and now <= subscribed[trade.security].until:
+                self._ready.append(trade)
         for security in subscribed if update.emptied else update.changed:
             if security in subscribed and self._wanted(security, now):
                 self._note_change(security)

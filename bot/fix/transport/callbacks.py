@@ -239,12 +239,13 @@ class Application(quickfix.Application):  # type: ignore[misc]
     @_guarded
     def toAdmin(self, message: Any, session_id: Any) -> None:
         channel, text = self.channel(session_id), message.toString()
-        if first_value(text, 35) == "3" and channel.rejecting_needlessly:
+        msg_type = first_value(text, 35)
+        if msg_type == "3" and channel.rejecting_needlessly:
             channel.rejecting_needlessly = False
             message.getHeader().setField(35, "0")
             for tag in REJECT_TAGS:
                 message.removeField(tag)
-        elif first_value(text, 35) == "3" or (first_value(text, 35) == "5" and first_value(text, 58)):
+        elif msg_type == "3" or (msg_type == "5" and first_value(text, 58)):
             self._listener.on_refusal(channel.config.name, text)
 
     @_guarded

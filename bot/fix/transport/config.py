@@ -21,42 +21,37 @@ class SessionConfig:
 
 
 def settings_text(configs: Sequence[SessionConfig], folder: Path, accept: bool, heartbeat: int, reconnect: int) -> str:
-    sections: list[tuple[str, dict[str, object]]] = [
-        (
-            "DEFAULT",
-            {
-                "ConnectionType": "acceptor" if accept else "initiator",
-                "BeginString": "FIX.4.4",
-                "NonStopSession": "Y",  # Any start and end time would reset the numbers daily.
-                "HeartBtInt": heartbeat,
-                "ReconnectInterval": reconnect,
-                "SocketNodelay": "Y",
-                "SocketReuseAddress": "Y",
-                "FileStorePath": folder,
-                "DataDictionary": folder / "reading.xml",
-                "AllowUnknownMsgFields": "Y",
-                "ValidateUserDefinedFields": "N",
-                "ValidateFieldsOutOfOrder": "N",
-                "ValidateFieldsHaveValues": "N",
-                "CheckLatency": "N",  # The core judges a request's age, and an old fill is still a fill.
-            },
-        )
-    ]
+    text = _section(
+        "DEFAULT",
+        ConnectionType="acceptor" if accept else "initiator",
+        BeginString="FIX.4.4",
+        NonStopSession="Y",  # Any start and end time would reset the numbers daily.
+        HeartBtInt=heartbeat,
+        ReconnectInterval=reconnect,
+        SocketNodelay="Y",
+        SocketReuseAddress="Y",
+        FileStorePath=folder,
+        DataDictionary=folder / "reading.xml",
+        AllowUnknownMsgFields="Y",
+        ValidateUserDefinedFields="N",
+        ValidateFieldsOutOfOrder="N",
+        ValidateFieldsHaveValues="N",
+        CheckLatency="N",  # The core judges a request's age, and an old fill is still a fill.
+    )
     for config in configs:
         # An acceptor listens on every interface for an instant, and admits no stranger meanwhile.
-        where: dict[str, object] = (
-            {"SocketAcceptPort": config.port, "AllowedRemoteAddresses": f"127.0.0.1,{config.host}"}
-            if accept
-            else {"SocketConnectHost": config.host, "SocketConnectPort": config.port}
+        listening = {"SocketAcceptPort": config.port, "AllowedRemoteAddresses": f"127.0.0.1,{config.host}"}
+        dialling = {"SocketConnectHost": config.host, "SocketConnectPort": config.port}
+        text += _section(
+            "SESSION",
+            SenderCompID=config.sender,
+            TargetCompID=config.target,
+            **(listening if accept else dialling),
+            ResetOnLogon="Y" if config.resets else "N",
+            PersistMessages="Y" if config.resends else "N",
         )
-        session: dict[str, object] = {
-            "SenderCompID": config.sender,
-            "TargetCompID": config.target,
-            **where,
-            "ResetOnLogon": "Y" if config.resets else "N",
-            "PersistMessages": "Y" if config.resends else "N",
-        }
-        sections.append(("SESSION", session))
-    return "".join(
-        f"[{title}]\n" + "".join(f"{key}={value}\n" for key, value in values.items()) for title, values in sections
-    )
+    return text
+
+
+def _section(title: str, **values: object) -> str:
+    return f"[{title}]\n" + "".join(f"{key}={value}\n" for key, value in values.items())

@@ -16,12 +16,13 @@ class FileLog:
     def write(self, text: str) -> None:
         second, nanoseconds = divmod(time.time_ns(), 10**9)
         with suppress(OSError):
-            self._file.write(f"{_timestamp(second)}.{nanoseconds:09} : {text}\n".encode(errors="surrogateescape"))
+            self._file.write(f"{utc_timestamp(second)}.{nanoseconds:09} : {text}\n".encode(errors="surrogateescape"))
 
     def close(self) -> None:
         self._file.close()
 
 
 @lru_cache(maxsize=1)
-def _timestamp(second: int) -> str:
+def utc_timestamp(second: int) -> str:
+    """Returns a second since the epoch in the form that FIX gives to times."""
     return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(second))

@@ -1,4 +1,4 @@
-"""QuickFIX sessions that carry text. The bot and the practice venue both stand on this."""
+"""QuickFIX sessions that carry text. The bot and the practice venue both use them."""
 
 import select
 import time
@@ -45,14 +45,14 @@ class Sessions:
         self._logs = ChannelFactory(self._application)
         try:
             self._settings = quickfix.SessionSettings(str(folder / "quickfix.cfg"))
-            kept = not all(config.resets for config in configs)
-            self._stores = quickfix.FileStoreFactory(self._settings) if kept else quickfix.MemoryStoreFactory()
+            on_disk = not all(config.resets for config in configs)
+            self._stores = quickfix.FileStoreFactory(self._settings) if on_disk else quickfix.MemoryStoreFactory()
             transport = quickfix.SocketAcceptor if accept else quickfix.SocketInitiator
             self._transport = transport(self._application, self._stores, self._settings, self._logs)
         except quickfix.ConfigError as error:
             raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
         self._accepts_on = {(config.host, config.port) for config in configs if accept}
-        self._listening: PolledAcceptor | None = None
+        self._acceptor: PolledAcceptor | None = None
         self._initiator: PolledInitiator | None = None
         # Our callbacks call back into QuickFIX, so two threads could take its two mutexes in opposite orders.
         self._lock = RLock()
@@ -84,7 +84,7 @@ class Sessions:
         """Runs the sessions on a thread of their own."""
         if self._accepts_on:
             with self._starting():
-                self._listening = PolledAcceptor(self._poll, self._accepts_on)
+                self._acceptor = PolledAcceptor(self._poll, self._accepts_on)
         else:
             Thread(target=self._poll_until_stopped, args=[self.start_polled()], name="initiator", daemon=True).start()
 
@@ -126,9 +126,9 @@ class Sessions:
                 self._initiator.poll()
         if self._initiator:
             self._initiator.close()
-        if self._listening:
-            self._listening.stop()
-            self._listening = None
+        if self._acceptor:
+            self._acceptor.stop()
+            self._acceptor = None
         with self._lock:
             self._transport.stop(True)
             channels, self._channels = self._channels, {}  # From here on nothing is sent.
