@@ -119,7 +119,7 @@ class Backtest:
     def _run_until(self, end: float, with_data: bool = True) -> None:
         """Runs all that is due by `end`. Without `with_data`, reference data is adopted only while an RFO is open."""
         while True:
-            wake, draw = self._core.next_due() or inf, self._venue.next_draw()
+            wake, draw = self._core.next_due(), self._venue.next_draw()
             data_due = self._timeline.next_change if with_data or self._core.state.rfos else inf
             due = self._idle_until = min(wake, draw, self._jobs[0][0] if self._jobs else inf, data_due)
             if due > end:

@@ -5,6 +5,7 @@
 
 from collections.abc import Callable
 from heapq import heappop
+from math import inf
 from typing import Any
 
 from msgspec.structs import replace
@@ -26,6 +27,8 @@ from bot.model.reference import Reference
 from bot.model.view import PricingJob
 
 MAX_FAILURES_IN_A_ROW = 5
+_SENT_WHILE: dict[Action, Phase] = {"quote": Phase.READY, "change": Phase.CHANGING, "withdrawal": Phase.WITHDRAWING}
+"""The phase that an RFO must still be in for each kind of message to be sent."""
 
 
 class Core:
@@ -46,12 +49,12 @@ class Core:
                 entries.append(Entry(now, fact, getattr(fact, "rfo", None)))
         return entries
 
-    def next_due(self) -> float | None:
-        """Returns the time on the monotonic clock at which a `TimerFired` is next due, if there is one."""
+    def next_due(self) -> float:
+        """Returns when a `TimerFired` is next due, on the steady clock, or infinity if none is."""
         run = self.state.run
         while run.timers and _timer_owner(self.state, *run.timers[0]) is None:
             heappop(run.timers)
-        soonest = run.timers[0][0] if run.timers else None
+        soonest = run.timers[0][0] if run.timers else inf
         if run.breaks_due or run.valuation_due is not None or run.market_due is not None:
             dues = soonest, run.valuation_due, run.market_due, *run.breaks_due.values()
             return min(due for due in dues if due is not None)
@@ -92,13 +95,6 @@ class Core:
         if type(event) is inputs.ExecutionReport:
             return self.state.rfo_id_of((self.state.ledger.origin(event.report) or event.report).quote_id)
         return getattr(event, "rfo", None)
-
-
-_SENT_WHILE: dict[Action, Phase] = {
-    "quote": Phase.READY,
-    "change": Phase.CHANGING,
-    "withdrawal": Phase.WITHDRAWING,
-}
 
 
 def _timer_owner(state: State, due: float, rfo_id: str) -> OpenRfo | None:

@@ -71,8 +71,7 @@ class Engine:
 
     def next_turn(self) -> float:
         """Returns when a turn is due even if nothing happens, on the steady clock."""
-        timer = self.core.next_due()
-        return self._commit_by if timer is None else min(timer, self._commit_by)
+        return min(self.core.next_due(), self._commit_by)
 
     def commit(self) -> bool:
         """Commits all that has happened, and returns whether it is now on disk."""
@@ -115,7 +114,7 @@ class Engine:
     def _fire_timers(self) -> Moment:
         """Lets the core act on the timers that are due, and returns the time afterwards."""
         due, now = self.core.next_due(), self._clock()
-        if due is None or due > now.steady:
+        if due > now.steady:
             return now
         self._step(inputs.TimerFired(), now)
         return self._clock()

@@ -158,6 +158,7 @@ class Kernel:
         self.save_snapshot(least_rows=0)
 
     def save_snapshot(self, least_rows: int = SNAPSHOT_ROWS) -> None:
+        """Commits, and saves a snapshot if at least `least_rows` rows have been written since the last one."""
         if self.engine.commit() and self._rows_since_snapshot >= least_rows:
             try:
                 self._trail.save_snapshot(encode_snapshot(self.state))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from operator import attrgetter, itemgetter
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from bot.bonds.calendar import close_of, day_of, previous_business_day
 from bot.bonds.curve import Curve
@@ -26,7 +26,7 @@ class BenchmarkMarket(Struct):
     """The last yield that was seen."""
     lost: datetime | None = None
     """When the market stopped being trustworthy, or None while it can be trusted."""
-    samples: list[tuple[datetime, float | None]] = field(default_factory=list)
+    samples: list[tuple[datetime, float | None]] = []
     """Past yields, oldest first and about one a minute. Each holds until the next, and None is a lost market."""
 
 

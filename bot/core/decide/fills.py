@@ -22,7 +22,7 @@ from bot.model.reasons import Refusal
 from bot.model.trades import Trade
 
 _TERMS = attrgetter(*Trade.__struct_fields__[2:])
-"""Reads the fields of a `Trade` that follow its two IDs from the fields of a `TradeReport` with the same names."""
+"""Reads from a `TradeReport` the values for each field of a `Trade` after the first two, which are its IDs."""
 
 
 def on_execution(context: Context, execution: ExecutionReport) -> Facts:
@@ -69,9 +69,8 @@ def on_execution(context: Context, execution: ExecutionReport) -> Facts:
 def _is_copy(report: TradeReport, first: TradeReport, ours: Container[str]) -> bool:
     """Whether a report repeats the first one with its ExecID. A copy may name the order differently, or not at all."""
     same_trade = attrgetter("side", "face", "price", "refers_to")
-    return same_trade(report) == same_trade(first) and (
-        report.quote_id == first.quote_id or report.quote_id not in ours
-    )
+    names_another_quote = report.quote_id != first.quote_id and report.quote_id in ours
+    return same_trade(report) == same_trade(first) and not names_another_quote
 
 
 def _bookings(context: Context, origin: TradeReport, cause: str, effective: datetime) -> Iterator[Booked]:

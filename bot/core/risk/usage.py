@@ -5,9 +5,8 @@ from contextlib import suppress
 
 from msgspec import Struct
 
-from bot.config.limits import TotalLimits
 from bot.core.context import Context
-from bot.core.risk.exposure import ALL, RiskTotals, issuer_of
+from bot.core.risk.exposure import ALL, issuer_of
 from bot.core.risk.halts import profit_today
 from bot.model.reasons import Refusal
 
@@ -32,27 +31,23 @@ def limit_usage(context: Context) -> list[LimitUsage]:
     Never hand this the context of a running core, since it fills the caches that decisions read.
     """
     with suppress(Refusal):
-        return [use for uses in (_totals(context), _largest_bond_and_issuer(context), _counts(context)) for use in uses]
+        return [*_totals(context), *_largest_bond_and_issuer(context), *_counts(context)]
     return []
 
 
 def _totals(context: Context) -> Iterator[LimitUsage]:
-    limits, exposure = context.settings.limits, context.exposure
-    yield from _group_usage("", limits, exposure.group(ALL))
-    for product, own in limits.totals.items():
-        yield from _group_usage(f"{product}.", own, exposure.group(product))
-
-
-def _group_usage(prefix: str, limits: TotalLimits, totals: RiskTotals) -> Iterator[LimitUsage]:
-    values = {
-        "max_gross_face": totals.gross,
-        "max_net_face": max(totals.long, -totals.short),
-        "max_dv01": max(totals.long_cents, -totals.short_cents) / 100,
-        "max_daily_face": totals.traded,
-    }
-    for rule, value in values.items():
-        if (limit := getattr(limits, rule)) is not None:
-            yield LimitUsage(prefix + rule, value, limit)
+    limits = context.settings.limits
+    for group, own in ((ALL, limits), *limits.totals.items()):
+        totals = context.exposure.group(group)
+        values = {
+            "max_gross_face": totals.gross,
+            "max_net_face": max(totals.long, -totals.short),
+            "max_dv01": max(totals.long_cents, -totals.short_cents) / 100,
+            "max_daily_face": totals.traded,
+        }
+        for rule, value in values.items():
+            if (limit := getattr(own, rule)) is not None:
+                yield LimitUsage(rule if group == ALL else f"{group}.{rule}", value, limit)
 
 
 def _largest_bond_and_issuer(context: Context) -> Iterator[LimitUsage]:

@@ -41,7 +41,7 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from decimal import Decimal
 
-from msgspec import Struct, field
+from msgspec import Struct
 from msgspec.structs import replace
 
 from bot.model.facts import Booked
@@ -52,20 +52,20 @@ from bot.model.trades import Trade
 class OrderReports(Struct):
     """The reports of one order, and the trades that have been booked from them."""
 
-    reports: dict[str, TradeReport] = field(default_factory=dict)
+    reports: dict[str, TradeReport] = {}
     """The order's fills and tickets, by ExecID."""
-    booked: dict[str, Trade] = field(default_factory=dict)
+    booked: dict[str, Trade] = {}
     """The trades that stand, by the ExecID of their fill."""
 
 
 class Ledger(Struct):
     """The venue's recent execution reports, grouped by order, from which our trades are worked out."""
 
-    orders: dict[str, OrderReports] = field(default_factory=dict)
+    orders: dict[str, OrderReports] = {}
     """The reports and trades of each order, by `order_key`."""
-    seen: dict[str, TradeReport] = field(default_factory=dict)
+    seen: dict[str, TradeReport] = {}
     """Every report, by ExecID."""
-    amendments: dict[str, list[str]] = field(default_factory=dict)
+    amendments: dict[str, list[str]] = {}
     """The ExecIDs of corrections and busts, by the ExecID that they refer to."""
     horizon: datetime | None = None
     """Reports up to this time are forgotten, so we cannot tell whether one is new."""

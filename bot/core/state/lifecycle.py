@@ -3,7 +3,7 @@
 from decimal import Decimal
 from enum import StrEnum
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from bot.model.facts import Order, QuoteEvent
 from bot.model.inputs import Minima, Security
@@ -69,7 +69,7 @@ class OpenRfo(Struct, gc=False):
     expires: Moment
     phase: Phase = Phase.PRICING
     due: float | None = None
-    """When the deadline of the present phase falls, on the monotonic clock."""
+    """When the deadline of the present phase falls, on the steady clock."""
 
     strategy: str = ""
     ask: int | None = None
@@ -81,10 +81,10 @@ class OpenRfo(Struct, gc=False):
     """The quote as first decided, or as last changed with the venue's acceptance."""
     change: Order | None = None
     """The change that is decided and that the venue has not yet accepted or rejected."""
-    prices: list[Decimal] = field(default_factory=list)
+    prices: list[Decimal] = []
     """Every price that the quote has had or has been about to have."""
     reprice_deadline: float | None = None
-    """The time until which a price that breaks a limit may wait for its change, on the monotonic clock."""
+    """The time until which a price that breaks a limit may wait for its change, on the steady clock."""
     awaiting_ack: bool = False
     """Whether a quote or a change has gone out that the venue has neither accepted nor rejected."""
     filled: int = 0
@@ -112,6 +112,7 @@ class OpenRfo(Struct, gc=False):
 
     @property
     def changes(self) -> int:
+        """How many changes of the quote have been decided, whether or not the venue accepted them."""
         return len(self.prices[1:])
 
     def allows(self, event: QuoteEvent) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from bot.model.facts import Booked, TradeImported
 from bot.model.trades import Holding
@@ -26,7 +26,7 @@ class Position(Struct):
     base: Holding
     as_of: datetime | None
     """The time of `base`, which already includes the moves up to then."""
-    moves: list[PositionChange] = field(default_factory=list)
+    moves: list[PositionChange] = []
     face: int = 0
 
     @property
@@ -61,7 +61,7 @@ class Position(Struct):
 class Positions(Struct):
     """Our positions in all bonds, by the ID of the bond."""
 
-    bonds: dict[str, Position] = field(default_factory=dict)
+    bonds: dict[str, Position] = {}
     as_of: datetime | None = None
     """The time of the last file that gave all our positions."""
     horizon: datetime | None = None
@@ -86,11 +86,8 @@ class Positions(Struct):
         """Returns the bases that a positions file would set. A bond stays as it is if a later file gave it."""
         listed = {} if partial else {bond: Holding(bond, 0) for bond in self.bonds}
         listed.update((holding.id, holding) for holding in holdings)
-        return {
-            bond: holding
-            for bond, holding in listed.items()
-            if (self.bonds[bond].as_of or as_of if bond in self.bonds else as_of) <= as_of
-        }
+        newer = {bond for bond, position in self.bonds.items() if position.as_of and position.as_of > as_of}
+        return {bond: holding for bond, holding in listed.items() if bond not in newer}
 
     def restate(self, holdings: Iterable[Holding], as_of: datetime, partial: bool) -> None:
         """Takes a positions file. Trades that are later than the file count on top of it."""

@@ -47,19 +47,19 @@ class TradingDay(Struct):
 
     day: date
     ends: datetime
-    trading: dict[str, DayTrading] = field(default_factory=dict)
-    opening_prices: dict[str, float] = field(default_factory=dict)
+    trading: dict[str, DayTrading] = {}
+    opening_prices: dict[str, float] = {}
 
 
 class RunState(Struct):
-    """The part of the state that starts afresh with each process. Its times in seconds are on the monotonic clock.
+    """The part of the state that starts afresh with each process. Its times in seconds are on the steady clock.
 
     Deciding consumes the timers and `changed_bonds`. That is the only change to the state outside `bot.core.apply`.
     """
 
     id: str = ""
-    """The time of the start, which makes this run's QuoteIDs unlike those from any other store."""
-    sessions: dict[Session, bool] = field(default_factory=dict)
+    """The time of the start. It is part of each QuoteID, so that a bot with a new store repeats none."""
+    sessions: dict[Session, bool] = {}
     """The sessions that are logged on, and whether each has caught up."""
     market: MarketState = "unknown"
     market_due: float | None = None
@@ -69,25 +69,25 @@ class RunState(Struct):
     """The next opening, while we are outside the hours."""
     venue_silent: bool = False
     """Whether the venue has stopped acknowledging our quotes."""
-    logout_reasons: dict[Session, str] = field(default_factory=dict)
+    logout_reasons: dict[Session, str] = {}
     """Why each session that is down last ended or was refused, where that is known."""
     lag_seconds: float = 0.0
     """How old the last message on RQ was when the core took it."""
     request: QuoteRequest | None = None
     """The latest request, which an `RfoOpened` takes its terms from."""
-    timers: list[tuple[float, str]] = field(default_factory=list)
+    timers: list[tuple[float, str]] = []
     """A heap of the RFOs' `due` and `reprice_deadline` times. One that an RFO no longer holds is void."""
-    breaks_due: dict[str, float] = field(default_factory=dict)
+    breaks_due: dict[str, float] = {}
     """When each reconciliation break halts the bot, unless it is resolved first."""
     valuation_due: float | None = None
     """When to check the day's loss, after a benchmark has moved."""
-    message_times: list[float] = field(default_factory=list)
+    message_times: list[float] = []
     """When each quote, change and withdrawal of the last second was decided."""
-    reject_times: list[float] = field(default_factory=list)
+    reject_times: list[float] = []
     """When each unexpected reject of the last minute came."""
-    filled_dv01: list[tuple[float, float]] = field(default_factory=list)
+    filled_dv01: list[tuple[float, float]] = []
     """The time and the signed DV01 of each recent fill."""
-    changed_bonds: set[str] = field(default_factory=set)
+    changed_bonds: set[str] = set()
     """The bonds whose exposure has changed since the risk gate last looked."""
 
 
@@ -100,23 +100,23 @@ class State(Struct):
     batch: int = 0
     """The number of the newest batch of reference data in use."""
 
-    numbers: dict[Session, int] = field(default_factory=dict)
+    numbers: dict[Session, int] = {}
     """The sequence number of each session's last message."""
-    numbered_at: dict[Session, datetime] = field(default_factory=dict)
+    numbered_at: dict[Session, datetime] = {}
     """When each session last logged on or had its numbers set. A daily or weekly restart is due if that is older."""
     run: RunState = field(default_factory=RunState)
     halt: Halted | None = None
     halted_at: datetime | None = None
 
-    rfos: dict[str, OpenRfo] = field(default_factory=dict)
+    rfos: dict[str, OpenRfo] = {}
     """The open RFOs by their IDs, oldest first."""
-    past_rfos: dict[str, None] = field(default_factory=dict)
+    past_rfos: dict[str, None] = {}
     """The IDs of the RFOs that have recently ended, oldest first."""
-    quotes: dict[str, PastQuote] = field(default_factory=dict)
+    quotes: dict[str, PastQuote] = {}
     """Our recent quotes by QuoteID, the open ones included."""
-    by_security: dict[str, dict[str, None]] = field(default_factory=dict)
+    by_security: dict[str, dict[str, None]] = {}
     """The IDs of the open RFOs in each bond, as the venue names it."""
-    working: dict[str, WorkingFace] = field(default_factory=dict)
+    working: dict[str, WorkingFace] = {}
     """The face that may yet fill, by bond. It includes the unbooked face of reconciliation breaks."""
     working_quotes: int = 0
     """How many quotes have face that may yet fill."""
@@ -125,21 +125,21 @@ class State(Struct):
     quote_count: int = 0
     ask_count: int = 0
     """The serial number of the latest price request."""
-    failures: dict[str, int] = field(default_factory=dict)
+    failures: dict[str, int] = {}
     """How many times in a row each strategy has failed."""
-    switched_off: list[str] = field(default_factory=list)
+    switched_off: list[str] = []
 
     ledger: Ledger = field(default_factory=Ledger)
-    breaks: dict[str, ReconciliationBreak] = field(default_factory=dict)
+    breaks: dict[str, ReconciliationBreak] = {}
     positions: Positions = field(default_factory=Positions)
     has_fills: bool = False
-    imported_trades: dict[str, datetime] = field(default_factory=dict)
+    imported_trades: dict[str, datetime] = {}
     """The times of the trades that the desk did elsewhere, by their IDs."""
     today: TradingDay = field(default_factory=lambda: TradingDay(date.min, datetime.min.replace(tzinfo=UTC)))
     day_ended: date | None = None
     """The last day for which the end-of-day job has run."""
-    benchmarks: dict[str, BenchmarkMarket] = field(default_factory=dict)
-    receipts: dict[str, Receipt] = field(default_factory=dict)
+    benchmarks: dict[str, BenchmarkMarket] = {}
+    receipts: dict[str, Receipt] = {}
     """The receipts of the latest commands, by the ID of the command."""
 
     @property
