@@ -17,6 +17,7 @@ TIMEOUT_SECONDS = 20.0
 
 
 def submit(settings: "Settings", command: Command) -> Receipt:
+    """Waits until the command is carried out, and returns its receipt. A refusal is raised as a Failure."""
     return _deliver(settings.data_dir, command, settings)
 
 
@@ -36,15 +37,15 @@ def submit_to_config(config: Path, command: Command) -> Receipt:
 
 
 def _deliver(data_dir: Path, command: Command, settings: "Settings | None") -> Receipt:
-    command_folder = CommandFolder(data_dir)
-    name = command_folder.post(command)
+    folder = CommandFolder(data_dir)
+    name = folder.post(command)
     try:
-        receipt = _await_receipt(command_folder, name, data_dir, settings)
+        receipt = _await_receipt(folder, name, data_dir, settings)
         if receipt is None and not isinstance(command, Halt):
             raise Failure("The bot stopped before it had carried out the command. Give it again.")
     except (Failure, KeyboardInterrupt) as error:
         if not isinstance(command, Halt):  # Anything but a halt would be a surprise if it took effect later.
-            command_folder.retract(name)
+            folder.retract(name)
         elif isinstance(error, Failure):
             raise Failure(f"{error}\nThe halt waits in {data_dir} until a bot there reads it.") from None
         raise
@@ -53,12 +54,10 @@ def _deliver(data_dir: Path, command: Command, settings: "Settings | None") -> R
     return receipt or Receipt(applied=1, notes=("The bot is not running. It will be halted when it starts.",))
 
 
-def _await_receipt(
-    command_folder: CommandFolder, name: str, data_dir: Path, settings: "Settings | None"
-) -> Receipt | None:
+def _await_receipt(folder: CommandFolder, name: str, data_dir: Path, settings: "Settings | None") -> Receipt | None:
     """Returns None if no bot is running and there are no settings with which to open the trail here."""
     deadline = time.monotonic() + TIMEOUT_SECONDS
-    while (receipt := command_folder.claim(name)) is None:
+    while (receipt := folder.claim(name)) is None:
         if time.monotonic() > deadline:
             raise Failure(
                 f"The bot has not confirmed the command in {TIMEOUT_SECONDS:g} s. See `rfobot status`. "
@@ -70,6 +69,6 @@ def _await_receipt(
                     from bot.control.offline import carry_out_commands  # It loads the core and SQLAlchemy.
 
                     carry_out_commands(settings)
-                return command_folder.claim(name)
+                return folder.claim(name)
         time.sleep(POLL_SECONDS)
     return receipt

@@ -26,15 +26,12 @@ class CommandFolder:
     def post(self, command: Command) -> str:
         """Leaves a command, and returns its ID. Once this returns, the command outlasts a crash."""
         name = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}"
+        content = msgspec.json.encode(CommandReceived(name, user_name(), command))
         try:
             self._folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._folder.mkdir(mode=0o700, exist_ok=True)
             give_to_folder_owner(self._folder)
-            write_atomically(
-                self._folder / f"{name}.command",
-                msgspec.json.encode(CommandReceived(name, user_name(), command)),
-                sync=True,
-            )
+            write_atomically(self._folder / f"{name}.command", content, sync=True)
         except OSError as error:
             raise Failure(f"The command cannot be left in {self._folder}: {error.strerror}.") from None
         return name

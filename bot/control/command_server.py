@@ -33,13 +33,14 @@ class CommandServer:
         self._saved_halt: Halted | None = None
         self._taken: set[str] = set()
         self._writer = ThreadPoolExecutor(1, "command server")
-        """Writes our files in order, off the engine's thread. If it cannot, the command that waits for one says so."""
+        """Writes receipts and the status in order, off the engine's thread. A failed write shows as a time-out."""
         self._published: tuple[status.Status | None, float] = None, 0.0
         kernel.pending_commands = self._new_commands
         kernel.engine.on_commit.append(self._answer_committed)
         kernel.engine.on_alert.append(self._save_unrecorded_halt)
 
     def publish_status(self) -> None:
+        """Has the status file written if the status has changed, and once a second in any case."""
         settings, now = self.loaded.settings, system_clock()
         current = status.status_of(self._state, settings)
         more = filter(None, (self.refused_edit, *(source() for source in self.warning_sources)))
@@ -52,7 +53,7 @@ class CommandServer:
         self._writer.shutdown()
 
     def _new_commands(self) -> Iterator[CommandReceived]:
-        """While the trail cannot be written, every command but a halt must wait."""
+        """Yields each waiting command once. While the trail cannot be written, only those that halt are taken."""
         pending = [
             each
             for each in self._folder.pending()

@@ -10,9 +10,8 @@ from bot.system.locks import is_running
 def record_data_dir(config: Path, data_dir: Path) -> None:
     """Notes `data_dir` beside the settings file, by a relative path if possible, so that a copy points at itself."""
     folder = config.absolute().parent
-    write_atomically(
-        _note(config), os.fsencode(data_dir.relative_to(folder) if data_dir.is_relative_to(folder) else data_dir)
-    )
+    path = data_dir.relative_to(folder) if data_dir.is_relative_to(folder) else data_dir
+    write_atomically(_note(config), os.fsencode(path))
 
 
 def last_data_dir(config: Path) -> Path | None:

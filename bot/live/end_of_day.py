@@ -9,7 +9,7 @@ import msgspec
 from bot.audit import day_summary
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.config.settings import Settings
-from bot.model.inputs import DayEnded, Incident, Input
+from bot.model.inputs import DayEnded, Incident
 from bot.store.trail.store import TrailStore
 from bot.system.clock import Clock
 from bot.system.files import write_atomically
@@ -27,7 +27,7 @@ class EndOfDay:
         trail: TrailStore,
         ended: date | None,
         subprocesses: Subprocesses,
-        record: Callable[[list[Input]], None],
+        record: Callable[[DayEnded, Incident], None],
         clock: Clock,
     ) -> None:
         self.at = time.fromisoformat(settings.monitor.end_of_day)
@@ -45,7 +45,7 @@ class EndOfDay:
             folder.mkdir(mode=0o700, exist_ok=True)
             content = msgspec.json.format(msgspec.json.encode(summary)) + b"\n"
             write_atomically(folder / f"{day}.json", content, sync=True)
-            self._record([DayEnded(day, msgspec.to_builtins(summary)), Incident("end of day", str(summary))])
+            self._record(DayEnded(day, msgspec.to_builtins(summary)), Incident("end of day", str(summary)))
             self._last_day, self._last_row = day, summary.row
             now = self._clock().wall  # Another day may have ended meanwhile, and its run would be skipped.
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -29,7 +30,8 @@ TAKEN = ".taken"
 """A file lies here during its import, so a newer one of the same name is not filed away in its place."""
 NO_FLAGS = "The inbox takes no flags, so put that in the file, or use `rfobot import`."
 SETTLE_SECONDS = 5.0
-UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
+IGNORED_NAME = re.compile(r"^(\.|~\$)|\.(part|partial|filepart|tmp|crdownload)\Z")
+"""Matches hidden files, Excel's lock files and unfinished downloads."""
 MAX_NAME_BYTES = 200
 LOCK_SECONDS = 3600
 
@@ -124,12 +126,9 @@ def _files(folder: Path) -> Iterator[Path]:
 
 def _visible_entries(folder: Path) -> list[Path]:
     try:
-        names = [path.name for path in folder.iterdir()]
+        return [path for path in folder.iterdir() if not IGNORED_NAME.search(path.name)]
     except FileNotFoundError:
         return []
-    return [
-        folder / name for name in names if not name.startswith((".", "~$")) and not name.endswith(UNFINISHED_SUFFIXES)
-    ]
 
 
 def _stamp(path: Path) -> FileStamp | None:

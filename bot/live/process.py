@@ -131,7 +131,7 @@ class Bot:
         if (self._initiator in readable or system_clock().steady >= housekeeping_due) and self._initiator.poll():
             self.wire.on_backlog()
         self.kernel.turn(market_moved=self._market.listener in readable)
-        if self.kernel.housekeeping_due != housekeeping_due:
+        if self.kernel.housekeeping_due != housekeeping_due:  # The turn has done the housekeeping.
             self._after_housekeeping()
 
     def _wait(self, until: float) -> list[object]:

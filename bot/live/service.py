@@ -53,9 +53,7 @@ def serve(config: Path, stopped: Callable[[], bool]) -> None:
 
 def _follow(bot: Bot, resources: ExitStack, name: str, read: Callable[[list[Entry]], None]) -> None:
     """Has a thread of its own call `read` several times a second, with the entries committed since the last call."""
-    queue: BackgroundQueue[Sequence[Entry]] = BackgroundQueue(
-        name, lambda commits: read(list(chain.from_iterable(commits)))
-    )
+    queue = BackgroundQueue[Sequence[Entry]](name, lambda commits: read(list(chain.from_iterable(commits))))
     bot.kernel.engine.on_commit.append(resources.enter_context(queue).put)
 
 
@@ -112,14 +110,7 @@ def _add_jobs(bot: Bot, resources: ExitStack) -> None:
     resources.callback(subprocesses.stop)
     inbox = Inbox(lambda: bot.settings, subprocesses, lambda text: bot.post(Incident("inbox", text)), _steady)
     bot.jobs.every(INBOX_SECONDS, "scan the inbox", inbox.scan)
-    end_of_day = EndOfDay(
-        bot.settings,
-        bot.trail,
-        bot.kernel.state.day_ended,
-        subprocesses,
-        lambda events: bot.post(*events),
-        system_clock,
-    )
+    end_of_day = EndOfDay(bot.settings, bot.trail, bot.kernel.state.day_ended, subprocesses, bot.post, system_clock)
     bot.jobs.daily(end_of_day.at, "end the day", end_of_day.run)
 
 

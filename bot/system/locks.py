@@ -21,7 +21,7 @@ _ADVICE = "Check data_dir, and run this as its owner."
 
 @contextmanager
 def lock(data_dir: Path, name: str, timeout_seconds: float = 0.0) -> Iterator[bool]:
-    """Waits up to `timeout_seconds` seconds for the lock, and yields whether it is held."""
+    """Waits up to `timeout_seconds` for the lock, and yields whether it is held."""
     from filelock import FileLock, Timeout  # `rfobot status` takes no lock, and is spared this import.
 
     # The fallback is a marker file, which a crash would leave behind and `is_running` would not see.

@@ -15,14 +15,7 @@ IN_THIS_PROCESS = SimpleNamespace(run=lambda call: call())
 
 def end_days(bench, job=None):
     bench.engine.commit()
-    job = job or EndOfDay(
-        bench.settings,
-        bench.trail,
-        bench.state.day_ended,
-        IN_THIS_PROCESS,
-        lambda events: bench.step(*events),
-        bench.clock,
-    )
+    job = job or EndOfDay(bench.settings, bench.trail, bench.state.day_ended, IN_THIS_PROCESS, bench.step, bench.clock)
     job.run()
     return job
 
