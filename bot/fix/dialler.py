@@ -41,6 +41,7 @@ class Dialler:
         self._numbered_at = dict(numbered_at)
         self._enabled = set(sessions)
         self._staying_out: set[Session] = set()
+        self._out_of_step: set[Session] = set()
         self._refusals: Counter[Session] = Counter()
         self._paused_until: dict[Session, float] = {}
         self._open = True
@@ -65,6 +66,9 @@ class Dialler:
             if (refusals := self._refusals[session]) > 1:  # After the first refusal, the transport itself waits.
                 self._paused_until[session] = at.steady + pause_after(refusals, self._venue.reconnect_seconds)
 
+    def on_out_of_step(self, session: Session) -> None:
+        self._out_of_step.add(session)
+
     def log_out(self, session: Session, stay_out: bool) -> None:
         if stay_out:
             self._staying_out.add(session)
@@ -73,8 +77,8 @@ class Dialler:
             self._transport.log_out(session)
 
     def allow_logons(self) -> None:
-        """Lets the sessions that were told to stay out come back."""
-        self._staying_out.clear()
+        """Lets the sessions that were told to stay out come back, unless their sequence numbers disagree."""
+        self._staying_out &= self._out_of_step
 
     def poll(self, now: Moment, live_quotes: int) -> Iterator[Input]:
         """Does what is due, and yields what the core must be told."""

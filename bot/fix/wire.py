@@ -181,6 +181,7 @@ class FixWire:
         self._last_logout_reasons[session] = note
         if not SEQUENCE_TOO_LOW.search(note):
             return LoggedOut(session, note, refused=refused) if is_new else None
+        self._dialler.on_out_of_step(session)
         return LoggedOut(session, note, "inbound" if note.startswith(OUR_LOGOUT) else "outbound", refused)
 
     def _refusal(self, session: Session, text: str, _: Moment) -> Input | None:

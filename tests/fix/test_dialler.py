@@ -112,6 +112,16 @@ def test_refused_logons_are_explained_once_and_tried_less_and_less_often(bench):
     assert bench.kept_out == set()
 
 
+def test_a_session_whose_numbers_disagree_stays_out_when_the_others_come_back_from_a_trail_failure(bench):
+    bench.deliver("rq", "5", [(58, "MsgSeqNum too low, expecting 90 but received 7")])
+    bench.drop("rq")
+    bench.wire.log_out("tr", stay_out=True)
+    bench.step()
+    bench.wire.log_on()
+    bench.wait(1)
+    assert bench.kept_out == {"rq"}
+
+
 def test_a_logon_that_gets_no_answer_says_what_to_check(bench):
     bench.drop("rq")
     bench.wire.on_logout("rq")
