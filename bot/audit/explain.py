@@ -23,7 +23,7 @@ _QUOTE_ENDINGS = (
 
 
 class Step(msgspec.Struct, frozen=True):
-    """One row of the trail in a sentence, with the FIX message that it received or sent, if any."""
+    """One line of `rfobot explain`: a row of the trail as a sentence, with its FIX message if it has one."""
 
     row: int
     time: datetime

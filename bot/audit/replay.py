@@ -19,7 +19,7 @@ from bot.plugins.pricer import InProcessPricer
 
 
 class ReplayResult(Struct):
-    """The counts of what a replay went through without finding a difference."""
+    """How many rows and strategy calls `audit replay` checked without finding a difference."""
 
     rows: int = 0
     strategy_calls: int = 0

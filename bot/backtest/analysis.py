@@ -31,7 +31,7 @@ _EVENTS_PER_TURN = 1000
 
 @dataclass
 class Analysis:
-    """The results of a run and, if other settings were tried, their comparison with the present settings."""
+    """The results of a backtest and, if other settings were tried, their comparison with the present settings."""
 
     results: Results
     present: Results | None = None

@@ -36,7 +36,7 @@ class MarginBand(Struct):
 
 
 class Validation(Struct):
-    """How well the curve predicts the later days, which it was not fitted on."""
+    """How well a fitted win curve predicts the later days, which it was not fitted on."""
 
     days: tuple[date, date]
     quotes: int

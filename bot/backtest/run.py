@@ -54,7 +54,10 @@ class RunSpec:
 
 
 class Backtest:
-    """The driver of the kernel for a backtest. It also serves as the kernel's pricer and reference data."""
+    """One run of the bot over recorded RFOs, with a virtual clock and a model of which quotes would have filled.
+
+    It also serves as the kernel's pricer and reference data.
+    """
 
     def __init__(self, spec: RunSpec, archive: ReferenceArchive) -> None:
         self._spec, self._settings = spec, spec.settings

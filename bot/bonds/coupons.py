@@ -8,7 +8,7 @@ from bot.bonds.terms import Bond, Unpriceable
 
 
 class Coupons:
-    """The coupons still to come after a settlement date. One paid on that date goes to the seller."""
+    """The coupons that a bond has still to pay after a settlement date. One paid on that date goes to the seller."""
 
     def __init__(self, bond: Bond, settle: date, *, simple_stub: bool) -> None:
         self._schedule = schedule = Schedule(bond)

@@ -17,7 +17,10 @@ _MIN_GROWTH = -12
 
 
 class SinglePayment(Struct, frozen=True):
-    """One payment. It earns simple interest, then compounds once if it is a bill of over half a year."""
+    """A bond's last remaining cash flow, with its present value at a yield and the yield at a value.
+
+    It earns simple interest, then compounds once if it is a bill of over half a year.
+    """
 
     workout: date
     amount: float
@@ -43,7 +46,7 @@ class SinglePayment(Struct, frozen=True):
 
 
 class CouponStream(Struct, frozen=True):
-    """The next coupon, `count` regular ones after it, and a last payment."""
+    """A bond's remaining cash flows: the next coupon, `count` regular ones after it, and a last payment."""
 
     workout: date
     first: float

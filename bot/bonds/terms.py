@@ -11,7 +11,7 @@ PRICED_KINDS = ("fixed", "zero", "bill")
 
 
 class Call(Struct, frozen=True, array_like=True):
-    """One step of a call schedule. From `start` until the next step, the issuer may redeem at `price`."""
+    """A date from which the issuer may redeem a bond early, and the price that it must pay until the next one."""
 
     start: date
     price: float
@@ -52,4 +52,7 @@ class Bond(Struct, frozen=True, omit_defaults=True):
 
 
 class Unpriceable(ValueError):
-    """Raised when the terms, price or yield allow no right answer. The text quotes the value at fault."""
+    """The error raised when a bond's price or yield cannot be worked out from its terms.
+
+    The text quotes the value at fault.
+    """

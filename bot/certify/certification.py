@@ -22,7 +22,7 @@ UNBOOKED_REPORTS = (
 
 
 class Certification:
-    """One certification, over all its runs of the bot.
+    """One `rfobot certify`, which may start the bot several times until its size units match the venue's.
 
     The caller starts a bot with the settings from `venue()` and attaches it, again and again until `finished` is set.
     """

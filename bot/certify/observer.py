@@ -25,7 +25,7 @@ _IMMEDIATE = timedelta(seconds=1)
 
 
 class Observer:
-    """The settings as the venue's messages have shown them, over all runs of the bot in one certification."""
+    """Works out from the venue's messages during a certification which units and size model it really uses."""
 
     def __init__(self, configured: Venue) -> None:
         self._configured = configured

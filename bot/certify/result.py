@@ -26,7 +26,7 @@ OBSERVED_SETTINGS = ("units", "quote_units", "change_size", "id_source", "deadli
 
 
 class FixMessage(Struct, frozen=True):
-    """One message that shows a step, with `|` between its fields."""
+    """A FIX message that proves a step of a certification, with `|` between its fields."""
 
     time: datetime
     session: str
@@ -35,7 +35,7 @@ class FixMessage(Struct, frozen=True):
 
 
 class Step(Struct, frozen=True):
-    """One event that the venue wants to see, and the messages that showed it."""
+    """One event that the venue wants to see in a certification, such as a bust, and the messages that showed it."""
 
     name: str
     seen: bool

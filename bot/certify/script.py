@@ -52,7 +52,7 @@ class _Wanted(NamedTuple):
 
 
 class Script:
-    """One pass through the steps, with one run of the bot."""
+    """The order in which a certification makes the bot act and waits for the venue, during one run of the bot."""
 
     def __init__(self, bot: Bot, clock: Clock, observer: Observer, fair_price: FairPrice, say: Say) -> None:
         self.transcript = Transcript(say)

@@ -24,7 +24,7 @@ _MAX_LOST_MESSAGES = 10
 
 
 class Numbers(NamedTuple):
-    """The next sequence numbers of one session, from our side."""
+    """The next inbound and outbound FIX sequence numbers of one session."""
 
     inbound: int
     outbound: int

@@ -11,7 +11,7 @@ _TYPES_BY_STEP = {"disconnect": ("5", "A"), "resend": ("2", "4")}
 
 
 class SessionLog:
-    """The part of RQ's message log that is written after this object is made."""
+    """A reader of RQ's FIX log, from which a certification takes the logout, logon and resend messages."""
 
     def __init__(self, fix_folder: Path, comp_id: str) -> None:
         self._sender = f"{comp_id}-RQ"

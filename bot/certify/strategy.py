@@ -12,7 +12,7 @@ LOT = 5000
 
 
 class Scripted(Strategy):
-    """Quotes all or half of the one request that the script has named, and passes every other."""
+    """The strategy of a certification, which quotes the one request that the script names and passes every other."""
 
     def price(self, rfo: Rfo, view: View) -> Quote | Pass:
         instruction, _, named = (view.fair.source or "").partition(" ")

@@ -16,7 +16,7 @@ Say = Callable[[str], None]
 
 
 class Transcript:
-    """The rows that one run of the bot has committed, and the steps that they show."""
+    """The trail's rows from one run of a certification, and which of its steps they prove."""
 
     def __init__(self, say: Say) -> None:
         self.entries: list[Entry] = []

@@ -24,7 +24,10 @@ def read_hours(text: str) -> tuple[time, time]:
 
 
 class Hours:
-    """The weekly timetable of the connection. A session that crosses midnight belongs to the day on which it opens."""
+    """The days and times at which the bot is connected to the venue.
+
+    A session that crosses midnight belongs to the day on which it opens.
+    """
 
     def __init__(self, hours: str | None, days: Collection[Weekday]) -> None:
         self._opens, self._closes = read_hours(hours) if hours else (time(), time())

@@ -55,7 +55,10 @@ class BondLimits(Section):
 
 
 class TotalLimits(Section):
-    """The limits on a sum over bonds. A product's own limits apply to its bonds, on top of the general ones."""
+    """The risk limits on a sum over bonds, such as gross face or DV01.
+
+    A product's own limits apply to its bonds, on top of the general ones.
+    """
 
     max_gross_face: OrOff[Count] = None
     max_net_face: OrOff[Count] = None

@@ -51,7 +51,10 @@ class Venue(Section):
 
 
 class When(Section):
-    """The RFOs that a strategy takes. Every condition that is set must hold, and a list is met by any member."""
+    """A strategy's `when` table: the conditions that an RFO must meet to go to that strategy.
+
+    Every condition that is set must hold, and a list is met by any member.
+    """
 
     product: OneOrMore[Product] | None = None
     side: Side | None = None
@@ -105,7 +108,7 @@ class CurveLink(Section):
 
 
 class MunicipalCurveLink(CurveLink):
-    """The link for municipals. They do not follow Treasuries one for one, so by default they have their own curve."""
+    """How municipal yields move with a curve. By default it is their own, as they do not track Treasuries."""
 
     curve: str = "municipal"
 
@@ -133,7 +136,10 @@ class Monitor(Section):
 
 
 class Database(Section):
-    """The `[database]` table. Without a URL, the stores are SQLite files in `data_dir`."""
+    """The `[database]` table, which names a PostgreSQL database to use in place of SQLite.
+
+    Without a URL, the stores are SQLite files in `data_dir`.
+    """
 
     url: SecretStr | None = None
 

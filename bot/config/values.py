@@ -13,7 +13,7 @@ _SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 class Section(BaseModel):
-    """A table of the settings file. It is frozen, and refuses keys that it does not know."""
+    """The base class of every table in the settings file, which makes it frozen and refuses unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

@@ -32,7 +32,10 @@ _SENT_WHILE: dict[Action, Phase] = {"quote": Phase.READY, "change": Phase.CHANGI
 
 
 class Core:
-    """The state machine that makes every decision. The same state, inputs and times always give the same facts."""
+    """The state machine that makes every trading decision, with no I/O: inputs go in, and decisions come out.
+
+    The same state, inputs and times always give the same facts.
+    """
 
     def __init__(self, state: State, reference: Reference) -> None:
         self.state = state

@@ -23,7 +23,7 @@ RETRY_SECONDS = 1.0
 
 
 class Engine:
-    """Gives inputs to the core and carries out the facts that come back.
+    """Feeds events to the decision-making core, writes its decisions to the audit trail, and then sends its quotes.
 
     A price is sent only after its commit, and only if its deadline has still not passed (promises 1 and 5). A
     withdrawal is sent at once (promise 2).

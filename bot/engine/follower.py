@@ -21,7 +21,10 @@ from bot.model.moment import Moment
 
 
 class TrailFollower:
-    """A reader of the trail, with the state as of the last row that it has read. It starts at the latest snapshot."""
+    """Rebuilds the bot's state by reading the audit trail, and keeps it up to date as rows are added.
+
+    It starts at the latest snapshot.
+    """
 
     def __init__(self, trail: TrailReader) -> None:
         self._trail = trail

@@ -38,7 +38,7 @@ WITHDRAWAL_SECONDS = 3.0
 
 
 class Kernel:
-    """The core and its engine, restored from a trail, with the routine that every driver shares."""
+    """The bot's main loop, shared by live trading, backtests and tests: it restores, starts, takes turns and stops."""
 
     def __init__(
         self,

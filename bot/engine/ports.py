@@ -49,7 +49,7 @@ class BatchedReference(Reference, Protocol):
 
 
 class Pricer(Protocol):
-    """Calls the strategies."""
+    """The interface through which the engine has strategies called and collects their answers."""
 
     @property
     def waiting(self) -> int:
@@ -62,7 +62,10 @@ class Pricer(Protocol):
 
 
 class Feed(Protocol):
-    """The market's order books and prints. `bot.marketdata.feed.MarketFeed` documents each method."""
+    """The interface through which the kernel gets the market's order books and trade prints.
+
+    `bot.marketdata.feed.MarketFeed` documents each method.
+    """
 
     def watch(self, security: str, seconds: float) -> Book: ...
 
@@ -76,7 +79,10 @@ class Feed(Protocol):
 
 
 class Wire(Protocol):
-    """The trading sessions. A class that inherits from this gets a venue that takes every order and says nothing."""
+    """The interface through which the kernel receives the venue's messages and sends quotes.
+
+    A class that inherits from this gets a venue that takes every order and says nothing.
+    """
 
     @property
     def waiting(self) -> int:
@@ -112,11 +118,14 @@ class Wire(Protocol):
 
 
 class OfflineWire(Wire):
-    """The wire of a driver that has no venue."""
+    """A stand-in for the venue's sessions that sends and receives nothing, for previews and a stopped bot."""
 
 
 class ScratchTrail:
-    """A trail that stores nothing. The state starts from `source` if there is one, and otherwise empty."""
+    """A stand-in for the audit trail that stores nothing, for backtests and previews.
+
+    The state starts from `source` if there is one, and otherwise empty.
+    """
 
     def __init__(self, source: TrailReader | None = None) -> None:
         self._source = source

@@ -45,7 +45,7 @@ class _Unanswered(NamedTuple):
 
 
 class AckWatch:
-    """Keeps the quotes, changes and withdrawals that the venue has yet to answer, oldest first."""
+    """Notices a venue that has stopped acknowledging our quotes, by keeping those that it has yet to answer."""
 
     def __init__(self, transport: Transport) -> None:
         self._transport = transport

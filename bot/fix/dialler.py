@@ -24,7 +24,10 @@ def pause_after(refusals: int, usual: float) -> float:
 
 
 class Dialler:
-    """Tells the transport which sessions may dial. The wire disables a session at each logout, and this enables it."""
+    """Decides when each trading session may connect: within the hours, and after a pause if its logon was refused.
+
+    The wire disables a session at each logout, and this enables it.
+    """
 
     def __init__(
         self,

@@ -10,7 +10,7 @@ MAY_BE_AHEAD_OF_GAP = frozenset("235A")
 
 
 class SkipDetector:
-    """Follows the inbound sequence numbers of the trading sessions, on which we never ask for a reset."""
+    """Notices when the venue skips inbound messages with a SequenceReset or by restarting its sequence numbers."""
 
     def __init__(self, numbers: Mapping[Session, int]) -> None:
         """`numbers` gives the number of each session's last message in the trail."""

@@ -53,7 +53,9 @@ class SessionState(Protocol):
 
 
 class FixWire:
-    """Joins the engine to the sessions RQ, TR and DC. `bot.engine.ports.Wire` documents what the engine calls.
+    """Turns the venue's FIX messages on RQ, TR and DC into the core's inputs, and our orders into FIX messages.
+
+    `bot.engine.ports.Wire` documents what the engine calls.
 
     The transport calls the `on_` methods, on any thread. They queue the event with its time, and `take` decodes it.
     """

@@ -19,7 +19,7 @@ _MAX_CLOCK_ERROR = timedelta(minutes=5)
 
 
 class Stamp(NamedTuple):
-    """The time that a record is as of, and whether that is a day's close."""
+    """The time at which an imported mark, curve or position was true, and whether that is a day's close."""
 
     as_of: datetime
     closing: bool

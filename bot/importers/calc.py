@@ -21,7 +21,10 @@ LAYOUT = BondLayout(
 
 
 class CalcRow(NamedTuple):
-    """One row for the calculator. `level` is a price if `is_price`, and otherwise a yield."""
+    """One row of a file for `rfobot calc`: a bond, a settlement date, and a price or a yield.
+
+    `level` is a price if `is_price`, and otherwise a yield.
+    """
 
     bond: Bond
     settle: date

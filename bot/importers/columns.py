@@ -67,7 +67,7 @@ _WORDS = {field: [word_of(name) for name in (field, *others.split(","))] for fie
 
 
 class BondLayout(Layout):
-    """The layout of a file whose rows are about bonds."""
+    """The columns that an imported file about bonds may have, and the headings by which they are known."""
 
     words = _WORDS
     id_fields = IDENTIFIERS

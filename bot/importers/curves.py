@@ -22,7 +22,7 @@ Points = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 class CurveLayout(BondLayout):
-    """A layout in which each column that is headed by a tenor is a field."""
+    """The columns of an imported yield curve, where each heading that is a tenor counts as a field."""
 
     series = 'tenors such as "10 Yr"'
 

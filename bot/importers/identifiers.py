@@ -19,7 +19,10 @@ Ids = tuple[str, str | None, str | None]
 
 
 class IdReader:
-    """Reads a row's identifiers. `allow_dummies` admits wrong check digits, as the venue's test environment does."""
+    """Reads the ISIN, CUSIP or FIGI of each row of an imported file.
+
+    `allow_dummies` admits wrong check digits, as the venue's test environment does.
+    """
 
     def __init__(self, table: BondTable, allow_dummies: bool) -> None:
         self._allow_dummies = allow_dummies

@@ -38,7 +38,10 @@ EDIT_CHECK_SECONDS = 0.2
 
 
 class Bot:
-    """The live driver of the kernel. Entering it takes the locks and restores the state, and `run` connects."""
+    """The live trading process, which runs the kernel on real FIX sessions, stores and a strategy worker.
+
+    Entering it takes the locks and restores the state, and `run` connects.
+    """
 
     def __init__(self, config: Path) -> None:
         self._config = config

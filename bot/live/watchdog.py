@@ -7,7 +7,7 @@ STUCK_TICKS = 8
 
 
 class Watchdog:
-    """A timer that the engine's thread must keep feeding, and that another thread ticks.
+    """Notices that the engine's thread is stuck, by counting the ticks of another thread since the engine last fed it.
 
     It calls `on_late` on each tick while the engine is late, and `on_stuck` once when the engine counts as stuck. It
     counts its own ticks and not the time, so freezing the whole process does not set it off.

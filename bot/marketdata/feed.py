@@ -40,7 +40,7 @@ class BookSource(Protocol):
 
 @dataclass(slots=True)
 class Subscription:
-    """The core's interest in one bond's book."""
+    """The record that one bond's order book is being followed: until when, and what the core last saw of it."""
 
     until: float = -inf
     """When the bond's last RFO ends, on the steady clock."""

@@ -40,7 +40,7 @@ NICENESS = 5
 
 
 class ListenerSetup(msgspec.Struct):
-    """All that the book's process is started with."""
+    """The settings with which the order book's child process is started."""
 
     venue_json: str
     data_dir: bytes
@@ -48,7 +48,10 @@ class ListenerSetup(msgspec.Struct):
 
 
 class BookUpdate(msgspec.Struct):
-    """The message from the book's process to the bot. The shared book already shows the changes that it names."""
+    """The message in which the order book's child process tells the bot what has changed.
+
+    The shared book already shows the changes that it names.
+    """
 
     market: MarketUpdate
     current_at: float

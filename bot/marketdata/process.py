@@ -23,7 +23,7 @@ MAX_RESPAWN_SECONDS = 60.0
 
 
 class BookListener(ChildProcess[BookUpdate]):
-    """One run of the book's process, with the shared book that it writes."""
+    """The bot's handle on one child process that listens to the order book feeds and writes them to shared memory."""
 
     def __init__(self, venue: Venue, data_dir: Path) -> None:
         self.last_update: BookUpdate | None = None

@@ -2,13 +2,13 @@
 
 
 class Failure(Exception):
-    """A command could not do its work."""
+    """The exception for a command that could not do its work, whose text is shown to the user as it is."""
 
     exit_status = 1
 
 
 class UsageError(Failure):
-    """A command's arguments or the settings are wrong."""
+    """The exception for wrong arguments or settings, which makes a command exit with status 2."""
 
     exit_status = 2
 

@@ -153,7 +153,7 @@ class TradeReport(Struct, frozen=True, omit_defaults=True):
 
 
 class ExecutionReport(Message, frozen=True, tag="execution"):
-    """The venue has reported a fill, a completion ticket, a correction or a bust (35=8), on any session."""
+    """The venue has reported a fill, an order's closing total, a correction or a bust (35=8), on any session."""
 
     report: TradeReport
 
@@ -234,7 +234,7 @@ class SequenceRestarted(Input, frozen=True, tag="sequence_restarted"):
 
 
 class VenueSilent(Input, frozen=True, tag="venue_silent"):
-    """The venue has stopped answering our quotes, or has started again."""
+    """Says whether the venue has stopped acknowledging our quotes (`silent` is true) or has started again."""
 
     silent: bool
     behind: bool = False

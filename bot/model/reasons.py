@@ -49,7 +49,10 @@ class Reason(StrEnum):
 
 
 class Refusal(Exception):
-    """A reason not to quote, raised by whichever check first finds one. It becomes a pass or a withdrawal."""
+    """The exception that carries a reason not to quote, raised by whichever check first finds one.
+
+    It becomes a pass or a withdrawal.
+    """
 
     def __init__(self, reason: str, detail: str = "", limit: float | None = None, value: float | None = None):
         self.reason = str(reason)

@@ -38,7 +38,7 @@ class LiveQuoteRow(Struct, frozen=True):
 
 
 class Today(Struct, frozen=True):
-    """The counts since midnight in New York."""
+    """The counts of RFOs, quotes and fills since midnight in New York, as `watch` shows them."""
 
     rfos: int
     quoted: int
@@ -61,7 +61,7 @@ class Dashboard(Struct, frozen=True):
 
 
 class Watcher:
-    """Follows the trail, and makes a dashboard from it on request."""
+    """Follows the audit trail, and makes the dashboard of `rfobot watch` from it on request."""
 
     def __init__(self, settings: Settings, trail: TrailStore, reference: Reference, clock: Clock) -> None:
         self._settings, self._clock = settings, clock

@@ -19,7 +19,10 @@ ORPHAN_SECONDS = 60
 
 
 class WorkerSetup(msgspec.Struct, frozen=True):
-    """All that a worker is started with. An edit that changes any of it needs new workers."""
+    """The strategies, parameters and time limit with which a strategy's child process is started.
+
+    An edit that changes any of it needs new workers.
+    """
 
     plugins: tuple[Plugin, ...]
     params: tuple[dict[str, object], ...]
@@ -27,7 +30,7 @@ class WorkerSetup(msgspec.Struct, frozen=True):
 
 
 class Ready(msgspec.Struct, frozen=True, tag=True):
-    """The worker's first message: which strategies reprice, or else why one cannot be loaded."""
+    """The first message from a strategy's child process: which strategies reprice, or else why one cannot be loaded."""
 
     reprices: tuple[bool, ...] = ()
     error: str | None = None
@@ -35,7 +38,7 @@ class Ready(msgspec.Struct, frozen=True, tag=True):
 
 
 class Priced(msgspec.Struct, frozen=True, tag=True):
-    """The answer to one job, and how long the strategy took."""
+    """The message in which a strategy's child process returns one answer, and how long the strategy took."""
 
     answer: StrategyAnswered
     seconds: float

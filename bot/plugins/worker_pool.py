@@ -26,7 +26,7 @@ JobAndDeadline = tuple[PricingJob, float]
 
 
 class Worker(ChildProcess[Ready | Priced]):
-    """One strategy worker, as the bot sees it."""
+    """The bot's handle on one child process that runs the strategies."""
 
     def __init__(self, setup: WorkerSetup) -> None:
         self.ready: Ready | None = None
@@ -48,7 +48,7 @@ class Worker(ChildProcess[Ready | Priced]):
 
 
 class WorkerPool:
-    """The live engine's pricer: one worker, and a spare that takes over when the worker hangs or dies.
+    """Runs the strategies in a child process, with a spare process that takes over when that one hangs or dies.
 
     Creating the pool waits until the strategies are loaded. After that, only `close` waits.
     """

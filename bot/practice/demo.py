@@ -27,7 +27,7 @@ _SCENARIO = Scenario(requests_per_second=6, collection_seconds=1.5, firm_seconds
 
 
 class Summary(msgspec.Struct):
-    """What happened in a demo. `rfobot demo --json` prints these values."""
+    """The counts of RFOs, quotes and fills with which `rfobot demo` ends. `rfobot demo --json` prints these values."""
 
     config: str
     rfos: int = 0

@@ -30,7 +30,10 @@ _SCENARIO = Scenario(requests_per_second=400 / (_OPEN_HOURS * 3600), benchmark_s
 
 
 class History(Struct):
-    """A recorded history. `rfobot simulate --record --json` prints these values."""
+    """What `rfobot simulate --record` wrote: its settings file, its days and its number of RFOs.
+
+    `rfobot simulate --record --json` prints these values.
+    """
 
     config: str
     first_day: date

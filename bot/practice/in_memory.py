@@ -87,7 +87,10 @@ class MemorySessions:
 
 
 class InMemoryBot:
-    """A driver of the kernel that trades with an exchange in the same process. It starts as soon as it is made."""
+    """The bot trading with the simulator in one process on a virtual clock, with no sockets.
+
+    It starts as soon as it is made.
+    """
 
     def __init__(
         self,

@@ -24,7 +24,7 @@ _STOP_POLL_SECONDS = 0.05
 
 
 class Acceptor:
-    """A FIX acceptor for an `Exchange`. It listens from the moment that it is made."""
+    """Serves the simulated venue over real FIX sessions on loopback. It listens from the moment that it is made."""
 
     def __init__(
         self,

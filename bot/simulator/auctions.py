@@ -31,7 +31,7 @@ class Auction(Struct):
 
 @dataclass
 class Auctions:
-    """The matching engine: it runs each open request, and fills, cancels and amends the dealer's quotes."""
+    """The simulator's matching engine, which runs each request and fills, cancels and amends the dealer's quotes."""
 
     market: Market
     scenario: Scenario

@@ -22,7 +22,7 @@ _FACE = 100_000
 
 
 class CuePlayer:
-    """Sends a request, trades or amends a trade when a certifying dealer asks for it."""
+    """Makes the simulator send a request, trade or amend a trade when `rfobot certify` asks for it."""
 
     def __init__(self, market: Market, flow: RequestFlow, events: EventQueue, auctions: Auctions) -> None:
         self._market, self._flow, self._events, self._auctions = market, flow, events, auctions

@@ -40,7 +40,7 @@ _CLOSE_STAGES = {0: MarketState.CLOSED, 0.9: MarketState.PRE_OPEN, 1: MarketStat
 
 
 class Rejection(Exception):
-    """The refusal of a 35=S. Its text goes to the dealer in tag 58."""
+    """The exception with which the simulator rejects a dealer's quote, whose text goes out in tag 58."""
 
 
 class Exchange:

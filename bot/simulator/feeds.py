@@ -33,7 +33,7 @@ class Order(Struct, frozen=True, gc=False):
 
 
 class Feeds:
-    """The order book, and the messages that publish it.
+    """The simulator's public order book, and the OB and MD messages that publish it.
 
     The caller chooses the key of each order. The IDs that go out do not reveal whose an order is.
     """

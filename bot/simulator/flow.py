@@ -29,7 +29,10 @@ _PARTIAL_SHARE = 0.2
 
 
 class RequestFlow:
-    """The seeded stream of requests. Nothing that the dealer does has any effect on its draws."""
+    """The simulator's seeded stream of RFOs, each with its rival quotes and its requester's limit price.
+
+    Nothing that the dealer does has any effect on its draws.
+    """
 
     def __init__(self, market: Market, start: float, scenario: Scenario) -> None:
         self._market = market

@@ -6,7 +6,10 @@ from bot.simulator.text import timestamp
 
 
 class IdSequence:
-    """A source of numbered IDs. Each holds the moment of the simulator's start, so that a later run repeats none."""
+    """A source of numbered IDs for the simulator's requests, orders and reports.
+
+    Each holds the moment of the simulator's start, so that a later run repeats none.
+    """
 
     def __init__(self, prefix: str, start: float) -> None:
         self._stem = prefix + re.sub("[:.]", "", timestamp(start))

@@ -23,7 +23,10 @@ class Rival(Struct, frozen=True, gc=False):
 
 
 class ReserveStep(Struct, frozen=True, gc=False):
-    """A requester's limit. From `at` it takes any price as good as `reserve`, until it has traded `face` in all."""
+    """The worst price that a simulated requester will accept from a given moment, and for how much face.
+
+    From `at` it takes any price as good as `reserve`, until it has traded `face` in all.
+    """
 
     at: float
     reserve: float
@@ -53,7 +56,7 @@ class Request(Struct, frozen=True, gc=False):
 
 
 class Fill(Struct, gc=False):
-    """A trade against one of the dealer's quotes."""
+    """A trade that the simulator made against one of the dealer's quotes."""
 
     id: str
     at: float
@@ -108,7 +111,10 @@ class Quote(Struct):
 
 
 class QuoteMessage(Struct, gc=False):
-    """A 35=S as it arrived. A price or size that is not a number is None, and a withdrawal has zeros."""
+    """The simulator's record of one quote, change or withdrawal (35=S) that it received from the dealer.
+
+    A price or size that is not a number is None, and a withdrawal has zeros.
+    """
 
     at: float
     session: Session

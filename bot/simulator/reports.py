@@ -41,7 +41,7 @@ def security_fields(bond: Bond, behaviour: VenueBehaviour) -> Body:
 
 
 class Reports:
-    """Builds the bodies of requests, quote status reports, execution reports and security lists."""
+    """Builds the FIX messages that the simulator sends on RQ, TR and DC."""
 
     def __init__(self, market: Market, behaviour: VenueBehaviour, events: EventQueue) -> None:
         self._market, self._behaviour, self._events = market, behaviour, events

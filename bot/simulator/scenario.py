@@ -9,7 +9,7 @@ Units = Literal["bonds", "face"]
 
 @dataclass(frozen=True)
 class VenueBehaviour:
-    """One answer to each question that the venue's specification leaves open."""
+    """How the simulator behaves on each point that the venue's specification leaves open."""
 
     deadline_zone: Literal["new_york", "utc"] = "new_york"
     deadline_form: Literal["seconds", "milliseconds", "absent"] = "seconds"

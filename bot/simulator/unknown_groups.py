@@ -24,7 +24,7 @@ _MAY_PRECEDE_A_GROUP = (22, 452, 234)
 
 
 class UnknownGroups:
-    """A seeded source of made-up additions to the venue's messages."""
+    """Adds made-up repeating groups and message types to the simulator's messages, to test that the bot copes."""
 
     def __init__(self, seed: int) -> None:
         self._random = Random(f"unknown groups {seed}")

@@ -29,7 +29,10 @@ STANDARD_ERROR = 2
 
 
 class Channel(Generic[Message]):
-    """One end of the connection between a parent and its child. A broken connection sets `dead`, and never raises."""
+    """One end of the message connection between the bot and one of its child processes.
+
+    A broken connection sets `dead`, and never raises.
+    """
 
     def __init__(self, connection: socket.socket, incoming_type: Any) -> None:
         self.socket = connection

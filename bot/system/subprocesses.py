@@ -17,7 +17,10 @@ NICENESS = 10
 
 
 class Interrupted(Exception):
-    """The bot is stopping. The work is left for its next start."""
+    """The exception raised when a call in a child process is cut short because the bot is stopping.
+
+    The work is left for its next start.
+    """
 
 
 class Subprocesses:

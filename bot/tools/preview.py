@@ -95,7 +95,10 @@ def preview(config: Path, file: Path, options: ImportOptions) -> Preview:
 
 
 class DryRun:
-    """A driver of the kernel that stores and sends nothing. Its clock stands still, so no window closes."""
+    """Runs the bot for `rfobot preview` on a copy of its state, storing and sending nothing.
+
+    Its clock stands still, so no window closes.
+    """
 
     def __init__(self, loaded: LoadedConfig, trail: TrailReader, reference: BatchedReference) -> None:
         """Takes up all that the bot would on starting. Beside a running bot, it carries on from that bot's state."""

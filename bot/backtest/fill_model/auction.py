@@ -27,7 +27,7 @@ class RestingQuote:
 
 
 class ObservedTrade(NamedTuple):
-    """A public print or a recorded fill, compared with the simulated quote."""
+    """A trade seen in a recorded auction, which is evidence of whether the backtest's quote would have filled."""
 
     price: float
     face: int

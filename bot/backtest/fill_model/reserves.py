@@ -50,7 +50,7 @@ class FairValueErrorModel:
 
 
 class ReserveCurve:
-    """The chance that an auction's best price trades, by its margin.
+    """The chance that a requester accepts an auction's best price, by that price's margin from fair value.
 
     It is an isotonic regression, which assumes only that a wider margin is never more likely to trade.
     """

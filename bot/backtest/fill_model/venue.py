@@ -25,7 +25,7 @@ DRAW_LEAD_SECONDS = 0.001
 
 @dataclass(slots=True)
 class PlacedQuote:
-    """The latest order for a simulated quote, and the face that it has been filled for."""
+    """A backtest's quote as it now stands, and how much of it has filled."""
 
     order: Order
     filled: int = 0
@@ -34,7 +34,10 @@ class PlacedQuote:
 
 
 class RecordedVenue(Wire):
-    """A wire that answers the engine's orders from a recording. The backtest passes its `replies` to the engine."""
+    """The backtest's stand-in for the venue, which acknowledges and fills our quotes as the recording suggests.
+
+    The backtest passes its `replies` to the engine.
+    """
 
     def __init__(
         self, auctions: OpenAuctions, clock: Clock, fees: Fees, seed: int, expiry: Callable[[str], float]

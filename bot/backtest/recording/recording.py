@@ -42,7 +42,10 @@ _STATE_KINDS = (
 
 
 class Recording:
-    """A read-only view of what was recorded in a period. It sees nothing that is added after it is opened."""
+    """The RFOs, market data and trades of a period, read from our trail and imported FIX logs as a backtest's input.
+
+    It sees nothing that is added after it is opened.
+    """
 
     def __init__(self, settings: Settings, since: datetime | None = None, until: datetime | None = None) -> None:
         self.settings, self.since, self.until = settings, since, until

@@ -65,7 +65,10 @@ class BondHistory(NamedTuple):
 
 
 class Timeline:
-    """A reader of reference data that answers as of `now`. It ignores the batch number that it is asked for."""
+    """A backtest's reader of reference data, which shows only what was known at the simulated time `now`.
+
+    It ignores the batch number that it is asked for.
+    """
 
     def __init__(self, archive: ReferenceArchive, as_adopted: bool) -> None:
         """Without `as_adopted`, all data counts as backfill. That suits imported RFOs and valuations in hindsight."""

@@ -40,7 +40,10 @@ _ORDER = (*get_args(Product), "bid", "offer", *SIZES, *MATURITIES, UNKNOWN)
 
 
 class Figures(Struct):
-    """The figures of one set of RFOs, by their JSON keys. A figure that the recording cannot give is None."""
+    """The statistics of one set of RFOs in a backtest or report, such as hit ratio and profit, by their JSON keys.
+
+    A figure that the recording cannot give is None.
+    """
 
     name: str
     values: dict[str, float | None]
@@ -52,7 +55,7 @@ class Figures(Struct):
 
 
 class Results(Struct):
-    """All that is reported about one run: its figures in total and broken down, its notes and its chart data."""
+    """All that a backtest or report shows: its statistics in total and broken down, its notes and its chart data."""
 
     backtest: bool
     """Whether the run is a backtest and not a live period."""

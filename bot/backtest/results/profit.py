@@ -19,7 +19,10 @@ from bot.model.view import Fair
 
 @dataclass(slots=True)
 class Lot:
-    """The net position from one group's fills in one bond. Faces are signed."""
+    """The net position that a backtest's fills in one bond have built up, within one group of RFOs.
+
+    Faces are signed.
+    """
 
     face: int = 0
     new_face: int = 0
@@ -29,7 +32,7 @@ class Lot:
 
 @dataclass(slots=True)
 class PendingMarkouts:
-    """A fill that still has markouts to be taken. A markout is its profit at a later fair value."""
+    """A fill whose markouts, which are its profits at later fair values, have still to be measured."""
 
     trade: Trade | None
     """The trade as last corrected, or None once it is bust."""

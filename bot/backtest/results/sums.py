@@ -12,7 +12,10 @@ UNKNOWN = "unknown"
 
 
 class Group(NamedTuple):
-    """The labels by which results are broken down. RFOs with the same labels are summed together."""
+    """The labels of an RFO, such as its product and size, by which a backtest's results are broken down.
+
+    RFOs with the same labels are summed together.
+    """
 
     product: str = UNKNOWN
     side: str = UNKNOWN
@@ -29,7 +32,7 @@ def maturity_bucket(years: float) -> str:
 
 
 class Sums(Struct, gc=False):
-    """Running totals over a set of RFOs."""
+    """The running totals over a set of RFOs, from which a backtest's statistics are worked out."""
 
     rfos: float = 0
     quoted: float = 0

@@ -61,7 +61,7 @@ class Outcome(Struct, gc=False):
 
 
 class Warnings(Struct):
-    """The counts and flags behind the notes that qualify a run's figures."""
+    """The counts and flags behind the caveats that are printed under a backtest's results."""
 
     no_market_data: bool = False
     """Whether the recording has neither the order book nor prints."""
@@ -78,7 +78,7 @@ class Warnings(Struct):
 
 
 class ChartSamples:
-    """Values at evenly spaced RFOs, thinned as the run goes on so that their number stays bounded."""
+    """The points for a report's chart, thinned as the backtest goes on so that their number stays bounded."""
 
     def __init__(self) -> None:
         self.points: list[tuple[float, ...]] = []

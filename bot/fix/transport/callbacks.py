@@ -38,7 +38,10 @@ WRONG_LENGTH = "a message had a wrong BodyLength"
 
 
 class Listener(Protocol):
-    """Receives what happens on the sessions. It is called from inside QuickFIX, so it must not wait for anything."""
+    """The interface to which a FIX session reports its logons, its logouts and each message that it receives.
+
+    It is called from inside QuickFIX, so it must not wait for anything.
+    """
 
     def on_logon(self, name: str) -> None: ...
 
@@ -74,7 +77,7 @@ def _guarded(callback: Callable[..., T]) -> Callable[..., T]:
 
 
 class Channel(quickfix.Log):  # type: ignore[misc]
-    """One session's traffic. QuickFIX takes it for the session's log, and so shows it the raw text of each message."""
+    """Receives the raw FIX text of one session, which QuickFIX shows to it as that session's log."""
 
     session: Any
 
@@ -203,7 +206,7 @@ class Channel(quickfix.Log):  # type: ignore[misc]
 
 
 class Application(quickfix.Application):  # type: ignore[misc]
-    """The callbacks that all the sessions of one transport share."""
+    """QuickFIX's application object, whose callbacks pass logons, logouts and messages on to our listener."""
 
     receiving: Channel
     """The channel whose message QuickFIX is processing."""
@@ -274,7 +277,7 @@ class Application(quickfix.Application):  # type: ignore[misc]
 
 
 class ChannelFactory(quickfix.LogFactory):  # type: ignore[misc]
-    """Gives QuickFIX each session's channel as its log."""
+    """QuickFIX's log factory, through which we register the object that sees each session's raw FIX text."""
 
     def __init__(self, application: Application) -> None:
         super().__init__()

@@ -7,7 +7,10 @@ from pathlib import Path
 
 
 class FileLog:
-    """One log file. A line that cannot be written is lost, because the trail is the record that counts."""
+    """A file of one FIX session's messages or events, a timestamped line for each.
+
+    A line that cannot be written is lost, because the trail is the record that counts.
+    """
 
     def __init__(self, path: Path) -> None:
         path.parent.mkdir(mode=0o700, exist_ok=True)

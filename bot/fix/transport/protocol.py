@@ -4,7 +4,10 @@ from typing import Protocol
 
 
 class Transport(Protocol):
-    """FIX sessions by name. `bot.fix.transport.sessions.Sessions` documents each method."""
+    """The interface for sending on FIX sessions, and logging them on and out, by name.
+
+    `bot.fix.transport.sessions.Sessions` documents each method.
+    """
 
     def send(self, name: str, msg_type: str, body: str) -> int: ...
 

@@ -21,7 +21,10 @@ IDLE_SECONDS = 0.02
 
 
 class Sessions:
-    """A set of FIX sessions. It dials them, or with `accept` listens for them on their loopback addresses."""
+    """A set of QuickFIX sessions that send and receive messages as text.
+
+    It dials them, or with `accept` listens for them on their loopback addresses.
+    """
 
     def __init__(
         self,

@@ -31,7 +31,10 @@ _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
 class Unreadable(ValueError):
-    """A cell or a row makes no sense, so the row is skipped. The text gives the cause."""
+    """The error raised for a cell or a row that makes no sense, so that the import skips the row.
+
+    The text gives the cause.
+    """
 
 
 def text_of(cell: str) -> str:

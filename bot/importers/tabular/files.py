@@ -65,7 +65,10 @@ class Delimited:
 
 
 class Sheet:
-    """A worksheet. It is copied to text when first read in full, since that is far quicker to read again."""
+    """One worksheet of an xlsx file, as rows of text.
+
+    It is copied to text when first read in full, since that is far quicker to read again.
+    """
 
     separator = None
 

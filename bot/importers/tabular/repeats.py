@@ -6,7 +6,10 @@ from bot.importers.tabular.cells import Unreadable
 
 
 class Repeats:
-    """The keys that a file has had so far. It keeps only hashes, so that a million rows cost little memory."""
+    """Finds the rows of an imported file that repeat or contradict an earlier row with the same key.
+
+    It keeps only hashes, so that a million rows cost little memory.
+    """
 
     def __init__(self) -> None:
         self._seen: dict[int, int] = {}

@@ -30,7 +30,7 @@ _TOTAL = re.compile(r"(?i)\W*((\w+ ){0,3}(sub-?)?totals?( (face|par|[a-z]+s))?( 
 
 
 class NotARecord(Unreadable):
-    """Skips a row that has an identifier, but whose absence loses nothing."""
+    """The error raised to skip a row that does not belong in the import, such as cash in a positions file."""
 
 
 class TableOptions(Struct, frozen=True, kw_only=True):

@@ -9,7 +9,10 @@ from bot.monitoring.alerts.queue import Message, Refused
 
 
 class AppriseDestination:
-    """One address of `monitor.notify`. Creating it checks the address and connects to nothing."""
+    """Delivers alerts through Apprise to one address of `monitor.notify`, such as a pager or a chat channel.
+
+    Creating it checks the address and connects to nothing.
+    """
 
     def __init__(self, address: str, number: int) -> None:
         # A service time-out makes Apprise use a thread pool, which holds up the exit. Sockets still time out.

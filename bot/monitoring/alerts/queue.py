@@ -43,15 +43,18 @@ class Message(Struct, frozen=True):
 
 
 class NotDelivered(Exception):
-    """The destination did not accept a message. The text is logged, so it must never hold the address."""
+    """The error raised when an alert could not be delivered to its destination.
+
+    The text is logged, so it must never hold the address.
+    """
 
 
 class Refused(NotDelivered):
-    """The fault may lie with this one message, so the destination may still accept others."""
+    """The error raised when a destination refuses one alert, and may still accept others."""
 
 
 class Destination(Protocol):
-    """A place to which alerts are delivered, such as the webhook."""
+    """The interface of a place to which alerts are delivered, such as a webhook or a pager."""
 
     name: str
     """Identifies the destination in the log and in `status` without showing its address."""
@@ -78,7 +81,10 @@ class _Waiting:
 
 
 class AlertQueue:
-    """Folds, sends and retries alerts for one destination. `send` waits for the network, so it needs its own thread."""
+    """The alerts that wait for one destination, with repeats merged into one and failures retried.
+
+    `send` waits for the network, so it needs its own thread.
+    """
 
     def __init__(self, destination: Destination, sender: str, clock: Clock) -> None:
         self.name = destination.name

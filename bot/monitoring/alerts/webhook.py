@@ -16,7 +16,7 @@ REFUSALS = (HTTPStatus.BAD_REQUEST, HTTPStatus.REQUEST_ENTITY_TOO_LARGE, HTTPSta
 
 
 class Webhook:
-    """The destination that `monitor.webhook` names. Creating it checks the URL and connects to nothing."""
+    """Delivers alerts as JSON to the URL in `monitor.webhook`. Creating it checks the URL and connects to nothing."""
 
     name = "monitor.webhook"
 

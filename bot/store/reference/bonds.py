@@ -14,7 +14,10 @@ _DEFAULTS = {field.name: field.default for field in msgspec.structs.fields(Bond)
 
 
 class BondWriter:
-    """Writes a batch's bonds. It adds a version only for a bond whose terms have changed."""
+    """Writes the bonds' terms of one import into the reference store.
+
+    It adds a version only for a bond whose terms have changed.
+    """
 
     def __init__(self, connection: sa.Connection, batch: int) -> None:
         self._connection, self._batch = connection, batch

@@ -32,7 +32,7 @@ class _Chain:
 
 
 class MarkWriter:
-    """Writes a batch's marks, and counts what the importer reports about them."""
+    """Writes the marks of one import into the reference store, and counts those loaded and held back."""
 
     def __init__(self, connection: sa.Connection, batch: int) -> None:
         self._connection, self._batch = connection, batch

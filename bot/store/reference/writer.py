@@ -30,7 +30,10 @@ def _lock_batches(connection: sa.Connection) -> None:
 
 
 class BatchWriter:
-    """One batch while it is being written. Each `add_` method returns the count of its kind so far."""
+    """Writes one import into the reference store as a numbered batch, whose rows become visible together.
+
+    Each `add_` method returns the count of its kind so far.
+    """
 
     def __init__(self, connection: sa.Connection) -> None:
         _lock_batches(connection)
