@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bot.simulator.text import SOH, frame_message, timestamp
+from bot.simulator.fix_text import SOH, frame_message, timestamp
 
 _MESSAGE = re.compile(rb"\x0135=(\w+)\x01(.*?)\x0110=\d{3}\x01", re.DOTALL)
 _QUOTE = re.compile(rb"\x01117=([^\x01]+)\x01131=R(\d+)\x01132=([^\x01]+)")

@@ -3,7 +3,7 @@
 from calendar import isleap
 from datetime import date
 
-from bot.bonds.flows import SinglePayment
+from bot.bonds.cash_flows import SinglePayment
 from bot.bonds.terms import Unpriceable
 
 _HALF_YEAR_DAYS = 183

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from bot.bonds.flows import CouponStream, Flows, SinglePayment
+from bot.bonds.cash_flows import CouponStream, Flows, SinglePayment
 from bot.bonds.schedule import Schedule
 from bot.bonds.terms import Bond, Unpriceable
 

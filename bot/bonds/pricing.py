@@ -9,8 +9,8 @@ from typing import Literal
 from msgspec import Struct
 
 from bot.bonds.bills import bill_flows
+from bot.bonds.cash_flows import Flows
 from bot.bonds.coupons import Coupons
-from bot.bonds.flows import Flows
 from bot.bonds.terms import PRICED_KINDS, Bond, Call
 from bot.bonds.terms import Unpriceable as Unpriceable
 

@@ -21,7 +21,7 @@ from bot.config.file import load_settings
 from bot.config.settings import Settings
 from bot.live.process import Bot
 from bot.model.errors import Failure, UsageError
-from bot.practice.marker import practice_venue_at
+from bot.practice.venue_marker import practice_venue_at
 from bot.store.opening import open_reference
 from bot.store.reference.store import ReferenceStore
 from bot.system import locks

@@ -23,7 +23,7 @@ from bot.model.facts import QuoteEvent
 from bot.model.inputs import QuoteRequest
 from bot.model.reference import Mark
 from bot.model.trades import Side
-from bot.simulator.cues import CUE_PREFIX, Cue
+from bot.simulator.certification_cues import CUE_PREFIX, Cue
 from bot.store.reference.tables import key_of
 from bot.system.clock import Clock
 

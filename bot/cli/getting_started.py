@@ -10,7 +10,7 @@ import typer
 
 from bot.cli.options import DEFAULT_CONFIG, Config, Json, read_settings
 from bot.cli.output import json_on_failure, print_json, print_result, print_table, progress
-from bot.cli.process import keep_files_private, stop_on_signals
+from bot.cli.process_setup import keep_files_private, stop_on_signals
 from bot.model.errors import Failure, UsageError
 
 app = typer.Typer()

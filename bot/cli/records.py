@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 
 from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, open_stores, read_settings
 from bot.cli.output import json_on_failure, print_result, print_table
-from bot.cli.process import keep_files_private
+from bot.cli.process_setup import keep_files_private
 from bot.model.errors import UsageError
 
 app = typer.Typer()

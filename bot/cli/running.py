@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 
 from bot.cli.options import DEFAULT_CONFIG, Config, Json, open_stores, read_settings
 from bot.cli.output import print_json, print_result
-from bot.cli.process import keep_files_private, stop_on_signals
+from bot.cli.process_setup import keep_files_private, stop_on_signals
 from bot.model.commands import CancelAll, Command, Halt, Resume, SetSequence
 from bot.model.errors import Failure, UsageError
 

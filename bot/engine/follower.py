@@ -14,7 +14,7 @@ import msgspec
 from bot.core.apply import apply
 from bot.core.state.state import State
 from bot.engine.ports import TrailReader
-from bot.engine.schema import schema_hash
+from bot.engine.snapshot_schema import schema_hash
 from bot.model.entry import Entry
 from bot.model.inputs import TimerFired
 from bot.model.moment import Moment

@@ -15,7 +15,7 @@ from bot.fix.ack_watch import AckWatch
 from bot.fix.decode import decode, envelope
 from bot.fix.dialler import Dialler
 from bot.fix.fields import SOH, Fields, printable
-from bot.fix.skips import SkipDetector
+from bot.fix.sequence_skips import SkipDetector
 from bot.fix.transport.protocol import Transport
 from bot.model.facts import Order
 from bot.model.inputs import (

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from datetime import date, datetime
 
 from bot.bonds.terms import Bond, Call, Product
+from bot.importers.bond_kinds import kind_named, kind_of, kind_words_in, kind_words_in_labels, product_named, product_of
 from bot.importers.columns import IDENTIFIERS, BondLayout
 from bot.importers.identifiers import IdReader
-from bot.importers.kinds import kind_named, kind_of, kind_words_in, kind_words_in_labels, product_named, product_of
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, free_text, keyword, plain, word_of, yes_or_no

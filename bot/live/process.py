@@ -21,7 +21,7 @@ from bot.fix.wire import FixWire
 from bot.live.jobs import Jobs
 from bot.live.watchdog import TICK_SECONDS, Watchdog
 from bot.marketdata.feed import MarketFeed
-from bot.marketdata.process import BookProcess
+from bot.marketdata.supervisor import BookProcess
 from bot.model.errors import Failure
 from bot.model.facts import Alerted
 from bot.model.inputs import TRADING, Incident, Input

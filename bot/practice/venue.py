@@ -8,7 +8,7 @@ from bot.config.settings import Settings
 from bot.control.client import submit
 from bot.engine.follower import restore
 from bot.practice.bonds import bonds_in_store, is_made_up, load_made_up_bonds, starting_inventory
-from bot.practice.marker import marked_as_practice_venue
+from bot.practice.venue_marker import marked_as_practice_venue
 from bot.simulator.acceptor import Acceptor
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario

@@ -16,7 +16,7 @@ from bot.fix.transport.config import SessionConfig
 from bot.fix.transport.sessions import Sessions
 from bot.model.errors import UsageError
 from bot.simulator.exchange import Exchange
-from bot.simulator.text import PERSISTENT_SESSIONS, SOH, Session, comp_id, join_fields
+from bot.simulator.fix_text import PERSISTENT_SESSIONS, SOH, Session, comp_id, join_fields
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from msgspec import Struct
 
 from bot.simulator.event_queue import EventQueue
 from bot.simulator.feeds import Feeds, Order
+from bot.simulator.fix_text import Fields, Send, Session
 from bot.simulator.market import Market
+from bot.simulator.messages import Reports
 from bot.simulator.minima import Minima
 from bot.simulator.records import Ending, Fate, Fill, Quote, Request, ReserveStep, VenueRecords
-from bot.simulator.reports import Reports
 from bot.simulator.scenario import Scenario
-from bot.simulator.text import Fields, Send, Session
 
 _ENDINGS_KEPT = 50_000
 _CORRECTION_POINTS = Decimal("0.05")

@@ -8,17 +8,17 @@ from typing import Literal
 
 from bot.bonds.terms import Bond
 from bot.simulator.auctions import Auctions
-from bot.simulator.cues import CUE_PREFIX, CuePlayer
+from bot.simulator.certification_cues import CUE_PREFIX, CuePlayer
 from bot.simulator.event_queue import EventQueue
 from bot.simulator.feeds import Feeds
-from bot.simulator.flow import RequestFlow
+from bot.simulator.fix_text import PERSISTENT_SESSIONS, Fields, Message, Session, parse_decimal, parse_fields
 from bot.simulator.ids import IdSequence
 from bot.simulator.market import Market
+from bot.simulator.messages import FACE_PER_UNIT, PRICE_TAG, SIZE_TAG, Body, Reports, security_fields
 from bot.simulator.minima import Minima
 from bot.simulator.records import Quote, QuoteKind, QuoteMessage, Request, VenueRecords
-from bot.simulator.reports import FACE_PER_UNIT, PRICE_TAG, SIZE_TAG, Body, Reports, security_fields
+from bot.simulator.request_flow import RequestFlow
 from bot.simulator.scenario import Scenario
-from bot.simulator.text import PERSISTENT_SESSIONS, Fields, Message, Session, parse_decimal, parse_fields
 from bot.simulator.unknown_groups import UnknownGroups
 
 _PRICE_BAND_POINTS = 5.0

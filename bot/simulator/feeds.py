@@ -3,12 +3,12 @@
 from msgspec import Struct
 
 from bot.simulator.event_queue import EventQueue
+from bot.simulator.fix_text import Fields, Send, in_tag_order
 from bot.simulator.ids import IdSequence
 from bot.simulator.market import Market
+from bot.simulator.messages import FACE_PER_UNIT, SIDE, security_fields
 from bot.simulator.minima import Minima
-from bot.simulator.reports import FACE_PER_UNIT, SIDE, security_fields
 from bot.simulator.scenario import VenueBehaviour
-from bot.simulator.text import Fields, Send, in_tag_order
 
 _Level = tuple[float, int]
 """A price, and the face that rests or trades at it."""

@@ -2,7 +2,7 @@
 
 import re
 
-from bot.simulator.text import timestamp
+from bot.simulator.fix_text import timestamp
 
 
 class IdSequence:

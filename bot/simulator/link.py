@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bot.simulator.exchange import Exchange
-from bot.simulator.text import (
+from bot.simulator.fix_text import (
     PERSISTENT_SESSIONS,
     SOH,
     Fields,

@@ -5,7 +5,7 @@ from math import lcm
 from msgspec import Struct
 
 from bot.bonds.terms import Bond
-from bot.simulator.text import Fields
+from bot.simulator.fix_text import Fields
 
 
 class Minima(Struct, frozen=True, gc=False):

@@ -6,8 +6,8 @@ from typing import Literal
 from msgspec import Struct
 
 from bot.bonds.terms import Bond
+from bot.simulator.fix_text import Session
 from bot.simulator.minima import Minima
-from bot.simulator.text import Session
 
 Fate = Literal["stands", "bust", "repriced", "resized"]
 QuoteKind = Literal["new", "change", "withdrawal"]

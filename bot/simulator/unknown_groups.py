@@ -5,7 +5,7 @@ The real venue has added groups without notice, so a dealer must read past any t
 
 from random import Random
 
-from bot.simulator.text import Fields
+from bot.simulator.fix_text import Fields
 
 _EXTENDED_TYPES = ("R", "AI", "8", "6")
 _UNKNOWN_TYPES = ("U1", "U77", "UBS", "CQ", "DZ")

@@ -12,7 +12,7 @@ from msgspec import Struct, defstruct
 
 from bot.core.state.state import State
 from bot.engine.follower import encode_snapshot, restore
-from bot.engine.schema import schema_hash
+from bot.engine.snapshot_schema import schema_hash
 from tests.support.script import ACME
 
 FACE, SIDE = ("face", int, 0), ("side", StrEnum("Side", {"BID": "bid"}) | None, None)

@@ -4,7 +4,7 @@ from collections import deque
 from itertools import count
 from math import inf
 
-from bot.simulator.text import parse_fields
+from bot.simulator.fix_text import parse_fields
 
 
 class Network:

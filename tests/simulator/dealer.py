@@ -4,9 +4,9 @@ from datetime import UTC, date, datetime
 
 from bot.bonds.terms import Bond
 from bot.simulator.exchange import Exchange
+from bot.simulator.fix_text import join_fields, parse_fields
 from bot.simulator.link import MemoryLink
 from bot.simulator.scenario import Scenario, VenueBehaviour
-from bot.simulator.text import join_fields, parse_fields
 
 DAY = date(2026, 3, 24)
 START = datetime(2026, 3, 24, 14, tzinfo=UTC).timestamp()

@@ -19,7 +19,7 @@ from bot.model.reference import Mark
 from bot.model.trades import Holding
 from bot.plugins.pricer import InProcessPricer
 from bot.plugins.sources import load_in_process
-from bot.simulator.text import parse_fields
+from bot.simulator.fix_text import parse_fields
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
 from bot.system.clock import VirtualClock

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from bot.core.apply.process import KEPT_TRADES
+from bot.core.apply.run_state import KEPT_TRADES
 from bot.core.state.positions import Positions
 from bot.model.commands import SetPositions
 from bot.model.facts import Booked, PositionsSet, TradeImported

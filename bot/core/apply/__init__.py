@@ -8,7 +8,8 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any, get_args, get_type_hints
 
-from bot.core.apply import market, process, rfos, trades
+from bot.core.apply import market, rfos, trades
+from bot.core.apply import run_state as process
 from bot.core.state.state import State
 from bot.model import inputs
 from bot.model.moment import Moment

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from bot.fix.transport.config import SessionConfig
 from bot.fix.transport.sessions import Sessions
 from bot.model.errors import Failure
-from bot.simulator.text import join_fields
+from bot.simulator.fix_text import join_fields
 from tests.simulator.peer import TIMEOUT_SECONDS, Peer, free_ports, pairs
 
 REQUEST = "131=R1|146=1|55=US023135CF19|48=US023135CF19|22=4|537=1|54=1|38=100|62=20250214-15:21:11"

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from bot.config.settings import Venue
 from bot.marketdata.listener import MessageQueue
-from bot.marketdata.process import STALE_SECONDS, STUCK_SECONDS, BookProcess
+from bot.marketdata.supervisor import STALE_SECONDS, STUCK_SECONDS, BookProcess
 from bot.model.inputs import FeedStatus, Incident, TradePrinted
 from bot.model.view import NO_BOOK, Level
 from bot.store.trail.store import TrailStore

@@ -8,11 +8,11 @@ from bot.bonds.calendar import NEW_YORK
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
 from bot.simulator.event_queue import EventQueue
+from bot.simulator.fix_text import Fields, in_tag_order, timestamp
 from bot.simulator.ids import IdSequence
 from bot.simulator.market import Market
 from bot.simulator.records import Fill, Quote, Request
 from bot.simulator.scenario import Units, VenueBehaviour
-from bot.simulator.text import Fields, in_tag_order, timestamp
 
 Body = dict[int, object]
 

@@ -8,8 +8,8 @@ import pytest
 
 from bot.bonds.terms import Bond
 from bot.simulator.exchange import Exchange
+from bot.simulator.fix_text import join_fields
 from bot.simulator.scenario import Scenario
-from bot.simulator.text import join_fields
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import BOND, DAY, START, Dealer, winning
 

@@ -1,5 +1,5 @@
 from bot.practice.demo import free_ports
-from bot.practice.marker import marked_as_practice_venue, practice_venue_at
+from bot.practice.venue_marker import marked_as_practice_venue, practice_venue_at
 
 
 def test_marker_holds_only_for_all_the_addresses_and_while_the_venue_serves(tmp_path):

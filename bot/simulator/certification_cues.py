@@ -9,9 +9,9 @@ from typing import Literal
 
 from bot.simulator.auctions import Auctions
 from bot.simulator.event_queue import EventQueue
-from bot.simulator.flow import RequestFlow
 from bot.simulator.market import Market
 from bot.simulator.records import Quote, Request
+from bot.simulator.request_flow import RequestFlow
 from bot.simulator.universe import certification_bond
 
 Cue = Literal["BWIC", "OWIC", "FILL", "PART", "CORRECT", "BUST"]
