@@ -23,7 +23,7 @@ _MAX_LOST_MESSAGES = 10
 """At most this many of our last messages may have been lost with a connection, so that the venue never counted them."""
 
 
-class Numbers(NamedTuple):
+class SequenceNumbers(NamedTuple):
     """The next inbound and outbound FIX sequence numbers of one session."""
 
     inbound: int
@@ -32,7 +32,7 @@ class Numbers(NamedTuple):
 
 def starting_numbers(
     settings: Settings, practice_venue: Path | None, now: datetime
-) -> tuple[dict[Session, Numbers], bool]:
+) -> tuple[dict[Session, SequenceNumbers], bool]:
     """Returns the numbers with which to log on, and whether they are the user's own.
 
     The user's numbers may belong to another venue than the practice venue whose FIX folder is given, such as
@@ -46,10 +46,10 @@ def starting_numbers(
     for session in venue.addresses("rq", "tr", "dc"):
         us, them = f"{venue.comp_id}-{session.upper()}", f"OPENYIELD-{session.upper()}"
         outbound, _ = _read_seqnums(settings.data_dir / "fix", us, them)
-        ours[session] = Numbers(state.numbers.get(session, 0) + 1, outbound)
+        ours[session] = SequenceNumbers(state.numbers.get(session, 0) + 1, outbound)
         if reset and (session not in state.numbered_at or state.numbered_at[session] < reset):
-            ours[session] = Numbers(1, 1)
-        theirs[session] = Numbers(*_read_seqnums(practice_venue, them, us)) if practice_venue else ours[session]
+            ours[session] = SequenceNumbers(1, 1)
+        theirs[session] = SequenceNumbers(*_read_seqnums(practice_venue, them, us)) if practice_venue else ours[session]
     in_step = all(
         ours[session].inbound <= inbound and 0 <= ours[session].outbound - outbound <= _MAX_LOST_MESSAGES
         for session, (inbound, outbound) in theirs.items()

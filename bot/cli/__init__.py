@@ -8,7 +8,7 @@ Each heading of `rfobot --help` is one file:
     records.py           positions, trades, explain, backup, audit
     research.py          new-strategy, preview, backtest, sweep, fit, report
 
-The commands share `options.py`, `output.py` and `process.py`.
+The commands share `options.py`, `output.py` and `process_setup.py`.
 
 To add a command:
 

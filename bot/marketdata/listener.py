@@ -1,6 +1,6 @@
 """The book's process: it alone receives OB and MD, writes the shared book, and tells the bot what has changed.
 
-`process.py` is the bot's side of this. The only message that the bot sends is a request to empty the book.
+`supervisor.py` is the bot's side of this. The only message that the bot sends is a request to empty the book.
 """
 
 import os

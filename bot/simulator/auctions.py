@@ -9,7 +9,7 @@ from bot.simulator.event_queue import EventQueue
 from bot.simulator.feeds import Feeds, Order
 from bot.simulator.fix_text import Fields, Send, Session
 from bot.simulator.market import Market
-from bot.simulator.messages import Reports
+from bot.simulator.messages import VenueMessages
 from bot.simulator.minima import Minima
 from bot.simulator.records import Ending, Fate, Fill, Quote, Request, ReserveStep, VenueRecords
 from bot.simulator.scenario import Scenario
@@ -37,7 +37,7 @@ class Auctions:
     scenario: Scenario
     events: EventQueue
     records: VenueRecords
-    reports: Reports
+    reports: VenueMessages
     feeds: Feeds
     send: Send
 

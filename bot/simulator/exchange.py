@@ -14,7 +14,7 @@ from bot.simulator.feeds import Feeds
 from bot.simulator.fix_text import PERSISTENT_SESSIONS, Fields, Message, Session, parse_decimal, parse_fields
 from bot.simulator.ids import IdSequence
 from bot.simulator.market import Market
-from bot.simulator.messages import FACE_PER_UNIT, PRICE_TAG, SIZE_TAG, Body, Reports, security_fields
+from bot.simulator.messages import FACE_PER_UNIT, PRICE_TAG, SIZE_TAG, Body, VenueMessages, security_fields
 from bot.simulator.minima import Minima
 from bot.simulator.records import Quote, QuoteKind, QuoteMessage, Request, VenueRecords
 from bot.simulator.request_flow import RequestFlow
@@ -67,7 +67,7 @@ class Exchange:
         self._order_ids = IdSequence("ORD", start)
         self._events = events = EventQueue(start)
         self._flow = RequestFlow(self.market, start, scenario)
-        self._reports = Reports(self.market, behaviour, events)
+        self._reports = VenueMessages(self.market, behaviour, events)
         self._feeds = Feeds(self.market, behaviour, events, self._send)
         self._auctions = Auctions(self.market, scenario, events, self.records, self._reports, self._feeds, self._send)
         self._cues = CuePlayer(self.market, self._flow, events, self._auctions)

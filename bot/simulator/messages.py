@@ -40,7 +40,7 @@ def security_fields(bond: Bond, behaviour: VenueBehaviour) -> Body:
     return {55: name, 48: name, 22: source, 460: _PRODUCT[bond.product]}
 
 
-class Reports:
+class VenueMessages:
     """Builds the FIX messages that the simulator sends on RQ, TR and DC."""
 
     def __init__(self, market: Market, behaviour: VenueBehaviour, events: EventQueue) -> None:

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any, get_args, get_type_hints
 
-from bot.core.apply import market, rfos, trades
-from bot.core.apply import run_state as process
+from bot.core.apply import market, rfos, run_state, trades
 from bot.core.state.state import State
 from bot.model import inputs
 from bot.model.moment import Moment
@@ -25,7 +24,7 @@ def _record_types(handler: Callable[..., None]) -> tuple[type, ...]:
 
 _HANDLERS: dict[type, Callable[[State, Any, Moment], None]] = {
     record_type: handler
-    for module in (market, process, rfos, trades)
+    for module in (market, rfos, run_state, trades)
     for name, handler in vars(module).items()
     if name.startswith("on_")
     for record_type in _record_types(handler)
@@ -37,7 +36,7 @@ def apply(state: State, record: inputs.Record, now: Moment) -> None:
     if isinstance(record, inputs.Input):
         # A day that ends two days or more from now was started by a wrong clock.
         if not NO_TIME < state.today.ends - now.wall < TWO_DAYS:
-            process.start_day(state, now)
+            run_state.start_day(state, now)
         # A Reject is handed on even when it is ahead of a gap, so its number proves nothing.
         if isinstance(record, inputs.Message) and type(record) is not inputs.MessageRejected:
             state.numbers[record.fix.session] = record.fix.number

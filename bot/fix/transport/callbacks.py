@@ -76,8 +76,8 @@ def _guarded(callback: Callable[..., T]) -> Callable[..., T]:
     return guarded
 
 
-class Channel(quickfix.Log):  # type: ignore[misc]
-    """Receives the raw FIX text of one session, which QuickFIX shows to it as that session's log."""
+class SessionChannel(quickfix.Log):  # type: ignore[misc]
+    """Sends and receives the raw FIX text of one session. QuickFIX shows it that text as the session's log."""
 
     session: Any
 
@@ -208,17 +208,17 @@ class Channel(quickfix.Log):  # type: ignore[misc]
 class Application(quickfix.Application):  # type: ignore[misc]
     """QuickFIX's application object, whose callbacks pass logons, logouts and messages on to our listener."""
 
-    receiving: Channel
+    receiving: SessionChannel
     """The channel whose message QuickFIX is processing."""
 
     def __init__(self, configs: Sequence[SessionConfig], listener: Listener, folder: Path) -> None:
         super().__init__()
         self._listener = listener
-        self.channels = {config.sender: Channel(config, self, folder) for config in configs}
+        self.channels = {config.sender: SessionChannel(config, self, folder) for config in configs}
         self.session_changes = 0
         """How many logons and logouts there have been."""
 
-    def channel(self, session_id: Any) -> Channel:
+    def channel(self, session_id: Any) -> SessionChannel:
         return self.channels[session_id.getSenderCompID().getValue()]
 
     def onCreate(self, session_id: Any) -> None:
@@ -276,7 +276,7 @@ class Application(quickfix.Application):  # type: ignore[misc]
         self._listener.on_message(channel.config.name, channel.take_application_message())
 
 
-class ChannelFactory(quickfix.LogFactory):  # type: ignore[misc]
+class SessionChannelFactory(quickfix.LogFactory):  # type: ignore[misc]
     """QuickFIX's log factory, through which we register the object that sees each session's raw FIX text."""
 
     def __init__(self, application: Application) -> None:

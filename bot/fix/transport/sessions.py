@@ -9,7 +9,7 @@ from threading import RLock, Thread
 
 from bot.fix.transport.acceptor import PolledAcceptor
 from bot.fix.transport.binding import quickfix
-from bot.fix.transport.callbacks import SOH, Application, ChannelFactory, Listener, sequence_number
+from bot.fix.transport.callbacks import SOH, Application, Listener, SessionChannelFactory, sequence_number
 from bot.fix.transport.config import SessionConfig, settings_text
 from bot.fix.transport.dictionary import dictionary_xml
 from bot.fix.transport.initiator import PolledInitiator
@@ -45,7 +45,7 @@ class Sessions:
         )
         # QuickFIX keeps bare references to all of these.
         self._application = Application(configs, listener, folder)
-        self._logs = ChannelFactory(self._application)
+        self._logs = SessionChannelFactory(self._application)
         try:
             self._settings = quickfix.SessionSettings(str(folder / "quickfix.cfg"))
             on_disk = not all(config.resets for config in configs)
