@@ -22,7 +22,7 @@ _QUOTE_ENDINGS = (
 )
 
 
-class Step(msgspec.Struct, frozen=True):
+class ExplainedRow(msgspec.Struct, frozen=True):
     """One line of `rfobot explain`: a row of the trail as a sentence, with its FIX message if it has one."""
 
     row: int
@@ -57,7 +57,7 @@ class Explanation(msgspec.Struct):
     """The named parts of the price, starting with the mark. They add up to `price`."""
     fills: list[Trade] = []
     """The fills as corrected, without those that were busted."""
-    steps: list[Step] = []
+    steps: list[ExplainedRow] = []
 
     def __str__(self) -> str:
         shadow = " in shadow mode" if self.shadow else ""
@@ -87,7 +87,9 @@ def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
         _update_summary(result, record)
         fix_text = record.fix.text if isinstance(record, inputs.Message) else None
         fix_text = record.text if isinstance(record, inputs.Sent) else fix_text
-        result.steps.append(Step(row.number, entry.at.wall, row.kind, narrate(record, entry.at), fix_text or None))
+        result.steps.append(
+            ExplainedRow(row.number, entry.at.wall, row.kind, narrate(record, entry.at), fix_text or None)
+        )
     if result.fills:
         result.outcome = "filled"
     return result

@@ -3,7 +3,7 @@
 from math import inf
 
 from bot.certify.observer import Observer
-from bot.certify.result import Result
+from bot.certify.result import CertificationResult
 from bot.certify.script import UNIT_SETTINGS, FairPrice, Script
 from bot.certify.transcript import Say, Transcript
 from bot.config.settings import Venue
@@ -81,10 +81,12 @@ class Certification:
             return self._finish(f"No step was seen for {self._timeout:g} s, while waiting for {script.waiting_for}.")
         return False
 
-    def result(self) -> Result:
+    def result(self) -> CertificationResult:
         observer, steps = self._observer, self.transcript.steps()
         passed = all(step.seen for step in steps) and not observer.differences() and not self.problem
-        return Result(passed, steps, observer.settings(), observer.evidence, observer.differences(), self.problem)
+        return CertificationResult(
+            passed, steps, observer.settings(), observer.evidence, observer.differences(), self.problem
+        )
 
     def _finish(self, problem: str | None) -> bool:
         self.finished, self.problem = True, problem

@@ -12,7 +12,7 @@ from pathlib import Path
 from bot.bonds.calendar import day_of
 from bot.certify.certification import UNBOOKED_REPORTS, Certification
 from bot.certify.report import render
-from bot.certify.result import Result
+from bot.certify.result import CertificationResult
 from bot.certify.sequence import inbound_after, set_inbound, starting_numbers
 from bot.certify.session_log import SessionLog
 from bot.certify.transcript import Say
@@ -35,7 +35,7 @@ PRACTICE_VENUE_START_SECONDS = 3.0
 """How long we wait for a practice venue that was started at the same moment."""
 
 
-def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say: Say) -> Result:
+def certify(config: Path, report: Path | None, stopped: Callable[[], bool], say: Say) -> CertificationResult:
     """Certifies the bot with the venue that the settings name, and writes the report."""
     settings, started = load_settings(config), system_clock().wall
     if report and (report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK)):

@@ -6,11 +6,11 @@ from importlib.resources import files
 
 import jinja2
 
-from bot.certify.result import STEPS, Result
+from bot.certify.result import STEPS, CertificationResult
 from bot.config.settings import Venue
 
 
-def render(result: Result, venue: Venue, started: datetime, simulated: bool) -> str:
+def render(result: CertificationResult, venue: Venue, started: datetime, simulated: bool) -> str:
     source = files("bot.certify").joinpath("report.template").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     run = {"started": started, "simulated": simulated, "release": version("rfobot")}

@@ -54,7 +54,7 @@ class Difference(Struct, frozen=True):
         return f'venue.{self.setting} is "{self.configured}", but the venue uses "{self.observed}". {advice}'
 
 
-class Result(Struct):
+class CertificationResult(Struct):
     """The outcome of a whole certification."""
 
     passed: bool

@@ -1,4 +1,4 @@
-"""Connecting to one branch of a store, writing many rows to it, and saying in plain words why it failed."""
+"""Connecting to one of the stores, writing many rows to it, and saying in plain words why it failed."""
 
 import sqlite3
 import time
@@ -15,6 +15,7 @@ from bot.model.errors import Failure
 from bot.store import postgres
 
 Branch = Literal["trail", "reference", "history"]
+"""The name of a store, which is also that of its branch of migrations."""
 Query = sa.Select[*tuple[Any, ...]]
 
 TITLES: dict[Branch, str] = {"trail": "trail", "reference": "reference store", "history": "store of imported logs"}
@@ -31,7 +32,7 @@ SORTED_TEXT = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 
 
 class Database:
-    """One branch of a store, open until it is closed. The class of each branch builds on this one."""
+    """A connection to one of the three stores: the trail, the reference store or the history. Each builds on this."""
 
     def __init__(self, branch: Branch, data_dir: Path, url: str | None) -> None:
         self.branch, self.engine = branch, connect(branch, data_dir, url)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 
 from bot.model.errors import UsageError
-from bot.monitoring.alerts.queue import Message, Refused
+from bot.monitoring.alerts.queue import AlertMessage, Refused
 
 
 class AppriseDestination:
@@ -27,7 +27,7 @@ class AppriseDestination:
             )
         self.name = f"address {number} of monitor.notify"
 
-    def deliver(self, message: Message) -> None:
+    def deliver(self, message: AlertMessage) -> None:
         """Apprise does not say why a delivery failed, so every failure counts as a refusal of that message."""
         try:
             accepted = self._apprise.notify(

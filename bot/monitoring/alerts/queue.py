@@ -31,7 +31,7 @@ KEPT_ALERTS = 200
 SHORT_CHARACTERS = 300
 
 
-class Message(Struct, frozen=True):
+class AlertMessage(Struct, frozen=True):
     """An alert as it is sent. The webhook receives these fields as JSON."""
 
     text: str
@@ -59,7 +59,7 @@ class Destination(Protocol):
     name: str
     """Identifies the destination in the log and in `status` without showing its address."""
 
-    def deliver(self, message: Message) -> None:
+    def deliver(self, message: AlertMessage) -> None:
         """Returns when the message has been accepted, or raises NotDelivered."""
 
 
@@ -75,7 +75,7 @@ class _Fold:
 
 @dataclass(eq=False)
 class _Waiting:
-    message: Message
+    message: AlertMessage
     queued_at: float
     refusals: int = 0
 
@@ -139,7 +139,7 @@ class AlertQueue:
         more = f" ({folded:,} more {alert.topic} alerts within a minute, of which this is the last.)" if folded else ""
         text = f"rfobot {self._sender}: {alert.text}{more}".encode(errors="backslashreplace").decode()
         rfo = alert.rfo and alert.rfo.encode(errors="backslashreplace").decode()
-        message = Message(text, alert.topic, at.wall, rfo, folded, TOPICS.get(alert.topic, "warning"))
+        message = AlertMessage(text, alert.topic, at.wall, rfo, folded, TOPICS.get(alert.topic, "warning"))
         self._outbox.append(_Waiting(message, at.steady))
         if len(self._outbox) > KEPT_ALERTS:
             self._drop(self._outbox[0], f"{KEPT_ALERTS} newer ones are waiting")
@@ -171,7 +171,7 @@ class AlertQueue:
             self._fault = None
         return True
 
-    def _deliver_whole_or_short(self, message: Message) -> None:
+    def _deliver_whole_or_short(self, message: AlertMessage) -> None:
         """Tries a refused message again in short ASCII, since length and characters are the usual objections."""
         try:
             self._destination.deliver(message)

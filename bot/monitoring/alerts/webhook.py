@@ -8,7 +8,7 @@ import msgspec
 import urllib3
 
 from bot.model.errors import UsageError
-from bot.monitoring.alerts.queue import Message, NotDelivered, Refused
+from bot.monitoring.alerts.queue import AlertMessage, NotDelivered, Refused
 
 TIMEOUT_SECONDS = 5.0
 REFUSALS = (HTTPStatus.BAD_REQUEST, HTTPStatus.REQUEST_ENTITY_TOO_LARGE, HTTPStatus.UNPROCESSABLE_ENTITY)
@@ -25,7 +25,7 @@ class Webhook:
             raise UsageError(f"{self.name} is wrong: write an https:// or http:// URL, with no user name or spaces.")
         self._url = url
 
-    def deliver(self, message: Message) -> None:
+    def deliver(self, message: AlertMessage) -> None:
         """Makes one attempt, since the queue retries. A redirect is a failure, as following it could drop the body."""
         body, headers = msgspec.json.encode(message), {"Content-Type": "application/json"}
         try:
