@@ -11,7 +11,7 @@ _TYPES_BY_STEP = {"disconnect": ("5", "A"), "resend": ("2", "4")}
 
 
 class SessionLog:
-    """A reader of RQ's FIX log, from which a certification takes the logout, logon and resend messages."""
+    """A reader of the quoting session's FIX log, where a certification finds the logout, logon and resend messages."""
 
     def __init__(self, fix_folder: Path, comp_id: str) -> None:
         self._sender = f"{comp_id}-RQ"

@@ -33,7 +33,7 @@ class MarketUpdate(Struct):
 
 
 class MarketData:
-    """The listener of the OB and MD sessions, which keeps the order book and collects prints.
+    """Turns the messages of the two market data sessions (OB and MD) into an order book and a list of trades.
 
     The book comes from OB if the settings have an OB, since only OB says which orders are ours.
     """

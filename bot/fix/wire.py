@@ -53,7 +53,7 @@ class SessionState(Protocol):
 
 
 class FixWire:
-    """Turns the venue's FIX messages on RQ, TR and DC into the core's inputs, and our orders into FIX messages.
+    """Turns the venue's FIX messages on the trading sessions into the core's inputs, and our orders into FIX messages.
 
     `bot.engine.ports.Wire` documents what the engine calls.
 

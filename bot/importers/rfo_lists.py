@@ -19,7 +19,10 @@ _SIDES = {Side.BID: "bid buy b bwic bidwanted", Side.OFFER: "offer ask sell s ow
 
 
 class PreviewRow(NamedTuple):
-    """One request in a list to be previewed. The side is ours."""
+    """One RFO in the file given to `rfobot preview`, which shows what the bot would quote without sending it.
+
+    The side is ours.
+    """
 
     line: int
     id: str

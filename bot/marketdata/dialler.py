@@ -11,7 +11,7 @@ NO_REASON = "the venue gave no reason; check venue.comp_id, venue.hours and stun
 
 
 class FeedDialler:
-    """Listens to OB and MD, and doubles the pause after each refused logon, as `Dialler` does for trading sessions.
+    """Decides when the market data sessions (OB and MD) may connect, with a longer pause after each refused logon.
 
     It raises one alert for a run of refusals, and another only if the reason changes.
     """

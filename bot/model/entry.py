@@ -7,7 +7,7 @@ from bot.model.moment import Moment
 
 
 class Entry(Struct, frozen=True, gc=False):
-    """An input or a fact, with the time at which the core took it and the ID of the RFO that it concerns."""
+    """Something that reached the core or that it decided, with its time and the ID of the RFO that it concerns."""
 
     at: Moment
     record: Record

@@ -261,13 +261,13 @@ class RejectCounted(Fact, frozen=True, tag="reject_counted"):
 
 
 class CancellingAll(Fact, frozen=True, tag="cancelling_all"):
-    """A Cancel All (35=Z) is to be sent under this QuoteID. Only an operator's command leads to this."""
+    """The core's decision to send a Cancel All (35=Z) under this QuoteID. Only an operator's command leads to this."""
 
     id: str
 
 
 class LoggingOut(Fact, frozen=True, tag="logging_out"):
-    """A FIX session is to be logged out, as when the trail fails or RQ drops under live quotes."""
+    """The core's decision to log a FIX session out, as it does when the audit trail cannot be written."""
 
     session: Session
     stay_out: bool = False

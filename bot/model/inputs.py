@@ -27,7 +27,7 @@ Action = Literal["quote", "change", "withdrawal", "cancel all"]
 
 
 class Record(Struct, frozen=True, omit_defaults=True, tag_field="kind", gc=False):
-    """Anything that is stored as a row of the trail: an input or a fact."""
+    """Anything that is stored in the audit trail: an input that reached the core, or a fact that it decided."""
 
 
 class Input(Record, frozen=True):
@@ -159,7 +159,7 @@ class ExecutionReport(Message, frozen=True, tag="execution"):
 
 
 class MarketStatus(Message, frozen=True, tag="market_status"):
-    """The venue has said whether the market is open (35=h), as it does at TR's logon and on each change."""
+    """The venue has said whether the market is open (35=h), as it does at logon and on each change."""
 
     state: MarketState
 

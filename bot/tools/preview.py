@@ -65,7 +65,7 @@ class PreviewLine(msgspec.Struct):
 
 
 class Preview(msgspec.Struct):
-    """The result of `rfobot preview`."""
+    """The result of `rfobot preview`: what the bot would now quote on each RFO of a list, or why it would pass."""
 
     halted: str | None
     """The reason for which the real bot is halted, if it is."""

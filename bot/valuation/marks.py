@@ -25,7 +25,7 @@ _previous_business_day = lru_cache(16)(previous_business_day)
 
 
 class MarkPricer:
-    """Chooses and prices marks from one batch of reference data, which it reads through a bounded cache."""
+    """Picks which of a bond's marks to use, and turns it into a price if it is a yield or a spread."""
 
     def __init__(self, reference: Reference, batch: int, settings: Settings) -> None:
         self._reference, self._batch = reference, batch

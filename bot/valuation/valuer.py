@@ -25,7 +25,7 @@ from bot.valuation.rolling import MarkRoller, RolledMark
 
 
 class Valuer:
-    """Values bonds on one day, from one batch of reference data, under one version of the settings."""
+    """Works out the fair value of bonds on one day, from one version of the reference data and of the settings."""
 
     def __init__(
         self, reference: Reference, batch: int, settings: Settings, day: date, benchmarks: Mapping[str, BenchmarkMarket]

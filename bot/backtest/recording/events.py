@@ -18,7 +18,7 @@ AnyRecord = AnyRequest | MarketEvent | ConnectionEvent | OwnQuote | PositionFact
 
 
 class Recorded(Struct, frozen=True, array_like=True):
-    """One event of a recording: an input or a fact, with its time."""
+    """One event of a recording, which is something that the bot received or decided, with its time."""
 
     at: float
     """The time in seconds since 1970, which is also what a backtest's steady clock reads."""

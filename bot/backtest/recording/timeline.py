@@ -28,7 +28,7 @@ MAX_CACHED_STEPS = 250_000
 
 @dataclass(frozen=True)
 class ReferenceArchive:
-    """Every version of the reference data, each with the number of the batch that brought it."""
+    """Every version of the reference data, each with the number of the import (the batch) that brought it."""
 
     bond: Callable[[str], BondVersions | None]
     curves: list[tuple[int, Curve]]

@@ -33,7 +33,7 @@ _KEY_COLUMN = len(tables.BOND_COLUMNS)
 
 
 class ReferenceStore(PreparedDatabase):
-    """The store of bonds, marks, curves and restrictions, which answers as of any batch and writes new ones.
+    """The store of bonds, marks, curves and restrictions, which can be read as it stood after any import (a batch).
 
     Nothing is known as of a batch that does not exist yet.
     """

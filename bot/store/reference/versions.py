@@ -36,7 +36,7 @@ class BondVersions(Struct, frozen=True, array_like=True):
 
 
 class ReferenceVersions(PreparedDatabase):
-    """A reader of every version up to one batch, so that an import which runs meanwhile changes nothing."""
+    """A reader of every version of the reference data up to one import, which later imports do not disturb."""
 
     def __init__(self, data_dir: Path, url: str | None, batch: int) -> None:
         super().__init__(data_dir, url)

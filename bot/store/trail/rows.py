@@ -32,7 +32,7 @@ Values = tuple[int, str, float, str, int, str | None, str | None, str, str]
 
 
 class Row(NamedTuple):
-    """One stored row of the trail, which holds an input or a fact as JSON."""
+    """One stored row of the audit trail, which holds as JSON something that the bot received or decided."""
 
     number: int
     time: str
