@@ -118,8 +118,10 @@ def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Gr
         else:
             # A table is read more than once, and from a copy on disk it takes no memory meanwhile.
             copy = Path(files.enter_context(NamedTemporaryFile()).name)
-            copy.write_text(decode(content), "utf-8")
+            text = decode(content)
             del content
+            copy.write_text(text, "utf-8")
+            del text
             yield [Delimited(copy, separator) for separator in _SEPARATORS]
 
 
