@@ -30,7 +30,8 @@ MOST_LOST_ANSWERS = 10
 """Beyond this many prices in a row, a Heartbeat is no excuse: the venue's gateway may be reading for a stuck engine."""
 PROBE = "unanswered-"
 
-_STATUS = re.compile(r"\x0135=AI\x01|\x01150=[0458]\x01")
+_STATUS = re.compile(r"\x01(?:35=AI|150=[058]|39=4)\x01")
+"""Matches a report on a quote's status. A filled order's closing ticket (150=4, 39=2) answers nothing of ours."""
 _QUOTE_ID = re.compile(r"\x01(?:117|11)=([^\x01]*?)(-CANCEL)?\x01")
 _REJECTED_NUMBER = re.compile(r"\x0135=[j3]\x01(?:.*?\x01)?45=(\d{1,18})\x01")
 _PROBE_ANSWER = re.compile(rf"\x01112={PROBE}(\d{{1,18}})\x01")

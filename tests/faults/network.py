@@ -127,7 +127,8 @@ class Network:
             self.wire.on_logout(name)
             return
         fields = dict(field.split("=", 1) for field in text.split("\x01")[:-1])
-        self.expected[name] = int(fields["34"]) + 1
+        if fields["35"] != "A" or int(fields["34"]) == self.expected[name]:  # A Logon past a gap leaves the gap open.
+            self.expected[name] = int(fields["34"]) + 1
         if self.skips_a_request and fields["35"] == "R" and "43" not in fields:
             self.skips_a_request = False
             self.world.judge.skipped(fields["131"])

@@ -11,6 +11,10 @@ def test_the_promises_hold_on_a_bad_day(seed):
     assert World(seed).run().exchange.records.requested
 
 
+def test_a_closing_ticket_is_not_taken_for_a_sign_that_the_venue_is_reading():
+    assert World(530).run().faults["venue stops reading"]
+
+
 @pytest.mark.slow
 def test_nothing_is_lost_or_doubled_by_kill_9(tmp_path):
     assert survive_kills(tmp_path, rounds=4)["fills"]
