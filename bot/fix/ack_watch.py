@@ -126,8 +126,10 @@ class AckWatch:
             return int(match[1]) if session == "rq" and (match := _REJECTED_NUMBER.search(text)) else None
         oldest = self._unanswered[0]
         if named[2] or f"{SOH}39=4{SOH}" in text:
-            # The venue reports quotes that expire or trade even while it is not reading, so only this is an answer.
-            return oldest.number if oldest.quote_id == named[1] and not oldest.priced else None
+            # The venue reports a quote's expiry in the same words even while it is not reading. So the report counts
+            # only for the withdrawal that is next in line, and only until a silence has put the venue in doubt.
+            answers = oldest.quote_id == named[1] and not oldest.priced and not self._steps_taken
+            return oldest.number if answers else None
         return next((each.number for each in self._unanswered if each.quote_id == named[1]), None)
 
     def _on_answered(self, number: float, now: float) -> None:

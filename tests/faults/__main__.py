@@ -1,4 +1,4 @@
-"""Runs seeds of the fault simulation: `python -m tests.faults 17`, or `python -m tests.faults 0 10000`."""
+"""Runs seeds of the fault simulation: `python -m tests.faults 17`, or `python -m tests.faults 0 500`."""
 
 import sys
 from collections import Counter

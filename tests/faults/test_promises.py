@@ -11,8 +11,9 @@ def test_the_promises_hold_on_a_bad_day(seed):
     assert World(seed).run().exchange.records.requested
 
 
-def test_a_closing_ticket_is_not_taken_for_a_sign_that_the_venue_is_reading():
-    assert World(530).run().faults["venue stops reading"]
+@pytest.mark.parametrize("seed", [530, 860, 973])
+def test_a_closing_ticket_or_a_late_expiry_is_not_taken_for_a_sign_that_the_venue_is_reading(seed):
+    assert World(seed).run().faults["venue stops reading"]
 
 
 @pytest.mark.slow
