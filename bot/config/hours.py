@@ -23,6 +23,10 @@ def read_hours(text: str) -> tuple[time, time]:
     return opens, closes
 
 
+WITHDRAWAL_SECONDS = 3.0
+"""How long the bot waits for the venue to confirm its withdrawals before it logs out, at the close or at a stop."""
+
+
 class Hours:
     """The days and times at which the bot is connected to the venue.
 

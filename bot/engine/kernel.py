@@ -12,6 +12,7 @@ from importlib.metadata import version
 from itertools import chain
 from math import inf
 
+from bot.config.hours import WITHDRAWAL_SECONDS
 from bot.core.core import Core
 from bot.core.risk.halts import halted
 from bot.engine.engine import Engine
@@ -33,8 +34,6 @@ CLOCK_CHECK_SECONDS = 15.0
 CHECKPOINT_SECONDS = 5.0
 SNAPSHOT_SECONDS = 60.0
 SNAPSHOT_ROWS = 20_000
-WITHDRAWAL_SECONDS = 3.0
-"""How long a bot that is stopping waits for the venue to confirm its withdrawals."""
 
 
 class Kernel:

@@ -5,14 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from math import inf
 
-from bot.config.hours import Hours
+from bot.config.hours import WITHDRAWAL_SECONDS, Hours
 from bot.config.settings import Venue
 from bot.fix.transport.protocol import Transport
 from bot.model.inputs import HoursChanged, Incident, Input, SequenceRestarted, Session
 from bot.model.moment import Moment
 
-WITHDRAWAL_SECONDS = 3.0
-"""How long we wait at the close for the venue to confirm our withdrawals."""
 LOGON_SECONDS = 60.0
 """A session that has not logged on this long after the start or the opening raises an alert."""
 LONGEST_PAUSE_SECONDS = 60.0

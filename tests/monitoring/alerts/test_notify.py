@@ -12,23 +12,10 @@ from bot.model.errors import UsageError
 from bot.model.facts import Alerted
 from bot.monitoring.alerts.dispatch import destinations, sending
 from bot.monitoring.alerts.queue import RETRY_SECONDS, AlertQueue
-from bot.system.clock import VirtualClock
-from tests.support.bench import START
 from tests.support.peer import eventually
 from tests.support.webhook import SECRET, Hook
 
 HALT = Alerted("halt", "Halted.")
-
-
-@pytest.fixture
-def hook():
-    with closing(Hook()) as hook:
-        yield hook
-
-
-@pytest.fixture
-def clock():
-    return VirtualClock(START)
 
 
 def queues(clock, **monitor):

@@ -8,22 +8,9 @@ from bot.model.facts import Alerted
 from bot.monitoring.alerts.dispatch import destinations, sending
 from bot.monitoring.alerts.queue import FOLD_SECONDS, GIVE_UP_SECONDS, KEPT_ALERTS, RETRY_SECONDS, AlertQueue
 from bot.monitoring.alerts.webhook import Webhook
-from bot.system.clock import VirtualClock
-from tests.support.bench import START
 from tests.support.webhook import SECRET, Hook
 
 DROPPED = Alerted("session", "RQ is logged out.")
-
-
-@pytest.fixture
-def hook():
-    with closing(Hook()) as hook:
-        yield hook
-
-
-@pytest.fixture
-def clock():
-    return VirtualClock(START)
 
 
 @pytest.fixture
