@@ -35,7 +35,9 @@ def test_the_settings_page_has_every_key_with_its_default():
     pages = documented_defaults()
     for table, model in {"": Settings, "strategy": StrategyRoute, **models}.items():
         fields = {
-            name: field for name, field in model.model_fields.items() if not is_table(field) and name != "strategy"
+            name: field
+            for name, field in model.model_fields.items()
+            if not is_table(field) and name not in ("strategy", "profiles")
         }
         if table == "fair_value":
             fields |= model.model_fields["treasury"].annotation.model_fields

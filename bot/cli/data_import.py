@@ -14,8 +14,9 @@ from bot.cli.options import DEFAULT_CONFIG, Config, File, Json, import_options, 
 from bot.cli.output import MAX_LISTED, print_json, print_table, progress
 
 if TYPE_CHECKING:
+    from bot.config.imports import Kind
     from bot.importers.tabular.table import SkippedRow
-    from bot.tools.imports import ImportResult, Kind
+    from bot.tools.import_job import ImportResult
 
 app = typer.Typer(help="Load a file of data. A running bot uses it at once.\n\nExample: rfobot import bonds bonds.csv")
 
@@ -23,6 +24,9 @@ AsOf = Annotated[
     str | None, typer.Option(metavar="WHEN", help="The data's date or time, or `now`. With no zone it is New York's.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Allow an --as-of later than the file's own date.")]
+Profile = Annotated[
+    str | None, typer.Option("--profile", metavar="NAME", help="Take further flags from this profile in the settings.")
+]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show how the file is understood, and load nothing.")]
 
 
@@ -34,6 +38,7 @@ def bonds(
         str | None, typer.Option(metavar="WHEN", help="Load the file's prices too, as marks of this date or time.")
     ] = None,
     force: Force = False,
+    profile: Profile = None,
     dry_run: DryRun = False,
     map_: options.Map = None,
     sheet: options.Sheet = None,
@@ -59,6 +64,7 @@ def marks(
     force: Force = False,
     # This is accepted so that the options which load a file's bonds can also load its marks.
     product: Annotated[str | None, typer.Option(hidden=True)] = None,
+    profile: Profile = None,
     dry_run: DryRun = False,
     map_: options.Map = None,
     sheet: options.Sheet = None,
@@ -79,10 +85,12 @@ def marks(
 
 @app.command()
 def curve(
+    context: typer.Context,
     file: File,
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The name of the curve.")] = "treasury",
     as_of: AsOf = None,
     force: Force = False,
+    profile: Profile = None,
     dry_run: DryRun = False,
     map_: options.Map = None,
     sheet: options.Sheet = None,
@@ -98,7 +106,10 @@ def curve(
 
     Example: rfobot import curve daily-treasury-rates.csv
     """
-    _import("curve", **locals())
+    flags = dict(locals())
+    if (source := flags.pop("context").get_parameter_source("name")) and source.name == "DEFAULT":
+        flags["name"] = None  # A profile may name the curve.
+    _import("curve", **flags)
 
 
 @app.command()
@@ -107,6 +118,7 @@ def positions(
     partial: Annotated[bool, typer.Option("--partial", help="Leave bonds that are not listed as they are.")] = False,
     as_of: AsOf = None,
     force: Force = False,
+    profile: Profile = None,
     dry_run: DryRun = False,
     map_: options.Map = None,
     sheet: options.Sheet = None,
@@ -128,6 +140,7 @@ def positions(
 @app.command()
 def trades(
     file: File,
+    profile: Profile = None,
     dry_run: DryRun = False,
     map_: options.Map = None,
     sheet: options.Sheet = None,
@@ -149,6 +162,7 @@ def trades(
 @app.command()
 def restricted(
     file: File,
+    profile: Profile = None,
     dry_run: DryRun = False,
     map_: options.Map = None,
     sheet: options.Sheet = None,

@@ -79,6 +79,7 @@ def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[tuple[P
 def _suggestion(model: type[BaseModel], place: Place) -> str:
     keys = list(_keys(model))
     table = tuple(part for part in place[:-1] if isinstance(part, str))
+    table = table[:1] if table[:1] == ("import",) else table  # Every profile has the same keys.
     here = [key[-1] for key in keys if key[:-1] == table]
     if elsewhere := [key for key in keys if key[-1] == place[-1]]:
         home = min(elsewhere, key=len)[:-1]
@@ -91,8 +92,8 @@ def _suggestion(model: type[BaseModel], place: Place) -> str:
 def _keys(kind: Any, table: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     if isinstance(kind, type) and issubclass(kind, BaseModel):
         for name, field in kind.model_fields.items():
-            yield (*table, name)
-            yield from _keys(field.annotation, (*table, name))
+            yield (key := (*table, field.alias or name))
+            yield from _keys(field.annotation, key)
     else:
         for argument in get_args(kind):
             yield from _keys(argument, table)

@@ -9,6 +9,7 @@ from pydantic import Field, SecretStr, field_validator
 from bot.bonds.curve import TREASURY
 from bot.bonds.terms import Product
 from bot.config.hours import WEEKDAYS, SequenceReset, Weekday, read_hours
+from bot.config.imports import ImportProfile
 from bot.config.limits import Limits
 from bot.config.values import Address, Amount, Count, Names, Number, OneOrMore, Seconds, Section, WireText, checked_by
 from bot.model.inputs import Session
@@ -157,6 +158,7 @@ class Settings(Section):
     fair_value: FairValue = FairValue()
     monitor: Monitor = Monitor()
     database: Database = Database()
+    profiles: dict[str, ImportProfile] = Field(default_factory=dict, alias="import")
 
     @field_validator("strategy")
     @classmethod
@@ -173,4 +175,4 @@ class Settings(Section):
     def public(self) -> dict[str, Any]:
         """Returns what the file said, less its secrets and its place on disk. This is what the trail keeps."""
         hidden: dict[str, Any] = {"data_dir": True, "database": True, "monitor": {"webhook", "notify"}}
-        return self.model_dump(mode="json", exclude_unset=True, exclude=hidden)
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude=hidden)

@@ -63,6 +63,7 @@ _HEADINGS = {
     "trade_id": "trade no, trade number, trade ref, ticket, ticket id, ticket number, exec id, deal id",
     "settle": "settlement, settle date, settlement date",
 }
+FIELDS = tuple(_HEADINGS)
 _WORDS = {field: [word_of(name) for name in (field, *others.split(","))] for field, others in _HEADINGS.items()}
 
 

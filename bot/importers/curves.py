@@ -3,11 +3,11 @@
 import re
 from datetime import datetime
 
-from bot.bonds.curve import Curve
+from bot.bonds.curve import TREASURY, Curve
 from bot.importers.as_of import AS_OF_FIELDS, AsOfReader, is_later, shown, stamp_of
 from bot.importers.columns import BondLayout
 from bot.importers.notation import Notation
-from bot.importers.options import BondTable
+from bot.importers.options import BondTable, ImportOptions
 from bot.importers.tabular.cells import Unreadable, plain
 from bot.importers.tabular.dates import When
 from bot.importers.tabular.repeats import Repeats
@@ -33,10 +33,15 @@ class CurveLayout(BondLayout):
 LAYOUT = CurveLayout("curves", AS_OF_FIELDS, ((CurveLayout.series,),))
 
 
+def name_of(options: ImportOptions) -> str:
+    if not (name := TREASURY if options.name is None else options.name.strip().lower()):
+        raise UsageError("--name is empty. Give the curve's name, or leave the flag out for the Treasury's curve.")
+    return name
+
+
 def read_curves(table: BondTable, now: datetime) -> list[Curve]:
     """Returns the curves in order of time. With `--as-of` there is one: the last dated no later, or else the first."""
-    if not (name := table.options.name.strip().lower()):
-        raise UsageError("--name is empty. Give the curve's name, or leave the flag out for the Treasury's curve.")
+    name = name_of(table.options)
     # Until mid-January no date in the Treasury's file shows its order, but day first they would be months ahead.
     notation, repeats = Notation(table, now, all_past=True), Repeats()
     dates = AsOfReader(table, notation, now)

@@ -8,23 +8,19 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import msgspec
 
+from bot.config.imports import KINDS, Kind
 from bot.config.settings import Settings
 from bot.model.errors import Failure
 from bot.system.locks import lock
 from bot.system.subprocesses import Subprocesses
 
-if TYPE_CHECKING:
-    from bot.tools.imports import Kind
-
 log = logging.getLogger(__name__)
 
 FOLDER = "inbox"
-KINDS = ("bonds", "restricted", "curve", "marks", "positions", "trades")
-"""The kinds are imported in this order, since the others refer to bonds, and a spread refers to its curve."""
 OUTCOMES = ("done", "failed")
 TAKEN = ".taken"
 """A file lies here during its import, so a newer one of the same name is not filed away in its place."""
@@ -99,7 +95,7 @@ def import_taken(settings: Settings, path: Path) -> tuple[str, bool] | None:
     with lock(inbox, ".lock", LOCK_SECONDS):  # The import of a bot that was killed may still be running.
         if not (stamp := _stamp(path)):
             return None
-        result = import_file(settings, cast("Kind", path.parent.name), path)
+        result = import_file(settings, cast(Kind, path.parent.name), path)
         if _stamp(path) != stamp:
             raise Failure("It grew while it was being read, so only a part is loaded. Deliver it again.")
         _archive(path, inbox / "done", ".result.json", msgspec.json.format(msgspec.json.encode(result)) + b"\n")

@@ -6,7 +6,10 @@ import pytest
 from typer.testing import CliRunner
 
 from bot.cli.main import app
+from bot.config.file import load_settings
+from bot.config.settings import Settings
 from bot.model.errors import Failure
+from bot.store.opening import open_reference
 from tests.importers.reading import AMAZON, NOTE
 
 CONFIG = (Path(__file__).parents[2] / "config.toml").read_text()
@@ -121,3 +124,36 @@ def test_calc_gives_every_published_auction_price_of_a_note_or_bond(rfobot, shar
     ]
     assert len(pairs) == 160
     assert [pair for pair in pairs if pair[0] != pair[1]] == []
+
+
+PROFILES = """
+[import.custodian]
+product = "corporate"
+as-of = 2021-01-04
+name = "municipal"
+map = { price = "Cost", coupon = 2 }
+"""
+
+
+def test_a_profile_gives_its_flags_to_any_kind_of_file_and_the_command_line_wins(rfobot, tmp_path):
+    (tmp_path / "config.toml").write_text(CONFIG + PROFILES)
+    content = f"id,Pays,maturity,Cost,Bid,face\n{AMAZON},5,2031-01-05,99,98,5000\n"
+    rfobot("import bonds FILE --profile custodian", content)
+    bond = json.loads(rfobot(f"bond {AMAZON} --json").stdout)
+    assert (bond["product"], bond["coupon"], bond["mark"]["price"]) == ("corporate", 5, 99)
+    result = rfobot("import positions FILE --profile custodian --map price=Bid --dry-run --json", content)
+    assert json.loads(result.stdout)["columns"] == {"id": "id", "face": "face", "price": "Bid"}
+    rfobot("import curve FILE --profile custodian", "5Y,10Y\n2,3\n")
+    with open_reference(load_settings(tmp_path / "config.toml")) as store:
+        assert store.curve_names() == ["municipal"]
+        rfobot("import curve FILE --profile custodian --name treasury", "5Y,10Y\n3,4\n")
+        assert store.curve_names() == ["municipal", "treasury"]
+
+
+def test_a_wrong_profile_is_named_with_the_cure(rfobot, tmp_path):
+    (tmp_path / "config.toml").write_text(CONFIG + PROFILES)
+    settings = load_settings(tmp_path / "config.toml")
+    assert Settings.model_validate(settings.public()).profiles == settings.profiles
+    assert "use one of: custodian" in str(rfobot("import bonds FILE --profile bank", BONDS).exception)
+    (tmp_path / "config.toml").write_text(CONFIG + PROFILES + 'shet = "Book"\n')
+    assert "Did you mean sheet?" in str(rfobot("import bonds FILE", BONDS).exception)

@@ -33,7 +33,9 @@ def settings(model, path, defaults=None):
         default = getattr(defaults, name) if defaults else field.get_default(call_default_factory=True)
         kinds = (field.annotation, *get_args(field.annotation))
         if table := next((kind for kind in kinds if inspect.isclass(kind) and issubclass(kind, BaseModel)), None):
-            yield from settings(table, f"{path}{name}.", default if isinstance(default, BaseModel) else None)
+            yield from settings(
+                table, f"{path}{field.alias or name}.", default if isinstance(default, BaseModel) else None
+            )
         else:
             yield f"{path}{name}" + (" (required)" if field.is_required() else f" = {default}")
 
