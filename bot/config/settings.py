@@ -81,10 +81,11 @@ class StrategyRoute(Section):
 
 
 class Timing(Section):
-    """The `[timing]` table: how long before the deadline a quote must leave, and how long a strategy may take."""
+    """The `[timing]` table: how long before the deadline a quote must leave, and what a strategy may use."""
 
     send_margin_ms: Count = 100
     strategy_ms: Annotated[Count, Field(ge=1, le=5000)] = 250
+    strategy_memory_mb: Annotated[Count, Field(ge=16)] = 512
 
 
 class Fees(Section):

@@ -147,6 +147,8 @@ class Bot:
 
     def _after_housekeeping(self) -> None:
         self._watchdog.feed()
+        while self._loaded.pool.alerts:
+            self.kernel.handle(Incident("strategy", self._loaded.pool.alerts.pop(0)))
         self.command_server.publish_status()
         # OB and MD keep the same hours that the dialler keeps for the trading sessions.
         if (is_open := self.kernel.state.run.closed_until is None) != self._feeds_wanted:
@@ -171,6 +173,7 @@ class Bot:
     def _apply_edit(self, loaded: LoadedConfig) -> None:
         old, self._loaded = self._loaded, loaded
         self.command_server.loaded, self.command_server.refused_edit = loaded, None
+        loaded.pool.use(loaded.setup)
         self.kernel.engine.pricer = loaded.pool
         self.kernel.configure(loaded.configured, loaded.owner)
         if loaded.pool is not old.pool:

@@ -7,7 +7,8 @@ import difflib
 import linecache
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
@@ -57,20 +58,33 @@ def find_plugin(route: StrategyRoute, folder: Path) -> Plugin:
 
 def build_strategy(plugin: Plugin, params: Mapping[str, object], number: int) -> Strategy:
     """Runs the source and creates the strategy. `number` is the index of its `[[strategy]]` table, for errors."""
-    try:
+    with _loading(plugin.name):
         strategy_class = getattr(_run_source(plugin), plugin.class_name, None)
         if not (isinstance(strategy_class, type) and issubclass(strategy_class, Strategy)):
             raise UsageError(f"{plugin.file} has no subclass of bot.api.Strategy named {plugin.class_name}.")
+    return create_strategy(strategy_class, plugin.name, params, number)
+
+
+def create_strategy(strategy_class: type[Strategy], name: str, params: Mapping[str, object], number: int) -> Strategy:
+    """Creates a strategy whose source has already run, or raises a UsageError that says what is wrong with `params`."""
+    with _loading(name):
         try:
             return strategy_class(**params)
         except ValidationError as error:
             places, faults = zip(*problems(error, strategy_class.Params), strict=True)
-            text = f'The params of the strategy "{plugin.name}" are wrong: {" ".join(faults)}'
+            text = f'The params of the strategy "{name}" are wrong: {" ".join(faults)}'
             raise WrongSetting(text, ("strategy", number, "params", *places[0])) from None
+
+
+@contextmanager
+def _loading(name: str) -> Iterator[None]:
+    """Turns whatever the strategy's own code raises into a UsageError."""
+    try:
+        yield
     except UsageError:
         raise
     except (Exception, SystemExit) as error:
-        raise UsageError(f'The strategy "{plugin.name}" cannot be loaded: {describe_error(error)}') from None
+        raise UsageError(f'The strategy "{name}" cannot be loaded: {describe_error(error)}') from None
 
 
 def describe_error(error: BaseException) -> str:

@@ -10,7 +10,7 @@ from numbers import Real
 from bot.api import Strategy
 from bot.model.inputs import StrategyAnswered
 from bot.model.view import MAX_PRICE, Pass, Plugin, PricingJob, Quote, StrategyFault
-from bot.plugins.loader import build_strategy, describe_error
+from bot.plugins.loader import build_strategy, create_strategy, describe_error
 
 MAX_TEXT_CHARACTERS = 500
 MAX_MARGIN_PARTS = 20
@@ -33,6 +33,14 @@ class InProcessPricer:
             }
         self.reprices = tuple(type(each).reprice is not Strategy.reprice for each in self.strategies.values())
         """Whether each strategy, in the order of the settings, defines `reprice`."""
+
+    def with_params(self, params: Sequence[Mapping[str, object]]) -> dict[str, Strategy]:
+        """Returns the strategies as they would be with these parameters. Their source is not run again."""
+        with redirect_stdout(sys.stderr):
+            return {
+                name: create_strategy(type(each), name, params[number], number)
+                for number, (name, each) in enumerate(self.strategies.items())
+            }
 
     @property
     def waiting(self) -> int:

@@ -30,6 +30,8 @@ class LoadedConfig:
     owner: str
     """The user who owns the settings file."""
     pool: WorkerPool
+    setup: WorkerSetup
+    """What `pool` must be told to use when these settings are put in force, if it served the version before."""
     pending: tuple[str, ...] = ()
     """The keys whose new values wait for a restart."""
 
@@ -61,14 +63,21 @@ class ConfigLoader:
         self._files = [self._config, *(resolve_path(self._config.parent, file) for file in strategy_files)]
         self._loaded = [config_content, *self._contents()[1:]]
         configured = read_strategies(settings, self._config.parent)
-        setup = WorkerSetup(configured.plugins, tuple(configured.params), settings.timing.strategy_ms / 1000)
+        timing = settings.timing
+        setup = WorkerSetup(
+            configured.plugins, tuple(configured.params), timing.strategy_ms / 1000, timing.strategy_memory_mb
+        )
         owner = user_name(self._config.stat().st_uid)
         try:
-            pool = old.pool if old is not None and old.pool.setup == setup else WorkerPool(setup)
+            if old is not None and old.setup == setup:
+                pool, setup = old.pool, old.setup
+            else:
+                pool = old.pool if old is not None and old.pool.can_use(setup) else WorkerPool(setup)
         except WrongSetting as wrong:
             raise UsageError(f"{self._config}{line_of(decode(config_content or b''), wrong.place)}: {wrong}") from None
         configured = with_reprice_flags(configured, pool.reprices)
-        self._in_force = LoadedConfig(settings, configured, owner, pool, _keys_awaiting_restart(settings, written))
+        pending = _keys_awaiting_restart(settings, written)
+        self._in_force = LoadedConfig(settings, configured, owner, pool, setup, pending)
         return self._in_force
 
     def edited(self) -> bool:

@@ -7,11 +7,14 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable
+from threading import Lock
+
+import psutil
 
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import StrategyAnswered
 from bot.model.view import PricingJob, StrategyFault
-from bot.plugins.worker import Priced, Ready, WorkerSetup, timed_out
+from bot.plugins.worker import NewParams, Priced, Ready, WorkerSetup, timed_out
 from bot.system.child_process import ChildProcess
 
 MAX_BATCH_JOBS = 256
@@ -20,6 +23,7 @@ BATCH_SECONDS = 0.02
 LOADING_SECONDS = 30.0
 RESPAWN_SECONDS = 1.0
 """The least time between two starts, when workers die with no job to blame."""
+MEMORY_CHECK_SECONDS = 0.05
 
 JobAndDeadline = tuple[PricingJob, float]
 """A job, and the time on the monotonic clock by which its answer is needed."""
@@ -29,7 +33,9 @@ class Worker(ChildProcess[Ready | Priced]):
     """The bot's handle on one child process that runs the strategies."""
 
     def __init__(self, setup: WorkerSetup) -> None:
+        self.setup = setup
         self.ready: Ready | None = None
+        self.has_answered = False
         self.call_seconds = 0.0
         """A moving average of the time that a call takes."""
         self.started_at = time.monotonic()
@@ -41,16 +47,37 @@ class Worker(ChildProcess[Ready | Priced]):
         for message in self.receive():
             if isinstance(message, Priced):
                 answers.append(message.answer)
+                self.has_answered = True
                 self.call_seconds += (message.seconds - self.call_seconds) / 8
             else:
                 self.ready, self.dead = message, self.dead or message.error is not None
         return answers
 
+    def use(self, setup: WorkerSetup) -> None:
+        """Has the jobs that are sent from now on priced with these parameters."""
+        if setup is not self.setup:
+            self.setup = setup
+            self.send(NewParams(setup.params, setup.call_timeout_seconds))
+
+    def await_ready(self, deadline: float) -> Ready | None:
+        """Waits for the next `Ready`, until that time on the monotonic clock. Only an idle worker may be asked."""
+        while not self.dead and (seconds_left := deadline - time.monotonic()) > 0:
+            for message in self.receive_within(seconds_left):
+                if isinstance(message, Ready):
+                    return message
+        return None
+
+    def resident_mb(self) -> float:
+        try:
+            return float(psutil.Process(self.process.pid).memory_info().rss / 2**20)
+        except psutil.Error:  # It has ended.
+            return 0.0
+
 
 class WorkerPool:
-    """Runs the strategies in a child process, with a spare process that takes over when that one hangs or dies.
+    """Runs the strategies in a child process, with a spare process that takes over when that one hangs, leaks or dies.
 
-    Creating the pool waits until the strategies are loaded. After that, only `close` waits.
+    Creating the pool waits until the strategies are loaded. After that, only `can_use` and `close` wait.
     """
 
     def __init__(self, setup: WorkerSetup) -> None:
@@ -62,7 +89,12 @@ class WorkerPool:
         self._unreaped: list[Worker] = []
         self._worker = Worker(setup)
         self.reprices = self._await_ready().reprices
-        self._spare = Worker(setup)
+        self._loaded_mb, self._memory_check_at = self._worker.resident_mb(), 0.0
+        self._spare: Worker | None = Worker(setup)
+        """It is None while `can_use` has borrowed it."""
+        self._spare_lock = Lock()
+        self.alerts: list[str] = []
+        """What the operator should be told. The pool's owner takes these away."""
 
     def fileno(self) -> int:
         return self._worker.fileno()
@@ -82,6 +114,35 @@ class WorkerPool:
             return self._call_times_out_at - time.monotonic()
         return 0.0 if self._queued and self._worker.ready and not self._worker.dead else None
 
+    def can_use(self, setup: WorkerSetup) -> bool:
+        """Returns whether these workers can take the setup, and raises WrongSetting if a strategy refuses its params.
+
+        Call it off the engine's thread. The parameters are tried in the spare, so pricing goes on meanwhile. A strategy
+        that is slow to create needs a new pool, since jobs would have to wait for it.
+        """
+        if setup.plugins != self.setup.plugins:
+            return False
+        spare, verdict = self._swap_spare(None) or Worker(self.setup), None
+        spare.ready = spare.ready or spare.await_ready(time.monotonic() + LOADING_SECONDS)
+        if spare.ready and spare.ready.error is None:
+            spare.send(NewParams(setup.params, setup.call_timeout_seconds, trial=True))
+            verdict = spare.await_ready(time.monotonic() + setup.call_timeout_seconds / 2)
+        if verdict is None:
+            _end(spare)
+            spare = Worker(self.setup)
+        _end(self._swap_spare(spare))  # There is another if the worker was replaced meanwhile.
+        if verdict and verdict.error:
+            raise WrongSetting(verdict.error, verdict.place)
+        return verdict is not None
+
+    def use(self, setup: WorkerSetup) -> None:
+        """Puts a setup in force that `can_use` has accepted. The spare is given it when it takes over.
+
+        The caller puts the new settings in force next, which voids every job that was submitted under the old ones.
+        """
+        self.setup = setup
+        self._worker.use(setup)
+
     def submit(self, job: PricingJob) -> None:
         self._queued.append((job, time.monotonic() + job.view.time_left))
 
@@ -94,12 +155,12 @@ class WorkerPool:
         for _ in answers:
             self._in_flight.popleft()
             self._call_times_out_at = now + self.setup.call_timeout_seconds
-        if self._in_flight and (worker.dead or now > self._call_times_out_at):
+        if now >= self._memory_check_at and self._has_outgrown(worker, now):
+            answers += self._replace_outgrown_worker()
+        elif self._in_flight and (worker.dead or now > self._call_times_out_at):
             job, _ = self._in_flight.popleft()
             died = StrategyAnswered(job.rfo.id, job.ask, StrategyFault("it ended its process", died=True))
             answers.append(died if worker.dead else timed_out(job, self.setup.call_timeout_seconds))
-            self._queued.extendleft(reversed(self._in_flight))  # Strategies keep no state, so asking again is safe.
-            self._in_flight.clear()
             self._replace_worker()
         elif worker.dead and now > worker.started_at + RESPAWN_SECONDS:
             self._replace_worker()
@@ -108,10 +169,8 @@ class WorkerPool:
         return answers
 
     def close(self) -> None:
-        for worker in (self._worker, self._spare):
-            worker.close()
         for worker in (self._worker, self._spare, *self._unreaped):
-            worker.process.wait()
+            _end(worker)
 
     def _send_batch(self, wanted: Callable[[str, int], bool]) -> None:
         batch: list[JobAndDeadline] = []
@@ -131,20 +190,48 @@ class WorkerPool:
                 self._in_flight.extend(batch)
                 self._call_times_out_at = now + self.setup.call_timeout_seconds
 
+    def _has_outgrown(self, worker: Worker, now: float) -> bool:
+        """Measures the worker from outside, since nothing inside it runs while a strategy is in a loop in C."""
+        self._memory_check_at = now + MEMORY_CHECK_SECONDS
+        return worker.ready is not None and worker.resident_mb() > self._loaded_mb + self.setup.max_growth_mb
+
+    def _replace_outgrown_worker(self) -> list[StrategyAnswered]:
+        """A leak costs no RFO. A call is to blame only if it has filled a fresh worker, as it would fill the next."""
+        fault = StrategyFault(f"it took over {self.setup.max_growth_mb:,} MB", died=True)
+        blamed = [self._in_flight.popleft()[0]] if self._in_flight and not self._worker.has_answered else []
+        self.alerts.append(
+            f"The strategies' process grew by over {self.setup.max_growth_mb:,} MB, and was replaced. "
+            "Look for a leak in a strategy, or raise timing.strategy_memory_mb."
+        )
+        self._replace_worker()
+        return [StrategyAnswered(job.rfo.id, job.ask, fault) for job in blamed]
+
     def _replace_worker(self) -> None:
+        self._queued.extendleft(reversed(self._in_flight))  # Strategies keep no state, so asking again is safe.
+        self._in_flight.clear()
         self._worker.close()
         self._unreaped = [worker for worker in (*self._unreaped, self._worker) if worker.process.poll() is None]
-        self._worker, self._spare = self._spare, Worker(self.setup)
+        self._worker = self._swap_spare(Worker(self.setup)) or Worker(self.setup)
+        self._worker.use(self.setup)
+
+    def _swap_spare(self, new: Worker | None) -> Worker | None:
+        with self._spare_lock:
+            old, self._spare = self._spare, new
+        return old
 
     def _await_ready(self) -> Ready:
-        worker, deadline = self._worker, self._worker.started_at + LOADING_SECONDS
-        while not (worker.ready or worker.dead) and (seconds_left := deadline - time.monotonic()) > 0:
-            worker.ready = next((each for each in worker.receive_within(seconds_left) if isinstance(each, Ready)), None)
+        worker = self._worker
+        worker.ready = worker.await_ready(worker.started_at + LOADING_SECONDS)
         if worker.ready and worker.ready.error is None and not worker.dead:
             return worker.ready
-        worker.close()
-        worker.process.wait()
+        _end(worker)
         if worker.ready and worker.ready.error:
             raise WrongSetting(worker.ready.error, worker.ready.place)
         how = "ended its process" if worker.dead else f"took over {LOADING_SECONDS:g} s"
         raise UsageError(f"A strategy {how} while it was being loaded.")
+
+
+def _end(worker: Worker | None) -> None:
+    if worker is not None:
+        worker.close()
+        worker.process.wait()

@@ -132,7 +132,7 @@ class ChildProcess(Channel[Message]):
         self.kill()
 
 
-def connect_to_parent(setup_type: type[Setup], incoming_type: type[Message]) -> tuple[Setup, Channel[Message]]:
+def connect_to_parent(setup_type: type[Setup], incoming_type: Any) -> tuple[Setup, Channel[Any]]:
     """Returns the child's setup and its end of the channel."""
     setup = msgpack.decode(sys.stdin.buffer.read(), type=setup_type)
     return setup, Channel(socket.socket(fileno=int(sys.argv[1])), incoming_type)

@@ -4,6 +4,8 @@ import json
 import signal
 from datetime import datetime, timedelta
 
+import psutil
+
 from tests.support.bench import strategy_source
 from tests.support.peer import eventually
 from tests.support.script import ACME, BID, NOTE, OFFER, stamp, terms
@@ -117,15 +119,19 @@ def test_cancel_all_is_sent_only_after_a_yes(desk):
     assert [message[298] for message in eventually(lambda: desk.tr.of_type("Z"))] == ["4"]
 
 
-def test_a_strategy_that_hangs_spins_or_exits_costs_that_rfo_alone(make_desk, tmp_path):
+def test_a_strategy_that_hangs_spins_exits_or_takes_too_much_memory_costs_that_rfo_alone(make_desk, tmp_path):
     troubles = "{1: lambda: time.sleep(99), 2: lambda: sum(range(10**12)), 3: lambda: os._exit(0), 4: sys.exit}"
-    (tmp_path / "own.py").write_text(strategy_source(f"{troubles}.get(rfo.face // 1000, int)(); return Quote(99)"))
-    desk = make_desk(strategy=[{"name": "own", "use": "own.py:Own"}], timing={"strategy_ms": 1000}).start()
+    troubles += " | {5: lambda: [b'x' * (99 << 20), time.sleep(99)]}"
+    (tmp_path / "own.py").write_text(strategy_source(f"({troubles}).get(rfo.face // 1000, int)(); return Quote(99)"))
+    timing = {"strategy_ms": 1000, "strategy_memory_mb": 64}
+    desk = make_desk(strategy=[{"name": "own", "use": "own.py:Own"}], timing=timing).start()
     expiring = desk.live(tags={126: stamp(desk.now() + timedelta(seconds=2))})
     failed = [desk.request(size=size, valid=30) for size in (1, 2, 3, 4)]
     good = desk.quote(valid=30)
     assert desk.withdrawal(expiring)["at"] < good["at"]
     assert [desk.story(rfo)["reason"] for rfo in failed] == ["strategy timed out"] * 2 + ["strategy failed"] * 2
+    assert desk.story(desk.request(size=5, valid=30))["detail"] == "it took over 64 MB"
+    eventually(lambda: "raise timing.strategy_memory_mb" in desk.log(), "the alert")
     desk.run("audit", "replay")
 
 
@@ -155,9 +161,9 @@ def test_edits_take_effect_without_a_logout_however_they_are_saved_and_the_run_r
     desk.run("audit", "replay")
 
 
-def test_a_bad_edit_leaves_the_old_settings_in_force_and_says_what_is_wrong(make_desk):
-    desk = make_desk(limits={"max_dv01": 5000}).start()
-    original = desk.config.read_text()
+def test_a_bad_edit_leaves_the_old_settings_in_force_and_says_what_is_wrong_and_new_params_start_no_process(make_desk):
+    desk = make_desk(limits={"max_dv01": 5000}, timing={"strategy_ms": 4000}).start()
+    original, workers = desk.config.read_text(), psutil.Process(desk.process.pid).children()
     for edited, says in [
         (
             original.replace("max_dv01", "max_dvo1"),
@@ -170,8 +176,9 @@ def test_a_bad_edit_leaves_the_old_settings_in_force_and_says_what_is_wrong(make
         eventually(lambda says=says: says in str(desk.status()["warnings"]), says)
         assert says in eventually(lambda says=says: says in desk.log() and desk.log())
     assert (terms(desk.quote())[1], desk.status()["settings_version"]) == ("99.750", 1)
-    desk.config.write_text(original.replace("5000\n", '"off"\n'))
+    desk.config.write_text(original.replace("5000\n", '"off"\n').replace("0.25", "0.5"))
     eventually(lambda: desk.status()["settings_version"] == 2 and not desk.status()["warnings"])
+    assert (terms(desk.quote())[1], psutil.Process(desk.process.pid).children()) == ("99.500", workers)
 
 
 def test_an_import_reaches_a_running_bot_by_its_next_request(desk):
