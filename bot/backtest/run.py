@@ -22,6 +22,7 @@ from bot.backtest.recording.timeline import ReferenceArchive, Timeline, day_at, 
 from bot.backtest.results.portfolio import Portfolio
 from bot.backtest.results.tally import Outcome, Tally
 from bot.bonds.curve import Curve
+from bot.bonds.inflation import Cpi
 from bot.config.settings import Settings
 from bot.engine.kernel import Kernel
 from bot.engine.ports import ScratchTrail
@@ -273,3 +274,6 @@ class Backtest:
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
         return self._timeline.curves(name, batch)
+
+    def cpi(self, batch: int) -> Cpi:
+        return self._timeline.cpi(batch)

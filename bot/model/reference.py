@@ -9,6 +9,7 @@ from typing import Protocol
 from msgspec import Struct
 
 from bot.bonds.curve import Curve
+from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
 
 
@@ -36,6 +37,8 @@ class Mark(Struct, frozen=True, omit_defaults=True, gc=False):
     source: str | None = None
     closing: bool = False
     """Whether the mark came with a date and no time, and so is taken as a closing mark."""
+    accepted: bool = False
+    """Whether the mark was held back, and an operator has released it."""
 
 
 class Listing(Struct, frozen=True, gc=False):
@@ -79,3 +82,6 @@ class Reference(Protocol):
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
         """Returns the recent curves of that name, whatever its case and spacing, oldest first."""
+
+    def cpi(self, batch: int) -> Cpi:
+        """Returns the CPI of every month that has been loaded."""

@@ -52,6 +52,11 @@ class Fair(Struct, frozen=True, omit_defaults=True):
     curve_move: float = 0.0
     """The points of price that come from the move in rates since the mark."""
     curve_move_bp: float = 0.0
+    principal: float = 1.0
+    """The dollars of principal that a dollar of face stands for: the bond's factor, or the index ratio of a TIPS.
+
+    Prices and `dv01` are in percent of principal, so a trade's money is face times `principal` times price / 100.
+    """
 
 
 class Level(Struct, frozen=True, omit_defaults=True):

@@ -89,6 +89,10 @@ class Valuer:
                 return Pricing(replace(listing.bond, kind="fixed"), self.settle).at_price(100).dv01
         return 0.0
 
+    def principal(self, listing: Listing) -> float:
+        """Returns the dollars of principal that a dollar of face stands for, as `Fair.principal`. It never raises."""
+        return listing.bond.factor
+
     @cached_property
     def anchors(self) -> dict[str, BenchmarkMark]:
         """The marks of the benchmarks that the settings name, by bond, as far as the files give their yields."""

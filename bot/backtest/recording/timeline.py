@@ -16,6 +16,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from bot.bonds.calendar import NEW_YORK, day_of, previous_business_day
 from bot.bonds.curve import Curve
+from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
 from bot.model.reference import Listing, Mark, Restriction, name_key
 from bot.store.reference.restricted import RestrictedList
@@ -37,6 +38,8 @@ class ReferenceArchive:
     """When each batch was imported."""
     adopted: dict[int, float]
     """When the trading bot first had each batch."""
+    cpi: list[tuple[int, date, float]]
+    """Each month's CPI, in the order that it was imported."""
 
 
 class StepFunction(NamedTuple, Generic[T]):
@@ -129,6 +132,16 @@ class Timeline:
         if pending:
             self.next_change = min(self.next_change, pending[0][0])
         return known
+
+    def cpi(self, batch: int) -> Cpi:
+        """Backfill counts at once, since an index ratio reads only months that had been published by its day."""
+        months = {}
+        for number, month, level in self._archive.cpi:
+            if (known_from := self._adopted.get(number, -inf)) <= self.now:
+                months[month] = level
+            else:
+                self.next_change = min(self.next_change, known_from)
+        return months
 
     def _index(self, steps: StepFunction[T]) -> int:
         """Returns the index of the value in force, or -1 before the first, and notes when it will change."""

@@ -1,14 +1,18 @@
 """Writing bonds' terms into a batch."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Literal
 
 import msgspec
 import sqlalchemy as sa
 
-from bot.bonds.terms import PRICED_KINDS, Bond
+from bot.bonds.terms import PRICED_KINDS, Bond, Call, Sink, Step
 from bot.store.database import insert_rows
 from bot.store.reference.bulk import aliased_ids, known_ids, latest_terms
 from bot.store.reference.tables import aliases, bond_of, bond_values, bonds, chains, key_of
+
+ScheduleName = Literal["calls", "sinks", "steps"]
+Schedule = tuple[Call, ...] | tuple[Sink, ...] | tuple[Step, ...]
 
 _DEFAULTS = {field.name: field.default for field in msgspec.structs.fields(Bond) if not field.required}
 
@@ -52,10 +56,25 @@ class BondWriter:
             else:
                 stored[bond.id] = bond
                 changed.append(bond)
-        values = bond_values(changed) | {"batch": [self._batch] * len(changed)}
-        insert_rows(self._connection, bonds, list(zip(*values.values(), strict=True)), columns=tuple(values))
+        self._insert(changed)
         alias_rows = [(alias, self._batch, bond_id) for alias, bond_id in new_aliases.items()]
         insert_rows(self._connection, aliases, alias_rows, "REPLACE")
+
+    def set_schedules(self, name: ScheduleName, schedules: Mapping[str, Schedule]) -> list[str]:
+        """Writes a version of each bond whose schedule is new, and returns the identifiers that have no bond."""
+        keys = {identifier: key_of(identifier) for identifier in schedules}
+        aliased = aliased_ids(self._connection, keys.values())
+        ids = {identifier: aliased.get(key, key) for identifier, key in keys.items()}
+        rows = latest_terms(self._connection, ids.values())
+        found = [(bond_of(rows[ids[each]]), schedule) for each, schedule in schedules.items() if ids[each] in rows]
+        changed = [msgspec.structs.replace(bond, **{name: new}) for bond, new in found if getattr(bond, name) != new]
+        self.unchanged += len(found) - len(changed)
+        self._insert(changed)
+        return [identifier for identifier, bond_id in ids.items() if bond_id not in rows]
+
+    def _insert(self, versions: list[Bond]) -> None:
+        values = bond_values(versions) | {"batch": [self._batch] * len(versions)}
+        insert_rows(self._connection, bonds, list(zip(*values.values(), strict=True)), columns=tuple(values))
 
     def _rename(self, former: str, bond_id: str) -> None:
         """Gives a bond's marks its new id, unless that id has terms already, whose past answers would then change."""

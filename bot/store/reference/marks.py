@@ -17,7 +17,10 @@ JumpTest = Callable[[Bond | None, Mark, Mark], bool]
 """A test of whether the move from the first mark to the second is too far to believe."""
 
 Values = tuple[Any, ...]
-"""A mark as `MARK_VALUES` has it: its time first, then whether it is a close, then what it says."""
+"""A mark as `MARK_VALUES` has it: its time first, then whether it is a close, then what it says.
+
+The last value is whether an operator accepted it, which two marks that are otherwise the same may differ in.
+"""
 
 
 @dataclass(slots=True)
@@ -61,7 +64,8 @@ class MarkWriter:
             source = _stored_spelling(mark.source or "", sources)
             chain = sources.get(source) or sources.setdefault(source, _Chain())
             self._compare(chain, values)
-            if values == chain.standing_values and not _supersedes_held(chain, values):
+            is_repeat = chain.standing_values and values[:-1] == chain.standing_values[:-1]
+            if is_repeat and not _supersedes_held(chain, values):
                 continue
             too_far = False
             if jumped and (before := _baseline(chain, sources.values(), values)):
@@ -91,7 +95,7 @@ class MarkWriter:
                 self.older += 1
             else:
                 self.compared += 1
-                self.repeated += values[2:] == chain.standing_values[2:]
+                self.repeated += values[2:-1] == chain.standing_values[2:-1]
 
     def _append(self, bond_id: str, source: str, chain: _Chain, values: Values, too_far: bool) -> None:
         number = self._number = self._number + 1

@@ -27,6 +27,7 @@ LAST_CHANGES = sa.select(batches.c.listings, batches.c.restrictions).where(batch
 RESTRICTED_LIST = sa.select(tables.restrictions.c.entries).where(tables.restrictions.c.batch == _BATCH)
 NEXT_CURVE_NAME = sa.select(sa.func.min(curves.c.name)).where(curves.c.name > _KEY)
 """Finds the first stored name after `key`, in one step of the index however many curves there are."""
+CPI = sa.select(tables.cpi).where(tables.cpi.c.batch <= _BATCH).order_by(tables.cpi.c.batch)
 
 
 def _with_chain_state(query: Query, link: sa.FromClause) -> Query:

@@ -1,8 +1,8 @@
-"""The reference store: terms, marks, curves and the restricted list, as of any batch."""
+"""The reference store: terms, marks, curves, the CPI and the restricted list, as of any batch."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from bot.bonds.curve import Curve
 from bot.bonds.identifiers import source_of
+from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
 from bot.model.errors import Failure
 from bot.model.reference import Batch, Listing, Mark, Restriction, name_key
@@ -56,6 +57,7 @@ class ReferenceStore(PreparedDatabase):
         self._restricted_list = self._prepare(queries.RESTRICTED_LIST)
         self._next_curve_name = self._prepare(queries.NEXT_CURVE_NAME)
         self._new_curves = self._prepare(queries.new_curves(CLOSING_CURVES_KEPT, TIMED_CURVES_KEPT))
+        self._cpi_rows = self._prepare(queries.CPI)
         self._changes = lru_cache(16)(self._read_changes)
         self._restricted = lru_cache(2)(self._read_restricted)
         self._listings: dict[tuple[str, Changes], Listing | None] = {}
@@ -94,6 +96,10 @@ class ReferenceStore(PreparedDatabase):
             known = _recent_curves([*known, *(curve_of(name, *values) for _, *values in sorted(rows))])
         self._curves[name] = batch, known
         return known
+
+    def cpi(self, batch: int) -> Cpi:
+        """Returns the CPI of every month that had been loaded by the batch."""
+        return {date.fromisoformat(str(month)): level for month, _, level in self._cpi_rows(batch=batch)}
 
     def curve_names(self) -> list[str]:
         """Returns the names of the curves in all batches, as they are stored. One curve may have several spellings."""
@@ -158,6 +164,7 @@ class ReferenceStore(PreparedDatabase):
         marks: Iterable[Mark] = (),
         curves: Iterable[Curve] = (),
         restrictions: Iterable[Restriction] | None = None,
+        cpi: Cpi | None = None,
         file: str = "",
     ) -> int:
         """Writes one batch, and returns its number. Restrictions, if given, replace the list."""
@@ -165,6 +172,8 @@ class ReferenceStore(PreparedDatabase):
             batch.add_bonds(map(self._checked, bonds))
             batch.add_marks(marks)
             batch.add_curves(curves)
+            if cpi:
+                batch.add_cpi(cpi)
             if restrictions is not None:
                 batch.restrict(list(restrictions))
         return batch.number

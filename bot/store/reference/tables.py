@@ -19,7 +19,7 @@ from bot.bonds.terms import Bond
 from bot.model.reference import Mark, Restriction
 from bot.store.database import ROW_NUMBER, SORTED_TEXT
 
-MARK_VALUES = ("as_of", "closing", "price", "yield_", "spread", "curve", "benchmark")
+MARK_VALUES = ("as_of", "closing", "price", "yield_", "spread", "curve", "benchmark", "accepted")
 NO_MARK = 0
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -71,6 +71,11 @@ bonds = sa.Table(
     sa.Column("issue_price", sa.Double),
     sa.Column("description", sa.Text),
     sa.Column("last_coupon", sa.Date),
+    sa.Column("call_style", sa.Text),
+    *(sa.Column(name, sa.Text, info={"json": True}) for name in ("redemption", "sinks", "steps")),
+    sa.Column("seniority", sa.Text),
+    sa.Column("reference_cpi", sa.Double),
+    sa.Column("end_of_month", sa.Boolean),
     sa.Index("bonds_by_id", "id", "batch"),
 )
 
@@ -97,6 +102,7 @@ marks = sa.Table(
     sa.Column("as_of", sa.BigInteger, nullable=False),
     sa.Column("closing", sa.SmallInteger, nullable=False),
     *(sa.Column(name, sa.Text) for name in ("price", "yield_", "spread", "curve", "benchmark")),
+    sa.Column("accepted", sa.SmallInteger, nullable=False, server_default="0"),
 )
 
 chains = sa.Table(
@@ -117,6 +123,15 @@ curves = sa.Table(
     sa.Column("points", sa.Text, nullable=False),
 )
 
+# A row is the CPI of the month that begins on `month`. A later batch's row for the same month corrects it.
+cpi = sa.Table(
+    "cpi",
+    metadata,
+    sa.Column("month", sa.Date, primary_key=True),
+    sa.Column("batch", sa.Integer, primary_key=True),
+    sa.Column("cpi", sa.Double, nullable=False),
+)
+
 restrictions = sa.Table(
     "restrictions",
     metadata,
@@ -131,6 +146,7 @@ _PARSERS: list[tuple[int, Callable[[str], Any]]] = [
     if column.info.get("json") or isinstance(column.type, sa.Date)
 ]
 """The position and the parser of each field of `Bond` that the driver may return as text."""
+_END_OF_MONTH = Bond.__struct_fields__.index("end_of_month")
 
 restrictions_of = msgspec.json.Decoder(list[Restriction]).decode
 _points_of = msgspec.json.Decoder(tuple[tuple[float, ...], tuple[float, ...]]).decode
@@ -142,6 +158,8 @@ def bond_of(row: Sequence[Any]) -> Bond:
     for index, parse in _PARSERS:
         if type(values[index]) is str:
             values[index] = parse(values[index])
+    if values[_END_OF_MONTH] is not None:  # SQLite returns 0 or 1.
+        values[_END_OF_MONTH] = bool(values[_END_OF_MONTH])
     return Bond(*values)
 
 
@@ -195,11 +213,12 @@ def mark_values(mark: Mark) -> tuple[Any, ...]:
         None if mark.spread is None else str(mark.spread),
         mark.curve,
         mark.benchmark,
+        int(mark.accepted),
     )
 
 
 def mark_of(bond_id: str, source: str, values: Sequence[Any]) -> Mark:
-    as_of, closing, price, yield_, spread, curve, benchmark = values
+    as_of, closing, price, yield_, spread, curve, benchmark, accepted = values
     return Mark(
         bond_id,
         moment_of(as_of),
@@ -210,6 +229,7 @@ def mark_of(bond_id: str, source: str, values: Sequence[Any]) -> Mark:
         benchmark,
         source or None,
         bool(closing),
+        bool(accepted),
     )
 
 

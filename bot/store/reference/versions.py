@@ -1,6 +1,7 @@
 """Every version that the reference store has had, for a reader that chooses among them by time."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,9 @@ class ReferenceVersions(PreparedDatabase):
 
     def restrictions(self) -> list[tuple[int, list[Restriction]]]:
         return [(batch, tables.restrictions_of(entries)) for batch, entries in self._up_to_batch(tables.restrictions)]
+
+    def cpi(self) -> list[tuple[int, date, float]]:
+        return [(batch, month, level) for month, batch, level in self._up_to_batch(tables.cpi)]
 
     def _up_to_batch(self, table: sa.Table) -> Sequence[Any]:
         return self.fetch(sa.select(table).where(table.c.batch <= self._batch).order_by(table.c.batch))

@@ -3,17 +3,18 @@
 import getpass
 import os
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 
 import sqlalchemy as sa
 
 from bot.bonds.curve import Curve
+from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
 from bot.model.reference import Mark, Restriction, name_key
 from bot.store import database, postgres
 from bot.store.reference import tables
-from bot.store.reference.bonds import BondWriter
+from bot.store.reference.bonds import BondWriter, Schedule, ScheduleName
 from bot.store.reference.bulk import aliased_ids, chunks, known_ids
 from bot.store.reference.marks import JumpTest, MarkWriter
 from bot.store.reference.tables import batches, json_text, micros_of
@@ -50,6 +51,25 @@ class BatchWriter:
             self.bonds.add(chunk, given)
             self._rows["bonds"] += len(chunk)
         return self._rows["bonds"]
+
+    def set_schedules(self, name: ScheduleName, schedules: Mapping[str, Schedule]) -> list[str]:
+        """Replaces the calls, sinks or steps of stored bonds, which are named by any identifier.
+
+        Each schedule must be in order of date. It returns the identifiers for which the store has no bond.
+        """
+        unknown = [each for chunk in chunks(schedules.items()) for each in self.bonds.set_schedules(name, dict(chunk))]
+        self._rows[name] += len(schedules) - len(unknown)
+        return unknown
+
+    def add_cpi(self, levels: Cpi) -> int:
+        """Adds the CPI of months, each named by any of its days. A month that is stored at that level adds no row."""
+        table = tables.cpi
+        stored = dict(self._connection.execute(sa.select(table.c.month, table.c.cpi).order_by(table.c.batch)).all())
+        months = {day.replace(day=1): float(level) for day, level in levels.items()}
+        rows = [(str(month), self.number, level) for month, level in months.items() if stored.get(month) != level]
+        database.insert_rows(self._connection, table, rows, "REPLACE")
+        self._rows["cpi"] += len(months)
+        return self._rows["cpi"]
 
     def add_marks(self, marks: Iterable[Mark], jumped: JumpTest | None = None) -> int:
         for chunk in chunks(marks):
@@ -100,7 +120,7 @@ class BatchWriter:
             file=file,
             user=_user(),
             rows=self._rows.total(),
-            listings=self.number if self._rows.keys() - {"curve"} else listings,
+            listings=self.number if self._rows.keys() - {"curve", "cpi"} else listings,
             restrictions=self.number if "restricted" in self._rows else restrictions,
         )
         self._connection.execute(row)
