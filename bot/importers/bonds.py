@@ -15,7 +15,7 @@ from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import Parser, Values
 from bot.model.errors import UsageError
 
-TERMS = tuple(name for name in Bond.__struct_fields__ if name not in IDENTIFIERS)
+TERMS = tuple(name for name in Bond.__struct_fields__ if name not in IDENTIFIERS and name in BondLayout.words)
 HINTS = ("security_type", "coupon_type", "callable", "call_date", "call_price", "sinking")
 """Columns that are not fields of `Bond`, but help to work out its product, kind and calls."""
 LAYOUT = BondLayout("bonds", (*IDENTIFIERS, *TERMS, *HINTS), (IDENTIFIERS, ("coupon",), ("maturity",)))

@@ -1,7 +1,11 @@
 """`rfobot bond`: everything that the store knows about one bond."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import astuple
 
 from bot.audit.export import fields_of
 from bot.bonds.calendar import day_of, settlement
@@ -17,6 +21,9 @@ from bot.model.reference import Mark
 from bot.store.opening import open_reference
 from bot.valuation.marks import MarkPricer, require_known_calls
 from bot.valuation.valuer import Valuer
+
+_LATER_TERMS = Bond.__struct_fields__[Bond.__struct_fields__.index("call_style") :]
+"""The terms that release 0.1.0 lacked. They come last, so that its keys keep their places."""
 
 
 def describe_bond(settings: Settings, identifier: str, as_of: str | None = None) -> dict[str, Any]:
@@ -35,7 +42,9 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
             raise Failure(f"{identifier} {state}. Load its terms with: rfobot import bonds FILE")
         pricer = MarkPricer(store, batch, settings)
         best = pricer.best_mark(listing, when) if listing.marks else None
-        return _terms(listing.bond) | {
+        terms = _terms(listing.bond)
+        later_terms = {name: terms.pop(name) for name in _LATER_TERMS}
+        return terms | {
             "restricted": listing.restricted,
             "passed_as": why_unquotable(listing.bond, settlement(day_of(when))),
             "mark": fields_of(best) if best else None,
@@ -43,22 +52,33 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
             "held_marks": [fields_of(mark) for mark in store.held_marks(identifier, batch)],
             **_analytics(listing.bond, best, pricer),
             **_fair(identifier, Valuer(store, batch, settings, day_of(when), {}), when),
+            **later_terms,
         }
 
 
 def _terms(bond: Bond) -> dict[str, Any]:
     """Returns the terms as the columns of a bonds file, with the defaults that empty cells stand for."""
     treasury = bond.product == "treasury"
-    calls = ";".join(f"{call.start}@{call.price:.15g}" for call in bond.calls or ()) or "none"
     usual_day_count = "act/360" if bond.kind == "bill" else "act/act" if treasury else "30/360"
     return (
         {"id": bond.id, "isin": None if bond.id == bond.figi else bond.id, "cusip": None, "figi": None}
         | fields_of(bond)
         | {
-            "calls": calls if treasury or bond.calls is not None else None,
+            "calls": _schedule_text(bond.calls or () if treasury else bond.calls),
             "day_count": bond.day_count or usual_day_count,
+            "call_style": bond.call_style or ("continuous" if bond.calls else None),
+            "redemption": _schedule_text(bond.redemption and (bond.redemption,)),
+            "sinks": _schedule_text(bond.sinks),
+            "steps": _schedule_text(bond.steps),
         }
     )
+
+
+def _schedule_text(schedule: Sequence[Struct] | None) -> str | None:
+    """Returns a schedule as a bonds file writes it, such as `2030-06-01@102;2031-06-01@100`."""
+    if schedule is None:
+        return None
+    return ";".join(f"{day}@{level:.15g}" for day, level in map(astuple, schedule)) or "none"
 
 
 def _analytics(bond: Bond, mark: Mark | None, pricer: MarkPricer) -> dict[str, Any]:
