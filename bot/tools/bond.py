@@ -67,7 +67,7 @@ def _terms(bond: Bond) -> dict[str, Any]:
             "calls": _schedule_text(bond.calls or () if treasury else bond.calls),
             "day_count": bond.day_count or usual_day_count,
             "call_style": bond.call_style or ("continuous" if bond.calls else None),
-            "redemption": _schedule_text(bond.redemption and (bond.redemption,)),
+            "redemption": _schedule_text([bond.redemption] if bond.redemption else None),
             "sinks": _schedule_text(bond.sinks),
             "steps": _schedule_text(bond.steps),
         }
