@@ -30,7 +30,7 @@ _FIXED_SENTENCES: dict[type, str] = {
 OPERATOR_EVENTS = frozenset(
     {inputs.Started, inputs.Stopping, inputs.LoggedOn, inputs.CaughtUp, inputs.LoggedOut, inputs.FeedStatus}
     | {inputs.MarketStatus, inputs.BookCleared, inputs.Configured, inputs.BatchesAdopted, inputs.TrailRecovered}
-    | {inputs.HoursChanged, inputs.SequenceRestarted, inputs.VenueSilent}
+    | {inputs.HoursChanged, inputs.SequenceRestarted, inputs.VenueSilent, inputs.RestrictionsWaiting}
     | {facts.Halted, facts.Resumed, facts.PositionsSet, facts.CancellingAll}
 )
 """The kinds of record, besides RFOs and alerts, that the log and `watch` show to an operator."""
@@ -168,6 +168,10 @@ def _about_the_bot(record: inputs.Record) -> str | None:
         case inputs.BatchesAdopted(batches=[*_, last]):
             source = f" from {last.file}" if last.file else ""
             return f"Reference data is at batch {last.number}: {last.rows:,} rows of {last.kind}{source}."
+        case inputs.RestrictionsWaiting(entries=()):
+            return "No restricted list waits in the inbox any longer."
+        case inputs.RestrictionsWaiting():
+            return f"Restricted ahead of their import from the inbox: {len(record.entries):,} bonds and issuers."
         case facts.Halted():
             return f"{'Set to reduce only' if record.reduce_only else 'Halted'} by {record.by}: {record.reason}."
         case facts.Resumed():

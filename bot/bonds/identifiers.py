@@ -42,6 +42,12 @@ def isin_of(cusip: str) -> str:
     return f"US{cusip}{_isin_check_digit('US' + cusip)}"
 
 
+def key_of(identifier: str) -> str:
+    """Returns the key under which an identifier is stored. For a CUSIP that is the US ISIN which it gives."""
+    is_cusip = len(identifier) == 9 and identifier.isascii() and identifier.isalnum()
+    return isin_of(identifier) if is_cusip and identifier == identifier.upper() else identifier
+
+
 def cusip_of(isin: str) -> str | None:
     """Returns the CUSIP inside a US or Canadian ISIN, or None for any other identifier."""
     cusip = isin[2:11]

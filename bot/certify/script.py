@@ -12,6 +12,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Literal, NamedTuple, TypeVar
 
+from bot.bonds.identifiers import key_of
 from bot.bonds.terms import Bond
 from bot.certify.observer import Observer
 from bot.certify.transcript import Say, Transcript
@@ -24,7 +25,6 @@ from bot.model.inputs import QuoteRequest
 from bot.model.reference import Mark
 from bot.model.trades import Side
 from bot.simulator.certification_cues import CUE_PREFIX, Cue
-from bot.store.reference.tables import key_of
 from bot.system.clock import Clock
 
 T = TypeVar("T")

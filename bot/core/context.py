@@ -8,7 +8,8 @@ from bot.core.risk.exposure import Exposure
 from bot.core.state.state import State
 from bot.model.facts import Fact
 from bot.model.moment import Moment
-from bot.model.reference import Reference
+from bot.model.reference import Reference, Restriction
+from bot.model.restricted import RestrictedList
 from bot.model.view import Plugin
 from bot.valuation.valuer import Valuer
 
@@ -27,6 +28,7 @@ class Context:
     def __init__(self, state: State, reference: Reference) -> None:
         self.state = state
         self._reference = reference
+        self._waiting: tuple[tuple[Restriction, ...], RestrictedList] = (), RestrictedList(())
         self._settings: tuple[int, Settings] | None = None
         self._valuer: tuple[tuple[int, int, date], Valuer] | None = None
         self._exposure: tuple[Valuer, Exposure] | None = None
@@ -37,6 +39,12 @@ class Context:
             assert self.state.configured is not None, "the settings come before any request"
             self._settings = self.state.version, Settings.model_validate(self.state.configured.settings)
         return self._settings[1]
+
+    @property
+    def waiting_restrictions(self) -> RestrictedList:
+        if self._waiting[0] is not (entries := self.state.waiting_restrictions):
+            self._waiting = entries, RestrictedList(entries)
+        return self._waiting[1]
 
     def plugin(self, name: str) -> Plugin | None:
         plugins = self.state.configured.plugins if self.state.configured else ()

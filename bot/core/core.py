@@ -193,6 +193,7 @@ DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
     inputs.BookChanged: _on_book_changed,
     inputs.Configured: _on_configured,
     inputs.BatchesAdopted: _on_batches_adopted,
+    inputs.RestrictionsWaiting: lambda context, _: quotes.recheck_all(context),
     inputs.CommandReceived: commands.on_command,
     inputs.Started: sessions.on_started,
     inputs.Stopping: sessions.on_stopping,

@@ -24,7 +24,8 @@ from bot.marketdata.feed import MarketFeed
 from bot.marketdata.supervisor import BookProcess
 from bot.model.errors import Failure
 from bot.model.facts import Alerted
-from bot.model.inputs import TRADING, Incident, Input
+from bot.model.inputs import TRADING, Incident, Input, RestrictionsWaiting
+from bot.model.reference import Restriction
 from bot.monitoring.alerts.dispatch import destinations
 from bot.plugins.reload import ConfigLoader, LoadedConfig
 from bot.store.opening import open_reference, write_trail
@@ -64,6 +65,11 @@ class Bot:
     def post(self, *events: Input) -> None:
         """Has the engine's thread handle the inputs. Any thread may call it."""
         self._wakeup.post(partial(self.kernel.handle, *events))
+
+    def restrict(self, entries: tuple[Restriction, ...]) -> None:
+        """Replaces the restrictions that wait in the inbox. Any thread may call it."""
+        self._wakeup.post(self.kernel.adopt)  # A list that has left the inbox must first be in force from the store.
+        self.post(RestrictionsWaiting(entries))
 
     def run(self, stopped: Callable[[], bool]) -> None:
         self.kernel.start(self._loaded.configured, self._loaded.owner)

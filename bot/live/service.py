@@ -11,6 +11,7 @@ from bot.control.status import Status, running_status
 from bot.live.end_of_day import EndOfDay
 from bot.live.inbox import Inbox
 from bot.live.process import Bot
+from bot.live.restricted_lists import WaitingRestrictedLists
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Booked
@@ -28,6 +29,7 @@ from bot.system.subprocesses import Subprocesses
 log = logging.getLogger(__name__)
 
 INBOX_SECONDS = 1.0
+RESTRICTED_SECONDS = 0.2
 QUOTABLE_SECONDS = 1.0
 
 
@@ -110,6 +112,9 @@ def _add_jobs(bot: Bot, resources: ExitStack) -> None:
     resources.callback(subprocesses.stop)
     inbox = Inbox(lambda: bot.settings, subprocesses, lambda text: bot.post(Incident("inbox", text)), _steady)
     bot.jobs.every(INBOX_SECONDS, "scan the inbox", inbox.scan)
+    in_force = bot.kernel.state.waiting_restrictions
+    lists = WaitingRestrictedLists(lambda: bot.settings, subprocesses, in_force, bot.restrict)
+    bot.jobs.every(RESTRICTED_SECONDS, "look for restricted lists", lists.scan)
     end_of_day = EndOfDay(bot.settings, bot.trail, bot.kernel.state.day_ended, subprocesses, bot.post, system_clock)
     bot.jobs.daily(end_of_day.at, "end the day", end_of_day.run)
 

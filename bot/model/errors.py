@@ -13,6 +13,10 @@ class UsageError(Failure):
     exit_status = 2
 
 
+class StoreBusy(Failure):
+    """The exception for a write that waited too long for another writer. It can be tried again as it is."""
+
+
 Place = tuple[int | str, ...]
 """The path to a setting: the tables that hold it, and then its key."""
 

@@ -12,7 +12,7 @@ from msgspec import Struct, field
 
 from bot.model.commands import Command
 from bot.model.moment import Moment
-from bot.model.reference import Batch
+from bot.model.reference import Batch, Restriction
 from bot.model.trades import Side
 from bot.model.view import NO_BOOK, Book, Plugin, StrategyResult
 
@@ -327,6 +327,13 @@ class BatchesAdopted(Input, frozen=True, tag="adopted"):
     """Imports of reference data have finished, and the core reads them from now on."""
 
     batches: tuple[Batch, ...]
+
+
+class RestrictionsWaiting(Input, frozen=True, tag="restrictions_waiting"):
+    """The restricted lists in the inbox have changed. What they name is restricted while they wait to be imported."""
+
+    entries: tuple[Restriction, ...]
+    """All that those lists name. It is empty once the last of them has left the inbox."""
 
 
 class CommandReceived(Input, frozen=True, tag="commanded"):

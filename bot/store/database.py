@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 
 import sqlalchemy as sa
 
-from bot.model.errors import Failure
+from bot.model.errors import Failure, StoreBusy
 from bot.store import postgres
 
 Branch = Literal["trail", "reference", "history"]
@@ -147,7 +147,7 @@ def failure_of(error: Exception, engine: sa.Engine, branch: Branch) -> Failure:
     """Words an error for the user. Only its first line is kept, since the rest may quote a statement or its values."""
     cause = " ".join(str(getattr(error, "orig", None) or error).strip().partition("\n")[0].split()).rstrip(".")
     if branch != "trail" and cause.endswith(("database is locked", "lock timeout")):
-        return Failure(f"Something else is writing to the {TITLES[branch]}. Try again when it has ended.")
+        return StoreBusy(f"Something else is writing to the {TITLES[branch]}. Try again when it has ended.")
     suspects = "the database server and its URL" if is_postgres(engine) else "the disk and data_dir"
     return Failure(f"The {TITLES[branch]} cannot be used: {cause}. Check {suspects}.")
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from threading import Lock
 from typing import TypeVar, cast
 
-from bot.model.errors import Failure
+from bot.model.errors import Failure, StoreBusy
 from bot.system.child_process import ChildProcess, connect_to_parent
 from bot.system.files import anonymous_file
 
@@ -31,13 +31,17 @@ class Subprocesses:
         self._running: set[ChildProcess[bytes]] = set()
         self._stopped = False
 
-    def run(self, call: Callable[[], T]) -> T:
-        """Waits for the result of a call that can be pickled. Whatever goes wrong in the call is a Failure."""
+    def run(self, call: Callable[[], T], urgent: bool = False) -> T:
+        """Waits for the result of a call that can be pickled. Whatever goes wrong in the call is a Failure.
+
+        An urgent call keeps the bot's own priority.
+        """
+        setup = pickle.dumps(call), 0 if urgent else NICENESS
         with anonymous_file("rfobot-output") as output:
             with self._lock:
                 if self._stopped:
                     raise Interrupted
-                child = ChildProcess[bytes](__name__, pickle.dumps(call), bytes, output_fd=output.fileno())
+                child = ChildProcess[bytes](__name__, setup, bytes, output_fd=output.fileno())
                 self._running.add(child)
             replies: list[bytes] = []
             with child.socket:
@@ -64,9 +68,10 @@ class Subprocesses:
 
 
 if __name__ == "__main__":
-    os.nice(NICENESS)
-    pickled_call, parent = connect_to_parent(bytes, bytes)
+    (pickled_call, niceness), parent = connect_to_parent(tuple[bytes, int], bytes)
+    os.nice(niceness)
     try:
         parent.send(pickle.dumps(pickle.loads(pickled_call)()))
     except Failure as failure:
-        parent.send(pickle.dumps(Failure(str(failure))))  # Not every subclass can be unpickled.
+        kind = StoreBusy if isinstance(failure, StoreBusy) else Failure  # Not every subclass can be unpickled.
+        parent.send(pickle.dumps(kind(str(failure))))

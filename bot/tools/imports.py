@@ -17,8 +17,8 @@ from bot.importers.tabular.files import Progress, open_grids
 from bot.model.commands import AddTrades, SetPositions
 from bot.model.errors import Failure
 from bot.model.reference import Mark, Restriction, name_key
+from bot.model.restricted import RestrictedList
 from bot.store.opening import open_reference
-from bot.store.reference.restricted import RestrictedList
 from bot.store.reference.writer import BatchWriter
 from bot.tools.import_job import ImportJob, ImportResult, examples, result_of
 from bot.tools.marks import jump_check

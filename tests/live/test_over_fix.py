@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import psutil
 
 from tests.support.bench import strategy_source
-from tests.support.peer import eventually
+from tests.support.peer import eventually, restrict_during_an_import
 from tests.support.script import ACME, BID, NOTE, OFFER, stamp, terms
 
 
@@ -181,10 +181,11 @@ def test_a_bad_edit_leaves_the_old_settings_in_force_and_says_what_is_wrong_and_
     assert (terms(desk.quote())[1], psutil.Process(desk.process.pid).children()) == ("99.500", workers)
 
 
-def test_an_import_reaches_a_running_bot_by_its_next_request(desk):
+def test_an_import_reaches_a_running_bot_by_its_next_request_and_holds_up_no_restricted_list(desk):
     desk.start()
     (desk.folder / "marks.csv").write_text(f"id,price\n{ACME},101\n")
     desk.run("import", "marks", desk.folder / "marks.csv", "--as-of", "now")
     story = desk.story(desk.quote()[117])
     assert (story["price"], story["batch"]) == (100.75, 2)
     assert datetime.fromisoformat(story["fair"]["as_of"]) <= desk.now()
+    restrict_during_an_import(desk, (desk.folder / "var", None), desk.live(bond=NOTE), NOTE)

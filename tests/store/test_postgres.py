@@ -13,7 +13,7 @@ from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
 from tests.store.cluster import PASSWORD, open_to_others
 from tests.support.bench import BONDS
-from tests.support.peer import eventually, rfobot
+from tests.support.peer import eventually, restrict_during_an_import, rfobot
 from tests.support.script import ACME, ACME_LONG, NOTE
 
 NOW = datetime(2027, 1, 12, tzinfo=UTC)
@@ -51,7 +51,7 @@ def test_a_bot_whose_server_crashes_withdraws_logs_out_recovers_the_fill_and_sta
         assert f"has the lock on this database: process {desk.process.pid} on {socket.gethostname()}" in refusal
 
     desk.run("resume", "--reason", "the server is back")
-    desk.quote(bond=NOTE)
+    restrict_during_an_import(desk, server, desk.live(bond=NOTE), NOTE)
     desk.close()
     assert server.sql("trail", "SELECT id, face FROM trades ORDER BY number") == [(ACME, 10_000), (ACME, 40_000)]
     with TrailStore(*server) as trail:

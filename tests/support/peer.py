@@ -16,6 +16,8 @@ from typer.testing import CliRunner
 
 from bot.cli.main import app
 from bot.model.errors import Failure
+from bot.store.reference.store import ReferenceStore
+from bot.system.files import write_atomically
 from tests.support.bench import SETTINGS, merged
 from tests.support.script import ACME, NOTE, Script, is_withdrawal, stamp
 
@@ -233,3 +235,11 @@ class Desk(Script):
             return story if story and story["outcome"] != "pricing" else None
 
         return eventually(decided, "the outcome")
+
+
+def restrict_during_an_import(desk, place, live, bond):
+    """Drops a restricted list in the inbox while an import holds the reference store's write lock."""
+    with ReferenceStore(*place) as store, store.writing("large.csv", desk.now, keep=False):
+        write_atomically(desk.folder / "var/inbox/restricted/list.csv", f"id\n{bond}\n".encode())
+        desk.cancel(desk.withdrawal(live))
+        assert desk.story(desk.request(bond=bond, valid=30))["reason"] == "restricted"

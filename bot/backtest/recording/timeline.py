@@ -19,7 +19,7 @@ from bot.bonds.curve import Curve
 from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
 from bot.model.reference import Listing, Mark, Restriction, name_key
-from bot.store.reference.restricted import RestrictedList
+from bot.model.restricted import RestrictedList
 from bot.store.reference.versions import BondVersions, MarkVersion
 
 T = TypeVar("T")

@@ -52,6 +52,10 @@ def on_configured(state: State, new: inputs.Configured, now: Moment) -> None:
     state.version += 1
 
 
+def on_restrictions_waiting(state: State, waiting: inputs.RestrictionsWaiting, now: Moment) -> None:
+    state.waiting_restrictions = waiting.entries
+
+
 def on_batches_adopted(state: State, adopted: inputs.BatchesAdopted, now: Moment) -> None:
     state.batch = adopted.batches[-1].number
 

@@ -139,6 +139,8 @@ def bond_and_fair_value(context: Context, rfo: OpenRfo) -> tuple[Bond, Fair]:
     """Returns the RFO's bond and its fair value, or raises a Refusal if it may not be quoted just now."""
     valuer = context.valuer
     listing = valuer.listing(rfo.security.id)
+    if context.state.waiting_restrictions and context.waiting_restrictions.covers(listing.bond):
+        raise Refusal(Reason.RESTRICTED, "the bond or its issuer is on a restricted list in the inbox")
     gate.check_blackouts(context, rfo)
     return listing.bond, valuer.fair(listing, context.now.wall)
 

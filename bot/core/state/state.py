@@ -12,6 +12,7 @@ from bot.model.commands import Receipt
 from bot.model.facts import Halted, ReconciliationBreak
 from bot.model.inputs import Configured, MarketState, QuoteRequest, Session
 from bot.model.reasons import Reason, Refusal
+from bot.model.reference import Restriction
 from bot.model.trades import Side
 from bot.valuation.curve_move import BenchmarkMarket
 
@@ -99,6 +100,8 @@ class State(Struct):
     """The version of the settings in force. The first is 1."""
     batch: int = 0
     """The number of the newest batch of reference data in use."""
+    waiting_restrictions: tuple[Restriction, ...] = ()
+    """The entries of restricted lists that are still in the inbox. They count on top of the list in the store."""
 
     numbers: dict[Session, int] = {}
     """The sequence number of each session's last message."""

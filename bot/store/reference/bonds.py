@@ -6,10 +6,11 @@ from typing import Literal
 import msgspec
 import sqlalchemy as sa
 
+from bot.bonds.identifiers import key_of
 from bot.bonds.terms import PRICED_KINDS, Bond, Call, Sink, Step
 from bot.store.database import insert_rows
 from bot.store.reference.bulk import aliased_ids, known_ids, latest_terms
-from bot.store.reference.tables import aliases, bond_of, bond_values, bonds, chains, key_of
+from bot.store.reference.tables import aliases, bond_of, bond_values, bonds, chains
 
 ScheduleName = Literal["calls", "sinks", "steps"]
 Schedule = tuple[Call, ...] | tuple[Sink, ...] | tuple[Step, ...]

@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from bot.bonds.identifiers import key_of
 from bot.bonds.terms import Bond
 from bot.model.reference import Mark, name_key
 from bot.store.database import insert_rows
@@ -53,7 +54,7 @@ class MarkWriter:
         """The number of marks that say the same as the mark in force from an earlier batch, out of `compared`."""
 
     def add(self, chunk: list[Mark], jumped: JumpTest | None) -> None:
-        keys = [tables.key_of(mark.id) for mark in chunk]
+        keys = [key_of(mark.id) for mark in chunk]
         aliased = bulk.aliased_ids(self._connection, keys)
         ids = [aliased.get(key, key) for key in keys]
         terms = bulk.latest_terms(self._connection, ids) if jumped else {}

@@ -11,16 +11,16 @@ from typing import Any
 import sqlalchemy as sa
 
 from bot.bonds.curve import Curve
-from bot.bonds.identifiers import source_of
+from bot.bonds.identifiers import key_of, source_of
 from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
 from bot.model.errors import Failure
 from bot.model.reference import Batch, Listing, Mark, Restriction, name_key
+from bot.model.restricted import RestrictedList
 from bot.store import database, formats
 from bot.store.reference import queries, tables
 from bot.store.reference.prepared import PreparedDatabase
-from bot.store.reference.restricted import RestrictedList
-from bot.store.reference.tables import bond_of, curve_of, json_text, key_of, mark_of, micros_of, moment_of
+from bot.store.reference.tables import bond_of, curve_of, json_text, mark_of, micros_of, moment_of
 from bot.store.reference.writer import BatchWriter
 
 CACHED_LISTINGS = 20_000

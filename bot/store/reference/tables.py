@@ -14,7 +14,6 @@ import msgspec
 import sqlalchemy as sa
 
 from bot.bonds.curve import Curve
-from bot.bonds.identifiers import isin_of
 from bot.bonds.terms import Bond
 from bot.model.reference import Mark, Restriction
 from bot.store.database import ROW_NUMBER, SORTED_TEXT
@@ -173,12 +172,6 @@ def bond_values(terms: Sequence[Bond]) -> dict[str, Sequence[Any]]:
             else:
                 by_column[column.name] = msgspec.to_builtins(values) if isinstance(column.type, sa.Date) else values
     return by_column
-
-
-def key_of(identifier: str) -> str:
-    """Returns the key under which an identifier is stored. For a CUSIP that is the US ISIN which it gives."""
-    is_cusip = len(identifier) == 9 and identifier.isascii() and identifier.isalnum()
-    return isin_of(identifier) if is_cusip and identifier == identifier.upper() else identifier
 
 
 def json_text(value: object) -> str:

@@ -9,12 +9,13 @@ import sqlalchemy as sa
 from msgspec import Struct
 
 from bot.bonds.curve import Curve
+from bot.bonds.identifiers import key_of
 from bot.bonds.terms import Bond
 from bot.model.reference import Mark, Restriction
 from bot.store.database import Query
 from bot.store.reference import queries, tables
 from bot.store.reference.prepared import PreparedDatabase
-from bot.store.reference.tables import bond_of, bonds, chains, curve_of, key_of, mark_columns, mark_of, marks
+from bot.store.reference.tables import bond_of, bonds, chains, curve_of, mark_columns, mark_of, marks
 
 
 class MarkVersion(Struct, frozen=True, array_like=True, gc=False):

@@ -4,9 +4,9 @@ import re
 import unicodedata
 from collections.abc import Collection
 
+from bot.bonds.identifiers import key_of
 from bot.bonds.terms import Bond
 from bot.model.reference import Restriction
-from bot.store.reference.tables import key_of
 
 
 class RestrictedList:
