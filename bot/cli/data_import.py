@@ -137,26 +137,72 @@ def positions(
     _import("positions", **locals())
 
 
-@app.command()
-def trades(
-    file: File,
-    profile: Profile = None,
-    dry_run: DryRun = False,
-    map_: options.Map = None,
-    sheet: options.Sheet = None,
-    dates: options.Dates = None,
-    rates: options.Rates = None,
-    decimal: options.DecimalMark = None,
-    json: Json = False,
-    config: Config = DEFAULT_CONFIG,
-) -> None:
+def _add_plain_command(kind: "Kind", help_text: str) -> None:
+    """Adds the command for a kind of file that has no flags of its own."""
+
+    def command(
+        file: File,
+        profile: Profile = None,
+        dry_run: DryRun = False,
+        map_: options.Map = None,
+        sheet: options.Sheet = None,
+        dates: options.Dates = None,
+        rates: options.Rates = None,
+        decimal: options.DecimalMark = None,
+        json: Json = False,
+        config: Config = DEFAULT_CONFIG,
+    ) -> None:
+        flags = {"map_": map_, "sheet": sheet, "dates": dates, "rates": rates, "decimal": decimal}
+        _import(kind, file, config, json, profile=profile, dry_run=dry_run, **flags)
+
+    app.command(kind, help=help_text)(command)
+
+
+_add_plain_command(
+    "trades",
     """Add trades that the desk made elsewhere to our positions.
 
     The columns are trade_id, id, side, face, price and time.
 
     Example: rfobot import trades voice-trades.csv
-    """
-    _import("trades", **locals())
+    """,
+)
+_add_plain_command(
+    "calls",
+    """Load the call schedules of bonds that are in the store.
+
+    The columns are id, date and price, with a row for each call. The rows of a bond replace its schedule.
+
+    Example: rfobot import calls call-schedules.csv
+    """,
+)
+_add_plain_command(
+    "sinks",
+    """Load the sinking funds of bonds that are in the store.
+
+    The columns are id, date and percent of the original face. The rows of a bond replace its schedule.
+
+    Example: rfobot import sinks sinking-funds.csv
+    """,
+)
+_add_plain_command(
+    "steps",
+    """Load the coupon steps of bonds that are in the store.
+
+    The columns are id, date and coupon, with a row for each step. The rows of a bond replace its schedule.
+
+    Example: rfobot import steps step-ups.csv
+    """,
+)
+_add_plain_command(
+    "cpi",
+    """Load the monthly CPI-U, not seasonally adjusted, which TIPS are indexed to.
+
+    The columns are date and cpi.
+
+    Example: rfobot import cpi CPIAUCNS.csv
+    """,
+)
 
 
 @app.command()
@@ -237,7 +283,7 @@ def _print_import(kind: str, result: "ImportResult", dry_run: bool) -> None:
         print_table(["Field", "Column"], result.columns.items())
         print()
     outcome = "would be loaded" if dry_run else "loaded"
-    print(f"{kind.capitalize()}: {result.loaded:,} {outcome}, {result.skipped:,} skipped.")
+    print(f"{'CPI' if kind == 'cpi' else kind.capitalize()}: {result.loaded:,} {outcome}, {result.skipped:,} skipped.")
     _print_skips(result.skips, result.skipped)
     for line in (*(f"Warning: {warning}" for warning in result.warnings), *result.notes):
         print(line)

@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Callable, Iterator
-from datetime import date, datetime
+from datetime import datetime
+from functools import partial
 
-from bot.bonds.terms import Bond, Call, Product
+from bot.bonds.terms import Bond, Call, Product, Redemption
 from bot.importers.bond_kinds import kind_named, kind_of, kind_words_in, kind_words_in_labels, product_named, product_of
 from bot.importers.columns import IDENTIFIERS, BondLayout
 from bot.importers.identifiers import IdReader
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
-from bot.importers.tabular.cells import Unreadable, free_text, keyword, plain, word_of, yes_or_no
+from bot.importers.schedules import LAYOUTS, Schedule, ScheduleName, cell_parser, check_fits
+from bot.importers.tabular.cells import Unreadable, free_text, keyword, word_of, yes_or_no
 from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import Parser, Values
 from bot.model.errors import UsageError
 
-TERMS = tuple(name for name in Bond.__struct_fields__ if name not in IDENTIFIERS and name in BondLayout.words)
+TERMS = tuple(name for name in Bond.__struct_fields__ if name not in IDENTIFIERS)
 HINTS = ("security_type", "coupon_type", "callable", "call_date", "call_price", "sinking")
 """Columns that are not fields of `Bond`, but help to work out its product, kind and calls."""
 LAYOUT = BondLayout("bonds", (*IDENTIFIERS, *TERMS, *HINTS), (IDENTIFIERS, ("coupon",), ("maturity",)))
@@ -31,6 +33,12 @@ _DAY_COUNTS = {
     "30/360": "30360 30360us 30u360 us30360 30360sia 30360nasd 30360bondbasis",
     "act/act": "actact actualactual actacticma actualactualicma actactisma aa",
 }
+_CALL_STYLES = {
+    "continuous": "continuous continuously american anytime",
+    "discrete": "discrete bermudan bermuda coupondates",
+    "once": "once european onetime",
+    "make-whole": "makewhole mw mwc",
+}
 _IN_GOOD_STANDING = ("active", "outstanding", "normal", "current", "live", "issued", "ok", "none")
 _NO_CALLS = ("none", "no", "n", "nc", "noncallable", "notcallable")
 _SOME_CALLS = ("yes", "y", "callable", "makewhole")
@@ -41,13 +49,17 @@ _CUT_EIGHTHS = (12, 13, 37, 38, 62, 63, 87, 88)
 def read_bonds(table: BondTable, now: datetime, allow_dummies: bool) -> Iterator[Bond]:
     id_reader, terms, repeats = IdReader(table, allow_dummies), TermsReader(table, Notation(table, now)), Repeats()
     coupons: set[float] = set()
+    schedules = [name for name in LAYOUTS if name in fields_given(table)]
 
     def build(values: Values) -> Bond:
         bond = terms.bond(*id_reader.pop_ids(values), values)
         if bond.maturity.year < 1980:
             raise Unreadable(f"it matured in {bond.maturity.year}: did a spreadsheet misread a two-digit year?")
-        if bond.calls and bond.calls[-1].start > bond.maturity:  # It would be priced as if it had no such call.
-            raise Unreadable(f"its call of {bond.calls[-1].start} is after its maturity")
+        for name in schedules:
+            if schedule := getattr(bond, name):
+                check_fits(name, schedule, bond.maturity)
+        if bond.redemption and bond.redemption.day > bond.maturity:
+            raise Unreadable(f"its redemption of {bond.redemption.day} is after its maturity")
         repeats.check(bond.id, bond.id, bond)
         coupons.add(bond.coupon)
         return bond
@@ -74,9 +86,11 @@ class TermsReader:
     def __init__(self, table: BondTable, notation: Notation) -> None:
         self._table = table
         self._has_special_terms = not table.columns.keys().isdisjoint((*HINTS, "frequency", "day_count"))
-        self._call_day, self._call_price = notation.day("calls", ahead=True), notation.price()
+        self._schedules = {name: cell_parser(name, notation) for name in LAYOUTS}
         self.parsers: dict[str, Parser] = {
-            **dict.fromkeys(("security_type", "issuer", "sector", "rating", "tax_status", "description"), free_text),
+            **dict.fromkeys(
+                ("security_type", "issuer", "sector", "rating", "tax_status", "description", "seniority"), free_text
+            ),
             "callable": _is_callable,
             "sinking": yes_or_no,
             **{field: notation.day(field) for field in ("dated", "first_coupon")},
@@ -89,7 +103,11 @@ class TermsReader:
             "coupon_type": kind_named,
             "frequency": _frequency,
             "day_count": _day_count,
-            "calls": self._calls,
+            **{name: partial(self._schedule, name) for name in LAYOUTS},
+            "call_style": lambda text: keyword(text, _CALL_STYLES, "is not continuous, discrete, once or make-whole"),
+            "redemption": self._redemption,
+            "reference_cpi": lambda text: notation.number(text) or None,
+            "end_of_month": yes_or_no,
             "status": lambda text: None if word_of(text) in _IN_GOOD_STANDING else text.lower(),
             "factor": notation.factor,
             "state": str.upper,
@@ -128,21 +146,19 @@ class TermsReader:
             "Add --product with treasury, agency, corporate or municipal, or a column headed product."
         )
 
-    def _calls(self, text: str) -> tuple[Call, ...] | None:
+    def _schedule(self, name: ScheduleName, text: str) -> Schedule | None:
         if (word := word_of(text)) in _NO_CALLS:
             return ()
-        if word in ("unknown", *_SOME_CALLS):
+        return None if word == "unknown" or (name == "calls" and word in _SOME_CALLS) else self._schedules[name](text)
+
+    def _redemption(self, text: str) -> Redemption | None:
+        if word_of(text) in _NO_CALLS:
             return None
-        calls: dict[date, float] = {}
-        for part in filter(str.strip, re.split("[;|]", plain(text))):
-            day, _, price = part.partition("@")
-            try:
-                start, amount = self._call_day(day.strip()), self._call_price(price.strip())
-            except Unreadable:
-                amount = None
-            if not amount or amount < 2 or calls.setdefault(start, float(amount)) != float(amount):
-                raise Unreadable("is not a schedule such as 2030-06-01@102;2031-06-01@100, or none")
-        return tuple(Call(*call) for call in sorted(calls.items())) or None
+        try:
+            [call] = self._schedules["calls"](text) or ()
+        except ValueError:
+            raise Unreadable("is not a date and a price such as 2029-08-01@100") from None
+        return Redemption(call.start, call.price)
 
 
 def _resolve_coupon(values: Values) -> None:

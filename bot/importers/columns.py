@@ -3,8 +3,7 @@
 import re
 
 from bot.bonds.identifiers import source_of
-from bot.importers.tabular.cells import word_of
-from bot.importers.tabular.layout import Layout
+from bot.importers.tabular.layout import Layout, words_of
 
 IDENTIFIERS = ("id", "isin", "cusip", "figi")
 SIZES = ("face", "available", "min_denomination", "increment")
@@ -31,6 +30,13 @@ _HEADINGS = {
     "callable": "is callable",
     "call_date": "next call date, first call date",
     "call_price": "next call price, first call price",
+    "call_style": "call type, call option type",
+    "redemption": "",
+    "sinks": "sink schedule, sinking fund schedule, sinking schedule",
+    "steps": "step schedule, coupon schedule, step up schedule",
+    "seniority": "rank, payment rank, ranking, debt rank, security level",
+    "reference_cpi": "ref cpi on dated date, dated date ref cpi, dated date cpi, base cpi, base ref cpi, base index",
+    "end_of_month": "eom, end of month rule",
     "sinking": "sinking fund, sinkable",
     "status": "bond status, security status, trade status",
     "factor": "current factor, pool factor",
@@ -64,7 +70,7 @@ _HEADINGS = {
     "settle": "settlement, settle date, settlement date",
 }
 FIELDS = tuple(_HEADINGS)
-_WORDS = {field: [word_of(name) for name in (field, *others.split(","))] for field, others in _HEADINGS.items()}
+_WORDS = words_of(_HEADINGS)
 
 
 class BondLayout(Layout):

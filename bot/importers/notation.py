@@ -22,8 +22,23 @@ MAX_PRICE = 300
 MAX_RATE = 100
 MAX_FACE = 10**12
 
-_DATE_FIELDS = ("as_of", "time", "settle", "maturity", "dated", "first_coupon", "last_coupon", "call_date", "calls")
-_PRICE_AND_RATE_FIELDS = ("coupon", "price", "bid", "offer", "yield", "call_price", "issue_price", "factor")
+_DATE_FIELDS = (
+    *("as_of", "time", "date", "settle", "maturity", "dated", "first_coupon", "last_coupon", "call_date"),
+    *("redemption_date", "calls", "redemption", "sinks", "steps"),
+)
+_PRICE_AND_RATE_FIELDS = (
+    "coupon",
+    "price",
+    "bid",
+    "offer",
+    "yield",
+    "call_price",
+    "issue_price",
+    "factor",
+    "percent",
+    "cpi",
+    "reference_cpi",
+)
 _MULTIPLIERS = {"": 1, "k": 1000, "m": 1000, "mm": 10**6, "mn": 10**6, "mio": 10**6, "bn": 10**9}
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy")
 _SAMPLE_CELLS = 5000
@@ -127,6 +142,21 @@ class Notation:
             raise Unreadable("is not a factor")
         return float(factor / 100 if unit else factor)
 
+    def number(self, text: str) -> float:
+        """Parses a figure that has no unit and no thousands, such as the level of an index."""
+        sign, digits, unit = split_number(text)
+        if unit:
+            raise Unreadable("is not a plain number")
+        return sign * float(decimal_of(digits, self._small_decimal_mark))
+
+    def month(self, text: str) -> date:
+        """Parses a date in a monthly series, and returns the first day of its month."""
+
+        def order_for(_: str) -> DateOrder:
+            return self._options.dates or self._order_of_months or self._date_order("date", text)
+
+        return day_in(parse_when(text, order_for, self._last_year, None, NEW_YORK)).replace(day=1)
+
     def day(self, field: str, ahead: bool = False) -> Callable[[str], date]:
         """Returns a parser of dates. `ahead` is for a maturity or a call, where the year 96 is 2096."""
         last_year = 2099 if ahead else self._last_year
@@ -201,6 +231,15 @@ class Notation:
             return shown
         possible = {order for order in _ORDERS if not any(self._is_after(last, text, order) for text in texts)}
         return possible if len(possible) == 1 else set()
+
+    @cached_property
+    def _order_of_months(self) -> DateOrder | None:
+        """The order in which dates such as 1/1/26, 2/1/26 and 3/1/26 are not all in one month."""
+        parts = [re.split("[-/.]", text) for _, text in self._table.texts(["date"])]
+        firsts, seconds = ({part[at].lstrip("0") for part in parts if len(part) > 2} for at in (0, 1))
+        if len(firsts) > 1 and seconds == {"1"}:
+            return "mdy"
+        return "dmy" if len(seconds) > 1 and firsts == {"1"} else None
 
     def _is_after(self, day: date, text: str, order: DateOrder) -> bool:
         try:

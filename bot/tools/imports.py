@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import get_args
 
 from msgspec import structs
 
-from bot.bonds.terms import Product
+from bot.bonds.terms import Bond, Product
 from bot.config.imports import Kind
 from bot.config.settings import Settings
 from bot.control.client import submit
-from bot.importers import bonds, curves, holdings, marks, restricted
+from bot.importers import bonds, cpi, curves, holdings, marks, restricted, schedules
 from bot.importers.options import BondTable, ImportOptions
 from bot.importers.tabular.files import Progress, open_grids
 from bot.model.commands import AddTrades, SetPositions
@@ -57,6 +58,35 @@ def _load_bonds(job: ImportJob) -> ImportResult:
             result.marks = _add_marks(job, _marks_table(job), batch)
         elif _has_prices(job):
             result.notes.append("The file's prices were not loaded. To quote from them: rfobot import marks FILE")
+    return result
+
+
+def _load_schedules(name: schedules.ScheduleName, job: ImportJob) -> ImportResult:
+    @lru_cache(1 << 12)
+    def find(identifier: str) -> Bond | None:
+        return listing.bond if (listing := job.store.find(identifier, job.latest)) else None
+
+    table = job.table(schedules.LAYOUTS[name])
+    found = schedules.read_schedules(name, table, job.now, job.allow_dummies, find)
+    result = result_of(table, sum(map(len, found.values())))
+    with job.writing() as batch:
+        batch.set_schedules(name, found)
+    result.notes.append(f"Bonds that now have these as their {name}: {len(found):,}.")
+    return result
+
+
+def _load_cpi(job: ImportJob) -> ImportResult:
+    table = job.table(cpi.LAYOUT)
+    levels = cpi.read_cpi(table, job.now)
+    result = result_of(table, len(levels))
+    stored = job.store.cpi(job.latest)
+    if revised := [f"{month:%Y-%m}" for month, level in levels.items() if stored.get(month, level) != level]:
+        result.warnings.append(
+            f"Months whose CPI differs from the stored one, and replaces it: {examples(revised)}. "
+            "The unadjusted CPI-U is not revised, so check that this is not the seasonally adjusted series."
+        )
+    with job.writing() as batch:
+        batch.add_cpi(levels)
     return result
 
 
@@ -196,6 +226,8 @@ def _issuers_without_bonds(job: ImportJob, entries: list[Restriction]) -> list[s
 
 _LOADERS: dict[Kind, Callable[[ImportJob], ImportResult]] = {
     "bonds": _load_bonds,
+    **{name: partial(_load_schedules, name) for name in schedules.LAYOUTS},
+    "cpi": _load_cpi,
     "restricted": _load_restricted,
     "curve": _load_curve,
     "marks": _load_marks,

@@ -1,8 +1,9 @@
 """What a kind of table may hold, and the matching of a header's cells to its fields."""
 
+import dataclasses
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from bot.importers.tabular.cells import plain, text_of, word_of
@@ -21,6 +22,8 @@ _UNITS = {
 }
 _UNIT = "|".join(f"({spellings})" for spellings in _UNITS.values())
 _WITH_UNIT = re.compile(rf"(.*?)(?:^|[ _,(\[]+|(?=%))(?:in )?(?:{_UNIT})[)\]]?", re.IGNORECASE)
+_GLOSSED = re.compile(r"(.+?) ?\((.+)\)")
+"""Matches a heading that says the same thing twice, such as `Qty (Quantity)`."""
 _MONTHS = re.compile(r"[\d.,]+[ _-]*m", re.IGNORECASE)
 
 
@@ -33,7 +36,7 @@ class Column(NamedTuple):
     """The unit that the heading gives: `%`, `bp`, `k`, `mm`, `utc` or nothing."""
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Layout:
     """The fields that one kind of file may have and must have. A subclass supplies the vocabulary of its subject."""
 
@@ -43,6 +46,8 @@ class Layout:
     """The file must have one field out of each group."""
     ignored_headings: tuple[str, ...] = ()
     """Headings that mean something else in this kind of file."""
+    headings: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """The other headings, between commas, of each field that goes by its own in this kind of file."""
 
     words: ClassVar[Mapping[str, Sequence[str]]]
     """The headings of each field as `word_of` gives them, the preferred one first."""
@@ -60,6 +65,11 @@ class Layout:
     series: ClassVar[str] = ""
     """Stands in `required` for any of a run of columns that are each a field of their own, such as one a month."""
 
+    @cached_property
+    def field_words(self) -> Mapping[str, Sequence[str]]:
+        """The headings of each field in this kind of file."""
+        return {**self.words, **words_of(self.headings)}
+
     def is_id(self, text: str) -> bool:
         """Returns whether the text is a valid identifier."""
         raise NotImplementedError
@@ -71,6 +81,12 @@ class Layout:
         """Returns the required groups of which the columns have no field."""
         found = {field if field in self.fields else self.series for field in columns}
         return [group for group in self.required if found.isdisjoint(group)]
+
+
+def words_of(headings: Mapping[str, str]) -> dict[str, list[str]]:
+    """Returns each field's own name and then its other headings, as `word_of` gives them."""
+    names = {field: (field, *filter(None, others.split(","))) for field, others in headings.items()}
+    return {field: [word_of(name) for name in each] for field, each in names.items()}
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -85,7 +101,7 @@ def read_map(pairs: Sequence[str], fields: Sequence[str]) -> dict[str, str]:
     mapped = {}
     for pair in pairs:
         field, equals, column = (part.strip() for part in pair.partition("="))
-        field = DATE_FIELD if field.lower() == "date" else field.lower()
+        field = DATE_FIELD if field.lower() == "date" and "date" not in fields else field.lower()
         if not equals or field not in fields:
             raise UsageError(f"--map {pair}: write FIELD=COLUMN, where FIELD is one of {', '.join(fields)}.")
         mapped[field] = column
@@ -99,11 +115,12 @@ def match_columns(row: list[str], layout: Layout, mapped: dict[str, str]) -> dic
         name, unit = split_unit(heading := text_of(cell))
         columns.append(Column(place, heading, unit))
         if not _labels_a_date(row, place, layout) and word_of(name) not in map(word_of, layout.ignored_headings):
-            by_word.setdefault(word_of(name), columns[-1])
+            for word in _words_in(name, heading, layout):
+                by_word.setdefault(word, columns[-1])
     found = {field: column for field, name in mapped.items() if (column := _find_column(name, columns))}
     taken = set(found.values())
     for field in layout.fields:
-        fitting = (by_word[word] for word in layout.words[field] if word in by_word)
+        fitting = (by_word[word] for word in layout.field_words[field] if word in by_word)
         usable = (
             one for one in fitting if one not in taken and not (one.unit == "%" and field in layout.amount_fields)
         )
@@ -131,6 +148,17 @@ def check_header(row: list[str], columns: dict[str, Column], layout: Layout, map
 
 def quoted_list(headings: Sequence[str]) -> str:
     return ", ".join([f'"{heading[:40]}"' for heading in headings if heading][:40])
+
+
+def _words_in(name: str, heading: str, layout: Layout) -> list[str]:
+    """Returns the words that a heading may be known by. `name` is the heading less its unit."""
+    if name != heading:  # The unit may be all that there is to it, as in Percent.
+        return [word_of(name) or word_of(heading.replace("%", "percent")), word_of(heading.replace("%", "percent"))]
+    if len(name) < 100 and (gloss := _GLOSSED.fullmatch(name)):
+        both = {word_of(gloss[1]), word_of(gloss[2])}
+        if any(both <= {*words} for words in layout.field_words.values()):
+            return [word_of(name), *both]
+    return [word_of(name)]
 
 
 def _find_column(name: str, columns: list[Column]) -> Column | None:

@@ -2,9 +2,11 @@
 
 import csv
 import re
+from bisect import insort
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
+from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
 from msgspec import Struct
@@ -19,6 +21,7 @@ T = TypeVar("T")
 Options = TypeVar("Options", bound="TableOptions")
 
 MAX_LISTED = 1000
+FIRST_ROWS = 5
 
 Parser = Callable[[str], Any]
 Values = dict[str, Any]
@@ -66,6 +69,8 @@ class Table(Generic[Options]):
         self._header_places = _places(self.columns)
         self.title_dates, self.title_unit = header.title_dates(layout), header.title_unit()
         self._header = top[at][1]
+        self.title = " ".join(text for _, row in top[:at] for text in map(text_of, row) if text)
+        """All that stands above the header."""
         check_header(self._header, self.columns, layout, self._mapped)
         if len(self._header) == 1 and isinstance(self._grid, Delimited):
             self._grid = self._grid.as_one_column()  # A list of names has commas, and no reason to quote them.
@@ -82,13 +87,19 @@ class Table(Generic[Options]):
         self.note_lines: list[int] = []
         """The lines of the first rows that were taken for notes or totals."""
         self.warnings: list[str] = []
+        self.first_rows: list[Any] = []
+        """What was made of the first rows. An importer that combines rows puts its own results here."""
 
     def read(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T]:
         """Builds a value from each row, in which a field that has no parser stays text.
 
         A row that raises `Unreadable` is skipped, or is ignored if it is a note.
         """
-        return (value for value in self.read_with_skips(parsers, build) if not isinstance(value, SkippedRow))
+        values = (value for value in self.read_with_skips(parsers, build) if not isinstance(value, SkippedRow))
+        for value in islice(values, FIRST_ROWS):
+            self.first_rows.append(value)
+            yield value
+        yield from values
 
     def read_with_skips(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T | SkippedRow]:
         """Does as `read` does, but also yields each skipped row in its turn."""
@@ -108,6 +119,14 @@ class Table(Generic[Options]):
                 if skip := self._skip(row + [""] * width, error):
                     yield skip
         self._check_quotes(self.row)
+
+    def skip(self, line: int, cause: str) -> SkippedRow:
+        """Lists a row as skipped. An importer calls this for a row whose fault shows only once others are read."""
+        skip = SkippedRow(line, cause)
+        self.skipped += 1
+        if len(self.skips) < MAX_LISTED:
+            insort(self.skips, skip, key=attrgetter("line"))
+        return skip
 
     def ignore(self, field: str, headings: Sequence[str]) -> None:
         """Leaves the field unread if its column has one of the headings, unless `--map` chose it."""
@@ -191,10 +210,7 @@ class Table(Generic[Options]):
         if self._is_note(row):
             self.note_lines += [self.line] * (len(self.note_lines) < MAX_LISTED)
             return None
-        skip = SkippedRow(self.line, str(cause))
-        self.skipped += 1
-        if len(self.skips) < MAX_LISTED:
-            self.skips.append(skip)
+        skip = self.skip(self.line, str(cause))
         if self.first_lost is not None or isinstance(cause, NotARecord):
             return skip
         if self._has_identifier(row) or not any(map(self.layout.harmless_cell.match, map(text_of, row))):
