@@ -20,7 +20,13 @@ BREAKS = [
     (2, "no withdrawal at expiry", "core/decide/quotes.py", "yield Withdrawn(rfo.id, EXPIRED)", "pass"),
     (2, "TR stays on when RQ drops", "core/decide/sessions.py", 'yield LoggingOut("tr")', "pass"),
     (3, "rounding the wrong way", "core/decide/requests.py", "ROUND_FLOOR if", "ROUND_CEILING if"),
-    (4, "live quotes are not counted", "core/risk/gate.py", "exposure.working.get(", "{}.get("),
+    (
+        4,
+        "live quotes are not counted",
+        "core/risk/gate.py",
+        "risk.working.plus(side, face)",
+        "type(risk.working)().plus(side, face)",
+    ),
     (
         5,
         "sending before the commit",

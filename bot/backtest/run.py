@@ -144,6 +144,7 @@ class Backtest:
     def _turn(self, *events: inputs.Input) -> None:
         """Gives the engine these inputs, and then the venue's replies, until nothing more is due at this moment."""
         self._engine.turn(events)
+        self._engine.finish_revaluing()
         while self._venue.replies or (self._jobs and self._jobs[0][0] <= self._clock().steady):
             replies, self._venue.replies = self._venue.replies, []
             self._engine.turn(replies)

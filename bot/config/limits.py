@@ -102,9 +102,9 @@ class Limits(BondLimits, TotalLimits):
         ]
 
     @cached_property
-    def totals(self) -> dict[str, TotalLimits]:
-        """Each product's own limits on the sum of its bonds."""
-        return {product: getattr(self, product) for product in get_args(Product)}
+    def product_totals(self) -> dict[str, TotalLimits]:
+        """The limits on the sum of a product's bonds, for each product that sets limits of its own."""
+        return {product: own for product in get_args(Product) if (own := getattr(self, product)).model_fields_set}
 
     @cached_property
     def by_product(self) -> dict[str, BondLimits]:
@@ -114,4 +114,4 @@ class Limits(BondLimits, TotalLimits):
             names = BondLimits.model_fields
             return BondLimits(**{name: getattr(own if name in own.model_fields_set else self, name) for name in names})
 
-        return {product: merged(own) for product, own in self.totals.items()}
+        return {product: merged(getattr(self, product)) for product in get_args(Product)}

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import cached_property
 
 from bot.config.settings import Settings
-from bot.core.risk.exposure import Exposure
+from bot.core.risk.portfolio import PortfolioRisk
 from bot.core.state.state import State
 from bot.model.facts import Fact
 from bot.model.moment import Moment
 from bot.model.reference import Reference, Restriction
 from bot.model.restricted import RestrictedList
-from bot.model.view import Plugin
 from bot.valuation.valuer import Valuer
 
 Facts = Iterator[Fact]
@@ -18,9 +18,9 @@ Facts = Iterator[Fact]
 
 
 class Context:
-    """All that a decision may read: the state, the time, and the settings, values and exposure derived from them.
+    """All that a decision may read: the state, the time, and the settings, values and risk derived from them.
 
-    What is derived is cached, and is worked out again when the part of the state that it rests on changes.
+    What is derived is cached. Call `advance` after each input is applied, so that it is dropped when out of date.
     """
 
     now: Moment
@@ -28,17 +28,22 @@ class Context:
     def __init__(self, state: State, reference: Reference) -> None:
         self.state = state
         self._reference = reference
+        self._version, self._batch, self._day = 0, 0, date.min
+        self._portfolio: PortfolioRisk | None = None
         self._waiting: tuple[tuple[Restriction, ...], RestrictedList] = (), RestrictedList(())
-        self._settings: tuple[int, Settings] | None = None
-        self._valuer: tuple[tuple[int, int, date], Valuer] | None = None
-        self._exposure: tuple[Valuer, Exposure] | None = None
 
-    @property
+    def advance(self, now: Moment) -> None:
+        """Sets the time, and forgets what rests on settings, reference data or a day that the state has left behind."""
+        self.now, state = now, self.state
+        if state.batch != self._batch or state.version != self._version or state.today.day != self._day:
+            for name in ("valuer", "settings", "repricers") if state.version != self._version else ("valuer",):
+                vars(self).pop(name, None)
+            self._version, self._batch, self._day = state.version, state.batch, state.today.day
+
+    @cached_property
     def settings(self) -> Settings:
-        if self._settings is None or self._settings[0] != self.state.version:
-            assert self.state.configured is not None, "the settings come before any request"
-            self._settings = self.state.version, Settings.model_validate(self.state.configured.settings)
-        return self._settings[1]
+        assert self.state.configured is not None, "the settings come before any request"
+        return Settings.model_validate(self.state.configured.settings)
 
     @property
     def waiting_restrictions(self) -> RestrictedList:
@@ -46,29 +51,31 @@ class Context:
             self._waiting = entries, RestrictedList(entries)
         return self._waiting[1]
 
-    def plugin(self, name: str) -> Plugin | None:
+    @cached_property
+    def repricers(self) -> frozenset[str]:
+        """The names of the strategies that have a `reprice` method."""
         plugins = self.state.configured.plugins if self.state.configured else ()
-        return next((plugin for plugin in plugins if plugin.name == name), None)
+        return frozenset(plugin.name for plugin in plugins if plugin.reprices)
 
-    @property
+    @cached_property
     def valuer(self) -> Valuer:
         state = self.state
-        inputs = state.batch, state.version, state.today.day
-        if self._valuer is None or self._valuer[0] != inputs:
-            valuer = Valuer(self._reference, state.batch, self.settings, state.today.day, state.benchmarks)
-            self._valuer = inputs, valuer
-        return self._valuer[1]
+        return Valuer(self._reference, state.batch, self.settings, state.today.day, state.benchmarks)
+
+    def portfolio(self) -> PortfolioRisk:
+        """Returns the portfolio's risk as it now stands. Raises a Refusal if the reference store is out of reach."""
+        if (portfolio := self._portfolio) is None:
+            portfolio = self._portfolio = PortfolioRisk(self.state, self.valuer, self.settings, self.now.wall)
+        portfolio.valuer, portfolio.settings, portfolio.now = self.valuer, self.settings, self.now.wall
+        portfolio.catch_up()
+        return portfolio
 
     @property
-    def exposure(self) -> Exposure:
-        valuer, changed_bonds = self.valuer, self.state.run.changed_bonds
-        if self._exposure is None or self._exposure[0] is not valuer:
-            self._exposure = valuer, Exposure(self.state, valuer, self.state.working)
-        elif changed_bonds:
-            self._exposure[1].refresh(changed_bonds)
-        changed_bonds.clear()
-        return self._exposure[1]
+    def revaluing(self) -> bool:
+        """Whether bonds are waiting to be valued again, and can be."""
+        return self._portfolio is not None and bool(self._portfolio.waiting) and not self._portfolio.stalled
 
     def clear_caches(self) -> None:
-        """Drops the cached values and exposure. A new process has none, so a replay must drop them at a start."""
-        self._valuer = self._exposure = None
+        """Drops the cached values and risk. A new process has none, so a replay must drop them at a start."""
+        vars(self).pop("valuer", None)
+        self._portfolio = None

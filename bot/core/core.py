@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from heapq import heappop
 from math import inf
 from typing import Any
@@ -43,9 +44,9 @@ class Core:
 
     def step(self, event: Input, now: Moment) -> list[Entry]:
         """Decides on one input and updates the state. Returns the trail's entries: the input, and then its facts."""
-        self.context.now = now
         entries = [Entry(now, event, self._subject(event))]
         apply(self.state, event, now)
+        self.context.advance(now)
         if decide := DECIDERS.get(type(event)):
             for fact in decide(self.context, event):
                 apply(self.state, fact, now)
@@ -117,6 +118,8 @@ def _on_timer_fired(context: Context, _: inputs.TimerFired) -> Facts:
         yield from halts.halt(context, state.breaks[key].problem)
     if run.valuation_due is not None and run.valuation_due <= now:
         run.valuation_due = None
+        if context.settings.limits.max_daily_loss is not None:
+            run.revalue_all()
         yield from halts.check_loss(context)
     if run.market_due is not None and run.market_due <= now:
         run.market_due = None
@@ -152,10 +155,23 @@ def _on_configured(context: Context, _: inputs.Configured) -> Facts:
 
 
 def _on_batches_adopted(context: Context, _: inputs.BatchesAdopted) -> Facts:
-    yield from halts.check_loss(context)
-    yield from quotes.recheck_all(context, may_reprice=True)
-    for rfo in [rfo for rfo in context.state.rfos.values() if rfo.phase is Phase.PRICING]:
+    state, run = context.state, context.state.run
+    if state.configured is None:
+        return
+    moved = set(run.marked_bonds) if run.assumed_move is None else None
+    if context.settings.limits.max_daily_loss is not None:
+        yield from halts.check_loss(context)
+    yield from quotes.recheck_all(context, may_reprice=True, moved=moved)
+    for rfo in [rfo for rfo in state.rfos.values() if rfo.phase is Phase.PRICING]:
         yield from requests.ask_again_if_moved(context, rfo)
+
+
+def _on_revaluation_due(context: Context, _: inputs.RevaluationDue) -> Facts:
+    with suppress(Refusal):  # The kernel halts the bot when the reference store is out of reach.
+        context.portfolio().value_slice()
+    yield from halts.check_loss(context)
+    if not context.revaluing:
+        yield from quotes.recheck_all(context, moved=())
 
 
 def _on_book_changed(context: Context, change: inputs.BookChanged) -> Facts:
@@ -194,6 +210,7 @@ DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
     inputs.Configured: _on_configured,
     inputs.BatchesAdopted: _on_batches_adopted,
     inputs.RestrictionsWaiting: lambda context, _: quotes.recheck_all(context),
+    inputs.RevaluationDue: _on_revaluation_due,
     inputs.CommandReceived: commands.on_command,
     inputs.Started: sessions.on_started,
     inputs.Stopping: sessions.on_stopping,

@@ -68,10 +68,17 @@ class Engine:
         outbox, self._outbox = self._outbox, []
         for rfo, action in outbox:
             self._send(rfo, action)
+        if self.core.context.revaluing:
+            self._step(inputs.RevaluationDue())
+
+    def finish_revaluing(self) -> None:
+        """Values all the bonds that wait. It is for drivers whose clock stands still meanwhile."""
+        while self.core.context.revaluing:
+            self.turn()
 
     def next_turn(self) -> float:
         """Returns when a turn is due even if nothing happens, on the steady clock."""
-        return min(self.core.next_due(), self._commit_by)
+        return -inf if self.core.context.revaluing else min(self.core.next_due(), self._commit_by)
 
     def commit(self) -> bool:
         """Commits all that has happened, and returns whether it is now on disk."""

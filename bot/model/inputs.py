@@ -357,6 +357,10 @@ class TimerFired(Input, frozen=True, tag="woke"):
     """The time that `Core.next_due` named has come."""
 
 
+class RevaluationDue(Input, frozen=True, tag="revaluation"):
+    """The engine has a moment in which to value the next slice of a large portfolio."""
+
+
 class ClockChecked(Input, frozen=True, tag="clock_checked"):
     """Our clock has been compared with the SendingTime of the venue's recent messages, as it is regularly."""
 

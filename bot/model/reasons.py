@@ -28,6 +28,8 @@ class Reason(StrEnum):
     MARKET_NOT_OPEN = "market not open"
     MODE_CHANGED = "mode changed"
     OVERLOADED = "overloaded"
+    TOO_MANY_QUOTES = "too many live quotes"
+    REVALUING = "revaluing"
 
     NO_REFERENCE = "reference store unavailable"
     UNKNOWN_BOND = "unknown bond"

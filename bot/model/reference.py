@@ -59,7 +59,7 @@ class Restriction(Struct, frozen=True, omit_defaults=True):
     issuer: str | None = None
 
 
-class Batch(Struct, frozen=True):
+class Batch(Struct, frozen=True, omit_defaults=True):
     """One import of reference data. Its rows become visible together, and batches are numbered from 1."""
 
     number: int
@@ -69,6 +69,8 @@ class Batch(Struct, frozen=True):
     file: str
     user: str
     rows: int
+    bonds: tuple[str, ...] | None = None
+    """The IDs of the bonds whose marks or terms it brought, or None if it may bear on any bond."""
 
 
 class Reference(Protocol):

@@ -93,7 +93,7 @@ class Watcher:
         )
 
     def _follow(self) -> None:
-        now = self._context.now = self._clock()
+        now = self._clock()
         if day_of(now.wall) != self._day:
             self._day, self._blotter = day_of(now.wall), Blotter()
         midnight = _midnight(self._day)
@@ -102,6 +102,7 @@ class Watcher:
                 self._note(entry)
         self._start_after = None
         self._follower.advance_to(now)
+        self._context.advance(now)
 
     def _note(self, entry: Entry) -> None:
         record = entry.record

@@ -51,12 +51,12 @@ def _loosened(old: Limits, new: Limits) -> Iterator[str]:
         yield "limits.blackouts"
     if new.one_way_window < old.one_way_window:
         yield "limits.one_way_window"
-    for product in old.totals:
+    for product in old.by_product:
         for name in BondLimits.model_fields:
             if name not in found and _looser(name, old.by_product[product], new.by_product[product]):
                 yield f"limits.{product}.{name}"
         for name in TotalLimits.model_fields:
-            if _looser(name, old.totals[product], new.totals[product]):
+            if _looser(name, getattr(old, product), getattr(new, product)):
                 yield f"limits.{product}.{name}"
 
 

@@ -112,7 +112,7 @@ def _start_in_memory(
     for event in (configured, TimerFired()):
         apply(state, event, now)
     context = Context(state, reference)
-    context.now = now
+    context.advance(now)
     return context
 
 

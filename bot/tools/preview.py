@@ -121,6 +121,7 @@ class DryRun:
         kernel.handle(inputs.MarketStatus(self._envelope, "open"))
         if kernel.state.halt and not kernel.state.halt.reduce_only:
             kernel.command("preview", user_name(), Resume("preview"))
+        kernel.engine.finish_revaluing()
         kernel.engine.on_commit.append(entries.extend)
         named = {f"preview of line {row.line}": row for row in rows}
         kernel.handle(

@@ -1,4 +1,7 @@
-"""Adds the terms of called, sinking, step-up and inflation-linked bonds, the CPI, and a flag on accepted marks."""
+"""Adds the terms of called, sinking, step-up and inflation-linked bonds, and the CPI.
+
+It also adds a flag on accepted marks, and each batch's list of the bonds that it changed.
+"""
 
 import sqlalchemy as sa
 from alembic import op
@@ -13,6 +16,7 @@ def upgrade() -> None:
     op.add_column("bonds", sa.Column("reference_cpi", sa.Double))
     op.add_column("bonds", sa.Column("end_of_month", sa.Boolean))
     op.add_column("marks", sa.Column("accepted", sa.SmallInteger, nullable=False, server_default="0"))
+    op.add_column("reference_batches", sa.Column("bonds", sa.Text))
     op.create_table(
         "cpi",
         sa.Column("month", sa.Date, primary_key=True),

@@ -9,6 +9,8 @@ from bot.valuation.curve_move import BenchmarkMarket
 
 VALUATION_SECONDS = 1.0
 """How long after a benchmark moves the day's loss is checked, so that a burst of moves costs one check."""
+POSITIONS_PER_SECOND = 2500
+"""A larger portfolio waits longer, so that valuing it never takes more than about a quarter of the engine's time."""
 KEPT_SAMPLES = 1500
 """At one sample a minute, this is a little over a day of a benchmark's yields."""
 
@@ -31,4 +33,4 @@ def on_benchmark_observed(state: State, observed: facts.BenchmarkObserved, now: 
     samples.append((now.wall, observed.yield_))
     del samples[:-KEPT_SAMPLES]
     if state.run.valuation_due is None:
-        state.run.valuation_due = now.steady + VALUATION_SECONDS
+        state.run.valuation_due = now.steady + max(VALUATION_SECONDS, len(state.positions.bonds) / POSITIONS_PER_SECOND)

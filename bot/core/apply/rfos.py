@@ -185,7 +185,7 @@ def add_working(state: State, bond: str, side: Side, face: int) -> None:
     working = state.working[bond] = state.working.get(bond, NOTHING_WORKING).plus(side, face)
     if working == NOTHING_WORKING:
         del state.working[bond]
-    state.run.changed_bonds.add(bond)
+    state.run.quoted_bonds[bond] = None
 
 
 def _wake_at(state: State, rfo: OpenRfo, due: float) -> None:

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, time, timedelta
 
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.core.apply.trades import BREAK_SECONDS
-from bot.core.state.state import RunState, State, TradingDay
+from bot.core.state.state import ASSUMED_MARK_MOVE, RunState, State, TradingDay
 from bot.model import facts, inputs
 from bot.model.moment import Moment
 
@@ -19,14 +19,16 @@ def start_day(state: State, now: Moment) -> None:
     """Starts the day's counts again, and forgets the trades that are older than `KEPT_TRADES`."""
     day, cutoff = day_of(now.wall), now.wall - KEPT_TRADES
     state.today = TradingDay(day, datetime.combine(day + timedelta(days=1), time(), NEW_YORK).astimezone(UTC))
+    state.run.revalue_all()
     state.ledger.forget_before(cutoff)
     state.positions.forget_before(cutoff)
     state.imported_trades = {trade: done for trade, done in state.imported_trades.items() if done >= cutoff}
 
 
-def on_started(state: State, _: inputs.Started, now: Moment) -> None:
+def on_started(state: State, started: inputs.Started, now: Moment) -> None:
     waiting = [key for key, open_break in state.breaks.items() if not open_break.overdue]
-    state.run = RunState(id=f"{now.wall:%y%m%d%H%M%S}", breaks_due=dict.fromkeys(waiting, now.steady + BREAK_SECONDS))
+    breaks_due = dict.fromkeys(waiting, now.steady + BREAK_SECONDS)
+    state.run = RunState(f"{now.wall:%y%m%d%H%M%S}", started.trading, breaks_due=breaks_due)
     _mark_quotes_maybe_gone(state)
     for benchmark in state.benchmarks.values():
         if benchmark.lost is None:
@@ -50,6 +52,7 @@ def on_configured(state: State, new: inputs.Configured, now: Moment) -> None:
     state.switched_off = [name for name in state.switched_off if name in state.failures]
     state.configured = new
     state.version += 1
+    state.run.revalue_all()
 
 
 def on_restrictions_waiting(state: State, waiting: inputs.RestrictionsWaiting, now: Moment) -> None:
@@ -57,6 +60,12 @@ def on_restrictions_waiting(state: State, waiting: inputs.RestrictionsWaiting, n
 
 
 def on_batches_adopted(state: State, adopted: inputs.BatchesAdopted, now: Moment) -> None:
+    """Notes which bonds have new data. A store that has lost batches may have changed for any bond."""
+    for batch in adopted.batches:
+        if batch.bonds is not None and batch.number > state.batch:
+            state.run.marked_bonds |= dict.fromkeys(batch.bonds)
+        else:
+            state.run.revalue_all(0.0 if batch.kind in ("curve", "restricted") else ASSUMED_MARK_MOVE)
     state.batch = adopted.batches[-1].number
 
 
@@ -133,7 +142,7 @@ def on_halted(state: State, halt: facts.Halted, now: Moment) -> None:
 def on_resumed(state: State, _: facts.Resumed, now: Moment) -> None:
     state.halt = state.halted_at = None
     state.failures, state.switched_off = {}, []
-    state.run.reject_times, state.run.filled_dv01 = [], []
+    state.run.reject_times, state.run.filled_cents = [], []
 
 
 def on_command_done(state: State, done: facts.CommandDone, now: Moment) -> None:

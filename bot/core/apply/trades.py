@@ -33,15 +33,21 @@ def on_booked(state: State, booked: facts.Booked, now: Moment) -> None:
             update_working_face(state, rfo)
     state.has_fills = True
     if booked.replaces is None:
-        del state.run.filled_dv01[: bisect_left(state.run.filled_dv01, (now.steady - LONGEST_WINDOW, 0.0))]
-        state.run.filled_dv01.append((now.steady, booked.dv01))
+        _record_dv01(state.run.filled_cents, now, round(100 * booked.dv01))
+
+
+def _record_dv01(fills: list[tuple[float, int, int]], now: Moment, cents: int) -> None:
+    """Adds a fill to the running totals. One fill is kept from before the longest window, to count that from."""
+    _, bought, sold = fills[-1] if fills else (0.0, 0, 0)
+    del fills[: max(bisect_left(fills, (now.steady - LONGEST_WINDOW,)) - 1, 0)]
+    fills.append((now.steady, bought + max(cents, 0), sold + max(-cents, 0)))
 
 
 def on_trade_imported(state: State, imported: facts.TradeImported, now: Moment) -> None:
     trade = imported.trade
     state.imported_trades[trade.trade_id] = trade.time
     state.positions.book(imported)
-    state.run.changed_bonds.add(trade.id)
+    state.run.traded_bonds[trade.id] = None
     if day_of(trade.time) >= state.today.day:
         _count_trading(state, trade, 1)
 
@@ -49,14 +55,14 @@ def on_trade_imported(state: State, imported: facts.TradeImported, now: Moment) 
 def _count_trading(state: State, trade: Trade, sign: int) -> DayTrading:
     trading = state.today.trading.setdefault(trade.id, DayTrading())
     trading.face += sign * trade.signed_face
-    trading.paid += sign * float(trade.signed_face * trade.price / 100 + (trade.fees or 0))
-    state.run.changed_bonds.add(trade.id)
+    trading.paid += sign * float(trade.signed_face * trade.price / 100)
+    trading.fees += sign * float(trade.fees or 0)
+    state.run.traded_bonds[trade.id] = None
     return trading
 
 
 def on_positions_set(state: State, file: facts.PositionsSet, now: Moment) -> None:
-    state.positions.restate(file.holdings, file.as_of, file.partial)
-    state.run.changed_bonds.update(state.positions.bonds)
+    state.run.traded_bonds |= dict.fromkeys(state.positions.restate(file.holdings, file.as_of, file.partial))
 
 
 def on_break(state: State, open_break: facts.ReconciliationBreak, now: Moment) -> None:

@@ -81,7 +81,7 @@ def _bookings(context: Context, origin: TradeReport, cause: str, effective: date
     rfo = context.state.rfo_id_of(origin.quote_id)
     for booking in ledger.bookings(key, cause, effective, rfo, lambda fill: Trade(fill.exec_id, bond, *_TERMS(fill))):
         fair = context.valuer.estimate(bond, context.now.wall)
-        dv01 = round(booking.trade.signed_face * fair.dv01 / 100, 2) if booking.trade and fair else 0.0
+        dv01 = round(booking.trade.signed_face * fair.principal * fair.dv01 / 100, 2) if booking.trade and fair else 0.0
         yield replace(booking, dv01=dv01)
 
 

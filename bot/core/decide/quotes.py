@@ -39,15 +39,16 @@ A bid is changed, and expires before the change is answered. ">" is from us, and
     Two seconds pass.                ENDED         No fill came on another session, so the face stops counting.
 """
 
+from collections.abc import Collection
 from datetime import timedelta
+
+from msgspec.structs import replace
 
 from bot.core.apply.rfos import REPEATS_BEFORE_ALERT
 from bot.core.context import Context, Facts
 from bot.core.decide import requests
 from bot.core.risk import gate
-from bot.core.risk.exposure import Exposure
 from bot.core.state.lifecycle import STANDING, UNSENT, WANTED, OpenRfo, Phase
-from bot.core.state.state import NOTHING_WORKING, WorkingFace
 from bot.model.facts import (
     Alerted,
     Order,
@@ -223,7 +224,7 @@ def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Fact
         requests.check_ready(context, change_deadline(context, rfo))
         gate.check_price(context, rfo, bond, fair, price, face - rfo.filled)
         if state.changes_may_refill and not order.all_or_none:
-            gate.check_exposure(context, context.exposure, bond, order.side, face)
+            gate.check_room(context, bond, order.side, face)
         gate.check_message_rate(context)
     except Refusal as why:
         yield PriceKept(rfo.id, why.reason, why.detail, why.limit, why.value)
@@ -232,22 +233,28 @@ def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Fact
         yield QuoteChanged(rfo.id, price, face, fair.price, state.version, state.batch)
 
 
-def recheck_all(context: Context, may_reprice: bool = False) -> Facts:
-    """Puts our quotes through the risk gate again, oldest first, after new limits, reference data or positions."""
-    working: dict[str, WorkingFace] = {}
-    exposure, admitted = None, 0
-    for rfo in [rfo for rfo in context.state.rfos.values() if rfo.phase in WANTED]:
+def recheck_all(context: Context, may_reprice: bool = False, moved: Collection[str] | None = None) -> Facts:
+    """Puts our quotes through the risk gate again, oldest first, after new limits, reference data or positions.
+
+    If only the `moved` bonds have new values, the prices of the other quotes are not checked again.
+    """
+    state, exposure, admitted = context.state, None, 0
+    for rfo in [rfo for rfo in state.rfos.values() if rfo.phase in WANTED]:
         try:
             if rfo.quote.shadow != (context.settings.mode == "shadow"):
                 raise Refusal(Reason.MODE_CHANGED, f"to {context.settings.mode}")
-            exposure = exposure or Exposure(context.state, context.valuer, working)
-            bond = context.valuer.listing(rfo.security.id).bond
-            gate.check_exposure(context, exposure, bond, rfo.terms.side, rfo.working_face)
+            portfolio = context.portfolio()
+            gate.check_counted(portfolio)
+            if exposure is None:
+                exposure = portfolio.exposure.without_quotes({bond: portfolio.risk_of(bond) for bond in state.working})
+                moved = None if moved and portfolio.has_benchmark_among(moved) else moved
+            risk = exposure.bonds.get(rfo.bond) or replace(portfolio.risk_of(rfo.bond))
+            gate.check_exposure(context, exposure, rfo.bond, risk, rfo.terms.side, rfo.working_face)
             gate.check_live_quotes(context, admitted)
-            yield from recheck(context, rfo, may_reprice)
+            if moved is None or rfo.bond in moved:
+                yield from recheck(context, rfo, may_reprice)
             if rfo.phase in WANTED:
-                working[rfo.bond] = working.get(rfo.bond, NOTHING_WORKING).plus(rfo.terms.side, rfo.working_face)
-                exposure.refresh([rfo.bond])
+                exposure.count(rfo.bond, risk, risk.working.plus(rfo.terms.side, rfo.working_face))
                 admitted += 1
         except Refusal as why:
             yield from pass_or_withdraw(context, rfo, why)
@@ -277,5 +284,4 @@ def _may_change(context: Context, rfo: OpenRfo) -> bool:
 
 
 def _reprices(context: Context, rfo: OpenRfo) -> bool:
-    plugin = context.plugin(rfo.strategy)
-    return plugin is not None and plugin.reprices and plugin.name not in context.state.switched_off
+    return rfo.strategy in context.repricers and rfo.strategy not in context.state.switched_off

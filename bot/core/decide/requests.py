@@ -10,7 +10,6 @@ from bot.core.context import Context, Facts
 from bot.core.decide.order_book import without_our_own
 from bot.core.decide.routing import route
 from bot.core.risk import gate
-from bot.core.risk.exposure import ALL
 from bot.core.state.lifecycle import OpenRfo, Phase
 from bot.model.facts import Passed, PriceRequested, Quoted, RfoOpened
 from bot.model.inputs import BadQuoteRequest, QuoteRequest
@@ -95,7 +94,7 @@ def on_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
         bond, fair = bond_and_fair_value(context, rfo)
         price, face = round_to_tick(context, rfo, quote), round_to_denomination(bond, quote, rfo.terms.face)
         gate.check_price(context, rfo, bond, fair, price, face)
-        gate.check_exposure(context, context.exposure, bond, rfo.terms.side, face)
+        gate.check_room(context, bond, rfo.terms.side, face)
         gate.check_live_quotes(context, state.working_quotes)
         gate.check_message_rate(context)
     except Refusal as refusal:
@@ -147,7 +146,7 @@ def bond_and_fair_value(context: Context, rfo: OpenRfo) -> tuple[Bond, Fair]:
 
 def price_requested(context: Context, rfo: OpenRfo, strategy: str, fair: Fair, urgent: bool = False) -> PriceRequested:
     state = context.state
-    dv01 = context.exposure.group(ALL).held_cents / 100
+    dv01 = context.portfolio().exposure.total.held_cents / 100
     return PriceRequested(rfo.id, state.ask_count + 1, strategy, fair, dv01, state.version, state.batch, urgent)
 
 

@@ -1,23 +1,27 @@
-"""Sums over our positions, with every live quote counted as filled and each side taken at its worst."""
+"""Sums over our positions, with every live quote counted as filled and each side taken at its worst.
 
-from collections.abc import Iterable, Mapping
-from operator import sub
+A change in one bond moves the sums by its own difference, so nothing here costs more when the portfolio is large.
+"""
 
-from msgspec import Struct
-from msgspec.structs import astuple
+from collections.abc import Mapping
+
+from msgspec import Struct, field
+from msgspec.structs import replace
 
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
 from bot.config.values import folded
 from bot.core.state.state import NOTHING_WORKING, State, WorkingFace
-from bot.valuation.valuer import Valuer
 
 ALL = "all"
 """The name of the group that holds every bond."""
 
 
-class RiskTotals(Struct, frozen=True, gc=False):
-    """What one bond, or a group of bonds, counts against the limits. All are integers, so that sums never drift."""
+class RiskTotals(Struct, gc=False):
+    """What one bond, or a group of bonds, counts against the limits. All are integers, so that sums never drift.
+
+    Face is counted at the principal that it stands for, which differs for a TIPS and for a bond with a factor.
+    """
 
     gross: int = 0
     """The face of each bond's larger position, long or short, if all its bids or all its offers fill."""
@@ -34,72 +38,93 @@ class RiskTotals(Struct, frozen=True, gc=False):
     traded: int = 0
     """The face traded today if every quote fills."""
 
-    def plus(self, other: "RiskTotals") -> "RiskTotals":
-        return RiskTotals(
-            self.gross + other.gross,
-            self.long + other.long,
-            self.short + other.short,
-            self.long_cents + other.long_cents,
-            self.short_cents + other.short_cents,
-            self.held_cents + other.held_cents,
-            self.traded + other.traded,
-        )
-
-    def less(self, other: "RiskTotals") -> "RiskTotals":
-        return self if other is NO_RISK else RiskTotals(*map(sub, astuple(self), astuple(other)))
+    def exchange(self, old: "RiskTotals", new: "RiskTotals") -> None:
+        """Takes one bond's old totals out of this group's, and puts its new ones in."""
+        self.gross += new.gross - old.gross
+        self.long += new.long - old.long
+        self.short += new.short - old.short
+        self.long_cents += new.long_cents - old.long_cents
+        self.short_cents += new.short_cents - old.short_cents
+        self.held_cents += new.held_cents - old.held_cents
+        self.traded += new.traded - old.traded
 
 
 NO_RISK = RiskTotals()
 
 
+class BondRisk(Struct, gc=False):
+    """How a dollar of one bond's face counts against the limits, and what the bond counts for at present."""
+
+    groups: tuple[str, ...]
+    """`ALL`, the bond's product and its issuer. A bond that the store does not know is in the first alone."""
+    principal: float = 1.0
+    dv01: float = 0.0
+    """The cents that a dollar of face loses if its yield rises by one basis point."""
+    working: WorkingFace = NOTHING_WORKING
+    totals: RiskTotals = field(default_factory=RiskTotals)
+
+
 class Exposure:
-    """The running `RiskTotals` of each bond and each group of bonds, valid for as long as its `Valuer` is.
+    """The running `RiskTotals` of each bond that we hold, quote or have traded today, and of each group of them."""
 
-    The groups are `ALL`, each product, and each issuer as `issuer_of` names it.
-    """
-
-    def __init__(self, state: State, valuer: Valuer, working: Mapping[str, WorkingFace]) -> None:
+    def __init__(self, state: State) -> None:
         self._state = state
-        self._valuer = valuer
-        self.working = working
-        self._bonds: dict[str, RiskTotals] = {}
-        self._groups: dict[str, RiskTotals] = {}
-        self.refresh({*state.positions.bonds, *state.today.trading, *working})
+        self.bonds: dict[str, BondRisk] = {}
+        self.total = RiskTotals()
+        self._groups = {ALL: self.total}
 
     def group(self, name: str) -> RiskTotals:
         return self._groups.get(name, NO_RISK)
 
-    def bond(self, bond: str) -> RiskTotals:
-        return self._bonds.get(bond, NO_RISK)
-
-    def totals_with(self, bond: str, working: WorkingFace) -> RiskTotals:
+    def totals_with(self, bond: str, risk: BondRisk, working: WorkingFace) -> RiskTotals:
         """Returns what the bond's totals would be with this much face working in quotes."""
-        held = self._state.positions.face(bond)
+        held = position.face if (position := self._state.positions.bonds.get(bond)) else 0
         filled = trading.filled if (trading := self._state.today.trading.get(bond)) else 0
-        long, short = held + working.bids, held - working.offers
-        dv01 = self._valuer.dv01(listing) if (listing := self._valuer.find(bond)) else 0.0
-        traded = filled + working.bids + working.offers
-        return RiskTotals(
-            max(long, -short), long, short, round(long * dv01), round(short * dv01), round(held * dv01), traded
-        )
+        if not (held or filled or working.bids or working.offers):
+            return NO_RISK
+        long, short, traded = held + working.bids, held - working.offers, filled + working.bids + working.offers
+        dv01, principal = risk.dv01, risk.principal
+        cents = round(long * dv01), round(short * dv01), round(held * dv01)
+        if principal != 1:
+            long, short, traded = round(long * principal), round(short * principal), round(traded * principal)
+        return RiskTotals(long if long > -short else -short, long, short, *cents, traded)
 
-    def refresh(self, bonds: Iterable[str]) -> None:
-        """Recounts these bonds, and moves the totals of their groups by the difference."""
-        for bond in bonds:
-            totals = self.totals_with(bond, self.working.get(bond, NOTHING_WORKING))
-            listing = self._valuer.find(bond)
-            change = totals.less(self._bonds.pop(bond, NO_RISK))
-            if totals != NO_RISK:
-                self._bonds[bond] = totals
-            for name in (ALL, listing.bond.product, issuer_of(listing.bond)) if listing else (ALL,):
-                if (total := self._groups.pop(name, NO_RISK).plus(change)) != NO_RISK:
-                    self._groups[name] = total
+    def count(self, bond: str, risk: BondRisk, working: WorkingFace) -> None:
+        """Counts the bond afresh, with this much face working in quotes. A bond that comes to nothing is dropped."""
+        if (before := self.bonds.get(bond)) is not None and before is not risk:
+            self._move_groups(before, NO_RISK)
+        risk.working = working
+        self._move_groups(risk, totals := self.totals_with(bond, risk, working))
+        if totals is NO_RISK:
+            self.bonds.pop(bond, None)
+        else:
+            self.bonds[bond] = risk
+
+    def without_quotes(self, quoted: Mapping[str, BondRisk]) -> "Exposure":
+        """Returns a copy in which no face is working. It knows only the `quoted` bonds, and their groups."""
+        copy = Exposure(self._state)
+        copy._groups[ALL] = copy.total = replace(self.total)
+        copy._groups |= {name: replace(self.group(name)) for risk in quoted.values() for name in risk.groups[1:]}
+        for bond, risk in quoted.items():
+            copy.bonds[bond] = own = replace(risk, working=NOTHING_WORKING)
+            copy._move_groups(own, copy.totals_with(bond, own, NOTHING_WORKING))
+        return copy
+
+    def _move_groups(self, risk: BondRisk, totals: RiskTotals) -> None:
+        groups, old = self._groups, risk.totals
+        for name in risk.groups:
+            if (group := groups.get(name)) is None:
+                group = groups[name] = RiskTotals()
+            group.exchange(old, totals)
+            if not group.gross and group == NO_RISK and group is not self.total:
+                del groups[name]
+        risk.totals = totals
 
 
-def issuer_of(bond: Bond) -> str:
-    """Returns the name of a bond's issuer group, from its issuer or else from the first six of its CUSIP."""
+def groups_of(bond: Bond) -> tuple[str, ...]:
+    """Returns the groups that a bond counts in. Its issuer is known by name, or else by the first six of its CUSIP."""
     if bond.product == "treasury":
-        return "issuer treasury"
-    if bond.issuer:
-        return f"issuer {folded(bond.issuer)}"
-    return f"issuer {(bond.cusip or cusip_of(bond.id) or bond.id)[:6]}"
+        issuer = "treasury"
+    else:
+        issuer = folded(bond.issuer) if bond.issuer else (bond.cusip or cusip_of(bond.id) or bond.id)[:6]
+    return ALL, bond.product, f"issuer {issuer}"

@@ -9,19 +9,22 @@ from decimal import Decimal
 from bot.bonds.terms import Bond
 from bot.config.limits import TotalLimits
 from bot.core.context import Context
-from bot.core.risk.exposure import ALL, Exposure, RiskTotals, issuer_of
+from bot.core.risk.exposure import ALL, BondRisk, Exposure, RiskTotals
+from bot.core.risk.portfolio import PortfolioRisk
 from bot.core.state.lifecycle import OpenRfo
-from bot.core.state.state import NOTHING_WORKING
 from bot.model.reasons import Reason, Refusal
 from bot.model.trades import Side
 from bot.model.view import MAX_PRICE, Fair
+
+MOST_LIVE_QUOTES = 5000
+"""The most quotes that the bot has live at once, whatever the settings say, so that it can withdraw all in a second."""
 
 
 def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: Decimal, face: int) -> None:
     """Checks the limits that look at the quote alone: its size, and its distance from fair value."""
     limits = context.settings.limits.by_product[bond.product]
     margin = rfo.terms.sign * (fair.price - float(price))
-    _at_most("max_quote_face", limits.max_quote_face, face)
+    _at_most("max_quote_face", limits.max_quote_face, round(face * fair.principal))
     _at_least("min_quote_face", limits.min_quote_face, face)
     _at_most("max_price_gap", limits.max_price_gap, round(abs(margin), 8))
     _at_least("min_margin", limits.min_margin, round(margin - context.settings.fees.points(face), 8))
@@ -29,40 +32,70 @@ def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: D
         raise Refusal(Reason.STRATEGY_FAILED, f"{price} is not a bond's price")
 
 
-def check_exposure(context: Context, exposure: Exposure, bond: Bond, side: Side, face: int) -> None:
-    """Checks the limits on what we would hold and have traded, if this much more face were to fill."""
+def check_room(context: Context, bond: Bond, side: Side, face: int) -> None:
+    """Checks the limits on what we would hold, lose and have traded, if this much more face were to fill."""
+    portfolio, limits = context.portfolio(), context.settings.limits
+    risk = portfolio.risk_of(bond.id)
+    check_counted(portfolio)
+    if portfolio.waiting and limits.max_daily_loss is not None:
+        loss = round(portfolio.loss_doubt - portfolio.profit.dollars, 2)
+        if loss > limits.max_daily_loss:
+            raise Refusal(Reason.REVALUING, "today's loss may be over its limit", limits.max_daily_loss, loss)
+    check_exposure(context, portfolio.exposure, bond.id, risk, side, face, portfolio.dv01_doubt)
+
+
+def check_counted(portfolio: PortfolioRisk) -> None:
+    if portfolio.uncounted:
+        raise Refusal(Reason.REVALUING, f"{len(portfolio.waiting):,} positions have yet to be counted")
+
+
+def check_exposure(
+    context: Context, exposure: Exposure, bond: str, risk: BondRisk, side: Side, face: int, dv01_doubt: float = 0.0
+) -> None:
+    """Checks the limits on positions, and on sums of them, against the given exposure."""
     state, limits = context.state, context.settings.limits
-    own = limits.by_product[bond.product]
-    working = exposure.working.get(bond.id, NOTHING_WORKING).plus(side, face)
-    after = exposure.totals_with(bond.id, working)
-    change = after.less(exposure.bond(bond.id))
-    position = after.long if side is Side.BID else -after.short
+    if risk.groups == (ALL,):
+        raise Refusal(Reason.UNKNOWN_BOND, f"{bond} is not in the reference store")
+    _, product, issuer = risk.groups
+    own = limits.by_product[product]
+    working = risk.working.plus(side, face)
+    before, after = risk.totals, exposure.totals_with(bond, risk, working)
+    position, grows = after.long if side is Side.BID else -after.short, after.gross - before.gross
 
     if state.halt and position > 0:
         raise Refusal(Reason.REDUCE_ONLY, state.halt.reason)
     if side is Side.OFFER:
-        _at_most("max_short_face", own.max_short_face, working.offers - state.positions.available(bond.id))
+        _at_most("max_short_face", own.max_short_face, working.offers - state.positions.available(bond))
     _at_most("max_position_face", own.max_position_face, position)
-    if change.gross > 0:
-        _at_most("max_issuer_face", own.max_issuer_face, exposure.group(issuer_of(bond)).gross + change.gross)
-    _check_totals("", limits, exposure.group(ALL).plus(change), change, side)
-    if (product := limits.totals[bond.product]).model_fields_set:
-        _check_totals(f"{bond.product}.", product, exposure.group(bond.product).plus(change), change, side)
+    if grows > 0 and own.max_issuer_face is not None:
+        _at_most("max_issuer_face", own.max_issuer_face, exposure.group(issuer).gross + grows)
+    _check_totals("", limits, exposure.total, before, after, side, dv01_doubt)
+    if totals := limits.product_totals.get(product):
+        _check_totals(f"{product}.", totals, exposure.group(product), before, after, side, dv01_doubt)
 
 
-def _check_totals(prefix: str, limits: TotalLimits, after: RiskTotals, change: RiskTotals, side: Side) -> None:
+def _check_totals(
+    prefix: str, limits: TotalLimits, group: RiskTotals, before: RiskTotals, after: RiskTotals, side: Side, doubt: float
+) -> None:
     """Checks the limits on a sum over bonds. A portfolio that is past one may still trade its way back."""
-    net, cents = (after.long, after.long_cents) if side is Side.BID else (-after.short, -after.short_cents)
-    if change.gross > 0:
-        _at_most(f"{prefix}max_gross_face", limits.max_gross_face, after.gross)
-    _at_most(f"{prefix}max_net_face", limits.max_net_face, net)
-    _at_most(f"{prefix}max_dv01", limits.max_dv01, cents / 100)
-    _at_most(f"{prefix}max_daily_face", limits.max_daily_face, after.traded)
+    if side is Side.BID:
+        net, cents = group.long + after.long - before.long, group.long_cents + after.long_cents - before.long_cents
+    else:
+        net = before.short - after.short - group.short
+        cents = before.short_cents - after.short_cents - group.short_cents
+    if after.gross > before.gross:
+        _at_most("max_gross_face", limits.max_gross_face, group.gross + after.gross - before.gross, prefix)
+    _at_most("max_net_face", limits.max_net_face, net, prefix)
+    _at_most("max_dv01", limits.max_dv01, cents / 100 + doubt, prefix)
+    _at_most("max_daily_face", limits.max_daily_face, group.traded + after.traded - before.traded, prefix)
 
 
 def check_live_quotes(context: Context, others: int) -> None:
     """Checks that there is room for one more quote beside so many others."""
     _at_most("max_live_quotes", context.settings.limits.max_live_quotes, others + 1)
+    if others >= MOST_LIVE_QUOTES:
+        detail = f"more than {MOST_LIVE_QUOTES:,} could not all be withdrawn within a second"
+        raise Refusal(Reason.TOO_MANY_QUOTES, detail, MOST_LIVE_QUOTES, others + 1)
 
 
 def check_message_rate(context: Context) -> None:
@@ -79,9 +112,9 @@ def check_blackouts(context: Context, rfo: OpenRfo) -> None:
         raise Refusal(Reason.BLACKOUT, found[0])
 
 
-def _at_most(rule: str, limit: float | None, value: float) -> None:
+def _at_most(rule: str, limit: float | None, value: float, prefix: str = "") -> None:
     if limit is not None and value > limit:
-        raise Refusal(rule, f"{value:,} is over the limit of {limit:,}", limit, value)
+        raise Refusal(prefix + rule, f"{value:,} is over the limit of {limit:,}", limit, value)
 
 
 def _at_least(rule: str, limit: float | None, value: float) -> None:

@@ -1,10 +1,11 @@
 """Halting, and the limits on which the bot halts itself: rejects, clock drift, one-way fills and the day's loss."""
 
 from bisect import bisect_right
+from contextlib import suppress
+from operator import itemgetter
 
 from bot.core.context import Context, Facts
 from bot.core.decide.quotes import pass_or_withdraw_all
-from bot.core.state.state import DayTrading, State
 from bot.model.facts import Alerted, Halted, OpeningPricesSet
 from bot.model.inputs import ClockChecked
 from bot.model.reasons import Reason, Refusal
@@ -43,6 +44,8 @@ def check_clock(context: Context, checked: ClockChecked) -> Facts:
     if limit is not None and abs(checked.drift) >= limit and not halted(context):
         way = "ahead of" if checked.drift > 0 else "behind"
         yield from halt(context, f"our clock is {abs(checked.drift):.3f} s {way} the venue's (max_clock_drift)")
+    with suppress(Refusal):
+        context.portfolio().notice_stale_marks()
     yield from check_loss(context)  # On a quiet night, nothing else records the new day's opening prices.
 
 
@@ -51,40 +54,32 @@ def check_one_way(context: Context) -> Facts:
     limits = context.settings.limits
     if limits.max_one_way_dv01 is None or halted(context):
         return
-    since = context.now.steady - limits.one_way_window
-    recent = [dv01 for time, dv01 in context.state.run.filled_dv01 if time > since]
-    for side, sign in (("bought", 1), ("sold", -1)):
-        if (total := sum(max(sign * dv01, 0) for dv01 in recent)) > limits.max_one_way_dv01:
+    fills = context.state.run.filled_cents
+    first = bisect_right(fills, context.now.steady - limits.one_way_window, key=itemgetter(0))
+    for side, column in (("bought", 1), ("sold", 2)):
+        cents = (fills[-1][column] if fills else 0) - (fills[first - 1][column] if first else 0)
+        if (total := cents / 100) > limits.max_one_way_dv01:
             within = f"{limits.one_way_window:g} s"
             yield from halt(context, f"${total:,.0f} of DV01 {side} within {within} (max_one_way_dv01)")
 
 
 def check_loss(context: Context) -> Facts:
-    """Halts if the day's loss is over its limit. A bond's first value of the day is recorded on the way."""
+    """Brings the portfolio's risk up to date, and halts if the day's loss is certainly over its limit.
+
+    A bond's first value of the day is recorded on the way.
+    """
     state = context.state
-    if state.configured is None or (limit := context.settings.limits.max_daily_loss) is None:
+    if state.configured is None:
         return
-    prices = _fair_prices(context)
-    if first := {bond: price for bond, price in prices.items() if bond not in state.today.opening_prices}:
-        yield OpeningPricesSet(state.today.day, first)
-    if (loss := -_profit(state, prices)) > limit and not halted(context):
+    if (limit := context.settings.limits.max_daily_loss) is None and not state.run.trading:
+        return
+    try:
+        portfolio = context.portfolio()
+    except Refusal:  # The kernel halts the bot when the reference store is out of reach.
+        return
+    if openings := portfolio.profit.new_openings:
+        portfolio.profit.new_openings = {}
+        yield OpeningPricesSet(state.today.day, openings)
+    loss = -portfolio.profit.dollars
+    if limit is not None and loss - portfolio.loss_doubt > limit and not halted(context):
         yield from halt(context, f"today's loss is ${loss:,.2f}, over the limit of ${limit:,.2f} (max_daily_loss)")
-
-
-def profit_today(context: Context) -> float:
-    return _profit(context.state, _fair_prices(context))
-
-
-def _profit(state: State, prices: dict[str, float]) -> float:
-    """Returns today's profit in dollars: on today's trades from their prices, and on the rest from the opening."""
-    profit = 0.0
-    for bond, price in prices.items():
-        face, trading = state.positions.face(bond), state.today.trading.get(bond, DayTrading())
-        opening = state.today.opening_prices.get(bond, price)
-        profit += (face * price - (face - trading.face) * opening) / 100 - trading.paid
-    return round(profit, 2)
-
-
-def _fair_prices(context: Context) -> dict[str, float]:
-    bonds = {**context.state.positions.bonds, **context.state.today.trading}
-    return {bond: fair.price for bond in bonds if (fair := context.valuer.estimate(bond, context.now.wall))}

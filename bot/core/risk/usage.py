@@ -6,8 +6,8 @@ from contextlib import suppress
 from msgspec import Struct
 
 from bot.core.context import Context
-from bot.core.risk.exposure import ALL, issuer_of
-from bot.core.risk.halts import profit_today
+from bot.core.risk.exposure import ALL, Exposure
+from bot.core.risk.portfolio import PortfolioRisk
 from bot.model.reasons import Refusal
 
 
@@ -31,14 +31,22 @@ def limit_usage(context: Context) -> list[LimitUsage]:
     Never hand this the context of a running core, since it fills the caches that decisions read.
     """
     with suppress(Refusal):
-        return [*_totals(context), *_largest_bond_and_issuer(context), *_counts(context)]
+        if (run := context.state.run).valuation_due is not None:  # A benchmark has moved.
+            run.valuation_due = None
+            run.revalue_all()
+        portfolio = context.portfolio()
+        portfolio.notice_stale_marks()
+        while portfolio.waiting:
+            portfolio.value_slice()
+        exposure = portfolio.exposure
+        return [*_totals(context, exposure), *_largest_bond_and_issuer(context, exposure), *_counts(context, portfolio)]
     return []
 
 
-def _totals(context: Context) -> Iterator[LimitUsage]:
+def _totals(context: Context, exposure: Exposure) -> Iterator[LimitUsage]:
     limits = context.settings.limits
-    for group, own in ((ALL, limits), *limits.totals.items()):
-        totals = context.exposure.group(group)
+    for group, own in ((ALL, limits), *limits.product_totals.items()):
+        totals = exposure.group(group)
         values = {
             "max_gross_face": totals.gross,
             "max_net_face": max(totals.long, -totals.short),
@@ -50,23 +58,23 @@ def _totals(context: Context) -> Iterator[LimitUsage]:
                 yield LimitUsage(rule if group == ALL else f"{group}.{rule}", value, limit)
 
 
-def _largest_bond_and_issuer(context: Context) -> Iterator[LimitUsage]:
-    state, exposure = context.state, context.exposure
+def _largest_bond_and_issuer(context: Context, exposure: Exposure) -> Iterator[LimitUsage]:
     bonds, issuers = [], []
-    for bond in {**state.positions.bonds, **state.working}:
-        if listing := context.valuer.find(bond):
-            own, issuer = context.settings.limits.by_product[listing.bond.product], issuer_of(listing.bond)
+    for bond, risk in exposure.bonds.items():
+        if risk.groups != (ALL,):
+            _, product, issuer = risk.groups
+            own = context.settings.limits.by_product[product]
             if own.max_position_face is not None:
-                bonds.append(LimitUsage("max_position_face", exposure.bond(bond).gross, own.max_position_face, bond))
+                bonds.append(LimitUsage("max_position_face", risk.totals.gross, own.max_position_face, bond))
             if own.max_issuer_face is not None:
                 name = issuer.removeprefix("issuer ")
                 issuers.append(LimitUsage("max_issuer_face", exposure.group(issuer).gross, own.max_issuer_face, name))
     return (max(uses, key=lambda use: use.share) for uses in (bonds, issuers) if uses)
 
 
-def _counts(context: Context) -> Iterator[LimitUsage]:
+def _counts(context: Context, portfolio: PortfolioRisk) -> Iterator[LimitUsage]:
     limits = context.settings.limits
     if limits.max_live_quotes is not None:
         yield LimitUsage("max_live_quotes", context.state.working_quotes, limits.max_live_quotes)
     if limits.max_daily_loss is not None:
-        yield LimitUsage("max_daily_loss", round(max(-profit_today(context), 0), 2), limits.max_daily_loss)
+        yield LimitUsage("max_daily_loss", max(-portfolio.profit.dollars, 0), limits.max_daily_loss)

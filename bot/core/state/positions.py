@@ -55,7 +55,7 @@ class Position(Struct):
 
     def since(self, time: datetime) -> int:
         """Returns the net face bought after the given time."""
-        return sum(move.face for move in self.moves if move.time > time)
+        return sum(move.face for move in self.moves if move.time > time) if self.moves else 0
 
 
 class Positions(Struct):
@@ -86,17 +86,20 @@ class Positions(Struct):
         """Returns the bases that a positions file would set. A bond stays as it is if a later file gave it."""
         listed = {} if partial else {bond: Holding(bond, 0) for bond in self.bonds}
         listed.update((holding.id, holding) for holding in holdings)
-        newer = {bond for bond, position in self.bonds.items() if position.as_of and position.as_of > as_of}
-        return {bond: holding for bond, holding in listed.items() if bond not in newer}
+        return {bond: holding for bond, holding in listed.items() if not self._is_newer(bond, as_of)}
 
-    def restate(self, holdings: Iterable[Holding], as_of: datetime, partial: bool) -> None:
-        """Takes a positions file. Trades that are later than the file count on top of it."""
+    def restate(self, holdings: Iterable[Holding], as_of: datetime, partial: bool) -> list[str]:
+        """Takes a positions file, and returns the bonds whose face it changes. Later trades count on top of it."""
+        changed = []
         for bond, holding in self.restated(holdings, as_of, partial).items():
             position = self._position(bond)
             position.base, position.as_of = holding, as_of
-            position.face = holding.face + position.since(as_of)
+            if (face := holding.face + position.since(as_of)) != position.face:
+                position.face = face
+                changed.append(bond)
         if not partial:
             self.as_of = as_of
+        return changed
 
     def forget_before(self, cutoff: datetime) -> None:
         """Folds the moves from before the cutoff into the bases, and drops the positions that are empty."""
@@ -111,6 +114,10 @@ class Positions(Struct):
                 position.moves = [move for move in position.moves if move.time >= cutoff]
             if not (position.moves or position.face or position.available) and position.as_of == self.as_of:
                 del self.bonds[bond]
+
+    def _is_newer(self, bond: str, as_of: datetime) -> bool:
+        position = self.bonds.get(bond)
+        return position is not None and position.as_of is not None and position.as_of > as_of
 
     def _position(self, bond: str) -> Position:
         if bond not in self.bonds:

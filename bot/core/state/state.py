@@ -30,6 +30,8 @@ class WorkingFace(Struct, frozen=True, array_like=True, gc=False):
 
 
 NOTHING_WORKING = WorkingFace()
+ASSUMED_MARK_MOVE = 1.0
+"""The points by which every position is assumed to have moved against us, until many new marks are all valued."""
 
 
 class DayTrading(Struct):
@@ -38,9 +40,13 @@ class DayTrading(Struct):
     face: int = 0
     """The net face bought, or negative for face sold."""
     paid: float = 0.0
-    """The net dollars paid, fees included."""
+    """The net sum of face times price, in dollars, before any factor or index ratio."""
+    fees: float = 0.0
     filled: int = 0
     """The face bought plus the face sold, on the venue alone."""
+
+
+NO_TRADING = DayTrading()
 
 
 class TradingDay(Struct):
@@ -55,11 +61,14 @@ class TradingDay(Struct):
 class RunState(Struct):
     """The part of the state that starts afresh with each process. Its times in seconds are on the steady clock.
 
-    Deciding consumes the timers and `changed_bonds`. That is the only change to the state outside `bot.core.apply`.
+    Deciding consumes the timers and the notes for `bot.core.risk.portfolio`. That is the only change to the state
+    outside `bot.core.apply`.
     """
 
     id: str = ""
     """The time of the start. It is part of each QuoteID, so that a bot with a new store repeats none."""
+    trading: bool = True
+    """This is False when a command has only borrowed the trail of a stopped bot."""
     sessions: dict[Session, bool] = {}
     """The sessions that are logged on, and whether each has caught up."""
     market: MarketState = "unknown"
@@ -81,15 +90,26 @@ class RunState(Struct):
     breaks_due: dict[str, float] = {}
     """When each reconciliation break halts the bot, unless it is resolved first."""
     valuation_due: float | None = None
-    """When to check the day's loss, after a benchmark has moved."""
+    """When to value the portfolio again, after a benchmark has moved."""
     message_times: list[float] = []
     """When each quote, change and withdrawal of the last second was decided."""
     reject_times: list[float] = []
     """When each unexpected reject of the last minute came."""
-    filled_dv01: list[tuple[float, float]] = []
-    """The time and the signed DV01 of each recent fill."""
-    changed_bonds: set[str] = set()
-    """The bonds whose exposure has changed since the risk gate last looked."""
+    filled_cents: list[tuple[float, int, int]] = []
+    """The time of each recent fill, with the cents of DV01 that had been bought and sold up to and including it."""
+
+    # These are the notes for `bot.core.risk.portfolio`. Dictionaries stand for sets, so that a replay has their order.
+    quoted_bonds: dict[str, None] = {}
+    """The bonds whose working face has changed."""
+    traded_bonds: dict[str, None] = {}
+    """The bonds whose positions have changed."""
+    marked_bonds: dict[str, None] = {}
+    """The bonds that have new marks or terms."""
+    assumed_move: float | None = None
+    """If every bond is to be valued again, this is the least move in points to assume meanwhile."""
+
+    def revalue_all(self, assumed_move: float = 0.0) -> None:
+        self.assumed_move = max(assumed_move, self.assumed_move or 0.0)
 
 
 class State(Struct):

@@ -10,7 +10,7 @@ from bot.bonds.identifiers import key_of
 from bot.bonds.terms import PRICED_KINDS, Bond, Call, Sink, Step
 from bot.store.database import insert_rows
 from bot.store.reference.bulk import aliased_ids, known_ids, latest_terms
-from bot.store.reference.tables import aliases, bond_of, bond_values, bonds, chains
+from bot.store.reference.tables import MOST_NAMED_BONDS, aliases, bond_of, bond_values, bonds, chains
 
 ScheduleName = Literal["calls", "sinks", "steps"]
 Schedule = tuple[Call, ...] | tuple[Sink, ...] | tuple[Step, ...]
@@ -27,6 +27,8 @@ class BondWriter:
     def __init__(self, connection: sa.Connection, batch: int) -> None:
         self._connection, self._batch = connection, batch
         self.unchanged = 0
+        self.changed: set[str] = set()
+        """The ids of the bonds that have new terms, until there are too many for the batch to name."""
         self.renamed: list[str] = []
         """The former ids of bonds that were known by a FIGI or a CUSIP alone, and now have their own ISIN."""
 
@@ -74,6 +76,8 @@ class BondWriter:
         return [identifier for identifier, bond_id in ids.items() if bond_id not in rows]
 
     def _insert(self, versions: list[Bond]) -> None:
+        if len(self.changed) <= MOST_NAMED_BONDS:
+            self.changed.update((bond.id for bond in versions), self.renamed)
         values = bond_values(versions) | {"batch": [self._batch] * len(versions)}
         insert_rows(self._connection, bonds, list(zip(*values.values(), strict=True)), columns=tuple(values))
 

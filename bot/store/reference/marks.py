@@ -46,6 +46,8 @@ class MarkWriter:
         self._new_ends: dict[tuple[str, str], int] = {}
         self.held: dict[tuple[str, str], None] = {}
         """The bond and the source of each mark in this batch that leaves its source on hold."""
+        self.changed: set[str] = set()
+        """The ids of the bonds that have new marks, until there are too many for the batch to name."""
         self.without_terms = 0
         self.older = 0
         """The number of marks that are history, since a newer one was in the store before this batch."""
@@ -112,6 +114,8 @@ class MarkWriter:
         chain.last = self._new_ends[bond_id, source] = number
 
     def _flush(self) -> None:
+        if len(self.changed) <= tables.MOST_NAMED_BONDS:
+            self.changed.update(bond_id for bond_id, _ in self._new_ends)
         insert_rows(self._connection, marks, self._rows)
         insert_rows(self._connection, chains, [(*key, last) for key, last in self._new_ends.items()], "REPLACE")
         self._rows, self._new_ends = [], {}

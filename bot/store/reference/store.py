@@ -114,8 +114,8 @@ class ReferenceStore(PreparedDatabase):
 
     def batches(self, after: int = 0) -> list[Batch]:
         return [
-            Batch(number, kind, moment_of(learned), file, user, rows)
-            for number, kind, learned, file, user, rows, *_ in self._batches(batch=after)
+            Batch(number, kind, moment_of(learned), file, user, rows, bonds and tables.ids_of(bonds))
+            for number, kind, learned, file, user, rows, _, _, bonds in self._batches(batch=after)
         ]
 
     def batch_at(self, when: datetime) -> int:

@@ -20,6 +20,7 @@ from bot.store.database import ROW_NUMBER, SORTED_TEXT
 
 MARK_VALUES = ("as_of", "closing", "price", "yield_", "spread", "curve", "benchmark", "accepted")
 NO_MARK = 0
+MOST_NAMED_BONDS = 5000
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -28,6 +29,7 @@ _MICROSECOND = timedelta(microseconds=1)
 metadata = sa.MetaData()
 
 # `listings` and `restrictions` are the numbers of the last batches, up to this one, that changed any of those.
+# `bonds` is a JSON list of the ids of the bonds that it changed, or NULL if it may bear on any bond.
 batches = sa.Table(
     "reference_batches",
     metadata,
@@ -37,6 +39,7 @@ batches = sa.Table(
     sa.Column("file", sa.Text, nullable=False),
     sa.Column("user", sa.Text, nullable=False),
     *(sa.Column(name, sa.Integer, nullable=False) for name in ("rows", "listings", "restrictions")),
+    sa.Column("bonds", sa.Text),
 )
 
 # A row is one version of a bond's terms. Each field of `Bond` has a column of the same name, so a new field needs a
@@ -147,6 +150,7 @@ _PARSERS: list[tuple[int, Callable[[str], Any]]] = [
 """The position and the parser of each field of `Bond` that the driver may return as text."""
 _END_OF_MONTH = Bond.__struct_fields__.index("end_of_month")
 
+ids_of = msgspec.json.Decoder(tuple[str, ...]).decode
 restrictions_of = msgspec.json.Decoder(list[Restriction]).decode
 _points_of = msgspec.json.Decoder(tuple[tuple[float, ...], tuple[float, ...]]).decode
 

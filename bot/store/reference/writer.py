@@ -19,6 +19,9 @@ from bot.store.reference.bulk import aliased_ids, chunks, known_ids
 from bot.store.reference.marks import JumpTest, MarkWriter
 from bot.store.reference.tables import batches, json_text, micros_of
 
+KINDS_ABOUT_BONDS = frozenset({"bonds", "calls", "sinks", "steps", "marks", "accepted marks"})
+"""The kinds of data of which each row is about one bond."""
+
 
 def _lock_batches(connection: sa.Connection) -> None:
     """Waits for other writers, so that batches are numbered in the order that they become visible."""
@@ -122,8 +125,15 @@ class BatchWriter:
             rows=self._rows.total(),
             listings=self.number if self._rows.keys() - {"curve", "cpi"} else listings,
             restrictions=self.number if "restricted" in self._rows else restrictions,
+            bonds=self._named_bonds(),
         )
         self._connection.execute(row)
+
+    def _named_bonds(self) -> str | None:
+        """Returns the ids of the bonds that have changed, as JSON, unless there are many or any bond may have."""
+        changed = self.bonds.changed | self.marks.changed
+        names_all = self._rows.keys() <= KINDS_ABOUT_BONDS and len(changed) <= tables.MOST_NAMED_BONDS
+        return json_text(sorted(changed)) if names_all else None
 
 
 def _user() -> str:
