@@ -4,6 +4,8 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
 
+from bot.bonds.terms import Product
+
 NEW_YORK = ZoneInfo("America/New_York")
 
 _CLOSE = time(17)
@@ -41,8 +43,13 @@ def previous_business_day(day: date) -> date:
 
 
 @lru_cache(maxsize=1024)
-def settlement(trade_day: date) -> date:
-    """Returns the T+1 date: the first day after `trade_day` on which trades settle."""
+def settlement(trade_day: date, product: Product | None = None) -> date:
+    """Returns the T+1 date: the first day after `trade_day` on which trades settle.
+
+    A Treasury or an agency that trades in a Good Friday's short session settles a day later.
+    """
+    if product in ("treasury", "agency") and _is_short_good_friday(trade_day):
+        return settlement(settlement(trade_day))
     day = trade_day + _DAY
     while not is_business_day(day) or _is_short_good_friday(day):
         day += _DAY

@@ -45,18 +45,8 @@ class SinglePayment(Struct, frozen=True):
         return rate, self.value(rate)[1]
 
 
-class CouponStream(Struct, frozen=True):
-    """A bond's remaining cash flows: the next coupon, `count` regular ones after it, and a last payment."""
-
-    workout: date
-    first: float
-    first_time: float
-    coupon: float
-    count: int
-    last: float
-    last_time: float
-    simple_time: float
-    """The opening part of a period that earns simple interest: 0 under the street convention."""
+class _Compounded(Struct, frozen=True):
+    """Several payments, discounted at compound interest. A subclass says what they are."""
 
     def value(self, rate: float) -> tuple[float, float]:
         if rate <= -1:
@@ -83,6 +73,27 @@ class CouponStream(Struct, frozen=True):
         raise ArithmeticError(f"no rate gives {value}")
 
     def _guess(self, value: float) -> float:
+        """Returns the log growth from which the search starts."""
+        raise NotImplementedError
+
+    def _value(self, rate: float, growth: float) -> tuple[float, float]:
+        raise NotImplementedError
+
+
+class CouponStream(_Compounded, frozen=True):
+    """A bond's remaining cash flows: the next coupon, `count` regular ones after it, and a last payment."""
+
+    workout: date
+    first: float
+    first_time: float
+    coupon: float
+    count: int
+    last: float
+    last_time: float
+    simple_time: float
+    """The opening part of a period that earns simple interest: 0 under the street convention."""
+
+    def _guess(self, value: float) -> float:
         if not self.coupon:
             return log(self.last / value) / self.last_time
         income = self.first + self.coupon * self.count + self.last - value
@@ -101,10 +112,36 @@ class CouponStream(Struct, frozen=True):
         last = self.last * exp(-self.last_time * growth)
         value = coupons + last
         time = (first_time * coupons + self.coupon * timed_annuity * discount + self.last_time * last) / value
-        if not (stub := self.simple_time):
-            return value, time / (1 + rate)
-        simple = 1 + stub * rate
-        return value * exp(stub * growth) / simple, (time - stub) / (1 + rate) + stub / simple
+        if self.simple_time:
+            return _with_simple_start(value, time, rate, growth, self.simple_time)
+        return value, time / (1 + rate)
 
 
-Flows = SinglePayment | CouponStream
+class PaymentList(_Compounded, frozen=True):
+    """A bond's remaining cash flows, one by one, for a bond whose coupon or principal changes."""
+
+    workout: date
+    payments: list[tuple[float, float]]
+    """The time and the amount of each payment."""
+    simple_time: float
+
+    def _guess(self, value: float) -> float:
+        total = sum(amount for _, amount in self.payments)
+        return log(total / value) * total / sum(time * amount for time, amount in self.payments)
+
+    def _value(self, rate: float, growth: float) -> tuple[float, float]:
+        value = timed = 0.0
+        for time, amount in self.payments:
+            present = amount * exp(-time * growth)
+            value += present
+            timed += time * present
+        return _with_simple_start(value, timed / value, rate, growth, self.simple_time)
+
+
+def _with_simple_start(value: float, time: float, rate: float, growth: float, stub: float) -> tuple[float, float]:
+    """Returns the value and the duration if the opening `stub` earns simple interest, given those at compound."""
+    simple = 1 + stub * rate
+    return value * exp(stub * growth) / simple, (time - stub) / (1 + rate) + stub / simple
+
+
+Flows = SinglePayment | CouponStream | PaymentList

@@ -1,7 +1,6 @@
 """Turns a price into a yield and a yield into a price, to the worst of maturity and the calls."""
 
-from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 from itertools import pairwise
 from math import floor, inf, isfinite
 from typing import Literal
@@ -9,21 +8,23 @@ from typing import Literal
 from msgspec import Struct
 
 from bot.bonds.bills import bill_flows
+from bot.bonds.calls import CALL_NOTICE, call_workouts
 from bot.bonds.cash_flows import Flows
-from bot.bonds.coupons import Coupons
-from bot.bonds.terms import PRICED_KINDS, Bond, Call
+from bot.bonds.coupons import ChangingCoupons, Coupons
+from bot.bonds.quotable import is_priced_kind
+from bot.bonds.sinking import repayments, sinks_set_yield
+from bot.bonds.terms import PRICED_KINDS, Bond
 from bot.bonds.terms import Unpriceable as Unpriceable
 
 Convention = Literal["street", "treasury"]
 
-_CALL_NOTICE = timedelta(days=30)
 _MIN_PRICE, _MAX_PRICE = 1e-6, 10_000
 _MAX_COUPON = 100
 _TIE_POINTS = 1e-10
 """A call must be worse by this much, so that rounding error never picks the workout date."""
 
 
-class Analytics(Struct, frozen=True):
+class Analytics(Struct, frozen=True, gc=False):
     """A bond's price, yield and risk for one settlement date."""
 
     price: float
@@ -37,13 +38,14 @@ class Analytics(Struct, frozen=True):
     dv01: float
     """The change in price, in points, for one basis point of yield."""
     workout: date
-    """The date of the call or the maturity that gives the worst yield."""
+    """The date of the call or the maturity that gives the worst yield, or that of a called bond's redemption."""
 
 
 class Pricing:
     """The price and yield calculator of one bond for one settlement date.
 
-    Unknown calls count as none, and the caller decides whether that will do.
+    Unknown calls count as none, and the caller decides whether that will do. Prices are in percent of the principal
+    that is outstanding, and a TIPS has real prices and real yields, so neither a factor nor an index ratio is applied.
     """
 
     __slots__ = ("_rounds", "_scale", "_workouts", "accrued")
@@ -55,12 +57,16 @@ class Pricing:
         if bond.kind == "bill":
             self.accrued, self._scale, self._workouts = 0.0, 200, [bill_flows(settle, bond.maturity)]
             return
-        coupons = Coupons(bond, settle, simple_stub=convention == "treasury")
+        coupons = _coupons_of(bond, settle, self._rounds)
         self.accrued = _round_6dp(coupons.accrued) if self._rounds else coupons.accrued
-        self._scale = 100 * coupons.frequency
+        self._scale = 100 * coupons.schedule.frequency
+        if bond.redemption:
+            self._workouts = [coupons.until(bond.redemption.day, bond.redemption.price)]
+            return
         self._workouts = [coupons.until(bond.maturity, 100.0)]
         if bond.calls:
-            self._workouts += [coupons.until(*call) for call in _possible_calls(bond.calls, settle, bond.maturity)]
+            for day, price in call_workouts(bond, coupons.schedule, settle + CALL_NOTICE):
+                self._workouts.append(coupons.until(day, price))
 
     def at_price(self, price: float) -> Analytics:
         if not _MIN_PRICE <= price <= _MAX_PRICE:
@@ -97,29 +103,25 @@ class Pricing:
         return Analytics(price, yield_, self.accrued, duration, dv01, workout)
 
 
-def why_unquotable(bond: Bond, settle: date) -> str | None:
-    """Returns in a word or two why we would not quote the bond, or None if we would."""
-    if bond.kind not in PRICED_KINDS:
-        return bond.kind or "unknown kind"
-    if bond.maturity <= settle:
-        return "matured"
-    if bond.status:
-        return bond.status
-    if bond.factor != 1:
-        return "factored"
-    if bond.dated and settle < bond.dated:
-        return "not yet issued"
-    return None
-
-
 def years_between(start: date, end: date) -> float:
     """Returns the approximate years between two days. It is for reading a curve, where a day does not matter."""
     return (end - start).days / 365.25
 
 
+def _coupons_of(bond: Bond, settle: date, simple_stub: bool) -> Coupons:
+    if bond.steps or bond.sinks:
+        coming = repayments(bond, settle)
+        if bond.steps or sinks_set_yield(bond):
+            return ChangingCoupons(bond, settle, coming if sinks_set_yield(bond) else [], simple_stub=simple_stub)
+    return Coupons(bond, settle, simple_stub=simple_stub)
+
+
 def _check_terms(bond: Bond, settle: date) -> None:
-    if bond.kind not in PRICED_KINDS:
-        raise Unpriceable(f"a bond of kind {bond.kind!r} is not priced: only fixed, zero and bill are")
+    if bond.kind not in PRICED_KINDS and not is_priced_kind(bond):
+        raise Unpriceable(
+            f"a bond of kind {bond.kind!r} is not priced: only fixed, zero and bill are, "
+            "and with a coupon a Treasury's tips, a step-up that has `steps` and a sinking bond that has `sinks`"
+        )
     if bond.maturity <= settle:
         raise Unpriceable(f"the bond matured on {bond.maturity}, and settlement is {settle}")
     if settle.year < 1800 or bond.maturity.year > 9000:
@@ -132,6 +134,8 @@ def _check_terms(bond: Bond, settle: date) -> None:
         raise Unpriceable(f"settlement {settle} is before the dated date {bond.dated}")
     if bond.first_coupon or bond.last_coupon:
         _check_date_order(bond)
+    if bond.calls or bond.redemption or bond.sinks or bond.steps:
+        _check_schedules(bond, settle)
 
 
 def _check_date_order(bond: Bond) -> None:
@@ -143,16 +147,22 @@ def _check_date_order(bond: Bond) -> None:
             raise Unpriceable(f"the {name} {day} is after the {next_name} {next_day}")
 
 
-def _possible_calls(calls: tuple[Call, ...], settle: date, maturity: date) -> Iterator[tuple[date, float]]:
-    """Yields the first day of each call period on which notice given now would allow a call, with its price."""
-    earliest, end = settle + _CALL_NOTICE, maturity
-    for start, price in sorted([(call.start, -call.price) for call in calls], reverse=True):
-        if not _MIN_PRICE <= -price <= _MAX_PRICE:
-            raise Unpriceable(f"the call of {start} has a price of {-price}")
-        day = max(start, earliest)
-        if day < end:
-            yield day, -price
-            end = day
+def _check_schedules(bond: Bond, settle: date) -> None:
+    if bond.kind == "bill" and (bond.redemption or bond.sinks or bond.steps):
+        raise Unpriceable("a bill cannot have a redemption, sinks or steps")
+    if redemption := bond.redemption:
+        if not settle < redemption.day <= bond.maturity:
+            raise Unpriceable(f"the redemption {redemption.day} is not after settlement {settle} and by maturity")
+        if not _MIN_PRICE <= redemption.price <= _MAX_PRICE:
+            raise Unpriceable(f"the redemption of {redemption.day} has a price of {redemption.price}")
+    for call in () if redemption else bond.calls or ():
+        if not _MIN_PRICE <= call.price <= _MAX_PRICE:
+            raise Unpriceable(f"the call of {call.start} has a price of {call.price}")
+    before = date.min
+    for step in bond.steps or ():
+        if not (before < step.start <= bond.maturity and 0 <= step.coupon <= _MAX_COUPON):
+            raise Unpriceable(f"the step to {step.coupon} on {step.start} is out of order or out of range")
+        before = step.start
 
 
 def _round_6dp(value: float) -> float:

@@ -44,10 +44,11 @@ class Schedule:
             raise Unpriceable(f"a frequency of {bond.frequency} coupons a year is not 1, 2, 3, 4, 6 or 12")
         self._step = 12 // self.frequency
         self._actual = bond.day_count == "act/act" if bond.day_count else bond.product == "treasury"
-        self._february_rule = bond.product != "municipal"
-        self._align(bond.last_coupon or bond.maturity)
+        self._align(bond, bond.last_coupon or bond.maturity)
         if bond.coupon and bond.first_coupon and not self._is_on_cycle(bond.first_coupon):
             self._follow_first_coupon(bond, bond.first_coupon)
+        # For a bond that pays on the 28th, 28 February stands for no later day.
+        self._february_rule = bond.product != "municipal" and self._day != 28
 
     def date_of(self, number: int) -> date:
         year, month = divmod(self._month + number * self._step, 12)
@@ -60,6 +61,10 @@ class Schedule:
         if not months_over and day.day < self._day and not _is_month_end(day):
             return number - 1
         return number
+
+    def next_coupon(self, day: date) -> date:
+        """Returns the first date of the cycle that is not before `day`."""
+        return day if self._is_on_cycle(day) else self.date_of(self.number_of(day) + 1)
 
     def _is_on_cycle(self, day: date) -> bool:
         return self.date_of(self.number_of(day)) == day
@@ -77,9 +82,10 @@ class Schedule:
         start = self.date_of(number)
         return (day - start).days / (self.date_of(number + 1) - start).days
 
-    def _align(self, coupon_date: date) -> None:
-        self._month = 12 * coupon_date.year + coupon_date.month - 1
-        self._day = _MONTH_END if _is_month_end(coupon_date) else coupon_date.day
+    def _align(self, bond: Bond, coupon_date: date) -> None:
+        self._month, self._day = 12 * coupon_date.year + coupon_date.month - 1, coupon_date.day
+        if self._day >= 28 and _is_month_end(coupon_date) and _pays_at_month_end(bond, coupon_date):
+            self._day = _MONTH_END
 
     def _follow_first_coupon(self, bond: Bond, first_coupon: date) -> None:
         # A bond due on 30 June that first pays on 30 December pays on the 30th, not at month-end.
@@ -90,8 +96,15 @@ class Schedule:
         if bond.last_coupon:
             raise Unpriceable(f"the first coupon {first_coupon} and the last {last_coupon} are not whole periods apart")
         # Maturity is off the coupons' cycle, which leaves a short last period.
-        self._align(first_coupon)
+        self._align(bond, first_coupon)
         self._month += self.number_of(bond.maturity) * self._step
+
+
+def _pays_at_month_end(bond: Bond, coupon_date: date) -> bool:
+    """Given a coupon on a month's last day. Most corporates that pay on 28 February pay on 28 August."""
+    if bond.end_of_month is not None:
+        return bond.end_of_month
+    return coupon_date.day != 28 or bond.product != "corporate"
 
 
 def _is_month_end(day: date) -> bool:

@@ -1,0 +1,60 @@
+"""The days on which a callable bond can be redeemed early, by its call style."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from itertools import dropwhile
+from operator import itemgetter
+
+from bot.bonds.schedule import Schedule
+from bot.bonds.terms import Bond, Call
+
+CALL_NOTICE = timedelta(days=30)
+_PAR_CALL_WINDOW = timedelta(days=366)
+
+
+def call_workouts(bond: Bond, schedule: Schedule, earliest: date) -> Iterator[tuple[date, float]]:
+    """Yields each call from `earliest` on that could be the worst, with its price, latest first.
+
+    While neither the call price nor the coupon changes, the worst call is the first, or else it is better than a
+    later workout. So each such span has one call to try.
+    """
+    # Of two prices for one date, the lower comes last and so stands.
+    spans = sorted(((call.start, call.price) for call in _fixed_price_calls(bond)), key=lambda at: (at[0], -at[1]))
+    if bond.call_style == "once":
+        yield from (call for call in reversed(spans) if earliest <= call[0] < bond.maturity)
+        return
+    listed = {start for start, _ in spans}
+    for step in bond.steps or ():
+        if prices := [price for start, price in spans if start <= step.start]:
+            spans = sorted([*spans, (step.start, prices[-1])], key=itemgetter(0))
+    end = bond.maturity
+    for start, price in reversed(spans):
+        day = max(start, earliest)
+        if bond.call_style == "discrete" and day not in listed:
+            day = schedule.next_coupon(day)
+        if day < end:
+            yield day, price
+            end = day
+
+
+def has_known_calls(bond: Bond) -> bool:
+    """Whether the terms say when the bond can end, so that a yield stands for one price."""
+    return (
+        bond.calls is not None
+        or bond.product == "treasury"
+        or bond.kind == "bill"
+        or bond.redemption is not None
+        or bond.call_style == "make-whole"
+    )
+
+
+def _fixed_price_calls(bond: Bond) -> Iterator[Call]:
+    """Leaves out a make-whole call, which pays at least the market price and so is never the worst.
+
+    Files list one at its floor, which is par. A make-whole period often ends in an ordinary call, which shows by
+    being at a premium or in the bond's last year.
+    """
+    calls = iter(bond.calls or ())
+    if bond.call_style != "make-whole":
+        return calls
+    return dropwhile(lambda call: call.price == 100 and bond.maturity - call.start > _PAR_CALL_WINDOW, calls)
