@@ -151,7 +151,9 @@ def _dollars_apart(tried: Outcome, present: Outcome) -> float:
     """Returns the dollars of margin between two answers to one RFO. Against a pass, that is the whole margin."""
     if (tried.last_price, tried.quoted_face) == (present.last_price, present.quoted_face):
         return 0.0
-    tried_dollars, present_dollars = ((each.margin or 0.0) * each.quoted_face / 100 for each in (tried, present))
+    tried_dollars, present_dollars = (
+        (each.margin or 0.0) * each.quoted_face * each.principal / 100 for each in (tried, present)
+    )
     # Answers that differ must count, even if their margins are equal.
     return abs(tried_dollars - present_dollars) or 1e-9
 

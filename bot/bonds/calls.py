@@ -37,6 +37,18 @@ def call_workouts(bond: Bond, schedule: Schedule, earliest: date) -> Iterator[tu
             end = day
 
 
+def call_within_notice(bond: Bond, settle: date) -> tuple[date, float] | None:
+    """Returns the first call after settlement and its price, if it is no further off than the notice period.
+
+    Notice of it may have been given already, or the bond may need less notice than most, as agencies do.
+    """
+    latest = settle + CALL_NOTICE
+    if bond.redemption or not bond.calls or min(call.start for call in bond.calls) > latest:
+        return None
+    first = min(call_workouts(bond, Schedule(bond), settle + timedelta(1)), default=None)
+    return first if first and first[0] <= latest else None
+
+
 def has_known_calls(bond: Bond) -> bool:
     """Whether the terms say when the bond can end, so that a yield stands for one price."""
     return (

@@ -91,6 +91,8 @@ class Schedule:
         # A bond due on 30 June that first pays on 30 December pays on the 30th, not at month-end.
         last_coupon = bond.last_coupon or bond.maturity
         self._day = max(first_coupon.day, last_coupon.day)
+        if _is_month_end(first_coupon) and _is_month_end(last_coupon) and bond.end_of_month is not False:
+            self._day = _MONTH_END
         if self._is_on_cycle(first_coupon) and self._is_on_cycle(last_coupon):
             return
         if bond.last_coupon:

@@ -17,7 +17,9 @@ _ROUNDING_PERCENT = 0.1
 
 def factor_on(bond: Bond, settle: date) -> float:
     """Returns the bond's factor, lowered for any pro rata payment that has been made since the factor was loaded."""
-    return bond.factor if bond.factor == 1 or not bond.sinks else _outstanding_percent(bond, settle) / 100
+    if bond.factor == 1 or not bond.sinks:
+        return bond.factor
+    return round(_outstanding_percent(bond, settle) / 100, 12)
 
 
 def repayments(bond: Bond, settle: date) -> Repayments:

@@ -43,7 +43,7 @@ def _adjusted_issue_price(bond: Bond, issue_price: float, settle: date) -> tuple
     if issue_price >= PAR:
         return PAR, PAR
     if bond.dated:
-        to_maturity = replace(bond, calls=())
+        to_maturity = replace(bond, calls=(), redemption=None, sinks=None)
         with suppress(Unpriceable):
             issue_yield = Pricing(to_maturity, bond.dated).at_price(issue_price).yield_
             accreted = Pricing(to_maturity, settle).at_yield(issue_yield).price

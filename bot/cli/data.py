@@ -43,7 +43,9 @@ def bond(
     lines += (fields.pop("analytics") or {}).items()
     fair, no_fair_value = fields.pop("fair"), fields.pop("no_fair_value")
     lines.append(("fair value", fair["price"]) if fair else ("no fair value", no_fair_value))
+    lines += [("principal", fair["principal"])] if fair and fair["principal"] != 1 else []
     fields["calls"] = fields["calls"] or "unknown"
+    fields["end_of_month"] = {True: "yes", False: "no"}.get(fields["end_of_month"])
     del fields["isin"]
     for name, value in (*fields.items(), *lines):
         if value is not None and value is not False:
@@ -80,11 +82,14 @@ def calc(
     for name, answer in calculate(file, convention, reading):
         if isinstance(answer, SkippedRow):
             errors.append(f"line {answer.line}: {answer.cause}")
-            rows.append([spreadsheet_safe(name), *[""] * 6, errors[-1]])
+            rows.append([spreadsheet_safe(name), *[""] * 6, errors[-1], "", "", ""])
         else:
-            numbers = answer.price, answer.yield_, answer.accrued, answer.duration, answer.dv01
-            rows.append([spreadsheet_safe(name), *(f"{number:z.10f}" for number in numbers), str(answer.workout), ""])
+            worst, other = answer
+            numbers = map(_decimals, (worst.price, worst.yield_, worst.accrued, worst.duration, worst.dv01))
+            others = map(_decimals, (other.yield_to_maturity, other.average_life, other.yield_to_average_life))
+            rows.append([spreadsheet_safe(name), *numbers, str(worst.workout), "", *others])
     header = ["id", "price", "yield", "accrued", "duration", "dv01", "workout", "error"]
+    header += ["yield_to_maturity", "average_life", "yield_to_average_life"]
     csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
     if errors:
         raise Failure("\n  ".join([f"Rows without an answer: {len(errors):,}", *errors[:MAX_LISTED]]))
@@ -96,7 +101,7 @@ def accept(
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Release marks that were held back for moving more than limits.max_mark_jump.
+    """Release marks that were held back for jumping, or for lying far from the Treasury curve.
 
     Example: rfobot marks accept 91282CDJ7 US023135CF19
     """
@@ -130,6 +135,10 @@ def sync(config: Config = DEFAULT_CONFIG, json: Json = False) -> None:
             print(*(f"  {name}" for name in names[:MAX_LISTED]), sep="\n")
         if len(names) > MAX_LISTED:
             print(f"  and {len(names) - MAX_LISTED:,} more, which --json lists")
+
+
+def _decimals(number: float | None) -> str:
+    return "" if number is None else f"{number:z.10f}"
 
 
 def _mark_text(mark: dict[str, Any]) -> str:

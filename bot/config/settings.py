@@ -115,6 +115,12 @@ class MunicipalCurveLink(CurveLink):
     curve: str = "municipal"
 
 
+class TipsCurveLink(CurveLink):
+    """How the real yields of TIPS move with a curve. By default it is their own, and not the nominal one."""
+
+    curve: str = "real"
+
+
 class FairValue(Section):
     """The `[fair_value]` table: which marks to prefer, and the curves and benchmarks that move them."""
 
@@ -126,6 +132,7 @@ class FairValue(Section):
     agency: CurveLink = CurveLink()
     corporate: CurveLink = CurveLink()
     municipal: MunicipalCurveLink = MunicipalCurveLink()
+    tips: TipsCurveLink = TipsCurveLink()
 
 
 class Monitor(Section):

@@ -40,6 +40,8 @@ class Reason(StrEnum):
     HELD_MARK = "held mark"
     BAD_MARK = "bad mark"
     UNKNOWN_CALLS = "unknown calls"
+    AMBIGUOUS_YIELD = "ambiguous yield"
+    NO_CPI = "no cpi"
     NO_CURVE = "no curve"
     STALE_CURVE = "stale curve"
     BLACKOUT = "blackout"

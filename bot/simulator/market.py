@@ -17,7 +17,8 @@ from msgspec import Struct
 
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.curve import Curve
-from bot.bonds.pricing import Pricing, why_unquotable, years_between
+from bot.bonds.pricing import Pricing, years_between
+from bot.bonds.quotable import why_unquotable
 from bot.bonds.terms import Bond, Unpriceable
 from bot.simulator.scenario import Scenario
 from bot.simulator.universe import BENCHMARK_YEARS, made_up_curve

@@ -10,7 +10,8 @@ from msgspec.structs import replace
 from bot.bonds.calendar import close_of, settlement
 from bot.bonds.curve import TREASURY, Curve
 from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
-from bot.bonds.pricing import Pricing, why_unquotable, years_between
+from bot.bonds.pricing import Pricing, years_between
+from bot.bonds.quotable import why_unquotable
 from bot.bonds.terms import Bond, Call
 
 BENCHMARK_YEARS = (2, 5, 10, 30)

@@ -10,7 +10,8 @@ from msgspec.structs import astuple
 from bot.audit.export import fields_of
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.identifiers import source_of
-from bot.bonds.pricing import why_unquotable
+from bot.bonds.other_yields import other_yields
+from bot.bonds.quotable import why_unquotable
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.importers.as_of import parse_as_of, stamp_of
@@ -19,6 +20,7 @@ from bot.model.errors import Failure, UsageError
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Mark
 from bot.store.opening import open_reference
+from bot.tools.marks import off_curve_marks
 from bot.valuation.marks import MarkPricer, require_known_calls
 from bot.valuation.valuer import Valuer
 
@@ -42,14 +44,15 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
             raise Failure(f"{identifier} {state}. Load its terms with: rfobot import bonds FILE")
         pricer = MarkPricer(store, batch, settings)
         best = pricer.best_mark(listing, when) if listing.marks else None
+        held = store.held_marks(identifier, batch) + off_curve_marks(pricer, listing)
         terms = _terms(listing.bond)
         later_terms = {name: terms.pop(name) for name in _LATER_TERMS}
         return terms | {
             "restricted": listing.restricted,
-            "passed_as": why_unquotable(listing.bond, settlement(day_of(when))),
+            "passed_as": why_unquotable(listing.bond, settlement(day_of(when), listing.bond.product)),
             "mark": fields_of(best) if best else None,
             "other_marks": [fields_of(mark) for mark in listing.marks if mark is not best],
-            "held_marks": [fields_of(mark) for mark in store.held_marks(identifier, batch)],
+            "held_marks": [fields_of(mark) for mark in held],
             **_analytics(listing.bond, best, pricer),
             **_fair(identifier, Valuer(store, batch, settings, day_of(when), {}), when),
             **later_terms,
@@ -85,10 +88,12 @@ def _analytics(bond: Bond, mark: Mark | None, pricer: MarkPricer) -> dict[str, A
     """Prices the mark for its own settlement date, so that a matured bond has analytics too."""
     if mark is None:
         return {"analytics": None, "unpriced": "it has no mark"}
-    settle = settlement(day_of(mark.as_of))
+    settle = settlement(day_of(mark.as_of), bond.product)
     try:
         require_known_calls(bond, mark)
-        return {"analytics": {"settle": settle} | fields_of(pricer.analytics(bond, mark, settle)), "unpriced": None}
+        value = pricer.analytics(bond, mark, settle)
+        analytics = {"settle": settle} | fields_of(value) | fields_of(other_yields(bond, settle, value.price))
+        return {"analytics": analytics, "unpriced": None}
     except Refusal as refusal:
         unknown_calls = refusal.reason == Reason.UNKNOWN_CALLS
         why = "its calls are unknown, so it needs a price for a mark" if unknown_calls else refusal.detail

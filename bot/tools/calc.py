@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
+from bot.bonds.other_yields import OtherYields, other_yields
 from bot.bonds.pricing import Analytics, Convention, Pricing, Unpriceable
 from bot.importers.calc import LAYOUT, CalcRow, name_of_row, read_calc_rows
 from bot.importers.options import ImportOptions
@@ -14,7 +15,7 @@ from bot.model.errors import Failure
 
 def calculate(
     path: Path, convention: Convention, options: ImportOptions
-) -> Iterator[tuple[str, Analytics | SkippedRow]]:
+) -> Iterator[tuple[str, tuple[Analytics, OtherYields] | SkippedRow]]:
     """Yields for each row what it calls the bond, and its analytics or the reason that it has none."""
     with open_grids(path) as grids:
         table, has_rows = Table(grids, LAYOUT, options), False
@@ -29,6 +30,7 @@ def calculate(
         raise Failure(f"{path.name} has no rows under its header.")
 
 
-def _analytics(row: CalcRow, convention: Convention) -> Analytics:
+def _analytics(row: CalcRow, convention: Convention) -> tuple[Analytics, OtherYields]:
     pricing = Pricing(row.bond, row.settle, convention)
-    return pricing.at_price(row.level) if row.is_price else pricing.at_yield(row.level)
+    value = pricing.at_price(row.level) if row.is_price else pricing.at_yield(row.level)
+    return value, other_yields(row.bond, row.settle, value.price, convention)

@@ -6,17 +6,21 @@ come here, so they cannot disagree.
 
 from collections.abc import Sequence
 from datetime import date, datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from bot.bonds.calendar import day_of, previous_business_day, settlement
+from bot.bonds.calls import has_known_calls
 from bot.bonds.curve import Curve
+from bot.bonds.inflation import Cpi
 from bot.bonds.pricing import Analytics, Pricing, Unpriceable, years_between
+from bot.bonds.sinking import average_life_date, repayments, sinks_set_yield
 from bot.bonds.terms import Bond
 from bot.config.settings import CurveLink, Settings
 from bot.model.errors import Failure
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Listing, Mark, Reference, name_key
 from bot.valuation.curve_move import curve_of
+from bot.valuation.doubts import off_curve
 
 CACHED_BONDS = 20_000
 WORKOUT_TRIES = 4
@@ -56,6 +60,13 @@ class MarkPricer:
                 raise Refusal(Reason.NO_REFERENCE, str(failure)) from None
         return self._curves[name]
 
+    @cached_property
+    def cpi(self) -> Cpi:
+        try:
+            return self._reference.cpi(self._batch)
+        except Failure as failure:
+            raise Refusal(Reason.NO_REFERENCE, str(failure)) from None
+
     def best_mark(self, listing: Listing, now: datetime) -> Mark:
         """Returns the fresh mark from the most preferred source, or else the newest. The listing must have a mark."""
         for source in self._sources:
@@ -88,7 +99,7 @@ class MarkPricer:
 
     def curve_link(self, bond: Bond, mark: Mark) -> CurveLink:
         """Returns the curve that the mark moves with. A spread moves one for one, whatever its product's beta."""
-        link: CurveLink = getattr(self._rules, bond.product)
+        link: CurveLink = self._rules.tips if bond.kind == "tips" else getattr(self._rules, bond.product)
         return link if mark.spread is None else CurveLink(curve=mark.curve or link.curve)
 
     def benchmark_of(self, mark: Mark) -> Listing:
@@ -116,11 +127,20 @@ class MarkPricer:
         except Unpriceable as error:
             raise Refusal(Reason.BAD_MARK, str(error)) from None
 
+    def is_off_curve(self, bond: Bond, mark: Mark) -> bool:
+        """Whether this is a Treasury's mark that lies too far from the curve, and that nobody has accepted."""
+        settle = settlement(day_of(mark.as_of), bond.product)
+        curves = self.curves(self.curve_link(bond, mark).curve)
+        try:
+            return off_curve(bond, mark, self.analytics(bond, mark, settle), settle, curves) is not None
+        except Refusal:  # A mark that gives no yield is never quoted on anyway.
+            return False
+
     def _benchmark_yield(self, mark: Mark) -> float:
         benchmark = self.benchmark_of(mark)
         base = self.best_mark(benchmark, mark.as_of)
         require_known_calls(benchmark.bond, base)
-        return self.analytics(benchmark.bond, base, settlement(day_of(base.as_of))).yield_
+        return self.analytics(benchmark.bond, base, settlement(day_of(base.as_of), benchmark.bond.product)).yield_
 
     def _base_curve(self, bond: Bond, mark: Mark) -> Curve:
         if not (curves := self.curves(name := self.curve_link(bond, mark).curve)):
@@ -137,14 +157,19 @@ def curve_years(bond: Bond, settle: date, workout: date) -> float:
     """Returns the tenor at which a curve is read for the bond.
 
     Municipal curves list callable bonds by their maturity, so a municipal is read there even when it is priced to a
-    call. Other curves are of bonds that cannot be called, so the other products are read at the workout date.
+    call. Other curves are of bonds that cannot be called, so the other products are read at the workout date, or
+    at their average life if they sink. A bond that has been called now ends at its redemption, whatever its product.
     """
-    return years_between(settle, bond.maturity if bond.product == "municipal" else workout)
+    if bond.sinks and sinks_set_yield(bond):
+        workout = average_life_date(repayments(bond, settle), settle, workout)
+    elif bond.product == "municipal" and not bond.redemption:
+        workout = bond.maturity
+    return years_between(settle, workout)
 
 
 def require_known_calls(bond: Bond, mark: Mark) -> None:
     """Refuses a yield or a spread for a bond that may be callable, unless its calls are known."""
-    if mark.price is None and bond.calls is None and bond.product != "treasury" and bond.kind != "bill":
+    if mark.price is None and not has_known_calls(bond):
         raise Refusal(Reason.UNKNOWN_CALLS, "a yield or a spread could be to any date; give `calls`, or a price")
 
 

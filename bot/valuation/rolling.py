@@ -1,18 +1,26 @@
 """Marks of any form and date, brought to today's settlement. Nothing here depends on the time of day."""
 
 from datetime import date, datetime
+from math import inf
+from typing import get_args
 
 from msgspec import Struct
 
 from bot.bonds.calendar import day_of, previous_business_day, settlement
+from bot.bonds.calls import CALL_NOTICE, call_within_notice
 from bot.bonds.pricing import Analytics, Pricing, Unpriceable
-from bot.bonds.terms import Bond
+from bot.bonds.terms import Bond, Product
 from bot.config.settings import CurveLink
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Mark
 from bot.model.view import Fair
 from bot.valuation.curve_move import curve_of
+from bot.valuation.doubts import ambiguous_yield, off_curve, predates_call
 from bot.valuation.marks import CACHED_BONDS, MarkPricer, curve_years, require_known_calls
+from bot.valuation.principal import principal_of
+
+_CALLS_ON_SET_DAYS = ("discrete", "once")
+"""The call styles under which a call drops out of the yield to worst once it is nearer than the notice period."""
 
 
 class RolledMark(Struct, gc=False):
@@ -33,6 +41,11 @@ class RolledMark(Struct, gc=False):
     as_of: datetime
     """The later of the times of the mark and of the newest loaded curve."""
     curve_yield: float | None
+    principal: float = 1.0
+    doubt: Refusal | None = None
+    """Why the mark is not fit to quote on. It still serves to value what we hold."""
+    ceiling: float = inf
+    """The price above which no fall in rates can lift the bond, since it may be about to be called."""
     last: tuple[float, Fair] | None = None
     """The last change of yield that was applied to the mark, and the fair value that it gave."""
 
@@ -42,6 +55,7 @@ class MarkRoller:
 
     def __init__(self, marks: MarkPricer, day: date) -> None:
         self.settle = settlement(day)
+        self.settles = {product: settlement(day, product) for product in get_args(Product)}
         self._fresh_from = previous_business_day(day)
         self._marks = marks
         self._rolled: dict[tuple[str, str | None], RolledMark] = {}
@@ -49,7 +63,7 @@ class MarkRoller:
     def roll(self, bond: Bond, mark: Mark) -> RolledMark:
         """Returns the mark as of today's settlement. A mark from an earlier day keeps its yield, or its spread."""
         rolled = self._rolled.get(key := (bond.id, mark.source))
-        if rolled is None or rolled.mark != mark:
+        if rolled is None or (rolled.mark is not mark and rolled.mark != mark):
             if len(self._rolled) > 2 * CACHED_BONDS:
                 self._rolled = {}
             rolled = self._rolled[key] = self._roll(bond, mark)
@@ -62,21 +76,35 @@ class MarkRoller:
         over_curve = mark.spread is not None and not mark.benchmark
         if over_curve and curves and day_of(curves[-1].as_of) < self._fresh_from:
             raise Refusal(Reason.STALE_CURVE, f"its mark is a spread to the curve of {day_of(curves[-1].as_of)}")
+        settle, settled = self.settles[bond.product], settlement(day_of(mark.as_of), bond.product)
         try:
-            pricing = Pricing(bond, self.settle)
-            if (settled := settlement(day_of(mark.as_of))) >= self.settle:
-                then = today = self._marks.analytics(bond, mark, self.settle, pricing)
+            pricing = Pricing(bond, settle)
+            if settled >= settle:
+                settled = settle
+                then = today = self._marks.analytics(bond, mark, settle, pricing)
             else:
                 then = self._marks.analytics(bond, mark, settled)
-                if over_curve:
-                    today = self._marks.analytics(bond, mark, self.settle, pricing)
+                if bond.call_style in _CALLS_ON_SET_DAYS and then.workout < settle + CALL_NOTICE:
+                    today = pricing.at_price(then.price)  # The yield was to a call that no longer counts.
+                elif over_curve:
+                    today = self._marks.analytics(bond, mark, settle, pricing)
                 else:
                     today = pricing.at_yield(then.yield_)
+            years = curve_years(bond, settle, today.workout)
+            rolled = RolledMark(mark, then.price, pricing, today, years, link, 0.0, mark.as_of, None)
+            if bond.calls or bond.redemption:
+                rolled.doubt = predates_call(bond, then) or ambiguous_yield(bond, mark, then, settled)
+                if bond.call_style in _CALLS_ON_SET_DAYS and (call := call_within_notice(bond, settle)):
+                    rolled.ceiling = max(call[1], today.price)
         except Unpriceable as error:
             raise Refusal(Reason.BAD_MARK, str(error)) from None
-        years = curve_years(bond, self.settle, today.workout)
-        move, as_of, level = 0.0, mark.as_of, None
         if curves:
-            level, base = curves[-1].yield_at(years), curve_of(mark, curves)
-            move, as_of = 0.0 if base is curves[-1] else level - base.yield_at(years), max(as_of, curves[-1].as_of)
-        return RolledMark(mark, then.price, pricing, today, years, link, move, as_of, level)
+            rolled.curve_yield, rolled.as_of = curves[-1].yield_at(years), max(mark.as_of, curves[-1].as_of)
+            if (base := curve_of(mark, curves)) is not curves[-1]:
+                rolled.move = rolled.curve_yield - base.yield_at(years)
+            if bond.product == "treasury":
+                rolled.doubt = rolled.doubt or off_curve(bond, mark, then, settled, curves)
+        if bond.factor != 1 or bond.reference_cpi:
+            rolled.principal, doubt = principal_of(bond, settle, self._marks)
+            rolled.doubt = rolled.doubt or doubt
+        return rolled

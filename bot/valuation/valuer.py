@@ -13,14 +13,16 @@ from msgspec.structs import replace
 
 from bot.bonds.curve import TREASURY
 from bot.bonds.identifiers import source_of
-from bot.bonds.pricing import Pricing, Unpriceable, why_unquotable
+from bot.bonds.pricing import Pricing, Unpriceable
+from bot.bonds.quotable import missing_term, why_unquotable
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.model.reasons import Reason, Refusal
-from bot.model.reference import Listing, Mark, Reference, name_key
+from bot.model.reference import Listing, Reference, name_key
 from bot.model.view import Fair
 from bot.valuation.curve_move import BenchmarkMark, BenchmarkMarket, live_move
 from bot.valuation.marks import MarkPricer, is_over_benchmark
+from bot.valuation.principal import principal_of
 from bot.valuation.rolling import MarkRoller, RolledMark
 
 
@@ -33,7 +35,7 @@ class Valuer:
         self._marks = MarkPricer(reference, batch, settings)
         self._roller = MarkRoller(self._marks, day)
         self.settle, self.find = self._roller.settle, self._marks.find
-        self._settings = settings
+        self._settles, self._settings = self._roller.settles, settings
         self._limits = settings.limits.by_product
         self._benchmarks = benchmarks
 
@@ -46,9 +48,14 @@ class Valuer:
             raise Refusal(Reason.UNKNOWN_BOND, f"{identifier} is not in the reference store")
         if listing.restricted:
             raise Refusal(Reason.RESTRICTED, "the bond or its issuer is on the restricted list")
-        if why := why_unquotable(listing.bond, self.settle):
-            raise Refusal(why, "such a bond is never quoted")
+        if why := why_unquotable(listing.bond, self._settles[listing.bond.product]):
+            term = missing_term(listing.bond, why)
+            raise Refusal(why, f"it is quoted once its terms have `{term}`" if term else "such a bond is never quoted")
         return listing
+
+    def settle_of(self, bond: Bond) -> date:
+        """Returns the day on which today's trades in the bond settle. It is `settle`, except on a Good Friday."""
+        return self._settles[bond.product]
 
     def fair(self, listing: Listing, now: datetime) -> Fair:
         """Returns a fair value that is fit to quote on, and raises a Refusal if there is none."""
@@ -61,7 +68,10 @@ class Valuer:
             raise refusal
         if is_over_benchmark(mark):
             self.fair(self._marks.benchmark_of(mark), now)
-        fair, curve_time = self._value(listing.bond, mark, now)
+        rolled = self._roller.roll(listing.bond, mark)
+        if rolled.doubt:
+            raise Refusal(*rolled.doubt.args)  # One that is raised again and again would keep every traceback.
+        fair, curve_time = self._value(listing.bond, rolled, now)
         limits = self._limits[listing.bond.product]
         if limits.max_curve_move_bp is not None and abs(fair.curve_move_bp) > limits.max_curve_move_bp:
             moved = round(fair.curve_move_bp, 2)
@@ -77,7 +87,7 @@ class Valuer:
         """Returns the best value that we have, however old or doubtful, for valuing what we already hold."""
         with suppress(Refusal):
             if (listing := self.find(bond)) and listing.marks:
-                return self._value(listing.bond, self._marks.best_mark(listing, now), now)[0]
+                return self._best_value(listing, now)
         return None
 
     def dv01(self, listing: Listing) -> float:
@@ -86,38 +96,44 @@ class Valuer:
             return self._roller.roll(listing.bond, listing.marks[0]).today.dv01
         except (Refusal, IndexError):
             with suppress(Unpriceable):
-                return Pricing(replace(listing.bond, kind="fixed"), self.settle).at_price(100).dv01
+                return Pricing(replace(listing.bond, kind="fixed"), self.settle_of(listing.bond)).at_price(100).dv01
         return 0.0
 
     def principal(self, listing: Listing) -> float:
         """Returns the dollars of principal that a dollar of face stands for, as `Fair.principal`. It never raises."""
-        return listing.bond.factor
+        bond = listing.bond
+        if bond.factor != 1 or bond.reference_cpi:
+            with suppress(Refusal):
+                return principal_of(bond, self.settle_of(bond), self._marks)[0]
+        return bond.factor
 
     @cached_property
     def anchors(self) -> dict[str, BenchmarkMark]:
         """The marks of the benchmarks that the settings name, by bond, as far as the files give their yields."""
         anchors = {}
         for listing in map(self.find, self._settings.fair_value.benchmarks):
-            if listing and listing.marks and not is_over_benchmark(listing.marks[0]):
+            if listing and listing.marks and listing.bond.kind != "tips" and not is_over_benchmark(listing.marks[0]):
                 with suppress(Refusal):
                     rolled = self._roller.roll(listing.bond, listing.marks[0])
                     yield_ = rolled.today.yield_ + rolled.move
-                    anchors[listing.bond.id] = BenchmarkMark(rolled.years, yield_, rolled.as_of)
+                    if not rolled.doubt:
+                        anchors[listing.bond.id] = BenchmarkMark(rolled.years, yield_, rolled.as_of)
         return anchors
 
-    def _value(self, bond: Bond, mark: Mark, now: datetime) -> tuple[Fair, datetime | None]:
+    def _best_value(self, listing: Listing, now: datetime) -> Fair:
+        return self._value(listing.bond, self._roller.roll(listing.bond, self._marks.best_mark(listing, now)), now)[0]
+
+    def _value(self, bond: Bond, rolled: RolledMark, now: datetime) -> tuple[Fair, datetime | None]:
         """Returns fair value, and the time up to which it allows for moves in rates if it follows a curve."""
-        rolled = self._roller.roll(bond, mark)
         move, curve_time = self._curve_move(bond, rolled, now)
         if rolled.last is None or rolled.last[0] != move:
             rolled.last = move, _fair_after_move(rolled, move)
-        return replace(rolled.last[1], age=max((now - mark.as_of).total_seconds(), 0.0)), curve_time
+        return replace(rolled.last[1], age=max((now - rolled.mark.as_of).total_seconds(), 0.0)), curve_time
 
     def _curve_move(self, bond: Bond, rolled: RolledMark, now: datetime) -> tuple[float, datetime | None]:
         """Returns the change in yield since the mark, in percent, and the time up to which that is known."""
         if is_over_benchmark(mark := rolled.mark):
-            benchmark = self._marks.benchmark_of(mark)
-            base = self._value(benchmark.bond, self._marks.best_mark(benchmark, now), now)[0].yield_
+            base = self._best_value(self._marks.benchmark_of(mark), now).yield_
             return base + float(mark.spread or 0) / 100 - rolled.today.yield_, None
         if (beta := rolled.link.beta) == 0:
             return 0.0, None
@@ -136,6 +152,8 @@ class Valuer:
 def _fair_after_move(rolled: RolledMark, move: float) -> Fair:
     try:
         value = rolled.pricing.at_yield(rolled.today.yield_ + move) if move else rolled.today
+        if value.price > rolled.ceiling:
+            value = rolled.pricing.at_price(rolled.ceiling)
     except Unpriceable as error:
         raise Refusal(Reason.BAD_MARK, str(error)) from None
     yield_from_files = rolled.today.yield_ + rolled.link.beta * rolled.move
@@ -153,4 +171,5 @@ def _fair_after_move(rolled: RolledMark, move: float) -> Fair:
         roll=rolled.today.price - rolled.price,
         curve_move=value.price - rolled.today.price,
         curve_move_bp=round(100 * move, 6) if move else 0.0,
+        principal=rolled.principal,
     )

@@ -6,7 +6,8 @@ from math import inf, nan
 import pytest
 from msgspec.structs import replace
 
-from bot.bonds.pricing import Pricing, Unpriceable, why_unquotable, years_between
+from bot.bonds.pricing import Pricing, Unpriceable, years_between
+from bot.bonds.quotable import why_unquotable
 from bot.bonds.terms import Bond, Call
 
 day = date.fromisoformat

@@ -5,7 +5,8 @@ from stdnum import cusip, figi, isin
 
 from bot.bonds.calendar import settlement
 from bot.bonds.identifiers import source_of
-from bot.bonds.pricing import Pricing, why_unquotable
+from bot.bonds.pricing import Pricing
+from bot.bonds.quotable import why_unquotable
 from bot.simulator.universe import made_up_bonds
 from tests.simulator.dealer import DAY
 

@@ -14,6 +14,8 @@ from math import inf
 from operator import attrgetter, itemgetter
 from typing import Generic, NamedTuple, TypeVar
 
+from msgspec.structs import replace
+
 from bot.bonds.calendar import NEW_YORK, day_of, previous_business_day
 from bot.bonds.curve import Curve
 from bot.bonds.inflation import Cpi
@@ -206,7 +208,8 @@ def _never_accepted(versions: list[MarkVersion]) -> set[int]:
         if version.held == version.number:
             held_run.append(version)
         elif version.held is None and held_run:
-            unaccepted.update(each.number for each in held_run if version.mark != held_run[-1].mark)
+            if replace(version.mark, accepted=False) != held_run[-1].mark:
+                unaccepted.update(each.number for each in held_run)
             held_run = []
     return unaccepted | {each.number for each in held_run}
 

@@ -24,6 +24,10 @@ class HindsightValuer:
     def fair(self, identifier: str, at: float) -> Fair | None:
         return self._valuer_at(at).estimate(identifier, datetime.fromtimestamp(at, UTC))
 
+    def principal(self, identifier: str, at: float) -> float:
+        valuer = self._valuer_at(at)
+        return valuer.principal(listing) if (listing := valuer.find(identifier)) else 1.0
+
     def _valuer_at(self, at: float) -> Valuer:
         timeline = self._timeline
         timeline.now = max(timeline.now, at)

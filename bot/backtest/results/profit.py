@@ -11,8 +11,9 @@ from bot.backtest.recording.timeline import day_at, start_of
 from bot.backtest.results.hindsight import HindsightValuer
 from bot.backtest.results.sums import HORIZONS, Group, Sums
 from bot.bonds.calendar import close_of, is_business_day, settlement
+from bot.bonds.coupons import coupon_on
 from bot.bonds.pricing import Pricing, Unpriceable
-from bot.bonds.terms import Bond
+from bot.bonds.terms import Bond, Redemption
 from bot.model.trades import Trade
 from bot.model.view import Fair
 
@@ -68,16 +69,17 @@ class ProfitTracker:
         self._day_ends = start_of(day + timedelta(days=1)) - 1e-6
         return True
 
-    def add_trade(self, trade: Trade, sign: int, group: Group, fair: float, fees: float) -> None:
+    def add_trade(self, trade: Trade, sign: int, group: Group, fair: float, fees: float, at: float) -> None:
         """Counts a trade's margin and fees. A `sign` of -1 takes the trade back."""
         face, sums = sign * trade.signed_face, self.today[group]
-        margin = face * (fair - float(trade.price)) / 100
+        principal = face * self._valuer.principal(trade.id, at)
+        margin = principal * (fair - float(trade.price)) / 100
         sums.margin += margin
         sums.fees -= sign * fees
         self.total += margin - sign * fees
         lot = self._lots.setdefault(trade.id, defaultdict(Lot))[group]
         lot.new_face += face
-        lot.new_value += face * fair / 100
+        lot.new_value += principal * fair / 100
 
     def schedule_markouts(self, trade: Trade | None, replaces: Trade | None, group: Group, at: float) -> None:
         if replaces:
@@ -99,17 +101,23 @@ class ProfitTracker:
                 self._take_markout(trade_id, horizon, due)
 
     def revalue(self, at: float) -> None:
-        """Adds each lot's market move and carry since its last valuation. A matured bond is valued at par."""
-        settle = settlement(day_at(at))
+        """Adds each lot's market move and carry since its last valuation, or up to the bond's redemption."""
+        day = day_at(at)
         for bond_id, lots in list(self._lots.items()):
             bond, fair = self._valuer.bond(bond_id, at), self._valuer.fair(bond_id, at)
-            if bond is None or (fair is None and bond.maturity > settle):
+            if bond is None:
                 continue
-            price = fair.price if fair else 100.0
-            last = self._last_valuation.get(bond_id)
-            move, carry = _move_and_carry(bond, *last, settle, price) if last else (0, 0)
+            settle, end, last = settlement(day, bond.product), _end_of(bond), self._last_valuation.get(bond_id)
+            if fair:
+                price, principal = fair.price, fair.principal
+            elif end.day <= settle:
+                price, principal = end.price, last[1].principal if last else self._valuer.principal(bond_id, at)
+            else:
+                continue
+            move, carry = _move_and_carry(bond, *last, settle, price, principal) if last else (0, 0)
             for group, lot in list(lots.items()):
-                moved, carried = (lot.face * move + lot.new_face * price) / 100 - lot.new_value, lot.face * carry / 100
+                moved = (lot.face * move + lot.new_face * principal * price) / 100 - lot.new_value
+                carried = lot.face * carry / 100
                 self.today[group].market_move += moved
                 self.today[group].carry += carried
                 self.total += moved + carried
@@ -134,7 +142,8 @@ class ProfitTracker:
         if horizon == "close":
             fill.at_close = fair
         if baseline is None or (fair.as_of, fair.curve_move_bp) != (baseline.as_of, baseline.curve_move_bp):
-            fill.sums.add(f"markout_{horizon}", trade.signed_face * (fair.price - float(trade.price)) / 100)
+            principal = trade.signed_face * fair.principal
+            fill.sums.add(f"markout_{horizon}", principal * (fair.price - float(trade.price)) / 100)
             fill.sums.add(f"marked_{horizon}", trade.face)
 
 
@@ -145,16 +154,32 @@ def _next_two_closes(at: float) -> tuple[float, float]:
     return close_of(day).timestamp(), close_of(settlement(day)).timestamp()
 
 
-def _move_and_carry(bond: Bond, before: date, old: Fair, settle: date, price: float) -> tuple[float, float]:
-    """Returns the market's move and the carry, in points. Carry is what the bond earns at an unchanged yield."""
-    end = min(settle, bond.maturity)
+def _end_of(bond: Bond) -> Redemption:
+    return bond.redemption or Redemption(bond.maturity, 100.0)
+
+
+def _move_and_carry(
+    bond: Bond, before: date, old: Fair, settle: date, price: float, principal: float
+) -> tuple[float, float]:
+    """Returns the market's move and the carry, in percent of face.
+
+    Carry is what the bond earns at an unchanged yield. It includes the inflation that a TIPS accrues, and the gain or
+    loss on principal that is paid down at par.
+    """
+    end = _end_of(bond)
+    repaid = 0.0 if bond.kind == "tips" else 100 * (old.principal - principal)
     try:
-        accrued = Pricing(bond, before).accrued
-        rolled = Pricing(bond, settle).at_yield(old.yield_) if settle < bond.maturity else None
+        then = Pricing(bond, before)
+        rolled = Pricing(bond, settle).at_yield(old.yield_) if settle < end.day else None
     except Unpriceable:
-        return price - old.price, 0.0
-    rolled_price, accrual = (rolled.price, rolled.accrued - accrued) if rolled else (100.0, -accrued)
-    coupon = bond.coupon / bond.frequency
-    # What was earned but has not accrued was paid, in a whole number of coupons.
-    paid = coupon * round((bond.coupon * (end - before).days / 365 - accrual) / coupon) if coupon else 0.0
-    return price - rolled_price, rolled_price - old.price + accrual + paid
+        return principal * price + repaid - old.principal * old.price, 0.0
+    rolled_price, accrued = (rolled.price, rolled.accrued) if rolled else (end.price, 0.0)
+    if rolled and rolled.workout != old.workout and (bond.redemption or bond.call_style in ("discrete", "once")):
+        rolled_price = old.price  # The bond has been called, or a call has lapsed, so the old yield no longer applies.
+    rate = coupon_on(bond, before)
+    # What was earned but has not accrued was paid. Until the bond ends, that is a whole number of coupons.
+    paid = rate * (min(settle, end.day) - before).days / 365 - accrued + then.accrued
+    if rate and (rolled or end.day == bond.maturity):
+        paid = rate / bond.frequency * round(paid * bond.frequency / rate)
+    value = principal * (rolled_price + accrued) + max(principal, old.principal) * paid + repaid
+    return principal * (price - rolled_price), value - old.principal * (old.price + then.accrued)

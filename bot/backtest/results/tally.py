@@ -179,6 +179,7 @@ class Tally:
 
     def _price_requested(self, requested: facts.PriceRequested, outcome: Outcome, _: Entry) -> None:
         outcome.strategy, outcome.fair = requested.strategy, outcome.fair or requested.fair.price
+        outcome.principal = requested.fair.principal
         if requested.rfo in self.late:
             self.late.remove(requested.rfo)
             outcome.late_data = True
@@ -220,7 +221,7 @@ class Tally:
         for trade, sign in booked.legs:
             outcome.filled += sign * trade.face
             fees = self._fees.dollars(trade.face) if trade.fees is None else float(trade.fees)
-            self.profit.add_trade(trade, sign, outcome.group, outcome.fair, fees)
+            self.profit.add_trade(trade, sign, outcome.group, outcome.fair, fees, self._now)
         self.profit.schedule_markouts(booked.trade, booked.replaces, outcome.group, self._now)
         self.warnings.amended += booked.replaces is not None
         self._dv01 += 0 if booked.replaces else booked.dv01

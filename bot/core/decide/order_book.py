@@ -40,7 +40,8 @@ def observe_benchmark(context: Context, security: str, book: Book) -> BenchmarkO
         return None
     if listing is None or listing.bond.id not in anchors:
         return None
-    found = _mid_yield(context, Pricing(listing.bond, context.valuer.settle), without_our_own(context, security, book))
+    pricing = Pricing(listing.bond, context.valuer.settle_of(listing.bond))
+    found = _mid_yield(context, pricing, without_our_own(context, security, book))
     known = context.state.benchmarks.get(listing.bond.id)
     standing = known.yield_ if known and known.lost is None else None
     if found == standing or (found is not None and standing is not None and abs(found - standing) < MIN_YIELD_MOVE):

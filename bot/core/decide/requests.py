@@ -70,13 +70,13 @@ def job_for(context: Context, asked: PriceRequested) -> PricingJob:
     rfo, settings, valuer = context.state.rfos[asked.rfo], context.settings, context.valuer
     order = rfo.order
     view = View(
-        bond=valuer.listing(rfo.security.id).bond,
+        bond=(bond := valuer.listing(rfo.security.id).bond),
         fair=asked.fair,
         book=without_our_own(context, rfo.security.id, rfo.book),
         position=context.state.positions.face(rfo.bond),
         dv01=asked.dv01,
         time_left=context.now.until(rfo.expires if order else rfo.answer_by),
-        settle=valuer.settle,
+        settle=valuer.settle_of(bond),
         fees=settings.fees.points(rfo.terms.face),
         tick=float(settings.venue.tick),
         quote=LiveQuote(float(order.price), order.face, rfo.changes) if order else None,

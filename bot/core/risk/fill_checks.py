@@ -1,5 +1,6 @@
 """Checks on the price and the money of each fill and correction. A trade that fails one is booked all the same."""
 
+from contextlib import suppress
 from decimal import Decimal
 
 from bot.core.context import Context, Facts
@@ -7,6 +8,7 @@ from bot.core.risk.halts import halt
 from bot.core.state.lifecycle import PastQuote
 from bot.model.facts import Booked
 from bot.model.inputs import TradeReport
+from bot.model.reasons import Refusal
 from bot.model.trades import Trade
 
 AVERAGE_PRICE_ROUNDING = Decimal("0.00005")
@@ -29,7 +31,7 @@ def check_booking(context: Context, booking: Booked, quote: PastQuote | None) ->
     if repriced and _is_worse(trade, fill, quote):
         problem = f"{what} is at {trade.price}, which is worse than our {quote.side} of {quote.worst_price}"
         yield from halt(context, f"{problem}; the venue reviews a trade only if asked within 15 minutes")
-    if not _principal_fits(trade, fill):
+    if not _principal_fits(trade, fill, 1.0) and not _principal_fits(trade, fill, _per_face(context, trade)):
         problem = f"{what} is for {trade.face:,} face at {trade.price}, but its principal (381) is {trade.principal:,}"
         yield from halt(context, f"{problem}; check venue.units, and the position")
 
@@ -44,10 +46,19 @@ def _is_worse(trade: Trade, fill: TradeReport, quote: PastQuote) -> bool:
     return quote.side.sign * (trade.price - quote.worst_price) > slack
 
 
-def _principal_fits(trade: Trade, fill: TradeReport) -> bool:
-    """Whether tag 381 is near face times price. On an order's last fill it may be that of the whole order."""
+def _per_face(context: Context, trade: Trade) -> float:
+    """Returns the bond's factor or index ratio. The venue does not say whether tag 381 allows for that."""
+    with suppress(Refusal):
+        if listing := context.valuer.find(trade.id):
+            return context.valuer.principal(listing)
+    return 1.0
+
+
+def _principal_fits(trade: Trade, fill: TradeReport, per_face: float) -> bool:
+    """Whether tag 381 is near principal times price. On an order's last fill it may be that of the whole order."""
     if trade.principal is None:
         return True
     explained = sum(abs(amount) for amount in (trade.accrued, trade.fees) if amount)
-    expected = (face * trade.price / 100 for face in (trade.face, fill.total if fill.done else trade.face))
+    price = trade.price * Decimal(per_face)
+    expected = (face * price / 100 for face in (trade.face, fill.total if fill.done else trade.face))
     return any(abs(abs(trade.principal) - each) <= explained + each * PRINCIPAL_TOLERANCE for each in expected)

@@ -51,6 +51,12 @@ def latest_terms(connection: sa.Connection, ids: Collection[str]) -> dict[str, A
         return {row[0]: row for row in result.cursor.fetchall()}  # The driver's own rows take a quarter less time.
 
 
+def latest_treasuries(connection: sa.Connection, ids: Collection[str]) -> dict[str, Any]:
+    """Returns what `latest_terms` does, for only those of the ids that have ever been a Treasury's."""
+    query = sa.select(bonds.c.id).select_from(with_keys(connection, bonds.c.id, ids))
+    return latest_terms(connection, connection.scalars(query.where(bonds.c.product == "treasury")).all())
+
+
 def known_ids(connection: sa.Connection, ids: Collection[str]) -> set[str]:
     """Returns those of the ids that have terms."""
     return set(connection.scalars(sa.select(bonds.c.id).select_from(with_keys(connection, bonds.c.id, ids))).all())

@@ -16,6 +16,8 @@ from bot.store.reference.tables import NO_MARK, bond_of, chains, mark_columns, m
 
 JumpTest = Callable[[Bond | None, Mark, Mark], bool]
 """A test of whether the move from the first mark to the second is too far to believe."""
+CurveTest = Callable[[Bond, Mark], bool]
+"""A test of whether a Treasury's mark is too far from the curve to believe."""
 
 Values = tuple[Any, ...]
 """A mark as `MARK_VALUES` has it: its time first, then whether it is a close, then what it says.
@@ -55,12 +57,13 @@ class MarkWriter:
         self.repeated = 0
         """The number of marks that say the same as the mark in force from an earlier batch, out of `compared`."""
 
-    def add(self, chunk: list[Mark], jumped: JumpTest | None) -> None:
+    def add(self, chunk: list[Mark], jumped: JumpTest | None, off_curve: CurveTest | None) -> None:
         keys = [key_of(mark.id) for mark in chunk]
         aliased = bulk.aliased_ids(self._connection, keys)
         ids = [aliased.get(key, key) for key in keys]
         terms = bulk.latest_terms(self._connection, ids) if jumped else {}
         known, by_bond = terms.keys() if jumped else bulk.known_ids(self._connection, ids), self._chains(ids)
+        treasuries = bulk.latest_treasuries(self._connection, ids) if off_curve else {}
         for bond_id, mark in sorted(zip(ids, chunk, strict=True), key=lambda pair: pair[1].as_of):
             self.without_terms += bond_id not in known
             sources, values = by_bond[bond_id], tables.mark_values(mark)
@@ -74,6 +77,8 @@ class MarkWriter:
             if jumped and (before := _baseline(chain, sources.values(), values)):
                 bond = bond_of(terms[bond_id]) if bond_id in terms else None
                 too_far = jumped(bond, mark_of(bond_id, source, before), mark)
+            if off_curve and bond_id in treasuries and not _is_history(chain, values):
+                too_far = too_far or off_curve(bond_of(treasuries[bond_id]), mark)
             self._append(bond_id, source, chain, values, too_far)
             if chain.held:
                 self.held[bond_id, source] = None
@@ -81,12 +86,18 @@ class MarkWriter:
                 self.held.pop((bond_id, source), None)
         self._flush()
 
-    def accept(self, ids: Collection[str]) -> list[Mark]:
-        """Puts the held marks of these bonds in force, and returns them."""
+    def accept(self, ids: Collection[str], doubted: Collection[Mark]) -> list[Mark]:
+        """Puts the held marks of these bonds in force, and returns them.
+
+        `doubted` are marks that are in force and need accepting too, since their curve or terms came after them.
+        """
+        doubted_sources = {(mark.id, mark.source or "") for mark in doubted}
         accepted = []
         for bond_id, sources in self._chains(ids).items():
             for source, chain in sources.items():
-                if values := chain.held_values:
+                standing = chain.standing_values if (bond_id, source) in doubted_sources else None
+                if waiting := chain.held_values or standing:
+                    values = *waiting[:-1], 1
                     self._append(bond_id, source, chain, values, too_far=False)
                     accepted.append(mark_of(bond_id, source, values))
         self._flush()
@@ -105,7 +116,7 @@ class MarkWriter:
         if too_far:
             if chain.held is None or _supersedes_held(chain, values):
                 chain.held, chain.held_values = number, values
-        elif chain.standing_values is None or chain.standing_values[0] <= values[0]:
+        elif not _is_history(chain, values):
             if _supersedes_held(chain, values):
                 chain.held = chain.held_values = None
             chain.standing, chain.standing_values = number, values
@@ -153,6 +164,11 @@ def _stored_spelling(source: str, stored: dict[str, _Chain]) -> str:
         return chain.held is not None, chain.standing_values[0] if chain.standing_values else 0, name
 
     return max((name for name in stored if name_key(name) == name_key(source)), key=priority, default=source)
+
+
+def _is_history(chain: _Chain, values: Values) -> bool:
+    """Returns whether the mark is older than the one in force."""
+    return chain.standing_values is not None and values[0] < chain.standing_values[0]
 
 
 def _supersedes_held(chain: _Chain, values: Values) -> bool:

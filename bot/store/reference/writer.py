@@ -16,7 +16,7 @@ from bot.store import database, postgres
 from bot.store.reference import tables
 from bot.store.reference.bonds import BondWriter, Schedule, ScheduleName
 from bot.store.reference.bulk import aliased_ids, chunks, known_ids
-from bot.store.reference.marks import JumpTest, MarkWriter
+from bot.store.reference.marks import CurveTest, JumpTest, MarkWriter
 from bot.store.reference.tables import batches, json_text, micros_of
 
 KINDS_ABOUT_BONDS = frozenset({"bonds", "calls", "sinks", "steps", "marks", "accepted marks"})
@@ -74,9 +74,9 @@ class BatchWriter:
         self._rows["cpi"] += len(months)
         return self._rows["cpi"]
 
-    def add_marks(self, marks: Iterable[Mark], jumped: JumpTest | None = None) -> int:
+    def add_marks(self, marks: Iterable[Mark], jumped: JumpTest | None = None, off_curve: CurveTest | None = None) -> int:
         for chunk in chunks(marks):
-            self.marks.add(chunk, jumped)
+            self.marks.add(chunk, jumped, off_curve)
             self._rows["marks"] += len(chunk)
         return self._rows["marks"]
 
@@ -84,8 +84,8 @@ class BatchWriter:
         """Returns those of the ISINs and FIGIs for which neither this batch nor an earlier one has terms."""
         return sorted(set(ids) - known_ids(self._connection, ids) - aliased_ids(self._connection, ids).keys())
 
-    def accept_marks(self, ids: Collection[str]) -> list[Mark]:
-        accepted = self.marks.accept(ids)
+    def accept_marks(self, ids: Collection[str], doubted: Collection[Mark] = ()) -> list[Mark]:
+        accepted = self.marks.accept(ids, doubted)
         self._rows["accepted marks"] += len(accepted)
         return accepted
 

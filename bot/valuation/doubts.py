@@ -1,0 +1,62 @@
+"""Marks that give a price, but not one that we would quote on. Each check returns a refusal, or None."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+from msgspec.structs import replace
+
+from bot.bonds.calls import call_within_notice
+from bot.bonds.curve import Curve
+from bot.bonds.pricing import Analytics, Pricing, years_between
+from bot.bonds.terms import PRICED_KINDS, Bond, Redemption
+from bot.model.reasons import Reason, Refusal
+from bot.model.reference import Mark
+from bot.valuation.curve_move import curve_of
+
+MAX_CURVE_GAP_BP = 100
+"""A real yield or a floater's margin, taken for a Treasury's yield, is further off than this, and a real mark is not."""
+MIN_CURVE_GAP_POINTS = 0.25
+"""A few days from maturity, a cent of price is many basis points. A gap that is worth less than this is no fault."""
+MAX_CURVE_DISTANCE = timedelta(days=31)
+"""A curve that is further than this from a mark's time says too little about it."""
+MAX_YIELD_READINGS_APART = 0.5
+"""The most by which, in points, two readings of one yield may differ."""
+
+
+def off_curve(bond: Bond, mark: Mark, value: Analytics, settle: date, curves: Sequence[Curve]) -> Refusal | None:
+    """Holds back a Treasury's mark that is far from the curve of its time, until an operator accepts it."""
+    if bond.product != "treasury" or bond.kind not in PRICED_KINDS or mark.accepted or not curves:
+        return None
+    curve, years = curve_of(mark, curves), years_between(settle, value.workout)
+    gap_bp = abs(100 * (value.yield_ - curve.yield_at(years)))
+    # Beyond its ends a curve is taken to be flat, which it seldom is.
+    limit = MAX_CURVE_GAP_BP if curve.years[0] <= years <= curve.years[-1] else 2 * MAX_CURVE_GAP_BP
+    if gap_bp <= limit or gap_bp * value.dv01 < MIN_CURVE_GAP_POINTS:
+        return None
+    if abs(curve.as_of - mark.as_of) > MAX_CURVE_DISTANCE:
+        return None
+    cure = f"correct its terms or its mark, or release it with `rfobot marks accept {bond.id}`"
+    return Refusal(Reason.HELD_MARK, f"it lies {gap_bp:,.0f} bp from the curve; {cure}", limit, round(gap_bp, 2))
+
+
+def ambiguous_yield(bond: Bond, mark: Mark, value: Analytics, settle: date) -> Refusal | None:
+    """Refuses a yield or a spread for a bond that could be called within the notice period, if that matters.
+
+    To such a call almost any yield gives about the call price, so vendors often state the yield to a later date.
+    """
+    if mark.price is not None or (call := call_within_notice(bond, settle)) is None:
+        return None
+    called = Pricing(replace(bond, redemption=Redemption(*call)), settle).at_yield(value.yield_).price
+    uncalled = Pricing(replace(bond, calls=()), settle).at_yield(value.yield_).price
+    if called > value.price or uncalled - called <= MAX_YIELD_READINGS_APART:
+        return None
+    readings = f"{called:.3f} to a call on {call[0]}, or {uncalled:.3f} to maturity"
+    return Refusal(Reason.AMBIGUOUS_YIELD, f"a yield of {value.yield_:.3f} could mean {readings}; give a price")
+
+
+def predates_call(bond: Bond, value: Analytics) -> Refusal | None:
+    """Refuses a called bond's mark that is above all that the bond will still pay, as one from before the call is."""
+    if bond.redemption is None or value.yield_ >= 0:
+        return None
+    redeemed = f"redeemed at {bond.redemption.price:g} on {bond.redemption.day}"
+    return Refusal(Reason.BAD_MARK, f"{value.price:.3f} is more than a bond that is {redeemed} will pay")
