@@ -253,7 +253,7 @@ class Backtest:
         bond = job.view.bond
         if auction := self._auctions.open.get(job.rfo.id):
             auction.fair, auction.product = job.view.fair.price, bond.product
-        if self._timeline.is_late(bond, getattr(self._settings.fair_value, bond.product).curve):
+        if self._timeline.is_late(bond, self._settings.fair_value.link_of(bond).curve):
             self.tally.late.add(job.rfo.id)
 
     def collect(self, wanted: Callable[[str, int], bool]) -> list[inputs.StrategyAnswered]:

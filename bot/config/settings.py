@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, SecretStr, field_validator
 
 from bot.bonds.curve import TREASURY
-from bot.bonds.terms import Product
+from bot.bonds.terms import Bond, Product
 from bot.config.hours import WEEKDAYS, SequenceReset, Weekday, read_hours
 from bot.config.imports import ImportProfile
 from bot.config.limits import Limits
@@ -133,6 +133,11 @@ class FairValue(Section):
     corporate: CurveLink = CurveLink()
     municipal: MunicipalCurveLink = MunicipalCurveLink()
     tips: TipsCurveLink = TipsCurveLink()
+
+    def link_of(self, bond: Bond) -> CurveLink:
+        """Returns the table that says how the bond moves with a curve."""
+        link: CurveLink = getattr(self, "tips" if bond.kind == "tips" else bond.product)
+        return link
 
 
 class Monitor(Section):

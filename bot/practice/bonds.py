@@ -14,6 +14,7 @@ from bot.model.reference import Mark
 from bot.model.trades import Holding
 from bot.simulator.market import Market
 from bot.simulator.scenario import VenueBehaviour
+from bot.simulator.structures import made_up_cpi
 from bot.simulator.universe import made_up_bonds, made_up_curve
 from bot.store.reference.store import ReferenceStore
 from bot.valuation.valuer import Valuer
@@ -34,18 +35,20 @@ def is_made_up(store: ReferenceStore) -> bool:
 
 
 def load_made_up_bonds(store: ReferenceStore, seed: int, now: datetime) -> PricedBonds:
-    """Loads made-up bonds with their marks and a curve into the store, and returns the bonds with their prices."""
+    """Loads made-up bonds with their marks, a curve and the CPI, and returns the bonds with their prices."""
     bonds = list(made_up_bonds(_MADE_UP_BONDS, seed, day_of(now)))
     marks = [Mark(bond.id, now, Decimal(str(price))) for bond, price in bonds]
-    store.load(now, bonds=[bond for bond, _ in bonds], marks=marks, curves=[made_up_curve(now)], file=MADE_UP)
+    terms, cpi = [bond for bond, _ in bonds], made_up_cpi(day_of(now))
+    store.load(now, bonds=terms, marks=marks, curves=[made_up_curve(now)], cpi=cpi, file=MADE_UP)
     return [*bonds]
 
 
 def load_marks(store: ReferenceStore, market: Market, now: datetime) -> None:
-    """Loads the marks and the curve that a dealer would have now, which lag the true prices."""
+    """Loads the marks, the curve and the CPI that a dealer would have now, which lag the true prices."""
     moment = now.timestamp()
     marks = [Mark(bond, now, Decimal(str(price))) for bond, price in market.marks(moment).items()]
-    store.load(now, marks=marks, curves=[replace(market.marked_curve(moment), as_of=now)], file=MADE_UP)
+    curve = replace(market.marked_curve(moment), as_of=now)
+    store.load(now, marks=marks, curves=[curve], cpi=made_up_cpi(day_of(now)), file=MADE_UP)
 
 
 def bonds_in_store(store: ReferenceStore, settings: Settings, now: datetime) -> PricedBonds:

@@ -135,6 +135,7 @@ class Auctions:
         true_price = self.market.true_price(request.bond.id, now)
         exec_id = self.reports.ids.take()
         fill = Fill(exec_id, now, quote.id, request.id, request.bond.id, request.sign, face, quote.price, true_price)
+        fill.principal = self.market.valuation(request.bond.id, now).principal
         quote.fills.append(fill)
         quote.left -= face
         self.records.book(fill)

@@ -17,10 +17,13 @@ from msgspec import Struct
 
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.curve import Curve
+from bot.bonds.inflation import index_ratio
 from bot.bonds.pricing import Pricing, years_between
 from bot.bonds.quotable import why_unquotable
+from bot.bonds.sinking import factor_on
 from bot.bonds.terms import Bond, Unpriceable
 from bot.simulator.scenario import Scenario
+from bot.simulator.structures import made_up_cpi
 from bot.simulator.universe import BENCHMARK_YEARS, made_up_curve
 
 MARK_LAG_SECONDS = 3600.0
@@ -39,6 +42,8 @@ class Valuation(Struct, frozen=True, gc=False):
     yield_: float | None
     accrued: float
     duration: float
+    principal: float
+    """The dollars of principal that a dollar of face stands for."""
 
     def yield_at(self, price: float) -> float | None:
         """Returns the yield at a price, to first order, which is near enough for the yields that the venue shows."""
@@ -56,7 +61,8 @@ class Market:
         for bond, price in bonds:
             self.add(bond, price)
         self._origin = start - MARK_LAG_SECONDS
-        self.first_settle = _settlement_in_hour(int(start // 3600))
+        self._first_day = _day_in_hour(int(start // 3600))
+        self.first_settle = settlement(self._first_day)
         self._jumps = [(start + after, bp) for after, bp in scenario.jumps]
         self._curve = made_up_curve(datetime.fromtimestamp(start, UTC))
         generator = np.random.default_rng(crc32(f"prices {scenario.seed}".encode()))
@@ -91,7 +97,7 @@ class Market:
         return self.true_curve(now - MARK_LAG_SECONDS)
 
     def valuation(self, bond_id: str, now: float) -> Valuation:
-        return self._valuation(bond_id, _settlement_in_hour(int(now // 3600)))
+        return self._valuation(bond_id, _day_in_hour(int(now // 3600)))
 
     def _price(self, bond_id: str, valuation: Valuation, moment: float) -> float:
         product = self.bonds[bond_id].product
@@ -110,17 +116,20 @@ class Market:
                 shift += bp
         return shift
 
-    def _value_bond(self, bond_id: str, settle: date) -> Valuation:
+    def _value_bond(self, bond_id: str, day: date) -> Valuation:
         bond, price = self.bonds[bond_id], self._starting_prices.get(bond_id)
-        years = years_between(settle, bond.maturity)
+        settle, first_settle = settlement(day, bond.product), settlement(self._first_day, bond.product)
+        years, principal = years_between(settle, bond.maturity), factor_on(bond, settle)
+        if bond.reference_cpi:
+            principal = index_ratio(bond.reference_cpi, settle, made_up_cpi(settle))
         if not why_unquotable(bond, settle):
             with suppress(Unpriceable):
-                first = Pricing(bond, self.first_settle)
+                first = Pricing(bond, first_settle)
                 today = first.at_price(price) if price else first.at_yield(self._curve.yield_at(years))
-                if settle != self.first_settle:
+                if settle != first_settle:
                     today = Pricing(bond, settle).at_yield(today.yield_)
-                return Valuation(settle, today.price, today.yield_, today.accrued, today.duration)
-        return Valuation(settle, price or 100.0, None, 0.0, min(max(years, 0.0), 8.0))
+                return Valuation(settle, today.price, today.yield_, today.accrued, today.duration, principal)
+        return Valuation(settle, price or 100.0, None, 0.0, min(max(years, 0.0), 8.0), principal)
 
     def _nearest_to_tenors(self) -> tuple[str, ...]:
         settle = self.first_settle
@@ -158,5 +167,5 @@ class _MeanRevertingPath:
 
 
 @lru_cache(maxsize=1024)
-def _settlement_in_hour(hour: int) -> date:
-    return settlement(day_of(datetime.fromtimestamp(hour * 3600, UTC)))
+def _day_in_hour(hour: int) -> date:
+    return day_of(datetime.fromtimestamp(hour * 3600, UTC))

@@ -160,8 +160,9 @@ class VenueMessages:
         principal = accrued = Decimal(0)
         rates = {8: _MAKER_FEE_PER_BOND} | ({1: _SALES_FEE_PER_BOND} if request.sign < 0 else {})
         for fill in fills:
-            principal += _cents(fill.price * fill.face / 100)
-            accrued += _cents(Decimal(self._market.valuation(fill.bond_id, fill.at).accrued) * fill.face / 100)
+            hundreds = fill.face * Decimal(str(fill.principal)) / 100
+            principal += _cents(fill.price * hundreds)
+            accrued += _cents(Decimal(self._market.valuation(fill.bond_id, fill.at).accrued) * hundreds)
         fees = {kind: sum(_cents(rate * fill.face / 1000) for fill in fills) for kind, rate in rates.items()}
         if request.contra == VENUE:
             fees[12] = _CLEARING_FEE * len(fills)

@@ -67,11 +67,13 @@ class Fill(Struct, gc=False):
     face: int
     price: Decimal
     true_price: float
+    principal: float = 1.0
+    """The bond's factor or index ratio."""
 
     @property
     def edge(self) -> float:
         """The dollars that the dealer made against the true price of that moment, before fees."""
-        return self.sign * (self.true_price - float(self.price)) * self.face / 100
+        return self.sign * (self.true_price - float(self.price)) * self.face * self.principal / 100
 
 
 class Quote(Struct):

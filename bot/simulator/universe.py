@@ -13,8 +13,11 @@ from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
 from bot.bonds.pricing import Pricing, years_between
 from bot.bonds.quotable import why_unquotable
 from bot.bonds.terms import Bond, Call
+from bot.simulator.structures import structured_bonds
 
 BENCHMARK_YEARS = (2, 5, 10, 30)
+FIRST_STRUCTURED = 189
+"""The number from which come the bonds of each structure. They are the last of the demo's two hundred."""
 
 _CURVE_YEARS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 30)
 _CURVE_YIELDS = (3.70, 3.72, 3.75, 3.78, 3.85, 3.90, 4.00, 4.15, 4.35, 4.90)
@@ -46,6 +49,7 @@ def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, floa
     """
     random, curve, settle = Random(f"bonds {seed}"), made_up_curve(close_of(day)), settlement(day)
     makers = (_corporate, _municipal, _agency, _treasury, _corporate, _municipal, _corporate)
+    structured = dict(enumerate(structured_bonds(day), FIRST_STRUCTURED))
     for number in range(count):
         if number < len(BENCHMARK_YEARS):
             bond, spread = _benchmark(day, BENCHMARK_YEARS[number], curve), 0.0
@@ -53,9 +57,14 @@ def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, floa
             bond, spread = makers[number % len(makers)](random, day)
             if bond.product == "corporate" and random.random() < 0.08:
                 bond = replace(bond, **random.choice(_UNQUOTABLE_TERMS))
+        bond, spread = structured.get(number, (bond, spread))
         yield_ = curve.yield_at(years_between(settle, bond.maturity)) + spread
         unquotable = why_unquotable(bond, settle)
-        price = random.uniform(90, 101) if unquotable else Pricing(bond, settle).at_yield(yield_).price
+        price = (
+            random.uniform(90, 101)
+            if unquotable
+            else Pricing(bond, settlement(day, bond.product)).at_yield(yield_).price
+        )
         yield _with_identifiers(bond, number), round(price, 4)
 
 

@@ -22,7 +22,7 @@ from bot.model.restricted import RestrictedList
 from bot.store.opening import open_reference
 from bot.store.reference.writer import BatchWriter
 from bot.tools.import_job import ImportJob, ImportResult, examples, result_of
-from bot.tools.marks import jump_check
+from bot.tools.marks import curve_check, jump_check
 
 _NO_FLAGS = ImportOptions()
 
@@ -100,7 +100,7 @@ def _load_curve(job: ImportJob) -> ImportResult:
     table, name = job.table(curves.LAYOUT), curves.name_of(job.options)
     with job.writing() as batch:
         result = result_of(table, batch.add_curves(curves.read_curves(table, job.now)))
-    followed = {name_key(getattr(job.settings.fair_value, product).curve) for product in get_args(Product)}
+    followed = {name_key(getattr(job.settings.fair_value, product).curve) for product in (*get_args(Product), "tips")}
     if name_key(name) not in followed:
         result.notes.append(f'No product follows the curve "{name}", so it serves only spread marks that name it.')
     return result
@@ -161,13 +161,15 @@ def _add_marks(job: ImportJob, table: BondTable, batch: BatchWriter) -> ImportRe
                 curve_names.add(mark.curve)
             yield mark
 
-    result = result_of(table, batch.add_marks(read(), jump_check(job.store, job.latest, job.settings)))
+    jumped = jump_check(job.store, job.latest, job.settings)
+    result = result_of(table, batch.add_marks(read(), jumped, curve_check(job.store, job.latest, job.settings)))
     written = batch.marks
     result.held = list(dict.fromkeys(bond_id for bond_id, _ in written.held))
     if result.held:
         unless = ", unless a preferred source has a fresh mark," if job.settings.fair_value.sources else ""
         result.warnings.append(
-            f"Marks held back for moving more than max_mark_jump: {examples(result.held)}. "
+            "Marks held back for moving more than max_mark_jump, or for a Treasury's lying far from the curve: "
+            f"{examples(result.held)}. "
             f"Their bonds are passed{unless} until: rfobot marks accept ID"
         )
     if missing := sorted(name for name in curve_names if not job.store.curves(name, job.latest)):

@@ -14,7 +14,7 @@ from bot.model.reference import Mark
 from bot.valuation.curve_move import curve_of
 
 MAX_CURVE_GAP_BP = 100
-"""A real yield or a floater's margin, taken for a Treasury's yield, is further off than this, and a real mark is not."""
+"""A TIPS or a floater that is misread as a note lies further off than this, and a true mark does not."""
 MIN_CURVE_GAP_POINTS = 0.25
 """A few days from maturity, a cent of price is many basis points. A gap that is worth less than this is no fault."""
 MAX_CURVE_DISTANCE = timedelta(days=31)

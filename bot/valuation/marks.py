@@ -99,7 +99,7 @@ class MarkPricer:
 
     def curve_link(self, bond: Bond, mark: Mark) -> CurveLink:
         """Returns the curve that the mark moves with. A spread moves one for one, whatever its product's beta."""
-        link: CurveLink = self._rules.tips if bond.kind == "tips" else getattr(self._rules, bond.product)
+        link = self._rules.link_of(bond)
         return link if mark.spread is None else CurveLink(curve=mark.curve or link.curve)
 
     def benchmark_of(self, mark: Mark) -> Listing:
@@ -130,8 +130,8 @@ class MarkPricer:
     def is_off_curve(self, bond: Bond, mark: Mark) -> bool:
         """Whether this is a Treasury's mark that lies too far from the curve, and that nobody has accepted."""
         settle = settlement(day_of(mark.as_of), bond.product)
-        curves = self.curves(self.curve_link(bond, mark).curve)
         try:
+            curves = self.curves(self.curve_link(bond, mark).curve)
             return off_curve(bond, mark, self.analytics(bond, mark, settle), settle, curves) is not None
         except Refusal:  # A mark that gives no yield is never quoted on anyway.
             return False

@@ -19,6 +19,8 @@ from bot.valuation.doubts import ambiguous_yield, off_curve, predates_call
 from bot.valuation.marks import CACHED_BONDS, MarkPricer, curve_years, require_known_calls
 from bot.valuation.principal import principal_of
 
+_PINNED_POINTS = 0.5
+"""A mark no further than this above the price of an imminent call shows that the market allows for that call."""
 _CALLS_ON_SET_DAYS = ("discrete", "once")
 """The call styles under which a call drops out of the yield to worst once it is nearer than the notice period."""
 
@@ -94,8 +96,7 @@ class MarkRoller:
             rolled = RolledMark(mark, then.price, pricing, today, years, link, 0.0, mark.as_of, None)
             if bond.calls or bond.redemption:
                 rolled.doubt = predates_call(bond, then) or ambiguous_yield(bond, mark, then, settled)
-                if bond.call_style in _CALLS_ON_SET_DAYS and (call := call_within_notice(bond, settle)):
-                    rolled.ceiling = max(call[1], today.price)
+                rolled.ceiling = _ceiling(bond, settle, today.price)
         except Unpriceable as error:
             raise Refusal(Reason.BAD_MARK, str(error)) from None
         if curves:
@@ -108,3 +109,9 @@ class MarkRoller:
             rolled.principal, doubt = principal_of(bond, settle, self._marks)
             rolled.doubt = rolled.doubt or doubt
         return rolled
+
+
+def _ceiling(bond: Bond, settle: date, price: float) -> float:
+    """Returns the price at which a call holds the bond down, if it is too near to count in the yield to worst."""
+    call = call_within_notice(bond, settle) if bond.call_style in _CALLS_ON_SET_DAYS else None
+    return max(call[1], price) if call and price <= call[1] + _PINNED_POINTS else inf

@@ -81,7 +81,7 @@ def draw_case(rng):
     window = rng.choice([dates[:2], dates[-2:], [dates[0], dates[-1]], [dates[0], dates[-1]]])
     settle = window[0] if rng.random() < 0.05 else between(rng, *window)
     bond = Bond("grid", product, coupon, dates[-1], "fixed" if coupon else "zero", frequency=frequency)
-    bond = replace(bond, dated=dates[0], first_coupon=dates[1], last_coupon=last_coupon)
+    bond = replace(bond, dated=dates[0], first_coupon=dates[1], last_coupon=last_coupon, end_of_month=True)
     if product != "treasury" and rng.random() < 0.5:
         bond = replace(bond, calls=draw_calls(rng, dates, settle))
     return Case(bond, settle, rng.uniform(-1, 14), dates, day_counter)

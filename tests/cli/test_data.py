@@ -91,7 +91,7 @@ def test_calc_answers_each_row_and_says_why_it_cannot(rfobot):
     content = """product,coupon,maturity,settle,price,yield,kind
 corporate,5,2031-01-01,2021-01-01,,1,
 corporate,4.625,2015-10-15,2015-09-21,105.124,,
-treasury,1,2031-01-01,2021-01-01,99,,tips
+treasury,1,2031-01-01,2021-01-01,99,,floater
 treasury,1,2031-01-01,,99,,
 """
     result = rfobot("calc FILE", content)

@@ -24,14 +24,15 @@ def test_identifiers_are_valid_distinct_and_in_the_private_range():
 def test_bonds_are_of_every_sort_with_plausible_yields(day):
     listed, settle = list(made_up_bonds(500, 2, day)), settlement(day)
     assert {bond.product for bond, _ in listed} == {"treasury", "agency", "corporate", "municipal"}
-    assert {bond.kind for bond, _ in listed} == {"fixed", "bill", "floater"}
+    assert {bond.kind for bond, _ in listed} == {"fixed", "bill", "floater", "tips", "step-up", "sinking"}
     assert {why_unquotable(bond, settle) for bond, _ in listed} == {None, "floater", "defaulted", "factored"}
     assert 50 < sum(bool(bond.calls) for bond, _ in listed) < 200
     yields = [
         Pricing(bond, settle).at_price(price).yield_ for bond, price in listed if not why_unquotable(bond, settle)
     ]
     assert len(yields) > 470
-    assert 2.5 < min(yields) < max(yields) < 8
+    real, *nominal = sorted(yields)
+    assert 1.5 < real < 2.5 < min(nominal) < max(nominal) < 8
 
 
 def test_seed_decides_the_bonds_and_a_longer_run_starts_with_the_shorter():

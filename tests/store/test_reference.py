@@ -155,11 +155,13 @@ def test_an_inferred_kind_stands_only_if_it_says_more(store, known, inferred, ki
 def test_a_mark_that_jumps_is_held_until_accepted(store):
     store.load(NOW, bonds=[AMAZON], marks=[mark("99")])
     held = load_checked(store, mark("90", 1))
+    accepted = replace(mark("90", 1), accepted=True)
     with store.writing("", lambda: NOW) as batch:
-        assert batch.accept_marks([ISIN, ATT.id]) == [mark("90", 1)]
+        assert batch.accept_marks([ISIN, ATT.id]) == [accepted]
     assert store.find(ISIN, held) == Listing(AMAZON, (mark("99"),), held_sources=(None,))
     assert store.held_marks(CUSIP, held) == [mark("90", 1)]
-    assert store.find(ISIN, batch.number) == Listing(AMAZON, (mark("90", 1),))
+    assert store.find(ISIN, batch.number) == Listing(AMAZON, (accepted,))
+    assert store.find(ISIN, load_checked(store, mark("90", 1))).marks == (accepted,)
 
 
 @pytest.mark.parametrize(

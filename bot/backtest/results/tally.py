@@ -58,6 +58,8 @@ class Outcome(Struct, gc=False):
     filled: int = 0
     late_data: bool = False
     expires: float = 0.0
+    principal: float = 1.0
+    """The bond's factor or index ratio."""
 
 
 class Warnings(Struct):

@@ -74,7 +74,9 @@ class BatchWriter:
         self._rows["cpi"] += len(months)
         return self._rows["cpi"]
 
-    def add_marks(self, marks: Iterable[Mark], jumped: JumpTest | None = None, off_curve: CurveTest | None = None) -> int:
+    def add_marks(
+        self, marks: Iterable[Mark], jumped: JumpTest | None = None, off_curve: CurveTest | None = None
+    ) -> int:
         for chunk in chunks(marks):
             self.marks.add(chunk, jumped, off_curve)
             self._rows["marks"] += len(chunk)
