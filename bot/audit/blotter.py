@@ -8,10 +8,10 @@ from typing import Literal
 
 from msgspec import Struct
 
-from bot.audit.narration import printable
 from bot.model import facts, inputs
 from bot.model.entry import Entry
 from bot.model.trades import Side
+from bot.system.text import printable
 
 BookingKind = Literal["fill", "correction", "bust"]
 

@@ -16,18 +16,19 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from datetime import date
 from pathlib import Path
+from stat import S_IRWXO
 from typing import NamedTuple
 
 from bot.audit.blotter import booking_kind
 from bot.audit.export import fields_of, write_csv
-from bot.audit.narration import printable
 from bot.audit.portfolio import CLEARING_FIELDS, cusip_in, stored_cusip
 from bot.config.settings import Settings
 from bot.model.facts import Booked
 from bot.store.opening import open_reference
 from bot.store.trail.store import TrailStore
-from bot.system.files import write_atomically
+from bot.system.files import private_opener, write_atomically
 from bot.system.rewrite import finish_rewrite, rewrite
+from bot.system.text import printable
 
 FILE = "bookings.csv"
 BOOKMARK = ".bookings.row"
@@ -65,6 +66,9 @@ class BookingFile:
     def catch_up(self) -> None:
         """Appends the bookings that the file lacks. It is safe to call again after an OSError or a Failure."""
         finish_rewrite(self._file)
+        with suppress(OSError):  # A desk may open the file to a group, but not to every user of the host.
+            if (mode := self._file.stat().st_mode) & S_IRWXO:
+                self._file.chmod(mode & ~S_IRWXO)
         lines, is_old = dict(self._lines(self._written_row - 1)), _has_old_header(self._file)
         size = len(_HEADER.full) + sum(len(line.full) for line in lines.values())
         expected = [line.old if is_old else line.full for line in (_HEADER, *lines.values())]
@@ -111,7 +115,7 @@ class BookingFile:
             self._append(whole[len(torn) :] if whole else b"\r\n")
 
     def _append(self, content: bytes) -> None:
-        with os.fdopen(os.open(self._file, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), "ab") as file:
+        with open(self._file, "ab", opener=private_opener) as file:
             with suppress(OSError):  # Not every file system has hard links.
                 self._link.unlink(missing_ok=True)
                 self._link.hardlink_to(self._file)

@@ -6,12 +6,13 @@ from typing import Literal
 
 import msgspec
 
-from bot.audit.narration import narrate, printable
+from bot.audit.narration import narrate
 from bot.model import facts, inputs
 from bot.model.facts import QuoteEvent
 from bot.model.trades import Side, Trade
 from bot.model.view import Fair, Quote
 from bot.store.trail.store import TrailStore
+from bot.system.text import printable
 
 _QUOTE_ENDINGS = (
     QuoteEvent.REJECTED,

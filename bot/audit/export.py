@@ -12,6 +12,7 @@ import msgspec
 from bot.audit.period import within
 from bot.store.trail.rows import Row
 from bot.store.trail.store import TrailStore
+from bot.system.text import without_controls
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -44,8 +45,8 @@ def write_csv(rows: Iterable[Iterable[object]], out: TextIO) -> None:
 
 
 def spreadsheet_safe(value: object) -> object:
-    """Puts an apostrophe before text that a spreadsheet would take for a formula. Numbers stay numbers."""
+    """Puts an apostrophe before text that a spreadsheet would take for a formula, and blanks control characters."""
     if value is None or isinstance(value, Number):
         return value
-    text = str(value)
+    text = without_controls(str(value))
     return f"'{text}" if text.startswith(FORMULA_STARTS) or text.lstrip().startswith(FORMULA_STARTS) else text

@@ -36,11 +36,6 @@ OPERATOR_EVENTS = frozenset(
 """The kinds of record, besides RFOs and alerts, that the log and `watch` show to an operator."""
 
 
-def printable(text: str) -> str:
-    """Returns the text as one line with no escape codes, since parts of it come from the venue, files or strategies."""
-    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
-
-
 def narrate(record: inputs.Record, at: Moment) -> str:
     """Returns the sentence for a record that was written at `at`. A kind with no sentence is called by its tag."""
     return (

@@ -18,7 +18,7 @@ from bot.backtest.results import rows
 from bot.backtest.results.figures import Results, summarise
 from bot.backtest.results.tally import RFO_KINDS, Outcome, Tally
 from bot.backtest.run import Backtest, RunSpec
-from bot.config.file import load_settings, parse_toml, problems
+from bot.config.file import MAX_BYTES, load_settings, parse_toml, problems, read_at_most
 from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
 from bot.plugins.pricer import InProcessPricer
@@ -60,7 +60,7 @@ def settings_to_try(path: Path, present: Settings, folder: Path) -> tuple[Settin
     Returns the settings, and the folder that the paths of their strategies are relative to.
     """
     try:
-        _, tables = parse_toml(path.read_bytes(), path)
+        _, tables = parse_toml(read_at_most(path, MAX_BYTES + 1), path)
     except OSError as error:
         raise UsageError(f"--try {path} cannot be read: {error.strerror}.") from None
     if tables.keys() >= {"venue", "limits", "strategy"}:

@@ -9,7 +9,6 @@ import typer
 from bot.cli import data_import, options
 from bot.cli.options import DEFAULT_CONFIG, Config, Json, import_options, read_settings
 from bot.cli.output import MAX_LISTED, print_json, print_result
-from bot.cli.process_setup import keep_files_private
 from bot.model.errors import Failure
 
 app = typer.Typer()
@@ -120,7 +119,6 @@ def sync(config: Config = DEFAULT_CONFIG, json: Json = False) -> None:
 
     Example: rfobot securities sync --json
     """
-    keep_files_private()
     from bot.tools.securities import sync
 
     coverage = sync(read_settings(config))

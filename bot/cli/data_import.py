@@ -12,6 +12,7 @@ import typer
 from bot.cli import options
 from bot.cli.options import DEFAULT_CONFIG, Config, File, Json, import_options, read_settings
 from bot.cli.output import MAX_LISTED, print_json, print_table, progress
+from bot.system.text import unfiltered
 
 if TYPE_CHECKING:
     from bot.config.imports import Kind
@@ -266,7 +267,7 @@ def _import(kind: "Kind", file: Path, config: Path, json: bool, **flags: Any) ->
 
 def _show_progress(rows: int) -> None:
     if sys.stderr.isatty():
-        print(f"{rows:>9,} rows read", end="\r", file=sys.stderr, flush=True)
+        print(f"{rows:>9,} rows read", end="\r", file=unfiltered(sys.stderr), flush=True)
     elif not rows % 100_000:
         print(f"{rows:,} rows read", file=sys.stderr)
 

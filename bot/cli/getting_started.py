@@ -10,7 +10,7 @@ import typer
 
 from bot.cli.options import DEFAULT_CONFIG, Config, Json, read_settings
 from bot.cli.output import json_on_failure, print_json, print_result, print_table, progress
-from bot.cli.process_setup import keep_files_private, stop_on_signals
+from bot.cli.process_setup import stop_on_signals
 from bot.model.errors import Failure, UsageError
 
 app = typer.Typer()
@@ -35,7 +35,6 @@ def demo(
     Example: rfobot demo --seconds 30
     """
     stop = stop_on_signals()
-    keep_files_private()
     from bot.practice.demo import run_demo
 
     summary = run_demo(folder, seconds, seed, bonds, stop, lambda line: None if json else print(line, flush=True))
@@ -85,7 +84,6 @@ def simulate(
 
     Example: rfobot simulate --days 10 --record history
     """
-    keep_files_private()
     if days and record:
         _record_history(record, days, seed, json)
     elif days or record or json:
@@ -127,9 +125,8 @@ def certify(
     Example: rfobot certify --report certification.html
     """
     stop = stop_on_signals()
-    keep_files_private()
-    from bot.audit.narration import printable
     from bot.certify.live import certify
+    from bot.system.text import printable
 
     def say(text: str) -> None:
         print(printable(text), file=sys.stderr if json else sys.stdout, flush=True)

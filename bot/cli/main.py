@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from typer.core import TyperArgument, TyperOption
 
 from bot.cli import data, getting_started, records, research, running
 from bot.model.errors import Failure
+from bot.system.text import PlainTextStream
 
 HEADINGS = {
     "Getting started": getting_started.app,
@@ -55,6 +57,9 @@ def _root(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # Text from users' files must print under any locale.
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    sys.stdout, sys.stderr = (stream and PlainTextStream(stream) for stream in (sys.stdout, sys.stderr))
+    if sys.argv[1:2] not in (["init"], ["new-strategy"]):  # Only these write files that hold nothing of the desk's.
+        os.umask(0o077)
     gc.set_threshold(50_000)  # Little of what we allocate forms cycles, so frequent collections find nothing.
     try:
         app()

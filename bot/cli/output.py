@@ -12,6 +12,8 @@ from typing import TextIO
 import msgspec
 
 from bot.model.errors import Failure
+from bot.system.files import private_opener
+from bot.system.text import printable, printable_json, unfiltered
 
 MAX_LISTED = 20
 """The most skipped lines, bonds or sweep results that are printed for a person. `--json` gives more."""
@@ -19,7 +21,7 @@ _PROGRESS_LOG_SECONDS = 5.0
 
 
 def print_json(document: object) -> None:
-    print(msgspec.json.Encoder(decimal_format="number").encode(document).decode())
+    print(printable_json(msgspec.json.Encoder(decimal_format="number").encode(document)))
 
 
 def print_result(json: bool, result: object, text: str | None = None) -> None:
@@ -43,7 +45,7 @@ def json_on_failure(json: bool) -> Iterator[None]:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Prints aligned columns, with numbers to the right. Nothing is cut to fit, since every digit matters."""
-    lines = [list(headings), *([_cell(value) for value in row] for row in rows)]
+    lines = [[*map(printable, headings)], *([_cell(value) for value in row] for row in rows)]
     columns = list(zip(*lines, strict=True))
     widths = [max(map(len, column)) for column in columns]
     numeric = [all(not cell.strip("+-.,%0123456789") for cell in column[1:]) for column in columns]
@@ -55,7 +57,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 def _cell(value: object) -> str:
     if value is None:
         return ""
-    return f"{value:,}" if isinstance(value, int) else str(value)
+    return f"{value:,}" if isinstance(value, int) else printable(str(value))
 
 
 @contextmanager
@@ -70,7 +72,7 @@ def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
         nonlocal due
         text = f"{done:,} of {total:,} {unit}" if total else f"{done:,} {unit}"
         if terminal:
-            print(f"\r{text}", end="", file=sys.stderr, flush=True)
+            print(f"\r{text}", end="", file=unfiltered(sys.stderr), flush=True)
         elif time.monotonic() >= due:
             due = time.monotonic() + _PROGRESS_LOG_SECONDS
             print(text, file=sys.stderr, flush=True)
@@ -80,14 +82,14 @@ def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
         yield show
     finally:
         if terminal:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            print("\r\x1b[K", end="", file=unfiltered(sys.stderr), flush=True)
 
 
 @contextmanager
 def output_file(path: Path | None) -> Iterator[TextIO | None]:
     """Yields a draft that replaces `path` once the block succeeds, or None if there is no path.
 
-    The draft is opened at once, so that a wrong path is found before the work and not after it.
+    Only its owner can read it. It is opened at once, so that a wrong path is found before the work and not after it.
     """
     if path is None:
         yield None
@@ -96,7 +98,7 @@ def output_file(path: Path | None) -> Iterator[TextIO | None]:
     target = path if is_device else path.resolve()
     draft = path if is_device else target.with_name(f".{target.name}.{os.getpid()}")
     try:
-        with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        with open(draft, "w", encoding="utf-8", errors="backslashreplace", newline="", opener=private_opener) as file:
             yield file
         if not is_device:
             draft.replace(target)

@@ -1,6 +1,5 @@
-"""How a command sets up its own process: its signals, and the permissions of the files that it makes."""
+"""How a command sets up its own process to end in good order on a signal."""
 
-import os
 import signal
 from threading import Event
 
@@ -12,8 +11,3 @@ def stop_on_signals() -> Event:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: stop.set())
     return stop
-
-
-def keep_files_private() -> None:
-    """Hides new files from other users. Commands call it if QuickFIX or SQLite will make files of its own."""
-    os.umask(0o077)

@@ -1,7 +1,6 @@
 """The commands that read or copy what the bot has recorded: positions, trades, explain, backup and audit."""
 
 import sys
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,9 +8,9 @@ import typer
 from msgspec.structs import asdict
 
 from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, open_stores, read_settings
-from bot.cli.output import json_on_failure, print_result, print_table
-from bot.cli.process_setup import keep_files_private
+from bot.cli.output import json_on_failure, output_file, print_result, print_table
 from bot.model.errors import UsageError
+from bot.system.text import unfiltered
 
 app = typer.Typer()
 audit = typer.Typer(help="Verify, replay or export the trail of inputs and decisions.\n\nExample: rfobot audit verify")
@@ -42,7 +41,6 @@ def trades(start: From = None, end: To = None, json: Json = False, config: Confi
     Example: rfobot trades --from 2027-01-04
     """
     from bot.audit import portfolio
-    from bot.audit.narration import printable
     from bot.audit.period import period
 
     with open_stores(read_settings(config)) as (trail, reference):
@@ -51,8 +49,7 @@ def trades(start: From = None, end: To = None, json: Json = False, config: Confi
     columns += [name for name in portfolio.CLEARING_FIELDS if any(trade[name] is not None for trade in found)]
     if found and not json:
         rows = [(f"{trade['time']:%F %T}", *map(trade.get, columns)) for trade in found]
-        shown = [[printable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
-        print_table(["time (UTC)", *columns], shown)
+        print_table(["time (UTC)", *columns], rows)
     else:
         print_result(json, found, "No trades.")
 
@@ -87,7 +84,6 @@ def backup(
 
     Example: rfobot backup /backups/rfobot/2027-01-04
     """
-    keep_files_private()
     from bot.tools.backup import back_up
 
     copy = back_up(read_settings(config), folder)
@@ -163,6 +159,7 @@ def export(
     if out and out.exists() and out.resolve().is_relative_to(settings.data_dir.resolve()):
         raise UsageError(f"{out} is a file in data_dir, and would be overwritten. Name another with --out.")
     with read_trail(settings) as trail:
-        rows = select_rows(trail, identifier, since, until)  # A wrong ID fails here, before the file is emptied.
-        with out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file:
-            export_rows(rows, file, as_csv)
+        rows = select_rows(trail, identifier, since, until)
+        with output_file(out) as file:
+            # Each payload must reach a file or a pipe exactly as it is stored, or its hash could not be checked.
+            export_rows(rows, file or (sys.stdout if sys.stdout.isatty() else unfiltered(sys.stdout)), as_csv)

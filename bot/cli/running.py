@@ -8,9 +8,10 @@ from msgspec.structs import asdict
 
 from bot.cli.options import DEFAULT_CONFIG, Config, Json, open_stores, read_settings
 from bot.cli.output import print_json, print_result
-from bot.cli.process_setup import keep_files_private, stop_on_signals
+from bot.cli.process_setup import stop_on_signals
 from bot.model.commands import CancelAll, Command, Halt, Resume, SetSequence
 from bot.model.errors import Failure, UsageError
+from bot.system.text import spelled_out
 
 app = typer.Typer()
 
@@ -35,7 +36,6 @@ def run(config: Config = DEFAULT_CONFIG) -> None:
     stop = stop_on_signals()
     from bot.live.service import serve
 
-    keep_files_private()
     serve(config, stop.is_set)
 
 
@@ -128,16 +128,15 @@ def sequence(
     from bot.tools.sequence import sequence_numbers
 
     change = SetSequence(session, inbound, outbound, _required_reason(reason)) if inbound or outbound else None
-    keep_files_private()
     inbound, outbound = sequence_numbers(read_settings(config), session, change)
     print(f"{session.upper()} expects message {inbound} next, and will send {outbound}.")
 
 
 def _required_reason(reason: str) -> str:
-    """Refuses a blank reason, and escapes any bytes of the command line that are not text."""
+    """Refuses a blank reason, and spells out its control characters, since others will read it."""
     if not reason.strip():
         raise UsageError("Say why with --reason, since the trail keeps it.")
-    return reason.encode(errors="backslashreplace").decode()
+    return spelled_out(reason)
 
 
 def _submit(config: Path, command: Command, confirmation: str) -> None:

@@ -10,9 +10,9 @@ from rich.rule import Rule
 from rich.table import Table
 from rich.text import Text
 
-from bot.audit.narration import printable
 from bot.core.risk.usage import LimitUsage
 from bot.monitoring.watch import Dashboard
+from bot.system.text import printable
 
 REFRESH_SECONDS = 0.5
 BAR_WIDTH = 10

@@ -14,26 +14,57 @@ from bot.config.encoding import decode
 from bot.config.settings import Database, Settings
 from bot.model.errors import Place, UsageError
 
+MAX_BYTES = 1_000_000
+MAX_PROBLEMS = 20
+END_MARKER = "# end of settings"
+_END_MARKER = re.compile(r"(?im)^[ \t]*#[ \t]*end of settings[ \t]*$")
+_PROMISE_OF_END_MARKER = re.compile(f'(?m)^#.*"{END_MARKER}"')
+"""A comment that quotes the marker says that the file has one, so that even a first reading notices its loss."""
+
 _TOML_HINT = 'Write each key once, text in straight "quotes", and a number as 250000 or 250_000.'
 
 
 def load_settings(path: Path) -> Settings:
-    """Reads and checks the settings file. Raises `UsageError` with every fault that it has."""
+    """Reads and checks the settings file. Raises `UsageError` with the faults that it has."""
+    return parse_settings(read_settings_file(path), path)
+
+
+def read_settings_file(path: Path) -> bytes:
+    """Returns the file's content, or only enough of a huge one for `parse_toml` to refuse it."""
     try:
-        content = path.read_bytes()
+        return read_at_most(path, MAX_BYTES + 1)
     except FileNotFoundError:
         raise UsageError(f"There is no {path}. Write one with `rfobot init`, or name one with --config.") from None
     except OSError as error:
         raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
-    return parse_settings(content, path)
+
+
+def read_at_most(path: Path, size: int) -> bytes:
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def has_end_marker(text: str) -> bool:
+    return _END_MARKER.search(text) is not None
+
+
+def lost_end_marker(path: Path) -> UsageError:
+    return UsageError(
+        f"{path} has lost its last line, so it may have been cut short. See that nothing else is missing, "
+        f"and then put this line back at the end: {END_MARKER}"
+    )
 
 
 def parse_toml(content: bytes, path: Path) -> tuple[str, dict[str, Any]]:
     """Returns the text of a settings file and its tables."""
+    if len(content) > MAX_BYTES:
+        raise UsageError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes for settings. Is it the right file?")
     text = decode(content).replace("\xa0", " ")  # No-break spaces come with text pasted from a web page.
+    if _PROMISE_OF_END_MARKER.search(text) and not has_end_marker(text):
+        raise lost_end_marker(path)
     try:
         return text, tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise UsageError(f"{path} is not valid TOML: {error}. {_TOML_HINT}") from None
 
 
@@ -59,8 +90,8 @@ def resolve_path(folder: Path, written: Path | str) -> Path:
 
 
 def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[tuple[Place, str]]:
-    """Yields the place and the wording of each fault. Unknown keys come first, as they explain missing ones."""
-    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+    """Yields the place and the wording of the first faults. Unknown keys come first, as they explain missing ones."""
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")[:MAX_PROBLEMS]:
         place = fault["loc"]
         key = ".".join(part for part in place if isinstance(part, str))
         message = fault["msg"].removeprefix("Value error, ")
@@ -72,7 +103,7 @@ def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[tuple[P
             yield place, f"{message}."
         else:
             secret = key.startswith(("database", "monitor")) or isinstance(fault["input"], dict | list)
-            value = "" if secret else f" = {fault['input']!r}"
+            value = "" if secret else f" = {fault['input']!r:.200}"
             yield place, f"{key}{value} is wrong: {message}."
 
 
@@ -101,7 +132,7 @@ def _keys(kind: Any, table: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
 
 def line_of(text: str, place: Place) -> str:
     """Returns ", line N" for a key, or nothing. It searches the text, since the TOML parser keeps no positions."""
-    text = re.sub(r"(?m)^\s*?#.*", lambda comment: "\n" * comment[0].count("\n"), text)
+    text = re.sub(r"(?m)^[ \t]*#.*", "", text)
     found = None
     for index, part in enumerate(place):
         if isinstance(part, int):

@@ -1,5 +1,6 @@
 """The settings file, as frozen and typed values."""
 
+from collections import Counter
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -176,8 +177,7 @@ class Settings(Section):
     @field_validator("strategy")
     @classmethod
     def _named_once(cls, routes: tuple[StrategyRoute, ...]) -> tuple[StrategyRoute, ...]:
-        names = [route.name for route in routes]
-        if repeated := [name for name in names if names.count(name) > 1]:
+        if repeated := [name for name, count in Counter(route.name for route in routes).items() if count > 1]:
             raise ValueError(f'two strategies are named "{repeated[0]}"')
         return routes
 

@@ -1,11 +1,13 @@
 """Has a command carried out: by the bot if it is running, and by this process if it is not."""
 
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bot.control.command_folder import CommandFolder
 from bot.control.data_dir import last_data_dir, running_data_dir
+from bot.control.status import running_status
 from bot.model.commands import Command, Halt, Receipt
 from bot.model.errors import Failure, UsageError
 from bot.system.locks import POLL_SECONDS, WRITING, lock
@@ -23,7 +25,11 @@ def submit(settings: "Settings", command: Command) -> Receipt:
 
 def submit_to_config(config: Path, command: Command) -> Receipt:
     """Does what `submit` does, but reaches a running bot, or halts a stopped one, even if the settings are broken."""
-    if data_dir := running_data_dir(config):
+    try:
+        data_dir = running_data_dir(config)
+    except Failure as failure:
+        raise _not_halted(failure, last_data_dir(config)) if isinstance(command, Halt) else failure from None
+    if data_dir:
         return _deliver(data_dir, command, None)
     from bot.config.file import load_settings  # It is slow to import, and a halt must be quick.
 
@@ -38,7 +44,10 @@ def submit_to_config(config: Path, command: Command) -> Receipt:
 
 def _deliver(data_dir: Path, command: Command, settings: "Settings | None") -> Receipt:
     folder = CommandFolder(data_dir)
-    name = folder.post(command)
+    try:
+        name = folder.post(command)
+    except Failure as failure:
+        raise _not_halted(failure, data_dir) if isinstance(command, Halt) else failure from None
     try:
         receipt = _await_receipt(folder, name, data_dir, settings)
         if receipt is None and not isinstance(command, Halt):
@@ -47,7 +56,8 @@ def _deliver(data_dir: Path, command: Command, settings: "Settings | None") -> R
         if not isinstance(command, Halt):  # Anything but a halt would be a surprise if it took effect later.
             folder.retract(name)
         elif isinstance(error, Failure):
-            raise Failure(f"{error}\nThe halt waits in {data_dir} until a bot there reads it.") from None
+            waits = f"The halt waits in {data_dir} until a bot there reads it."
+            raise Failure(f"{error}\n{waits} {_how_to_stop(data_dir)}") from None
         raise
     if receipt and receipt.refusal:
         raise (UsageError if receipt.misused else Failure)(receipt.refusal)
@@ -59,10 +69,7 @@ def _await_receipt(folder: CommandFolder, name: str, data_dir: Path, settings: "
     deadline = time.monotonic() + TIMEOUT_SECONDS
     while (receipt := folder.claim(name)) is None:
         if time.monotonic() > deadline:
-            raise Failure(
-                f"The bot has not confirmed the command in {TIMEOUT_SECONDS:g} s. See `rfobot status`. "
-                "If it must stop quoting now, end its process: the venue cancels quotes on a disconnect."
-            )
+            raise Failure(f"The bot has not confirmed the command in {TIMEOUT_SECONDS:g} s. See `rfobot status`.")
         with lock(data_dir, WRITING) as held:
             if held:
                 if settings is not None:
@@ -72,3 +79,19 @@ def _await_receipt(folder: CommandFolder, name: str, data_dir: Path, settings: "
                 return folder.claim(name)
         time.sleep(POLL_SECONDS)
     return receipt
+
+
+def _not_halted(failure: Failure, data_dir: Path | None) -> Failure:
+    again = "Give the halt again once that is put right, since nothing has recorded it."
+    return Failure(f"THE HALT WAS NOT DELIVERED. {failure}\n{_how_to_stop(data_dir)} {again}")
+
+
+def _how_to_stop(data_dir: Path | None) -> str:
+    kill = "kill the process of `rfobot run`"
+    with suppress(Failure):
+        if data_dir and (status := running_status(data_dir)) and status.pid:
+            kill = f"run `kill {status.pid}`"
+    return (
+        f"To stop a running bot now, {kill}, or use `systemctl stop rfobot`. It withdraws its quotes and logs out. "
+        "If it does not end, use `kill -9`: the venue cancels quotes on a disconnect."
+    )

@@ -1,5 +1,7 @@
 """Commands as files in `data_dir/commands`. Whoever may write there may control the bot, and nobody else."""
 
+import errno
+import os
 import time
 import uuid
 from collections.abc import Iterator
@@ -36,9 +38,18 @@ class CommandFolder:
             raise Failure(f"The command cannot be left in {self._folder}: {error.strerror}.") from None
         return name
 
+    def check_writable(self) -> None:
+        """Raises an OSError if the folder is there, and commands can no longer be left in it or read."""
+        if self._folder.exists() and not os.access(self._folder, os.R_OK | os.W_OK | os.X_OK):
+            raise PermissionError(errno.EACCES, f"its folder {self._folder.name} is read-only")
+
     def pending(self) -> Iterator[CommandReceived]:
         """Yields the waiting commands, oldest first. A file that is not a command is set aside."""
-        for path in sorted(self._folder.glob("*.command")):
+        try:
+            paths = sorted(self._folder.glob("*.command"))
+        except OSError:  # `check_writable` reports it.
+            return
+        for path in paths:
             try:
                 received = msgspec.json.decode(path.read_bytes(), type=CommandReceived)
             except FileNotFoundError:
@@ -48,7 +59,8 @@ class CommandFolder:
             if received and received.id == path.stem:
                 yield received
             else:
-                path.rename(path.with_suffix(".unreadable"))
+                with suppress(OSError):  # The folder may be read-only.
+                    path.rename(path.with_suffix(".unreadable"))
 
     def halts(self) -> list[Halt]:
         """Returns the halts that are waiting."""

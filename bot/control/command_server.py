@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -26,6 +28,8 @@ class CommandServer:
     def __init__(self, kernel: Kernel, loaded: LoadedConfig) -> None:
         self.loaded = loaded
         self.refused_edit: str | None = None
+        self.fault: str | None = None
+        """Why `halt` or `status` cannot reach the bot just now. A bot that nobody can stop or see must not quote."""
         self.warning_sources: list[Callable[[], str | None]] = []
         """Each returns a warning for `status`, or None. They are called on the engine's thread, and must be quick."""
         self._state, self._engine = kernel.state, kernel.engine
@@ -47,10 +51,18 @@ class CommandServer:
         current = replace(current, warnings=(*current.warnings, *more), pending_restart=self.loaded.pending)
         if current != self._published[0] or now.steady > self._published[1] + STATUS_SECONDS:
             self._published = current, now.steady
-            self._writer.submit(status.publish, settings.data_dir, current, now.wall)
+            self._writer.submit(self._write_status, settings.data_dir, current, now.wall)
 
     def close(self) -> None:
         self._writer.shutdown()
+
+    def _write_status(self, data_dir: Path, current: status.Status, now: datetime) -> None:
+        try:
+            status.publish(data_dir, current, now)
+            self._folder.check_writable()
+            self.fault = None
+        except OSError as error:
+            self.fault = f"{data_dir} cannot be written ({error.strerror}), so `halt` and `status` would not work"
 
     def _new_commands(self) -> Iterator[CommandReceived]:
         """Yields each waiting command once. While the trail cannot be written, only those that halt are taken."""

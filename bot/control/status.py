@@ -14,6 +14,7 @@ from bot.control.data_dir import running_data_dir
 from bot.model.errors import Failure, UsageError
 from bot.system.files import write_atomically
 from bot.system.locks import is_running
+from bot.system.text import printable, printable_json
 
 if TYPE_CHECKING:
     from bot.config.settings import Settings
@@ -65,7 +66,7 @@ class Status(msgspec.Struct, frozen=True):
             )
         if self.pending_restart:
             lines.append(f"Pending a restart: {', '.join(self.pending_restart)}.")
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+        return "\n".join(map(printable, [*lines, *(f"Warning: {warning}" for warning in self.warnings)]))
 
 
 def current_status(config: Path) -> Status:
@@ -112,7 +113,7 @@ def status_of(state: "State", settings: "Settings", now: datetime | None = None)
 
 def publish(data_dir: Path, status: Status, now: datetime) -> None:
     """Writes the status file, which a running bot must do more often than every `SILENT_SECONDS`."""
-    write_atomically(data_dir / FILE, msgspec.json.encode(replace(status, as_of=now)))
+    write_atomically(data_dir / FILE, printable_json(msgspec.json.encode(replace(status, as_of=now))).encode())
 
 
 def running_status(data_dir: Path) -> Status | None:

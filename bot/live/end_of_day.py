@@ -14,6 +14,7 @@ from bot.store.trail.store import TrailStore
 from bot.system.clock import Clock
 from bot.system.files import write_atomically
 from bot.system.subprocesses import Subprocesses
+from bot.system.text import printable_json
 
 DAY = timedelta(days=1)
 
@@ -43,7 +44,7 @@ class EndOfDay:
             )
             folder = self._settings.data_dir / day_summary.FOLDER
             folder.mkdir(mode=0o700, exist_ok=True)
-            content = msgspec.json.format(msgspec.json.encode(summary)) + b"\n"
+            content = printable_json(msgspec.json.format(msgspec.json.encode(summary)) + b"\n").encode()
             write_atomically(folder / f"{day}.json", content, sync=True)
             self._record(DayEnded(day, msgspec.to_builtins(summary)), Incident("end of day", str(summary)))
             self._last_day, self._last_row = day, summary.row

@@ -18,6 +18,7 @@ from bot.model.errors import Failure, StoreBusy
 from bot.system.files import write_private
 from bot.system.locks import lock
 from bot.system.subprocesses import Subprocesses
+from bot.system.text import printable_json, without_controls
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +84,7 @@ class Inbox:
 
     def _fail(self, file: InboxFile, reason: str) -> None:
         self._alert(f"{file} was not imported, and is in {FOLDER}/failed. {reason}")
-        _archive(file, self._folder / "failed", ".reason.txt", f"{reason}\n".encode(errors="backslashreplace"))
+        _archive(file, self._folder / "failed", ".reason.txt", without_controls(reason))
 
 
 def import_taken(settings: Settings, file: InboxFile) -> tuple[str, bool] | None:
@@ -98,17 +99,17 @@ def import_taken(settings: Settings, file: InboxFile) -> tuple[str, bool] | None
         result = import_file(settings, cast(Kind, file.kind), file.path, ImportOptions(profile=file.profile))
         if stamp_of(file.path) != stamp:
             raise Failure("It grew while it was being read, so only a part is loaded. Deliver it again.")
-        _archive(file, inbox / "done", ".result.json", msgspec.json.format(msgspec.json.encode(result)) + b"\n")
+        _archive(file, inbox / "done", ".result.json", printable_json(msgspec.json.format(msgspec.json.encode(result))))
     text = f"Imported {file}: {result.loaded:,} loaded, {result.skipped:,} skipped."
     return " ".join([text, *result.warnings]), bool(result.skips or result.held)
 
 
-def _archive(file: InboxFile, folder: Path, suffix: str, note: bytes) -> None:
+def _archive(file: InboxFile, folder: Path, suffix: str, note: str) -> None:
     tail = os.fsdecode(os.fsencode(file.path.name)[-MAX_NAME_BYTES:])
     name = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{(file.kind or FOLDER)[:10]}-{tail}"
     file.path.replace(_ensure_folder(folder) / name)
     with suppress(OSError):  # The log says the same.
-        write_private(folder / f"{name}{suffix}", note, sync=False)
+        write_private(folder / f"{name}{suffix}", f"{note}\n".encode(errors="backslashreplace"), sync=False)
 
 
 def _import_order(file: InboxFile) -> tuple[object, ...]:

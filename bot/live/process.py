@@ -4,7 +4,7 @@ import gc
 import logging
 import select
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import Self
@@ -15,10 +15,12 @@ from bot.control import status
 from bot.control.command_server import CommandServer
 from bot.control.data_dir import record_data_dir
 from bot.core.decide.sessions import sequence_advice
+from bot.core.risk.halts import THE_BOT
 from bot.engine.kernel import Kernel
 from bot.fix.transport.links import sessions_for
 from bot.fix.wire import FixWire
 from bot.live.jobs import Jobs
+from bot.live.store_watch import StoreWatch
 from bot.live.watchdog import TICK_SECONDS, Watchdog
 from bot.marketdata.feed import MarketFeed
 from bot.marketdata.supervisor import BookProcess
@@ -29,6 +31,7 @@ from bot.model.reference import Restriction
 from bot.monitoring.alerts.dispatch import destinations
 from bot.plugins.reload import ConfigLoader, LoadedConfig
 from bot.store.opening import open_reference, write_trail
+from bot.store.replacement import GuardedTrail
 from bot.system import locks
 from bot.system.clock import system_clock
 from bot.system.wakeup import Wakeup
@@ -36,6 +39,7 @@ from bot.system.wakeup import Wakeup
 log = logging.getLogger(__name__)
 
 EDIT_CHECK_SECONDS = 0.2
+STORE_CHECK_SECONDS = 0.5
 
 
 class Bot:
@@ -104,10 +108,13 @@ class Bot:
         venue, data_dir = self.settings.venue, self.settings.data_dir
         self.trail = resources.enter_context(write_trail(self.settings))
         self.reference = resources.enter_context(open_reference(self.settings))
+        self._trail_watch = resources.enter_context(closing(StoreWatch(self.trail, self.post)))
+        self._reference_watch = resources.enter_context(closing(StoreWatch(self.reference, self.post)))
+        self._guarded_trail = GuardedTrail(self.trail)
         self.wire, self._market = FixWire(venue, system_clock), BookProcess(venue, data_dir, system_clock)
         self.kernel = Kernel(
             clock=system_clock,
-            trail=self.trail,
+            trail=self._guarded_trail,
             reference=self.reference,
             pricer=self._loaded.pool,
             wire=self.wire,
@@ -130,6 +137,8 @@ class Bot:
         self._watchdog = Watchdog(self._keep_sessions_alive, self._log_out_while_stuck)
         self.jobs.every(TICK_SECONDS, "watch the engine", self._watchdog.tick)
         self.jobs.every(EDIT_CHECK_SECONDS, "look for edits", self._look_for_edits)
+        self.jobs.every(STORE_CHECK_SECONDS, "watch the trail", self._trail_watch.run)
+        self.jobs.every(STORE_CHECK_SECONDS, "watch the reference store", self._reference_watch.run)
 
     def _wait_and_turn(self) -> None:
         housekeeping_due = self.kernel.housekeeping_due
@@ -153,6 +162,7 @@ class Bot:
 
     def _after_housekeeping(self) -> None:
         self._watchdog.feed()
+        self._halt_on_host_faults()
         while self._loaded.pool.alerts:
             self.kernel.handle(Incident("strategy", self._loaded.pool.alerts.pop(0)))
         self.command_server.publish_status()
@@ -163,6 +173,20 @@ class Bot:
                 self._market.start()
             else:
                 self.kernel.handle(*self._market.pause())
+
+    def _halt_on_host_faults(self) -> None:
+        """Follows the operator's commands at once, so that a `resume` lets no quote out while a fault lasts."""
+        engine, self._guarded_trail.fault = self.kernel.engine, self._trail_watch.fault
+        try:
+            self._guarded_trail.check()
+        except Failure as failure:
+            if not engine.trail_failed:  # The commit fails, and the engine does all that promise 5 asks.
+                self.kernel.handle(Incident("trail", f"{failure}."))
+                engine.commit()
+        for topic, fault in (("reference", self._reference_watch.fault), ("data_dir", self.command_server.fault)):
+            halt = self.kernel.state.halt
+            if fault and not (halt and halt.by == THE_BOT and not halt.reduce_only):
+                self.kernel.handle(Incident(topic, fault, halts=True))
 
     def _log_out(self) -> None:
         self._watchdog.disarm()

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import msgspec
 
-from bot.audit.narration import printable
 from bot.system.background_queue import BackgroundQueue
+from bot.system.text import printable, printable_json, without_controls
 
 FILE = "logs/rfobot.jsonl"
 FILE_BYTES = 10_000_000
@@ -73,7 +73,7 @@ def _write_to_console(records: list[logging.LogRecord]) -> None:
         lines.append(f"{when:%T}  {level}{printable(record.getMessage())}\n")
         if record.exc_info:
             lines.append(f"{_format_exception(record.exc_info)}\n")
-    unwritten = "".join(lines).encode(errors="backslashreplace")
+    unwritten = without_controls("".join(lines)).encode(errors="backslashreplace")
     with suppress(OSError):
         while unwritten and sys.stderr:
             unwritten = unwritten[os.write(sys.stderr.fileno(), unwritten) :]
@@ -94,12 +94,12 @@ class _LogFile(RotatingFileHandler):
             "time": datetime.fromtimestamp(record.created, UTC),
             "level": record.levelname.lower(),
             "logger": record.name,
-            "message": record.getMessage().encode(errors="backslashreplace").decode(),
+            "message": without_controls(record.getMessage()).encode(errors="backslashreplace").decode(),
             **getattr(record, "fields", {}),
         }
         if record.exc_info:
             line["traceback"] = _format_exception(record.exc_info).encode(errors="backslashreplace").decode()
-        return msgspec.json.Encoder(decimal_format="number").encode(line).decode()
+        return printable_json(msgspec.json.Encoder(decimal_format="number").encode(line))
 
     def handleError(self, record: logging.LogRecord) -> None:
         """A full disk loses lines. The usual complaint goes to standard error, and could wait there for ever."""

@@ -22,6 +22,7 @@ from bot.model.errors import Failure
 from bot.model.reasons import Reason
 from bot.model.trades import Side
 from bot.monitoring.alerts.topics import TOPICS
+from bot.system.text import printable_json
 
 LABELLED_REASONS = frozenset(map(str, Reason)) | {
     name for name in Limits.model_fields if name.startswith(("max_", "min_"))
@@ -146,7 +147,7 @@ def serving(metrics: Metrics, address: str) -> Iterator[None]:
             return [b"There are /metrics and /health.\n"]
         code = "200 OK" if (status := metrics.status()).quoting else "503 Service Unavailable"
         start_response(code, [("Content-Type", "application/json")])
-        return [msgspec.json.encode(status)]
+        return [printable_json(msgspec.json.encode(status)).encode()]
 
     try:
         server = make_server(*host_and_port(address), app, _QuietServer, _QuietHandler)

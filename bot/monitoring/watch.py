@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from bot.audit.blotter import Blotter, BlotterLine
 from bot.audit.day_summary import last_day_end_before
-from bot.audit.narration import OPERATOR_EVENTS, narrate, printable
+from bot.audit.narration import OPERATOR_EVENTS, narrate
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.config.settings import Settings
 from bot.control.status import Status, running_status, stopped_status
@@ -22,6 +22,7 @@ from bot.model.reference import Reference
 from bot.model.trades import Side
 from bot.store.trail.store import TrailStore
 from bot.system.clock import Clock
+from bot.system.text import printable
 
 RECENT = 100
 

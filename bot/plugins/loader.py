@@ -18,13 +18,14 @@ from pydantic import ValidationError
 
 from bot.api import Strategy
 from bot.config.encoding import decode
-from bot.config.file import problems, resolve_path
+from bot.config.file import problems, read_at_most, resolve_path
 from bot.config.settings import StrategyRoute
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.view import Plugin
 
 ENTRY_POINTS = "rfobot.strategies"
 FILE_MODULE_PREFIX = "rfobot_strategy_"
+MAX_SOURCE_BYTES = 10_000_000
 _STRATEGY_FILES: set[str] = set()
 
 
@@ -50,9 +51,11 @@ def find_plugin(route: StrategyRoute, folder: Path) -> Plugin:
             raise UsageError(f'The strategy "{route.use}" cannot be imported: {describe_error(error)}') from None
         path = Path(spec.origin if spec and spec.origin else module)
     try:
-        content = path.read_bytes()
+        content = read_at_most(path, MAX_SOURCE_BYTES + 1)
     except OSError as error:
         raise UsageError(f'The strategy "{route.name}" cannot be read from {path}: {error.strerror}.') from None
+    if len(content) > MAX_SOURCE_BYTES:
+        raise UsageError(f"{path} is larger than the limit of {MAX_SOURCE_BYTES:,} bytes. Keep data in another file.")
     return Plugin(route.name, module, class_name, str(path), decode(content))
 
 

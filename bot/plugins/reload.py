@@ -5,10 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bot.config.encoding import decode
-from bot.config.file import line_of, load_settings, resolve_path
+from bot.config.file import (
+    has_end_marker,
+    line_of,
+    lost_end_marker,
+    parse_settings,
+    read_at_most,
+    read_settings_file,
+    resolve_path,
+)
 from bot.config.settings import Monitor, Settings
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import Configured
+from bot.plugins.loader import MAX_SOURCE_BYTES
 from bot.plugins.sources import read_strategies, with_reprice_flags
 from bot.plugins.versions import flattened
 from bot.plugins.worker import WorkerSetup
@@ -26,6 +35,8 @@ class LoadedConfig:
     """One version of the settings that is ready to be put in force, with its strategies loaded in a worker pool."""
 
     settings: Settings
+    text: str
+    """The text of the settings file."""
     configured: Configured
     owner: str
     """The user who owns the settings file."""
@@ -50,19 +61,26 @@ class ConfigLoader:
 
     def load(self) -> LoadedConfig:
         """Loads the files as they are now. If it refuses them it raises UsageError, and the old ones stay in force."""
-        old, config_content = self._in_force, _content(self._config)
-        self._loaded = self._contents()
-        settings = written = load_settings(self._config)
+        old, self._loaded = self._in_force, self._contents()
+        config_content = read_settings_file(self._config)
+        settings = written = parse_settings(config_content, self._config)
+        text = decode(config_content)
         # A new address waits for a restart, but a wrong one would prevent that restart.
         self._check_monitor(written.monitor)
         if old is not None:
             _refuse_vanished_limits(old.settings, written, self._config)
+            if has_end_marker(old.text) and not has_end_marker(text):
+                raise lost_end_marker(self._config)
+            _refuse_cut_short(old.text, text, self._config)
             edited = [name for name in NEED_RESTART if getattr(old.settings, name) != getattr(written, name)]
             settings = written.model_copy(update={name: getattr(old.settings, name) for name in edited})
         strategy_files = (route.use.rpartition(":")[0] for route in settings.strategy if ".py:" in route.use)
         self._files = [self._config, *(resolve_path(self._config.parent, file) for file in strategy_files)]
         self._loaded = [config_content, *self._contents()[1:]]
         configured = read_strategies(settings, self._config.parent)
+        sources = {plugin.file: plugin.source for plugin in old.configured.plugins} if old else {}
+        for plugin in configured.plugins:
+            _refuse_cut_short(sources.get(plugin.file, ""), plugin.source, plugin.file)
         timing = settings.timing
         setup = WorkerSetup(
             configured.plugins, tuple(configured.params), timing.strategy_ms / 1000, timing.strategy_memory_mb
@@ -74,10 +92,10 @@ class ConfigLoader:
             else:
                 pool = old.pool if old is not None and old.pool.can_use(setup) else WorkerPool(setup)
         except WrongSetting as wrong:
-            raise UsageError(f"{self._config}{line_of(decode(config_content or b''), wrong.place)}: {wrong}") from None
+            raise UsageError(f"{self._config}{line_of(text, wrong.place)}: {wrong}") from None
         configured = with_reprice_flags(configured, pool.reprices)
         pending = _keys_awaiting_restart(settings, written)
-        self._in_force = LoadedConfig(settings, configured, owner, pool, setup, pending)
+        self._in_force = LoadedConfig(settings, text, configured, owner, pool, setup, pending)
         return self._in_force
 
     def edited(self) -> bool:
@@ -93,9 +111,18 @@ class ConfigLoader:
 
 def _content(path: Path) -> bytes | None:
     try:
-        return path.read_bytes()
+        return read_at_most(path, MAX_SOURCE_BYTES + 1)
     except OSError:
         return None
+
+
+def _refuse_cut_short(old: str, new: str, file: Path | str) -> None:
+    """A failed save leaves the start of a file, which may be valid. Losing only blank lines does no harm."""
+    if old.startswith(new) and old[len(new) :].strip():
+        raise UsageError(
+            f"{file} is the file in force with its end cut off, as after a failed save. Put the rest back. "
+            'If you meant to remove it, confirm that by adding a comment at the end, such as "# meant".'
+        )
 
 
 def _refuse_vanished_limits(old: Settings, new: Settings, config: Path) -> None:

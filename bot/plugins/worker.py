@@ -5,6 +5,7 @@ It sends `Ready` once it has loaded them, and then one `Priced` for each job. `N
 """
 
 import signal
+import sys
 import time
 from typing import Any
 
@@ -15,6 +16,7 @@ from bot.model.inputs import StrategyAnswered
 from bot.model.view import Plugin, PricingJob, StrategyFault
 from bot.plugins.pricer import InProcessPricer
 from bot.system.child_process import Channel, connect_to_parent
+from bot.system.text import PlainTextStream
 
 ORPHAN_SECONDS = 60
 """If the bot is killed while a strategy spins, an alarm ends the worker after this long."""
@@ -105,4 +107,5 @@ def _refusal(error: UsageError) -> Ready:
 
 
 if __name__ == "__main__":
+    sys.stderr = sys.stderr and PlainTextStream(sys.stderr)  # A strategy may print text from the desk's files.
     serve(*connect_to_parent(WorkerSetup, list[PricingJob] | NewParams))

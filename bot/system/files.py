@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -9,14 +10,24 @@ from typing import IO
 def write_atomically(path: Path, content: bytes, sync: bool = False) -> None:
     """Replaces the file in one step, so that readers see the old content or the new, and never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
-    write_private(draft, content, sync)
-    give_to_folder_owner(draft)
-    draft.replace(path)
+    try:
+        write_private(draft, content, sync)
+        give_to_folder_owner(draft)
+        draft.replace(path)
+    except OSError:
+        with suppress(OSError):  # On a full disk, each attempt would otherwise leave a draft behind.
+            draft.unlink()
+        raise
+
+
+def private_opener(path: str, flags: int) -> int:
+    """The `opener` with which `open` creates a file that only its owner can read."""
+    return os.open(path, flags, 0o600)
 
 
 def write_private(path: Path, content: bytes, sync: bool) -> None:
     """Writes a file that only its owner can read. With `sync`, the content is on disk when this returns."""
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+    with open(path, "wb", opener=private_opener) as file:
         file.write(content)
         if sync:
             file.flush()

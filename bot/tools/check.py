@@ -9,7 +9,6 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from bot.audit.narration import printable
 from bot.config.limits import Limits
 from bot.config.settings import CurveLink, Settings
 from bot.config.values import host_and_port
@@ -29,6 +28,7 @@ from bot.plugins.reload import ConfigLoader
 from bot.store.opening import open_reference, read_trail
 from bot.store.reference.store import ReferenceStore
 from bot.system.clock import system_clock
+from bot.system.text import printable
 
 MAX_BONDS_EXAMINED = 20_000
 """Pricing a million bonds takes minutes, so the check stops at this many if one of them can be quoted."""

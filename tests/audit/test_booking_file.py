@@ -212,7 +212,7 @@ def old(bench, folder):
 def test_a_file_with_the_old_header_gains_the_new_columns_and_keeps_its_permissions(bench, folder, old, torn):
     file = folder / "bookings.csv"
     os.truncate(file, file.stat().st_size - torn)
-    file.chmod(0o640)
+    file.chmod(0o644)
     restart(bench)
     assert (file.read_bytes(), file.stat().st_mode & 0o777) == (old, 0o640)
 

@@ -7,3 +7,8 @@ from bot.audit.export import write_csv
 def test_no_cell_can_be_a_formula_and_numbers_stay_numbers():
     write_csv([["=1+1", "+A1", "-A1", "@SUM", " =x", "\tx", "a=b", -5, Decimal("-1.5"), None]], out := io.StringIO())
     assert out.getvalue() == "'=1+1,'+A1,'-A1,'@SUM,' =x,'\tx,a=b,-5,-1.5,\r\n"
+
+
+def test_no_cell_holds_a_control_character():
+    write_csv([["a\x1b[2Jb\x9b", "two\nlines"]], out := io.StringIO())
+    assert out.getvalue() == 'a [2Jb ,"two\nlines"\r\n'

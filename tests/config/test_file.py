@@ -79,3 +79,19 @@ def test_what_the_trail_keeps_of_the_settings_gives_the_same_settings_back():
     settings = parse_settings(f'{TEXT}when = {{ rating = ["AA", "A"], side = "bid" }}\n{extra}'.encode(), CONFIG)
     again = Settings.model_validate(settings.public() | {"data_dir": settings.data_dir})
     assert (again, again.limits.by_product["agency"].max_quote_face) == (settings, None)
+
+
+def test_an_endless_file_is_refused_for_its_size():
+    with pytest.raises(UsageError, match="larger than the limit of 1,000,000 bytes"):
+        load_settings(Path("/dev/zero"))
+
+
+@pytest.mark.parametrize(
+    "more",
+    ["\n" * 500_000 + "x = 1", "".join(f"key{n} = 1\n" for n in range(2000)), "x = " + "[" * 5000, "x = " + "9" * 5000],
+    ids=["blank lines", "unknown keys", "deep", "long number"],
+)
+def test_a_large_wrong_file_gets_a_short_refusal(more):
+    with pytest.raises(UsageError) as error:
+        parse_settings(f"{TEXT}\n{more}".encode(), CONFIG)
+    assert len(str(error.value).splitlines()) <= 20

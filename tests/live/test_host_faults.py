@@ -1,6 +1,8 @@
 """Faults of the machine and of the link. Each ends in safe running, or in a halt that says what to do."""
 
+import ctypes
 import json
+import os
 import resource
 import shutil
 import signal
@@ -11,12 +13,25 @@ from datetime import timedelta
 import pytest
 
 from bot.live.watchdog import STUCK_TICKS, Watchdog
+from tests.store.cluster import open_to_others
 from tests.support.peer import eventually
 from tests.support.script import ACME, stamp
 
 
 def halt_reason(desk):
     return eventually(lambda: desk.status().get("halt"), "the halt")["reason"]
+
+
+def obey_permissions():
+    """Run in a child before it starts. Root gives up the two capabilities with which it ignores a file's mode."""
+    drop_from_bounding_set, dac_override, dac_read_search = 24, 1, 2
+    for capability in (dac_override, dac_read_search) if os.geteuid() == 0 else ():
+        assert ctypes.CDLL(None).prctl(drop_from_bounding_set, capability, 0, 0, 0) == 0
+
+
+def fill_the_disk():
+    """Run in a child before it starts. It can then create files, and put nothing in them."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
 
 
 def resume_and_quote(desk):
@@ -44,6 +59,66 @@ def test_an_unwritable_trail_withdraws_logs_out_recovers_the_fill_and_stays_halt
     resume_and_quote(desk)
     assert [(line["id"], line["face"]) for line in desk.ask("positions")] == [(ACME, 40_000)]
     desk.run("audit", "verify")
+
+
+def test_a_read_only_folder_halts_the_bot_and_a_deleted_trail_halts_it_and_is_rescued(desk):
+    var, live = desk.folder / "var", desk.start(preexec_fn=obey_permissions).live()
+    refusal = desk.run("halt", "--reason", "now", status=1, preexec_fn=fill_the_disk).stderr
+    assert (f"run `kill {desk.process.pid}`" in refusal, list(var.glob("commands/*"))) == (True, [])
+
+    for folder in (var, var / "commands"):
+        folder.chmod(0o500)
+    refusal = desk.run("halt", "--reason", "now", status=1, preexec_fn=obey_permissions).stderr
+    assert ("NOT DELIVERED" in refusal, f"run `kill {desk.process.pid}`" in refusal) == (True, True)
+    desk.cancel(desk.withdrawal(live))
+    for folder in (var / "commands", var):
+        folder.chmod(0o700)
+    assert "so `halt` and `status` would not work" in halt_reason(desk)
+    desk.run("resume", "--reason", "mended")
+
+    desk.fill(desk.live(size=10))
+    live = desk.live()
+    (var / "trail.db").unlink()
+    desk.request(valid=30)
+    desk.withdrawal(live)
+    eventually(lambda: not desk.rq.logged_on and not desk.tr.logged_on, "the logout")
+    assert "trail.db was deleted or moved" in halt_reason(desk)
+    eventually(lambda: "rescued-" in desk.log(), "the rescue")
+    assert (desk.stop(), desk.priced()[-1]) == (0, live)
+    for path in var.glob("trail.db*"):
+        path.unlink()
+    next(var.glob("rescued-*-trail.db")).rename(var / "trail.db")
+    assert [(line["id"], line["face"]) for line in desk.ask("positions")] == [(ACME, 10_000)]
+    assert "halted" in desk.ask("status")["reasons"][1]
+
+
+def test_a_file_cut_short_is_refused_escapes_reach_no_terminal_and_a_replaced_reference_store_halts(make_desk):
+    desk, escapes = make_desk(), "\x1b]0;title\x07\x9b2J\u202e"
+    var, whole = desk.folder / "var", desk.config.read_text()
+    shutil.copy(var / "reference.db", desk.folder / "other.db")
+    desk.start(umask=0)
+    desk.config.write_text(whole[: whole.index("params")])
+    eventually(lambda: "its end cut off" in str(desk.status()["warnings"]), "the refusal")
+    desk.config.write_text(whole)
+
+    live = desk.live()
+    (desk.folder / "other.db").replace(var / "reference.db")
+    desk.withdrawal(live)
+    assert "reference.db was replaced" in halt_reason(desk)
+    desk.run("resume", "--reason", f"try {escapes}")
+    assert desk.story(desk.request(valid=30))["reason"] == "halted"
+
+    desk.config.write_text(whole.replace('"live"', json.dumps(escapes)) + f"\n{json.dumps(escapes)} = 1")
+    refusal = desk.run("check", status=2).stderr
+    eventually(lambda: "title" in str(desk.status()["warnings"]), "the refusal")
+    shown = [refusal, desk.run("status", status=1).stdout]
+    desk.config.write_text(whole)
+    desk.stop()
+    desk.run("audit", "export", "--out", export := desk.folder / "export.csv", umask=0)
+    shown += [desk.log(), (var / "logs/rfobot.jsonl").read_text()]
+    assert [("title" in text, set(text) & set("\x1b\x07\x9b\u202e")) for text in shown] == [(True, set())] * 4
+    assert r"try \x1b]0;title\x07\x9b2J\u202e" in desk.log()
+    assert (export.stat().st_mode & 0o077, open_to_others(var)) == (0, [])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from bot.model.moment import Moment
 from bot.monitoring.alerts.dispatch import destinations
 from bot.plugins.reload import ConfigLoader
 from bot.system.clock import system_clock
-from tests.support.bench import SETTINGS, merged
+from tests.support.bench import SETTINGS, merged, strategy_source
 from tests.support.peer import toml
 
 
@@ -44,6 +44,36 @@ def test_an_edit_is_refused_if_a_limit_vanishes_or_the_bot_could_not_restart_fro
         config.write_text(toml(strict | {"monitor": {"notify": ["pigeon://loft"]}}))
         with pytest.raises(UsageError, match=r"monitor\.notify is wrong"):
             config_loader.load()
+
+
+@pytest.mark.slow
+def test_a_file_cut_short_is_refused_wherever_the_cut_falls_until_it_is_confirmed(tmp_path):
+    config, own = tmp_path / "config.toml", tmp_path / "own.py"
+    own.write_text(source := strategy_source("return Quote(99)", "return Pass('moved')"))
+    routes = [{"name": "own", "use": "own.py:Own"}, *SETTINGS["strategy"]]
+    config.write_text(whole := toml(SETTINGS | {"strategy": routes, "timing": {"strategy_ms": 4000}}))
+    config_loader = ConfigLoader(config, system_clock, destinations)
+
+    def load(text):
+        config.write_text(text)
+        return config_loader.load()
+
+    with closing(config_loader.load().pool):
+        for length in range(len(whole) - 1):
+            with pytest.raises(UsageError):
+                load(whole[:length])
+        cut = whole[: whole.index("params")]
+        with pytest.raises(UsageError, match=r"its end cut off.*adding a comment at the end"):
+            load(cut)
+        assert load(whole.rstrip()).settings.strategy[1].params == {"margin": 0.25}
+        assert load(f"{cut}# meant\n").settings.strategy[1].params == {}
+
+        load(f"{whole}# end of settings\n")
+        with pytest.raises(UsageError, match="lost its last line"):
+            load(whole.replace("0.25", "0.5"))
+        own.write_text(source[: source.index("    def reprice")])
+        with pytest.raises(UsageError, match=r"own\.py is the file in force with its end cut off"):
+            load(f"{whole}# end of settings\n")
 
 
 def test_a_wrong_key_in_a_strategys_params_is_given_with_its_line_and_the_nearest_key(tmp_path):

@@ -50,3 +50,14 @@ def test_init_writes_nothing_if_any_of_its_files_is_there(tmp_path, name):
     with pytest.raises(UsageError, match="overwrites nothing"):
         write_starter_files(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_the_settings_are_refused_if_any_of_their_end_is_lost_and_not_if_more_is_added(tmp_path):
+    write_starter_files(tmp_path)
+    whole = (config := tmp_path / "config.toml").read_text()
+    for end in ("params =", "# end of settings", "settings\n"):
+        config.write_text(whole[: whole.rindex(end)])
+        with pytest.raises(UsageError, match="put this line back at the end: # end of settings"):
+            load_settings(config)
+    config.write_text(f"{whole}[timing]\nstrategy_ms = 100\n", "utf-16", newline="\r\n")
+    assert load_settings(config).timing.strategy_ms == 100

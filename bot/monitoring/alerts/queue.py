@@ -18,6 +18,7 @@ from bot.model.facts import Alerted
 from bot.model.moment import Moment
 from bot.monitoring.alerts.topics import TOPICS, Severity
 from bot.system.clock import Clock
+from bot.system.text import without_controls
 
 log = logging.getLogger(__name__)
 
@@ -137,7 +138,7 @@ class AlertQueue:
 
     def _queue(self, alert: Alerted, at: Moment, folded: int) -> None:
         more = f" ({folded:,} more {alert.topic} alerts within a minute, of which this is the last.)" if folded else ""
-        text = f"rfobot {self._sender}: {alert.text}{more}".encode(errors="backslashreplace").decode()
+        text = without_controls(f"rfobot {self._sender}: {alert.text}{more}").encode(errors="backslashreplace").decode()
         rfo = alert.rfo and alert.rfo.encode(errors="backslashreplace").decode()
         message = AlertMessage(text, alert.topic, at.wall, rfo, folded, TOPICS.get(alert.topic, "warning"))
         self._outbox.append(_Waiting(message, at.steady))
