@@ -8,6 +8,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from bot.core.state.state import MAX_PASS_REASONS
 from bot.model import facts, inputs
 from bot.model.entry import Entry
 from bot.model.trades import Side
@@ -15,8 +16,6 @@ from bot.system.text import printable
 
 BookingKind = Literal["fill", "correction", "bust"]
 
-MAX_PASS_REASONS = 200
-"""The most pass reasons that are counted apart. A strategy's reasons are free text, so the rest count as "other"."""
 _BLOTTER_RECORDS = frozenset({inputs.QuoteRequest, inputs.Sent, facts.Quoted, facts.Passed, facts.Booked})
 
 

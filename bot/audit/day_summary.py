@@ -79,11 +79,3 @@ def last_row_summarised(trail: TrailStore) -> int:
     row = trail.last("day_ended", BEYOND_ANY_ROW)
     ended = row and row.entry().record
     return int(ended.summary["row"]) if isinstance(ended, DayEnded) else 0
-
-
-def last_day_end_before(trail: TrailStore, moment: datetime) -> int:
-    """Returns the row number of the last end of day before `moment`, or 0. Readers of today start from there."""
-    row = trail.last("day_ended", BEYOND_ANY_ROW)
-    while row and datetime.fromisoformat(row.time) >= moment:
-        row = trail.last("day_ended", row.number)
-    return row.number if row else 0

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import chain
 from numbers import Number
 from typing import Any, TextIO
@@ -11,10 +11,13 @@ import msgspec
 
 from bot.audit.period import within
 from bot.store.trail.rows import Row
+from bot.store.trail.search import row_before
 from bot.store.trail.store import TrailStore
 from bot.system.text import without_controls
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+CLOCK_STEP = timedelta(hours=1)
+"""Reading starts this long before a period, since rows are out of order of time where the clock was set back."""
 
 
 def select_rows(
@@ -22,7 +25,7 @@ def select_rows(
 ) -> Iterable[Row]:
     """Returns the rows of the period, or only one RFO's if it is named. An unknown identifier fails at once."""
     if identifier is None:
-        return trail.rows(since=since, until=until)
+        return trail.rows(row_before(trail, since and since - CLOCK_STEP), since=since, until=until)
     return [row for row in trail.about(identifier) if within(datetime.fromisoformat(row.time), since, until)]
 
 

@@ -1,6 +1,6 @@
 """Our positions and trades, read from the trail for `rfobot positions` and `rfobot trades`."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -13,10 +13,13 @@ from bot.engine.follower import restore
 from bot.model.facts import Booked, TradeImported
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.rows import Row
+from bot.store.trail.search import row_before
 from bot.store.trail.store import TrailStore
 
 CLEARING_FIELDS = "contra_clearer", "contra_account", "clearing_account", "principal", "yield"
 """The fields of a trade that come after the CUSIP, at the end of the booking file and of `rfobot trades`."""
+EARLIEST_BOOKING = timedelta(days=2)
+"""A trade is booked after its own time, or at most this long before it if a clock or a file's time zone is wrong."""
 
 
 class PositionLine(msgspec.Struct, frozen=True):
@@ -45,11 +48,11 @@ def trades(
 ) -> list[dict[str, Any]]:
     """Returns the period's trades as corrected, without busted ones, in the order in which they were first booked."""
     standing: dict[str, dict[str, Any]] = {}
-    for row in trail.rows(kinds=["booked", "entered"]):
+    for row in trail.rows(row_before(trail, since and since - EARLIEST_BOOKING), kinds=["booked", "entered"]):
         record = row.entry().record
         assert isinstance(record, Booked | TradeImported)
         if record.trade is None:
-            del standing[str(row.ref)]
+            standing.pop(str(row.ref), None)
         else:
             fields = fields_of(record.trade)
             clearing = {name: fields.pop(name) for name in CLEARING_FIELDS}

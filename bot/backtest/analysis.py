@@ -109,7 +109,8 @@ def live_period(recording: Recording, progress: Progress = lambda done, total: N
         advice = "Imported logs are for `rfobot backtest`" if recording.requests else "`rfobot run` records them"
         raise Failure(f"The trail has no RFOs{period}. {advice}.")
     tally = Tally(recording.settings, recording.archive, backtest=False)
-    for _, entry in recording.entries((*RFO_KINDS, *POSITION_KINDS, "halted"), earlier=POSITION_KINDS):
+    kinds = *RFO_KINDS, *POSITION_KINDS, "halted"
+    for _, entry in recording.entries(kinds, earlier=POSITION_KINDS, after=recording.positions_start()):
         tally.read((entry,))
         if isinstance(entry.record, AnyRequest):
             deque(tally.settled(), maxlen=0)

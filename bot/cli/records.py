@@ -24,8 +24,11 @@ def positions(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
     Example: rfobot positions --json
     """
     from bot.audit import portfolio
+    from bot.control.snapshots import read_trail_for_state
+    from bot.store.opening import open_reference
 
-    with open_stores(read_settings(config)) as (trail, reference):
+    settings = read_settings(config)
+    with read_trail_for_state(settings) as trail, open_reference(settings) as reference:
         lines = portfolio.positions(trail, reference)
     if lines and not json:
         rows = [(line.id, line.face, line.available, line.price, line.description) for line in lines]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 from msgspec.structs import asdict
 
-from bot.cli.options import DEFAULT_CONFIG, Config, Json, open_stores, read_settings
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, read_settings
 from bot.cli.output import print_json, print_result
 from bot.cli.process_setup import stop_on_signals
 from bot.model.commands import CancelAll, Command, Halt, Resume, SetSequence
@@ -63,11 +63,13 @@ def watch(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
     Example: rfobot watch
     """
     from bot.cli.watch_screen import show
+    from bot.control.snapshots import read_trail_for_state
     from bot.monitoring.watch import Watcher
+    from bot.store.opening import open_reference
     from bot.system.clock import system_clock
 
     settings = read_settings(config)
-    with open_stores(settings) as (trail, reference):
+    with read_trail_for_state(settings) as trail, open_reference(settings) as reference:
         watcher = Watcher(settings, trail, reference, system_clock)
         if json:
             dashboard = asdict(watcher.look())

@@ -21,3 +21,4 @@ def carry_out_commands(settings: Settings) -> None:
             if kernel.engine.trail_failed or not kernel.engine.commit():
                 raise Failure(kernel.engine.trail_errors[0])
             folder.answer(each.id, receipt)
+        kernel.save_snapshot()

@@ -130,11 +130,11 @@ def running_status(data_dir: Path) -> Status | None:
 
 
 def _stored_status(settings: "Settings") -> Status:
+    from bot.control.snapshots import read_trail_for_state  # These load SQLAlchemy and the core.
     from bot.engine.follower import restore
-    from bot.store.opening import read_trail  # These load SQLAlchemy and the core.
 
     try:
-        with read_trail(settings) as trail:
+        with read_trail_for_state(settings) as trail:
             return stopped_status(restore(trail), settings)
     except UsageError:
         raise

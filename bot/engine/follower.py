@@ -29,19 +29,22 @@ class TrailFollower:
     def __init__(self, trail: TrailReader) -> None:
         self._trail = trail
         self.row, self.state = 0, State()
-        if (snapshot := trail.snapshot()) and snapshot[1].startswith(seal := schema_hash(State)):
+        if snapshot := usable_snapshot(trail):
             with suppress(msgspec.DecodeError):
-                self.state = msgspec.msgpack.decode(memoryview(snapshot[1])[len(seal) :], type=State)
+                self.state = msgspec.msgpack.decode(snapshot[1], type=State)
                 self.row = snapshot[0]
 
-    def read(self, after: int | None = None) -> Iterator[Entry]:
-        """Applies and yields each new entry. With an earlier row for `after`, it first yields the ones since that."""
-        for row, entry in self._trail.entries(self.row if after is None else min(after, self.row)):
-            if row > self.row:
-                apply(self.state, entry.record, entry.at)
-                self.state.run.timers.clear()  # Only a core that decides ever consumes them.
-                self.row = row
+    def read(self) -> Iterator[Entry]:
+        """Applies and yields each new entry."""
+        for row, entry in self._trail.entries(self.row):
+            apply(self.state, entry.record, entry.at)
+            self.state.run.timers.clear()  # Only a core that decides ever consumes them.
+            self.row = row
             yield entry
+
+    def catch_up(self) -> int:
+        """Applies the new entries, and returns how many there were."""
+        return sum(1 for _ in self.read())
 
     def advance_to(self, now: Moment) -> None:
         """Starts a new trading day if one has begun since the last row, as it does while the bot is stopped."""
@@ -51,9 +54,15 @@ class TrailFollower:
 def restore(trail: TrailReader) -> State:
     """Returns the state as of the trail's last row."""
     follower = TrailFollower(trail)
-    for _ in follower.read():
-        pass
+    follower.catch_up()
     return follower.state
+
+
+def usable_snapshot(trail: TrailReader) -> tuple[int, memoryview] | None:
+    """Returns the row number and the encoded state of the trail's snapshot, if that has this release's schema."""
+    if (snapshot := trail.snapshot()) and snapshot[1].startswith(seal := schema_hash(State)):
+        return snapshot[0], memoryview(snapshot[1])[len(seal) :]
+    return None
 
 
 def encode_snapshot(state: State) -> bytes:

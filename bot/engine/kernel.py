@@ -16,7 +16,7 @@ from bot.config.hours import WITHDRAWAL_SECONDS
 from bot.core.core import Core
 from bot.core.risk.halts import halted
 from bot.engine.engine import Engine
-from bot.engine.follower import encode_snapshot, restore
+from bot.engine.follower import TrailFollower, encode_snapshot
 from bot.engine.ports import BatchedReference, Feed, Pricer, Trail, Wire
 from bot.model import inputs
 from bot.model.commands import Command, Receipt
@@ -50,7 +50,8 @@ class Kernel:
         feed: Feed | None = None,
     ) -> None:
         self._clock, self._trail, self._reference, self._wire, self._feed = clock, trail, reference, wire, feed
-        self.state = restore(trail)
+        follower = TrailFollower(trail)
+        self._rows_since_snapshot, self.state = follower.catch_up(), follower.state
         self.core = Core(self.state, reference)
         self.engine = Engine(self.core, clock, trail, pricer, wire, feed)
         self.engine.on_commit.append(self._count_rows)
@@ -59,7 +60,6 @@ class Kernel:
         self.pending_commands: Callable[[], Iterable[inputs.CommandReceived]] = tuple
         """Returns the operator's commands that are new since its last call."""
         self.housekeeping_due = 0.0
-        self._rows_since_snapshot = 0
         self._intervals: dict[Callable[[], None], float] = {
             self._check_clock: CLOCK_CHECK_SECONDS,
             self._checkpoint: CHECKPOINT_SECONDS,
@@ -177,8 +177,9 @@ class Kernel:
             self.handle(inputs.ClockChecked(round(drift, 6)))
 
     def _checkpoint(self) -> None:
-        """Checkpoints the trail in a quiet moment, so that no quote's commit has to."""
+        """Saves any snapshot that is due and checkpoints the trail in a quiet moment, so that no quote waits for it."""
         if not (self._wire.waiting or self.engine.pricer.waiting) and self.engine.commit():
+            self.save_snapshot()
             with suppress(Failure):  # Nothing is lost, and the next commit meets the fault if it matters.
                 self._trail.checkpoint()
 

@@ -81,6 +81,7 @@ class Bot:
         self.kernel.do_housekeeping()
         if not self.kernel.engine.commit():
             raise Failure(f"The trail in {self.settings.data_dir} cannot be written. Check the disk or the database.")
+        self.kernel.save_snapshot()  # After an upgrade, commands would otherwise read the whole trail as we just have.
         gc.freeze()  # Otherwise a full collection would walk every module in the middle of a list.
         self._after_housekeeping()
         self._initiator = self.sessions.start_polled()

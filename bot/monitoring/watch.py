@@ -1,13 +1,12 @@
 """The content of `rfobot watch`, which follows the trail in a process of its own and asks nothing of the bot."""
 
-from collections import deque
+from collections import Counter, deque
 from datetime import date, datetime, time
 from decimal import Decimal
 
 from msgspec import Struct
 
 from bot.audit.blotter import Blotter, BlotterLine
-from bot.audit.day_summary import last_day_end_before
 from bot.audit.narration import OPERATOR_EVENTS, narrate
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.config.settings import Settings
@@ -20,11 +19,13 @@ from bot.model.entry import Entry
 from bot.model.facts import Alerted, Halted
 from bot.model.reference import Reference
 from bot.model.trades import Side
+from bot.store.trail.search import about_all, latest, row_before
 from bot.store.trail.store import TrailStore
 from bot.system.clock import Clock
 from bot.system.text import printable
 
 RECENT = 100
+EVENT_KINDS = [str(kind.__struct_config__.tag) for kind in (*OPERATOR_EVENTS, Alerted)]
 
 
 class LiveQuoteRow(Struct, frozen=True):
@@ -68,20 +69,20 @@ class Watcher:
         self._settings, self._clock = settings, clock
         self._follower = TrailFollower(trail)
         self._context = Context(self._follower.state, reference)
-        self._day = day_of(clock().wall)
-        self._start_after: int | None = last_day_end_before(trail, _midnight(self._day))
         self._blotter = Blotter()
         self._rfos: deque[BlotterLine] = deque(maxlen=RECENT)
         self._fills: deque[BlotterLine] = deque(maxlen=RECENT)
         self._events: deque[Entry] = deque(maxlen=RECENT)
+        self._follower.catch_up()
+        self._recall(trail, range(row_before(trail, _midnight(day_of(clock().wall))) + 1, self._follower.row + 1))
 
     def look(self) -> Dashboard:
         self._follow()
-        state, blotter = self._context.state, self._blotter
-        counts = blotter.rfos, blotter.quoted, blotter.booked["fill"], blotter.bought, blotter.sold
+        state = self._context.state
+        day, passes = state.today.counts, Counter(state.today.counts.passes)
         return Dashboard(
             running_status(self._settings.data_dir) or stopped_status(state, self._settings),
-            Today(*counts, dict(blotter.passes.most_common())),
+            Today(day.quoted + passes.total(), day.quoted, day.fills, day.bought, day.sold, dict(passes.most_common())),
             limit_usage(self._context) if state.configured else [],
             [
                 LiveQuoteRow(rfo.id, rfo.bond, rfo.quote.side, rfo.quote.face, rfo.quote.price, rfo.phase)
@@ -93,15 +94,18 @@ class Watcher:
             [printable(f"{each.at.wall.astimezone():%T}  {narrate(each.record, each.at)}") for each in self._events],
         )
 
+    def _recall(self, trail: TrailStore, today: range) -> None:
+        """Fills the lists from the day's latest rows alone. The counts are in the state, so no more need be read."""
+        requests = latest(trail, today, ("request", "bad_request"), RECENT)
+        rows = about_all(trail, today, {row.rfo for row in requests if row.rfo})
+        rows += latest(trail, today, ("booked",), RECENT) + latest(trail, today, EVENT_KINDS, 2 * RECENT)
+        for row in sorted(set(rows)):
+            self._note(row.entry())
+
     def _follow(self) -> None:
         now = self._clock()
-        if day_of(now.wall) != self._day:
-            self._day, self._blotter = day_of(now.wall), Blotter()
-        midnight = _midnight(self._day)
-        for entry in self._follower.read(self._start_after):
-            if entry.at.wall >= midnight:
-                self._note(entry)
-        self._start_after = None
+        for entry in self._follower.read():
+            self._note(entry)
         self._follower.advance_to(now)
         self._context.advance(now)
 

@@ -13,6 +13,7 @@ from msgspec import Struct
 from bot.bonds.calendar import NEW_YORK, close_of, day_of, previous_business_day
 from bot.config.file import load_settings
 from bot.config.settings import Settings
+from bot.engine.follower import encode_snapshot
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
 from bot.practice.bonds import behaviour_for, load_made_up_bonds, load_marks, starting_inventory
@@ -117,6 +118,7 @@ def simulate_days(
             progress(done, len(days))
         bot.stop()
         trail.flush()
+        trail.save_snapshot(encode_snapshot(bot.kernel.state))
     return exchange
 
 

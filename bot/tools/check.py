@@ -13,6 +13,7 @@ from bot.config.limits import Limits
 from bot.config.settings import CurveLink, Settings
 from bot.config.values import host_and_port
 from bot.control.command_folder import CommandFolder
+from bot.control.snapshots import read_trail_for_state
 from bot.core.apply import apply
 from bot.core.context import Context
 from bot.core.risk.usage import limit_usage
@@ -25,7 +26,7 @@ from bot.model.reasons import Reason, Refusal
 from bot.model.reference import name_key
 from bot.monitoring.alerts.dispatch import destinations
 from bot.plugins.reload import ConfigLoader
-from bot.store.opening import open_reference, read_trail
+from bot.store.opening import open_reference
 from bot.store.reference.store import ReferenceStore
 from bot.system.clock import system_clock
 from bot.system.text import printable
@@ -81,7 +82,7 @@ def examine(config: Path, settings: Settings, configured: Configured, now: Momen
     _refuse_shared_addresses(config, settings)
     result = CheckResult(mode=settings.mode, problems=list(_settings_problems(settings)))
     try:
-        with read_trail(settings) as trail, open_reference(settings) as reference:
+        with read_trail_for_state(settings) as trail, open_reference(settings) as reference:
             context = _start_in_memory(result, restore(trail), reference, configured, now)
             _examine_halts(result, context.state, settings)
             _examine_bonds(result, context, reference)

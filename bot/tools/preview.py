@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from bot.audit.explain import price_build_up
 from bot.control.command_folder import CommandFolder
+from bot.control.snapshots import read_trail_for_state
 from bot.engine.kernel import Kernel
 from bot.engine.ports import BatchedReference, OfflineWire, ScratchTrail, TrailReader
 from bot.importers.options import ImportOptions
@@ -28,7 +29,7 @@ from bot.model.trades import Side
 from bot.model.view import Fair, Quote
 from bot.monitoring.alerts.dispatch import destinations
 from bot.plugins.reload import ConfigLoader, LoadedConfig
-from bot.store.opening import open_reference, read_trail
+from bot.store.opening import open_reference
 from bot.system.clock import system_clock
 from bot.system.locks import is_running
 from bot.system.users import user_name
@@ -76,7 +77,7 @@ class Preview(msgspec.Struct):
 def preview(config: Path, file: Path, options: ImportOptions) -> Preview:
     loaded = ConfigLoader(config, system_clock, destinations).load()
     settings = loaded.settings
-    with closing(loaded.pool), open_reference(settings) as reference, read_trail(settings) as trail:
+    with closing(loaded.pool), open_reference(settings) as reference, read_trail_for_state(settings) as trail:
         rows = _read(file, options, system_clock().wall, settings.venue.environment == "test")
         dry_run = DryRun(loaded, trail, reference)
         halt = dry_run.kernel.state.halt

@@ -8,7 +8,7 @@ from bot.engine.follower import encode_snapshot
 from bot.model.commands import Halt
 from bot.model.entry import Entry
 from bot.model.facts import Passed
-from bot.monitoring.watch import Watcher
+from bot.monitoring.watch import RECENT, Today, Watcher
 from tests.support.script import ACME, ACME_LONG, NOTE, OFFER
 
 LIMITS = {
@@ -53,6 +53,25 @@ def test_limit_use_counts_live_quotes_as_filled_and_follows_the_trail_from_a_sna
         "max_daily_loss": (2753.5, ""),  # A point on 200,000, three quarters on 100,000, and fees.
     }
     assert (watcher.look().today.fills, [quote.id for quote in watcher.look().quotes]) == (1, [NOTE, ACME_LONG])
+
+
+def test_a_watcher_that_starts_late_shows_the_same_as_one_that_followed_all_day(bench):
+    bench.fill(bench.live())
+    bench.wait(14 * 3600)
+    bench.mark(ACME, 100)
+    early = watch(bench)
+    bench.correct(bench.fill(bench.live()), 80, "99.5")
+    bench.bust(bench.fill(bench.live(size=10)))
+    for _ in range(RECENT + 5):
+        bench.request(size=999)
+    bench.live()
+    bench.command(Halt("lunch"))
+    bench.kernel.save_snapshot(least_rows=0)
+    bench.request()
+    late, followed = watch(bench).look(), early.look()
+    assert late.today == Today(RECENT + 9, 3, 2, 80_000, 0, {"max_quote_face": RECENT + 5, "halted": 1})
+    assert (late.today, late.rfos, late.events) == (followed.today, followed.rfos, followed.events)
+    assert (len(late.rfos), [line.what for line in late.fills]) == (RECENT, ["bust", "fill", "correction", "fill"])
 
 
 def test_dv01_in_use_is_the_figure_that_the_risk_gate_refuses_on(make_bench):

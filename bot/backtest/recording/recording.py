@@ -11,6 +11,7 @@ from typing import Self, cast, get_args
 
 from msgspec.structs import replace
 
+from bot.audit.portfolio import EARLIEST_BOOKING
 from bot.backtest.recording.events import AnyRecord, AnyRequest, Recorded
 from bot.backtest.recording.imported_log import LogReader
 from bot.backtest.recording.timeline import ReferenceArchive
@@ -87,12 +88,24 @@ class Recording:
         # Decoding a chunk of events at a time is quicker than decoding one between decisions.
         return self._with_progress(chain.from_iterable(chunks(events)), progress)
 
-    def entries(self, kinds: tuple[str, ...], earlier: tuple[str, ...]) -> Iterator[tuple[int, Entry]]:
+    def entries(self, kinds: tuple[str, ...], earlier: tuple[str, ...], after: int = 0) -> Iterator[tuple[int, Entry]]:
         """Yields the numbered entries of the `earlier` kinds from before the period, then those of `kinds` in it."""
-        before = takewhile(lambda row: row.number < self._period.start, self._trail.rows(kinds=earlier))
+        before = takewhile(lambda row: row.number < self._period.start, self._trail.rows(after, kinds=earlier))
         for row in chain(before, scan(self._trail, range(self._period.start, self._row_at(self._end)), kinds)):
             if row.number < self._period.stop or row.kind not in ("request", "bad_request"):
                 yield row.number, row.entry()
+
+    def positions_start(self) -> int:
+        """Returns the row after which the period's opening positions can be worked out.
+
+        That is shortly before the last positions file to list the whole book, since it overrules all earlier trades.
+        """
+        number = self._period.start
+        while row := self._trail.last("positions_set", number):
+            file, number = cast(facts.PositionsSet, row.entry().record), row.number
+            if not file.partial:
+                return min(self._row_at(file.as_of - EARLIEST_BOOKING), number) - 1
+        return 0
 
     def _with_progress(self, events: Iterator[Recorded], progress: Progress) -> Iterator[Recorded]:
         done = count(1)

@@ -6,7 +6,7 @@ from heapq import heappush
 from msgspec.structs import replace
 
 from bot.core.state.lifecycle import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
-from bot.core.state.state import NOTHING_WORKING, State
+from bot.core.state.state import MAX_PASS_REASONS, NOTHING_WORKING, State
 from bot.model import facts, inputs
 from bot.model.facts import Order, QuoteEvent
 from bot.model.moment import Moment
@@ -61,6 +61,9 @@ def on_switched_off(state: State, off: facts.StrategySwitchedOff, now: Moment) -
 
 
 def on_passed(state: State, passed: facts.Passed, now: Moment) -> None:
+    passes = state.today.counts.passes
+    reason = passed.reason if passed.reason in passes or len(passes) < MAX_PASS_REASONS else "other"
+    passes[reason] = passes.get(reason, 0) + 1
     if passed.repeat:
         return
     if rfo := state.rfos.get(passed.rfo):
@@ -122,6 +125,7 @@ def on_sent(state: State, sent: inputs.Sent, now: Moment) -> None:
         rfo = state.rfos[sent.rfo]
         rfo.awaiting_ack = True
         if sent.action == "quote":
+            state.today.counts.quoted += 1
             _transition(state, rfo, QuoteEvent.SENT)
             _wake_at(state, rfo, rfo.expires.steady)
 

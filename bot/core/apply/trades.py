@@ -8,7 +8,7 @@ from bot.core.apply.rfos import add_working, update_working_face
 from bot.core.state.state import DayTrading, State
 from bot.model import facts, inputs
 from bot.model.moment import Moment
-from bot.model.trades import Trade
+from bot.model.trades import Side, Trade
 
 BREAK_SECONDS = 30.0
 """How long the sessions have to deliver the rest of an order's reports, before a break halts the bot."""
@@ -22,7 +22,13 @@ def on_booked(state: State, booked: facts.Booked, now: Moment) -> None:
     state.ledger.book(booked)
     state.positions.book(booked)
     rfo = state.rfos.get(booked.rfo or "")
+    counts = state.today.counts
+    counts.fills += booked.replaces is None
     for trade, sign in booked.legs:
+        if trade.side is Side.BID:
+            counts.bought += sign * trade.face
+        else:
+            counts.sold += sign * trade.face
         trading = _count_trading(state, trade, sign)
         # Amending the fill of an earlier day leaves today's traded face as it is.
         if booked.replaces is None or day_of(trade.time) >= state.today.day:

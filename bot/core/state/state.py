@@ -49,13 +49,29 @@ class DayTrading(Struct):
 NO_TRADING = DayTrading()
 
 
+MAX_PASS_REASONS = 200
+"""The most pass reasons that are counted apart. A strategy's reasons are free text, so the rest count as "other"."""
+
+
+class DayCounts(Struct):
+    """The day's quotes, passes and fills. Nothing is decided on them: they spare `watch` from reading the whole day."""
+
+    quoted: int = 0
+    passes: dict[str, int] = {}
+    fills: int = 0
+    bought: int = 0
+    """The face bought, after the day's corrections and busts."""
+    sold: int = 0
+
+
 class TradingDay(Struct):
-    """The day's trading and opening prices by bond, which start again at midnight in New York."""
+    """The day's counts, and its trading and opening prices by bond. All start again at midnight in New York."""
 
     day: date
     ends: datetime
     trading: dict[str, DayTrading] = {}
     opening_prices: dict[str, float] = {}
+    counts: DayCounts = field(default_factory=DayCounts)
 
 
 class RunState(Struct):

@@ -29,6 +29,26 @@ def scan(store: TrailStore, numbers: range, kinds: Collection[str]) -> Iterator[
         yield from map(Row._make, store.fetch(query.where(page)))
 
 
+def row_before(store: TrailStore, moment: datetime | None) -> int:
+    """Returns the number of the last row before a moment, after which to start reading. None stands for the start."""
+    return first_row_from(store, moment, store.head()[0]) - 1 if moment else 0
+
+
+def latest(store: TrailStore, numbers: range, kinds: Collection[str], most: int) -> list[Row]:
+    """Returns the last rows of those kinds, oldest first. Each kind is read by itself, which needs no sorting."""
+    among, found = trail.c.number.between(numbers.start, numbers.stop - 1), list[Row]()
+    for kind in kinds:
+        query = sa.select(trail).where(of_kinds(kind), among).order_by(trail.c.number.desc()).limit(most)
+        found += map(Row._make, store.fetch(query))
+    return sorted(found)[-most:]
+
+
+def about_all(store: TrailStore, numbers: range, rfos: Collection[str]) -> list[Row]:
+    """Returns the rows of those RFOs, in order."""
+    rows = map(Row._make, store.fetch(sa.select(trail).where(trail.c.rfo.in_(rfos))))
+    return sorted(row for row in rows if row.number in numbers)
+
+
 def count_requests(store: TrailStore, numbers: range) -> int:
     among = trail.c.number.between(numbers.start, numbers.stop - 1)
     return int(store.fetch(sa.select(sa.func.count()).where(of_kinds("request", "bad_request"), among))[0][0])
