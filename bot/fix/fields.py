@@ -111,7 +111,9 @@ def to_number(tag: str, value: str) -> Decimal:
 def _to_time(value: str) -> datetime | None:
     with suppress(ValueError):
         if _TIME.fullmatch(value) and "1970" <= value < "3000":
-            return datetime.fromisoformat(f"{value[:8]}T{value[9:]}Z")
+            # FIX allows a leap second and Python does not, so it counts as the last instant of the second before.
+            clock = "23:59:59.999999" if value[9:17] == "23:59:60" else value[9:]
+            return datetime.fromisoformat(f"{value[:8]}T{clock}Z")
     return None
 
 
