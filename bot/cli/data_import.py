@@ -4,6 +4,7 @@ Most of them only declare their options, and hand them all to `_import` as `loca
 """
 
 import sys
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -279,10 +280,27 @@ def _print_skips(skips: "list[SkippedRow]", skipped: int) -> None:
         print(f"  and {skipped - MAX_LISTED:,} more. --json lists up to a thousand.")
 
 
+def _print_first_rows(rows: list[dict[str, Any]]) -> None:
+    if fields := list(dict.fromkeys(field for row in rows for field in row)):
+        cells = ([row.get(field) for field in fields] for row in rows)
+        print("The first rows, as they were understood:")
+        print_table(fields, ([_shown(cell) for cell in row] for row in cells))
+        print()
+
+
+def _shown(value: object) -> object:
+    from bot.importers.as_of import shown
+
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return shown(value) if isinstance(value, datetime) else value
+
+
 def _print_import(kind: str, result: "ImportResult", dry_run: bool) -> None:
     if dry_run:
         print_table(["Field", "Column"], result.columns.items())
         print()
+        _print_first_rows(result.first_rows)
     outcome = "would be loaded" if dry_run else "loaded"
     print(f"{'CPI' if kind == 'cpi' else kind.capitalize()}: {result.loaded:,} {outcome}, {result.skipped:,} skipped.")
     _print_skips(result.skips, result.skipped)

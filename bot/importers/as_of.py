@@ -62,8 +62,11 @@ def shown(when: When) -> str:
 class AsOfReader:
     """Works out the time of each row from its own cells, the title and `--as-of`."""
 
-    def __init__(self, table: BondTable, notation: Notation, now: datetime) -> None:
-        self._table, self._notation, self._now = table, notation, now
+    def __init__(self, table: BondTable, notation: Notation, now: datetime, has_history: bool = False) -> None:
+        """With `has_history`, rows from before `--as-of` keep their own times, and the caller must call `finish`."""
+        self._table, self._notation, self._now, self._has_history = table, notation, now, has_history
+        self._latest: When | None = None
+        """The latest of the rows' own times, as far as they have been compared with `--as-of`."""
         options = table.options
         self.given = parse_as_of(options.as_of, now, options.dates) if options.as_of else None
         self.by_row = any(field in table.columns for field in AS_OF_FIELDS)
@@ -71,6 +74,7 @@ class AsOfReader:
         self.stamp = lru_cache(1 << 12)(self._stamp)
         if self.given:
             self._refuse_future("--as-of", self.given, UsageError)
+            self._prefer_download_time(self.given)
 
     def require(self) -> None:
         """Refuses a file that has no date in its rows, its title or `--as-of`."""
@@ -80,21 +84,45 @@ class AsOfReader:
                 "Add --as-of with a date, a time or now."
             )
 
+    def finish(self, own: When | None = None) -> None:
+        """Refuses an `--as-of` that is later than `own`, which is by default the latest time in the file."""
+        if self.given and (own := own or self._latest) and is_later(self.given, own):
+            raise UsageError(
+                f"The file is dated {shown(own)}, and --as-of would pass it off as {shown(self.given)}. "
+                "Leave out --as-of, or add --force if that is what you mean."
+            )
+
     def own(self, values: Values) -> When | None:
         """Returns the row's own date or time, or else the title's."""
         return self._own(values.get("as_of"), values.get("time"))
 
     @cached_property
     def title(self) -> When | None:
-        """The date or time in the title, if there is exactly one."""
+        """The date or time in the title, or else the time of the file's download, if there is exactly one."""
+        table = self._table
+        texts = table.title_dates or ([] if "as_of" in table.columns else table.download_dates)
         try:
-            found = {self._notation.when(text, "title") for text in self._table.title_dates}
+            found = {self._notation.when(text, "title") for text in texts}
         except Unreadable:
+            return None
+        except UsageError:  # The order of day and month is in doubt, which `--as-of` can settle for a download.
+            if table.title_dates or not self.given:
+                raise
             return None
         if len(found) != 1:
             return None
         self._refuse_future("The file's date", when := found.pop(), Failure)
         return when
+
+    def _prefer_download_time(self, given: When) -> None:
+        """Data is no newer than its download. Scripts give such files `--as-of now`, so that is not refused."""
+        table = self._table
+        if not (table.options.force or table.title_dates) and self.title and is_later(given, self.title):
+            self.given = None
+            table.warnings.append(
+                f"The file was downloaded on {shown(self.title)}, so it counts from then and not from --as-of. "
+                "Add --force if you mean the later time."
+            )
 
     def _read_own(self, day_text: str | None, time_text: str | None) -> When | None:
         field, text = "as_of", day_text
@@ -113,12 +141,12 @@ class AsOfReader:
 
     def _stamp(self, own: When | None) -> Stamp:
         if self.given and own and not self._table.options.force:
-            if is_later(self.given, own):
-                raise UsageError(
-                    f"The file is dated {shown(own)}, and --as-of would pass it off as {shown(self.given)}. "
-                    "Leave out --as-of, or add --force if that is what you mean."
-                )
-            if self.given == day_in(own):  # A date alone is the close, which would make the morning's rows look new.
+            if self._latest is None or is_later(own, self._latest):
+                self._latest = own
+            if not self._has_history:
+                self.finish(own)
+            # A date alone is the close, which would make the morning's rows look new.
+            if self.given == day_in(own) or is_later(self.given, own):
                 return stamp_of(own, self._now)
         if (when := self.given or own) is None:
             raise Unreadable("it has no date")

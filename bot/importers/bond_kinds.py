@@ -1,6 +1,7 @@
-"""A bond's product and kind, from whatever a file says about it."""
+"""A bond's product and kind, from whatever a row says about it: its types, its names, its ticker and its CUSIP."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 from bot.bonds.terms import Product
@@ -18,48 +19,81 @@ _PRODUCT_HINTS: dict[Product, str] = {
     "agency": r"c?mbs",
     "corporate": r"industrials?|financials?|financial institutions",
 }
-_TREASURY_CUSIPS = ("91279", "91280", "91281", "91282", "91283")
+_ANY_PRODUCT = re.compile(r"(us)?gov(t|ernment)?(bonds?)?|bonds?|notes?|bill|fixedincome|debt")
+"""Matches what may stand in a column of products, and leaves the product open."""
+TREASURY_CUSIPS = ("91279", "91280", "91281", "91282", "91283")
 _AGENCY_CUSIPS = ("3130", "3133", "3134", "3135", "3136", "3137", "880591")
 _BILL_CUSIPS = "91279"
+_STRIPS_CUSIPS = ("912803", "912820", "912821", "912833", "912834")
 
 _KINDS = {
-    "fixed": "fixed fixedrate fixedcoupon note notes bond bonds bullet",
+    "fixed": "fixed fixedrate fixedcoupon fix note notes bond bonds bullet oid",
     "zero": "zero zerocoupon zerocpn strip strips",
     "bill": "bill bills tbill treasurybill",
-    "floater": "floater floating floatingrate float frn frns variable",
+    "floater": "floater floating floatingrate float frn frns variable variablerate adjustable",
+    "tips": "tips tip tii inflationlinked inflationindexed",
+    "step-up": "step stepup stepdown stepped stepcpn stepcoupon",
+    "sinking": "sinking sinker sinkable sinkingfund",
 }
 _KIND_OF = {word: kind for kind, words in _KINDS.items() for word in words.split()}
+KNOWN_KINDS = frozenset(_KINDS)
 
-# In a municipal's name VAR is "various" and CONV is "convention", so those say nothing by themselves.
-_KIND_WORDS = re.compile(
-    r"\b(?:(?P<tips>TIPS|TII|INFL|INFLATION|LINKER|I/L|CPI(?=\)| NOTE| BOND))"
-    r"|(?P<floater>FRNS?|VRN|FLTG?|FLOAT(?:ER|ERS|ING)?|VARIABLE|VAR RA?TE?|VRD[NO])"
-    r"|(?P<step>STEP(?:UP|DOWN|CPN|COUPON)?)|(?P<sinking>SINKING|SINKABLE)|(?P<preferred>PFD|PREFERRED)"
-    r"|(?P<convertible>CONVERTIBLE)|(?P<perpetual>PERP|PERPETUAL)|(?P<pik>PIK)|(?P<mbs>C?MBS|CMO)|(?P<abs>ABS)"
-    r"|(?P<bill>T?BILLS?)|(?P<zero>STRIPS?|STRIPPED|ZERO)|(?P<coupons>NOTES?|NTS|BONDS?|BDS))\b"
-)
+# Each pattern is a word or a phrase in a type or a description that suggests a kind.
+_WORDS = {
+    "tips": r"TIPS|TII|INFL|INFLATION\w*|LINKER|I/L|CPI(?=\)| NOTE| BOND)",
+    "floater": r"FRNS?|VRN|FLTG?|FLOAT(?:ER|ERS|ING)?|VARIABLE|(?:VAR|ADJ) RA?TE?|ADJUSTABLE|VRD[NO]|SOFR|LIBOR",
+    "step-up": r"STEP(?:UP|DOWN|CPN|COUPON|PED)?",
+    "sinking": r"SINKING|SINKABLE|(?<=/)SINK|SINK(?=/)",
+    "preferred": r"PFD|PREFERRED",
+    "convertible": r"CONVERTIBLES?|CONV(?=/)",
+    "perpetual": r"PERP|PERPETUAL",
+    "putable": r"PUTT?ABLE|MAND(?:ATORY)? (?:PUT|TENDER)|(?<=/)PUT",
+    "pik": r"PIK|PAY.IN.KIND",
+    "mbs": r"C?MBS|CMO",
+    "abs": r"ABS",
+    "bill": r"T?BILLS?",
+    "zero": r"STRIPS?|STRIPPED|ZERO|(?<![.,])0(?:\.0+)?(?= ?%)",
+    "coupons": r"NOTES?|NTS|BONDS?|BDS",
+}
+# In a municipal's name VAR is "various" and CONV is "convention", and a company may be called TIP or TF.
+_CREDIT_WORDS = {
+    "floater": r"(?<=[\d%] )VAR|VAR(?= ?%)|V/R|F2F|(?<=[A-Z] )(?:V\d[\d. /]*|F)(?= \d\d/\d\d/\d\d)",
+    "convertible": r"(?<= )(?:CONV|CNV|CVT)(?! CTR| CENT)",
+}
+_PRODUCT_WORDS: dict[Product, dict[str, str]] = {
+    "treasury": {"tips": r"TIP|SII|IDX|IX|INDEXED|CPI", "floater": r"^TF"},
+    "agency": _CREDIT_WORDS,
+    "corporate": _CREDIT_WORDS,
+    "municipal": {},
+}
 _PRICEABLE = ("bill", "zero", "coupons")
+_WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
 
-KindWords = tuple[str | None, ...]
-"""The names of the groups of `_KIND_WORDS` that a text matches, in order."""
+KindWords = tuple[str, ...]
+"""The keys of `_WORDS` whose patterns are in a text, in its order."""
 
 
-def product_named(text: str) -> Product:
-    if (product := _product_in(text, by_hints=False)) is None:
+def product_named(text: str) -> Product | None:
+    """Parses a cell in a column of products. It gives None for a word such as Govt, which may be more than one."""
+    product = _product_in(text, by_hints=False) or _product_in(text, by_hints=True)
+    if product is None and not _ANY_PRODUCT.fullmatch(word_of(text)):
         raise Unreadable("is not treasury, agency, corporate or municipal")
     return product
 
 
-def product_of(cusip: str, type_: str, sector: str, default: Product | None) -> Product | None:
+def product_of(cusip: str, types: tuple[str, ...], sector: str, default: Product | None) -> Product | None:
     """Infers the product of a row that names none. `default` is the value of `--product`."""
-    if cusip.startswith(_TREASURY_CUSIPS):
+    if cusip.startswith(TREASURY_CUSIPS):
         return "treasury"
+    by_cusip: Product | None = "agency" if cusip.startswith(_AGENCY_CUSIPS) else None
+    if by_cusip and "Corp" in types:  # Bloomberg files agencies under Corp.
+        return by_cusip
     return (
-        _product_in(type_, by_hints=False)
+        next(filter(None, (_product_in(text, by_hints=False) for text in types)), None)
         or default
         or _product_in(sector, by_hints=False)
-        or ("agency" if cusip.startswith(_AGENCY_CUSIPS) else None)
-        or _product_in(f"{type_} {sector}", by_hints=True)
+        or by_cusip
+        or _product_in(" ".join([*types, sector]), by_hints=True)
     )
 
 
@@ -67,27 +101,49 @@ def kind_named(text: str) -> str:
     return _KIND_OF.get(word_of(text), text.lower())
 
 
-def kind_words_in(text: str) -> KindWords:
-    """Returns what the text's words suggest of a bond's kind."""
-    return tuple(match.lastgroup for match in _KIND_WORDS.finditer(text.upper()))
+def kind_words_in(texts: Iterable[str], product: Product) -> KindWords:
+    """Returns what the words of the texts suggest of a bond's kind."""
+    pattern, kinds = _pattern_of(product)
+    return tuple([kinds[(match.lastindex or 0) - 1] for text in texts for match in pattern.finditer(text.upper())])
 
 
-@lru_cache(maxsize=1024)
-def kind_words_in_labels(*labels: str) -> KindWords:
-    return kind_words_in(" ".join(labels))
+@lru_cache(maxsize=4096)
+def kind_words_in_types(types: tuple[str, ...], product: Product) -> KindWords:
+    """Does as `kind_words_in` does for labels, of which a file has few, and which may be written as inflationLinked."""
+    return kind_words_in((_WORD_BREAK.sub(" ", text) for text in types), product)
 
 
 def kind_of(kind_words: KindWords, product: Product, cusip: str, coupon: float | None) -> str:
     """Infers the kind of a row that names none."""
     for word in kind_words:
-        if word and word not in _PRICEABLE:
-            return "step-up" if word == "step" else word
+        if word not in _PRICEABLE:
+            return word
     if product == "treasury":
         if "bill" in kind_words and not (coupon and "coupons" in kind_words):
             return "bill"
         if not coupon and cusip.startswith(_BILL_CUSIPS):
             return "bill"
+        if not coupon and cusip.startswith(_STRIPS_CUSIPS):
+            return "zero"
     return "zero" if coupon == 0 or (coupon is None and "zero" in kind_words) else "fixed"
+
+
+def kind_by_figures(cusip: str, coupon: float | None, factor: float, frequency: int) -> str | None:
+    """Returns the kind that a Treasury's figures give away, since a note has no factor and its coupon is in eighths."""
+    is_real = cusip.startswith(TREASURY_CUSIPS)
+    if 1 < factor < 10 or (is_real and 0.9 < factor < 1):
+        return "tips"
+    if is_real and coupon and not cusip.startswith(_BILL_CUSIPS):
+        return "floater" if frequency == 4 or (coupon % 0.125 and round(coupon, 2) != coupon) else None
+    return None
+
+
+@lru_cache
+def _pattern_of(product: Product) -> tuple[re.Pattern[str], list[str]]:
+    """Returns a pattern with a group for each of the product's words, and the kind that each group stands for."""
+    pairs = [*_WORDS.items(), *_PRODUCT_WORDS[product].items()]
+    groups = "|".join(f"({words})" for _, words in pairs)
+    return re.compile(rf"\b(?=\w)(?<!\bNO[NT][- ])(?:{groups})\b"), [kind for kind, _ in pairs]
 
 
 @lru_cache(maxsize=1024)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from bot.bonds.identifiers import cusip_of, source_of
 from bot.bonds.terms import Bond
-from bot.importers.bonds import HINTS, TERMS, TermsReader
 from bot.importers.columns import IDENTIFIERS, BondLayout
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, text_of
 from bot.importers.tabular.table import Parser, SkippedRow, Values
+from bot.importers.terms import HINTS, TERMS, TermsReader
 
 LAYOUT = BondLayout(
     "bonds",
@@ -48,7 +48,8 @@ def read_calc_rows(table: BondTable, now: datetime) -> Iterator[CalcRow | Skippe
         return CalcRow(bond, settle, float(price or read_yield(yield_)), price is not None)
 
     parsers: dict[str, Parser] = {"settle": notation.day("settle"), "price": notation.price("price", max_price=10_000)}
-    return table.read_with_skips(terms.parsers | parsers, build)
+    yield from table.read_with_skips(terms.parsers | parsers, build)
+    terms.warn()
 
 
 def name_of_row(table: BondTable) -> str:

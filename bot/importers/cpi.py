@@ -1,14 +1,14 @@
 """Files of the monthly CPI-U, from which the index ratios of TIPS are worked out."""
 
 import re
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from bot.bonds.calendar import day_of
 from bot.importers.columns import BondLayout
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, plain
-from bot.importers.tabular.table import NotARecord, Values
+from bot.importers.tabular.table import FIRST_ROWS, NotARecord, Values
 from bot.model.errors import Failure
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -31,7 +31,7 @@ LAYOUT = BondLayout(
         "date": "observation date, month, period, time period, year month",
         "year": "",
         "cpi": "cpi-u, cpi-u nsa, cpi nsa, nsa, cpiaucns, cuur0000sa0, cpurnsa, cpurnsa index, value, "
-        "observation value, index, index value, level, px last",
+        "observation value, index, index value, level, px last, cpiaucsl",
         "series": "series id",
         **dict(zip(_MONTHS, _MONTH_NAMES, strict=True)),
     },
@@ -41,11 +41,11 @@ LAYOUT = BondLayout(
 def read_cpi(table: BondTable, now: datetime) -> dict[date, float]:
     """Returns the CPI by the first day of its month. The file has a row for each month, or one for each year."""
     notation, levels = Notation(table, now), dict[date, float]()
-    _refuse_other_series(table.title)
+    _refuse_other_series(" ".join([table.title, *(column.heading for column in table.columns.values())]))
 
     def add(month: date, level: float) -> None:
-        if month >= day_of(now).replace(day=1):
-            raise Unreadable(f"{month:%Y-%m} has not ended: date each CPI by the month that it measures")
+        if month > day_of(now):
+            raise Unreadable(f"{month:%Y-%m} is in the future: date each CPI by the month that it measures")
         if levels.setdefault(month, level) != level:
             raise Failure(
                 f"Line {table.line} gives a second CPI for {month:%Y-%m}. "
@@ -72,8 +72,13 @@ def read_cpi(table: BondTable, now: datetime) -> dict[date, float]:
 
     list(table.read(dict.fromkeys(("cpi", *_MONTHS), level_of), build))
     levels = dict(sorted(levels.items()))
-    table.first_rows = [{"date": month, "cpi": level} for month, level in levels.items()]
+    table.first_rows = [{"date": month, "cpi": level} for month, level in levels.items()][:FIRST_ROWS]
     _check_moves(levels)
+    if gaps := [_month_before(month) for month in list(levels)[1:] if _month_before(month) not in levels]:
+        table.warnings.append(
+            f"The file has no CPI for {gaps[-1]:%Y-%m}. TIPS that need a missing month are passed until you load it. "
+            "For a month that was never published, load the figure that the Treasury announced in its place."
+        )
     return levels
 
 
@@ -83,6 +88,7 @@ def _month_of(values: Values, notation: Notation) -> date:
         raise NotARecord("it is an average, and not a month")
     if "year" in values and re.fullmatch(r"m?\d\d?|[a-z]+", text):
         text = f"{values['year']} {re.sub(r'^m(?=[0-9])', '', text)}"
+    text = re.sub(r"^([a-z]{3})-(\d\d)$", r"1-\1-\2", text)  # A spreadsheet shows a month as Mar-26.
     try:
         if not (match := _YEAR_AND_MONTH.fullmatch(text) or _MONTH_AND_YEAR.fullmatch(text)):
             return notation.month(text)
@@ -103,6 +109,10 @@ def _refuse_other_series(text: str) -> None:
 def _check_moves(levels: dict[date, float]) -> None:
     """Refuses a slip of the decimal point, which would move the principal of every TIPS."""
     for month, level in levels.items():
-        before = levels.get(date(month.year - (month.month == 1), (month.month - 2) % 12 + 1, 1), level)
+        before = levels.get(_month_before(month), level)
         if abs(level / before - 1) > _MAX_MONTHLY_MOVE:
             raise Failure(f"The CPI moves from {before:g} to {level:g} in {month:%Y-%m}, which cannot be. Correct it.")
+
+
+def _month_before(month: date) -> date:
+    return (month - timedelta(days=1)).replace(day=1)

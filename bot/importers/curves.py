@@ -1,4 +1,4 @@
-"""Files of par yield curves: a row for each day or time, and a column for each tenor."""
+"""Files of par yield curves, with either a column for each tenor or a row for each."""
 
 import re
 from datetime import datetime
@@ -8,17 +8,32 @@ from bot.importers.as_of import AS_OF_FIELDS, AsOfReader, is_later, shown, stamp
 from bot.importers.columns import BondLayout
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable, ImportOptions
-from bot.importers.tabular.cells import Unreadable, plain
+from bot.importers.tabular.cells import Unreadable, plain, word_of
 from bot.importers.tabular.dates import When
+from bot.importers.tabular.header import LIKE_A_NUMBER
+from bot.importers.tabular.layout import quoted_list, split_unit
 from bot.importers.tabular.repeats import Repeats
-from bot.importers.tabular.table import Values
+from bot.importers.tabular.table import FIRST_ROWS, NotARecord, Parser, Values
 from bot.model.errors import Failure, UsageError
+from bot.model.reference import name_key
 
-_TENOR = re.compile(r"(\d{1,3}(?:[.,]\d{1,2})?)[ _-]*(w|wk|week|m|mo|mth|month|y|yr|year)s?\.?", re.IGNORECASE)
+_COUNT = r"(?P<count>\d{1,3}(?:[.,]\d{1,4})?)"
+_UNIT = r"(?P<unit>w|wk|week|m|mo|mth|month|y|yr|year)s?"
+_TENORS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?:(?:us|ust|usgg|bc|cmt)[ _]?)?{_COUNT}[ _-]*{_UNIT}\.?(?:[ _](?:yield|rate|cmt|treasury|index))*",
+        rf"DGS{_COUNT}(?P<unit>MO)?",  # These are FRED's names for the Treasury's constant maturities.
+        rf"(?:H15/H15/)?RIFLGFC(?P<unit>[MY]){_COUNT}_N\.B",  # And these are the Federal Reserve's, in its H.15.
+    )
+]
+_NO_DATA = ("nd", "nc")
 _PER_YEAR = {"w": 365.25 / 7, "m": 12, "y": 1}
+_MAX_YEARS = 50
+"""A longer tenor with no unit may be in months, or may be a year of the calendar."""
 
-Points = tuple[tuple[float, ...], tuple[float, ...]]
-"""The tenors in years, and the yield at each."""
+Row = tuple[When | None, dict[float, float]]
+"""A curve's own date or time, and its yield at each tenor in years."""
 
 
 class CurveLayout(BondLayout):
@@ -30,7 +45,22 @@ class CurveLayout(BondLayout):
         return bool(_years_of(heading))
 
 
-LAYOUT = CurveLayout("curves", AS_OF_FIELDS, ((CurveLayout.series,),))
+LAYOUT = CurveLayout(
+    "curves",
+    (*AS_OF_FIELDS, "tenor", "yield"),
+    ((CurveLayout.series, "tenor"),),
+    headings={
+        "as_of": ",".join([*BondLayout.words["as_of"], "time period", "new date", "record date"]),
+        "tenor": ",".join(
+            f"{name} {unit}"
+            for name in ("tenor", "term", "", "maturity")
+            for unit in ("", "y", "yr", "yrs", "year", "years", "in years", "months", "in months")
+            if name or len(unit) > 2
+        )
+        + ", years to maturity",
+        "yield": "par yield, mid yield, rate, mid rate, par rate, yld, mid, value",
+    },
+)
 
 
 def name_of(options: ImportOptions) -> str:
@@ -42,35 +72,115 @@ def name_of(options: ImportOptions) -> str:
 def read_curves(table: BondTable, now: datetime) -> list[Curve]:
     """Returns the curves in order of time. With `--as-of` there is one: the last dated no later, or else the first."""
     name = name_of(table.options)
+    tenors = sorted((years, field) for field in table.columns if (years := _years_of(field)))
+    if not tenors and "yield" not in table.columns:
+        _choose_yields(table, name)
     # Until mid-January no date in the Treasury's file shows its order, but day first they would be months ahead.
-    notation, repeats = Notation(table, now, all_past=True), Repeats()
+    notation = Notation(table, now, all_past=True)
     dates = AsOfReader(table, notation, now)
     dates.require()
-    tenors = sorted((years, field) for field in table.columns if (years := _years_of(field)))
-    if len(dict(tenors)) < len(tenors):
-        raise Failure("Two columns are for the same tenor. Remove one.")
-
-    def build(values: Values) -> tuple[When | None, Points]:
-        # Zero is how vendors say "none", and taken at its word it would lift every price near that tenor.
-        if not (points := [(years, float(values[field])) for years, field in tenors if values.get(field)]):
-            raise Unreadable("it has no yields")
-        if (own := dates.own(values)) is None and (dates.by_row or not dates.given):
-            raise Unreadable("it has no date")
-        if own:
-            stamp_of(own, now)  # This refuses a date in the future.
-        repeats.check(shown(own) if own else "that time", own, tuple(points))
-        years, yields = zip(*points, strict=True)
-        return own, (years, yields)
-
-    rate = notation.rate(*(field for _, field in tenors))
-    rows = list(table.read({field: rate for _, field in tenors}, build))
+    reader = _CurveReader(table, notation, dates, now)
+    rows = reader.by_columns(tenors) if tenors else reader.by_rows()
     rows.sort(key=lambda row: stamp_of(row[0] or now, now))
     if given := dates.given:
         rows = [row for row in rows if not (row[0] and is_later(row[0], given))][-1:] or rows[:1]
-    stamped = ((dates.stamp(own), points) for own, points in rows)
-    return [Curve(name, as_of, *points, closing) for (as_of, closing), points in stamped]
+    curves = []
+    for own, points in rows:
+        (as_of, closing), points = dates.stamp(own), dict(sorted(points.items()))
+        curves.append(Curve(name, as_of, tuple(points), tuple(points.values()), closing))
+    table.first_rows = [
+        {"as_of": curve.as_of} | {f"{years:.3g}y": each for years, each in zip(curve.years, curve.yields, strict=True)}
+        for curve in curves[:FIRST_ROWS]
+    ]
+    return curves
+
+
+class _CurveReader:
+    """Reads the rows of a file of curves, in either of its two shapes."""
+
+    def __init__(self, table: BondTable, notation: Notation, dates: AsOfReader, now: datetime) -> None:
+        self._table, self._notation, self._dates, self._now = table, notation, dates, now
+
+    def by_columns(self, tenors: list[tuple[float, str]]) -> list[Row]:
+        table, repeats = self._table, Repeats()
+        if len(dict(tenors)) < len(tenors):
+            raise Failure("Two columns are for the same tenor. Remove one.")
+
+        def build(values: Values) -> Row:
+            if not (points := {years: values[field] for years, field in tenors if field in values}):
+                is_holiday = LIKE_A_NUMBER.match(values.get("as_of", ""))
+                raise (NotARecord if is_holiday else Unreadable)("it has no yields")
+            own = self._own(values)
+            repeats.check(shown(own) if own else "that time", own, tuple(points.items()))
+            return own, points
+
+        fields = [field for _, field in tenors]
+        rows = list(table.read(dict.fromkeys(fields, self._yield_parser(*fields)), build))
+        if headings := table.overlooked(re.compile(r"\d")):
+            table.warnings.append(
+                f"Columns that are not known as tenors of this curve, and were not read: {quoted_list(headings)}. "
+                'To use one, head it as in "10 Yr".'
+            )
+        return rows
+
+    def by_rows(self) -> list[Row]:
+        curves: dict[When | None, dict[float, float]] = {}
+
+        def build(values: Values) -> None:
+            for field in ("tenor", "yield"):
+                if field not in values:
+                    raise Unreadable(f"it has no {field}")
+            points = curves.setdefault(self._own(values), {})
+            if points.setdefault(values["tenor"], values["yield"]) != values["yield"]:
+                raise Failure(
+                    f"Line {self._table.line} gives a second yield at {values['tenor']:g} years. "
+                    "Put each curve in a file of its own, or add a column of dates."
+                )
+
+        list(self._table.read({"tenor": self._tenor, "yield": self._yield_parser("yield")}, build))
+        return list(curves.items())
+
+    def _own(self, values: Values) -> When | None:
+        if (own := self._dates.own(values)) is None and (self._dates.by_row or not self._dates.given):
+            raise Unreadable("it has no date")
+        if own:
+            stamp_of(own, self._now)  # This refuses a date in the future.
+        return own
+
+    def _yield_parser(self, *fields: str) -> Parser:
+        """Zero is how vendors say "none", and taken at its word it would lift every price near that tenor."""
+        rate = self._notation.rate(*fields)
+        return lambda text: None if text.lower() in _NO_DATA else float(rate(text)) or None
+
+    def _tenor(self, text: str) -> float:
+        if years := _years_of(text):
+            return years
+        heading = self._table.columns["tenor"].heading
+        in_months = "month" in heading.lower() or heading.lower().endswith(("(m)", " m", "_m"))
+        if (years := self._notation.number(text) / (12 if in_months else 1)) <= 0:
+            raise Unreadable("is not a tenor")
+        if years > _MAX_YEARS and not (years <= 100 and "y" in word_of(heading).removeprefix("maturity")):
+            raise UsageError(
+                f'"{heading}" has {text}, which is too long for a tenor in years. Write each as 6M or 10Y, '
+                'head the column "Months", or name another with --map tenor=COLUMN.'
+            )
+        return years
+
+
+def _choose_yields(table: BondTable, name: str) -> None:
+    """Takes for the yields the column that is headed by the curve's name, or else the only column of figures."""
+    figures = [column for column in table.unread_columns() if any(map(LIKE_A_NUMBER.match, table.sample(column.place)))]
+    figures = [column for column in figures if word_of(column.heading) not in LAYOUT.field_words["tenor"]]
+    named = [column for column in figures if name_key(column.heading) == name_key(name)]
+    if len(chosen := named or figures) != 1:
+        headings = quoted_list([column.heading for column in figures])
+        could = f"{headings} could each be the yields" if figures else "No column beside the tenors has yields"
+        raise UsageError(f"{could}. Choose one with --map yield=COLUMN.")
+    table.columns["yield"] = chosen[0]._replace(unit=split_unit(chosen[0].heading)[1])
 
 
 def _years_of(heading: str) -> float | None:
-    match = _TENOR.fullmatch(plain(heading))
-    return float(match[1].replace(",", ".")) / _PER_YEAR[match[2][0].lower()] if match else None
+    for pattern in _TENORS:
+        if match := pattern.fullmatch(plain(heading)):
+            return float(match["count"].replace(",", ".")) / _PER_YEAR[(match["unit"] or "y")[0].lower()]
+    return None

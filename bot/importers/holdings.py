@@ -7,23 +7,24 @@ from datetime import datetime
 from decimal import Decimal
 
 from bot.importers.as_of import AS_OF_FIELDS, AsOfReader, Stamp, shown
-from bot.importers.columns import IDENTIFIERS, BondLayout
+from bot.importers.columns import IDENTIFIERS, LAST_TRADE_TIME_HEADINGS, TRADE_TIME_HEADINGS, BondLayout
 from bot.importers.identifiers import IdReader
+from bot.importers.non_bonds import NonBonds
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
-from bot.importers.tabular.cells import Unreadable, free_text, keyword, plain, text_of, trimmed
+from bot.importers.tabular.cells import Unreadable, free_text, keyword, plain, trimmed
 from bot.importers.tabular.dates import When
 from bot.importers.tabular.repeats import Repeats
-from bot.importers.tabular.table import NotARecord, Parser, Values, require
+from bot.importers.tabular.table import FIRST_ROWS, NotARecord, Parser, Values, require
 from bot.model.errors import Failure
 from bot.model.trades import Holding, Side, Trade
 
-_EDIT_TIME_HEADINGS = ("last update", "last updated")
+_EDIT_TIME_HEADINGS = ("last update", "last updated", "last update dt", "px dt", *LAST_TRADE_TIME_HEADINGS)
 POSITIONS = BondLayout(
     "positions",
     (*IDENTIFIERS, "face", "price", "available", "side", *AS_OF_FIELDS),
     (IDENTIFIERS, ("face",)),
-    ignored_headings=("trade date", "trade time", "close date", *_EDIT_TIME_HEADINGS),
+    ignored_headings=(*TRADE_TIME_HEADINGS, "trade time", "close date", *_EDIT_TIME_HEADINGS),
 )
 TRADES = BondLayout(
     "trades",
@@ -33,8 +34,6 @@ TRADES = BondLayout(
 )
 
 _SIDES = {Side.BID: "buy b bid bought bot purchase long l", Side.OFFER: "sell s offer sold sld sale short sellshort"}
-_CASH_CLASS = re.compile(r"(?i)cash (and|&)\b.*|money market( funds?)?")
-"""An asset class that means cash. A bare "cash" is not enough, since that is also a type of account."""
 _CANCELLED = re.compile(r"(?i)\b(cancel|cxl|void|bust|reject|delet)")
 
 Resolve = Callable[[str], str]
@@ -54,12 +53,23 @@ def read_positions(
     parsers |= {field: notation.size(field) for field in ("face", "available")}
     readers = {field: table.cell_reader(field, parse) for field, parse in parsers.items()}
 
+    non_bonds = NonBonds(table)
+
+    def bond_of(texts: Values) -> str:
+        try:
+            bond_id = resolve(id_reader.pop_ids(texts)[0])
+        except Unreadable:
+            if cause := non_bonds.cause(None):
+                raise NotARecord(cause) from None
+            raise
+        # Funds class their short bonds as cash too, so a bond that the store has is kept.
+        if (cause := non_bonds.cause(bond_id)) and not known(bond_id):
+            raise NotARecord(cause)
+        return bond_id
+
     def build(texts: Values) -> Holding:
         # The bond comes first, so that one with an unreadable lot is not set from its other lots alone.
-        bond_id = resolve(id_reader.pop_ids(texts)[0])
-        # Funds class their bills as cash too, so a bond that the store has is kept.
-        if any(_CASH_CLASS.fullmatch(text_of(cell)) for cell in table.row) and not known(bond_id):
-            raise NotARecord("it is cash")
+        bond_id = bond_of(texts)
         rows[bond_id] += 1
         values = {field: read(texts[field]) for field, read in readers.items() if field in texts}
         face = signed_face(values)
@@ -86,7 +96,9 @@ def read_positions(
             "The file has today's date and no time, so it counts as of now, with today's fills in it. "
             "A start-of-day file needs a time, such as --as-of 07:00."
         )
-    return [_sum_lots(group) for group in lots.values()], stamp.as_of if stamp else None
+    holdings = [_sum_lots(group) for group in lots.values()]
+    table.first_rows = [*holdings[:FIRST_ROWS]]
+    return holdings, stamp.as_of if stamp else None
 
 
 def read_trades(table: BondTable, now: datetime, allow_dummies: bool, resolve: Resolve) -> list[Trade]:

@@ -3,7 +3,7 @@
 import re
 
 from bot.bonds.identifiers import Source, isin_of, source_of
-from bot.importers.columns import IDENTIFIERS
+from bot.importers.columns import IDENTIFIERS, id_in
 from bot.importers.options import BondTable
 from bot.importers.tabular.cells import Unreadable, plain
 from bot.importers.tabular.table import Values
@@ -49,6 +49,8 @@ class IdReader:
         for text in texts:
             if (number := _AS_NUMBER.fullmatch(text)) and source_of(cusip := number[1].zfill(9)):
                 return {"cusip": cusip}
+            if (inner := id_in(text)) and (source := source_of(inner)):
+                return {source: inner}
             if self._allow_dummies and _ID_SHAPE.fullmatch(text):
                 return {"cusip" if len(text) == 9 else "figi" if text.startswith("BBG") else "isin": text}
         if not texts:

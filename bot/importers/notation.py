@@ -13,8 +13,16 @@ from itertools import islice
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.importers.columns import SIZES
 from bot.importers.options import BondTable
-from bot.importers.tabular.cells import DecimalMark, Unreadable, decimal_mark_of, decimal_of, split_number, trimmed
-from bot.importers.tabular.dates import DateOrder, When, date_order_of, parse_when
+from bot.importers.tabular.cells import (
+    DecimalMark,
+    Unreadable,
+    decimal_mark_of,
+    decimal_of,
+    split_number,
+    text_of,
+    trimmed,
+)
+from bot.importers.tabular.dates import DATE_IN_TEXT, DateOrder, When, date_order_of, parse_when
 from bot.importers.tabular.layout import split_unit
 from bot.model.errors import UsageError
 
@@ -27,21 +35,14 @@ _DATE_FIELDS = (
     *("redemption_date", "calls", "redemption", "sinks", "steps"),
 )
 _PRICE_AND_RATE_FIELDS = (
-    "coupon",
-    "price",
-    "bid",
-    "offer",
-    "yield",
-    "call_price",
-    "issue_price",
-    "factor",
-    "percent",
-    "cpi",
-    "reference_cpi",
+    *("coupon", "price", "bid", "offer", "yield", "bid_yield", "offer_yield", "call_price", "issue_price"),
+    *("redemption_price", "factor", "index_ratio", "percent", "cpi", "reference_cpi"),
 )
 _MULTIPLIERS = {"": 1, "k": 1000, "m": 1000, "mm": 10**6, "mn": 10**6, "mio": 10**6, "bn": 10**9}
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy")
 _SAMPLE_CELLS = 5000
+_WITH_SIZE = re.compile(r"(.*?) ?/ ?(?:[\d,]+|-+) ?\((?:[\d,]+|-+)\)")
+"""Matches a price with the size and the least size that it is good for, as in `99.5/5000(100)`."""
 _THIRTY_SECONDS = re.compile(r"(\d{1,3})[-:']([0-2]\d|3[01])(?:(\+)|([0-7])| ([1-7])/([248]))?", re.ASCII)
 
 
@@ -71,6 +72,8 @@ class Notation:
         """Returns a parser of prices in percent of face. It gives None for zero, which is how vendors say "none"."""
 
         def read(text: str) -> tuple[Decimal, str]:
+            if text.endswith(")") and (with_size := _WITH_SIZE.fullmatch(text)):
+                text = text_of(with_size[1]) or "0"
             sign, digits, unit = split_number(text)
             if unit not in ("", "%"):
                 raise Unreadable("is not a price")
@@ -227,6 +230,9 @@ class Notation:
         """The orders of day and month that the file's dates show."""
         texts = {text for _, text in self._table.texts(_DATE_FIELDS)} | {*self._table.title_dates}
         shown = {order for text in texts for part in text.split(";") if (order := date_order_of(part.strip()))}
+        if not shown:  # A column that this kind of file has no use for, such as maturities, is written the same way.
+            others = (*self._table.download_dates, *filter(DATE_IN_TEXT.fullmatch, self._table.sample_texts()))
+            shown = {order for text in others if (order := date_order_of(text))}
         if shown or not (last := self._last_day):
             return shown
         possible = {order for order in _ORDERS if not any(self._is_after(last, text, order) for text in texts)}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from msgspec import Struct, structs
 
@@ -35,6 +36,10 @@ class ImportResult(Struct):
     """The heading that each field was read from."""
     marks: "ImportResult | None" = None
     """The result for the prices, if they were loaded with a file of bonds."""
+    first_rows: list[dict[str, Any]] = []
+    """In a dry run, the first records as they were understood."""
+    set_aside: int = 0
+    """How many of the skipped rows were no fault of the file, such as cash among positions or a holiday in a curve."""
 
 
 @dataclass
@@ -80,9 +85,31 @@ def result_of(table: BondTable, loaded: int, may_be_empty: bool = False) -> Impo
         why = f"Every row was skipped ({table.skipped:,}):{causes}" if causes else "It has no rows under its header."
         raise Failure(f"Nothing was loaded from the {table.layout.kind} file. {why}")
     columns = {field: column.heading for field, column in table.columns.items()}
-    unread = table.unread_headings() if table.options.dry_run else []
-    notes = [f"Columns not read: {quoted_list(unread)}."] if unread else []
-    return ImportResult(loaded, table.skipped, table.skips, table.warnings, notes, columns=columns)
+    result = ImportResult(
+        loaded, table.skipped, table.skips, table.warnings, columns=columns, set_aside=table.set_aside
+    )
+    if table.options.dry_run:
+        result.first_rows = [_fields_of(record) for record in table.first_rows if record]
+        if searched := table.searched_headings():
+            result.notes.append(f"Columns read only for signs of what each row is: {quoted_list(searched)}.")
+        if unread := [column.heading for column in table.unread_columns()]:
+            result.notes.append(f"Columns not read: {quoted_list(unread)}.")
+    return result
+
+
+def _fields_of(record: Struct | dict[str, Any]) -> dict[str, Any]:
+    """Returns the fields that a record has, each as a file would write it."""
+    fields = record
+    if isinstance(fields, Struct):
+        unset = {field.name for field in structs.fields(fields) if field.default is False}
+        fields = {name: value for name, value in structs.asdict(fields).items() if value or name not in unset}
+    return {name.rstrip("_"): _written(value) for name, value in fields.items() if value is not None}
+
+
+def _written(value: object) -> object:
+    if isinstance(value, tuple):
+        return ";".join(str(_written(entry)) for entry in value) or "none"
+    return "{}@{:g}".format(*structs.astuple(value)) if isinstance(value, Struct) else value
 
 
 def examples(names: Sequence[str]) -> str:

@@ -15,6 +15,7 @@ from bot.control.client import submit
 from bot.importers import bonds, cpi, curves, holdings, marks, restricted, schedules
 from bot.importers.options import BondTable, ImportOptions
 from bot.importers.tabular.files import Progress, open_grids
+from bot.importers.terms import fields_given
 from bot.model.commands import AddTrades, SetPositions
 from bot.model.errors import Failure
 from bot.model.reference import Mark, Restriction, name_key
@@ -45,7 +46,7 @@ def import_file(
 def _load_bonds(job: ImportJob) -> ImportResult:
     table = job.table(bonds.LAYOUT, other_fields=marks.LAYOUT.fields)
     with job.writing() as batch:
-        loaded = batch.add_bonds(bonds.read_bonds(table, job.now, job.allow_dummies), bonds.fields_given(table))
+        loaded = batch.add_bonds(bonds.read_bonds(table, job.now, job.allow_dummies), fields_given(table))
         result = result_of(table, loaded)
         if batch.bonds.unchanged:
             result.notes.append(f"Unchanged since the last import: {batch.bonds.unchanged:,}.")
@@ -71,7 +72,7 @@ def _load_schedules(name: schedules.ScheduleName, job: ImportJob) -> ImportResul
     result = result_of(table, sum(map(len, found.values())))
     with job.writing() as batch:
         batch.set_schedules(name, found)
-    result.notes.append(f"Bonds that now have these as their {name}: {len(found):,}.")
+    result.notes.append(f"Bonds in those rows, each of which gets them as its whole schedule: {len(found):,}.")
     return result
 
 
@@ -205,7 +206,7 @@ def _submit(job: ImportJob, command: SetPositions | AddTrades, result: ImportRes
 def _has_prices(job: ImportJob) -> bool:
     """Returns whether a file of bonds has prices too. A spread alone does not count, since it is a floater's."""
     try:
-        return bool(_marks_table(job).columns.keys() & {"price", "bid", "yield"})
+        return bool(_marks_table(job).columns.keys() & {"price", "bid", "yield", "bid_yield"})
     except Failure:
         return False
 

@@ -39,10 +39,14 @@ def rows_of(result):
 
 
 def test_import_prints_counts_and_each_skipped_line(rfobot):
-    assert rfobot("import marks FILE --dry-run", BONDS).stdout.splitlines()[:6] == [
+    assert rfobot("import marks FILE --dry-run", BONDS).stdout.splitlines()[:10] == [
         "Field  Column",
         "id     id",
         "price  price",
+        "",
+        "The first rows, as they were understood:",
+        "id            as_of                         price  closing",
+        f"{AMAZON}  2021-01-04 17:00:00 New York    100  yes",
         "",
         "Marks: 1 would be loaded, 1 skipped.",
         "  line 4: US023135CF18 has a wrong check digit",

@@ -175,7 +175,7 @@ def test_a_brokers_export_tells_bills_from_strips_by_description(tmp_path):
     bonds, table = read(tmp_path, "bonds", BROKER)
     assert [(bond.kind, bond.coupon) for bond in bonds] == [("bill", 0), ("zero", 0), ("tips", 0.125)]
     assert causes(table) == []
-    marks, _ = read(tmp_path, "marks", BROKER, as_of="now")
+    marks, _ = read(tmp_path, "marks", BROKER)
     assert [str(mark.price) for mark in marks] == ["99.931", "99.45", "100.05"]
 
 

@@ -22,7 +22,9 @@ def test_no_line_of_a_restricted_list_is_dropped_in_silence(tmp_path):
     assert "restrict nothing: 3, 5." in table.warnings[0]
 
 
-@pytest.mark.parametrize("row", ["023135CF2", "023135", "AMZN", "Acme Corp", "0231 35CF", f"**{AMAZON}**"])
+@pytest.mark.parametrize(
+    "row", ["023135CF2", "023135", "AMZN", "Acme Corp", "0231 35CF", f"{AMAZON} {ATT}", f"{AMAZON} 00206RCP4"]
+)
 def test_an_unreadable_restriction_refuses_the_list(tmp_path, row):
     with pytest.raises(Failure, match=r"Line 2 cannot be read.*lift a restriction"):
         read(tmp_path, "restricted", f"id\n{row}\n{ATT}\n")

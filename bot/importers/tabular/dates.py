@@ -41,12 +41,15 @@ _US_ZONES = {
 }
 """People write EST all year, so it is the date that says whether it is summer time."""
 
+_TIME_IN_TEXT = r"\d\d?(?::\d\d(?:\S*\w)?(?: [ap]m)?| ?[ap]m\b)(?: [a-z]{1,3}t\b| utc\b)?"
 DATE_IN_TEXT = re.compile(
     rf"(?<![\w/.-])(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|20\d{{6}}|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}"
-    rf"|\d\d?[- ]?{_MONTH}[- ,]*\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
-    r"(?:[t, ]+(?:at |\()?\d\d?(?::\d\d(?:\S*\w)?(?: [ap]m)?| ?[ap]m\b)(?: [a-z]{1,3}t\b| utc\b)?)?(?!\d)",
+    rf"|\d\d?[- ]?{_MONTH}[- ,]*\d{{2,4}}|{_MONTH}[- ]\d\d?(?:,? |-)\d{{4}})"
+    rf"(?:[t, ]+(?:at |\()?{_TIME_IN_TEXT})?(?!\d)",
     re.ASCII | re.IGNORECASE,
 )
+_TIME_FIRST = re.compile(rf"\b({_TIME_IN_TEXT}),? (?:on )?({DATE_IN_TEXT.pattern})", re.ASCII | re.IGNORECASE)
+_DOTTED_AM_PM = re.compile(r"(?<=[\d ])([ap])\.m\b\.?", re.IGNORECASE)
 
 
 class _Spellings(parser.parserinfo):
@@ -58,12 +61,22 @@ class _Spellings(parser.parserinfo):
 _PARSER = parser.parser(_Spellings())
 
 
+def in_usual_order(text: str) -> str:
+    """Rewrites `3:31 p.m. ET, 08/21/2026`, wherever it stands in a text, as `08/21/2026 3:31 pm ET`."""
+    return _TIME_FIRST.sub(r"\2 \1", _DOTTED_AM_PM.sub(r"\1m", text))
+
+
 def date_order_of(text: str) -> DateOrder | None:
-    """Returns the order of day and month that the date must be in, or None for one such as 03/04/2026."""
+    """Returns the order of day and month that the date must be in, or None for one such as 03/04/2026.
+
+    A date whose time is in a zone of the United States, as in `03/04/2026 10:15 AM ET`, has its month first.
+    """
     if not (match := _YEAR_LAST.match(plain(text))):
         return None
     first, second = int(match[1]), int(match[3])
-    return "dmy" if second <= 12 < first <= 31 else "mdy" if first <= 12 < second <= 31 else None
+    if second <= 12 < first <= 31:
+        return "dmy"
+    return "mdy" if first <= 12 < second <= 31 or text.rpartition(" ")[2].upper() in _US_ZONES else None
 
 
 def parse_when(
@@ -92,7 +105,7 @@ def _as_written(
         days = float(text.replace(",", "."))
         moment = datetime(1899, 12, 30, tzinfo=zone) + timedelta(seconds=round(days * 86400))
         return moment if days % 1 else moment.date()
-    if not (match := _WITH_TIME.fullmatch(text)):
+    if not (match := _WITH_TIME.fullmatch(text) or _WITH_TIME.fullmatch(in_usual_order(text))):
         return _date(text, order_for, last_year)
     if (day := _date(match[1], order_for, last_year) if match[1] else day) is None:
         return None

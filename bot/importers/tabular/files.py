@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 
 from bot.config.encoding import decode
+from bot.importers.tabular.legacy import MARKUP, binary_sheets, markup_sheets
 from bot.importers.tabular.workbook import Cells, sheets_of
 from bot.model.errors import Failure, UsageError
 
@@ -19,6 +20,7 @@ MAX_COLUMNS = 1000
 TOP_ROWS = 100
 
 _SEPARATORS = ",;\t|"
+_BOTTOM_BYTES = 8000
 _PROGRESS_ROWS = 50_000
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -60,12 +62,19 @@ class Delimited:
                 if not count % _PROGRESS_ROWS:
                     _report_progress(count, progress)
 
+    def bottom(self) -> list[list[str]]:
+        """Returns the last rows, without reading those before them."""
+        with self._path.open("rb") as file:
+            file.seek(max(self._path.stat().st_size - _BOTTOM_BYTES, 0))
+            lines = file.read().decode(errors="ignore").splitlines()[1:]
+        return [next(csv.reader([line], delimiter=self.separator), []) for line in lines]
+
     def as_one_column(self) -> "Delimited":
         return Delimited(self._path, "\x1f")
 
 
 class Sheet:
-    """One worksheet of an xlsx file, as rows of text.
+    """One worksheet of a workbook, as rows of text.
 
     It is copied to text when first read in full, since that is far quicker to read again.
     """
@@ -81,6 +90,12 @@ class Sheet:
         return list(enumerate(islice(self._cells(), TOP_ROWS), 1))
 
     def rows(self, progress: Progress | None = None) -> Rows:
+        return self._as_text().rows(progress)
+
+    def bottom(self) -> list[list[str]]:
+        return self._as_text().bottom()
+
+    def _as_text(self) -> Delimited:
         if self._copy is None:
             copy = self._files.enter_context(NamedTemporaryFile("w", encoding="utf-8", newline=""))  # noqa: SIM115
             writer, size = csv.writer(copy), 0
@@ -91,7 +106,7 @@ class Sheet:
                     _report_progress(count, self._progress)
             copy.flush()
             self._copy = Delimited(Path(copy.name), ",")
-        return self._copy.rows(progress)
+        return self._copy
 
 
 Grid = Delimited | Sheet
@@ -107,22 +122,26 @@ def open_grids(path: Path, progress: Progress | None = None) -> Iterator[list[Gr
     except OSError as error:
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
     _check_size(len(content))
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
-        raise Failure(f"{path.name} is an xls, a PDF, locked or compressed. Save it as CSV or plain xlsx.")
+    if content.startswith((b"\x1f\x8b", b"%PDF")):
+        raise Failure(f"{path.name} is a PDF, or is compressed. Save it as CSV or as a workbook.")
     if not content:
         raise Failure(f"{path.name} is empty. Export it again.")
     with ExitStack() as files:
         if content.startswith(b"PK\3\4"):
             sheets = sheets_of(BytesIO(content), MAX_COLUMNS)
-            yield [Sheet(name, cells, files, progress) for name, cells in sheets.items()]
+        elif content.startswith(b"\xd0\xcf\x11\xe0"):
+            sheets = binary_sheets(content, MAX_COLUMNS)
+        elif MARKUP.match(text := decode(content).lstrip("\ufeff")):
+            sheets = markup_sheets(text, MAX_COLUMNS)
         else:
             # A table is read more than once, and from a copy on disk it takes no memory meanwhile.
             copy = Path(files.enter_context(NamedTemporaryFile()).name)
-            text = decode(content)
             del content
             copy.write_text(text, "utf-8")
             del text
             yield [Delimited(copy, separator) for separator in _SEPARATORS]
+            return
+        yield [Sheet(name, cells, files, progress) for name, cells in sheets.items()]
 
 
 def _report_progress(rows: int, progress: Progress | None) -> None:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bot.importers.tabular.cells import text_of, word_of
-from bot.importers.tabular.dates import DATE_IN_TEXT
+from bot.importers.tabular.dates import DATE_IN_TEXT, in_usual_order
 from bot.importers.tabular.files import Grid
+from bot.importers.tabular.id_column import with_id_column
 from bot.importers.tabular.layout import Column, Layout, check_header, match_columns, quoted_list
 from bot.model.errors import Failure, UsageError
 
@@ -17,7 +18,10 @@ _PRINT_DATE_LABEL = re.compile("(?i)export|print|generat")
 
 
 class Header(NamedTuple):
-    """A row that may be the header: row `at` among the `top` rows of a grid, with the columns that it names."""
+    """A row that may be the header: row `at` among the `top` rows of a grid, with the columns that it names.
+
+    A header that is only implied stands first among them, as line 0.
+    """
 
     grid: Grid
     top: list[tuple[int, list[str]]]
@@ -28,14 +32,16 @@ class Header(NamedTuple):
         """Returns the dates above the table that it is as of. A date of printing or of inception does not."""
         dates = [text for cell in self.top[self.at][1] if DATE_IN_TEXT.fullmatch(text := text_of(cell))]
         dates = dates if len(dates) == 1 else []
-        for _, row in self.top[: self.at]:
-            title, start = " ".join(filter(None, map(text_of, row))), 0
-            for match in DATE_IN_TEXT.finditer(title):
-                label = _WEEKDAY.sub("", title[start : match.start()])
-                if layout.date_label.fullmatch(word_of(label)) and not _PRINT_DATE_LABEL.search(label):
-                    dates.append(match[0])
-                start = match.end()
+        for label, text in (each for _, row in self.top[: self.at] for each in _labelled_dates(row)):
+            if layout.date_label.fullmatch(label) and not _PRINT_DATE_LABEL.search(label):
+                dates.append(text)
         return dates
+
+    def download_dates(self, layout: Layout) -> list[str]:
+        """Returns the dates on which a line above or below the table says that it was taken from its source."""
+        rows = [*(row for _, row in self.top[: self.at]), *self.grid.bottom()]
+        firsts = (first for row in rows for first in _labelled_dates(row)[:1])
+        return [text for label, text in firsts if layout.download_label.fullmatch(label)]
 
     def title_unit(self) -> str | None:
         """Returns words above the table such as "in thousands", unless they label a figure beside them."""
@@ -59,9 +65,14 @@ def find_header(grids: Sequence[Grid], layout: Layout, mapped: dict[str, str], s
     best, seen = [], []
     for grid in grids:
         top = grid.top()
+        first = ",".join(map(text_of, top[0][1])) if top else ""
+        top[:0] = [(0, text.split(",")) for row, text in layout.implied_headers.items() if row.fullmatch(first)]
         rows = [Header(grid, top, at, match_columns(row, layout, mapped)) for at, (_, row) in enumerate(top)]
         seen += [header for header in rows if not layout.missing(header.columns)]
-        best += [max(rows, key=score)] if top else []
+        if top:
+            header = max(rows, key=score)
+            table = [row for _, row in top[header.at :]]
+            best.append(header._replace(columns=with_id_column(header.columns, table, layout, mapped)))
     complete = [header for header in best if not layout.missing(header.columns)]
     if len(complete) > 1 and complete[0].grid.name:
         names = [header.grid.name for header in complete]
@@ -71,6 +82,15 @@ def find_header(grids: Sequence[Grid], layout: Layout, mapped: dict[str, str], s
         raise _no_header_error(max(best, key=score, default=None), layout, mapped)
     found = max(complete, key=score)
     _check_titles(found, [header for header in seen if header.grid.name == found.grid.name], layout)
+    return found
+
+
+def _labelled_dates(row: list[str]) -> list[tuple[str, str]]:
+    """Returns each date in a line of prose, after the words that lead up to it as `word_of` gives them."""
+    line, start, found = in_usual_order(" ".join(filter(None, map(text_of, row)))), 0, []
+    for match in DATE_IN_TEXT.finditer(line):
+        found.append((word_of(_WEEKDAY.sub("", line[start : match.start()])), match[0]))
+        start = match.end()
     return found
 
 
@@ -103,6 +123,6 @@ def _no_header_error(nearest: Header | None, layout: Layout, mapped: dict[str, s
         return Failure(f"No header row was found. A {layout.kind} file needs columns headed: {needs}.")
     line, row = nearest.top[nearest.at]
     check_header(row, {}, layout, mapped)
-    advice = "Rename the columns" if missing[0] == (layout.series,) else f"Name it with --map {missing[0][0]}=COLUMN"
+    advice = "Rename the columns" if missing[0][0] == layout.series else f"Name it with --map {missing[0][0]}=COLUMN"
     headings = quoted_list([text_of(cell) for cell in row])
     return Failure(f"The header on line {line} has no column for: {needs}. It has {headings}. {advice}.")

@@ -52,6 +52,9 @@ class Layout:
     words: ClassVar[Mapping[str, Sequence[str]]]
     """The headings of each field as `word_of` gives them, the preferred one first."""
     id_fields: ClassVar[tuple[str, ...]]
+    """The first is for identifiers of any sort, and each other one is for a single sort."""
+    foreign_heading: ClassVar[re.Pattern[str]]
+    """Is found in a heading, as `word_of` gives it, whose column is about something other than the row's subject."""
     name_field: ClassVar[str]
     """The field that may stand beside the identifiers in a list that has no figures."""
     amount_fields: ClassVar[tuple[str, ...]]
@@ -60,8 +63,14 @@ class Layout:
     """What a row stands for, as messages call it."""
     date_label: ClassVar[re.Pattern[str]]
     """Matches the words before a date in a title, as `word_of` gives them, if that date is the table's own."""
+    download_label: ClassVar[re.Pattern[str]]
+    """Does the same for a line that may be below the table, whose date counts if the table has no other."""
+    record_cell: ClassVar[re.Pattern[str]]
+    """Is found in a cell which shows that its row stands for a record, even if it has no identifier."""
     harmless_cell: ClassVar[re.Pattern[str]]
     """Matches a cell which shows that nothing is lost by skipping its row."""
+    implied_headers: ClassVar[Mapping[re.Pattern[str], str]]
+    """The header of each well-known file that has none, by a pattern for its first row. Both have commas."""
     series: ClassVar[str] = ""
     """Stands in `required` for any of a run of columns that are each a field of their own, such as one a month."""
 
@@ -72,6 +81,10 @@ class Layout:
 
     def is_id(self, text: str) -> bool:
         """Returns whether the text is a valid identifier."""
+        raise NotImplementedError
+
+    def subject_of(self, text: str) -> str | None:
+        """Returns what the text identifies, if it is a valid identifier or has one among its words."""
         raise NotImplementedError
 
     def in_series(self, heading: str) -> bool:

@@ -4,7 +4,7 @@ import csv
 import re
 from bisect import insort
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
@@ -22,6 +22,7 @@ Options = TypeVar("Options", bound="TableOptions")
 
 MAX_LISTED = 1000
 FIRST_ROWS = 5
+_SAMPLE_ROWS = 1000
 
 Parser = Callable[[str], Any]
 Values = dict[str, Any]
@@ -66,7 +67,8 @@ class Table(Generic[Options]):
         self._mapped = read_map(options.map, list(dict.fromkeys([*layout.fields, *other_fields])))
         header = find_header(grids, layout, self._mapped, options.sheet)
         self._grid, top, at, self.columns = header
-        self._header_places = _places(self.columns)
+        self._header_places = _places(match_columns(top[at][1], layout, self._mapped))
+        self._found, self._searched = header, set[int]()
         self.title_dates, self.title_unit = header.title_dates(layout), header.title_unit()
         self._header = top[at][1]
         self.title = " ".join(text for _, row in top[:at] for text in map(text_of, row) if text)
@@ -74,12 +76,14 @@ class Table(Generic[Options]):
         check_header(self._header, self.columns, layout, self._mapped)
         if len(self._header) == 1 and isinstance(self._grid, Delimited):
             self._grid = self._grid.as_one_column()  # A list of names has commas, and no reason to quote them.
-        self._first_row = at + 1 + self._take_units([row for _, row in top[at + 1 : at + 2]])
+        self._first_row = at + bool(top[at][0]) + self._take_units([row for _, row in top[at + 1 : at + 2]])
         self._named_width = max(place for place, cell in enumerate(self._header) if cell.strip()) + 1
         self.line = 0
         self.row: list[str] = []
         """The row being read, which starts on `line`."""
         self.skipped = 0
+        self.set_aside = 0
+        """How many of those were `NotARecord`."""
         self.skips: list[SkippedRow] = []
         """The first `MAX_LISTED` of the skipped rows."""
         self.first_lost: SkippedRow | None = None
@@ -89,6 +93,17 @@ class Table(Generic[Options]):
         self.warnings: list[str] = []
         self.first_rows: list[Any] = []
         """What was made of the first rows. An importer that combines rows puts its own results here."""
+        if (column := self.columns.get(any_id := layout.id_fields[0])) and any_id not in self._mapped:
+            known = [*layout.field_words[any_id], *layout.field_words["description"]]
+            if word_of(column.heading) not in known:
+                self.warnings.append(
+                    f'"{column.heading}" is taken as the identifier, since its values verify as one. '
+                    f"Confirm that, or choose another column, with --map {any_id}=COLUMN."
+                )
+
+    @cached_property
+    def download_dates(self) -> list[str]:
+        return self._found.download_dates(self.layout)
 
     def read(self, parsers: Mapping[str, Parser], build: Callable[[Values], T]) -> Iterator[T]:
         """Builds a value from each row, in which a field that has no parser stays text.
@@ -113,7 +128,7 @@ class Table(Generic[Options]):
             self.line, self.row = line, row
             try:
                 if len(row) != width or width != self._named_width:
-                    row = self._fit_to_header(row)
+                    row = self.row = self._fit_to_header(row)
                 yield build({field: value for field, at, read in cells if (value := read(row[at])) is not None})
             except Unreadable as error:
                 if skip := self._skip(row + [""] * width, error):
@@ -134,15 +149,48 @@ class Table(Generic[Options]):
         if column and field not in self._mapped and word_of(split_unit(column.heading)[0]) in map(word_of, headings):
             del self.columns[field]
 
+    def is_mapped(self, field: str) -> bool:
+        """Returns whether `--map` chose the field's column, or said that it has none."""
+        return field in self._mapped
+
+    def search(self, heading: re.Pattern[str]) -> list[int]:
+        """Returns the places of the columns in whose heading the pattern is found, for an importer to look through.
+
+        A heading is searched as `word_of` gives it. A column that `--map` turned off is left out.
+        """
+        found = [
+            place
+            for place, word in enumerate(word_of(text_of(cell)) for cell in self._header)
+            if heading.search(word) and not self.layout.foreign_heading.search(word) and word not in self._turned_off
+        ]
+        self._searched.update(found)
+        return found
+
     def cell(self, field: str) -> str:
         """Returns the field's cell in the row being read, as it was written."""
         column = self.columns.get(field)
         return self.row[column.place] if column and column.place < len(self.row) else ""
 
-    def unread_headings(self) -> list[str]:
-        """Returns the headings of the columns that give no field."""
+    def unread_columns(self) -> list[Column]:
+        """Returns the columns that give no field, and that nobody has searched."""
+        used = {column.place for column in self.columns.values()} | self._searched
+        columns = (Column(place, text_of(cell), "") for place, cell in enumerate(self._header) if place not in used)
+        return [column for column in columns if column.heading]
+
+    def searched_headings(self) -> list[str]:
+        """Returns the headings of the columns that give no field, but were searched."""
         used = {column.place for column in self.columns.values()}
-        return [text for place, cell in enumerate(self._header) if place not in used and (text := text_of(cell))]
+        return [text_of(self._header[place]) for place in sorted(self._searched - used)]
+
+    def overlooked(self, heading: re.Pattern[str]) -> list[str]:
+        """Returns the headings in which the pattern is found, of unread columns that have values near the top."""
+        words = ((column, word_of(column.heading)) for column in self.unread_columns())
+        suspects = [column for column, word in words if heading.search(word) and word not in self._turned_off]
+        return [column.heading for column in suspects if any(self.sample(column.place))]
+
+    def sample(self, place: int) -> list[str]:
+        """Returns the cells of a column in the first rows."""
+        return [text_of(row[place]) for row in self._sample_rows if place < len(row)]
 
     def cell_reader(self, field: str, parse: Parser) -> Parser:
         """Wraps a parser so that it returns None for a blank cell, and names the column and the cell if it fails."""
@@ -167,6 +215,20 @@ class Table(Generic[Options]):
                 if place < len(row) and (text := clean(row[place])):
                     yield field, text
 
+    def sample_texts(self) -> Iterator[str]:
+        """Yields every cell of the first rows, whatever its column."""
+        return (text_of(cell) for row in self._sample_rows for cell in row)
+
+    @cached_property
+    def _sample_rows(self) -> list[list[str]]:
+        return [row[: len(self._header)] for _, row in islice(self._rows(None), _SAMPLE_ROWS)]
+
+    @cached_property
+    def _turned_off(self) -> set[str]:
+        """The headings of the fields that `--map FIELD=` leaves without a column."""
+        words = self.layout.field_words
+        return {word for field, name in self._mapped.items() if not name for word in words.get(field, ())}
+
     def _rows(self, progress: Progress | None) -> Rows:
         return islice(self._grid.rows(progress), self._first_row, None)
 
@@ -184,7 +246,7 @@ class Table(Generic[Options]):
         width = len(self._header)
         if self._grid.separator and len(row) > self._named_width:
             split = self._grid.separator == "," and any(map(_split_thousands, row, row[1:]))
-            spilled = any(map(str.strip, row[self._named_width :]))
+            spilled = any(map(text_of, row[self._named_width :]))
             if (spilled or split) if len(row) > width else (spilled and split and row[self._named_width].isdecimal()):
                 raise Unreadable(f"it has more cells than the header's {self._named_width}: quote any with a separator")
         return row + [""] * (width - len(row))
@@ -207,10 +269,11 @@ class Table(Generic[Options]):
         """Records an unreadable row, or returns None if it is blank, a repeated header or a note."""
         if not any(map(text_of, row)) or self._is_heading(row):
             return None
-        if self._is_note(row):
+        if not isinstance(cause, NotARecord) and self._is_note(row):
             self.note_lines += [self.line] * (len(self.note_lines) < MAX_LISTED)
             return None
         skip = self.skip(self.line, str(cause))
+        self.set_aside += isinstance(cause, NotARecord)
         if self.first_lost is not None or isinstance(cause, NotARecord):
             return skip
         if self._has_identifier(row) or not any(map(self.layout.harmless_cell.match, map(text_of, row))):
@@ -219,6 +282,8 @@ class Table(Generic[Options]):
 
     def _is_heading(self, row: list[str]) -> bool:
         """Printouts repeat the header on every page."""
+        if list(map(text_of, row[: self._named_width])) == list(map(text_of, self._header[: self._named_width])):
+            return True
         if any(self._signs_of_data(row)):
             return False
         columns = match_columns(row, self.layout, self._mapped)
@@ -241,8 +306,18 @@ class Table(Generic[Options]):
 
     def _has_identifier(self, row: list[str]) -> bool:
         ids = [text_of(row[self.columns[field].place]) for field in self.layout.id_fields if field in self.columns]
-        misplaced = re.findall(r"\b[0-9A-Z]{9,12}\b", " ".join(row))
-        return any(map(_LIKE_AN_ID.fullmatch, ids)) or any(map(self.layout.is_id, misplaced))
+        # An account's number may pass for an identifier. A long cell in its place is a row that was not split.
+        own = " ".join(cell for place, cell in enumerate(row) if place not in self._foreign or len(cell) > 20)
+        return (
+            any(map(_LIKE_AN_ID.fullmatch, ids))
+            or any(map(self.layout.is_id, re.findall(r"\b[0-9A-Z]{9,12}\b", own)))
+            or any(self.layout.record_cell.search(cell) for cell in row if len(cell) < 100)
+        )
+
+    @cached_property
+    def _foreign(self) -> set[int]:
+        words = (word_of(text_of(cell)) for cell in self._header)
+        return {place for place, word in enumerate(words) if self.layout.foreign_heading.search(word)}
 
 
 def require(values: Values, *fields: str) -> None:

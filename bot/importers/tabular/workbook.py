@@ -35,7 +35,7 @@ def sheets_of(file: IO[bytes], columns: int) -> dict[str, Cells]:
 
     load = partial(openpyxl.load_workbook, file, read_only=True, keep_links=False)
     values, formulas = cache(partial(load, data_only=True)), cache(load)
-    with _as_failure():
+    with as_failure("xlsx"):
         _check_expansion(file)
         names = [sheet.title for sheet in values().worksheets if sheet.sheet_state == "visible"]
     return {name: partial(_cells, values, formulas, name, columns) for name in names}
@@ -54,9 +54,11 @@ def _check_expansion(file: IO[bytes]) -> None:
 def _cells(values: Callable[[], Any], formulas: Callable[[], Any], name: str, columns: int) -> Iterator[list[str]]:
     """openpyxl gives values or formulas, never both, so the formulas are read only as far as a row in doubt."""
     formula_rows = _rows(formulas, name)
-    with _as_failure():
+    with as_failure("xlsx"):
         for count, row in _rows(values, name):
-            texts = [_text_of(cell) for cell in row[:columns]]
+            texts = [
+                "" if cell.value is None else text_of_value(cell.value, cell.number_format) for cell in row[:columns]
+            ]
             if valueless := [place for place, text in enumerate(texts) if not text and _is_valueless(row[place])]:
                 as_written = next(cells for number, cells in formula_rows if number == count)
                 for place in valueless:
@@ -80,26 +82,25 @@ def _is_valueless(cell: Any) -> bool:
 
 
 @contextmanager
-def _as_failure() -> Iterator[None]:
+def as_failure(format_: str) -> Iterator[None]:
+    """Turns any error in reading a workbook into a message for its user."""
     warnings.filterwarnings("ignore", module="openpyxl")  # Its warnings are about styles, which we do not need.
     try:
         yield
     except Failure:
         raise
-    except Exception as error:  # A damaged workbook can make openpyxl raise nearly anything.
-        raise Failure(f"The file cannot be read as xlsx ({error}). Save it again, or as CSV.") from None
+    except Exception as error:  # A damaged workbook can make its reader raise nearly anything.
+        raise Failure(
+            f"The file cannot be read as {format_} ({error}). Save it again with no password, or as CSV."
+        ) from None
 
 
-def _text_of(cell: Any) -> str:
+def text_of_value(value: object, number_format: str) -> str:
     """Returns the cell as the sheet shows it, but with every digit: 0.04125 formatted as a percentage is 4.125%."""
-    value = cell.value
-    if value is None:
-        return ""
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, bool) or not isinstance(value, int | float):
         return " ".join(str(value).splitlines())
-    number_format = cell.number_format
     if "%" in number_format and '%"' not in number_format and "\\%" not in number_format:
         return f"{value * 100:.15g}%"
     if _SHOWN_SCALED.search(number_format):  # The K keeps a heading's (000s) from scaling it again.
