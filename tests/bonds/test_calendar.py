@@ -26,6 +26,12 @@ def test_a_trade_settles_on_the_next_settlement_day(trade, settle):
     assert settlement(day(trade)) == day(settle)
 
 
+def test_a_treasury_or_an_agency_that_trades_on_good_friday_settles_a_day_later():
+    products = "treasury", "agency", "corporate", "municipal"
+    assert [settlement(day("2026-04-03"), product).day for product in products] == [7, 7, 6, 6]
+    assert [settlement(day(trade), "treasury").day for trade in ("2026-04-02", "2026-04-06")] == [6, 7]
+
+
 @pytest.mark.parametrize(
     ("today", "previous"),
     [("2026-03-25", "2026-03-24"), ("2026-01-20", "2026-01-16"), ("2026-04-06", "2026-04-03")],

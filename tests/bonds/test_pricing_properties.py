@@ -5,10 +5,10 @@ from math import isfinite
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from bot.bonds.pricing import Pricing, Unpriceable
-from bot.bonds.terms import Bond, Call
+from bot.bonds.terms import Bond, Call, Redemption, Sink, Step
 
 pytestmark = pytest.mark.slow
 
@@ -39,6 +39,10 @@ def pricings(draw, convention="street"):
         frequency=draw(st.sampled_from([2, 1, 4, 12])),
         calls=tuple(calls),
     )
+    if kind == "fixed" and draw(st.booleans()):
+        days = sorted({min(later(settle, 4, 4000), maturity) for _ in range(2)})
+        steps, sinks = (tuple(term(day, draw(st.floats(0.01, 15))) for day in days) for term in (Step, Sink))
+        bond = replace(bond, steps=steps, sinks=sinks, call_style=draw(st.sampled_from([None, "discrete", "once"])))
     return Pricing(bond, settle, convention)
 
 
@@ -97,6 +101,10 @@ any_bond = st.builds(
     last_coupon=st.none() | any_day,
     frequency=st.sampled_from([2, 12, 1, 0, -1]),
     calls=st.lists(st.builds(Call, any_day, any_number), max_size=2).map(tuple),
+    call_style=st.sampled_from([None, "discrete", "once", "make-whole"]),
+    redemption=st.none() | st.builds(Redemption, any_day, any_number),
+    sinks=st.lists(st.builds(Sink, any_day, any_number), max_size=2).map(tuple),
+    steps=st.lists(st.builds(Step, any_day, any_number), max_size=2).map(tuple),
 )
 
 

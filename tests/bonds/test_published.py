@@ -1,4 +1,4 @@
-"""Results that the Treasury, its regulation and Microsoft have published."""
+"""Results that the Treasury, its regulation, the MSRB and Microsoft have published."""
 
 import csv
 import re
@@ -9,9 +9,10 @@ from decimal import ROUND_HALF_UP, Decimal
 import pytest
 from msgspec.structs import replace
 
+from bot.bonds.inflation import index_ratio, reference_cpi_on
 from bot.bonds.pricing import Pricing
 from bot.bonds.schedule import Schedule
-from bot.bonds.terms import Bond
+from bot.bonds.terms import Bond, Call, Redemption
 
 day = date.fromisoformat
 
@@ -71,6 +72,42 @@ def test_the_regulations_bill_examples_match(shared):
         bill = Bond("cfr", "treasury", 0, day(row["maturity"]), "bill")
         found = Pricing(bill, day(row["settlement"])).at_price(float(row["price"]))
         assert rounded(found.yield_, 3) == float(row["investment_rate_pct"])
+
+
+def test_the_regulations_index_ratio_matches():
+    cpi = {day("1996-01-01"): 154.40, day("1996-02-01"): 154.90}
+    issued, following = (reference_cpi_on(day(each), cpi) for each in ("1996-04-15", "1996-04-16"))
+    assert (issued, following) == (Decimal("154.63333"), Decimal("154.65000"))
+    assert index_ratio(float(issued), day("1996-04-16"), cpi) == 1.00011
+
+
+def test_the_regulations_new_and_reopened_tips_match():
+    new = Bond("cfr", "treasury", 3.875, day("2009-01-15"), "tips", dated=day("1999-01-15"))
+    assert Pricing(new, new.dated, "treasury").at_yield(3.898).price == 99.811030
+    reopened, settle = Bond("cfr", "treasury", 3.625, day("2008-01-15"), "tips"), day("1998-10-15")
+    value = Pricing(reopened, settle, "treasury").at_yield(3.65)
+    ratio = index_ratio(161.55484, settle, {day("1998-07-01"): 163.2, day("1998-08-01"): 163.4})
+    assert (value.price, value.accrued, ratio) == (99.797017, 0.906250, 1.01074)
+    assert rounded(rounded(value.price * ratio, 6) + rounded(value.accrued * ratio, 6), 6) == 101.784820
+
+
+def test_every_yield_that_the_msrb_printed_holds(shared):
+    rows = rows_of(shared, "msrb-trades.csv")
+    assert len(rows) > 500
+    for row in rows:
+        listed = [call.split("@") for call in row["calls"].split(";") if call != "none"]
+        calls = tuple(Call(day(start), float(price)) for start, price in listed)
+        bond = Bond(row["id"], "municipal", float(row["coupon"]), day(row["maturity"]), calls=calls)
+        found = Pricing(bond, day(row["settle"])).at_price(float(row["price"]))
+        assert abs(found.yield_ - float(row["published_yield"])) <= 0.0011, row
+
+
+def test_the_msrbs_yield_on_a_called_bond_matches(shared):
+    with (shared / "cases" / "called-muni.csv").open(newline="") as file:
+        (row,) = csv.DictReader(file)
+    bond = Bond(row["id"], "municipal", float(row["coupon"]), day(row["maturity"]))
+    called = Pricing(replace(bond, redemption=Redemption(day("2019-07-01"), 100)), day(row["settle"]))
+    assert called.at_price(float(row["price"])).yield_ == pytest.approx(2.622, abs=0.0011)
 
 
 def bond_of(maturity, rate, frequency, basis, **dates):

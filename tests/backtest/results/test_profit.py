@@ -1,9 +1,11 @@
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 
 from bot.bonds.pricing import Pricing
+from bot.bonds.terms import Redemption, Sink, Step
 from tests.backtest.lab import DAY, auction, backtested, with_feeds
 from tests.support.bench import BONDS, START
 from tests.support.script import ACME, NOTE
@@ -36,6 +38,44 @@ def test_carry_counts_a_coupon_that_is_paid_meanwhile(make_bench):
     bench.request(bond=NOTE)
     found = backtested(bench)[0]
     assert found["carry"] + found["market_move"] == pytest.approx(2500, abs=0.02)
+
+
+def held_for_half_a_year(make_bench, cpi=None, **terms):
+    """Buys 100,000 at 99.75 for 13 January, and values it at 100 for 13 July. A coupon is paid on 1 June."""
+    bench = with_feeds(make_bench(mode="shadow"))
+    bench.load(bonds=[replace(BONDS[ACME], **terms)], cpi=cpi)
+    auction(bench, prints=[(99.5, 100_000)])
+    bench.wait(181 * DAY)
+    bench.mark(ACME, Decimal(100))
+    bench.request(bond=NOTE)
+    return backtested(bench)[0]
+
+
+JUNE = date(2027, 6, 1)
+
+
+@pytest.mark.parametrize(
+    ("terms", "margin", "interest"),
+    [
+        ({"factor": 0.8, "sinks": ()}, 200, 2000),
+        ({"factor": 0.8, "sinks": (Sink(date(2026, 6, 1), 20), Sink(JUNE, 20))}, 200, (80 * 138 + 60 * 42) * 50 / 360),
+        ({"steps": (Step(JUNE, 8),)}, 250, (5 * 138 + 8 * 42) * 1000 / 360),
+        ({"redemption": Redemption(JUNE, 101)}, 250, 1000 + 5000 * 138 / 360),
+        ({"redemption": Redemption(date(2027, 3, 1), 100)}, 250, 5000 * 48 / 360),
+    ],
+    ids=["a factor", "a paydown", "a step", "called with a coupon", "called between coupons"],
+)
+def test_profit_follows_the_principal_and_the_coupon(make_bench, terms, margin, interest):
+    found = held_for_half_a_year(make_bench, **terms)
+    assert (found["margin"], found["carry"] + found["market_move"]) == pytest.approx((margin, interest), abs=0.02)
+
+
+def test_the_inflation_that_a_tips_accrues_is_carry(make_bench):
+    cpi = {date(2026, 10, 1): 300, date(2026, 11, 1): 300} | {date(2027, month, 1): 303 for month in (3, 4, 5)}
+    found = held_for_half_a_year(make_bench, cpi, product="treasury", kind="tips", reference_cpi=200.0)
+    before, after = 100 + 2.5 * 43 / 182, 100 + 2.5 + 2.5 * 42 / 183
+    assert (found["margin"], found["market_move"]) == (375, pytest.approx(0, abs=5))
+    assert found["carry"] + found["market_move"] == pytest.approx(1515 * after - 1500 * before, abs=0.02)
 
 
 def test_a_fill_with_no_later_mark_has_no_markout(bench):

@@ -3,7 +3,9 @@
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 
+from tests.support.bench import BONDS
 from tests.support.script import ACME, BID, OFFER
 
 FOLLOW = "return Quote(view.fair.price - 0.25)"
@@ -52,6 +54,13 @@ def test_a_principal_far_from_face_times_price_halts_and_names_the_units(bench, 
     bench.fill(bench.live(), tags={381: principal})
     assert bench.positions() == {ACME: 100_000}
     assert bool(bench.state.halt and "venue.units" in bench.state.halt.reason) == halts
+
+
+@pytest.mark.parametrize(("principal", "halts"), [("39900", False), ("99750", False), ("39.90", True)])
+def test_the_principal_of_a_bond_with_a_factor_may_be_stated_with_it_or_without(bench, principal, halts):
+    bench.load(bonds=[replace(BONDS[ACME], factor=0.4, sinks=())])
+    bench.fill(bench.live(), tags={381: principal})
+    assert bool(bench.state.halt) == halts
 
 
 def test_a_last_fill_may_state_the_principal_of_the_whole_order(bench):
