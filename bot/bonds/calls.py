@@ -6,6 +6,7 @@ from itertools import dropwhile
 from operator import itemgetter
 
 from bot.bonds.schedule import Schedule
+from bot.bonds.sinking import sinks_set_yield
 from bot.bonds.terms import Bond, Call
 
 CALL_NOTICE = timedelta(days=30)
@@ -15,8 +16,8 @@ _PAR_CALL_WINDOW = timedelta(days=366)
 def call_workouts(bond: Bond, schedule: Schedule, earliest: date) -> Iterator[tuple[date, float]]:
     """Yields each call from `earliest` on that could be the worst, with its price, latest first.
 
-    While neither the call price nor the coupon changes, the worst call is the first, or else it is better than a
-    later workout. So each such span has one call to try.
+    While the call price, the coupon and the principal stay the same, a call is worst either on the first day or at
+    the end, where the next span begins. So each such span has one call to try.
     """
     # Of two prices for one date, the lower comes last and so stands.
     spans = sorted(((call.start, call.price) for call in _fixed_price_calls(bond)), key=lambda at: (at[0], -at[1]))
@@ -24,9 +25,8 @@ def call_workouts(bond: Bond, schedule: Schedule, earliest: date) -> Iterator[tu
         yield from (call for call in reversed(spans) if earliest <= call[0] < bond.maturity)
         return
     listed = {start for start, _ in spans}
-    for step in bond.steps or ():
-        if prices := [price for start, price in spans if start <= step.start]:
-            spans = sorted([*spans, (step.start, prices[-1])], key=itemgetter(0))
+    if bond.steps or bond.sinks:
+        spans = _split(spans, bond)
     end = bond.maturity
     for start, price in reversed(spans):
         day = max(start, earliest)
@@ -58,6 +58,17 @@ def has_known_calls(bond: Bond) -> bool:
         or bond.redemption is not None
         or bond.call_style == "make-whole"
     )
+
+
+def _split(spans: list[tuple[date, float]], bond: Bond) -> list[tuple[date, float]]:
+    """Starts a new span at each step, and at each sink that saves the issuer a part of the call's premium."""
+
+    def price_on(day: date) -> float:
+        return next((price for start, price in reversed(spans) if start <= day), 0.0)
+
+    steps = [step.start for step in bond.steps or () if price_on(step.start)]
+    sinks = [sink.day for sink in bond.sinks or () if price_on(sink.day) > 100 and sinks_set_yield(bond)]
+    return sorted([*spans, *((day, price_on(day)) for day in {*steps, *sinks})], key=itemgetter(0))
 
 
 def _fixed_price_calls(bond: Bond) -> Iterator[Call]:

@@ -88,7 +88,7 @@ class ChangingCoupons(Coupons):
 
     def _interest(self, start: date, end: date, length: float) -> float:
         """Returns the interest over `length` periods. A step within them changes the rate from its own day."""
-        rate = coupon_on(self._bond, start)
+        rate = _coupon_on(self._bond, start)
         interest = rate * length
         for step in self._bond.steps or ():
             if start < step.start < end:
@@ -97,7 +97,7 @@ class ChangingCoupons(Coupons):
         return interest / self.schedule.frequency
 
 
-def coupon_on(bond: Bond, day: date) -> float:
+def _coupon_on(bond: Bond, day: date) -> float:
     """Returns the yearly rate at which the bond accrues interest on a day."""
     steps = bond.steps or ()
     passed = bisect_right(steps, day, key=attrgetter("start"))

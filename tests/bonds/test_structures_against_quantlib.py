@@ -105,7 +105,7 @@ def quantlib_bond(bond, dates, workout, redemption):
 
 def quantlib_values(bond, dates, settle, yield_, workout, redemption):
     """Returns the price, the accrued interest and the duration, for 100 of the principal that is outstanding."""
-    built, flows, counter = quantlib_bond(bond, dates, workout, redemption)
+    _, flows, counter = quantlib_bond(bond, dates, workout, redemption)
     day, is_last = ql.Date.from_date(settle), not any(settle < each < workout for each in dates)
     rate = ql.InterestRate(yield_ / 100, counter, ql.Simple if is_last else ql.Compounded, bond.frequency)
     left = outstanding(bond, settle)

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import pytest
 
+from bot.bonds.terms import Bond
 from bot.model.reference import Mark
 from bot.practice.bonds import load_made_up_bonds
 from bot.simulator.universe import FIRST_STRUCTURED
@@ -14,7 +15,7 @@ from bot.tools.bond import describe_bond
 from tests.backtest.lab import backtested, command, finish
 from tests.tools.test_preview import previewed
 
-COLUMNS = "id product kind coupon maturity dated calls call_style redemption sinks steps factor reference_cpi".split()
+COLUMNS = Bond.__struct_fields__
 
 
 @pytest.mark.slow
@@ -46,6 +47,8 @@ def test_bond_calc_preview_a_live_quote_and_a_backtest_agree_on_each_structure(m
     assert [float(row["price"]) for row in calculated] == fair
     assert [story.fair.price for story in live] == fair
     assert [line.fair.price for line in preview] == pytest.approx([each["fair"]["price"] for each in shown], abs=1e-8)
+    assert [line.fair.mark for line in preview] == fair
+    assert [line.fair.price - float(line.price) for line in preview] == pytest.approx([0.2505] * len(live), abs=0.00051)
     quoted = [Decimal(quote[132]) for quote in bench.priced()]
     assert [Decimal(row["price"]) for row in backtest] == quoted
     assert [float(price) for price in quoted] == pytest.approx([price - 0.25 for price in made_up.values()], abs=0.001)

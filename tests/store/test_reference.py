@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from bot.bonds.curve import Curve
-from bot.bonds.terms import Bond, Call
+from bot.bonds.terms import Bond, Call, Sink
 from bot.model.errors import Failure, UsageError
 from bot.model.reference import Listing, Mark, Restriction
 from bot.store.reference.store import ReferenceStore
@@ -292,3 +292,24 @@ def test_bonds_are_found_by_the_time_of_their_mark_in_force(place):
         assert store.marked_since(late, 5) == [fresh]
         assert sorted(store.marked_since(early, 5, at_random=True)) == sorted([fresh, old])
         assert len(store.marked_since(early, 1)) == 1
+
+
+def test_a_schedule_is_set_on_a_stored_bond_by_any_identifier_and_outlasts_a_file_without_it(store):
+    first, sinks = store.load(NOW, bonds=[AMAZON]), (Sink(date(2030, 4, 13), 25.0),)
+    with store.writing("", lambda: NOW) as batch:
+        assert batch.set_schedules("sinks", {CUSIP: sinks, ATT.id: sinks}) == [ATT.id]
+    with store.writing("", lambda: NOW) as later:
+        later.add_bonds([replace(AMAZON, rating="A")], given={"rating"})
+    assert [store.find(ISIN, number).bond.sinks for number in (first, batch.number, later.number)] == [
+        None,
+        sinks,
+        sinks,
+    ]
+
+
+def test_the_cpi_is_read_as_of_a_batch_and_a_later_one_corrects_it(store):
+    january, february = date(2026, 1, 1), date(2026, 2, 1)
+    first = store.load(NOW, cpi={january: 325.252})
+    second = store.load(NOW, cpi={date(2026, 1, 31): 325.3, february: 326.785})
+    assert [store.cpi(0), store.cpi(first)] == [{}, {january: 325.252}]
+    assert store.cpi(second) == {january: 325.3, february: 326.785}

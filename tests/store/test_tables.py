@@ -12,7 +12,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from msgspec.structs import replace
 
-from bot.bonds.terms import Bond, Call
+from bot.bonds.terms import Bond, Call, Redemption, Sink, Step
 from bot.model.errors import Failure
 from bot.model.reference import Listing, Mark
 from bot.store import formats, history
@@ -51,6 +51,16 @@ EVERY_TERM = Bond(
     description="[1, 2]\t\\N",
     last_coupon=date(2031, 1, 13),
 )
+LATER_TERMS = replace(
+    PLAIN,
+    call_style="make-whole",
+    redemption=Redemption(date(2029, 4, 13), 100.1),
+    sinks=(Sink(date(2030, 4, 13), 100 / 3),),
+    steps=(Step(date(2028, 4, 13), 5.5),),
+    seniority="senior",
+    reference_cpi=161.55484,
+    end_of_month=False,
+)
 
 
 @pytest.mark.parametrize(("branch", "module"), [("trail", trail), ("reference", reference), ("history", history)])
@@ -73,7 +83,9 @@ def test_rows_and_bonds_have_a_field_for_each_column():
     assert {*Bond.__struct_fields__, "number", "batch"} == set(reference.bonds.c.keys())
 
 
-@pytest.mark.parametrize("bonds", [[EVERY_TERM, PLAIN], [replace(PLAIN, calls=(), increment=0, state="")]])
+@pytest.mark.parametrize(
+    "bonds", [[EVERY_TERM, PLAIN], [LATER_TERMS], [replace(PLAIN, calls=(), increment=0, state="")]]
+)
 def test_every_term_comes_back_exactly_and_a_second_import_adds_no_version(place, bonds):
     with ReferenceStore(*place) as store:
         for _ in range(2):

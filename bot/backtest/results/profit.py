@@ -7,11 +7,12 @@ from heapq import heappop, heappush
 from itertools import count
 from math import inf
 
+from msgspec.structs import replace
+
 from bot.backtest.recording.timeline import day_at, start_of
 from bot.backtest.results.hindsight import HindsightValuer
 from bot.backtest.results.sums import HORIZONS, Group, Sums
 from bot.bonds.calendar import close_of, is_business_day, settlement
-from bot.bonds.coupons import coupon_on
 from bot.bonds.pricing import Pricing, Unpriceable
 from bot.bonds.terms import Bond, Redemption
 from bot.model.trades import Trade
@@ -169,17 +170,21 @@ def _move_and_carry(
     end = _end_of(bond)
     repaid = 0.0 if bond.kind == "tips" else 100 * (old.principal - principal)
     try:
-        then = Pricing(bond, before)
+        then, interest = Pricing(bond, before), _interest(bond, before, min(settle, end.day))
         rolled = Pricing(bond, settle).at_yield(old.yield_) if settle < end.day else None
     except Unpriceable:
         return principal * price + repaid - old.principal * old.price, 0.0
     rolled_price, accrued = (rolled.price, rolled.accrued) if rolled else (end.price, 0.0)
     if rolled and rolled.workout != old.workout and (bond.redemption or bond.call_style in ("discrete", "once")):
         rolled_price = old.price  # The bond has been called, or a call has lapsed, so the old yield no longer applies.
-    rate = coupon_on(bond, before)
-    # What was earned but has not accrued was paid. Until the bond ends, that is a whole number of coupons.
-    paid = rate * (min(settle, end.day) - before).days / 365 - accrued + then.accrued
-    if rate and (rolled or end.day == bond.maturity):
-        paid = rate / bond.frequency * round(paid * bond.frequency / rate)
+    paid = interest - accrued + then.accrued
     value = principal * (rolled_price + accrued) + max(principal, old.principal) * paid + repaid
     return principal * (price - rolled_price), value - old.principal * (old.price + then.accrued)
+
+
+def _interest(bond: Bond, start: date, end: date) -> float:
+    """Returns the points of interest between two days, which is the premium at a yield of 0 if the bond ends then."""
+    if bond.kind == "bill" or end <= start:
+        return 0.0
+    ending = replace(bond, kind="fixed", sinks=None, redemption=Redemption(end, 100.0))
+    return Pricing(ending, start).at_yield(0).price - 100
