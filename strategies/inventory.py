@@ -38,7 +38,7 @@ class Inventory(Strategy):
             return Pass("near de minimis")
         # These say how far off target we are half way through the trade, counted in the trade's direction.
         face = rfo.sign * (view.position - params.target_face) + rfo.face / 2
-        dv01 = rfo.sign * (view.dv01 - params.target_dv01) + rfo.face / 100 * view.fair.dv01 / 2
+        dv01 = rfo.sign * (view.dv01 - params.target_dv01) + rfo.face * view.fair.principal / 100 * view.fair.dv01 / 2
         parts = {
             "fees": view.fees,
             "winner's curse": params.mark_error * expected_maximum(params.bidders),

@@ -19,18 +19,20 @@ def call_workouts(bond: Bond, schedule: Schedule, earliest: date) -> Iterator[tu
     While the call price, the coupon and the principal stay the same, a call is worst either on the first day or at
     the end, where the next span begins. So each such span has one call to try.
     """
-    # Of two prices for one date, the lower comes last and so stands.
-    spans = sorted(((call.start, call.price) for call in _fixed_price_calls(bond)), key=lambda at: (at[0], -at[1]))
+    calls = _fixed_price_calls(bond) if bond.call_style == "make-whole" else bond.calls or ()
+    spans = [(call.start, call.price) for call in calls]
+    if len(spans) > 1:  # Of two prices for one date, the lower comes last and so stands.
+        spans.sort(key=lambda span: (span[0], -span[1]))
     if bond.call_style == "once":
         yield from (call for call in reversed(spans) if earliest <= call[0] < bond.maturity)
         return
-    listed = {start for start, _ in spans}
+    listed = dict(spans) if bond.call_style == "discrete" else None
     if bond.steps or bond.sinks:
         spans = _split(spans, bond)
     end = bond.maturity
     for start, price in reversed(spans):
         day = max(start, earliest)
-        if bond.call_style == "discrete" and day not in listed:
+        if listed and day not in listed:
             day = schedule.next_coupon(day)
         if day < end:
             yield day, price
@@ -77,7 +79,5 @@ def _fixed_price_calls(bond: Bond) -> Iterator[Call]:
     Files list one at its floor, which is par. A make-whole period often ends in an ordinary call, which shows by
     being at a premium or in the bond's last year.
     """
-    calls = iter(bond.calls or ())
-    if bond.call_style != "make-whole":
-        return calls
+    calls = bond.calls or ()
     return dropwhile(lambda call: call.price == 100 and bond.maturity - call.start > _PAR_CALL_WINDOW, calls)

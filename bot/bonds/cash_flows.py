@@ -16,7 +16,7 @@ _MIN_GROWTH = -12
 """Below this log growth the rate is so near to -100% that a float no longer tells one price from another."""
 
 
-class SinglePayment(Struct, frozen=True):
+class SinglePayment(Struct, frozen=True, gc=False):
     """A bond's last remaining cash flow, with its present value at a yield and the yield at a value.
 
     It earns simple interest, then compounds once if it is a bill of over half a year.
@@ -80,7 +80,7 @@ class _Compounded(Struct, frozen=True):
         raise NotImplementedError
 
 
-class CouponStream(_Compounded, frozen=True):
+class CouponStream(_Compounded, frozen=True, gc=False):
     """A bond's remaining cash flows: the next coupon, `count` regular ones after it, and a last payment."""
 
     workout: date

@@ -17,15 +17,15 @@ class Coupons:
 
     __slots__ = ("_coupon", "_earned", "_length", "_next", "_simple_time", "_start", "accrued", "schedule")
 
-    def __init__(self, bond: Bond, settle: date, *, simple_stub: bool) -> None:
+    def __init__(self, bond: Bond, settle: date, simple_stub: bool) -> None:
         self.schedule = schedule = Schedule(bond)
         self._coupon = bond.coupon / schedule.frequency
         number = schedule.number_of(settle)
         self._start, self._next, self._length = _current_period(bond, schedule, settle, number)
         self._earned = schedule.periods(self._start, settle)
-        if self._next <= 0:
+        if self._earned > self._length and self._next <= 0:
             # Without the February rule, 30/360 can count 182 days into a period of 180.
-            self._earned = min(self._earned, self._length)
+            self._earned = self._length
         self.accrued = self._coupon * self._earned
         self._simple_time = 0.0
         if simple_stub:
@@ -34,8 +34,9 @@ class Coupons:
     def until(self, workout: date, redemption: float) -> Flows:
         """Returns the payments if the bond is redeemed on the workout date, at that price plus accrued."""
         schedule, coupon = self.schedule, self._coupon
-        number = min(schedule.number_of(workout), 0)
-        paid = schedule.date_of(number)
+        number, paid = 0, schedule.regular_end
+        if workout < paid:
+            paid = schedule.date_of(number := schedule.number_of(workout))
         if number < self._next or (number == self._next and paid == workout):
             length = self._length if number == self._next else schedule.periods(self._start, workout)
             return SinglePayment(workout, redemption + coupon * length, length - self._earned)
@@ -54,8 +55,8 @@ class ChangingCoupons(Coupons):
 
     __slots__ = ("_bond", "_repayments")
 
-    def __init__(self, bond: Bond, settle: date, repayments: Repayments, *, simple_stub: bool) -> None:
-        super().__init__(bond, settle, simple_stub=simple_stub)
+    def __init__(self, bond: Bond, settle: date, simple_stub: bool, repayments: Repayments) -> None:
+        super().__init__(bond, settle, simple_stub)
         self._bond, self._repayments = bond, repayments
         self.accrued = self._interest(self._start, settle, self._earned)
 
@@ -106,7 +107,7 @@ def _coupon_on(bond: Bond, day: date) -> float:
 
 def _current_period(bond: Bond, schedule: Schedule, settle: date, number: int) -> tuple[date, int, float]:
     """Returns when interest began to accrue, the number of the coupon that pays it, and its length in periods."""
-    start, upcoming = schedule.date_of(min(number, 0)), min(number, 0) + 1
+    start, upcoming = (schedule.date_of(number), number + 1) if number < 0 else (schedule.regular_end, 1)
     if not bond.coupon:
         return start, upcoming, 1.0
     dated = bond.dated

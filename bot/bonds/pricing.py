@@ -57,7 +57,7 @@ class Pricing:
         if bond.kind == "bill":
             self.accrued, self._scale, self._workouts = 0.0, 200, [bill_flows(settle, bond.maturity)]
             return
-        coupons = _coupons_of(bond, settle, self._rounds)
+        coupons = (_scheduled_coupons if bond.steps or bond.sinks else Coupons)(bond, settle, self._rounds)
         self.accrued = _round_6dp(coupons.accrued) if self._rounds else coupons.accrued
         self._scale = 100 * coupons.schedule.frequency
         if bond.redemption:
@@ -108,12 +108,11 @@ def years_between(start: date, end: date) -> float:
     return (end - start).days / 365.25
 
 
-def _coupons_of(bond: Bond, settle: date, simple_stub: bool) -> Coupons:
-    if bond.steps or bond.sinks:
-        coming = repayments(bond, settle)
-        if bond.steps or sinks_set_yield(bond):
-            return ChangingCoupons(bond, settle, coming if sinks_set_yield(bond) else [], simple_stub=simple_stub)
-    return Coupons(bond, settle, simple_stub=simple_stub)
+def _scheduled_coupons(bond: Bond, settle: date, simple_stub: bool) -> Coupons:
+    coming = repayments(bond, settle)  # This checks the sinks even if the yield leaves them out.
+    if sinks_set_yield(bond):
+        return ChangingCoupons(bond, settle, simple_stub, coming)
+    return ChangingCoupons(bond, settle, simple_stub, []) if bond.steps else Coupons(bond, settle, simple_stub)
 
 
 def _check_terms(bond: Bond, settle: date) -> None:

@@ -36,7 +36,7 @@ class Schedule:
     The cycle runs on beyond the first and last coupons, where it measures the odd periods.
     """
 
-    __slots__ = ("_actual", "_day", "_february_rule", "_month", "_step", "frequency")
+    __slots__ = ("_actual", "_day", "_february_rule", "_month", "_step", "frequency", "regular_end")
 
     def __init__(self, bond: Bond) -> None:
         self.frequency = bond.frequency or (0 if bond.coupon else 2)
@@ -44,7 +44,9 @@ class Schedule:
             raise Unpriceable(f"a frequency of {bond.frequency} coupons a year is not 1, 2, 3, 4, 6 or 12")
         self._step = 12 // self.frequency
         self._actual = bond.day_count == "act/act" if bond.day_count else bond.product == "treasury"
-        self._align(bond, bond.last_coupon or bond.maturity)
+        self.regular_end = bond.last_coupon or bond.maturity
+        """The date of the cycle that has the number 0."""
+        self._align(bond, self.regular_end)
         if bond.coupon and bond.first_coupon and not self._is_on_cycle(bond.first_coupon):
             self._follow_first_coupon(bond, bond.first_coupon)
         # For a bond that pays on the 28th, 28 February stands for no later day.
@@ -89,7 +91,7 @@ class Schedule:
 
     def _follow_first_coupon(self, bond: Bond, first_coupon: date) -> None:
         # A bond due on 30 June that first pays on 30 December pays on the 30th, not at month-end.
-        last_coupon = bond.last_coupon or bond.maturity
+        last_coupon = self.regular_end
         self._day = max(first_coupon.day, last_coupon.day)
         if _is_month_end(first_coupon) and _is_month_end(last_coupon) and bond.end_of_month is not False:
             self._day = _MONTH_END
@@ -100,6 +102,7 @@ class Schedule:
         # Maturity is off the coupons' cycle, which leaves a short last period.
         self._align(bond, first_coupon)
         self._month += self.number_of(bond.maturity) * self._step
+        self.regular_end = self.date_of(0)
 
 
 def _pays_at_month_end(bond: Bond, coupon_date: date) -> bool:

@@ -1,6 +1,5 @@
 """Marks that give a price, but not one that we would quote on. Each check returns a refusal, or None."""
 
-from collections.abc import Sequence
 from datetime import date, timedelta
 
 from msgspec.structs import replace
@@ -11,7 +10,6 @@ from bot.bonds.pricing import Analytics, Pricing, years_between
 from bot.bonds.terms import PRICED_KINDS, Bond, Redemption
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Mark
-from bot.valuation.curve_move import curve_of
 
 MAX_CURVE_GAP_BP = 100
 """A TIPS or a floater that is misread as a note lies further off than this, and a true mark does not."""
@@ -23,11 +21,11 @@ MAX_YIELD_READINGS_APART = 0.5
 """The most by which, in points, two readings of one yield may differ."""
 
 
-def off_curve(bond: Bond, mark: Mark, value: Analytics, settle: date, curves: Sequence[Curve]) -> Refusal | None:
+def off_curve(bond: Bond, mark: Mark, value: Analytics, settle: date, curve: Curve) -> Refusal | None:
     """Holds back a Treasury's mark that is far from the curve of its time, until an operator accepts it."""
-    if bond.product != "treasury" or bond.kind not in PRICED_KINDS or mark.accepted or not curves:
+    if bond.product != "treasury" or bond.kind not in PRICED_KINDS or mark.accepted:
         return None
-    curve, years = curve_of(mark, curves), years_between(settle, value.workout)
+    years = years_between(settle, value.workout)
     gap_bp = abs(100 * (value.yield_ - curve.yield_at(years)))
     # Beyond its ends a curve is taken to be flat, which it seldom is.
     limit = MAX_CURVE_GAP_BP if curve.years[0] <= years <= curve.years[-1] else 2 * MAX_CURVE_GAP_BP
@@ -39,12 +37,12 @@ def off_curve(bond: Bond, mark: Mark, value: Analytics, settle: date, curves: Se
     return Refusal(Reason.HELD_MARK, f"it lies {gap_bp:,.0f} bp from the curve; {cure}", limit, round(gap_bp, 2))
 
 
-def ambiguous_yield(bond: Bond, mark: Mark, value: Analytics, settle: date) -> Refusal | None:
+def ambiguous_yield(bond: Bond, value: Analytics, settle: date) -> Refusal | None:
     """Refuses a yield or a spread for a bond that could be called within the notice period, if that matters.
 
     To such a call almost any yield gives about the call price, so vendors often state the yield to a later date.
     """
-    if mark.price is not None or (call := call_within_notice(bond, settle)) is None:
+    if (call := call_within_notice(bond, settle)) is None:
         return None
     called = Pricing(replace(bond, redemption=Redemption(*call)), settle).at_yield(value.yield_).price
     uncalled = Pricing(replace(bond, calls=()), settle).at_yield(value.yield_).price
@@ -54,9 +52,9 @@ def ambiguous_yield(bond: Bond, mark: Mark, value: Analytics, settle: date) -> R
     return Refusal(Reason.AMBIGUOUS_YIELD, f"a yield of {value.yield_:.3f} could mean {readings}; give a price")
 
 
-def predates_call(bond: Bond, value: Analytics) -> Refusal | None:
+def predates_call(redemption: Redemption, value: Analytics) -> Refusal | None:
     """Refuses a called bond's mark that is above all that the bond will still pay, as one from before the call is."""
-    if bond.redemption is None or value.yield_ >= 0:
+    if value.yield_ >= 0:
         return None
-    redeemed = f"redeemed at {bond.redemption.price:g} on {bond.redemption.day}"
+    redeemed = f"redeemed at {redemption.price:g} on {redemption.day}"
     return Refusal(Reason.BAD_MARK, f"{value.price:.3f} is more than a bond that is {redeemed} will pay")

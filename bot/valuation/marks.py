@@ -5,8 +5,9 @@ come here, so they cannot disagree.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from bot.bonds.calendar import day_of, previous_business_day, settlement
 from bot.bonds.calls import has_known_calls
@@ -24,8 +25,6 @@ from bot.valuation.doubts import off_curve
 
 CACHED_BONDS = 20_000
 WORKOUT_TRIES = 4
-
-_previous_business_day = lru_cache(16)(previous_business_day)
 
 
 class MarkPricer:
@@ -93,7 +92,7 @@ class MarkPricer:
         if limit is not None:
             age = (now - mark.as_of).total_seconds()
             return Refusal(Reason.STALE_MARK, f"it is {age:,.0f} s old", limit, age) if age > limit else None
-        if day_of(mark.as_of) < _previous_business_day(day_of(now)):
+        if day_of(mark.as_of) < previous_business_day(day_of(now)):
             return Refusal(Reason.STALE_MARK, f"it is of {day_of(mark.as_of)}, before the previous business day")
         return None
 
@@ -130,11 +129,10 @@ class MarkPricer:
     def is_off_curve(self, bond: Bond, mark: Mark) -> bool:
         """Whether this is a Treasury's mark that lies too far from the curve, and that nobody has accepted."""
         settle = settlement(day_of(mark.as_of), bond.product)
-        try:
-            curves = self.curves(self.curve_link(bond, mark).curve)
-            return off_curve(bond, mark, self.analytics(bond, mark, settle), settle, curves) is not None
-        except Refusal:  # A mark that gives no yield is never quoted on anyway.
-            return False
+        with suppress(Refusal):  # A mark that gives no yield is never quoted on anyway.
+            if curves := self.curves(self.curve_link(bond, mark).curve):
+                return bool(off_curve(bond, mark, self.analytics(bond, mark, settle), settle, curve_of(mark, curves)))
+        return False
 
     def _benchmark_yield(self, mark: Mark) -> float:
         benchmark = self.benchmark_of(mark)

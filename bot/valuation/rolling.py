@@ -94,17 +94,21 @@ class MarkRoller:
                     today = pricing.at_yield(then.yield_)
             years = curve_years(bond, settle, today.workout)
             rolled = RolledMark(mark, then.price, pricing, today, years, link, 0.0, mark.as_of, None)
-            if bond.calls or bond.redemption:
-                rolled.doubt = predates_call(bond, then) or ambiguous_yield(bond, mark, then, settled)
+            if bond.redemption:
+                rolled.doubt = predates_call(bond.redemption, then)
+            elif bond.calls and mark.price is None:
+                rolled.doubt = ambiguous_yield(bond, then, settled)
+            if bond.call_style in _CALLS_ON_SET_DAYS:
                 rolled.ceiling = _ceiling(bond, settle, today.price)
         except Unpriceable as error:
             raise Refusal(Reason.BAD_MARK, str(error)) from None
         if curves:
-            rolled.curve_yield, rolled.as_of = curves[-1].yield_at(years), max(mark.as_of, curves[-1].as_of)
-            if (base := curve_of(mark, curves)) is not curves[-1]:
+            newest, base = curves[-1], curve_of(mark, curves)
+            rolled.curve_yield, rolled.as_of = newest.yield_at(years), max(mark.as_of, newest.as_of)
+            if base is not newest:
                 rolled.move = rolled.curve_yield - base.yield_at(years)
             if bond.product == "treasury":
-                rolled.doubt = rolled.doubt or off_curve(bond, mark, then, settled, curves)
+                rolled.doubt = rolled.doubt or off_curve(bond, mark, then, settled, base)
         if bond.factor != 1 or bond.reference_cpi:
             rolled.principal, doubt = principal_of(bond, settle, self._marks)
             rolled.doubt = rolled.doubt or doubt
@@ -113,5 +117,5 @@ class MarkRoller:
 
 def _ceiling(bond: Bond, settle: date, price: float) -> float:
     """Returns the price at which a call holds the bond down, if it is too near to count in the yield to worst."""
-    call = call_within_notice(bond, settle) if bond.call_style in _CALLS_ON_SET_DAYS else None
+    call = call_within_notice(bond, settle)
     return max(call[1], price) if call and price <= call[1] + _PINNED_POINTS else inf

@@ -59,14 +59,14 @@ class Valuer:
 
     def fair(self, listing: Listing, now: datetime) -> Fair:
         """Returns a fair value that is fit to quote on, and raises a Refusal if there is none."""
-        if self._marks.is_held(listing, now):
-            raise Refusal(Reason.HELD_MARK, f"it jumped; release it with `rfobot marks accept {listing.bond.id}`")
+        if listing.held_sources and self._marks.is_held(listing, now):
+            raise Refusal(Reason.HELD_MARK, f"it is held back; release it with `rfobot marks accept {listing.bond.id}`")
         if not listing.marks:
             raise Refusal(Reason.NO_MARK, "load one with `rfobot import marks`")
         mark = self._marks.best_mark(listing, now)
         if refusal := self._marks.staleness(listing.bond, mark, now):
             raise refusal
-        if is_over_benchmark(mark):
+        if mark.benchmark and is_over_benchmark(mark):
             self.fair(self._marks.benchmark_of(mark), now)
         rolled = self._roller.roll(listing.bond, mark)
         if rolled.doubt:
@@ -128,11 +128,12 @@ class Valuer:
         move, curve_time = self._curve_move(bond, rolled, now)
         if rolled.last is None or rolled.last[0] != move:
             rolled.last = move, _fair_after_move(rolled, move)
-        return replace(rolled.last[1], age=max((now - rolled.mark.as_of).total_seconds(), 0.0)), curve_time
+        age = (now - rolled.mark.as_of).total_seconds()
+        return replace(rolled.last[1], age=age if age > 0 else 0.0), curve_time
 
     def _curve_move(self, bond: Bond, rolled: RolledMark, now: datetime) -> tuple[float, datetime | None]:
         """Returns the change in yield since the mark, in percent, and the time up to which that is known."""
-        if is_over_benchmark(mark := rolled.mark):
+        if (mark := rolled.mark).benchmark and is_over_benchmark(mark):
             base = self._best_value(self._marks.benchmark_of(mark), now).yield_
             return base + float(mark.spread or 0) / 100 - rolled.today.yield_, None
         if (beta := rolled.link.beta) == 0:

@@ -155,3 +155,12 @@ def test_on_good_friday_a_treasury_is_priced_for_a_later_day_than_a_corporate(ma
         Pricing(BONDS[ACME], date(2026, 4, 6)).at_price(100).yield_
     )
     assert [float(bench.reason(bond=bond)) for bond in (NOTE, ACME)] == [0, rolled.price - 100]
+
+
+def test_fees_in_points_are_of_the_principal_that_is_left(make_bench):
+    bench = make_bench(fees={"per_bond": 1.5})
+    bench.load(bonds=[replace(BONDS[ACME], factor=0.5, sinks=())])
+    bench.use("return Pass(f'{view.fees:.2f}')")
+    assert (bench.reason(), bench.reason(bond=NOTE)) == ("0.30", "0.15")
+    bench.use("return Quote(99.75)")
+    assert (bench.reason(), bench.reason(bond=NOTE)) == ("min_margin", None)

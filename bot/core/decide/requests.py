@@ -77,7 +77,7 @@ def job_for(context: Context, asked: PriceRequested) -> PricingJob:
         dv01=asked.dv01,
         time_left=context.now.until(rfo.expires if order else rfo.answer_by),
         settle=valuer.settle_of(bond),
-        fees=settings.fees.points(rfo.terms.face),
+        fees=settings.fees.points(rfo.terms.face) / asked.fair.principal,
         tick=float(settings.venue.tick),
         quote=LiveQuote(float(order.price), order.face, rfo.changes) if order else None,
     )

@@ -27,7 +27,7 @@ def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: D
     _at_most("max_quote_face", limits.max_quote_face, round(face * fair.principal))
     _at_least("min_quote_face", limits.min_quote_face, face)
     _at_most("max_price_gap", limits.max_price_gap, round(abs(margin), 8))
-    _at_least("min_margin", limits.min_margin, round(margin - context.settings.fees.points(face), 8))
+    _at_least("min_margin", limits.min_margin, round(margin - context.settings.fees.points(face) / fair.principal, 8))
     if not 0 < price < MAX_PRICE:
         raise Refusal(Reason.STRATEGY_FAILED, f"{price} is not a bond's price")
 
