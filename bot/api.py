@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, get_args
 
+from msgspec.structs import replace
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from bot.bonds.pricing import Pricing
@@ -104,4 +105,4 @@ def make_view(
     value = Pricing(bond, settle).at_price(price)
     as_of = datetime.combine(settle, time(), UTC) - timedelta(seconds=age)
     fair = Fair(price, value.yield_, spread, value.duration, value.dv01, value.workout, age, as_of, None, mark=price)
-    return View(bond, fair, book, position, dv01, time_left, settle, fees, tick, quote)
+    return View(bond, replace(fair, principal=bond.factor), book, position, dv01, time_left, settle, fees, tick, quote)

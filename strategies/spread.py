@@ -57,9 +57,14 @@ class Spread(Strategy):
     def price(self, rfo: Rfo, view: View) -> Quote | Pass:
         if near_de_minimis(view, self.params.de_minimis_bp):
             return Pass("near de minimis")
-        years = (view.bond.maturity - view.settle).days / 365.25
-        tier = next((tier for tier in self.params.tiers if tier.holds(rfo.face, years)), self.params)
-        parts = {"margin": tier.points(rfo, view)}
+        margin = self._tier(rfo, view) if self.params.tiers else self.params
+        parts = {"margin": margin.points(rfo, view)}
         if self.params.widen_per_hour:
             parts["age of the mark"] = abs(parts["margin"]) * self.params.widen_per_hour * view.fair.age / 3600
         return Quote(view.fair.price - rfo.sign * sum(parts.values()), parts=parts)
+
+    def _tier(self, rfo: Rfo, view: View) -> Margin:
+        """A bond that is called or pre-refunded counts its years to its redemption."""
+        end = view.bond.redemption.day if view.bond.redemption else view.bond.maturity
+        years = (end - view.settle).days / 365.25
+        return next((tier for tier in self.params.tiers if tier.holds(rfo.face, years)), self.params)

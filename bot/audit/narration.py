@@ -60,9 +60,10 @@ def _about_pricing(record: inputs.Record, at: Moment) -> str | None:
             return f"{seconds:.3f} s to answer; a quote would expire at {record.expires.wall:%T} UTC."
         case facts.PriceRequested(fair=fair):
             source = f" from {fair.source}" if fair.source else ""
+            principal = f"A dollar of face is {fair.principal:.8g} of principal. " if fair.principal != 1 else ""
             return (
                 f"Fair value is {fair.price:.4f}, a yield of {fair.yield_:.4f}%, on the mark{source} "
-                f'of {fair.as_of:%F %R} UTC. Asked the strategy "{record.strategy}" '
+                f'of {fair.as_of:%F %R} UTC. {principal}Asked the strategy "{record.strategy}" '
                 f"(settings version {record.version}, data batch {record.batch})."
             )
         case inputs.StrategyAnswered(result=Quote() as quote):

@@ -4,9 +4,10 @@ A fund that draws bonds by lot leaves the factor at 1, since a holder's face fal
 every holder pro rata leaves the face as it is, and lowers the factor.
 """
 
+from collections.abc import Iterable
 from datetime import date, timedelta
 
-from bot.bonds.terms import Bond, Unpriceable
+from bot.bonds.terms import Bond, Sink, Unpriceable
 
 Repayments = list[tuple[date, float]]
 """Days before maturity, each with the share of today's principal that it repays."""
@@ -28,7 +29,7 @@ def repayments(bond: Bond, settle: date) -> Repayments:
     for sink in coming:
         if sink.day > bond.maturity or not sink.percent >= 0:
             raise Unpriceable(f"a bond that is due on {bond.maturity} cannot sink {sink.percent}% on {sink.day}")
-    outstanding, total = _outstanding_percent(bond, settle), sum(sink.percent for sink in coming)
+    outstanding, total = _outstanding_percent(bond, settle), _total(coming)
     if not outstanding > 0 or total > outstanding + _ROUNDING_PERCENT:
         raise Unpriceable(f"its sinks have {total:g}% of the original face to repay, but {outstanding:g}% is left")
     return sorted((sink.day, sink.percent / max(outstanding, total)) for sink in coming if sink.day < bond.maturity)
@@ -49,5 +50,12 @@ def sinks_set_yield(bond: Bond) -> bool:
 
 
 def _outstanding_percent(bond: Bond, settle: date) -> float:
-    repaid = sum(sink.percent for sink in bond.sinks or () if sink.day <= settle)
-    return max(min(100 * bond.factor, 100 - repaid), 0.0)
+    """A schedule that runs to maturity and adds up to the factor has left out the payments before the factor's date."""
+    sinks, factored = bond.sinks or (), 100 * bond.factor
+    is_remainder = sinks and sinks[-1].day == bond.maturity and abs(_total(sinks) - factored) <= _ROUNDING_PERCENT
+    left = (factored if is_remainder else 100) - _total(sink for sink in sinks if sink.day <= settle)
+    return max(round(min(factored, left), 9), 0.0)
+
+
+def _total(sinks: Iterable[Sink]) -> float:
+    return sum(sink.percent for sink in sinks)

@@ -31,8 +31,9 @@ def jump_check(reference: Reference, batch: int, settings: Settings) -> JumpTest
 
 
 def curve_check(reference: Reference, batch: int, settings: Settings) -> CurveTest | None:
-    """Returns the test of a Treasury's mark against its curve, or None if that curve is not loaded."""
-    has_curve = reference.curves(settings.fair_value.treasury.curve, batch)
+    """Returns the test of a Treasury's mark against its curve, or None if no such curve is loaded."""
+    links = settings.fair_value.treasury, settings.fair_value.tips
+    has_curve = any(reference.curves(link.curve, batch) for link in links)
     return MarkPricer(reference, batch, settings).is_off_curve if has_curve else None
 
 

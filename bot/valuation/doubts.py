@@ -7,29 +7,31 @@ from msgspec.structs import replace
 from bot.bonds.calls import call_within_notice
 from bot.bonds.curve import Curve
 from bot.bonds.pricing import Analytics, Pricing, years_between
-from bot.bonds.terms import PRICED_KINDS, Bond, Redemption
+from bot.bonds.terms import Bond, Redemption
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Mark
 
 MAX_CURVE_GAP_BP = 100
 """A TIPS or a floater that is misread as a note lies further off than this, and a true mark does not."""
-MIN_CURVE_GAP_POINTS = 0.25
+MIN_GAP_POINTS = 0.25
 """A few days from maturity, a cent of price is many basis points. A gap that is worth less than this is no fault."""
 MAX_CURVE_DISTANCE = timedelta(days=31)
 """A curve that is further than this from a mark's time says too little about it."""
 MAX_YIELD_READINGS_APART = 0.5
 """The most by which, in points, two readings of one yield may differ."""
+MAX_CALLED_YIELD = 12
+"""A called bond that yields more than this, in percent, is not priced as if the call were certain."""
 
 
 def off_curve(bond: Bond, mark: Mark, value: Analytics, settle: date, curve: Curve) -> Refusal | None:
     """Holds back a Treasury's mark that is far from the curve of its time, until an operator accepts it."""
-    if bond.product != "treasury" or bond.kind not in PRICED_KINDS or mark.accepted:
+    if mark.accepted:
         return None
     years = years_between(settle, value.workout)
     gap_bp = abs(100 * (value.yield_ - curve.yield_at(years)))
     # Beyond its ends a curve is taken to be flat, which it seldom is.
     limit = MAX_CURVE_GAP_BP if curve.years[0] <= years <= curve.years[-1] else 2 * MAX_CURVE_GAP_BP
-    if gap_bp <= limit or gap_bp * value.dv01 < MIN_CURVE_GAP_POINTS:
+    if gap_bp <= limit or gap_bp * value.dv01 < MIN_GAP_POINTS:
         return None
     if abs(curve.as_of - mark.as_of) > MAX_CURVE_DISTANCE:
         return None
@@ -53,8 +55,12 @@ def ambiguous_yield(bond: Bond, value: Analytics, settle: date) -> Refusal | Non
 
 
 def predates_call(redemption: Redemption, value: Analytics) -> Refusal | None:
-    """Refuses a called bond's mark that is above all that the bond will still pay, as one from before the call is."""
-    if value.yield_ >= 0:
+    """Refuses a called bond's mark that does not allow for the call, and so may be from before it was announced.
+
+    Such a mark is above all that the bond will still pay, or is far below a redemption that is near.
+    """
+    is_too_low = value.yield_ > MAX_CALLED_YIELD and value.price < redemption.price - MIN_GAP_POINTS
+    if value.yield_ >= 0 and not is_too_low:
         return None
     redeemed = f"redeemed at {redemption.price:g} on {redemption.day}"
-    return Refusal(Reason.BAD_MARK, f"{value.price:.3f} is more than a bond that is {redeemed} will pay")
+    return Refusal(Reason.BAD_MARK, f"{value.price:.3f} yields {value.yield_:.1f}% for a bond that is {redeemed}")

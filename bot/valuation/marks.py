@@ -11,7 +11,7 @@ from functools import cached_property
 
 from bot.bonds.calendar import day_of, previous_business_day, settlement
 from bot.bonds.calls import has_known_calls
-from bot.bonds.curve import Curve
+from bot.bonds.curve import TREASURY, Curve
 from bot.bonds.inflation import Cpi
 from bot.bonds.pricing import Analytics, Pricing, Unpriceable, years_between
 from bot.bonds.sinking import average_life_date, repayments, sinks_set_yield
@@ -126,11 +126,17 @@ class MarkPricer:
         except Unpriceable as error:
             raise Refusal(Reason.BAD_MARK, str(error)) from None
 
+    def belongs_on_curve(self, bond: Bond, link: CurveLink) -> bool:
+        """Whether the bond's yield should lie on the curve that it follows. A real yield lies on no nominal curve."""
+        if bond.product != "treasury":
+            return False
+        return bond.kind != "tips" or name_key(link.curve) not in (TREASURY, name_key(self._rules.treasury.curve))
+
     def is_off_curve(self, bond: Bond, mark: Mark) -> bool:
         """Whether this is a Treasury's mark that lies too far from the curve, and that nobody has accepted."""
-        settle = settlement(day_of(mark.as_of), bond.product)
+        settle, link = settlement(day_of(mark.as_of), bond.product), self.curve_link(bond, mark)
         with suppress(Refusal):  # A mark that gives no yield is never quoted on anyway.
-            if curves := self.curves(self.curve_link(bond, mark).curve):
+            if self.belongs_on_curve(bond, link) and (curves := self.curves(link.curve)):
                 return bool(off_curve(bond, mark, self.analytics(bond, mark, settle), settle, curve_of(mark, curves)))
         return False
 

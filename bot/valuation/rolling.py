@@ -107,7 +107,7 @@ class MarkRoller:
             rolled.curve_yield, rolled.as_of = newest.yield_at(years), max(mark.as_of, newest.as_of)
             if base is not newest:
                 rolled.move = rolled.curve_yield - base.yield_at(years)
-            if bond.product == "treasury":
+            if bond.product == "treasury" and self._marks.belongs_on_curve(bond, link):
                 rolled.doubt = rolled.doubt or off_curve(bond, mark, then, settled, base)
         if bond.factor != 1 or bond.reference_cpi:
             rolled.principal, doubt = principal_of(bond, settle, self._marks)

@@ -42,6 +42,12 @@ def test_a_tips_that_is_misread_as_a_note_is_held_until_it_is_accepted(bench, or
     assert [row["reason"] for row in backtested(bench)[1].values()][-1] == ""
 
 
+def test_the_import_of_a_mark_reports_a_tips_that_lies_far_from_the_real_curve(bench):
+    bench.load(bonds=[Bond(NEW, "treasury", 1.125, date(2030, 10, 15), "tips")])
+    bench.load(curves=[Curve("real", PAST, (2.0, 10.0), (1.4, 1.9))])
+    assert load(bench, "marks", f"id,price\n{NEW},122.5\n", as_of="now").held == [NEW]
+
+
 def test_a_sound_mark_ends_the_hold(bench):
     for kind in ("curve", "bonds", "marks"):
         load(bench, kind, FILES[kind], as_of=None if kind == "bonds" else "now")
@@ -71,7 +77,7 @@ def test_only_a_gap_that_the_curve_can_vouch_for_counts(bench, product, kind, ma
 
 
 @pytest.mark.slow
-def test_no_mark_of_a_real_day_is_held_but_most_tips_would_be_if_misread(make_bench, shared):
+def test_no_mark_of_a_real_day_is_held_but_every_tips_would_be_if_misread(make_bench, shared):
     bench = make_bench(start=PAST.replace(month=3, day=25))
     options = ImportOptions(as_of="2026-03-24")
     import_file(bench.settings, "curve", shared / "data" / "treasury-curve-2026.csv")
@@ -80,4 +86,4 @@ def test_no_mark_of_a_real_day_is_held_but_most_tips_would_be_if_misread(make_be
     pricer = MarkPricer(bench.reference, batch := bench.reference.latest(), bench.settings)
     tips = [each for each in bench.reference.listings(batch) if each.bond.kind == "tips" and each.marks]
     caught = [pricer.is_off_curve(replace(each.bond, kind="fixed"), each.marks[0]) for each in tips]
-    assert (len(caught), sum(caught)) == (53, 53)
+    assert (len(caught), sum(caught)) == (51, 51)

@@ -88,8 +88,17 @@ def test_a_make_whole_or_called_bond_needs_no_schedule_of_calls(bench, terms):
 def test_a_mark_from_before_a_bond_was_called_is_passed(bench):
     load(bench, replace(NEW, status="called", redemption=Redemption(date(2027, 2, 15), 100)), price=104)
     assert fair(bench) == "bad mark"
+    bench.mark(NEW.id, 97)
+    assert fair(bench) == "bad mark"
     bench.mark(NEW.id, 100.1)
     assert fair(bench).workout == date(2027, 2, 15)
+
+
+def test_routes_and_tiers_count_the_years_of_a_pre_refunded_bond_to_its_redemption(make_bench):
+    params = {"margin": 0.5, "tiers": [{"max_years": 2, "margin": 0.1}]}
+    bench = make_bench(strategy=[{"name": "short", "use": "spread", "params": params, "when": {"max_years": 3}}])
+    load(bench, replace(NEW, maturity=date(2045, 6, 1), redemption=Redemption(date(2028, 6, 1), 100)), price=102)
+    assert Decimal(bench.quote(bond=NEW.id)[132]) == Decimal("101.9")
 
 
 @pytest.mark.parametrize(
@@ -131,6 +140,33 @@ def test_limits_count_the_adjusted_principal_of_a_tips(make_bench):
     bench.load(cpi=CPI)
     load(bench, TIPS, price=98)
     assert (bench.reason(size=100, bond=NEW.id), bench.reason(size=99, bond=NEW.id)) == ("max_position_face", None)
+
+
+def test_a_short_sale_of_a_tips_counts_at_its_adjusted_principal(make_bench):
+    bench = make_bench(limits={"max_short_face": 150_000})
+    bench.load(cpi=CPI)
+    load(bench, TIPS, price=98)
+    assert [bench.reason(side="2", size=size, bond=NEW.id) for size in (100, 99)] == ["max_short_face", None]
+
+
+def test_a_tips_price_that_includes_the_index_ratio_is_held_back_by_the_real_curve(bench):
+    bench.load(cpi=CPI, curves=[flat(4, START), flat(2, START, "real")])
+    load(bench, TIPS, price=98 * 1.506)
+    assert fair(bench) == "held mark"
+    bench.mark(NEW.id, 98)
+    assert fair(bench).price == 98
+
+
+def test_a_factor_falls_with_each_payment_of_a_schedule_that_leaves_out_the_past(bench):
+    sinks = (Sink(SETTLE, 20), Sink(date(2030, 1, 13), 20), Sink(NEW.maturity, 20))
+    load(bench, replace(NEW, factor=0.6, sinks=sinks), price=100)
+    assert fair(bench).principal == 0.4
+
+
+def test_a_bond_that_has_sunk_in_full_is_passed(bench):
+    sinks = tuple(Sink(date(2024 + year, 1, 13), percent) for year, percent in enumerate((33.3, 33.3, 33.4)))
+    load(bench, replace(NEW, factor=0.334, sinks=sinks), price=100)
+    assert fair(bench) == "bad mark"
 
 
 def test_a_tips_follows_the_real_curve_or_a_share_of_the_nominal_one(bench):

@@ -20,11 +20,12 @@ def route(routes: Sequence[StrategyRoute], rfo: Rfo, bond: Bond, settle: date) -
 
 
 def _matches(when: When, rfo: Rfo, bond: Bond, settle: date) -> bool:
+    end = bond.redemption.day if bond.redemption else bond.maturity
     return (
         when.side in (None, rfo.side)
         and when.summon in (None, rfo.summon)
         and _within(when.min_face, rfo.face, when.max_face)
-        and _within(when.min_years, years_between(settle, bond.maturity), when.max_years)
+        and _within(when.min_years, years_between(settle, end), when.max_years)
         and _among(when.product, bond.product)
         and _among(when.rating, bond.rating)
         and _among(when.sector, bond.sector)

@@ -65,7 +65,8 @@ def check_exposure(
     if state.halt and position > 0:
         raise Refusal(Reason.REDUCE_ONLY, state.halt.reason)
     if side is Side.OFFER:
-        _at_most("max_short_face", own.max_short_face, working.offers - state.positions.available(bond))
+        short = working.offers - state.positions.available(bond)
+        _at_most("max_short_face", own.max_short_face, short if risk.principal == 1 else round(short * risk.principal))
     _at_most("max_position_face", own.max_position_face, position)
     if grows > 0 and own.max_issuer_face is not None:
         _at_most("max_issuer_face", own.max_issuer_face, exposure.group(issuer).gross + grows)
