@@ -24,7 +24,7 @@ def de_minimis_range(bond: Bond, settle: date) -> tuple[float, float] | None:
 
     Only a municipal whose terms give its tax status and its issue price counts as tax-exempt.
     """
-    if bond.product != "municipal" or bond.issue_price is None or not _is_exempt(bond.tax_status or ""):
+    if bond.product != "municipal" or bond.issue_price is None or not is_exempt(bond.tax_status or ""):
         return None
     maturity = bond.maturity
     full_years = maturity.year - settle.year - ((maturity.month, maturity.day) < (settle.month, settle.day))
@@ -32,7 +32,7 @@ def de_minimis_range(bond: Bond, settle: date) -> tuple[float, float] | None:
     return low - _POINTS_PER_YEAR * full_years, high - _POINTS_PER_YEAR * full_years
 
 
-def _is_exempt(tax_status: str) -> bool:
+def is_exempt(tax_status: str) -> bool:
     """Vendors put the federal status first, as in "Fed taxable/St tax-exempt"."""
     federal = re.sub("[^a-z]", "", tax_status.casefold().partition("/")[0])
     return bool(federal) and not _TAXABLE.search(federal)
