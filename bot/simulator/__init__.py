@@ -2,7 +2,8 @@
 
 Start with `exchange.py`, which takes the dealer's messages and has no I/O and no clock. `request_flow.py` draws the
 requests, `auctions.py` trades them, and `messages.py` and `feeds.py` write the venue's messages. `link.py` joins a
-dealer to the exchange in memory, and `acceptor.py` does so over sockets.
+dealer to the exchange in memory, and `acceptor.py` does so over sockets. `universe.py` and `issuers.py` make up
+the bonds, and `market.py` moves their prices.
 
 "The practice venue" means one use of the simulator: served over FIX on the addresses of a settings file, for a user's
 bot to connect to. See `bot.practice.venue`.

@@ -2,7 +2,7 @@
 
 A price is a function of the seed, the bond and the time, so asking for one changes no other, and any
 moment can be asked about. It is the starting price at a constant yield, moved by parallel shifts of the
-curve and by random moves of the bond's own. A mark is the same price an hour late.
+curve and by random moves of the bond's own, or of its issuer's. A mark is the same price an hour late.
 """
 
 from collections.abc import Iterable
@@ -22,6 +22,7 @@ from bot.bonds.pricing import Pricing, years_between
 from bot.bonds.quotable import why_unquotable
 from bot.bonds.sinking import factor_on
 from bot.bonds.terms import Bond, Unpriceable
+from bot.simulator.issuers import is_marked, moves_with_issuer
 from bot.simulator.scenario import Scenario
 from bot.simulator.structures import made_up_cpi
 from bot.simulator.universe import BENCHMARK_YEARS, made_up_curve
@@ -32,6 +33,8 @@ _CURVE_BP_PER_DAY = 4.0
 _MUNICIPAL_BETA = 0.6
 _OWN_DEVIATION = {"treasury": 0.001, "agency": 0.0015, "corporate": 0.002, "municipal": 0.002}
 """The standard deviation of a bond's own moves, as a fraction of its price, from a duration of four years up."""
+_ISSUER_DEVIATION_BP, _ISSUE_DEVIATION_BP = 4.0, 1.0
+"""For bonds that move with their issuer, the deviations in yield of the issuer's moves and of each bond's own."""
 
 
 class Valuation(Struct, frozen=True, gc=False):
@@ -68,6 +71,7 @@ class Market:
         generator = np.random.default_rng(crc32(f"prices {scenario.seed}".encode()))
         self._own_moves = _MeanRevertingPath(generator, step=60, memory=60)
         self._rate_moves = _MeanRevertingPath(generator, step=300, memory=288 * 8)
+        self._issuer_moves = _MeanRevertingPath(generator, step=300, memory=288 * 2)
         self._valuation = lru_cache(maxsize=100_000)(self._value_bond)
         self.benchmarks = self._nearest_to_tenors()
         """The IDs of the Treasuries that follow the curve alone."""
@@ -86,10 +90,11 @@ class Market:
         return Curve(self._curve.name, datetime.fromtimestamp(now, UTC), self._curve.years, yields)
 
     def marks(self, now: float) -> dict[str, float]:
-        """Returns the dealer's mark for each bond that came with a price. At the start, the mark is that price."""
+        """Returns the dealer's marks, for bonds that came with a price. At the start, a mark is that price."""
         return {
             bond_id: round(self._price(bond_id, self.valuation(bond_id, now), now - MARK_LAG_SECONDS), 6)
             for bond_id in self._starting_prices
+            if is_marked(self.bonds[bond_id])
         }
 
     def marked_curve(self, now: float) -> Curve:
@@ -100,10 +105,15 @@ class Market:
         return self._valuation(bond_id, _day_in_hour(int(now // 3600)))
 
     def _price(self, bond_id: str, valuation: Valuation, moment: float) -> float:
-        product = self.bonds[bond_id].product
+        product = (bond := self.bonds[bond_id]).product
         beta = _MUNICIPAL_BETA if product == "municipal" else 1.0
         move = -valuation.duration * beta * self._curve_shift_bp(moment) / 10_000
-        if bond_id not in self.benchmarks:
+        if moves_with_issuer(bond):
+            seconds = moment - self._origin
+            shift_bp = _ISSUER_DEVIATION_BP * self._issuer_moves.change(crc32(bond_id[:8].encode()), seconds)
+            shift_bp += _ISSUE_DEVIATION_BP * self._own_moves.change(crc32(bond_id.encode()), seconds)
+            move -= valuation.duration * shift_bp / 10_000
+        elif bond_id not in self.benchmarks:
             own = self._own_moves.change(crc32(bond_id.encode()), moment - self._origin)
             move += own * _OWN_DEVIATION[product] * min(1.0, valuation.duration / 4)
         return valuation.price * exp(move)

@@ -21,9 +21,9 @@ FIRST_STRUCTURED = 189
 
 _CURVE_YEARS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 30)
 _CURVE_YIELDS = (3.70, 3.72, 3.75, 3.78, 3.85, 3.90, 4.00, 4.15, 4.35, 4.90)
-_CHARACTERS = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"
-_NAMES = ("Make-Believe", "Imaginary", "Fictional", "Pretend", "Invented", "Mythical", "Unreal", "Storybook")
-_SECTORS = {
+CHARACTERS = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"
+NAMES = ("Make-Believe", "Imaginary", "Fictional", "Pretend", "Invented", "Mythical", "Unreal", "Storybook")
+SECTORS = {
     "Widgets": "industrials",
     "Airships": "transport",
     "Piggy Banks": "financials",
@@ -31,10 +31,10 @@ _SECTORS = {
     "Elixirs": "health care",
     "Teleporters": "technology",
 }
-_PLACES = ("Atlantis", "Lilliput", "Erewhon", "Ruritania", "Cockaigne", "Brobdingnag")
-_PURPOSES = {"Schools": "education", "Waterworks": "utilities", "Turnpike": "transport"}
-_STATES = ("CA", "FL", "IL", "NY", "TX")
-_SPREADS = {"AAA": 0.3, "AA": 0.5, "A": 0.8, "BBB": 1.3, "BB": 2.4}
+PLACES = ("Atlantis", "Lilliput", "Erewhon", "Ruritania", "Cockaigne", "Brobdingnag")
+PURPOSES = {"Schools": "education", "Waterworks": "utilities", "Turnpike": "transport"}
+STATES = ("CA", "FL", "IL", "NY", "TX")
+SPREADS = {"AAA": 0.3, "AA": 0.5, "A": 0.8, "BBB": 1.3, "BB": 2.4}
 _UNQUOTABLE_TERMS: tuple[dict[str, Any], ...] = ({"kind": "floater"}, {"status": "defaulted"}, {"factor": 0.8})
 
 
@@ -71,7 +71,12 @@ def made_up_bonds(count: int, seed: int, day: date) -> Iterator[tuple[Bond, floa
 def certification_bond(day: date) -> Bond:
     """Returns the bond in which a certifying dealer gets its requests. `made_up_bonds` never gives its identifiers."""
     bond = Bond("", "corporate", 5.0, date(day.year + 5, 6, 15), calls=(), issuer="Certification Test")
-    return _with_identifiers(bond, 1000 * len(_CHARACTERS) ** 3 - 1)
+    return _with_identifiers(bond, 1000 * len(CHARACTERS) ** 3 - 1)
+
+
+def code_of(number: int) -> str:
+    """Returns the number's last three digits in the characters of a CUSIP."""
+    return "".join(CHARACTERS[number // len(CHARACTERS) ** place % len(CHARACTERS)] for place in (2, 1, 0))
 
 
 def _benchmark(day: date, years: int, curve: Curve) -> Bond:
@@ -92,22 +97,22 @@ def _treasury(random: Random, day: date) -> tuple[Bond, float]:
 def _agency(random: Random, day: date) -> tuple[Bond, float]:
     maturity = _maturity(random, day, 12)
     coupon, calls = _eighths(random.uniform(3, 5.5)), _calls(random, day, maturity)
-    issuer = f"{random.choice(_NAMES)} Castle Loan Bank"
+    issuer = f"{random.choice(NAMES)} Castle Loan Bank"
     bond = Bond("", "agency", coupon, maturity, calls=calls, issuer=issuer, rating="AA")
     return bond, random.uniform(0.05, 0.3)
 
 
 def _corporate(random: Random, day: date) -> tuple[Bond, float]:
-    maturity, name, trade = _maturity(random, day, 25), random.choice(_NAMES), random.choice([*_SECTORS])
-    rating = [*_SPREADS][len(name + trade) % len(_SPREADS)]  # An issuer has one rating.
-    coupon, calls = _eighths(random.uniform(2.5, 5.5) + _SPREADS[rating]), _calls(random, day, maturity)
-    issuer, sector = f"{name} {trade}", _SECTORS[trade]
+    maturity, name, trade = _maturity(random, day, 25), random.choice(NAMES), random.choice([*SECTORS])
+    rating = [*SPREADS][len(name + trade) % len(SPREADS)]  # An issuer has one rating.
+    coupon, calls = _eighths(random.uniform(2.5, 5.5) + SPREADS[rating]), _calls(random, day, maturity)
+    issuer, sector = f"{name} {trade}", SECTORS[trade]
     bond = Bond("", "corporate", coupon, maturity, calls=calls, issuer=issuer, sector=sector, rating=rating)
-    return bond, _SPREADS[rating] * random.uniform(0.8, 1.2)
+    return bond, SPREADS[rating] * random.uniform(0.8, 1.2)
 
 
 def _municipal(random: Random, day: date) -> tuple[Bond, float]:
-    maturity, place, purpose = _maturity(random, day, 25), random.choice(_PLACES), random.choice([*_PURPOSES])
+    maturity, place, purpose = _maturity(random, day, 25), random.choice(PLACES), random.choice([*PURPOSES])
     bond = Bond(
         "",
         "municipal",
@@ -117,9 +122,9 @@ def _municipal(random: Random, day: date) -> tuple[Bond, float]:
         min_denomination=5000,
         increment=5000,
         issuer=f"{place} {purpose}",
-        sector=_PURPOSES[purpose],
+        sector=PURPOSES[purpose],
         rating="AA",
-        state=_STATES[_PLACES.index(place) % len(_STATES)],
+        state=STATES[PLACES.index(place) % len(STATES)],
         tax_status="exempt",
         issue_price=100.0,
     )
@@ -145,11 +150,7 @@ def _eighths(coupon: float) -> float:
 
 def _with_identifiers(bond: Bond, number: int) -> Bond:
     """Gives the bond identifiers that no real bond has, since CUSIP keeps issuers from 990000 for private use."""
-    code, rest = "", number
-    for _ in range(3):
-        rest, place = divmod(rest, len(_CHARACTERS))
-        code = _CHARACTERS[place] + code
-    cusip = cusip_with_check(f"99{rest:03}{code}")
+    cusip = cusip_with_check(f"99{number // len(CHARACTERS) ** 3:03}{code_of(number)}")
     return replace(
         bond,
         id=isin_of(cusip),
