@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from bot.bonds.pricing import Pricing
 from bot.bonds.tax import de_minimis_range
 from bot.bonds.terms import Bond
+from bot.model.estimates import Basis
 from bot.model.trades import Side
 from bot.model.view import NO_BOOK, Book, Fair, Level, LiveQuote, Pass, Quote, Rfo, View
 
@@ -26,6 +27,7 @@ __all__ = [
     "Side",
     "Strategy",
     "View",
+    "band_margin",
     "make_rfo",
     "make_view",
     "near_de_minimis",
@@ -81,6 +83,14 @@ def near_de_minimis(view: View, within_bp: float) -> bool:
     return threshold[0] - reach < view.fair.price < threshold[1] + reach
 
 
+def band_margin(view: View, share: float) -> dict[str, float]:
+    """Returns that share of an estimate's band in points, as a part of a margin named "band". A mark has no such part.
+
+    We win most often where an estimate is most wrong, so a margin that ignores the band loses money.
+    """
+    return {"band": share * view.fair.band_bp * view.fair.dv01} if share and view.fair.band_bp else {}
+
+
 def make_rfo(side: str = "bid", face: int = 100_000, *, summon: bool = False) -> Rfo:
     """Returns an RFO for a test. The side is ours: "bid" or "offer"."""
     return Rfo("RFO-1", Side(side), face, summon)
@@ -100,9 +110,12 @@ def make_view(
     fees: float = 0.0,
     tick: float = 0.001,
     quote: LiveQuote | None = None,
+    basis: Basis = "mark",
+    band_bp: float | None = None,
 ) -> View:
     """Returns a view for a test, with a fair value of `price`. The default bond is a five-year 5% corporate."""
     value = Pricing(bond, settle).at_price(price)
     as_of = datetime.combine(settle, time(), UTC) - timedelta(seconds=age)
     fair = Fair(price, value.yield_, spread, value.duration, value.dv01, value.workout, age, as_of, None, mark=price)
-    return View(bond, replace(fair, principal=bond.factor), book, position, dv01, time_left, settle, fees, tick, quote)
+    fair = replace(fair, principal=bond.factor, basis=basis, band_bp=band_bp)
+    return View(bond, fair, book, position, dv01, time_left, settle, fees, tick, quote)

@@ -1,6 +1,6 @@
 """The `compete` strategy."""
 
-from bot.api import Field, Pass, Quote, Rfo, Strategy, View, near_de_minimis
+from bot.api import Field, Pass, Quote, Rfo, Strategy, View, band_margin, near_de_minimis
 
 NOISE = 1e-9
 
@@ -14,6 +14,8 @@ class Compete(Strategy):
         floor: float = Field(0.1, ge=0)
         """The least margin after fees, in points."""
         max_changes: int = Field(5, ge=0)
+        band_share: float = Field(0.5, ge=0)
+        """The share of an estimate's band that is added to the margin and to the floor."""
         de_minimis_bp: float = Field(15, ge=0)
 
     params: Params
@@ -21,10 +23,10 @@ class Compete(Strategy):
     def price(self, rfo: Rfo, view: View) -> Quote | Pass:
         if near_de_minimis(view, self.params.de_minimis_bp):
             return Pass("near de minimis")
-        parts = {"margin": self.params.margin}
+        parts = {"margin": self.params.margin} | band_margin(view, self.params.band_share)
         if (rival := best_rival(rfo, view)) is not None:
-            parts["to beat the best rival"] = min(margin_at(rival, rfo, view) - view.tick - self.params.margin, 0)
-        if (shortfall := view.fees + self.params.floor - sum(parts.values())) > 0:
+            parts["to beat the best rival"] = min(margin_at(rival, rfo, view) - view.tick - sum(parts.values()), 0)
+        if (shortfall := self._floor(view) - sum(parts.values())) > 0:
             parts["up to the floor"] = shortfall
         return Quote(view.fair.price - rfo.sign * sum(parts.values()), parts=parts)
 
@@ -34,13 +36,16 @@ class Compete(Strategy):
         may_change = view.quote.changes < self.params.max_changes
         if isinstance(wanted, Pass):
             return wanted
-        if margin_at(ours, rfo, view) < view.fees + self.params.floor - NOISE:
+        if margin_at(ours, rfo, view) < self._floor(view) - NOISE:
             return wanted if may_change else Pass("past the floor")
         # A leading quote is not widened, because a feed of best prices alone hides the rivals behind it.
         rival = best_rival(rfo, view)
         caught = rival is not None and rfo.sign * (rival - ours) > -NOISE
         can_improve = rfo.sign * (wanted.price - ours) > view.tick - NOISE
         return wanted if may_change and caught and can_improve else None
+
+    def _floor(self, view: View) -> float:
+        return view.fees + self.params.floor + sum(band_margin(view, self.params.band_share).values())
 
 
 def best_rival(rfo: Rfo, view: View) -> float | None:

@@ -6,7 +6,7 @@ The costs of position and of DV01 are linear, as in the approximation of Guéant
 from functools import cache
 from math import erf, exp, log, sqrt
 
-from bot.api import Field, Pass, Quote, Rfo, Strategy, View, near_de_minimis
+from bot.api import Field, Pass, Quote, Rfo, Strategy, View, band_margin, near_de_minimis
 
 
 class Inventory(Strategy):
@@ -28,6 +28,8 @@ class Inventory(Strategy):
         target_dv01: float = 0
         floor: float = 0
         """The least margin after fees, in points, however much we want the trade."""
+        band_share: float = Field(0.5, ge=0)
+        """The share of an estimate's band that is added to the cost of a win and to the floor."""
         de_minimis_bp: float = Field(15, ge=0)
 
     params: Params
@@ -45,9 +47,10 @@ class Inventory(Strategy):
             "position": params.position_cost * face / 1_000_000,
             "book DV01": params.dv01_cost * dv01 / 1000 * view.fair.dv01,
         }
+        parts |= band_margin(view, params.band_share)
         cost = sum(parts.values())
         parts["markup"] = (1 + lambert_w_of_exp(-params.alpha - params.beta * cost - 1)) / params.beta
-        if (shortfall := view.fees + params.floor - sum(parts.values())) > 0:
+        if (shortfall := view.fees + params.floor + parts.get("band", 0) - sum(parts.values())) > 0:
             parts["up to the floor"] = shortfall
         return Quote(view.fair.price - rfo.sign * sum(parts.values()), parts=parts)
 

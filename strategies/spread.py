@@ -1,6 +1,6 @@
 """The `spread` strategy."""
 
-from bot.api import Field, Pass, Quote, Rfo, Strategy, View, near_de_minimis
+from bot.api import Field, Pass, Quote, Rfo, Strategy, View, band_margin, near_de_minimis
 
 
 class Margin(Strategy.Params):
@@ -43,13 +43,15 @@ class Tier(Margin):
 
 
 class Spread(Strategy):
-    """Quotes a set margin from fair value, by size and maturity, and wider as the mark ages."""
+    """Quotes a set margin from fair value, by size and maturity, and wider as the mark ages or the band grows."""
 
     class Params(Margin):
         tiers: tuple[Tier, ...] = ()
         """The first tier that fits the request gives the margin."""
         widen_per_hour: float = Field(0, ge=0)
         """The share of the margin that is added for each hour of the mark's age."""
+        band_share: float = Field(0.5, ge=0)
+        """The share of an estimate's band that is added to the margin."""
         de_minimis_bp: float = Field(15, ge=0)
 
     params: Params
@@ -61,6 +63,7 @@ class Spread(Strategy):
         parts = {"margin": margin.points(rfo, view)}
         if self.params.widen_per_hour:
             parts["age of the mark"] = abs(parts["margin"]) * self.params.widen_per_hour * view.fair.age / 3600
+        parts |= band_margin(view, self.params.band_share)
         return Quote(view.fair.price - rfo.sign * sum(parts.values()), parts=parts)
 
     def _tier(self, rfo: Rfo, view: View) -> Margin:

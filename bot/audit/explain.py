@@ -6,6 +6,7 @@ from typing import Literal
 
 import msgspec
 
+from bot.audit.estimates import basis_text, evidence_text, whole
 from bot.audit.narration import narrate
 from bot.model import facts, inputs
 from bot.model.facts import QuoteEvent
@@ -66,6 +67,9 @@ class Explanation(msgspec.Struct):
         title = f"{self.rfo_id or 'No RFO of ours'}: {self.outcome}{shadow}{reason}"
         lines = [title, "", f"{self.steps[0].time:%F} (UTC)"]
         lines += (f"  {step.time:%T.%f}"[:-3] + f"  {step.says}" for step in self.steps)
+        if self.fair and self.fair.band_bp is not None:
+            lines += ["", f"The estimate: a yield of {self.fair.yield_:.3f}% on {basis_text(self.fair)}"]
+            lines += (f"  {evidence_text(each)}" for each in self.fair.evidence)
         if self.build_up and self.price is not None:
             lines += ["", "The price", *(f"  {name:<24}{points:12.6f}" for name, points in self.build_up)]
             lines.append(f"  {self.side!s:<24}{self.price:12.6f}")
@@ -98,7 +102,8 @@ def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
 
 def price_build_up(fair: Fair, proposal: Quote, side: Side, price: Decimal) -> list[tuple[str, float]]:
     """Returns the named amounts, in points, that lead from the mark to the quoted price."""
-    lines = [("mark", fair.mark), ("roll to settlement", fair.roll), ("curve move", fair.curve_move)]
+    start = "mark" if fair.band_bp is None else "estimate"
+    lines = [(start, fair.mark), ("roll to settlement", fair.roll), ("curve move", fair.curve_move)]
     lines += [(name, -side.sign * points) for name, points in (proposal.parts or {}).items()]
     if abs(rest := proposal.price - sum(points for _, points in lines)) > 1e-9 or not proposal.parts:
         lines.append(("other margin" if proposal.parts else "margin", rest))
@@ -114,7 +119,7 @@ def _update_summary(result: Explanation, record: inputs.Record) -> None:
         case facts.RfoOpened():
             result.id = record.bond
         case facts.PriceRequested() if result.quote_id is None:
-            result.strategy, result.fair = record.strategy, record.fair
+            result.strategy, result.fair = record.strategy, whole(record.fair)
         case facts.Passed(repeat=False):
             result.outcome, result.reason, result.detail = "passed", record.reason, record.detail
             result.limit, result.value, result.price = record.limit, record.value, None

@@ -3,6 +3,7 @@
 The sentences are part of the JSON of `explain`, and tests/store/test_released.py pins those that a release has given.
 """
 
+from bot.audit.estimates import basis_text
 from bot.model import facts, inputs
 from bot.model.facts import QuoteEvent
 from bot.model.moment import Moment
@@ -59,10 +60,11 @@ def _about_pricing(record: inputs.Record, at: Moment) -> str | None:
             seconds = at.until(record.answer_by)
             return f"{seconds:.3f} s to answer; a quote would expire at {record.expires.wall:%T} UTC."
         case facts.PriceRequested(fair=fair):
-            source = f" from {fair.source}" if fair.source else ""
+            source = f"the mark from {fair.source}" if fair.source else "the mark"
+            source = source if fair.band_bp is None else f"an estimate ({basis_text(fair)})"
             principal = f"A dollar of face is {fair.principal:.8g} of principal. " if fair.principal != 1 else ""
             return (
-                f"Fair value is {fair.price:.4f}, a yield of {fair.yield_:.4f}%, on the mark{source} "
+                f"Fair value is {fair.price:.4f}, a yield of {fair.yield_:.4f}%, on {source} "
                 f'of {fair.as_of:%F %R} UTC. {principal}Asked the strategy "{record.strategy}" '
                 f"(settings version {record.version}, data batch {record.batch})."
             )

@@ -28,6 +28,7 @@ from bot.engine.kernel import Kernel
 from bot.engine.ports import ScratchTrail
 from bot.model import facts, inputs
 from bot.model.commands import AddTrades, Command, Resume
+from bot.model.estimates import StandInData
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Listing
 from bot.model.view import PricingJob
@@ -272,6 +273,10 @@ class Backtest:
 
     def find(self, identifier: str, batch: int) -> Listing | None:
         return self._timeline.find(identifier, batch)
+
+    @property
+    def stand_ins(self) -> StandInData:
+        return self._timeline.stand_ins
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
         return self._timeline.curves(name, batch)

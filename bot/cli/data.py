@@ -1,4 +1,7 @@
-"""The commands about bonds and their marks: bond, calc, marks and securities. `data_import.py` has import."""
+"""The commands about bonds and their marks: bond, calc, estimate, marks and securities.
+
+`data_import.py` has import.
+"""
 
 import csv
 import sys
@@ -8,7 +11,7 @@ import typer
 
 from bot.cli import data_import, options
 from bot.cli.options import DEFAULT_CONFIG, Config, Json, import_options, read_settings
-from bot.cli.output import MAX_LISTED, print_json, print_result
+from bot.cli.output import MAX_LISTED, print_json, print_result, print_table
 from bot.model.errors import Failure
 
 app = typer.Typer()
@@ -31,6 +34,8 @@ def bond(
 
     Example: rfobot bond 91282CDJ7
     """
+    from bot.audit.estimates import evidence_text
+    from bot.system.text import printable
     from bot.tools.bond import describe_bond
 
     fields = describe_bond(read_settings(config), identifier, as_of)
@@ -42,6 +47,9 @@ def bond(
     lines += (fields.pop("analytics") or {}).items()
     fair, no_fair_value = fields.pop("fair"), fields.pop("no_fair_value")
     lines.append(("fair value", fair["price"]) if fair else ("no fair value", no_fair_value))
+    if fair and fair["band_bp"] is not None:
+        lines += [("fair yield", fair["yield"]), ("basis", fair["basis"]), ("band", f"{fair['band_bp']:g} bp")]
+        lines += (("evidence", printable(evidence_text(each))) for each in fair["evidence"])
     lines += [("principal", fair["principal"])] if fair and fair["principal"] != 1 else []
     fields["calls"] = fields["calls"] or "unknown"
     fields["end_of_month"] = {True: "yes", False: "no"}.get(fields["end_of_month"])
@@ -92,6 +100,36 @@ def calc(
     csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
     if errors:
         raise Failure("\n  ".join([f"Rows without an answer: {len(errors):,}", *errors[:MAX_LISTED]]))
+
+
+@app.command()
+def estimate(
+    force: Annotated[bool, typer.Option("--force", help="Use a fit even if it is much worse than the last.")] = False,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Fit the comparables now, and say how well they predict marks that were left out.
+
+    A running bot uses the fit at once. An import of marks makes one too.
+
+    Example: rfobot estimate
+    """
+    from bot.tools.estimate import estimate
+
+    report = estimate(read_settings(config), force)
+    if json:
+        print_json(report)
+    else:
+        headings = ["product", "bonds", "marks", "median error", "mean error", "band held", "quotable"]
+        print_table(headings, (each.cells() for each in report.products))
+        print(f"\n{report.quotable:.0%} of the {report.bonds:,} stored bonds can now be quoted.")
+        for line in (*(each.shares() for each in report.products), *report.notes):
+            print(line)
+    problems = [each.problem for each in report.products if each.problem]
+    if not report.ok:
+        raise Failure("\n".join(problems))
+    for problem in () if json else problems:
+        print(problem)
 
 
 @marks.command()

@@ -115,6 +115,31 @@ def curve(
 
 
 @app.command()
+def spreads(
+    file: File,
+    product: options.Product = None,
+    as_of: AsOf = None,
+    force: Force = False,
+    profile: Profile = None,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Load the desk's grid of spreads, from which a bond with no fresh mark can be estimated.
+
+    The columns are years and spread, and any of issuer, state, sector, rating and product. The file replaces the rows
+    of the products that it names.
+
+    Example: rfobot import spreads muni-grid.csv --product municipal
+    """
+    _import("spreads", **locals())
+
+
+@app.command()
 def positions(
     file: File,
     partial: Annotated[bool, typer.Option("--partial", help="Leave bonds that are not listed as they are.")] = False,
@@ -167,6 +192,15 @@ _add_plain_command(
     The columns are trade_id, id, side, face, price and time.
 
     Example: rfobot import trades voice-trades.csv
+    """,
+)
+_add_plain_command(
+    "prints",
+    """Load trades that others have done, from which a bond with no fresh mark can be estimated.
+
+    The columns are id, time, price and face, and side: customer bought, customer sold or inter-dealer.
+
+    Example: rfobot import prints trace-today.csv
     """,
 )
 _add_plain_command(

@@ -56,6 +56,7 @@ def preview(
 
     Example: rfobot preview list.csv
     """
+    from bot.system.text import printable
     from bot.tools.preview import preview
 
     result = preview(config, file, import_options(map_, sheet=sheet, decimal=decimal))
@@ -66,6 +67,8 @@ def preview(
         ["line", "id", "side", "face", "strategy", "price", "why"],
         ((rfo.line, rfo.id, rfo.side, rfo.face, rfo.strategy, rfo.price or "pass", rfo.why) for rfo in result.rfos),
     )
+    if estimates := [printable(line) for rfo in result.rfos for line in rfo.estimate_lines()]:
+        print("", *estimates, sep="\n")
     quoted = sum(rfo.outcome == "quoted" for rfo in result.rfos)
     print(f"\n{quoted:,} quoted, {len(result.rfos) - quoted:,} passed. Nothing was sent.", *result.notes, sep="\n")
 

@@ -8,7 +8,20 @@ from pydantic import AliasChoices, BeforeValidator, Field
 from bot.bonds.terms import Product
 from bot.config.values import Section
 
-Kind = Literal["bonds", "restricted", "calls", "sinks", "steps", "cpi", "curve", "marks", "positions", "trades"]
+Kind = Literal[
+    "bonds",
+    "restricted",
+    "calls",
+    "sinks",
+    "steps",
+    "cpi",
+    "curve",
+    "marks",
+    "spreads",
+    "prints",
+    "positions",
+    "trades",
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 """Files that arrive together are imported in this order, since the others refer to bonds, and a spread to its curve."""
 

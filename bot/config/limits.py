@@ -14,6 +14,8 @@ from bot.config.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, 
 
 LONGEST_WINDOW = 3600
 """The most seconds that `one_way_window` may be, and so how long the core remembers the DV01 of a fill."""
+MUNICIPAL_BAND_BP = 25.0
+"""The `max_band_bp` of municipals when the settings give none."""
 
 
 def _parse_blackout(text: str) -> tuple[date | None, time, time]:
@@ -52,6 +54,8 @@ class BondLimits(Section):
     max_mark_jump: OrOff[Amount] = None
     max_curve_age: OrOff[Seconds] = None
     max_curve_move_bp: OrOff[Amount] = None
+    max_band_bp: OrOff[Amount] = 15.0
+    max_estimate_face: OrOff[Count] = None
 
 
 class TotalLimits(Section):
@@ -114,4 +118,7 @@ class Limits(BondLimits, TotalLimits):
             names = BondLimits.model_fields
             return BondLimits(**{name: getattr(own if name in own.model_fields_set else self, name) for name in names})
 
-        return {product: merged(getattr(self, product)) for product in get_args(Product)}
+        limits = {product: merged(getattr(self, product)) for product in get_args(Product)}
+        if "max_band_bp" not in self.model_fields_set | self.municipal.model_fields_set:
+            limits["municipal"] = limits["municipal"].model_copy(update={"max_band_bp": MUNICIPAL_BAND_BP})
+        return limits

@@ -3,7 +3,7 @@
 from collections import Counter
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, SecretStr, field_validator
 
@@ -13,6 +13,7 @@ from bot.config.hours import WEEKDAYS, SequenceReset, Weekday, read_hours
 from bot.config.imports import ImportProfile
 from bot.config.limits import Limits
 from bot.config.values import Address, Amount, Count, Names, Number, OneOrMore, Seconds, Section, WireText, checked_by
+from bot.model.estimates import Basis, StandIn
 from bot.model.inputs import Session
 from bot.model.trades import Side
 
@@ -70,6 +71,7 @@ class When(Section):
     state: Names | None = None
     issuer: Names | None = None
     id: Names | None = None
+    basis: OneOrMore[Basis] | None = None
 
 
 class StrategyRoute(Section):
@@ -110,7 +112,13 @@ class CurveLink(Section):
     beta: Number = 1.0
 
 
-class MunicipalCurveLink(CurveLink):
+class ProductValuation(CurveLink):
+    """One product's table: its curve, and what may stand in for a missing or stale mark, best first."""
+
+    estimates: OneOrMore[StandIn] = ()
+
+
+class MunicipalValuation(ProductValuation):
     """How municipal yields move with a curve. By default it is their own, as they do not track Treasuries."""
 
     curve: str = "municipal"
@@ -129,16 +137,26 @@ class FairValue(Section):
     benchmarks: OneOrMore[str] = ()
     max_benchmark_width_bp: Amount = 3.0
     min_benchmark_face: Count = 100_000
-    treasury: CurveLink = CurveLink()
-    agency: CurveLink = CurveLink()
-    corporate: CurveLink = CurveLink()
-    municipal: MunicipalCurveLink = MunicipalCurveLink()
+    treasury: ProductValuation = ProductValuation()
+    agency: ProductValuation = ProductValuation()
+    corporate: ProductValuation = ProductValuation()
+    municipal: MunicipalValuation = MunicipalValuation()
     tips: TipsCurveLink = TipsCurveLink()
 
     def link_of(self, bond: Bond) -> CurveLink:
         """Returns the table that says how the bond moves with a curve."""
         link: CurveLink = getattr(self, "tips" if bond.kind == "tips" else bond.product)
         return link
+
+    def estimates_for(self, bond: Bond) -> tuple[StandIn, ...]:
+        """Returns what may stand in for the bond's mark, best first."""
+        table: ProductValuation = getattr(self, bond.product)
+        return table.estimates
+
+    def products_on(self, *stand_ins: StandIn) -> list[Product]:
+        """Returns the products that may be quoted on any of those stand-ins, or on any at all if none is named."""
+        wanted = {*(stand_ins or get_args(StandIn))}
+        return [product for product in get_args(Product) if wanted & {*getattr(self, product).estimates}]
 
 
 class Monitor(Section):

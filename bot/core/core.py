@@ -20,6 +20,7 @@ from bot.core.state.lifecycle import OpenRfo, Phase
 from bot.core.state.state import State
 from bot.model import inputs
 from bot.model.entry import Entry
+from bot.model.estimates import FAILED_FIT
 from bot.model.facts import Alerted, Order, PriceKept, PriceRequested, RejectCounted, StrategySwitchedOff
 from bot.model.inputs import Action, Input
 from bot.model.moment import Moment
@@ -154,10 +155,13 @@ def _on_configured(context: Context, _: inputs.Configured) -> Facts:
     yield from quotes.recheck_all(context)
 
 
-def _on_batches_adopted(context: Context, _: inputs.BatchesAdopted) -> Facts:
+def _on_batches_adopted(context: Context, adopted: inputs.BatchesAdopted) -> Facts:
     state, run = context.state, context.state.run
     if state.configured is None:
         return
+    failures = (batch for batch in adopted.batches if batch.kind == FAILED_FIT)
+    for text in {batch.file: None for batch in failures if (context.now.wall - batch.learned).days < 1}:
+        yield Alerted("estimates", text)
     moved = set(run.marked_bonds) if run.assumed_move is None else None
     if context.settings.limits.max_daily_loss is not None:
         yield from halts.check_loss(context)

@@ -10,10 +10,16 @@ from bot.config.settings import Units, Venue
 from bot.fix.decode import SIDES
 from bot.fix.fields import SOH, BadField, Fields, lenient
 from bot.fix.order_book import OrderBook
+from bot.model.estimates import PrintSide
 from bot.model.inputs import FeedStatus, Incident, Session, TradePrinted
 from bot.model.trades import Side
 from bot.model.view import MAX_PRICE, Book, Level
 
+PRINT_SIDES: dict[tuple[str, str], PrintSide] = {
+    ("Taker", "Maker"): "customer bought",
+    ("Maker", "Taker"): "customer sold",
+}
+"""The side of a print, by its buyer (288) and its seller (289)."""
 ENTRY_SIDES = {"0": Side.BID, "1": Side.OFFER}
 TRADE = "2"
 OURS, SAME_FIRM = "L", "M"
@@ -125,7 +131,9 @@ class MarketData:
         if kind in ENTRY_SIDES and self._book_session == "md":
             self._set_best(security, ENTRY_SIDES[kind], entry if resting else None)
         elif kind == TRADE and resting and (terms := _price_and_face(entry, "270", "271", MD_UNITS)):
-            self._update.prints.append(TradePrinted(security, *terms))
+            self._update.prints.append(
+                TradePrinted(security, *terms, PRINT_SIDES.get((entry.get("288"), entry.get("289"))))
+            )
 
     def _set_best(self, security: str, side: Side, entry: Fields | None) -> None:
         key = f"{security} {side.value}"

@@ -34,7 +34,7 @@ TRADES = BondLayout(
 )
 
 _SIDES = {Side.BID: "buy b bid bought bot purchase long l", Side.OFFER: "sell s offer sold sld sale short sellshort"}
-_CANCELLED = re.compile(r"(?i)\b(cancel|cxl|void|bust|reject|delet)")
+CANCELLED = re.compile(r"(?i)\b(cancel|cxl|void|bust|reject|delet)")
 
 Resolve = Callable[[str], str]
 """Returns the store's `Bond.id` for an identifier."""
@@ -89,7 +89,7 @@ def read_positions(
         )
     if several := [bond_id for bond_id, group in lots.items() if len(group) > 1]:
         table.warnings.append(f"Bonds on several rows got their sum: {len(several):,}, such as {several[0]}.")
-    _warn_of_counts([lot.face for group in lots.values() for lot in group], table)
+    warn_of_counts([lot.face for group in lots.values() for lot in group], table)
     stamp = _time_of_positions(own_dates, dates)
     if stamp == (now, True):
         table.warnings.append(
@@ -107,7 +107,7 @@ def read_trades(table: BondTable, now: datetime, allow_dummies: bool, resolve: R
 
     def build(values: Values) -> Trade:
         bond_id = resolve(id_reader.pop_ids(values)[0])
-        if _CANCELLED.search(values.get("status", "")):
+        if CANCELLED.search(values.get("status", "")):
             raise Unreadable(f'its status is "{values["status"][:60]}"')
         require(values, "trade_id", "side", "face", "price")
         face, time = abs(signed_face(values)), dates.stamp(dates.own(values)).as_of
@@ -118,11 +118,11 @@ def read_trades(table: BondTable, now: datetime, allow_dummies: bool, resolve: R
     parsers: dict[str, Parser] = {"trade_id": _trade_id, "side": _side, "status": free_text}
     parsers |= {"face": notation.size("face"), "price": notation.price("price")}
     trades = list(table.read(parsers, build))
-    _warn_of_counts([trade.face for trade in trades], table)
+    warn_of_counts([trade.face for trade in trades], table)
     return trades
 
 
-def _warn_of_counts(faces: list[int], table: BondTable) -> None:
+def warn_of_counts(faces: list[int], table: BondTable) -> None:
     """Warns if the faces look like numbers of bonds, which is how brokers and the venue count."""
     if 2 * sum(0 < abs(face) < 1000 for face in faces) > sum(map(bool, faces)):
         heading = table.columns["face"].heading

@@ -113,13 +113,14 @@ class Bot:
         self._reference_watch = resources.enter_context(closing(StoreWatch(self.reference, self.post)))
         self._guarded_trail = GuardedTrail(self.trail)
         self.wire, self._market = FixWire(venue, system_clock), BookProcess(venue, data_dir, system_clock)
+        self.feed = MarketFeed(self._market, system_clock)
         self.kernel = Kernel(
             clock=system_clock,
             trail=self._guarded_trail,
             reference=self.reference,
             pricer=self._loaded.pool,
             wire=self.wire,
-            feed=MarketFeed(self._market, system_clock),
+            feed=self.feed,
         )
         self.kernel.engine.on_alert.append(_log_alert)
         self.command_server = CommandServer(self.kernel, self._loaded)

@@ -5,7 +5,7 @@ sends each bond's book once at most. A book that has to wait is sent as it stand
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from math import inf
 from typing import Protocol
@@ -15,7 +15,7 @@ from bot.config.settings import Settings
 from bot.core.state.state import State
 from bot.fix.market_data import MarketUpdate
 from bot.model.errors import Failure
-from bot.model.inputs import BookChanged, BookCleared, Incident, Input, LoggedOut, MarketStatus
+from bot.model.inputs import BookChanged, BookCleared, Incident, Input, LoggedOut, MarketStatus, TradePrinted
 from bot.model.reference import Listing, Reference
 from bot.model.view import Book
 from bot.system.clock import Clock
@@ -53,6 +53,8 @@ class MarketFeed:
 
     def __init__(self, market: BookSource, clock: Clock) -> None:
         self._market, self._clock = market, clock
+        self.on_prints: Callable[[list[TradePrinted]], None] = lambda prints: None
+        """Is given every print, including those in bonds that the core is not interested in."""
         self._subscriptions: dict[str, Subscription] = {}
         self._benchmarks: dict[str, None] = {}
         self._benchmarks_as_of: object = None
@@ -131,6 +133,8 @@ class MarketFeed:
     def _receive(self) -> None:
         update, now, subscribed = self._market.take_update(), self._clock().steady, self._subscriptions
         self._ready += update.notices
+        if update.prints:
+            self.on_prints(update.prints)
         for trade in update.prints:
             if trade.security in subscribed and now <= subscribed[trade.security].until:
                 self._ready.append(trade)

@@ -11,6 +11,7 @@ from typing import Any, Literal
 from msgspec import Struct, field
 
 from bot.model.commands import Command
+from bot.model.estimates import PrintSide
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Restriction
 from bot.model.trades import Side
@@ -281,6 +282,8 @@ class TradePrinted(Input, frozen=True, tag="print"):
     security: str
     price: float
     face: int
+    side: PrintSide | None = None
+    """The taker's side, if the venue says. The taker is counted as a customer."""
 
 
 class FeedStatus(Input, frozen=True, tag="feed"):

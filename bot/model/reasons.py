@@ -44,6 +44,10 @@ class Reason(StrEnum):
     NO_CPI = "no cpi"
     NO_CURVE = "no curve"
     STALE_CURVE = "stale curve"
+    STALE_PRINTS = "stale prints"
+    STALE_GRID = "stale grid"
+    STALE_FIT = "stale fit"
+    NO_COMPARABLES = "no comparables"
     BLACKOUT = "blackout"
 
     NO_STRATEGY = "no strategy"

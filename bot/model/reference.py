@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
-from functools import lru_cache
 from typing import Protocol
 
 from msgspec import Struct
@@ -11,12 +10,8 @@ from msgspec import Struct
 from bot.bonds.curve import Curve
 from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
-
-
-@lru_cache(maxsize=1024)
-def name_key(name: str | None) -> str:
-    """Returns the form in which the names of curves and of sources are compared, which ignores case and spacing."""
-    return "".join((name or "").casefold().split())
+from bot.model.estimates import StandInData
+from bot.model.names import name_key as name_key
 
 
 class Mark(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -78,6 +73,9 @@ class Reference(Protocol):
 
     Each answer is as of the given `batch`, and so never changes. Batch 0 is the empty store.
     """
+
+    @property
+    def stand_ins(self) -> StandInData: ...
 
     def find(self, identifier: str, batch: int) -> Listing | None:
         """Looks a bond up by ISIN, CUSIP or FIGI."""

@@ -6,6 +6,7 @@ from msgspec import Struct, field
 
 from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond
+from bot.model.estimates import Basis, Evidence
 from bot.model.trades import Side
 
 MAX_PRICE = 1000
@@ -57,6 +58,12 @@ class Fair(Struct, frozen=True, omit_defaults=True):
 
     Prices and `dv01` are in percent of principal, so a trade's money is face times `principal` times price / 100.
     """
+    basis: Basis = "mark"
+    """What the value rests on. For an estimate, `mark`, `as_of` and `age` are those of the estimate."""
+    band_bp: float | None = None
+    """Half the width of the range that should hold an estimate's true yield nine times in ten. None for a mark."""
+    evidence: tuple[Evidence, ...] = ()
+    """The few marks, prints or rows of the grid that weighed most in an estimate, heaviest first."""
 
 
 class Level(Struct, frozen=True, omit_defaults=True):

@@ -16,6 +16,7 @@ from bot.control.command_folder import CommandFolder
 from bot.control.snapshots import read_trail_for_state
 from bot.core.apply import apply
 from bot.core.context import Context
+from bot.core.risk.gate import check_band
 from bot.core.risk.usage import limit_usage
 from bot.core.state.state import State
 from bot.engine.follower import restore
@@ -43,6 +44,7 @@ ADVICE: dict[str, str] = {
     Reason.HELD_MARK: "Look at each with `rfobot bond`, and release it with `rfobot marks accept`.",
     Reason.NO_CURVE: "Load it with `rfobot import curve`.",
     Reason.STALE_CURVE: "Load a newer curve or newer marks, or see limits.max_curve_age.",
+    Reason.STALE_FIT: "Load newer marks, which the comparables are then fitted to.",
     Reason.UNKNOWN_CALLS: "Give `calls` with the bonds' terms, or mark them by price.",
 }
 
@@ -145,7 +147,8 @@ def _examine_bonds(result: CheckResult, context: Context, reference: ReferenceSt
             break
         result.bonds += 1
         try:
-            context.valuer.fair(context.valuer.listing(listing.bond.id), context.now.wall)
+            fair = context.valuer.fair(context.valuer.listing(listing.bond.id), context.now.wall)
+            check_band(context.settings.limits.by_product[listing.bond.product], fair)
             result.quotable += 1
         except Refusal as refusal:
             passes[refusal.reason] += 1
@@ -224,7 +227,9 @@ def _settings_problems(settings: Settings) -> Iterator[str]:
 def _settings_warnings(settings: Settings) -> Iterator[str]:
     limits = settings.limits
     caps = (name for name in Limits.model_fields if name.startswith("max_") or name == "min_margin")
-    if off := [name for name in caps if getattr(limits, name) is None and name != "max_mark_age"]:
+    estimates = settings.fair_value.products_on()
+    idle = ("max_mark_age",) if estimates else ("max_mark_age", "max_band_bp", "max_estimate_face")
+    if off := [name for name in caps if getattr(limits, name) is None and name not in idle]:
         yield f"These limits are off: {', '.join(off)}."
     if limits.min_margin is not None and limits.min_margin < 0:
         yield "limits.min_margin is negative, so a quote may be worse for us than fair value."

@@ -22,10 +22,13 @@ from bot.model.reference import Mark, Restriction, name_key
 from bot.model.restricted import RestrictedList
 from bot.store.opening import open_reference
 from bot.store.reference.writer import BatchWriter
+from bot.tools.estimate import refit_after_import
 from bot.tools.import_job import ImportJob, ImportResult, examples, result_of
+from bot.tools.import_stand_ins import load_prints, load_spreads
 from bot.tools.marks import curve_check, jump_check
 
 _NO_FLAGS = ImportOptions()
+_BEARS_ON_FITS = ("bonds", "calls", "sinks", "steps", "curve", "marks")
 
 
 def import_file(
@@ -40,7 +43,12 @@ def import_file(
     options = options.with_profile(settings.profiles)
     with open_grids(path, progress) as grids, open_reference(settings) as store:
         name = path.name.encode(errors="backslashreplace").decode()
-        return _LOADERS[kind](ImportJob(settings, store, name, grids, options, progress, clock))
+        result = _LOADERS[kind](ImportJob(settings, store, name, grids, options, progress, clock))
+        if kind in _BEARS_ON_FITS and not options.dry_run:
+            notes, warnings = refit_after_import(store, settings, clock, of_curve=kind == "curve")
+            result.notes += notes
+            result.warnings += warnings
+    return result
 
 
 def _load_bonds(job: ImportJob) -> ImportResult:
@@ -234,6 +242,8 @@ _LOADERS: dict[Kind, Callable[[ImportJob], ImportResult]] = {
     "restricted": _load_restricted,
     "curve": _load_curve,
     "marks": _load_marks,
+    "spreads": load_spreads,
+    "prints": load_prints,
     "positions": _load_positions,
     "trades": _load_trades,
 }

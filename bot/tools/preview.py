@@ -12,6 +12,7 @@ from typing import Literal
 import msgspec
 from msgspec.structs import replace
 
+from bot.audit.estimates import basis_text, evidence_text, whole
 from bot.audit.explain import price_build_up
 from bot.control.command_folder import CommandFolder
 from bot.control.snapshots import read_trail_for_state
@@ -58,11 +59,18 @@ class PreviewLine(msgspec.Struct):
     def why(self) -> str:
         if self.price is None:
             return f"{self.reason}: {self.detail}" if self.detail else str(self.reason)
-        (_, mark), *steps = self.build_up
+        (start, mark), *steps = self.build_up
         size = f"; for {self.quoted_face:,} only" if self.quoted_face != self.face else ""
         size += "; all or none" if self.all_or_none else ""
         shown = (f"{name} {points:+.4f}" for name, points in steps if round(points, 4))
-        return ", ".join([f"mark {mark:.4f}", *shown]) + size
+        return ", ".join([f"{start} {mark:.4f}", *shown]) + size
+
+    def estimate_lines(self) -> list[str]:
+        """Returns what the row's fair value rests on, if it is an estimate."""
+        if self.fair is None or self.fair.band_bp is None:
+            return []
+        title = f"Line {self.line}, {self.id}: a yield of {self.fair.yield_:.3f}% on {basis_text(self.fair)}"
+        return [title, *(f"  {evidence_text(each)}" for each in self.fair.evidence)]
 
 
 class Preview(msgspec.Struct):
@@ -149,7 +157,7 @@ def _note(line: PreviewLine, record: inputs.Record, cause: inputs.Record) -> Non
         case facts.RfoOpened() as opened, _:
             line.id = opened.bond
         case facts.PriceRequested() as asked, _:
-            line.strategy, line.fair = asked.strategy, asked.fair
+            line.strategy, line.fair = asked.strategy, whole(asked.fair)
         case facts.Passed() as passed, _:
             line.reason, line.detail = passed.reason, passed.detail or None
         case facts.Quoted() as quoted, inputs.StrategyAnswered(result=Quote() as proposal) if line.fair:

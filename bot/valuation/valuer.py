@@ -1,4 +1,4 @@
-"""Fair value: the mark, rolled to today's settlement and moved with the curve.
+"""Fair value: the mark or an estimate, rolled to today's settlement and moved with the curve.
 
 Our quotes are firm and rivals see the same market, so we win most when this is wrong. Whatever is
 missing, old or doubtful raises a Refusal.
@@ -21,9 +21,11 @@ from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Listing, Reference, name_key
 from bot.model.view import Fair
 from bot.valuation.curve_move import BenchmarkMark, BenchmarkMarket, live_move
+from bot.valuation.estimate import Estimate
 from bot.valuation.marks import MarkPricer, is_over_benchmark
 from bot.valuation.principal import principal_of
 from bot.valuation.rolling import MarkRoller, RolledMark
+from bot.valuation.stand_ins import StandIns
 
 
 class Valuer:
@@ -34,6 +36,7 @@ class Valuer:
     ) -> None:
         self._marks = MarkPricer(reference, batch, settings)
         self._roller = MarkRoller(self._marks, day)
+        self._stand_ins = StandIns(reference.stand_ins, batch, settings, self._marks, day)
         self.settle, self.find = self._roller.settle, self._marks.find
         self._settles, self._settings = self._roller.settles, settings
         self._limits = settings.limits.by_product
@@ -61,17 +64,16 @@ class Valuer:
         """Returns a fair value that is fit to quote on, and raises a Refusal if there is none."""
         if listing.held_sources and self._marks.is_held(listing, now):
             raise Refusal(Reason.HELD_MARK, f"it is held back; release it with `rfobot marks accept {listing.bond.id}`")
-        if not listing.marks:
-            raise Refusal(Reason.NO_MARK, "load one with `rfobot import marks`")
-        mark = self._marks.best_mark(listing, now)
-        if refusal := self._marks.staleness(listing.bond, mark, now):
-            raise refusal
-        if mark.benchmark and is_over_benchmark(mark):
-            self.fair(self._marks.benchmark_of(mark), now)
+        mark, estimate = self._marks.best_mark(listing, now) if listing.marks else None, None
+        if mark is None or self._marks.staleness(listing.bond, mark, now):
+            estimate = self._stand_ins.to_quote(listing.bond, now, mark)
+            mark = estimate.mark
+        elif mark.benchmark and is_over_benchmark(mark) and self.fair(self._marks.benchmark_of(mark), now).band_bp:
+            raise Refusal(Reason.STALE_MARK, f"its benchmark {mark.benchmark} has no fresh mark")
         rolled = self._roller.roll(listing.bond, mark)
         if rolled.doubt:
             raise Refusal(*rolled.doubt.args)  # One that is raised again and again would keep every traceback.
-        fair, curve_time = self._value(listing.bond, rolled, now)
+        fair, curve_time = self._value(listing.bond, rolled, now, estimate)
         limits = self._limits[listing.bond.product]
         if limits.max_curve_move_bp is not None and abs(fair.curve_move_bp) > limits.max_curve_move_bp:
             moved = round(fair.curve_move_bp, 2)
@@ -86,17 +88,20 @@ class Valuer:
     def estimate(self, bond: str, now: datetime) -> Fair | None:
         """Returns the best value that we have, however old or doubtful, for valuing what we already hold."""
         with suppress(Refusal):
-            if (listing := self.find(bond)) and listing.marks:
-                return self._best_value(listing, now)
+            if listing := self.find(bond):
+                mark = self._marks.best_mark(listing, now) if listing.marks else None
+                if estimate := self._stand_ins.to_hold(listing.bond, now, mark):
+                    return self._value(listing.bond, self._roller.roll(listing.bond, estimate.mark), now, estimate)[0]
+                return self._best_value(listing, now) if mark else None
         return None
 
     def dv01(self, listing: Listing) -> float:
-        """Returns the DV01 in points. It is taken at the mark, so that it holds all day, or at par without one."""
-        try:
-            return self._roller.roll(listing.bond, listing.marks[0]).today.dv01
-        except (Refusal, IndexError):
-            with suppress(Unpriceable):
-                return Pricing(replace(listing.bond, kind="fixed"), self.settle_of(listing.bond)).at_price(100).dv01
+        """Returns the DV01 in points. It holds all day, being taken at the mark, else at an estimate, else at par."""
+        with suppress(Refusal):
+            if mark := listing.marks[0] if listing.marks else self._stand_ins.any_mark(listing.bond):
+                return self._roller.roll(listing.bond, mark).today.dv01
+        with suppress(Unpriceable):
+            return Pricing(replace(listing.bond, kind="fixed"), self.settle_of(listing.bond)).at_price(100).dv01
         return 0.0
 
     def principal(self, listing: Listing) -> float:
@@ -123,13 +128,19 @@ class Valuer:
     def _best_value(self, listing: Listing, now: datetime) -> Fair:
         return self._value(listing.bond, self._roller.roll(listing.bond, self._marks.best_mark(listing, now)), now)[0]
 
-    def _value(self, bond: Bond, rolled: RolledMark, now: datetime) -> tuple[Fair, datetime | None]:
+    def _value(
+        self, bond: Bond, rolled: RolledMark, now: datetime, estimate: Estimate | None = None
+    ) -> tuple[Fair, datetime | None]:
         """Returns fair value, and the time up to which it allows for moves in rates if it follows a curve."""
         move, curve_time = self._curve_move(bond, rolled, now)
         if rolled.last is None or rolled.last[0] != move:
             rolled.last = move, _fair_after_move(rolled, move)
         age = (now - rolled.mark.as_of).total_seconds()
-        return replace(rolled.last[1], age=age if age > 0 else 0.0), curve_time
+        fair = replace(rolled.last[1], age=age if age > 0 else 0.0)
+        if estimate is not None:
+            evidence = estimate.evidence_after(fair.age)
+            fair = replace(fair, basis=estimate.basis, band_bp=estimate.band_at(now), evidence=evidence)
+        return fair, curve_time
 
     def _curve_move(self, bond: Bond, rolled: RolledMark, now: datetime) -> tuple[float, datetime | None]:
         """Returns the change in yield since the mark, in percent, and the time up to which that is known."""

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from bot.audit.portfolio import EARLIEST_BOOKING
 from bot.backtest.recording.events import AnyRecord, AnyRequest, Recorded
 from bot.backtest.recording.imported_log import LogReader
+from bot.backtest.recording.stand_ins import StoredStandIns
 from bot.backtest.recording.timeline import ReferenceArchive
 from bot.config.settings import Settings
 from bot.model import facts, inputs
@@ -63,7 +64,8 @@ class Recording:
             stored = stores.enter_context(ReferenceVersions(settings.data_dir, settings.database_url, latest))
             bond, adopted = lru_cache(CACHED_BONDS)(stored.bond), self._adoption_times()
             curves, restrictions = stored.curves(), stored.restrictions()
-            self.archive = ReferenceArchive(bond, curves, restrictions, learned, adopted, stored.cpi())
+            stand_ins = StoredStandIns(stored.stand_ins, latest)
+            self.archive = ReferenceArchive(bond, curves, restrictions, learned, adopted, stored.cpi(), stand_ins)
             self._period = range(self._row_at(since) if since else 1, self._row_at(until))
             self.own_requests = count_requests(self._trail, self._period)
             self.requests = self.own_requests + self._history.requests(since, until)

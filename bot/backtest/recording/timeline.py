@@ -16,6 +16,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
+from bot.backtest.recording.stand_ins import StandInTimeline, StoredStandIns
 from bot.bonds.calendar import NEW_YORK, day_of, previous_business_day
 from bot.bonds.curve import Curve
 from bot.bonds.inflation import Cpi
@@ -42,6 +43,7 @@ class ReferenceArchive:
     """When the trading bot first had each batch."""
     cpi: list[tuple[int, date, float]]
     """Each month's CPI, in the order that it was imported."""
+    stand_ins: StoredStandIns
 
 
 class StepFunction(NamedTuple, Generic[T]):
@@ -91,6 +93,7 @@ class Timeline:
         """When the newest curve of each name became known."""
         self._restricted = self._by_batch(archive.restrictions)
         self._restricted_list = lru_cache(1)(lambda index: RestrictedList(self._restricted.values[index]))
+        self.stand_ins = StandInTimeline(archive.stand_ins, self._known_from, self._has_come, backfills=not as_adopted)
 
     def renew(self) -> None:
         """Forgets the answers given so far. The caller must drop whatever it has cached from them."""
@@ -144,6 +147,11 @@ class Timeline:
             else:
                 self.next_change = min(self.next_change, known_from)
         return months
+
+    def _has_come(self, moment: float) -> bool:
+        if self.now < moment < self.next_change:
+            self.next_change = moment
+        return moment <= self.now
 
     def _index(self, steps: StepFunction[T]) -> int:
         """Returns the index of the value in force, or -1 before the first, and notes when it will change."""

@@ -9,10 +9,11 @@ from msgspec import Struct
 from msgspec.structs import astuple
 from numpy.typing import NDArray
 
-from bot.backtest.results.sums import HORIZONS, MATURITIES, SIZES, UNKNOWN, Group, Sums
+from bot.backtest.results.sums import HORIZONS, MATURITIES, NO_VALUE, SIZES, UNKNOWN, Group, Sums
 from bot.backtest.results.tally import Tally, Warnings
 from bot.bonds.terms import Product
 from bot.model.errors import Failure
+from bot.model.estimates import Basis
 
 Array = NDArray[np.float64]
 
@@ -36,7 +37,7 @@ _RATIOS = {
 """Each ratio's numerator and denominator, which are fields of `Sums`, and its scale."""
 _KNOWN_WITHOUT_FILLS = {"rfos", "quoted", "quoted_face", "coverage", "margin_quoted", *_BOUNDS}
 _WITH_INTERVALS = (*(key for key in _RATIOS if not key.startswith("marked")), "expected_face", "filled_face", "profit")
-_ORDER = (*get_args(Product), "bid", "offer", *SIZES, *MATURITIES, UNKNOWN)
+_ORDER = (*get_args(Product), "bid", "offer", *SIZES, *MATURITIES, *get_args(Basis), NO_VALUE, UNKNOWN)
 
 
 class Figures(Struct):

@@ -134,7 +134,8 @@ class ProfitTracker:
     def _take_markout(self, trade_id: str, horizon: str, at: float) -> None:
         """Counts a markout only if the mark or the curve has changed, since otherwise it just repeats the margin.
 
-        The markout at the next close needs a change since the first close.
+        The markout at the next close needs a change since the first close. A model cannot judge its own estimates, so
+        a bond that we had no fresh mark for counts only once a mark or a print of its own has come.
         """
         fill = self._fills.pop(trade_id) if horizon == HORIZONS[-1] else self._fills[trade_id]
         trade, baseline = fill.trade, fill.at_close if horizon == "next_close" else fill.at_fill
@@ -142,6 +143,9 @@ class ProfitTracker:
             return
         if horizon == "close":
             fill.at_close = fair
+        estimated = fill.at_fill is not None and fill.at_fill.basis != "mark"
+        if fair.basis not in ("mark", "prints") or (estimated and baseline and fair.as_of <= baseline.as_of):
+            return
         if baseline is None or (fair.as_of, fair.curve_move_bp) != (baseline.as_of, baseline.curve_move_bp):
             principal = trade.signed_face * fair.principal
             fill.sums.add(f"markout_{horizon}", principal * (fair.price - float(trade.price)) / 100)

@@ -11,14 +11,14 @@ _NO_FILL = FillEstimate(0, 0)
 
 def headings(compared: bool) -> tuple[str, ...]:
     present = tuple(f"present_{name}" for name in (*_ANSWER, *_FILLS)) if compared else ()
-    return *_REQUEST, *_ANSWER, *_FILLS, *present
+    return *_REQUEST, *_ANSWER, *_FILLS, *present, "basis"
 
 
 def row(outcome: Outcome, present: Outcome | None = None) -> tuple[object, ...]:
     """Returns the row. `present` is the same RFO's outcome under the present settings, if others are being tried."""
     time, group = outcome.time.isoformat(timespec="milliseconds"), outcome.group
     request = outcome.rfo_id, time, outcome.id, group.product, group.side, outcome.face
-    return *request, *_answer(outcome), *(_answer(present) if present else ())
+    return *request, *_answer(outcome), *(_answer(present) if present else ()), group.basis
 
 
 def _answer(outcome: Outcome) -> tuple[object, ...]:

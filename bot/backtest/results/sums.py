@@ -9,6 +9,7 @@ HORIZONS = ("5m", "1h", "close", "next_close")
 SIZES = ("under 25M", "25M to 100M", "100M to 1MM", "1MM and over")
 MATURITIES = ("under 2 years", "2 to 5 years", "5 to 10 years", "10 years and over")
 UNKNOWN = "unknown"
+NO_VALUE = "no fair value"
 
 
 class Group(NamedTuple):
@@ -21,6 +22,8 @@ class Group(NamedTuple):
     side: str = UNKNOWN
     size: str = UNKNOWN
     maturity: str = UNKNOWN
+    basis: str = NO_VALUE
+    """What the RFO's first fair value rested on."""
 
 
 def size_bucket(face: int) -> str:

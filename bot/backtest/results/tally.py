@@ -40,8 +40,8 @@ class Outcome(Struct, gc=False):
     rfo_id: str
     time: datetime
     group: Group
-    sums: Sums
-    """The sums of the RFO's day and group, to which it is added once it is settled."""
+    day_sums: defaultdict[Group, Sums]
+    """The sums of the RFO's day. It is added to those of its group once it is settled."""
     id: str = ""
     """The bond's identifier."""
     face: int = 0
@@ -172,7 +172,7 @@ class Tally:
             maturity = maturity_bucket(years_between(self.day_starts[-1][1], bond.maturity)) if bond else UNKNOWN
             group = Group(product, request.side.value, size_bucket(face), maturity)
         time = request.fix.received.wall
-        self._held[request.rfo] = Outcome(request.rfo, time, group, self.profit.today[group], name, face)
+        self._held[request.rfo] = Outcome(request.rfo, time, group, self.profit.today, name, face)
         self.rfos += 1
         self.peak_face = max(self.peak_face, self._portfolio.gross)
 
@@ -180,6 +180,8 @@ class Tally:
         outcome.expires = opened.expires.wall.timestamp()
 
     def _price_requested(self, requested: facts.PriceRequested, outcome: Outcome, _: Entry) -> None:
+        if outcome.fair is None:
+            outcome.group = Group(*outcome.group[:-1], requested.fair.basis)
         outcome.strategy, outcome.fair = requested.strategy, outcome.fair or requested.fair.price
         outcome.principal = requested.fair.principal
         if requested.rfo in self.late:
@@ -235,13 +237,14 @@ class Tally:
         if not self._settled % self.fill_samples.stride:
             self.fill_samples.add(self._settled, *self._faces())
         self._settled += 1
-        outcome.sums.rfos += 1
+        group_sums = outcome.day_sums[outcome.group]
+        group_sums.rfos += 1
         self.warnings.late_data += outcome.late_data
         if outcome.margin is None:
             reason = outcome.reason or "not decided yet"
             self.passes[reason if reason in self.passes or len(self.passes) < MAX_REASONS else "other"] += 1
         else:
-            for sums in (outcome.sums, self.by_margin[margin_bin(outcome.margin)], self._all_quotes):
+            for sums in (group_sums, self.by_margin[margin_bin(outcome.margin)], self._all_quotes):
                 _add_quote(sums, outcome, outcome.margin)
         return outcome
 

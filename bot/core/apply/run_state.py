@@ -6,6 +6,7 @@ from bot.bonds.calendar import NEW_YORK, day_of
 from bot.core.apply.trades import BREAK_SECONDS
 from bot.core.state.state import ASSUMED_MARK_MOVE, RunState, State, TradingDay
 from bot.model import facts, inputs
+from bot.model.estimates import FAILED_FIT
 from bot.model.moment import Moment
 
 KEPT_RECEIPTS = 100
@@ -65,7 +66,7 @@ def on_batches_adopted(state: State, adopted: inputs.BatchesAdopted, now: Moment
         if batch.bonds is not None and batch.number > state.batch:
             state.run.marked_bonds |= dict.fromkeys(batch.bonds)
         else:
-            state.run.revalue_all(0.0 if batch.kind in ("curve", "restricted") else ASSUMED_MARK_MOVE)
+            state.run.revalue_all(0.0 if batch.kind in ("curve", "restricted", FAILED_FIT) else ASSUMED_MARK_MOVE)
     state.batch = adopted.batches[-1].number
 
 

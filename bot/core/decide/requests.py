@@ -49,7 +49,7 @@ def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
     """Values the bond and asks the matching strategy for a first price, or passes if either is not to be had."""
     try:
         bond, fair = bond_and_fair_value(context, rfo)
-        strategy = route(context.settings.strategy, rfo.terms, bond, context.valuer.settle)
+        strategy = route(context.settings.strategy, rfo.terms, bond, context.valuer.settle, fair.basis)
         if strategy in context.state.switched_off:
             raise Refusal(Reason.STRATEGY_OFF, f'"{strategy}" failed too often; edit it, or run `rfobot resume`')
         yield price_requested(context, rfo, strategy, fair)

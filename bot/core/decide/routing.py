@@ -7,23 +7,25 @@ from bot.bonds.pricing import years_between
 from bot.bonds.terms import Bond
 from bot.config.settings import StrategyRoute, When
 from bot.config.values import folded
+from bot.model.estimates import Basis
 from bot.model.reasons import Reason, Refusal
 from bot.model.view import Rfo
 
 
-def route(routes: Sequence[StrategyRoute], rfo: Rfo, bond: Bond, settle: date) -> str:
+def route(routes: Sequence[StrategyRoute], rfo: Rfo, bond: Bond, settle: date, basis: Basis) -> str:
     """Returns the name of the first strategy whose `when` conditions the RFO meets."""
     for candidate in routes:
-        if not candidate.when.model_fields_set or _matches(candidate.when, rfo, bond, settle):
+        if not candidate.when.model_fields_set or _matches(candidate.when, rfo, bond, settle, basis):
             return candidate.name
     raise Refusal(Reason.NO_STRATEGY, "no strategy's `when` matches")
 
 
-def _matches(when: When, rfo: Rfo, bond: Bond, settle: date) -> bool:
+def _matches(when: When, rfo: Rfo, bond: Bond, settle: date, basis: Basis) -> bool:
     end = bond.redemption.day if bond.redemption else bond.maturity
     return (
         when.side in (None, rfo.side)
         and when.summon in (None, rfo.summon)
+        and (when.basis is None or basis in when.basis)
         and _within(when.min_face, rfo.face, when.max_face)
         and _within(when.min_years, years_between(settle, end), when.max_years)
         and _among(when.product, bond.product)

@@ -7,7 +7,7 @@ from bisect import bisect_right
 from decimal import Decimal
 
 from bot.bonds.terms import Bond
-from bot.config.limits import TotalLimits
+from bot.config.limits import BondLimits, TotalLimits
 from bot.core.context import Context
 from bot.core.risk.exposure import ALL, BondRisk, Exposure, RiskTotals
 from bot.core.risk.portfolio import PortfolioRisk
@@ -25,11 +25,18 @@ def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: D
     limits = context.settings.limits.by_product[bond.product]
     margin = rfo.terms.sign * (fair.price - float(price))
     _at_most("max_quote_face", limits.max_quote_face, round(face * fair.principal))
+    if fair.band_bp is not None:
+        check_band(limits, fair)
+        _at_most("max_estimate_face", limits.max_estimate_face, round(face * fair.principal))
     _at_least("min_quote_face", limits.min_quote_face, face)
     _at_most("max_price_gap", limits.max_price_gap, round(abs(margin), 8))
     _at_least("min_margin", limits.min_margin, round(margin - context.settings.fees.points(face) / fair.principal, 8))
     if not 0 < price < MAX_PRICE:
         raise Refusal(Reason.STRATEGY_FAILED, f"{price} is not a bond's price")
+
+
+def check_band(limits: BondLimits, fair: Fair) -> None:
+    _at_most("max_band_bp", limits.max_band_bp, fair.band_bp or 0)
 
 
 def check_room(context: Context, bond: Bond, side: Side, face: int) -> None:

@@ -23,6 +23,7 @@ TOPICS: dict[str, Severity] = {
     "bookings": "warning",
     "job": "warning",
     "reference": "warning",
+    "estimates": "warning",
     "end of day": "info",
 }
 """A failure needs a person at once, a warning needs one soon, and information needs nobody."""

@@ -20,6 +20,7 @@ from bot.model.restricted import RestrictedList
 from bot.store import database, formats
 from bot.store.reference import queries, tables
 from bot.store.reference.prepared import PreparedDatabase
+from bot.store.reference.stand_ins import StandInReader
 from bot.store.reference.tables import bond_of, curve_of, json_text, mark_of, micros_of, moment_of
 from bot.store.reference.writer import BatchWriter
 
@@ -40,7 +41,7 @@ class ReferenceStore(PreparedDatabase):
     """
 
     def __init__(self, data_dir: Path, url: str | None = None, environment: str = "production") -> None:
-        self.environment = environment
+        self.data_dir, self.url, self.environment = data_dir, url, environment
         super().__init__(data_dir, url)
         try:
             formats.prepare(self.engine, "reference", environment)
@@ -58,6 +59,7 @@ class ReferenceStore(PreparedDatabase):
         self._next_curve_name = self._prepare(queries.NEXT_CURVE_NAME)
         self._new_curves = self._prepare(queries.new_curves(CLOSING_CURVES_KEPT, TIMED_CURVES_KEPT))
         self._cpi_rows = self._prepare(queries.CPI)
+        self.stand_ins = StandInReader(self._prepare)
         self._changes = lru_cache(16)(self._read_changes)
         self._restricted = lru_cache(2)(self._read_restricted)
         self._listings: dict[tuple[str, Changes], Listing | None] = {}
@@ -130,6 +132,11 @@ class ReferenceStore(PreparedDatabase):
         """Returns the ids of up to `most` bonds that now have a mark in force from `when` or later."""
         rows = self.fetch(queries.marked_since(micros_of(when), at_random).limit(most))
         return [bond_id for (bond_id,) in rows]
+
+    def ids_of_product(self, product: str) -> list[str]:
+        """Returns the id of every bond that has been stored as that product."""
+        query = sa.select(tables.bonds.c.id).distinct().where(tables.bonds.c.product == product)
+        return sorted(bond_id for (bond_id,) in self.fetch(query))
 
     def issuers(self) -> set[str]:
         """Returns every name that a restriction on an issuer could match."""

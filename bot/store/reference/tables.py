@@ -141,6 +141,46 @@ restrictions = sa.Table(
     sa.Column("entries", sa.Text, nullable=False),
 )
 
+# `side` is empty where it is not known.
+prints = sa.Table(
+    "prints",
+    metadata,
+    sa.Column("id", SORTED_TEXT, primary_key=True),
+    sa.Column("time", sa.BigInteger, primary_key=True),
+    sa.Column("price", sa.Double, primary_key=True),
+    sa.Column("face", sa.BigInteger, primary_key=True),
+    sa.Column("side", SORTED_TEXT, primary_key=True),
+    sa.Column("batch", sa.Integer, nullable=False),
+)
+
+# A row is the whole of the desk's grid of spreads, as a JSON list of `GridCurve`.
+grids = sa.Table(
+    "grids",
+    metadata,
+    sa.Column("batch", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("curves", sa.Text, nullable=False),
+)
+
+fits = sa.Table(
+    "fits",
+    metadata,
+    sa.Column("product", sa.Text, primary_key=True),
+    sa.Column("batch", sa.Integer, primary_key=True),
+    sa.Column("as_of", sa.BigInteger, nullable=False),
+    *(sa.Column(name, sa.SmallInteger, nullable=False) for name in ("closing", "has_curve")),
+    sa.Column("marks", sa.Integer, nullable=False),
+    *(sa.Column(name, sa.Double, nullable=False) for name in ("median_error_bp", "mean_error_bp", "band_held")),
+)
+
+# `estimate` is a `FittedYield` in MessagePack. The batch comes first in the key, so that a fit only appends.
+fitted_yields = sa.Table(
+    "fitted_yields",
+    metadata,
+    sa.Column("batch", sa.Integer, primary_key=True),
+    sa.Column("id", SORTED_TEXT, primary_key=True),
+    sa.Column("estimate", sa.LargeBinary, nullable=False),
+)
+
 BOND_COLUMNS = [bonds.c[name] for name in Bond.__struct_fields__]
 _PARSERS: list[tuple[int, Callable[[str], Any]]] = [
     (index, msgspec.json.Decoder(field.type).decode if column.info.get("json") else date.fromisoformat)

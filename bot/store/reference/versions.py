@@ -15,6 +15,7 @@ from bot.model.reference import Mark, Restriction
 from bot.store.database import Query
 from bot.store.reference import queries, tables
 from bot.store.reference.prepared import PreparedDatabase
+from bot.store.reference.stand_ins import StandInReader
 from bot.store.reference.tables import bond_of, bonds, chains, curve_of, mark_columns, mark_of, marks
 
 
@@ -42,7 +43,7 @@ class ReferenceVersions(PreparedDatabase):
 
     def __init__(self, data_dir: Path, url: str | None, batch: int) -> None:
         super().__init__(data_dir, url)
-        self._batch = batch
+        self._batch, self.stand_ins = batch, StandInReader(self._prepare)
         self._bond_id, self._terms, self._marks = map(self._prepare, (queries.BOND_ID, _terms(), _marks()))
 
     def bond(self, identifier: str) -> BondVersions | None:

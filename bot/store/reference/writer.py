@@ -13,13 +13,13 @@ from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
 from bot.model.reference import Mark, Restriction, name_key
 from bot.store import database, postgres
-from bot.store.reference import tables
+from bot.store.reference import stand_ins, tables
 from bot.store.reference.bonds import BondWriter, Schedule, ScheduleName
 from bot.store.reference.bulk import aliased_ids, chunks, known_ids
 from bot.store.reference.marks import CurveTest, JumpTest, MarkWriter
 from bot.store.reference.tables import batches, json_text, micros_of
 
-KINDS_ABOUT_BONDS = frozenset({"bonds", "calls", "sinks", "steps", "marks", "accepted marks"})
+KINDS_ABOUT_BONDS = frozenset({"bonds", "calls", "sinks", "steps", "marks", "accepted marks", "prints"})
 """The kinds of data of which each row is about one bond."""
 
 
@@ -47,6 +47,7 @@ class BatchWriter:
         self.number: int = self._previous.number + 1 if self._previous else 1
         self.bonds = BondWriter(connection, self.number)
         self.marks = MarkWriter(connection, self.number)
+        self.stand_ins = stand_ins.StandInWriter(connection, self.number, self._rows)
 
     def add_bonds(self, bonds: Iterable[Bond], given: Collection[str] = Bond.__struct_fields__) -> int:
         """Adds bonds. `given` names the fields that the source has; the others keep their stored values."""
@@ -125,7 +126,7 @@ class BatchWriter:
             file=file,
             user=_user(),
             rows=self._rows.total(),
-            listings=self.number if self._rows.keys() - {"curve", "cpi"} else listings,
+            listings=self.number if self._rows.keys() - {"curve", "cpi"} - stand_ins.KINDS else listings,
             restrictions=self.number if "restricted" in self._rows else restrictions,
             bonds=self._named_bonds(),
         )
@@ -133,7 +134,7 @@ class BatchWriter:
 
     def _named_bonds(self) -> str | None:
         """Returns the ids of the bonds that have changed, as JSON, unless there are many or any bond may have."""
-        changed = self.bonds.changed | self.marks.changed
+        changed = self.bonds.changed | self.marks.changed | self.stand_ins.printed
         names_all = self._rows.keys() <= KINDS_ABOUT_BONDS and len(changed) <= tables.MOST_NAMED_BONDS
         return json_text(sorted(changed)) if names_all else None
 

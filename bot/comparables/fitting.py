@@ -1,0 +1,148 @@
+"""One fit of one product: a yield, a band and the heaviest marks for each bond that may need them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from functools import cached_property
+from math import isfinite
+
+import numpy as np
+
+from bot.bonds.calendar import day_of
+from bot.bonds.curve import Curve
+from bot.comparables.gathering import Universe
+from bot.comparables.spread_model import MIN_MARKS, Estimates, SpreadModel
+from bot.comparables.traits import Floats, Indices
+from bot.model.estimates import Fit, FittedYield
+from bot.model.reference import Mark
+from bot.store.reference.versions import BondVersions, ReferenceVersions
+from bot.valuation.curve_move import curve_of
+
+MARKS_THAT_DATE_A_FIT = 100
+"""A fit is as new as its hundredth newest mark, or its middle one if it has few. A few new marks do not renew it."""
+MAX_COHORTS = 12
+MAX_PAIRS = 5000
+_HOUR = 3600
+
+
+class TooFewMarks(Exception):
+    """Raised with the number of fresh marks, when there are too few to fit."""
+
+
+class ProductFit:
+    """The model of one product's fresh marks, and its estimates.
+
+    Every bond gets one, unless its mark will stay fresh for as long as the fit does. The old marks are taken in
+    cohorts of one day. A cohort is moved by a model of how the freshly marked bonds have changed since that day.
+    """
+
+    def __init__(self, universe: Universe, versions: ReferenceVersions) -> None:
+        self._universe, self._versions = universe, versions
+        self._spreads, self._times = np.array(universe.spreads), np.array(universe.times)
+        marked = np.isfinite(self._spreads)
+        fresh = self._fresh = np.flatnonzero(marked & np.array(universe.fresh, bool))
+        if len(fresh) < MIN_MARKS:
+            raise TooFewMarks(len(fresh))
+        dating = fresh[np.argsort(-self._times[fresh], kind="stable")[min(MARKS_THAT_DATE_A_FIT, len(fresh) // 2) - 1]]
+        self._as_of, closing = datetime.fromtimestamp(self._times[dating], UTC), bool(universe.closing[dating])
+        self._periods = self._periods_of(np.where(marked, self._times, 0))
+        older = self._periods < self._periods[dating]
+        traits = self._traits = universe.traits.finish()
+        if universe.curves:
+            traits["curve"] = _yields_at(universe.curves[-1], traits["years"])
+        traits["lag"] = older
+        model = SpreadModel(universe.product, traits[fresh], self._spreads[fresh])
+        traits["lag"] = 0
+        self.fit = Fit(universe.product, 0, self._as_of, closing, bool(universe.curves), len(fresh), *model.accuracy())
+
+        stale_sooner = older if self._max_age is None else self._times < self._times[dating]
+        self._wanted = np.setdiff1d(np.arange(len(traits)), fresh[~stale_sooner[fresh]])
+        self._found = _renumbered(model.estimate(traits[self._wanted]), fresh)
+        self._moved = np.zeros(len(self._wanted), bool)
+        del model  # It may hold hundreds of megabytes.
+        self._move_old_marks(fresh[~older[fresh]])
+        if not np.isfinite(self._found.spread).all():
+            raise FloatingPointError("some estimates are not numbers")
+
+    def yields(self) -> Iterator[tuple[str, FittedYield]]:
+        """Yields each estimate over the curve of the fit's own time, from where it is moved like any mark."""
+        universe, found, traits = self._universe, self._found, self._traits[self._wanted]
+        yields = found.spread + traits["curve"]
+        if universe.curves:
+            then = curve_of(Mark("", self._as_of, closing=self.fit.closing), universe.curves)
+            yields -= universe.link.beta * (traits["curve"] - _yields_at(then, traits["years"]))
+        ids, tenths = universe.ids, np.rint(1000 * np.nan_to_num(universe.yields)).astype(int).tolist()
+        leads = np.rint(self._as_of.timestamp() - np.nan_to_num(self._times)).astype(int).tolist()
+        percents = np.rint(100 * np.clip(found.weights, -9, 9)).astype(int)
+        columns = self._wanted, yields.round(5), found.band_bp.round(1), self._moved, found.marks, percents
+        for start in range(0, len(yields), 10_000):
+            rows = zip(*(column[start : start + 10_000].tolist() for column in columns), strict=True)
+            for row, yield_, band, moved, marks, weights in rows:
+                named = tuple([(ids[m], tenths[m], leads[m], w) for m, w in zip(marks, weights, strict=True) if w >= 0])
+                yield ids[row], FittedYield(yield_, band if isfinite(band) else None, moved, named)
+
+    def _move_old_marks(self, current: Indices) -> None:
+        """Puts each old mark, moved, in the place of its bond's estimate, unless it is the less sure of the two."""
+        periods, found = self._periods[self._wanted], self._found
+        for period, _ in Counter(periods[periods > 0].tolist()).most_common(MAX_COHORTS):
+            places = np.flatnonzero(periods == period)
+            cohort = self._wanted[places]
+            then = float(np.median(self._times[cohort]))
+            pairs, earlier = self._pairs(current, cohort, then)
+            if len(pairs) < MIN_MARKS:
+                continue
+            days = (self._as_of.timestamp() - then) / (24 * _HOUR)
+            changes = SpreadModel(self._universe.product, self._traits[pairs], self._spreads[pairs], earlier, days)
+            moved = _renumbered(changes.estimate(self._traits[cohort], self._spreads[cohort]), pairs)
+            marks = np.column_stack([cohort, moved.marks[:, :-1]])
+            weights = np.column_stack([np.ones(len(cohort)), moved.weights[:, :-1]])
+            surer = moved.band_bp <= found.band_bp[places]
+            for column, new in zip(found, (moved.spread, moved.band_bp, marks, weights), strict=True):
+                column[places[surer]] = new[surer]
+            self._moved[places[surer]] = True
+
+    def _pairs(self, current: Indices, cohort: Indices, then: float) -> tuple[Indices, Floats]:
+        """Returns freshly marked bonds that also had a mark in the cohort's period, and their spreads of that time."""
+        issuers, period = self._traits["issuer"], self._periods_of(np.array([then]))[0]
+        shuffled = np.random.default_rng(0).permutation(current)
+        kindred_first = shuffled[np.argsort(~np.isin(issuers[shuffled], issuers[cohort]), kind="stable")]
+        found = {}
+        for row in sorted(kindred_first[:MAX_PAIRS].tolist()):
+            history = self._history(row)
+            marks = [each.mark for source in history.sources for each in source if each.held != each.number]
+            near = [mark for mark in marks if abs(mark.as_of.timestamp() - then) < 24 * _HOUR and not mark.benchmark]
+            if near := [mark for mark in near if self._period_of(mark.as_of) == period]:
+                nearest = min(reversed(near), key=lambda mark: abs(mark.as_of.timestamp() - then))
+                if isfinite(spread := self._universe.yield_and_spread(history.terms[-1][1], nearest)[1]):
+                    found[row] = spread
+        return np.array([*found], int), np.array([*found.values()])
+
+    def _history(self, row: int) -> BondVersions:
+        history = self._versions.bond(self._universe.ids[row])
+        assert history is not None
+        return history
+
+    def _periods_of(self, times: Floats) -> Floats:
+        distinct, places = np.unique(times, return_inverse=True)
+        return np.array([time and self._period_of(datetime.fromtimestamp(time, UTC)) for time in distinct])[places]
+
+    def _period_of(self, moment: datetime) -> float:
+        """Returns a number that is the same for marks that go stale together, and larger for later ones."""
+        day = day_of(moment)
+        if self._max_age is None or day < day_of(self._as_of):
+            return day.toordinal()
+        steps_back = max((self._as_of - moment).total_seconds() // (self._max_age / 4 or 1), 0)
+        return day.toordinal() + 1 / (2 + steps_back)
+
+    @cached_property
+    def _max_age(self) -> float | None:
+        return self._universe.reader.settings.limits.by_product[self._universe.product].max_mark_age
+
+
+def _yields_at(curve: Curve, years: Floats) -> Floats:
+    return np.interp(years, curve.years, curve.yields)
+
+
+def _renumbered(estimates: Estimates, rows: Indices) -> Estimates:
+    """Returns the estimates with each mark named by its bond's row, and not by its place among a model's marks."""
+    return estimates._replace(marks=rows[estimates.marks])
