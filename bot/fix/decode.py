@@ -7,7 +7,7 @@ from typing import Literal
 
 from bot.bonds.calendar import NEW_YORK
 from bot.config.settings import Units, Venue
-from bot.fix.fields import FACE_PER_UNIT, ID_SOURCES, BadField, Fields, lenient, printable, to_number
+from bot.fix.fields import FACE_PER_UNIT, ID_SOURCES, BadField, Fields, lenient, to_number
 from bot.fix.rejects import describe_reject
 from bot.model import inputs
 from bot.model.inputs import Envelope, MarketState, Message, Minima, QuoteStatus, Security, Session
@@ -25,10 +25,10 @@ MAX_DEADLINE_GAP = {"62": timedelta(minutes=10), "126": timedelta(minutes=30)}
 """How far each deadline may be from SendingTime before we take it for a mistake."""
 
 
-def envelope(session: Session, text: str, fields: Fields, received: Moment) -> Envelope:
+def envelope(session: Session, fields: Fields, received: Moment) -> Envelope:
     resent = fields.get("43") == "Y" or fields.get("97") == "Y"
     sent = (lenient(fields.time, "122") if resent else None) or lenient(fields.time, "52") or received.wall
-    return Envelope(session, fields.count("34"), sent, received, printable(text), resent)
+    return Envelope(session, fields.count("34"), sent, received, fields.printable, resent)
 
 
 def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
@@ -36,8 +36,8 @@ def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
         case "R" if fix.session == "rq":
             return _request(fix, fields, venue)
         case "AI" if status := QUOTE_STATUSES.get(fields.get("297")):
-            prices = [lenient(fields.number, tag) for tag in ("132", "133")]
-            price = max((price for price in prices if price is not None), default=None)
+            bid, offer = lenient(fields.number, "132"), lenient(fields.number, "133")
+            price = offer if bid is None else bid if offer is None else max(bid, offer)
             minima = _minima(fields, venue.quote_units) if status == "accepted" else None
             return inputs.QuoteStatusReport(
                 fix, fields.get("117"), status, fields.get("131") or None, price, fields.get("58"), minima
@@ -162,8 +162,10 @@ def _trade_report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, ca
 
 def _minima(fields: Fields, units: Units) -> Minima | None:
     """Reads the Stipulations group. Its units are not published, so we take those of the message's own size."""
+    if "232" not in fields:
+        return None
     stated, name = {}, ""
-    for tag, value in fields.pairs if "232" in fields else ():
+    for tag, value in fields.pairs:
         if tag == "233":
             name = value
         elif tag == "234":

@@ -36,7 +36,8 @@ def cancel_all(request_id: str, venue: Venue) -> str:
 
 
 def _size(face: int, venue: Venue) -> str:
-    return f"{Decimal(face) / FACE_PER_UNIT[venue.quote_units]:f}"
+    whole, rest = divmod(face, unit := FACE_PER_UNIT[venue.quote_units])
+    return f"{Decimal(face) / unit:f}" if rest else str(whole)
 
 
 @lru_cache(maxsize=4)

@@ -17,6 +17,8 @@ FACE_PER_UNIT: dict[Units, int] = {"bonds": 1000, "face": 1}
 ID_SOURCES = {"cusip": "1", "isin": "4", "figi": "A"}
 
 _FIELD = re.compile(r"(?<![^\x01])([^\x01=]+)=([^\x01]*)")  # The look-behind keeps the search linear.
+_PLAIN_MESSAGE = re.compile(r"(?:\d++=[\x20-\x3c\x3e-\x5b\x5d-\x7b\x7d\x7e]*+\x01)++", re.ASCII)
+"""Matches the usual message, in which no value holds an equals sign or anything that the trail must escape."""
 _NUMBER = re.compile(r"[-+]?(\d{1,15}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
 _TIME = re.compile(r"\d{8}-\d\d:\d\d:\d\d(\.\d{1,12})?", re.ASCII)
 _UNUSUAL = re.compile(r"[^\x01\x20-\x5b\x5d-\x7b\x7d\x7e]")
@@ -31,10 +33,20 @@ class Fields:
     """The fields of one FIX message. Where a tag repeats, its first value counts."""
 
     def __init__(self, text: str) -> None:
-        self.pairs: list[tuple[str, str]] = _FIELD.findall(text)
-        self._first = self._safe = dict(reversed(self.pairs))
-        if not (text.isascii() and text.replace(SOH, "").isprintable()):
+        self._text = text
+        if _PLAIN_MESSAGE.fullmatch(text):
+            parts = text.replace(SOH, "=").split("=")
+            self._first = self._safe = dict(zip(parts[-3::-2], parts[-2::-2]))  # noqa: B905
+            self.printable = text.replace(SOH, "|")
+        else:
+            self._first = dict(reversed(self.pairs))
             self._safe = {tag: _storable(value) for tag, value in self._first.items()}
+            self.printable = printable(text)
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Every tag with its value, in order."""
+        return _FIELD.findall(self._text)
 
     def __contains__(self, tag: str) -> bool:
         return bool(self._first.get(tag))
@@ -44,7 +56,7 @@ class Fields:
 
     def is_plain(self, tag: str) -> bool:
         """Returns whether the tag has a value that can be sent back to the venue as it is."""
-        return tag in self and self.get(tag) == self._first[tag]
+        return bool(value := self._first.get(tag)) and value == self._safe[tag]
 
     def text(self, tag: str) -> str:
         if not (value := self._safe.get(tag)):
@@ -56,9 +68,11 @@ class Fields:
 
     def count(self, tag: str) -> int:
         """Returns a whole number such as a sequence number, or 0 if the tag is missing or holds none."""
-        return int(value) if (value := self.get(tag)).isdecimal() and len(value) < 19 else 0
+        return int(value) if (value := self._safe.get(tag, "")).isdecimal() and len(value) < 19 else 0
 
     def face(self, tag: str, units: Units) -> int | None:
+        if (value := self._safe.get(tag, "")).isdecimal() and len(value) <= 15:
+            return int(value) * FACE_PER_UNIT[units]
         if (size := self.number(tag)) is None:
             return None
         face = size * FACE_PER_UNIT[units]

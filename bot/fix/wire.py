@@ -195,7 +195,7 @@ class FixWire:
 
     def _message(self, session: Session, text: str, at: Moment) -> Input | None:
         fields = Fields(text)
-        fix, kind = envelope(session, text, fields, at), fields.get("35")
+        fix, kind = envelope(session, fields, at), fields.get("35")
         if not fix.resent:
             gap, second = (at.wall - fix.sent).total_seconds(), int(at.steady)
             self._gaps[second] = min(gap, self._gaps.get(second, gap))

@@ -1,6 +1,5 @@
 """The running bot: it hands the kernel real sockets, stores and processes, and turns it until told to stop."""
 
-import gc
 import logging
 import select
 from collections.abc import Callable
@@ -34,6 +33,7 @@ from bot.store.opening import open_reference, write_trail
 from bot.store.replacement import GuardedTrail
 from bot.system import locks
 from bot.system.clock import system_clock
+from bot.system.interpreter import tune_interpreter
 from bot.system.wakeup import Wakeup
 
 log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ class Bot:
         if not self.kernel.engine.commit():
             raise Failure(f"The trail in {self.settings.data_dir} cannot be written. Check the disk or the database.")
         self.kernel.save_snapshot()  # After an upgrade, commands would otherwise read the whole trail as we just have.
-        gc.freeze()  # Otherwise a full collection would walk every module in the middle of a list.
+        tune_interpreter()
         self._after_housekeeping()
         self._initiator = self.sessions.start_polled()
         self.jobs.start()
@@ -165,6 +165,7 @@ class Bot:
     def _after_housekeeping(self) -> None:
         self._watchdog.feed()
         self._halt_on_host_faults()
+        self.sessions.flush_logs()
         while self._loaded.pool.alerts:
             self.kernel.handle(Incident("strategy", self._loaded.pool.alerts.pop(0)))
         self.command_server.publish_status()

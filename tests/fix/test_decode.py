@@ -21,7 +21,7 @@ VALUES += ["20270112-15:00:04", "20270112-25:00:04", "00000000-00:00:00", "99991
 
 def decoded(text):
     fields = Fields(text)
-    return decode(envelope("rq", text, fields, NOW), fields, VENUE)
+    return decode(envelope("rq", fields, NOW), fields, VENUE)
 
 
 def test_each_of_the_venues_own_examples_decodes(shared):

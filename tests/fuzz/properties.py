@@ -51,7 +51,7 @@ def check_fix(data):
     text = data.decode(errors="surrogateescape")
     pairs = [field.partition("=")[::2] for field in text.split("\x01") if "=" in field]
     written, fields = dict(reversed(pairs)), Fields(text)
-    message = decode(envelope("rq", text, fields, Moment(NOW, 0.0)), fields, VENUE)
+    message = decode(envelope("rq", fields, Moment(NOW, 0.0)), fields, VENUE)
     _check_storable(message)
     if isinstance(message, inputs.QuoteRequest):
         assert (message.rfo, message.side) == (written["131"], {"1": "bid", "2": "offer"}[written["54"]])

@@ -49,8 +49,8 @@ class LogReader:
         messages = [(session, text, Fields(text)) for session, text in texts]
         self._rfos_in_trail = self._in_trail({fields.get("131") for _, _, fields in messages if "131" in fields})
         for session, text, fields in messages:
-            fix = envelope(session, "", fields, _NO_TIME)  # type: ignore[arg-type]
-            fix = replace(fix, received=Moment(fix.sent, at := fix.sent.timestamp()))
+            fix = envelope(session, fields, _NO_TIME)  # type: ignore[arg-type]
+            fix = replace(fix, text="", received=Moment(fix.sent, at := fix.sent.timestamp()))
             records = self._market_data(fix, text, fields) if session in ("ob", "md") else self._trading(fix, fields)
             for record in records:
                 yield Recorded(at, record, imported=True)

@@ -35,6 +35,7 @@ CONNECTING = "Connecting to"
 UNPARSED = "Invalid message"
 """QuickFIX's event for a message that it ignores: a garbled one, or one with an SOH inside a data field."""
 WRONG_LENGTH = "a message had a wrong BodyLength"
+_OPENINGS = {tag: f"{SOH}{tag}=" for tag in (34, 36)}
 
 
 class Listener(Protocol):
@@ -97,17 +98,21 @@ class SessionChannel(quickfix.Log):  # type: ignore[misc]
         """The sequence number that was due when the last message arrived."""
         self._in_sequence: str | None = None
         self._ahead_of_gap: dict[int, str] = {}
+        self._templates: dict[tuple[str, str], Any] = {}
+        """A message for each type and first tag, which is used again since making one takes several calls."""
         stem = f"log/FIX.4.4-{config.sender}-{config.target}"
         self._messages = None if config.resets else FileLog(folder / f"{stem}.messages.current.log")
         self._events = None if config.resets else FileLog(folder / f"{stem}.event.current.log")
 
     def send(self, msg_type: str, body: str) -> bool:
         """QuickFIX would sort the fields and break up groups, so the whole body goes in as the value of one field."""
-        message = quickfix.Message()
-        message.getHeader().setField(35, msg_type)
-        if body:
-            tag, _, rest = body.removesuffix(SOH).partition("=")
-            # QuickFIX hands out surrogates but takes none.
+        tag, _, rest = body.removesuffix(SOH).partition("=")
+        if (message := self._templates.get((msg_type, tag))) is None:
+            message = quickfix.Message()
+            message.getHeader().setField(35, msg_type)
+            if msg_type not in ADMINISTRATIVE:  # QuickFIX and `toAdmin` may add to an administrative one.
+                self._templates[msg_type, tag] = message
+        if body:  # QuickFIX hands out surrogates but takes none.
             message.setField(int(tag), rest if rest.isascii() else rest.encode(errors="replace").decode())
         return bool(self.session.send(message))
 
@@ -116,6 +121,10 @@ class SessionChannel(quickfix.Log):  # type: ignore[misc]
         if self.session.isLoggedOn():
             self.send("5", f"58={reason}{SOH}")
         self.session.disconnect()
+
+    def flush_logs(self) -> None:
+        for file in filter(None, (self._messages, self._events)):
+            file.flush()
 
     def close(self) -> None:
         for file in filter(None, (self._messages, self._events)):
@@ -298,5 +307,5 @@ def first_value(text: str, tag: int) -> str:
 
 def sequence_number(text: str, tag: int = 34) -> int:
     """Returns 0 if the tag is missing or is not a number."""
-    value = first_value(text, tag)
+    value = text.partition(_OPENINGS[tag])[2].partition(SOH)[0]
     return int(value) if value.isdecimal() and len(value) < 19 else 0

@@ -9,19 +9,27 @@ from pathlib import Path
 class FileLog:
     """A file of one FIX session's messages or events, a timestamped line for each.
 
-    A line that cannot be written is lost, because the trail is the record that counts.
+    Lines wait in memory until `flush`, so that no quote waits for them. A line that cannot be written is lost, and so
+    are the last ones at a `kill -9`. The trail is the record that counts.
     """
 
     def __init__(self, path: Path) -> None:
         path.parent.mkdir(mode=0o700, exist_ok=True)
         self._file = path.open("ab", buffering=0)
+        self._waiting: list[tuple[int, str]] = []
 
     def write(self, text: str) -> None:
-        second, nanoseconds = divmod(time.time_ns(), 10**9)
-        with suppress(OSError):
-            self._file.write(f"{utc_timestamp(second)}.{nanoseconds:09} : {text}\n".encode(errors="surrogateescape"))
+        self._waiting.append((time.time_ns(), text))
+
+    def flush(self) -> None:
+        if waiting := self._waiting:
+            self._waiting = []
+            lines = [f"{utc_timestamp(at // 10**9)}.{at % 10**9:09} : {text}\n" for at, text in waiting]
+            with suppress(OSError):
+                self._file.write("".join(lines).encode(errors="surrogateescape"))
 
     def close(self) -> None:
+        self.flush()
         self._file.close()
 
 

@@ -87,7 +87,7 @@ class Sessions:
         """Runs the sessions on a thread of their own."""
         if self._accepts_on:
             with self._starting():
-                self._acceptor = PolledAcceptor(self._poll, self._accepts_on)
+                self._acceptor = PolledAcceptor(self._poll_and_flush, self._accepts_on)
         else:
             Thread(target=self._poll_until_stopped, args=[self.start_polled()], name="initiator", daemon=True).start()
 
@@ -101,11 +101,22 @@ class Sessions:
         with self._lock:
             self._transport.poll()
 
+    def flush_logs(self) -> None:
+        """Writes the messages that wait for the sessions' log files. Whoever polls calls it several times a second."""
+        with self._lock:
+            for channel in self._channels.values():
+                channel.flush_logs()
+
+    def _poll_and_flush(self) -> None:
+        self._poll()
+        self.flush_logs()
+
     def _poll_until_stopped(self, initiator: PolledInitiator) -> None:
         while self._channels:
             with suppress(OSError, ValueError):  # `stop` may have just closed the initiator.
                 select.select([initiator], [], [], IDLE_SECONDS)
             initiator.poll()
+            self.flush_logs()
 
     @contextmanager
     def _starting(self) -> Iterator[None]:

@@ -62,14 +62,16 @@ def chained(entries: Iterable[Entry], last: int, link: str) -> list[Values]:
     """Returns the entries as the rows that follow row `last`, whose hash is `link`."""
     rows, at = [], None
     for number, entry in enumerate(entries, last + 1):
-        if entry.at is not at:  # An input and its facts share their time, which is slow to write out.
+        if entry.at is not at:  # Many entries share their time, which is slow to write out.
             at, steady = entry.at, float(entry.at.steady)
-            time, steady_text = time_text(at.wall), repr(steady)
-        record = entry.record
-        ref = ref_of(record) if (ref_of := _REFS.get(type(record))) else None
-        kind, payload = _KINDS[type(record)], _encode(record).decode()
-        link = digest(link, (number, time, steady_text, kind, VERSION, entry.rfo, ref, payload))
-        rows.append((number, time, steady, kind, VERSION, entry.rfo, ref, payload, link))
+            time = time_text(at.wall)
+            when = f"{time}\n{steady}"
+        record, rfo = entry.record, entry.rfo
+        kind, ref_of = _KINDS[type(record)], _REFS.get(type(record))
+        ref, payload = ref_of and ref_of(record), _encode(record).decode()
+        text = f"{link}\n{number}\n{when}\n{kind}\n{VERSION}\n{rfo or ''}\n{ref or ''}\n{payload}"
+        link = sha256(text.encode()).hexdigest()  # This is `digest`, written out for speed.
+        rows.append((number, time, steady, kind, VERSION, rfo, ref, payload, link))
     return rows
 
 
@@ -81,8 +83,9 @@ def digest(link: str, columns: Sequence[Any]) -> str:
 
 
 def time_text(wall: datetime) -> str:
-    """Returns the time as `isoformat` would, in UTC and always with microseconds, at half the cost."""
-    return f"{_encode(wall.astimezone(UTC))[1:20].decode()}.{wall.microsecond:06}+00:00"
+    """Returns the time as `isoformat` would, in UTC and always with microseconds, at a third of the cost."""
+    text = _encode(wall if wall.tzinfo is UTC else wall.astimezone(UTC))[1:-2].decode()
+    return f"{text}+00:00" if wall.microsecond else f"{text}.000000+00:00"
 
 
 def _kinds(base: type[inputs.Record]) -> Iterator[type[inputs.Record]]:
