@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from functools import cached_property
 
+from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.core.risk.portfolio import PortfolioRisk
 from bot.core.state.state import State
@@ -11,6 +12,7 @@ from bot.model.facts import Fact
 from bot.model.moment import Moment
 from bot.model.reference import Reference, Restriction
 from bot.model.restricted import RestrictedList
+from bot.model.view import Fair
 from bot.valuation.valuer import Valuer
 
 Facts = Iterator[Fact]
@@ -29,13 +31,21 @@ class Context:
         self.state = state
         self._reference = reference
         self._version, self._batch, self._day = 0, 0, date.min
+        self.just_valued: dict[str, tuple[float, Bond, Fair]] = {}
+        """When each RFO that is with its strategy was valued, and the result, while no input could have changed it."""
         self._portfolio: PortfolioRisk | None = None
         self._waiting: tuple[tuple[Restriction, ...], RestrictedList] = (), RestrictedList(())
 
-    def advance(self, now: Moment) -> None:
-        """Sets the time, and forgets what rests on settings, reference data or a day that the state has left behind."""
+    def advance(self, now: Moment, values_stand: bool = False) -> None:
+        """Sets the time, and forgets what rests on settings, reference data or a day that the state has left behind.
+
+        `values_stand` says that the input cannot have changed any fair value, other than by starting a new day.
+        """
         self.now, state = now, self.state
-        if state.batch != self._batch or state.version != self._version or state.today.day != self._day:
+        if values_stand and state.today.day is self._day:
+            return
+        self.just_valued.clear()
+        if state.batch != self._batch or state.version != self._version or state.today.day is not self._day:
             for name in ("valuer", "settings", "repricers") if state.version != self._version else ("valuer",):
                 vars(self).pop(name, None)
             self._version, self._batch, self._day = state.version, state.batch, state.today.day

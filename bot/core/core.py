@@ -6,12 +6,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 from heapq import heappop
+from itertools import chain
 from math import inf
 from typing import Any
 
 from msgspec.structs import replace
 
-from bot.core.apply import apply
+from bot.core.apply import HANDLERS, apply_input
 from bot.core.context import Context, Facts
 from bot.core.decide import commands, fills, quotes, requests, sessions
 from bot.core.decide.order_book import observe_benchmark
@@ -29,6 +30,8 @@ from bot.model.reference import Reference
 from bot.model.view import PricingJob
 
 MAX_FAILURES_IN_A_ROW = 5
+ROUTINE = frozenset({inputs.QuoteRequest, inputs.StrategyAnswered, inputs.Sent, inputs.QuoteStatusReport})
+"""The inputs of an RFO's usual course. Each is quick to decide on, and none changes any bond's fair value."""
 _SENT_WHILE: dict[Action, Phase] = {"quote": Phase.READY, "change": Phase.CHANGING, "withdrawal": Phase.WITHDRAWING}
 """The phase that an RFO must still be in for each kind of message to be sent."""
 
@@ -45,21 +48,27 @@ class Core:
 
     def step(self, event: Input, now: Moment) -> list[Entry]:
         """Decides on one input and updates the state. Returns the trail's entries: the input, and then its facts."""
-        entries = [Entry(now, event, self._subject(event))]
-        apply(self.state, event, now)
-        self.context.advance(now)
-        if decide := DECIDERS.get(type(event)):
-            for fact in decide(self.context, event):
-                apply(self.state, fact, now)
+        state, context, kind = self.state, self.context, type(event)
+        subject = _SUBJECTS.get(kind)
+        entries = [Entry(now, event, subject(state, event) if subject else getattr(event, "rfo", None))]
+        apply_input(state, event, now)
+        context.advance(now, values_stand=kind in ROUTINE)
+        if decide := DECIDERS.get(kind):
+            for fact in decide(context, event):
+                if handler := HANDLERS.get(type(fact)):
+                    handler(state, fact, now)
                 entries.append(Entry(now, fact, getattr(fact, "rfo", None)))
         return entries
 
     def next_due(self) -> float:
         """Returns when a `TimerFired` is next due, on the steady clock, or infinity if none is."""
-        run = self.state.run
-        while run.timers and _timer_owner(self.state, *run.timers[0]) is None:
+        run, soonest = self.state.run, inf
+        while run.timers:
+            due, rfo_id = run.timers[0]
+            if _timer_owner(self.state, due, rfo_id):
+                soonest = due
+                break
             heappop(run.timers)
-        soonest = run.timers[0][0] if run.timers else inf
         if run.breaks_due or run.valuation_due is not None or run.market_due is not None:
             dues = soonest, run.valuation_due, run.market_due, *run.breaks_due.values()
             return min(due for due in dues if due is not None)
@@ -91,15 +100,17 @@ class Core:
             raise Refusal(Reason.WINDOW_CLOSED)
         return rfo.latest
 
-    def _subject(self, event: Input) -> str | None:
-        """Returns the ID of the RFO that an input is about, under which the trail files it."""
-        if type(event) is inputs.QuoteStatusReport:
-            return quotes.rfo_reported(self.context, event)
-        if type(event) is inputs.MessageRejected:
-            return self.state.rfo_id_of(event.quote_id)
-        if type(event) is inputs.ExecutionReport:
-            return self.state.rfo_id_of((self.state.ledger.origin(event.report) or event.report).quote_id)
-        return getattr(event, "rfo", None)
+
+def _rfo_of_execution(state: State, execution: inputs.ExecutionReport) -> str | None:
+    return state.rfo_id_of((state.ledger.origin(execution.report) or execution.report).quote_id)
+
+
+_SUBJECTS: dict[type, Callable[[State, Any], str | None]] = {
+    inputs.QuoteStatusReport: quotes.rfo_reported,
+    inputs.MessageRejected: lambda state, rejected: state.rfo_id_of(rejected.quote_id),
+    inputs.ExecutionReport: _rfo_of_execution,
+}
+"""How to find the RFO under which the trail files an input, for the inputs that do not name it."""
 
 
 def _timer_owner(state: State, due: float, rfo_id: str) -> OpenRfo | None:
@@ -186,9 +197,8 @@ def _on_book_changed(context: Context, change: inputs.BookChanged) -> Facts:
 
 
 def _on_quote_report(context: Context, report: inputs.QuoteStatusReport) -> Facts:
-    yield from quotes.on_quote_report(context, report)
-    if report.status == "rejected":
-        yield from halts.check_rejects(context)
+    facts = quotes.on_quote_report(context, report)
+    return chain(facts, halts.check_rejects(context)) if report.status == "rejected" else facts
 
 
 def _on_message_rejected(context: Context, rejected: inputs.MessageRejected) -> Facts:

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from bot.core.core import Core
+from bot.core.core import ROUTINE, Core
 from bot.core.decide.requests import deadlines
 from bot.engine.ports import Feed, Pricer, Trail, Wire
 from bot.model import facts, inputs
@@ -20,6 +20,8 @@ from bot.system.clock import Clock
 COMMIT_SECONDS = 0.1
 """How long rows that nobody waits for may stay in memory, so that they can share a commit."""
 RETRY_SECONDS = 1.0
+INPUTS_PER_READING = 16
+"""So many routine inputs take about a millisecond. The clock is read again before each price is sent."""
 
 
 class Engine:
@@ -39,6 +41,9 @@ class Engine:
         self.trail_errors: list[str] = []
         """The different errors that the trail has raised since it last worked."""
         self._uncommitted: list[Entry] = []
+        self._staged = 0
+        """How many of the uncommitted entries the trail has been given already."""
+        self._now = clock()
         self._commit_by = inf
         self._outbox: list[tuple[str, Action]] = []
         self._effects: dict[type, Callable[[Any], None]] = {
@@ -57,12 +62,9 @@ class Engine:
 
     def turn(self, events: Iterable[Input] = ()) -> None:
         """Decides on the inputs, on the strategies' answers and on the timers that are due. Then commits and sends."""
-        for event in events:
-            # Before a start, any timers belong to a run that has ended.
-            now = self._clock() if type(event) is inputs.Started else self._fire_timers()
-            self._step(self._with_book(event) if type(event) is QuoteRequest else event, now)
-        for answer in self.pricer.collect(self.core.awaits):
-            self._step(answer, self._fire_timers())
+        self._step_all(events)
+        if answers := self.pricer.collect(self.core.awaits):
+            self._step_all(answers)
         if self._fire_timers().steady >= self._commit_by:
             self.commit()
         outbox, self._outbox = self._outbox, []
@@ -89,7 +91,7 @@ class Engine:
         except Failure as failure:
             self._on_trail_error(str(failure))
             return False
-        self._uncommitted, self._commit_by = [], inf
+        self._uncommitted, self._staged, self._commit_by = [], 0, inf
         for listener in self.on_commit:
             listener(entries)
         if self.trail_failed:
@@ -102,8 +104,9 @@ class Engine:
     def stage(self) -> None:
         """Lets the trail make a start on the next commit, in time that would otherwise be spent waiting."""
         try:
-            if not self.trail_failed:
+            if len(self._uncommitted) > self._staged and not self.trail_errors:
                 self._trail.stage(self._uncommitted)
+                self._staged = len(self._uncommitted)
         except Failure as failure:
             self._on_trail_error(str(failure))
 
@@ -118,6 +121,21 @@ class Engine:
             self._step(event)
         self._commit_by = self._clock().steady + RETRY_SECONDS
 
+    def _step_all(self, events: Iterable[Input]) -> None:
+        """Decides on the inputs in order, with the timers that fall due between them.
+
+        A few routine inputs in a row share one reading of the clock, and one look at the timers.
+        """
+        shares_left = 0
+        for event in events:
+            kind = type(event)
+            if shares_left and kind in ROUTINE:
+                shares_left -= 1
+            else:  # Before a start, any timers belong to a run that has ended.
+                self._now = self._clock() if kind is inputs.Started else self._fire_timers()
+                shares_left = INPUTS_PER_READING - 1 if kind in ROUTINE else 0
+            self._step(self._with_book(event) if type(event) is QuoteRequest else event, self._now)
+
     def _fire_timers(self) -> Moment:
         """Lets the core act on the timers that are due, and returns the time afterwards."""
         due, now = self.core.next_due(), self._clock()
@@ -130,21 +148,26 @@ class Engine:
         if self._feed is None or request.fix.resent:
             return request
         expiry = deadlines(request, self.core.context.settings.venue)[1]
-        return replace(request, book=self._feed.watch(request.security.id, (expiry - request.fix.sent).total_seconds()))
+        book = self._feed.watch(request.security.id, (expiry - request.fix.sent).total_seconds())
+        return request if book is request.book else replace(request, book=book)
 
     def _step(self, event: Input, at: Moment | None = None) -> None:
-        now = at or self._clock()
+        now = self._now = at or self._clock()
         entries = self.core.step(event, now)
         self._uncommitted += entries
         if self._commit_by == inf:
             self._commit_by = now.steady + COMMIT_SECONDS
-        decided = entries[1:]
-        for entry in decided:  # The jobs are made first, because an effect is a further step that changes the state.
-            if type(entry.record) is facts.PriceRequested and (job := self.core.job(entry.record)):
-                self.pricer.submit(job)
-        for entry in decided:
-            if (effect := self._effects.get(type(entry.record))) is not None:
-                effect(entry.record)
+        if len(entries) == 1:
+            return
+        effects = []
+        for entry in entries:  # The jobs are made first, because an effect is a further step that changes the state.
+            if type(record := entry.record) is facts.PriceRequested:
+                if job := self.core.job(record):
+                    self.pricer.submit(job)
+            elif effect := self._effects.get(type(record)):
+                effects.append((effect, record))
+        for effect, record in effects:
+            effect(record)
 
     def _commit_soon(self, _: facts.Fact) -> None:
         if not self.trail_failed:
@@ -156,7 +179,7 @@ class Engine:
 
     def _send(self, rfo: str, action: Action) -> None:
         try:
-            if self.trail_failed and action != "withdrawal":
+            if self.trail_errors and action != "withdrawal":
                 raise Refusal(Reason.HALTED)
             order = self.core.order(rfo, action, self._clock())
         except Refusal as refusal:

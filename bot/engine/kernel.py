@@ -120,7 +120,7 @@ class Kernel:
         for listener in self.before_messages:
             listener(messages)
         self.engine.turn(chain(news, feed.observe(messages)) if feed else messages)
-        if messages and self.engine.pricer.waiting and not wire.waiting:
+        if not wire.waiting:  # We would only wait, for the strategy or for the next request.
             self.engine.stage()
         if housekeeping:
             self.do_housekeeping()

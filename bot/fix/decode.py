@@ -57,7 +57,7 @@ def decode(fix: Envelope, fields: Fields, venue: Venue) -> Message:
 
 
 def _security(fields: Fields, venue: Venue) -> Security:
-    return Security(fields.text("48" if "48" in fields else "55"), fields.get("22", ID_SOURCES[venue.id_source]))
+    return Security(fields.get("48") or fields.text("55"), fields.get("22") or ID_SOURCES[venue.id_source])
 
 
 def _request(fix: Envelope, fields: Fields, venue: Venue) -> Message:
@@ -66,7 +66,7 @@ def _request(fix: Envelope, fields: Fields, venue: Venue) -> Message:
     try:
         if not fields.is_plain("131"):
             raise BadField("tag 131 is missing or cannot be sent back")
-        if fields.get("146", "1") != "1" or fields.get("537", "1") not in ("0", "1"):
+        if fields.get("146") not in ("", "1") or fields.get("537") not in ("", "0", "1"):
             raise BadField("it is not a firm request or a summon for one bond")
         reason = Reason.BAD_IDENTIFIER
         bond = _security(fields, venue)
@@ -98,7 +98,7 @@ def _deadline(fields: Fields, tag: str, sent: datetime) -> datetime | None:
 
 def _execution_report(fix: Envelope, fields: Fields, venue: Venue) -> Message:
     kind, status = fields.get("150"), fields.get("39")
-    quote_id = fields.get("41" if "41" in fields else "11", fields.get("117")).removesuffix("-CANCEL")
+    quote_id = (fields.get("41") or fields.get("11") or fields.get("117")).removesuffix("-CANCEL")
     cancelled = status in ("4", "C", "3")
     closing = kind in ("0", "4", "C", "3") and (cancelled or status == "2")
     if kind in ("F", "G", "H") or (closing and fields.number("14")):
@@ -162,7 +162,7 @@ def _trade_report(fix: Envelope, fields: Fields, venue: Venue, quote_id: str, ca
 
 def _minima(fields: Fields, units: Units) -> Minima | None:
     """Reads the Stipulations group. Its units are not published, so we take those of the message's own size."""
-    if "232" not in fields:
+    if not fields.get("232"):
         return None
     stated, name = {}, ""
     for tag, value in fields.pairs:

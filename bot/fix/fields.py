@@ -1,6 +1,7 @@
 """Splits FIX text into fields, and reads their values as numbers, sizes and times."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
@@ -36,12 +37,14 @@ class Fields:
         self._text = text
         if _PLAIN_MESSAGE.fullmatch(text):
             parts = text.replace(SOH, "=").split("=")
-            self._first = self._safe = dict(zip(parts[-3::-2], parts[-2::-2]))  # noqa: B905
+            self._first = safe = defaultdict(str, zip(parts[-3::-2], parts[-2::-2]))  # noqa: B905
             self.printable = text.replace(SOH, "|")
         else:
-            self._first = dict(reversed(self.pairs))
-            self._safe = {tag: _storable(value) for tag, value in self._first.items()}
+            self._first = defaultdict(str, reversed(self.pairs))
+            safe = defaultdict(str, {tag: _storable(value) for tag, value in self._first.items()})
             self.printable = printable(text)
+        self.get: Callable[[str], str] = safe.__getitem__
+        """Returns a tag's value, escaped where the trail needs that, or "" if it has none."""
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
@@ -49,29 +52,26 @@ class Fields:
         return _FIELD.findall(self._text)
 
     def __contains__(self, tag: str) -> bool:
-        return bool(self._first.get(tag))
-
-    def get(self, tag: str, default: str = "") -> str:
-        return self._safe.get(tag) or default
+        return bool(self._first[tag])
 
     def is_plain(self, tag: str) -> bool:
         """Returns whether the tag has a value that can be sent back to the venue as it is."""
-        return bool(value := self._first.get(tag)) and value == self._safe[tag]
+        return bool(value := self._first[tag]) and value == self.get(tag)
 
     def text(self, tag: str) -> str:
-        if not (value := self._safe.get(tag)):
+        if not (value := self.get(tag)):
             raise BadField(f"tag {tag} is missing")
         return value
 
     def number(self, tag: str) -> Decimal | None:
-        return to_number(tag, value) if (value := self._safe.get(tag)) else None
+        return to_number(tag, value) if (value := self.get(tag)) else None
 
     def count(self, tag: str) -> int:
         """Returns a whole number such as a sequence number, or 0 if the tag is missing or holds none."""
-        return int(value) if (value := self._safe.get(tag, "")).isdecimal() and len(value) < 19 else 0
+        return int(value) if (value := self.get(tag)).isdecimal() and len(value) < 19 else 0
 
     def face(self, tag: str, units: Units) -> int | None:
-        if (value := self._safe.get(tag, "")).isdecimal() and len(value) <= 15:
+        if (value := self.get(tag)).isdecimal() and len(value) <= 15:
             return int(value) * FACE_PER_UNIT[units]
         if (size := self.number(tag)) is None:
             return None
@@ -81,7 +81,7 @@ class Fields:
         return int(face)
 
     def time(self, tag: str) -> datetime | None:
-        if not (value := self._safe.get(tag)):
+        if not (value := self.get(tag)):
             return None
         if (time := _to_time(value)) is None:
             raise BadField(f"{tag}={value} is not a time")

@@ -82,7 +82,7 @@ class MarketData:
     def on_refusal(self, name: str, text: str) -> None:
         if name not in self._malformed_reported:
             self._malformed_reported.add(name)
-            why = Fields(text).get("58", "no reason given")
+            why = Fields(text).get("58") or "no reason given"
             self._update.notices.append(Incident("feed", f"A malformed message on {name.upper()} is lost: {why}."))
 
     def on_message(self, name: str, text: str) -> None:

@@ -30,10 +30,11 @@ class SecurityList:
     def read(self, text: str) -> None:
         """Reads a message with `|` between its fields, and ignores all but a 35=y or 35=AA for this request."""
         fields = Fields(text.replace("|", SOH))
-        if fields.get("35") not in ("y", "AA") or fields.get("320", self._request_id) != self._request_id:
+        if fields.get("35") not in ("y", "AA") or fields.get("320") not in ("", self._request_id):
             return
-        if (result := fields.get("560", "0")) != "0":
-            raise Failure(f"The venue refused its security list (560={result}): {fields.get('58', 'no reason given')}.")
+        if (result := fields.get("560")) not in ("", "0"):
+            why = fields.get("58") or "no reason given"
+            raise Failure(f"The venue refused its security list (560={result}): {why}.")
         named_by = "48" if "48" in fields else "55"
         fragment = tuple(value for tag, value in fields.pairs if tag == named_by)
         if fragment not in self._fragments:

@@ -15,7 +15,16 @@ from bot.config.settings import Settings
 from bot.core.state.state import State
 from bot.fix.market_data import MarketUpdate
 from bot.model.errors import Failure
-from bot.model.inputs import BookChanged, BookCleared, Incident, Input, LoggedOut, MarketStatus, TradePrinted
+from bot.model.inputs import (
+    BookChanged,
+    BookCleared,
+    Incident,
+    Input,
+    LoggedOut,
+    MarketStatus,
+    QuoteRequest,
+    TradePrinted,
+)
 from bot.model.reference import Listing, Reference
 from bot.model.view import Book
 from bot.system.clock import Clock
@@ -81,10 +90,9 @@ class MarketFeed:
     def observe(self, events: Iterable[Input]) -> Iterator[Input]:
         """Passes on what the trading sessions say, and empties the book when they say that it is void."""
         for event in events:
-            match event:
-                case BookCleared() | LoggedOut(session="tr") | MarketStatus(state="halted"):
-                    self._market.clear()
-                    self._receive()
+            if type(event) is not QuoteRequest and _voids_the_book(event):
+                self._market.clear()
+                self._receive()
             yield event
 
     def follow_benchmarks(self, settings: Settings, state: State, reference: Reference) -> None:
@@ -168,6 +176,13 @@ class MarketFeed:
                 for security, subscription in self._subscriptions.items()
                 if self._wanted(security, now) or security in self._changed
             }
+
+
+def _voids_the_book(event: Input) -> bool:
+    match event:
+        case BookCleared() | LoggedOut(session="tr") | MarketStatus(state="halted"):
+            return True
+    return False
 
 
 def _venue_identifier(listing: Listing | None, settings: Settings) -> str:

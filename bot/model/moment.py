@@ -14,4 +14,5 @@ class Moment(Struct, frozen=True, array_like=True, gc=False):
 
     def until(self, deadline: "Moment") -> float:
         """Returns the seconds left until a deadline, by whichever clock leaves fewer."""
-        return min((deadline.wall - self.wall).total_seconds(), deadline.steady - self.steady)
+        by_wall, by_steady = (deadline.wall - self.wall).total_seconds(), deadline.steady - self.steady
+        return by_wall if by_wall < by_steady else by_steady

@@ -13,9 +13,8 @@ class Side(StrEnum):
     BID = "bid"
     OFFER = "offer"
 
-    @property
-    def sign(self) -> int:
-        return 1 if self is Side.BID else -1
+    def __init__(self, value: str) -> None:
+        self.sign = 1 if value == "bid" else -1
 
 
 class Trade(Struct, frozen=True, omit_defaults=True):

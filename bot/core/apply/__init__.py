@@ -22,25 +22,34 @@ def _record_types(handler: Callable[..., None]) -> tuple[type, ...]:
     return get_args(record) or (record,)
 
 
-_HANDLERS: dict[type, Callable[[State, Any, Moment], None]] = {
+HANDLERS: dict[type, Callable[[State, Any, Moment], None]] = {
     record_type: handler
     for module in (market, rfos, run_state, trades)
     for name, handler in vars(module).items()
     if name.startswith("on_")
     for record_type in _record_types(handler)
 }
+_NUMBERED: set[type] = set(inputs.Message.__subclasses__()) - {inputs.MessageRejected}
+"""The messages whose sequence numbers count. A Reject is handed on even ahead of a gap, so its number does not."""
 
 
 def apply(state: State, record: inputs.Record, now: Moment) -> None:
-    """Changes the state by one record. Any input may also start a new day, and a message moves its sequence number."""
+    """Changes the state by one record."""
     if isinstance(record, inputs.Input):
-        # A day that ends two days or more from now was started by a wrong clock.
-        if not NO_TIME < state.today.ends - now.wall < TWO_DAYS:
-            run_state.start_day(state, now)
-        # A Reject is handed on even when it is ahead of a gap, so its number proves nothing.
-        if isinstance(record, inputs.Message) and type(record) is not inputs.MessageRejected:
-            state.numbers[record.fix.session] = record.fix.number
-            if record.fix.session == "rq" and not record.fix.resent:
-                state.run.lag_seconds = (now.wall - record.fix.sent).total_seconds()
-    if handler := _HANDLERS.get(type(record)):
+        apply_input(state, record, now)
+    elif handler := HANDLERS.get(type(record)):
         handler(state, record, now)
+
+
+def apply_input(state: State, event: inputs.Input, now: Moment) -> None:
+    """Changes the state by one input. Any input may also start a new day, and a message moves its sequence number."""
+    # A day that ends two days or more from now was started by a wrong clock.
+    if not NO_TIME < state.today.ends - now.wall < TWO_DAYS:
+        run_state.start_day(state, now)
+    if (kind := type(event)) in _NUMBERED:
+        fix = event.fix  # type: ignore[attr-defined]
+        state.numbers[fix.session] = fix.number
+        if fix.session == "rq" and not fix.resent:
+            state.run.lag_seconds = (now.wall - fix.sent).total_seconds()
+    if handler := HANDLERS.get(kind):
+        handler(state, event, now)

@@ -35,7 +35,7 @@ def on_opened(state: State, opened: facts.RfoOpened, now: Moment) -> None:
     request = state.run.request
     assert request is not None
     terms = Rfo(opened.rfo, request.side, request.face, request.summon)
-    rfo = OpenRfo(terms, request.security, opened.bond, request.book, opened.answer_by, opened.expires)
+    rfo = OpenRfo(opened.rfo, terms, request.security, opened.bond, request.book, opened.answer_by, opened.expires)
     state.rfos[opened.rfo] = rfo
     state.by_security.setdefault(rfo.security.id, {})[opened.rfo] = None
     _wake_at(state, rfo, rfo.answer_by.steady)
@@ -97,6 +97,7 @@ def on_changed(state: State, changed: facts.QuoteChanged, now: Moment) -> None:
     rfo = state.rfos[changed.rfo]
     rfo.change = replace(rfo.quote, price=changed.price, face=changed.face)
     rfo.prices.append(changed.price)
+    rfo.changes += 1
     rfo.ask = None
     past = state.quotes[rfo.quote.quote_id]
     refill = changed.face if state.changes_may_refill and not rfo.quote.shadow else 0
@@ -157,14 +158,18 @@ def on_reject_counted(state: State, _: facts.RejectCounted, now: Moment) -> None
 
 
 def _transition(state: State, rfo: OpenRfo, event: QuoteEvent) -> None:
-    before, rfo.phase = rfo.phase, TRANSITIONS[rfo.phase][event]
-    state.on_the_book += (rfo.phase in ON_THE_BOOK) - (before in ON_THE_BOOK)
-    update_working_face(state, rfo)
-    if rfo.phase is Phase.ENDED:
-        del state.rfos[rfo.id], state.by_security[rfo.security.id][rfo.id]
-        if not state.by_security[rfo.security.id]:
+    before = rfo.phase
+    rfo.phase = after = TRANSITIONS[before][event]
+    state.on_the_book += (after in ON_THE_BOOK) - (before in ON_THE_BOOK)
+    if after is Phase.ENDED:
+        update_working_face(state, rfo)
+        in_security = state.by_security[rfo.security.id]
+        del state.rfos[rfo.id], in_security[rfo.id]
+        if not in_security:
             del state.by_security[rfo.security.id]
         _remember_id(state, rfo.id)
+    elif rfo.changes or after is Phase.READY:  # Otherwise only a fill changes what is working.
+        update_working_face(state, rfo)
 
 
 def update_working_face(state: State, rfo: OpenRfo) -> None:

@@ -49,6 +49,7 @@ from bot.core.context import Context, Facts
 from bot.core.decide import requests
 from bot.core.risk import gate
 from bot.core.state.lifecycle import STANDING, UNSENT, WANTED, OpenRfo, Phase
+from bot.core.state.state import State
 from bot.model.facts import (
     Alerted,
     Order,
@@ -105,7 +106,7 @@ def on_unsent(context: Context, unsent: Unsent) -> Facts:
 
 def on_quote_report(context: Context, report: QuoteStatusReport) -> Facts:
     """Works out which of our messages a report answers, by the rules at the top of this file."""
-    rfo = context.state.rfos.get(rfo_reported(context, report) or "")
+    rfo = context.state.rfos.get(rfo_reported(context.state, report) or "")
     if rfo is None or rfo.order is None or rfo.order.shadow:
         return  # Usually the quote has ended, and this report lost a race with its fill or its removal.
     answers_withdrawal = rfo.phase not in STANDING and not (rfo.awaiting_ack and report.price != 0)
@@ -126,14 +127,15 @@ def on_quote_report(context: Context, report: QuoteStatusReport) -> Facts:
             yield QuoteTransition(rfo.id, QuoteEvent.CHANGE_FAILED if rfo.change else QuoteEvent.REJECTED, report.note)
             if not rfo.maybe_gone:  # A whole list is rejected if it is in flight at the close, and that must not halt.
                 yield RejectCounted(report.note, rfo.id)
-        yield from check_remainder(context, rfo)
+        if rfo.filled:
+            yield from check_remainder(context, rfo)
         if rfo.changes or _reprices(context, rfo):
             yield from recheck(context, rfo)
 
 
-def rfo_reported(context: Context, report: QuoteStatusReport) -> str | None:
+def rfo_reported(state: State, report: QuoteStatusReport) -> str | None:
     """Returns the ID of the RFO that a report is about. The venue adds "-CANCEL" to a QuoteID when it removes it."""
-    return context.state.rfo_id_of(report.quote_id.removesuffix("-CANCEL")) or report.request_id
+    return state.rfo_id_of(report.quote_id.removesuffix("-CANCEL")) or report.request_id
 
 
 def on_message_rejected(context: Context, rfo: OpenRfo, rejected: MessageRejected) -> Facts:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from functools import lru_cache
 
 from bot.bonds.terms import Bond
 from bot.config.settings import Venue
@@ -20,7 +21,8 @@ from bot.model.view import Fair, LiveQuote, Pass, PricingJob, Quote, StrategyFau
 
 FACE_PER_BOND = 1000
 BACKLOG_SECONDS = 0.25
-MILLISECOND = timedelta(milliseconds=1)
+VALUE_HOLDS_SECONDS = 0.25
+"""An answer that comes within this time is judged on the value that was asked about, if only time has passed since."""
 
 
 def on_request(context: Context, request: QuoteRequest | BadQuoteRequest) -> Facts:
@@ -52,6 +54,7 @@ def ask_for_price(context: Context, rfo: OpenRfo) -> Facts:
         strategy = route(context.settings.strategy, rfo.terms, bond, context.valuer.settle, fair.basis)
         if strategy in context.state.switched_off:
             raise Refusal(Reason.STRATEGY_OFF, f'"{strategy}" failed too often; edit it, or run `rfobot resume`')
+        context.just_valued[rfo.id] = context.now.steady, bond, fair
         yield price_requested(context, rfo, strategy, fair)
     except Refusal as refusal:
         yield passed(context, rfo.id, refusal)
@@ -68,9 +71,9 @@ def ask_again_if_moved(context: Context, rfo: OpenRfo) -> Facts:
 def job_for(context: Context, asked: PriceRequested) -> PricingJob:
     """Returns the RFO and the view that the strategy is shown for a price request."""
     rfo, settings, valuer = context.state.rfos[asked.rfo], context.settings, context.valuer
-    order = rfo.order
+    order, valued = rfo.order, context.just_valued.get(rfo.id)
     view = View(
-        bond=(bond := valuer.listing(rfo.security.id).bond),
+        bond=(bond := valued[1] if valued else valuer.listing(rfo.security.id).bond),
         fair=asked.fair,
         book=without_our_own(context, rfo.security.id, rfo.book),
         position=context.state.positions.face(rfo.bond),
@@ -87,11 +90,12 @@ def job_for(context: Context, asked: PriceRequested) -> PricingJob:
 def on_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
     """Turns a strategy's first answer into a quote or a pass, judged by the state now and not when we asked."""
     assert rfo.phase is Phase.PRICING
-    state = context.state
+    state, valued = context.state, context.just_valued.pop(rfo.id, None)
     try:
         quote = as_quote(rfo, result)
         check_ready(context, rfo.answer_by)
-        bond, fair = bond_and_fair_value(context, rfo)
+        is_current = valued is not None and context.now.steady - valued[0] < VALUE_HOLDS_SECONDS
+        bond, fair = valued[1:] if valued and is_current else bond_and_fair_value(context, rfo)
         price, face = round_to_tick(context, rfo, quote), round_to_denomination(bond, quote, rfo.terms.face)
         gate.check_price(context, rfo, bond, fair, price, face)
         gate.check_room(context, bond, rfo.terms.side, face)
@@ -191,13 +195,17 @@ def deadlines(request: QuoteRequest, venue: Venue) -> tuple[datetime, datetime]:
 
 def _our_deadlines(context: Context, request: QuoteRequest) -> tuple[Moment, Moment]:
     """Returns the last moment at which a quote may be sent, and the moment at which it is withdrawn."""
-    fix, now = request.fix, context.now
     valid, expiry = deadlines(request, context.settings.venue)
+    # We take the earlier reading: the wall clock catches a backlog, and the time since receipt a slow clock.
+    fix, now = request.fix, context.now
+    sent = min(now.steady + (fix.sent - now.wall).total_seconds(), fix.received.steady)
+    answer_by = min(valid, expiry) - _milliseconds(context.settings.timing.send_margin_ms)
+    return (
+        Moment(answer_by, round(sent + (answer_by - fix.sent).total_seconds(), 6)),
+        Moment(expiry, round(sent + (expiry - fix.sent).total_seconds(), 6)),
+    )
 
-    def moment(wall: datetime) -> Moment:
-        """Takes the earlier reading: the wall clock catches a backlog, and time since receipt a slow clock."""
-        by_wall = now.steady + (wall - now.wall).total_seconds()
-        return Moment(wall, round(min(by_wall, fix.received.steady + (wall - fix.sent).total_seconds()), 6))
 
-    margin = MILLISECOND * context.settings.timing.send_margin_ms
-    return moment(min(valid, expiry) - margin), moment(expiry)
+@lru_cache(maxsize=1)
+def _milliseconds(count: float) -> timedelta:
+    return timedelta(milliseconds=count)

@@ -4,9 +4,10 @@ A change in one bond moves the sums by its own difference, so nothing here costs
 """
 
 from collections.abc import Mapping
+from operator import sub
 
 from msgspec import Struct, field
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
@@ -37,16 +38,6 @@ class RiskTotals(Struct, gc=False):
     """The net DV01 in cents of what we hold now."""
     traded: int = 0
     """The face traded today if every quote fills."""
-
-    def exchange(self, old: "RiskTotals", new: "RiskTotals") -> None:
-        """Takes one bond's old totals out of this group's, and puts its new ones in."""
-        self.gross += new.gross - old.gross
-        self.long += new.long - old.long
-        self.short += new.short - old.short
-        self.long_cents += new.long_cents - old.long_cents
-        self.short_cents += new.short_cents - old.short_cents
-        self.held_cents += new.held_cents - old.held_cents
-        self.traded += new.traded - old.traded
 
 
 NO_RISK = RiskTotals()
@@ -111,11 +102,18 @@ class Exposure:
         return copy
 
     def _move_groups(self, risk: BondRisk, totals: RiskTotals) -> None:
-        groups, old = self._groups, risk.totals
+        groups, changes = self._groups, map(sub, astuple(totals), astuple(risk.totals))
+        gross, long, short, long_cents, short_cents, held_cents, traded = changes
         for name in risk.groups:
             if (group := groups.get(name)) is None:
                 group = groups[name] = RiskTotals()
-            group.exchange(old, totals)
+            group.gross += gross
+            group.long += long
+            group.short += short
+            group.long_cents += long_cents
+            group.short_cents += short_cents
+            group.held_cents += held_cents
+            group.traded += traded
             if not group.gross and group == NO_RISK and group is not self.total:
                 del groups[name]
         risk.totals = totals

@@ -42,13 +42,13 @@ def check_band(limits: BondLimits, fair: Fair) -> None:
 def check_room(context: Context, bond: Bond, side: Side, face: int) -> None:
     """Checks the limits on what we would hold, lose and have traded, if this much more face were to fill."""
     portfolio, limits = context.portfolio(), context.settings.limits
-    risk = portfolio.risk_of(bond.id)
-    check_counted(portfolio)
-    if portfolio.waiting and limits.max_daily_loss is not None:
-        loss = round(portfolio.loss_doubt - portfolio.profit.dollars, 2)
-        if loss > limits.max_daily_loss:
+    risk, dv01_doubt = portfolio.risk_of(bond.id), 0.0
+    if portfolio.waiting:
+        check_counted(portfolio)
+        loss, dv01_doubt = round(portfolio.loss_doubt - portfolio.profit.dollars, 2), portfolio.dv01_doubt
+        if limits.max_daily_loss is not None and loss > limits.max_daily_loss:
             raise Refusal(Reason.REVALUING, "today's loss may be over its limit", limits.max_daily_loss, loss)
-    check_exposure(context, portfolio.exposure, bond.id, risk, side, face, portfolio.dv01_doubt)
+    check_exposure(context, portfolio.exposure, bond.id, risk, side, face, dv01_doubt)
 
 
 def check_counted(portfolio: PortfolioRisk) -> None:
@@ -108,9 +108,11 @@ def check_live_quotes(context: Context, others: int) -> None:
 
 def check_message_rate(context: Context) -> None:
     """Checks that one more message may be sent. Withdrawals count towards the rate, but are never refused."""
+    if (limit := context.settings.limits.max_messages_per_second) is None:
+        return
     messages = context.state.run.message_times
     recent = len(messages) - bisect_right(messages, context.now.steady - 1)
-    _at_most("max_messages_per_second", context.settings.limits.max_messages_per_second, recent + 1)
+    _at_most("max_messages_per_second", limit, recent + 1)
 
 
 def check_blackouts(context: Context, rfo: OpenRfo) -> None:

@@ -48,6 +48,8 @@ class PortfolioRisk:
         self._price_move = self._dv01_move = 0.0
         self._benchmarks: set[str] = set()
         """The bonds that the marks of our bonds are spreads over."""
+        self._last_new: tuple[str, Valuer, BondRisk] | None = None
+        """The bond that `risk_of` last worked out afresh, which is about to be counted if the gate lets it through."""
         self._stale_at: datetime | None = None
         """When the first mark in use goes stale, after which another source's may count in its place."""
         for bond in self._every_bond():
@@ -76,14 +78,19 @@ class PortfolioRisk:
         elif self.stalled:
             self.value_slice()
         for bond in run.quoted_bonds:
-            exposure.count(bond, self.risk_of(bond), state.working.get(bond, NOTHING_WORKING))
+            is_known = (last := self._last_new) and last[0] == bond and last[1] is self.valuer
+            risk = last[2] if last and is_known else self.risk_of(bond)
+            exposure.count(bond, risk, state.working.get(bond, NOTHING_WORKING))
+            self._last_new = None
         run.quoted_bonds.clear()
 
     def risk_of(self, bond: str) -> BondRisk:
         """Returns how the bond counts as of the newest data, whether or not we have any of it."""
         if self.waiting and bond in self.waiting:
             self._value(bond)
-        return self.exposure.bonds.get(bond) or self._new_risk(bond)
+        if (risk := self.exposure.bonds.get(bond)) is None:
+            self._last_new = bond, self.valuer, (risk := self._new_risk(bond))
+        return risk
 
     def value_slice(self) -> None:
         """Values the next bonds that wait. After a Refusal, the next `catch_up` tries again."""
@@ -162,6 +169,7 @@ class PortfolioRisk:
         else:
             self.profit.drop(bond)
         self.waiting.pop(bond, None)
+        self._last_new = None
         if not self.waiting:
             self.uncounted, self._price_move, self._dv01_move = False, 0.0, 0.0
         elif old_risk:

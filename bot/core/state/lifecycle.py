@@ -61,6 +61,7 @@ ON_THE_BOOK = STANDING | {P.WITHDRAWING}
 class OpenRfo(Struct, gc=False):
     """An RFO that has not ended, with our quote on it once there is one."""
 
+    id: str
     terms: Rfo
     security: Security
     bond: str
@@ -83,6 +84,8 @@ class OpenRfo(Struct, gc=False):
     """The change that is decided and that the venue has not yet accepted or rejected."""
     prices: list[Decimal] = []
     """Every price that the quote has had or has been about to have."""
+    changes: int = 0
+    """How many changes of the quote have been decided, whether or not the venue accepted them."""
     reprice_deadline: float | None = None
     """The time until which a price that breaks a limit may wait for its change, on the steady clock."""
     awaiting_ack: bool = False
@@ -97,10 +100,6 @@ class OpenRfo(Struct, gc=False):
     """Whether the venue may have removed the quote by itself, which makes a rejected withdrawal routine."""
 
     @property
-    def id(self) -> str:
-        return self.terms.id
-
-    @property
     def quote(self) -> Order:
         assert self.order is not None, f"{self.id} has no quote while {self.phase}"
         return self.order
@@ -109,11 +108,6 @@ class OpenRfo(Struct, gc=False):
     def latest(self) -> Order:
         """The change that is under way, or else the quote."""
         return self.change or self.quote
-
-    @property
-    def changes(self) -> int:
-        """How many changes of the quote have been decided, whether or not the venue accepted them."""
-        return len(self.prices[1:])
 
     def allows(self, event: QuoteEvent) -> bool:
         return event in TRANSITIONS[self.phase]

@@ -2,9 +2,9 @@
 
 import hashlib
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -43,8 +43,7 @@ class TrailStore(Database):
 
     def lock(self) -> None:
         """Keeps out the writers of other hosts, which the lock in `data_dir` cannot reach."""
-        with self._writing(LOCK_TIMEOUT_SECONDS):
-            pass
+        self._write(lambda writer: None, LOCK_TIMEOUT_SECONDS)
 
     def note_head(self) -> None:
         """Notes the last row, before the state is restored. Later rows from anybody else make `append` fail."""
@@ -52,45 +51,43 @@ class TrailStore(Database):
 
     def stage(self, entries: Sequence[Entry]) -> None:
         """Writes entries without committing, so that a later `append` that starts with them has less to do."""
-        new_connection = self._writer is None
-        with self._writing() as writer:
-            stored = self._head
-            if new_connection or stored is None:
-                self.migrate()  # It refuses the format of a newer release, which may have had the lock meanwhile.
-                stored = self.head()
-            self._head = self._head or stored
-            last, link = self._staged_head or self._head
-            rows = chained(entries[last - self._head[0] :], last, link)
-            unwritten = rows if stored == self._head else _not_yet_in(stored, rows)
-            if rows:
-                insert_rows(writer, trail, unwritten, columns=Row._fields)
-                self._staged_head = rows[-1][0], rows[-1][-1]
+        self._write(partial(self._insert, entries, self._writer is None))
 
     def append(self, entries: Sequence[Entry]) -> None:
         """Writes and commits entries, of which the first may have been staged. They are durable on return."""
         self.stage(entries)
-        with self._writing() as writer:
-            commit_rows(writer)
+        self._write(commit_rows)
         self._head, self._staged_head = self._staged_head or self._head, None
 
     def checkpoint(self) -> None:
         """Moves SQLite's log into its file. The writer does it, as before 3.51.3 a concurrent commit is unsafe."""
         if not is_postgres(self.engine):
-            with self._writing() as writer:
-                writer.connection.cursor().execute("PRAGMA wal_checkpoint")
+            self._write(lambda writer: writer.connection.cursor().execute("PRAGMA wal_checkpoint"))
 
-    @contextmanager
-    def _writing(self, timeout_seconds: float = 0.0) -> Iterator[sa.Connection]:
-        """Yields the writer's connection. The lock lives and dies with it, so nothing is written without the lock."""
+    def _insert(self, entries: Sequence[Entry], new_connection: bool, writer: sa.Connection) -> None:
+        stored = self._head
+        if new_connection or stored is None:
+            self.migrate()  # It refuses the format of a newer release, which may have had the lock meanwhile.
+            stored = self.head()
+        self._head = self._head or stored
+        last, link = self._staged_head or self._head
+        rows = chained(entries[last - self._head[0] :], last, link)
+        unwritten = rows if stored == self._head else _not_yet_in(stored, rows)
+        if rows:
+            insert_rows(writer, trail, unwritten, columns=Row._fields)
+            self._staged_head = rows[-1][0], rows[-1][-1]
+
+    def _write(self, work: Callable[[sa.Connection], object], timeout_seconds: float = 0.0) -> None:
+        """Does work on the writer's connection. The lock lives and dies with it, so nothing is written without it."""
         try:
-            with explained(self.engine, "trail"):
-                if self._writer is None:
-                    self._writer = database.writing(self.engine).connect()
-                    _lock(self._writer, timeout_seconds)
-                yield self._writer
-        except Failure:
+            if self._writer is None:
+                self._writer = database.writing(self.engine).connect()
+                _lock(self._writer, timeout_seconds)
+            work(self._writer)
+        except Exception:
             self._drop_writer()
-            raise
+            with explained(self.engine, "trail"):
+                raise
 
     def _drop_writer(self) -> None:
         database.disconnect(self._writer)
@@ -169,10 +166,14 @@ class TrailStore(Database):
         self.append([])
         assert self._head is not None
         number, link = self._head
-        with self._writing() as writer, writer.begin():
-            writer.execute(sa.delete(snapshots))
-            values = {"number": number, "release": version("rfobot"), "seal": _seal(link, state), "state": state}
-            writer.execute(sa.insert(snapshots), values)
+        values = {"number": number, "release": version("rfobot"), "seal": _seal(link, state), "state": state}
+
+        def replace_snapshot(writer: sa.Connection) -> None:
+            with writer.begin():
+                writer.execute(sa.delete(snapshots))
+                writer.execute(sa.insert(snapshots), values)
+
+        self._write(replace_snapshot)
 
 
 def _not_yet_in(stored: tuple[int, str], rows: list[Values]) -> list[Values]:
