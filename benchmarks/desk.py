@@ -121,6 +121,11 @@ def megabytes(process: subprocess.Popen) -> float:
     return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])) / 1000
 
 
+def engine_seconds(process: subprocess.Popen) -> float:
+    """The processor time that the engine's thread, which is the main one, has used so far."""
+    return int(Path(f"/proc/{process.pid}/task/{process.pid}/schedstat").read_text().split()[0]) / 1e9
+
+
 def passes(folder: Path) -> dict[str, int]:
     """How many the trail has for each reason."""
     with TrailStore(folder / "var") as trail:

@@ -1,86 +1,57 @@
-"""rfobot at twice the rate that it can sustain, and over a long run of RFOs.
+"""Whether a bot slows down over a long run, measured against a fresh bot that takes turns with it.
 
 Usage: python -m benchmarks.endurance [RFOS]
 
-Each RFO here has a whole life: request, quote, acceptance, withdrawal and its confirmation.
+The worked bot is sent one list after another, and each RFO has a whole life: request, quote, acceptance, withdrawal
+and its confirmation. After each part of the run both bots answer lone requests in turns, so that a drift in the
+machine's speed falls on both alike.
 """
 
-import subprocess
 import sys
+from collections.abc import Iterator
 from itertools import cycle
 from pathlib import Path
-from threading import Event, Thread
 
 import numpy as np
 
 from benchmarks import desk
-from benchmarks.load import Times, Venue
+from benchmarks.load import Venue
 
 BONDS = 50_000
 """More than the bot's caches hold."""
-WINDOW, FIRM = 4, 1
-FIRST_RATE, STEP, STEP_SECONDS, OVERLOAD_SECONDS = 500, 1.2, 10, 60
-PARTS, LONG_RUN_LOAD = 10, 0.5
-
-asked = cycle([desk.isin(number) for number in range(BONDS)])
+PARTS, LIST, WINDOW, FIRM = 5, 1000, 2, 0.5
+TURNS, LONE, LONE_A_SECOND = 6, 60, 100
 
 
-def steady(venue: Venue, rate: float, seconds: float, linger: float = WINDOW + FIRM + 1) -> Times:
-    return venue.play(np.arange(int(rate * seconds)) / rate, asked, WINDOW, FIRM, linger)
+def lone_requests(venues: list[Venue], asked: list[Iterator[str]]) -> np.ndarray:
+    """Returns the median and the 99th percentile of each bot's response, in milliseconds."""
+    times = [[] for _ in venues]
+    for _ in range(TURNS):
+        for venue, bonds, its_times in zip(venues, asked, times, strict=True):
+            played = venue.play(np.arange(LONE) / LONE_A_SECOND, bonds, window=0.6, firm=0.1, linger=0.75)
+            its_times.extend(played.milliseconds())
+    return np.percentile(times, [50, 99], axis=1, method="nearest")
 
 
-def sustainable_rate(venue: Venue) -> float:
-    """The last of a rising series of rates at which no backlog builds up."""
-    rate = 0.0
-    while (
-        np.median(steady(venue, trial := max(rate * STEP, FIRST_RATE), STEP_SECONDS).milliseconds()[-FIRST_RATE:]) < 500
-    ):
-        rate = trial
-    return rate
-
-
-def overload(folder: Path) -> float:
-    with desk.running(folder) as (venue, bot):
-        rate = sustainable_rate(venue)
-        memory, done = [], Event()
-        (sampler := Thread(target=_sample, args=(bot, memory, done))).start()
-        times = steady(venue, 2 * rate, OVERLOAD_SECONDS, linger=10)
-        done.set()
-        sampler.join()
-    quoted = np.isfinite(times.quoted)
-    late = (times.quoted - times.sent)[quoted] >= WINDOW
-    lateness = 1000 * (times.withdrawn - times.sent - WINDOW - FIRM)[quoted]
-    print(f"It sustains {rate:,.0f} RFOs a second. At twice that for {OVERLOAD_SECONDS} s:")
-    print(f"  {(~quoted).sum():,} of {len(quoted):,} not quoted; passes in the trail: {desk.passes(folder)}")
-    print(f"  {late.sum()} late quotes (target 0)")
-    print(f"  useful quotes at {(~late).sum() / OVERLOAD_SECONDS / rate:.0%} of the sustainable rate (target 70%)")
-    print(f"  withdrawals after ExpireTime: median {np.median(lateness):.0f} ms, worst {lateness.max():.0f} ms")
-    print(f"  MB every 10 s: {' '.join(f'{each:.0f}' for each in memory)}")
-    return rate
-
-
-def long_run(folder: Path, rfos: int, rate: float) -> None:
-    print(f"{rfos:,} RFOs at {rate:,.0f} a second:\n{'RFOs':>11}{'median ms':>11}{'99th ms':>9}{'missed':>8}{'MB':>6}")
-    with desk.running(folder) as (venue, bot):
+def long_run(worked: Path, fresh: Path, rfos: int) -> None:
+    asked = [cycle([desk.isin(number) for number in range(BONDS)]) for _ in range(2)]
+    print(f"{'RFOs':>11}{'missed':>8}{'MB':>6}{'median ms':>11}{'fresh':>7}{'ratio':>7}{'99th ms':>9}{'fresh':>7}")
+    with desk.running(worked) as (venue, bot):
         for part in range(1, PARTS + 1):
-            times = steady(venue, rate, rfos / PARTS / rate, linger=0).milliseconds()
-            middle, tail = np.percentile(times, [50, 99], method="nearest")
-            missed = (times >= 1000 * WINDOW).sum()
-            print(
-                f"{part * rfos // PARTS:11,}{middle:11.1f}{tail:9.0f}{missed:8}{desk.megabytes(bot):6.0f}", flush=True
-            )
-        steady(venue, rate, 0)
-    print(f"  {sum(path.stat().st_size for path in folder.glob('var/trail.db*')) / rfos:,.0f} bytes of trail for each")
-
-
-def _sample(bot: subprocess.Popen, memory: list[float], done: Event) -> None:
-    while not done.wait(10 if memory else 0):
-        memory.append(desk.megabytes(bot))
+            lists = (venue.play([0] * LIST, asked[0], WINDOW, FIRM) for _ in range(rfos // PARTS // LIST))
+            missed = sum((each.milliseconds() >= 1000 * WINDOW).sum() for each in lists)
+            venue.play([], [], linger=WINDOW + FIRM + 1)
+            with desk.running(fresh) as (fresh_venue, _):
+                fresh_venue.play([0] * 100, asked[1], window=0.6, firm=0.1, linger=1)  # This warms it up.
+                (middle, fresh_middle), (tail, fresh_tail) = lone_requests([venue, fresh_venue], asked)
+            figures = f"{middle:11.2f}{fresh_middle:7.2f}{middle / fresh_middle:7.2f}{tail:9.1f}{fresh_tail:7.1f}"
+            print(f"{part * rfos // PARTS:11,}{missed:8}{desk.megabytes(bot):6.0f}{figures}", flush=True)
+    print(f"{sum(path.stat().st_size for path in worked.glob('var/trail.db*')) / rfos:,.0f} bytes of trail for each")
+    print(f"passes in the trail: {desk.passes(worked)}")
 
 
 if __name__ == "__main__":
-    with desk.scratch() as scratch:
-        desk.stock(scratch, BONDS)
-        sustained = overload(scratch)
-        if count := int(sys.argv[1]) if sys.argv[1:] else 1_000_000:
-            long_run(scratch, count, LONG_RUN_LOAD * sustained)
+    with desk.scratch() as one, desk.scratch() as other:
+        for folder in (one, other):
+            desk.stock(folder, BONDS)
+        long_run(one, other, int(sys.argv[1]) if sys.argv[1:] else 1_000_000)

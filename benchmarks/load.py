@@ -76,6 +76,8 @@ class Venue:
     def __init__(self, *names: str) -> None:
         self.sessions = {name: Session(name) for name in names}
         self._first, self._pulse_due = 0, 0.0
+        self.quotes: dict[int, tuple[str, str]] = {}
+        """The QuoteID and price for each request of the last `play`, by its place in the schedule."""
 
     def open(self) -> None:
         for session in self.sessions.values():
@@ -90,7 +92,7 @@ class Venue:
         """Ends once every request is quoted or its window has closed, and then after `linger` seconds more."""
         schedule, bonds, rq = list(offsets), iter(bonds), self.sessions["rq"]
         times = Times(*np.full((3, len(schedule)), inf))
-        start, sent, quoted, end = time.time(), 0, 0, inf
+        start, sent, quoted, end, self.quotes = time.time(), 0, 0, inf, {}
         while (now := time.time()) < end:
             first = sent
             if sent < len(schedule) and start + schedule[sent] <= now:
@@ -110,6 +112,12 @@ class Venue:
             quoted += self._exchange(times, min(max(wait, 0), 0.5))
         self._first += len(schedule)
         return times
+
+    def fill(self, quote: tuple[str, str], bond: str) -> None:
+        """Fills the whole of a quote, when the next `play` begins."""
+        quote_id, price = quote
+        order = f"37={quote_id}|11={quote_id}|17=E{quote_id}|150=F|39=2|54=1|55={bond}|48={bond}|22=4|"
+        self.sessions["rq"].queue("8", f"{order}38=10|32=10|14=10|151=0|31={price}|60={timestamp(time.time())}|")
 
     def _exchange(self, times: Times, wait: float) -> int:
         """Gives how many requests were newly quoted."""
@@ -131,6 +139,7 @@ class Venue:
                 if index >= 0:
                     column = times.withdrawn if withdrawal else times.quoted
                     quoted += not withdrawal
+                    self.quotes.setdefault(index, (quote_id.decode(), price.decode()))
                     column[index] = min(column[index], now)
             session.flush()
         return quoted

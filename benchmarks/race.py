@@ -76,7 +76,7 @@ def report(lone: dict[str, list[float]], lists: dict[str, list[np.ndarray]]) -> 
         print(f"{name:14}{middle:11.2f}{tail:11.2f}{rate:16,.0f}{inside:16,}")
     ratios = np.divide(figures["rfobot"], figures["conventional"])
     print(f"{'rfobot / conv.':14}{ratios[0]:11.2f}{ratios[1]:11.2f}{ratios[2]:16.1f}")
-    print(f"{'target':14}{'<= 0.8':>11}{'<= 1':>11}{'>= 4':>16}{LIST:16,}")
+    print(f"{'target':14}{'<= 0.7':>11}{'<= 1':>11}{'>= 5':>16}{LIST:16,}")
 
 
 if __name__ == "__main__":

@@ -69,7 +69,7 @@ def test_when_the_trail_fails_the_bot_withdraws_logs_out_loses_nothing_and_stays
 def test_a_failure_to_stage_rows_halts_as_a_failed_commit_does(bench):
     bench.live()
     bench.trail.stage = lambda entries: full_disk()
-    bench.engine.stage()
+    bench.market("open")  # Nobody waits for this row, so it is only staged.
     del bench.trail.stage
     assert (bench.engine.trail_failed, bench.state.halt is not None, len(bench.withdrawals())) == (True, True, 1)
 
