@@ -20,6 +20,11 @@ Convention = Literal["street", "treasury"]
 
 _MIN_PRICE, _MAX_PRICE = 1e-6, 10_000
 _MAX_COUPON = 100
+_NEEDS = {
+    "tips": "a coupon, and to be a Treasury",
+    "step-up": "`steps`, and a coupon above 0 before them",
+    "sinking": "`sinks`, and a coupon",
+}
 _TIE_POINTS = 1e-10
 """A call must be worse by this much, so that rounding error never picks the workout date."""
 
@@ -117,10 +122,8 @@ def _scheduled_coupons(bond: Bond, settle: date, simple_stub: bool) -> Coupons:
 
 def _check_terms(bond: Bond, settle: date) -> None:
     if bond.kind not in PRICED_KINDS and not is_priced_kind(bond):
-        raise Unpriceable(
-            f"a bond of kind {bond.kind!r} is not priced: only fixed, zero and bill are, "
-            "and with a coupon a Treasury's tips, a step-up that has `steps` and a sinking bond that has `sinks`"
-        )
+        needs = _NEEDS.get(bond.kind, "a kind of fixed, zero, bill, tips, step-up or sinking")
+        raise Unpriceable(f"a bond of kind {bond.kind!r} is not priced: it would need {needs}")
     if bond.maturity <= settle:
         raise Unpriceable(f"the bond matured on {bond.maturity}, and settlement is {settle}")
     if settle.year < 1800 or bond.maturity.year > 9000:

@@ -23,10 +23,8 @@ MAX_CALLED_YIELD = 12
 """A called bond that yields more than this, in percent, is not priced as if the call were certain."""
 
 
-def off_curve(bond: Bond, mark: Mark, value: Analytics, settle: date, curve: Curve) -> Refusal | None:
+def far_from_curve(bond: Bond, mark: Mark, value: Analytics, settle: date, curve: Curve) -> Refusal | None:
     """Holds back a Treasury's mark that is far from the curve of its time, until an operator accepts it."""
-    if mark.accepted:
-        return None
     years = years_between(settle, value.workout)
     gap_bp = abs(100 * (value.yield_ - curve.yield_at(years)))
     # Beyond its ends a curve is taken to be flat, which it seldom is.
@@ -52,6 +50,19 @@ def ambiguous_yield(bond: Bond, value: Analytics, settle: date) -> Refusal | Non
         return None
     readings = f"{called:.3f} to a call on {call[0]}, or {uncalled:.3f} to maturity"
     return Refusal(Reason.AMBIGUOUS_YIELD, f"a yield of {value.yield_:.3f} could mean {readings}; give a price")
+
+
+def ambiguous_make_whole(bond: Bond, value: Analytics, settle: date) -> Refusal | None:
+    """Refuses a yield or a spread for a make-whole bond whose future call at par may be an ordinary one."""
+    coming = tuple(call for call in bond.calls or () if call.start > settle)
+    ordinary = Pricing(replace(bond, calls=coming, call_style=None), settle).at_yield(value.yield_)
+    if value.price - ordinary.price <= MAX_YIELD_READINGS_APART:
+        return None
+    readings = (
+        f"{ordinary.price:.3f} to an ordinary call on {ordinary.workout}, or {value.price:.3f} to {value.workout}"
+    )
+    cure = "give a price, or make that call `continuous`, or leave it out if it is make-whole"
+    return Refusal(Reason.AMBIGUOUS_YIELD, f"a yield of {value.yield_:.3f} could mean {readings}; {cure}")
 
 
 def predates_call(redemption: Redemption, value: Analytics) -> Refusal | None:

@@ -21,7 +21,7 @@ from bot.model.errors import Failure
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Listing, Mark, Reference, name_key
 from bot.valuation.curve_move import curve_of
-from bot.valuation.doubts import off_curve
+from bot.valuation.doubts import far_from_curve
 
 CACHED_BONDS = 20_000
 WORKOUT_TRIES = 4
@@ -126,19 +126,19 @@ class MarkPricer:
         except Unpriceable as error:
             raise Refusal(Reason.BAD_MARK, str(error)) from None
 
-    def belongs_on_curve(self, bond: Bond, link: CurveLink) -> bool:
-        """Whether the bond's yield should lie on the curve that it follows. A real yield lies on no nominal curve."""
-        if bond.product != "treasury":
-            return False
-        return bond.kind != "tips" or name_key(link.curve) not in (TREASURY, name_key(self._rules.treasury.curve))
+    def off_curve(self, bond: Bond, mark: Mark) -> Refusal | None:
+        """Returns the refusal for a Treasury's mark that lies too far from the curve, and that nobody has accepted."""
+        settle, name = settlement(day_of(mark.as_of), bond.product), self.curve_link(bond, mark).curve
+        is_nominal = name_key(name) in (TREASURY, name_key(self._rules.treasury.curve))
+        if bond.product != "treasury" or mark.accepted or (bond.kind == "tips" and is_nominal):
+            return None
+        with suppress(Refusal):  # A mark that gives no yield is never quoted on anyway.
+            if curves := self.curves(name):
+                return far_from_curve(bond, mark, self.analytics(bond, mark, settle), settle, curve_of(mark, curves))
+        return None
 
     def is_off_curve(self, bond: Bond, mark: Mark) -> bool:
-        """Whether this is a Treasury's mark that lies too far from the curve, and that nobody has accepted."""
-        settle, link = settlement(day_of(mark.as_of), bond.product), self.curve_link(bond, mark)
-        with suppress(Refusal):  # A mark that gives no yield is never quoted on anyway.
-            if self.belongs_on_curve(bond, link) and (curves := self.curves(link.curve)):
-                return bool(off_curve(bond, mark, self.analytics(bond, mark, settle), settle, curve_of(mark, curves)))
-        return False
+        return self.off_curve(bond, mark) is not None
 
     def _benchmark_yield(self, mark: Mark) -> float:
         benchmark = self.benchmark_of(mark)

@@ -15,12 +15,14 @@ from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Mark
 from bot.model.view import Fair
 from bot.valuation.curve_move import curve_of
-from bot.valuation.doubts import ambiguous_yield, off_curve, predates_call
+from bot.valuation.doubts import MAX_CURVE_GAP_BP, ambiguous_make_whole, ambiguous_yield, predates_call
 from bot.valuation.marks import CACHED_BONDS, MarkPricer, curve_years, require_known_calls
 from bot.valuation.principal import principal_of
 
 _PINNED_POINTS = 0.5
 """A mark no further than this above the price of an imminent call shows that the market allows for that call."""
+_NEAR_CURVE = MAX_CURVE_GAP_BP / 200
+"""A yield that is within this of the curve, in percent, is spared the cost of the full check."""
 _CALLS_ON_SET_DAYS = ("discrete", "once")
 """The call styles under which a call drops out of the yield to worst once it is nearer than the notice period."""
 
@@ -98,6 +100,8 @@ class MarkRoller:
                 rolled.doubt = predates_call(bond.redemption, then)
             elif bond.calls and mark.price is None:
                 rolled.doubt = ambiguous_yield(bond, then, settled)
+                if bond.call_style == "make-whole":
+                    rolled.doubt = rolled.doubt or ambiguous_make_whole(bond, then, settled)
             if bond.call_style in _CALLS_ON_SET_DAYS:
                 rolled.ceiling = _ceiling(bond, settle, today.price)
         except Unpriceable as error:
@@ -107,8 +111,8 @@ class MarkRoller:
             rolled.curve_yield, rolled.as_of = newest.yield_at(years), max(mark.as_of, newest.as_of)
             if base is not newest:
                 rolled.move = rolled.curve_yield - base.yield_at(years)
-            if bond.product == "treasury" and self._marks.belongs_on_curve(bond, link):
-                rolled.doubt = rolled.doubt or off_curve(bond, mark, then, settled, base)
+            if bond.product == "treasury" and abs(then.yield_ + rolled.move - rolled.curve_yield) > _NEAR_CURVE:
+                rolled.doubt = rolled.doubt or self._marks.off_curve(bond, mark)
         if bond.factor != 1 or bond.reference_cpi:
             rolled.principal, doubt = principal_of(bond, settle, self._marks)
             rolled.doubt = rolled.doubt or doubt

@@ -162,7 +162,7 @@ def test_other_terms_do_not_make_a_bond_quotable(terms, why):
         ({"sinks": (Sink(day("2030-01-01"), -10),)}, "-10%"),
         ({"steps": (Step(day("2030-01-01"), 550),)}, "step to 550"),
         ({"steps": STEPS * 2}, "step to 6"),
-        ({"kind": "step-up"}, "step-up that has `steps`"),
+        ({"kind": "step-up"}, "would need `steps`"),
     ],
 )
 def test_terms_that_contradict_each_other_are_refused_by_value(terms, message):

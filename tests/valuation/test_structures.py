@@ -44,10 +44,13 @@ def callable_in(days, style=None, price=100, **terms):
         (callable_in(-400, "once"), 4, False),
         (callable_in(-400, "discrete"), 4, False),
         (callable_in(-400, "make-whole"), 4, False),
+        (callable_in(400, "make-whole"), 4, True),
+        (callable_in(400, "make-whole"), 5.5, False),
+        (callable_in((NEW.maturity - SETTLE).days - 90, "make-whole"), 4, False),
         (callable_in(-400, redemption=Redemption(date(2027, 1, 20), 100)), 4, False),
     ],
 )
-def test_a_yield_is_passed_if_a_call_within_the_notice_period_gives_it_two_prices(bench, bond, yield_, ambiguous):
+def test_a_yield_is_passed_if_a_near_or_doubtful_call_gives_it_two_prices(bench, bond, yield_, ambiguous):
     load(bench, bond, yield_=yield_)
     value = fair(bench)
     assert value == "ambiguous yield" if ambiguous else value.price == Pricing(bond, SETTLE).at_yield(yield_).price

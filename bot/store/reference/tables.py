@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
+from itertools import compress
+from operator import itemgetter
 from typing import Any
 
 import msgspec
@@ -188,6 +190,7 @@ _PARSERS: list[tuple[int, Callable[[str], Any]]] = [
     if column.info.get("json") or isinstance(column.type, sa.Date)
 ]
 """The position and the parser of each field of `Bond` that the driver may return as text."""
+_parsed_cells = itemgetter(*(index for index, _ in _PARSERS))
 _END_OF_MONTH = Bond.__struct_fields__.index("end_of_month")
 
 ids_of = msgspec.json.Decoder(tuple[str, ...]).decode
@@ -198,7 +201,7 @@ _points_of = msgspec.json.Decoder(tuple[tuple[float, ...], tuple[float, ...]]).d
 def bond_of(row: Sequence[Any]) -> Bond:
     """Returns the bond in a row that begins with `BOND_COLUMNS`."""
     values = list(row[: len(BOND_COLUMNS)])
-    for index, parse in _PARSERS:
+    for index, parse in compress(_PARSERS, _parsed_cells(values)):  # Most of these cells are null.
         if type(values[index]) is str:
             values[index] = parse(values[index])
     if values[_END_OF_MONTH] is not None:  # SQLite returns 0 or 1.
