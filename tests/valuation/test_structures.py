@@ -145,6 +145,19 @@ def test_limits_count_the_adjusted_principal_of_a_tips(make_bench):
     assert (bench.reason(size=100, bond=NEW.id), bench.reason(size=99, bond=NEW.id)) == ("max_position_face", None)
 
 
+def test_the_days_loss_on_a_tips_counts_the_cpi_that_is_loaded_while_we_hold_it(make_bench):
+    bench = make_bench(limits={"max_daily_loss": 1200})
+    load(bench, TIPS, price=98)
+    bench.hold({NEW.id: 100_000})
+    bench.wait(5)
+    bench.mark(NEW.id, 97)
+    bench.wait(5)
+    assert not bench.state.halt
+    bench.load(cpi=CPI)
+    bench.wait(5)
+    assert "1,506" in bench.state.halt.reason
+
+
 def test_a_short_sale_of_a_tips_counts_at_its_adjusted_principal(make_bench):
     bench = make_bench(limits={"max_short_face": 150_000})
     bench.load(cpi=CPI)

@@ -30,9 +30,9 @@ _RATIOS = {
     "margin_quoted": ("quoted_margin", "quoted", 1),
     "hit_ratio": ("fills", "quoted", 1),
     "hit_ratio_by_face": ("filled_face", "quoted_face", 1),
-    "margin_captured": ("margin", "filled_face", 100),
+    "margin_captured": ("margin", "filled_principal", 100),
     **{f"markout_{horizon}": (f"markout_{horizon}", f"marked_{horizon}", 100) for horizon in HORIZONS},
-    **{f"marked_{horizon}": (f"marked_{horizon}", "filled_face", 1) for horizon in HORIZONS},
+    **{f"marked_{horizon}": (f"marked_{horizon}", "filled_principal", 1) for horizon in HORIZONS},
 }
 """Each ratio's numerator and denominator, which are fields of `Sums`, and its scale."""
 _KNOWN_WITHOUT_FILLS = {"rfos", "quoted", "quoted_face", "coverage", "margin_quoted", *_BOUNDS}

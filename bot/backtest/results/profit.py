@@ -149,7 +149,7 @@ class ProfitTracker:
         if baseline is None or (fair.as_of, fair.curve_move_bp) != (baseline.as_of, baseline.curve_move_bp):
             principal = trade.signed_face * fair.principal
             fill.sums.add(f"markout_{horizon}", principal * (fair.price - float(trade.price)) / 100)
-            fill.sums.add(f"marked_{horizon}", trade.face)
+            fill.sums.add(f"marked_{horizon}", abs(principal))
 
 
 def _next_two_closes(at: float) -> tuple[float, float]:

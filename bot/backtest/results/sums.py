@@ -45,6 +45,8 @@ class Sums(Struct, gc=False):
     fills: float = 0
     """The number of RFOs that traded."""
     filled_face: float = 0
+    filled_principal: float = 0
+    """The filled face times its factor or index ratio, by which dollars are turned into points."""
     certain_fills: float = 0
     certain_face: float = 0
     expected_fills: float = 0
@@ -56,7 +58,7 @@ class Sums(Struct, gc=False):
     market_move: float = 0
     carry: float = 0
     fees: float = 0
-    # Each markout is in dollars, and is followed by the face that had a later mark by that horizon.
+    # Each markout is in dollars, and is followed by the principal that had a later mark by that horizon.
     markout_5m: float = 0
     marked_5m: float = 0
     markout_1h: float = 0

@@ -259,6 +259,7 @@ def _add_quote(sums: Sums, outcome: Outcome, margin: float) -> None:
     sums.quoted_margin += margin
     sums.fills += outcome.filled > 0
     sums.filled_face += outcome.filled
+    sums.filled_principal += outcome.filled * outcome.principal
     if (estimate := outcome.estimate) and estimate.possible:
         sums.certain_fills += estimate.certain > 0
         sums.certain_face += estimate.certain

@@ -78,6 +78,20 @@ def test_the_inflation_that_a_tips_accrues_is_carry(make_bench):
     assert found["carry"] + found["market_move"] == pytest.approx(1515 * after - 1500 * before, abs=0.02)
 
 
+def test_points_of_margin_and_markout_are_of_the_principal(bench):
+    bench.load(bonds=[replace(BONDS[ACME], factor=0.6, sinks=())])
+    bench.fill(bench.live())
+    bench.wait(7200)
+    bench.mark(ACME, 99.6)
+    found = backtested(bench)[0]
+    assert [found[key] for key in ("margin", "margin_captured", "markout_close", "marked_close")] == [
+        150,
+        0.25,
+        -0.15,
+        1,
+    ]
+
+
 def test_a_fill_with_no_later_mark_has_no_markout(bench):
     bench.fill(bench.live())
     found = backtested(bench)[0]
