@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 from itertools import dropwhile
-from operator import itemgetter
+from operator import attrgetter, itemgetter
+
+from msgspec.structs import astuple
 
 from bot.bonds.schedule import Schedule
 from bot.bonds.sinking import sinks_set_yield
@@ -11,6 +13,7 @@ from bot.bonds.terms import Bond, Call
 
 CALL_NOTICE = timedelta(days=30)
 _PAR_CALL_WINDOW = timedelta(days=366)
+_START = attrgetter("start")
 
 
 def call_workouts(bond: Bond, schedule: Schedule, earliest: date) -> Iterator[tuple[date, float]]:
@@ -20,7 +23,7 @@ def call_workouts(bond: Bond, schedule: Schedule, earliest: date) -> Iterator[tu
     the end, where the next span begins. So each such span has one call to try.
     """
     calls = _fixed_price_calls(bond) if bond.call_style == "make-whole" else bond.calls or ()
-    spans = [(call.start, call.price) for call in calls]
+    spans: list[tuple[date, float]] = list(map(astuple, calls))
     if len(spans) > 1:  # Of two prices for one date, the lower comes last and so stands.
         spans.sort(key=lambda span: (span[0], -span[1]))
     if bond.call_style == "once":
@@ -45,7 +48,7 @@ def call_within_notice(bond: Bond, settle: date) -> tuple[date, float] | None:
     Notice of it may have been given already, or the bond may need less notice than most, as agencies do.
     """
     latest = settle + CALL_NOTICE
-    if bond.redemption or not bond.calls or min(call.start for call in bond.calls) > latest:
+    if bond.redemption or not bond.calls or min(map(_START, bond.calls)) > latest:
         return None
     first = min(call_workouts(bond, Schedule(bond), settle + timedelta(1)), default=None)
     return first if first and first[0] <= latest else None

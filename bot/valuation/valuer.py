@@ -22,7 +22,7 @@ from bot.model.reference import Listing, Reference, name_key
 from bot.model.view import Fair
 from bot.valuation.curve_move import BenchmarkMark, BenchmarkMarket, live_move
 from bot.valuation.estimate import Estimate
-from bot.valuation.marks import MarkPricer, is_over_benchmark
+from bot.valuation.marks import CACHED_BONDS, MarkPricer, is_over_benchmark
 from bot.valuation.principal import principal_of
 from bot.valuation.rolling import MarkRoller, RolledMark
 from bot.valuation.stand_ins import StandIns
@@ -41,9 +41,13 @@ class Valuer:
         self._settles, self._settings = self._roller.settles, settings
         self._limits = settings.limits.by_product
         self._benchmarks = benchmarks
+        self._quotable: dict[str, Listing] = {}
+        """The bonds that `listing` has lately let through, since each RFO asks for its bond several times."""
 
     def listing(self, identifier: str) -> Listing:
         """Returns a bond that we may quote, and raises a Refusal for any other."""
+        if identifier in self._quotable:
+            return self._quotable[identifier]
         listing = self.find(identifier)
         if listing is None:
             if self._settings.venue.environment != "test" and source_of(identifier) is None:
@@ -54,6 +58,9 @@ class Valuer:
         if why := why_unquotable(listing.bond, self._settles[listing.bond.product]):
             term = missing_term(listing.bond, why)
             raise Refusal(why, f"it is quoted once its terms have `{term}`" if term else "such a bond is never quoted")
+        if len(self._quotable) > CACHED_BONDS:
+            self._quotable = {}
+        self._quotable[identifier] = listing
         return listing
 
     def settle_of(self, bond: Bond) -> date:
@@ -97,9 +104,11 @@ class Valuer:
 
     def dv01(self, listing: Listing) -> float:
         """Returns the DV01 in points. It holds all day, being taken at the mark, else at an estimate, else at par."""
-        with suppress(Refusal):
+        try:
             if mark := listing.marks[0] if listing.marks else self._stand_ins.any_mark(listing.bond):
                 return self._roller.roll(listing.bond, mark).today.dv01
+        except Refusal:  # This is on each new bond's path, where `suppress` would cost more than the rest.
+            pass
         with suppress(Unpriceable):
             return Pricing(replace(listing.bond, kind="fixed"), self.settle_of(listing.bond)).at_price(100).dv01
         return 0.0
