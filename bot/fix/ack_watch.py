@@ -11,6 +11,10 @@ The venue answers each 35=S, in order. While an answer is owed, its silence is m
 Any answer starts the count again, so a venue that works slowly through a long list keeps its connection. If a quote is
 still unanswered at its deadline, a TestRequest shows whether the venue has at least read it. If it has not, new quotes
 would be late too, so pricing stops until the venue has caught up.
+
+The venue reports a quote's expiry in the words with which it confirms a withdrawal, even while it is not reading. Such
+a cancel report starts the count again only if more messages wait behind that withdrawal and the venue is not in doubt.
+Otherwise the count runs on until a Heartbeat or another kind of answer shows that the venue has read that far.
 """
 
 import re
@@ -55,25 +59,36 @@ class AckWatch:
         self._behind = self._reported_silent = False
         self._step_due = inf
         self._reading_until = -inf
+        self._last_sent = 0
+        self._doubted = 0
+        """The number of the first withdrawal whose cancel report has yet to be confirmed, or 0."""
         self._probed_through = self._read_through = 0
         """The number of the last 35=S before our latest TestRequest, and before the latest that was answered."""
 
     def on_sent(self, number: int, quote_id: str, priced: bool, now: float, deadline: float) -> None:
-        if not self._unanswered:
+        if not (self._unanswered or self._doubted):
             self._step_due = now + STEP_SECONDS[0]
         self._unanswered.append(_Unanswered(number, quote_id, priced, max(deadline, now + LEAST_LAG_SECONDS)))
         self._prices_since_answer += priced
+        self._last_sent = number
+        # Behind a long run of withdrawals, the Heartbeat would come too late to settle the doubt.
+        if self._doubted > self._probed_through and len(self._unanswered) > 1 and not self._unanswered[0].priced:
+            self._probe()
 
     def on_message(self, session: str, text: str, now: float) -> None:
         """Call it as the message is read, so that our own backlog is not taken for the venue's silence."""
-        if not self._unanswered:
+        if not (self._unanswered or self._doubted):
             return
-        if (number := self._number_answered(session, text)) and not _RESENT.search(text):
-            self._prices_since_answer = 0
-            self._on_answered(number, now)
+        if _STATUS.search(text) and (named := _QUOTE_ID.search(text)):
+            if not _RESENT.search(text):
+                self._on_status(named[1], bool(named[2]) or f"{SOH}39=4{SOH}" in text, now)
+        elif session == "rq" and (rejected := _REJECTED_NUMBER.search(text)):
+            if not _RESENT.search(text):
+                self._prices_since_answer = 0
+                self._on_answered(int(rejected[1]), now)
         elif probe := _PROBE_ANSWER.search(text):
             self._read_through = int(probe[1])
-            if self._steps_taken and self._prices_since_answer <= MOST_LOST_ANSWERS:
+            if (self._steps_taken or self._doubted) and self._prices_since_answer <= MOST_LOST_ANSWERS:
                 self._on_answered(self._read_through, now)
 
     def on_backlog(self, now: float) -> None:
@@ -109,7 +124,7 @@ class AckWatch:
         return self._unanswered[0].late_at
 
     def _probe(self) -> None:
-        self._probed_through = self._unanswered[-1].number
+        self._probed_through = self._last_sent
         self._transport.send("rq", "1", f"112={PROBE}{self._probed_through}{SOH}")
 
     def _take_step(self, now: float) -> None:
@@ -120,20 +135,27 @@ class AckWatch:
         elif self._steps_taken == len(STEP_SECONDS):
             self._transport.abort("rq", f"no quote was acknowledged for {sum(STEP_SECONDS):g} s")
 
-    def _number_answered(self, session: str, text: str) -> int | None:
-        """Returns the sequence number of the message of ours that this one answers, if it answers any."""
-        if not (_STATUS.search(text) and (named := _QUOTE_ID.search(text))):
-            return int(match[1]) if session == "rq" and (match := _REJECTED_NUMBER.search(text)) else None
-        oldest = self._unanswered[0]
-        if named[2] or f"{SOH}39=4{SOH}" in text:
-            # The venue reports a quote's expiry in the same words even while it is not reading. So the report counts
-            # only for the withdrawal that is next in line, and only until a silence has put the venue in doubt.
-            answers = oldest.quote_id == named[1] and not oldest.priced and not self._steps_taken
-            return oldest.number if answers else None
-        return next((each.number for each in self._unanswered if each.quote_id == named[1]), None)
+    def _on_status(self, quote_id: str, cancelled: bool, now: float) -> None:
+        """Takes a report on a quote. A cancel report counts only for the withdrawal that is next in line."""
+        if not cancelled:
+            number = next((each.number for each in self._unanswered if each.quote_id == quote_id), None)
+        elif self._unanswered and (oldest := self._unanswered[0]).quote_id == quote_id and not oldest.priced:
+            number = oldest.number
+        else:
+            number = None
+        if number is None:
+            return
+        self._prices_since_answer = 0
+        if cancelled and (len(self._unanswered) == 1 or self._doubted or self._steps_taken):
+            self._unanswered.popleft()
+            self._doubted = self._doubted or number
+        else:
+            self._on_answered(number, now)
 
     def _on_answered(self, number: float, now: float) -> None:
         while self._unanswered and self._unanswered[0].number <= number:
             self._unanswered.popleft()
+        if self._doubted <= number:  # Later withdrawals that have only their cancel reports are in doubt in turn.
+            self._doubted = self._last_sent if number < self._last_sent and not self._unanswered else 0
         self._steps_taken, self._behind = 0, self._behind and bool(self._unanswered)
-        self._step_due = now + STEP_SECONDS[0] if self._unanswered else inf
+        self._step_due = now + STEP_SECONDS[0] if self._unanswered or self._doubted else inf

@@ -152,5 +152,38 @@ def test_withdrawals_that_are_confirmed_slowly_with_the_cancel_suffix_trip_nothi
     for quote in bench.withdrawals():
         bench.wait(0.3)
         bench.answer(quote, 1, {117: f"{quote[117]}-CANCEL"})
+    bench.answers_probes = True
     bench.wait(10)
     assert bench.alerts == []
+
+
+@pytest.mark.parametrize("together", [1, 2])
+@pytest.mark.parametrize(("reading", "reason"), [(True, None), (False, "venue silent")])
+def test_reports_of_expiry_do_not_hide_a_venue_that_has_stopped_reading(bench, together, reading, reason):
+    rounds = []
+    for _ in range(3):
+        rounds.append([bench.live(size=10, valid=4, firm=6) for _ in range(together)])
+        bench.wait(0.4)
+    bench.answers_probes = reading
+    for quotes in rounds:
+        while not bench.withdrawals(quotes[-1]):
+            bench.wait(0.05)
+        for quote in quotes:
+            bench.answer(quote, 1, {117: f"{quote[117]}-CANCEL"})
+    bench.wait(0.3)
+    assert bench.reason() == reason
+
+
+def test_a_lone_cancel_report_is_confirmed_ahead_of_a_long_run_of_withdrawals(bench):
+    first = bench.live(size=10, valid=4, firm=6)
+    bench.wait(0.4)
+    for _ in range(6):
+        bench.live(size=10, valid=4, firm=6)
+    bench.wait(9.7)
+    bench.answer(first, 1, {117: f"{first[117]}-CANCEL"})
+    bench.wait(0.35)
+    bench.answers_probes = False
+    for quote in bench.withdrawals()[3:]:
+        bench.wait(0.3)
+        bench.answer(quote, 1, {117: f"{quote[117]}-CANCEL"})
+    assert (len(bench.withdrawals()), bench.alerts) == (7, [])
