@@ -33,7 +33,9 @@ ROUND_SECONDS = 0.1
 BOOKS_PER_ROUND = 100
 INPUTS_PER_TAKE = 8
 """`take` returns at most this many books and this many other inputs, so that a request never waits behind many."""
-MAX_WAITING_PRINTS = 100_000
+PRINTS_PER_RFO = 100
+"""The most prints in a bond that are recorded after each of its RFOs."""
+MAX_WAITING_PRINTS = 10_000
 SWEEP_SECONDS = 10.0
 
 
@@ -55,6 +57,7 @@ class Subscription:
     """When the bond's last RFO ends, on the steady clock."""
     sent: Book | None = None
     """The book that the core has, or None if the next one must be sent whatever it is."""
+    prints_left: int = 0
 
 
 class MarketFeed:
@@ -68,7 +71,9 @@ class MarketFeed:
         self._benchmarks: dict[str, None] = {}
         self._benchmarks_as_of: object = None
         self._benchmark_faults: list[str] = []
-        self._ready: deque[Input] = deque(maxlen=MAX_WAITING_PRINTS)
+        self._notices: deque[Input] = deque()
+        self._prints: deque[Input] = deque(maxlen=MAX_WAITING_PRINTS)
+        """Prints have a queue of their own, so that a flood of them neither delays nor displaces a notice."""
         self._changed: dict[str, None] = {}
         """The bonds whose books are to be sent in this round if there is room, oldest first."""
         self._sent: dict[str, bool] = {}
@@ -84,7 +89,7 @@ class MarketFeed:
         elif subscription.sent != book:  # This request has a newer book than the earlier ones, so all need an update.
             subscription.sent = None
             self._note_change(security)
-        subscription.until = max(subscription.until, now + seconds)
+        subscription.until, subscription.prints_left = max(subscription.until, now + seconds), PRINTS_PER_RFO
         return book
 
     def observe(self, events: Iterable[Input]) -> Iterator[Input]:
@@ -113,12 +118,12 @@ class MarketFeed:
                 self._benchmarks[security] = None
                 self._subscriptions.setdefault(security, Subscription()).sent = None
                 self._note_change(security)
-        self._ready += [Incident("benchmark", text) for text in faults if text not in self._benchmark_faults]
+        self._notices += [Incident("benchmark", text) for text in faults if text not in self._benchmark_faults]
         self._benchmark_faults = faults
 
     def next_take(self) -> float:
         """Returns when `take` has something even if the market stays silent, on the steady clock."""
-        if self._ready or self._next_to_send():
+        if self._notices or self._prints or self._next_to_send():
             return 0.0
         return self._round_ends if self._changed or any(self._sent.values()) else inf
 
@@ -127,7 +132,9 @@ class MarketFeed:
         now = self._clock().steady
         if now >= self._round_ends:
             self._start_round(now)
-        inputs = [self._ready.popleft() for _ in range(min(len(self._ready), INPUTS_PER_TAKE))]
+        inputs: list[Input] = []
+        while len(inputs) < INPUTS_PER_TAKE and (waiting := self._notices or self._prints):
+            inputs.append(waiting.popleft())
         for _ in range(INPUTS_PER_TAKE):
             if (security := self._next_to_send()) is None:
                 break
@@ -140,12 +147,13 @@ class MarketFeed:
 
     def _receive(self) -> None:
         update, now, subscribed = self._market.take_update(), self._clock().steady, self._subscriptions
-        self._ready += update.notices
+        self._notices += update.notices
         if update.prints:
             self.on_prints(update.prints)
         for trade in update.prints:
-            if trade.security in subscribed and now <= subscribed[trade.security].until:
-                self._ready.append(trade)
+            if (followed := subscribed.get(trade.security)) and now <= followed.until and followed.prints_left:
+                followed.prints_left -= 1
+                self._prints.append(trade)
         for security in subscribed if update.emptied else update.changed:
             if security in subscribed and self._wanted(security, now):
                 self._note_change(security)

@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from itertools import chain
 
 import pytest
 from msgspec.structs import replace
@@ -10,9 +11,9 @@ from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
 from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond
 from bot.fix.market_data import MarketData
-from bot.marketdata.feed import BOOKS_PER_ROUND, INPUTS_PER_TAKE, MarketFeed
+from bot.marketdata.feed import BOOKS_PER_ROUND, INPUTS_PER_TAKE, MAX_WAITING_PRINTS, PRINTS_PER_RFO, MarketFeed
 from bot.model.facts import PriceRequested
-from bot.model.inputs import BookChanged, QuoteRequest, TradePrinted
+from bot.model.inputs import BookChanged, FeedStatus, QuoteRequest, TradePrinted
 from bot.model.reference import Mark
 from bot.model.view import NO_BOOK
 from tests.support.bench import BONDS
@@ -82,7 +83,7 @@ def test_a_passed_rfo_has_its_book_and_then_real_changes_and_prints_until_it_exp
     assert rig.recorded(TradePrinted) == [TradePrinted(ACME, 99.5, 10_000)]
 
 
-def test_a_flood_in_one_bond_is_conflated_to_its_last_state_even_past_expiry_and_keeps_every_print(make_rig):
+def test_a_flood_in_one_bond_is_conflated_to_its_last_state_even_past_expiry_and_keeps_its_first_prints(make_rig):
     rig = make_rig()
     rig.feed.watch(ACME, 1)
     for size in range(1, 501):
@@ -90,7 +91,19 @@ def test_a_flood_in_one_bond_is_conflated_to_its_last_state_even_past_expiry_and
     rig.receive(wait=60)
     changes = rig.recorded(BookChanged)
     assert (len(changes), sides(changes[-1].book)) == (11, ([(99, 500_000)], []))
-    assert [each.face for each in rig.recorded(TradePrinted)] == list(range(1000, 501_000, 1000))
+    assert [each.face for each in rig.recorded(TradePrinted)] == list(range(1000, 101_000, 1000))
+
+
+def test_a_flood_of_prints_is_bounded_and_holds_up_no_notice(make_rig):
+    rig, bonds = make_rig(), [f"BOND{number}" for number in range(MAX_WAITING_PRINTS // PRINTS_PER_RFO + 1)]
+    for bond in bonds:
+        rig.feed.watch(bond, 30)
+        rig.market.on_message("md", text(*increment(*[(0, 2, bond, 99, 10)] * PRINTS_PER_RFO)))
+    taken = rig.feed.take()
+    rig.market.on_logon("md")
+    assert rig.feed.take()[0] == FeedStatus("md", up=True)
+    taken += chain.from_iterable(iter(rig.feed.take, []))
+    assert MAX_WAITING_PRINTS - INPUTS_PER_TAKE < len(taken) <= MAX_WAITING_PRINTS
 
 
 def test_a_flood_in_many_bonds_is_paced_and_a_benchmark_goes_first(make_rig):
