@@ -69,6 +69,10 @@ class CommandFolder:
     def answer(self, name: str, receipt: Receipt) -> None:
         """Replaces a command with its receipt. Call it only once the command's effect is committed."""
         (self._folder / f"{name}.command").unlink(missing_ok=True)
+        self.acknowledge(name, receipt)
+
+    def acknowledge(self, name: str, receipt: Receipt) -> None:
+        """Leaves a receipt. A command that is still in the folder is carried out again after a restart."""
         write_atomically(self._folder / f"{name}.receipt", msgspec.json.encode(receipt))
         for path in self._folder.glob("*.receipt"):
             with suppress(FileNotFoundError):

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from bot.control import status
 from bot.control.command_folder import CommandFolder
 from bot.engine.kernel import Kernel
-from bot.model.commands import CancelAll, Halt, Receipt
+from bot.model.commands import CancelAll, Halt, Receipt, Resume
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, CommandDone, Halted
@@ -20,6 +20,7 @@ from bot.plugins.reload import LoadedConfig
 from bot.system.clock import system_clock
 
 STATUS_SECONDS = 1.0
+UNRECORDED = "The trail cannot be written, so the halt is kept as a file until it can. See `rfobot status`."
 
 
 class CommandServer:
@@ -65,19 +66,29 @@ class CommandServer:
             self.fault = f"{data_dir} cannot be written ({error.strerror}), so `halt` and `status` would not work"
 
     def _new_commands(self) -> Iterator[CommandReceived]:
-        """Yields each waiting command once. While the trail cannot be written, only those that halt are taken."""
+        """Yields each waiting command once. While the trail cannot be written, only those that halt are carried out.
+
+        A `resume` is then refused, so that it cannot take effect later by surprise, and the other commands wait.
+        """
+        engine = self._engine
         pending = [
             each
             for each in self._folder.pending()
-            if not self._engine.trail_failed or each.id in self._taken or isinstance(each.command, Halt | CancelAll)
+            if not engine.trail_failed or each.id in self._taken or isinstance(each.command, Halt | CancelAll | Resume)
         ]
         taken, self._taken = self._taken, {each.id for each in pending}
         for each in pending:
-            if each.id not in taken:
-                if receipt := self._state.receipts.get(each.id):  # An earlier run crashed before it could answer.
-                    self._answer(each.id, receipt)
-                else:
-                    yield each
+            if each.id in taken:
+                continue
+            if receipt := self._state.receipts.get(each.id):  # An earlier run crashed before it could answer.
+                self._answer(each.id, receipt)
+            elif isinstance(each.command, Resume) and engine.trail_failed and not engine.commit():
+                refusal = f"The bot stays halted until its trail can be written: {engine.trail_errors[-1]}"
+                self._answer(each.id, Receipt(refusal=refusal))
+            else:
+                yield each
+                if isinstance(each.command, Halt) and engine.trail_failed:
+                    self._writer.submit(self._folder.acknowledge, each.id, Receipt(applied=1, notes=(UNRECORDED,)))
 
     def _answer_committed(self, entries: Sequence[Entry]) -> None:
         for entry in entries:

@@ -84,6 +84,7 @@ def test_a_read_only_folder_halts_the_bot_and_a_deleted_trail_halts_it_and_is_re
     eventually(lambda: not desk.rq.logged_on and not desk.tr.logged_on, "the logout")
     assert "trail.db was deleted or moved" in halt_reason(desk)
     eventually(lambda: "rescued-" in desk.log(), "the rescue")
+    assert "must be stopped and started" in desk.run("resume", "--reason", "too soon", status=1).stderr
     assert (desk.stop(), desk.priced()[-1]) == (0, live)
     for path in var.glob("trail.db*"):
         path.unlink()
