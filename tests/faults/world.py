@@ -70,6 +70,8 @@ class Trail(ScratchTrail):
 
 
 class Reference:
+    stand_ins = None
+
     def __init__(self, bonds):
         self.bonds = {name: bond for bond in bonds for name in (bond.id, bond.cusip, bond.figi)}
         self.marks = [{}]
