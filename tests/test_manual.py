@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel, TypeAdapter
 
+from bot.config.groups import GroupLimit
 from bot.config.settings import Settings, StrategyRoute, When
 from bot.model.reasons import Reason
 from tests.cli.test_help import COMMANDS
@@ -33,17 +34,17 @@ def is_table(field):
 def test_the_settings_page_has_every_key_with_its_default():
     models = {name: field.annotation for name, field in Settings.model_fields.items() if is_table(field)}
     pages = documented_defaults()
-    for table, model in {"": Settings, "strategy": StrategyRoute, **models}.items():
+    for table, model in {"": Settings, "strategy": StrategyRoute, "limits.group": GroupLimit, **models}.items():
         fields = {
             name: field
             for name, field in model.model_fields.items()
-            if not is_table(field) and name not in ("strategy", "profiles")
+            if not is_table(field) and name not in ("strategy", "profiles", "group")
         }
         if table == "fair_value":
             fields |= model.model_fields["treasury"].annotation.model_fields
         assert set(pages[table]) - {"when"} == set(fields), table
         for name, field in fields.items():
-            if (written := pages[table][name]) in ("required", "none", "off"):
+            if (written := pages[table][name]) in ("required", "none", "off", "all"):
                 assert (
                     field.is_required() if written == "required" else not field.get_default(call_default_factory=True)
                 )

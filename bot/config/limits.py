@@ -5,10 +5,11 @@ from datetime import date, datetime, time, timedelta
 from functools import cached_property, lru_cache
 from typing import Annotated, get_args
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from bot.bonds.calendar import day_of, new_york_time
 from bot.bonds.terms import Product
+from bot.config.groups import GroupLimit
 from bot.config.hours import TIME_RANGE
 from bot.config.values import Amount, Count, Number, OneOrMore, OrOff, Seconds, Section, checked_by
 
@@ -96,6 +97,14 @@ class Limits(BondLimits, TotalLimits):
     agency: ProductLimits = ProductLimits()
     corporate: ProductLimits = ProductLimits()
     municipal: ProductLimits = ProductLimits()
+    group: tuple[GroupLimit, ...] = ()
+
+    @field_validator("group", mode="before")
+    @classmethod
+    def _is_a_list(cls, tables: object) -> object:
+        if isinstance(tables, dict):
+            raise ValueError("write its heading with two pairs of brackets, as [[limits.group]]")
+        return tables
 
     def blackouts_at(self, now: datetime, within_seconds: float = 0.0, today: date | None = None) -> list[str]:
         """Returns a description of each blackout that is in force now, or that starts within so many seconds."""

@@ -23,7 +23,7 @@ from bot.live.store_watch import StoreWatch
 from bot.live.watchdog import TICK_SECONDS, Watchdog
 from bot.marketdata.feed import MarketFeed
 from bot.marketdata.supervisor import BookProcess
-from bot.model.errors import Failure
+from bot.model.errors import Failure, UsageError
 from bot.model.facts import Alerted
 from bot.model.inputs import TRADING, Incident, Input, RestrictionsWaiting
 from bot.model.reference import Restriction
@@ -35,6 +35,7 @@ from bot.system import locks
 from bot.system.clock import system_clock
 from bot.system.interpreter import tune_interpreter
 from bot.system.wakeup import Wakeup
+from bot.tools.known_names import group_faults
 
 log = logging.getLogger(__name__)
 
@@ -104,6 +105,7 @@ class Bot:
 
     def _open(self, resources: ExitStack) -> None:
         self._config_loader = ConfigLoader(self._config, system_clock, destinations)
+        self._config_loader.check_edit = self._check_new_groups
         self._loaded = self._config_loader.load()
         resources.callback(lambda: self._loaded.pool.close())
         venue, data_dir = self.settings.venue, self.settings.data_dir
@@ -202,6 +204,15 @@ class Bot:
                 self._wakeup.post(partial(self._apply_edit, self._config_loader.load()))
             except Failure as refusal:
                 self._wakeup.post(partial(self._refuse_edit, str(refusal)))
+
+    def _check_new_groups(self, old: Settings, new: Settings) -> None:
+        known = {table.title for table in old.limits.group}
+        if added := [table for table in new.limits.group if table.title not in known]:
+            with open_reference(old) as reference:
+                problems, warnings = group_faults(reference, added)
+            if problems:
+                raise UsageError(" ".join(problems))
+            self.post(*(Incident("settings", warning) for warning in warnings))
 
     def _apply_edit(self, loaded: LoadedConfig) -> None:
         old, self._loaded = self._loaded, loaded

@@ -13,6 +13,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.exposition import ThreadingWSGIServer, make_wsgi_app
 
 from bot.audit.blotter import BookingKind, booking_kind
+from bot.config.groups import MEASURES
 from bot.config.limits import Limits
 from bot.config.values import host_and_port
 from bot.control.status import Status
@@ -25,7 +26,7 @@ from bot.monitoring.alerts.topics import TOPICS
 from bot.system.text import printable_json
 
 LABELLED_REASONS = frozenset(map(str, Reason)) | {
-    name for name in Limits.model_fields if name.startswith(("max_", "min_"))
+    name for name in (*Limits.model_fields, *MEASURES) if name.startswith(("max_", "min_"))
 }
 """The pass reasons that get a label. Any other comes from a strategy or a file, and could make labels without end."""
 RESPONSE_BUCKETS_SECONDS = (0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 4)
@@ -88,7 +89,9 @@ class Metrics:
     def _count(self, record: inputs.Record) -> None:
         match record:
             case facts.Passed():
-                rule = record.reason.rpartition(".")[2]  # A product's limit counts with the general one.
+                rule = record.reason.rpartition(".")[
+                    2
+                ]  # The limit of a product or a group counts with the general one.
                 self._passes.labels(rule if rule in LABELLED_REASONS else "other").inc()
                 self._received_at.pop(record.rfo, None)
             case facts.Booked():

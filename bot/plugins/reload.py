@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
+from typing import get_args
 
 from bot.config.encoding import decode
 from bot.config.file import (
@@ -14,6 +16,7 @@ from bot.config.file import (
     read_settings_file,
     resolve_path,
 )
+from bot.config.groups import MEASURES, GroupKey
 from bot.config.settings import Monitor, Settings
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import Configured
@@ -58,6 +61,8 @@ class ConfigLoader:
         self._loaded = self._seen = self._contents()
         self._seen_at = clock().steady
         self._in_force: LoadedConfig | None = None
+        self.check_edit: Callable[[Settings, Settings], None] = lambda old, new: None
+        """Is given the settings in force and the edited ones, and raises UsageError to refuse the edit."""
 
     def load(self) -> LoadedConfig:
         """Loads the files as they are now. If it refuses them it raises UsageError, and the old ones stay in force."""
@@ -72,6 +77,7 @@ class ConfigLoader:
             if has_end_marker(old.text) and not has_end_marker(text):
                 raise lost_end_marker(self._config)
             _refuse_cut_short(old.text, text, self._config)
+            self.check_edit(old.settings, written)
             edited = [name for name in NEED_RESTART if getattr(old.settings, name) != getattr(written, name)]
             settings = written.model_copy(update={name: getattr(old.settings, name) for name in edited})
         strategy_files = (route.use.rpartition(":")[0] for route in settings.strategy if ".py:" in route.use)
@@ -129,10 +135,15 @@ def _refuse_vanished_limits(old: Settings, new: Settings, config: Path) -> None:
     """A file that was cut short can still be valid, so a limit goes only when it is switched off by name."""
     before, after = (flattened(each.public()["limits"], "limits.") for each in (old, new))
     for key, value in before.items():
-        if key not in after and value not in ("off", []):
+        if key not in after and value not in ("off", []) and not key.startswith("limits.group."):
             off = key.rpartition(".")[2] + (" = []" if key == "limits.blackouts" else ' = "off"')
             advice = "" if key == "limits.one_way_window" else f" For no limit at all, write {off}."
             raise UsageError(f"{config}: {key} has vanished. Put it back.{advice}")
+    for by, name in product(get_args(GroupKey), MEASURES):  # A table may change its `only`, so tables are counted.
+        was_on = [table for table in old.limits.group if table.by == by and getattr(table, name) is not None]
+        if len(was_on) > sum(table.by == by and name in table.model_fields_set for table in new.limits.group):
+            advice = f'Put it back. For no limit at all, write {name} = "off".'
+            raise UsageError(f"{config}: the {name} of a [[limits.group]] by {by} has vanished. {advice}")
 
 
 def _keys_awaiting_restart(in_force: Settings, written: Settings) -> tuple[str, ...]:

@@ -1,10 +1,12 @@
 """Compares two versions of the settings: what has changed, and which limits are looser."""
 
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from msgspec.structs import replace
 
+from bot.config.groups import MEASURES, GroupLimit, tightest
 from bot.config.limits import BondLimits, Limits, TotalLimits
 from bot.model.inputs import Configured
 
@@ -34,13 +36,26 @@ def with_changes(new: Configured, old: Configured | None, owner: str) -> Configu
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Returns nested settings under dotted keys, such as `limits.max_dv01`. Strategies are keyed by name."""
+    """Returns nested settings under dotted keys, such as `limits.max_dv01`. Tables in a list are keyed by name."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
         if key == "strategy" and not prefix:
             value = {route["name"]: {**route, "place": place} for place, route in enumerate(value, 1)}
+        elif key == "group" and prefix == "limits.":
+            value = _by_title(value)
         flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat
+
+
+def _by_title(tables: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    """Returns the limits of the `[[limits.group]]` tables under their titles. A repeated title gets a plus sign."""
+    found: dict[str, Any] = {}
+    for table in tables:
+        title = GroupLimit.model_validate(table).title
+        while title in found:
+            title += "+"
+        found[title] = {name: table[name] for name in MEASURES if name in table}
+    return found
 
 
 def _loosened(old: Limits, new: Limits) -> Iterator[str]:
@@ -58,6 +73,15 @@ def _loosened(old: Limits, new: Limits) -> Iterator[str]:
         for name in TotalLimits.model_fields:
             if _looser(name, getattr(old, product), getattr(new, product)):
                 yield f"limits.{product}.{name}"
+    for table, name in itertools.product(old.group, MEASURES):
+        for value in table.values or (None,):
+            before, after = (
+                tightest((each for each in limits.group if each.by == table.by and each.covers(value)), name)
+                for limits in (old, new)
+            )
+            if after > before and before == getattr(table, name):
+                yield f"limits.group.{table.title}.{name}"
+                break
 
 
 def _looser(name: str, old: object, new: object) -> bool:

@@ -31,6 +31,7 @@ from bot.store.opening import open_reference
 from bot.store.reference.store import ReferenceStore
 from bot.system.clock import system_clock
 from bot.system.text import printable
+from bot.tools.known_names import group_faults
 
 MAX_BONDS_EXAMINED = 20_000
 """Pricing a million bonds takes minutes, so the check stops at this many if one of them can be quoted."""
@@ -90,6 +91,7 @@ def examine(config: Path, settings: Settings, configured: Configured, now: Momen
             _examine_bonds(result, context, reference)
             result.warnings += [*_position_warnings(context), *_benchmark_warnings(context)]
             _examine_limit_usage(result, context)
+            _examine_groups(result, settings, reference)
         result.warnings += _file_warnings(config, settings)
     except UsageError:
         raise
@@ -126,6 +128,12 @@ def _examine_limit_usage(result: CheckResult, context: Context) -> None:
             result.problems.append(f"Today's loss of ${usage.value:,.2f} is over max_daily_loss, so the bot halts.")
         elif usage.share >= 1:
             result.warnings.append(f"{usage.rule} is used up{where}: {usage.value:,.0f} of {usage.limit:,.0f}.")
+
+
+def _examine_groups(result: CheckResult, settings: Settings, reference: ReferenceStore) -> None:
+    problems, warnings = group_faults(reference, settings.limits.group)
+    result.problems += problems
+    result.warnings += warnings
 
 
 def _examine_halts(result: CheckResult, state: State, settings: Settings) -> None:

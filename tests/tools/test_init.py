@@ -16,8 +16,12 @@ def test_init_writes_the_total_size_model_and_examples_that_work_once_uncommente
     write_starter_files(tmp_path)
     venue = load_settings(config := tmp_path / "config.toml").venue
     assert (venue.change_size, venue.hours, len(venue.days), venue.sequence_reset) == ("total", None, 7, "never")
-    config.write_text(re.sub(r"(?m)^# (hours|days|sequence_reset|notify) =", r"\1 =", config.read_text()))
+    config.write_text(
+        re.sub(r"(?m)^# (hours|days|sequence_reset|notify|by|only|max_face) =", r"\1 =", config.read_text())
+    )
+    config.write_text(config.read_text().replace("# [[limits.group]]", "[[limits.group]]"))
     settings = load_settings(config)
+    assert settings.limits.group[0].max_face == 500_000
     assert (settings.venue.hours, len(settings.venue.days), settings.venue.sequence_reset) == (
         "07:00-17:30",
         5,
@@ -30,6 +34,7 @@ def test_init_sets_every_limit_in_shadow_mode_on_loopback(tmp_path):
     write_starter_files(tmp_path)
     settings = load_settings(tmp_path / "config.toml")
     general = {name for name, field in Limits.model_fields.items() if field.annotation is not ProductLimits}
+    general.remove("group")  # Only the desk knows which groups it has.
     assert general <= tomllib.loads((tmp_path / "config.toml").read_text())["limits"].keys()
     assert [name for name in general if getattr(settings.limits, name) is None] == []
     assert (settings.mode, settings.venue.rq, settings.monitor.metrics) == ("shadow", "127.0.0.1:9001", None)

@@ -42,8 +42,6 @@ A bid is changed, and expires before the change is answered. ">" is from us, and
 from collections.abc import Collection
 from datetime import timedelta
 
-from msgspec.structs import replace
-
 from bot.core.apply.rfos import REPEATS_BEFORE_ALERT
 from bot.core.context import Context, Facts
 from bot.core.decide import requests
@@ -241,16 +239,19 @@ def recheck_all(context: Context, may_reprice: bool = False, moved: Collection[s
     If only the `moved` bonds have new values, the prices of the other quotes are not checked again.
     """
     state, exposure, admitted = context.state, None, 0
-    for rfo in [rfo for rfo in state.rfos.values() if rfo.phase in WANTED]:
+    wanted = [rfo for rfo in state.rfos.values() if rfo.phase in WANTED]
+    for rfo in wanted:
         try:
             if rfo.quote.shadow != (context.settings.mode == "shadow"):
                 raise Refusal(Reason.MODE_CHANGED, f"to {context.settings.mode}")
             portfolio = context.portfolio()
             gate.check_counted(portfolio)
             if exposure is None:
-                exposure = portfolio.exposure.without_quotes({bond: portfolio.risk_of(bond) for bond in state.working})
+                quoted = dict.fromkeys([*state.working, *(each.bond for each in wanted)])
+                exposure = portfolio.exposure.without_quotes({bond: portfolio.risk_of(bond) for bond in quoted})
+                risks = dict(exposure.bonds)
                 moved = None if moved and portfolio.has_benchmark_among(moved) else moved
-            risk = exposure.bonds.get(rfo.bond) or replace(portfolio.risk_of(rfo.bond))
+            risk = risks[rfo.bond]
             gate.check_exposure(context, exposure, rfo.bond, risk, rfo.terms.side, rfo.working_face)
             gate.check_live_quotes(context, admitted)
             if moved is None or rfo.bond in moved:

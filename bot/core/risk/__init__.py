@@ -1,8 +1,8 @@
 """The risk limits, and the conditions on which the bot halts itself.
 
 Start with `gate.py`, which every quote and every change must pass. `exposure.py` and `profit.py` hold the sums that
-it checks, and `portfolio.py` keeps them up to date. `halts.py` and `fill_checks.py` halt the bot, and `usage.py`
-reports how much of each limit is in use.
+it checks, and `portfolio.py` keeps them up to date. `groups.py` sorts bonds into the groups that are limited.
+`halts.py` and `fill_checks.py` halt the bot, and `usage.py` reports how much of each limit is in use.
 
 To add a limit:
 

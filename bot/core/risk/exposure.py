@@ -12,6 +12,7 @@ from msgspec.structs import astuple, replace
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
 from bot.config.values import folded
+from bot.core.risk.groups import Groups
 from bot.core.state.state import NOTHING_WORKING, State, WorkingFace
 
 ALL = "all"
@@ -51,6 +52,8 @@ class BondRisk(Struct, gc=False):
     principal: float = 1.0
     dv01: float = 0.0
     """The cents that a dollar of face loses if its yield rises by one basis point."""
+    limited: Groups = ()
+    """The bond's groups under `[[limits.group]]`, which hold their own sums."""
     working: WorkingFace = NOTHING_WORKING
     totals: RiskTotals = field(default_factory=RiskTotals)
 
@@ -96,8 +99,10 @@ class Exposure:
         copy = Exposure(self._state)
         copy._groups[ALL] = copy.total = replace(self.total)
         copy._groups |= {name: replace(self.group(name)) for risk in quoted.values() for name in risk.groups[1:]}
+        copies = {group: replace(group) for risk in quoted.values() for group in risk.limited}
         for bond, risk in quoted.items():
-            copy.bonds[bond] = own = replace(risk, working=NOTHING_WORKING)
+            limited = tuple(copies[group] for group in risk.limited)
+            copy.bonds[bond] = own = replace(risk, working=NOTHING_WORKING, limited=limited)
             copy._move_groups(own, copy.totals_with(bond, own, NOTHING_WORKING))
         return copy
 
@@ -116,6 +121,10 @@ class Exposure:
             group.traded += traded
             if not group.gross and group == NO_RISK and group is not self.total:
                 del groups[name]
+        for limited in risk.limited:
+            limited.gross += gross
+            limited.long_cents += long_cents
+            limited.short_cents += short_cents
         risk.totals = totals
 
 

@@ -10,6 +10,7 @@ from bot.bonds.terms import Bond
 from bot.config.limits import BondLimits, TotalLimits
 from bot.core.context import Context
 from bot.core.risk.exposure import ALL, BondRisk, Exposure, RiskTotals
+from bot.core.risk.groups import Groups, LimitedGroup
 from bot.core.risk.portfolio import PortfolioRisk
 from bot.core.state.lifecycle import OpenRfo
 from bot.model.reasons import Reason, Refusal
@@ -77,9 +78,26 @@ def check_exposure(
     _at_most("max_position_face", own.max_position_face, position)
     if grows > 0 and own.max_issuer_face is not None:
         _at_most("max_issuer_face", own.max_issuer_face, exposure.group(issuer).gross + grows)
+    if risk.limited:
+        _check_groups(risk.limited, before, after, side, dv01_doubt)
     _check_totals("", limits, exposure.total, before, after, side, dv01_doubt)
     if totals := limits.product_totals.get(product):
         _check_totals(f"{product}.", totals, exposure.group(product), before, after, side, dv01_doubt)
+
+
+def _check_groups(groups: Groups, before: RiskTotals, after: RiskTotals, side: Side, doubt: float) -> None:
+    """Checks the limits of `[[limits.group]]`. A trade that brings a group back towards a limit always fits that."""
+    grows, is_bid = after.gross - before.gross, side is Side.BID
+    cents = after.long_cents - before.long_cents if is_bid else before.short_cents - after.short_cents
+    for group in groups:
+        if grows > 0 and group.gross + grows > group.max_face:
+            _refuse_for_group(group, "max_face", group.max_face, group.gross + grows)
+        if (dv01 := (cents + (group.long_cents if is_bid else -group.short_cents)) / 100 + doubt) > group.max_dv01:
+            _refuse_for_group(group, "max_dv01", group.max_dv01, dv01)
+
+
+def _refuse_for_group(group: LimitedGroup, rule: str, limit: float, value: float) -> None:
+    raise Refusal(f"group.{group.by}.{rule}", f"{group}: {value:,} is over the limit of {limit:,}", limit, value)
 
 
 def _check_totals(

@@ -16,7 +16,8 @@ has a further slice valued after each turn. A bond that is about to be quoted ne
 While bonds wait, the limits err on the safe side. Each slice is an even sample of the portfolio, so we take the largest
 move in price and in DV01 that has been seen, and assume that all our face has moved that far against us. A quote is
 refused if that would break `max_daily_loss` or `max_dv01`. If a position is among those waiting, or a bond has been
-seen to change its issuer or product, the sums of face are in doubt too, and every quote is refused.
+seen to change its groups, or the settings limit new groups, the sums of face are in doubt too, and every quote is
+refused.
 """
 
 from collections.abc import Collection
@@ -25,6 +26,7 @@ from itertools import chain, islice
 
 from bot.config.settings import Settings
 from bot.core.risk.exposure import ALL, BondRisk, Exposure, groups_of
+from bot.core.risk.groups import GroupIndex
 from bot.core.risk.profit import DayProfit
 from bot.core.state.state import ASSUMED_MARK_MOVE, NOTHING_WORKING, State
 from bot.valuation.valuer import Valuer
@@ -41,6 +43,8 @@ class PortfolioRisk:
         self._state, self._day = state, state.today.day
         self.valuer, self.settings, self.now = valuer, settings, now
         self.exposure, self.profit = Exposure(state), DayProfit(state)
+        self.index = GroupIndex()
+        self.index.use(settings.limits.group, valuer.settle)
         self.waiting: dict[str, None] = {}
         """The bonds that are still to be valued again, in order."""
         self.uncounted = self.stalled = False
@@ -129,7 +133,9 @@ class PortfolioRisk:
         bonds, self._state.run.assumed_move = list(self._every_bond()), None
         stride = len(bonds) // SLICE + 1
         self.waiting |= dict.fromkeys(chain.from_iterable(bonds[first::stride] for first in range(stride)))
+        has_new_groups = self.index.use(self.settings.limits.group, self.valuer.settle)
         if self.waiting:
+            self.uncounted |= has_new_groups
             self._price_move = max(self._price_move, assumed_move)
             self.value_slice()
 
@@ -145,13 +151,15 @@ class PortfolioRisk:
         return {**state.positions.bonds, **state.today.trading, **state.working, **self.exposure.bonds}
 
     def _new_risk(self, bond: str) -> BondRisk:
-        if (listing := self.valuer.find(bond)) is None:
-            return BondRisk((ALL,))
+        listing, index = self.valuer.find(bond), self.index
+        limited = index.groups_of(listing.bond if listing else None, self.valuer.settle) if index.tables else ()
+        if listing is None:
+            return BondRisk((ALL,), limited=limited)
         for mark in listing.marks:
             if mark.benchmark and (benchmark := self.valuer.find(mark.benchmark)):
                 self._benchmarks.add(benchmark.bond.id)
         principal = self.valuer.principal(listing)
-        return BondRisk(groups_of(listing.bond), principal, principal * self.valuer.dv01(listing))
+        return BondRisk(groups_of(listing.bond), principal, principal * self.valuer.dv01(listing), limited)
 
     def _value(self, bond: str) -> None:
         """Values one bond, moves the sums by the difference, and notes how far it has moved."""
@@ -173,7 +181,7 @@ class PortfolioRisk:
         if not self.waiting:
             self.uncounted, self._price_move, self._dv01_move = False, 0.0, 0.0
         elif old_risk:
-            self.uncounted |= risk.groups != old_risk.groups
+            self.uncounted |= risk.groups != old_risk.groups or risk.limited != old_risk.limited
             self._dv01_move = max(self._dv01_move, abs(risk.dv01 - old_risk.dv01))
             if fair and old_price:
                 self._price_move = max(self._price_move, abs(fair.price - old_price))

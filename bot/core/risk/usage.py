@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from math import inf
 
 from msgspec import Struct
 
@@ -18,7 +19,8 @@ class LimitUsage(Struct, frozen=True):
     value: float
     limit: float
     where: str = ""
-    """The bond or the issuer that uses most of the limit, if it is a limit on each of those."""
+    """The bond or the issuer that uses most of the limit, if it is a limit on each of those. For a limit of
+    `[[limits.group]]`, such as `group.state.max_face`, it is the group's value, such as IL."""
 
     @property
     def share(self) -> float:
@@ -39,7 +41,8 @@ def limit_usage(context: Context) -> list[LimitUsage]:
         while portfolio.waiting:
             portfolio.value_slice()
         exposure = portfolio.exposure
-        return [*_totals(context, exposure), *_largest_bond_and_issuer(context, exposure), *_counts(context, portfolio)]
+        largest = _largest_bond_and_issuer(context, exposure)
+        return [*_totals(context, exposure), *largest, *_counts(context, portfolio), *_groups(portfolio)]
     return []
 
 
@@ -78,3 +81,12 @@ def _counts(context: Context, portfolio: PortfolioRisk) -> Iterator[LimitUsage]:
         yield LimitUsage("max_live_quotes", context.state.working_quotes, limits.max_live_quotes)
     if limits.max_daily_loss is not None:
         yield LimitUsage("max_daily_loss", max(-portfolio.profit.dollars, 0), limits.max_daily_loss)
+
+
+def _groups(portfolio: PortfolioRisk) -> Iterator[LimitUsage]:
+    """Yields the usage of every limited group in which we hold or quote anything."""
+    for _, group in sorted(portfolio.index.groups.items()):
+        dv01 = max(group.long_cents, -group.short_cents) / 100
+        for rule, value, limit in (("max_face", group.gross, group.max_face), ("max_dv01", dv01, group.max_dv01)):
+            if group.gross and limit < inf:
+                yield LimitUsage(f"group.{group.by}.{rule}", value, limit, group.label)

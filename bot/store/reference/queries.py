@@ -28,6 +28,9 @@ RESTRICTED_LIST = sa.select(tables.restrictions.c.entries).where(tables.restrict
 NEXT_CURVE_NAME = sa.select(sa.func.min(curves.c.name)).where(curves.c.name > _KEY)
 """Finds the first stored name after `key`, in one step of the index however many curves there are."""
 CPI = sa.select(tables.cpi).where(tables.cpi.c.batch <= _BATCH).order_by(tables.cpi.c.batch)
+_later = bonds.alias("later")
+IS_NEWEST = ~sa.exists().where(_later.c.id == bonds.c.id, _later.c.number > bonds.c.number)
+"""Holds for the row of `bonds` that is the newest version of its bond's terms."""
 
 
 def _with_chain_state(query: Query, link: sa.FromClause) -> Query:

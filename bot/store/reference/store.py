@@ -143,6 +143,11 @@ class ReferenceStore(PreparedDatabase):
         name = sa.func.coalesce(sa.func.nullif(tables.bonds.c.issuer, ""), tables.bonds.c.description, "")
         return {issuer for (issuer,) in self.fetch(sa.select(name).distinct())}
 
+    def values_of(self, column: str) -> set[str]:
+        """Returns every text that a column of the bonds' newest terms holds, such as each state."""
+        query = sa.select(tables.bonds.c[column]).where(queries.IS_NEWEST).distinct()
+        return {value for (value,) in self.fetch(query) if value}
+
     def mark_sources(self) -> set[str]:
         """Returns the name of every source from which a mark has been loaded."""
         return {source for (source,) in self.fetch(sa.select(tables.chains.c.source).distinct())}

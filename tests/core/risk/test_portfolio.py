@@ -16,6 +16,7 @@ from bot.model.commands import AddTrades, SetPositions
 from bot.model.inputs import ClockChecked
 from bot.model.reference import Mark
 from bot.model.trades import Holding, Side, Trade
+from bot.plugins.sources import load_in_process
 from bot.valuation.valuer import Valuer
 from tests.support.script import ACME, BID, NOTE, OFFER
 
@@ -28,7 +29,7 @@ def curve(bench, level):
 
 
 def terms(bond, number, **changes):
-    fields = {"calls": (), "issuer": f"Issuer {number % 7}"} | changes
+    fields = {"calls": (), "issuer": f"Issuer {number % 7}", "state": (None, "IL", "NJ")[number % 3]} | changes
     return Bond(bond, ("corporate", "agency")[number % 2], 4, date(2029 + number % 20, 6, 1), **fields)
 
 
@@ -62,11 +63,31 @@ def full_sums(bench):
     return sums, profit
 
 
+def full_group_sums(bench):
+    """Gross face and both DV01s of each limited group that has anything, worked out from nothing."""
+    state, sums = bench.state, Counter()
+    valuer = Valuer(bench.reference, state.batch, bench.settings, state.today.day, {})
+    for bond in {*state.positions.bonds, *state.working}:
+        listing, held, working = valuer.find(bond), state.positions.face(bond), state.working.get(bond)
+        long, short = held + (working.bids if working else 0), held - (working.offers if working else 0)
+        years, factor = (listing.bond.maturity - valuer.settle).days / 365.25, listing.bond.factor
+        values = {"state": (listing.bond.state or "none").lower(), "maturity": "0-5.38" if years < 5.38 else "5.38+"}
+        for by in (table.by for table in bench.settings.limits.group):
+            sums[by, values[by], "gross"] += round(max(long, -short) * factor)
+            sums[by, values[by], "long_cents"] += round(long * (factor * valuer.dv01(listing)))
+            sums[by, values[by], "short_cents"] += round(short * (factor * valuer.dv01(listing)))
+    return {key: total for key, total in sums.items() if total}
+
+
+GROUPS = [{"by": "state", "max_face": 1e10}, {"by": "maturity", "only": ["0-5.38", "5.38+"], "max_dv01": 1e9}]
+"""The bonds that mature in June 2032 change their bucket in the test's first days."""
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_running_sums_equal_the_full_sums_after_any_events(make_bench, seed):
     bonds = MANY[: SLICE + 40]
-    bench, draw, quotes, fills = large_desk(make_bench, bonds), Random(seed), [], []
+    bench, draw, quotes, fills = large_desk(make_bench, bonds, group=GROUPS), Random(seed), [], []
 
     def some(most):
         return draw.sample(bonds, draw.choice((1, 3, most)))
@@ -88,6 +109,7 @@ def test_the_running_sums_equal_the_full_sums_after_any_events(make_bench, seed)
         lambda: bench.hold({bond: 1000 * draw.randrange(-50, 200) for bond in some(150)}, draw.random() < 0.8),
         lambda: bench.command(AddTrades(tuple(map(trade, some(150))), "trades.csv")),
         lambda: bench.edit(limits={"max_price_gap": draw.uniform(2, 3)}),
+        lambda: bench.edit(limits={"group": draw.sample(GROUPS, draw.choice((0, 1, 2, 2)))}),
         lambda: bench.pause(draw.choice((5, 86_400))),
         lambda: bench.engine.commit() and bench.restart(),
     ]
@@ -100,6 +122,9 @@ def test_the_running_sums_equal_the_full_sums_after_any_events(make_bench, seed)
         portfolio, (sums, profit) = bench.core.context.portfolio(), full_sums(bench)
         assert {(group, name): getattr(portfolio.exposure.group(group), name) for group, name in sums} == dict(sums)
         assert portfolio.profit.dollars == pytest.approx(profit, abs=0.011)
+        groups, names = portfolio.index.groups.items(), ("gross", "long_cents", "short_cents")
+        kept = {(*key, name): getattr(group, name) for key, group in groups for name in names}
+        assert {key: total for key, total in kept.items() if total} == full_group_sums(bench)
 
 
 def looked_up(bench):
@@ -172,6 +197,15 @@ def test_no_quote_stands_or_is_made_until_a_large_positions_file_is_counted(make
     assert bench.reason() == "revaluing"
     bench.wait(0.001)
     assert bench.reason() is None
+
+
+def test_no_quote_is_made_until_a_large_portfolio_is_sorted_into_a_new_group(make_bench):
+    bench = large_desk(make_bench)
+    for limit, reason in ((100_000, "revaluing"), (200_000, None)):  # A new amount leaves the sums as they are.
+        bench.tables["limits"] |= {"group": [{"by": "rating", "only": "BBB", "max_face": limit}]}
+        bench.kernel.configure(load_in_process(bench.settings, bench.folder, bench.pricer), "tester")
+        assert bench.reason(BID, 100, NOTE) == reason
+        bench.wait(0.001)
 
 
 def test_a_new_mark_of_a_benchmark_revalues_the_bonds_that_are_marked_over_it(make_bench):
