@@ -130,7 +130,8 @@ class AsOfReader:
             when = self._notation.when(text, field, self._file_day()) if text else None
             if time_text:
                 field, text = "time", time_text
-                when = self._notation.when(text, field, day_in(when) if when else self._file_day())
+                clock = ":".join((text[:2], text[2:4], text[4:])) if len(text) == 6 and text.isdecimal() else text
+                when = self._notation.when(clock, field, day_in(when) if when else self._file_day())
         except Unreadable as error:
             raise Unreadable(f'{self._table.columns[field].heading} "{text}" {error}') from None
         return when or self.title

@@ -108,9 +108,9 @@ def kind_words_in(texts: Iterable[str], product: Product) -> KindWords:
 
 
 @lru_cache(maxsize=4096)
-def kind_words_in_types(types: tuple[str, ...], product: Product) -> KindWords:
+def kind_words_in_types(product: Product, types: tuple[str, ...], *others: str | None) -> KindWords:
     """Does as `kind_words_in` does for labels, of which a file has few, and which may be written as inflationLinked."""
-    return kind_words_in((_WORD_BREAK.sub(" ", text) for text in types), product)
+    return kind_words_in((_WORD_BREAK.sub(" ", text) for text in (*types, *others) if text), product)
 
 
 def kind_of(kind_words: KindWords, product: Product, cusip: str, coupon: float | None) -> str:

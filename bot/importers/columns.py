@@ -103,9 +103,11 @@ _HEADINGS = {
     "benchmark": "benchmark id, benchmark cusip, benchmark isin",
     # These are about positions and trades.
     "face": "face value, face amount, par, par value, par amount, original face, nominal, "
-    "position, quantity, qty, size, notional, shares/par value, shares/par, par/shares, shares, shares held",
+    "position, quantity, qty, size, face notional, notional, shares/par value, shares/par, par/shares, "
+    "shares, shares held",
     "available": "available face, available to sell, available quantity",
     "side": "buy/sell, b/s, direction, long/short, l/s, long/short indicator, buy/sell indicator, action",
+    "detail": "level of detail, data discriminator",
     "trade_id": "trade no, trade number, trade ref, ticket, ticket id, ticket number, exec id, deal id",
     "settle": "settlement, settle date, settlement date",
 }

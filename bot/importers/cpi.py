@@ -7,7 +7,7 @@ from bot.bonds.calendar import day_of
 from bot.importers.columns import BondLayout
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
-from bot.importers.tabular.cells import Unreadable, plain
+from bot.importers.tabular.cells import Unreadable, plain, text_of
 from bot.importers.tabular.table import FIRST_ROWS, NotARecord, Values
 from bot.model.errors import Failure
 
@@ -20,6 +20,8 @@ _NOT_A_MONTH = re.compile(r"(?i)m13|s0[123]|annual.*|half ?[12]")
 _OTHER_SERIES = re.compile(
     r"(?i)\b(?:CPIAUCSL|CPILFE\w+|CUSR\w+|C[UW]UR(?!0000SA0\b)\w{7,}|(?<!not )seasonally adjusted)"
 )
+_FOOTNOTE = re.compile(r"\([A-Z\d]\)$")
+"""The Bureau writes a month that it did not publish as `-(X)`."""
 _MAX_MONTHLY_MOVE = 0.1
 _LEVELS = (5, 10_000)
 
@@ -52,7 +54,9 @@ def read_cpi(table: BondTable, now: datetime) -> dict[date, float]:
                 "Load the monthly CPI-U alone, and not the Treasury's daily reference CPI."
             )
 
-    def level_of(text: str) -> float:
+    def level_of(text: str) -> float | None:
+        if not (text := text_of(_FOOTNOTE.sub("", text))):
+            return None
         if not _LEVELS[0] < (level := notation.number(text)) < _LEVELS[1]:
             raise Unreadable("is not a level of the index, such as 324.122")
         return level

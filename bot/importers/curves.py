@@ -1,6 +1,7 @@
 """Files of par yield curves, with either a column for each tenor or a row for each."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime
 
 from bot.bonds.curve import TREASURY, Curve
@@ -27,6 +28,16 @@ _TENORS = [
         rf"(?:H15/H15/)?RIFLGFC(?P<unit>[MY]){_COUNT}_N\.B",  # And these are the Federal Reserve's, in its H.15.
     )
 ]
+_REAL_TENORS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (  # These are the names of FRED, the H.15 and the Treasury for the real yields of TIPS.
+        rf"DFII{_COUNT}(?P<unit>)",
+        rf"(?:H15/H15/)?RIFLGFC(?P<unit>Y){_COUNT}_XII_N\.B",
+        rf"TC_{_COUNT}{_UNIT}",
+    )
+]
+_REAL_YEARS = [5, 7, 10, 20, 30]
+"""The tenors of the Treasury's file of real yields, whose headings are like those of its nominal one."""
 _NO_DATA = ("nd", "nc")
 _PER_YEAR = {"w": 365.25 / 7, "m": 12, "y": 1}
 _MAX_YEARS = 50
@@ -57,7 +68,7 @@ LAYOUT = CurveLayout(
             for unit in ("", "y", "yr", "yrs", "year", "years", "in years", "months", "in months")
             if name or len(unit) > 2
         )
-        + ", years to maturity",
+        + ", years to maturity, series id",
         "yield": "par yield, mid yield, rate, mid rate, par rate, yld, mid, value",
     },
 )
@@ -72,7 +83,13 @@ def name_of(options: ImportOptions) -> str:
 def read_curves(table: BondTable, now: datetime) -> list[Curve]:
     """Returns the curves in order of time. With `--as-of` there is one: the last dated no later, or else the first."""
     name = name_of(table.options)
+    _choose_real_or_nominal(table, name)
     tenors = sorted((years, field) for field in table.columns if (years := _years_of(field)))
+    if name == TREASURY and [years for years, _ in tenors] == _REAL_YEARS:
+        table.warnings.append(
+            "These are the tenors of the Treasury's real yields, and they are loaded as its nominal curve. "
+            "If they are real yields, they need --name real, and the nominal curve needs loading again."
+        )
     if not tenors and "yield" not in table.columns:
         _choose_yields(table, name)
     # Until mid-January no date in the Treasury's file shows its order, but day first they would be months ahead.
@@ -153,7 +170,7 @@ class _CurveReader:
         return lambda text: None if text.lower() in _NO_DATA else float(rate(text)) or None
 
     def _tenor(self, text: str) -> float:
-        if years := _years_of(text):
+        if years := _years_of(text, _TENORS):
             return years
         heading = self._table.columns["tenor"].heading
         in_months = "month" in heading.lower() or heading.lower().endswith(("(m)", " m", "_m"))
@@ -165,6 +182,17 @@ class _CurveReader:
                 'head the column "Months", or name another with --map tenor=COLUMN.'
             )
         return years
+
+
+def _choose_real_or_nominal(table: BondTable, name: str) -> None:
+    """Keeps the columns of real yields out of any nominal curve, and the others out of a real one."""
+    tenors = [field for field in table.columns if _years_of(field)]
+    real = [field for field in tenors if _years_of(field, _REAL_TENORS)]
+    if real and real == tenors and name == TREASURY:
+        raise UsageError(f'"{real[0]}" is a real yield of TIPS, and not the nominal curve. Add --name real.')
+    for field in tenors if real and real != tenors else ():
+        if (field in real) != ("real" in name or "tips" in name):
+            del table.columns[field]
 
 
 def _choose_yields(table: BondTable, name: str) -> None:
@@ -179,8 +207,8 @@ def _choose_yields(table: BondTable, name: str) -> None:
     table.columns["yield"] = chosen[0]._replace(unit=split_unit(chosen[0].heading)[1])
 
 
-def _years_of(heading: str) -> float | None:
-    for pattern in _TENORS:
+def _years_of(heading: str, patterns: Sequence[re.Pattern[str]] = (*_TENORS, *_REAL_TENORS)) -> float | None:
+    for pattern in patterns:
         if match := pattern.fullmatch(plain(heading)):
             return float(match["count"].replace(",", ".")) / _PER_YEAR[(match["unit"] or "y")[0].lower()]
     return None

@@ -12,7 +12,7 @@ from bot.importers.identifiers import IdReader
 from bot.importers.non_bonds import NonBonds
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
-from bot.importers.tabular.cells import Unreadable, free_text, keyword, plain, trimmed
+from bot.importers.tabular.cells import Unreadable, free_text, keyword, plain, trimmed, word_of
 from bot.importers.tabular.dates import When
 from bot.importers.tabular.repeats import Repeats
 from bot.importers.tabular.table import FIRST_ROWS, NotARecord, Parser, Values, require
@@ -22,15 +22,17 @@ from bot.model.trades import Holding, Side, Trade
 _EDIT_TIME_HEADINGS = ("last update", "last updated", "last update dt", "px dt", *LAST_TRADE_TIME_HEADINGS)
 POSITIONS = BondLayout(
     "positions",
-    (*IDENTIFIERS, "face", "price", "available", "side", *AS_OF_FIELDS),
+    (*IDENTIFIERS, "face", "price", "available", "side", "detail", *AS_OF_FIELDS),
     (IDENTIFIERS, ("face",)),
     ignored_headings=(*TRADE_TIME_HEADINGS, "trade time", "close date", *_EDIT_TIME_HEADINGS),
+    other_tables=("transaction type",),
 )
 TRADES = BondLayout(
     "trades",
     ("trade_id", *IDENTIFIERS, "side", "face", "price", "status", *AS_OF_FIELDS),
     (("trade_id",), IDENTIFIERS, ("side",), ("face",), ("price",), ("time", "as_of")),
     ignored_headings=_EDIT_TIME_HEADINGS,
+    headings={"time": ",".join([*BondLayout.words["time"], "date time"])},
 )
 
 _SIDES = {Side.BID: "buy b bid bought bot purchase long l", Side.OFFER: "sell s offer sold sld sale short sellshort"}
@@ -54,22 +56,13 @@ def read_positions(
     readers = {field: table.cell_reader(field, parse) for field, parse in parsers.items()}
 
     non_bonds = NonBonds(table)
-
-    def bond_of(texts: Values) -> str:
-        try:
-            bond_id = resolve(id_reader.pop_ids(texts)[0])
-        except Unreadable:
-            if cause := non_bonds.cause(None):
-                raise NotARecord(cause) from None
-            raise
-        # Funds class their short bonds as cash too, so a bond that the store has is kept.
-        if (cause := non_bonds.cause(bond_id)) and not known(bond_id):
-            raise NotARecord(cause)
-        return bond_id
+    has_summaries = any(word_of(text) == "summary" for _, text in table.texts(["detail"]))
 
     def build(texts: Values) -> Holding:
         # The bond comes first, so that one with an unreadable lot is not set from its other lots alone.
-        bond_id = bond_of(texts)
+        bond_id = non_bonds.bond_of(lambda: resolve(id_reader.pop_ids(texts)[0]), known)
+        if has_summaries and word_of(texts.get("detail", "")) == "lot":
+            raise NotARecord("it is a lot, which its summary row includes")
         rows[bond_id] += 1
         values = {field: read(texts[field]) for field, read in readers.items() if field in texts}
         face = signed_face(values)
@@ -101,12 +94,14 @@ def read_positions(
     return holdings, stamp.as_of if stamp else None
 
 
-def read_trades(table: BondTable, now: datetime, allow_dummies: bool, resolve: Resolve) -> list[Trade]:
+def read_trades(
+    table: BondTable, now: datetime, allow_dummies: bool, resolve: Resolve, known: Callable[[str], bool]
+) -> list[Trade]:
     notation, id_reader, repeats = Notation(table, now), IdReader(table, allow_dummies), Repeats()
-    dates = AsOfReader(table, notation, now)
+    dates, non_bonds = AsOfReader(table, notation, now), NonBonds(table)
 
     def build(values: Values) -> Trade:
-        bond_id = resolve(id_reader.pop_ids(values)[0])
+        bond_id = non_bonds.bond_of(lambda: resolve(id_reader.pop_ids(values)[0]), known)
         if CANCELLED.search(values.get("status", "")):
             raise Unreadable(f'its status is "{values["status"][:60]}"')
         require(values, "trade_id", "side", "face", "price")

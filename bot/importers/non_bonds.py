@@ -1,17 +1,20 @@
-"""Tells the cash, funds and shares in a positions file from its bonds, damaged or not.
+"""Tells the cash, funds and shares in a file of positions or trades from its bonds, damaged or not.
 
 A row is set aside only on evidence that it is something else, since a bond that is left out goes to zero.
 """
 
 import re
+from collections.abc import Callable
+from decimal import Decimal
 
 from bot.bonds.identifiers import cusip_of
 from bot.importers.bond_kinds import TREASURY_CUSIPS
 from bot.importers.columns import IDENTIFIERS, TICKER_HEADING
 from bot.importers.labels import Labels
 from bot.importers.options import BondTable
-from bot.importers.tabular.cells import text_of, word_of
+from bot.importers.tabular.cells import Unreadable, decimal_of, split_number, text_of, word_of
 from bot.importers.tabular.dates import DATE_IN_TEXT
+from bot.importers.tabular.table import NotARecord
 
 # These three match a type, as `word_of` gives it. A bare "cash" is not enough, since that is also a type of account.
 _CASH_TYPE = re.compile(
@@ -29,9 +32,14 @@ _CASH_NAME = re.compile(
     r"|^\W*(((usd?|net|total) )?cash( (&|and|balance|collat|equiv).*|.usd)?|usd|us dollars?|net other assets)\W*$"
 )
 _FUND_NAME = re.compile(r"(?i)\b(etf|index (fund|fd)s?|mutual fund)\b")
+_PREFERRED_NAME = re.compile(r"(?i)\b(pfd|preferred)\b")
 _BOND_NAME = re.compile(r"(?i)\b(treas\w*|tsy|ust|notes?|nts?|bds?|debs?)\b")
 _COUPON_OR_DUE = re.compile(r"\d ?%|\b\d\d/\d\d\b")
 _TICKER = re.compile(r"[A-Z]{1,5}([./ -][A-Z]{1,3})?\**")
+_FUND_TICKER = re.compile(r"[A-Z]{4}X\**")
+_VALUE_HEADING = re.compile("^(current|market|mkt|total|position)?val(ue)?(marketvalue|usd)?$")
+_SHARE_PRICES = (2, 500)
+"""Outside these, a price for each unit may be a bond's: as a fraction of face, or in dollars for 1,000 of it."""
 _OPTION = re.compile(r"-?[A-Z]{1,6} *\d{6}[CP][\d.]+|[A-Z]{1,6} \S{7,10} [\d.]+ [CP]")
 
 
@@ -42,10 +50,24 @@ class NonBonds:
         self._table, self._labels = table, Labels(table)
         self._term_places = table.search(re.compile("^(coupon|cpn|maturity)"))
         self._sector_places = table.search(re.compile("^sector$"))
+        self._value_places = table.search(_VALUE_HEADING)
         id_column = table.columns.get("id")
         self._has_symbols = bool(id_column and TICKER_HEADING.search(word_of(id_column.heading)))
 
-    def cause(self, bond_id: str | None) -> str | None:
+    def bond_of(self, read_id: Callable[[], str], known: Callable[[str], bool]) -> str:
+        """Returns the row's bond as `read_id` gives it, or raises `NotARecord` if the row is something else."""
+        try:
+            bond_id = read_id()
+        except Unreadable:
+            if cause := self._cause(None):
+                raise NotARecord(cause) from None
+            raise
+        # Funds class their short bonds as cash too, so a bond that the store has is kept.
+        if (cause := self._cause(bond_id)) and not known(bond_id):
+            raise NotARecord(cause)
+        return bond_id
+
+    def _cause(self, bond_id: str | None) -> str | None:
         """Returns why the row is no bond, or None if it may be one. `bond_id` is None if no identifier verifies."""
         ids = [text for field in IDENTIFIERS if (text := text_of(self._table.cell(field)))]
         cusip = cusip_of(bond_id or "") or ""
@@ -56,6 +78,12 @@ class NonBonds:
             return f'it is not a bond, but of the type "{types[other]}"'
         if any(map(_OPTION.fullmatch, ids)):
             return "it is an option"
+        if len(ids) == 1 and self._has_symbols and _FUND_TICKER.fullmatch(ids[0]):
+            return "it is cash" if any(map(_CASH_NAME.search, names)) else "it is a fund"
+        if self._has_symbols and "".join(ids).isalpha() and any(map(_PREFERRED_NAME.search, names)):
+            return "it is a preferred share"
+        if (not cusip or cusip[6:8].isdecimal()) and self._is_priced_by_the_share():
+            return "it is a share or a fund, since its value is its quantity times its price"
         if any(_COUPON_OR_DUE.search(name) or DATE_IN_TEXT.search(name) for name in names):
             return None
         sectors = (word_of(text_of(self._table.row[place])) for place in self._sector_places)
@@ -65,6 +93,16 @@ class NonBonds:
         if sum(bool(word_of(text_of(self._table.row[place])).strip("0")) for place in self._term_places) > 1:
             return None
         return "it is a fund" if any(map(_FUND_NAME.search, texts)) else self._by_ticker(ids, names, cusip, [*types])
+
+    def _is_priced_by_the_share(self) -> bool:
+        """A bond's value is a hundredth of its face times its price."""
+        table = self._table
+        try:
+            quantity, price = _amount(table.cell("face")), _amount(table.cell("price"))
+            value = _amount(table.row[self._value_places[0]] if self._value_places else "")
+        except Unreadable:
+            return False
+        return _SHARE_PRICES[0] < price < _SHARE_PRICES[1] and abs(quantity * price - value) < value / 50
 
     def _by_ticker(self, ids: list[str], names: tuple[str, ...], cusip: str, types: list[str]) -> str | None:
         """A bond's row may carry its issuer's ticker, so one counts only alone or beside the CUSIP of a share."""
@@ -76,3 +114,7 @@ class NonBonds:
         return (
             f"{ticker} is the ticker of a share or a fund" if is_alone or (ticker and cusip[6:8].isdecimal()) else None
         )
+
+
+def _amount(cell: str) -> Decimal:
+    return decimal_of(split_number(text_of(cell))[1], lambda _: "point")

@@ -66,7 +66,8 @@ class Notation:
     def __init__(self, table: BondTable, now: datetime, all_past: bool = False) -> None:
         """`all_past` rules out an order of day and month that would put any date in the future."""
         self._table, self._options, self._last_year = table, table.options, now.year + 10
-        self._last_day = day_of(now) + timedelta(days=1) if all_past else None
+        self.today = day_of(now)
+        self._last_day = self.today + timedelta(days=1) if all_past else None
 
     def price(self, *fields: str, max_price: int = MAX_PRICE) -> Callable[[str], Decimal | None]:
         """Returns a parser of prices in percent of face. It gives None for zero, which is how vendors say "none"."""

@@ -8,6 +8,7 @@ from functools import partial
 from bot.bonds.terms import Bond, Call, Product, Redemption
 from bot.importers import bond_kinds, term_words
 from bot.importers.columns import IDENTIFIERS, TERM_HEADING
+from bot.importers.kind_reader import KIND_SIGNS, KindReader
 from bot.importers.labels import Labels
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
@@ -19,17 +20,10 @@ from bot.model.errors import UsageError
 
 TERMS = tuple(name for name in Bond.__struct_fields__ if name not in IDENTIFIERS)
 
-_KIND_SIGNS = {
-    "inflation_linked": "tips",
-    "index_ratio": "tips",
-    "floating": "floater",
-    **{kind: kind for kind in ("convertible", "perpetual", "putable", "sinking")},
-}
-"""The kind that a bond has if one of these columns is set."""
 _STATUS_SIGNS = ("defaulted", "called")
 _CALL_HINTS = ("callable", "call_protected", "maturity_type", "call_date", "call_price")
 _REDEMPTION_HINTS = ("redemption_date", "redemption_price")
-HINTS = ("security_type", "coupon_type", "currency", *_CALL_HINTS, *_REDEMPTION_HINTS, *_KIND_SIGNS, *_STATUS_SIGNS)
+HINTS = ("security_type", "coupon_type", "currency", *_CALL_HINTS, *_REDEMPTION_HINTS, *KIND_SIGNS, *_STATUS_SIGNS)
 """Columns that are not fields of `Bond`, but help to work them out."""
 
 _KINDS_WITH_TERMS = ("tips", "sinking", "step-up")
@@ -43,24 +37,24 @@ class TermsReader:
 
     def __init__(self, table: BondTable, notation: Notation) -> None:
         self._table, self._labels = table, Labels(table)
+        self._kinds, self._next_calls_only = KindReader(table, self._labels, notation.today), 0
         self._schedules = {name: cell_parser(name, notation) for name in LAYOUTS}
         self._unknown: dict[str, dict[str, None]] = {}
         """The words in each field that we do not know."""
         # A million rows should pay only for the columns that their file has.
         steps: list[tuple[Callable[[Values], None], tuple[str, ...]]] = [
             (_resolve_kind, ("frequency", "day_count", "currency", "steps")),
-            (_resolve_calls, _CALL_HINTS),
+            (self._resolve_calls, _CALL_HINTS),
             (_resolve_status, (*_REDEMPTION_HINTS, *_STATUS_SIGNS, "redemption")),
         ]
         self._steps = [step for step, fields in steps if not table.columns.keys().isdisjoint(fields)]
-        self._signs = [field for field in _KIND_SIGNS if field in table.columns]
         self._schedule_names = [name for name in LAYOUTS if name in fields_given(table)]
         days_ahead = ("maturity", "last_coupon", "call_date", "redemption_date")
         self.parsers: dict[str, Parser] = {
             **dict.fromkeys(("issuer", "sector", "rating", "tax_status", "description", "security_type"), free_text),
             "seniority": lambda text: None if text.isdecimal() else free_text(text),  # A Rank may number the rows.
             "currency": term_words.unless_an_error,
-            **dict.fromkeys((*_KIND_SIGNS, *_STATUS_SIGNS), term_words.is_set),
+            **dict.fromkeys((*KIND_SIGNS, *_STATUS_SIGNS), term_words.is_set),
             **{field: notation.day(field) for field in ("dated", "first_coupon")},
             **{field: notation.day(field, ahead=True) for field in days_ahead},
             **{field: _positive(notation.size(field)) for field in ("min_denomination", "increment")},
@@ -90,8 +84,9 @@ class TermsReader:
             raise Unreadable("it has no maturity")
         if "product" not in values:
             values["product"] = self._product(bond_id, cusip or "", values.get("sector", ""))
-        values["kind"] = self._kind(cusip or "", values)
-        _resolve_coupon(values)
+        kind = values["kind"] = self._kinds.pop_kind(cusip or "", values)
+        if kind != "fixed" or values.get("coupon", 0) <= 0:
+            _resolve_coupon(values)
         for step in self._steps:
             step(values)
         for name in self._schedule_names:
@@ -107,6 +102,13 @@ class TermsReader:
                 f"Columns that look like terms of the bonds, and were not read: {quoted_list(headings)}. "
                 "If one bears on the price, name its field with --map FIELD=COLUMN."
             )
+        if self._next_calls_only:
+            table.warnings.append(
+                f'Bonds with a "{table.columns["call_date"].heading}" but no call price of 100: '
+                f"{self._next_calls_only:,}. Their calls count as unknown, so they are quoted only from a price. "
+                "Load their schedules with: rfobot import calls FILE"
+            )
+        table.warnings += self._kinds.warnings()
         for field, words in self._unknown.items():
             outcome = "Their calls count as continuous" if field == "call_style" else "Their bonds are passed"
             table.warnings.append(
@@ -114,41 +116,6 @@ class TermsReader:
                 f"{quoted_list(list(words)[:_MAX_WORDS_LISTED])}. {outcome}. "
                 f"Correct them, or ignore the column with --map {field}="
             )
-
-    def _kind(self, cusip: str, values: Values) -> str:
-        """Returns the kind that the row names, unless another column belies it, or else the kind that it suggests."""
-        product, named, coupon_type = values["product"], values.get("kind"), values.pop("coupon_type", None)
-        values.pop("security_type", None)
-        signs = [_KIND_SIGNS[field] for field in self._signs if values.pop(field, False)] if self._signs else ()
-        if "reference_cpi" in values or "tips" in signs:
-            shown: str | None = "tips"
-        elif product == "treasury":
-            shown = self._kind_of_treasury(cusip, values) or next(iter(signs), None)
-        else:
-            shown = signs[0] if signs else None
-        # A coupon type of "fixed" does not settle the kind, since TIPS have that too.
-        stated = named or (None if coupon_type in ("fixed", "zero") else coupon_type)
-        if shown and stated in (None, "fixed", "zero"):
-            kind = shown
-        elif stated:
-            kind = stated
-        else:
-            kind = bond_kinds.kind_of(self._kind_words(values, coupon_type), product, cusip, values.get("coupon"))
-        if kind == "tips":
-            values.pop("factor", None)  # It is the index ratio of the day of the file, and no term of the bond.
-        return kind
-
-    def _kind_of_treasury(self, cusip: str, values: Values) -> str | None:
-        """Looks for any sign of a TIPS or a floater. The Treasury's own name and tickers have no misleading words."""
-        others = bond_kinds.kind_words_in((*self._labels.tickers(), values.get("issuer", "")), "treasury")
-        by_words = (word for word in (*self._kind_words(values, None), *others) if word in ("tips", "floater"))
-        figures = values.get("coupon"), values.get("factor", 1), values.get("frequency", 2)
-        return next(by_words, None) or bond_kinds.kind_by_figures(cusip, *figures)
-
-    def _kind_words(self, values: Values, coupon_type: str | None) -> bond_kinds.KindWords:
-        types = (*self._labels.types(), values.get("sector", ""), coupon_type or "")
-        words = bond_kinds.kind_words_in_types(types, values["product"])
-        return words + bond_kinds.kind_words_in(names, values["product"]) if (names := self._labels.names()) else words
 
     def _product(self, bond_id: str, cusip: str, sector: str) -> Product:
         types = self._labels.types()
@@ -162,6 +129,24 @@ class TermsReader:
             f"The file does not say what product {bond_id or 'the bond'} on line {self._table.line} is. "
             "Add --product with treasury, agency, corporate or municipal, or a column headed product."
         )
+
+    def _resolve_calls(self, values: Values) -> None:
+        """The next call is the whole schedule only if it is at par: one at a premium has more to follow."""
+        protected, start = values.pop("call_protected", None), values.pop("call_date", None)
+        says = {
+            values.pop("callable", None),
+            values.pop("maturity_type", None),
+            protected if protected is None else not protected,
+        }
+        price = values.pop("call_price", 100.0 if values["product"] == "treasury" else None)
+        if "calls" in values:
+            return
+        if start and price == 100:
+            values["calls"] = (Call(start, price),)
+        elif False in says and True not in says and not start:
+            values["calls"] = ()
+        elif start:
+            self._next_calls_only += 1
 
     def _schedule(self, name: ScheduleName, text: str) -> Schedule | None:
         if (word := word_of(text)) in term_words.NO:
@@ -238,23 +223,6 @@ def _resolve_kind(values: Values) -> None:
         unusual = f"in {currency.upper()}"
     if unusual and values["kind"] in ("fixed", "zero", *_KINDS_WITH_TERMS):
         values["kind"] = unusual
-
-
-def _resolve_calls(values: Values) -> None:
-    """The next call is the whole schedule only if it is at par: one at a premium has more to follow."""
-    protected, start = values.pop("call_protected", None), values.pop("call_date", None)
-    says = {
-        values.pop("callable", None),
-        values.pop("maturity_type", None),
-        protected if protected is None else not protected,
-    }
-    price = values.pop("call_price", 100.0 if values["product"] == "treasury" else None)
-    if "calls" in values:
-        return
-    if start and price == 100:
-        values["calls"] = (Call(start, price),)
-    elif False in says and True not in says and not start:
-        values["calls"] = ()
 
 
 def _resolve_status(values: Values) -> None:

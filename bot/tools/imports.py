@@ -145,7 +145,7 @@ def _load_positions(job: ImportJob) -> ImportResult:
 def _load_trades(job: ImportJob) -> ImportResult:
     job.options = structs.replace(job.options, as_of=None)  # A profile's date is no reason to redate a trade.
     table = job.table(holdings.TRADES)
-    trades = holdings.read_trades(table, job.now, job.allow_dummies, job.id_of)
+    trades = holdings.read_trades(table, job.now, job.allow_dummies, job.id_of, job.is_known)
     result = result_of(table, len(trades), may_be_empty=True)
     _warn_of_unknown(job, [trade.id for trade in trades], result)
     if trades and job.options.dry_run:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import openpyxl
 
-from bot.importers import bonds, curves, holdings, marks, restricted
+from bot.importers import bonds, cpi, curves, holdings, marks, restricted
 from bot.importers.options import ImportOptions
 from bot.importers.tabular.files import open_grids
 from bot.importers.tabular.table import Table
@@ -19,8 +19,9 @@ _READERS = {
     "bonds": (bonds.LAYOUT, lambda table: list(bonds.read_bonds(table, NOW, False))),
     "marks": (marks.LAYOUT, lambda table: list(marks.read_marks(table, NOW, False))),
     "curve": (curves.LAYOUT, lambda table: curves.read_curves(table, NOW)),
+    "cpi": (cpi.LAYOUT, lambda table: cpi.read_cpi(table, NOW)),
     "positions": (holdings.POSITIONS, lambda table: holdings.read_positions(table, NOW, False, str, bool)),
-    "trades": (holdings.TRADES, lambda table: holdings.read_trades(table, NOW, False, str)),
+    "trades": (holdings.TRADES, lambda table: holdings.read_trades(table, NOW, False, str, bool)),
     "restricted": (restricted.LAYOUT, lambda table: restricted.read_restricted(table, False, str)),
 }
 

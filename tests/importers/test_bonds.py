@@ -187,3 +187,97 @@ def test_the_feds_holdings_give_product_and_kind_by_security_type(tmp_path):
     ]
     (book, as_of), _ = read(tmp_path, "positions", FED)
     assert (book[1].id, book[1].face, as_of.date()) == (NOTE, 2_000_000, date(2026, 3, 18))
+
+
+@pytest.mark.parametrize(
+    ("cells", "kind"),
+    [
+        ({"Inflation Factor": "1.21"}, "tips"),
+        ({"Inflation Factor": "--"}, "fixed"),
+        ({"Inflation Factor": "1.000"}, "fixed"),
+        ({"factor": "1.21"}, "tips"),
+        ({"Ticker": "TII"}, "tips"),
+        ({"Ticker": "T"}, "fixed"),
+        ({"Ticker": "TF"}, "floater"),
+        ({"Holding Name": "Treasury inflation indexed note"}, "tips"),
+        ({"Description": "UST INFL IDX 1.375%11/31"}, "tips"),
+        ({"Category": "inflationLinked"}, "tips"),
+        ({"Product": "TIPS"}, "tips"),
+        ({"CPN_TYP": "FIXED", "INFLATION_LINKED_INDICATOR": "Y"}, "tips"),
+        ({"CPN_TYP": "FIXED", "INFLATION_LINKED_INDICATOR": "N"}, "fixed"),
+        ({"kind": "fixed", "Ref CPI on Dated Date": "273.25771"}, "tips"),
+        ({"coupon": "3.7912"}, "floater"),
+    ],
+)
+def test_any_sign_in_a_treasurys_row_tells_its_kind(tmp_path, cells, kind):
+    cells = {"id": NOTE, "coupon": "1.375", "maturity": "2031-11-15"} | cells
+    [bond], _ = read(tmp_path, "bonds", f"{','.join(cells)}\n{','.join(cells.values())}\n")
+    assert (bond.product, bond.kind, bond.factor) == ("treasury", kind, 1)
+
+
+@pytest.mark.parametrize(
+    ("cells", "kind"),
+    [
+        ({"mty_typ": "CONV/CALL"}, "convertible"),
+        ({"mty_typ": "PERP/CALL"}, "perpetual"),
+        ({"mty_typ": "CALL/SINK"}, "sinking"),
+        ({"Conversion Ratio": "12.5"}, "convertible"),
+        ({"Name": "ACME CORP (FXD-FRN)"}, "floater"),
+        ({"Name": "ACME SR UNSECURED 06/36 VAR"}, "floater"),
+        ({"Security": "ACME V4 06/01/36"}, "floater"),
+        ({"Name": "ACME NON-CONVERTIBLE NOTE", "Ticker": "TIP"}, "fixed"),
+        ({"Currency": "EUR"}, "in EUR"),
+    ],
+)
+def test_any_sign_in_a_corporates_row_tells_its_kind(tmp_path, cells, kind):
+    assert one_bond(tmp_path, **cells).kind == kind
+
+
+def test_bloombergs_names_and_values_give_the_whole_terms(tmp_path):
+    content = f"""class,ISIN,CPN,DAY_CNT_DES,cpn_first,acc_first,MATURITY,mty_typ,NXT_CALL_DT,NXT_CALL_PX,status
+Corp,{AMAZON},3.3,30/360,10/13/2022,4/1/2022,4/13/2027,AT MATURITY,#N/A Field Not Applicable,#N/A N/A,ACTV
+Corp,{ATT},4.5,30/360 NON-EOM,,,5/31/2035,CALLABLE,11/30/2034,100,ACTV
+"""
+    (bullet, callable_), table = read(tmp_path, "bonds", content)
+    usual = {"product": "corporate", "day_count": "30/360"}
+    dates = {"maturity": date(2027, 4, 13), "dated": date(2022, 4, 1), "first_coupon": date(2022, 10, 13)}
+    assert bullet == Bond(AMAZON, coupon=3.3, cusip="023135CF1", calls=(), **dates, **usual)
+    terms = {"maturity": date(2035, 5, 31), "calls": (Call(date(2034, 11, 30), 100),), "end_of_month": False}
+    assert callable_ == Bond(ATT, coupon=4.5, cusip="00206RCP5", **terms, **usual)
+    assert table.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "warning"),
+    [
+        ("Call Notice Period", "30", 'were not read: "Call Notice Period"'),
+        ("status", "PNDG", 'words that we do not know: "PNDG". Their bonds are passed'),
+        ("Coupon Type", "RANGE", 'words that we do not know: "RANGE". Their bonds are passed'),
+        ("Next Call Date", "2030-06-01", "no call price of 100: 1."),
+        ("Yield to Call", "4.2", None),
+        ("Call Notice Period", "", None),
+    ],
+)
+def test_a_term_that_goes_unread_or_unknown_is_named(tmp_path, heading, cell, warning):
+    _, table = read(tmp_path, "bonds", f"id,product,coupon,maturity,{heading}\n{ATT},corporate,4,2035-05-15,{cell}\n")
+    assert [warning in each for each in table.warnings] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize(("maturity", "warned"), [("2032-01-15", True), ("2029-01-15", False), ("2032-02-15", False)])
+def test_a_treasury_that_is_due_when_only_tips_are_draws_a_warning(tmp_path, maturity, warned):
+    _, table = read(tmp_path, "bonds", f"id,coupon,maturity\n91282CDX6,0.125,{maturity}\n")
+    assert ("only TIPS do" in "".join(table.warnings)) == warned
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("Description", '"Treasury note 1.375% 11/15/2031, 91282CDJ7"'),
+        ("Security ID,Symbol", "7001,91282CDJ7"),
+        ("Account,Code", "Z00000002,91282CDJ7"),
+        ("Benchmark,Bond", f"{ATT},{NOTE} Govt"),
+    ],
+)
+def test_the_identifier_is_in_the_column_whose_values_verify(tmp_path, headings, cells):
+    [bond], _ = read(tmp_path, "bonds", f"{headings},Coupon,Maturity\n{cells},1.375,2031-11-15\n")
+    assert bond.id == NOTE

@@ -80,3 +80,10 @@ def test_a_file_past_a_limit_is_refused(tmp_path, content, refusal):
 def test_a_message_with_one_byte_changed_or_lost_is_never_misread(place, byte):
     line = (FOUND.text[:place] + byte + FOUND.text[place + 1 :]).decode("latin-1")
     assert {found for found in messages_in(line) if isinstance(found, LoggedMessage)} <= {FOUND}
+
+
+def test_a_message_that_was_sent_in_a_leap_second_is_not_damaged(tmp_path):
+    """The two times have the same digits, so the checksum holds."""
+    text = message("R", datetime(2016, 12, 31, 23, 59, 6, tzinfo=UTC), {131: "R1"}).replace("23:59:06", "23:59:60")
+    [found] = read(tmp_path, text.encode())
+    assert found[0] == datetime(2016, 12, 31, 23, 59, 59, 999_999, tzinfo=UTC)

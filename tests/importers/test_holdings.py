@@ -3,6 +3,10 @@ from decimal import Decimal
 
 import pytest
 
+from bot.importers import holdings
+from bot.importers.options import ImportOptions
+from bot.importers.tabular.files import open_grids
+from bot.importers.tabular.table import Table
 from bot.model.errors import Failure, UsageError
 from bot.model.trades import Holding, Side, Trade
 from tests.importers.reading import AMAZON, ATT, NOW, causes, read
@@ -132,3 +136,70 @@ def test_a_trade_id_survives_a_spreadsheet_or_its_row_is_skipped(tmp_path):
     rows = "".join(f"{trade},{ATT},buy,5000,95,2026-03-24\n" for trade in ("1001.0", "001020", "1.23457E+15"))
     trades, table = read(tmp_path, "trades", f"trade_id,id,side,face,price,time\n{rows}")
     assert ([trade.trade_id for trade in trades], table.skipped) == (["1001", "1020"], 1)
+
+
+BROKER_HEADER = "Account Number,Symbol,Description,Qty (Quantity),Last Price,Current Value,Type\n"
+BROKER_BOND = 'Z00000002,023135CF1,AMAZON COM INC NOTE 3.3% 04/13/2027,"25,000",$99.10,$24775.00,Cash\n'
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        ("SPAXX**,HELD IN MONEY MARKET,,,$0.35,Cash", "cash"),
+        ("Pending activity,,,,-$53.46,", "cash"),
+        ("CMT000011,Sweep fund,22788.14,1,22788.14,Cash", "cash"),
+        ("ABCDX,ACME TREASURY BD INDEX,10.5,$9.70,$101.85,Cash", "a fund"),
+        ("SGOV,ACME TR 0-3 MNTH TREASURY,10,$100.40,$1004.00,Cash", "a share"),
+        (",TARGET DATE 2040 POOL,1234.5,$21.70,$26788.65,", "a share"),
+        ("037833100,APPLE INC,10,$250,$2500,Margin", "a share"),
+        ("BRK/B,BERKSHIRE CLASS B,30,,,Equity", 'type "Equity"'),
+        ("ACMPRL,ACME 7.25% PFD L,1,$1250,$1250,Cash", "a preferred share"),
+        ("-SPY260116C600,SPY CALL,-1,$2.70,-$270.00,Margin", "an option"),
+    ],
+)
+def test_a_row_that_is_no_bond_is_listed_and_does_not_block_the_file(tmp_path, cells, cause):
+    (path := tmp_path / "book.csv").write_text(f"{BROKER_HEADER}Z00000002,{cells}\n{BROKER_BOND}")
+    with open_grids(path) as grids:
+        table = Table(grids, holdings.POSITIONS, ImportOptions())
+        book, _ = holdings.read_positions(table, NOW, False, str, known=lambda _: False)
+    assert book == [Holding(AMAZON, 25_000, Decimal("99.1"))]
+    assert (table.set_aside, cause in table.skips[0].cause) == (1, True)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "00206RCP4,AT&T INC,5000,$95,$4750,Cash",
+        ",AT&T INC,5000,0.95,$4750,Cash",
+        ",AT&T INC,5,$950,$4750,Cash",
+        "T,AT&T INC 4.5% 05/15/2035,5000,$95,$4750,Cash",
+        "91282CDJ6,SWEEP,5000,$95,$4750,Equity",
+    ],
+)
+def test_a_damaged_bond_among_a_brokers_rows_still_blocks_the_file(tmp_path, cells):
+    with pytest.raises(Failure, match="Line 2 cannot be read"):
+        read(tmp_path, "positions", f"{BROKER_HEADER}Z00000002,{cells}\n{BROKER_BOND}")
+
+
+def test_the_accounts_of_a_statement_are_added_up_and_its_transactions_are_left(tmp_path):
+    account = f"Brokerage ...001\n{BROKER_HEADER}{BROKER_BOND},Positions Total,,--,--,$24775.00,--\n\n"
+    activity = "Account Number,Date,Transaction Type,Symbol,Shares,Price\nZ1,2026-03-02,Buy,023135CF1,5000,99\n"
+    content = f'"Positions as of 03:31 PM ET, 03/24/2026"\n{account}{account}{activity}'
+    ([holding], as_of), table = read(tmp_path, "positions", content)
+    assert (holding.face, as_of) == (50_000, datetime(2026, 3, 24, 19, 31, tzinfo=UTC))
+    assert "Line 12 starts a table of something else" in table.warnings[0]
+
+
+@pytest.mark.parametrize("levels", [("SUMMARY,5000", "LOT,2000", "LOT,3000"), ("LOT,2000", "LOT,3000")])
+def test_lots_under_their_summary_are_not_counted_twice(tmp_path, levels):
+    content = "ISIN,LevelOfDetail,Quantity\n" + "".join(f"{ATT},{cells}\n" for cells in levels)
+    assert read(tmp_path, "positions", content)[0][0] == [Holding(ATT, 5000)]
+
+
+def test_a_statements_trades_keep_their_time_and_leave_out_shares(tmp_path):
+    content = f"""AssetClass,Symbol,TradeID,DateTime,TradeDate,Quantity,TradePrice,Buy/Sell
+BOND,{ATT},1,20260324;101530,20260324,-5000,95,SELL
+STK,AAPL,2,20260324;101530,20260324,1000,250,BUY
+"""
+    [trade], table = read(tmp_path, "trades", content)
+    assert (trade.time, table.set_aside) == (datetime(2026, 3, 24, 14, 15, 30, tzinfo=UTC), 1)

@@ -121,3 +121,34 @@ def test_history_forced_to_one_time_ends_with_each_bonds_newest_mark(tmp_path):
     content = "id,price,date\n" + "".join(f"{bond},{price},2026-03-{day}\n" for bond, price, day in rows)
     marks, _ = read(tmp_path, "marks", content, as_of="now", force=True)
     assert {mark.id: mark.price for mark in marks} == {AMAZON: 99, ATT: 96}
+
+
+def test_a_brokers_search_gives_the_mid_of_its_prices_as_of_its_footer_and_never_the_bids_yield(tmp_path):
+    content = """Cusip|State,Yield,Bid price/Quantity (min),Ask price/Quantity (min),Ask yield to worst,
+91282CDJ7,4.15,86.5/5000(100),86.75/2000(10),4.1,
+023135CF1,4.05,99/100(2),--/--(--),--,
+
+Date downloaded   03/24/2026 08:27 AM
+"""
+    marks, table = read(tmp_path, "marks", content)
+    assert marks == [Mark(NOTE, datetime(2026, 3, 24, 12, 27, tzinfo=UTC), Decimal("86.625"))]
+    assert causes(table) == [(3, "it has one side of the market, and so no mid")]
+
+
+@pytest.mark.parametrize("headings", ["Bid Yield,x", "Bid,Yield", "Yield,Ask YTW"])
+def test_one_sides_yield_is_not_a_mark_unless_it_is_chosen(tmp_path, headings):
+    with pytest.raises(UsageError, match="one side of the market"):
+        read(tmp_path, "marks", f"id,{headings}\n{AMAZON},4.1,4\n", as_of="now")
+
+
+def test_a_bid_and_an_offer_on_two_rows_give_their_mid(tmp_path):
+    rows = [("91282CDJ7", "Ask", 86.75), ("023135CF1", "Bid", 99), ("91282CDJ7", "Bid", 86.5)]
+    content = "Description,Quote,Price\n" + "".join(f'"A bond, {bond}",{side},{price}\n' for bond, side, price in rows)
+    marks, table = read(tmp_path, "marks", content, as_of="now")
+    assert marks == [Mark(NOTE, NOW, Decimal("86.625"))]
+    assert [(line, cause[:26]) for line, cause in causes(table)] == [(3, "this bid has no other side")]
+
+
+def test_a_time_without_colons_is_read(tmp_path):
+    [mark], _ = read(tmp_path, "marks", f"id,price,Trade Date,Time of Trade\n{AMAZON},99,20260324,145700\n")
+    assert mark.as_of == datetime(2026, 3, 24, 18, 57, tzinfo=UTC)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from bot.bonds.identifiers import cusip_with_check
-from bot.bonds.terms import Call
+from bot.bonds.terms import Call, Sink, Step
 from bot.config.file import load_settings
 from bot.importers.options import ImportOptions
 from bot.model.errors import Failure, UsageError
@@ -238,3 +238,34 @@ def test_the_treasurys_curve_files_load_as_they_are(importer, shared, year, day,
         curves = store.curves("treasury", 1)
     assert result.loaded == len(curves) == len(list(csv.reader(path.read_text().splitlines()))) - 1
     assert (curves[-1].as_of, curves[-1].yield_at(10)) == (datetime(year, *day, tzinfo=UTC), ten_years)
+
+
+def test_schedules_reach_the_stored_bond_and_outlast_a_bonds_file_without_them(importer):
+    importer.load("bonds", BONDS)
+    importer.load("calls", f"isin,call_date,call_price\n{ATT},2034-11-15,100\n00206RCP5,2032-05-15,101\n")
+    importer.load("sinks", f"id,date,percent\n{ATT},2033-05-15,25\n")
+    importer.load("steps", f"id,date,coupon\n{ATT},2030-05-15,5.5\n")
+    importer.load("bonds", f"id,product,coupon,maturity,rating\n{ATT},corporate,4.5,2035-05-15,BBB\n")
+    bond = importer.find(ATT).bond
+    assert bond.calls == (Call(date(2032, 5, 15), 101), Call(date(2034, 11, 15), 100))
+    assert (bond.sinks, bond.steps) == ((Sink(date(2033, 5, 15), 25),), (Step(date(2030, 5, 15), 5.5),))
+    assert bond.rating == "BBB"
+
+
+def test_a_bond_with_a_faulty_row_gets_no_part_of_its_schedule(importer):
+    importer.load("bonds", BONDS)
+    rows = f"{ATT},2032-05-15,101\n{ATT},2036-05-15,100\n{AMAZON},2027-03-13,100\n037833AL4,2030-01-15,100\n"
+    result = importer.load("calls", f"id,date,price\n{rows}")
+    assert (result.loaded, importer.find(ATT).bond.calls) == (1, ())
+    words = ("another row", "after its maturity", "not in the store")
+    assert all(word in skip.cause for word, skip in zip(words, result.skips, strict=True))
+
+
+@pytest.mark.parametrize("as_of", [None, "2026-03-20"])
+def test_of_several_trades_in_one_bond_the_latest_is_the_mark(importer, as_of):
+    importer.load("bonds", BONDS)
+    trades = {"03/20/2026 02:56 PM": 95.2, "03/20/2026 09:10 AM": 95.4, "03/02/2026 10:15 AM": 96}
+    rows = "".join(f'{time},00206RCP5,{price},5.1,"20,000"\n' for time, price in trades.items())
+    importer.load("marks", f"Trade Date/Time,CUSIP *,Price (%),Yield (%),TradeAmount($)\n{rows}", as_of=as_of)
+    [mark] = importer.find(ATT).marks
+    assert (mark.price, mark.as_of) == (Decimal("95.2"), datetime(2026, 3, 20, 18, 56, tzinfo=UTC))

@@ -41,7 +41,7 @@ def text_of(cell: str) -> str:
     """Returns the cell without the wrapping that guards it from a spreadsheet, or "" if it stands for nothing."""
     if len(cell) > 8 and cell.isalnum() and cell.isascii():  # This is the quick way for identifiers.
         return cell
-    text = cell.strip()
+    text = cell.strip(" ")
     if not (text.isascii() and text.isprintable()) or "  " in text:
         text = " ".join(_INVISIBLE.sub("", _normalize("NFC", _repaired(text))).split())
     if text[:1] in "='" and (wrapped := _WRAPPED.fullmatch(text)):

@@ -49,6 +49,8 @@ DATE_IN_TEXT = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 _TIME_FIRST = re.compile(rf"\b({_TIME_IN_TEXT}),? (?:on )?({DATE_IN_TEXT.pattern})", re.ASCII | re.IGNORECASE)
+_AFTER_COMPACT_DATE = re.compile(r"\b(20\d{6}|\d{4}-\d\d-\d\d)[;, t](\d\d):?(\d\d):?(\d\d)(?!\d)", re.ASCII)
+"""Matches a time as brokers' statements write it, such as `20260324;101530`."""
 _DOTTED_AM_PM = re.compile(r"(?<=[\d ])([ap])\.m\b\.?", re.IGNORECASE)
 
 
@@ -63,7 +65,7 @@ _PARSER = parser.parser(_Spellings())
 
 def in_usual_order(text: str) -> str:
     """Rewrites `3:31 p.m. ET, 08/21/2026`, wherever it stands in a text, as `08/21/2026 3:31 pm ET`."""
-    return _TIME_FIRST.sub(r"\2 \1", _DOTTED_AM_PM.sub(r"\1m", text))
+    return _TIME_FIRST.sub(r"\2 \1", _DOTTED_AM_PM.sub(r"\1m", _AFTER_COMPACT_DATE.sub(r"\1 \2:\3:\4", text)))
 
 
 def date_order_of(text: str) -> DateOrder | None:
@@ -135,6 +137,8 @@ def _date(text: str, order_for: Callable[[str], DateOrder], last_year: int) -> d
     full_year = int(year) if len(year) == 4 else last_year - (last_year - int(year)) % 100
     if not 1900 <= full_year <= 2300:
         raise ValueError(text)
+    if month.isdecimal():
+        return date(full_year, int(month), int(day))
     return _parse(f"{full_year}-{month.rstrip('.')}-{day}").date()
 
 

@@ -59,8 +59,9 @@ def find_header(grids: Sequence[Grid], layout: Layout, mapped: dict[str, str], s
         if not (grids := [grid for grid in grids if grid.name.casefold() == sheet.casefold()]):
             raise UsageError(f"--sheet {sheet}: the file has {quoted_list(names) or 'no sheets'}.")
 
-    def score(header: Header) -> tuple[int, int]:
-        return -len(layout.missing(header.columns)), len(header.columns)
+    def score(header: Header) -> tuple[int, bool, int]:
+        is_ours = not layout.heads_another_table(header.top[header.at][1])
+        return -len(layout.missing(header.columns)), is_ours, len(header.columns)
 
     best, seen = [], []
     for grid in grids:

@@ -48,6 +48,8 @@ class Layout:
     """Headings that mean something else in this kind of file."""
     headings: Mapping[str, str] = dataclasses.field(default_factory=dict)
     """The other headings, between commas, of each field that goes by its own in this kind of file."""
+    other_tables: tuple[str, ...] = ()
+    """Headings that only a table of something else has. Below this kind's table, such a one is left unread."""
 
     words: ClassVar[Mapping[str, Sequence[str]]]
     """The headings of each field as `word_of` gives them, the preferred one first."""
@@ -89,6 +91,9 @@ class Layout:
 
     def in_series(self, heading: str) -> bool:
         return False
+
+    def heads_another_table(self, row: list[str]) -> bool:
+        return any(cell.strip().lower() in self.other_tables for cell in row)
 
     def missing(self, columns: dict[str, Column]) -> list[tuple[str, ...]]:
         """Returns the required groups of which the columns have no field."""

@@ -5,7 +5,7 @@ import re
 from bisect import insort
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
-from itertools import islice
+from itertools import islice, starmap
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
@@ -131,6 +131,9 @@ class Table(Generic[Options]):
                     row = self.row = self._fit_to_header(row)
                 yield build({field: value for field, at, read in cells if (value := read(row[at])) is not None})
             except Unreadable as error:
+                if self.layout.heads_another_table(row) and not self.layout.heads_another_table(self._header):
+                    self.warnings.append(f"Line {line} starts a table of something else, so the rest was not read.")
+                    return
                 if skip := self._skip(row + [""] * width, error):
                     yield skip
         self._check_quotes(self.row)
@@ -276,9 +279,16 @@ class Table(Generic[Options]):
         self.set_aside += isinstance(cause, NotARecord)
         if self.first_lost is not None or isinstance(cause, NotARecord):
             return skip
-        if self._has_identifier(row) or not any(map(self.layout.harmless_cell.match, map(text_of, row))):
+        if self._has_identifier(row) or not any(starmap(self._is_harmless, enumerate(row))):
             self.first_lost = skip
         return skip
+
+    def _is_harmless(self, place: int, cell: str) -> bool:
+        """A word that records have in the same column shows nothing, as when Cash is the type of the account."""
+        return bool(self.layout.harmless_cell.match(text_of(cell))) and not any(
+            row[place : place + 1] == [cell] and self._has_identifier(row + [""] * len(self._header))
+            for row in self._sample_rows
+        )
 
     def _is_heading(self, row: list[str]) -> bool:
         """Printouts repeat the header on every page."""

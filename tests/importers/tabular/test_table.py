@@ -165,3 +165,10 @@ def test_junk_in_any_cell_is_read_skipped_or_refused_and_never_a_crash(tmp_path_
             continue
         if kind in ("bonds", "marks", "trades"):
             assert len(values) + table.skipped >= 1
+
+
+@pytest.mark.parametrize("name", ["Nestlé", "Città", "Łódź “Á”"])
+@pytest.mark.parametrize("first", ["utf-8", "utf-8-sig"])
+def test_a_file_with_lines_in_both_utf_8_and_windows_1252_reads_both(tmp_path, name, first):
+    content = f"id,price,source\n{AMAZON},99,{name}\n".encode(first) + f"{ATT},98,Société “B”\n".encode("cp1252")
+    assert [mark.source for mark in read(tmp_path, "marks", content, as_of="now")[0]] == [name, "Société “B”"]
