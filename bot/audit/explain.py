@@ -1,5 +1,7 @@
 """`rfobot explain`: everything that happened to one RFO, from its rows in the trail."""
 
+import re
+from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
 from typing import Literal
@@ -9,6 +11,7 @@ import msgspec
 from bot.audit.estimates import basis_text, evidence_text, whole
 from bot.audit.narration import narrate
 from bot.model import facts, inputs
+from bot.model.adjustments import Adjustment, Widening
 from bot.model.facts import QuoteEvent
 from bot.model.trades import Side, Trade
 from bot.model.view import Fair, Quote
@@ -60,6 +63,8 @@ class Explanation(msgspec.Struct):
     fills: list[Trade] = []
     """The fills as corrected, without those that were busted."""
     steps: list[ExplainedRow] = []
+    adjustments: list[Adjustment] = []
+    """The trader's adjustments that set the fair value, or that widened or blocked the quote."""
 
     def __str__(self) -> str:
         shadow = " in shadow mode" if self.shadow else ""
@@ -73,6 +78,8 @@ class Explanation(msgspec.Struct):
         if self.build_up and self.price is not None:
             lines += ["", "The price", *(f"  {name:<24}{points:12.6f}" for name, points in self.build_up)]
             lines.append(f"  {self.side!s:<24}{self.price:12.6f}")
+        if self.adjustments:
+            lines += ["", *map(str, self.adjustments)]
         if messages := [f"  {step.fix}" for step in self.steps if step.fix]:
             lines += ["", "FIX messages", *messages]
         return "\n".join(map(printable, lines))
@@ -82,14 +89,16 @@ def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
     """Explains the RFO that has this ID, QuoteID or ExecID."""
     rows = trail.about(identifier)
     result, proposal = Explanation(rows[0].rfo), None
+    numbers: set[int] = set()
     for row in rows:
         entry = row.entry()
         record = entry.record
         if isinstance(record, inputs.StrategyAnswered) and isinstance(record.result, Quote):
             proposal = record.result
         elif isinstance(record, facts.Quoted) and result.fair and proposal:
-            result.build_up = price_build_up(result.fair, proposal, record.side, record.price)
+            result.build_up = price_build_up(result.fair, proposal, record)
         _update_summary(result, record)
+        numbers.update(_adjustments_behind(record))
         fix_text = record.fix.text if isinstance(record, inputs.Message) else None
         fix_text = record.text if isinstance(record, inputs.Sent) else fix_text
         result.steps.append(
@@ -97,17 +106,36 @@ def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
         )
     if result.fills:
         result.outcome = "filled"
+    if numbers:
+        made = (row.entry().record for row in trail.rows(kinds=["adjusted"]))
+        adjustments = (each.adjustment for each in made if isinstance(each, facts.Adjusted))
+        result.adjustments = [each for each in adjustments if each.number in numbers]
     return result
 
 
-def price_build_up(fair: Fair, proposal: Quote, side: Side, price: Decimal) -> list[tuple[str, float]]:
+def _adjustments_behind(record: inputs.Record) -> Iterable[int]:
+    """Returns the numbers of the adjustments that a record rests on. Only a widening has a field for them."""
+    match record:
+        case facts.Quoted(widening=Widening(numbers=numbers)) | facts.QuoteChanged(widening=Widening(numbers=numbers)):
+            return numbers
+        case (
+            facts.PriceRequested(fair=Fair(source=str(text))) | facts.Passed(detail=text) | facts.Withdrawn(cause=text)
+        ):
+            return map(int, re.findall(r"^(?:blocked: |adjusted: )?[Aa]djustment (\d+)", text))
+    return ()
+
+
+def price_build_up(fair: Fair, proposal: Quote, quoted: facts.Quoted) -> list[tuple[str, float]]:
     """Returns the named amounts, in points, that lead from the mark to the quoted price."""
-    start = "mark" if fair.band_bp is None else "estimate"
+    start = "estimate" if fair.band_bp is not None else "override" if fair.basis == "override" else "mark"
     lines = [(start, fair.mark), ("roll to settlement", fair.roll), ("curve move", fair.curve_move)]
-    lines += [(name, -side.sign * points) for name, points in (proposal.parts or {}).items()]
+    lines += [(name, -quoted.side.sign * points) for name, points in (proposal.parts or {}).items()]
     if abs(rest := proposal.price - sum(points for _, points in lines)) > 1e-9 or not proposal.parts:
         lines.append(("other margin" if proposal.parts else "margin", rest))
-    lines.append(("rounding", float(price) - proposal.price))
+    widening = -quoted.side.sign * float(quoted.widening.points) if quoted.widening else 0.0
+    lines.append(("rounding", float(quoted.price) - widening - proposal.price))
+    if quoted.widening:
+        lines.append((quoted.widening.name, widening))
     return [(name, round(points, 9) + 0.0) for name, points in lines]
 
 

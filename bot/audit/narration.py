@@ -5,6 +5,7 @@ The sentences are part of the JSON of `explain`, and tests/store/test_released.p
 
 from bot.audit.estimates import basis_text
 from bot.model import facts, inputs
+from bot.model.adjustments import Widening
 from bot.model.facts import QuoteEvent
 from bot.model.moment import Moment
 from bot.model.trades import Side, Trade
@@ -32,7 +33,7 @@ OPERATOR_EVENTS = frozenset(
     {inputs.Started, inputs.Stopping, inputs.LoggedOn, inputs.CaughtUp, inputs.LoggedOut, inputs.FeedStatus}
     | {inputs.MarketStatus, inputs.BookCleared, inputs.Configured, inputs.BatchesAdopted, inputs.TrailRecovered}
     | {inputs.HoursChanged, inputs.SequenceRestarted, inputs.VenueSilent, inputs.RestrictionsWaiting}
-    | {facts.Halted, facts.Resumed, facts.PositionsSet, facts.CancellingAll}
+    | {facts.Halted, facts.Resumed, facts.PositionsSet, facts.CancellingAll, facts.Adjusted, facts.AdjustmentEnded}
 )
 """The kinds of record, besides RFOs and alerts, that the log and `watch` show to an operator."""
 
@@ -86,9 +87,12 @@ def _about_a_quote(record: inputs.Record) -> str | None:
         case facts.Quoted():
             terms = ", all or none" if record.all_or_none else ""
             name = f"shadow quote {record.quote_id}" if record.shadow else record.quote_id
+            terms += _widened(record.widening)
             return f"The risk gate let through {name}: {record.side} {record.price} for {record.face:,}{terms}."
         case facts.QuoteChanged():
-            return f"The risk gate let through a change to {record.price} for {record.face:,}."
+            return (
+                f"The risk gate let through a change to {record.price} for {record.face:,}{_widened(record.widening)}."
+            )
         case facts.PriceKept():
             return f"The price stands: {record.reason}{_aside(record.detail)}."
         case facts.Withdrawn():
@@ -174,6 +178,11 @@ def _about_the_bot(record: inputs.Record) -> str | None:
             return f"{'Set to reduce only' if record.reduce_only else 'Halted'} by {record.by}: {record.reason}."
         case facts.Resumed():
             return f"Resumed by {record.by}: {record.reason}."
+        case facts.Adjusted():
+            return f"{record.adjustment}."
+        case facts.AdjustmentEnded(adjustment=ended):
+            how = "has lapsed" if record.how == "lapsed" else f"was {record.how} by {record.by}{_aside(record.reason)}"
+            return f"Adjustment {ended.number}, which {ended.effect}, {how}."
         case facts.Alerted():
             return f"Alert: {record.text}"
     return None
@@ -195,6 +204,10 @@ def _describe_trade(trade: Trade) -> str:
     }
     known = ", ".join(f"{name} {value}" for name, value in details.items() if value is not None)
     return f"{verb} {trade.face:,} of {trade.id} at {trade.price}{_aside(known)}"
+
+
+def _widened(widening: Widening | None) -> str:
+    return f", which is {widening.points} wider for {widening.name}" if widening else ""
 
 
 def _aside(text: str) -> str:

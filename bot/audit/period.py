@@ -11,7 +11,7 @@ EARLIEST, LATEST = (datetime(year, 1, 1, tzinfo=NEW_YORK) for year in (1970, 300
 
 def period(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
     """Returns the inclusive start and the exclusive end. A date stands for that whole day in New York."""
-    since, until = _parse_bound("--from", start, add_days=0), _parse_bound("--to", end, add_days=1)
+    since, until = parse_bound("--from", start, add_days=0), parse_bound("--to", end, add_days=1)
     if since and until and since >= until:
         raise UsageError(f"--from {start} is not before --to {end}.")
     return since, until
@@ -21,7 +21,7 @@ def within(moment: datetime, since: datetime | None, until: datetime | None) -> 
     return (since is None or moment >= since) and (until is None or moment < until)
 
 
-def _parse_bound(flag: str, text: str | None, add_days: int) -> datetime | None:
+def parse_bound(flag: str, text: str | None, add_days: int) -> datetime | None:
     if text is None:
         return None
     try:

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from bot.model.errors import UsageError
+from bot.system.text import spelled_out
+
 if TYPE_CHECKING:
     from bot.config.settings import Settings
     from bot.importers.options import ImportOptions
@@ -19,6 +22,9 @@ Config = Annotated[Path, typer.Option("--config", metavar="FILE", help="The sett
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help="Start on this New York date, or at a time.")]
 To = Annotated[str | None, typer.Option("--to", metavar="WHEN", help="End after this New York date, or at a time.")]
+Reason = Annotated[
+    str, typer.Option(metavar="WHY", help="Your reason. The trail keeps it with your name and the time.")
+]
 
 
 def _reading_option(flag: str, metavar: str, text: str) -> Any:
@@ -52,6 +58,13 @@ def import_options(map_: list[str] | None, **flags: Any) -> "ImportOptions":
     from bot.importers.options import ImportOptions
 
     return ImportOptions(map=tuple(map_ or ()), **flags)
+
+
+def required_reason(reason: str) -> str:
+    """Refuses a blank reason, and spells out its control characters, since others will read it."""
+    if not reason.strip():
+        raise UsageError("Say why with --reason, since the trail keeps it.")
+    return spelled_out(reason)
 
 
 def read_settings(config: Path) -> "Settings":

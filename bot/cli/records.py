@@ -13,7 +13,7 @@ from bot.model.errors import UsageError
 from bot.system.text import unfiltered
 
 app = typer.Typer()
-audit = typer.Typer(help="Verify, replay or export the trail of inputs and decisions.\n\nExample: rfobot audit verify")
+audit = typer.Typer(help="Verify, replay or export the trail, or list its changes.\n\nExample: rfobot audit verify")
 app.add_typer(audit, name="audit", no_args_is_help=True)
 
 
@@ -132,6 +132,21 @@ def replay(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
     if totals.other_releases:
         text += f"\n{totals.other_releases:,} rows from other releases of rfobot were applied without being checked."
     print_result(json, {"ok": True, **asdict(totals)}, text)
+
+
+@audit.command()
+def changes(start: From = None, end: To = None, json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
+    """List who changed what, when and why: settings, halts, adjustments and imports, with old and new values.
+
+    Example: rfobot audit changes --from 2027-01-04
+    """
+    from bot.audit.changes import changes
+    from bot.audit.period import period
+
+    since, until = period(start, end)
+    with open_stores(read_settings(config)) as (trail, reference):
+        found = changes(trail, reference, since, until)
+    print_result(json, found, "\n".join(map(str, found)) or "No changes.")
 
 
 @audit.command()

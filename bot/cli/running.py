@@ -1,4 +1,4 @@
-"""The commands that run and control the bot: run, status, watch, halt, resume and sequence."""
+"""The commands that run and control the bot: run, status, watch, halt, resume, adjust and sequence."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -6,18 +6,15 @@ from typing import Annotated, Literal
 import typer
 from msgspec.structs import asdict
 
-from bot.cli.options import DEFAULT_CONFIG, Config, Json, read_settings
+from bot.cli import adjust
+from bot.cli.options import DEFAULT_CONFIG, Config, Json, Reason, read_settings, required_reason
 from bot.cli.output import print_json, print_result
 from bot.cli.process_setup import stop_on_signals
 from bot.model.commands import CancelAll, Command, Halt, Resume, SetSequence
 from bot.model.errors import Failure, UsageError
-from bot.system.text import spelled_out
 
 app = typer.Typer()
-
-Reason = Annotated[
-    str, typer.Option(metavar="WHY", help="Your reason. The trail keeps it with your name and the time.")
-]
+app.add_typer(adjust.app, name="adjust", no_args_is_help=True)
 
 CANCEL_ALL_WARNING = (
     "In market hours, Cancel All switches the account off until the venue's staff restore it.\n"
@@ -95,13 +92,13 @@ def halt(
     """
     if reduce_only and cancel_all:
         raise UsageError("--reduce-only goes on quoting, and --cancel-all stops everything. Choose one.")
-    _submit(config, Halt(_required_reason(reason), reduce_only), "Reduce-only." if reduce_only else "Halted.")
+    _submit(config, Halt(required_reason(reason), reduce_only), "Reduce-only." if reduce_only else "Halted.")
     if cancel_all:  # The halt is sent first, because it must not wait for the user's answer.
         try:
             typer.confirm(CANCEL_ALL_WARNING, abort=True, err=True)
         except typer.Abort:
             raise Failure("Cancel All was not sent. The bot stays halted.") from None
-        _submit(config, CancelAll(_required_reason(reason)), "Cancel All was sent.")
+        _submit(config, CancelAll(required_reason(reason)), "Cancel All was sent.")
 
 
 @app.command()
@@ -110,7 +107,7 @@ def resume(reason: Reason, config: Config = DEFAULT_CONFIG) -> None:
 
     Example: rfobot resume --reason "marks checked"
     """
-    _submit(config, Resume(_required_reason(reason)), "Resumed.")
+    _submit(config, Resume(required_reason(reason)), "Resumed.")
 
 
 @app.command()
@@ -129,16 +126,9 @@ def sequence(
     """
     from bot.tools.sequence import sequence_numbers
 
-    change = SetSequence(session, inbound, outbound, _required_reason(reason)) if inbound or outbound else None
+    change = SetSequence(session, inbound, outbound, required_reason(reason)) if inbound or outbound else None
     inbound, outbound = sequence_numbers(read_settings(config), session, change)
     print(f"{session.upper()} expects message {inbound} next, and will send {outbound}.")
-
-
-def _required_reason(reason: str) -> str:
-    """Refuses a blank reason, and spells out its control characters, since others will read it."""
-    if not reason.strip():
-        raise UsageError("Say why with --reason, since the trail keeps it.")
-    return spelled_out(reason)
 
 
 def _submit(config: Path, command: Command, confirmation: str) -> None:

@@ -25,9 +25,11 @@ def _reject_bool(value: Any) -> Any:
 
 
 def _seconds(value: Any) -> Any:
-    if not isinstance(value, str):
-        return _reject_bool(value)
-    if not (match := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhd])", value.strip())):
+    return seconds_in(value) if isinstance(value, str) else _reject_bool(value)
+
+
+def seconds_in(span: str) -> float:
+    if not (match := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhd])", span.strip())):
         raise ValueError('write a number of seconds, or a span such as "90s", "15m", "2h" or "3d"')
     return float(match[1]) * _SECONDS_IN[match[2]]
 

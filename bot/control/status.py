@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from bot.control.command_folder import CommandFolder
 from bot.control.data_dir import running_data_dir
+from bot.model.adjustments import Adjustment
 from bot.model.errors import Failure, UsageError
 from bot.system.files import write_atomically
 from bot.system.locks import is_running
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 FILE = "status.json"
 SILENT_SECONDS = 5.0
 """A running bot whose status file is older than this is reported as not quoting."""
+SHOWN_ADJUSTMENTS = 5
 
 
 class HaltStatus(msgspec.Struct, frozen=True):
@@ -53,6 +55,7 @@ class Status(msgspec.Struct, frozen=True):
     settings_version: int = 0
     pid: int | None = None
     as_of: datetime | None = None
+    adjustments: tuple[Adjustment, ...] = ()
 
     def __str__(self) -> str:
         how = " in shadow mode, so nothing is sent" if self.mode == "shadow" else ""
@@ -64,6 +67,9 @@ class Status(msgspec.Struct, frozen=True):
             lines.append(
                 f"Market {self.market}. {self.live_quotes:,} live quotes. Settings version {self.settings_version}."
             )
+        lines += map(str, self.adjustments[-SHOWN_ADJUSTMENTS:])
+        if (earlier := len(self.adjustments) - SHOWN_ADJUSTMENTS) > 0:
+            lines.append(f"`rfobot adjust list` shows these and the {earlier:,} before them.")
         if self.pending_restart:
             lines.append(f"Pending a restart: {', '.join(self.pending_restart)}.")
         return "\n".join(map(printable, [*lines, *(f"Warning: {warning}" for warning in self.warnings)]))
@@ -79,10 +85,30 @@ def current_status(config: Path) -> Status:
     return running_status(settings.data_dir) or _stored_status(settings)
 
 
+def current_adjustments(config: Path) -> tuple[Adjustment, ...]:
+    """Returns the adjustments in force. They come from the trail unless a running bot has published them."""
+    data_dir = running_data_dir(config)
+    if data_dir and (status := running_status(data_dir)) and status.as_of:
+        return status.adjustments
+    from bot.config.file import load_settings
+    from bot.engine.follower import restore
+    from bot.store.opening import read_trail
+
+    with read_trail(load_settings(config)) as trail:
+        return _in_force(restore(trail), datetime.now(UTC))
+
+
+def _in_force(state: "State", now: datetime) -> tuple[Adjustment, ...]:
+    """Leaves out the adjustments that have lapsed while the bot was stopped."""
+    return tuple(each for each in state.adjustments.values() if each.until > now)
+
+
 def status_of(state: "State", settings: "Settings", now: datetime | None = None) -> Status:
     """Returns the status as a running bot sees it in its own state."""
-    reasons = [str(obstacle) for obstacle in state.obstacles()]
-    reasons += [f"blackout: {text}" for text in settings.limits.blackouts_at(now or datetime.now(UTC))]
+    now = now or datetime.now(UTC)
+    reasons, adjustments = [str(obstacle) for obstacle in state.obstacles()], _in_force(state, now)
+    reasons += [f"blocked: {each.reason}" for each in adjustments if each.kind == "block" and not each.when]
+    reasons += [f"blackout: {text}" for text in settings.limits.blackouts_at(now)]
     if len(state.switched_off) == len(settings.strategy):
         reasons.append("no strategy is switched on")
     quoting = not reasons
@@ -108,6 +134,7 @@ def status_of(state: "State", settings: "Settings", now: datetime | None = None)
         market=state.run.market,
         settings_version=state.version,
         pid=os.getpid(),
+        adjustments=adjustments,
     )
 
 

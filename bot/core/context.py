@@ -1,13 +1,15 @@
 """What a decision may look at."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from datetime import date
 from functools import cached_property
 
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
+from bot.core.adjustment_index import AdjustmentIndex
 from bot.core.risk.portfolio import PortfolioRisk
 from bot.core.state.state import State
+from bot.model.commands import Receipt
 from bot.model.facts import Fact
 from bot.model.moment import Moment
 from bot.model.reference import Reference, Restriction
@@ -17,6 +19,8 @@ from bot.valuation.valuer import Valuer
 
 Facts = Iterator[Fact]
 """What a decision yields. Each fact is applied at once, so the lines after a `yield` see its effect on the state."""
+Outcome = Generator[Fact, None, Receipt]
+"""The facts of one command, and then its receipt as the generator's return value."""
 
 
 class Context:
@@ -35,6 +39,7 @@ class Context:
         """When each RFO that is with its strategy was valued, and the result, while no input could have changed it."""
         self._portfolio: PortfolioRisk | None = None
         self._waiting: tuple[tuple[Restriction, ...], RestrictedList] = (), RestrictedList(())
+        self._adjustments = AdjustmentIndex({})
 
     def advance(self, now: Moment, values_stand: bool = False) -> None:
         """Sets the time, and forgets what rests on settings, reference data or a day that the state has left behind.
@@ -60,6 +65,12 @@ class Context:
         if self._waiting[0] is not (entries := self.state.waiting_restrictions):
             self._waiting = entries, RestrictedList(entries)
         return self._waiting[1]
+
+    @property
+    def adjustments(self) -> AdjustmentIndex:
+        if self._adjustments.adjustments is not self.state.adjustments:
+            self._adjustments = AdjustmentIndex(self.state.adjustments)
+        return self._adjustments
 
     @cached_property
     def repricers(self) -> frozenset[str]:

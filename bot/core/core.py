@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from bot.core.apply import HANDLERS, apply_input
 from bot.core.context import Context, Facts
-from bot.core.decide import commands, fills, quotes, requests, sessions
+from bot.core.decide import adjustments, commands, fills, quotes, requests, sessions
 from bot.core.decide.order_book import observe_benchmark
 from bot.core.risk import halts
 from bot.core.state.lifecycle import OpenRfo, Phase
@@ -69,6 +69,8 @@ class Core:
                 soonest = due
                 break
             heappop(run.timers)
+        if run.lapse_due is not None and run.lapse_due < soonest:
+            soonest = run.lapse_due
         if run.breaks_due or run.valuation_due is not None or run.market_due is not None:
             dues = soonest, run.valuation_due, run.market_due, *run.breaks_due.values()
             return min(due for due in dues if due is not None)
@@ -136,6 +138,13 @@ def _on_timer_fired(context: Context, _: inputs.TimerFired) -> Facts:
     if run.market_due is not None and run.market_due <= now:
         run.market_due = None
         yield from sessions.check_market_known(context)
+    if run.lapse_due is not None and run.lapse_due <= now:
+        yield from adjustments.lapse(context)
+
+
+def _on_clock_checked(context: Context, checked: inputs.ClockChecked) -> Facts:
+    yield from halts.check_clock(context, checked)
+    yield from adjustments.lapse(context)
 
 
 def _on_answer(context: Context, answer: inputs.StrategyAnswered) -> Facts:
@@ -239,7 +248,7 @@ DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
     inputs.MessageRejected: _on_message_rejected,
     inputs.MessageLost: sessions.on_message_lost,
     inputs.UnreadableReport: sessions.on_unreadable,
-    inputs.ClockChecked: halts.check_clock,
+    inputs.ClockChecked: _on_clock_checked,
     inputs.Incident: sessions.on_incident,
     inputs.TrailFailed: sessions.on_trail_failed,
 }

@@ -5,6 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from bot.model.adjustments import Adjustment
 from bot.model.trades import Holding, Trade
 
 
@@ -61,7 +62,20 @@ class SetSequence(_Command, frozen=True, tag="set_sequence"):
     reason: str
 
 
-Command = Halt | CancelAll | Resume | SetPositions | AddTrades | SetSequence
+class Adjust(_Command, frozen=True, tag="adjust"):
+    """Puts an adjustment in force. An override replaces any earlier one of the same bond."""
+
+    adjustment: Adjustment
+
+
+class ClearAdjustment(_Command, frozen=True, tag="clear_adjustment"):
+    """Ends an adjustment before its time."""
+
+    number: int
+    reason: str = ""
+
+
+Command = Halt | CancelAll | Resume | SetPositions | AddTrades | SetSequence | Adjust | ClearAdjustment
 
 
 class Receipt(Struct, frozen=True, omit_defaults=True):
@@ -74,3 +88,5 @@ class Receipt(Struct, frozen=True, omit_defaults=True):
     """Why the command was refused, or None if it was not."""
     misused: bool = False
     """Whether it was refused because an argument is missing, which makes it a usage error."""
+    adjustment: Adjustment | None = None
+    """The adjustment that was made or cleared."""

@@ -10,7 +10,7 @@ from bot.bonds.terms import Product
 from bot.model.grid import Grid
 
 StandIn = Literal["prints", "grid", "comparables"]
-Basis = Literal["mark", "prints", "stale mark", "grid", "comparables"]
+Basis = Literal["mark", "override", "prints", "stale mark", "grid", "comparables"]
 """What a fair value rests on. A `stale mark` is one that the comparables have moved."""
 PrintSide = Literal["customer bought", "customer sold", "inter-dealer"]
 

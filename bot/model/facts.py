@@ -7,9 +7,11 @@ the ID of an RFO (tag 131), and a `face` is in dollars of face value.
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
+from typing import Literal
 
 from msgspec import Struct, field
 
+from bot.model.adjustments import Adjustment, Widening
 from bot.model.commands import Receipt
 from bot.model.inputs import Record, Security, Session
 from bot.model.moment import Moment
@@ -53,6 +55,12 @@ class Order(Struct, frozen=True, omit_defaults=True, gc=False):
     all_or_none: bool = False
     shadow: bool = False
     """Whether the quote was decided in shadow mode, and so is never sent."""
+    widening: Widening | None = None
+
+    @property
+    def strategy_price(self) -> Decimal:
+        """The price without any widening."""
+        return self.price + self.side.sign * self.widening.points if self.widening else self.price
 
 
 class RfoOpened(Fact, frozen=True, tag="opened"):
@@ -82,6 +90,8 @@ class PriceRequested(Fact, frozen=True, tag="asked"):
     """The number of the newest batch of reference data in use."""
     urgent: bool = False
     """Whether the live price now breaks a limit, so that it is withdrawn unless it changes in a moment."""
+    afresh: bool = False
+    """Whether a live quote is priced as if its RFO were new, by `price` and not by `reprice`, after an override."""
 
 
 class Passed(Fact, frozen=True, tag="passed"):
@@ -119,6 +129,8 @@ class Quoted(Fact, frozen=True, tag="quoted"):
     """The number of the newest batch of reference data in use."""
     all_or_none: bool = False
     shadow: bool = False
+    widening: Widening | None = None
+    """The part of `price` that comes from a trader's adjustments."""
 
 
 class QuoteChanged(Fact, frozen=True, tag="changed"):
@@ -130,6 +142,11 @@ class QuoteChanged(Fact, frozen=True, tag="changed"):
     fair: float
     version: int
     batch: int
+    widening: Widening | None = None
+
+
+UNCHANGED = "unchanged"
+"""The reason for which a price is kept if the strategy wants no other."""
 
 
 class PriceKept(Fact, frozen=True, tag="kept"):
@@ -245,6 +262,21 @@ class Resumed(Fact, frozen=True, tag="resumed"):
 
     reason: str
     by: str
+
+
+class Adjusted(Fact, frozen=True, tag="adjusted"):
+    """A trader's adjustment has come into force."""
+
+    adjustment: Adjustment
+
+
+class AdjustmentEnded(Fact, frozen=True, tag="adjustment_ended"):
+    """An adjustment has reached its end, has been cleared, or has given way to a new override of the same bond."""
+
+    adjustment: Adjustment
+    how: Literal["lapsed", "cleared", "replaced"]
+    by: str
+    reason: str = ""
 
 
 class StrategySwitchedOff(Fact, frozen=True, tag="switched_off"):

@@ -49,6 +49,8 @@ class Reason(StrEnum):
     STALE_FIT = "stale fit"
     NO_COMPARABLES = "no comparables"
     BLACKOUT = "blackout"
+    BLOCKED = "blocked"
+    ADJUSTED = "adjusted"
 
     NO_STRATEGY = "no strategy"
     STRATEGY_OFF = "strategy switched off"

@@ -11,7 +11,7 @@ from bot.store.reference.store import ReferenceStore
 def spellings(reference: ReferenceStore, key: str) -> dict[str, list[str]]:
     """Returns each value that some bond has for the key, in the form that is matched, with the ways it is written."""
     found: dict[str, list[str]] = {}
-    for value in reference.values_of(key):
+    for value in sorted(reference.values_of(key), reverse=True):
         found.setdefault(folded(value), []).append(value)
     found.pop("", None)
     return found
@@ -19,7 +19,8 @@ def spellings(reference: ReferenceStore, key: str) -> dict[str, list[str]]:
 
 def unknown_name(key: str, name: str, known: dict[str, list[str]]) -> str:
     """Returns the sentences that say that no bond has this value, and suggest the nearest that some bond has."""
-    near = sorted(each for each in known if name and name in each)[:3] or get_close_matches(name[:200], known, n=3)
+    wanted = folded(name[:200])
+    near = sorted(each for each in known if wanted and wanted in each)[:3] or get_close_matches(wanted, known, n=3)
     if near:
         advice = f"Did you mean {_quoted(known[each][0] for each in near)}?"
     elif known:

@@ -163,7 +163,7 @@ def _note(line: PreviewLine, record: inputs.Record, cause: inputs.Record) -> Non
         case facts.Quoted() as quoted, inputs.StrategyAnswered(result=Quote() as proposal) if line.fair:
             line.outcome, line.price = "quoted", quoted.price
             line.quoted_face, line.all_or_none = quoted.face, quoted.all_or_none
-            line.build_up = price_build_up(line.fair, proposal, quoted.side, quoted.price)
+            line.build_up = price_build_up(line.fair, proposal, quoted)
 
 
 def _read(file: Path, options: ImportOptions, now: datetime, dummies: bool) -> list[PreviewRow | SkippedRow]:

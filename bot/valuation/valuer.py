@@ -18,7 +18,7 @@ from bot.bonds.quotable import missing_term, why_unquotable
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.model.reasons import Reason, Refusal
-from bot.model.reference import Listing, Reference, name_key
+from bot.model.reference import Listing, Mark, Reference, name_key
 from bot.model.view import Fair
 from bot.valuation.curve_move import BenchmarkMark, BenchmarkMarket, live_move
 from bot.valuation.estimate import Estimate
@@ -81,7 +81,24 @@ class Valuer:
         if rolled.doubt:
             raise Refusal(*rolled.doubt.args)  # One that is raised again and again would keep every traceback.
         fair, curve_time = self._value(listing.bond, rolled, now, estimate)
-        limits = self._limits[listing.bond.product]
+        return self._within_curve_limits(listing.bond, fair, curve_time, now)
+
+    def overridden(self, bond: Bond, override: Mark, now: datetime) -> Fair:
+        """Does what `fair` does, with a trader's override for the mark. It ages and moves as a mark does."""
+        if refusal := self._marks.staleness(bond, override, now):
+            detail = f"{override.source} overrides the mark, and {refusal.detail}"
+            raise Refusal(refusal.reason, detail, refusal.limit, refusal.value)
+        rolled = self._roller.roll(bond, override)
+        if rolled.doubt:
+            raise Refusal(*rolled.doubt.args)
+        return replace(self._within_curve_limits(bond, *self._value(bond, rolled, now), now), basis="override")
+
+    def value_at(self, bond: Bond, mark: Mark, now: datetime) -> Fair:
+        """Returns what a mark comes to now, however old or doubtful it is."""
+        return self._value(bond, self._roller.roll(bond, mark), now)[0]
+
+    def _within_curve_limits(self, bond: Bond, fair: Fair, curve_time: datetime | None, now: datetime) -> Fair:
+        limits = self._limits[bond.product]
         if limits.max_curve_move_bp is not None and abs(fair.curve_move_bp) > limits.max_curve_move_bp:
             moved = round(fair.curve_move_bp, 2)
             raise Refusal("max_curve_move_bp", f"the curve moved {moved} bp", limits.max_curve_move_bp, abs(moved))
@@ -135,7 +152,7 @@ class Valuer:
         return anchors
 
     def _best_value(self, listing: Listing, now: datetime) -> Fair:
-        return self._value(listing.bond, self._roller.roll(listing.bond, self._marks.best_mark(listing, now)), now)[0]
+        return self.value_at(listing.bond, self._marks.best_mark(listing, now), now)
 
     def _value(
         self, bond: Bond, rolled: RolledMark, now: datetime, estimate: Estimate | None = None

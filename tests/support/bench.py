@@ -1,6 +1,6 @@
 """The real kernel, codec and stores on a virtual clock, facing a scripted venue. Use the `bench` fixture."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from itertools import count
 
@@ -13,7 +13,8 @@ from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.engine.kernel import Kernel
 from bot.fix.wire import FixWire
-from bot.model.commands import SetPositions
+from bot.model.adjustments import Adjustment
+from bot.model.commands import Adjust, SetPositions
 from bot.model.errors import Failure
 from bot.model.reference import Mark
 from bot.model.trades import Holding
@@ -153,6 +154,14 @@ class Bench(Script):
         receipt = self.kernel.command(f"command-{next(self.serial)}", "tester", command)
         self.step()
         return receipt
+
+    def adjust(self, kind, seconds=3600, **terms):
+        """Keywords are the amount, such as `bp`, and the keys of `when`. Gives the adjustment's number."""
+        amount = {name: terms.pop(name) for name in ("price", "yield_", "bp", "points") if name in terms}
+        when = {key: [value] if isinstance(value, str) and key != "side" else value for key, value in terms.items()}
+        until = self.now() + timedelta(seconds=seconds)
+        receipt = self.command(Adjust(Adjustment(kind=kind, until=until, reason="news", when=when, **amount)))
+        return receipt.adjustment.number
 
     def hold(self, faces, partial=False):
         holdings = tuple(Holding(bond, face) for bond, face in faces.items())

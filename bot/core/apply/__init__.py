@@ -1,6 +1,6 @@
 """How each input and each fact changes the state. Nothing here decides anything, so a restart can run it alone.
 
-Start with `apply`. It hands a record to the function named `on_...`, in one of the four modules here, whose second
+Start with `apply`. It hands a record to the function named `on_...`, in one of the modules here, whose second
 parameter is annotated with the record's type. A record with no such function changes nothing more.
 """
 
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any, get_args, get_type_hints
 
-from bot.core.apply import market, rfos, run_state, trades
+from bot.core.apply import adjustments, market, rfos, run_state, trades
 from bot.core.state.state import State
 from bot.model import inputs
 from bot.model.moment import Moment
@@ -24,7 +24,7 @@ def _record_types(handler: Callable[..., None]) -> tuple[type, ...]:
 
 HANDLERS: dict[type, Callable[[State, Any, Moment], None]] = {
     record_type: handler
-    for module in (market, rfos, run_state, trades)
+    for module in (adjustments, market, rfos, run_state, trades)
     for name, handler in vars(module).items()
     if name.startswith("on_")
     for record_type in _record_types(handler)

@@ -45,6 +45,8 @@ def on_price_requested(state: State, asked: facts.PriceRequested, now: Moment) -
     rfo = state.rfos[asked.rfo]
     rfo.strategy, rfo.last_shown = asked.strategy, (asked.fair.price, rfo.book)
     rfo.ask = state.ask_count = asked.ask
+    if asked.afresh:
+        rfo.outdated_price = rfo.quote.price
     if asked.urgent:
         rfo.reprice_deadline = now.steady + REPRICE_DEADLINE_SECONDS
         heappush(state.run.timers, (rfo.reprice_deadline, rfo.id))
@@ -84,6 +86,7 @@ def on_quoted(state: State, quoted: facts.Quoted, now: Moment) -> None:
         rfo.terms.summon,
         quoted.all_or_none,
         quoted.shadow,
+        quoted.widening,
     )
     rfo.prices, rfo.ask = [quoted.price], None
     state.quote_count += 1
@@ -95,7 +98,7 @@ def on_quoted(state: State, quoted: facts.Quoted, now: Moment) -> None:
 
 def on_changed(state: State, changed: facts.QuoteChanged, now: Moment) -> None:
     rfo = state.rfos[changed.rfo]
-    rfo.change = replace(rfo.quote, price=changed.price, face=changed.face)
+    rfo.change = replace(rfo.quote, price=changed.price, face=changed.face, widening=changed.widening)
     rfo.prices.append(changed.price)
     rfo.changes += 1
     rfo.ask = None
@@ -108,7 +111,10 @@ def on_changed(state: State, changed: facts.QuoteChanged, now: Moment) -> None:
 
 
 def on_price_kept(state: State, kept: facts.PriceKept, now: Moment) -> None:
-    state.rfos[kept.rfo].ask = None
+    rfo = state.rfos[kept.rfo]
+    rfo.ask = None
+    if kept.reason == facts.UNCHANGED:
+        rfo.outdated_price = None
 
 
 def on_withdrawn(state: State, withdrawn: facts.Withdrawn, now: Moment) -> None:
@@ -140,7 +146,7 @@ def on_transition(state: State, transition: facts.QuoteTransition, now: Moment) 
     rfo = state.rfos[transition.rfo]
     if transition.event in (QuoteEvent.ACCEPTED, QuoteEvent.CHANGE_FAILED):
         if transition.event is QuoteEvent.ACCEPTED and rfo.change:
-            rfo.order = rfo.change
+            rfo.order, rfo.outdated_price = rfo.change, None
         rfo.change, rfo.awaiting_ack = None, False
     elif transition.event is QuoteEvent.DISCONNECTED:
         rfo.due = rfo.reprice_deadline = rfo.ask = None

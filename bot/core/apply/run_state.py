@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, time, timedelta
 
 from bot.bonds.calendar import NEW_YORK, day_of
+from bot.core.apply.adjustments import schedule_lapse
 from bot.core.apply.trades import BREAK_SECONDS
 from bot.core.state.state import ASSUMED_MARK_MOVE, RunState, State, TradingDay
 from bot.model import facts, inputs
@@ -30,6 +31,7 @@ def on_started(state: State, started: inputs.Started, now: Moment) -> None:
     waiting = [key for key, open_break in state.breaks.items() if not open_break.overdue]
     breaks_due = dict.fromkeys(waiting, now.steady + BREAK_SECONDS)
     state.run = RunState(f"{now.wall:%y%m%d%H%M%S}", started.trading, breaks_due=breaks_due)
+    schedule_lapse(state, now)
     _mark_quotes_maybe_gone(state)
     for benchmark in state.benchmarks.values():
         if benchmark.lost is None:

@@ -1,22 +1,32 @@
 """What an operator's commands do. Each takes effect once, however often it is delivered."""
 
-from collections.abc import Generator
-
-from bot.core.context import Context, Facts
+from bot.core.context import Context, Facts, Outcome
+from bot.core.decide.adjustments import on_adjust, on_clear
 from bot.core.decide.quotes import recheck_all
 from bot.core.risk.halts import THE_BOT, check_loss, halt, halted
 from bot.model import facts
-from bot.model.commands import AddTrades, CancelAll, Halt, Receipt, Resume, SetPositions, SetSequence
+from bot.model.commands import (
+    AddTrades,
+    Adjust,
+    CancelAll,
+    ClearAdjustment,
+    Halt,
+    Receipt,
+    Resume,
+    SetPositions,
+    SetSequence,
+)
 from bot.model.inputs import CommandReceived
-
-Outcome = Generator[facts.Fact, None, Receipt]
-"""The facts of one command, and then its receipt as the generator's return value."""
 
 
 def on_command(context: Context, received: CommandReceived) -> Facts:
     if received.id in context.state.receipts:
         return
     match command := received.command:
+        case Adjust():
+            receipt = yield from on_adjust(context, command, received.user)
+        case ClearAdjustment():
+            receipt = yield from on_clear(context, command, received.user)
         case Halt():
             receipt = yield from _halt(context, command, received.user)
         case CancelAll():
@@ -31,8 +41,9 @@ def on_command(context: Context, received: CommandReceived) -> Facts:
             receipt = Receipt(applied=1)
             if command.inbound is not None:
                 yield facts.InboundNumberSet(command.session, command.inbound)
-    yield from check_loss(context)
-    yield from recheck_all(context)
+    if not isinstance(command, Adjust | ClearAdjustment):  # Those see to the quotes themselves.
+        yield from check_loss(context)
+        yield from recheck_all(context)
     if isinstance(command, Resume) and context.state.halt:
         receipt = Receipt(refusal=f"It halted again at once: {context.state.halt.reason}.")
     yield facts.CommandDone(received.id, receipt)

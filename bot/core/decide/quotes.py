@@ -41,6 +41,7 @@ A bid is changed, and expires before the change is answered. ">" is from us, and
 
 from collections.abc import Collection
 from datetime import timedelta
+from decimal import Decimal
 
 from bot.core.apply.rfos import REPEATS_BEFORE_ALERT
 from bot.core.context import Context, Facts
@@ -48,7 +49,9 @@ from bot.core.decide import requests
 from bot.core.risk import gate
 from bot.core.state.lifecycle import STANDING, UNSENT, WANTED, OpenRfo, Phase
 from bot.core.state.state import State
+from bot.model.adjustments import Widening
 from bot.model.facts import (
+    UNCHANGED,
     Alerted,
     Order,
     PriceKept,
@@ -171,7 +174,7 @@ def end(rfo: OpenRfo, event: QuoteEvent, note: str = "") -> Facts:
 def on_timer(context: Context, rfo: OpenRfo, due: float) -> Facts:
     """Acts on the RFO's repricing deadline, or else on the deadline of the phase that it is in."""
     if due != rfo.due:
-        if rfo.phase in STANDING and (why := _price_refusal(context, rfo, rfo.quote)):
+        if rfo.phase in STANDING and (why := price_refusal(context, rfo, rfo.quote)):
             yield Withdrawn(rfo.id, str(why))
     elif rfo.phase in UNSENT:
         yield requests.passed(context, rfo.id, Refusal(Reason.WINDOW_CLOSED, "no price came in time"))
@@ -192,7 +195,7 @@ def recheck(context: Context, rfo: OpenRfo, may_reprice: bool = True) -> Facts:
     """Checks a quote after a move: asks for a new price if the strategy reprices, or withdraws one that fails."""
     if rfo.phase not in WANTED:
         return
-    why = _price_refusal(context, rfo, rfo.latest)
+    why = price_refusal(context, rfo, rfo.latest)
     if may_reprice and rfo.phase is Phase.LIVE and rfo.ask is None and _may_change(context, rfo):
         try:
             _, fair = requests.bond_and_fair_value(context, rfo)
@@ -209,7 +212,7 @@ def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Fact
     """Turns a strategy's answer about a live quote into a change, a withdrawal, or the old price kept."""
     state, order = context.state, rfo.quote
     try:
-        quote = Quote(float(order.price)) if result is None else requests.as_quote(rfo, result)
+        quote = Quote(float(order.strategy_price)) if result is None else requests.as_quote(rfo, result)
         if quote.face is not None and quote.face <= rfo.filled:
             raise Refusal("filled", f'it has traded all that the strategy "{rfo.strategy}" now wants')
     except Refusal as refusal:
@@ -218,9 +221,11 @@ def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Fact
     try:
         bond, fair = requests.bond_and_fair_value(context, rfo)
         price = requests.round_to_tick(context, rfo, quote)
+        if widening := requests.widening_of(context, rfo, bond, fair):
+            price -= order.side.sign * widening.points
         face = _within_minima(rfo, requests.round_to_denomination(bond, quote, order.face))
-        if (price, face) == (order.price, order.face) or not _may_change(context, rfo):
-            raise Refusal("unchanged")
+        if (price, face) == (order.price, order.face) or not is_safe_to_change(context, rfo):
+            raise Refusal(UNCHANGED)
         requests.check_ready(context, change_deadline(context, rfo))
         gate.check_price(context, rfo, bond, fair, price, face - rfo.filled)
         if state.changes_may_refill and not order.all_or_none:
@@ -230,7 +235,7 @@ def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Fact
         yield PriceKept(rfo.id, why.reason, why.detail, why.limit, why.value)
         yield from recheck(context, rfo)
     else:
-        yield QuoteChanged(rfo.id, price, face, fair.price, state.version, state.batch)
+        yield QuoteChanged(rfo.id, price, face, fair.price, state.version, state.batch, widening)
 
 
 def recheck_all(context: Context, may_reprice: bool = False, moved: Collection[str] | None = None) -> Facts:
@@ -263,10 +268,17 @@ def recheck_all(context: Context, may_reprice: bool = False, moved: Collection[s
             yield from pass_or_withdraw(context, rfo, why)
 
 
-def _price_refusal(context: Context, rfo: OpenRfo, order: Order) -> Refusal | None:
-    """Returns why the risk gate would now refuse this price and size, or None if it would not."""
+def price_refusal(context: Context, rfo: OpenRfo, order: Order) -> Refusal | None:
+    """Returns why the risk gate or an adjustment would now refuse this price and size, or None if neither would."""
     try:
-        gate.check_price(context, rfo, *requests.bond_and_fair_value(context, rfo), order.price, order.face)
+        bond, fair = requests.bond_and_fair_value(context, rfo)
+        gate.check_price(context, rfo, bond, fair, order.price, order.face)
+        if order.price == rfo.outdated_price:
+            raise Refusal(Reason.ADJUSTED, "an override has changed its fair value, and it could not be changed")
+        if context.state.adjustments and (needed := requests.widening_of(context, rfo, bond, fair)):
+            has = order.widening or Widening(Decimal(0), ())
+            if needed.points > has.points and (new := set(needed.numbers) - set(has.numbers)):
+                raise Refusal(Reason.ADJUSTED, f"adjustment {min(new)} widens it, and it cannot be changed at once")
     except Refusal as refusal:
         return refusal
     return None
@@ -282,8 +294,12 @@ def _within_minima(rfo: OpenRfo, face: int) -> int:
 
 
 def _may_change(context: Context, rfo: OpenRfo) -> bool:
-    """Whether the quote may be changed. After a fill that is safe only if the size in a change is a total."""
-    return _reprices(context, rfo) and not (rfo.filled and context.state.changes_may_refill)
+    return _reprices(context, rfo) and is_safe_to_change(context, rfo)
+
+
+def is_safe_to_change(context: Context, rfo: OpenRfo) -> bool:
+    """After a fill, a change is safe only if the size in it is a total."""
+    return not (rfo.filled and context.state.changes_may_refill)
 
 
 def _reprices(context: Context, rfo: OpenRfo) -> bool:

@@ -4,14 +4,16 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from functools import lru_cache
+from math import ceil
 
 from bot.bonds.terms import Bond
 from bot.config.settings import Venue
 from bot.core.context import Context, Facts
 from bot.core.decide.order_book import without_our_own
-from bot.core.decide.routing import route
+from bot.core.decide.routing import matches, route
 from bot.core.risk import gate
 from bot.core.state.lifecycle import OpenRfo, Phase
+from bot.model.adjustments import Widening
 from bot.model.facts import Passed, PriceRequested, Quoted, RfoOpened
 from bot.model.inputs import BadQuoteRequest, QuoteRequest
 from bot.model.moment import Moment
@@ -82,7 +84,7 @@ def job_for(context: Context, asked: PriceRequested) -> PricingJob:
         settle=valuer.settle_of(bond),
         fees=settings.fees.points(rfo.terms.face) / asked.fair.principal,
         tick=float(settings.venue.tick),
-        quote=LiveQuote(float(order.price), order.face, rfo.changes) if order else None,
+        quote=LiveQuote(float(order.strategy_price), order.face, rfo.changes) if order and not asked.afresh else None,
     )
     return PricingJob(asked.ask, asked.strategy, rfo.terms, view)
 
@@ -97,6 +99,8 @@ def on_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
         is_current = valued is not None and context.now.steady - valued[0] < VALUE_HOLDS_SECONDS
         bond, fair = valued[1:] if valued and is_current else bond_and_fair_value(context, rfo)
         price, face = round_to_tick(context, rfo, quote), round_to_denomination(bond, quote, rfo.terms.face)
+        if widening := widening_of(context, rfo, bond, fair) if state.adjustments else None:
+            price -= rfo.terms.sign * widening.points
         gate.check_price(context, rfo, bond, fair, price, face)
         gate.check_room(context, bond, rfo.terms.side, face)
         gate.check_live_quotes(context, state.working_quotes)
@@ -117,6 +121,7 @@ def on_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Facts:
         batch=state.batch,
         all_or_none=quote.all_or_none,
         shadow=context.settings.mode == "shadow",
+        widening=widening,
     )
 
 
@@ -145,7 +150,28 @@ def bond_and_fair_value(context: Context, rfo: OpenRfo) -> tuple[Bond, Fair]:
     if context.state.waiting_restrictions and context.waiting_restrictions.covers(listing.bond):
         raise Refusal(Reason.RESTRICTED, "the bond or its issuer is on a restricted list in the inbox")
     gate.check_blackouts(context, rfo)
-    return listing.bond, valuer.fair(listing, context.now.wall)
+    if not context.state.adjustments:
+        return listing.bond, valuer.fair(listing, context.now.wall)
+    candidates = context.adjustments.candidates(bond := listing.bond)
+    override, now = candidates.override, context.now.wall
+    fair = valuer.overridden(bond, override, now) if override else valuer.fair(listing, now)
+    for each in candidates.blocks:
+        if each.rest is None or matches(each.rest, rfo.terms, bond, valuer.settle, fair.basis):
+            raise Refusal(Reason.BLOCKED, str(each.adjustment))
+    return bond, fair
+
+
+def widening_of(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair) -> Widening | None:
+    """Returns the sum of the widenings that bear on the RFO, rounded up to the tick, or None if none does."""
+    points, numbers = 0.0, []
+    for each in context.adjustments.candidates(bond).widenings:
+        if each.rest is None or matches(each.rest, rfo.terms, bond, context.valuer.settle, fair.basis):
+            points += each.adjustment.points or (each.adjustment.bp or 0) * fair.dv01
+            numbers.append(each.adjustment.number)
+    if not numbers:
+        return None
+    tick = context.settings.venue.tick
+    return Widening(ceil(points / float(tick) - 1e-6) * tick, tuple(numbers))
 
 
 def price_requested(context: Context, rfo: OpenRfo, strategy: str, fair: Fair, urgent: bool = False) -> PriceRequested:

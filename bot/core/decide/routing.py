@@ -15,12 +15,12 @@ from bot.model.view import Rfo
 def route(routes: Sequence[StrategyRoute], rfo: Rfo, bond: Bond, settle: date, basis: Basis) -> str:
     """Returns the name of the first strategy whose `when` conditions the RFO meets."""
     for candidate in routes:
-        if not candidate.when.model_fields_set or _matches(candidate.when, rfo, bond, settle, basis):
+        if not candidate.when.model_fields_set or matches(candidate.when, rfo, bond, settle, basis):
             return candidate.name
     raise Refusal(Reason.NO_STRATEGY, "no strategy's `when` matches")
 
 
-def _matches(when: When, rfo: Rfo, bond: Bond, settle: date, basis: Basis) -> bool:
+def matches(when: When, rfo: Rfo, bond: Bond, settle: date, basis: Basis) -> bool:
     end = bond.redemption.day if bond.redemption else bond.maturity
     return (
         when.side in (None, rfo.side)

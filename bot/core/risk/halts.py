@@ -6,6 +6,7 @@ from operator import itemgetter
 
 from bot.core.context import Context, Facts
 from bot.core.decide.quotes import pass_or_withdraw_all
+from bot.core.risk.overrides import loss_on_overrides
 from bot.model.facts import Alerted, Halted, OpeningPricesSet
 from bot.model.inputs import ClockChecked
 from bot.model.reasons import Reason, Refusal
@@ -81,5 +82,7 @@ def check_loss(context: Context) -> Facts:
         portfolio.profit.new_openings = {}
         yield OpeningPricesSet(state.today.day, openings)
     loss = -portfolio.profit.dollars
+    if state.adjustments and limit is not None:
+        loss += loss_on_overrides(context)
     if limit is not None and loss - portfolio.loss_doubt > limit and not halted(context):
         yield from halt(context, f"today's loss is ${loss:,.2f}, over the limit of ${limit:,.2f} (max_daily_loss)")

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from bot.core.context import Context
 from bot.core.risk.exposure import ALL, Exposure
+from bot.core.risk.overrides import loss_on_overrides
 from bot.core.risk.portfolio import PortfolioRisk
 from bot.model.reasons import Refusal
 
@@ -80,7 +81,8 @@ def _counts(context: Context, portfolio: PortfolioRisk) -> Iterator[LimitUsage]:
     if limits.max_live_quotes is not None:
         yield LimitUsage("max_live_quotes", context.state.working_quotes, limits.max_live_quotes)
     if limits.max_daily_loss is not None:
-        yield LimitUsage("max_daily_loss", max(-portfolio.profit.dollars, 0), limits.max_daily_loss)
+        loss = round(loss_on_overrides(context) - portfolio.profit.dollars, 2)
+        yield LimitUsage("max_daily_loss", max(loss, 0), limits.max_daily_loss)
 
 
 def _groups(portfolio: PortfolioRisk) -> Iterator[LimitUsage]:

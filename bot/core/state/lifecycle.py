@@ -88,6 +88,8 @@ class OpenRfo(Struct, gc=False):
     """How many changes of the quote have been decided, whether or not the venue accepted them."""
     reprice_deadline: float | None = None
     """The time until which a price that breaks a limit may wait for its change, on the steady clock."""
+    outdated_price: Decimal | None = None
+    """The live price, from the start or end of an override until the strategy has confirmed it or it has changed."""
     awaiting_ack: bool = False
     """Whether a quote or a change has gone out that the venue has neither accepted nor rejected."""
     filled: int = 0

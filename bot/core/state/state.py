@@ -8,6 +8,7 @@ from bot.bonds.calendar import NEW_YORK
 from bot.core.state.ledger import Ledger
 from bot.core.state.lifecycle import OpenRfo, PastQuote
 from bot.core.state.positions import Positions
+from bot.model.adjustments import Adjustment
 from bot.model.commands import Receipt
 from bot.model.facts import Halted, ReconciliationBreak
 from bot.model.inputs import Configured, MarketState, QuoteRequest, Session
@@ -107,6 +108,8 @@ class RunState(Struct):
     """When each reconciliation break halts the bot, unless it is resolved first."""
     valuation_due: float | None = None
     """When to value the portfolio again, after a benchmark has moved."""
+    lapse_due: float | None = None
+    """When the first of the adjustments ends."""
     message_times: list[float] = []
     """When each quote, change and withdrawal of the last second was decided."""
     reject_times: list[float] = []
@@ -146,6 +149,9 @@ class State(Struct):
     run: RunState = field(default_factory=RunState)
     halt: Halted | None = None
     halted_at: datetime | None = None
+    adjustments: dict[int, Adjustment] = {}
+    """The trader's adjustments that are in force, by number."""
+    adjustment_count: int = 0
 
     rfos: dict[str, OpenRfo] = {}
     """The open RFOs by their IDs, oldest first."""

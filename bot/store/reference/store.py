@@ -1,6 +1,6 @@
 """The reference store: terms, marks, curves, the CPI and the restricted list, as of any batch."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -148,6 +148,18 @@ class ReferenceStore(PreparedDatabase):
         query = sa.select(tables.bonds.c[column]).where(queries.IS_NEWEST).distinct()
         return {value for (value,) in self.fetch(query) if value}
 
+    def count_bonds(self, values: Mapping[str, Collection[str]], first: date, last: date) -> int:
+        """Counts the bonds that mature from one day to another, and have one of the given values in each column."""
+        columns = tables.bonds.c
+        among = (columns[name].in_(wanted) for name, wanted in values.items())
+        query = sa.select(sa.func.count()).where(queries.IS_NEWEST, columns.maturity.between(first, last), *among)
+        return int(self.fetch(query)[0][0])
+
+    def restrictions(self, batch: int) -> list[Restriction]:
+        """Returns the restricted list that a batch brought, which is empty if it brought none."""
+        rows = self._restricted_list(batch=batch)
+        return tables.restrictions_of(rows[0][0]) if rows else []
+
     def mark_sources(self) -> set[str]:
         """Returns the name of every source from which a mark has been loaded."""
         return {source for (source,) in self.fetch(sa.select(tables.chains.c.source).distinct())}
@@ -212,8 +224,7 @@ class ReferenceStore(PreparedDatabase):
         return rows[0][0], rows[0][1]
 
     def _read_restricted(self, batch: int) -> RestrictedList:
-        rows = self._restricted_list(batch=batch)
-        return RestrictedList(tables.restrictions_of(rows[0][0]) if rows else ())
+        return RestrictedList(self.restrictions(batch))
 
     def _read_listings(self, identifiers: Sequence[str], batch: int, restricted_batch: int) -> list[Listing | None]:
         keys = [key_of(identifier) for identifier in identifiers]
