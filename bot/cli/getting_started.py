@@ -51,7 +51,7 @@ def demo(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write in, made if need be.")] = Path(),
 ) -> None:
-    """Write a commented config.toml, with stunnel and systemd files to fill in.
+    """Write a commented config.toml, with files for stunnel, systemd, Prometheus and Grafana.
 
     The settings start in shadow mode, in which the bot decides and records but sends no quote.
 

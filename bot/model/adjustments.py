@@ -8,6 +8,7 @@ from msgspec import Struct, field
 
 from bot.bonds.calendar import NEW_YORK
 
+AdjustmentKind = Literal["price", "block", "widen"]
 MOST_ADJUSTMENTS = 1000
 """The most adjustments that may be in force at once."""
 _MOST_NAMES = 5
@@ -18,7 +19,7 @@ class Adjustment(Struct, frozen=True, kw_only=True):
 
     number: int = 0
     """Adjustments are numbered from 1. The core gives each its number, its author and its start."""
-    kind: Literal["price", "block", "widen"]
+    kind: AdjustmentKind
     until: datetime
     reason: str
     by: str = ""

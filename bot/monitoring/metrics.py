@@ -18,6 +18,7 @@ from bot.config.limits import Limits
 from bot.config.values import host_and_port
 from bot.control.status import Status
 from bot.model import facts, inputs
+from bot.model.adjustments import AdjustmentKind
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.reasons import Reason
@@ -114,12 +115,22 @@ class Metrics:
             ("live_quotes", "Quotes on the book", status.live_quotes),
             ("settings_version", "The version of the settings in force", status.settings_version),
             ("undelivered_alerts", "Alerts waiting to be delivered, over all destinations", self._undelivered()),
+            ("market_open", "1 if the venue says that the market is open", status.market == "open"),
+            (
+                "in_hours",
+                "0 outside venue.hours",
+                all(not why.startswith(Reason.OUTSIDE_HOURS) for why in status.reasons),
+            ),
         ):
             yield GaugeMetricFamily(f"rfobot_{name}", meaning, value)
         sessions = GaugeMetricFamily("rfobot_session_up", "1 if logged on and caught up", labels=["session"])
         for session, state in status.sessions.items():
             sessions.add_metric([session], state == "up")
         yield sessions
+        adjustments = GaugeMetricFamily("rfobot_adjustments", "Adjustments in force", labels=["kind"])
+        for kind in get_args(AdjustmentKind):
+            adjustments.add_metric([kind], sum(each.kind == kind for each in status.adjustments))
+        yield adjustments
 
 
 _COUNTED_SINGLY = frozenset({facts.Passed, facts.Booked, facts.RejectCounted, facts.Alerted, inputs.ClockChecked})

@@ -9,11 +9,11 @@ from string import Template
 
 from bot.model.errors import Failure, UsageError
 
-STARTER_FILES = "config.toml", "stunnel.conf", "rfobot.service"
+STARTER_FILES = "config.toml", "stunnel.conf", "rfobot.service", "prometheus-rules.yml", "grafana-dashboard.json"
 
 
 def write_starter_files(folder: Path) -> None:
-    """Writes the settings, stunnel and systemd files. It writes none of them if one exists already."""
+    """Writes the settings and the files for other programs. It writes none of them if one exists already."""
     if taken := [name for name in STARTER_FILES if os.path.lexists(folder / name)]:
         raise UsageError(f"{folder / taken[0]} exists, and init overwrites nothing. Name another folder.")
     values = {
