@@ -114,9 +114,12 @@ class Judge:
 
         sign = {"1": 1, "2": -1}[fields[54]]
         keep(3, (sign, face) == (request.sign, request.face), f"{quote_id} is not what was asked")
-        marks = [batch[request.bond.id].price for batch in world.reference.marks[1:]]
-        margins = [float(request.sign * (mark - price)) for mark in marks]
-        keep(3, any(MARGIN <= margin < MARGIN + 0.001 for margin in margins), f"{price} is not rounded our way")
+        # A change that only widens a quote keeps the fair value that the quote was priced on.
+        slack = PROMPTLY if new and self._is_calm(request.at - PROMPTLY) else AT_WORST
+        if not self._is_our_price(request, price, slack, any_mark=not new):
+            keep(3, world.trader.orders, f"{price} is not rounded our way")
+            keep(4, False, f"{quote_id} at {price} is not what the adjustments call for")
+        keep(4, not world.trader.bearing_on(request, "block", 0)[0], f"{quote_id} is in a bond that is blocked")
         keep(4, face <= self.most_face and not self.shadow and not self.halted, f"{quote_id} is not allowed")
         if new:
             self._check_room(request, face)
@@ -128,16 +131,67 @@ class Judge:
         return min(self.heard[request.id] - request.at, slowness) + ROUNDING
 
     def _check_room(self, request, face):
-        quotes = [quote for quote in self.records.quotes.values() if quote.request.bond.id == request.bond.id]
+        if reach := self._reach(request.bond.id, request.sign):
+            worst, unknown = reach[0] + request.sign * face, reach[1]
+            keep(
+                4,
+                -unknown <= worst <= MOST_POSITION + unknown,
+                f"the position in {request.bond.id} could reach {worst}",
+            )
+        for table in self.world.trader.group_limits if request.sign > 0 else ():  # We are never short.
+            self._check_group(table, request, face)
+
+    def _check_group(self, table, request, face):
+        bonds = self.world.trader.bonds
+        value = getattr(bonds[request.bond.id], table["by"])
+        reaches = {bond: self._reach(bond, 1) for bond in bonds if getattr(bonds[bond], table["by"]) == value}
+        if value not in table.get("only", [value]) or None in reaches.values():
+            return
+        faces = {bond: worst - unknown + face * (bond == request.bond.id) for bond, (worst, unknown) in reaches.items()}
+        if "max_face" in table:
+            keep(4, sum(faces.values()) <= table["max_face"], f"the group {value} could reach {sum(faces.values())}")
+        else:  # The simulator's own bond maths gives the DV01, at a price that is not quite our mark.
+            values = {bond: self.world.exchange.market.valuation(bond, self.world.start) for bond in faces}
+            dv01 = sum(faces[bond] * (each.price + each.accrued) * each.duration / 1e6 for bond, each in values.items())
+            keep(4, dv01 <= 1.02 * table["max_dv01"], f"the group {value} could reach a DV01 of {dv01:.0f}")
+
+    def _reach(self, bond, sign):
+        """Returns the position if every quote on one side fills, and the face of fills that the bot cannot know of.
+
+        It returns None after a bust or a correction, which moves the position whatever the bot does.
+        """
+        quotes = [quote for quote in self.records.quotes.values() if quote.request.bond.id == bond]
         if any(quote.request.fate != "stands" and quote.ending for quote in quotes):
-            return  # A bust or a correction moves the position whatever the bot does.
+            return None
         # A fill that is held up on one session while the quote's end comes on another cannot be known.
         fills = [fill for quote in quotes for fill in quote.fills if not quote.ending or fill.id in self.known_fills]
         held = HELD + sum(fill.sign * fill.face for fill in fills)
-        working = face + sum(quote.left for quote in quotes if not quote.ending and quote.request.sign == request.sign)
-        worst = held + request.sign * working
-        unknown = sum(fill.face for quote in quotes for fill in quote.fills if fill not in fills)
-        keep(4, -unknown <= worst <= MOST_POSITION + unknown, f"the position in {request.bond.id} could reach {worst}")
+        working = sum(quote.left for quote in quotes if not quote.ending and quote.request.sign == sign)
+        return held + sign * working, sum(fill.face for quote in quotes for fill in quote.fills if fill not in fills)
+
+    def adjusted(self):
+        """A live quote must be in line with a new adjustment once there has been time for a change and its answer."""
+        self.world.after(2 * PROMPTLY, self._check_live_quotes, len(self.world.trader.orders))
+
+    def _check_live_quotes(self, orders):
+        trader = self.world.trader
+        for quote in self.records.quotes.values() if len(trader.orders) == orders else ():
+            if not quote.ending and self._is_calm(quote.request.at - PROMPTLY):
+                keep(4, not trader.bearing_on(quote.request, "block", 0)[0], f"{quote.id} stands though it is blocked")
+                fits = self._is_our_price(quote.request, quote.price, AT_WORST, any_mark=False)
+                keep(4, fits, f"{quote.id} stands at {quote.price} in spite of an adjustment")
+
+    def _is_our_price(self, request, price, slack, any_mark):
+        """Whether the price is the strategy's margin and the widenings from a fair value, rounded in our favour."""
+        trader = self.world.trader
+        return any(
+            MARGIN <= request.sign * (fair - price) - widening < MARGIN + 0.001
+            for fair in trader.fair_values(request, slack, any_mark)
+            for widening in trader.widenings(request, slack)
+        )
+
+    def _is_calm(self, since):
+        return not any(end >= since for _, end in self.troubles)
 
     def verdict(self):
         world, records = self.world, self.records

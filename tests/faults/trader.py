@@ -51,7 +51,8 @@ class Trader:
         world, draw = self.world, self.random
         if not world.engine or world.engine.trail_failed:
             return
-        (bond, price), kind, seconds = draw.choice(world.stock), draw.choice(["price", "block", "widen"]), draw.uniform(1, 6)
+        bond, price = draw.choice(world.stock)
+        kind, seconds = draw.choice(["price", "block", "widen"]), draw.uniform(1, 6)
         when = draw.choice([{}, {"state": ["IL"]}, {"sector": ["Banks"]}, {"sector": ["Energy"], "side": "bid"}])
         terms = Adjustment(kind=kind, until=world.clock().wall + timedelta(seconds=seconds), reason="news", when=when)
         if kind == "widen":
@@ -106,8 +107,8 @@ class Trader:
         choices = (chosen for size in range(len(possible) + 1) for chosen in combinations(possible, size))
         return {sum(Decimal(str(each.points)) for each in (*certain, *chosen)) for chosen in choices}
 
-    def fair_values(self, request, slack, any_so_far):
-        """Returns each value that a price may rest on. With `any_so_far`, no override displaces the marks."""
+    def fair_values(self, request, slack, any_mark):
+        """Returns each value that a price may rest on. With `any_mark`, no override displaces the marks."""
         certain, possible = self.bearing_on(request, "price", slack)
         marks = [batch[request.bond.id].price for batch in self.world.reference.marks[1:]]
-        return [Decimal(str(each.price)) for each in certain + possible] + (marks if any_so_far or not certain else [])
+        return [Decimal(str(each.price)) for each in certain + possible] + (marks if any_mark or not certain else [])

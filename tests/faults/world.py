@@ -29,6 +29,7 @@ from bot.simulator.universe import made_up_bonds
 from bot.store.trail.rows import FIRST_LINK, Row, chained
 from tests.faults.judge import HELD, MOST_POSITION, Judge
 from tests.faults.network import Network
+from tests.faults.trader import Trader
 
 STORM_SECONDS, CALM_SECONDS = 12, 45
 MOST_FAULTS = 9
@@ -142,9 +143,10 @@ class World:
         self.stock = list(made_up_bonds(7, seed, day_of(start)))
         self.exchange = Exchange(self.stock, self.start, scenario, history=True)
         sessions = self.random.choice([("rq", "tr"), ("rq", "tr", "dc")])
+        self.trader = Trader(self, steers=seed % 3 == 0)
         self.tables = self._settings(sessions)
         self.judge, self.trail = Judge(self), Trail(self)
-        self.reference = Reference([bond for bond, _ in self.stock])
+        self.reference = Reference(self.trader.bonds.values())
         self.network = Network(self, MemoryLink(self.exchange, "DEALER"), sessions)
 
     def run(self):
@@ -159,6 +161,7 @@ class World:
             self.after(second + self.random.random(), self.new_marks)
         for second in range(4, STORM_SECONDS + 5, 4):
             self.after(second, self.look_in)
+        self.trader.plan(STORM_SECONDS)
         self.after(STORM_SECONDS + 5, setattr, self, "steps_to_crash", None)
         self._run_until(self.start + STORM_SECONDS + CALM_SECONDS)
         self.engine.commit()
@@ -182,7 +185,7 @@ class World:
         self.kernel.start(self._load_settings(), "operator")
 
     def command(self, command):
-        self.kernel.command(str(next(self.order)), "operator", command)
+        return self.kernel.command(str(next(self.order)), "operator", command)
 
     def _load_settings(self):
         self.judge.configured(self.tables)
@@ -320,6 +323,6 @@ class World:
         return {
             "mode": "live",
             "venue": venue | dict.fromkeys(sessions, "127.0.0.1:1"),
-            "limits": limits | {"max_price_gap": 2},
+            "limits": limits | {"max_price_gap": 2, "group": self.trader.group_limits},
             "strategy": [{"name": "keen", "use": "strategy.py:Keen", "params": {"unruly": False}}],
         }
