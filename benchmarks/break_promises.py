@@ -34,7 +34,7 @@ BREAKS = [
     (4, "an override is not used", "core/adjustment_index.py", "override = each.mark", "pass"),
     (4, "a widening tightens", "core/decide/requests.py", "price -= rfo.terms.sign", "price += rfo.terms.sign"),
     (4, "live quotes are not adjusted", "core/decide/adjustments.py", "elif rfo.phase in WANTED:", "elif False:"),
-    (4, "an adjustment never lapses", "core/apply/adjustments.py", "state.run.lapse_due = first and", "_ = first and"),
+    (4, "an adjustment never lapses", "core/apply/adjustments.py", "state.run.lapse_due =", "_ ="),
     (
         4,
         "a restart forgets the adjustments",

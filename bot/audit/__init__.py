@@ -6,6 +6,7 @@ blotter.py        One line for each quote, pass and fill, for the log, `watch` a
 portfolio.py      Positions and trades, for `rfobot positions` and `rfobot trades`.
 booking_file.py   bookings.csv, from which the back office books the fills.
 day_summary.py    The counts that are written at the end of each day.
+changes.py        `rfobot audit changes`.
 replay.py         `rfobot audit replay`.
 export.py         `rfobot audit export`, and CSV that is safe to open in a spreadsheet.
 period.py         The meaning of `--from` and `--to`.

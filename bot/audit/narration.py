@@ -62,6 +62,7 @@ def _about_pricing(record: inputs.Record, at: Moment) -> str | None:
             return f"{seconds:.3f} s to answer; a quote would expire at {record.expires.wall:%T} UTC."
         case facts.PriceRequested(fair=fair):
             source = f"the mark from {fair.source}" if fair.source else "the mark"
+            source = f"the override in {fair.source}" if fair.basis == "override" else source
             source = source if fair.band_bp is None else f"an estimate ({basis_text(fair)})"
             principal = f"A dollar of face is {fair.principal:.8g} of principal. " if fair.principal != 1 else ""
             return (

@@ -70,7 +70,7 @@ class AdjustmentIndex:
                     found = found + more
         if not found:
             return _NO_CANDIDATES
-        override, blocks, widenings = None, [], []
+        override, blocks, widenings = None, list[Candidate](), list[Candidate]()
         for _, each in sorted({each.adjustment.number: each for each in found}.items()):
             if each.mark:
                 override = each.mark

@@ -43,7 +43,7 @@ def end_of(span: str | None, until: str | None, now: datetime) -> datetime:
             seconds = float(text) if text.isdecimal() else seconds_in(text)
             end = now + timedelta(seconds=min(seconds, (LATEST - now).total_seconds()))
         elif re.fullmatch(r"\d?\d:\d\d(:\d\d)?", text):
-            end = datetime.combine(day_of(now), time(*map(int, text.split(":"))), NEW_YORK)
+            end = datetime.combine(day_of(now), time.fromisoformat("0" * (text[1] == ":") + text), NEW_YORK)
         else:
             end = parse_bound("--until", text, add_days=1) or now
     except (ValueError, UsageError):

@@ -23,4 +23,4 @@ def on_ended(state: State, ended: facts.AdjustmentEnded, now: Moment) -> None:
 def schedule_lapse(state: State, now: Moment) -> None:
     """Sets the timer for the first adjustment that is to end."""
     first = min((each.until for each in state.adjustments.values()), default=None)
-    state.run.lapse_due = first and now.steady + (first - now.wall).total_seconds()
+    state.run.lapse_due = None if first is None else now.steady + (first - now.wall).total_seconds()

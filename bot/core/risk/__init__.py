@@ -3,6 +3,7 @@
 Start with `gate.py`, which every quote and every change must pass. `exposure.py` and `profit.py` hold the sums that
 it checks, and `portfolio.py` keeps them up to date. `groups.py` sorts bonds into the groups that are limited.
 `halts.py` and `fill_checks.py` halt the bot, and `usage.py` reports how much of each limit is in use.
+`overrides.py` adds to the day's loss what a trader's overrides admit.
 
 To add a limit:
 

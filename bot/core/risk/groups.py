@@ -66,7 +66,12 @@ class GroupIndex:
             self.use(self.tables, settle)
         found: Groups = ()
         for by, find in self._finders:
-            found += find(by, getattr(bond, by), bond.product) if bond else find(by, None, None)
+            if bond is None:
+                found += find(by, None, None)
+            elif by == "maturity" and bond.redemption:
+                found += find(by, bond.redemption.day, bond.product)
+            else:
+                found += find(by, getattr(bond, by), bond.product)
         return found
 
     def _with_value(self, by: GroupKey, text: str | None, product: str | None) -> Groups:

@@ -114,7 +114,11 @@ def test_an_override_prices_live_and_new_quotes_until_it_is_replaced_or_cleared(
         bench.accept(bench.priced()[-1])
     story = bench.story(bench.request())
     assert (story.price, [each.number for each in story.adjustments]) == (Decimal("100.75"), [number])
-    assert (list(bench.state.adjustments), story.fair.basis, story.build_up[0]) == ([number], "override", ("override", 101))
+    assert (list(bench.state.adjustments), story.fair.basis, story.build_up[0]) == (
+        [number],
+        "override",
+        ("override", 101),
+    )
     bench.command(ClearAdjustment(number))
     assert prices(bench, quote) == ["99.750", "98.750", "100.750", "99.750"]
 
