@@ -128,6 +128,7 @@ def read_schedules(
     for bond_id in faulty & lines.keys():
         for line in lines.pop(bond_id):
             table.skip(line, f"another row for {bond_id} cannot be read, and part of a schedule would misprice it")
+    table.first_rows = [row for row in table.first_rows if row["id"] in lines]
     if nameless := [skip.line for skip in table.skips if skip.line not in named]:
         table.warnings.append(
             f"Line {nameless[0]} names no bond that can be read. If it belongs to a schedule that was loaded, "

@@ -105,8 +105,8 @@ class TermsReader:
         if self._next_calls_only:
             table.warnings.append(
                 f'Bonds with a "{table.columns["call_date"].heading}" but no call price of 100: '
-                f"{self._next_calls_only:,}. Their calls count as unknown, so they are quoted only from a price. "
-                "Load their schedules with: rfobot import calls FILE"
+                f"{self._next_calls_only:,}. Unless the store has their schedules, they are quoted only from a price. "
+                "To load those: rfobot import calls FILE"
             )
         table.warnings += self._kinds.warnings()
         for field, words in self._unknown.items():
@@ -190,9 +190,9 @@ class TermsReader:
 def fields_given(table: BondTable) -> set[str]:
     """Returns the terms on which the file has the last word, even where a cell is empty, and its hints."""
     given = table.columns.keys() & {*TERMS, *HINTS}
-    if "calls" in given:
-        given.discard("call_date")
-    implied = {"call_date": "calls", "call_protected": "callable", "maturity_type": "callable"}
+    if "calls" in given or "call_date" not in given:
+        given -= {"call_date", "call_price"}
+    implied = {"call_price": "calls"} | dict.fromkeys(("call_date", "call_protected", "maturity_type"), "callable")
     return given | {field for hint, field in implied.items() if hint in given}
 
 

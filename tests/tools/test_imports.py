@@ -269,3 +269,19 @@ def test_of_several_trades_in_one_bond_the_latest_is_the_mark(importer, as_of):
     importer.load("marks", f"Trade Date/Time,CUSIP *,Price (%),Yield (%),TradeAmount($)\n{rows}", as_of=as_of)
     [mark] = importer.find(ATT).marks
     assert (mark.price, mark.as_of) == (Decimal("95.2"), datetime(2026, 3, 20, 18, 56, tzinfo=UTC))
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "calls"),
+    [
+        ("NXT_CALL_DT,NXT_CALL_PX", "2032-05-15,101", 2),
+        ("Next Call Date", "2032-05-15", 2),
+        ("NXT_CALL_DT,NXT_CALL_PX", "2033-01-15,100", 1),
+        ("Next Call Date,Callable", ",N", 0),
+    ],
+)
+def test_a_files_next_call_leaves_a_fuller_schedule_unless_it_contradicts_it(importer, headings, cells, calls):
+    terms = f"id,product,coupon,maturity,{{}}\n{ATT},corporate,4.5,2035-05-15,{{}}\n"
+    importer.load("bonds", terms.format("calls", "2032-05-15@101;2034-11-15@100"))
+    importer.load("bonds", terms.format(headings, cells))
+    assert len(importer.find(ATT).bond.calls) == calls

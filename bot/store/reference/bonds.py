@@ -103,11 +103,19 @@ def _column_behind(kind: str) -> str | None:
     return {"sinking": "sinking", "interest at maturity": "frequency"}.get(kind)
 
 
+def _outlasts_next_call(stored: tuple[Call, ...], new: tuple[Call, ...] | None) -> bool:
+    """Returns whether a stored schedule says more than a file that gives only the next call, and agrees with it."""
+    says_more = len(stored) > 1 or any(call.price != 100 for call in stored)
+    return says_more and (new is None or (bool(new) and new[0] in stored))
+
+
 def _merged(old: Bond, new: Bond, kept: list[str], given: Collection[str]) -> Bond:
     """Returns the new terms, with the stored value of each field about which the source says nothing."""
     fields = {name: getattr(old, name) for name in kept if getattr(new, name) == _DEFAULTS[name]}
     if "callable" in given and old.calls == ():  # A bare "yes" leaves a schedule standing, but not "none".
         fields.pop("calls", None)
+    if "call_date" in given and _outlasts_next_call(old.calls or (), new.calls):
+        fields["calls"] = old.calls
     if "kind" in kept:  # Then the new kind is inferred, and a floater or a bill may well look like a zero.
         says_less = old.kind not in PRICED_KINDS or (old.kind == "bill" and not new.coupon)
         says_less &= _column_behind(old.kind) not in given
