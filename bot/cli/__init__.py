@@ -5,7 +5,7 @@ Each heading of `rfobot --help` is one file:
     getting_started.py   demo, init, simulate, check, certify
     running.py           run, status, watch, halt, resume, sequence (`watch_screen.py` draws the screen of watch)
     data.py              bond, calc, marks, securities (`data_import.py` has the subcommands of import)
-    records.py           positions, trades, explain, backup, audit
+    records.py           positions, trades, explain, backup, audit, store
     research.py          new-strategy, preview, backtest, sweep, fit, report
 
 The commands share `options.py`, `output.py` and `process_setup.py`.

@@ -1,4 +1,4 @@
-"""The commands that read or copy what the bot has recorded: positions, trades, explain, backup and audit."""
+"""The commands that read or copy what the bot has recorded: positions, trades, explain, backup, audit and store."""
 
 import sys
 from pathlib import Path
@@ -8,13 +8,15 @@ import typer
 from msgspec.structs import asdict
 
 from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, open_stores, read_settings
-from bot.cli.output import json_on_failure, output_file, print_result, print_table
+from bot.cli.output import json_on_failure, output_file, print_result, print_table, progress
 from bot.model.errors import UsageError
 from bot.system.text import unfiltered
 
 app = typer.Typer()
 audit = typer.Typer(help="Verify, replay or export the trail, or list its changes.\n\nExample: rfobot audit verify")
 app.add_typer(audit, name="audit", no_args_is_help=True)
+store = typer.Typer(help="Move the store from SQLite to PostgreSQL.\n\nExample: rfobot store move postgresql:///rfobot")
+app.add_typer(store, name="store", no_args_is_help=True)
 
 
 @app.command()
@@ -92,6 +94,25 @@ def backup(
     copy = back_up(read_settings(config), folder)
     text = f"Copied to {folder}. Its hash chain holds: {copy.rows:,} rows, with the head hash {copy.head}"
     print_result(json, copy, text)
+
+
+@store.command()
+def move(
+    url: Annotated[str, typer.Argument(metavar="URL", help="The URL of an empty PostgreSQL database.")],
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Copy a stopped bot's store from SQLite to PostgreSQL, and verify the copy.
+
+    Every hash stays the same, and the SQLite files are kept. Afterwards, set database.url to the URL.
+
+    Example: rfobot store move postgresql://desk@127.0.0.1/rfobot
+    """
+    from bot.tools.store_move import move_store
+
+    with progress("rows") as show:
+        moved = move_store(read_settings(config), url, show)
+    print_result(json, moved)
 
 
 @audit.command()

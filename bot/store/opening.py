@@ -6,6 +6,7 @@ from pathlib import Path
 from bot.config.settings import Settings
 from bot.model.errors import Failure
 from bot.store import formats
+from bot.store.copying import refuse_if_moved
 from bot.store.history import HistoryStore
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
@@ -39,6 +40,8 @@ def write_trail(settings: Settings) -> TrailStore:
 
     The caller holds the lock in `data_dir`, and so must call this before it opens any other branch.
     """
+    if not settings.database_url:
+        refuse_if_moved(settings.data_dir)
     formats.outdated_branches(*_location(settings))  # A store that is refused gains not even an empty file.
     with ExitStack() as on_failure:
         trail = on_failure.enter_context(TrailStore(settings.data_dir, settings.database_url))
