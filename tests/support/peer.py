@@ -187,9 +187,9 @@ class Desk(Script):
         assert self.process.poll() is None, self.log()
         return {"quoting": False, "reasons": ["starting"], "live_quotes": 0, "warnings": [], "settings_version": 0}
 
-    def start(self, quoting=True, **options):
+    def start(self, quoting=True, command=(RFOBOT, "run"), **options):
         with (self.folder / "run.log").open("a") as log:
-            self.process = subprocess.Popen([RFOBOT, "run", "--config", self.config], stdout=log, stderr=log, **options)
+            self.process = subprocess.Popen([*command, "--config", self.config], stdout=log, stderr=log, **options)
         if quoting:
             eventually(lambda: self.status()["quoting"], "quoting")
         return self
