@@ -23,17 +23,24 @@ CANCEL_ALL_WARNING = (
 
 
 @app.command()
-def run(config: Config = DEFAULT_CONFIG) -> None:
+def run(
+    standby: Annotated[
+        bool, typer.Option("--standby", help="Wait while another bot leads, and then take over.")
+    ] = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
     """Connect to the venue and answer RFOs until stopped.
 
     On Ctrl-C or SIGTERM the bot withdraws its quotes and logs out.
+
+    A standby runs on a second machine, with the same PostgreSQL database.
 
     Example: rfobot run --config /etc/rfobot/config.toml
     """
     stop = stop_on_signals()
     from bot.live.service import serve
 
-    serve(config, stop.is_set)
+    serve(config, stop.is_set, standby)
 
 
 @app.command()

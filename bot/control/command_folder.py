@@ -16,7 +16,11 @@ from bot.model.inputs import CommandReceived
 from bot.system.files import give_to_folder_owner, write_atomically
 from bot.system.users import user_name
 
+TIMEOUT_SECONDS = 20.0
+"""How long a command waits for its receipt."""
 UNCLAIMED_SECONDS = 3600
+OWN_HALT = "-unrecorded"
+"""The ending of the ID of a halt that the bot has left for itself, because it could not write the trail."""
 
 
 class CommandFolder:
@@ -25,9 +29,9 @@ class CommandFolder:
     def __init__(self, data_dir: Path) -> None:
         self._folder = data_dir / "commands"
 
-    def post(self, command: Command) -> str:
+    def post(self, command: Command, ending: str = "") -> str:
         """Leaves a command, and returns its ID. Once this returns, the command outlasts a crash."""
-        name = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}"
+        name = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}{ending}"
         content = msgspec.json.encode(CommandReceived(name, user_name(), command))
         try:
             self._folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -65,6 +69,11 @@ class CommandFolder:
     def halts(self) -> list[Halt]:
         """Returns the halts that are waiting."""
         return [each.command for each in self.pending() if isinstance(each.command, Halt)]
+
+    def discard_unrecorded_halts(self) -> None:
+        """Removes the halts of a bot that had lost the trail, which are no reason to halt the one that has it now."""
+        for path in self._folder.glob(f"*{OWN_HALT}.command"):
+            path.unlink(missing_ok=True)
 
     def answer(self, name: str, receipt: Receipt) -> None:
         """Replaces a command with its receipt. Call it only once the command's effect is committed."""

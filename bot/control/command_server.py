@@ -5,11 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Protocol
 
 from msgspec.structs import replace
 
 from bot.control import status
-from bot.control.command_folder import CommandFolder
+from bot.control.command_folder import OWN_HALT, CommandFolder
 from bot.engine.kernel import Kernel
 from bot.model.commands import CancelAll, Halt, Receipt, Resume
 from bot.model.entry import Entry
@@ -21,6 +22,21 @@ from bot.system.clock import system_clock
 
 STATUS_SECONDS = 1.0
 UNRECORDED = "The trail cannot be written, so the halt is kept as a file until it can. See `rfobot status`."
+UNSHARED = (
+    "THE HALT HAS REACHED ONLY THIS MACHINE, whose bot cannot write the trail. "
+    "The standby may take over and quote, so give the halt on its machine too."
+)
+
+
+class OtherMachines(Protocol):
+    """The interface through which a bot on PostgreSQL takes commands from other machines, and reports on them."""
+
+    commands: Sequence[CommandReceived]
+    paired: bool
+
+    def answer(self, command_id: str, receipt: Receipt) -> None: ...
+
+    def describe(self, status: status.Status) -> status.Status: ...
 
 
 class CommandServer:
@@ -33,6 +49,7 @@ class CommandServer:
         """Why `halt` or `status` cannot reach the bot just now. A bot that nobody can stop or see must not quote."""
         self.warning_sources: list[Callable[[], str | None]] = []
         """Each returns a warning for `status`, or None. They are called on the engine's thread, and must be quick."""
+        self.others: OtherMachines | None = None
         self._state, self._engine = kernel.state, kernel.engine
         self._folder = CommandFolder(loaded.settings.data_dir)
         self._saved_halt: Halted | None = None
@@ -50,6 +67,7 @@ class CommandServer:
         current = status.status_of(self._state, settings)
         more = filter(None, (self.refused_edit, *(source() for source in self.warning_sources)))
         current = replace(current, warnings=(*current.warnings, *more), pending_restart=self.loaded.pending)
+        current = self.others.describe(current) if self.others else current
         if current != self._published[0] or now.steady > self._published[1] + STATUS_SECONDS:
             self._published = current, now.steady
             self._writer.submit(self._write_status, settings.data_dir, current, now.wall)
@@ -68,12 +86,16 @@ class CommandServer:
     def _new_commands(self) -> Iterator[CommandReceived]:
         """Yields each waiting command once. While the trail cannot be written, only those that halt are carried out.
 
-        A `resume` is then refused, so that it cannot take effect later by surprise, and the other commands wait.
+        A `resume` is then refused, so that it cannot take effect later by surprise, and the other commands wait. Those
+        from other machines are left alone, since another bot may be leading.
         """
-        engine = self._engine
+        engine, others = self._engine, self.others
+        relayed = (
+            [each for each in others.commands if not engine.trail_failed or each.id in self._taken] if others else []
+        )
         pending = [
             each
-            for each in self._folder.pending()
+            for _, each in sorted({each.id: each for each in (*self._folder.pending(), *relayed)}.items())
             if not engine.trail_failed or each.id in self._taken or isinstance(each.command, Halt | CancelAll | Resume)
         ]
         taken, self._taken = self._taken, {each.id for each in pending}
@@ -88,7 +110,8 @@ class CommandServer:
             else:
                 yield each
                 if isinstance(each.command, Halt) and engine.trail_failed:
-                    self._writer.submit(self._folder.acknowledge, each.id, Receipt(applied=1, notes=(UNRECORDED,)))
+                    kept = Receipt(refusal=UNSHARED) if others and others.paired else Receipt(1, notes=(UNRECORDED,))
+                    self._writer.submit(self._folder.acknowledge, each.id, kept)
 
     def _answer_committed(self, entries: Sequence[Entry]) -> None:
         for entry in entries:
@@ -98,6 +121,8 @@ class CommandServer:
     def _answer(self, command_id: str, receipt: Receipt) -> None:
         self.publish_status()  # A `status` straight after the command must show its effect.
         self._writer.submit(self._folder.answer, command_id, receipt)
+        if self.others:
+            self.others.answer(command_id, receipt)
 
     def _save_unrecorded_halt(self, alert: Alerted) -> None:
         """A halt that cannot be written to the trail is left as a command, so that it still outlasts a restart."""
@@ -105,4 +130,4 @@ class CommandServer:
         if alert.topic == "halt" and self._engine.trail_failed and halt and halt is not self._saved_halt:
             self._saved_halt = halt
             with suppress(Failure):
-                self._folder.post(Halt(halt.reason))
+                self._folder.post(Halt(halt.reason), OWN_HALT)

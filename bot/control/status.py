@@ -56,6 +56,10 @@ class Status(msgspec.Struct, frozen=True):
     pid: int | None = None
     as_of: datetime | None = None
     adjustments: tuple[Adjustment, ...] = ()
+    role: Literal["leader", "standby"] | None = None
+    """The part that this machine's bot has in a pair. It is None if there has been no standby, or no bot runs here."""
+    leader: str | None = None
+    standbys: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         how = " in shadow mode, so nothing is sent" if self.mode == "shadow" else ""
@@ -67,6 +71,8 @@ class Status(msgspec.Struct, frozen=True):
             lines.append(
                 f"Market {self.market}. {self.live_quotes:,} live quotes. Settings version {self.settings_version}."
             )
+        if self.leader:
+            lines.append(f"Leader: {self.leader}. Standby: {', '.join(self.standbys) or 'none'}.")
         lines += map(str, self.adjustments[-SHOWN_ADJUSTMENTS:])
         if (earlier := len(self.adjustments) - SHOWN_ADJUSTMENTS) > 0:
             lines.append(f"`rfobot adjust list` shows these and the {earlier:,} before them.")
@@ -138,6 +144,20 @@ def status_of(state: "State", settings: "Settings", now: datetime | None = None)
     )
 
 
+def led_from_elsewhere(state: "State", settings: "Settings", leader: str, here: str) -> Status:
+    """Returns the status on a machine that does not lead. `here` says what its own bot is doing."""
+    theirs = status_of(state, settings)
+    reason = f"{here}; the leader is {'quoting' if theirs.quoting else 'not quoting'}"
+    return replace(theirs, quoting=False, reasons=(reason, *theirs.reasons), leader=leader)
+
+
+def had_standby(data_dir: Path) -> bool:
+    """Returns whether the bot that runs or last ran in this folder was one of a pair."""
+    with suppress(OSError, msgspec.DecodeError):
+        return msgspec.json.decode((data_dir / FILE).read_bytes(), type=Status).role is not None
+    return False
+
+
 def publish(data_dir: Path, status: Status, now: datetime) -> None:
     """Writes the status file, which a running bot must do more often than every `SILENT_SECONDS`."""
     write_atomically(data_dir / FILE, printable_json(msgspec.json.encode(replace(status, as_of=now))).encode())
@@ -162,11 +182,23 @@ def _stored_status(settings: "Settings") -> Status:
 
     try:
         with read_trail_for_state(settings) as trail:
-            return stopped_status(restore(trail), settings)
+            return status_without_bot(restore(trail), settings)
     except UsageError:
         raise
     except Failure as failure:
         return Status(running=False, quoting=False, reasons=("not running", str(failure)))
+
+
+def status_without_bot(state: "State", settings: "Settings") -> Status:
+    """Returns the status on a machine where no bot runs, though one may lead on another."""
+    if settings.database_url:
+        from bot.store.opening import open_leadership
+
+        with open_leadership(settings) as store:
+            if leader := store.paired_leader():
+                elsewhere = led_from_elsewhere(state, settings, leader, "not running on this machine")
+                return replace(elsewhere, running=False, pid=None, standbys=tuple(s.name for s in store.standbys()))
+    return stopped_status(state, settings)
 
 
 def stopped_status(state: "State", settings: "Settings") -> Status:

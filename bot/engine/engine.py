@@ -89,7 +89,7 @@ class Engine:
             if entries:
                 self._trail.append(entries)
         except Failure as failure:
-            self._on_trail_error(str(failure))
+            self.on_trail_error(str(failure))
             return False
         self._uncommitted, self._staged, self._commit_by = [], 0, inf
         for listener in self.on_commit:
@@ -108,13 +108,14 @@ class Engine:
                 self._trail.stage(self._uncommitted)
                 self._staged = len(self._uncommitted)
         except Failure as failure:
-            self._on_trail_error(str(failure))
+            self.on_trail_error(str(failure))
 
     def _alert(self, alert: facts.Alerted) -> None:
         for listener in self.on_alert:
             listener(alert)
 
-    def _on_trail_error(self, text: str) -> None:
+    def on_trail_error(self, text: str) -> None:
+        """Halts and logs out, and tries to commit every second until that works."""
         if text not in self.trail_errors:
             event = inputs.Incident("trail", text) if self.trail_errors else inputs.TrailFailed(text)
             self.trail_errors.append(text)

@@ -28,7 +28,7 @@ class TrailFollower:
 
     def __init__(self, trail: TrailReader) -> None:
         self._trail = trail
-        self.row, self.state = 0, State()
+        self.row, self.rows_read, self.state = 0, 0, State()
         if snapshot := usable_snapshot(trail):
             with suppress(msgspec.DecodeError):
                 self.state = msgspec.msgpack.decode(snapshot[1], type=State)
@@ -39,7 +39,7 @@ class TrailFollower:
         for row, entry in self._trail.entries(self.row):
             apply(self.state, entry.record, entry.at)
             self.state.run.timers.clear()  # Only a core that decides ever consumes them.
-            self.row = row
+            self.row, self.rows_read = row, self.rows_read + 1
             yield entry
 
     def catch_up(self) -> int:

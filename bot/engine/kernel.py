@@ -48,10 +48,13 @@ class Kernel:
         pricer: Pricer,
         wire: Wire,
         feed: Feed | None = None,
+        follower: TrailFollower | None = None,
     ) -> None:
+        """A standby hands over the `follower` with which it has kept up, so that few rows are left to read."""
         self._clock, self._trail, self._reference, self._wire, self._feed = clock, trail, reference, wire, feed
-        follower = TrailFollower(trail)
-        self._rows_since_snapshot, self.state = follower.catch_up(), follower.state
+        follower = follower or TrailFollower(trail)
+        follower.catch_up()
+        self._rows_since_snapshot, self.state = follower.rows_read, follower.state
         self.core = Core(self.state, reference)
         self.engine = Engine(self.core, clock, trail, pricer, wire, feed)
         self.engine.on_commit.append(self._count_rows)

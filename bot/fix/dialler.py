@@ -50,6 +50,8 @@ class Dialler:
         self._last_reset: datetime | None = None
         self._log_out_by = inf
         self._logon_due = now.steady + LOGON_SECONDS
+        self.refusals_expected_until = -inf
+        """Until then a refused logon is tried again with no longer pause than usual."""
 
     def on_logon(self, session: Session, at: Moment) -> None:
         self.logged_on.add(session)
@@ -62,7 +64,7 @@ class Dialler:
         """`failed` says that the logon was refused, or that the session ended before it had caught up."""
         self.logged_on.discard(session)
         self._enabled.discard(session)
-        if failed:
+        if failed and at.steady >= self.refusals_expected_until:
             self._refusals[session] += 1
             if (refusals := self._refusals[session]) > 1:  # After the first refusal, the transport itself waits.
                 self._paused_until[session] = at.steady + pause_after(refusals, self._venue.reconnect_seconds)

@@ -21,6 +21,7 @@ from bot.model.facts import Order
 from bot.model.inputs import (
     TRADING,
     CaughtUp,
+    Envelope,
     Input,
     LoggedOn,
     LoggedOut,
@@ -33,6 +34,8 @@ from bot.model.moment import Moment
 
 PROBE_SECONDS = 1.0
 DRIFT_SECONDS = 60
+TAKEOVER_HEARTBEATS, TAKEOVER_SECONDS = 3, 10
+"""The venue drops a silent connection within this many heartbeat intervals, and this many seconds more."""
 KEPT_ORDERS = 20_000
 NOT_FOR_THE_CORE = frozenset("01245A")
 """The administrative message types except Reject (35=3), which may refer to a quote."""
@@ -76,6 +79,9 @@ class FixWire:
         self._gaps: dict[int, float] = {}
         """The least gap between SendingTime and receipt in each recent second."""
         self._first_received = inf
+        self._skipped_ahead = self._logon_held = False
+        self.prices_until = inf
+        """No price is sent after this time on the steady clock, when a standby may be taking over."""
 
     def attach(self, transport: Transport, state: SessionState, sessions: Sequence[Session] = TRADING) -> None:
         """Connects the wire to its transport. Call `take` once before the transport first dials."""
@@ -84,6 +90,17 @@ class FixWire:
         self._skips = SkipDetector(state.numbers)
         names = [*self._venue.addresses(*sessions)]
         self._dialler = Dialler(self._venue, transport, names, state.numbered_at, self._clock())
+
+    def take_over(self) -> None:
+        """Prepares to follow a bot that vanished, with outbound numbers that skip any which it may have used.
+
+        The venue refuses our logons until it has given up on that bot's connections. It then asks for the skipped
+        numbers, and our gap fill covers all that we have sent by then. So the core hears of RQ's logon, and sends its
+        withdrawals, only after that.
+        """
+        self._skipped_ahead = True
+        seconds = TAKEOVER_HEARTBEATS * self._venue.heartbeat_seconds + TAKEOVER_SECONDS
+        self._dialler.refusals_expected_until = self._clock().steady + seconds
 
     def on_logon(self, name: str) -> None:
         self._enqueue(self._logon, name)
@@ -147,6 +164,8 @@ class FixWire:
         if order.face and self._logouts_queued != self._logouts_taken:
             return None  # A session dropped since this was priced, though it may be back already.
         now = self._clock()
+        if now.steady > self.prices_until and order.face:
+            return None
         if not (number := self._transport.send("rq", "S", body := encode.quote(order, self._venue, now.wall))):
             return None
         self._acks.on_sent(number, order.quote_id, bool(order.face), now.steady, deadline)
@@ -165,10 +184,13 @@ class FixWire:
     def log_on(self) -> None:
         self._dialler.allow_logons()
 
-    def _logon(self, session: Session, _: str, at: Moment) -> Input:
+    def _logon(self, session: Session, _: str, at: Moment) -> Input | None:
         self._dialler.on_logon(session, at)
         self._last_logout_reasons.pop(session, None)
         self._probes[session] = f"caught-up-{at.wall:%H%M%S%f}", at.steady
+        if session == "rq" and self._skipped_ahead:
+            self._logon_held = True
+            return None
         return LoggedOn(session)
 
     def _logout(self, session: Session, _: str, at: Moment) -> Input | None:
@@ -209,11 +231,23 @@ class FixWire:
             return message
         if kind == "5":
             self._logout_reasons.setdefault(session, fields.get("58"))
-        elif kind == "0" and session in self._probes and fields.get("112") == self._probes[session][0]:
+        elif session in self._probes and (
+            kind == "2" or (kind == "0" and fields.get("112") == self._probes[session][0])
+        ):
+            return self._on_catching_up(fix, asks_for_resend=kind == "2")
+        return None
+
+    def _on_catching_up(self, fix: Envelope, asks_for_resend: bool) -> Input | None:
+        """Takes the answer to our TestRequest, or a ResendRequest, whose gap fill may have covered that TestRequest."""
+        session, held = fix.session, fix.session == "rq" and self._logon_held
+        if not (asks_for_resend or held):
             del self._probes[session]
+            self._skipped_ahead &= session != "rq"
             self._dialler.on_caught_up(session)
             return CaughtUp(fix)
-        return None
+        self._probes[session] = self._probes[session][0], -inf
+        self._logon_held &= not held
+        return LoggedOn(session) if held else None
 
     def _probe(self, now: Moment) -> None:
         """A TestRequest is repeated, because it or its answer is lost if it falls into a gap that is filled."""

@@ -15,10 +15,13 @@ from bot.control.command_server import CommandServer
 from bot.control.data_dir import record_data_dir
 from bot.core.decide.sessions import sequence_advice
 from bot.core.risk.halts import THE_BOT
+from bot.engine.follower import TrailFollower
 from bot.engine.kernel import Kernel
 from bot.fix.transport.links import sessions_for
 from bot.fix.wire import FixWire
 from bot.live.jobs import Jobs
+from bot.live.leader import WATCH_SECONDS, Leader
+from bot.live.standby import Standby
 from bot.live.store_watch import StoreWatch
 from bot.live.watchdog import TICK_SECONDS, Watchdog
 from bot.marketdata.feed import MarketFeed
@@ -29,8 +32,9 @@ from bot.model.inputs import TRADING, Incident, Input, RestrictionsWaiting
 from bot.model.reference import Restriction
 from bot.monitoring.alerts.dispatch import destinations
 from bot.plugins.reload import ConfigLoader, LoadedConfig
-from bot.store.opening import open_reference, write_trail
+from bot.store.opening import open_leadership, open_reference, write_trail
 from bot.store.replacement import GuardedTrail
+from bot.store.trail.store import TrailStore
 from bot.system import locks
 from bot.system.clock import system_clock
 from bot.system.interpreter import tune_interpreter
@@ -46,17 +50,26 @@ STORE_CHECK_SECONDS = 0.5
 class Bot:
     """The live trading process, which runs the kernel on real FIX sessions, stores and a strategy worker.
 
-    Entering it takes the locks and restores the state, and `run` connects.
+    Entering it takes the locks and restores the state, and `run` connects. A standby restores in `stand_by` instead.
     """
 
-    def __init__(self, config: Path) -> None:
-        self._config = config
+    def __init__(self, config: Path, standby: bool = False) -> None:
+        self._config, self._is_standby = config, standby
+        self._leader: Leader | None = None
+        self._standby: Standby | None = None
         self._feeds_wanted = False
 
     def __enter__(self) -> Self:
         with ExitStack() as resources:
             self._take_locks(resources)
-            self._open(resources)
+            self._config_loader = ConfigLoader(self._config, system_clock, destinations)
+            self._config_loader.check_edit = self._check_new_groups
+            self._loaded = self._config_loader.load()
+            resources.callback(lambda: (self._standby.loaded if self._standby else self._loaded).pool.close())
+            if self._is_standby:
+                self._standby = resources.enter_context(closing(Standby(self._config_loader, self._loaded)))
+            else:
+                self._open(resources, write_trail(self.settings))
             self._resources = resources.pop_all()
         return self
 
@@ -65,7 +78,7 @@ class Bot:
 
     @property
     def settings(self) -> Settings:
-        return self._loaded.settings
+        return (self._standby.loaded if self._standby else self._loaded).settings
 
     def post(self, *events: Input) -> None:
         """Has the engine's thread handle the inputs. Any thread may call it."""
@@ -76,8 +89,22 @@ class Bot:
         self._wakeup.post(self.kernel.adopt)  # A list that has left the inbox must first be in force from the store.
         self.post(RestrictionsWaiting(entries))
 
+    def stand_by(self, stopped: Callable[[], bool], alert: Callable[[str], None]) -> bool:
+        """Follows the trail until no other bot leads. Returns False if the process is told to stop first."""
+        standby = self._standby
+        assert standby
+        if (trail := standby.wait_to_lead(stopped, alert)) is None:
+            return False
+        self._loaded, self._standby = standby.loaded, None
+        self._open(self._resources, trail, standby.follower)
+        standby.close()
+        return True
+
     def run(self, stopped: Callable[[], bool]) -> None:
         self.kernel.start(self._loaded.configured, self._loaded.owner)
+        if self._is_standby and self._leader and (last := self._leader.predecessor):
+            how = "has stopped" if last.final else "is gone"
+            self.kernel.handle(Incident("standby", f"The standby has taken over, since {last.name} {how}."))
         self._check_outbound_numbers()
         self.kernel.do_housekeeping()
         if not self.kernel.engine.commit():
@@ -90,9 +117,16 @@ class Bot:
         while not stopped():
             self._wait_and_turn()
         self.kernel.stop(self._wait_and_turn, self._log_out)
+        if self._leader:
+            self._leader.resign()
 
     def _take_locks(self, resources: ExitStack) -> None:
-        data_dir = load_settings(self._config).data_dir
+        data_dir = (settings := load_settings(self._config)).data_dir
+        if self._is_standby and not settings.database_url:
+            raise UsageError(
+                "A standby needs PostgreSQL, and this store is in SQLite. "
+                "Move it with `rfobot store move URL`, and then set database.url on both machines."
+            )
         if not resources.enter_context(locks.lock(data_dir, locks.RUNNING, 1)):
             raise Failure(f"Another bot is running on {data_dir}. See `rfobot status`, and stop that one first.")
         (data_dir / status.FILE).unlink(missing_ok=True)
@@ -103,13 +137,9 @@ class Bot:
         except OSError as error:
             log.warning("`halt` will need a valid settings file, as its folder cannot be written: %s", error.strerror)
 
-    def _open(self, resources: ExitStack) -> None:
-        self._config_loader = ConfigLoader(self._config, system_clock, destinations)
-        self._config_loader.check_edit = self._check_new_groups
-        self._loaded = self._config_loader.load()
-        resources.callback(lambda: self._loaded.pool.close())
+    def _open(self, resources: ExitStack, trail: TrailStore, follower: TrailFollower | None = None) -> None:
         venue, data_dir = self.settings.venue, self.settings.data_dir
-        self.trail = resources.enter_context(write_trail(self.settings))
+        self.trail = resources.enter_context(trail)
         self.reference = resources.enter_context(open_reference(self.settings))
         self._trail_watch = resources.enter_context(closing(StoreWatch(self.trail, self.post)))
         self._reference_watch = resources.enter_context(closing(StoreWatch(self.reference, self.post)))
@@ -123,6 +153,7 @@ class Bot:
             pricer=self._loaded.pool,
             wire=self.wire,
             feed=self.feed,
+            follower=follower,
         )
         self.kernel.engine.on_alert.append(_log_alert)
         self.command_server = CommandServer(self.kernel, self._loaded)
@@ -143,6 +174,12 @@ class Bot:
         self.jobs.every(EDIT_CHECK_SECONDS, "look for edits", self._look_for_edits)
         self.jobs.every(STORE_CHECK_SECONDS, "watch the trail", self._trail_watch.run)
         self.jobs.every(STORE_CHECK_SECONDS, "watch the reference store", self._reference_watch.run)
+        if self.settings.database_url:
+            store = resources.enter_context(open_leadership(self.settings))
+            resources.callback(self.jobs.stop)  # The job must have ended before its store is closed.
+            parts = self.settings, store, self.trail, self.kernel, self.wire, self.sessions
+            self._leader = self.command_server.others = Leader(*parts, self.post, paired=self._is_standby)
+            self.jobs.every(WATCH_SECONDS, "watch the standbys", self._leader.watch)
 
     def _wait_and_turn(self) -> None:
         housekeeping_due = self.kernel.housekeeping_due
@@ -168,6 +205,8 @@ class Bot:
         self._watchdog.feed()
         self._halt_on_host_faults()
         self.sessions.flush_logs()
+        if self._leader:
+            self._leader.renew()
         while self._loaded.pool.alerts:
             self.kernel.handle(Incident("strategy", self._loaded.pool.alerts.pop(0)))
         self.command_server.publish_status()

@@ -1,8 +1,9 @@
 """`rfobot run`: the bot together with its alerts, logs, metrics, booking file and scheduled jobs."""
 
 import logging
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from bot.audit.booking_file import BookingFile
 from bot.control.status import Status, running_status
 from bot.live.end_of_day import EndOfDay
 from bot.live.inbox import Inbox
+from bot.live.jobs import Jobs
 from bot.live.process import Bot
 from bot.live.restricted_lists import WaitingRestrictedLists
 from bot.live.venue_prints import SAVE_SECONDS, VenuePrints
@@ -34,25 +36,55 @@ RESTRICTED_SECONDS = 0.2
 QUOTABLE_SECONDS = 1.0
 
 
-def serve(config: Path, stopped: Callable[[], bool]) -> None:
-    with log_to_console(), Bot(config) as bot, ExitStack() as resources:
+def serve(config: Path, stopped: Callable[[], bool], standby: bool = False) -> None:
+    with log_to_console(), Bot(config, standby) as bot, ExitStack() as resources:
         resources.enter_context(log_to_file(bot.settings.data_dir))
         comp_id = bot.settings.venue.comp_id
         alert_queues = [AlertQueue(each, comp_id, system_clock) for each in destinations(bot.settings.monitor)]
-        bot.kernel.engine.on_alert.append(send_alert := resources.enter_context(sending(alert_queues)))
+        send_alert = resources.enter_context(sending(alert_queues))
+        count = _serve_metrics(bot, alert_queues, resources)
+        with _alert_on_error(send_alert):
+            if standby and not _stand_by(bot, stopped, send_alert):
+                return
+        bot.kernel.engine.on_alert.append(send_alert)
         _log_events(bot, resources)
-        _serve_metrics(bot, alert_queues, resources)
+        if count:
+            _follow(bot, resources, "metrics", count)
         _keep_bookings(bot, resources)
         _add_status_warnings(bot, alert_queues, resources)
         _add_jobs(bot, resources)
         _save_prints(bot, resources)
-        try:
+        with _alert_on_error(send_alert):
             bot.run(stopped)
-        except Exception as error:
-            alert = Alerted("stopped", f"The bot has stopped on an error. {type(error).__name__}: {error}")
-            log.error("%s", alert.text, exc_info=not isinstance(error, Failure))
-            send_alert(alert)
-            raise
+
+
+@contextmanager
+def _alert_on_error(send_alert: Callable[[Alerted], None]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        alert = Alerted("stopped", f"The bot has stopped on an error. {type(error).__name__}: {error}")
+        log.error("%s", alert.text, exc_info=not isinstance(error, Failure))
+        send_alert(alert)
+        raise
+
+
+def _stand_by(bot: Bot, stopped: Callable[[], bool], send_alert: Callable[[Alerted], None]) -> bool:
+    """Waits to lead. It imports from the inbox meanwhile, so that no old file is left to load at a takeover."""
+
+    def alert(text: str, topic: str = "standby") -> None:
+        log.warning("%s", text, extra={"fields": {"kind": "alerted", "topic": topic}})
+        send_alert(Alerted(topic, text))
+
+    jobs, subprocesses = Jobs(partial(alert, topic="job")), Subprocesses()
+    inbox = Inbox(lambda: bot.settings, subprocesses, partial(alert, topic="inbox"), _steady)
+    jobs.every(INBOX_SECONDS, "scan the inbox", inbox.scan)
+    jobs.start()
+    try:
+        return bot.stand_by(stopped, alert)
+    finally:
+        subprocesses.stop()
+        jobs.stop()
 
 
 def _follow(bot: Bot, resources: ExitStack, name: str, read: Callable[[list[Entry]], None]) -> None:
@@ -67,10 +99,13 @@ def _log_events(bot: Bot, resources: ExitStack) -> None:
     _follow(bot, resources, "event log", event_log.read)
 
 
-def _serve_metrics(bot: Bot, alert_queues: list[AlertQueue], resources: ExitStack) -> None:
+def _serve_metrics(
+    bot: Bot, alert_queues: list[AlertQueue], resources: ExitStack
+) -> Callable[[list[Entry]], None] | None:
+    """Returns the function that counts entries, or None if the settings ask for no metrics."""
     data_dir, address = bot.settings.data_dir, bot.settings.monitor.metrics
     if address is None:
-        return
+        return None
     from bot.monitoring.metrics import Metrics, serving  # The Prometheus client is slow to import.
 
     metrics = Metrics(
@@ -78,7 +113,7 @@ def _serve_metrics(bot: Bot, alert_queues: list[AlertQueue], resources: ExitStac
         lambda: sum(queue.undelivered for queue in alert_queues),
     )
     resources.enter_context(serving(metrics, address))
-    _follow(bot, resources, "metrics", metrics.read)
+    return metrics.read
 
 
 def _keep_bookings(bot: Bot, resources: ExitStack) -> None:

@@ -121,6 +121,9 @@ class Metrics:
                 "0 outside venue.hours",
                 all(not why.startswith(Reason.OUTSIDE_HOURS) for why in status.reasons),
             ),
+            ("leader", "1 unless this bot is standing by", status.role != "standby"),
+            ("standbys", "Standbys that this bot knows of, itself included", len(status.standbys)),
+            ("standby_missing", "1 if this bot leads and lacks its standby", bool(status.role and not status.standbys)),
         ):
             yield GaugeMetricFamily(f"rfobot_{name}", meaning, value)
         sessions = GaugeMetricFamily("rfobot_session_up", "1 if logged on and caught up", labels=["session"])

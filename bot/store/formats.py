@@ -64,6 +64,14 @@ def prepare(engine: sa.Engine, branch: Branch, environment: str | None = None) -
                 connection.execute(_environment.insert().values(name=environment))
 
 
+def create_missing(engine: sa.Engine, metadata: sa.MetaData) -> None:
+    """Creates tables beside the trail that belong to no migration, unless they are there."""
+    with explained(engine, "trail"):
+        if not set(metadata.tables) <= set(sa.inspect(engine).get_table_names()):
+            with _schema_transaction(engine) as connection:
+                metadata.create_all(connection)
+
+
 def _known_formats(branch: Branch) -> list[str]:
     return sorted(path.name.partition("_")[0] for path in (MIGRATIONS / branch).glob("[0-9]*.py"))
 

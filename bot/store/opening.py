@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bot.config.settings import Settings
 from bot.model.errors import Failure
@@ -11,6 +12,9 @@ from bot.store.history import HistoryStore
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
 from bot.system.locks import WRITING, is_running, lock
+
+if TYPE_CHECKING:
+    from bot.store.leadership import LeadershipStore
 
 LOCK_TIMEOUT_SECONDS = 5.0
 """How long a command waits for another command to release the lock in `data_dir`."""
@@ -24,6 +28,15 @@ def open_reference(settings: Settings) -> ReferenceStore:
 def open_history(settings: Settings) -> HistoryStore:
     _bring_up_to_date(settings)
     return HistoryStore(*_location(settings))
+
+
+def open_leadership(settings: Settings) -> "LeadershipStore":
+    """Opens the tables that a leader shares with its standbys in PostgreSQL. It upgrades nothing."""
+    from bot.store.leadership import LeadershipStore  # It loads PostgreSQL's dialect, which is slow.
+
+    assert settings.database_url
+    formats.outdated_branches(*_location(settings))  # It refuses a newer release's store, and another environment's.
+    return LeadershipStore(settings.data_dir, settings.database_url)
 
 
 def read_trail(settings: Settings) -> TrailStore:

@@ -35,8 +35,8 @@ _SESSION_SETTINGS = """
     SET enable_seqscan = off; SET jit = off; SET extra_float_digits = 1;
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'
 """
-_LOCK_HOLDER = f"""
-    SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
+LOCK_HOLDER = f"""
+    SELECT application_name, pid, usename = current_user AS same_role FROM pg_locks JOIN pg_stat_activity USING (pid)
     WHERE locktype = 'advisory' AND objid = {TRAIL_LOCK} AND granted AND datname = current_database()
 """
 
@@ -44,7 +44,7 @@ _LOCK_HOLDER = f"""
 def connect(text: str) -> sa.Engine:
     url = _parse(text)
     arguments = {name: value for name, value in _CLIENT_TIMEOUTS.items() if name not in url.query}
-    ours = {"client_encoding": "utf8", "application_name": f"process {os.getpid()} on {socket.gethostname()}"}
+    ours = {"client_encoding": "utf8", "application_name": process_name()}
     try:
         engine = sa.create_engine(url, connect_args=arguments | ours, pool_pre_ping=True, hide_parameters=True)
     except ImportError:
@@ -54,6 +54,11 @@ def connect(text: str) -> sa.Engine:
         raise _bad_url() from None
     sa.event.listen(engine, "do_connect", _Connector().connect)
     return engine
+
+
+def process_name() -> str:
+    """Returns the name by which other machines know this process."""
+    return f"process {os.getpid()} on {socket.gethostname()}"
 
 
 def _parse(text: str) -> sa.URL:
@@ -106,7 +111,7 @@ def lock_trail(connection: sa.Connection) -> str | None:
     with connection.begin():
         if connection.scalar(sa.select(sa.func.pg_try_advisory_lock(TRAIL_LOCK))):
             return None
-        return connection.scalar(sa.text(_LOCK_HOLDER)) or "another process"
+        return connection.scalar(sa.text(LOCK_HOLDER)) or "another process"
 
 
 def set_lock_timeout(connection: sa.Connection, seconds: int) -> None:
@@ -135,6 +140,7 @@ def copy_rows(
 
 def _copy(connection: sa.Connection, table: str, columns: Sequence[str], rows: Sequence[Any]) -> None:
     driver: Any = connection.connection.driver_connection
-    with driver.cursor() as cursor, cursor.copy(f"COPY {table} ({', '.join(columns)}) FROM STDIN") as stream:
+    names = '", "'.join(columns)  # A column may have a reserved word, such as user, for its name.
+    with driver.cursor() as cursor, cursor.copy(f'COPY {table} ("{names}") FROM STDIN') as stream:
         for row in rows:
             stream.write_row(row)

@@ -12,10 +12,10 @@ from msgspec import Struct
 
 from bot.config.hours import Hours
 from bot.config.settings import Settings
+from bot.control.outbound_numbers import borrowed_session
 from bot.core.state.state import State
 from bot.engine.follower import restore
 from bot.fix.security_list import SecurityList
-from bot.fix.transport.links import sessions_for
 from bot.fix.wire import NO_ANSWER, FixWire
 from bot.model.commands import SetSequence
 from bot.model.errors import Failure, UsageError
@@ -71,17 +71,14 @@ def _fetch_list(settings: Settings, silence_seconds: float) -> list[str]:
             raise Failure(f"A bot or another command is using {data_dir}. Try again when it has ended.")
         arrived = Event()
         wire = FixWire(venue, system_clock, arrived.set)
-        sessions = sessions_for(venue, ("tr",), wire, data_dir)
-        wire.attach(sessions, State(numbered_at={"tr": now}), ["tr"])
-        sessions.start()
-        try:
+        with borrowed_session(settings, "tr", wire) as sessions:
+            wire.attach(sessions, State(numbered_at={"tr": now}), ["tr"])
+            sessions.start()
             events = _events(wire, arrived, silence_seconds)
             _await_logon(events, venue.tr)
             security_list = SecurityList(f"LIST-{system_clock().wall:%y%m%d%H%M%S%f}")
             sessions.send("tr", "x", security_list.request)
             return _collect_list(events, security_list)
-        finally:
-            sessions.stop()
 
 
 def _events(wire: FixWire, arrived: Event, silence_seconds: float) -> Iterator[Input]:

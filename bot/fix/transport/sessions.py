@@ -55,6 +55,7 @@ class Sessions:
         except quickfix.ConfigError as error:
             raise Failure(f"QuickFIX cannot use {folder}: {error}") from None
         self._accepts_on = {(config.host, config.port) for config in configs if accept}
+        self._final_outbound: dict[str, int] = {}
         self._acceptor: PolledAcceptor | None = None
         self._initiator: PolledInitiator | None = None
         # Our callbacks call back into QuickFIX, so two threads could take its two mutexes in opposite orders.
@@ -69,7 +70,9 @@ class Sessions:
         self._channels[name].session.setNextTargetMsgSeqNum(number)
 
     def next_outbound(self, name: str, number: int | None = None) -> int:
-        """Returns the next outbound sequence number, having set it if one is given. Call it before `start`."""
+        """Returns the next outbound sequence number, having set it if one is given. Set it only before `start`."""
+        if name in self._final_outbound:
+            return self._final_outbound[name]
         if number is not None:
             self._channels[name].session.setNextSenderMsgSeqNum(number)
         return int(self._channels[name].session.getExpectedSenderNum())
@@ -145,6 +148,7 @@ class Sessions:
             self._acceptor = None
         with self._lock:
             self._transport.stop(True)
+            self._final_outbound = {name: self.next_outbound(name) for name in self._channels}
             channels, self._channels = self._channels, {}  # From here on nothing is sent.
             self._transport = None  # Frees the session names for a later instance in this process.
         for channel in channels.values():

@@ -13,6 +13,7 @@ TOPICS: dict[str, Severity] = {
     "odd report": "failure",
     "venue": "failure",
     "session": "warning",
+    "standby": "warning",
     "market": "warning",
     "reject": "warning",
     "feed": "warning",

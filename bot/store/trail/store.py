@@ -45,6 +45,21 @@ class TrailStore(Database):
         """Keeps out the writers of other hosts, which the lock in `data_dir` cannot reach."""
         self._write(lambda writer: None, LOCK_TIMEOUT_SECONDS)
 
+    def unlock(self) -> None:
+        """Lets a standby take over at once. Reading goes on, but the caller must not write again."""
+        self._drop_writer()
+
+    @property
+    def last_written(self) -> int:
+        """The number of the last row that the writer has noted or committed."""
+        return self._head[0] if self._head else 0
+
+    def execute(self, statement: sa.Executable) -> None:
+        """Commits a statement under the lock, and only if nobody else has added a row. Nothing may be staged."""
+        self.append([])
+        with self._writing() as writer, writer.begin():
+            writer.execute(statement)
+
     def note_head(self) -> None:
         """Notes the last row, before the state is restored. Later rows from anybody else make `append` fail."""
         self._head = self.head()
@@ -189,7 +204,8 @@ def _lock(connection: sa.Connection, timeout_seconds: float) -> None:
     while is_postgres(connection) and (holder := postgres.lock_trail(connection)):
         if time.monotonic() >= deadline:
             raise Failure(
-                f"Another rfobot has the lock on this database: {holder}. Give commands there, or stop it first."
+                f"Another rfobot has the lock on this database: {holder}. Give commands there, or stop it first. "
+                "To run a second bot beside it, use `rfobot run --standby`."
             )
         time.sleep(database.POLL_SECONDS)
 
