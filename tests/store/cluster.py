@@ -42,7 +42,8 @@ class Place(NamedTuple):
 class Cluster:
     """A PostgreSQL server in which the desk's role owns its database, and is no superuser."""
 
-    def __init__(self, initdb):
+    def __init__(self, initdb, syncs=False):
+        self._syncs = syncs
         self._programs, self._names = Path(initdb).resolve().parent, count()
         self._folder = Path(tempfile.mkdtemp(prefix="rfobot-postgres-"))  # Only we may enter pytest's folders.
         self._as_owner = {"cwd": self._folder}
@@ -60,8 +61,8 @@ class Cluster:
         self.sql("ALTER DATABASE postgres OWNER TO desk")
 
     def start(self):
-        options = f"-D data -h 127.0.0.1 -p {self.port} -F --unix_socket_directories= --shared_buffers=32MB"
-        command = [self._programs / "postgres", *options.split()]
+        options = f"-D data -h 127.0.0.1 -p {self.port} --unix_socket_directories= --shared_buffers=32MB"
+        command = [self._programs / "postgres", *options.split(), f"--fsync={self._syncs}"]
         self._server = subprocess.Popen(command, stderr=subprocess.DEVNULL, **self._as_owner)
         self._admin = eventually(self._log_in, "the server's start")
 
