@@ -251,7 +251,8 @@ class Bot:
                 problems, warnings = group_faults(reference, added)
             if problems:
                 raise UsageError(" ".join(problems))
-            self.post(*(Incident("settings", warning) for warning in warnings))
+            if not self._standby:  # The leader raises the same alerts.
+                self.post(*(Incident("settings", warning) for warning in warnings))
 
     def _apply_edit(self, loaded: LoadedConfig) -> None:
         old, self._loaded = self._loaded, loaded

@@ -106,7 +106,7 @@ def survive_takeovers(folder, cluster, rounds):
         leader, standby = links
         with closing(LoadedVenue(leader.settings)) as venue:
             leader.start("--standby")
-            eventually(lambda: venue.records.quotes, "the first quote")
+            eventually(lambda: leader.status() and venue.records.quotes, "the first quote")
             began = time.monotonic()
             for how in islice(cycle(TURNS), rounds):
                 standby.start("--standby")

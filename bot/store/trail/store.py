@@ -57,8 +57,12 @@ class TrailStore(Database):
     def execute(self, statement: sa.Executable) -> None:
         """Commits a statement under the lock, and only if nobody else has added a row. Nothing may be staged."""
         self.append([])
-        with self._writing() as writer, writer.begin():
-            writer.execute(statement)
+
+        def run(writer: sa.Connection) -> None:
+            with writer.begin():
+                writer.execute(statement)
+
+        self._write(run)
 
     def note_head(self) -> None:
         """Notes the last row, before the state is restored. Later rows from anybody else make `append` fail."""
@@ -204,8 +208,7 @@ def _lock(connection: sa.Connection, timeout_seconds: float) -> None:
     while is_postgres(connection) and (holder := postgres.lock_trail(connection)):
         if time.monotonic() >= deadline:
             raise Failure(
-                f"Another rfobot has the lock on this database: {holder}. Give commands there, or stop it first. "
-                "To run a second bot beside it, use `rfobot run --standby`."
+                f"Another rfobot has the lock on this database: {holder}. Give commands there, or stop it first."
             )
         time.sleep(database.POLL_SECONDS)
 
