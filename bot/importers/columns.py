@@ -36,7 +36,7 @@ _HEADINGS = {
     "first int payment date, first cpn dt, cpn first",
     "last_coupon": "last regular coupon, penultimate coupon date, penultimate cpn dt",
     "frequency": "coupon frequency, payment frequency, interest payment frequency, int payment frequency, "
-    "interest frequency, pay frequency, cpn freq, freq",
+    "interest frequency, pay frequency, cpn freq, cpn freq des, freq",
     "day_count": "day count basis, day count convention, accrual basis, day cnt des, dcc, day cnt",
     "calls": "call schedule",
     "call_style": "call type, call option type",
@@ -65,8 +65,8 @@ _HEADINGS = {
     "maturity_type": "mty typ, mty type",
     "callable": "is callable, redeemable",
     "call_protected": "non callable",
-    "call_date": "next call date, nxt call dt, first call date, first call dt issuance",
-    "call_price": "next call price, nxt call px, first call price, first call px",
+    "call_date": "next call date, nxt call dt, first call date, first call dt issuance, call dt",
+    "call_price": "next call price, nxt call px, first call price, first call px, call px",
     "redemption_date": "called date, called dt, prerefunded date, prerefund date, refunding date",
     "redemption_price": "called price, called px, prerefunded price, prerefund price, refunding price",
     "currency": "crncy, ccy, currency code, local currency",
@@ -115,10 +115,13 @@ FIELDS = tuple(_HEADINGS)
 
 # The following are looked for in a heading that has been stripped to its small letters and digits.
 TYPE_HEADING = re.compile(
-    r"^(?!.*(call|put|tax|price|quote|trade|order|rating|industry|party))"
+    r"^(?!.*(call|put|sink|refund|escrow|freq|daycount|accrual|tax|price|quote|trade|order|rating|industry|party))"
     r".*(typ|class|categor|product|structure|feature|attribute|^series$|^marketsector|assetgroup)"
 )
-NAME_HEADING = re.compile(r"^(?!issuer|company|day).*(desc|des$|name$|^(security|holdings?|issue|bond|instrument)$)")
+NAME_HEADING = re.compile(
+    r"^(?!issuer|company|day|.*(call|sink|refund|freq|status))"
+    r".*(desc|des$|name$|^(security|holdings?|issue|bond|instrument)$)"
+)
 TICKER_HEADING = re.compile("ticker|symbol")
 TERM_HEADING = re.compile(
     r"^(?!.*(yield|yld|yt[cmw]|spread|duration|years|days|accrued|adjusted|(next|prev|last)(cpn|coupon)))"

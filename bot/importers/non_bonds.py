@@ -28,14 +28,17 @@ _OTHER_TYPE = re.compile(
 _BOND_TYPE = re.compile("bond|fixedincome|treasur|muni|corporate|agency|debt")
 
 _CASH_NAME = re.compile(
-    r"(?i)\b(sweep|money (market|mkt)|mmkt|gov\w* mm|pending activity|bank deposit|liquidity fund)\b"
+    r"(?i)\b(sweep|money (market|mkt)|mmkt|cash ?(usd\w*|/receivables)|"
+    r"gov\w* mm|pending activity|bank deposit|liquidity fund)\b"
     r"|^\W*(((usd?|net|total) )?cash( (&|and|balance|collat|equiv).*|.usd)?|usd|us dollars?|net other assets)\W*$"
 )
+_SWEEP_NAME = re.compile(r"(?i)\b(sweep|mktliq|market liquidity|slbbh\d+)\b")
+"""Matches a sweep fund, whose name may have a rate or a made-up maturity in it."""
 _FUND_NAME = re.compile(r"(?i)\b(etf|index (fund|fd)s?|mutual fund)\b")
 _PREFERRED_NAME = re.compile(r"(?i)\b(pfd|preferred)\b")
 _BOND_NAME = re.compile(r"(?i)\b(treas\w*|tsy|ust|notes?|nts?|bds?|debs?)\b")
 _COUPON_OR_DUE = re.compile(r"\d ?%|\b\d\d/\d\d\b")
-_TICKER = re.compile(r"[A-Z]{1,5}([./ -][A-Z]{1,3})?\**")
+_TICKER = re.compile(r"(?!TOTAL)[A-Z]{1,5}([./ -][A-Z]{1,3})?\**")
 _FUND_TICKER = re.compile(r"[A-Z]{4}X\**")
 _VALUE_HEADING = re.compile("^(current|market|mkt|total|position)?val(ue)?(marketvalue|usd)?$")
 _SHARE_PRICES = (2, 500)
@@ -84,6 +87,8 @@ class NonBonds:
             return "it is a preferred share"
         if (not cusip or cusip[6:8].isdecimal()) and self._is_priced_by_the_share():
             return "it is a share or a fund, since its value is its quantity times its price"
+        if any(_SWEEP_NAME.search(name) for name in names if len(name) < 80):
+            return "it is cash"
         if any(_COUPON_OR_DUE.search(name) or DATE_IN_TEXT.search(name) for name in names):
             return None
         sectors = (word_of(text_of(self._table.row[place])) for place in self._sector_places)

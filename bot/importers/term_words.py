@@ -27,9 +27,10 @@ _STATUSES = {
     "called": "called call calld",
     "defaulted": "defaulted default dflt indefault",
     "matured": "matured mtrd",
-    "pre-refunded": "prerefunded prere",
+    "pre-refunded": "prerefunded preref prere",
 }
 _OTHER_STATUSES = ("flat", "whenissued", "wi", "redeemed", "retired", "tendered", "exchanged", "inactive", "suspended")
+_STATUS_IN_NAME = re.compile(r"\b(?<!NOT )(?<!NON-)(PRE-?RE(?:F|FUNDED)?|CALLED|DEFAULTED|IN DEFAULT)\b")
 NO = ("none", "no", "n", "nc", "noncallable", "notcallable")
 SOME_CALLS = ("yes", "y", "callable", "makewhole")
 _BULLETS = ("atmaturity", "normal", "bullet")
@@ -53,6 +54,13 @@ def call_style(text: str) -> str:
 def status(text: str) -> str | None:
     """Returns None for a bond in good standing."""
     return next((name for name, words in _STATUSES.items() if word_of(text) in words.split()), text.lower())
+
+
+def status_in(description: str) -> str | None:
+    """Returns the status that a broker has put in a bond's name, as in `NEW YORK GO PREREFUNDED 08/01/29`."""
+    text = description.upper()
+    is_possible = "PRE" in text or "CALLED" in text or "DEFAULT" in text  # This is far quicker than the pattern.
+    return status(match[1]) if is_possible and (match := _STATUS_IN_NAME.search(text)) else None
 
 
 def is_known_status(name: str) -> bool:

@@ -46,6 +46,7 @@ class TermsReader:
             (_resolve_kind, ("frequency", "day_count", "currency", "steps")),
             (self._resolve_calls, _CALL_HINTS),
             (_resolve_status, (*_REDEMPTION_HINTS, *_STATUS_SIGNS, "redemption")),
+            (_resolve_status_in_name, ("description",)),
         ]
         self._steps = [step for step, fields in steps if not table.columns.keys().isdisjoint(fields)]
         self._schedule_names = [name for name in LAYOUTS if name in fields_given(table)]
@@ -238,6 +239,11 @@ def _resolve_status(values: Values) -> None:
         raise Unreadable(f"its redemption of {redemption.day} is after its maturity")
     if signs:
         values.setdefault("status", signs[0])
+
+
+def _resolve_status_in_name(values: Values) -> None:
+    if status := term_words.status_in(values.get("description", "")):
+        values.setdefault("status", status)
 
 
 def _reference_cpi(notation: Notation, text: str) -> float | None:

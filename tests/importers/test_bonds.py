@@ -251,6 +251,8 @@ Corp,{ATT},4.5,30/360 NON-EOM,,,5/31/2035,CALLABLE,11/30/2034,100,ACTV
     ("heading", "cell", "warning"),
     [
         ("Call Notice Period", "30", 'were not read: "Call Notice Period"'),
+        ("Sink Type", "Mandatory", 'were not read: "Sink Type"'),
+        ("Pay Freq Desc", "Quarterly", 'were not read: "Pay Freq Desc"'),
         ("status", "PNDG", 'words that we do not know: "PNDG". Their bonds are passed'),
         ("Coupon Type", "RANGE", 'words that we do not know: "RANGE". Their bonds are passed'),
         ("Next Call Date", "2030-06-01", "no call price of 100: 1."),
@@ -281,3 +283,16 @@ def test_a_treasury_that_is_due_when_only_tips_are_draws_a_warning(tmp_path, mat
 def test_the_identifier_is_in_the_column_whose_values_verify(tmp_path, headings, cells):
     [bond], _ = read(tmp_path, "bonds", f"{headings},Coupon,Maturity\n{cells},1.375,2031-11-15\n")
     assert bond.id == NOTE
+
+
+@pytest.mark.parametrize(
+    ("description", "status"),
+    [
+        ("ACME CNTY GO PRE-REFUNDED 08/01/29", "pre-refunded"),
+        ("Acme Corp **Called**", "called"),
+        ("ACME CORP IN DEFAULT", "defaulted"),
+        ("ACME CNTY UNREFUNDED PREMIUM REFUNDING BDS CALLABLE", None),
+    ],
+)
+def test_a_status_in_the_description_counts(tmp_path, description, status):
+    assert one_bond(tmp_path, description=description).status == status

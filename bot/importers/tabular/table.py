@@ -3,6 +3,7 @@
 import csv
 import re
 from bisect import insort
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import islice, starmap
@@ -249,10 +250,17 @@ class Table(Generic[Options]):
         width = len(self._header)
         if self._grid.separator and len(row) > self._named_width:
             split = self._grid.separator == "," and any(map(_split_thousands, row, row[1:]))
-            spilled = any(map(text_of, row[self._named_width :]))
+            spilled = any(map(text_of, row[self._named_width :])) and not width < len(row) == self._usual_width
             if (spilled or split) if len(row) > width else (spilled and split and row[self._named_width].isdecimal()):
                 raise Unreadable(f"it has more cells than the header's {self._named_width}: quote any with a separator")
         return row + [""] * (width - len(row))
+
+    @cached_property
+    def _usual_width(self) -> int | None:
+        """The width of most rows, if those end in blank cells, as when the header leaves out a column of remarks."""
+        rows = [row for _, row in islice(self._rows(None), _SAMPLE_ROWS) if row]
+        widths = Counter(len(row) for row in rows if not any(map(text_of, row[self._named_width :])))
+        return next((width for width, count in widths.items() if 2 * count > len(rows)), None)
 
     def _check_quotes(self, row: list[str]) -> None:
         """A cell that holds a whole row comes of a quotation left open, which hides the rows after it."""

@@ -172,3 +172,8 @@ def test_junk_in_any_cell_is_read_skipped_or_refused_and_never_a_crash(tmp_path_
 def test_a_file_with_lines_in_both_utf_8_and_windows_1252_reads_both(tmp_path, name, first):
     content = f"id,price,source\n{AMAZON},99,{name}\n".encode(first) + f"{ATT},98,Société “B”\n".encode("cp1252")
     assert [mark.source for mark in read(tmp_path, "marks", content, as_of="now")[0]] == [name, "Société “B”"]
+
+
+def test_a_remark_in_a_last_column_that_has_no_heading_does_not_lose_its_row(tmp_path):
+    content = f"id,price,as_of\n{AMAZON},99,2026-03-20,-\n{AMAZON},98,2026-03-23,\n{AMAZON},97,2026-03-24,late\n"
+    assert [mark.price for mark in read(tmp_path, "marks", content)[0]] == [99, 98, 97]
