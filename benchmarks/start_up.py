@@ -106,12 +106,17 @@ class Desk:
 ABOUT_NOW = {
     "run's start": Desk.start,
     "booking file": Desk.catch_up_bookings,
-    **{name: lambda desk, name=name: desk.run(name, "--json") for name in ("watch", "status", "positions", "check")},
+    **{
+        name: lambda desk, name=name: desk.run(name, "--json")
+        for name in ("watch", "status", "positions", "check", "risk")
+    },
     "preview": lambda desk: desk.run("preview", desk.folder / "list.csv"),
     "explain": lambda desk: desk.run("explain", desk.last_rfo),
 }
 ABOUT_THE_DAY = {
     "trades": lambda desk: desk.run("trades", "--from", TODAY),
+    "pnl": lambda desk: desk.run("pnl", "--from", TODAY),
+    "rfos": lambda desk: desk.run("rfos", "--from", TODAY),
     "audit export": lambda desk: desk.run("audit", "export", "--from", TODAY),
     "report": lambda desk: desk.run("report", "--from", TODAY, "--out", desk.folder / "report.html"),
     "end of day": Desk.end_the_day,

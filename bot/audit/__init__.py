@@ -1,6 +1,7 @@
 """Reading the trail for people and their systems. Nothing here writes to the trail.
 
 explain.py        One RFO from request to fill, for `rfobot explain`. Start reading here.
+rfos.py           Each RFO and how it ended, for `rfobot rfos`.
 narration.py      The sentence that describes each kind of row.
 blotter.py        One line for each quote, pass and fill, for the log, `watch` and the demo.
 portfolio.py      Positions and trades, for `rfobot positions` and `rfobot trades`.

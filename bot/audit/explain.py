@@ -1,20 +1,25 @@
 """`rfobot explain`: everything that happened to one RFO, from its rows in the trail."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, cast
 
 import msgspec
 
 from bot.audit.estimates import basis_text, evidence_text, whole
 from bot.audit.narration import narrate
+from bot.audit.rfos import LATE_PRINT, bond_keys, last_rfo_in
 from bot.model import facts, inputs
 from bot.model.adjustments import Adjustment, Widening
+from bot.model.errors import Failure
 from bot.model.facts import QuoteEvent
 from bot.model.trades import Side, Trade
 from bot.model.view import Fair, Quote
+from bot.store.reference.store import ReferenceStore
+from bot.store.trail.rows import Row
+from bot.store.trail.search import row_before, scan
 from bot.store.trail.store import TrailStore
 from bot.system.text import printable
 
@@ -65,13 +70,18 @@ class Explanation(msgspec.Struct):
     steps: list[ExplainedRow] = []
     adjustments: list[Adjustment] = []
     """The trader's adjustments that set the fair value, or that widened or blocked the quote."""
+    name: str | None = None
+    """The bond's issuer, coupon and maturity."""
+    market: list[ExplainedRow] = []
+    """The bond's prints and the changes of its order book, from the request until the quote expired."""
 
     def __str__(self) -> str:
         shadow = " in shadow mode" if self.shadow else ""
         reason = f", {self.reason}" if self.reason else ""
         title = f"{self.rfo_id or 'No RFO of ours'}: {self.outcome}{shadow}{reason}"
-        lines = [title, "", f"{self.steps[0].time:%F} (UTC)"]
-        lines += (f"  {step.time:%T.%f}"[:-3] + f"  {step.says}" for step in self.steps)
+        lines = [title, *filter(None, [self.name]), "", f"{self.steps[0].time:%F} (UTC)"]
+        steps = sorted([*self.steps, *self.market], key=lambda step: step.row)
+        lines += (f"  {step.time:%T.%f}"[:-3] + f"  {step.says}" for step in steps)
         if self.fair and self.fair.band_bp is not None:
             lines += ["", f"The estimate: a yield of {self.fair.yield_:.3f}% on {basis_text(self.fair)}"]
             lines += (f"  {evidence_text(each)}" for each in self.fair.evidence)
@@ -83,6 +93,19 @@ class Explanation(msgspec.Struct):
         if messages := [f"  {step.fix}" for step in self.steps if step.fix]:
             lines += ["", "FIX messages", *messages]
         return "\n".join(map(printable, lines))
+
+
+def explain(trail: TrailStore, reference: ReferenceStore, identifier: str) -> Explanation:
+    """Explains the RFO that has this ID, QuoteID or ExecID, or else the latest one in the bond that has it."""
+    try:
+        result = explain_rfo(trail, identifier)
+    except Failure:
+        if not (keys := bond_keys(reference, identifier)):
+            raise
+        result = explain_rfo(trail, last_rfo_in(trail, identifier, keys))
+    if result.id:
+        result.name = reference.names([result.id]).get(result.id)
+    return result
 
 
 def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
@@ -106,6 +129,7 @@ def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
         )
     if result.fills:
         result.outcome = "filled"
+    result.market = list(_market_around(trail, rows))
     if numbers:
         made = (row.entry().record for row in trail.rows(kinds=["adjusted"]))
         adjustments = (each.adjustment for each in made if isinstance(each, facts.Adjusted))
@@ -123,6 +147,18 @@ def _adjustments_behind(record: inputs.Record) -> Iterable[int]:
         ):
             return map(int, re.findall(r"^(?:blocked: |adjusted: )?[Aa]djustment (\d+)", text))
     return ()
+
+
+def _market_around(trail: TrailStore, rows: list[Row]) -> Iterator[ExplainedRow]:
+    """Yields the prints and books of the RFO's bond. The bot records those only while an RFO in it is open."""
+    request = rows[0].entry().record
+    opened = next((row.entry().record for row in rows if row.kind == "opened"), None)
+    if isinstance(request, inputs.QuoteRequest) and isinstance(opened, facts.RfoOpened):
+        last = row_before(trail, opened.expires.wall + LATE_PRINT)
+        for row in scan(trail, range(rows[0].number, last + 1), ("print", "book")):
+            entry = row.entry()
+            if cast(inputs.TradePrinted | inputs.BookChanged, entry.record).security == request.security.id:
+                yield ExplainedRow(row.number, entry.at.wall, row.kind, narrate(entry.record, entry.at))
 
 
 def price_build_up(fair: Fair, proposal: Quote, quoted: facts.Quoted) -> list[tuple[str, float]]:

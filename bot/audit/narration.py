@@ -9,7 +9,7 @@ from bot.model.adjustments import Widening
 from bot.model.facts import QuoteEvent
 from bot.model.moment import Moment
 from bot.model.trades import Side, Trade
-from bot.model.view import Book, Pass, Quote, StrategyFault
+from bot.model.view import Book, Level, Pass, Quote, StrategyFault
 
 _QUOTE_EVENTS = {
     QuoteEvent.ACCEPTED: "The price is live",
@@ -123,6 +123,10 @@ def _about_a_trade(record: inputs.Record) -> str | None:
             return f"{'Corrected' if record.replaces else 'Booked'}: {_describe_trade(trade)}."
         case facts.Booked(replaces=Trade() as busted):
             return f"Taken off the books: {_describe_trade(busted)}."
+        case inputs.TradePrinted():
+            return f"Print: {record.face:,} traded at {record.price:.9g}."
+        case inputs.BookChanged(book=book):
+            return f"Book, without us: bids {_levels(book.bids)}; offers {_levels(book.offers)}."
         case facts.TradeImported():
             return f"Loaded from a file: {_describe_trade(record.trade)}."
         case facts.ReconciliationBreak():
@@ -213,6 +217,10 @@ def _widened(widening: Widening | None) -> str:
 
 def _aside(text: str) -> str:
     return f" ({text})" if text else ""
+
+
+def _levels(levels: tuple[Level, ...]) -> str:
+    return ", ".join(f"{level.price:.9g} for {level.face:,}" for level in levels[:3]) or "none"
 
 
 def _top_of_book(book: Book) -> str:

@@ -24,11 +24,15 @@ def within(moment: datetime, since: datetime | None, until: datetime | None) -> 
 def parse_bound(flag: str, text: str | None, add_days: int) -> datetime | None:
     if text is None:
         return None
+    if text.strip().lower() == "today":
+        text = str(datetime.now(NEW_YORK).date())
     try:
         if len(text) <= len("2027-01-31"):
             moment = datetime.combine(min(date.fromisoformat(text), LATEST.date()) + timedelta(add_days), time())
         else:
             moment = datetime.fromisoformat(text)
     except ValueError:
-        raise UsageError(f"{flag} {text} is not a date or a time. Write 2027-01-31 or 2027-01-31T09:30.") from None
+        raise UsageError(
+            f"{flag} {text} is not a date or a time. Write 2027-01-31, 2027-01-31T09:30 or today."
+        ) from None
     return min(max(moment if moment.tzinfo else moment.replace(tzinfo=NEW_YORK), EARLIEST), LATEST)

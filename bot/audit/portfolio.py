@@ -9,6 +9,7 @@ import msgspec
 from bot.audit.export import fields_of
 from bot.audit.period import within
 from bot.bonds.identifiers import cusip_of, source_of
+from bot.bonds.naming import trader_name
 from bot.engine.follower import restore
 from bot.model.facts import Booked, TradeImported
 from bot.store.reference.store import ReferenceStore
@@ -31,16 +32,18 @@ class PositionLine(msgspec.Struct, frozen=True):
     price: Decimal | None
     """The average cost, if it is known."""
     description: str | None
+    name: str | None = None
+    """The bond's issuer, coupon and maturity."""
 
 
 def positions(trail: TrailStore, reference: ReferenceStore) -> list[PositionLine]:
-    batch = reference.latest()
-    return [
-        PositionLine(bond, held.face, held.available, held.cost, listing.bond.description if listing else None)
-        for bond, held in sorted(restore(trail).positions.bonds.items())
-        if held.face
-        for listing in [reference.find(bond, batch)]
-    ]
+    batch, lines = reference.latest(), []
+    for bond, held in sorted(restore(trail).positions.bonds.items()):
+        if held.face:
+            listing = reference.find(bond, batch)
+            names = (listing.bond.description, trader_name(listing.bond)) if listing else (None, None)
+            lines.append(PositionLine(bond, held.face, held.available, held.cost, *names))
+    return lines
 
 
 def trades(

@@ -23,6 +23,11 @@ def new_york_time(day: date, clock: time) -> datetime:
     return datetime.combine(day, clock, NEW_YORK).astimezone(UTC)
 
 
+def midnight_of(day: date) -> datetime:
+    """Returns, in UTC, the moment at which the day begins in New York."""
+    return new_york_time(day, time())
+
+
 @lru_cache(maxsize=1024)
 def close_of(day: date) -> datetime:
     """Returns the day's close, which is 17:00 in New York, as a time in UTC."""

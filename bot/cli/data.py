@@ -42,8 +42,12 @@ def bond(
     if json:
         print_json(fields)
         return
-    lines = [("mark", _mark_text(mark)) for mark in (fields.pop("mark"), *fields.pop("other_marks")) if mark]
-    lines += [("held back", _mark_text(mark)) for mark in fields.pop("held_marks")]
+    mark, held = fields.pop("mark"), fields.pop("held_marks")
+    lines = [("mark", f"{_mark_text(mark)}, in force")] if mark and mark not in held else []
+    lines += [("other mark", _mark_text(other)) for other in fields.pop("other_marks") if other not in held]
+    for each in held:
+        newer = "is newer, and " if mark and each["as_of"] > mark["as_of"] else ""
+        lines.append(("held back", f"{_mark_text(each)}, which {newer}waits for: rfobot marks accept {fields['id']}"))
     lines += (fields.pop("analytics") or {}).items()
     fair, no_fair_value = fields.pop("fair"), fields.pop("no_fair_value")
     lines.append(("fair value", fair["price"]) if fair else ("no fair value", no_fair_value))
@@ -54,6 +58,7 @@ def bond(
     fields["calls"] = fields["calls"] or "unknown"
     fields["end_of_month"] = {True: "yes", False: "no"}.get(fields["end_of_month"])
     del fields["isin"]
+    print(fields.pop("name"))
     for name, value in (*fields.items(), *lines):
         if value is not None and value is not False:
             shown = "yes" if value is True else round(value, 6) if isinstance(value, float) else value

@@ -12,7 +12,7 @@ import typer
 
 from bot.cli import options
 from bot.cli.options import DEFAULT_CONFIG, Config, File, Json, import_options, read_settings
-from bot.cli.output import MAX_LISTED, print_json, print_table, progress
+from bot.cli.output import MAX_LISTED, print_breaks, print_json, print_table, progress
 from bot.system.text import unfiltered
 
 if TYPE_CHECKING:
@@ -340,3 +340,6 @@ def _print_import(kind: str, result: "ImportResult", dry_run: bool) -> None:
     _print_skips(result.skips, result.skipped)
     for line in (*(f"Warning: {warning}" for warning in result.warnings), *result.notes):
         print(line)
+    if result.breaks is not None:
+        print(f"Bonds in which the file differs from our own count: {len(result.breaks):,}.")
+        print_breaks(result.breaks)

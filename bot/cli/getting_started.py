@@ -70,6 +70,9 @@ def init(
 def simulate(
     days: Annotated[int | None, typer.Option(metavar="N", min=1, max=2500, help="Business days to --record.")] = None,
     record: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a history in this new folder.")] = None,
+    bonds: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Make the history on the bonds in this file, from its prices.")
+    ] = None,
     seed: Seed = 1,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
@@ -85,8 +88,8 @@ def simulate(
     Example: rfobot simulate --days 10 --record history
     """
     if days and record:
-        _record_history(record, days, seed, json)
-    elif days or record or json:
+        _record_history(record, days, seed, bonds, json)
+    elif days or record or bonds or json:
         raise UsageError("A history needs both --days and --record, as in: rfobot simulate --days 10 --record history")
     else:
         _serve_venue(config, seed)
@@ -146,11 +149,11 @@ def certify(
     say(f"Passed: all {len(result.steps)} steps were seen, and no setting differs from what the venue uses.")
 
 
-def _record_history(folder: Path, days: int, seed: int, json: bool) -> None:
+def _record_history(folder: Path, days: int, seed: int, bonds: Path | None, json: bool) -> None:
     from bot.practice.history import record_history
 
     with progress("days") as show:
-        history = record_history(folder, days, seed, show)
+        history = record_history(folder, days, seed, show, bonds)
     text = f"Recorded {history.rfos:,} simulated RFOs, {history.first_day} to {history.last_day}.\n"
     print_result(json, history, text)
     if not json:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 from typer.core import TyperArgument, TyperOption
 
-from bot.cli import data, getting_started, records, research, running
+from bot.cli import accounts, data, getting_started, records, research, running
 from bot.model.errors import Failure
 from bot.system.text import PlainTextStream
 
@@ -17,6 +17,7 @@ HEADINGS = {
     "Getting started": getting_started.app,
     "Running and controlling": running.app,
     "Data": data.app,
+    "Accounts": accounts.app,
     "Records": records.app,
     "Research": research.app,
 }

@@ -7,13 +7,16 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import msgspec
 
 from bot.model.errors import Failure
 from bot.system.files import private_opener
 from bot.system.text import printable, printable_json, unfiltered
+
+if TYPE_CHECKING:
+    from bot.accounts.breaks import Break
 
 MAX_LISTED = 20
 """The most skipped lines, bonds or sweep results that are printed for a person. `--json` gives more."""
@@ -52,6 +55,24 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     for line in lines:
         cells = zip(line, widths, numeric, strict=True)
         print("  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
+
+
+def print_breaks(breaks: Sequence["Break"]) -> None:
+    """Prints each bond of which a positions file has another face than we do, and then the trades that may say why."""
+    if not breaks:
+        return
+    print()
+    rows = [(each.id, each.name, each.ours, each.theirs, each.theirs - each.ours) for each in breaks]
+    print_table(["id", "bond", "ours", "theirs", "difference"], rows)
+    trades = [
+        (each.id, trade.trade_id, f"{trade.time:%F %R}", "bought" if trade.side.sign > 0 else "sold", trade.face, cause)
+        for each in breaks
+        for trade in each.trades[:MAX_LISTED]
+        for cause in [f"{trade.why}{': this would explain it' if trade.explains else ''}"]
+    ]
+    if trades:
+        print()
+        print_table(["id", "trade", "time (UTC)", "we", "face", "how it stands"], trades)
 
 
 def _cell(value: object) -> str:

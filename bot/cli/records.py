@@ -1,14 +1,14 @@
-"""The commands that read or copy what the bot has recorded: positions, trades, explain, backup, audit and store."""
+"""The commands that read or copy the records: positions, trades, rfos, explain, backup, audit and store."""
 
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
-from msgspec.structs import asdict
+from msgspec.structs import asdict, astuple
 
 from bot.cli.options import DEFAULT_CONFIG, Config, From, Json, To, open_stores, read_settings
-from bot.cli.output import json_on_failure, output_file, print_result, print_table, progress
+from bot.cli.output import json_on_failure, output_file, print_json, print_result, print_table, progress
 from bot.model.errors import UsageError
 from bot.system.text import unfiltered
 
@@ -33,8 +33,8 @@ def positions(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
     with read_trail_for_state(settings) as trail, open_reference(settings) as reference:
         lines = portfolio.positions(trail, reference)
     if lines and not json:
-        rows = [(line.id, line.face, line.available, line.price, line.description) for line in lines]
-        print_table(["id", "face", "available", "cost", "description"], rows)
+        rows = [(line.id, line.face, line.available, line.price, line.name) for line in lines]
+        print_table(["id", "face", "available", "cost", "bond"], rows)
     else:
         print_result(json, lines, "No positions.")
 
@@ -50,30 +50,74 @@ def trades(start: From = None, end: To = None, json: Json = False, config: Confi
 
     with open_stores(read_settings(config)) as (trail, reference):
         found = portfolio.trades(trail, *period(start, end), reference)
+        names = {} if json else reference.names(trade["id"] for trade in found)
     columns = ["trade_id", "id", "side", "face", "price", "accrued", "fees", "net_money", "settles", "contra", "cusip"]
     columns += [name for name in portfolio.CLEARING_FIELDS if any(trade[name] is not None for trade in found)]
     if found and not json:
-        rows = [(f"{trade['time']:%F %T}", *map(trade.get, columns)) for trade in found]
-        print_table(["time (UTC)", *columns], rows)
+        rows = [(f"{trade['time']:%F %T}", *map(trade.get, columns), names.get(trade["id"])) for trade in found]
+        print_table(["time (UTC)", *columns, "bond"], rows)
     else:
         print_result(json, found, "No trades.")
 
 
 @app.command()
+def rfos(
+    identifier: Annotated[
+        str | None, typer.Option("--id", metavar="ID", help="List only one bond's RFOs, or the one RFO with this ID.")
+    ] = None,
+    lost: Annotated[bool, typer.Option("--lost", help="List only the quotes that ended with no fill.")] = False,
+    start: From = None,
+    end: To = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")] = False,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """List the requests and how they ended, with how far we were from the winner where the venue printed a trade.
+
+    Example: rfobot rfos --lost --from today
+    """
+    from bot.audit.export import write_csv
+    from bot.audit.period import period
+    from bot.audit.rfos import RfoLine, list_rfos
+    from bot.system.clock import system_clock
+
+    if csv and json:
+        raise UsageError("--csv and --json are two forms of the output. Give one of them.")
+    with open_stores(read_settings(config)) as (trail, reference):
+        lines = list_rfos(trail, reference, *period(start, end), system_clock().wall, identifier)
+    lines = [line for line in lines if line.outcome == "lost" or not lost]
+    if json:
+        print_json(lines)
+    elif csv:
+        write_csv([RfoLine.__struct_fields__, *map(astuple, lines)], sys.stdout)
+    elif lines:
+        columns = ["rfo_id", "id", "name", "side", "face", "price", "outcome", "filled", "winner", "behind", "reason"]
+        rows = [(f"{line.time:%F %T}", *(getattr(line, name) for name in columns)) for line in lines]
+        print_table(["time (UTC)", *columns], rows)
+    if not lines:
+        filtered = identifier or lost or start or end
+        text = "No RFO matches. Widen or drop --id, --lost, --from and --to." if filtered else "No RFOs."
+        print(text, file=sys.stderr if json or csv else sys.stdout)
+
+
+@app.command()
 def explain(
-    identifier: Annotated[str, typer.Argument(metavar="ID", help="The RFO's own ID, a QuoteID or an ExecID.")],
+    identifier: Annotated[
+        str, typer.Argument(metavar="ID", help="The RFO's own ID, a QuoteID, an ExecID, or a bond's CUSIP or ISIN.")
+    ],
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Show what came in for one RFO, what was decided and why, and what went out.
 
+    Given a bond, it explains the latest RFO in that bond. `rfobot rfos --id` lists the others.
+
     Example: rfobot explain RFO20270104-SD-000000000002
     """
-    from bot.audit.explain import explain_rfo
-    from bot.store.opening import read_trail
+    from bot.audit.explain import explain
 
-    with read_trail(read_settings(config)) as trail:
-        explanation = explain_rfo(trail, identifier)
+    with open_stores(read_settings(config)) as (trail, reference):
+        explanation = explain(trail, reference, identifier)
     print_result(json, explanation)
 
 

@@ -13,6 +13,7 @@ from bot.cli.output import MAX_LISTED, output_file, print_json, print_table, pro
 from bot.model.errors import UsageError
 
 if TYPE_CHECKING:
+    from bot.accounts.statement import Statement
     from bot.backtest.analysis import Analysis
     from bot.backtest.recording.recording import Recording
 
@@ -63,10 +64,11 @@ def preview(
     if json:
         print_json(result)
         return
-    print_table(
-        ["line", "id", "side", "face", "strategy", "price", "why"],
-        ((rfo.line, rfo.id, rfo.side, rfo.face, rfo.strategy, rfo.price or "pass", rfo.why) for rfo in result.rfos),
-    )
+    rows = [
+        (rfo.line, rfo.id, rfo.name, rfo.side, rfo.face, rfo.strategy, rfo.price or "pass", rfo.why)
+        for rfo in result.rfos
+    ]
+    print_table(["line", "id", "bond", "side", "face", "strategy", "price", "why"], rows)
     if estimates := [printable(line) for rfo in result.rfos for line in rfo.estimate_lines()]:
         print("", *estimates, sep="\n")
     quoted = sum(rfo.outcome == "quoted" for rfo in result.rfos)
@@ -206,12 +208,14 @@ def report(
 
     Example: rfobot report --from 2027-01-04 --to 2027-01-08 --out week.html
     """
+    from bot.accounts.pnl import profit_of_days
     from bot.backtest.analysis import live_period
 
     with _open_recording(config, start, end) as recording, output_file(out) as page, progress("RFOs") as show:
         result = live_period(recording, show)
-        _write_page(result, recording, page)
-    _print_analysis(result, json, out)
+        book = profit_of_days(recording, min(result.results.days), max(result.results.days))
+        _write_page(result, recording, page, book)
+    _print_analysis(result, json, out, book=book)
 
 
 def _open_recording(config: Path, start: str | None, end: str | None) -> "Recording":
@@ -221,23 +225,34 @@ def _open_recording(config: Path, start: str | None, end: str | None) -> "Record
     return Recording(read_settings(config), *period(start, end))
 
 
-def _write_page(analysis: "Analysis", recording: "Recording", page: TextIO | None) -> None:
+def _write_page(
+    analysis: "Analysis", recording: "Recording", page: TextIO | None, book: "Statement | None" = None
+) -> None:
     if page:
         from bot.backtest.report.html import render
         from bot.practice.bonds import MADE_UP
 
-        page.write(render(analysis, simulated=MADE_UP in recording.files))
+        page.write(render(analysis, simulated=MADE_UP in recording.files, book=book))
 
 
-def _print_analysis(analysis: "Analysis", json: bool, *files: Path | None) -> None:
+def _print_analysis(analysis: "Analysis", json: bool, *files: Path | None, book: "Statement | None" = None) -> None:
     from bot.backtest.report import tables
 
     results, present = analysis.results, analysis.present
     if json:
-        print_json(analysis.document())
+        print_json(analysis.document() | ({"book": book} if book else {}))
         return
     print(f"{'Backtest' if results.backtest else 'Live results'}, {tables.span(results)}")
     print_table(tables.figure_headings(results, present), tables.figure_rows(results, present))
+    print(tables.COVERS)
+    if book:
+        print(f"\nThe whole book, with {book.covers}:")
+        print_table(book.headings, book.rows(decimals=0))
+    if book and book.unvalued:
+        print(f"Positions left out for want of a fair value, which `rfobot pnl` lists: {len(book.unvalued):,}")
+    if results.group_usage:
+        print()
+        print_table(tables.GROUP_COLUMNS, [*tables.group_rows(results)][:MAX_LISTED])
     print("\nPassed:", ", ".join(f"{count:,} {reason}" for reason, count in results.passes.items()) or "none")
     if results.response_ms:
         print("Response times in ms:", ", ".join(f"{name} {time}" for name, time in results.response_ms.items()))

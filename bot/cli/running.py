@@ -60,7 +60,7 @@ def status(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
 
 @app.command()
 def watch(json: Json = False, config: Config = DEFAULT_CONFIG) -> None:
-    """Show a live screen of sessions, RFOs, quotes, fills, passes and limit use.
+    """Show a live screen of sessions, RFOs, quotes, fills, passes, profit and limit use.
 
     Ctrl-C closes the screen and leaves the bot running. With --json, or into a pipe, it prints once and ends.
 

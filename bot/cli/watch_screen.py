@@ -1,24 +1,29 @@
 """Draws the screen of `rfobot watch`. `bot.monitoring.watch` gathers what it shows."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
+from msgspec.structs import replace
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.rule import Rule
 from rich.table import Table
 from rich.text import Text
 
+from bot.accounts.statement import LOSS_COVERS, Statement, in_words
+from bot.audit.blotter import BlotterLine
 from bot.core.risk.usage import LimitUsage
 from bot.monitoring.watch import Dashboard
 from bot.system.text import printable
 
 REFRESH_SECONDS = 0.5
 BAR_WIDTH = 10
-TWO_COLUMN_WIDTH = 140
+TWO_COLUMN_WIDTH = 180
 """On a terminal at least this wide, the lists stand in two columns."""
-PIPE_SIZE = 160, 40
+ID_WIDTH = 110
+"""In a list at least this wide, a bond's ID stands before its name."""
+PIPE_SIZE = 240, 40
 """The width and the height when there is no terminal."""
 
 
@@ -42,27 +47,46 @@ def draw(dashboard: Dashboard, width: int, height: int) -> RenderableType:
         _line(first, "bold green" if status.quoting else "bold red"),
         *map(_line, rest),
         _line(f"Today: {counts}. Bought {today.bought:,} and sold {today.sold:,} face."),
+        *map(_line, _profit_lines(dashboard.profit)),
     ]
+    wide = width >= TWO_COLUMN_WIDTH
+    longest, has_ids = max(map(len, dashboard.names.values()), default=0), width // (1 + wide) >= ID_WIDTH
+
+    def named(bond: str | None) -> str:
+        name = dashboard.names.get(bond or "")
+        return f"{bond or '':12}  {name or '':{longest}}" if has_ids else f"{name or bond or '':{longest}}"
+
+    def blotter_line(line: BlotterLine, style: str) -> Text:
+        return _line(str(replace(line, id=named(line.id))), style)
+
     fullest = sorted(dashboard.limits, key=lambda use: -use.share)
-    quotes = (f"{each.face:>9,}  {each.id:12}  {each.side} {each.price}  {each.phase}" for each in dashboard.quotes)
+    quotes = (f"{each.face:>9,}  {named(each.id)}  {each.side} {each.price}  {each.phase}" for each in dashboard.quotes)
     lists: dict[str, Iterable[Text]] = {
-        "RFOs": (_line(str(line), "dim" if line.what == "pass" else "") for line in dashboard.rfos),
+        "RFOs": (blotter_line(line, "dim" if line.what == "pass" else "") for line in dashboard.rfos),
         "Live quotes": map(_line, quotes),
-        "Fills": (_line(str(line), "green" if line.what == "fill" else "yellow") for line in dashboard.fills),
+        "Fills": (blotter_line(line, "green" if line.what == "fill" else "yellow") for line in dashboard.fills),
         "Events": map(_line, dashboard.events),
     }
-    wide = width >= TWO_COLUMN_WIDTH
     rows = max((height - len(head)) // (3 if wide else 5) - 1, 1)
-    limits = _box("Limit use", map(_usage_bar, fullest), rows)
+    limits = _box("Limit use", (_usage_bar(use, dashboard.names) for use in fullest), rows)
     passes = _box("Passes", (_line(f"{count:>7,}  {reason}") for reason, count in today.passes.items()), rows)
     boxes = [_box(title, lines, rows) for title, lines in lists.items()]
     below = [_side_by_side(boxes[0], boxes[1]), _side_by_side(boxes[2], boxes[3])] if wide else boxes
     return Group(*head, _side_by_side(limits, passes, ratio=1 if wide else 2), *below)
 
 
-def _usage_bar(use: LimitUsage) -> Text:
+def _profit_lines(profit: Statement | None) -> Iterator[str]:
+    if profit:
+        yield f"Whole book's profit today: {profit.total:+z,.0f} ({in_words(profit.parts)})"
+    if profit and profit.unvalued:
+        bonds = ", ".join(each.name or each.id for each in profit.unvalued[:5])
+        yield f"Positions left out of it, for want of a fair value: {len(profit.unvalued):,} ({bonds})"
+
+
+def _usage_bar(use: LimitUsage, names: dict[str, str]) -> Text:
+    where = LOSS_COVERS if use.rule == "max_daily_loss" else names.get(use.where, use.where)
     bar = ("#" * round(BAR_WIDTH * min(use.share, 1))).ljust(BAR_WIDTH, ".")
-    text = f"{bar} {use.share:4.0%}  {use.rule} {use.value:,.0f} of {use.limit:,.0f}  {use.where}"
+    text = f"{bar} {use.share:4.0%}  {use.rule} {use.value:,.0f} of {use.limit:,.0f}  {where}"
     return _line(text, "red" if use.share >= 0.9 else "yellow" if use.share >= 0.75 else "")
 
 

@@ -6,21 +6,21 @@ from functools import partial
 
 import msgspec
 
+from bot.accounts.day_files import write_day_files
 from bot.audit import day_summary
 from bot.bonds.calendar import NEW_YORK, day_of
 from bot.config.settings import Settings
 from bot.model.inputs import DayEnded, Incident
 from bot.store.trail.store import TrailStore
 from bot.system.clock import Clock
-from bot.system.files import write_atomically
+from bot.system.files import write_json
 from bot.system.subprocesses import Subprocesses
-from bot.system.text import printable_json
 
 DAY = timedelta(days=1)
 
 
 class EndOfDay:
-    """The job that writes each day's summary to a file and records it in the trail."""
+    """The job that writes each day's summary to a file and to the trail, and then the day's profit and risk."""
 
     def __init__(
         self,
@@ -44,10 +44,10 @@ class EndOfDay:
             )
             folder = self._settings.data_dir / day_summary.FOLDER
             folder.mkdir(mode=0o700, exist_ok=True)
-            content = printable_json(msgspec.json.format(msgspec.json.encode(summary)) + b"\n").encode()
-            write_atomically(folder / f"{day}.json", content, sync=True)
+            write_json(folder / f"{day}.json", summary)
             self._record(DayEnded(day, msgspec.to_builtins(summary)), Incident("end of day", str(summary)))
             self._last_day, self._last_row = day, summary.row
+            self._subprocesses.run(partial(write_day_files, self._settings, day, until, self._clock()))
             now = self._clock().wall  # Another day may have ended meanwhile, and its run would be skipped.
 
     def _next_day(self, now: datetime) -> date | None:

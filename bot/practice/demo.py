@@ -13,11 +13,10 @@ import msgspec
 
 from bot.audit.blotter import Blotter, BlotterLine
 from bot.config.file import load_settings
-from bot.importers.options import ImportOptions
 from bot.live.process import Bot
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
-from bot.practice.bonds import behaviour_for
+from bot.practice.bonds import WITH_PRICES, advice_on_bonds_file, behaviour_for
 from bot.practice.venue import PracticeVenue
 from bot.simulator.scenario import Scenario
 from bot.tools.imports import import_file
@@ -47,11 +46,8 @@ def run_demo(
     config = _demo_settings(folder)
     settings = load_settings(config)
     if bonds is not None:
-        try:
-            import_file(settings, "bonds", bonds, ImportOptions(as_of="now", force=True))
-        except Failure as failure:
-            advice = "The demo needs terms and prices in one file, which `rfobot import` can read without flags."
-            raise type(failure)(f"{failure}\n{advice}") from None
+        with advice_on_bonds_file():
+            import_file(settings, "bonds", bonds, WITH_PRICES)
     behaviour = replace(behaviour_for(settings), deadline_form="milliseconds")
     blotter, summary = Blotter(), Summary(str(config))
 

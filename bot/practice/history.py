@@ -16,7 +16,14 @@ from bot.config.settings import Settings
 from bot.engine.follower import encode_snapshot
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
-from bot.practice.bonds import behaviour_for, load_made_up_bonds, load_marks, starting_inventory
+from bot.practice.bonds import (
+    PricedBonds,
+    behaviour_for,
+    bonds_in_file,
+    load_made_up_bonds,
+    load_marks,
+    starting_inventory,
+)
 from bot.practice.in_memory import InMemoryBot
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
@@ -58,7 +65,9 @@ class _BufferedTrail(TrailStore):
         self._waiting = []
 
 
-def record_history(folder: Path, days: int, seed: int, progress: Callable[[int, int], None]) -> History:
+def record_history(
+    folder: Path, days: int, seed: int, progress: Callable[[int, int], None], bonds: Path | None = None
+) -> History:
     """Writes settings and a store whose last day is the previous business day. If stopped, it leaves neither."""
     config, store = folder / "config.toml", folder / "var"
     if config.exists() or store.exists():
@@ -70,7 +79,9 @@ def record_history(folder: Path, days: int, seed: int, progress: Callable[[int, 
         raise Failure(f"{config} cannot be written: {error.strerror}. Name another folder with --record.") from None
     period = business_days(days, before=day_of(datetime.now(UTC)))
     try:
-        exchange = simulate_days(load_settings(config), period, replace(_SCENARIO, seed=seed), progress)
+        settings = load_settings(config)
+        own = bonds_in_file(settings, bonds, seed) if bonds else None
+        exchange = simulate_days(settings, period, replace(_SCENARIO, seed=seed), progress, own_bonds=own)
     except BaseException:
         shutil.rmtree(store, ignore_errors=True)
         config.unlink()
@@ -92,10 +103,12 @@ def simulate_days(
     scenario: Scenario,
     progress: Callable[[int, int], None] = lambda done, total: None,
     keep_truth: bool = False,
+    own_bonds: PricedBonds | None = None,
 ) -> Exchange:
     """Trades the days into empty SQLite stores in `data_dir`, never into a database that the environment names.
 
-    With `keep_truth`, the records of the returned exchange hold every request, quote and fill.
+    With `keep_truth`, the records of the returned exchange hold every request, quote and fill. `own_bonds` take
+    the place of the made-up ones, and their prices are those of the first morning.
     """
     start = _opening(days[0])
     nights = [(close_of(day) - start, _opening(following) - start) for day, following in pairwise(days)]
@@ -103,7 +116,7 @@ def simulate_days(
     end = (close_of(days[-1]) - start).total_seconds()
     scenario = replace(scenario, closes=(*closes, (end, 2 * end)), behaviour=behaviour_for(settings))
     with ReferenceStore(settings.data_dir) as reference, _BufferedTrail(settings) as trail:
-        bonds = load_made_up_bonds(reference, scenario.seed, start)
+        bonds = load_made_up_bonds(reference, scenario.seed, start, own_bonds)
         exchange = Exchange(bonds, start.timestamp(), scenario, history=keep_truth)
         bot = InMemoryBot(exchange, VirtualClock(start), settings, trail, reference)
         bot.command(starting_inventory(bonds, scenario.seed))

@@ -6,6 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+import msgspec
+
+from bot.system.text import printable_json
+
 
 def write_atomically(path: Path, content: bytes, sync: bool = False) -> None:
     """Replaces the file in one step, so that readers see the old content or the new, and never a part."""
@@ -18,6 +22,12 @@ def write_atomically(path: Path, content: bytes, sync: bool = False) -> None:
         with suppress(OSError):  # On a full disk, each attempt would otherwise leave a draft behind.
             draft.unlink()
         raise
+
+
+def write_json(path: Path, document: object) -> None:
+    """Replaces the file with indented JSON, which is on disk when this returns."""
+    text = printable_json(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
+    write_atomically(path, text.encode(), sync=True)
 
 
 def private_opener(path: str, flags: int) -> int:

@@ -10,6 +10,7 @@ from msgspec.structs import astuple
 from bot.audit.export import fields_of
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.identifiers import source_of
+from bot.bonds.naming import trader_name
 from bot.bonds.other_yields import other_yields
 from bot.bonds.quotable import why_unquotable
 from bot.bonds.terms import Bond
@@ -56,6 +57,7 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
             **_analytics(listing.bond, best, pricer),
             **_fair(identifier, Valuer(store, batch, settings, day_of(when), {}), when),
             **later_terms,
+            "name": trader_name(listing.bond),
         }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from msgspec import Struct, structs
 
+from bot.accounts.breaks import Break
 from bot.config.settings import Settings
 from bot.importers.columns import FIELDS
 from bot.importers.options import BondTable, ImportOptions
@@ -40,6 +41,9 @@ class ImportResult(Struct):
     """In a dry run, the first records as they were understood."""
     set_aside: int = 0
     """How many of the skipped rows were no fault of the file, such as cash among positions or a holiday in a curve."""
+    breaks: list[Break] | None = None
+    """After a dry run of a positions file, the bonds in which it differs from our own count at the time `as_of`."""
+    as_of: datetime | None = None
 
 
 @dataclass

@@ -8,6 +8,7 @@ from typing import get_args
 
 from msgspec import structs
 
+from bot.accounts.breaks import find_breaks, records_start_after
 from bot.bonds.terms import Bond, Product
 from bot.config.imports import Kind
 from bot.config.settings import Settings
@@ -20,7 +21,8 @@ from bot.model.commands import AddTrades, SetPositions
 from bot.model.errors import Failure
 from bot.model.reference import Mark, Restriction, name_key
 from bot.model.restricted import RestrictedList
-from bot.store.opening import open_reference
+from bot.store.opening import open_reference, read_trail
+from bot.store.reference.store import ReferenceStore
 from bot.store.reference.writer import BatchWriter
 from bot.tools.estimate import refit_after_import
 from bot.tools.import_job import ImportJob, ImportResult, examples, result_of
@@ -49,6 +51,12 @@ def import_file(
             result.notes += notes
             result.warnings += warnings
     return result
+
+
+def import_into(store: ReferenceStore, settings: Settings, kind: Kind, path: Path, options: ImportOptions) -> None:
+    """Loads reference data into a store other than the one that the settings name."""
+    with open_grids(path) as grids:
+        _LOADERS[kind](ImportJob(settings, store, "", grids, options, None, lambda: datetime.now(UTC)))
 
 
 def _load_bonds(job: ImportJob) -> ImportResult:
@@ -123,6 +131,7 @@ def _load_restricted(job: ImportJob) -> ImportResult:
         result.warnings.append(f"Issuers that match no bond in the store: {examples(unknown)}. Check the spelling.")
     if not entries:
         result.warnings.append("The list is empty, so nothing is restricted.")
+    result.notes += _changes_of_restrictions(job.store.restrictions_in_force(job.latest), entries)
     with job.writing() as batch:
         batch.restrict(entries)
     return result
@@ -135,7 +144,13 @@ def _load_positions(job: ImportJob) -> ImportResult:
     _warn_of_unknown(job, [holding.id for holding in positions], result)
     if not positions and not job.options.partial:
         result.warnings.append("The file lists no bond, so every position goes to zero.")
-    if not job.options.dry_run:
+    if job.options.dry_run:
+        result.as_of = as_of or job.now
+        with read_trail(job.settings) as trail:
+            result.breaks = find_breaks(trail, job.store, positions, result.as_of, job.options.partial)
+            if result.breaks and records_start_after(trail, result.as_of):
+                result.warnings.append("Our records of positions start later than the file's time, if there are any.")
+    else:
         timeless = as_of == job.now and not job.options.as_of
         command = SetPositions(tuple(positions), as_of, job.options.partial, job.file, timeless)
         _submit(job, command, result)
@@ -224,6 +239,19 @@ def _warn_of_unknown(job: ImportJob, ids: list[str], result: ImportResult) -> No
         result.warnings.append(
             f"Bonds that the store does not have, so that their risk is unknown: {examples(unknown)}."
         )
+
+
+def _changes_of_restrictions(old: list[Restriction], new: list[Restriction]) -> Iterator[str]:
+    """Yields what the new list adds, and every entry that it drops, since a release by mistake is the costly one."""
+    before, after = (
+        {name_key(each.id or each.issuer): str(each.id or each.issuer) for each in one} for one in (old, new)
+    )
+    if blocked := [name for key, name in after.items() if key not in before]:
+        yield f"Newly blocked: {examples(blocked)}."
+    if released := [name for key, name in before.items() if key not in after]:
+        yield f"Released, unless another entry covers them: {', '.join(released)}."
+    elif old:
+        yield "Nothing is released."
 
 
 def _issuers_without_bonds(job: ImportJob, entries: list[Restriction]) -> list[str]:

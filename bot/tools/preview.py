@@ -54,6 +54,8 @@ class PreviewLine(msgspec.Struct):
     strategy: str | None = None
     fair: Fair | None = None
     build_up: list[tuple[str, float]] = []
+    name: str | None = None
+    """The bond's issuer, coupon and maturity."""
 
     @property
     def why(self) -> str:
@@ -90,6 +92,9 @@ def preview(config: Path, file: Path, options: ImportOptions) -> Preview:
         dry_run = DryRun(loaded, trail, reference)
         halt = dry_run.kernel.state.halt
         lines = dry_run.answer([row for row in rows if isinstance(row, PreviewRow)])
+        names = reference.names(line.id for line in lines if line.id)
+    for line in lines:
+        line.name = names.get(line.id or "")
     lines += [
         PreviewLine(row.line, reason="unreadable row", detail=row.cause) for row in rows if isinstance(row, SkippedRow)
     ]

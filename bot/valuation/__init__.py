@@ -7,4 +7,6 @@ factor or index ratio that turns face into principal.
 
 Where the mark is missing or stale, `stand_ins.py` chooses an `estimate.py` to take its place: from `prints.py`, from
 `grid.py`, or from a stored fit of `bot.comparables`.
+
+`profit.py` splits the change in what a position is worth into margin, carry, rates, credit and fees.
 """

@@ -34,6 +34,7 @@ class MarkPricer:
         self._reference, self._batch = reference, batch
         self._rules, self._limits = settings.fair_value, settings.limits.by_product
         self._sources = [name_key(source) for source in settings.fair_value.sources]
+        self.cached_bonds = CACHED_BONDS
         self._listings: dict[str, Listing] = {}
         self._curves: dict[str, Sequence[Curve]] = {}
 
@@ -46,7 +47,7 @@ class MarkPricer:
         except Failure as failure:
             raise Refusal(Reason.NO_REFERENCE, str(failure)) from None
         if listing is not None:
-            if len(self._listings) > CACHED_BONDS:
+            if len(self._listings) > self.cached_bonds:
                 self._listings = {}
             self._listings[identifier] = self._listings[listing.bond.id] = listing
         return listing

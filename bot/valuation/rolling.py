@@ -16,7 +16,7 @@ from bot.model.reference import Mark
 from bot.model.view import Fair
 from bot.valuation.curve_move import curve_of
 from bot.valuation.doubts import MAX_CURVE_GAP_BP, ambiguous_make_whole, ambiguous_yield, predates_call
-from bot.valuation.marks import CACHED_BONDS, MarkPricer, curve_years, require_known_calls
+from bot.valuation.marks import MarkPricer, curve_years, require_known_calls
 from bot.valuation.principal import principal_of
 
 _PINNED_POINTS = 0.5
@@ -68,10 +68,14 @@ class MarkRoller:
         """Returns the mark as of today's settlement. A mark from an earlier day keeps its yield, or its spread."""
         rolled = self._rolled.get(key := (bond.id, mark.source))
         if rolled is None or (rolled.mark is not mark and rolled.mark != mark):
-            if len(self._rolled) > 2 * CACHED_BONDS:
+            if len(self._rolled) > 2 * self._marks.cached_bonds:
                 self._rolled = {}
             rolled = self._rolled[key] = self._roll(bond, mark)
         return rolled
+
+    def last_pricing(self, bond: Bond, source: str | None) -> Pricing | None:
+        """Returns the calculator with which the bond's mark from that source was rolled, if that is still kept."""
+        return rolled.pricing if (rolled := self._rolled.get((bond.id, source))) else None
 
     def _roll(self, bond: Bond, mark: Mark) -> RolledMark:
         require_known_calls(bond, mark)

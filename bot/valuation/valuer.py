@@ -38,11 +38,16 @@ class Valuer:
         self._roller = MarkRoller(self._marks, day)
         self._stand_ins = StandIns(reference.stand_ins, batch, settings, self._marks, day)
         self.settle, self.find = self._roller.settle, self._marks.find
+        self.last_pricing = self._roller.last_pricing
         self._settles, self._settings = self._roller.settles, settings
         self._limits = settings.limits.by_product
         self._benchmarks = benchmarks
         self._quotable: dict[str, Listing] = {}
         """The bonds that `listing` has lately let through, since each RFO asks for its bond several times."""
+
+    def make_room(self, bonds: int) -> None:
+        """Keeps the values of this many more bonds, for a command that goes over a large portfolio twice."""
+        self._marks.cached_bonds += bonds
 
     def listing(self, identifier: str) -> Listing:
         """Returns a bond that we may quote, and raises a Refusal for any other."""

@@ -31,10 +31,10 @@ def spread(margin):
     return [{"name": "default", "use": "spread", "params": {"margin": margin}}]
 
 
-def rerun(settings, folder, since=None, until=None, **options):
+def rerun(settings, folder, since=None, until=None, now=None, **options):
     """Backtests a store, and returns the JSON document and the CSV rows by RFO."""
     out = io.StringIO()
-    with Recording(settings, since, until) as recording:
+    with Recording(settings, since, until, now) as recording:
         analysis = backtest(recording, make_run_spec(settings, folder, **options), out=out)
     return analysis.document(), {row["rfo_id"]: row for row in csv.DictReader(io.StringIO(out.getvalue()))}
 
@@ -42,7 +42,7 @@ def rerun(settings, folder, since=None, until=None, **options):
 def backtested(bench, since=None, until=None, delay=0.0, **changes):
     bench.engine.commit()
     settings = Settings.model_validate(merged(bench.tables, changes) | {"data_dir": bench.folder / "var"})
-    return rerun(settings, bench.folder, since, until, delay=delay)
+    return rerun(settings, bench.folder, since, until, bench.now(), delay=delay)
 
 
 def with_feeds(bench):

@@ -87,8 +87,34 @@ def test_a_bond_that_is_not_there_fails_with_the_cause(rfobot, command, message)
 def test_a_held_mark_is_shown_and_then_accepted(rfobot):
     rfobot("import bonds FILE --as-of 2021-01-04", BONDS)
     assert "rfobot marks accept" in rfobot("import marks FILE --as-of 2021-01-05", f"id,price\n{AMAZON},90").stdout
-    assert "held back         price 90 as of 2021-01-05 17:00:00 New York" in rfobot(f"bond {AMAZON}").stdout
+    shown = rfobot(f"bond {AMAZON}").stdout
+    assert "mark              price 100 as of 2021-01-04 17:00:00 New York, in force" in shown
+    assert "held back         price 90 as of 2021-01-05 17:00:00 New York, which is newer, and waits for" in shown
     assert rfobot(f"marks accept {AMAZON}").stdout.startswith(f"Accepted {AMAZON}: price 90 ")
+
+
+def test_a_restricted_list_says_what_it_blocks_and_what_it_releases(rfobot):
+    assert "Released" not in rfobot("import restricted FILE", f"id,issuer\n{AMAZON},\n,Acme\n,Bolt\n").stdout
+    said = rfobot("import restricted FILE --dry-run", "id,issuer\n,ACME\n,Cog\n").stdout
+    assert f"Newly blocked: Cog.\nReleased, unless another entry covers them: {AMAZON}, Bolt.\n" in said
+
+
+def test_reconcile_and_a_dry_run_show_the_breaks_and_change_nothing(rfobot):
+    rfobot("import bonds FILE --as-of now --force", BONDS.replace("2031", "2091"))
+    rfobot("import positions FILE", f"id,face\n{AMAZON},50000\n")
+    assert rfobot("reconcile FILE", f"id,face\n{AMAZON},50000\n").exit_code == 0
+    found = rfobot("reconcile FILE --json", theirs := f"id,face\n{AMAZON},40000\n")
+    assert (found.exit_code, [list(each.values())[:3] for each in json.loads(found.stdout)["breaks"]]) == (
+        1,
+        [[AMAZON, 50_000, 40_000]],
+    )
+    assert (
+        "Corporate 5% 2091-01-05  50,000  40,000     -10,000"
+        in rfobot("import positions FILE --dry-run", theirs).stdout
+    )
+    assert "Our records of positions start later" in rfobot("reconcile FILE --as-of 2021-01-04", theirs).stdout
+    assert "corporate      1    50,000      50,000" in rfobot("risk").stdout
+    assert rfobot("pnl --from today --by bond").stdout.count("Corporate 5% 2091-01-05") == 1
 
 
 def test_calc_answers_each_row_and_says_why_it_cannot(rfobot):

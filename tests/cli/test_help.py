@@ -54,7 +54,8 @@ def test_the_reference_page_matches_the_commands():
 
 def test_the_help_lists_every_command_under_a_heading_for_its_task():
     headings = re.findall(r"╭─ (.*?) ─", CliRunner().invoke(app, ["--help"]).stdout)
-    assert headings == ["Options", "Getting started", "Running and controlling", "Data", "Records", "Research"]
+    tasks = ["Getting started", "Running and controlling", "Data", "Accounts", "Records", "Research"]
+    assert headings == ["Options", *tasks]
 
 
 @pytest.mark.parametrize("path", [(), *COMMANDS], ids=lambda path: " ".join(["rfobot", *path]))

@@ -1,13 +1,17 @@
 import json
 from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
 from types import SimpleNamespace
 
 import pytest
 
+from bot.bonds.calendar import close_of
 from bot.live.end_of_day import EndOfDay
 from bot.live.jobs import DailyTrigger
 from bot.model.commands import Halt, Resume
 from bot.model.inputs import TimerFired
+from bot.model.reference import Mark
+from tests.support.script import ACME
 
 HOUR = 3600
 IN_THIS_PROCESS = SimpleNamespace(run=lambda call: call())
@@ -65,3 +69,18 @@ def test_each_night_ends_one_day_when_daylight_saving_starts_or_ends(make_bench,
         bench.pause((DailyTrigger(job.at).get_next_fire_time(None, bench.now()) - bench.now()).total_seconds())
         end_days(bench, job)
         assert list(summaries(bench))[days - 1 :] == [str(saturday + timedelta(days))]
+
+
+def test_the_day_leaves_its_profit_and_risk_and_the_next_day_counts_its_late_closing_marks(bench):
+    def read(name):
+        return json.loads((bench.settings.data_dir / "accounts" / f"2027-01-{name}.json").read_text())
+
+    bench.fill(bench.live())
+    bench.wait(7.5 * HOUR)
+    job = end_days(bench)
+    assert (read("12-pnl")["total"], read("12-risk")["groups"][0]["face"]) == (246.5, 100_000)
+    bench.pause(24 * HOUR - 60)
+    bench.load(marks=[Mark(ACME, close_of(date(2027, 1, 12)), Decimal(99), closing=True)])
+    bench.pause(60)
+    end_days(bench, job)
+    assert (read("12-pnl")["total"], read("13-pnl")["parts"]["credit"]) == (-753.5, 0)

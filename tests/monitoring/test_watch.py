@@ -2,7 +2,7 @@ import pytest
 from rich.console import Console
 
 from bot.audit.blotter import MAX_PASS_REASONS, Blotter
-from bot.cli.watch_screen import draw
+from bot.cli.watch_screen import PIPE_SIZE, draw
 from bot.control.status import status_of
 from bot.engine.follower import encode_snapshot
 from bot.model.commands import Halt
@@ -72,6 +72,21 @@ def test_a_watcher_that_starts_late_shows_the_same_as_one_that_followed_all_day(
     assert late.today == Today(RECENT + 9, 3, 2, 80_000, 0, {"max_quote_face": RECENT + 5, "halted": 1})
     assert (late.today, late.rfos, late.events) == (followed.today, followed.rfos, followed.events)
     assert (len(late.rfos), [line.what for line in late.fills]) == (RECENT, ["bust", "fill", "correction", "fill"])
+
+
+def test_the_screen_gives_the_whole_books_profit_names_bonds_and_says_what_it_leaves_out(make_bench):
+    bench = make_bench(limits=LIMITS)
+    bench.hold({NOTE: 200_000, "US99003AAA43": 5000})
+    bench.fill(bench.live())
+    bench.mark(NOTE, 99)
+    console = Console(width=PIPE_SIZE[0], force_terminal=False)
+    with console.capture() as capture:
+        console.print(draw(watch(bench).look(), *PIPE_SIZE))
+    text = " ".join(capture.get().split())
+    assert "profit today: -1,754 (margin +250, carry +0, rates -2,000, credit +0, fees -4)" in text
+    assert "max_daily_loss 1,754 of 5,000 whole book since midnight, before carry" in text
+    assert "for want of a fair value: 1 (US99003AAA43)" in text
+    assert f"{ACME} Acme 5% 2032-06-01 FILL: bought" in text
 
 
 def test_dv01_in_use_is_the_figure_that_the_risk_gate_refuses_on(make_bench):

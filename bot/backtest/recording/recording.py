@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from heapq import merge
 from itertools import chain, count, takewhile
@@ -49,7 +49,13 @@ class Recording:
     It sees nothing that is added after it is opened.
     """
 
-    def __init__(self, settings: Settings, since: datetime | None = None, until: datetime | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        now: datetime | None = None,
+    ) -> None:
         self.settings, self.since, self.until = settings, since, until
         self._end = until and until + READ_PAST_END
         with ExitStack() as stores:
@@ -57,15 +63,9 @@ class Recording:
             self._history = stores.enter_context(open_history(settings))
             self._head = self._trail.head()[0]
             with open_reference(settings) as reference:
-                batches = reference.batches()
-            self.files = {batch.file for batch in batches}
-            learned = {batch.number: batch.learned.timestamp() for batch in batches}
-            latest = max(learned, default=0)
-            stored = stores.enter_context(ReferenceVersions(settings.data_dir, settings.database_url, latest))
-            bond, adopted = lru_cache(CACHED_BONDS)(stored.bond), self._adoption_times()
-            curves, restrictions = stored.curves(), stored.restrictions()
-            stand_ins = StoredStandIns(stored.stand_ins, latest)
-            self.archive = ReferenceArchive(bond, curves, restrictions, learned, adopted, stored.cpi(), stand_ins)
+                self.files = {batch.file for batch in reference.batches()}
+            stored = stores.enter_context(ReferenceVersions(settings.data_dir, settings.database_url))
+            self.archive = read_archive(stored, now or datetime.now(UTC), self._adoption_times())
             self._period = range(self._row_at(since) if since else 1, self._row_at(until))
             self.own_requests = count_requests(self._trail, self._period)
             self.requests = self.own_requests + self._history.requests(since, until)
@@ -159,6 +159,14 @@ class Recording:
                 adopted.update(dict.fromkeys(waiting, entry.at.wall.timestamp()))
                 waiting = []
         return adopted
+
+
+def read_archive(stored: ReferenceVersions, now: datetime, adopted: dict[int, float]) -> ReferenceArchive:
+    """Returns the store's reference data. `adopted` says when the trading bot first had each batch."""
+    bond, curves, restrictions = lru_cache(CACHED_BONDS)(stored.bond), stored.curves(), stored.restrictions()
+    stand_ins = StoredStandIns(stored.stand_ins, max(stored.learned, default=0))
+    read_at = max(now.timestamp(), *stored.learned.values(), 0)
+    return ReferenceArchive(read_at, bond, curves, restrictions, stored.learned, adopted, stored.cpi(), stand_ins)
 
 
 def _as_outside_trades(booked: facts.Booked) -> Iterator[facts.TradeImported]:

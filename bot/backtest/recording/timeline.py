@@ -34,6 +34,8 @@ MAX_CACHED_STEPS = 250_000
 class ReferenceArchive:
     """Every version of the reference data, each with the number of the import (the batch) that brought it."""
 
+    read_at: float
+    """When the store was read. What a bond is worth after that is not known yet."""
     bond: Callable[[str], BondVersions | None]
     curves: list[tuple[int, Curve]]
     restrictions: list[tuple[int, list[Restriction]]]

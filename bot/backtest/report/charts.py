@@ -18,8 +18,13 @@ def charts(results: Results, present: Results | None) -> Iterator[Chart]:
         lines = [Series("Present", "other", _column(present.position_samples, column))] if present else []
         return [*lines, Series("Tried" if present else "", "main", _column(results.position_samples, column))]
 
-    caption = "In dollars. Market move and carry count at each day's end."
+    caption = "Of the period's fills alone, in dollars. Market move and carry count at each day's end."
     yield Chart("Cumulative profit", caption, positions(1) if has_profit else [], days)
+    parts = [
+        Series(name.capitalize(), name, _column(results.position_samples, column))
+        for column, name in enumerate(results.parts or (), 4)
+    ]
+    yield Chart("Profit by part", "Cumulative, in dollars. Rates and credit make up the market move.", parts, days)
     yield Chart("Filled face", "Cumulative, in dollars of face.", _fills(results), days)
     yield Chart("Inventory", "Gross face held, opening positions included.", positions(2), days)
     yield Chart("Rate risk", "DV01 of all positions, in dollars.", positions(3), days)

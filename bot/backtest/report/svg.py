@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import pygal
 from pygal.etree import etree
@@ -17,8 +17,9 @@ class Series(NamedTuple):
     """One line or shaded band of a chart."""
 
     name: str
-    style: Literal["main", "other", "dots", "band"]
-    """A class in the template. A "band" is a filled outline, and "dots" is a line with its points shown."""
+    style: str
+    """A class in the template: "main", "other", a part of the profit, "band" for a filled outline, or "dots" for a
+    line with its points shown."""
     points: Sequence[Point]
 
 

@@ -27,7 +27,7 @@ LABELS = {
     "market_move": "Profit: market move",
     "carry": "Profit: carry",
     "fees": "Profit: fees",
-    "profit": "Profit in all, dollars",
+    "profit": "Profit of the fills, dollars",
     "peak_face": "Peak gross face",
     "peak_dv01": "Peak DV01, dollars",
 }
@@ -46,6 +46,8 @@ COLUMNS = {
 }
 """The columns of the report's breakdowns."""
 DIFFERENCE_COLUMNS = ("RFO", "Bond", "Side", "Face", "Present", "Tried")
+GROUP_COLUMNS = ("Group", "Limit", "Of", "Peak", "At the end", "Peak use")
+COVERS = "Profit here is that of the period's fills alone. It leaves out what was held before, and trades elsewhere."
 
 
 def format_figure(key: str, value: float | None) -> str:
@@ -82,6 +84,16 @@ def difference_rows(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
     for row in rows:
         present, tried = (row[f"{who}last_price"] or f"passed: {row[f'{who}reason']}" for who in ("present_", ""))
         yield [row["rfo_id"], row["id"], row["side"], f"{row['face']:,}", str(present), str(tried)]
+
+
+def group_rows(results: Results) -> Iterator[list[str]]:
+    for use in results.group_usage:
+        yield [
+            use.group,
+            use.rule,
+            *(f"{amount:,.0f}" for amount in (use.limit, use.peak, use.last)),
+            f"{use.share:.0%}",
+        ]
 
 
 def span(results: Results) -> str:

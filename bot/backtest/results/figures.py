@@ -6,9 +6,10 @@ from typing import Any, get_args
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec.structs import asdict, astuple
 from numpy.typing import NDArray
 
+from bot.backtest.results.group_usage import GroupUse
 from bot.backtest.results.sums import HORIZONS, MATURITIES, NO_VALUE, SIZES, UNKNOWN, Group, Sums
 from bot.backtest.results.tally import Tally, Warnings
 from bot.bonds.terms import Product
@@ -72,6 +73,9 @@ class Results(Struct):
     """Pairs of the number of RFOs that came before a day, and that day."""
     position_samples: list[tuple[float, ...]]
     fill_samples: list[tuple[float, ...]]
+    parts: dict[str, float] | None
+    """The profit in the five parts that `pnl` has. Rates and credit make up the market move."""
+    group_usage: list[GroupUse]
 
     def document(self) -> dict[str, Any]:
         return {
@@ -81,6 +85,8 @@ class Results(Struct):
             "by": {name: {each.name: each.document() for each in groups} for name, groups in self.by.items()},
             "days": {day.isoformat(): figures.values for day, figures in self.days.items()},
             "notes": self.notes,
+            "parts": self.parts,
+            "group_usage": self.group_usage,
         }
 
 
@@ -120,6 +126,10 @@ def summarise(tally: Tally) -> Results:
         day_starts=tally.day_starts,
         position_samples=tally.position_samples.points,
         fill_samples=tally.fill_samples.points,
+        parts=None
+        if "profit" in hidden
+        else {key: _rounded(key, part) for key, part in asdict(tally.profit.parts).items()},
+        group_usage=tally.group_usage.uses(),
     )
 
 

@@ -19,14 +19,15 @@ class Portfolio:
         self.gross = 0
         self._pruned_at: datetime | None = None
 
-    def apply(self, fact: Booked | TradeImported | PositionsSet) -> None:
+    def apply(self, fact: Booked | TradeImported | PositionsSet) -> str | None:
+        """Returns the bond of a trade, and None for a positions file."""
         if isinstance(fact, PositionsSet):
             self.positions.restate(fact.holdings, fact.as_of, fact.partial)
             self.gross = sum(abs(position.face) for position in self.positions.bonds.values())
-        elif isinstance(fact, TradeImported):
-            self._book(fact, fact.trade.id, fact.trade.time)
-        elif trade := fact.trade or fact.replaces:
-            self._book(fact, trade.id, fact.effective)
+            return None
+        trade, time = (fact.legs[0][0], fact.effective) if isinstance(fact, Booked) else (fact.trade, fact.trade.time)
+        self._book(fact, trade.id, time)
+        return trade.id
 
     def restated_file(self, file: PositionsSet, other: Positions) -> SetPositions:
         """Returns a recorded positions file as it would have read had the desk made the trades of `other` instead."""

@@ -9,12 +9,14 @@ from math import inf
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from bot.backtest.fill_model.auction import FillEstimate
 from bot.backtest.fill_model.open_auctions import GRACE_SECONDS
 from bot.backtest.fill_model.reserves import margin_bin
 from bot.backtest.recording.events import AnyRequest, PositionFact, by_type
 from bot.backtest.recording.timeline import ReferenceArchive, day_at
+from bot.backtest.results.group_usage import GroupUsage
 from bot.backtest.results.hindsight import HindsightValuer
 from bot.backtest.results.portfolio import Portfolio
 from bot.backtest.results.profit import ProfitTracker
@@ -107,13 +109,14 @@ class Tally:
         self.peak_dv01 = self._dv01 = 0.0
         self.day_starts: list[tuple[int, date]] = []
         self.position_samples = ChartSamples()
-        """Each point is the number of RFOs so far, the profit, the gross face and the DV01."""
+        """Each point is the number of RFOs so far, the profit, the gross face, the DV01, and the profit's parts."""
         self.fill_samples = ChartSamples()
         """Each point is the number of RFOs so far, and the face that was certain, expected, possible and filled."""
         self._fees = settings.fees
         self._valuer = HindsightValuer(settings, archive)
         self.profit = ProfitTracker(self._valuer)
         self._portfolio = Portfolio()
+        self.group_usage = GroupUsage(settings.limits.group, self._valuer, self._portfolio.positions)
         self._held: OrderedDict[str, Outcome] = OrderedDict()
         self._settled, self._all_quotes = 0, Sums()
         self._now = 0.0
@@ -155,7 +158,7 @@ class Tally:
         self.profit.advance(inf)
         while self._held:
             yield self._settle()
-        self.position_samples.points.append((self.rfos, self.profit.total, self._portfolio.gross, self._dv01))
+        self.position_samples.points.append((self.rfos, *self._position_sample()))
         self.fill_samples.points.append((self.rfos, *self._faces()))
 
     def _request(self, request: AnyRequest) -> None:
@@ -163,8 +166,9 @@ class Tally:
             return
         if self.profit.open_day(self._now):
             self.day_starts.append((self.rfos, day_at(self._now)))
+            self.group_usage.count(None, self._now)
         if self.rfos and not self.rfos % self.position_samples.stride:
-            self.position_samples.add(self.rfos, self.profit.total, self._portfolio.gross, self._dv01)
+            self.position_samples.add(self.rfos, *self._position_sample())
         group, name, face = Group(), "", 0
         if isinstance(request, inputs.QuoteRequest):
             bond, face = self._valuer.bond(request.security.id, self._now), request.face
@@ -215,7 +219,9 @@ class Tally:
         self.warnings.halts.append((day_at(self._now), halted.reason))
 
     def _position(self, fact: PositionFact) -> None:
-        self._portfolio.apply(fact)
+        bond = self._portfolio.apply(fact)
+        if self.rfos:
+            self.group_usage.count([bond] if bond else None, self._now)
         if isinstance(fact, facts.Booked):
             self._booked(fact)
 
@@ -247,6 +253,9 @@ class Tally:
             for sums in (group_sums, self.by_margin[margin_bin(outcome.margin)], self._all_quotes):
                 _add_quote(sums, outcome, outcome.margin)
         return outcome
+
+    def _position_sample(self) -> tuple[float, ...]:
+        return self.profit.parts.total, self._portfolio.gross, self._dv01, *astuple(self.profit.parts)
 
     def _faces(self) -> tuple[float, ...]:
         sums = self._all_quotes

@@ -93,7 +93,9 @@ def _set_positions(context: Context, command: SetPositions) -> Outcome:
         return Receipt(refusal=f"The file is older than the positions in the store, which are of {latest:%F %T} UTC.")
     restated = positions.restated(command.holdings, as_of, command.partial)
     counted = {bond: positions.face(bond) for bond in restated} if positions.bonds else {}
-    yield facts.PositionsSet(command.holdings, as_of, command.partial)
+    yield facts.PositionsSet(
+        tuple(positions.with_our_cost(each, as_of) for each in command.holdings), as_of, command.partial
+    )
     notes = [
         f"{bond}: our own count was {face:,}, and the file makes it {positions.face(bond):,}"
         for bond, face in counted.items()

@@ -1,12 +1,16 @@
 """The day's profit, kept up to date one bond at a time."""
 
 from bot.core.state.state import NO_TRADING, State
+from bot.valuation.profit import price_gain
 
 MICROS_PER_DOLLAR = 1_000_000
 
 
 class DayProfit:
     """Today's profit: on today's trades from their prices, and on the rest of each position from its opening price.
+
+    That is the margin, rates, credit and fees of `bot.valuation.profit`. It has no carry, since an opening price is
+    already for today's settlement.
 
     Each bond's part is a whole number of millionths of a dollar, so the total never drifts from the sum of the parts.
     """
@@ -29,7 +33,8 @@ class DayProfit:
         trading = today.trading.get(bond, NO_TRADING)
         if (opening := today.opening_prices.get(bond)) is None:
             opening = self.new_openings.setdefault(bond, price)
-        gain = principal * ((face * price - (face - trading.face) * opening) / 100 - trading.paid) - trading.fees
+        cost = (face - trading.face) * opening / 100 + trading.paid
+        gain = price_gain(face, price, cost, principal) - trading.fees
         part = round(gain * MICROS_PER_DOLLAR)
         self._total += part - self._parts.get(bond, 0)
         self._parts[bond], self.prices[bond] = part, price

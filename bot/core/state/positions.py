@@ -5,6 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from bot.model.facts import Booked, TradeImported
 from bot.model.trades import Holding
@@ -81,6 +82,15 @@ class Positions(Struct):
             position.moves.append(move := PositionChange(time, trade.trade_id, sign * trade.signed_face, trade.price))
             if position.counts(move):
                 position.face += move.face
+
+    def with_our_cost(self, holding: Holding, as_of: datetime) -> Holding:
+        """Gives a line with no price our own average cost at the file's time, unless we were on the other side."""
+        if holding.price is not None or (position := self.bonds.get(holding.id)) is None:
+            return holding
+        if (position.face - position.since(as_of)) * holding.face <= 0:
+            return holding
+        then = replace(position, moves=[move for move in position.moves if move.time <= as_of])
+        return replace(holding, price=then.cost)
 
     def restated(self, holdings: Iterable[Holding], as_of: datetime, partial: bool) -> dict[str, Holding]:
         """Returns the bases that a positions file would set. A bond stays as it is if a later file gave it."""

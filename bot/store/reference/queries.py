@@ -14,12 +14,12 @@ _FIRST = "LIMIT 1"
 """`limit(1)` would bind a limit and an offset on every look-up, which makes it a tenth slower."""
 
 
-def _bond_id(key: sa.ColumnElement[str]) -> sa.ColumnElement[str]:
+def bond_id_of(key: sa.ColumnElement[str]) -> sa.ColumnElement[str]:
     aliased = sa.select(aliases.c.id).where(aliases.c.alias == key, aliases.c.batch <= _BATCH).correlate_except(aliases)
     return sa.func.coalesce(aliased.order_by(aliases.c.batch.desc()).suffix_with(_FIRST).scalar_subquery(), key)
 
 
-BOND_ID = sa.select(_bond_id(_KEY))
+BOND_ID = sa.select(bond_id_of(_KEY))
 LATEST_BATCH = sa.select(sa.func.max(batches.c.number))
 BATCH_AT = LATEST_BATCH.where(batches.c.learned <= sa.bindparam("when"))
 BATCHES_AFTER = sa.select(batches).where(batches.c.number > _BATCH).order_by(batches.c.number)
@@ -40,17 +40,22 @@ def _with_chain_state(query: Query, link: sa.FromClause) -> Query:
     return joined.add_columns(link.c.batch, link.c.held, *mark_columns(standing))
 
 
+def wanted_keys(postgres: bool) -> sa.TableValuedAlias:
+    """Returns the parameter `keys`, a JSON list, as a table."""
+    each = sa.func.json_array_elements_text if postgres else sa.func.json_each
+    return each(sa.bindparam("keys")).table_valued("value", name="wanted")
+
+
 def listings(postgres: bool) -> Query:
     """Selects the terms of each bond in `keys`, a JSON list, with a row for each source of marks.
 
     After the terms come the key, the source, and the number and state of its last mark, even one beyond the batch.
     """
-    each = sa.func.json_array_elements_text if postgres else sa.func.json_each
-    keys = each(sa.bindparam("keys")).table_valued("value", name="wanted")
+    keys = wanted_keys(postgres)
     version, last = bonds.alias("version"), marks.alias("last_mark")
     newest = (
         sa.select(version.c.number)
-        .where(version.c.id == _bond_id(keys.c.value), version.c.batch <= _BATCH)
+        .where(version.c.id == bond_id_of(keys.c.value), version.c.batch <= _BATCH)
         .order_by(version.c.batch.desc(), version.c.number.desc())
         .suffix_with(_FIRST)
         .correlate(keys)

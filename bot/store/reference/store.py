@@ -13,12 +13,14 @@ import sqlalchemy as sa
 from bot.bonds.curve import Curve
 from bot.bonds.identifiers import key_of, source_of
 from bot.bonds.inflation import Cpi
+from bot.bonds.naming import trader_name
 from bot.bonds.terms import Bond
 from bot.model.errors import Failure
 from bot.model.reference import Batch, Listing, Mark, Restriction, name_key
 from bot.model.restricted import RestrictedList
 from bot.store import database, formats
 from bot.store.reference import queries, tables
+from bot.store.reference.bulk import chunks
 from bot.store.reference.prepared import PreparedDatabase
 from bot.store.reference.stand_ins import StandInReader
 from bot.store.reference.tables import bond_of, curve_of, json_text, mark_of, micros_of, moment_of
@@ -169,6 +171,23 @@ class ReferenceStore(PreparedDatabase):
         if not identifier.isprintable():
             return ascii(identifier)
         return str(self._bond_id(key=key_of(identifier), batch=batch)[0][0])
+
+    def restrictions_in_force(self, batch: int) -> list[Restriction]:
+        return self.restrictions(self._changes(batch)[1]) if batch else []
+
+    def treasuries(self, due_after: date) -> list[str]:
+        """Returns the ids of the bonds that some version of their terms gives as Treasuries still to mature."""
+        bonds = tables.bonds.c
+        query = sa.select(bonds.id).distinct().where(bonds.product == "treasury", bonds.maturity > due_after)
+        return sorted(bond_id for (bond_id,) in self.fetch(query))
+
+    def names(self, identifiers: Iterable[str]) -> dict[str, str]:
+        """Returns the issuer, coupon and maturity of each of the bonds that the store has."""
+        found, batch = dict[str, str](), self.latest()
+        for chunk in chunks(set(identifiers)):
+            listings = zip(chunk, self.find_all(chunk, batch), strict=True)
+            found |= {identifier: trader_name(listing.bond) for identifier, listing in listings if listing}
+        return found
 
     def held_marks(self, identifier: str, batch: int) -> list[Mark]:
         """Returns the bond's marks that jumped too far and wait to be accepted."""

@@ -1,7 +1,9 @@
 """Every version that the reference store has had, for a reader that chooses among them by time."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,13 @@ from bot.bonds.curve import Curve
 from bot.bonds.identifiers import key_of
 from bot.bonds.terms import Bond
 from bot.model.reference import Mark, Restriction
-from bot.store.database import Query
+from bot.store.database import Query, is_postgres
 from bot.store.reference import queries, tables
 from bot.store.reference.prepared import PreparedDatabase
 from bot.store.reference.stand_ins import StandInReader
-from bot.store.reference.tables import bond_of, bonds, chains, curve_of, mark_columns, mark_of, marks
+from bot.store.reference.tables import bond_of, bonds, chains, curve_of, json_text, mark_columns, mark_of, marks
+
+_LEARNED = sa.select(tables.batches.c.number, tables.batches.c.learned)
 
 
 class MarkVersion(Struct, frozen=True, array_like=True, gc=False):
@@ -41,23 +45,36 @@ class BondVersions(Struct, frozen=True, array_like=True):
 class ReferenceVersions(PreparedDatabase):
     """A reader of every version of the reference data up to one import, which later imports do not disturb."""
 
-    def __init__(self, data_dir: Path, url: str | None, batch: int) -> None:
+    def __init__(
+        self, data_dir: Path, url: str | None, batch: int | None = None, since: datetime | None = None
+    ) -> None:
+        """The batch is by default the latest. With `since`, the marks that had been replaced by then are not read."""
         super().__init__(data_dir, url)
-        self._batch, self.stand_ins = batch, StandInReader(self._prepare)
-        self._bond_id, self._terms, self._marks = map(self._prepare, (queries.BOND_ID, _terms(), _marks()))
+        self.learned = {number: micros / 1e6 for number, micros in self._prepare(_LEARNED)()}
+        """When each batch was imported, in seconds since 1970."""
+        self._batch = max(self.learned, default=0) if batch is None else batch
+        before = since.timestamp() if since else -inf
+        self._floor = min((number for number, at in self.learned.items() if at >= before), default=self._batch + 1)
+        keys = queries.wanted_keys(is_postgres(self.engine))
+        self._terms, self._marks = self._prepare(_terms(keys)), self._prepare(_marks(keys))
+        self.stand_ins = StandInReader(self._prepare)
 
     def bond(self, identifier: str) -> BondVersions | None:
-        if not identifier.isprintable():
-            return None
-        key = key_of(identifier)
-        bond_id = self._bond_id(key=key, batch=self._batch)[0][0]
-        if not (terms := self._terms(id=bond_id, former=key, batch=self._batch)):
-            return None
-        sources: dict[str, list[MarkVersion]] = {}
-        for source, number, batch, standing, held, *values in self._marks(id=bond_id, batch=self._batch):
+        return self.bonds([identifier])[0]
+
+    def bonds(self, identifiers: Sequence[str]) -> list[BondVersions | None]:
+        """Looks several bonds up, in two queries for them all."""
+        keys = [key_of(identifier) if identifier.isprintable() else "" for identifier in identifiers]
+        ids, terms = dict[str, str](), defaultdict[str, list[tuple[int, Bond]]](list)
+        for row in self._terms(keys=json_text(list(set(keys))), batch=self._batch):
+            ids[row[-1]] = row[-2]
+            terms[row[-1]].append((row[-3], bond_of(row)))
+        sources = defaultdict[str, dict[str, list[MarkVersion]]](dict)
+        rows = self._marks(keys=json_text(list(set(ids.values()))), batch=self._batch, floor=self._floor)
+        for bond_id, source, number, batch, standing, held, *values in rows:
             mark, in_force = mark_of(bond_id, source, values), number if standing is None else standing
-            sources.setdefault(source, []).append(MarkVersion(number, batch, mark, in_force, held))
-        return BondVersions([(row[-1], bond_of(row)) for row in terms], list(sources.values()))
+            sources[bond_id].setdefault(source, []).append(MarkVersion(number, batch, mark, in_force, held))
+        return [BondVersions(terms[key], list(sources[ids[key]].values())) if key in ids else None for key in keys]
 
     def curves(self) -> list[tuple[int, Curve]]:
         return [(batch, curve_of(name, *values)) for name, batch, *values in self._up_to_batch(tables.curves)]
@@ -72,15 +89,19 @@ class ReferenceVersions(PreparedDatabase):
         return self.fetch(sa.select(table).where(table.c.batch <= self._batch).order_by(table.c.batch))
 
 
-def _terms() -> Query:
-    named = (bonds.c.id == sa.bindparam("id")) | (bonds.c.id == sa.bindparam("former"))
-    versions = sa.select(*tables.BOND_COLUMNS, bonds.c.batch).where(named, bonds.c.batch <= sa.bindparam("batch"))
-    return versions.order_by(bonds.c.number)
+def _terms(keys: sa.TableValuedAlias) -> Query:
+    """Selects each version of the terms, then its batch, the bond's present id, and the key, which may be a former."""
+    bond_id = queries.bond_id_of(keys.c.value)
+    named = keys.join(bonds, bonds.c.id.in_([bond_id, keys.c.value]))
+    versions = sa.select(*tables.BOND_COLUMNS, bonds.c.batch, bond_id, keys.c.value).select_from(named)
+    return versions.where(bonds.c.batch <= sa.bindparam("batch")).order_by(bonds.c.number)
 
 
-def _marks() -> Query:
+def _marks(keys: sa.TableValuedAlias) -> Query:
+    """Follows each chain back from its end, as far as the last mark that came into force before the batch `floor`."""
     links = marks.c.number, marks.c.batch, marks.c.standing, marks.c.held, *mark_columns(marks), marks.c.previous
-    ends = sa.select(chains.c.source, *links).where(chains.c.id == sa.bindparam("id"), marks.c.number == chains.c.last)
-    walk = ends.cte("walk", recursive=True)
-    walk = walk.union_all(sa.select(walk.c.source, *links).where(marks.c.number == walk.c.previous))
+    lasts = keys.join(chains, chains.c.id == keys.c.value).join(marks, marks.c.number == chains.c.last)
+    walk = sa.select(chains.c.id, chains.c.source, *links).select_from(lasts).cte("walk", recursive=True)
+    goes_on = (walk.c.batch >= sa.bindparam("floor")) | walk.c.standing.is_not(None)
+    walk = walk.union_all(sa.select(walk.c.id, walk.c.source, *links).where(marks.c.number == walk.c.previous, goes_on))
     return sa.select(*list(walk.c)[:-1]).where(walk.c.batch <= sa.bindparam("batch")).order_by(walk.c.number)

@@ -17,6 +17,7 @@ def test_profit_is_split_into_margin_move_carry_and_fees_and_marked_out(make_ben
     for seconds, price in ((200, 99.9), (3000, 99.8), (6 * 3600, 99.6), (DAY, 100.5)):
         bench.wait(seconds)
         bench.mark(ACME, price)
+    bench.wait(600)  # The next close has now passed.
     bench.request(bond=NOTE)
     found = backtested(bench)[0]
     first_yield = Pricing(BONDS[ACME], START.date() + timedelta(1)).at_price(99.6).yield_
@@ -83,6 +84,7 @@ def test_points_of_margin_and_markout_are_of_the_principal(bench):
     bench.fill(bench.live())
     bench.wait(7200)
     bench.mark(ACME, 99.6)
+    bench.pause(DAY / 2)
     found = backtested(bench)[0]
     assert [found[key] for key in ("margin", "margin_captured", "markout_close", "marked_close")] == [
         150,
@@ -98,10 +100,20 @@ def test_a_fill_with_no_later_mark_has_no_markout(bench):
     assert (found["margin_captured"], found["markout_5m"], found["markout_next_close"]) == (0.25, None, None)
 
 
+def test_no_markout_is_shown_before_its_time_has_passed(bench):
+    bench.fill(bench.live())
+    bench.mark(ACME, 99.6)
+    for seconds, expected in ((290, [None] * 3), (20, [-0.15, None, None]), (3300, [-0.15, -0.15, None])):
+        bench.pause(seconds)
+        found = backtested(bench)[0]
+        assert [found[f"markout_{when}"] for when in ("5m", "1h", "close")] == expected
+
+
 def test_the_next_close_has_no_markout_until_it_has_a_mark_of_its_own(bench):
     bench.fill(bench.live())
     bench.wait(7200)
     bench.mark(ACME, 99.6)
+    bench.pause(2 * DAY)
     found = backtested(bench)[0]
     assert (found["markout_close"], found["markout_next_close"]) == (-0.15, None)
     assert not any("no markouts" in note for note in found["notes"])
