@@ -18,6 +18,7 @@ FAULTS = {
     "RfobotWithdrawalUnconfirmed": {'rfobot_alerts_total{topic="withdrawal"}': "0+1x30"},
     "RfobotSessionDown": {'rfobot_session_up{session="rq"}': "0x30"},
     "RfobotNotQuoting": {"rfobot_quoting": "0x30"},
+    "RfobotStandbyMissing": {"rfobot_standby_missing": "1x30"},
     "RfobotFairValuesMissing": {'rfobot_passes_total{reason="stale mark"}': "0+6x30"},
     "RfobotStrategyFailing": {'rfobot_passes_total{reason="strategy failed"}': "0+1x30"},
     "RfobotSlow": {'rfobot_response_seconds_bucket{le="1.0"}': "0+9x30"},
@@ -73,7 +74,8 @@ def test_promtool_accepts_every_query_and_each_fault_raises_its_alert_alone(fold
 
     rules = (folder / "prometheus-rules.yml").read_text()
     assert re.findall(r"- alert: (\w+)", rules) == list(FAULTS)
-    cases = [case({}, []), case(NIGHT, []), *(case(samples, [alert]) for alert, samples in FAULTS.items())]
+    quiet = {}, NIGHT, {"rfobot_quoting": "0x30", "rfobot_leader": "0x30"}
+    cases = [*(case(samples, []) for samples in quiet), *(case(samples, [alert]) for alert, samples in FAULTS.items())]
     (folder / "cases.json").write_text(json.dumps({"rule_files": ["prometheus-rules.yml"], "tests": cases}))
     queries = [
         {"record": "panel", "expr": each.replace("$__rate_interval", "1m")} for each in dashboard_queries(folder)
