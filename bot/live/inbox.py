@@ -90,7 +90,7 @@ class Inbox:
 def import_taken(settings: Settings, file: InboxFile) -> tuple[str, bool] | None:
     """Imports one file in a subprocess. Returns a summary and whether it deserves an alert, or None if it is gone."""
     from bot.importers.options import ImportOptions
-    from bot.tools.imports import import_file  # The bot's own process never loads the importers.
+    from bot.tools.imports import import_file  # It is slow to import, and the bot's own process has no use for it.
 
     inbox = settings.data_dir / FOLDER
     with lock(inbox, ".lock", LOCK_SECONDS):  # The import of a bot that was killed may still be running.

@@ -5,6 +5,7 @@ here, with no store, and reaches the core as an input. That only adds restrictio
 half written. The import then replaces the stored list, and lifts what the new one leaves out.
 """
 
+from codecs import BOM_UTF8
 from collections.abc import Callable
 from functools import partial
 from itertools import chain
@@ -22,6 +23,8 @@ if TYPE_CHECKING:  # The subprocess imports this module, and must start quickly.
 
 MAX_BYTES = 5_000_000
 """A larger file waits for its import, since its entries would hold up the engine and swell the trail."""
+MAX_SHORT_BYTES = 100_000
+"""Plain text up to this size is read in the bot's own process, since a busy host takes seconds to start another."""
 
 Entries = tuple[Restriction, ...]
 
@@ -50,8 +53,8 @@ class WaitingRestrictedLists:
                 continue
             try:
                 read = partial(read_list, file.path, file.profile, settings.profiles, allow_dummies)
-                lists[file.stamp] = self._subprocesses.run(read, urgent=True)
-            except Failure:
+                lists[file.stamp] = read() if _is_short_text(file.path) else self._subprocesses.run(read, urgent=True)
+            except (Failure, OSError):
                 if stamp_of(file.path) != file.stamp:
                     return  # It has moved or grown, so nothing is lifted until the next scan has read it.
                 lists[file.stamp] = ()  # Its import will fail too, and say why.
@@ -62,8 +65,15 @@ class WaitingRestrictedLists:
                 self._restrict(entries)
 
 
+def _is_short_text(path: Path) -> bool:
+    """A workbook or an archive is not, as it may unpack to any size."""
+    with path.open("rb") as file:
+        content = file.read(MAX_SHORT_BYTES + 1)
+    return len(content) <= MAX_SHORT_BYTES and content.removeprefix(BOM_UTF8).isascii() and b"\0" not in content
+
+
 def read_list(path: Path, profile: str | None, profiles: "dict[str, ImportProfile]", allow_dummies: bool) -> Entries:
-    """Reads a list in a subprocess. Identifiers stay as they are, since a bond is matched by any of its own."""
+    """Reads a list without the store. Identifiers stay as they are, since a bond is matched by any of its own."""
     from msgspec.structs import replace
 
     from bot.importers.options import BondTable, ImportOptions

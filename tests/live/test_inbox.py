@@ -141,12 +141,13 @@ def test_a_file_waits_in_the_inbox_while_something_else_writes_to_the_store(benc
     assert imported(bench) == ["close.csv"]
 
 
-def open_lists(bench):
+def open_lists(bench, subprocesses=None):
     def restrict(entries):
         bench.load()
         bench.step(RestrictionsWaiting(entries))
 
-    return WaitingRestrictedLists(lambda: bench.settings, InThisProcess(), bench.state.waiting_restrictions, restrict)
+    subprocesses = subprocesses or InThisProcess()
+    return WaitingRestrictedLists(lambda: bench.settings, subprocesses, bench.state.waiting_restrictions, restrict)
 
 
 def restricted(bench):
@@ -167,6 +168,16 @@ def test_a_restricted_list_restricts_at_once_and_lifts_only_when_it_is_imported(
     settle(bench, open_inbox(bench, InThisProcess(lambda: lists.scan() or seen.append(restricted(bench)))))
     lists.scan()
     assert (seen, restricted(bench), bench.state.waiting_restrictions) == ([[ACME, NOTE]], [ACME], ())
+
+
+@pytest.mark.parametrize(
+    ("encoding", "copies", "processes"), [("ascii", 1, 0), ("utf-8-sig", 1, 0), ("utf-16", 1, 1), ("ascii", 8000, 1)]
+)
+def test_a_short_list_in_plain_text_waits_for_no_process(bench, folder, encoding, copies, processes):
+    (folder / "restricted/list.csv").write_text("id\n" + f"{ACME}\n" * copies, encoding)
+    started = []
+    open_lists(bench, InThisProcess(lambda: started.append(True))).scan()
+    assert (restricted(bench), len(started)) == ([ACME], processes)
 
 
 def test_a_waiting_list_is_read_with_its_profile_and_counts_no_longer_once_it_is_taken_away(bench, folder):
