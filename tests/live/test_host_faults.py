@@ -12,6 +12,7 @@ from datetime import timedelta
 
 import pytest
 
+from bot.config.file import END_MARKER
 from bot.live.watchdog import STUCK_TICKS, Watchdog
 from tests.store.cluster import open_to_others
 from tests.support.peer import eventually
@@ -100,8 +101,15 @@ def test_a_file_cut_short_is_refused_escapes_reach_no_terminal_and_a_replaced_re
     desk.start(umask=0)
     desk.config.write_text(whole[: whole.index("params")])
     eventually(lambda: "its end cut off" in str(desk.status()["warnings"]), "the refusal")
-    desk.config.write_text(whole)
+    os.truncate(desk.config, 1 << 32)
+    eventually(lambda: "larger than the limit" in str(desk.status()["warnings"]), "the refusal")
+    desk.config.write_text(f"{whole}{END_MARKER}\n")
+    eventually(lambda: "refused" not in str(desk.status()["warnings"]), "the edit")
+    desk.config.write_text(whole.replace('"live"', '"shadow"'))
+    eventually(lambda: "lost its last line" in str(desk.status()["warnings"]), "the refusal")
+    desk.config.write_text(whole := f"{whole}{END_MARKER}\n")
 
+    desk.fill(desk.live(size=10))
     live = desk.live()
     (desk.folder / "other.db").replace(var / "reference.db")
     desk.withdrawal(live)
@@ -119,7 +127,10 @@ def test_a_file_cut_short_is_refused_escapes_reach_no_terminal_and_a_replaced_re
     shown += [desk.log(), (var / "logs/rfobot.jsonl").read_text()]
     assert [("title" in text, set(text) & set("\x1b\x07\x9b\u202e")) for text in shown] == [(True, set())] * 4
     assert r"try \x1b]0;title\x07\x9b2J\u202e" in desk.log()
-    assert (export.stat().st_mode & 0o077, open_to_others(var)) == (0, [])
+    assert ([path.stat().st_mode & 0o077 for path in (export, var / "bookings.csv")], open_to_others(var)) == (
+        [0, 0],
+        [],
+    )
 
 
 @pytest.mark.parametrize(
