@@ -20,12 +20,12 @@ from bot.bonds.naming import trader_name
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.model.errors import UsageError
-from bot.model.facts import Booked, QuoteChanged, Quoted
+from bot.model.facts import Adjusted, Booked, QuoteChanged, Quoted
 from bot.model.trades import Trade
 from bot.store.opening import read_trail
 from bot.store.reference.bulk import chunks
 from bot.store.reference.versions import BondVersions, ReferenceVersions
-from bot.store.trail.search import about_all
+from bot.store.trail.search import about_all, row_before
 from bot.store.trail.store import TrailStore
 from bot.valuation.profit import Lot, Parts, Valuation
 
@@ -36,6 +36,8 @@ HELD, ELSEWHERE = "(held or loaded)", "(traded elsewhere)"
 """What stands for a strategy if the face was held at the start or came from a positions file, or no quote led to it."""
 _BOND_DAYS_AT_A_TIME = 10_000
 """This bounds the marks that are in memory together."""
+_OVERRIDE_GOES_STALE = timedelta(days=7)
+"""An override ages as a mark does, so nothing is quoted on one that is older than this."""
 _INSTANT = timedelta(microseconds=1)
 
 
@@ -63,6 +65,7 @@ def book_profit(
     profit, by_bond = BookProfit(settings, since, end, _quotes_behind(trail, changes), daily), defaultdict(list)
     for change in changes:
         by_bond[change.bond].append(change)
+    profit.overridden = _overridden(trail, since, end) & {*opening, *by_bond}
     bonds, done = sorted({*opening, *by_bond}), 0
     with ReferenceVersions(settings.data_dir, settings.database_url, since=since) as stored:
         archive = read_archive(stored, now, {})
@@ -101,6 +104,8 @@ class BookProfit:
         self._valued_late: set[str] = set()
         self._stale: set[str] = set()
         self._restated: set[str] = set()
+        self.overridden: set[str] = set()
+        """The bonds whose fair value a trader overrode in the period."""
 
     def follow(self, valuer: HindsightValuer, opening: dict[str, int], changes: Iterable[Change]) -> None:
         """Takes some bonds through the period, from their opening faces."""
@@ -211,6 +216,8 @@ class BookProfit:
             yield f"Positions that had no fair value at first, and count only from when they got one: {_some(late)}."
         if self._stale:
             yield f"Positions that are valued on a mark from before the previous business day: {_some(self._stale)}."
+        if self.overridden:
+            yield f"Positions that are valued on their marks, though a trader overrode the price: {_some(self.overridden)}."
         if self._restated:
             changed = f"Positions that a positions file set or changed: {len(self._restated):,}"
             yield f"{changed}. Such a change is taken at fair value, and is no profit."
@@ -230,6 +237,12 @@ def _quotes_behind(trail: TrailStore, changes: Sequence[Change]) -> dict[str, tu
             elif row.kind == "booked" and row.rfo in standing:
                 found.setdefault(str(row.ref), standing[row.rfo])
     return found
+
+
+def _overridden(trail: TrailStore, since: datetime, until: datetime) -> set[str]:
+    rows = trail.rows(row_before(trail, since - _OVERRIDE_GOES_STALE), kinds=["adjusted"], until=until + _INSTANT)
+    made = (cast(Adjusted, row.entry().record).adjustment for row in rows)
+    return {each.when["id"][0] for each in made if each.kind == "price" and each.until > since}
 
 
 def _either(found: dict[str, BondVersions | None], look_up: Lookup) -> Lookup:

@@ -143,6 +143,14 @@ def test_a_bust_on_a_later_day_takes_back_every_part(bench):
     assert set(asdict(pnl(bench).parts).values()) == {0}
 
 
+def test_an_override_sets_the_margin_of_a_fill_and_not_the_value_of_a_position(bench):
+    bench.adjust("price", id=[ACME], price=99)
+    bench.fill(bench.live())
+    found = pnl(bench)
+    assert (found.parts.margin, found.parts.credit) == (250, 1000)
+    assert f"a trader overrode the price: 1, such as {ACME}" in found.notes[0]
+
+
 def test_a_default_writes_off_the_accrued_interest_as_credit_and_ends_the_carry(bench):
     bench.hold({ACME: 360_000})
     bench.pause(DAY)
