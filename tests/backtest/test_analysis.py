@@ -40,6 +40,7 @@ def test_a_file_to_try_may_hold_no_break_spaces_like_any_settings_file(bench):
 
 
 def test_a_live_period_without_rfos_says_how_to_get_some(bench):
+    bench.engine.commit()
     with Recording(bench.settings) as recording, pytest.raises(Failure, match=r"no RFOs\. `rfobot run` records them"):
         live_period(recording)
 
