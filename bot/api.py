@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from bot.bonds.pricing import Pricing
 from bot.bonds.tax import de_minimis_range
 from bot.bonds.terms import Bond
+from bot.model.desk_tables import Cells
 from bot.model.estimates import Basis
 from bot.model.trades import Side
 from bot.model.view import NO_BOOK, Book, Fair, Level, LiveQuote, Pass, Quote, Rfo, View
@@ -112,10 +113,14 @@ def make_view(
     quote: LiveQuote | None = None,
     basis: Basis = "mark",
     band_bp: float | None = None,
+    cost: float | None = None,
+    days_held: int | None = None,
+    data: dict[str, Cells] | None = None,
 ) -> View:
     """Returns a view for a test, with a fair value of `price`. The default bond is a five-year 5% corporate."""
     value = Pricing(bond, settle).at_price(price)
     as_of = datetime.combine(settle, time(), UTC) - timedelta(seconds=age)
     fair = Fair(price, value.yield_, spread, value.duration, value.dv01, value.workout, age, as_of, None, mark=price)
     fair = replace(fair, principal=bond.factor, basis=basis, band_bp=band_bp)
-    return View(bond, fair, book, position, dv01, time_left, settle, fees, tick, quote)
+    rows = {name.lower(): row for name, row in (data or {}).items()}
+    return View(bond, fair, book, position, dv01, time_left, settle, fees, tick, quote, cost, days_held, rows)

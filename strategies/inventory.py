@@ -26,6 +26,9 @@ class Inventory(Strategy):
         dv01_cost: float = Field(0.15, ge=0)
         """The cost in basis points of each $1,000 by which the portfolio is off `target_dv01`."""
         target_dv01: float = 0
+        age_cost: float = Field(0, ge=0)
+        """The cost in points of each day by which our position in the bond is older than `aged_days`."""
+        aged_days: int = Field(30, ge=0)
         floor: float = 0
         """The least margin after fees, in points, however much we want the trade."""
         band_share: float = Field(0.5, ge=0)
@@ -48,6 +51,11 @@ class Inventory(Strategy):
             "book DV01": params.dv01_cost * dv01 / 1000 * view.fair.dv01,
         }
         parts |= band_margin(view, params.band_share)
+        if params.age_cost and (overdue := (view.days_held or 0) - params.aged_days) > 0:
+            adds_to_it = rfo.sign * view.position > 0
+            # Beyond the position itself, a trade against it only starts a new one.
+            share = 1 if adds_to_it else -min(abs(view.position) / rfo.face, 1)
+            parts["aged position"] = share * params.age_cost * overdue
         cost = sum(parts.values())
         parts["markup"] = (1 + lambert_w_of_exp(-params.alpha - params.beta * cost - 1)) / params.beta
         if (shortfall := view.fees + params.floor + parts.get("band", 0) - sum(parts.values())) > 0:

@@ -28,6 +28,7 @@ from bot.engine.kernel import Kernel
 from bot.engine.ports import ScratchTrail
 from bot.model import facts, inputs
 from bot.model.commands import AddTrades, Command, Resume
+from bot.model.desk_tables import DeskTables
 from bot.model.estimates import StandInData
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Listing
@@ -277,6 +278,10 @@ class Backtest:
     @property
     def stand_ins(self) -> StandInData:
         return self._timeline.stand_ins
+
+    @property
+    def desk_tables(self) -> DeskTables:
+        return self._timeline.desk_tables
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
         return self._timeline.curves(name, batch)

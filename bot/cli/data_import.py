@@ -260,6 +260,27 @@ def restricted(
     _import("restricted", **locals())
 
 
+@app.command()
+def table(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The table's name, such as axes.")],
+    file: File,
+    profile: Profile = None,
+    dry_run: DryRun = False,
+    map_: options.Map = None,
+    sheet: options.Sheet = None,
+    decimal: options.DecimalMark = None,
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Replace a table of the desk's own columns, which strategies see in view.data.
+
+    Each row needs an id or an issuer, and may have any other columns.
+
+    Example: rfobot import table axes axes.csv
+    """
+    _import("table", **locals())
+
+
 @app.command("fix-log")
 def fix_log(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A FIX engine's message log, plain or gzip.")],

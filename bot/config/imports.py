@@ -19,6 +19,7 @@ Kind = Literal[
     "marks",
     "spreads",
     "prints",
+    "table",
     "positions",
     "trades",
 ]

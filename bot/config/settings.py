@@ -72,6 +72,7 @@ class When(Section):
     issuer: Names | None = None
     id: Names | None = None
     basis: OneOrMore[Basis] | None = None
+    share: Annotated[Amount, Field(le=1)] | None = None
 
 
 class StrategyRoute(Section):

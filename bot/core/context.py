@@ -1,19 +1,25 @@
 """What a decision may look at."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from datetime import date
 from functools import cached_property
 
+from bot.bonds.calendar import day_of
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.core.adjustment_index import AdjustmentIndex
 from bot.core.risk.portfolio import PortfolioRisk
+from bot.core.state.positions import Position
 from bot.core.state.state import State
 from bot.model.commands import Receipt
+from bot.model.desk_tables import Cells, rows_of
+from bot.model.errors import Failure
 from bot.model.facts import Fact
 from bot.model.moment import Moment
+from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Reference, Restriction
 from bot.model.restricted import RestrictedList
+from bot.model.trades import Holding
 from bot.model.view import Fair
 from bot.valuation.valuer import Valuer
 
@@ -40,6 +46,7 @@ class Context:
         self._portfolio: PortfolioRisk | None = None
         self._waiting: tuple[tuple[Restriction, ...], RestrictedList] = (), RestrictedList(())
         self._adjustments = AdjustmentIndex({})
+        self._holdings: dict[str, tuple[Holding, int, float | None, date | None]] = {}
 
     def advance(self, now: Moment, values_stand: bool = False) -> None:
         """Sets the time, and forgets what rests on settings, reference data or a day that the state has left behind.
@@ -53,6 +60,7 @@ class Context:
         if state.batch != self._batch or state.version != self._version or state.today.day is not self._day:
             for name in ("valuer", "settings", "repricers") if state.version != self._version else ("valuer",):
                 vars(self).pop(name, None)
+            vars(self).pop("table_versions", None)
             self._version, self._batch, self._day = state.version, state.batch, state.today.day
 
     @cached_property
@@ -82,6 +90,26 @@ class Context:
     def valuer(self) -> Valuer:
         state = self.state
         return Valuer(self._reference, state.batch, self.settings, state.today.day, state.benchmarks)
+
+    @cached_property
+    def table_versions(self) -> Mapping[str, int]:
+        return self._reference.desk_tables.versions(self.state.batch)
+
+    def table_rows(self, bond: Bond) -> dict[str, Cells] | None:
+        """Returns the bond's rows of the desk's tables. Raises a Refusal if the reference store is out of reach."""
+        try:
+            return rows_of(bond, self._reference.desk_tables, versions) if (versions := self.table_versions) else None
+        except Failure as failure:
+            raise Refusal(Reason.NO_REFERENCE, str(failure)) from None
+
+    def cost_and_days_held(self, bond: str, position: Position) -> tuple[float | None, int | None]:
+        """Both rest on all of the position's recent trades, so they are kept until it changes."""
+        known = self._holdings.get(bond)
+        if known is None or known[0] is not position.base or known[1] != len(position.moves):
+            cost, acquired = position.cost, position.acquired()[1]
+            values = None if cost is None else float(cost), day_of(acquired) if acquired else None
+            known = self._holdings[bond] = position.base, len(position.moves), *values
+        return known[2], max((self.state.today.day - known[3]).days, 0) if known[3] else None
 
     def portfolio(self) -> PortfolioRisk:
         """Returns the portfolio's risk as it now stands. Raises a Refusal if the reference store is out of reach."""

@@ -96,7 +96,12 @@ def import_taken(settings: Settings, file: InboxFile) -> tuple[str, bool] | None
     with lock(inbox, ".lock", LOCK_SECONDS):  # The import of a bot that was killed may still be running.
         if not (stamp := stamp_of(file.path)):
             return None
-        result = import_file(settings, cast(Kind, file.kind), file.path, ImportOptions(profile=file.profile))
+        options = ImportOptions(profile=file.profile)
+        if file.kind == "table":  # Its folder names the table, and also a profile if there is one of that name.
+            if not (name := file.profile):
+                raise Failure(f"Its folder does not name its table. Put it in {FOLDER}/table/NAME/.")
+            options = ImportOptions(name=name, profile=name if name in settings.profiles else None)
+        result = import_file(settings, cast(Kind, file.kind), file.path, options)
         if stamp_of(file.path) != stamp:
             raise Failure("It grew while it was being read, so only a part is loaded. Deliver it again.")
         _archive(file, inbox / "done", ".result.json", printable_json(msgspec.json.format(msgspec.json.encode(result))))

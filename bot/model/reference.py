@@ -10,6 +10,7 @@ from msgspec import Struct
 from bot.bonds.curve import Curve
 from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
+from bot.model.desk_tables import DeskTables
 from bot.model.estimates import StandInData
 from bot.model.names import name_key as name_key
 
@@ -76,6 +77,9 @@ class Reference(Protocol):
 
     @property
     def stand_ins(self) -> StandInData: ...
+
+    @property
+    def desk_tables(self) -> DeskTables: ...
 
     def find(self, identifier: str, batch: int) -> Listing | None:
         """Looks a bond up by ISIN, CUSIP or FIGI."""

@@ -6,6 +6,7 @@ from msgspec import Struct, field
 
 from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond
+from bot.model.desk_tables import Cells, TableRows
 from bot.model.estimates import Basis, Evidence
 from bot.model.trades import Side
 
@@ -101,7 +102,7 @@ class LiveQuote(Struct, frozen=True):
     changes: int
 
 
-class View(Struct, frozen=True):
+class View(Struct, frozen=True, omit_defaults=True):
     """All that a strategy may know when it prices an RFO: the bond, its fair value, the market and our risk."""
 
     bond: Bond
@@ -119,6 +120,16 @@ class View(Struct, frozen=True):
     tick: float
     quote: LiveQuote | None = None
     """Our live quote when `reprice` is called, and None when `price` is."""
+    cost: float | None = None
+    """The average price of our position. It is None if we have none, or if a positions file gave no price for it."""
+    days_held: int | None = None
+    """The calendar days for which we have had our position, averaged over its face, or None if we have none."""
+    _rows: dict[str, Cells] | None = None
+
+    @property
+    def data(self) -> TableRows:
+        """This bond's row of each of the desk's tables, or else its issuer's: `view.data["axes"]` is a row or None."""
+        return TableRows(self._rows or {})
 
     def price_at(self, yield_: float) -> float:
         """Returns the bond's clean price at a yield in percent, for today's settlement."""

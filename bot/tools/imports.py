@@ -27,6 +27,7 @@ from bot.store.reference.writer import BatchWriter
 from bot.tools.estimate import refit_after_import
 from bot.tools.import_job import ImportJob, ImportResult, examples, result_of
 from bot.tools.import_stand_ins import load_prints, load_spreads
+from bot.tools.import_table import load_table
 from bot.tools.marks import curve_check, jump_check
 
 _NO_FLAGS = ImportOptions()
@@ -272,6 +273,7 @@ _LOADERS: dict[Kind, Callable[[ImportJob], ImportResult]] = {
     "marks": _load_marks,
     "spreads": load_spreads,
     "prints": load_prints,
+    "table": load_table,
     "positions": _load_positions,
     "trades": _load_trades,
 }

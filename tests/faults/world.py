@@ -7,6 +7,7 @@ from decimal import Decimal
 from itertools import count
 from pathlib import Path
 from random import Random
+from types import SimpleNamespace
 
 from bot.bonds.calendar import day_of
 from bot.config.settings import Settings
@@ -71,7 +72,7 @@ class Trail(ScratchTrail):
 
 
 class Reference:
-    stand_ins = None
+    stand_ins, desk_tables = None, SimpleNamespace(versions=lambda batch: {})
 
     def __init__(self, bonds):
         self.bonds = {name: bond for bond in bonds for name in (bond.id, bond.cusip, bond.figi)}

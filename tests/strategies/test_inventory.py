@@ -50,3 +50,17 @@ def test_the_expected_maximum_of_normals_is_as_tabulated(count, expected):
 def test_lamberts_function_solves_its_equation_without_overflow(x):
     w = lambert_w_of_exp(x)
     assert w + log(w) == pytest.approx(x, rel=1e-12, abs=1e-12)
+
+
+def test_an_aged_position_is_offered_cheaper_and_bid_for_lower_only_if_the_desk_asks():
+    def lean(side, position, days_held, **params):
+        view = make_view(position=position, days_held=days_held)
+        quote, plain = (Inventory(**each).price(make_rfo(side), view) for each in (params, {}))
+        assert (quote.price < plain.price) == (position > 0) or quote == plain
+        return round(quote.parts.get("aged position", 0), 9)
+
+    assert [lean(side, 200_000, 60, age_cost=0.005) for side in ("bid", "offer")] == [0.15, -0.15]
+    assert [lean(side, -50_000, 40, age_cost=0.005, aged_days=20) for side in ("bid", "offer")] == [-0.05, 0.1]
+    assert [lean("offer", 200_000, 30, age_cost=1), lean("offer", 200_000, 900), lean("bid", 0, None, age_cost=1)] == [
+        0
+    ] * 3

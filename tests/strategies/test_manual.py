@@ -72,11 +72,13 @@ def test_the_example_strategies_pass_the_example_tests():
     for block in blocks("python"):
         exec(block, names)
     names["test_a_large_request_gets_a_part"]()
+    names["test_an_axe_tightens_its_side"]()
     names["test_a_live_bid_follows_fair_value_down"]()
 
 
 def test_the_example_routes_load():
-    whole, routes, _ = map(tomllib.loads, blocks("toml"))
+    whole, routes, trial, *_ = map(tomllib.loads, blocks("toml"))
+    assert Settings.model_validate(whole | trial).strategy[0].when.share == 0.2
     configured = load_in_process(Settings.model_validate(whole | routes), Path(), InProcessPricer())
     assert [plugin.class_name for plugin in configured.plugins] == ["Inventory", "Spread"]
 
@@ -85,7 +87,7 @@ def test_every_public_name_is_described():
     kinds = api.Rfo, api.View, api.Fair, api.Bond, api.Book, api.Level, api.LiveQuote, api.Quote
     names = {*api.__all__, *When.model_fields, *(name for kind in kinds for name in kind.__struct_fields__)}
     code = re.findall(r"`+([^`]+)`+", MANUAL)
-    assert names - set(re.findall(r"\w+", " ".join(code))) == set()
+    assert names - set(re.findall(r"\w+", " ".join(code))) == {"_rows"}  # A strategy reads that through `data`.
 
 
 @pytest.mark.parametrize("strategy", [Spread, Inventory, Compete])

@@ -42,7 +42,9 @@ def pack_recording(recording: Recording, progress: Progress) -> PackedRecording:
             others |= {bond.id for _, bond in versions.terms}
             to_pack |= others - seen
             seen |= others
-    return PackedRecording(compressed, replace(recording.archive, bond=partial(_unpack_bond, packed)))
+    archive = replace(recording.archive, bond=partial(_unpack_bond, packed))
+    terms = (bond for each in map(archive.bond, packed) if each for _, bond in each.terms)
+    return PackedRecording(compressed, replace(archive, desk_tables=archive.desk_tables.packed(terms)))
 
 
 def _unpack_bond(packed: dict[str, bytes], identifier: str) -> BondVersions | None:

@@ -12,6 +12,7 @@ from typing import Self, cast, get_args
 from msgspec.structs import replace
 
 from bot.audit.portfolio import EARLIEST_BOOKING
+from bot.backtest.recording.desk_tables import StoredTables
 from bot.backtest.recording.events import AnyRecord, AnyRequest, Recorded
 from bot.backtest.recording.imported_log import LogReader
 from bot.backtest.recording.stand_ins import StoredStandIns
@@ -164,9 +165,10 @@ class Recording:
 def read_archive(stored: ReferenceVersions, now: datetime, adopted: dict[int, float]) -> ReferenceArchive:
     """Returns the store's reference data. `adopted` says when the trading bot first had each batch."""
     bond, curves, restrictions = lru_cache(CACHED_BONDS)(stored.bond), stored.curves(), stored.restrictions()
-    stand_ins = StoredStandIns(stored.stand_ins, max(stored.learned, default=0))
+    stand_ins = StoredStandIns(stored.stand_ins, latest := max(stored.learned, default=0))
+    cpi, tables = stored.cpi(), StoredTables(stored.desk_tables.every_version(latest), stored.desk_tables.row)
     read_at = max(now.timestamp(), *stored.learned.values(), 0)
-    return ReferenceArchive(read_at, bond, curves, restrictions, stored.learned, adopted, stored.cpi(), stand_ins)
+    return ReferenceArchive(read_at, bond, curves, restrictions, stored.learned, adopted, cpi, stand_ins, tables)
 
 
 def _as_outside_trades(booked: facts.Booked) -> Iterator[facts.TradeImported]:

@@ -16,6 +16,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
+from bot.backtest.recording.desk_tables import DeskTableTimeline, StoredTables
 from bot.backtest.recording.stand_ins import StandInTimeline, StoredStandIns
 from bot.bonds.calendar import NEW_YORK, day_of, previous_business_day
 from bot.bonds.curve import Curve
@@ -46,6 +47,7 @@ class ReferenceArchive:
     cpi: list[tuple[int, date, float]]
     """Each month's CPI, in the order that it was imported."""
     stand_ins: StoredStandIns
+    desk_tables: StoredTables
 
 
 class StepFunction(NamedTuple, Generic[T]):
@@ -96,6 +98,7 @@ class Timeline:
         self._restricted = self._by_batch(archive.restrictions)
         self._restricted_list = lru_cache(1)(lambda index: RestrictedList(self._restricted.values[index]))
         self.stand_ins = StandInTimeline(archive.stand_ins, self._known_from, self._has_come, backfills=not as_adopted)
+        self.desk_tables = DeskTableTimeline(archive.desk_tables, lambda batch: self._has_come(self._known_from(batch)))
 
     def renew(self) -> None:
         """Forgets the answers given so far. The caller must drop whatever it has cached from them."""

@@ -74,17 +74,22 @@ def job_for(context: Context, asked: PriceRequested) -> PricingJob:
     """Returns the RFO and the view that the strategy is shown for a price request."""
     rfo, settings, valuer = context.state.rfos[asked.rfo], context.settings, context.valuer
     order, valued = rfo.order, context.just_valued.get(rfo.id)
+    position = context.state.positions.bonds.get(rfo.bond)
+    cost, days_held = context.cost_and_days_held(rfo.bond, position) if position and position.face else (None, None)
     view = View(
         bond=(bond := valued[1] if valued else valuer.listing(rfo.security.id).bond),
         fair=asked.fair,
         book=without_our_own(context, rfo.security.id, rfo.book),
-        position=context.state.positions.face(rfo.bond),
+        position=position.face if position else 0,
         dv01=asked.dv01,
         time_left=context.now.until(rfo.expires if order else rfo.answer_by),
         settle=valuer.settle_of(bond),
         fees=settings.fees.points(rfo.terms.face) / asked.fair.principal,
         tick=float(settings.venue.tick),
         quote=LiveQuote(float(order.strategy_price), order.face, rfo.changes) if order and not asked.afresh else None,
+        cost=cost,
+        days_held=days_held,
+        _rows=context.table_rows(bond),
     )
     return PricingJob(asked.ask, asked.strategy, rfo.terms, view)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from datetime import date
+from hashlib import sha256
 
 from bot.bonds.pricing import years_between
 from bot.bonds.terms import Bond
@@ -13,9 +14,17 @@ from bot.model.view import Rfo
 
 
 def route(routes: Sequence[StrategyRoute], rfo: Rfo, bond: Bond, settle: date, basis: Basis) -> str:
-    """Returns the name of the first strategy whose `when` conditions the RFO meets."""
+    """Returns the name of the first strategy whose `when` conditions the RFO meets.
+
+    Each `share` begins where the last one that the RFO could have had ended, so two shares of 0.2 get a fifth each.
+    """
+    shared_out = 0.0
     for candidate in routes:
-        if not candidate.when.model_fields_set or matches(candidate.when, rfo, bond, settle, basis):
+        if not (when := candidate.when).model_fields_set:
+            return candidate.name
+        if not matches(when, rfo, bond, settle, basis):
+            continue
+        if when.share is None or _lot(rfo.id) < (shared_out := round(shared_out + when.share, 12)):
             return candidate.name
     raise Refusal(Reason.NO_STRATEGY, "no strategy's `when` matches")
 
@@ -35,6 +44,11 @@ def matches(when: When, rfo: Rfo, bond: Bond, settle: date, basis: Basis) -> boo
         and _among(when.issuer, bond.issuer)
         and _among(when.id, bond.id, bond.cusip or bond.id[2:11], bond.figi)
     )
+
+
+def _lot(rfo_id: str) -> float:
+    """Returns a number from 0 up to 1 that is as good as random, and the same in every process and every release."""
+    return int.from_bytes(sha256(rfo_id.encode(errors="backslashreplace")).digest()[:6]) / 2**48
 
 
 def _within(least: float | None, value: float, most: float | None) -> bool:

@@ -29,6 +29,8 @@ class Position(Struct):
     """The time of `base`, which already includes the moves up to then."""
     moves: list[PositionChange] = []
     face: int = 0
+    base_acquired: datetime | None = None
+    """When the face in `base` was acquired, on average."""
 
     @property
     def available(self) -> int:
@@ -49,6 +51,18 @@ class Position(Struct):
                 cost = round((cost * held + price * face) / (held + face), 6)
             held += face
         return cost if held else None
+
+    def acquired(self, up_to: datetime | None = None) -> tuple[int, datetime | None]:
+        """Returns the face held at a time, or now, and when that face was acquired on average."""
+        trades: dict[str, tuple[datetime, int]] = {}
+        for move in self.moves:
+            if self.counts(move) and (up_to is None or move.time <= up_to):
+                time, face = trades.get(move.trade_id, (move.time, 0))
+                trades[move.trade_id] = time, face + move.face
+        held, acquired = self.base.face, self.base_acquired
+        for time, face in sorted(trades.values()):
+            held, acquired = held + face, _acquired_after(held, acquired, face, time)
+        return held, acquired
 
     def counts(self, move: PositionChange) -> bool:
         """Whether a move is later than the base, and so is not included in it."""
@@ -103,6 +117,11 @@ class Positions(Struct):
         changed = []
         for bond, holding in self.restated(holdings, as_of, partial).items():
             position = self._position(bond)
+            # A file says nothing of age, so what we already had keeps its age, and the rest is as old as the file.
+            held, acquired = (
+                position.acquired(as_of) if position.moves else (position.base.face, position.base_acquired)
+            )
+            position.base_acquired = _acquired_after(held, acquired, holding.face - held, as_of)
             position.base, position.as_of = holding, as_of
             if (face := holding.face + position.since(as_of)) != position.face:
                 position.face = face
@@ -120,6 +139,7 @@ class Positions(Struct):
                 then = Position(position.base, position.as_of, old)
                 then.face = position.base.face + sum(move.face for move in old if position.counts(move))
                 available = None if position.base.available is None else then.available
+                position.base_acquired = position.acquired(latest)[1]
                 position.base = Holding(bond, then.face, then.cost, available)
                 position.moves = [move for move in position.moves if move.time >= cutoff]
             if not (position.moves or position.face or position.available) and position.as_of == self.as_of:
@@ -133,3 +153,10 @@ class Positions(Struct):
         if bond not in self.bonds:
             self.bonds[bond] = Position(Holding(bond, 0), self.as_of)
         return self.bonds[bond]
+
+
+def _acquired_after(held: int, acquired: datetime | None, face: int, time: datetime) -> datetime | None:
+    """Returns the average time of acquisition after a trade. As with the cost, one that reduces leaves it as it is."""
+    if acquired is None or held * (held + face) <= 0:
+        return time if held + face else None
+    return acquired + (time - acquired) * (face / (held + face)) if held * face > 0 else acquired

@@ -196,6 +196,11 @@ class Table(Generic[Options]):
         """Returns the cells of a column in the first rows."""
         return [text_of(row[place]) for row in self._sample_rows if place < len(row)]
 
+    @property
+    def separator(self) -> str:
+        """The character between the cells, or nothing in a workbook."""
+        return self._grid.separator
+
     def cell_reader(self, field: str, parse: Parser) -> Parser:
         """Wraps a parser so that it returns None for a blank cell, and names the column and the cell if it fails."""
 

@@ -21,6 +21,7 @@ from bot.model.restricted import RestrictedList
 from bot.store import database, formats
 from bot.store.reference import queries, tables
 from bot.store.reference.bulk import chunks
+from bot.store.reference.desk_tables import DeskTableReader
 from bot.store.reference.prepared import PreparedDatabase
 from bot.store.reference.stand_ins import StandInReader
 from bot.store.reference.tables import bond_of, curve_of, json_text, mark_of, micros_of, moment_of
@@ -62,6 +63,7 @@ class ReferenceStore(PreparedDatabase):
         self._new_curves = self._prepare(queries.new_curves(CLOSING_CURVES_KEPT, TIMED_CURVES_KEPT))
         self._cpi_rows = self._prepare(queries.CPI)
         self.stand_ins = StandInReader(self._prepare)
+        self.desk_tables = DeskTableReader(self._prepare)
         self._changes = lru_cache(16)(self._read_changes)
         self._restricted = lru_cache(2)(self._read_restricted)
         self._listings: dict[tuple[str, Changes], Listing | None] = {}

@@ -183,6 +183,23 @@ fitted_yields = sa.Table(
     sa.Column("estimate", sa.LargeBinary, nullable=False),
 )
 
+# A row is one version of one of the desk's own tables, whose rows are those of `desk_rows` with its batch.
+desk_tables = sa.Table(
+    "desk_tables",
+    metadata,
+    sa.Column("name", SORTED_TEXT, primary_key=True),
+    sa.Column("batch", sa.Integer, primary_key=True),
+)
+
+# `key` is a bond's id, or "issuer " and an issuer's name in lower case with no spaces. `cells` is a JSON object.
+desk_rows = sa.Table(
+    "desk_rows",
+    metadata,
+    sa.Column("batch", sa.Integer, primary_key=True),
+    sa.Column("key", SORTED_TEXT, primary_key=True),
+    sa.Column("cells", sa.Text, nullable=False),
+)
+
 BOND_COLUMNS = [bonds.c[name] for name in Bond.__struct_fields__]
 _PARSERS: list[tuple[int, Callable[[str], Any]]] = [
     (index, msgspec.json.Decoder(field.type).decode if column.info.get("json") else date.fromisoformat)

@@ -16,6 +16,7 @@ from bot.bonds.terms import Bond
 from bot.model.reference import Mark, Restriction
 from bot.store.database import Query, is_postgres
 from bot.store.reference import queries, tables
+from bot.store.reference.desk_tables import DeskTableReader
 from bot.store.reference.prepared import PreparedDatabase
 from bot.store.reference.stand_ins import StandInReader
 from bot.store.reference.tables import bond_of, bonds, chains, curve_of, json_text, mark_columns, mark_of, marks
@@ -57,7 +58,7 @@ class ReferenceVersions(PreparedDatabase):
         self._floor = min((number for number, at in self.learned.items() if at >= before), default=self._batch + 1)
         keys = queries.wanted_keys(is_postgres(self.engine))
         self._terms, self._marks = self._prepare(_terms(keys)), self._prepare(_marks(keys))
-        self.stand_ins = StandInReader(self._prepare)
+        self.stand_ins, self.desk_tables = StandInReader(self._prepare), DeskTableReader(self._prepare)
 
     def bond(self, identifier: str) -> BondVersions | None:
         return self.bonds([identifier])[0]

@@ -11,16 +11,20 @@ import sqlalchemy as sa
 from bot.bonds.curve import Curve
 from bot.bonds.inflation import Cpi
 from bot.bonds.terms import Bond
+from bot.model.desk_tables import Cells
 from bot.model.reference import Mark, Restriction, name_key
 from bot.store import database, postgres
 from bot.store.reference import stand_ins, tables
 from bot.store.reference.bonds import BondWriter, Schedule, ScheduleName
 from bot.store.reference.bulk import aliased_ids, chunks, known_ids
+from bot.store.reference.desk_tables import write_table
 from bot.store.reference.marks import CurveTest, JumpTest, MarkWriter
 from bot.store.reference.tables import batches, json_text, micros_of
 
 KINDS_ABOUT_BONDS = frozenset({"bonds", "calls", "sinks", "steps", "marks", "accepted marks", "prints"})
 """The kinds of data of which each row is about one bond."""
+TABLE_KIND = "table "
+"""The kind of a batch that brings one of the desk's own tables is this and the table's name."""
 
 
 def _lock_batches(connection: sa.Connection) -> None:
@@ -116,6 +120,11 @@ class BatchWriter:
         self._connection.execute(tables.restrictions.insert().values(batch=self.number, entries=json_text(entries)))
         self._rows["restricted"] += len(entries)
 
+    def set_table(self, name: str, rows: Mapping[str, Cells]) -> None:
+        """Replaces one of the desk's own tables. A batch can hold only one."""
+        write_table(self._connection, self.number, name, rows.items())
+        self._rows[TABLE_KIND + name] += len(rows)
+
     def finish(self, file: str, learned: datetime) -> None:
         """Writes the batch's own row, which says what it brought and who imported it."""
         listings, restrictions = (self._previous.listings, self._previous.restrictions) if self._previous else (0, 0)
@@ -126,16 +135,20 @@ class BatchWriter:
             file=file,
             user=_user(),
             rows=self._rows.total(),
-            listings=self.number if self._rows.keys() - {"curve", "cpi"} - stand_ins.KINDS else listings,
+            listings=self.number if self._kinds() - {"curve", "cpi"} - stand_ins.KINDS else listings,
             restrictions=self.number if "restricted" in self._rows else restrictions,
             bonds=self._named_bonds(),
         )
         self._connection.execute(row)
 
+    def _kinds(self) -> set[str]:
+        """Returns the kinds of data in the batch, except the desk's tables, on which no bond's value rests."""
+        return {kind for kind in self._rows if not kind.startswith(TABLE_KIND)}
+
     def _named_bonds(self) -> str | None:
         """Returns the ids of the bonds that have changed, as JSON, unless there are many or any bond may have."""
         changed = self.bonds.changed | self.marks.changed | self.stand_ins.printed
-        names_all = self._rows.keys() <= KINDS_ABOUT_BONDS and len(changed) <= tables.MOST_NAMED_BONDS
+        names_all = self._kinds() <= KINDS_ABOUT_BONDS and len(changed) <= tables.MOST_NAMED_BONDS
         return json_text(sorted(changed)) if names_all else None
 
 
