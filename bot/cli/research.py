@@ -253,6 +253,9 @@ def _print_analysis(analysis: "Analysis", json: bool, *files: Path | None, book:
     if results.group_usage:
         print()
         print_table(tables.GROUP_COLUMNS, [*tables.group_rows(results)][:MAX_LISTED])
+    if results.strategies:
+        print()
+        print_table(*tables.strategy_table(results))
     print("\nPassed:", ", ".join(f"{count:,} {reason}" for reason, count in results.passes.items()) or "none")
     if results.response_ms:
         print("Response times in ms:", ", ".join(f"{name} {time}" for name, time in results.response_ms.items()))

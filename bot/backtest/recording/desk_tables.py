@@ -19,7 +19,9 @@ class StoredTables(NamedTuple):
         """Returns a copy that holds the rows of these bonds itself, and so can be pickled."""
         keys = {key for bond in bonds for key in keys_of(bond)} if self.versions else ()
         rows = ((version, key, self.row(version, key)) for version, _ in self.versions for key in keys)
-        return self._replace(row=partial(_packed_row, {(batch, key): row for batch, key, row in rows if row is not None}))
+        return self._replace(
+            row=partial(_packed_row, {(batch, key): row for batch, key, row in rows if row is not None})
+        )
 
 
 class DeskTableTimeline:

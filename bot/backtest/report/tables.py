@@ -45,6 +45,13 @@ COLUMNS = {
     "profit": "Profit",
 }
 """The columns of the report's breakdowns."""
+STRATEGY_LABELS = {
+    "hit_ratio": "Hit ratio by count",
+    "net_margin_per_rfo": "Margin after fees for each RFO, dollars",
+    "markout_close": "Markout at the close, points",
+    "profit_per_rfo": "Profit for each RFO, dollars",
+}
+"""The rows of the table of strategies side by side."""
 DIFFERENCE_COLUMNS = ("RFO", "Bond", "Side", "Face", "Present", "Tried")
 GROUP_COLUMNS = ("Group", "Limit", "Of", "Peak", "At the end", "Peak use")
 COVERS = "Profit here is that of the period's fills alone. It leaves out what was held before, and trades elsewhere."
@@ -56,6 +63,8 @@ def format_figure(key: str, value: float | None) -> str:
         return "unknown"
     if key.startswith(("coverage", "hit_ratio")):
         return f"{value:.1%}"
+    if key.endswith("per_rfo"):
+        return f"{value:,.2f}"
     if key.startswith(("margin_", "markout")):
         return f"{value:.3f}"
     return f"{round(value):+,}" if key in (*PROFIT_PARTS, "profit") and round(value) else f"{round(value):,}"
@@ -94,6 +103,21 @@ def group_rows(results: Results) -> Iterator[list[str]]:
             *(f"{amount:,.0f}" for amount in (use.limit, use.peak, use.last)),
             f"{use.share:.0%}",
         ]
+
+
+def strategy_table(results: Results) -> tuple[list[str], list[list[str]]]:
+    """Returns the headings and the rows: a column for each strategy, and then one for each difference."""
+    strategies = results.strategies
+    columns = [(each.name, f"{each.rfos:,}", each.values, each.intervals) for each in strategies]
+    columns += [
+        (f"{each.name} less {each.against}", "", each.differences, each.difference_intervals) for each in strategies[1:]
+    ]
+    rows = [["RFOs", *(rfos for _, rfos, _, _ in columns)]]
+    for key, label in STRATEGY_LABELS.items():
+        rows.append([label, *(format_figure(key, values[key]) for _, _, values, _ in columns)])
+        if any(ends := [" to ".join(format_figure(key, end) for end in each.get(key, ())) for *_, each in columns]):
+            rows.append(["95% interval", *ends])
+    return ["Strategy", *(name for name, *_ in columns)], rows
 
 
 def span(results: Results) -> str:

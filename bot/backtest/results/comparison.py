@@ -1,8 +1,8 @@
 """Strategies side by side, with an interval on each figure and on each difference.
 
 `when.share` deals RFOs to strategies at random, one by one. So the hit ratio and the margin, which are settled RFO by
-RFO, get their intervals from the spread among RFOs, and one day is enough for those. Markouts and profit depend on moves
-of the market that a whole day's fills share, so theirs come from resampling days.
+RFO, get their intervals from the spread among RFOs, and one day is enough for those. Markouts and profit depend on
+moves of the market that a whole day's fills share, so theirs come from resampling days.
 """
 
 from collections.abc import Mapping
@@ -93,7 +93,9 @@ def compare(rfos: Mapping[str, int], estimates: Mapping[str, Mapping[str, Estima
         values, intervals = _values_and_intervals(own)
         if ends := intervals.get("hit_ratio"):
             intervals["hit_ratio"] = max(ends[0], 0.0), min(ends[1], 1.0)
-        columns.append(StrategyFigures(name, rfos[name], values, intervals, against, *_values_and_intervals(differences)))
+        columns.append(
+            StrategyFigures(name, rfos[name], values, intervals, against, *_values_and_intervals(differences))
+        )
     return columns
 
 

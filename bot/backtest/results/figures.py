@@ -9,8 +9,9 @@ from msgspec import Struct
 from msgspec.structs import asdict, astuple
 from numpy.typing import NDArray
 
+from bot.backtest.results.comparison import Estimate, Moments, StrategyFigures, compare, mean_of, share_of
 from bot.backtest.results.group_usage import GroupUse
-from bot.backtest.results.sums import HORIZONS, MATURITIES, NO_VALUE, SIZES, UNKNOWN, Group, Sums
+from bot.backtest.results.sums import HORIZONS, MATURITIES, NO_STRATEGY, NO_VALUE, SIZES, UNKNOWN, Group, Sums
 from bot.backtest.results.tally import Tally, Warnings
 from bot.bonds.terms import Product
 from bot.model.errors import Failure
@@ -38,7 +39,7 @@ _RATIOS = {
 """Each ratio's numerator and denominator, which are fields of `Sums`, and its scale."""
 _KNOWN_WITHOUT_FILLS = {"rfos", "quoted", "quoted_face", "coverage", "margin_quoted", *_BOUNDS}
 _WITH_INTERVALS = (*(key for key in _RATIOS if not key.startswith("marked")), "expected_face", "filled_face", "profit")
-_ORDER = (*get_args(Product), "bid", "offer", *SIZES, *MATURITIES, *get_args(Basis), NO_VALUE, UNKNOWN)
+_ORDER = (*get_args(Product), "bid", "offer", *SIZES, *MATURITIES, *get_args(Basis), NO_VALUE, NO_STRATEGY, UNKNOWN)
 
 
 class Figures(Struct):
@@ -76,6 +77,8 @@ class Results(Struct):
     parts: dict[str, float] | None
     """The profit in the five parts that `pnl` has. Rates and credit make up the market move."""
     group_usage: list[GroupUse]
+    strategies: list[StrategyFigures]
+    """The strategies side by side. It is empty unless more than one got RFOs."""
 
     def document(self) -> dict[str, Any]:
         return {
@@ -87,6 +90,7 @@ class Results(Struct):
             "notes": self.notes,
             "parts": self.parts,
             "group_usage": self.group_usage,
+            "strategies": self.strategies,
         }
 
 
@@ -109,9 +113,14 @@ def summarise(tally: Tally) -> Results:
         return _figures(name, sums.sum(axis=0), None if resamples is None else resamples @ sums, hidden)
 
     def groups(index: int) -> list[Figures]:
-        names = sorted({group[index] for _, group, _ in rows}, key=_ORDER.index)
+        names = sorted({group[index] for _, group, _ in rows}, key=_place)
         return [figures(name, daily([group[index] == name for _, group, _ in rows])) for name in names]
 
+    def estimates(strategy: str) -> dict[str, Estimate]:
+        sums = daily([group.strategy == strategy for _, group, _ in rows])
+        return _strategy_estimates(sums, resamples, tally.net_margins[strategy], hidden)
+
+    counts = {name: moments.count for name, moments in tally.net_margins.items() if name != NO_STRATEGY}
     whole = figures("all", every_day := daily([True] * len(rows)))
     whole.values |= {"peak_face": tally.peak_face, "peak_dv01": round(tally.peak_dv01, 2)}
     return Results(
@@ -130,7 +139,33 @@ def summarise(tally: Tally) -> Results:
         if "profit" in hidden
         else {key: _rounded(key, part) for key, part in asdict(tally.profit.parts).items()},
         group_usage=tally.group_usage.uses(),
+        strategies=compare(counts, {name: estimates(name) for name in counts}),
     )
+
+
+def _place(name: str) -> tuple[int, str]:
+    """Orders the groups of a breakdown. Strategies come by name."""
+    return _ORDER.index(name) if name in _ORDER else -1, name
+
+
+def _strategy_estimates(
+    daily: Array, resamples: NDArray[np.int64] | None, net_margins: Moments, hidden: set[str]
+) -> dict[str, Estimate]:
+    """Returns the figures on which strategies are compared, from one strategy's sums for each day."""
+
+    def by_day(key: str, per_rfo: bool = False) -> Estimate:
+        with np.errstate(all="ignore"):
+            value, *resampled = (each[key] / (each["rfos"] if per_rfo else 1) for each in figures)
+        return Estimate(float(value), None, *resampled) if np.isfinite(value) else Estimate(None)
+
+    figures = [_all_figures(daily.sum(axis=0)), *([] if resamples is None else [_all_figures(resamples @ daily)])]
+    found = {
+        "hit_ratio": share_of(float(figures[0]["fills"]), float(figures[0]["quoted"])),
+        "net_margin_per_rfo": mean_of(net_margins),
+        "markout_close": by_day("markout_close"),
+        "profit_per_rfo": by_day("profit", per_rfo=True),
+    }
+    return dict.fromkeys(found, Estimate(None)) if "fills" in hidden else found
 
 
 def resample_days(days: int) -> NDArray[np.int64] | None:

@@ -10,6 +10,7 @@ SIZES = ("under 25M", "25M to 100M", "100M to 1MM", "1MM and over")
 MATURITIES = ("under 2 years", "2 to 5 years", "5 to 10 years", "10 years and over")
 UNKNOWN = "unknown"
 NO_VALUE = "no fair value"
+NO_STRATEGY = "(passed before any)"
 
 
 class Group(NamedTuple):
@@ -24,6 +25,7 @@ class Group(NamedTuple):
     maturity: str = UNKNOWN
     basis: str = NO_VALUE
     """What the RFO's first fair value rested on."""
+    strategy: str = NO_STRATEGY
 
 
 def size_bucket(face: int) -> str:

@@ -16,6 +16,7 @@ from bot.backtest.fill_model.open_auctions import GRACE_SECONDS
 from bot.backtest.fill_model.reserves import margin_bin
 from bot.backtest.recording.events import AnyRequest, PositionFact, by_type
 from bot.backtest.recording.timeline import ReferenceArchive, day_at
+from bot.backtest.results.comparison import Moments
 from bot.backtest.results.group_usage import GroupUsage
 from bot.backtest.results.hindsight import HindsightValuer
 from bot.backtest.results.portfolio import Portfolio
@@ -62,6 +63,8 @@ class Outcome(Struct, gc=False):
     expires: float = 0.0
     principal: float = 1.0
     """The bond's factor or index ratio."""
+    net_margin: float = 0.0
+    """The dollars of margin on its fills, after fees."""
 
 
 class Warnings(Struct):
@@ -102,6 +105,8 @@ class Tally:
         self.warnings = Warnings()
         self.passes: Counter[str] = Counter()
         self.by_margin: defaultdict[int, Sums] = defaultdict(Sums)
+        self.net_margins: defaultdict[str, Moments] = defaultdict(Moments)
+        """The margin after fees on each RFO, by strategy."""
         self.response_ms = array("f")
         self.late: set[str] = set()
         """The RFOs that are being priced on data that was loaded after the fact."""
@@ -184,8 +189,9 @@ class Tally:
         outcome.expires = opened.expires.wall.timestamp()
 
     def _price_requested(self, requested: facts.PriceRequested, outcome: Outcome, _: Entry) -> None:
-        if outcome.fair is None:
-            outcome.group = Group(*outcome.group[:-1], requested.fair.basis)
+        if outcome.price is None:
+            basis = requested.fair.basis if outcome.fair is None else outcome.group.basis
+            outcome.group = Group(*outcome.group[:-2], basis, requested.strategy)
         outcome.strategy, outcome.fair = requested.strategy, outcome.fair or requested.fair.price
         outcome.principal = requested.fair.principal
         if requested.rfo in self.late:
@@ -231,6 +237,8 @@ class Tally:
         for trade, sign in booked.legs:
             outcome.filled += sign * trade.face
             fees = self._fees.dollars(trade.face) if trade.fees is None else float(trade.fees)
+            margin = trade.signed_face * outcome.principal * (outcome.fair - float(trade.price)) / 100
+            outcome.net_margin += sign * (margin - fees)
             self.profit.add_trade(trade, sign, outcome.group, outcome.fair, fees, self._now)
         self.profit.schedule_markouts(booked.trade, booked.replaces, outcome.group, self._now)
         self.warnings.amended += booked.replaces is not None
@@ -245,6 +253,7 @@ class Tally:
         self._settled += 1
         group_sums = outcome.day_sums[outcome.group]
         group_sums.rfos += 1
+        self.net_margins[outcome.group.strategy].add(outcome.net_margin)
         self.warnings.late_data += outcome.late_data
         if outcome.margin is None:
             reason = outcome.reason or "not decided yet"

@@ -199,7 +199,7 @@ class Table(Generic[Options]):
     @property
     def separator(self) -> str:
         """The character between the cells, or nothing in a workbook."""
-        return self._grid.separator
+        return self._grid.separator or ""
 
     def cell_reader(self, field: str, parse: Parser) -> Parser:
         """Wraps a parser so that it returns None for a blank cell, and names the column and the cell if it fails."""
