@@ -110,6 +110,7 @@ ABOUT_NOW = {
         name: lambda desk, name=name: desk.run(name, "--json")
         for name in ("watch", "status", "positions", "check", "risk")
     },
+    "adjust list": lambda desk: desk.run("adjust", "list", "--json"),
     "preview": lambda desk: desk.run("preview", desk.folder / "list.csv"),
     "explain": lambda desk: desk.run("explain", desk.last_rfo),
 }

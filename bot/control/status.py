@@ -97,10 +97,10 @@ def current_adjustments(config: Path) -> tuple[Adjustment, ...]:
     if data_dir and (status := running_status(data_dir)) and status.as_of:
         return status.adjustments
     from bot.config.file import load_settings
+    from bot.control.snapshots import read_trail_for_state
     from bot.engine.follower import restore
-    from bot.store.opening import read_trail
 
-    with read_trail(load_settings(config)) as trail:
+    with read_trail_for_state(load_settings(config)) as trail:
         return _in_force(restore(trail), datetime.now(UTC))
 
 
