@@ -20,7 +20,9 @@ DEFAULT_CONFIG = Path("config.toml")
 
 Config = Annotated[Path, typer.Option("--config", metavar="FILE", help="The settings file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-From = Annotated[str | None, typer.Option("--from", metavar="WHEN", help="Start on this New York date, or at a time.")]
+From = Annotated[
+    str | None, typer.Option("--from", metavar="WHEN", help="Start on this New York date, at a time, or `today`.")
+]
 To = Annotated[str | None, typer.Option("--to", metavar="WHEN", help="End after this New York date, or at a time.")]
 Reason = Annotated[
     str, typer.Option(metavar="WHY", help="Your reason. The trail keeps it with your name and the time.")

@@ -22,7 +22,7 @@ BAR_WIDTH = 10
 TWO_COLUMN_WIDTH = 180
 """On a terminal at least this wide, the lists stand in two columns."""
 ID_WIDTH = 110
-"""In a list at least this wide, a bond's ID stands before its name."""
+"""In a list at least this wide, a bond has its ID and its whole name."""
 PIPE_SIZE = 240, 40
 """The width and the height when there is no terminal."""
 
@@ -50,10 +50,12 @@ def draw(dashboard: Dashboard, width: int, height: int) -> RenderableType:
         *map(_line, _profit_lines(dashboard.profit)),
     ]
     wide = width >= TWO_COLUMN_WIDTH
-    longest, has_ids = max(map(len, dashboard.names.values()), default=0), width // (1 + wide) >= ID_WIDTH
+    has_ids = width // (1 + wide) >= ID_WIDTH
+    names = {bond: name if has_ids else _shortened(name) for bond, name in dashboard.names.items()}
+    longest = max(map(len, names.values()), default=0)
 
     def named(bond: str | None) -> str:
-        name = dashboard.names.get(bond or "")
+        name = names.get(bond or "")
         return f"{bond or '':12}  {name or '':{longest}}" if has_ids else f"{name or bond or '':{longest}}"
 
     def blotter_line(line: BlotterLine, style: str) -> Text:
@@ -73,6 +75,12 @@ def draw(dashboard: Dashboard, width: int, height: int) -> RenderableType:
     boxes = [_box(title, lines, rows) for title, lines in lists.items()]
     below = [_side_by_side(boxes[0], boxes[1]), _side_by_side(boxes[2], boxes[3])] if wide else boxes
     return Group(*head, _side_by_side(limits, passes, ratio=1 if wide else 2), *below)
+
+
+def _shortened(name: str) -> str:
+    """Cuts the issuer short, so that the coupon, the maturity and the price all fit in 80 columns."""
+    issuer, *terms = name.rsplit(" ", 2)
+    return " ".join([issuer[:9].rstrip(), *terms])
 
 
 def _profit_lines(profit: Statement | None) -> Iterator[str]:

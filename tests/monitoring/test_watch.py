@@ -121,7 +121,7 @@ def test_the_screen_shows_every_part_fits_the_terminal_and_passes_on_no_escape_c
         text = capture.get()
         assert len(text.splitlines()) <= height
         assert "\x1b" not in text
-        for part in ("halted: lunch", "3 RFOs, 2 quoted, 1 fills", "20%  max_position_face", "[bold]dull", "FILL: b"):
+        for part in ("halted: lunch", "3 RFOs, 2 quoted, 1 fills", "20%  max_position_face", "[bold]dull", "at 99.750"):
             assert part in text
         assert "bid 99.750  withdrawing" in text
 
