@@ -217,7 +217,7 @@ class BookProfit:
         if self._stale:
             yield f"Positions that are valued on a mark from before the previous business day: {_some(self._stale)}."
         if self.overridden:
-            yield f"Positions that are valued on their marks, though a trader overrode the price: {_some(self.overridden)}."
+            yield f"Positions valued on their marks, though a trader overrode the price: {_some(self.overridden)}."
         if self._restated:
             changed = f"Positions that a positions file set or changed: {len(self._restated):,}"
             yield f"{changed}. Such a change is taken at fair value, and is no profit."
