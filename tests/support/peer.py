@@ -44,7 +44,7 @@ def toml(tables):
     def value(item):
         if isinstance(item, dict):
             return "{ " + ", ".join(f"{key} = {value(each)}" for key, each in item.items()) + " }"
-        return json.dumps(item)
+        return f"[{', '.join(map(value, item))}]" if isinstance(item, list) else json.dumps(item)
 
     def lines(table):
         return "".join(f"{key} = {value(item)}\n" for key, item in table.items())
