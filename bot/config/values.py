@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Annotated, Any, TypeVar
 from unicodedata import normalize
 
@@ -57,6 +58,7 @@ def checked_by(parse: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(check)
 
 
+@lru_cache(maxsize=8192)
 def folded(name: str) -> str:
     """Returns a name in a form that ignores case, and whether an accent is saved with its letter or after it."""
     return normalize("NFC", name.strip()).casefold()

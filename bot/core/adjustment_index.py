@@ -17,24 +17,26 @@ _CACHED_BONDS = 20_000
 
 
 class Candidate(Struct, frozen=True, gc=False):
-    """An adjustment that is filed under one of a bond's terms."""
+    """A block or a widening that is filed under one of a bond's terms."""
 
     adjustment: Adjustment
     rest: When | None
-    """Its conditions, if it has more than the one under which it is filed."""
-    mark: Mark | None
-    """An override, in the form of a mark that was made when it was given."""
+    """Its other conditions, if it has any."""
 
 
 class Candidates(Struct, frozen=True, gc=False):
-    """The adjustments that may bear on one bond, oldest first."""
+    """The adjustments that may bear on one bond, or that are filed under one value of a key."""
 
     override: Mark | None = None
+    """An override, in the form of a mark that was made when it was given."""
     blocks: tuple[Candidate, ...] = ()
     widenings: tuple[Candidate, ...] = ()
 
+    def plus(self, more: "Candidates") -> "Candidates":
+        return Candidates(more.override or self.override, self.blocks + more.blocks, self.widenings + more.widenings)
 
-_NO_CANDIDATES = Candidates()
+
+_NONE = Candidates()
 
 
 class AdjustmentIndex:
@@ -42,41 +44,43 @@ class AdjustmentIndex:
 
     def __init__(self, adjustments: Mapping[int, Adjustment]) -> None:
         self.adjustments = adjustments
-        self._filed: dict[str, dict[str, list[Candidate]]] = {}
-        self._for_all: list[Candidate] = []
+        self._filed: dict[str, dict[str, Candidates]] = {}
+        self._for_all = _NONE
         self._found: dict[str, tuple[Bond, Candidates]] = {}
         for adjustment in adjustments.values():
-            when = When.model_validate(adjustment.when)
             key = next((key for key in _KEYS if key in adjustment.when), None)
-            mark = mark_of(adjustment) if adjustment.kind == "price" else None
-            candidate = Candidate(adjustment, when if adjustment.when.keys() - {key} else None, mark)
+            alone = _alone(adjustment, {name: value for name, value in adjustment.when.items() if name != key})
             if key is None:
-                self._for_all.append(candidate)
-            for value in set(getattr(when, key)) if key else ():
-                self._filed.setdefault(str(key), {}).setdefault(value, []).append(candidate)
+                self._for_all = self._for_all.plus(alone)
+                continue
+            filed = self._filed.setdefault(key, {})
+            for value in set(adjustment.when[key] if key == "id" else map(folded, adjustment.when[key])):
+                filed[value] = filed.get(value, _NONE).plus(alone)
+        self._by_id = self._filed.pop("id", {})
 
     def candidates(self, bond: Bond) -> Candidates:
-        if (known := self._found.get(bond.id)) is None or known[0] is not bond:
-            if len(self._found) > _CACHED_BONDS:
-                self._found = {}
-            known = self._found[bond.id] = bond, self._look_up(bond)
-        return known[1]
-
-    def _look_up(self, bond: Bond) -> Candidates:
-        found = self._for_all
+        if (known := self._found.get(bond.id)) is not None and known[0] is bond:
+            return known[1]
+        # A bond that was known by its FIGI alone keeps its adjustments when it gets an ISIN.
+        own, found = self._by_id.get(bond.id), self._for_all
+        if bond.figi and bond.figi != bond.id and (earlier := self._by_id.get(bond.figi)):
+            found = found.plus(earlier)
+        if own:
+            found = found.plus(own)
         for key, filed in self._filed.items():
-            for text in (bond.id, bond.cusip or bond.id[2:11], bond.figi) if key == "id" else (getattr(bond, key),):
-                if text and (more := filed.get(folded(text))):
-                    found = found + more
-        if not found:
-            return _NO_CANDIDATES
-        override, blocks, widenings = None, list[Candidate](), list[Candidate]()
-        for _, each in sorted({each.adjustment.number: each for each in found}.items()):
-            if each.mark:
-                override = each.mark
-            else:
-                (blocks if each.adjustment.kind == "block" else widenings).append(each)
-        return Candidates(override, tuple(blocks), tuple(widenings))
+            if (text := getattr(bond, key)) and (more := filed.get(folded(text))):
+                found = found.plus(more)
+        if len(self._found) > _CACHED_BONDS:
+            self._found = {}
+        self._found[bond.id] = bond, found
+        return found
+
+
+def _alone(adjustment: Adjustment, rest: dict[str, object]) -> Candidates:
+    if adjustment.kind == "price":
+        return Candidates(mark_of(adjustment))
+    candidate = Candidate(adjustment, When.model_validate(rest) if rest else None)
+    return Candidates(blocks=(candidate,)) if adjustment.kind == "block" else Candidates(widenings=(candidate,))
 
 
 def mark_of(adjustment: Adjustment) -> Mark:

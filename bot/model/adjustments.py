@@ -25,7 +25,8 @@ class Adjustment(Struct, frozen=True, kw_only=True):
     by: str = ""
     since: datetime | None = None
     when: dict[str, Any] = {}
-    """The RFOs that it applies to, by the keys of a strategy's `when`. An override has one `id` and nothing else."""
+    """The RFOs that it applies to, by the keys of a strategy's `when`. Each `id` is a `Bond.id`, and an override has
+    one and nothing else."""
     price: float | None = None
     yield_: float | None = field(default=None, name="yield")
     bp: float | None = None

@@ -176,7 +176,7 @@ def widening_of(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair) -> Widen
     if not numbers:
         return None
     tick = context.settings.venue.tick
-    return Widening(ceil(points / float(tick) - 1e-6) * tick, tuple(numbers))
+    return Widening(ceil(points / float(tick) - 1e-6) * tick, tuple(sorted(numbers)))
 
 
 def price_requested(context: Context, rfo: OpenRfo, strategy: str, fair: Fair, urgent: bool = False) -> PriceRequested:

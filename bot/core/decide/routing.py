@@ -37,12 +37,12 @@ def matches(when: When, rfo: Rfo, bond: Bond, settle: date, basis: Basis) -> boo
         and (when.basis is None or basis in when.basis)
         and _within(when.min_face, rfo.face, when.max_face)
         and _within(when.min_years, years_between(settle, end), when.max_years)
-        and _among(when.product, bond.product)
-        and _among(when.rating, bond.rating)
-        and _among(when.sector, bond.sector)
-        and _among(when.state, bond.state)
-        and _among(when.issuer, bond.issuer)
-        and _among(when.id, bond.id, bond.cusip or bond.id[2:11], bond.figi)
+        and (when.product is None or bond.product in when.product)
+        and (when.rating is None or _among(when.rating, bond.rating))
+        and (when.sector is None or _among(when.sector, bond.sector))
+        and (when.state is None or _among(when.state, bond.state))
+        and (when.issuer is None or _among(when.issuer, bond.issuer))
+        and (when.id is None or _among(when.id, bond.id, bond.cusip or bond.id[2:11], bond.figi))
     )
 
 
@@ -55,5 +55,5 @@ def _within(least: float | None, value: float, most: float | None) -> bool:
     return (least is None or least <= value) and (most is None or value <= most)
 
 
-def _among(wanted: Collection[str] | None, *values: str | None) -> bool:
-    return wanted is None or any(folded(value) in wanted for value in values if value)
+def _among(wanted: Collection[str], *values: str | None) -> bool:
+    return any(folded(value) in wanted for value in values if value)

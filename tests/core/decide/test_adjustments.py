@@ -31,7 +31,7 @@ def price_of(bench, *arguments, **options):
         ({"issuer": "ACME"}, (ACME, ACME_LONG)),
         ({"state": ["ny", "IL"]}, (TOWN,)),
         ({"sector": "Industrials"}, (ACME_LONG,)),
-        ({"id": [ACME[2:11], ACME, NOTE]}, (ACME, NOTE)),
+        ({"id": [ACME, ACME, NOTE]}, (ACME, NOTE)),
         ({"product": "corporate", "max_years": 10}, (ACME,)),
         ({"issuer": "Acme", "rating": "BBB"}, (ACME,)),
         ({"min_years": 8}, (ACME_LONG, TOWN)),
