@@ -8,11 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
 from bot.comparables.traits import MISSING, WORST_NOTCH, Floats, Traits
 
 MAX_LEVELS = 56
 """A label has an effect for each of this many of its commonest values, which is enough for every state."""
+MAX_CENTRES = 32
+"""Maturity, call and coupon act together through a smooth function, which is pinned at this many usual bonds."""
 
 SHARED = {
     "level": 1.0,
@@ -31,6 +34,7 @@ SHARED = {
     "age": 0.03,
     "call": 0.06,
     "call by maturity": 0.04,
+    "structure": 0.05,
     "premium": 0.1,
     "issuer's kind": 0.04,
     "lag": 0.03,
@@ -62,6 +66,9 @@ class SharedEffects:
         self._levels = {label: _commonest(marked[label]) for label in ("sector", "state", "seniority", "tax")}
         centred = "years", "coupon", "rating", "issuer_size", "issuer_term"
         self._middle = {name: float(np.median(marked[name])) for name in centred}
+        self._centres = _spread_out(_structure(marked))
+        values, vectors = np.linalg.eigh(_likeness(self._centres, self._centres))
+        self._whitening = vectors / np.sqrt(values + 1e-4)
         self.groups = np.concatenate(
             [[[*SHARED].index(name)] * part.shape[1] for name, part in self._parts(marked[:1])]
         )
@@ -94,9 +101,9 @@ class SharedEffects:
         )
 
         by_maturity = _ramps(term, _BROAD_YEARS) - 0.5
-        coupon = (bonds["coupon"] - self._middle["coupon"])[:, None]
+        coupon = np.clip(bonds["coupon"] - self._middle["coupon"], -3, 3)[:, None]
         coupon_steps = _ramps(bonds["coupon"], _COUPONS) - _ramps(np.array([self._middle["coupon"]]), _COUPONS)
-        yield "coupon", np.column_stack([coupon, coupon_steps, 4.0 * (bonds["coupon"] == 0)])
+        yield "coupon", np.column_stack([coupon, coupon_steps, 4.0 * (bonds["coupon"] == 0)[:, None] * level_and_slope])
         yield "coupon by maturity", np.hstack([coupon * by_maturity, coupon_steps * slope])
         age = np.log1p(np.maximum(bonds["age"], 0))
         yield "age", np.column_stack([_ramps(np.nan_to_num(age, nan=1.0), _AGES), np.isnan(age)])
@@ -106,6 +113,7 @@ class SharedEffects:
         call_steps = _ramps(term, _CALL_YEARS) - _ramps(call, _CALL_YEARS)
         yield "call", np.hstack([shortened, call_steps, np.minimum(shortened * 4, 1)])
         yield "call by maturity", np.hstack([shortened * by_maturity, shortened * coupon, call_steps * slope])
+        yield "structure", _likeness(_structure(bonds), self._centres) @ self._whitening
         for name in ("premium", "issuer_premium"):
             yield "premium", bonds[name][:, None] * level_and_slope
         for name in ("issuer_size", "issuer_term"):
@@ -136,6 +144,21 @@ def noise_variances(bonds: Traits) -> Floats:
     """
     short, called = 1 / (bonds["years"] + 0.05) ** 2, 1 / (bonds["call_years"] + 0.25) ** 2
     return np.stack([np.ones_like(short), short, np.where(bonds["call_years"] < bonds["years"], called, 0)])
+
+
+def _structure(bonds: Traits) -> Floats:
+    """Returns each bond's maturity, call and coupon, in units over which a spread changes smoothly."""
+    return np.column_stack([np.log1p(bonds["years"]) / 0.6, np.log1p(bonds["call_years"]) / 0.8, bonds["coupon"] / 1.5])
+
+
+def _likeness(points: Floats, centres: Floats) -> Floats:
+    return np.asarray(np.exp(-cdist(points, centres, "sqeuclidean") / 2))
+
+
+def _spread_out(points: Floats) -> Floats:
+    """Returns the middle of the points in each of the cells, one unit wide, that hold the most."""
+    _, cells, counts = np.unique(np.floor(points), axis=0, return_inverse=True, return_counts=True)
+    return np.array([points[cells == cell].mean(axis=0) for cell in np.argsort(-counts, kind="stable")[:MAX_CENTRES]])
 
 
 def _log_age(bonds: Traits) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bot.bonds.calendar import day_of
 from bot.bonds.curve import Curve
+from bot.comparables.bands import upper_medians
 from bot.comparables.gathering import Universe
 from bot.comparables.spread_model import MIN_MARKS, Estimates, SpreadModel
 from bot.comparables.traits import Floats, Indices
@@ -17,12 +18,12 @@ from bot.model.estimates import Fit, FittedYield
 from bot.model.reference import Mark
 from bot.store.reference.versions import BondVersions, ReferenceVersions
 from bot.valuation.curve_move import curve_of
+from bot.valuation.estimate import DAY_SECONDS, DEVIATIONS_IN_BAND, daily_drift_bp
 
 MARKS_THAT_DATE_A_FIT = 100
 """A fit is as new as its hundredth newest mark, or its middle one if it has few. A few new marks do not renew it."""
 MAX_COHORTS = 12
 MAX_PAIRS = 5000
-_HOUR = 3600
 
 
 class TooFewMarks(Exception):
@@ -60,6 +61,7 @@ class ProductFit:
         self._found = _renumbered(model.estimate(traits[self._wanted]), fresh)
         self._moved = np.zeros(len(self._wanted), bool)
         del model  # It may hold hundreds of megabytes.
+        self._widen_to_old_marks()
         self._move_old_marks(fresh[~older[fresh]])
         if not np.isfinite(self._found.spread).all():
             raise FloatingPointError("some estimates are not numbers")
@@ -81,6 +83,21 @@ class ProductFit:
                 named = tuple([(ids[m], tenths[m], leads[m], w) for m, w in zip(marks, weights, strict=True) if w >= 0])
                 yield ids[row], FittedYield(yield_, band if isfinite(band) else None, moved, named)
 
+    def _widen_to_old_marks(self) -> None:
+        """Widens a band that the bond's old mark lies outside by more than time can explain.
+
+        The old marks of an issuer that has no fresh ones do the same for all its bonds.
+        """
+        found, spreads, issuers = self._found, self._spreads[self._wanted], self._traits["issuer"][self._wanted]
+        old, count = np.flatnonzero(np.isfinite(spreads)), self._traits["issuer"].max() + 1
+        days = np.maximum(self._as_of.timestamp() - self._times[self._wanted[old]], 0) / DAY_SECONDS
+        drift_bp = daily_drift_bp(self._universe.product, 0, follows_curve=self.fit.has_curve)
+        gaps_bp = 100 * np.abs(found.spread[old] - spreads[old]) - DEVIATIONS_IN_BAND * drift_bp * np.sqrt(days)
+        by_issuer = upper_medians(gaps_bp, issuers[old], count)
+        by_issuer[self._traits["issuer"][self._fresh]] = 0
+        found.band_bp[old] = np.maximum(found.band_bp[old], gaps_bp)
+        np.maximum(found.band_bp, by_issuer[issuers], out=found.band_bp)
+
     def _move_old_marks(self, current: Indices) -> None:
         """Puts each old mark, moved, in the place of its bond's estimate, unless it is the less sure of the two."""
         periods, found = self._periods[self._wanted], self._found
@@ -91,7 +108,7 @@ class ProductFit:
             pairs, earlier = self._pairs(current, cohort, then)
             if len(pairs) < MIN_MARKS:
                 continue
-            days = (self._as_of.timestamp() - then) / (24 * _HOUR)
+            days = (self._as_of.timestamp() - then) / DAY_SECONDS
             changes = SpreadModel(self._universe.product, self._traits[pairs], self._spreads[pairs], earlier, days)
             moved = _renumbered(changes.estimate(self._traits[cohort], self._spreads[cohort]), pairs)
             marks = np.column_stack([cohort, moved.marks[:, :-1]])
@@ -110,7 +127,7 @@ class ProductFit:
         for row in sorted(kindred_first[:MAX_PAIRS].tolist()):
             history = self._history(row)
             marks = [each.mark for source in history.sources for each in source if each.held != each.number]
-            near = [mark for mark in marks if abs(mark.as_of.timestamp() - then) < 24 * _HOUR and not mark.benchmark]
+            near = [mark for mark in marks if abs(mark.as_of.timestamp() - then) < DAY_SECONDS and not mark.benchmark]
             if near := [mark for mark in near if self._period_of(mark.as_of) == period]:
                 nearest = min(reversed(near), key=lambda mark: abs(mark.as_of.timestamp() - then))
                 if isfinite(spread := self._universe.yield_and_spread(history.terms[-1][1], nearest)[1]):

@@ -123,6 +123,10 @@ class MixedModel:
     def noise(self, bonds: Traits) -> Floats:
         return np.tensordot(self.variances[_NOISE], noise_variances(bonds), 1)
 
+    def fitted(self) -> Floats:
+        """Returns what the model makes of each mark, having seen it."""
+        return np.asarray(self.centre + self._values - self._noise * self._alpha)
+
     def without_each_mark(self) -> Errors:
         variance = 1 / self._q_diagonal
         return self._errors(self._alpha * variance, variance)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-import numpy as np
 from msgspec.structs import replace
+from threadpoolctl import threadpool_limits
 
 from bot.bonds.terms import Product
 from bot.comparables.fitting import ProductFit, TooFewMarks
@@ -59,14 +59,15 @@ def _refit(universe: Universe, versions: ReferenceVersions, clock: Callable[[], 
     if last and reader.now - last.as_of > COMPARED_FOR:
         last = None
     try:
-        fit = (fitted := ProductFit(universe, versions)).fit
+        with threadpool_limits(1):  # More threads gain nothing on such small matrices, and would take the bot's core.
+            fit = (fitted := ProductFit(universe, versions)).fit
         problem = None if force or last is None else _much_worse(fit, last)
     except TooFewMarks as count:
         problem = f"it needs {MIN_MARKS} fresh marks of bonds whose calls are known, and has {count}"
         if last is None:  # A desk that is still loading its first files needs no alert.
             return Outcome(product, universe.stored, None, f"There is no {product} fit: {problem}.")
-    except (np.linalg.LinAlgError, FloatingPointError, MemoryError) as error:
-        problem = f"it failed ({error or 'out of memory'}); look for absurd marks or terms"
+    except (ValueError, ArithmeticError, MemoryError) as error:
+        problem = f"it failed ({str(error) or 'out of memory'}); look for absurd marks or terms"
     text = problem and f"The new {product} fit is not used: {problem}."
     with reader.store.writing(text or "comparables", clock) as batch:
         if fit and not text:

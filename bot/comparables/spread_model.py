@@ -84,6 +84,9 @@ class SpreadModel:
         self._issuer_scales, without_own = bands.issuer_scales(scores, blocks)
         self._scores, self._has_siblings = scores / without_own, model.blocks.sizes[blocks] > 1
         self._new_issuer_scores = errors(*model.without_each_issuer())[1]
+        disbelieved_bp = 100 * np.abs(self._scale.spreads(start + model.fitted()) - spreads)
+        self._least_bands_bp = bands.upper_medians(disbelieved_bp, blocks, len(model.blocks.sizes))
+        """Marks that look wrong may be news of their issuer. So a band reaches them, unless they are outnumbered."""
         self._awkward = self._is_awkward(marked, spreads)
         self._knows_issuers = earlier is not None or len(np.unique(marked["issuer"])) >= MIN_ISSUERS
 
@@ -96,6 +99,7 @@ class SpreadModel:
         without = bands.multiples(self._new_issuer_scores, self._awkward, awkward) if self._knows_issuers else np.inf
         multiples = np.where(found.block >= 0, with_marks * self._issuer_scales[found.block], without)
         band_bp = multiples * self._scale.bp_per_unit(values) * np.sqrt(found.variance)
+        band_bp = np.maximum(band_bp, np.where(found.block >= 0, self._least_bands_bp[found.block], 0))
         return Estimates(spreads, np.maximum(band_bp, MIN_BAND_BP), found.marks, found.weights)
 
     def accuracy(self) -> Accuracy:

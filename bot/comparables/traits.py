@@ -58,7 +58,7 @@ class TraitsBuilder:
         """A bond that is called or pre-refunded no longer has its issuer's credit, so all such count as one issuer."""
         codes, redeemed = self._codes, bond.redemption and "(redeemed)"
         starts = [call.start for call in bond.calls or () if bond.call_style != "once" or call.start > settle]
-        first_call = years_between(settle, min(starts)) if starts and not redeemed else years
+        first_call = years_between(settle, min(starts)) if starts and bond.coupon and not redeemed else years
         self._rows.append(
             (
                 codes[redeemed or name_key(bond.issuer)],

@@ -90,6 +90,35 @@ def test_a_stale_mark_moves_by_what_its_issuer_has_done(bench_without_marks):
     assert median(miss for miss, _ in misses_and_bands(bench, moved)) < 0.5
 
 
+def test_news_in_an_issuers_only_fresh_mark_stops_quotes_on_its_stale_ones(bench_without_marks):
+    bench = bench_without_marks
+    bonds, truth = load_issuers(bench)
+    import_yields(bench, truth)
+    bench.pause(7 * DAY)
+    import_flat_curve(bench, 4)
+    import_yields(bench, every_other(dict([*truth.items()][20:])) | {bonds[0].id: truth[bonds[0].id] + 2})
+    assert [bench.reason(bond=bonds[each].id, size=10) for each in (1, 21)] == ["max_band_bp", None]
+
+
+def test_an_old_mark_that_cannot_be_moved_still_widens_a_band_that_it_contradicts(bench_without_marks):
+    bench = bench_without_marks
+    bonds, truth = load_issuers(bench)
+    import_yields(bench, {bonds[1].id: truth[bonds[1].id] + 1, bonds[3].id: truth[bonds[3].id]})
+    bench.pause(7 * DAY)
+    import_flat_curve(bench, 4)
+    import_yields(bench, every_other(truth))
+    assert [bench.reason(bond=bonds[each].id, size=10) for each in (1, 3)] == ["max_band_bp", None]
+
+
+def test_marks_that_are_all_alike_say_nothing_of_a_bond_that_is_unlike_them(bench_without_marks):
+    bench = bench_without_marks
+    bonds, truth = load_issuers(bench)
+    bench.load(bonds=[*(replace(bond, rating="AA") for bond in bonds), replace(TERMS, rating="B")])
+    import_yields(bench, dict.fromkeys(every_other(truth), 5.0))
+    assert fair_of(bench, bonds[1].id).yield_ == pytest.approx(5)
+    assert bench.reason(bond=UNMARKED) == "max_band_bp"
+
+
 def test_a_much_worse_fit_alerts_and_is_not_used_until_it_is_forced(bench_without_marks):
     bench, random = bench_without_marks, Random(1)
     bonds, truth = load_issuers(bench)
