@@ -245,6 +245,9 @@ def _print_analysis(analysis: "Analysis", json: bool, *files: Path | None, book:
     print(f"{'Backtest' if results.backtest else 'Live results'}, {tables.span(results)}")
     print_table(tables.figure_headings(results, present), tables.figure_rows(results, present))
     print(tables.COVERS)
+    if bases := tables.valued_bases(results):
+        print()
+        print_table(["By basis", *bases], tables.basis_rows(bases))
     if book:
         print(f"\nThe whole book, with {book.covers}:")
         print_table(book.headings, book.rows(decimals=0))

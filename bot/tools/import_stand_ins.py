@@ -55,6 +55,8 @@ def load_spreads(job: ImportJob) -> ImportResult:
     table = job.table(spreads.LAYOUT)
     curves = spreads.read_spreads(table, job.now)
     result = result_of(table, sum(len(curve.years) for curve in curves))
+    if result.skipped:
+        result.warnings.append("The bonds of a skipped row now take their spread from other rows of the grid.")
     curves = _with_bands(job, curves, result)
     named = {curve.key.product for curve in curves}
     with job.writing() as batch:

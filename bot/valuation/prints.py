@@ -27,6 +27,8 @@ _HALF_SPREAD_POINTS = {"treasury": 0.02, "agency": 0.08, "corporate": 0.2, "muni
 """How far from the mid we assume that a customer trades 100,000 of a bond with a duration of five years."""
 _SIDES = {"customer bought": (1, 0.7), "customer sold": (-1, 0.7), "inter-dealer": (0, 0.6), None: (0, 1.2)}
 """For each side, how far above the mid a print is taken to lie, and the deviation of that, in half spreads."""
+_ODD_LOT = 25_000
+"""A smaller print is less sure again, so that a token trade at an odd price is not enough to quote on."""
 _LEAST_DEVIATION_BP = 1.0
 _NEAR_BP = 10
 """A print within this of the newest gets its yield from the newest's DV01, which saves solving for it."""
@@ -62,6 +64,7 @@ def estimate_from_prints(
             moved = beta * (level - _curve_yield(each, curves, years))
         half_bp = usual_bp * min(max((100_000 / each.face) ** 0.25, 0.4), 2.2)
         above_mid, deviation = _SIDES[each.side]
+        deviation *= max(_ODD_LOT / each.face, 1) ** 0.2
         weight = 1 / (_LEAST_DEVIATION_BP**2 + (deviation * half_bp) ** 2 + days * drift**2)
         mid = yield_ + moved + above_mid * half_bp / 100
         rows.append((weight, mid, yield_, days, each))

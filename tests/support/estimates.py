@@ -22,6 +22,7 @@ def on(*stand_ins, **limits):
 
 def imported(bench, kind, *lines, **options):
     (file := bench.folder / f"{kind}.csv").write_text("\n".join(lines) + "\n")
+    bench.engine.commit()
     result = import_file(bench.settings, kind, file, ImportOptions(**options), clock=bench.now)
     bench.load()
     return result

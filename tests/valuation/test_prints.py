@@ -1,11 +1,15 @@
 """Estimates from prints, through the importer and the kernel."""
 
+from datetime import UTC, datetime
+
 import pytest
 
 from bot.live.venue_prints import VenuePrints
 from bot.model.errors import Failure
 from bot.model.inputs import TradePrinted
+from tests.backtest.lab import command
 from tests.support.estimates import TERMS, UNMARKED, fair_of, import_flat_curve, imported, on
+from tests.support.peer import toml
 from tests.support.script import ACME
 
 HEADER = "id,time,price,face,side"
@@ -71,6 +75,32 @@ def test_prints_that_disagree_give_a_band_that_the_gate_passes(bench):
     story = bench.story(bench.request(bond=UNMARKED))
     assert (story.reason, story.limit) == ("max_band_bp", 15)
     assert story.value > 60
+
+
+def test_a_token_trade_is_not_enough_to_quote_on(bench):
+    printed(bench, 103, face=1000)
+    assert bench.reason(bond=UNMARKED) == "max_band_bp"
+
+
+def test_a_fill_on_an_estimate_has_a_markout_only_once_the_bond_has_new_evidence(make_bench):
+    bench = make_bench(start=datetime(2026, 3, 24, 14, tzinfo=UTC), **on("prints"))
+    bench.load(bonds=[TERMS])
+    import_flat_curve(bench, 4)
+    printed(bench, 100)
+    quote = bench.live(bond=UNMARKED)
+    bench.fill(quote)
+    bench.wait(60)
+    import_flat_curve(bench, 4.01)
+    bench.wait(600)
+    bench.mark(UNMARKED, 99.5)
+    bench.wait(3600)
+    bench.request()
+    bench.engine.commit()
+    (bench.folder / "config.toml").write_text(toml(bench.tables))
+    rows = {line[:24].strip(): line[24:].split() for line in command(bench.folder, "report").splitlines()}
+    assert rows["By basis"] == ["mark", "prints"]
+    assert rows["Markout at 5 minutes"] == ["unknown", "unknown"]
+    assert rows["Markout at 1 hour"] == ["unknown", f"{99.5 - float(quote[132]):.3f}"]
 
 
 def test_an_estimate_is_held_to_its_own_size_and_a_tighter_limit_withdraws_it(bench):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bot.backtest.results.figures import FILL_ESTIMATES, PROFIT_PARTS, Figures, Results
-from bot.backtest.results.sums import HORIZONS
+from bot.backtest.results.sums import HORIZONS, NO_VALUE
 
 HORIZON_NAMES = dict(zip(HORIZONS, ("5 minutes", "1 hour", "the close", "next close"), strict=True))
 LABELS = {
@@ -52,6 +52,7 @@ STRATEGY_LABELS = {
     "profit_per_rfo": "Profit for each RFO, dollars",
 }
 """The rows of the table of strategies side by side."""
+_BY_BASIS = "rfos", "quoted", "hit_ratio", "margin_captured", *(f"markout_{each}" for each in HORIZONS), "profit"
 DIFFERENCE_COLUMNS = ("RFO", "Bond", "Side", "Face", "Present", "Tried")
 GROUP_COLUMNS = ("Group", "Limit", "Of", "Peak", "At the end", "Peak use")
 COVERS = "Profit here is that of the period's fills alone. It leaves out what was held before, and trades elsewhere."
@@ -87,6 +88,17 @@ def figure_rows(results: Results, present: Results | None) -> Iterator[list[str]
     for key in applicable_keys(results, LABELS):
         beside = [format_figure(key, present.whole.values[key])] if present else []
         yield [LABELS[key], *beside, format_figure(key, results.whole.values[key]), interval(results.whole, key)]
+
+
+def valued_bases(results: Results) -> dict[str, Figures]:
+    """Returns the figures of each basis on which RFOs were valued, unless all were valued on marks."""
+    bases = {figures.name: figures for figures in results.by["basis"] if figures.name != NO_VALUE}
+    return bases if bases.keys() - {"mark"} else {}
+
+
+def basis_rows(bases: dict[str, Figures]) -> Iterator[list[str]]:
+    for key in _BY_BASIS:
+        yield [LABELS[key], *(format_figure(key, figures.values[key]) for figures in bases.values())]
 
 
 def difference_rows(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
