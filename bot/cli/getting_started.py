@@ -42,9 +42,11 @@ def demo(
         print_json(summary)
         return
     print(f"\n{summary.rfos} RFOs: {summary.quoted} quoted, {summary.fills} fills for {summary.filled_face:,} face.")
+    print(f"Quoted on an estimate, for want of a mark: {summary.estimated}.")
     print("Passed:", ", ".join(f"{count} {reason}" for reason, count in summary.passes.items()) or "none")
     print(f"Simulated profit against the true prices, before fees: {summary.edge:+,.2f} dollars.\n")
-    _suggest([*([f"explain {summary.example}"] if summary.example else []), "trades", "audit replay"], summary.config)
+    examples = filter(None, dict.fromkeys([summary.example, summary.estimated_example]))
+    _suggest([*(f"explain {rfo}" for rfo in examples), "trades", "audit replay"], summary.config)
 
 
 @app.command()

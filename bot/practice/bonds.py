@@ -14,10 +14,13 @@ from bot.bonds.calendar import day_of
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.importers.options import ImportOptions
+from bot.live import venue_prints
 from bot.model.commands import SetPositions
 from bot.model.errors import Failure
+from bot.model.estimates import FIT_KINDS
 from bot.model.reference import Mark
 from bot.model.trades import Holding
+from bot.simulator.issuers import is_marked, made_up_issuers, moves_with_issuer
 from bot.simulator.market import Market
 from bot.simulator.scenario import VenueBehaviour
 from bot.simulator.structures import made_up_cpi
@@ -31,6 +34,7 @@ PricedBonds = list[tuple[Bond, float | None]]
 MADE_UP = "made up"
 """The file name that each batch of made-up data bears."""
 _MADE_UP_BONDS = 200
+_MADE_UP_ISSUERS = 12
 _MAX_BONDS = 20_000
 _MAX_HISTORY_BONDS = 1000
 """A history marks each of its bonds every hour, so its size and its time grow with their number."""
@@ -42,13 +46,19 @@ _INVENTORY_FACE = 50_000
 
 def is_made_up(store: ReferenceStore) -> bool:
     """Returns whether the store is empty or holds only made-up data. No other store is ever given any."""
-    return all(batch.file == MADE_UP for batch in store.batches())
+    return all(batch.file in (MADE_UP, venue_prints.FILE) or batch.kind in FIT_KINDS for batch in store.batches())
+
+
+def made_up_for(settings: Settings, seed: int, now: datetime) -> PricedBonds:
+    """Returns made-up bonds. Issuers with few marks are among them if the settings quote on any estimates."""
+    issuers, day = _MADE_UP_ISSUERS if settings.fair_value.products_on() else 0, day_of(now)
+    return [*made_up_bonds(_MADE_UP_BONDS, seed, day), *made_up_issuers(issuers, seed, day)]
 
 
 def load_made_up_bonds(store: ReferenceStore, seed: int, now: datetime, own: PricedBonds | None = None) -> PricedBonds:
     """Loads made-up bonds, or `own`, with marks, a curve and the CPI, and returns the bonds with their prices."""
     bonds: PricedBonds = own or [*made_up_bonds(_MADE_UP_BONDS, seed, day_of(now))]
-    marks = [Mark(bond.id, now, Decimal(str(price))) for bond, price in bonds]
+    marks = [Mark(bond.id, now, Decimal(str(price))) for bond, price in bonds if is_marked(bond)]
     terms, cpi = [bond for bond, _ in bonds], made_up_cpi(day_of(now))
     store.load(now, bonds=terms, marks=marks, curves=[made_up_curve(now)], cpi=cpi, file=MADE_UP)
     return bonds
@@ -94,7 +104,8 @@ def advice_on_bonds_file() -> Iterator[None]:
 def starting_inventory(bonds: PricedBonds, seed: int) -> SetPositions:
     """Returns a command that gives the bot positions to offer from, since it does not sell short."""
     priced = [(bond, price) for bond, price in bonds if price]
-    chosen = Random(seed).sample(priced, min(_INVENTORY_BONDS, len(priced)))
+    count = _INVENTORY_BONDS + sum(moves_with_issuer(bond) for bond, _ in priced) // 2
+    chosen = Random(seed).sample(priced, min(count, len(priced)))
     holdings = tuple(Holding(bond.id, _INVENTORY_FACE, round(Decimal(price), 3)) for bond, price in chosen)
     return SetPositions(holdings, None, partial=False, file=MADE_UP)
 

@@ -12,10 +12,12 @@ from threading import Event, Thread
 import msgspec
 
 from bot.audit.blotter import Blotter, BlotterLine
+from bot.audit.estimates import basis_text
 from bot.config.file import load_settings
 from bot.live.process import Bot
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
+from bot.model.facts import PriceRequested
 from bot.practice.bonds import WITH_PRICES, advice_on_bonds_file, behaviour_for
 from bot.practice.venue import PracticeVenue
 from bot.simulator.scenario import Scenario
@@ -38,6 +40,9 @@ class Summary(msgspec.Struct):
     """The dollars made against the simulator's true prices, before fees."""
     example: str | None = None
     """The ID of an RFO that is worth looking at with `rfobot explain`."""
+    estimated: int = 0
+    """How many of the quotes were on estimates."""
+    estimated_example: str | None = None
 
 
 def run_demo(
@@ -49,10 +54,17 @@ def run_demo(
         with advice_on_bonds_file():
             import_file(settings, "bonds", bonds, WITH_PRICES)
     behaviour = replace(behaviour_for(settings), deadline_form="milliseconds")
-    blotter, summary = Blotter(), Summary(str(config))
+    blotter, summary, estimates = Blotter(), Summary(str(config)), dict[str | None, str]()
 
     def count_and_show(entries: Sequence[Entry]) -> None:
+        for entry in entries:
+            if isinstance(asked := entry.record, PriceRequested) and asked.fair.band_bp is not None:
+                estimates[asked.rfo] = basis_text(asked.fair)
         for line in blotter.read(entries):
+            if line.what == "quote" and line.rfo in estimates:
+                summary.estimated += 1
+                summary.estimated_example = line.rfo
+                line = msgspec.structs.replace(line, note=f"{line.note} on {estimates[line.rfo]}")
             if line.what == "fill":
                 summary.fills += 1
                 summary.filled_face += line.face or 0

@@ -7,12 +7,13 @@ from bot.config.hours import Hours
 from bot.config.settings import Settings
 from bot.control.client import submit
 from bot.engine.follower import restore
-from bot.practice.bonds import bonds_in_store, is_made_up, load_made_up_bonds, starting_inventory
+from bot.practice.bonds import bonds_in_store, is_made_up, load_made_up_bonds, made_up_for, starting_inventory
 from bot.practice.venue_marker import marked_as_practice_venue
 from bot.simulator.acceptor import Acceptor
 from bot.simulator.exchange import Exchange
 from bot.simulator.scenario import Scenario
 from bot.store.opening import open_reference, read_trail
+from bot.tools.estimate import refit_after_import
 
 
 class PracticeVenue:
@@ -23,9 +24,11 @@ class PracticeVenue:
         now = datetime.now(UTC)
         with open_reference(settings) as store:
             self.made_up = is_made_up(store)
-            bonds = (
-                load_made_up_bonds(store, scenario.seed, now) if self.made_up else bonds_in_store(store, settings, now)
-            )
+            if self.made_up:
+                bonds = load_made_up_bonds(store, scenario.seed, now, made_up_for(settings, scenario.seed, now))
+                refit_after_import(store, settings, lambda: now)
+            else:
+                bonds = bonds_in_store(store, settings, now)
         with read_trail(settings) as trail:
             positions = restore(trail).positions
         if (self.made_up or give_inventory) and not (positions.bonds or positions.as_of):
