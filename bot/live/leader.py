@@ -12,6 +12,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from math import inf
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
@@ -30,7 +31,7 @@ from bot.model.inputs import TRADING, CommandReceived, Incident
 from bot.model.leadership import LEASE_SECONDS, LONE_LEASE_SECONDS, SENDING_SECONDS, LeaderReport, StandbyReport
 from bot.store.postgres import process_name
 from bot.store.trail.store import TrailStore
-from bot.system.clock import system_clock
+from bot.system.clock import Clock
 
 if TYPE_CHECKING:  # A bot on SQLite is spared the import.
     from bot.store.leadership import LeadershipStore
@@ -57,16 +58,17 @@ class Leader:
         wire: FixWire,
         sessions: Sessions,
         post: Callable[[Incident], None],
+        clock: Clock,
         paired: bool,
     ) -> None:
         """It sets the sessions' outbound numbers, so make it before the kernel starts."""
         self._settings, self._store, self._trail, self._post = settings, store, trail, post
         self._engine, self._wire, self._sessions, self.paired = kernel.engine, wire, sessions, paired
         self._names, self._run = [*settings.venue.addresses(*TRADING)], uuid.uuid4().hex
-        self._renew_at = 0.0
+        self._clock, self._place, self._renew_at = clock, place_of(settings.data_dir), -inf
         self._standbys: Sequence[StandbyReport] = ()
         self._alerted: set[str] = set()
-        self._standby_due = system_clock().steady + LEASE_SECONDS
+        self._standby_due = self._clock().steady + LEASE_SECONDS
         self._successor: LeaderReport | None = None
         self._receipts: deque[tuple[str, Receipt]] = deque()
         self.commands: Sequence[CommandReceived] = store.waiting_commands()
@@ -78,7 +80,7 @@ class Leader:
 
     def renew(self) -> None:
         """Renews the lease if that is due. Raises a Failure once another bot has taken over."""
-        now = system_clock().steady
+        now = self._clock().steady
         if self._successor:
             with suppress(Failure):  # An operator's halt may have waited here while we were cut off.
                 exchange_commands(CommandFolder(self._settings.data_dir), self._store)
@@ -113,7 +115,7 @@ class Leader:
         with suppress(Failure):  # The engine meets the same failure, and raises the alert.
             self._standbys = self._store.standbys()
             if self._standbys and not self.paired:
-                self.paired, self._renew_at = True, 0.0
+                self.paired, self._renew_at = True, -inf
             if self.paired or self.commands:
                 self._send_receipts()
                 self.commands = self._store.waiting_commands()
@@ -126,11 +128,11 @@ class Leader:
         if self._engine.trail_failed or not self._engine.commit():
             return False
         outbound = {name: self._sessions.next_outbound(name) for name in self._names}
-        place, row = place_of(self._settings.data_dir), self._trail.last_written
+        report = LeaderReport(
+            self._run, process_name(), self._place, self.paired, self._trail.last_written, outbound, final
+        )
         try:
-            self._store.report_leader(
-                self._trail, LeaderReport(self._run, process_name(), place, self.paired, row, outbound, final)
-            )
+            self._store.report_leader(self._trail, report)
         except Failure as failure:
             self._engine.on_trail_error(str(failure))
         return not self._engine.trail_failed
@@ -146,8 +148,8 @@ class Leader:
 
     def _alert_on_changes(self) -> None:
         if self._standbys:
-            self._standby_due = 0.0
-        elif system_clock().steady < self._standby_due:  # The other machine may be starting too.
+            self._standby_due = -inf
+        elif self._clock().steady < self._standby_due:  # The other machine may be starting too.
             return
         warnings = self._warnings()
         for text in warnings:

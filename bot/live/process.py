@@ -178,7 +178,7 @@ class Bot:
             store = resources.enter_context(open_leadership(self.settings))
             resources.callback(self.jobs.stop)  # The job must have ended before its store is closed.
             parts = self.settings, store, self.trail, self.kernel, self.wire, self.sessions
-            self._leader = self.command_server.others = Leader(*parts, self.post, paired=self._is_standby)
+            self._leader = self.command_server.others = Leader(*parts, self.post, system_clock, paired=self._is_standby)
             self.jobs.every(WATCH_SECONDS, "watch the standbys", self._leader.watch)
 
     def _wait_and_turn(self) -> None:

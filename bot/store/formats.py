@@ -29,12 +29,13 @@ def outdated_branches(data_dir: Path, url: str | None, environment: str) -> dict
     It refuses a store of a newer release or of another environment.
     """
     found: dict[Branch, str] = {}
-    for branch in get_args(Branch):
-        if url or not _is_absent(file_of(branch, data_dir)):
-            with _opened(branch, data_dir, url) as engine, engine.connect() as connection:
+    present = [branch for branch in get_args(Branch) if url or not _is_absent(file_of(branch, data_dir))]
+    for branches in [present] if url else [[each] for each in present]:  # In PostgreSQL one connection serves all.
+        with _opened(branches[0], data_dir, url) as engine, engine.connect() as connection:
+            for branch in branches:
                 if (format_ := _format(connection, branch)) not in (None, _known_formats(branch)[-1]):
                     found[branch] = str(format_)
-                _check_environment(connection, environment)
+            _check_environment(connection, environment)
     return found
 
 

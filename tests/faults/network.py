@@ -5,6 +5,7 @@ from itertools import count
 from math import inf
 
 from bot.simulator.fix_text import parse_fields
+from tests.faults.judge import keep
 
 
 class Network:
@@ -20,6 +21,8 @@ class Network:
         self.loses_acknowledgements_until = self.repeats_until = self.unread_until = 0.0
         self.skips_a_request = self.worsens_corrections = False
         self.sent, self.our_numbers, self.worsened = count(1), {}, {}
+        self.next_numbers, self.used_numbers = {}, {}
+        """The outbound sequence numbers: those in the files of the machine that leads, and the last that were sent."""
         self.up, self.dialling, self.expected = set(), {}, {}
         """As the bot's FIX engine sees it."""
         self.closing = set()
@@ -50,25 +53,43 @@ class Network:
     # The bot's side
 
     def send(self, name, msg_type, body):
+        if self.world.pair.replaced:
+            fields = dict(parse_fields(body))
+            keep(5, msg_type != "S" or not float(fields[134]) + float(fields[135]), "an old leader sent a price")
+            return 0
         if name not in self.up:
             return 0
         self.world.may_crash()
+        self._use_number(name)
         unread_since = (message[3] for _, message in self.outbound[name] if message and message[0] == "S")
         self.world.judge.leaving(msg_type, dict(parse_fields(body)), next(unread_since, inf))
         self._queue(self.outbound, name, (msg_type, body, number := next(self.sent), self.world.now))
         self.world.may_crash()
         return number
 
+    def next_outbound(self, name, number=None):
+        self.next_numbers[name] = number or self.next_numbers.get(name, 1)
+        return self.next_numbers[name]
+
+    def _use_number(self, name):
+        number = self.next_outbound(name)
+        keep(2, number > self.used_numbers.get(name, 0), f"the venue would end {name}, since {number} has been used")
+        self.used_numbers[name], self.next_numbers[name] = number, number + 1
+
     def log_out(self, name):
+        if self.world.pair.replaced:
+            return
         self.dialling[name] = inf
         if name in self.up:
             self._queue(self.outbound, name, None)
 
     def abort(self, name, reason):
-        self.cut(name, unnoticed=0)
+        if not self.world.pair.replaced:
+            self.cut(name, unnoticed=0)
 
     def log_on(self, name):
-        self.dialling[name] = self.world.now + 1
+        if not self.world.pair.replaced:
+            self.dialling[name] = self.world.now + 1
 
     # Time
 
@@ -95,6 +116,7 @@ class Network:
             if name not in self.up and max(self.dialling.get(name, inf), self.unreachable_until[name]) <= now:
                 self.up.add(name)
                 self.dialling[name] = now
+                self._use_number(name)
                 self.wire.on_logon(name)
                 overlap = self.random.choice([0, 0, 30])  # Some of what it had is resent too.
                 self.link.log_on(name, now, max(self.expected[name] - overlap, 1))
@@ -122,7 +144,7 @@ class Network:
             self.up.remove(name)
             self.closing.remove(name)
             self.outbound[name].clear()
-            self.dialling[name] = max(self.dialling[name], self.world.now + 1)
+            self.dialling[name] = max(self.dialling.get(name, inf), self.world.now + 1)
             self.world.judge.noticed_loss(name)
             self.wire.on_logout(name)
             return

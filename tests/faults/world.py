@@ -30,10 +30,12 @@ from bot.simulator.universe import made_up_bonds
 from bot.store.trail.rows import FIRST_LINK, Row, chained
 from tests.faults.judge import HELD, MOST_POSITION, Judge
 from tests.faults.network import Network
+from tests.faults.pair import Pair
 from tests.faults.trader import Trader
 
 STORM_SECONDS, CALM_SECONDS = 12, 45
 MOST_FAULTS = 9
+BUSY_RATE, BUSY_BONDS = 80, 21
 
 
 class Crash(BaseException):
@@ -49,19 +51,29 @@ class Trail(ScratchTrail):
 
     def append(self, entries):
         world = self.world
+        world.pair.refuse_old_leader()
         if world.now < self.slow_until:
             world.stall(world.random.uniform(0, 1.5))
         if world.now < self.failing_until:
             raise Failure("the disk is full")
         world.may_crash()
+        world.pair.may_freeze()
+        world.pair.refuse_old_leader()
+        self.rows += map(Row._make, chained(entries, len(self.rows), self.rows[-1].hash if self.rows else FIRST_LINK))
         for entry in entries:
-            self.rows += map(
-                Row._make, chained([entry], len(self.rows), self.rows[-1].hash if self.rows else FIRST_LINK)
-            )
             world.judge.committed(entry.record)
         world.may_crash()
+        world.pair.may_freeze()
+
+    @property
+    def last_written(self):
+        return len(self.rows)
+
+    def unlock(self):
+        pass
 
     def save_snapshot(self, state):
+        self.world.pair.refuse_old_leader()
         self.saved = len(self.rows), state
 
     def snapshot(self):
@@ -119,7 +131,8 @@ class Pricer(InProcessPricer):
 
 
 class World:
-    def __init__(self, seed):
+    def __init__(self, seed, busy=False):
+        """A busy day has many more RFOs and bonds, and so costs much less for each RFO."""
         self.seed, self.random, self.faults = seed, Random(f"faults {seed}"), Counter()
         start = datetime(2027, 1, 4, tzinfo=UTC) + timedelta(seconds=self.random.randrange(365 * 86400))
         self.start = self.now = start.timestamp()
@@ -129,7 +142,7 @@ class World:
         halt = self.random.uniform(2, 8)
         scenario = Scenario(
             seed,
-            requests_per_second=1.6,
+            requests_per_second=BUSY_RATE if busy else 1.6,
             list_size=6,
             collection_seconds=2,
             firm_seconds=4,
@@ -141,10 +154,11 @@ class World:
             behaviour=self.behaviour,
         )
         self.faults["venue halt"] += len(scenario.halts)
-        self.stock = list(made_up_bonds(7, seed, day_of(start)))
+        self.stock = list(made_up_bonds(BUSY_BONDS if busy else 7, seed, day_of(start)))
         self.exchange = Exchange(self.stock, self.start, scenario, history=True)
         sessions = self.random.choice([("rq", "tr"), ("rq", "tr", "dc")])
         self.trader = Trader(self, steers=seed % 3 == 0)
+        self.pair = Pair(self, has_standby=seed % 4 == 3)
         self.tables = self._settings(sessions)
         self.judge, self.trail = Judge(self), Trail(self)
         self.reference = Reference(self.trader.bonds.values())
@@ -163,8 +177,9 @@ class World:
         for second in range(4, STORM_SECONDS + 5, 4):
             self.after(second, self.look_in)
         self.trader.plan(STORM_SECONDS)
+        self.pair.plan(STORM_SECONDS)
         self.after(STORM_SECONDS + 5, setattr, self, "steps_to_crash", None)
-        self._run_until(self.start + STORM_SECONDS + CALM_SECONDS)
+        self.run_until(self.start + STORM_SECONDS + CALM_SECONDS)
         self.engine.commit()
         self.judge.verdict()
         return self
@@ -176,14 +191,16 @@ class World:
 
     def boot(self):
         self.booted = self.now - self.random.randrange(1000)
-        self.pricer, self.wire = Pricer(self), FixWire(Settings.model_validate(self.tables).venue, self.clock)
-        self.kernel = Kernel(
-            clock=self.clock, trail=self.trail, reference=self.reference, pricer=self.pricer, wire=self.wire
-        )
+        settings = Settings.model_validate(self.tables)
+        self.pricer, self.wire = Pricer(self), FixWire(settings.venue, self.clock)
+        parts = {"trail": self.trail, "reference": self.reference, "pricer": self.pricer, "wire": self.wire}
+        self.kernel = Kernel(clock=self.clock, follower=self.pair.follower, **parts)
         self.core, self.engine = self.kernel.core, self.kernel.engine
         self.network.attach(self.wire, self.core.state)
+        self.pair.lead(settings)
         self.new_marks()
         self.kernel.start(self._load_settings(), "operator")
+        self.pair.renew()
 
     def command(self, command):
         return self.kernel.command(str(next(self.order)), "operator", command)
@@ -293,7 +310,7 @@ class World:
     def after(self, seconds, action, *arguments):
         heapq.heappush(self.agenda, (self.now + seconds, next(self.order), action, arguments))
 
-    def _run_until(self, end):
+    def run_until(self, end):
         while self.now < end:
             try:
                 self.network.advance()
@@ -301,11 +318,13 @@ class World:
                     _, _, action, arguments = heapq.heappop(self.agenda)
                     action(*arguments)
                 if self.engine:
-                    self.kernel.turn()
+                    self.pair.turn()
             except Crash:
                 self.steps_to_crash = self.engine = None
                 self.network.detach()
-                self.after(self._for(4) - self.now, self.boot)
+                self.after(
+                    self.pair.seconds_to_take_over() if self.pair.has_standby else self._for(4) - self.now, self.boot
+                )
             if not (self.engine and self.wire.waiting):
                 self.now = max(self.now, min(self._wakes(end)))
 
