@@ -19,6 +19,7 @@ BREAKS = [
     (1, "a resend is quoted", "core/decide/requests.py", "if request.fix.resent:", "if False:"),
     (2, "no withdrawal at expiry", "core/decide/quotes.py", "yield Withdrawn(rfo.id, EXPIRED)", "pass"),
     (2, "TR stays on when RQ drops", "core/decide/sessions.py", 'yield LoggingOut("tr")', "pass"),
+    (2, "a standby reuses sequence numbers", "model/leadership.py", "if self.final:", "if True:"),
     (3, "rounding the wrong way", "core/decide/requests.py", "ROUND_FLOOR if", "ROUND_CEILING if"),
     (
         4,

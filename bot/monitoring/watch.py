@@ -13,7 +13,7 @@ from bot.audit.blotter import Blotter, BlotterLine
 from bot.audit.narration import OPERATOR_EVENTS, narrate
 from bot.bonds.calendar import day_of, midnight_of
 from bot.config.settings import Settings
-from bot.control.status import Status, running_status, stopped_status
+from bot.control.status import Status, running_status, status_without_bot
 from bot.core.context import Context
 from bot.core.risk.usage import LimitUsage, limit_usage
 from bot.core.state.lifecycle import ON_THE_BOOK
@@ -91,7 +91,7 @@ class Watcher:
         state = self._context.state
         day, passes = state.today.counts, Counter(state.today.counts.passes)
         dashboard = Dashboard(
-            running_status(self._settings.data_dir) or stopped_status(state, self._settings),
+            running_status(self._settings.data_dir) or status_without_bot(state, self._settings),
             Today(day.quoted + passes.total(), day.quoted, day.fills, day.bought, day.sold, dict(passes.most_common())),
             limit_usage(self._context) if state.configured else [],
             [

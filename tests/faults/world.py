@@ -35,7 +35,9 @@ from tests.faults.trader import Trader
 
 STORM_SECONDS, CALM_SECONDS = 12, 45
 MOST_FAULTS = 9
-BUSY_RATE, BUSY_BONDS = 80, 21
+BUSY_RATE = 400
+BUSY_STEP_SECONDS = 0.004
+"""On a busy day the clock moves by at least this much, so the bot takes its input in batches, as a busy one does."""
 
 
 class Crash(BaseException):
@@ -121,19 +123,22 @@ class Pricer(InProcessPricer):
 
     def submit(self, job):
         world, answer, took = self.world, self.answer(job), 0.001
-        if world.now < world.hangs_until:
+        if world.now < world.hangs_until and (not world.busy or self.waiting < 8):
             answer, took = StrategyAnswered(job.rfo.id, job.ask, StrategyFault("it hung", timed_out=True)), 0.25
         self.answers.append((max(world.now, self.answers[-1][0] if self.answers else 0) + took, answer))
 
     def collect(self, wanted):
-        due = sum(time <= self.world.now for time, _ in self.answers)
-        return [self.answers.popleft()[1] for _ in range(due)]
+        due = []
+        while self.answers and self.answers[0][0] <= self.world.now:
+            due.append(self.answers.popleft()[1])
+        return due
 
 
 class World:
     def __init__(self, seed, busy=False):
-        """A busy day has many more RFOs and bonds, and so costs much less for each RFO."""
+        """A busy day has 250 times the RFOs. The limits then pass most of them, and each costs far less to simulate."""
         self.seed, self.random, self.faults = seed, Random(f"faults {seed}"), Counter()
+        self.busy, self.least_step = busy, BUSY_STEP_SECONDS if busy else 0.0
         start = datetime(2027, 1, 4, tzinfo=UTC) + timedelta(seconds=self.random.randrange(365 * 86400))
         self.start = self.now = start.timestamp()
         self.clock_error = self.booted = self.hangs_until = 0.0
@@ -154,7 +159,7 @@ class World:
             behaviour=self.behaviour,
         )
         self.faults["venue halt"] += len(scenario.halts)
-        self.stock = list(made_up_bonds(BUSY_BONDS if busy else 7, seed, day_of(start)))
+        self.stock = list(made_up_bonds(7, seed, day_of(start)))
         self.exchange = Exchange(self.stock, self.start, scenario, history=True)
         sessions = self.random.choice([("rq", "tr"), ("rq", "tr", "dc")])
         self.trader = Trader(self, steers=seed % 3 == 0)
@@ -326,7 +331,7 @@ class World:
                     self.pair.seconds_to_take_over() if self.pair.has_standby else self._for(4) - self.now, self.boot
                 )
             if not (self.engine and self.wire.waiting):
-                self.now = max(self.now, min(self._wakes(end)))
+                self.now = max(self.now + self.least_step, min(self._wakes(end)))
 
     def _wakes(self, end):
         yield from (end, self.network.next_due, self.agenda[0][0] if self.agenda else end)

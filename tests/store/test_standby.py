@@ -14,7 +14,7 @@ from bot.model.errors import UsageError
 from bot.practice.demo import free_ports
 from tests.support.bench import SETTINGS
 from tests.support.peer import RFOBOT, TIMEOUT_SECONDS, eventually, toml
-from tests.support.script import ACME
+from tests.support.script import ACME, NOTE
 
 STANDBY = RFOBOT, "run", "--standby"
 
@@ -66,6 +66,7 @@ def test_a_standby_replaces_a_frozen_leader_and_hands_back_on_a_stop(server, mak
         assert second.status()["halt"]["reason"] == "from afar"
         first.cancel(first.withdrawal(live))
         assert give(second, "resume", "--reason", "from afar") == "Resumed.\n"
+        give(second, "adjust", "block", "--id", NOTE, "--for", "1h", "--reason", "news")
 
         # The leader freezes with a quote live and a request unread, and the venue fills the quote and drops it.
         live = first.live()
@@ -80,6 +81,7 @@ def test_a_standby_replaces_a_frozen_leader_and_hands_back_on_a_stop(server, mak
         assert first.process.wait(TIMEOUT_SECONDS) == 1
         assert f"Another bot has taken over: process {second.process.pid} " in first.log()
         assert not first.priced(unread)
+        assert [each["reason"] for each in second.status()["adjustments"]] == ["news"]
         first.fill(first.live(size=5))
         eventually(lambda: "There is no standby" in second.log(), "the alert")
         assert gauges(second_port) == [1, 0, 1]
