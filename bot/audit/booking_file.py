@@ -69,7 +69,11 @@ class BookingFile:
         with suppress(OSError):  # A desk may open the file to a group, but not to every user of the host.
             if (mode := self._file.stat().st_mode) & S_IRWXO:
                 self._file.chmod(mode & ~S_IRWXO)
-        lines, is_old = dict(self._lines(self._written_row - 1)), _has_old_header(self._file)
+        archived = self._trail.archives().last_row
+        self._written_row = self._written_row or archived  # A new machine's file starts after the archives.
+        # The last line is read again in case it was cut short, but no archive is opened for that.
+        after = self._written_row - (self._written_row > archived)
+        lines, is_old = dict(self._lines(after)), _has_old_header(self._file)
         size = len(_HEADER.full) + sum(len(line.full) for line in lines.values())
         expected = [line.old if is_old else line.full for line in (_HEADER, *lines.values())]
         self._repair_last_line(expected, _tail(self._file, size))

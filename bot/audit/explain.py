@@ -130,11 +130,18 @@ def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
     if result.fills:
         result.outcome = "filled"
     result.market = list(_market_around(trail, rows))
-    if numbers:
-        made = (row.entry().record for row in trail.rows(kinds=["adjusted"]))
-        adjustments = (each.adjustment for each in made if isinstance(each, facts.Adjusted))
-        result.adjustments = [each for each in adjustments if each.number in numbers]
+    result.adjustments = sorted(_adjustments(trail, numbers, rows[-1].number), key=lambda each: each.number)
     return result
+
+
+def _adjustments(trail: TrailStore, numbers: set[int], before: int) -> Iterator[Adjustment]:
+    """Yields the adjustments of those numbers. It reads backwards, so that it opens no older archive than it must."""
+    while numbers and (row := trail.last("adjusted", before)):
+        adjustment, before = cast(facts.Adjusted, row.entry().record).adjustment, row.number
+        if adjustment.number in numbers:
+            yield adjustment
+        if adjustment.number <= min(numbers):
+            return
 
 
 def _adjustments_behind(record: inputs.Record) -> Iterable[int]:

@@ -21,8 +21,12 @@ class OwnTrades:
     and large sizes are capped. To drop another dealer's print at our own price costs little.
     """
 
-    def __init__(self, trail: TrailStore, after_row: int = 0) -> None:
-        self._trail, self._row = trail, after_row
+    def __init__(self, trail: TrailStore, after_row: int | None = None) -> None:
+        """By default all trades count, but the archived ones are read only if a print is old enough to be one."""
+        self._trail, self._row, self._unread_until = trail, after_row or 0, None
+        if after_row is None and (archived := trail.archives()).each:
+            self._row = archived.last_row
+            self._unread_until = datetime.fromisoformat(archived.each[-1].manifest.ends) + timedelta(days=1)
         self._by_bond: defaultdict[str, list[tuple[datetime, float]]] = defaultdict(list)
         self.catch_up()
 
@@ -38,6 +42,9 @@ class OwnTrades:
         self._by_bond = defaultdict(list, {bond: trades for bond, trades in recent.items() if trades})
 
     def includes(self, trade: Print, day_only: bool = False) -> bool:
+        if self._unread_until and trade.time <= self._unread_until:
+            self._row, self._unread_until = 0, None
+            self.catch_up()
         return any(
             abs(price - trade.price) < SAME_PRICE
             and (day_of(time) == day_of(trade.time) if day_only else abs(time - trade.time) <= REPORTING_DELAY)

@@ -17,6 +17,13 @@ def period(start: str | None, end: str | None) -> tuple[datetime | None, datetim
     return since, until
 
 
+def start_of(flag: str, text: str) -> datetime:
+    """Returns the time that an option gives, or the midnight in New York that begins its date."""
+    moment = parse_bound(flag, text, add_days=0)
+    assert moment is not None
+    return moment
+
+
 def within(moment: datetime, since: datetime | None, until: datetime | None) -> bool:
     return (since is None or moment >= since) and (until is None or moment < until)
 

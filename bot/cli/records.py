@@ -13,7 +13,9 @@ from bot.model.errors import UsageError
 from bot.system.text import unfiltered
 
 app = typer.Typer()
-audit = typer.Typer(help="Verify, replay or export the trail, or list its changes.\n\nExample: rfobot audit verify")
+audit = typer.Typer(
+    help="Verify, replay, export or archive the trail, or list its changes.\n\nExample: rfobot audit verify"
+)
 app.add_typer(audit, name="audit", no_args_is_help=True)
 store = typer.Typer(help="Move the store from SQLite to PostgreSQL.\n\nExample: rfobot store move postgresql:///rfobot")
 app.add_typer(store, name="store", no_args_is_help=True)
@@ -127,7 +129,7 @@ def backup(
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Copy the store, even while the bot runs, and verify the copy.
+    """Copy the store and its archives, even while the bot runs, and verify the copy.
 
     To restore it, set data_dir to the folder of the copy.
 
@@ -167,7 +169,7 @@ def verify(
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Check that no row of the trail was changed, removed, inserted or moved.
+    """Check that no row of the trail, and no archive, was changed, removed, inserted or moved.
 
     It prints the hash of the last row, the head hash. Give that as --head later to show that nothing was cut off.
 
@@ -222,8 +224,8 @@ def export(
     start: From = None,
     end: To = None,
     file_format: Annotated[
-        Literal["jsonl", "csv"] | None,
-        typer.Option("--format", metavar="jsonl|csv", help="The default is jsonl, or csv if --out ends in .csv."),
+        Literal["jsonl", "csv", "parquet"] | None,
+        typer.Option("--format", metavar="jsonl|csv|parquet", help="The default is jsonl, or what --out ends in."),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here instead of to standard output.")] = None,
     config: Config = DEFAULT_CONFIG,
@@ -233,10 +235,13 @@ def export(
     Example: rfobot audit export --from 2027-01-04 --to 2027-01-08 --out week.csv
     """
     from bot.audit.export import export_rows, select_rows
+    from bot.audit.parquet import write_parquet
     from bot.audit.period import period
     from bot.store.opening import read_trail
 
-    as_csv = file_format == "csv" or (file_format is None and out is not None and out.suffix.lower() == ".csv")
+    chosen = file_format or (out and out.suffix.lower().removeprefix("."))
+    if chosen == "parquet" and out is None:
+        raise UsageError("Parquet is not text, so it is not written to standard output. Name a file with --out.")
     since, until = period(start, end)
     settings = read_settings(config)
     if out and out.exists() and out.resolve().is_relative_to(settings.data_dir.resolve()):
@@ -244,5 +249,33 @@ def export(
     with read_trail(settings) as trail:
         rows = select_rows(trail, identifier, since, until)
         with output_file(out) as file:
+            if file and chosen == "parquet":
+                write_parquet(rows, file.buffer)
+                return
             # Each payload must reach a file or a pipe exactly as it is stored, or its hash could not be checked.
-            export_rows(rows, file or (sys.stdout if sys.stdout.isatty() else unfiltered(sys.stdout)), as_csv)
+            export_rows(rows, file or (sys.stdout if sys.stdout.isatty() else unfiltered(sys.stdout)), chosen == "csv")
+
+
+@audit.command()
+def archive(
+    before: Annotated[
+        str, typer.Option(metavar="DATE", help="Archive what is older than this New York date, or than a time.")
+    ],
+    json: Json = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Move the older part of the trail into sealed, compressed files, and give its space back.
+
+    The files go to data_dir/archive, where every command still reads them. The bot may be running. Nothing is deleted
+    until its copy is verified, so the command can be stopped at any moment and run again.
+
+    Example: rfobot audit archive --before 2027-01-01
+    """
+    from bot.audit.period import start_of
+    from bot.system.clock import system_clock
+    from bot.tools import archive as tool
+
+    moment, settings = start_of("--before", before), read_settings(config)
+    with progress("rows") as show:
+        result = tool.archive(settings, moment, system_clock().wall, show)
+    print_result(json, result)

@@ -13,6 +13,7 @@ import msgspec
 
 from bot.core.apply import apply
 from bot.core.state.state import State
+from bot.engine.checkpoint import decode_checkpoint
 from bot.engine.ports import TrailReader
 from bot.engine.snapshot_schema import schema_hash
 from bot.model.entry import Entry
@@ -23,7 +24,7 @@ from bot.model.moment import Moment
 class TrailFollower:
     """Rebuilds the bot's state by reading the audit trail, and keeps it up to date as rows are added.
 
-    It starts at the latest snapshot.
+    It starts at the latest snapshot, or at the checkpoint if that is later, so it reads no archive.
     """
 
     def __init__(self, trail: TrailReader) -> None:
@@ -33,12 +34,13 @@ class TrailFollower:
             with suppress(msgspec.DecodeError):
                 self.state = msgspec.msgpack.decode(snapshot[1], type=State)
                 self.row = snapshot[0]
+        if checkpoint := trail.checkpointed_state(after=self.row):
+            self.row, self.state = checkpoint[0], decode_checkpoint(checkpoint[1])
 
     def read(self) -> Iterator[Entry]:
         """Applies and yields each new entry."""
         for row, entry in self._trail.entries(self.row):
-            apply(self.state, entry.record, entry.at)
-            self.state.run.timers.clear()  # Only a core that decides ever consumes them.
+            apply_entry(self.state, entry)
             self.row, self.rows_read = row, self.rows_read + 1
             yield entry
 
@@ -49,6 +51,11 @@ class TrailFollower:
     def advance_to(self, now: Moment) -> None:
         """Starts a new trading day if one has begun since the last row, as it does while the bot is stopped."""
         apply(self.state, TimerFired(), now)
+
+
+def apply_entry(state: State, entry: Entry) -> None:
+    apply(state, entry.record, entry.at)
+    state.run.timers.clear()  # Only a core that decides ever consumes them.
 
 
 def restore(trail: TrailReader) -> State:

@@ -19,6 +19,9 @@ class TrailReader(Protocol):
     def snapshot(self) -> tuple[int, bytes] | None:
         """Returns the number of the last row in this release's latest snapshot, and that snapshot."""
 
+    def checkpointed_state(self, after: int = 0) -> tuple[int, bytes] | None:
+        """Returns the number of the last archived row and the checkpoint there, if that row is later than `after`."""
+
     def entries(self, after: int = 0) -> Iterable[tuple[int, Entry]]:
         """Returns the entries after that row, each with its row's number."""
 
@@ -132,6 +135,9 @@ class ScratchTrail:
 
     def snapshot(self) -> tuple[int, bytes] | None:
         return self._source.snapshot() if self._source else None
+
+    def checkpointed_state(self, after: int = 0) -> tuple[int, bytes] | None:
+        return self._source.checkpointed_state(after) if self._source else None
 
     def entries(self, after: int = 0) -> Iterable[tuple[int, Entry]]:
         return self._source.entries(after) if self._source else ()

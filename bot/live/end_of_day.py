@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
-from functools import partial
+from functools import cached_property, partial
 
 import msgspec
 
@@ -34,7 +34,12 @@ class EndOfDay:
         self.at = time.fromisoformat(settings.monitor.end_of_day)
         self._settings, self._trail, self._clock = settings, trail, clock
         self._subprocesses, self._record = subprocesses, record
-        self._last_day, self._last_row = ended, day_summary.last_row_summarised(trail)
+        self._last_day = ended
+
+    @cached_property
+    def _last_row(self) -> int:
+        """It is first read on the job's thread, since it may be in an archive, which start-up must not need."""
+        return day_summary.last_row_summarised(self._trail)
 
     def run(self) -> None:
         now = self._clock().wall

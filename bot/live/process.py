@@ -34,6 +34,7 @@ from bot.monitoring.alerts.dispatch import destinations
 from bot.plugins.reload import ConfigLoader, LoadedConfig
 from bot.store.opening import open_leadership, open_reference, write_trail
 from bot.store.replacement import GuardedTrail
+from bot.store.trail import handover
 from bot.store.trail.store import TrailStore
 from bot.system import locks
 from bot.system.clock import system_clock
@@ -45,6 +46,8 @@ log = logging.getLogger(__name__)
 
 EDIT_CHECK_SECONDS = 0.2
 STORE_CHECK_SECONDS = 0.5
+TRIMMED_ROWS = 2000
+"""How many archived rows are deleted at a time, which is as long as a request can be kept waiting for that."""
 
 
 class Bot:
@@ -207,6 +210,7 @@ class Bot:
         self.sessions.flush_logs()
         if self._leader:
             self._leader.renew()
+        self._help_archiving()
         while self._loaded.pool.alerts:
             self.kernel.handle(Incident("strategy", self._loaded.pool.alerts.pop(0)))
         self.command_server.publish_status()
@@ -231,6 +235,18 @@ class Bot:
             halt = self.kernel.state.halt
             if fault and not (halt and halt.by == THE_BOT and not halt.reduce_only):
                 self.kernel.handle(Incident(topic, fault, halts=True))
+
+    def _help_archiving(self) -> None:
+        """Does a slice of the writing that `audit archive` asks for, in a moment when no request is waiting."""
+        data_dir, engine = self.settings.data_dir, self.kernel.engine
+        if self.wire.waiting or engine.pricer.waiting or (request := handover.asked(data_dir)) is None:
+            return
+        try:
+            if engine.commit():
+                self._guarded_trail.trim(handover.entry_in(request), TRIMMED_ROWS)
+        except Failure as failure:
+            handover.refuse(data_dir)
+            self.kernel.handle(Incident("job", f"The archived rows cannot be deleted. {failure}"))
 
     def _log_out(self) -> None:
         self._watchdog.disarm()

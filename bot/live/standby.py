@@ -73,6 +73,8 @@ class Standby:
         self._load_edits()
         holder = None
         try:
+            if self.follower and self.follower.row < self._trail.archives().last_row:
+                self.follower = None  # It starts again at the checkpoint, as this machine may not have the archives.
             if (holder := self._store.lock_holder()) is None:
                 if self.follower:
                     self._check.check()

@@ -4,7 +4,7 @@ import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -70,7 +70,7 @@ def connect(branch: Branch, data_dir: Path, url: str | None = None) -> sa.Engine
     engine = sa.create_engine(
         sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": BUSY_SECONDS[branch]}
     )
-    sa.event.listen(engine, "connect", _configure_sqlite)
+    sa.event.listen(engine, "connect", partial(_configure_sqlite, branch))
     sa.event.listen(engine, "begin", _begin_sqlite)
     return engine
 
@@ -152,11 +152,13 @@ def failure_of(error: Exception, engine: sa.Engine, branch: Branch) -> Failure:
     return Failure(f"The {TITLES[branch]} cannot be used: {cause}. Check {suspects}.")
 
 
-def _configure_sqlite(connection: Any, _record: object) -> None:
+def _configure_sqlite(branch: Branch, connection: Any, _record: object) -> None:
     connection.isolation_level = None  # The driver's own transactions leave out DDL and reads.
     deadline = time.monotonic() + BUSY_SECONDS["trail"]
     while True:
         try:
+            if branch == "trail" and not connection.execute("PRAGMA page_count").fetchone()[0]:
+                connection.execute("PRAGMA auto_vacuum=INCREMENTAL")  # Only a new file can be made able to shrink.
             connection.execute("PRAGMA journal_mode=WAL")
             break
         except sqlite3.OperationalError as error:  # Of two processes that find a new file, one is refused at once.

@@ -15,6 +15,7 @@ from bot.model.errors import UsageError
 OnConflict = Literal["ROLLBACK", "IGNORE", "REPLACE"]
 """What to do when a new row has the primary key of a stored one, in SQLite's words."""
 
+ARCHIVE_LOCK = 0x52464F0A
 TRAIL_LOCK, TABLES_LOCK = 0x52464F01, 0x52464F02
 """The keys of the advisory locks. Every release must use the same keys."""
 BACKOFF_FACTOR = 4

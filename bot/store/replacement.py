@@ -7,6 +7,7 @@ after whatever a restore has put in the table. The bot would quote on, with no r
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from bot.model.errors import Failure
 from bot.store.database import TITLES, Database, disconnect, explained, is_postgres
 from bot.store.reference.tables import batches
 from bot.store.trail.store import TrailStore
-from bot.store.trail.tables import trail
+from bot.store.trail.tables import LAST_ARCHIVED, trail
+from bot.store.trail.trimming import ArchiveEntry
 
 _LANDMARKS = {"trail": (trail.c.number, trail.c.hash), "reference": (batches.c.number, batches.c.learned)}
 """For each store, the columns that number its rows, and that tell a row from another store's of the same number."""
@@ -48,11 +50,12 @@ class StoreCheck:
         return
 
     def _check_rows(self, store: Database) -> None:
-        """Rows are only ever added, so the last one that was seen must still be there."""
+        """Rows are only ever added, so the last one that was seen must still be there, unless it has been archived."""
         (number, proof), last = _LANDMARKS[store.branch], self._last_row(store)
         if self._landmark not in (None, last):
             found = store.fetch(sa.select(number, proof).where(number == self._landmark[0]))
-            if list(found) != [self._landmark]:
+            archived = store.fetch(LAST_ARCHIVED)[0][0] if store.branch == "trail" and not found else 0
+            if list(found) != [self._landmark] and self._landmark[0] >= archived:
                 raise StoreReplaced(f"The {TITLES[store.branch]} was emptied or replaced")
         self._landmark = last
 
@@ -126,11 +129,13 @@ class GuardedTrail:
 
     def __init__(self, store: TrailStore) -> None:
         self._store = store
-        self.snapshot, self.entries = store.snapshot, store.entries
+        self.snapshot, self.checkpointed_state, self.entries = store.snapshot, store.checkpointed_state, store.entries
         self.fault: str | None = None
         """What a `StoreCheck` has found wrong, which any thread may set. While it is set, every write fails."""
         self._file = None if is_postgres(store.engine) else Path(str(store.engine.url.database))
         self._stamp = self._file and _stamp(self._file)
+        self._trimmed_size = inf
+        """The size to which the last `trim` lets the file fall, as it may at any later checkpoint."""
 
     def check(self) -> None:
         """Raises a Failure if a write would. Only the writer's thread may call it."""
@@ -154,6 +159,11 @@ class GuardedTrail:
         with self._writing():
             self._store.save_snapshot(state)
 
+    def trim(self, entry: ArchiveEntry | None, most: int) -> None:
+        with self._writing():
+            self._trimmed_size = 0  # If it fails, the file may have shrunk by any amount.
+            self._trimmed_size = self._store.trim(entry, most)
+
     @contextmanager
     def _writing(self) -> Iterator[None]:
         self.check()
@@ -161,7 +171,8 @@ class GuardedTrail:
             yield
         finally:  # Even a write that fails may have moved some of the log into the file.
             if self._file and self._stamp:
-                if (stamp := _stamp(self._file))[0] != self._stamp[0] or stamp[1] < self._stamp[1]:
+                stamp = _stamp(self._file)
+                if stamp[0] != self._stamp[0] or stamp[1] < min(self._stamp[1], self._trimmed_size):
                     raise _replaced(self._file)
                 self._stamp = stamp
 

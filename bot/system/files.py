@@ -54,3 +54,19 @@ def give_to_folder_owner(path: Path) -> None:
 def anonymous_file(label: str) -> IO[bytes]:
     """Opens a file that has no path, so a crash leaves nothing behind. On Linux it is in memory and needs no disk."""
     return os.fdopen(os.memfd_create(label), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()
+
+
+def make_private_folder(path: Path) -> None:
+    """Creates a folder that only its owner can enter, unless it exists."""
+    if not path.is_dir():
+        path.mkdir(mode=0o700)
+        give_to_folder_owner(path)
+
+
+def sync_folder(path: Path) -> None:
+    """Puts a folder's list of names on disk, without which a power cut can lose a file that was itself synced."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

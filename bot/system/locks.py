@@ -14,6 +14,8 @@ RUNNING = "running.lock"
 """`rfobot run` holds this lock for as long as it lives."""
 WRITING = "trail.lock"
 """Whoever may write the trail holds this lock: the bot, or a command while the bot is stopped."""
+ARCHIVING = "archiving.lock"
+"""`audit archive` holds this lock, and so does whatever copies the stores and must not have rows move meanwhile."""
 
 POLL_SECONDS = 0.01
 _ADVICE = "Check data_dir, and run this as its owner."

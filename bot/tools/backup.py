@@ -10,7 +10,9 @@ from msgspec import Struct
 from bot.audit.booking_file import BOOKMARK
 from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
+from bot.store.archive import layout
 from bot.store.trail.store import TrailStore
+from bot.system import locks
 
 TRAIL_FILE = "trail.db"
 UNFINISHED_FOLDER = ".unfinished"
@@ -25,12 +27,13 @@ class Backup(Struct, frozen=True):
 
 
 def back_up(settings: Settings, folder: Path) -> Backup:
-    """Copies the store into an empty folder, and verifies the copy's trail."""
+    """Copies the store and its archives into an empty folder, and verifies the copy's trail."""
     data_dir = settings.data_dir
     if settings.database_url:
         raise UsageError(
             "This store is in PostgreSQL. Back it up with `pg_dump --format=custom`, which reads one snapshot "
-            f"while the bot runs, and keep the *.seqnums files in {data_dir / 'fix'} with it."
+            f"while the bot runs, and keep the *.seqnums files in {data_dir / 'fix'} with it. "
+            f"After the dump, copy {data_dir / layout.FOLDER} too, if there is one."
         )
     work = folder / UNFINISHED_FOLDER
     try:
@@ -41,7 +44,10 @@ def back_up(settings: Settings, folder: Path) -> Backup:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         work.mkdir(mode=0o700)
         try:
-            _copy_store(data_dir, work)
+            with locks.lock(data_dir, locks.ARCHIVING) as held:
+                if not held:
+                    raise Failure("`audit archive`, or another backup, is at work on this store. Try again afterwards.")
+                _copy_store(data_dir, work)
             # The trail is moved last, so a folder that has one is a whole backup.
             for path in sorted(work.iterdir(), key=lambda path: path.name == TRAIL_FILE):
                 path.rename(folder / path.name)
@@ -65,6 +71,8 @@ def _copy_store(data_dir: Path, copy: Path) -> None:
     for path in data_dir.glob("*.db"):
         if path.name != TRAIL_FILE:
             _copy_database(path, copy / path.name)
+    if (data_dir / layout.FOLDER).exists():
+        shutil.copytree(data_dir / layout.FOLDER, copy / layout.FOLDER, ignore=shutil.ignore_patterns(".*"))
     for path in data_dir.glob("fix/*.seqnums"):
         (copy / "fix").mkdir(mode=0o700, exist_ok=True)
         shutil.copy(path, copy / "fix")

@@ -1,7 +1,11 @@
 import io
+from datetime import datetime
 from decimal import Decimal
 
+from pyarrow import parquet
+
 from bot.audit.export import write_csv
+from bot.audit.parquet import write_parquet
 
 
 def test_no_cell_can_be_a_formula_and_numbers_stay_numbers():
@@ -12,3 +16,12 @@ def test_no_cell_can_be_a_formula_and_numbers_stay_numbers():
 def test_no_cell_holds_a_control_character():
     write_csv([["a\x1b[2Jb\x9b", "two\nlines"]], out := io.StringIO())
     assert out.getvalue() == 'a [2Jb ,"two\nlines"\r\n'
+
+
+def test_parquet_has_every_column_exactly_and_its_times_as_timestamps(bench):
+    bench.fill(bench.live())
+    bench.engine.commit()
+    for rows in (list(bench.trail.rows()), []):
+        write_parquet(rows, out := io.BytesIO())
+        expected = [row._asdict() | {"time": datetime.fromisoformat(row.time)} for row in rows]
+        assert parquet.ParquetFile(out).read().to_pylist() == expected

@@ -81,6 +81,9 @@ class Trail(ScratchTrail):
     def snapshot(self):
         return self.saved
 
+    def checkpointed_state(self, after=0):
+        return None
+
     def entries(self, after=0):
         return ((row.number, row.entry()) for row in self.rows[after:])
 

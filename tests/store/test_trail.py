@@ -25,7 +25,7 @@ def trail(busy):
 
 
 def tamper(place, statements):
-    triggers = ["append_only ON trail"] if place.url else ["no_update", "no_delete", "no_replace"]
+    triggers = ["append_only ON trail", "no_delete ON trail"] if place.url else ["no_update", "no_delete", "no_replace"]
     place.sql("trail", *(f"DROP TRIGGER trail_{name}" for name in triggers), *statements.split(";"))
 
 

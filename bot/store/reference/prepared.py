@@ -11,6 +11,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from bot.store.archive.marks import ArchivedMarks
 from bot.store.database import Database, Query, disconnect, failure_of
 
 
@@ -19,6 +20,7 @@ class PreparedDatabase(Database):
 
     def __init__(self, data_dir: Path, url: str | None) -> None:
         super().__init__("reference", data_dir, url)
+        self._archived = ArchivedMarks(data_dir)
         self._connection: sa.Connection | None = None
         self._driver: Any = None
         dialect: Any = self.engine.dialect

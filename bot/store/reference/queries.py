@@ -70,11 +70,16 @@ def listings(postgres: bool) -> Query:
 
 
 def earlier_mark() -> Query:
-    """Follows a chain back from row `last` to where it ended at the batch."""
+    """Follows a chain back from row `last` to where it ended at the batch, or to where the archives take over.
+
+    After the state of that mark come the numbers of the mark in force and of the mark before it.
+    """
     links = sa.select(marks.c.number, marks.c.batch, marks.c.previous, marks.c.standing, marks.c.held)
     walk = links.where(marks.c.number == sa.bindparam("last")).cte("walk", recursive=True)
     walk = walk.union_all(links.where(marks.c.number == walk.c.previous, walk.c.batch > _BATCH))
-    return _with_chain_state(sa.select().select_from(walk), walk).where(walk.c.batch <= _BATCH)
+    oldest = sa.select(walk).order_by(walk.c.number).suffix_with(_FIRST).subquery("oldest")
+    state = _with_chain_state(sa.select().select_from(oldest), oldest)
+    return state.add_columns(tables.in_force(oldest), oldest.c.previous)
 
 
 def bond_ids(after: str, batch: int) -> Query:

@@ -273,8 +273,20 @@ class ReferenceStore(PreparedDatabase):
         for row in rows:
             source, last, *state = row[_KEY_COLUMN + 1 :]
             if last is not None:
-                for then in [state] if state[0] <= batch else self._earlier_mark(last=last, batch=batch):
-                    yield source, then[1], then[2:]
+                yield (
+                    source,
+                    *((state[1], state[2:]) if state[0] <= batch else self._chain_at(row, source, last, batch)),
+                )
+
+    def _chain_at(self, row: Any, source: str, last: int, batch: int) -> tuple[int | None, Sequence[Any]]:
+        """Returns the number of the held mark and the values of the mark in force, at an earlier batch."""
+        reached, held, *standing, in_force, previous = self._earlier_mark(last=last, batch=batch)[0]
+        if reached > batch:
+            link = self._archived.at_batch(bond_of(row), source, batch, previous) if previous else None
+            held, in_force, standing = (link.held, link.in_force, [None]) if link else (None, tables.NO_MARK, [None])
+        if standing[0] is None and in_force != tables.NO_MARK:
+            return held, self._archived.mark(bond_of(row), in_force).values
+        return held, standing
 
     def _every_listing(self, batch: int) -> Iterator[Listing]:
         if not 0 < batch <= self.latest():

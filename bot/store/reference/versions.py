@@ -70,12 +70,27 @@ class ReferenceVersions(PreparedDatabase):
         for row in self._terms(keys=json_text(list(set(keys))), batch=self._batch):
             ids[row[-1]] = row[-2]
             terms[row[-1]].append((row[-3], bond_of(row)))
+        latest = {ids[key]: versions[-1][1] for key, versions in terms.items()}
         sources = defaultdict[str, dict[str, list[MarkVersion]]](dict)
         rows = self._marks(keys=json_text(list(set(ids.values()))), batch=self._batch, floor=self._floor)
-        for bond_id, source, number, batch, standing, held, *values in rows:
+        for bond_id, source, number, batch, standing, held, *values, previous in rows:
+            if source not in sources[bond_id]:
+                earlier = previous if batch >= self._floor or standing is not None else None
+                sources[bond_id][source] = self._archived_marks(latest[bond_id], source, earlier) if earlier else []
             mark, in_force = mark_of(bond_id, source, values), number if standing is None else standing
-            sources[bond_id].setdefault(source, []).append(MarkVersion(number, batch, mark, in_force, held))
-        return [BondVersions(terms[key], list(sources[ids[key]].values())) if key in ids else None for key in keys]
+            sources[bond_id][source].append(MarkVersion(number, batch, mark, in_force, held))
+        ordered = {bond_id: sorted(sources[bond_id].values(), key=lambda chain: chain[0].number) for bond_id in latest}
+        return [BondVersions(terms[key], ordered[ids[key]]) if key in ids else None for key in keys]
+
+    def _archived_marks(self, bond: Bond, source: str, last: int) -> list[MarkVersion]:
+        """Returns, oldest first, the mark `last` and the archived ones before it, as far back as `_marks` would go."""
+        found = []
+        for line in self._archived.back_from(bond, last):
+            mark = mark_of(bond.id, source, line.values)
+            found.append(MarkVersion(line.number, line.batch, mark, line.in_force, line.held))
+            if line.batch < self._floor and line.standing is None:
+                break
+        return found[::-1]
 
     def curves(self) -> list[tuple[int, Curve]]:
         return [(batch, curve_of(name, *values)) for name, batch, *values in self._up_to_batch(tables.curves)]
@@ -105,4 +120,4 @@ def _marks(keys: sa.TableValuedAlias) -> Query:
     walk = sa.select(chains.c.id, chains.c.source, *links).select_from(lasts).cte("walk", recursive=True)
     goes_on = (walk.c.batch >= sa.bindparam("floor")) | walk.c.standing.is_not(None)
     walk = walk.union_all(sa.select(walk.c.id, walk.c.source, *links).where(marks.c.number == walk.c.previous, goes_on))
-    return sa.select(*list(walk.c)[:-1]).where(walk.c.batch <= sa.bindparam("batch")).order_by(walk.c.number)
+    return sa.select(walk).where(walk.c.batch <= sa.bindparam("batch")).order_by(walk.c.number)

@@ -82,6 +82,18 @@ def digest(link: str, columns: Sequence[Any]) -> str:
     return sha256(text.encode()).hexdigest()
 
 
+def checked(rows: Iterable[Row], last: int, link: str) -> Iterator[Row]:
+    """Yields the rows that follow row `last`, whose hash is `link`, and fails at the first that breaks the chain."""
+    for number, row in enumerate(rows, last + 1):
+        if row.number != number:
+            what = f"Row {number} was removed" if row.number > number else f"Row {row.number} was inserted"
+            raise Failure(f"{what}: the trail goes from row {number - 1} to row {row.number}.")
+        if row.hash != digest(link, row[:-1]):
+            raise Failure(f"Row {number} was changed, inserted or moved: its hash does not fit the chain.")
+        link = row.hash
+        yield row
+
+
 def time_text(wall: datetime) -> str:
     """Returns the time as `isoformat` would, in UTC and always with microseconds, at a third of the cost."""
     text = _encode(wall if wall.tzinfo is UTC else wall.astimezone(UTC))[1:-2].decode()

@@ -1,32 +1,43 @@
 """Reading and appending to the trail. Only the holder of the lock writes to it."""
 
-import hashlib
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.store import database, formats, postgres
-from bot.store.database import Database, commit_rows, explained, insert_rows, is_postgres
-from bot.store.trail.rows import FIRST_LINK, Row, Values, chained, digest, time_text
-from bot.store.trail.tables import of_kinds, snapshots, trail
+from bot.store.archive import layout
+from bot.store.archive.reader import Archive, Archives
+from bot.store.archive.sealed import manifest_of
+from bot.store.database import Database, Query, commit_rows, explained, insert_rows, is_postgres
+from bot.store.trail import trimming
+from bot.store.trail.rows import FIRST_LINK, Row, Values, chained, checked, time_text
+from bot.store.trail.tables import LAST_ARCHIVED, archives, checkpoints, of_kinds, snapshots, trail
+from bot.store.trail.trimming import ArchiveEntry, seal_of
 
 PAGE_ROWS = 5000
+EVERY_ROW = range(1, 2**62)
 LOCK_TIMEOUT_SECONDS = 1.0
 """The server takes a moment to free the lock of a process that has just ended."""
 
 
 class TrailStore(Database):
-    """The trail's database, which holds the rows and the latest snapshot of the state."""
+    """The trail's database, which holds the rows and the latest snapshot of the state.
+
+    Its reading methods give the archived rows too, even while `audit archive` is moving them.
+    """
 
     def __init__(self, data_dir: Path, url: str | None = None) -> None:
         super().__init__("trail", data_dir, url)
+        self._archive_folder, self._archives = data_dir / layout.FOLDER, Archives()
+        self._is_upgraded = False
         self._writer: sa.Connection | None = None
         self._head: tuple[int, str] | None = None
         """The number and hash of the last row that the caller's state includes."""
@@ -40,6 +51,7 @@ class TrailStore(Database):
     def migrate(self, environment: str | None = None) -> None:
         """Creates the tables of a new trail, and refuses one of another format or environment."""
         formats.prepare(self.engine, "trail", environment)
+        self._is_upgraded = True
 
     def lock(self) -> None:
         """Keeps out the writers of other hosts, which the lock in `data_dir` cannot reach."""
@@ -117,6 +129,32 @@ class TrailStore(Database):
         last = self.fetch(sa.select(trail.c.number, trail.c.hash).order_by(trail.c.number.desc()).limit(1))
         return (last[0].number, last[0].hash) if last else (0, FIRST_LINK)
 
+    def _lists_archives(self) -> bool:
+        """This is False only for a trail of release 0.1.0, which a backup or a standby reads without upgrading it."""
+        if not self._is_upgraded:
+            with explained(self.engine, "trail"):
+                self._is_upgraded = sa.inspect(self.engine).has_table(archives.name)
+        return self._is_upgraded
+
+    def archives(self) -> Archives:
+        """Returns the archives that the database lists. None of their files is read yet."""
+        if self._lists_archives() and self.fetch(LAST_ARCHIVED)[0][0] != self._archives.last_row:
+            listed = self.fetch(sa.select(archives).order_by(archives.c.last_row))
+            folder = self._archive_folder
+            self._archives = Archives([Archive(folder / at.name, manifest_of(at.manifest), at.seal) for at in listed])
+        return self._archives
+
+    def fetch_live(self, query: Query) -> tuple[Archives, Sequence[Any]]:
+        """Runs a query on the rows that no archive holds, and returns the archives that hold all the others.
+
+        Rows are deleted only after their archive is listed, so if the list is the same afterwards, none was missed.
+        """
+        while True:
+            known = self._archives
+            live = self.fetch(query.where(trail.c.number > known.last_row) if known.each else query)
+            if self.archives() is known:
+                return known, live
+
     def rows(
         self,
         after: int = 0,
@@ -127,65 +165,109 @@ class TrailStore(Database):
     ) -> Iterator[Row]:
         """Yields rows in order. It reads a page at a time, so a slow reader never keeps a transaction open."""
         query = sa.select(trail).order_by(trail.c.number).limit(PAGE_ROWS)
+        earliest, end = time_text(since) if since else "", time_text(until) if until else None
         if kinds:
             query = query.where(of_kinds(*kinds))
         if since:
-            query = query.where(trail.c.time >= time_text(since))
+            query = query.where(trail.c.time >= earliest)
         if until:
-            query = query.where(trail.c.time < time_text(until))
-        while page := self.fetch(query.where(trail.c.number > after)):
-            yield from map(Row._make, page)
-            after = page[-1].number
+            query = query.where(trail.c.time < end)
+        while True:
+            known = self._archives
+            if known.each and after < known.last_row:
+                yield from known.rows(range(after + 1, known.last_row + 1), kinds, earliest, end)
+                after = known.last_row
+            page = self.fetch(query.where(trail.c.number > after))
+            if self.archives() is known:  # Otherwise the page may lack rows that have just been deleted.
+                if not page:
+                    return
+                yield from map(Row._make, page)
+                after = page[-1].number
+
+    def row(self, number: int) -> Row:
+        """Returns the row of that number, or the next one if it has been removed."""
+        query = sa.select(trail).where(trail.c.number >= number).order_by(trail.c.number).limit(1)
+        found = self.fetch(query)
+        return Row._make(found[0]) if found and found[0].number == number else next(self.rows(number - 1))
 
     def entries(self, after: int = 0) -> Iterator[tuple[int, Entry]]:
         return ((row.number, row.entry()) for row in self.rows(after))
 
+    def having(self, column: str, identifiers: Collection[str], numbers: range = EVERY_ROW) -> list[Row]:
+        """Returns, in order, the rows whose `rfo` or `ref`, as `column` says, is one of the identifiers."""
+        archived, live = self.fetch_live(sa.select(trail).where(trail.c[column].in_(identifiers)))
+        rows = sorted(row for row in map(Row._make, live) if row.number in numbers)
+        return [*archived.having(column, identifiers, numbers), *rows]
+
     def about(self, identifier: str) -> list[Row]:
         """Returns the rows of an RFO, given its ID, a QuoteID or an ExecID. A fill with no RFO gives its own rows."""
-        column, identifier = trail.c, identifier.encode(errors="backslashreplace").decode()
-        if rows := self.fetch(sa.select(trail).where(column.rfo == identifier).order_by(column.number)):
-            return list(map(Row._make, rows))
-        refs = identifier, identifier.removesuffix("-CANCEL")
-        found = self.fetch(sa.select(trail).where(column.ref.in_(refs)).order_by(column.number))
-        if not found:
+        identifier = identifier.encode(errors="backslashreplace").decode()
+        try:
+            rows = self._about(identifier, EVERY_ROW)
+        except Failure:  # An RFO whose request is still in the database can do without an archive that is elsewhere.
+            rows = self._about(identifier, EVERY_ROW[self.archives().last_row :])
+            if not rows or rows[0].kind not in ("request", "bad_request"):
+                raise
+        if not rows:
             raise Failure(f"The trail has no RFO, QuoteID or ExecID {identifier!r}. See `rfobot audit export`.")
-        rfo = next((row.rfo for row in found if row.rfo), None)
-        return self.about(rfo) if rfo else list(map(Row._make, found))
+        return rows
+
+    def _about(self, identifier: str, numbers: range) -> list[Row]:
+        if rows := self.having("rfo", [identifier], numbers):
+            return rows
+        rows = self.having("ref", [identifier, identifier.removesuffix("-CANCEL")], numbers)
+        rfo = next((row.rfo for row in rows if row.rfo), None)
+        return self.having("rfo", [rfo], numbers) if rfo else rows
 
     def last(self, kind: str, before: int) -> Row | None:
         """Returns the last row of a kind whose number is below `before`."""
         query = sa.select(trail).where(of_kinds(kind), trail.c.number < before)
-        return next(map(Row._make, self.fetch(query.order_by(trail.c.number.desc()).limit(1))), None)
+        archived, live = self.fetch_live(query.order_by(trail.c.number.desc()).limit(1))
+        return Row._make(live[0]) if live else next(archived.newest_first(range(before), kind), None)
 
     def verify(self, known_hash: str | None = None) -> tuple[int, str]:
-        """Checks the chain, and that it holds a hash noted earlier. Returns its head, or fails at the first fault."""
+        """Checks the archives and the chain, and that it holds a hash noted earlier.
+
+        It returns the chain's head, or fails at the first fault.
+        """
+        archived = self.archives()
+        archived.check()
+        if archived.each and not self.checkpointed_state():
+            raise Failure(f"Row {archived.last_row}, or the checkpoint that belongs to it, was changed or removed.")
         number, link, found = 0, FIRST_LINK, known_hash in (None, FIRST_LINK)
-        for row in self.rows(after=-(2**62)):
-            number += 1
-            if row.number != number:
-                what = f"Row {number} was removed" if row.number > number else f"Row {row.number} was inserted"
-                raise Failure(f"{what}: the trail goes from row {number - 1} to row {row.number}.")
-            if row.hash != digest(link, row[:-1]):
-                raise Failure(f"Row {number} was changed, inserted or moved: its hash does not fit the chain.")
-            link, found = row.hash, found or row.hash == known_hash
+        for row in checked(self.rows(after=-EVERY_ROW.stop), number, link):
+            number, link, found = row.number, row.hash, found or row.hash == known_hash
         if not found:
             raise Failure(f"No row has the hash {known_hash}: the trail was cut off after row {number}, or rewritten.")
         return number, link
 
     def snapshot(self) -> tuple[int, bytes] | None:
         """Returns the row number and state of this release's snapshot, if there is an undamaged one."""
-        query = sa.select(snapshots, trail.c.hash).join(trail, trail.c.number == snapshots.c.number)
-        for found in self.fetch(query.where(snapshots.c.release == version("rfobot"))):
-            if found.seal == _seal(found.hash, found.state):
+        return self._saved_state(snapshots, snapshots.c.release == version("rfobot"))
+
+    def checkpointed_state(self, after: int = 0) -> tuple[int, bytes] | None:
+        """Returns the last archived row's number and the checkpoint, if that is undamaged and later than `after`."""
+        return self._saved_state(checkpoints, checkpoints.c.number > after) if self._lists_archives() else None
+
+    def _saved_state(self, table: sa.Table, wanted: sa.ColumnElement[bool]) -> tuple[int, bytes] | None:
+        for found in self.fetch(sa.select(table, trail.c.hash).where(trail.c.number == table.c.number, wanted)):
+            if found.seal == seal_of(found.hash, found.state):
                 return found.number, found.state
         return None
+
+    def trim(self, entry: ArchiveEntry | None, most: int) -> int:
+        """Enters an archive, or else deletes a slice of the archived rows. Returns the least size of the file."""
+        self.append([])
+        self._write(trimming.work_for(entry, most))
+        with explained(self.engine, "trail"), self.engine.connect() as connection:
+            return trimming.file_bytes(connection)
 
     def save_snapshot(self, state: bytes) -> None:
         """Replaces the snapshot with the state as it is after the last row that this store wrote."""
         self.append([])
         assert self._head is not None
         number, link = self._head
-        values = {"number": number, "release": version("rfobot"), "seal": _seal(link, state), "state": state}
+        values = {"number": number, "release": version("rfobot"), "seal": seal_of(link, state), "state": state}
 
         def replace_snapshot(writer: sa.Connection) -> None:
             with writer.begin():
@@ -211,8 +293,3 @@ def _lock(connection: sa.Connection, timeout_seconds: float) -> None:
                 f"Another rfobot has the lock on this database: {holder}. Give commands there, or stop it first."
             )
         time.sleep(database.POLL_SECONDS)
-
-
-def _seal(link: str, state: bytes) -> str:
-    """Ties a snapshot to its row, so that a damaged one, or one of another trail, is ignored."""
-    return hashlib.sha256(link.encode() + state).hexdigest()

@@ -34,6 +34,24 @@ snapshots = sa.Table(
     sa.Column("state", sa.LargeBinary, nullable=False),
 )
 
+# A row is one archive, whose files are in the folder `name`. `manifest` is a copy of the archive's own, as JSON.
+archives = sa.Table(
+    "archives",
+    metadata,
+    sa.Column("last_row", ROW_NUMBER, primary_key=True, autoincrement=False),
+    *(sa.Column(name, sa.Text, nullable=False) for name in ("name", "seal", "manifest")),
+)
+LAST_ARCHIVED = sa.select(sa.func.coalesce(sa.func.max(archives.c.last_row), 0))
+
+# The only row is the state after the last archived row, as `bot.engine.checkpoint` encodes it.
+checkpoints = sa.Table(
+    "checkpoints",
+    metadata,
+    sa.Column("number", ROW_NUMBER, primary_key=True, autoincrement=False),
+    sa.Column("seal", sa.Text, nullable=False),
+    sa.Column("state", sa.LargeBinary, nullable=False),
+)
+
 
 def of_kinds(*kinds: str) -> sa.ColumnElement[bool]:
     """Selects the rows of those kinds. It repeats the partial index's condition, or SQLite would not use the index."""
