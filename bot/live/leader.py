@@ -156,5 +156,5 @@ class Leader:
             if text not in self._alerted:
                 self._post(Incident("standby", f"{text[0].upper()}{text[1:]}."))
         if NO_STANDBY in self._alerted and self._standbys:
-            log.info("There is a standby again: %s.", self._standbys[0].name)
+            log.info("There is a standby now: %s.", self._standbys[0].name)
         self._alerted = set(warnings)

@@ -32,6 +32,10 @@ log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.2
 REPORT_SECONDS = 1.0
+EMPTY_DATABASE = (
+    "The database is empty, so there is no bot to stand by for. Check that database.url is the leader's. "
+    "For a new desk, first move a store there with `rfobot store move`, or import the bonds."
+)
 OWN_SETTINGS = ("monitor.metrics:",)
 """The changes that begin thus are not differences, since each bot listens on an address of its own."""
 
@@ -49,7 +53,7 @@ class Standby:
         self._folder = CommandFolder(self._settings.data_dir)
         self._refused_edit: str | None = None
         self._unbooked, self._failing, self._report_at = True, False, 0.0
-        self._logged: tuple[str, ...] = ()
+        self._leader_logged, self._problems_logged = "", list[str]()
 
     def close(self) -> None:
         self._store.close()
@@ -78,6 +82,8 @@ class Standby:
             if (holder := self._store.lock_holder()) is None:
                 if self.follower:
                     self._check.check()
+                elif self._store.is_unused():  # The real leader may be quoting, on the database that was meant.
+                    raise UsageError(EMPTY_DATABASE)
                 return write_trail(self._settings)
             receipts = exchange_commands(self._folder, self._store)
             self._follow()
@@ -85,7 +91,10 @@ class Standby:
                 log.warning("The leader, %s, has fallen silent, so its connection is being ended.", holder.name)
                 self._store.evict_expired_leader()
             elif receipts or time.monotonic() >= self._report_at:
-                self._report(holder, self._problems(holder))
+                self._report(holder, problems := self._problems(holder))
+                for problem in problems if problems != self._problems_logged else ():
+                    log.warning("This standby %s.", problem)
+                self._problems_logged = problems
             for name, receipt in receipts.items():  # A `status` straight after the command shows its effect.
                 self._folder.answer(name, receipt)
             self._failing = False
@@ -146,11 +155,9 @@ class Standby:
         current = self._status(holder, report)
         with suppress(OSError):
             status.publish(self._settings.data_dir, current, datetime.now(UTC))
-        lines = (f"Standing by for {holder.name}." if holder else "Standing by.", *report.warnings())
-        for number, line in enumerate(lines):
-            if line not in self._logged:
-                log.log(logging.WARNING if number else logging.INFO, "%s", line)
-        self._logged = lines
+        if holder and holder.name != self._leader_logged:
+            log.info("Standing by for %s.", holder.name)
+            self._leader_logged = holder.name
 
     def _status(self, holder: LockHolder | None, report: StandbyReport) -> Status:
         if holder and self.follower:

@@ -50,7 +50,7 @@ class StandbyReport(Struct, frozen=True):
 
     name: str
     problems: tuple[str, ...] = ()
-    """How it differs from the leader, or why it could not take over. Each completes "The standby ..."."""
+    """How it differs from the leader, or why it could not take over. Each is a sentence less its subject."""
 
     def warnings(self) -> list[str]:
         return [f"the standby, {self.name}, {problem}" for problem in self.problems]

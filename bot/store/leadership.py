@@ -22,7 +22,9 @@ from bot.model.inputs import CommandReceived
 from bot.model.leadership import LEASE_SECONDS, LONE_LEASE_SECONDS, LeaderReport, LockHolder, StandbyReport
 from bot.store import formats, postgres
 from bot.store.database import Database, explained
+from bot.store.reference.tables import batches
 from bot.store.trail.store import TrailStore
+from bot.store.trail.tables import trail as trail_table
 
 _metadata = sa.MetaData()
 _TIME = sa.DateTime(timezone=True)
@@ -69,6 +71,13 @@ class LeadershipStore(Database):
         except Failure:
             self.close()
             raise
+
+    def is_unused(self) -> bool:
+        """Returns whether nothing has ever been recorded in this database, or imported into it."""
+        with explained(self.engine, "trail"):
+            present = sa.inspect(self.engine).get_table_names()
+        tables = (table for table in (trail_table, batches) if table.name in present)
+        return not any(self._run(sa.select(table.c.number).limit(1)) for table in tables)
 
     def leader(self) -> LeaderReport | None:
         """Returns the report of the bot that leads, or that last led."""

@@ -1,24 +1,19 @@
 """Promise 5 in a real process's system calls: the disk is synced before a priced quote is written to the socket."""
 
 import re
+import signal
 import sys
-from contextlib import suppress
 
-import psutil
 import pytest
 
-from tests.support.peer import RFOBOT, TIMEOUT_SECONDS, eventually
+from tests.support.peer import RFOBOT, eventually
 
 CALL = re.compile(r"(?P<name>\w+)\(\d+<(?P<file>[^>]*)>(?P<arguments>.*)\) += (?P<result>-?\d+)")
 WITHOUT_SYNC = """
+import sqlalchemy as sa
 from bot.cli.main import main
-from bot.store import database
 
-def configure(connection, record, usual=database._configure_sqlite):
-    usual(connection, record)
-    connection.execute("PRAGMA synchronous=OFF")
-
-database._configure_sqlite = configure
+sa.event.listen(sa.Pool, "checkout", lambda connection, *_: connection.execute("PRAGMA synchronous=OFF"))
 main()
 """
 
@@ -27,17 +22,13 @@ def traced_quotes(desk, strace, *command):
     """Has a lone RFO and a burst quoted. Returns, for each quote sent, whether a finished sync covered its row."""
     trace = desk.folder / "trace"
     calls = "trace=write,pwrite64,writev,sendto,sendmsg,fsync,fdatasync"
-    desk.start(quoting=False, command=[strace, "-o", trace, "-y", "-xx", "-s", "65536", "-e", calls, *command, "run"])
-    try:
-        eventually(lambda: (desk.ask("status") or {}).get("quoting"), "quoting")
-        desk.live(size=10)
-        for rfo in [desk.request(size=10, valid=30) for _ in range(8)]:
-            desk.accept(eventually(lambda rfo=rfo: desk.priced(rfo), "the quote")[0])
-    finally:
-        for bot in psutil.Process(desk.process.pid).children():
-            with suppress(psutil.NoSuchProcess):
-                bot.kill()
-        desk.process.wait(TIMEOUT_SECONDS)
+    # With -D the process that we start becomes the bot, and strace runs beside it.
+    desk.start(command=[strace, "-D", "-o", trace, "-y", "-xx", "-s", "65536", "-e", calls, *command, "run"])
+    desk.live(size=10)
+    for rfo in [desk.request(size=10, valid=30) for _ in range(8)]:
+        desk.accept(eventually(lambda rfo=rfo: desk.priced(rfo), "the quote")[0])
+    desk.stop(signal.SIGKILL)
+    eventually(lambda: trace.read_text().endswith("+++ killed by SIGKILL +++\n"), "the end of the trace")
 
     quote_ids, written, synced, covered = {quote[117] for quote in desk.priced()}, set(), set(), {}
     for call in filter(None, map(CALL.match, trace.read_text().splitlines())):

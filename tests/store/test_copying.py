@@ -15,9 +15,9 @@ from bot.model.errors import Failure, UsageError
 from bot.store.opening import write_trail
 from bot.store.reference.store import ReferenceStore
 from bot.system import locks
-from tests.releases.make_store import ask
+from tests.releases.make_store import CORPORATE, ask
 from tests.store.cluster import PASSWORD, Place
-from tests.store.test_released import RELEASES, expected_in, tables_in
+from tests.store.test_released import RELEASES, tables_in
 from tests.support.bench import BONDS, merged
 from tests.support.peer import toml
 
@@ -35,7 +35,7 @@ def move(folder, url):
 
 
 def test_a_store_of_the_first_release_moves_whole_and_gives_the_same_answers(folder, server):
-    commands = [*expected_in(folder)["answers"], "audit verify", "audit replay"]
+    commands = ["positions", "trades", f"bond {CORPORATE} --settle 2026-01-14", "audit verify", "audit replay"]
     before = [ask(folder, command) for command in commands]
     sqlite = Place(folder / "var", None)
     sqlite.sql("reference", "CREATE TABLE the_desks_own (note)")

@@ -4,12 +4,15 @@ import copy
 import signal
 import urllib.request
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
 
 from bot.cli.main import app
+from bot.config.settings import Settings
 from bot.live.process import Bot
+from bot.live.standby import Standby
 from bot.model.errors import UsageError
 from bot.practice.demo import free_ports
 from tests.support.bench import SETTINGS
@@ -114,3 +117,10 @@ def test_a_standby_on_sqlite_is_refused_and_told_how_to_move(tmp_path):
     with pytest.raises(UsageError, match=r"needs PostgreSQL.*rfobot store move"), Bot(config, standby=True):
         pass
     assert list(tmp_path.iterdir()) == [config]
+
+
+def test_a_standby_does_not_lead_on_an_empty_database_which_is_more_likely_a_wrong_address(server):
+    settings = Settings.model_validate(SETTINGS | server.tables | {"data_dir": server.data_dir})
+    loader, loaded = SimpleNamespace(edited=lambda: False), SimpleNamespace(settings=settings)
+    with closing(Standby(loader, loaded)) as standby, pytest.raises(UsageError, match="The database is empty"):
+        standby.wait_to_lead(lambda: False, print)
