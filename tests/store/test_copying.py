@@ -35,7 +35,7 @@ def move(folder, url):
 
 
 def test_a_store_of_the_first_release_moves_whole_and_gives_the_same_answers(folder, server):
-    commands = ["positions", "trades", f"bond {CORPORATE} --settle 2026-01-14", "audit verify", "audit replay"]
+    commands = ["positions", "trades", f"bond {CORPORATE} --as-of 2026-01-14", "audit verify", "audit replay"]
     before = [ask(folder, command) for command in commands]
     sqlite = Place(folder / "var", None)
     sqlite.sql("reference", "CREATE TABLE the_desks_own (note)")
