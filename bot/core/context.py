@@ -42,7 +42,10 @@ class Context:
         self._reference = reference
         self._version, self._batch, self._day = 0, 0, date.min
         self.just_valued: dict[str, tuple[float, Bond, Fair]] = {}
-        """When each RFO that is with its strategy was valued, and the result, while no input could have changed it."""
+        """The steady time, the bond and the fair value of each RFO that waits for its first price.
+
+        It saves valuing the bond again when the strategy answers. Any input that is not in `core.ROUTINE` empties it.
+        """
         self._portfolio: PortfolioRisk | None = None
         self._waiting: tuple[tuple[Restriction, ...], RestrictedList] = (), RestrictedList(())
         self._adjustments = AdjustmentIndex({})
@@ -103,7 +106,7 @@ class Context:
             raise Refusal(Reason.NO_REFERENCE, str(failure)) from None
 
     def cost_and_days_held(self, bond: str, position: Position) -> tuple[float | None, int | None]:
-        """Both rest on all of the position's recent trades, so they are kept until it changes."""
+        """Returns a position's average cost and its age in days. They are slow to work out, and so are cached."""
         known = self._holdings.get(bond)
         if known is None or known[0] is not position.base or known[1] != len(position.moves):
             cost, acquired = position.cost, position.acquired()[1]
@@ -121,8 +124,8 @@ class Context:
 
     @property
     def revaluing(self) -> bool:
-        """Whether bonds are waiting to be valued again, and can be."""
-        return self._portfolio is not None and bool(self._portfolio.waiting) and not self._portfolio.stalled
+        """Whether a slice of the portfolio is due to be valued again. None is while the reference store is away."""
+        return self._portfolio is not None and self._portfolio.revaluing and not self._portfolio.stalled
 
     def clear_caches(self) -> None:
         """Drops the cached values and risk. A new process has none, so a replay must drop them at a start."""

@@ -31,7 +31,10 @@ from bot.model.view import PricingJob
 
 MAX_FAILURES_IN_A_ROW = 5
 ROUTINE = frozenset({inputs.QuoteRequest, inputs.StrategyAnswered, inputs.Sent, inputs.QuoteStatusReport})
-"""The inputs of an RFO's usual course. Each is quick to decide on, and none changes any bond's fair value."""
+"""The inputs of an RFO's usual course. Each is quick to decide on.
+
+None may change a fair value, a restriction or an adjustment, because `Context.just_valued` is kept across them.
+"""
 _SENT_WHILE: dict[Action, Phase] = {"quote": Phase.READY, "change": Phase.CHANGING, "withdrawal": Phase.WITHDRAWING}
 """The phase that an RFO must still be in for each kind of message to be sent."""
 

@@ -21,7 +21,7 @@ COMMIT_SECONDS = 0.1
 """How long rows that nobody waits for may stay in memory, so that they can share a commit."""
 RETRY_SECONDS = 1.0
 INPUTS_PER_READING = 16
-"""So many routine inputs take about a millisecond. The clock is read again before each price is sent."""
+"""How many routine inputs share one reading of the clock. They take about a millisecond. Each send reads it anew."""
 
 
 class Engine:
@@ -102,7 +102,10 @@ class Engine:
         return True
 
     def stage(self) -> None:
-        """Lets the trail make a start on the next commit, in time that would otherwise be spent waiting."""
+        """Inserts the uncommitted rows while the engine is idle, so that the next quote's commit has less to do.
+
+        It leaves the trail's write transaction open until that commit, which is at most `COMMIT_SECONDS` away.
+        """
         try:
             if len(self._uncommitted) > self._staged and not self.trail_errors:
                 self._trail.stage(self._uncommitted)
@@ -132,7 +135,7 @@ class Engine:
             kind = type(event)
             if shares_left and kind in ROUTINE:
                 shares_left -= 1
-            else:  # Before a start, any timers belong to a run that has ended.
+            else:  # The timers that exist before `Started` belong to a run that has ended, and must not fire.
                 self._now = self._clock() if kind is inputs.Started else self._fire_timers()
                 shares_left = INPUTS_PER_READING - 1 if kind in ROUTINE else 0
             self._step(self._with_book(event) if type(event) is QuoteRequest else event, self._now)

@@ -12,9 +12,10 @@ Any answer starts the count again, so a venue that works slowly through a long l
 still unanswered at its deadline, a TestRequest shows whether the venue has at least read it. If it has not, new quotes
 would be late too, so pricing stops until the venue has caught up.
 
-The venue reports a quote's expiry in the words with which it confirms a withdrawal, even while it is not reading. Such
-a cancel report starts the count again only if more messages wait behind that withdrawal and the venue is not in doubt.
-Otherwise the count runs on until a Heartbeat or another kind of answer shows that the venue has read that far.
+When a quote expires, the venue sends the same cancel report as when it confirms a withdrawal, and it does so even while
+it is not reading. So a cancel report does not prove that the withdrawal was read. We trust it only if later messages
+still await their answers, since their silence would show the fault, and only if nothing is in doubt yet. Otherwise the
+withdrawal is in doubt, and the count runs on until a Heartbeat or another kind of answer shows that it was read.
 """
 
 import re

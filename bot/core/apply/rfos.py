@@ -174,7 +174,7 @@ def _transition(state: State, rfo: OpenRfo, event: QuoteEvent) -> None:
         if not in_security:
             del state.by_security[rfo.security.id]
         _remember_id(state, rfo.id)
-    elif rfo.changes or after is Phase.READY:  # Otherwise only a fill changes what is working.
+    elif rfo.changes or after is Phase.READY:  # An unchanged quote's face moves only with a fill, in `on_booked`.
         update_working_face(state, rfo)
 
 

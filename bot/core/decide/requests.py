@@ -24,7 +24,7 @@ from bot.model.view import Fair, LiveQuote, Pass, PricingJob, Quote, StrategyFau
 FACE_PER_BOND = 1000
 BACKLOG_SECONDS = 0.25
 VALUE_HOLDS_SECONDS = 0.25
-"""An answer that comes within this time is judged on the value that was asked about, if only time has passed since."""
+"""An answer within this time is judged on the fair value that the strategy saw, unless an input may have changed it."""
 
 
 def on_request(context: Context, request: QuoteRequest | BadQuoteRequest) -> Facts:

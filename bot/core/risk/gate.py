@@ -44,7 +44,7 @@ def check_room(context: Context, bond: Bond, side: Side, face: int) -> None:
     """Checks the limits on what we would hold, lose and have traded, if this much more face were to fill."""
     portfolio, limits = context.portfolio(), context.settings.limits
     risk, dv01_doubt = portfolio.risk_of(bond.id), 0.0
-    if portfolio.waiting:
+    if portfolio.revaluing:
         check_counted(portfolio)
         loss, dv01_doubt = round(portfolio.loss_doubt - portfolio.profit.dollars, 2), portfolio.dv01_doubt
         if limits.max_daily_loss is not None and loss > limits.max_daily_loss:

@@ -7,17 +7,19 @@ Theory of operation
 | What changed | Work |
 |---|---|
 | The face working in a bond's quotes | The bond is counted again, at its known DV01 |
-| A position, or the marks or terms of bonds that the batch names | Those bonds are valued again |
+| A position, the marks or terms of bonds that a batch names, or a mark gone stale | Those bonds are valued again |
 | A curve, the settings, the day, a benchmark, or too many bonds to name | Every bond is valued again |
 
 Valuing a bond needs a look-up and bond maths, so at most `SLICE` are valued in one step. The rest wait, and the engine
-has a further slice valued after each turn. A bond that is about to be quoted never waits.
+has a further slice valued after each turn. A bond that is about to be quoted never waits. After the last slice, the
+day's loss and every live quote are checked against the limits again.
 
-While bonds wait, the limits err on the safe side. Each slice is an even sample of the portfolio, so we take the largest
-move in price and in DV01 that has been seen, and assume that all our face has moved that far against us. A quote is
-refused if that would break `max_daily_loss` or `max_dv01`. If a position is among those waiting, or a bond has been
-seen to change its groups, or the settings limit new groups, the sums of face are in doubt too, and every quote is
-refused.
+While bonds wait, the limits err on the safe side. We take the largest move in price and in DV01 that has been seen so
+far, and assume that all our face has moved that far against us. A quote is refused if that would break `max_daily_loss`
+or `max_dv01`. When every bond waits, each slice is an even sample of them, so that a large move is seen early.
+
+Every quote is refused while the sums of face are in doubt too. That is so if a changed position is among those waiting,
+if a bond has been seen to change its groups, or if the settings limit new groups.
 """
 
 from collections.abc import Collection
@@ -47,15 +49,19 @@ class PortfolioRisk:
         self.index.use(settings.limits.group, valuer.settle)
         self.waiting: dict[str, None] = {}
         """The bonds that are still to be valued again, in order."""
-        self.uncounted = self.stalled = False
-        """Whether the sums of face are in doubt, and whether the last look-up failed."""
+        self.revaluing = False
+        """Whether another slice is due. One is due even if `risk_of` has emptied the queue, for the checks after it."""
+        self.uncounted = False
+        """Whether the sums of face are in doubt, because of the bonds that wait."""
+        self.stalled = False
+        """Whether the last look-up in the reference store failed. No slice is asked for until one has succeeded."""
         self._price_move = self._dv01_move = 0.0
         self._benchmarks: set[str] = set()
         """The bonds that the marks of our bonds are spreads over."""
         self._last_new: tuple[str, Valuer, BondRisk] | None = None
-        """The bond that `risk_of` last worked out afresh, which is about to be counted if the gate lets it through."""
-        self._stale_at: datetime | None = None
-        """When the first mark in use goes stale, after which another source's may count in its place."""
+        """The last new bond that `risk_of` gave the gate, kept so that counting its quote does not value it twice."""
+        self._stale_at: dict[str, datetime] = {}
+        """When each position's mark goes stale, if another source's mark or an estimate may then take its place."""
         for bond in self._every_bond():
             self._value(bond)
         state.run.traded_bonds, state.run.marked_bonds, state.run.assumed_move = {}, {}, None
@@ -73,20 +79,22 @@ class PortfolioRisk:
     def catch_up(self) -> None:
         """Takes in what has changed since the last call. Raises a Refusal if the reference store is away."""
         state, run, exposure = self._state, self._state.run, self.exposure
+        was_stalled, self.stalled = self.stalled, True
         if self._day != state.today.day:
             self._day, self.profit = state.today.day, DayProfit(state)
         if run.traded_bonds or run.marked_bonds:
             self._take_named_bonds()
         if run.assumed_move is not None:
             self._queue_every_bond(run.assumed_move)
-        elif self.stalled:
+        elif was_stalled:
             self.value_slice()
         for bond in run.quoted_bonds:
-            is_known = (last := self._last_new) and last[0] == bond and last[1] is self.valuer
-            risk = last[2] if last and is_known else self.risk_of(bond)
+            last = self._last_new
+            risk = last[2] if last and last[0] == bond and last[1] is self.valuer else self.risk_of(bond)
             exposure.count(bond, risk, state.working.get(bond, NOTHING_WORKING))
             self._last_new = None
         run.quoted_bonds.clear()
+        self.stalled = False
 
     def risk_of(self, bond: str) -> BondRisk:
         """Returns how the bond counts as of the newest data, whether or not we have any of it."""
@@ -101,32 +109,35 @@ class PortfolioRisk:
         self.stalled = True
         for bond in list(islice(self.waiting, SLICE)):
             self._value(bond)
-        self.stalled = False
+        self.revaluing, self.stalled = bool(self.waiting), False
 
     def notice_stale_marks(self) -> None:
-        """Has every bond valued again if a mark in use has gone stale since it was last done."""
-        if self._stale_at is not None and self._stale_at < self.now:
-            self._stale_at = None
-            self._queue_every_bond(0.0)
+        """Has the bonds valued again whose marks have gone stale since they were last valued."""
+        self._state.run.marked_bonds |= {bond: None for bond, moment in self._stale_at.items() if moment < self.now}
+        self.catch_up()
 
     def has_benchmark_among(self, bonds: Collection[str]) -> bool:
         """Whether the values of other bonds rest on the marks of any of these."""
         return any(bond in self._benchmarks or bond in self.valuer.anchors for bond in bonds)
 
     def _take_named_bonds(self) -> None:
-        """Values the bonds that have traded or have new data. If there are many, they go to the head of the queue."""
+        """Values the bonds that have new data, and apart from them those that have traded, which must count at once."""
         run = self._state.run
-        named = run.traded_bonds | {bond: None for bond in run.marked_bonds if self._concerns_us(bond)}
         if self.has_benchmark_among(run.marked_bonds):
             run.revalue_all()
-        if len(named) <= SLICE:
-            for bond in named:
+        self._value_or_queue({bond: None for bond in run.marked_bonds if self._concerns_us(bond)})
+        self._value_or_queue(run.traded_bonds)
+        self.uncounted |= len(run.traded_bonds) > SLICE
+        run.traded_bonds, run.marked_bonds = {}, {}
+
+    def _value_or_queue(self, bonds: dict[str, None]) -> None:
+        """Values the bonds, or puts them at the head of the queue if they are more than a slice."""
+        if len(bonds) <= SLICE:
+            for bond in bonds:
                 self._value(bond)
         else:
-            self.waiting = named | self.waiting
-            self.uncounted |= len(run.traded_bonds) > SLICE
+            self.waiting, self.revaluing = bonds | self.waiting, True
             self._price_move = max(self._price_move, ASSUMED_MARK_MOVE)
-        run.traded_bonds, run.marked_bonds = {}, {}
 
     def _queue_every_bond(self, assumed_move: float) -> None:
         """Queues the bonds so that each slice is an even sample of them, and values the first slice."""
@@ -135,13 +146,17 @@ class PortfolioRisk:
         self.waiting |= dict.fromkeys(chain.from_iterable(bonds[first::stride] for first in range(stride)))
         has_new_groups = self.index.use(self.settings.limits.group, self.valuer.settle)
         if self.waiting:
+            self.revaluing = True
             self.uncounted |= has_new_groups
             self._price_move = max(self._price_move, assumed_move)
             self.value_slice()
 
-    def _note_stale_at(self, moment: datetime) -> None:
-        if moment >= self.now:
-            self._stale_at = min(moment, self._stale_at or moment)
+    def _note_stale_at(self, bond: str, product: str, marked_at: datetime) -> None:
+        """Without `max_mark_age` a mark goes stale only on a new day, when every bond is valued again in any case."""
+        rules, age = self.settings.fair_value, self.settings.limits.by_product[product].max_mark_age
+        has_successor = rules.sources or getattr(rules, product).estimates
+        if age and has_successor and (moment := marked_at + timedelta(seconds=age)) >= self.now:
+            self._stale_at[bond] = moment
 
     def _concerns_us(self, bond: str) -> bool:
         return bond in self.exposure.bonds or bond in self.profit.prices
@@ -163,17 +178,15 @@ class PortfolioRisk:
 
     def _value(self, bond: str) -> None:
         """Values one bond, moves the sums by the difference, and notes how far it has moved."""
-        state, limits, risk = self._state, self.settings.limits, self._new_risk(bond)
+        state, risk = self._state, self._new_risk(bond)
         old_risk, old_price = self.exposure.bonds.get(bond), self.profit.prices.get(bond)
         self.exposure.count(bond, risk, state.working.get(bond, NOTHING_WORKING))
-        is_ours, has_limit = (
-            bond in state.positions.bonds or bond in state.today.trading,
-            limits.max_daily_loss is not None,
-        )
-        if fair := self.valuer.estimate(bond, self.now) if is_ours and has_limit else None:
+        self._stale_at.pop(bond, None)
+        is_ours = bond in state.positions.bonds or bond in state.today.trading
+        needs_price = is_ours and self.settings.limits.max_daily_loss is not None
+        if fair := self.valuer.estimate(bond, self.now) if needs_price else None:
             self.profit.value(bond, fair.price, risk.principal)
-            if self.settings.fair_value.sources and (age := limits.by_product[risk.groups[1]].max_mark_age):
-                self._note_stale_at(fair.as_of + timedelta(seconds=age))
+            self._note_stale_at(bond, risk.groups[1], fair.as_of)
         else:
             self.profit.drop(bond)
         self.waiting.pop(bond, None)

@@ -99,7 +99,7 @@ class SessionChannel(quickfix.Log):  # type: ignore[misc]
         self._in_sequence: str | None = None
         self._ahead_of_gap: dict[int, str] = {}
         self._templates: dict[tuple[str, str], Any] = {}
-        """A message for each type and first tag, which is used again since making one takes several calls."""
+        """A QuickFIX message for each type and first tag, reused for speed. `send` overwrites its only body field."""
         stem = f"log/FIX.4.4-{config.sender}-{config.target}"
         self._messages = None if config.resets else FileLog(folder / f"{stem}.messages.current.log")
         self._events = None if config.resets else FileLog(folder / f"{stem}.event.current.log")

@@ -13,11 +13,13 @@ from bot.bonds.terms import Bond
 from bot.core.risk import gate
 from bot.core.risk.portfolio import SLICE
 from bot.model.commands import AddTrades, SetPositions
-from bot.model.inputs import ClockChecked
+from bot.model.errors import Failure
+from bot.model.inputs import ClockChecked, CommandReceived
 from bot.model.reference import Mark
 from bot.model.trades import Holding, Side, Trade
 from bot.plugins.sources import load_in_process
 from bot.valuation.valuer import Valuer
+from tests.support.estimates import import_flat_curve, imported, on
 from tests.support.script import ACME, BID, NOTE, OFFER
 
 MANY = [isin_of(cusip_with_check(f"991{number:03}AA")) for number in range(6 * SLICE)]
@@ -180,6 +182,47 @@ def test_quoting_goes_on_once_the_loss_proves_to_be_within_its_limit(make_bench)
     assert bench.reason() is None
 
 
+def test_the_loss_is_checked_when_the_last_bonds_that_wait_are_valued_for_their_quotes(make_bench):
+    bonds = MANY[: SLICE + 1]
+    bench = large_desk(make_bench, bonds, max_daily_loss=10_000)
+    for bond in bonds:
+        bench.live(BID, 10, bond)
+    bench.load(marks=[Mark(bond, bench.now(), Decimal("99.9")) for bond in bonds])
+    assert "$12,900.00" in bench.state.halt.reason
+    assert len(bench.withdrawals()) == len(bonds)
+
+
+def bought_elsewhere(bench, face):
+    trade = Trade("T1", NOTE, Side.BID, face, Decimal(100), bench.now())
+    return CommandReceived("trades", "tester", AddTrades((trade,), "trades.csv"))
+
+
+def test_a_trade_counts_at_once_while_many_new_marks_wait(make_bench):
+    bonds, unanswered = MANY[: SLICE + 1], []
+    bench = large_desk(make_bench, bonds, max_daily_loss="off", max_gross_face=100_000 * (len(bonds) + 1))
+    bench.pricer.submit = unanswered.append
+    rfo = bench.request(BID, 100, ACME)
+    bench.load(marks=[Mark(bond, bench.now(), Decimal("99.99")) for bond in bonds])
+    bench.step(bought_elsewhere(bench, 100_000), bench.pricer.answer(*unanswered))
+    assert bench.story(rfo).reason == "max_gross_face"
+
+
+def test_the_engine_rests_if_the_store_goes_away_between_two_slices(make_bench):
+    def away(bond, batch):
+        raise Failure("the store is away")
+
+    bench = large_desk(make_bench, MANY[: 2 * SLICE + 1])
+    bench.reference.load(bench.now(), curves=[curve(bench, 4.01)])
+    bench.kernel.adopt()
+    bench.replays, bench.reference.find = False, away
+    bench.kernel.handle(bought_elsewhere(bench, 5000))
+    assert bench.kernel.next_turn() > bench.clock().steady
+    del bench.reference.find
+    bench.step(ClockChecked(0))
+    bench.wait(0.001)
+    assert bench.core.context.portfolio().profit.dollars == pytest.approx(full_sums(bench)[1], abs=0.011)
+
+
 def test_a_hedged_portfolio_does_not_halt_on_the_side_that_is_valued_first(make_bench):
     bench = large_desk(make_bench, max_daily_loss=1000)
     bench.hold(dict.fromkeys(MANY[len(MANY) // 2 :], -100_000), partial=True)
@@ -226,6 +269,20 @@ def test_the_loss_is_counted_on_the_next_source_once_the_preferred_mark_is_stale
     bench.wait(61)
     bench.step(ClockChecked(0))
     assert "$10,000.00" in bench.state.halt.reason
+
+
+def test_the_loss_is_counted_on_an_estimate_once_the_mark_is_stale_and_no_other_bond_is_valued(make_bench):
+    bench = make_bench(**on("prints", max_daily_loss=5000, max_mark_age=60))
+    import_flat_curve(bench, 4)
+    bench.hold({ACME: 1_000_000, NOTE: 1_000_000})
+    bench.wait(30)
+    imported(bench, "prints", "id,time,price,face,side", f"{ACME},{bench.now().isoformat()},99,1MM,inter-dealer")
+    assert bench.state.halt is None
+    bench.wait(31)
+    bonds = looked_up(bench)
+    bench.step(ClockChecked(0))
+    assert "max_daily_loss" in bench.state.halt.reason
+    assert NOTE not in bonds
 
 
 def test_a_request_is_passed_beyond_the_quotes_that_can_be_withdrawn_in_time(bench):
