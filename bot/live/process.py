@@ -175,6 +175,7 @@ class Bot:
         self._watchdog = Watchdog(self._keep_sessions_alive, self._log_out_while_stuck)
         self.jobs.every(TICK_SECONDS, "watch the engine", self._watchdog.tick)
         self.jobs.every(EDIT_CHECK_SECONDS, "look for edits", self._look_for_edits)
+        self.jobs.every(STORE_CHECK_SECONDS, "watch the locks", self._replace_deleted_locks)
         self.jobs.every(STORE_CHECK_SECONDS, "watch the trail", self._trail_watch.run)
         self.jobs.every(STORE_CHECK_SECONDS, "watch the reference store", self._reference_watch.run)
         if self.settings.database_url:
@@ -247,6 +248,14 @@ class Bot:
         except Failure as failure:
             handover.refuse(data_dir)
             self.kernel.handle(Incident("job", f"The archived rows cannot be deleted. {failure}"))
+
+    def _replace_deleted_locks(self) -> None:
+        """Halts and takes the locks again if their files are gone, since commands would think that no bot runs."""
+        if not locks.is_running(data_dir := self.settings.data_dir):
+            for name in (locks.RUNNING, locks.WRITING):
+                self._resources.enter_context(locks.lock(data_dir, name, 1))
+            text = f"{data_dir} or its {locks.RUNNING} was deleted while the bot was running"
+            self.post(Incident("data_dir", text, halts=True))
 
     def _log_out(self) -> None:
         self._watchdog.disarm()

@@ -3,6 +3,7 @@
 import ctypes
 import json
 import os
+import re
 import resource
 import shutil
 import signal
@@ -13,7 +14,9 @@ from datetime import timedelta
 import pytest
 
 from bot.config.file import END_MARKER
+from bot.control.status import running_status
 from bot.live.watchdog import STUCK_TICKS, Watchdog
+from bot.system.files import write_atomically
 from tests.store.cluster import open_to_others
 from tests.support.peer import eventually
 from tests.support.script import ACME, stamp
@@ -92,6 +95,30 @@ def test_a_read_only_folder_halts_the_bot_and_a_deleted_trail_halts_it_and_is_re
     next(var.glob("rescued-*-trail.db")).rename(var / "trail.db")
     assert [(line["id"], line["face"]) for line in desk.ask("positions")] == [(ACME, 10_000)]
     assert "halted" in desk.ask("status")["reasons"][1]
+
+
+def test_a_replaced_trail_halts_the_bot_which_is_still_found_once_its_whole_folder_is_deleted(desk, empty_stores):
+    var, backup = desk.folder / "var", (empty_stores / "trail.db").read_bytes()
+    desk.fill(desk.start().live(size=10))
+    live = desk.live()
+    write_atomically(var / "trail.db", backup)
+    desk.request(valid=30)
+    desk.withdrawal(live)
+    eventually(lambda: not desk.rq.logged_on and not desk.tr.logged_on, "the logout")
+    assert "trail.db was replaced or overwritten" in halt_reason(desk)
+    eventually(lambda: re.search(r"rescued-\w+-trail", desk.log()), "the rescue")
+    assert (var / "trail.db").read_bytes() == backup
+    rescued = next(var.glob("rescued-*-trail.db")).rename(desk.folder / "rescued.db")
+
+    desk.process.send_signal(signal.SIGSTOP)  # Otherwise it may write its status while the folder is being deleted.
+    shutil.rmtree(var)
+    desk.process.send_signal(signal.SIGCONT)
+    status = eventually(lambda: (found := running_status(var)) and found.pid and found, "the status")
+    assert (status.pid, status.quoting, desk.ask("status")["running"]) == (desk.process.pid, False, True)
+    assert "must be stopped and started" in desk.run("resume", "--reason", "too soon", status=1).stderr
+    assert (desk.stop(), desk.priced()[-1]) == (0, live)
+    rescued.rename(var / "trail.db")
+    assert [(line["id"], line["face"]) for line in desk.ask("positions")] == [(ACME, 10_000)]
 
 
 def test_a_file_cut_short_is_refused_escapes_reach_no_terminal_and_a_replaced_reference_store_halts(make_desk):
