@@ -224,7 +224,7 @@ class Bot:
                 self.kernel.handle(*self._market.pause())
 
     def _halt_on_host_faults(self) -> None:
-        """Follows the operator's commands at once, so that a `resume` lets no quote out while a fault lasts."""
+        """Runs straight after the operator's commands, so that a `resume` lets no quote out while a fault lasts."""
         engine, self._guarded_trail.fault = self.kernel.engine, self._trail_watch.fault
         try:
             self._guarded_trail.check()

@@ -196,7 +196,7 @@ class WorkerPool:
         return worker.ready is not None and worker.resident_mb() > self._loaded_mb + self.setup.max_growth_mb
 
     def _replace_outgrown_worker(self) -> list[StrategyAnswered]:
-        """A leak costs no RFO. A call is to blame only if it has filled a fresh worker, as it would fill the next."""
+        """Hands the jobs to a new worker. A first call that outgrew the limit alone fails, as it would do so again."""
         fault = StrategyFault(f"it took over {self.setup.max_growth_mb:,} MB", died=True)
         blamed = [self._in_flight.popleft()[0]] if self._in_flight and not self._worker.has_answered else []
         self.alerts.append(

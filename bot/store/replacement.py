@@ -1,6 +1,6 @@
 """Notices that a store has been deleted or replaced under the running bot.
 
-Neither database says so. SQLite goes on committing to a file that no longer has a name, and PostgreSQL accepts rows
+Neither database says so. SQLite goes on committing to a file that has been deleted, and PostgreSQL accepts rows
 after whatever a restore has put in the table. The bot would quote on, with no record that outlasts it (promise 5).
 """
 
@@ -29,7 +29,7 @@ class StoreReplaced(Failure):
     """The exception for a store that is no longer the one that the bot opened."""
 
     def __init__(self, what: str) -> None:
-        super().__init__(f"{what} while the bot was running, so it must be stopped and started on a whole store")
+        super().__init__(f"{what} while the bot was running, so it must be stopped and started with the store put back")
 
 
 class StoreCheck:
@@ -98,7 +98,7 @@ class FileCheck(StoreCheck):
         self._stamp = stamp
 
     def rescue(self) -> Path | None:
-        """The open connection can still read a file that has lost its name, until the bot ends."""
+        """Copies the store through the open connection, which can still read a deleted file until the bot ends."""
         copy = self._file.parent / f"rescued-{datetime.now(UTC):%Y%m%dT%H%M%S}-{self._file.name}"
         try:
             if all(path.exists() and path.stat().st_ino == inode for path, inode in self._inodes.items()):

@@ -91,7 +91,7 @@ class TrailStore(Database):
         self._head, self._staged_head = self._staged_head or self._head, None
 
     def checkpoint(self) -> None:
-        """Moves SQLite's log into its file. The writer does it, as before 3.51.3 a concurrent commit is unsafe."""
+        """Moves SQLite's log into its file. The writer must do it: before SQLite 3.51.3, it could race a commit."""
         if not is_postgres(self.engine):
             self._write(lambda writer: writer.connection.cursor().execute("PRAGMA wal_checkpoint"))
 
