@@ -46,7 +46,7 @@ def check_room(context: Context, bond: Bond, side: Side, face: int) -> None:
     risk, dv01_doubt = portfolio.risk_of(bond.id), 0.0
     if portfolio.revaluing:
         check_counted(portfolio)
-        loss, dv01_doubt = round(portfolio.loss_doubt - portfolio.profit.dollars, 2), portfolio.dv01_doubt
+        loss, dv01_doubt = round(portfolio.loss + portfolio.loss_doubt, 2), portfolio.dv01_doubt
         if limits.max_daily_loss is not None and loss > limits.max_daily_loss:
             raise Refusal(Reason.REVALUING, "today's loss may be over its limit", limits.max_daily_loss, loss)
     check_exposure(context, portfolio.exposure, bond.id, risk, side, face, dv01_doubt)

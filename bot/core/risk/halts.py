@@ -81,8 +81,7 @@ def check_loss(context: Context) -> Facts:
     if openings := portfolio.profit.new_openings:
         portfolio.profit.new_openings = {}
         yield OpeningPricesSet(state.today.day, openings)
-    loss = -portfolio.profit.dollars
-    if state.adjustments and limit is not None:
-        loss += loss_on_overrides(context)
+    portfolio.override_loss = loss_on_overrides(context) if state.adjustments and limit is not None else 0.0
+    loss = portfolio.loss
     if limit is not None and loss - portfolio.loss_doubt > limit and not halted(context):
         yield from halt(context, f"today's loss is ${loss:,.2f}, over the limit of ${limit:,.2f} (max_daily_loss)")

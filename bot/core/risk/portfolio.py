@@ -45,6 +45,8 @@ class PortfolioRisk:
         self._state, self._day = state, state.today.day
         self.valuer, self.settings, self.now = valuer, settings, now
         self.exposure, self.profit = Exposure(state), DayProfit(state)
+        self.override_loss = 0.0
+        """What a trader's overrides add to the day's loss, as `halts.check_loss` last found it."""
         self.index = GroupIndex()
         self.index.use(settings.limits.group, valuer.settle)
         self.waiting: dict[str, None] = {}
@@ -65,6 +67,11 @@ class PortfolioRisk:
         for bond in self._every_bond():
             self._value(bond)
         state.run.traded_bonds, state.run.marked_bonds, state.run.assumed_move = {}, {}, None
+
+    @property
+    def loss(self) -> float:
+        """The dollars that count against `max_daily_loss`. A profit is negative."""
+        return self.override_loss - self.profit.dollars
 
     @property
     def loss_doubt(self) -> float:

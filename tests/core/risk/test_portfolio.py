@@ -174,6 +174,15 @@ def test_nothing_is_quoted_while_a_new_curve_may_have_broken_the_loss_limit(make
     assert "max_daily_loss" in bench.state.halt.reason
 
 
+def test_the_loss_on_an_override_counts_while_a_new_curve_is_valued(make_bench):
+    bench = large_desk(make_bench, max_daily_loss=100_000)
+    bench.hold({NOTE: 1_000_000}, partial=True)
+    bench.adjust("price", id=NOTE, price=91)
+    assert adopt_and_ask(bench, curves=[curve(bench, 4.001)]) == "revaluing"
+    bench.wait(0.001)
+    assert bench.reason() is None
+
+
 def test_quoting_goes_on_once_the_loss_proves_to_be_within_its_limit(make_bench):
     bench = large_desk(make_bench, max_daily_loss=600_000)
     marks = [Mark(bond, bench.now(), Decimal("99.99")) for bond in MANY]
