@@ -1,9 +1,10 @@
 """One fit of one product: a yield, a band and the heaviest marks for each bond that may need them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import chain
 from math import isfinite
 
 import numpy as np
@@ -16,7 +17,7 @@ from bot.comparables.spread_model import MIN_MARKS, Estimates, SpreadModel
 from bot.comparables.traits import Floats, Indices
 from bot.model.estimates import Fit, FittedYield
 from bot.model.reference import Mark
-from bot.store.reference.versions import BondVersions, ReferenceVersions
+from bot.store.reference.versions import ReferenceVersions
 from bot.valuation.curve_move import curve_of
 from bot.valuation.estimate import DAY_SECONDS, DEVIATIONS_IN_BAND, daily_drift_bp
 
@@ -99,45 +100,55 @@ class ProductFit:
         np.maximum(found.band_bp, by_issuer[issuers], out=found.band_bp)
 
     def _move_old_marks(self, current: Indices) -> None:
-        """Puts each old mark, moved, in the place of its bond's estimate, unless it is the less sure of the two."""
-        periods, found = self._periods[self._wanted], self._found
-        for period, _ in Counter(periods[periods > 0].tolist()).most_common(MAX_COHORTS):
-            places = np.flatnonzero(periods == period)
-            cohort = self._wanted[places]
-            then = float(np.median(self._times[cohort]))
-            pairs, earlier = self._pairs(current, cohort, then)
-            if len(pairs) < MIN_MARKS:
+        """Puts each old mark, moved, in the place of its bond's estimate, unless it is the less sure of the two.
+
+        An old mark is not used if its issuer has fresh marks, and none of those has an earlier one to show the change.
+        """
+        periods, found, issuers = self._periods[self._wanted], self._found, self._traits["issuer"]
+        largest = Counter(periods[periods > 0].tolist()).most_common(MAX_COHORTS)
+        if not (cohorts := {period: np.flatnonzero(periods == period) for period, _ in largest}):
+            return
+        times = {period: float(np.median(self._times[self._wanted[places]])) for period, places in cohorts.items()}
+        for period, earlier in self._earlier_spreads(current, self._wanted[periods > 0], times).items():
+            if len(earlier) < MIN_MARKS:
                 continue
-            days = (self._as_of.timestamp() - then) / DAY_SECONDS
-            changes = SpreadModel(self._universe.product, self._traits[pairs], self._spreads[pairs], earlier, days)
+            places, pairs = cohorts[period], np.array([*earlier])
+            cohort, days = self._wanted[places], (self._as_of.timestamp() - times[period]) / DAY_SECONDS
+            before = np.array([*earlier.values()])
+            changes = SpreadModel(self._universe.product, self._traits[pairs], self._spreads[pairs], before, days)
             moved = _renumbered(changes.estimate(self._traits[cohort], self._spreads[cohort]), pairs)
             marks = np.column_stack([cohort, moved.marks[:, :-1]])
             weights = np.column_stack([np.ones(len(cohort)), moved.weights[:, :-1]])
-            surer = moved.band_bp <= found.band_bp[places]
+            unseen = np.isin(issuers[cohort], np.setdiff1d(issuers[current], issuers[pairs]))
+            surer = (moved.band_bp <= found.band_bp[places]) & ~unseen
             for column, new in zip(found, (moved.spread, moved.band_bp, marks, weights), strict=True):
                 column[places[surer]] = new[surer]
             self._moved[places[surer]] = True
 
-    def _pairs(self, current: Indices, cohort: Indices, then: float) -> tuple[Indices, Floats]:
-        """Returns freshly marked bonds that also had a mark in the cohort's period, and their spreads of that time."""
-        issuers, period = self._traits["issuer"], self._periods_of(np.array([then]))[0]
-        shuffled = np.random.default_rng(0).permutation(current)
-        kindred_first = shuffled[np.argsort(~np.isin(issuers[shuffled], issuers[cohort]), kind="stable")]
-        found = {}
-        for row in sorted(kindred_first[:MAX_PAIRS].tolist()):
-            history = self._history(row)
-            marks = [each.mark for source in history.sources for each in source if each.held != each.number]
-            near = [mark for mark in marks if abs(mark.as_of.timestamp() - then) < DAY_SECONDS and not mark.benchmark]
-            if near := [mark for mark in near if self._period_of(mark.as_of) == period]:
-                nearest = min(reversed(near), key=lambda mark: abs(mark.as_of.timestamp() - then))
-                if isfinite(spread := self._universe.yield_and_spread(history.terms[-1][1], nearest)[1]):
-                    found[row] = spread
-        return np.array([*found], int), np.array([*found.values()])
+    def _earlier_spreads(
+        self, current: Indices, old: Indices, times: dict[float, float]
+    ) -> dict[float, dict[int, float]]:
+        """Returns, for each period, the spreads that a sample of the freshly marked bonds had nearest to its time.
 
-    def _history(self, row: int) -> BondVersions:
-        history = self._versions.bond(self._universe.ids[row])
-        assert history is not None
-        return history
+        The sample favours the issuers of the `old` marks. Each bond's history is read once, since it may be long.
+        """
+        issuers, shuffled = self._traits["issuer"], np.random.default_rng(0).permutation(current)
+        sample = shuffled[np.argsort(~np.isin(issuers[shuffled], issuers[old]), kind="stable")[:MAX_PAIRS]]
+        found: dict[float, dict[int, float]] = {period: {} for period in times}
+        period_of = cache(self._period_of)
+        for row in sorted(sample.tolist()):
+            history = self._versions.bond(self._universe.ids[row])
+            assert history is not None
+            by_period = defaultdict(list)
+            for version in chain.from_iterable(history.sources):
+                if version.held != version.number and not version.mark.benchmark:
+                    by_period[period_of(version.mark.as_of)].append(version.mark)
+            for period in by_period.keys() & times:
+                distances = {abs(mark.as_of.timestamp() - times[period]): mark for mark in by_period[period]}
+                spread = self._universe.yield_and_spread(history.terms[-1][1], distances[min(distances)])[1]
+                if isfinite(spread):
+                    found[period][row] = spread
+        return found
 
     def _periods_of(self, times: Floats) -> Floats:
         distinct, places = np.unique(times, return_inverse=True)

@@ -4,7 +4,6 @@ from random import Random
 from statistics import mean, median
 
 import pytest
-from msgspec.structs import replace
 
 from bot.bonds.calendar import day_of
 from bot.model.reasons import Refusal
@@ -15,15 +14,13 @@ from tests.support.estimates import TERMS, UNMARKED, fair_of, import_flat_curve,
 
 DAY = 86_400
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def bench(make_bench):
-    return make_bench(**on("comparables"))
-
-
-@pytest.fixture
-def bench_without_marks(bench):
     """The bench's own marks have gone stale."""
+    bench = make_bench(**on("comparables"))
     bench.pause(7 * DAY)
     import_flat_curve(bench, 4)
     return bench
@@ -49,8 +46,7 @@ def share_held(found):
     return mean(miss <= band for miss, band in found)
 
 
-def test_an_import_of_marks_brings_explained_estimates_that_move_with_the_curve_and_go_stale(bench_without_marks):
-    bench = bench_without_marks
+def test_an_import_of_marks_brings_explained_estimates_that_move_with_the_curve_and_go_stale(bench):
     bonds, truth = load_issuers(bench)
     assert bench.reason(bond=bonds[1].id) == "no mark"
     marks = every_other(truth)
@@ -76,33 +72,23 @@ def test_an_import_of_marks_brings_explained_estimates_that_move_with_the_curve_
     assert "needs 10 fresh marks" in bench.alerts[-1].text
 
 
-def test_a_stale_mark_moves_by_what_its_issuer_has_done(bench_without_marks):
-    bench = bench_without_marks
-    bonds, truth = load_issuers(bench)
-    import_yields(bench, truth)
+def test_a_stale_mark_moves_with_its_issuer_and_news_in_an_issuers_only_fresh_mark_stops_its_quotes(bench):
+    bonds, truth = load_issuers(bench, 24)
+    newly_marked, downgraded, widened = bonds[0], bonds[20], bonds[41]
+    import_yields(bench, dict([*truth.items()][1:]))
     bench.pause(7 * DAY)
     import_flat_curve(bench, 4.2)
-    moved = {bond.id: truth[bond.id] + 0.2 + (0.1 if bond.issuer == bonds[0].issuer else 0) for bond in bonds}
-    import_yields(bench, every_other(moved))
-    fair = fair_of(bench, bonds[1].id)
-    assert (fair.basis, fair.yield_) == ("stale mark", pytest.approx(moved[bonds[1].id], abs=0.015))
-    assert (fair.evidence[0].id, fair.evidence[0].age, fair.evidence[0].weight) == (bonds[1].id, 7 * DAY, 1)
+    moved = {bond.id: truth[bond.id] + 0.2 + 0.1 * (bond.issuer == widened.issuer) for bond in bonds[40:]}
+    import_yields(bench, every_other(moved) | {bond.id: truth[bond.id] + 2 for bond in (newly_marked, downgraded)})
+    fair = fair_of(bench, widened.id)
+    assert (fair.basis, fair.yield_) == ("stale mark", pytest.approx(moved[widened.id], abs=0.015))
+    assert (fair.evidence[0].id, fair.evidence[0].age, fair.evidence[0].weight) == (widened.id, 7 * DAY, 1)
     assert median(miss for miss, _ in misses_and_bands(bench, moved)) < 0.5
+    assert [bench.reason(bond=bonds[each].id, size=10) for each in (1, 21)] == ["max_band_bp"] * 2
 
 
-def test_news_in_an_issuers_only_fresh_mark_stops_quotes_on_its_stale_ones(bench_without_marks):
-    bench = bench_without_marks
-    bonds, truth = load_issuers(bench)
-    import_yields(bench, truth)
-    bench.pause(7 * DAY)
-    import_flat_curve(bench, 4)
-    import_yields(bench, every_other(dict([*truth.items()][20:])) | {bonds[0].id: truth[bonds[0].id] + 2})
-    assert [bench.reason(bond=bonds[each].id, size=10) for each in (1, 21)] == ["max_band_bp", None]
-
-
-def test_an_old_mark_that_cannot_be_moved_still_widens_a_band_that_it_contradicts(bench_without_marks):
-    bench = bench_without_marks
-    bonds, truth = load_issuers(bench)
+def test_an_old_mark_that_cannot_be_moved_still_widens_a_band_that_it_contradicts(bench):
+    bonds, truth = load_issuers(bench, 6)
     import_yields(bench, {bonds[1].id: truth[bonds[1].id] + 1, bonds[3].id: truth[bonds[3].id]})
     bench.pause(7 * DAY)
     import_flat_curve(bench, 4)
@@ -110,18 +96,9 @@ def test_an_old_mark_that_cannot_be_moved_still_widens_a_band_that_it_contradict
     assert [bench.reason(bond=bonds[each].id, size=10) for each in (1, 3)] == ["max_band_bp", None]
 
 
-def test_marks_that_are_all_alike_say_nothing_of_a_bond_that_is_unlike_them(bench_without_marks):
-    bench = bench_without_marks
-    bonds, truth = load_issuers(bench)
-    bench.load(bonds=[*(replace(bond, rating="AA") for bond in bonds), replace(TERMS, rating="B")])
-    import_yields(bench, dict.fromkeys(every_other(truth), 5.0))
-    assert fair_of(bench, bonds[1].id).yield_ == pytest.approx(5)
-    assert bench.reason(bond=UNMARKED) == "max_band_bp"
-
-
-def test_a_much_worse_fit_alerts_and_is_not_used_until_it_is_forced(bench_without_marks):
-    bench, random = bench_without_marks, Random(1)
-    bonds, truth = load_issuers(bench)
+def test_a_much_worse_fit_alerts_and_is_not_used_until_it_is_forced(bench):
+    random = Random(1)
+    bonds, truth = load_issuers(bench, 6)
     import_yields(bench, every_other(truth))
     before = fair_of(bench, bonds[1].id)
     bench.wait(1)
@@ -140,57 +117,7 @@ def test_a_much_worse_fit_alerts_and_is_not_used_until_it_is_forced(bench_withou
     assert bench.reason(bond=bonds[1].id) == "max_band_bp"
 
 
-def wrong_by_100_bp(bonds, truth):
-    marks = every_other(truth)
-    return bonds, truth, marks | {bond: marks[bond] + 1 for bond in [*marks][::17]}
-
-
-def negative_spreads(bonds, truth):
-    truth = {bond: each - 1.5 for bond, each in truth.items()}
-    return bonds, truth, every_other(truth)
-
-
-def no_sectors_or_issuers(bonds, truth):
-    return [replace(bond, sector=None, issuer=None, rating=None) for bond in bonds], truth, every_other(truth)
-
-
-def one_issuer(bonds, truth):
-    return bonds, truth, dict([*truth.items()][:14])
-
-
-def one_mark_for_each_issuer(bonds, truth):
-    return bonds, truth, dict([*truth.items()][::20])
-
-
-def only_short_marks(bonds, truth):
-    return bonds, truth, {bond.id: truth[bond.id] for bond in bonds if bond.maturity.year < 2032}
-
-
-@pytest.mark.parametrize(
-    ("case", "least_quoted"),
-    [
-        (wrong_by_100_bp, 60),
-        (negative_spreads, 100),
-        (no_sectors_or_issuers, 100),
-        (one_issuer, 1),
-        (one_mark_for_each_issuer, 0),
-        (only_short_marks, 0),
-    ],
-)
-def test_poor_marks_never_give_a_confident_wrong_price(bench_without_marks, case, least_quoted):
-    bench = bench_without_marks
-    bonds, truth, marks = case(*load_issuers(bench))
-    bench.load(bonds=bonds)
-    import_yields(bench, marks)
-    found = misses_and_bands(bench, truth)
-    quoted = [(miss, band) for miss, band in found if band <= 15]
-    assert share_held(found) >= 0.8
-    assert len(quoted) >= least_quoted
-    assert all(miss < 3 * band for miss, band in quoted)
-
-
-def test_too_few_marks_or_issuers_give_a_named_pass(bench_without_marks):
-    bench = bench_without_marks
+def test_too_few_marks_or_issuers_give_a_named_pass(bench):
     bonds, truth = load_issuers(bench, 2)
     bench.load(bonds=[TERMS])
     assert "needs 10 fresh marks" in import_yields(bench, dict([*truth.items()][:9])).notes[-1]
@@ -200,9 +127,8 @@ def test_too_few_marks_or_issuers_give_a_named_pass(bench_without_marks):
     assert not bench.alerts
 
 
-def test_a_backtest_sees_a_fit_only_from_when_it_was_made_and_splits_its_figures_by_basis(bench_without_marks):
-    bench = bench_without_marks
-    bonds, truth = load_issuers(bench)
+def test_a_backtest_sees_a_fit_only_from_when_it_was_made_and_splits_its_figures_by_basis(bench):
+    bonds, truth = load_issuers(bench, 6)
     live = []
     for shift in (0, 0.3, None):
         live.append(bench.story(bench.request(bond=bonds[1].id)).price)

@@ -12,6 +12,7 @@ from tests.support.estimates import import_yields, load_issuers, on
 from tests.support.peer import toml
 
 
+@pytest.mark.slow
 def test_estimate_reports_the_fit_and_bond_and_preview_show_the_evidence(make_bench):
     bench = make_bench(start=datetime.now(UTC).replace(microsecond=0))
     (config := bench.folder / "config.toml").write_text(toml(merged(bench.tables, on("comparables"))))

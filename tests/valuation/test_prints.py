@@ -3,7 +3,9 @@
 from datetime import UTC, datetime
 
 import pytest
+from msgspec.structs import replace
 
+from bot.bonds.identifiers import cusip_with_check, isin_of
 from bot.live.venue_prints import VenuePrints
 from bot.model.errors import Failure
 from bot.model.inputs import TradePrinted
@@ -42,17 +44,13 @@ def test_a_print_stands_in_only_for_a_missing_mark_and_only_when_asked(bench):
     assert bench.reason(bond=UNMARKED) == "no mark"
 
 
-@pytest.mark.parametrize(
-    ("face", "side", "mid"),
-    [
-        ("100M", "customer bought", 99.813),
-        ("100M", "Purchase from customer", 100.187),
-        ("10M", "customer sold", 100.333),
-    ],
-)
-def test_a_customer_trades_further_from_the_mid_the_smaller_the_lot(bench, face, side, mid):
-    printed(bench, 100, face, side)
-    assert fair_of(bench).price == pytest.approx(mid, abs=0.002)
+def test_a_customer_trades_further_from_the_mid_the_smaller_the_lot(bench):
+    for number, (face, side, mid) in enumerate(
+        [("100M", "customer bought", 99.813), ("100M", "Purchase from customer", 100.187), ("10M", "P", 100.333)]
+    ):
+        bench.load(bonds=[bond := replace(TERMS, id=isin_of(cusip_with_check(f"99004AA{number}")))])
+        printed(bench, 100, face, side, bond.id)
+        assert fair_of(bench, bond.id).price == pytest.approx(mid, abs=0.002)
 
 
 def test_prints_move_with_the_curve_and_grow_unsure_and_then_stale(bench):
@@ -82,6 +80,7 @@ def test_a_token_trade_is_not_enough_to_quote_on(bench):
     assert bench.reason(bond=UNMARKED) == "max_band_bp"
 
 
+@pytest.mark.slow
 def test_a_fill_on_an_estimate_has_a_markout_only_once_the_bond_has_new_evidence(make_bench):
     bench = make_bench(start=datetime(2026, 3, 24, 14, tzinfo=UTC), **on("prints"))
     bench.load(bonds=[TERMS])
