@@ -14,7 +14,7 @@ from bot.live.inbox import Inbox
 from bot.live.jobs import Jobs
 from bot.live.process import Bot
 from bot.live.restricted_lists import WaitingRestrictedLists
-from bot.live.venue_prints import SAVE_SECONDS, VenuePrints
+from bot.live.venue_prints import save_prints
 from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.facts import Alerted, Booked
@@ -53,7 +53,7 @@ def serve(config: Path, stopped: Callable[[], bool], standby: bool = False) -> N
         _keep_bookings(bot, resources)
         _add_status_warnings(bot, alert_queues, resources)
         _add_jobs(bot, resources)
-        _save_prints(bot, resources)
+        save_prints(bot, resources)
         with _alert_on_error(send_alert):
             bot.run(stopped)
 
@@ -154,15 +154,6 @@ def _add_jobs(bot: Bot, resources: ExitStack) -> None:
     bot.jobs.every(RESTRICTED_SECONDS, "look for restricted lists", lists.scan)
     end_of_day = EndOfDay(bot.settings, bot.trail, bot.kernel.state.day_ended, subprocesses, bot.post, system_clock)
     bot.jobs.daily(end_of_day.at, "end the day", end_of_day.run)
-
-
-def _save_prints(bot: Bot, resources: ExitStack) -> None:
-    if bot.settings.venue.md:
-        reference = resources.enter_context(open_reference(bot.settings))
-        resources.callback(bot.jobs.stop)  # The job must have ended before its store is closed.
-        prints = VenuePrints(bot.kernel.state, lambda: bot.settings, bot.trail, reference, system_clock)
-        bot.feed.on_prints = prints.take
-        bot.jobs.every(SAVE_SECONDS, "save the venue's prints", prints.save)
 
 
 def _steady() -> float:

@@ -5,6 +5,7 @@ They go in as batches, so the core adopts them through a recorded input, and bac
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from datetime import timedelta
 
 from msgspec.structs import replace
@@ -12,14 +13,15 @@ from msgspec.structs import replace
 from bot.audit.own_trades import REPORTING_DELAY, OwnTrades
 from bot.config.settings import Settings
 from bot.core.state.state import State
-from bot.model.estimates import Print
+from bot.live.process import Bot
+from bot.model.estimates import VENUE_PRINTS, Print
 from bot.model.inputs import TradePrinted
 from bot.model.view import MAX_PRICE
+from bot.store.opening import open_reference
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
-from bot.system.clock import Clock
+from bot.system.clock import Clock, system_clock
 
-FILE = "the venue's prints"
 SAVE_SECONDS = 1.0
 WAIT_FOR_FILLS = timedelta(seconds=1)
 """A print waits this long, in case the report that it was a trade of ours is behind it."""
@@ -63,5 +65,15 @@ class VenuePrints:
             if listing and "prints" in rules.estimates_for(listing.bond)
         ]
         if others := [each for each in wanted if not self._own_trades.includes(each)]:
-            with reference.writing(FILE, lambda: self._clock().wall) as batch:
+            with reference.writing(VENUE_PRINTS, lambda: self._clock().wall) as batch:
                 batch.stand_ins.add_prints(others)
+
+
+def save_prints(bot: Bot, resources: ExitStack) -> None:
+    """Has a bot that is about to run save the prints of its MD session, if it has one."""
+    if bot.settings.venue.md:
+        reference = resources.enter_context(open_reference(bot.settings))
+        resources.callback(bot.jobs.stop)  # The job must have ended before its store is closed.
+        prints = VenuePrints(bot.kernel.state, lambda: bot.settings, bot.trail, reference, system_clock)
+        bot.feed.on_prints = prints.take
+        bot.jobs.every(SAVE_SECONDS, "save the venue's prints", prints.save)

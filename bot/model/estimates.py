@@ -17,6 +17,8 @@ PrintSide = Literal["customer bought", "customer sold", "inter-dealer"]
 FAILED_FIT = "failed fit"
 """The kind of the empty batch that tells a running bot of a fit that is not used. Its `file` says why."""
 FIT_KINDS = "fit", FAILED_FIT
+VENUE_PRINTS = "the venue's prints"
+"""The `file` of a batch of prints that came over MD."""
 
 
 class Evidence(Struct, frozen=True, omit_defaults=True, gc=False):

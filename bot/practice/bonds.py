@@ -14,10 +14,9 @@ from bot.bonds.calendar import day_of
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
 from bot.importers.options import ImportOptions
-from bot.live import venue_prints
 from bot.model.commands import SetPositions
 from bot.model.errors import Failure
-from bot.model.estimates import FIT_KINDS
+from bot.model.estimates import FIT_KINDS, VENUE_PRINTS
 from bot.model.reference import Mark
 from bot.model.trades import Holding
 from bot.simulator.issuers import is_marked, made_up_issuers, moves_with_issuer
@@ -46,7 +45,7 @@ _INVENTORY_FACE = 50_000
 
 def is_made_up(store: ReferenceStore) -> bool:
     """Returns whether the store is empty or holds only made-up data. No other store is ever given any."""
-    return all(batch.file in (MADE_UP, venue_prints.FILE) or batch.kind in FIT_KINDS for batch in store.batches())
+    return all(batch.file in (MADE_UP, VENUE_PRINTS) or batch.kind in FIT_KINDS for batch in store.batches())
 
 
 def made_up_for(settings: Settings, seed: int, now: datetime) -> PricedBonds:

@@ -15,6 +15,7 @@ from bot.audit.blotter import Blotter, BlotterLine
 from bot.audit.estimates import basis_text
 from bot.config.file import load_settings
 from bot.live.process import Bot
+from bot.live.venue_prints import save_prints
 from bot.model.entry import Entry
 from bot.model.errors import Failure, UsageError
 from bot.model.facts import PriceRequested
@@ -77,7 +78,8 @@ def run_demo(
     serving = Thread(target=venue.serve, args=[stop_venue])
     serving.start()
     try:
-        with Bot(config) as bot:
+        with Bot(config) as bot, ExitStack() as resources:
+            save_prints(bot, resources)
             bot.kernel.engine.on_commit.append(count_and_show)
             until = time.monotonic() + seconds
             bot.run(lambda: stop.is_set() or time.monotonic() > until)

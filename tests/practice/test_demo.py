@@ -23,7 +23,11 @@ def test_the_demo_trades_and_leaves_a_trail_that_verifies_replays_and_explains(t
     monkeypatch.chdir(tmp_path)
     summary = json.loads(rfobot("demo", "--seconds", 7, "--dir", ".", "--json").stdout)
     assert summary["rfos"] > summary["quoted"] > summary["fills"] > 0
-    assert "on comparables, within" in output_of("explain", summary["estimated_example"])
+    assert "The estimate: a yield of" in output_of("explain", summary["estimated_example"])
+    with closing(sqlite3.connect(tmp_path / "var/reference.db")) as database:
+        printed = set(database.execute("SELECT id, price FROM prints"))
+    assert printed
+    assert not printed & {(trade["id"], trade["price"]) for trade in json_of("trades")}
     assert json_of("audit", "replay")["strategy_calls"] >= summary["quoted"]
     story = json_of("explain", summary["example"])
     assert sum(points for _, points in story["build_up"]) == pytest.approx(story["price"])
