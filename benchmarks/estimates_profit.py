@@ -76,7 +76,7 @@ def trade_a_day(way: str, seed: int) -> Day:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--days", type=int, default=20)
+    parser.add_argument("--days", type=int, default=12)
     parser.add_argument("--first-seed", type=int, default=1)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + max(arguments.days, 2))

@@ -2,9 +2,9 @@
 
 python -m benchmarks.estimates_scale [--marks N ...] [--requests N] [--opcodes]
 
-The bonds are the simulator's issuers, loaded by `rfobot import`, and one in five has no mark. A fit is the whole of
-`rfobot estimate`. A request goes through `preview`'s kernel, strategy and gate, and its rows are encoded for the trail.
-It has no socket and no disk, which cost both kinds of request the same, so the true ratio is nearer to one.
+The bonds are the simulator's issuers, loaded by `rfobot import`, and one in five has three prints and no mark.
+A fit is the whole of `rfobot estimate`. A request goes from its FIX text, through the strategy, the gate and the
+trail, to the text of its quote. It has no socket and no worker process, and waiting for the disk is not counted.
 """
 
 import argparse
@@ -15,50 +15,56 @@ import os
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
-
-import msgspec
+from typing import Any, get_args
 
 from benchmarks.desk import RFOBOT
 from benchmarks.estimates_accuracy import SETTINGS
 from bot.bonds.calendar import day_of
 from bot.config.file import load_settings
 from bot.engine.kernel import Kernel
-from bot.engine.ports import OfflineWire, ScratchTrail
-from bot.model import facts, inputs
-from bot.model.trades import Side
+from bot.fix.wire import FixWire
+from bot.model.estimates import StandIn
 from bot.plugins.pricer import InProcessPricer
 from bot.plugins.sources import load_in_process
 from bot.simulator.issuers import BONDS_EACH, made_up_issuers
-from bot.store.opening import open_reference, read_trail
-from bot.system.clock import system_clock
+from bot.store.opening import open_reference
+from bot.store.trail.store import TrailStore
+from bot.system.clock import VirtualClock
 
 UNMARKED_ONE_IN = 5
 ROUND = 50
+PRINTED_BONDS = 5000
 
 
 def stock(folder: Path, marks: int) -> tuple[list[str], list[str]]:
     """Imports the bonds and their marks with no fit, and returns the ids of the marked ones and of the others."""
     issuers, ids = marks * UNMARKED_ONE_IN // (UNMARKED_ONE_IN - 1) // BONDS_EACH, ([], [])
+    now, prints = datetime.now(UTC), ["id,time,price,face\n"]
     terms = "id", "product", "coupon", "maturity", "issuer", "sector", "rating", "state"
     with (folder / "bonds.csv").open("w") as bonds_file, (folder / "marks.csv").open("w") as marks_file:
         bonds, prices = csv.writer(bonds_file), csv.writer(marks_file)
         bonds.writerow([*terms, "calls"])
         prices.writerow(["id", "price"])
-        for number, (bond, price) in enumerate(made_up_issuers(issuers, 1, day_of(datetime.now(UTC)))):
+        for number, (bond, price) in enumerate(made_up_issuers(issuers, 1, day_of(now))):
             calls = f"{bond.calls[0].start}@100" if bond.calls else "none"
             bonds.writerow([*(getattr(bond, term) for term in terms), calls])
             ids[unmarked := number % UNMARKED_ONE_IN == 0].append(bond.id)
             if not unmarked:
                 prices.writerow([bond.id, price])
+            elif len(ids[1]) <= PRINTED_BONDS:
+                prints += (f"{bond.id},{now - timedelta(hours=n):%FT%TZ},{price + n / 50},100000\n" for n in range(3))
+    (folder / "prints.csv").write_text("".join(prints))
+    (folder / "spreads.csv").write_text("years,spread\n2,60\n10,90\n30,110\n")
     (folder / "curve.csv").write_text("1Y,2Y,5Y,10Y,30Y\n3.78,3.85,4.0,4.35,4.9\n")
     (folder / "config.toml").write_text(SETTINGS.replace('["comparables"]', "[]"))
-    for words in ("bonds bonds.csv", "curve curve.csv --as-of now", "marks marks.csv --as-of now"):
-        subprocess.run([RFOBOT, "import", *words.split()], cwd=folder, check=True, capture_output=True)
+    for kind in ("bonds", "curve", "spreads", "marks", "prints"):
+        flags = ["--as-of", "now"] if kind in ("curve", "marks") else []
+        subprocess.run([RFOBOT, "import", kind, f"{kind}.csv", *flags], cwd=folder, check=True, capture_output=True)
     (folder / "config.toml").write_text(SETTINGS)
     return ids
 
@@ -99,42 +105,60 @@ def opcodes(work: Callable[[], None]) -> float:
     return count
 
 
+class Venue:
+    """Stands in for QuickFIX. It hands the bot messages as text, and counts the quotes that come back."""
+
+    def __init__(self, wire: FixWire, now: datetime) -> None:
+        self.wire, self.now, self.quotes, self._numbers = wire, now, 0, Counter[str]()
+
+    def tell(self, session: str, msg_type: str, body: str) -> None:
+        self._numbers[session] += 1
+        head = f"8=FIX.4.4|35={msg_type}|34={self._numbers[session]}|52={self.now:%Y%m%d-%T}|"
+        self.wire.on_message(session, (head + body).replace("|", "\x01"))
+
+    def send(self, session: str, msg_type: str, body: str) -> int:
+        self.quotes += msg_type == "S"
+        if msg_type == "1":
+            self.tell(session, "0", body)
+        return 1 + self.quotes
+
+
 def requests(folder: Path, kinds: Iterable[list[str]], measure: Callable[[Callable[[], None]], float]) -> None:
     """Asks about each bond twice. The two kinds take turns, so that the machine's load bears on both alike."""
-    settings, now, pricer = load_settings(folder / "config.toml"), system_clock(), InProcessPricer()
-    envelope, kinds, quoted = inputs.Envelope("rq", 0, now.wall, now, ""), [*kinds], []
-    with open_reference(settings) as reference, read_trail(settings) as trail:
-        kernel = Kernel(
-            clock=lambda: now, trail=ScratchTrail(trail), reference=reference, pricer=pricer, wire=OfflineWire()
-        )
+    settings, clock = load_settings(folder / "config.toml"), VirtualClock(datetime.now(UTC))
+    pricer, wire, kinds = InProcessPricer(), FixWire(settings.venue, clock), [*kinds]
+    with open_reference(settings) as reference, TemporaryDirectory() as scratch, TrailStore(Path(scratch)) as trail:
+        trail.migrate()
+        kernel = Kernel(clock=clock, trail=trail, reference=reference, pricer=pricer, wire=wire)
+        wire.attach(venue := Venue(wire, clock().wall), kernel.state)
         kernel.start(load_in_process(settings, folder, pricer), "benchmark")
-        kernel.handle(*(inputs.CaughtUp(msgspec.structs.replace(envelope, session=name)) for name in ("rq", "tr")))
-        kernel.handle(inputs.MarketStatus(envelope, "open"))
-        kernel.engine.on_commit.append(lambda entries: [msgspec.json.encode(entry.record) for entry in entries])
-        kernel.engine.on_commit.append(lambda entries: quoted.extend(type(e.record) is facts.Quoted for e in entries))
+        for session in ("rq", "tr"):
+            wire.on_logon(session)
+        venue.tell("tr", "h", "336=Marketplace|340=2|")
 
         def ask(bonds: list[str], turn: str) -> Callable[[], None]:
             def work() -> None:
                 for bond in bonds:
-                    kernel.handle(inputs.QuoteRequest(envelope, turn + bond, inputs.Security(bond, ""), Side.BID, 5000))
-                    while pricer.waiting:
-                        kernel.handle()
-                    kernel.engine.commit()
+                    venue.tell("rq", "R", f"131={turn}{bond}|146=1|55={bond}|48={bond}|22=4|537=1|54=1|38=5|")
+                    while pricer.waiting or wire.waiting:
+                        kernel.turn()
 
             return work
 
+        while wire.waiting:
+            kernel.turn()
         gc.disable()
         for kind in kinds:
-            ask(kind[:ROUND], "warming up")()
+            ask(kind[:ROUND], "warm")()
         for turn in ("first", "second"):
             costs, count = [0.0, 0.0], len(kinds[0]) - ROUND
-            quoted.clear()
+            venue.quotes = 0
             for start in range(ROUND, len(kinds[0]), ROUND):
                 for place, kind in enumerate(kinds):
                     costs[place] += measure(ask(kind[start : start + ROUND], turn)) / count
             print(
-                f"A bond's {turn} request, in {measure.__name__.replace('_', ' ')}: marked {costs[0]:,.0f}, estimated "
-                f"{costs[1]:,.0f}, which is {costs[1] / costs[0]:.2f} times. {sum(quoted):,} of {2 * count:,} quoted."
+                f"  The {turn} request, in {measure.__name__.replace('_', ' ')}: marked {costs[0]:,.0f}, estimated "
+                f"{costs[1]:,.0f}, which is {costs[1] / costs[0]:.2f} times. {venue.quotes:,} of {2 * count:,} quoted."
             )
 
 
@@ -149,12 +173,15 @@ def main() -> None:
             kinds = stock(folder := Path(name), marks)
             print(fit(folder), flush=True)
             if marks == arguments.marks[0]:
-                config = folder / "config.toml"
-                config.write_text(SETTINGS.replace("[limits]", '[limits]\nmax_band_bp = "off"'))
-                count = min(arguments.requests + ROUND, len(kinds[1]))
+                count = min(arguments.requests + ROUND, len(kinds[1]), PRINTED_BONDS)
                 marked, estimated = kinds[0][:: UNMARKED_ONE_IN - 1][:count], kinds[1][:count]
-                for measure in (cpu_microseconds, opcodes)[: 1 + arguments.opcodes]:
-                    requests(folder, (marked, estimated), measure)
+                for stand_in in get_args(StandIn):
+                    text = 'mode = "live"' + SETTINGS.replace("[limits]", '[limits]\nmax_band_bp = "off"')
+                    text = text.replace("[fair_value.municipal]", '[fair_value.municipal]\ncurve = "treasury"')
+                    (folder / "config.toml").write_text(text.replace("comparables", stand_in))
+                    print(f"On {stand_in}:")
+                    for measure in (cpu_microseconds, opcodes)[: 1 + arguments.opcodes]:
+                        requests(folder, (marked, estimated), measure)
 
 
 if __name__ == "__main__":
