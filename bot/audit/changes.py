@@ -36,10 +36,10 @@ class Change(Struct, frozen=True):
 
     def __str__(self) -> str:
         old, new = (None if isinstance(value, dict) else value for value in (self.old, self.new))
-        if old is None:
-            values = "" if new is None else f": {new}"
-        else:
-            values = f": it was {old}" if new is None else f": {old} -> {new}"
+        if self.kind == "settings" and (old, new) != (None, None):
+            old, new = ("not set" if value is None else value for value in (old, new))
+        shown = " -> ".join(dict.fromkeys(str(value) for value in (old, new) if value is not None))
+        values = f": {shown}" if shown else ""
         head = f"{self.time.astimezone(NEW_YORK):%F %T %Z}  {self.kind:<10}  "
         below = [f"by {self.by}" + (f": {self.reason}" if self.reason else "")] if self.by else []
         below += self.notes[:_SHOWN_NOTES]
@@ -83,7 +83,9 @@ class _Reader:
                 what = f"{ended.name} {record.how}"
                 yield Change(time, record.by, "adjustment", what, ended.terms, None, record.reason or None)
             case inputs.Started(trading=True):
-                yield Change(time, None, "run", "the bot started", *self._replace("release", record.release))
+                yield Change(
+                    time, None, "run", "the bot started", *self._replace("release", f"rfobot {record.release}")
+                )
             case inputs.Stopping():
                 yield Change(time, None, "run", "the bot stopped")
             case inputs.CommandReceived():

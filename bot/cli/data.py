@@ -35,10 +35,11 @@ def bond(
     Example: rfobot bond 91282CDJ7
     """
     from bot.audit.estimates import evidence_text
+    from bot.control.status import current_adjustments
     from bot.system.text import printable
     from bot.tools.bond import describe_bond
 
-    fields = describe_bond(read_settings(config), identifier, as_of)
+    fields = describe_bond(read_settings(config), identifier, as_of, () if as_of else current_adjustments(config))
     if json:
         print_json(fields)
         return
@@ -55,6 +56,7 @@ def bond(
         lines += [("fair yield", fair["yield"]), ("basis", fair["basis"]), ("band", f"{fair['band_bp']:g} bp")]
         lines += (("evidence", printable(evidence_text(each))) for each in fair["evidence"])
     lines += [("principal", fair["principal"])] if fair and fair["principal"] != 1 else []
+    lines += ((each.name, printable(f"{each.terms}: {each.reason}")) for each in fields.pop("adjustments"))
     fields["calls"] = fields["calls"] or "unknown"
     fields["end_of_month"] = {True: "yes", False: "no"}.get(fields["end_of_month"])
     del fields["isin"]

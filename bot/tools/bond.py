@@ -1,7 +1,7 @@
 """`rfobot bond`: everything that the store knows about one bond."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
 from msgspec import Struct
@@ -14,9 +14,12 @@ from bot.bonds.naming import trader_name
 from bot.bonds.other_yields import other_yields
 from bot.bonds.quotable import why_unquotable
 from bot.bonds.terms import Bond
-from bot.config.settings import Settings
+from bot.config.settings import Settings, When
+from bot.core.adjustment_index import AdjustmentIndex
+from bot.core.decide.routing import matches_bond
 from bot.importers.as_of import parse_as_of, stamp_of
 from bot.importers.tabular.cells import Unreadable
+from bot.model.adjustments import Adjustment
 from bot.model.errors import Failure, UsageError
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Mark
@@ -29,8 +32,13 @@ _LATER_TERMS = Bond.__struct_fields__[Bond.__struct_fields__.index("call_style")
 """The terms that release 0.1.0 lacked. They come last, so that its keys keep their places."""
 
 
-def describe_bond(settings: Settings, identifier: str, as_of: str | None = None) -> dict[str, Any]:
-    """Returns the bond's terms, marks, analytics and fair value, as far as we had learned them by `as_of`."""
+def describe_bond(
+    settings: Settings, identifier: str, as_of: str | None = None, adjustments: Sequence[Adjustment] = ()
+) -> dict[str, Any]:
+    """Returns the bond's terms, marks, analytics and fair value, as far as we had learned them by `as_of`.
+
+    Of the trader's `adjustments`, it lists those that cover any RFO in the bond, and uses any override.
+    """
     identifier, now = identifier.strip().upper(), datetime.now(UTC)
     try:
         when = stamp_of(parse_as_of(as_of, now), now).as_of if as_of else now
@@ -46,6 +54,7 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
         pricer = MarkPricer(store, batch, settings)
         best = pricer.best_mark(listing, when) if listing.marks else None
         held = store.held_marks(identifier, batch) + off_curve_marks(pricer, listing)
+        candidates = AdjustmentIndex({each.number: each for each in adjustments}).candidates(listing.bond)
         terms = _terms(listing.bond)
         later_terms = {name: terms.pop(name) for name in _LATER_TERMS}
         return terms | {
@@ -55,10 +64,15 @@ def describe_bond(settings: Settings, identifier: str, as_of: str | None = None)
             "other_marks": [fields_of(mark) for mark in listing.marks if mark is not best],
             "held_marks": [fields_of(mark) for mark in held],
             **_analytics(listing.bond, best, pricer),
-            **_fair(identifier, Valuer(store, batch, settings, day_of(when), {}), when),
+            **_fair(identifier, Valuer(store, batch, settings, day_of(when), {}), when, candidates.override),
             **later_terms,
             "name": trader_name(listing.bond),
+            "adjustments": [each for each in adjustments if _covers(each, listing.bond, settlement(day_of(when)))],
         }
+
+
+def _covers(adjustment: Adjustment, bond: Bond, settle: date) -> bool:
+    return matches_bond(When.model_validate(adjustment.when), bond, settle)
 
 
 def _terms(bond: Bond) -> dict[str, Any]:
@@ -102,9 +116,11 @@ def _analytics(bond: Bond, mark: Mark | None, pricer: MarkPricer) -> dict[str, A
         return {"analytics": None, "unpriced": why}
 
 
-def _fair(identifier: str, valuer: Valuer, now: datetime) -> dict[str, Any]:
+def _fair(identifier: str, valuer: Valuer, now: datetime, override: Mark | None) -> dict[str, Any]:
     """Returns the fair value that a quote would start from, or why there is none. Live benchmarks are left out."""
     try:
-        return {"fair": fields_of(valuer.fair(valuer.listing(identifier), now)), "no_fair_value": None}
+        listing = valuer.listing(identifier)
+        fair = valuer.overridden(listing.bond, override, now) if override else valuer.fair(listing, now)
+        return {"fair": fields_of(fair), "no_fair_value": None}
     except Refusal as refusal:
         return {"fair": None, "no_fair_value": f"{refusal.reason}: {refusal.detail}"}

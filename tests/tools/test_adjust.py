@@ -100,6 +100,9 @@ def test_adjustments_are_made_listed_shown_cleared_and_audited(run):
     assert run("status", "--json")["adjustments"] == run("watch", "--json")["adjustments"] == listed
     for command in (("adjust", "list"), ("status",), ("watch",), ("audit", "changes")):
         assert "widens state IL and side bid by 10 bp" in run(*command)
+    shown = run("bond", ACME, "--json")
+    assert (shown["fair"]["price"], shown["fair"]["basis"], shown["adjustments"]) == (89, "override", listed[1:2])
+    assert "widens state IL" in run("bond", TOWN)
     changes = {each["what"]: each for each in run("audit", "changes", "--json")}
     assert (changes["adjustment 4"]["old"], changes["adjustment 1 cleared"]["reason"]) == ("fair value 99", "over")
     assert changes["adjustment 4"]["new"].startswith(f"values {ACME} at 90 until")

@@ -30,13 +30,20 @@ def route(routes: Sequence[StrategyRoute], rfo: Rfo, bond: Bond, settle: date, b
 
 
 def matches(when: When, rfo: Rfo, bond: Bond, settle: date, basis: Basis) -> bool:
-    end = bond.redemption.day if bond.redemption else bond.maturity
     return (
         when.side in (None, rfo.side)
         and when.summon in (None, rfo.summon)
         and (when.basis is None or basis in when.basis)
         and _within(when.min_face, rfo.face, when.max_face)
-        and _within(when.min_years, years_between(settle, end), when.max_years)
+        and matches_bond(when, bond, settle)
+    )
+
+
+def matches_bond(when: When, bond: Bond, settle: date) -> bool:
+    """Whether the bond meets those of the conditions that are about its terms."""
+    end = bond.redemption.day if bond.redemption else bond.maturity
+    return (
+        _within(when.min_years, years_between(settle, end), when.max_years)
         and (when.product is None or bond.product in when.product)
         and (when.rating is None or _among(when.rating, bond.rating))
         and (when.sector is None or _among(when.sector, bond.sector))
