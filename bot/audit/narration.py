@@ -6,6 +6,7 @@ The sentences are part of the JSON of `explain`, and tests/store/test_released.p
 from bot.audit.estimates import basis_text
 from bot.model import facts, inputs
 from bot.model.adjustments import Widening
+from bot.model.estimates import FAILED_FIT
 from bot.model.facts import QuoteEvent
 from bot.model.moment import Moment
 from bot.model.trades import Side, Trade
@@ -172,6 +173,8 @@ def _about_the_bot(record: inputs.Record) -> str | None:
             loosened = f" Loosened: {', '.join(record.loosened)}." if record.loosened else ""
             mode = record.settings.get("mode", "shadow")
             return f"New settings in force ({mode} mode, the file is {record.owner}'s){changes}.{loosened}"
+        case inputs.BatchesAdopted(batches=[*_, last]) if last.kind == FAILED_FIT:
+            return f"Reference data is at batch {last.number}, which notes a fit of comparables that is not used."
         case inputs.BatchesAdopted(batches=[*_, last]):
             source = f" from {last.file}" if last.file else ""
             return f"Reference data is at batch {last.number}: {last.rows:,} rows of {last.kind}{source}."

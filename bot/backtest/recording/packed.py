@@ -43,8 +43,9 @@ def pack_recording(recording: Recording, progress: Progress) -> PackedRecording:
             to_pack |= others - seen
             seen |= others
     archive = replace(recording.archive, bond=partial(_unpack_bond, packed))
-    terms = (bond for each in map(archive.bond, packed) if each for _, bond in each.terms)
-    return PackedRecording(compressed, replace(archive, desk_tables=archive.desk_tables.packed(terms)))
+    terms = [bond for each in map(archive.bond, packed) if each for _, bond in each.terms]
+    tables, stand_ins = archive.desk_tables.packed(terms), archive.stand_ins.packed(terms)
+    return PackedRecording(compressed, replace(archive, desk_tables=tables, stand_ins=stand_ins))
 
 
 def _unpack_bond(packed: dict[str, bytes], identifier: str) -> BondVersions | None:

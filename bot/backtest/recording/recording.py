@@ -165,7 +165,7 @@ class Recording:
 def read_archive(stored: ReferenceVersions, now: datetime, adopted: dict[int, float]) -> ReferenceArchive:
     """Returns the store's reference data. `adopted` says when the trading bot first had each batch."""
     bond, curves, restrictions = lru_cache(CACHED_BONDS)(stored.bond), stored.curves(), stored.restrictions()
-    stand_ins = StoredStandIns(stored.stand_ins, latest := max(stored.learned, default=0))
+    stand_ins = StoredStandIns.read(stored.stand_ins, latest := max(stored.learned, default=0))
     cpi, tables = stored.cpi(), StoredTables(stored.desk_tables.every_version(latest), stored.desk_tables.row)
     read_at = max(now.timestamp(), *stored.learned.values(), 0)
     return ReferenceArchive(read_at, bond, curves, restrictions, stored.learned, adopted, cpi, stand_ins, tables)
