@@ -141,7 +141,7 @@ class Archiver:
         return number
 
     def _left_by_earlier_run(self, previous: Archive | None) -> Path | None:
-        return next(self.folder.glob(f"{previous.manifest.number + 1 if previous else 1:05}-*"), None)
+        return next(self.folder.glob(f"{previous.manifest.number + 1 if previous else 1:05}-*/"), None)
 
     def _write(self, previous: Archive | None, first: int, head: int, now: datetime) -> Path:
         month = day_of(datetime.fromisoformat(self._trail.row(first).time)).replace(day=1)

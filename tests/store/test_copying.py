@@ -34,10 +34,12 @@ def move(folder, url):
     return json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout)
 
 
-def test_a_store_of_the_first_release_moves_whole_and_gives_the_same_answers(folder, server):
+def test_a_store_of_the_first_release_moves_whole_with_an_archive_and_gives_the_same_answers(folder, server):
     commands = ["positions", "trades", f"bond {CORPORATE} --as-of 2026-01-14", "audit verify", "audit replay"]
     before = [ask(folder, command) for command in commands]
     sqlite = Place(folder / "var", None)
+    middle = sqlite.sql("trail", "SELECT time FROM trail WHERE kind = 'booked'")[-1][0]
+    assert 0 < ask(folder, f"audit archive --before {middle}")["rows"] < before[-2]["rows"]
     sqlite.sql("reference", "CREATE TABLE the_desks_own (note)")
 
     moved = move(folder, server.url)

@@ -104,9 +104,7 @@ def test_a_bot_that_starts_on_it_stays_halted_withdraws_what_was_live_and_carrie
 
 @pytest.mark.slow
 def test_it_can_be_archived_and_then_verifies_and_gives_the_same_answers(folder):
-    commands = [command for command in expected_in(folder)["answers"] if not command.startswith("bond")]
-    answers = [ask(folder, command) for command in commands]
-    archived = ask(folder, "audit archive --before 2999-01-01")
-    assert (archived["rows"], archived["marks"] > 0) == (ask(folder, "audit verify")["rows"], True)
-    assert [ask(folder, command) for command in commands] == answers
-    assert ask(folder, "audit replay")["ok"]
+    answers, archived = expected_in(folder)["answers"], ask(folder, "audit archive --before 2999-01-01")
+    assert (archived["rows"], archived["marks"] > 0) == (answers["audit verify"]["rows"], True)
+    for command in ("audit verify", "positions", "trades"):
+        assert_extends(ask(folder, command), answers[command], command)

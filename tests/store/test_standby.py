@@ -62,6 +62,9 @@ def test_a_standby_replaces_a_frozen_leader_and_hands_back_on_a_stop(server, mak
         assert f"process {first.process.pid} " in second.status()["leader"]
         assert (gauges(first_port), gauges(second_port)) == ([1, 1, 0], [0, 1, 0])
 
+        # All so far is archived on the leader's machine, and the standby never has those files.
+        assert first.ask("audit", "archive", "--before", "2999-01-01")["rows"]
+
         # A command that is given beside the standby reaches the leader.
         first.fill(first.live(size=10))
         live = first.live()

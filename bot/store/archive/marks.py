@@ -64,7 +64,7 @@ class ArchivedMarks:
 
     def mark(self, bond: Bond, number: int) -> MarkLine:
         if (found := self._find(bond, number)) is None:  # The archive may be newer than our list.
-            self._archives = [SealedFolder(path, None) for path in sorted(self._folder.glob("[0-9]*"))]
+            self._archives = [SealedFolder(path, None) for path in sorted(self._folder.glob("[0-9]*/"))]
             if (found := self._find(bond, number)) is None:
                 problem = f"Older marks of {bond.id} are in an archive that is missing from {self._folder}"
                 raise Failure(f"{problem}, and that `rfobot audit verify` names. {RESTORE}")

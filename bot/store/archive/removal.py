@@ -21,8 +21,10 @@ from bot.system import locks
 
 T = TypeVar("T")
 
-ROWS_A_SLICE = 50_000
-"""How many rows the command itself deletes at a time. Between slices, a bot may start and a command may run."""
+ROWS_A_SLICE = 4000
+"""How many rows the command itself deletes at a time. SQLite's log then needs about 2 MB of a disk that may be full."""
+HOLD_SECONDS = 1.0
+"""How long the command keeps the trail's lock, before it lets a bot start or another command run."""
 POLL_SECONDS = 0.05
 PATIENCE_SECONDS = 60.0
 """How long a running bot may go without doing any of the work."""
@@ -83,9 +85,13 @@ class Remover:
                     before, since = left, time.monotonic()
                 with self._writer() as writer:
                     if writer:
-                        writer.trim(entry, ROWS_A_SLICE)
+                        until = time.monotonic() + HOLD_SECONDS
+                        while work_left() and time.monotonic() < until:
+                            writer.trim(entry, ROWS_A_SLICE)
                     elif request is None:  # This waits until now, since a full disk has no room for the file.
                         request = asking.enter_context(handover.asking(self._settings.data_dir, entry))
+                if not work_left():
+                    return
                 if (request and not request.exists()) or time.monotonic() - since > PATIENCE_SECONDS:
                     problem = "The running bot does not delete the archived rows, and nothing is lost"
                     raise Failure(f"{problem}. See its log and `rfobot status`, and then run this again.")

@@ -91,10 +91,13 @@ class SealedFolder:
 
 
 def manifest_of(text: bytes | str) -> Manifest:
-    fields = msgspec.json.decode(text)
-    if fields["format"] != layout.FORMAT:
-        raise Failure(f"The archive {fields['name']} is from a newer rfobot. Upgrade rfobot to read it.")
-    return msgspec.convert(fields, Manifest)
+    try:
+        fields = msgspec.json.decode(text, type=dict)
+        if fields.get("format", 0) > layout.FORMAT:
+            raise Failure(f"The archive {fields.get('name')} is from a newer rfobot. Upgrade rfobot to read it.")
+        return msgspec.convert(fields, Manifest)
+    except msgspec.DecodeError as error:
+        raise Failure(f"The manifest of an archive was changed, and cannot be read: {error}. {RESTORE}") from None
 
 
 class FrameWriter:
