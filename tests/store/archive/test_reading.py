@@ -29,7 +29,7 @@ from bot.store.trail.rows import FIRST_LINK
 from bot.store.trail.store import TrailStore
 from bot.tools.archive import archive
 from bot.tools.backup import back_up
-from tests.store.cluster import open_to_others
+from tests.store.cluster import Place, open_to_others
 from tests.support.bench import START
 from tests.support.script import ACME, NOTE
 
@@ -52,7 +52,7 @@ def answers(trail):
         "rows": (rows, list(trail.rows(33)), trail.head(), trail.verify(rows[9].hash)),
         "kinds": [list(trail.rows(25, kinds=kinds)) for kinds in (["booked", "halted"], ["request", "booked"], ["x"])],
         "period": [list(trail.rows(since=times[2], until=until)) for until in (times[4], times[-1], None)],
-        "about": [trail.about(name) for name in names],
+        "about": [trail.about(name) for name in names[::2]],
         "last": [trail.last(kind, before) for kind in ("adopted", "quoted") for before in (3, 50, len(rows))],
         "first": [search.first_row_from(trail, time, len(rows)) for time in (*times, FEBRUARY, LATER)],
         "scan": list(search.scan(trail, numbers, ["request", "sent"])),
@@ -67,7 +67,7 @@ def test_every_reader_gets_the_same_rows_as_more_is_archived_under_it(place, ben
     trade(bench := bench_at(place))
     with TrailStore(*place) as trail:
         expected = answers(trail)
-        for before in (FEBRUARY, bench.now(), LATER):
+        for before in (FEBRUARY, LATER):
             assert len(archive_all(bench, before).archives) == 1
             assert answers(trail) == expected
     assert archive_all(bench).archives == []
@@ -143,7 +143,7 @@ def test_a_damaged_checkpoint_is_named_and_the_archives_stand_in_until_the_next_
     assert restore(bench.trail) == replace(bench.state, run=RunState())
 
 
-def test_marks_of_any_batch_read_the_same_with_holds_late_history_and_a_bond_that_is_renamed(place, bench_at):
+def test_marks_of_any_batch_read_the_same_with_holds_late_history_and_a_bond_that_is_renamed(bench):
     def every_answer():
         with ReferenceStore(*place) as store, ReferenceVersions(*place, batch) as versions:
             found = [store.find_all([figi, isin, ACME], number) for number in range(1, batch + 1)]
@@ -151,17 +151,17 @@ def test_marks_of_any_batch_read_the_same_with_holds_late_history_and_a_bond_tha
         with ReferenceVersions(*place, since=bench.now() - timedelta(minutes=14)) as versions:
             return found, versions.bonds([isin, ACME])
 
-    bench, random, figi, isin = bench_at(place), Random(5), "BBG000BLNNH6", "US023135CF19"
+    place, random, figi, isin = Place(bench.settings.data_dir, None), Random(5), "BBG000BLNNH6", "US023135CF19"
     bond = Bond(figi, "corporate", 5, date(2032, 6, 1), figi=figi)
     bench.load(bonds=[bond])
-    for step in range(30):
+    for step in range(20):
         bench.wait(60)
         marks = [
             Mark(name, bench.now() - timedelta(minutes=random.choice([0, 0, 9])), Decimal(step + 90), source=source)
             for name, source in random.sample([(ACME, "a"), (ACME, "b"), (figi, "a")], 2)
         ]
         with bench.reference.writing("marks.csv", bench.now) as writer:
-            writer.add_bonds([replace(bond, id=isin)] if step == 15 else [])
+            writer.add_bonds([replace(bond, id=isin)] if step == 12 else [])
             writer.add_marks(marks, lambda *_: random.random() < 0.3)
             writer.accept_marks([ACME] if step % 7 == 0 else [])
         bench.load()

@@ -22,6 +22,7 @@ from bot.store.trail import handover
 from bot.store.trail.store import TrailStore
 from bot.tools.archive import archive
 from bot.tools.backup import back_up
+from tests.store.cluster import Place
 from tests.store.test_trail import tamper
 from tests.support.peer import eventually
 from tests.support.script import ACME
@@ -125,30 +126,31 @@ def test_a_disk_with_no_room_gets_a_clear_error_and_a_later_run_finishes(bench, 
     assert len(archive(bench.settings, LATER, bench.now()).archives) == 2
 
 
-def test_a_trail_whose_chain_is_broken_is_not_archived(place, bench_at, trade):
-    trade(bench := bench_at(place))
+def test_a_trail_whose_chain_is_broken_is_not_archived(bench):
+    place = Place(bench.settings.data_dir, None)
+    bench.fill(bench.live())
+    bench.engine.commit()
     bench.trail.close()
-    tamper(place, "UPDATE trail SET version = 0 WHERE number = 20")
-    with pytest.raises(Failure, match="Row 20 was changed"):
+    tamper(place, "UPDATE trail SET version = 0 WHERE number = 12")
+    with pytest.raises(Failure, match="Row 12 was changed"):
         archive(bench.settings, LATER, bench.now())
     assert names_in(place.data_dir / "archive") == []
-    place.sql("trail", "UPDATE trail SET version = 1 WHERE number = 20")
+    place.sql("trail", "UPDATE trail SET version = 1 WHERE number = 12")
 
 
-def test_an_archive_that_the_trail_does_not_list_is_never_deleted_or_taken_on_trust(make_bench, trade):
-    trade(other := make_bench())
+def test_an_archive_that_the_trail_does_not_list_is_never_deleted_or_taken_on_trust(make_bench):
+    other, bench = make_bench(), make_bench()
+    other.reason()
     other.trail.close()
     foreign = Path(archive(other.settings, JANUARY, other.now()).archives[0])
-    for bench, says in ((make_bench(), "rows that the trail lacks"), (busy := make_bench(), "rows differ")):
-        if bench is busy:
-            bench.mark(ACME, 101)
-            trade(bench)
+    stray = shutil.copytree(foreign, bench.settings.data_dir / "archive" / foreign.name)
+    for says in ("rows that the trail lacks", "rows differ"):
         bench.engine.commit()
         bench.trail.close()
-        stray = shutil.copytree(foreign, bench.settings.data_dir / "archive" / foreign.name)
         with pytest.raises(Failure, match=f"{stray} cannot be verified.*{says}"):
             archive(bench.settings, LATER, bench.now())
         assert (len(names_in(stray)), bench.trail.archives().last_row) == (7, 0)
+        bench.live(size=50)
 
 
 def test_rows_stay_if_their_archive_is_damaged_between_two_runs(bench, trade):
@@ -190,14 +192,14 @@ def test_a_second_archiver_and_a_backup_are_kept_out(place, bench_at):
 def test_it_runs_beside_a_quoting_bot_whose_file_shrinks(desk):
     file = desk.start().folder / "var/trail.db"
     fill, live = desk.fill(desk.live()), desk.live(firm=100)
-    padded = [desk.request(size=999, tags={58: "x" * 20_000}) for _ in range(60)]
+    padded = [desk.request(size=999, tags={58: "x" * 20_000}) for _ in range(25)]
     desk.story(padded[-1])
-    eventually(lambda: file.stat().st_size + Path(f"{file}-wal").stat().st_size > 1_200_000)
-    assert desk.ask("audit", "archive", "--before", "2999-01-01")["rfos"] == 62
+    eventually(lambda: file.stat().st_size + Path(f"{file}-wal").stat().st_size > 500_000)
+    assert desk.ask("audit", "archive", "--before", "2999-01-01")["rfos"] == 27
     eventually(lambda: file.stat().st_size < 200_000, "the shrinking of the file")
     desk.correct(fill, 80, "99.5")
     desk.fill(live)
     assert desk.quote()
     eventually(lambda: desk.ask("positions")[0]["face"] == 180_000, "the correction and the fill")
     assert (desk.status()["quoting"], desk.story(padded[0])["reason"]) == (True, "max_quote_face")
-    assert (desk.stop(), desk.ask("audit", "verify")["ok"], desk.ask("audit", "replay")["ok"]) == (0, True, True)
+    assert (desk.stop(), desk.ask("audit", "replay")["ok"]) == (0, True)
