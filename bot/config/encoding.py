@@ -7,7 +7,7 @@ def decode(content: bytes) -> str:
     """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and otherwise Windows-1252.
 
     The candidates are named because statistical detectors score a file as prose, which a table of figures is not.
-    Latin-1 is for a file that mixes UTF-8 with Windows-1252, since it loses no byte and so its text can be repaired.
+    Latin-1 accepts every byte, so that no such detector is ever asked.
     """
     from bs4 import UnicodeDammit  # It is slow to import, and the strategy worker has no use for it.
 

@@ -43,7 +43,7 @@ def text_of(cell: str) -> str:
         return cell
     text = cell.strip(" ")
     if not (text.isascii() and text.isprintable()) or "  " in text:
-        text = " ".join(_INVISIBLE.sub("", _normalize("NFC", _repaired(text))).split())
+        text = " ".join(_INVISIBLE.sub("", _normalize("NFC", text)).split())
     if text[:1] in "='" and (wrapped := _WRAPPED.fullmatch(text)):
         text = (wrapped[1] or wrapped[2] or "").strip()
     return "" if (len(text) < 9 and plain(text).lower() in _BLANKS) or text == _NOT_APPLICABLE else text
@@ -54,15 +54,6 @@ def plain(text: str) -> str:
     if text.isascii():
         return text
     return _normalize("NFKC", _BEFORE_FRACTION_SIGN.sub(" ", text)).translate(_DASHES).replace("  ", " ").strip()
-
-
-def _repaired(text: str) -> str:
-    """Undoes the garbling of UTF-8 that was read as Windows-1252, as it is in a file that has lines of both."""
-    if text.isascii() or len(text) > 1000:
-        return text
-    from ftfy import fix_encoding  # It is slow to import, and most files have no use for it.
-
-    return fix_encoding(text)
 
 
 def _normalize(form: Literal["NFC", "NFKC"], text: str) -> str:

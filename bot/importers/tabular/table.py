@@ -6,7 +6,7 @@ from bisect import insort
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
-from itertools import islice, starmap
+from itertools import islice, pairwise, starmap
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
@@ -30,6 +30,7 @@ Values = dict[str, Any]
 """The parsed cells of a row, by field. A blank cell is left out."""
 
 _LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
+_WITH_THOUSANDS = re.compile(r"[-$( ]*\d{1,3},\d{3}(\.\d*)?\)?")
 _BRIEF = re.compile(r"\w[^ :]*( [^ :]+){0,2}")
 _TOTAL = re.compile(r"(?i)\W*((\w+ ){0,3}(sub-?)?totals?( (face|par|[a-z]+s))?( \(.{0,40}\))?|sum)\W*")
 
@@ -254,7 +255,7 @@ class Table(Generic[Options]):
         """Pads a short row. Refuses one with a stray separator, as in an unquoted 1,000,000, which shifts its cells."""
         width = len(self._header)
         if self._grid.separator and len(row) > self._named_width:
-            split = self._grid.separator == "," and any(map(_split_thousands, row, row[1:]))
+            split = self._grid.separator == "," and _has_split_number(row) and len(row) != self._unsplit_width
             spilled = any(map(text_of, row[self._named_width :])) and not width < len(row) == self._usual_width
             if (spilled or split) if len(row) > width else (spilled and split and row[self._named_width].isdecimal()):
                 raise Unreadable(f"it has more cells than the header's {self._named_width}: quote any with a separator")
@@ -266,6 +267,16 @@ class Table(Generic[Options]):
         rows = [row for _, row in islice(self._rows(None), _SAMPLE_ROWS) if row]
         widths = Counter(len(row) for row in rows if not any(map(text_of, row[self._named_width :])))
         return next((width for width, count in widths.items() if 2 * count > len(rows)), None)
+
+    @cached_property
+    def _unsplit_width(self) -> int | None:
+        """The usual width, if it does not come of split numbers, so that 25 beside 100.5 is not taken for 25,100.5.
+
+        A row of that width shows as much if it has no such pair of cells, or if it keeps a comma in quotes.
+        """
+        rows = (row for _, row in islice(self._rows(None), _SAMPLE_ROWS) if len(row) == self._usual_width and any(row))
+        is_unsplit = any("," in "".join(row) or not _has_split_number(row) for row in rows)
+        return self._usual_width if is_unsplit else None
 
     def _check_quotes(self, row: list[str]) -> None:
         """A cell that holds a whole row comes of a quotation left open, which hides the rows after it."""
@@ -354,5 +365,6 @@ def _places(columns: dict[str, Column]) -> dict[str, int]:
     return {field: column.place for field, column in columns.items()}
 
 
-def _split_thousands(left: str, right: str) -> bool:
-    return bool(re.fullmatch(r"[-$( ]*\d{1,3},\d{3}(\.\d*)?\)?", f"{left},{right}"))
+def _has_split_number(row: list[str]) -> bool:
+    """Returns whether two cells side by side could be one number with a comma for its thousands."""
+    return any(_WITH_THOUSANDS.fullmatch(f"{left},{right}") for left, right in pairwise(row))

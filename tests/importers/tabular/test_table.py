@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from bot.bonds.terms import Bond
 from bot.model.errors import Failure, UsageError
-from tests.importers.reading import AMAZON, ATT, YESTERDAYS_CLOSE, causes, read, workbook
+from tests.importers.reading import AMAZON, ATT, NOTE, YESTERDAYS_CLOSE, causes, read, workbook
 
 PLAIN = f"""id,product,coupon,maturity,issuer,min_denomination
 {AMAZON},corporate,3.3,2027-04-13,Société Générale,2000
@@ -167,11 +167,31 @@ def test_junk_in_any_cell_is_read_skipped_or_refused_and_never_a_crash(tmp_path_
             assert len(values) + table.skipped >= 1
 
 
-@pytest.mark.parametrize("name", ["Nestlé", "Città", "Łódź “Á”"])
-@pytest.mark.parametrize("first", ["utf-8", "utf-8-sig"])
-def test_a_file_with_lines_in_both_utf_8_and_windows_1252_reads_both(tmp_path, name, first):
-    content = f"id,price,source\n{AMAZON},99,{name}\n".encode(first) + f"{ATT},98,Société “B”\n".encode("cp1252")
+@pytest.mark.parametrize("name", ["Ø½", "Ã©", "Â£ desk", "NESTLÉ®"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_text_that_looks_garbled_is_kept_as_it_was_saved(tmp_path, name, encoding):
+    content = f"id,price,source\n{AMAZON},99,{name}\n{ATT},98,Société “B”\n".encode(encoding)
     assert [mark.source for mark in read(tmp_path, "marks", content, as_of="now")[0]] == [name, "Société “B”"]
+
+
+@pytest.mark.parametrize("first", ["utf-8", "utf-8-sig"])
+def test_a_file_with_lines_in_both_utf_8_and_windows_1252_loses_no_row(tmp_path, first):
+    content = f"id,price,source\n{AMAZON},99,Łódź\n".encode(first) + f"{ATT},98,Société\n".encode("cp1252")
+    assert [mark.price for mark in read(tmp_path, "marks", content, as_of="now")[0]] == [99, 98]
+
+
+@pytest.mark.parametrize(
+    ("rows", "prices"),
+    [
+        ([f'{AMAZON},"25","100.125","1,000.00",', f'{ATT},"50","101.5","2,000.00",'], [100.125, 101.5]),
+        ([f"{AMAZON},25,100.125,,", f"{ATT},50,99.5,,"], [100.125, 99.5]),
+        ([f"{AMAZON},25,000,99.5,", f"{ATT},50,000,98.5,"], []),
+        ([f"{AMAZON},25,99.5,,", f"{NOTE},25,97,,", f"{ATT},50,000,98.5,,"], [99.5, 97]),
+    ],
+)
+def test_a_comma_at_the_end_of_every_row_is_told_from_one_in_a_number(tmp_path, rows, prices):
+    marks, _ = read(tmp_path, "marks", "\n".join(["id,quantity,price,total", *rows]), as_of="now")
+    assert [mark.price for mark in marks] == prices
 
 
 def test_a_remark_in_a_last_column_that_has_no_heading_does_not_lose_its_row(tmp_path):
