@@ -27,7 +27,7 @@ _BILL_CUSIPS = "91279"
 _STRIPS_CUSIPS = ("912803", "912820", "912821", "912833", "912834")
 
 _KINDS = {
-    "fixed": "fixed fixedrate fixedcoupon fix note notes bond bonds bullet oid",
+    "fixed": "fixed fixedrate fixedcoupon fix note notes bond bonds bullet oid fxpv plainvanillafixedcoupon",
     "zero": "zero zerocoupon zerocpn strip strips",
     "bill": "bill bills tbill treasurybill",
     "floater": "floater floating floatingrate float frn frns variable variablerate adjustable",
@@ -42,29 +42,34 @@ KNOWN_KINDS = frozenset(_KINDS)
 _WORDS = {
     "tips": r"TIPS|TII|INFL|INFLATION\w*|LINKER|I/L|CPI(?=\)| NOTE| BOND)",
     "floater": r"FRNS?|VRN|FLTG?|FLOAT(?:ER|ERS|ING)?|VARIABLE|(?:VAR|ADJ) RA?TE?|ADJUSTABLE|VRD[NO]|SOFR|LIBOR",
-    "step-up": r"STEP(?:UP|DOWN|CPN|COUPON|PED)?",
-    "sinking": r"SINKING|SINKABLE|(?<=/)SINK|SINK(?=/)",
+    "step-up": r"STEP(?:UP|DOWN|CPN|COUPON|PED)?|MULTI.COUPON",
+    "sinking": r"SINK(?:S|ER|ING|ABLE)?",
     "preferred": r"PFD|PREFERRED",
-    "convertible": r"CONVERTIBLES?|CONV(?=/)",
+    "convertible": r"CONVERT(?:IBLES?)?|CONV(?=/)|EXCHANGEABLE",
     "perpetual": r"PERP|PERPETUAL",
-    "putable": r"PUTT?ABLE|MAND(?:ATORY)? (?:PUT|TENDER)|(?<=/)PUT",
+    "putable": r"PUTT?ABLE|PUT(?!.IN.BAY)|MAND(?:ATORY)? TENDER",
+    "extendible": r"EXTEND[AI]BLE",
     "pik": r"PIK|PAY.IN.KIND",
-    "mbs": r"C?MBS|CMO",
+    "mbs": r"[CRU]?MBS|CMO|REMIC",
     "abs": r"ABS",
     "bill": r"T?BILLS?",
     "zero": r"STRIPS?|STRIPPED|ZERO|(?<![.,])0(?:\.0+)?(?= ?%)",
     "coupons": r"NOTES?|NTS|BONDS?|BDS",
 }
-# In a municipal's name VAR is "various" and CONV is "convention", and a company may be called TIP or TF.
+# In a municipal's name VAR is "various", CONV is "convention", and "asset backed" says only what secures it.
+# A company may be called TIP or TF, and a Mexican one's name ends in DE CV.
 _CREDIT_WORDS = {
-    "floater": r"(?<=[\d%] )VAR|VAR(?= ?%)|V/R|F2F|(?<=[A-Z] )(?:V\d[\d. /]*|F)(?= \d\d/\d\d/\d\d)",
-    "convertible": r"(?<= )(?:CONV|CNV|CVT)(?! CTR| CENT)",
+    "floater": r"(?<=[\d%] )VAR|VAR(?= ?[\d%]|$)|V/R|F2F|(?<=[A-Z] )(?:V\d[\d. /]*|F)(?= \d\d/\d\d/\d\d)",
+    "convertible": r"(?<= )(?:CONV|CNV|CVT)(?! CTR| CENT)|CV(?<! DE CV)(?= ?[\d.]+ ?%)",
+    "mbs": r"MORTGAGE.BACKED|(?:MAE|MAE II?|MAC|GOLD) POOL",
+    "abs": r"ASSET.BACKED",
+    "pass-through": r"PASS.?THR(?:OUGH|U)|PTT(?<= PTT)",
 }
 _PRODUCT_WORDS: dict[Product, dict[str, str]] = {
     "treasury": {"tips": r"TIP|SII|IDX|IX|INDEXED|CPI", "floater": r"^TF"},
     "agency": _CREDIT_WORDS,
     "corporate": _CREDIT_WORDS,
-    "municipal": {},
+    "municipal": {"floater": r"VAR$"},
 }
 _PRICEABLE = ("bill", "zero", "coupons")
 _WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
@@ -103,8 +108,9 @@ def kind_named(text: str) -> str:
 
 def kind_words_in(texts: Iterable[str], product: Product) -> KindWords:
     """Returns what the words of the texts suggest of a bond's kind."""
-    pattern, kinds = _pattern_of(product)
-    return tuple([kinds[(match.lastindex or 0) - 1] for text in texts for match in pattern.finditer(text.upper())])
+    any_word, by_kind, kinds = _patterns_of(product)
+    found = [by_kind.match(word.string, word.start()) for text in texts for word in any_word.finditer(text.upper())]
+    return tuple([kinds[(match.lastindex or 0) - 1] for match in found if match]) if found else ()
 
 
 @lru_cache(maxsize=4096)
@@ -139,11 +145,15 @@ def kind_by_figures(cusip: str, coupon: float | None, factor: float, frequency: 
 
 
 @lru_cache
-def _pattern_of(product: Product) -> tuple[re.Pattern[str], list[str]]:
-    """Returns a pattern with a group for each of the product's words, and the kind that each group stands for."""
+def _patterns_of(product: Product) -> tuple[re.Pattern[str], re.Pattern[str], list[str]]:
+    """Returns a pattern for any of the product's words, one with a group for each kind, and the groups' kinds.
+
+    The first is for searching, since groups make a search several times slower.
+    """
     pairs = [*_WORDS.items(), *_PRODUCT_WORDS[product].items()]
+    any_word = re.compile(rf"\b(?=\w)(?:{'|'.join(words for _, words in pairs)})\b")
     groups = "|".join(f"({words})" for _, words in pairs)
-    return re.compile(rf"\b(?=\w)(?<!\bNO[NT][- ])(?:{groups})\b"), [kind for kind, _ in pairs]
+    return any_word, re.compile(rf"(?<!\bNO[NT][- ])(?:{groups})\b"), [kind for kind, _ in pairs]
 
 
 @lru_cache(maxsize=1024)

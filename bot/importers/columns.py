@@ -18,6 +18,10 @@ def _yields_of(*sides: str) -> str:
     return ", ".join(f"{side} {name}, {name} {side}" for name in _YIELDS for side in sides)
 
 
+def _flags_of(*names: str) -> str:
+    return ", ".join(f"{name}, is {name}, {name} flag, {name} indicator" for name in names)
+
+
 # A field is found under its own name, or else under one of these headings, of which the first is preferred.
 _HEADINGS = {
     "id": "identifier, security id, sec id, bond id, instrument id, cusip/isin, isin/cusip, security identifier, "
@@ -27,7 +31,7 @@ _HEADINGS = {
     "figi": "id bb global, bbgid, bloomberg id",
     # These are the terms of a bond.
     "product": "product type",
-    "coupon": "coupon rate, cpn, cpn rate, current coupon, interest rate, int rate, coupon/yield, rate",
+    "coupon": "coupon rate, cpn, cpn rate, current coupon, interest rate, int rate, coupon/yield, rate, annualized rt",
     "maturity": "maturity date, final maturity, mat date, maturity dt, matures, due date, mty, due",
     "kind": "bond kind",
     "dated": "dated date, accrual date, interest accrual date, accrual start, accrual start date, int acc dt, "
@@ -36,7 +40,7 @@ _HEADINGS = {
     "first int payment date, first cpn dt, cpn first",
     "last_coupon": "last regular coupon, penultimate coupon date, penultimate cpn dt",
     "frequency": "coupon frequency, payment frequency, interest payment frequency, int payment frequency, "
-    "interest frequency, pay frequency, cpn freq, cpn freq des, freq",
+    "interest frequency, pay frequency, cpn freq, cpn freq des, freq, coupon freq",
     "day_count": "day count basis, day count convention, accrual basis, day cnt des, dcc, day cnt",
     "calls": "call schedule",
     "call_style": "call type, call option type",
@@ -60,7 +64,7 @@ _HEADINGS = {
     "description": "security description, security name, name, desc, security, security des, holding name, "
     "investment name, issue description, bond description, holdings, holding",
     # These help to work out a bond's terms.
-    "coupon_type": "cpn type, cpn typ",
+    "coupon_type": "cpn type, cpn typ, coupon kind",
     "security_type": "sec type, bond type, instrument type, asset type, type, asset class",
     "maturity_type": "mty typ, mty type",
     "callable": "is callable, redeemable",
@@ -69,28 +73,29 @@ _HEADINGS = {
     "call_price": "next call price, nxt call px, first call price, first call px, call px",
     "redemption_date": "called date, called dt, prerefunded date, prerefund date, refunding date",
     "redemption_price": "called price, called px, prerefunded price, prerefund price, refunding price",
-    "currency": "crncy, ccy, currency code, local currency",
+    "currency": "crncy, ccy, currency code, local currency, principal currency, issue currency",
     "index_ratio": "inflation factor, idx ratio, inflation index ratio, cpi factor, index factor, tips factor",
     # A yes or a value in one of these is a sign of the bond's kind or status.
-    "inflation_linked": "inflation linked indicator, tips, is tips, inflation indexed, inflation protected, "
-    "inflation index security, inflation compensation, linker",
-    "floating": "floater, is floater, floating rate, frn, variable rate, reset idx, reset index, floating index, "
-    "flt spread, quoted margin, next reset date",
-    "convertible": "is convertible, conversion ratio, conversion price",
-    "perpetual": "is perpetual",
-    "putable": "puttable, is putable, put date, next put date, nxt put dt, mandatory put date",
-    "sinking": "sinking fund, sinkable, is sinkable, next sink date, ask yield to sink, yield to sink",
-    "defaulted": "is defaulted, in default",
-    "called": "is called, prerefunded",
+    "inflation_linked": _flags_of("inflation linked", "tips", "inflation indexed", "inflation protected", "linker")
+    + ", inflation index security, inflation compensation",
+    "floating": _flags_of("floater", "floating", "floating rate", "frn", "variable rate")
+    + ", reset idx, reset index, floating index, flt spread, quoted margin, next reset date",
+    "convertible": _flags_of("convertible") + ", conversion ratio, conversion price",
+    "perpetual": _flags_of("perpetual"),
+    "putable": _flags_of("putable", "puttable", "put") + ", put date, next put date, nxt put dt, mandatory put date",
+    "sinking": _flags_of("sinking fund", "sinkable", "sink") + ", next sink date, ask yield to sink, yield to sink",
+    "defaulted": _flags_of("defaulted", "in default") + ", is default, default flag",
+    "called": _flags_of("called", "prerefunded"),
     # These are about prices.
     "price": "clean price, mark, mark price, mid, mid price, px, px mid, end of day, eod price, close, "
     "closing price, close price, evaluated price, market price, dollar price, rptd pr, "
     + ", ".join(LAST_TRADE_HEADINGS),
     "bid": "bid price, price bid, px bid, bid px, bid price/quantity (min), sell",
-    "offer": "ask, offer price, ask price, price ask, price offer, px ask, ask px, ask price/quantity (min), buy",
+    "offer": "ask, offer price, ask price, price ask, price offer, px ask, ask px, ask price/quantity (min), buy, "
+    "asked, asked price",
     "yield": f"ytw, yield to worst, {_yields_of('mid')}, yld, ytm, yield to maturity",
     "bid_yield": _yields_of("bid"),
-    "offer_yield": _yields_of("ask", "offer"),
+    "offer_yield": _yields_of("ask", "offer", "asked"),
     "quote_side": "quote, bid/ask, bid/offer, quote type, price type, side",
     "spread": "mid spread, g spread",
     "as_of": "as of date, as of time, price date, pricing date, mark date, valuation date, position date, "
@@ -120,7 +125,7 @@ TYPE_HEADING = re.compile(
 )
 NAME_HEADING = re.compile(
     r"^(?!issuer|company|day|.*(call|sink|refund|freq|status))"
-    r".*(desc|des$|name$|^(security|holdings?|issue|bond|instrument)$)"
+    r".*(desc|des$|name$|^(security|holdings?|issue|bond|instrument|title)$)"
 )
 TICKER_HEADING = re.compile("ticker|symbol")
 TERM_HEADING = re.compile(
@@ -128,6 +133,8 @@ TERM_HEADING = re.compile(
     r".*(call|^put|putt?able|sink|step|coupon|cpn|matur|mty|redem|refund|escrow|inflat|cpi|indexratio|float|reset"
     r"|conver(t|sion)|perpetual|factor|dayc|accru|^dated|freq|default|amorti[sz]ing|makewhole|^status|denom)"
 )
+SIDE_HEADING = re.compile("bid|^ask|ask$|offer")
+COST_HEADING = re.compile("(avg|average|unit)cost|cost(basis)?(price|per)|pricepaid|purchaseprice")
 TIME_HEADING = re.compile(
     r"^(?!.*(matur|mty|settle|issue|dated|call|accru|effective|coupon|cpn|calc|pay|due|start|acqui|purchase|workout))"
     r".*(date|time|dt$)"

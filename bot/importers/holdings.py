@@ -7,7 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from bot.importers.as_of import AS_OF_FIELDS, AsOfReader, Stamp, shown
-from bot.importers.columns import IDENTIFIERS, LAST_TRADE_TIME_HEADINGS, TRADE_TIME_HEADINGS, BondLayout
+from bot.importers.columns import COST_HEADING, IDENTIFIERS, LAST_TRADE_TIME_HEADINGS, TRADE_TIME_HEADINGS, BondLayout
 from bot.importers.identifiers import IdReader
 from bot.importers.non_bonds import NonBonds
 from bot.importers.notation import Notation
@@ -36,7 +36,7 @@ TRADES = BondLayout(
 )
 
 _SIDES = {Side.BID: "buy b bid bought bot purchase long l", Side.OFFER: "sell s offer sold sld sale short sellshort"}
-CANCELLED = re.compile(r"(?i)\b(cancel|cxl|void|bust|reject|delet)")
+_CANCELLED = re.compile(r"(?i)\b(cancel|cxl|void|bust|reject|delet)")
 
 Resolve = Callable[[str], str]
 """Returns the store's `Bond.id` for an identifier."""
@@ -83,6 +83,7 @@ def read_positions(
     if several := [bond_id for bond_id, group in lots.items() if len(group) > 1]:
         table.warnings.append(f"Bonds on several rows got their sum: {len(several):,}, such as {several[0]}.")
     warn_of_counts([lot.face for group in lots.values() for lot in group], table)
+    _warn_of_unread_cost(table)
     stamp = _time_of_positions(own_dates, dates)
     if stamp == (now, True):
         table.warnings.append(
@@ -102,8 +103,7 @@ def read_trades(
 
     def build(values: Values) -> Trade:
         bond_id = non_bonds.bond_of(lambda: resolve(id_reader.pop_ids(values)[0]), known)
-        if CANCELLED.search(values.get("status", "")):
-            raise Unreadable(f'its status is "{values["status"][:60]}"')
+        refuse_if_cancelled(values)
         require(values, "trade_id", "side", "face", "price")
         face, time = abs(signed_face(values)), dates.stamp(dates.own(values)).as_of
         trade = Trade(values["trade_id"], bond_id, values["side"], face, values["price"], time)
@@ -117,6 +117,12 @@ def read_trades(
     return trades
 
 
+def refuse_if_cancelled(values: Values) -> None:
+    """Skips a row for a trade that its status says was cancelled."""
+    if _CANCELLED.search(values.get("status", "")):
+        raise Unreadable(f'its status is "{values["status"][:60]}"')
+
+
 def warn_of_counts(faces: list[int], table: BondTable) -> None:
     """Warns if the faces look like numbers of bonds, which is how brokers and the venue count."""
     if 2 * sum(0 < abs(face) < 1000 for face in faces) > sum(map(bool, faces)):
@@ -124,6 +130,15 @@ def warn_of_counts(faces: list[int], table: BondTable) -> None:
         table.warnings.append(
             f'"{heading}" is taken as dollars of face, and most of it is under 1,000. '
             f'If it counts bonds, head the column "{heading} (000s)".'
+        )
+
+
+def _warn_of_unread_cost(table: BondTable) -> None:
+    """A broker's file has both the market's price and our cost, and a position's `price` is the cost."""
+    if "price" in table.columns and not table.is_mapped("price") and (costs := table.overlooked(COST_HEADING)):
+        table.warnings.append(
+            f'"{table.columns["price"].heading}" is taken as our average cost, and "{costs[0]}" is not read. '
+            f'If that is the cost, in percent of face, say --map "price={costs[0]}".'
         )
 
 

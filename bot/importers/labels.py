@@ -21,6 +21,10 @@ class Labels:
         )
         self.names = self._reader(table.search(NAME_HEADING), "description")
         self.tickers = self._reader(table.search(TICKER_HEADING))
+        read = {column.place for field, column in table.columns.items() if field in ("product", "description")}
+        self.other_places = sorted({*table.search(TYPE_HEADING), *table.search(NAME_HEADING)} - read)
+        self.others = self._reader(self.other_places)
+        """The types and names other than the product and the description, which most files lack."""
 
     def _reader(self, found: Iterable[int], *fields: str) -> Callable[[], Texts]:
         table = self._table

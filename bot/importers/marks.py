@@ -1,11 +1,20 @@
 """Files of marks."""
 
+import re
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 
 from bot.importers.as_of import AS_OF_FIELDS, AsOfReader, is_later
-from bot.importers.columns import IDENTIFIERS, LAST_TRADE_HEADINGS, LAST_TRADE_TIME_HEADINGS, TIME_HEADING, BondLayout
+from bot.importers.columns import (
+    IDENTIFIERS,
+    LAST_TRADE_HEADINGS,
+    LAST_TRADE_TIME_HEADINGS,
+    SIDE_HEADING,
+    TIME_HEADING,
+    BondLayout,
+)
+from bot.importers.holdings import refuse_if_cancelled
 from bot.importers.identifiers import IdReader
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
@@ -22,9 +31,10 @@ _PRICES = ("price", "bid", "offer")
 _YIELDS = ("yield", "bid_yield", "offer_yield")
 _LEVELS = (*_PRICES, *_YIELDS, "spread")
 _NARROW_SPREAD_BP = 5
+_NOT_A_CLEAN_PRICE = re.compile(r"(?i)\b(dirty|full|yield|yld|spread|discount)\b")
 LAYOUT = BondLayout(
     "marks",
-    (*IDENTIFIERS, *_LEVELS, *AS_OF_FIELDS, "source", "curve", "benchmark", "quote_side"),
+    (*IDENTIFIERS, *_LEVELS, *AS_OF_FIELDS, "source", "curve", "benchmark", "quote_side", "status"),
     (IDENTIFIERS, _LEVELS),
 )
 
@@ -97,6 +107,8 @@ class _MarkReader:
         """Returns the row's mark, or None for a row that is one side of a quote and waits for the other."""
         dates = self._dates
         bond_id, source = self._ids.pop_ids(values)[0], values.get("source")
+        if "status" in values:
+            refuse_if_cancelled(values)
         price, yield_, spread = self._level(values)
         as_of, closing = dates.stamp(own := dates.own(values))
         curve = benchmark = None
@@ -107,8 +119,13 @@ class _MarkReader:
         elif "curve" in values or "benchmark" in values:
             self._unused.update(values.keys() & {"curve", "benchmark"})
         mark = Mark(bond_id, as_of, price, yield_, spread, curve, benchmark, source, closing)
-        if "quote_side" in values and self._sides.take(values["quote_side"], mark, own):
-            return None
+        if label := values.get("quote_side"):
+            if "price" in values and price and _NOT_A_CLEAN_PRICE.search(label):
+                raise Unreadable(
+                    f'its price is labelled "{label[:60]}", and a mark needs a clean price in percent of face'
+                )
+            if self._sides.take(label, mark, own):
+                return None
         return self._checked(mark, own)
 
     def finish(self) -> Iterator[Mark]:
@@ -161,6 +178,12 @@ class _MarkReader:
         except Unreadable as error:
             raise Unreadable(f"benchmark: {error}") from None
 
+    def _unread_sides(self) -> list[str]:
+        """Returns the unread headings that speak of one side of the market, unless the yield is known for a mid."""
+        table = self._table
+        is_mid = table.is_mapped("yield") or "mid" in word_of(table.columns["yield"].heading)
+        return [] if is_mid else table.overlooked(SIDE_HEADING)
+
     def _warnings(self) -> Iterator[str]:
         columns = self._table.columns
         for field in sorted(self._unused):
@@ -175,6 +198,11 @@ class _MarkReader:
             yield (
                 f'Rows with a price on one side alone, whose mark is their "{columns["yield"].heading}": '
                 f"{self._beside_one_side:,}. If that is the side's own yield, it is no mid: add --map yield="
+            )
+        elif "yield" in self._yields_used and (headings := self._unread_sides()):
+            yield (
+                f'"{columns["yield"].heading}" is taken as the middle of the market, beside {quoted_list(headings)}. '
+                "If it is one side's yield, it is no mid, and these marks are wrong."
             )
         if 0 < self._widest < _NARROW_SPREAD_BP and not (column := columns["spread"]).unit:
             yield (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bot.importers.as_of import AS_OF_FIELDS, AsOfReader
 from bot.importers.columns import IDENTIFIERS, BondLayout
-from bot.importers.holdings import CANCELLED, warn_of_counts
+from bot.importers.holdings import refuse_if_cancelled, warn_of_counts
 from bot.importers.identifiers import IdReader
 from bot.importers.notation import Notation
 from bot.importers.options import BondTable
@@ -59,8 +59,7 @@ def read_prints(
     def build(values: Values) -> Print:
         nonlocal day_only
         bond_id = resolve(id_reader.pop_ids(values)[0])
-        if CANCELLED.search(values.get("status", "")):
-            raise Unreadable(f'its status is "{values["status"][:60]}"')
+        refuse_if_cancelled(values)
         require(values, "price", "face")
         if values["face"] <= 0:
             raise Unreadable("its face is not above zero")

@@ -1,6 +1,7 @@
 """The words in which vendors write a bond's frequency, day count, calls and status."""
 
 import re
+from functools import lru_cache
 
 from bot.importers.tabular.cells import Unreadable, keyword, word_of, yes_or_no
 
@@ -27,10 +28,12 @@ _STATUSES = {
     "called": "called call calld",
     "defaulted": "defaulted default dflt indefault",
     "matured": "matured mtrd",
-    "pre-refunded": "prerefunded preref prere",
+    "pre-refunded": "prerefunded preref prere prerefd prerfd escrowedtocall",
 }
 _OTHER_STATUSES = ("flat", "whenissued", "wi", "redeemed", "retired", "tendered", "exchanged", "inactive", "suspended")
-_STATUS_IN_NAME = re.compile(r"\b(?<!NOT )(?<!NON-)(PRE-?RE(?:F|FUNDED)?|CALLED|DEFAULTED|IN DEFAULT)\b")
+_STATUS_IN_NAME = re.compile(
+    r"\b(?<!NOT )(?<!NON-)(PRE[- ]?(?:RE(?:F|FD|FUNDED)?|RFD)|ESCROWED TO CALL|CALLED|DEFAULTED|IN DEFAULT)\b"
+)
 NO = ("none", "no", "n", "nc", "noncallable", "notcallable")
 SOME_CALLS = ("yes", "y", "callable", "makewhole")
 _BULLETS = ("atmaturity", "normal", "bullet")
@@ -59,8 +62,14 @@ def status(text: str) -> str | None:
 def status_in(description: str) -> str | None:
     """Returns the status that a broker has put in a bond's name, as in `NEW YORK GO PREREFUNDED 08/01/29`."""
     text = description.upper()
-    is_possible = "PRE" in text or "CALLED" in text or "DEFAULT" in text  # This is far quicker than the pattern.
+    is_possible = "PRE" in text or "CALL" in text or "DEFAULT" in text  # This is far quicker than the pattern.
     return status(match[1]) if is_possible and (match := _STATUS_IN_NAME.search(text)) else None
+
+
+@lru_cache(maxsize=4096)
+def status_in_labels(labels: tuple[str, ...], sector: str) -> str | None:
+    """Does as `status_in` does for labels, of which a file has few. Funds have a sector called Prerefunded/Escrow."""
+    return status_in(", ".join([*labels, sector]))
 
 
 def is_known_status(name: str) -> bool:

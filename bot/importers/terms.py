@@ -46,9 +46,10 @@ class TermsReader:
             (_resolve_kind, ("frequency", "day_count", "currency", "steps")),
             (self._resolve_calls, _CALL_HINTS),
             (_resolve_status, (*_REDEMPTION_HINTS, *_STATUS_SIGNS, "redemption")),
-            (_resolve_status_in_name, ("description",)),
         ]
         self._steps = [step for step, fields in steps if not table.columns.keys().isdisjoint(fields)]
+        if self._labels.other_places or table.columns.keys() & {"description", "sector"}:
+            self._steps.append(self._resolve_status_in_labels)
         self._schedule_names = [name for name in LAYOUTS if name in fields_given(table)]
         days_ahead = ("maturity", "last_coupon", "call_date", "redemption_date")
         self.parsers: dict[str, Parser] = {
@@ -130,6 +131,11 @@ class TermsReader:
             f"The file does not say what product {bond_id or 'the bond'} on line {self._table.line} is. "
             "Add --product with treasury, agency, corporate or municipal, or a column headed product."
         )
+
+    def _resolve_status_in_labels(self, values: Values) -> None:
+        status = term_words.status_in_labels(self._labels.others(), values.get("sector", ""))
+        if status := status or term_words.status_in(values.get("description", "")):
+            values.setdefault("status", status)
 
     def _resolve_calls(self, values: Values) -> None:
         """The next call is the whole schedule only if it is at par: one at a premium has more to follow."""
@@ -239,11 +245,6 @@ def _resolve_status(values: Values) -> None:
         raise Unreadable(f"its redemption of {redemption.day} is after its maturity")
     if signs:
         values.setdefault("status", signs[0])
-
-
-def _resolve_status_in_name(values: Values) -> None:
-    if status := term_words.status_in(values.get("description", "")):
-        values.setdefault("status", status)
 
 
 def _reference_cpi(notation: Notation, text: str) -> float | None:

@@ -296,3 +296,63 @@ def test_the_identifier_is_in_the_column_whose_values_verify(tmp_path, headings,
 )
 def test_a_status_in_the_description_counts(tmp_path, description, status):
     assert one_bond(tmp_path, description=description).status == status
+
+
+@pytest.mark.parametrize(
+    ("cells", "kind"),
+    [
+        ({"description": "ACME CORP VAR 06/01/36"}, "floater"),
+        ({"description": "VAR ENERGI ASA"}, "fixed"),
+        ({"description": "ACME CORP CV 4%36"}, "convertible"),
+        ({"description": "ACME SAB DE CV 4%36"}, "fixed"),
+        ({"description": "ACME CONVERT SR NT"}, "convertible"),
+        ({"description": "ACME EXCHANGEABLE NOTES"}, "convertible"),
+        ({"description": "ACME AIR 2020-1 CLASS A PASS THROUGH TRUST"}, "pass-through"),
+        ({"description": "ACME AIR 2020-1 A PTT"}, "pass-through"),
+        ({"product": "agency", "description": "Fannie Mae Pool"}, "mbs"),
+        ({"product": "agency", "description": "FNMA 30YR UMBS"}, "mbs"),
+        ({"product": "agency", "Type": "Mortgage-Backed"}, "mbs"),
+        ({"description": "POOL CORP FIRST MORTGAGE BONDS"}, "fixed"),
+        ({"Type": "Asset Backed"}, "abs"),
+        ({"product": "muni", "description": "TOBACCO SETTLEMENT ASSET BACKED BONDS"}, "fixed"),
+        ({"product": "muni", "description": "ACME GAS DIST 06/36 VAR"}, "floater"),
+        ({"product": "muni", "description": "ACME GAS DIST (Put 12/1/2030)"}, "putable"),
+        ({"product": "muni", "description": "PUT-IN-BAY OHIO VAR PURP"}, "fixed"),
+        ({"Features": "Insured; Sink"}, "sinking"),
+        ({"Calc Type": "MULTI-COUPON"}, "step-up"),
+        ({"Mty Type": "EXTENDIBLE"}, "extendible"),
+        ({"title": "Acme Corp FRN"}, "floater"),
+        ({"couponKind": "Floating"}, "floater"),
+        ({"Variable Rate Flag": "Y"}, "floater"),
+        ({"Sink Indicator": "Y"}, "sinking"),
+        ({"isPuttable": "true"}, "putable"),
+        ({"Convertible Flag": "N"}, "fixed"),
+        ({"Principal Currency": "Euro"}, "in EURO"),
+        ({"Coupon Type": "FXPV"}, "fixed"),
+        ({"Coupon Type": "Plain Vanilla Fixed Coupon"}, "fixed"),
+    ],
+)
+def test_the_words_of_funds_and_vendors_tell_the_kind(tmp_path, cells, kind):
+    assert one_bond(tmp_path, **cells).kind == kind
+
+
+@pytest.mark.parametrize(
+    ("cells", "status"),
+    [
+        ({"description": "ACME GO PRE REFUNDED 08/01/29"}, "pre-refunded"),
+        ({"description": "ACME GO PRE-REFD 08/01/29"}, "pre-refunded"),
+        ({"description": "ACME GO PRERFD"}, "pre-refunded"),
+        ({"description": "ACME GO ESCROWED TO CALL"}, "pre-refunded"),
+        ({"description": "ACME GO UNREFUNDED"}, None),
+        ({"description": "ACME GO", "Long Name": "ACME GO CALLED"}, "called"),
+        ({"sector": "Prerefunded/Escrow"}, "pre-refunded"),
+        ({"Security Type": "Pre-Refunded"}, "pre-refunded"),
+        ({"Features": "Insured; Called"}, "called"),
+        ({"Features": "Not Called"}, None),
+        ({"Calc Type": "*IN DEFAULT*"}, "defaulted"),
+        ({"Pre-Refunded Flag": "Y"}, "called"),
+        ({"isDefault": "Y"}, "defaulted"),
+    ],
+)
+def test_any_sign_in_a_row_tells_that_its_bond_is_called_or_defaulted(tmp_path, cells, status):
+    assert one_bond(tmp_path, **cells).status == status

@@ -204,3 +204,9 @@ STK,AAPL,2,20260324;101530,20260324,1000,250,BUY
 """
     [trade], table = read(tmp_path, "trades", content)
     assert (trade.time, table.set_aside) == (datetime(2026, 3, 24, 14, 15, 30, tzinfo=UTC), 1)
+
+
+@pytest.mark.parametrize(("options", "warned"), [({}, True), ({"map": ("price=Price Paid",)}, False)])
+def test_a_price_that_is_taken_for_the_cost_beside_an_unread_cost_draws_a_warning(tmp_path, options, warned):
+    _, table = read(tmp_path, "positions", f"id,face,Last Price,Price Paid\n{AMAZON},5000,99,97\n", **options)
+    assert any('"Last Price" is taken as our average cost' in warning for warning in table.warnings) == warned

@@ -152,3 +152,26 @@ def test_a_bid_and_an_offer_on_two_rows_give_their_mid(tmp_path):
 def test_a_time_without_colons_is_read(tmp_path):
     [mark], _ = read(tmp_path, "marks", f"id,price,Trade Date,Time of Trade\n{AMAZON},99,20260324,145700\n")
     assert mark.as_of == datetime(2026, 3, 24, 18, 57, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "cause"),
+    [
+        ("Status", "Cancelled", 'its status is "Cancelled"'),
+        ("Price Type", "Dirty", 'its price is labelled "Dirty", and a mark needs a clean price in percent of face'),
+        ("Quote Type", "Yield", 'its price is labelled "Yield", and a mark needs a clean price in percent of face'),
+    ],
+)
+def test_a_row_that_says_it_has_no_clean_price_gives_no_mark(tmp_path, heading, cell, cause):
+    marks, table = read(tmp_path, "marks", f"id,price,{heading}\n{AMAZON},4.5,{cell}\n{ATT},98,\n", as_of="now")
+    assert ([mark.id for mark in marks], causes(table)) == ([ATT], [(2, cause)])
+
+
+def test_asked_is_the_offer(tmp_path):
+    marks, _ = read(tmp_path, "marks", f"id,Bid,Asked,Asked Yield\n{NOTE},87,87.5,4\n", as_of="now")
+    assert marks[0].price == 87.25
+
+
+def test_a_yield_beside_an_unread_side_of_the_market_draws_a_warning(tmp_path):
+    _, table = read(tmp_path, "marks", f"id,Offering Level,Yield\n{NOTE},87,4\n", as_of="now")
+    assert ['"Offering Level"' in warning for warning in table.warnings] == [True]
