@@ -23,7 +23,7 @@ _ANY_PRODUCT = re.compile(r"(us)?gov(t|ernment)?(bonds?)?|bonds?|notes?|bill|fix
 """Matches what may stand in a column of products, and leaves the product open."""
 TREASURY_CUSIPS = ("91279", "91280", "91281", "91282", "91283")
 _AGENCY_CUSIPS = ("3130", "3133", "3134", "3135", "3136", "3137", "880591")
-_BILL_CUSIPS = "91279"
+BILL_CUSIPS = "91279"
 _STRIPS_CUSIPS = ("912803", "912820", "912821", "912833", "912834")
 
 _KINDS = {
@@ -127,7 +127,7 @@ def kind_of(kind_words: KindWords, product: Product, cusip: str, coupon: float |
     if product == "treasury":
         if "bill" in kind_words and not (coupon and "coupons" in kind_words):
             return "bill"
-        if not coupon and cusip.startswith(_BILL_CUSIPS):
+        if not coupon and cusip.startswith(BILL_CUSIPS):
             return "bill"
         if not coupon and cusip.startswith(_STRIPS_CUSIPS):
             return "zero"
@@ -139,7 +139,7 @@ def kind_by_figures(cusip: str, coupon: float | None, factor: float, frequency: 
     is_real = cusip.startswith(TREASURY_CUSIPS)
     if 1 < factor < 10 or (is_real and 0.9 < factor < 1):
         return "tips"
-    if is_real and coupon and not cusip.startswith(_BILL_CUSIPS):
+    if is_real and coupon and not cusip.startswith(BILL_CUSIPS):
         return "floater" if frequency == 4 or (coupon % 0.125 and round(coupon, 2) != coupon) else None
     return None
 

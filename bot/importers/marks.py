@@ -6,6 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from bot.importers.as_of import AS_OF_FIELDS, AsOfReader, is_later
+from bot.importers.bond_kinds import BILL_CUSIPS
 from bot.importers.columns import (
     IDENTIFIERS,
     LAST_TRADE_HEADINGS,
@@ -31,6 +32,8 @@ _PRICES = ("price", "bid", "offer")
 _YIELDS = ("yield", "bid_yield", "offer_yield")
 _LEVELS = (*_PRICES, *_YIELDS, "spread")
 _NARROW_SPREAD_BP = 5
+_MIN_BILL_PRICE = 50
+"""Bills are quoted by their discount rate, which vendors put in the column of prices."""
 _NOT_A_CLEAN_PRICE = re.compile(r"(?i)\b(dirty|full|yield|yld|spread|discount)\b")
 LAYOUT = BondLayout(
     "marks",
@@ -110,6 +113,8 @@ class _MarkReader:
         if "status" in values:
             refuse_if_cancelled(values)
         price, yield_, spread = self._level(values)
+        if price and price < _MIN_BILL_PRICE and bond_id.startswith(BILL_CUSIPS, len("US")):
+            raise Unreadable(f"{price} is too low for a bill's price: if it is a discount rate, give the price")
         as_of, closing = dates.stamp(own := dates.own(values))
         curve = benchmark = None
         if spread is not None:

@@ -175,3 +175,9 @@ def test_asked_is_the_offer(tmp_path):
 def test_a_yield_beside_an_unread_side_of_the_market_draws_a_warning(tmp_path):
     _, table = read(tmp_path, "marks", f"id,Offering Level,Yield\n{NOTE},87,4\n", as_of="now")
     assert ['"Offering Level"' in warning for warning in table.warnings] == [True]
+
+
+def test_a_bills_discount_rate_is_not_taken_for_its_price(tmp_path):
+    marks, table = read(tmp_path, "marks", f"id,PX_LAST\n912797TB3,3.615\n{NOTE},87\n{ATT},3.615\n", as_of="now")
+    assert [mark.id for mark in marks] == [NOTE, ATT]
+    assert causes(table) == [(2, "3.615 is too low for a bill's price: if it is a discount rate, give the price")]
