@@ -7,14 +7,21 @@ import tomllib
 from contextlib import closing
 from datetime import datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import psycopg
 import pytest
 
 from bot.audit.booking_file import COLUMNS, BookingFile
 from bot.config.file import load_settings
+from bot.control.status import running_status
+from bot.live.standby import Standby
 from bot.model.commands import Resume
+from bot.plugins.sources import read_strategies
+from bot.store.formats import outdated_branches
 from bot.store.opening import write_trail
+from bot.store.trail.store import TrailStore
+from bot.system import locks
 from tests.releases.make_store import CORPORATE, MUNICIPAL, SCHEMA, ask
 from tests.support.bench import Bench, merged
 from tests.support.peer import toml
@@ -108,3 +115,27 @@ def test_it_can_be_archived_and_then_verifies_and_gives_the_same_answers(folder)
     assert (archived["rows"], archived["marks"] > 0) == (answers["audit verify"]["rows"], True)
     for command in ("audit verify", "positions", "trades"):
         assert_extends(ask(folder, command), answers[command], command)
+
+
+@pytest.mark.parametrize("make_place", ["postgres"], indirect=True)
+def test_a_standby_follows_an_older_releases_bot_and_upgrades_the_store_only_when_it_takes_over(folder, place):
+    settings, problems = load_settings(folder / "config.toml"), []
+    loaded = SimpleNamespace(settings=settings, configured=read_strategies(settings, folder), pending=())
+    where = *place, settings.venue.environment
+    with (
+        TrailStore(*place) as old_bot,
+        locks.lock(settings.data_dir, locks.RUNNING),
+        locks.lock(settings.data_dir, locks.WRITING),
+        closing(Standby(SimpleNamespace(edited=lambda: False), loaded)) as standby,
+    ):
+        old_bot.lock()
+
+        def stop_the_old_bot_once_it_is_followed():
+            if standby.follower:
+                assert (standby.follower.row, bool(outdated_branches(*where))) == (old_bot.head()[0], True)
+                assert "has no sequence numbers" in running_status(settings.data_dir).warnings[-1]
+                old_bot.unlock()
+            return bool(problems)
+
+        with standby.wait_to_lead(stop_the_old_bot_once_it_is_followed, problems.append) as trail:
+            assert (outdated_branches(*where), trail.last_written) == ({}, standby.follower.row)
