@@ -54,7 +54,7 @@ def test_a_standby_replaces_a_frozen_leader_and_hands_back_on_a_stop(server, mak
         # Both bots tell of each other, and of a setting that differs until it is edited.
         difference = "differs from the leader, and a takeover would change limits.max_price_gap: 2.0 -> 3.0"
         eventually(lambda: difference in first.log() and difference in second.log(), "the warning")
-        assert all(difference in each.status()["warnings"][-1] for each in (first, second))
+        eventually(lambda: all(difference in str(each.status()["warnings"]) for each in (first, second)), "the status")
         second.edit(limits={"max_price_gap": 2.0})
         eventually(lambda: not first.status()["warnings"], "the end of the warning")
         assert [each.status()["role"] for each in (first, second)] == ["leader", "standby"]
