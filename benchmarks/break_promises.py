@@ -39,7 +39,7 @@ BREAKS = [
     ),
     (4, "a block stops nothing", "core/decide/requests.py", "in candidates.blocks:", "in ():"),
     (4, "an override is not used", "core/adjustment_index.py", "more.override or self.override", "None"),
-    (4, "a widening tightens", "core/decide/requests.py", "price -= rfo.terms.sign", "price += rfo.terms.sign"),
+    (4, "a new quote is not widened", "core/decide/requests.py", "price -= rfo.terms.sign", "_ = rfo.terms.sign"),
     (4, "live quotes are not adjusted", "core/decide/adjustments.py", "elif rfo.phase in WANTED:", "elif False:"),
     (4, "an adjustment never lapses", "core/apply/adjustments.py", "state.run.lapse_due =", "_ ="),
     (

@@ -61,6 +61,8 @@ def test_a_trader_steers_by_day_and_the_accounts_agree_at_night(make_desk):
         "custodian.csv", "id,face,price", f"{ACME},200000,98", f"{CHICAGO},300000,101", f"{ALBANY},50000,103"
     )
     assert desk.ask("import", "positions", opening, "--as-of", "now")["loaded"] == 3
+    desk.edit(limits={"group": [{"by": "sector", "max_face": 500_000}]})
+    eventually(lambda: "by sector, which no bond in the store has" in str(desk.status()["warnings"]), "the refusal")
     desk.edit(limits={"group": [{"by": "state", "only": ["IL"], "max_face": 500_000}]})
     eventually(lambda: desk.status()["settings_version"] == 2, "the edit")
 

@@ -313,3 +313,19 @@ def test_the_cpi_is_read_as_of_a_batch_and_a_later_one_corrects_it(store):
     second = store.load(NOW, cpi={date(2026, 1, 31): 325.3, february: 326.785})
     assert [store.cpi(0), store.cpi(first)] == [{}, {january: 325.252}]
     assert store.cpi(second) == {january: 325.3, february: 326.785}
+
+
+def test_each_batch_keeps_its_own_version_of_a_desks_table(store):
+    for name, score in (("scores", 1), ("axes", None), ("scores", 2.5)):
+        with store.writing("table.csv", lambda: NOW) as batch:
+            batch.set_table(name, {ISIN: {"score": score}})
+    tables = store.desk_tables
+    assert [tables.versions(batch) for batch in (0, 2, 3)] == [{}, {"scores": 1, "axes": 2}, {"scores": 3, "axes": 2}]
+    assert [tables.row(1, ISIN), tables.row(3, ISIN), tables.row(3, ATT.id)] == [{"score": 1}, {"score": 2.5}, None]
+
+
+def test_bonds_are_counted_and_their_values_listed_by_their_newest_terms(store):
+    store.load(NOW, bonds=[replace(AMAZON, state="NY"), replace(ATT, state="TX")])
+    store.load(NOW, bonds=[replace(AMAZON, state="WA")])
+    counts = [store.count_bonds({"state": ["NY", "TX", "WA"]}, NOW.date(), date(year, 1, 1)) for year in (2030, 2040)]
+    assert (store.values_of("state"), counts) == ({"TX", "WA"}, [1, 2])

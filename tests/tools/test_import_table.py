@@ -8,6 +8,8 @@ import pytest
 from bot.api import make_view
 from bot.backtest.recording.recording import Recording
 from bot.importers.options import ImportOptions
+from bot.live.inbox import import_taken
+from bot.live.inbox_files import InboxFile, stamp_of
 from bot.model.commands import SetPositions
 from bot.model.desk_tables import issuer_key
 from bot.model.errors import Failure
@@ -39,6 +41,18 @@ def test_a_strategy_sees_the_bonds_row_or_its_issuers_from_the_version_of_the_ti
     with Recording(bench.settings, None, None) as recording:
         packed = pickle.loads(pickle.dumps(recording.archive.desk_tables.packed([BONDS[ACME]])))
     assert (packed.versions[0], packed.row(2, ACME)) == ((2, "axes"), {"Lean": 0.5, "Tier": None})
+
+
+def test_the_inbox_takes_a_tables_name_from_its_folder(bench):
+    def deliver(*folders):
+        (folder := bench.settings.data_dir.joinpath("inbox", *folders)).mkdir(parents=True, exist_ok=True)
+        (path := folder / "today.csv").write_text(f"id,lean\n{ACME},1\n")
+        return import_taken(bench.settings, InboxFile(path, folders, stamp_of(path)))
+
+    with pytest.raises(Failure, match="Put it in inbox/table/NAME/"):
+        deliver("table")
+    deliver("table", "axes")
+    assert bench.reference.desk_tables.versions(2) == {"axes": 2}
 
 
 def test_a_row_is_read_only_and_finds_a_heading_in_any_case():
