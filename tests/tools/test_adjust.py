@@ -53,6 +53,7 @@ def test_an_end_is_a_span_or_a_time_in_new_york(span, until, hours):
     assert end_of(span, until, START) == START + timedelta(hours=hours)
 
 
+@pytest.mark.slow
 def test_bad_input_gets_its_cause_and_its_cure_and_changes_nothing(run):
     for words, message in [
         (("block", "--issuer", "Acme", *HOUR), 'has the issuer "Acme". Did you mean "A'),
@@ -86,6 +87,7 @@ def test_bad_input_gets_its_cause_and_its_cure_and_changes_nothing(run):
     assert run("audit", "export") == ""
 
 
+@pytest.mark.slow
 def test_adjustments_are_made_listed_shown_cleared_and_audited(run):
     assert "It covers 2 bonds." in run("adjust", "block", "--issuer", "acme corp", *HOUR)
     run("adjust", "widen", "--state", "il", "--side", "bid", "--bp", "10", "--for", "2h", "--reason", "=cut\x1b[2J")

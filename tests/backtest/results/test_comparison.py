@@ -23,6 +23,7 @@ def test_the_interval_of_a_difference_holds_the_truth_about_nineteen_times_in_tw
     assert [count / 300 for count in held] == pytest.approx([0.95, 0.95], abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_report_puts_the_strategies_of_a_trial_side_by_side(make_bench):
     trial = {"name": MARKUP, "use": "spread", "when": {"share": 0.45}, "params": {"margin": 0.5}}
     bench = make_bench(strategy=[trial, {"name": "usual", "use": "spread"}], limits={"max_position_face": 1e7})
