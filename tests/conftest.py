@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Otherwise numpy's idle threads spin in every process that the tests start.
+
 pytest.register_assert_rewrite("tests.support.bench", "tests.support.peer", "tests.support.script")
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -87,11 +89,17 @@ def bench(make_bench):
 
 
 @pytest.fixture
-def make_desk(tmp_path):
+def make_desk(tmp_path, empty_stores):
     from tests.support.peer import Desk
 
     with ExitStack() as desks:
-        yield lambda **settings: desks.enter_context(closing(Desk(tmp_path, **settings)))
+
+        def make(**settings):
+            if "database" not in settings and not (tmp_path / "var").exists():
+                shutil.copytree(empty_stores, tmp_path / "var")
+            return desks.enter_context(closing(Desk(tmp_path, **settings)))
+
+        yield make
 
 
 @pytest.fixture

@@ -175,7 +175,8 @@ def test_trades_and_explain_give_the_same_details_after_their_old_keys(bench):
     assert list(json.loads(ask(bench, "trades --json"))[0].items())[-7:] == [("elsewhere", False), *details]
     assert list(json.loads(ask(bench, f"explain {exec_id} --json"))["fills"][0].items())[-5:] == details[1:]
     headings, cells = ask(bench, "trades").splitlines()
-    assert (headings.split()[-6:], cells.split()[-2:]) == (NEW_COLUMNS, ["99750.00", "5.05"])
+    assert headings.split()[-7:] == [*NEW_COLUMNS, "bond"]
+    assert cells.split()[len(headings.split()) - 2 :][:2] == ["99750.00", "5.05"]  # The time takes two cells.
 
 
 def test_the_cusip_of_a_foreign_isin_comes_from_the_bonds_terms(bench, folder):

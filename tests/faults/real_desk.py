@@ -1,9 +1,7 @@
 """Real bots under load from the practice venue over FIX, and the audit that follows their kills and takeovers."""
 
 import json
-import multiprocessing
 import os
-import sys
 import time
 from collections import Counter
 from contextlib import suppress
@@ -21,6 +19,7 @@ from bot.practice.venue import PracticeVenue
 from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.store.opening import read_trail
 from tests.support.bench import SETTINGS, merged
+from tests.support.forked import Forked
 from tests.support.peer import TIMEOUT_SECONDS, eventually, toml
 
 # Short windows, so that fills race each kill, and corrections and busts come while the bot is down.
@@ -28,18 +27,6 @@ BEHAVIOUR = VenueBehaviour(deadline_form="milliseconds", automatic_removal=False
 LOAD = Scenario(
     1, requests_per_second=60, collection_seconds=0.4, firm_seconds=0.6, amended_share=0.2, behaviour=BEHAVIOUR
 )
-
-# Most of a start is Python's imports. So each bot is forked from a process that has done those, and nothing else.
-_PROCESSES = multiprocessing.get_context("forkserver")
-_IMPORTS = "bot.cli.main", "bot.live.service", "bot.store.leadership", "psycopg", "filelock", __name__
-
-
-def _command(log, arguments):
-    from bot.cli.main import main
-
-    os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
-    sys.argv = ["rfobot", *arguments]
-    main()
 
 
 class Machine:
@@ -52,11 +39,7 @@ class Machine:
         self.settings = load_settings(self.config)
 
     def start(self, *flags):
-        _PROCESSES.set_forkserver_preload(list(_IMPORTS))
-        self.process = _PROCESSES.Process(
-            target=_command, args=[self.log, ["run", *flags, "--config", str(self.config)]]
-        )
-        self.process.start()
+        self.process = Forked(["run", *flags, "--config", self.config], self.log, self.log)
 
     def signal(self, number):
         """Sends the signal, having counted the processor time of the bot and its workers so far."""
@@ -66,11 +49,10 @@ class Machine:
         os.kill(self.process.pid, number)
 
     def exit_status(self):
-        self.process.join(TIMEOUT_SECONDS)
-        return self.process.exitcode
+        return self.process.wait(TIMEOUT_SECONDS)
 
     def status(self):
-        assert self.process.is_alive(), self.log.read_text()[-2000:]
+        assert self.process.poll() is None, self.log.read_text()[-2000:]
         with suppress(FileNotFoundError):
             status = json.loads((self.settings.data_dir / "status.json").read_text())
             if status["pid"] == self.process.pid:
@@ -80,7 +62,7 @@ class Machine:
     def close(self):
         if self.process:
             self.process.kill()
-            self.process.join()
+            self.process.wait()
 
 
 def desk_tables(**tables):

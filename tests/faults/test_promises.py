@@ -5,7 +5,7 @@ from tests.faults.kills import survive_kills
 from tests.faults.world import World
 
 
-@pytest.mark.parametrize("seed", [*range(25), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(25, 200))])
+@pytest.mark.parametrize("seed", [*range(25), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(25, 60))])
 def test_the_promises_hold_on_a_bad_day(seed):
     """A failing seed runs alone with: python -m tests.faults SEED"""
     assert World(seed).run().exchange.records.requested

@@ -23,7 +23,7 @@ def traced_quotes(desk, strace, *command):
     trace = desk.folder / "trace"
     calls = "trace=write,pwrite64,writev,sendto,sendmsg,fsync,fdatasync"
     # With -D the process that we start becomes the bot, and strace runs beside it.
-    desk.start(command=[strace, "-D", "-o", trace, "-y", "-xx", "-s", "65536", "-e", calls, *command, "run"])
+    desk.start(program=[strace, "-D", "-o", trace, "-y", "-xx", "-s", "65536", "-e", calls, *command])
     desk.live(size=10)
     for rfo in [desk.request(size=10, valid=30) for _ in range(8)]:
         desk.accept(eventually(lambda rfo=rfo: desk.priced(rfo), "the quote")[0])

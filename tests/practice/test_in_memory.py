@@ -1,6 +1,7 @@
 from contextlib import closing
 
 import pytest
+from msgspec.structs import replace
 
 from benchmarks import rate_jump
 from bot.audit.replay import replay
@@ -47,4 +48,4 @@ def test_the_trail_has_every_rival_and_fill_of_every_rfo_and_replays(tmp_path):
     assert shown <= seen <= set(rivals)
     assert max(faces) in {rival.face for rival in rivals.values()}
     fills = {TradePrinted(fill.bond_id, float(fill.price), fill.face) for fill in records.fills.values()}
-    assert set() < fills < {record for record in rows if isinstance(record, TradePrinted)}
+    assert set() < fills < {replace(record, side=None) for record in rows if isinstance(record, TradePrinted)}

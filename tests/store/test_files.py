@@ -1,15 +1,11 @@
-import os
-
 import pytest
-from typer.testing import CliRunner
 
-from bot.cli.main import app
 from bot.model.errors import Failure
 from bot.store.trail.store import TrailStore
 from tests.importers.logs import message
 from tests.store.cluster import open_to_others
 from tests.support.bench import SETTINGS, START
-from tests.support.peer import toml
+from tests.support.peer import rfobot, toml
 from tests.support.script import ACME
 
 FILES = {
@@ -31,15 +27,10 @@ FILES = {
         "positions",
     ],
 )
-def test_what_a_command_writes_is_the_owners_alone_whatever_the_umask(tmp_path, monkeypatch, command):
+def test_what_a_command_writes_is_the_owners_alone_whatever_the_umask(tmp_path, command):
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
-    monkeypatch.chdir(tmp_path)
-    usual = os.umask(0)
-    try:
-        assert CliRunner().invoke(app, command, catch_exceptions=False).exit_code == 0
-    finally:
-        os.umask(usual)
+    rfobot(*command.split(), cwd=tmp_path, umask=0)
     assert open_to_others(tmp_path / "var") == []
 
 

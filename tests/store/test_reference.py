@@ -1,3 +1,4 @@
+import shutil
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
@@ -20,7 +21,9 @@ ATT = Bond("US00206RCP55", "corporate", 4.5, date(2035, 5, 15), calls=(Call(date
 
 
 @pytest.fixture
-def store(place):
+def store(place, empty_stores):
+    if not place.url:
+        shutil.copytree(empty_stores, place.data_dir)
     with ReferenceStore(*place) as store:
         yield store
 

@@ -16,10 +16,8 @@ from bot.live.standby import Standby
 from bot.model.errors import UsageError
 from bot.practice.demo import free_ports
 from tests.support.bench import SETTINGS
-from tests.support.peer import RFOBOT, TIMEOUT_SECONDS, eventually, toml
+from tests.support.peer import TIMEOUT_SECONDS, eventually, toml
 from tests.support.script import ACME, NOTE
-
-STANDBY = RFOBOT, "run", "--standby"
 
 
 def second_machine(desk, **settings):
@@ -50,7 +48,7 @@ def test_a_standby_replaces_a_frozen_leader_and_hands_back_on_a_stop(server, mak
     first_port, second_port = free_ports(2)
     first = make_desk(**server.tables, monitor={"metrics": f"127.0.0.1:{first_port}"}).start()
     second = second_machine(first, monitor={"metrics": f"127.0.0.1:{second_port}"}, limits={"max_price_gap": 3.0})
-    with closing(second.start(quoting=False, command=STANDBY)):
+    with closing(second.start("--standby", quoting=False)):
         # Both bots tell of each other, and of a setting that differs until it is edited.
         difference = "differs from the leader, and a takeover would change limits.max_price_gap: 2.0 -> 3.0"
         eventually(lambda: difference in first.log() and difference in second.log(), "the warning")
@@ -95,7 +93,7 @@ def test_a_standby_replaces_a_frozen_leader_and_hands_back_on_a_stop(server, mak
         # A machine with no bot reaches the leader too, and its halt outlasts a handover with exact numbers.
         assert first.ask("status")["reasons"] == ["not running on this machine; the leader is quoting"]
         assert give(first, "halt", "--reason", "the upgrade") == "Halted.\n"
-        first.start(quoting=False, command=STANDBY)
+        first.start("--standby", quoting=False)
         eventually(lambda: second.status()["standbys"], "the new standby")
         assert second.stop() == 0
         eventually(lambda: first.status()["reasons"] == ["halted: the upgrade"], "the handover")

@@ -19,10 +19,12 @@ from bot.model.errors import Failure
 from bot.store.reference.store import ReferenceStore
 from bot.system.files import write_atomically
 from tests.support.bench import SETTINGS, merged
+from tests.support.forked import Forked, run_forked
 from tests.support.script import ACME, NOTE, Script, is_withdrawal, stamp
 
 RFOBOT = Path(sys.executable).with_name("rfobot")
 TIMEOUT_SECONDS = 40
+FORKED_OPTIONS = {"cwd", "umask"}
 
 
 def eventually(condition, what="the condition"):
@@ -34,7 +36,10 @@ def eventually(condition, what="the condition"):
 
 
 def rfobot(*arguments, status=0, **options):
-    done = subprocess.run([RFOBOT, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+    if options.keys() <= FORKED_OPTIONS:
+        done = run_forked(arguments, timeout=120, **options)
+    else:
+        done = subprocess.run([RFOBOT, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert status is None or done.returncode == status, done.stdout + done.stderr
     return done
@@ -187,9 +192,13 @@ class Desk(Script):
         assert self.process.poll() is None, self.log()
         return {"quoting": False, "reasons": ["starting"], "live_quotes": 0, "warnings": [], "settings_version": 0}
 
-    def start(self, quoting=True, command=(RFOBOT, "run"), **options):
-        with (self.folder / "run.log").open("a") as log:
-            self.process = subprocess.Popen([*command, "--config", self.config], stdout=log, stderr=log, **options)
+    def start(self, *flags, quoting=True, program=None, **options):
+        words, path = ["run", *flags, "--config", self.config], self.folder / "run.log"
+        with path.open("a") as log:
+            if program or options.keys() - FORKED_OPTIONS:
+                self.process = subprocess.Popen([*(program or [RFOBOT]), *words], stdout=log, stderr=log, **options)
+            else:
+                self.process = Forked(words, path, path, **options)
         if quoting:
             eventually(lambda: self.status()["quoting"], "quoting")
         return self

@@ -5,7 +5,7 @@ They serve the queries that run for each RFO, each new batch or each row of a re
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +23,6 @@ class PreparedDatabase(Database):
         self._archived = ArchivedMarks(data_dir)
         self._connection: sa.Connection | None = None
         self._driver: Any = None
-        dialect: Any = self.engine.dialect
-        self._dialect = type(dialect)(paramstyle="named") if dialect.positional else dialect
 
     def close(self) -> None:
         self._disconnect()
@@ -36,8 +34,9 @@ class PreparedDatabase(Database):
 
     def _prepare(self, query: Query) -> Callable[..., list[Any]]:
         """Returns a function that runs the query, given its parameters by name."""
-        compiled = query.compile(dialect=self._dialect)
-        return partial(self._run, str(compiled), dict(compiled.params))
+        dialect = self.engine.dialect
+        paramstyle = "named" if dialect.positional else dialect.paramstyle
+        return partial(self._run, *_compiled(query, type(dialect), paramstyle))
 
     def _run(self, text: str, constants: dict[str, Any], /, **values: object) -> list[Any]:
         try:
@@ -50,3 +49,10 @@ class PreparedDatabase(Database):
             self._disconnect()
             raise failure_of(error, self.engine, "reference") from None
         return rows
+
+
+@lru_cache(maxsize=64)
+def _compiled(query: Query, dialect: Any, paramstyle: str) -> tuple[str, dict[str, Any]]:
+    """Returns the query's text and its constants. Compiling is most of the cost of opening a store a second time."""
+    compiled = query.compile(dialect=dialect(paramstyle=paramstyle))
+    return str(compiled), dict(compiled.params)

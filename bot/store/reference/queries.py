@@ -1,6 +1,7 @@
 """The queries that read the reference store. Each takes its parameters by name, and most answer as of `batch`."""
 
 from datetime import timedelta
+from functools import cache
 
 import sqlalchemy as sa
 
@@ -46,6 +47,7 @@ def wanted_keys(postgres: bool) -> sa.TableValuedAlias:
     return each(sa.bindparam("keys")).table_valued("value", name="wanted")
 
 
+@cache
 def listings(postgres: bool) -> Query:
     """Selects the terms of each bond in `keys`, a JSON list, with a row for each source of marks.
 
@@ -69,6 +71,7 @@ def listings(postgres: bool) -> Query:
     return _with_chain_state(sa.select(*columns).select_from(joined), last)
 
 
+@cache
 def earlier_mark() -> Query:
     """Follows a chain back from row `last` to where it ended at the batch, or to where the archives take over.
 
@@ -97,6 +100,7 @@ def marked_since(micros: int, at_random: bool) -> Query:
     return sa.select(ids.c.id).order_by(sa.func.random() if at_random else None)
 
 
+@cache
 def new_curves(closing_span: timedelta, timed_span: timedelta) -> Query:
     """Selects the curves named `key` since batch `after`, less any that are too far behind the newest of them."""
 
