@@ -176,7 +176,7 @@ def test_trades_and_explain_give_the_same_details_after_their_old_keys(bench):
     assert list(json.loads(ask(bench, f"explain {exec_id} --json"))["fills"][0].items())[-5:] == details[1:]
     headings, cells = ask(bench, "trades").splitlines()
     assert headings.split()[-7:] == [*NEW_COLUMNS, "bond"]
-    assert cells.split()[len(headings.split()) - 2 :][:2] == ["99750.00", "5.05"]  # The time takes two cells.
+    assert "OURS-1 99750.00 5.05" in " ".join(cells.split())
 
 
 def test_the_cusip_of_a_foreign_isin_comes_from_the_bonds_terms(bench, folder):
