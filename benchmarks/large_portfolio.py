@@ -26,8 +26,10 @@ from bot.model.reference import Mark
 from bot.simulator.universe import made_up_curve
 from bot.store.reference.store import ReferenceStore
 
-SMALL, ROUNDS, EVENTS, MARKS, PAUSE_SECONDS = 50, 3, 100, 25, 0.02
-LIST, LOAD_SECONDS, WINDOW, CURVE_MOVE = 500, 10, 4, 0.05
+SMALL, ROUNDS, EVENTS, MARKS, PAUSE_SECONDS = 50, 3, 100, 15, 0.02
+MARK_SECONDS = 0.2
+"""The bot adopts a new batch within a tenth of a second, and commits that within another."""
+LIST, LOAD_SECONDS, WINDOW, CURVE_MOVE = 500, 15, 4, 0.05
 
 
 class Desk:
@@ -56,6 +58,16 @@ class Desk:
         self.venue.play([], [], linger=0.2)
         return 1000 * (desk.engine_seconds(self.bot) - before - idle * (time.monotonic() - began)) / events
 
+    def mark_milliseconds(self) -> float:
+        """An import costs about as much as the idle time around it, so each is set against a pause of its own."""
+        extra = []
+        for bond, yield_ in self.held[:MARKS]:
+            idle, now, before = self.busy_share(MARK_SECONDS), datetime.now(UTC), desk.engine_seconds(self.bot)
+            self.store.load(now, marks=[Mark(bond.id, now, yield_=Decimal(f"{yield_ + 0.001:.3f}"))])
+            self.venue.play([], [], linger=MARK_SECONDS)
+            extra.append(desk.engine_seconds(self.bot) - before - idle * MARK_SECONDS)
+        return 1000 * np.median(extra)
+
     def costs(self) -> dict[str, float]:
         bonds, quotes = list(islice(self.asked, EVENTS)), {}
 
@@ -68,16 +80,10 @@ class Desk:
                 self.venue.fill(quotes[index], bond)
                 self.venue.play([], [], linger=PAUSE_SECONDS)
 
-        def import_a_mark() -> None:
-            for bond, yield_ in self.held[:MARKS]:
-                now = datetime.now(UTC)
-                self.store.load(now, marks=[Mark(bond.id, now, yield_=Decimal(f"{yield_ + 0.001:.3f}"))])
-                self.venue.play([], [], linger=0.12)  # The bot looks for a new batch every tenth of a second.
-
         return {
             "a request": self.milliseconds_each(EVENTS, request),
             "a fill": self.milliseconds_each(EVENTS, fill),
-            "a one-mark import": self.milliseconds_each(MARKS, import_a_mark),
+            "a one-mark import": self.mark_milliseconds(),
             "an idle second": 1000 * self.busy_share(1),
         }
 
