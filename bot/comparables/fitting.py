@@ -64,6 +64,7 @@ class ProductFit:
         del model  # It may hold hundreds of megabytes.
         self._widen_to_old_marks()
         self._move_old_marks(fresh[~older[fresh]])
+        self._refuse_held_issuers()
         if not np.isfinite(self._found.spread).all():
             raise FloatingPointError("some estimates are not numbers")
 
@@ -74,15 +75,15 @@ class ProductFit:
         if universe.curves:
             then = curve_of(Mark("", self._as_of, closing=self.fit.closing), universe.curves)
             yields -= universe.link.beta * (traits["curve"] - _yields_at(then, traits["years"]))
-        ids, tenths = universe.ids, np.rint(1000 * np.nan_to_num(universe.yields)).astype(int).tolist()
-        leads = np.rint(self._as_of.timestamp() - np.nan_to_num(self._times)).astype(int).tolist()
+        ids, tenths_bp = universe.ids, np.rint(1000 * np.nan_to_num(universe.yields)).astype(int).tolist()
+        ages = np.rint(self._as_of.timestamp() - np.nan_to_num(self._times)).astype(int).tolist()
         percents = np.rint(100 * np.clip(found.weights, -9, 9)).astype(int)
         columns = self._wanted, yields.round(5), found.band_bp.round(1), self._moved, found.marks, percents
         for start in range(0, len(yields), 10_000):
             rows = zip(*(column[start : start + 10_000].tolist() for column in columns), strict=True)
             for row, yield_, band, moved, marks, weights in rows:
-                named = tuple([(ids[m], tenths[m], leads[m], w) for m, w in zip(marks, weights, strict=True) if w >= 0])
-                yield ids[row], FittedYield(yield_, band if isfinite(band) else None, moved, named)
+                named = [(ids[m], tenths_bp[m], ages[m], w) for m, w in zip(marks, weights, strict=True) if w >= 0]
+                yield ids[row], FittedYield(yield_, band if isfinite(band) else None, moved, tuple(named))
 
     def _widen_to_old_marks(self) -> None:
         """Widens a band that the bond's old mark lies outside by more than time can explain.
@@ -100,7 +101,7 @@ class ProductFit:
         np.maximum(found.band_bp, by_issuer[issuers], out=found.band_bp)
 
     def _move_old_marks(self, current: Indices) -> None:
-        """Puts each old mark, moved, in the place of its bond's estimate, unless it is the less sure of the two.
+        """Moves each old mark by what similar bonds have done, and uses it if its band is no wider than the model's.
 
         An old mark is not used if its issuer has fresh marks, and none of those has an earlier one to show the change.
         """
@@ -124,6 +125,13 @@ class ProductFit:
             for column, new in zip(found, (moved.spread, moved.band_bp, marks, weights), strict=True):
                 column[places[surer]] = new[surer]
             self._moved[places[surer]] = True
+
+    def _refuse_held_issuers(self) -> None:
+        """Leaves no band to an issuer that has as many held marks as fresh ones, since their jump may be real."""
+        issuers, count = self._traits["issuer"], len(self._traits)
+        held = np.bincount(issuers[np.array(self._universe.held, bool)], minlength=count)
+        doubted = held >= np.maximum(np.bincount(issuers[self._fresh], minlength=count), 1)
+        self._found.band_bp[doubted[issuers[self._wanted]]] = np.inf
 
     def _earlier_spreads(
         self, current: Indices, old: Indices, times: dict[float, float]

@@ -35,7 +35,7 @@ class Universe:
         self.traits = TraitsBuilder()
         self.yields, self.spreads, self.times = array("d"), array("d"), array("d")
         """The yield of each bond's mark, its spread over the latest curve, and its time. NaN stands for no mark."""
-        self.fresh, self.closing = array("b"), array("b")
+        self.fresh, self.closing, self.held = array("b"), array("b"), array("b")
         self.link = getattr(reader.settings.fair_value, product)
         self.curves = reader.pricer.curves(self.link.curve)
 
@@ -47,7 +47,8 @@ class Universe:
             return
         self.ids.append(bond.id)
         self.traits.add(bond, settle, life_years(bond, settle))
-        mark = reader.mark_of(listing)
+        self.held.append(held := reader.pricer.is_held(listing, reader.now))
+        mark = None if held else reader.mark_of(listing)
         yield_, spread = self.yield_and_spread(bond, mark) if mark else (nan, nan)
         self.yields.append(yield_)
         self.spreads.append(spread)
@@ -86,8 +87,8 @@ class MarkReader:
         return [*found.values()]
 
     def mark_of(self, listing: Listing) -> Mark | None:
-        """Returns the mark that may serve as evidence, fresh or not. One that has been held back does not."""
-        if not listing.marks or self.pricer.is_held(listing, self.now):
+        """Returns the mark that may serve as evidence, fresh or not."""
+        if not listing.marks:
             return None
         mark = self.pricer.best_mark(listing, self.now)
         if is_over_benchmark(mark) and not self.is_fresh(listing.bond, mark):

@@ -96,6 +96,18 @@ def test_an_old_mark_that_cannot_be_moved_still_widens_a_band_that_it_contradict
     assert [bench.reason(bond=bonds[each].id, size=10) for each in (1, 3)] == ["max_band_bp", None]
 
 
+def test_an_issuer_whose_new_marks_are_held_back_is_not_quoted_at_its_old_level(bench):
+    bench.edit(limits={"max_mark_jump": 3})
+    bonds, truth = load_issuers(bench, 6)
+    import_yields(bench, truth)
+    bench.pause(7 * DAY)
+    import_flat_curve(bench, 4)
+    downgraded = {bond.id: truth[bond.id] + 5 for bond in bonds if bond.issuer == bonds[0].issuer}
+    import_yields(bench, every_other(truth | downgraded))
+    reasons = [bench.reason(bond=bonds[each].id, size=10) for each in (10, 11, 31)]
+    assert reasons == ["held mark", "no comparables", None]
+
+
 def test_a_much_worse_fit_alerts_and_is_not_used_until_it_is_forced(bench):
     random = Random(1)
     bonds, truth = load_issuers(bench, 6)
