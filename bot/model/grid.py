@@ -8,6 +8,7 @@ from operator import itemgetter
 from msgspec import Struct
 from msgspec.structs import asdict, astuple
 
+from bot.bonds.tax import is_exempt
 from bot.bonds.terms import Bond, Product
 from bot.model.names import name_key
 
@@ -30,7 +31,7 @@ class GridCurve(Struct, frozen=True, array_like=True):
     years: tuple[float, ...]
     spreads: tuple[float, ...]
     band_bp: float | None = None
-    """The band that held nine in ten of the marks that such rows covered when they were imported, if enough did."""
+    """The band that the import measured against fresh marks, or None if there were too few."""
 
     def weights_at(self, years: float) -> list[tuple[float, int]]:
         """Returns the weight and the place of each row that a maturity is interpolated from, heaviest first."""
@@ -61,7 +62,14 @@ class Grid:
         ]
 
     def find(self, bond: Bond) -> tuple[GridCurve, str] | None:
-        """Returns the rows and the words for them. Treasuries need rows that name their product, and TIPS have none."""
+        """Returns the rows and the words for them. Treasuries need rows that name their product.
+
+        No rows are for a TIPS, a called or pre-refunded bond, or a taxable municipal. Each trades far from other bonds
+        of its issuer and rating, and a grid has no column that could tell it from them.
+        """
+        is_taxable_municipal = bond.product == "municipal" and bond.tax_status and not is_exempt(bond.tax_status)
+        if bond.kind == "tips" or bond.redemption or is_taxable_municipal:
+            return None
         terms = (
             *(name_key(term) or "?" for term in (bond.issuer, bond.rating, bond.sector, bond.state)),
             bond.product,
@@ -69,7 +77,7 @@ class Grid:
         )
         for mask in self._masks:
             if (found := self._by_key.get(mask(terms))) and (bond.product != "treasury" or found[0].key.product):
-                return None if bond.kind == "tips" else found
+                return found
         return None
 
 

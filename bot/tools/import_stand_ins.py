@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import timedelta
 from functools import lru_cache
-from statistics import quantiles
+from statistics import median_high, quantiles
 
 from msgspec.structs import replace
 
@@ -19,10 +19,12 @@ from bot.model.grid import Grid, GridCurve, GridKey
 from bot.model.reasons import Refusal
 from bot.store.opening import read_trail
 from bot.tools.import_job import ImportJob, ImportResult, examples, result_of
+from bot.valuation.grid import assumed_band_bp
 from bot.valuation.stand_ins import life_years
 from bot.valuation.valuer import Valuer
 
 MARKS_TO_JUDGE_A_GRID = 20
+MARKS_TO_JUDGE_ROWS = 3
 SAMPLE_MARKS = 5000
 LEAST_GRID_BAND_BP = 3.0
 
@@ -71,9 +73,10 @@ def _with_bands(job: ImportJob, curves: list[GridCurve], result: ImportResult) -
     def kind(key: GridKey) -> tuple[Product | None, bool]:
         return key.product, key.issuer is not None
 
-    errors = defaultdict(list)
+    errors, own_errors = defaultdict(list), defaultdict(list)
     for rows, error_bp in _errors(job, Grid(curves)):
         errors[kind(rows.key)].append(error_bp)
+        own_errors[rows.key].append(error_bp)
     bands = {
         key: round(max(quantiles(sizes, n=10)[-1], LEAST_GRID_BAND_BP), 1)
         for key, sizes in errors.items()
@@ -82,9 +85,21 @@ def _with_bands(job: ImportJob, curves: list[GridCurve], result: ImportResult) -
     for (product, by_issuer), band in bands.items():
         result.notes.append(
             f"The {f'{product} ' if product else ''}rows {'with' if by_issuer else 'without'} an issuer are within "
-            f"{band:g} bp of nine in ten of {len(errors[product, by_issuer]):,} fresh marks, so that is their band."
+            f"{band:g} bp of nine in ten of {len(errors[product, by_issuer]):,} fresh marks, which sets their band."
         )
-    return [replace(curve, band_bp=bands.get(kind(curve.key))) for curve in curves]
+    return [replace(rows, band_bp=_band_of(rows, bands.get(kind(rows.key)), own_errors[rows.key])) for rows in curves]
+
+
+def _band_of(rows: GridCurve, shared_bp: float | None, own_errors: list[float]) -> float | None:
+    """Widens the band that like rows share to reach half of these rows' own marks.
+
+    Other rows' marks say little of rows that have too few, so those keep at least the assumed band.
+    """
+    assumed_bp = assumed_band_bp(rows, max(rows.spreads, key=abs))
+    own_bp = median_high(own_errors) if len(own_errors) >= MARKS_TO_JUDGE_ROWS else assumed_bp
+    if shared_bp is None:
+        return round(own_bp, 1) if own_bp > assumed_bp else None
+    return round(max(shared_bp, own_bp), 1)
 
 
 def _errors(job: ImportJob, grid: Grid) -> Iterator[tuple[GridCurve, float]]:

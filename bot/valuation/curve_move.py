@@ -58,6 +58,11 @@ def curve_of(mark: Mark, curves: Sequence[Curve]) -> Curve:
     return curves[after]
 
 
+def curves_reach_back(mark: Mark, curves: Sequence[Curve]) -> bool:
+    """Whether there is a curve from the mark's own day or just before, so that all moves in rates since are known."""
+    return bool(curves) and day_of(curve_of(mark, curves).as_of) <= day_of(mark.as_of)
+
+
 def live_move(
     benchmarks: Sequence[tuple[BenchmarkMarket, BenchmarkMark]], since: datetime, years: float, now: datetime
 ) -> tuple[float, datetime] | None:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from decimal import Decimal
 from math import sqrt
+from operator import itemgetter
 
 from bot.bonds.calendar import day_of, settlement
 from bot.bonds.curve import Curve
@@ -16,7 +17,7 @@ from bot.bonds.pricing import Pricing
 from bot.bonds.terms import Bond
 from bot.model.estimates import Print
 from bot.model.reference import Mark
-from bot.valuation.curve_move import curve_of
+from bot.valuation.curve_move import curve_of, curves_reach_back
 from bot.valuation.estimate import DAY_SECONDS, DEVIATIONS_IN_BAND, Estimate, daily_drift_bp
 from bot.valuation.marks import curve_years
 
@@ -48,11 +49,13 @@ def estimate_from_prints(
     years, dv01 = curve_years(bond, settle, last.workout), last.dv01
     level = _curve_yield(newest, curves, years)
     follows_curve = bool(beta and curves) and day_of(curves[-1].as_of) >= fresh_from
+    if follows_curve and newest.time < curves[-1].as_of:
+        follows_curve = curves_reach_back(Mark(bond.id, newest.time), curves)
     drift = daily_drift_bp(bond.product, 100 * (last.yield_ - level) if curves else 0.0, follows_curve)
     usual_bp = _HALF_SPREAD_POINTS[bond.product] * min(sqrt(last.duration / 5), 1.5) / dv01
     daily_pull_to_par = (last.yield_ * newest.price / 100 - bond.coupon) / 365
 
-    rows, total, mean = [], 0.0, 0.0
+    rows, total, mean, mean_days = [], 0.0, 0.0, 0.0
     for each in prints:
         if (lead := newest.time - each.time) > MAX_AGE:
             break
@@ -68,13 +71,13 @@ def estimate_from_prints(
         weight = 1 / (_LEAST_DEVIATION_BP**2 + (deviation * half_bp) ** 2 + days * drift**2)
         mid = yield_ + moved + above_mid * half_bp / 100
         rows.append((weight, mid, yield_, days, each))
-        total, mean = total + weight, mean + weight * mid
-    mean /= total
+        total, mean, mean_days = total + weight, mean + weight * mid, mean_days + weight * days
+    mean, mean_days = mean / total, mean_days / total
 
     # The older prints have all missed the same drift, so more of them do not average it away.
-    expected = 1 / total + drift**2 * sum([row[0] * row[3] for row in rows]) / total
-    seen = 10_000 * sum([row[0] * (row[1] - mean) ** 2 for row in rows]) / total
-    rows.sort(key=lambda row: -row[0])
+    expected = 1 / total + drift**2 * mean_days
+    seen = 10_000 * sum([weight * (mid - mean) ** 2 for weight, mid, _, _, _ in rows]) / total
+    rows.sort(key=itemgetter(0), reverse=True)
     evidence = [
         (bond.id, round(yield_, 3), round(days * DAY_SECONDS) + 0.0, round(weight / total, 2), _described(each))
         for weight, _, yield_, days, each in rows[:NAMED_PRINTS]

@@ -36,7 +36,7 @@ class Valuer:
     ) -> None:
         self._marks = MarkPricer(reference, batch, settings)
         self._roller = MarkRoller(self._marks, day)
-        self._stand_ins = StandIns(reference.stand_ins, batch, settings, self._marks, day)
+        self._stand_ins = StandIns(reference.stand_ins, batch, settings, self._marks, self._roller, day)
         self.settle, self.find = self._roller.settle, self._marks.find
         self.last_pricing = self._roller.last_pricing
         self._settles, self._settings = self._roller.settles, settings

@@ -3,6 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
+from bot.bonds.identifiers import cusip_with_check, isin_of
 from bot.model.errors import UsageError
 from tests.support.estimates import (
     TERMS,
@@ -85,3 +86,47 @@ def test_a_file_replaces_only_the_products_that_it_names(bench):
 def test_spreads_that_could_be_in_percent_are_refused(bench):
     with pytest.raises(UsageError, match="basis points or percent"):
         imported(bench, "spreads", "years,spread", "2,0.8", "10,1.25")
+
+
+def test_a_band_that_was_measured_on_some_rows_does_not_vouch_for_others(bench):
+    import_flat_curve(bench, 4)
+    bonds = [replace(TERMS, id=isin_of(cusip_with_check(f"99004A{number:02}"))) for number in range(45)]
+    marked, unchecked = bonds[:40], replace(bonds[40], rating="CCC")
+    junk, *marked_junk = (replace(bond, rating="BB") for bond in bonds[41:])
+    bench.load(bonds=[*marked, *marked_junk, junk, unchecked])
+    import_yields(bench, {bond.id: 5.0 for bond in marked} | {bond.id: 6.5 for bond in marked_junk})
+    imported(bench, "spreads", "rating,years,spread", "A,5,100", "BB,5,150", "CCC,5,700", product="corporate")
+    assert fair_of(bench).band_bp == 3
+    bands = [bench.story(bench.request(bond=bond.id)).value for bond in (junk, unchecked)]
+    assert bands == pytest.approx([100, 56], abs=0.2)
+
+
+def test_a_stale_mark_that_contradicts_the_grid_widens_its_band(bench):
+    import_flat_curve(bench, 4)
+    bench.load(bonds=[distressed := replace(TERMS, id=isin_of(cusip_with_check("99004AAA")))])
+    import_yields(bench, {UNMARKED: 5.05, distressed.id: 12})
+    bench.pause(7 * DAY)
+    import_flat_curve(bench, 4.5)
+    imported(bench, "spreads", "years,spread", "5,100")
+    assert fair_of(bench).band_bp == 12
+    story = bench.story(bench.request(bond=distressed.id))
+    assert (story.reason, story.value) == ("max_band_bp", pytest.approx(693.5, abs=0.2))
+
+
+def test_the_grid_is_not_quoted_for_municipals_that_are_unlike_the_usual_one(make_bench):
+    bench = make_bench(fair_value={"municipal": {"estimates": ["grid"], "curve": "treasury"}})
+    import_flat_curve(bench, 4)
+    imported(bench, "spreads", "years,spread", "1,50", "30,50")
+    cases = {
+        "5,2032-06-01@100,exempt,": None,
+        "4.375,none,,": None,
+        "3,none,,": "max_band_bp",
+        "4,none,,": "max_band_bp",
+        "5,2028-06-01@100,,": "max_band_bp",
+        "5,none,taxable,": "no mark",
+        "5,none,,2031-06-01@100": "no mark",
+    }
+    terms = {isin_of(cusip_with_check(f"99004AA{number}")): each for number, each in enumerate(cases)}
+    rows = (f"{bond},municipal,2037-06-01,{each}" for bond, each in terms.items())
+    imported(bench, "bonds", "id,product,maturity,coupon,calls,tax_status,redemption", *rows)
+    assert {each: bench.reason(bond=bond, size=10) for bond, each in terms.items()} == cases

@@ -75,6 +75,42 @@ def test_prints_that_disagree_give_a_band_that_the_gate_passes(bench):
     assert story.value > 60
 
 
+def test_a_print_far_from_the_stale_mark_is_not_quoted_on_until_another_bears_it_out(bench):
+    bench.mark(UNMARKED, 100)
+    bench.pause(7 * DAY)
+    import_flat_curve(bench, 4)
+    printed(bench, 104)
+    assert bench.reason(bond=UNMARKED) == "max_band_bp"
+    printed(bench, 104.01)
+    assert fair_of(bench).price == pytest.approx(104, abs=0.01)
+
+
+def test_prints_do_not_outweigh_a_later_mark_that_has_gone_stale(bench):
+    printed(bench, 100)
+    printed(bench, 100)
+    bench.pause(DAY)
+    bench.mark(UNMARKED, 90)
+    bench.pause(6 * DAY)
+    import_flat_curve(bench, 4)
+    assert bench.reason(bond=UNMARKED) == "max_band_bp"
+
+
+def test_a_print_from_before_the_first_curve_may_have_missed_a_move_in_rates(make_bench):
+    bench = make_bench(**on("prints"))
+    bench.load(bonds=[TERMS])
+    printed(bench, 100)
+    bench.pause(7 * DAY)
+    without_curve = bench.story(bench.request(bond=UNMARKED)).value
+    import_flat_curve(bench, 4)
+    assert bench.story(bench.request(bond=UNMARKED)).value == without_curve > 15
+
+
+def test_of_many_prints_with_only_a_date_the_largest_count_and_not_the_dearest(bench):
+    odd_lots = (f"{UNMARKED},2027-01-11,100.5{number},20000," for number in range(6))
+    imported(bench, "prints", HEADER, *odd_lots, f"{UNMARKED},2027-01-11,100,1MM,inter-dealer")
+    assert fair_of(bench).evidence[0].detail == "inter-dealer 1,000,000 at 100.000"
+
+
 def test_a_token_trade_is_not_enough_to_quote_on(bench):
     printed(bench, 103, face=1000)
     assert bench.reason(bond=UNMARKED) == "max_band_bp"

@@ -33,7 +33,8 @@ KINDS = frozenset({"prints", "spreads", *FIT_KINDS})
 
 _ID: sa.BindParameter[str] = sa.bindparam("id")
 _BATCH: sa.BindParameter[int] = sa.bindparam("batch")
-_NEWEST_FIRST = [column.desc() for column in prints.primary_key]
+_NEWEST_FIRST = [prints.c[name].desc() for name in ("time", "face", "price", "side")]
+"""A file with dates alone gives a day's prints one time. The largest then come first, as they are the best evidence."""
 _PRINTS = sa.select(prints).where(prints.c.id == _ID, prints.c.batch <= _BATCH).order_by(*_NEWEST_FIRST)
 _GRIDS = sa.select(grids.c.batch).where(grids.c.batch <= _BATCH).order_by(grids.c.batch.desc())
 _FITS = sa.select(fits).where(fits.c.product == _ID, fits.c.batch <= _BATCH).order_by(fits.c.batch.desc())
