@@ -34,7 +34,7 @@ class PreparedDatabase(Database):
 
     def _prepare(self, query: Query) -> Callable[..., list[Any]]:
         """Returns a function that runs the query, given its parameters by name."""
-        dialect = self.engine.dialect
+        dialect: Any = self.engine.dialect
         paramstyle = "named" if dialect.positional else dialect.paramstyle
         return partial(self._run, *_compiled(query, type(dialect), paramstyle))
 
