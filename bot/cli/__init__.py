@@ -8,7 +8,7 @@ Each heading of `rfobot --help` is one file:
     records.py           positions, trades, explain, backup, audit, store
     research.py          new-strategy, preview, backtest, sweep, fit, report
 
-The commands share `options.py`, `output.py` and `process_setup.py`.
+The commands share `options.py`, `output.py` and `process_setup.py`. `import_output.py` prints what an import did.
 
 To add a command:
 

@@ -3,22 +3,18 @@
 Most of them only declare their options, and hand them all to `_import` as `locals()`.
 """
 
-import sys
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bot.cli import options
+from bot.cli.import_output import print_import, print_skips, show_progress
 from bot.cli.options import DEFAULT_CONFIG, Config, File, Json, import_options, read_settings
-from bot.cli.output import MAX_LISTED, print_breaks, print_json, print_table, progress
-from bot.system.text import unfiltered
+from bot.cli.output import print_json, progress
 
 if TYPE_CHECKING:
     from bot.config.imports import Kind
-    from bot.importers.tabular.table import SkippedRow
-    from bot.tools.import_job import ImportResult
 
 app = typer.Typer(help="Load a file of data. A running bot uses it at once.\n\nExample: rfobot import bonds bonds.csv")
 
@@ -305,62 +301,17 @@ def fix_log(
         f"Messages: {result.loaded:,} {'would be loaded' if dry_run else 'loaded'}, with {result.rfos:,} RFOs; "
         f"{result.repeated:,} known already, {result.ignored:,} not needed, {result.skipped:,} damaged."
     )
-    _print_skips(result.skips, result.skipped)
+    print_skips(result.skips, result.skipped)
 
 
 def _import(kind: "Kind", file: Path, config: Path, json: bool, **flags: Any) -> None:
     from bot.tools.imports import import_file
 
     reading = import_options(**flags)
-    result = import_file(read_settings(config), kind, file, reading, _show_progress)
+    result = import_file(read_settings(config), kind, file, reading, show_progress)
     if json:
         print_json(result)
         return
-    _print_import(kind, result, reading.dry_run)
+    print_import(kind, result, reading.dry_run)
     if result.marks:
-        _print_import("marks", result.marks, reading.dry_run)
-
-
-def _show_progress(rows: int) -> None:
-    if sys.stderr.isatty():
-        print(f"{rows:>9,} rows read", end="\r", file=unfiltered(sys.stderr), flush=True)
-    elif not rows % 100_000:
-        print(f"{rows:,} rows read", file=sys.stderr)
-
-
-def _print_skips(skips: "list[SkippedRow]", skipped: int) -> None:
-    for skip in skips[:MAX_LISTED]:
-        print(f"  line {skip.line}: {skip.cause}")
-    if len(skips) > MAX_LISTED:
-        print(f"  and {skipped - MAX_LISTED:,} more. --json lists up to a thousand.")
-
-
-def _print_first_rows(rows: list[dict[str, Any]]) -> None:
-    if fields := list(dict.fromkeys(field for row in rows for field in row)):
-        cells = ([row.get(field) for field in fields] for row in rows)
-        print("The first rows, as they were understood:")
-        print_table(fields, ([_shown(cell) for cell in row] for row in cells))
-        print()
-
-
-def _shown(value: object) -> object:
-    from bot.importers.as_of import shown
-
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return shown(value) if isinstance(value, datetime) else value
-
-
-def _print_import(kind: str, result: "ImportResult", dry_run: bool) -> None:
-    if dry_run:
-        print_table(["Field", "Column"], result.columns.items())
-        print()
-        _print_first_rows(result.first_rows)
-    outcome = "would be loaded" if dry_run else "loaded"
-    print(f"{'CPI' if kind == 'cpi' else kind.capitalize()}: {result.loaded:,} {outcome}, {result.skipped:,} skipped.")
-    _print_skips(result.skips, result.skipped)
-    for line in (*(f"Warning: {warning}" for warning in result.warnings), *result.notes):
-        print(line)
-    if result.breaks is not None:
-        print(f"Bonds in which the file differs from our own count: {len(result.breaks):,}.")
-        print_breaks(result.breaks)
+        print_import("marks", result.marks, reading.dry_run)

@@ -19,8 +19,10 @@ from bot.engine.follower import TrailFollower
 from bot.engine.kernel import Kernel
 from bot.fix.transport.links import sessions_for
 from bot.fix.wire import FixWire
+from bot.live.archiving import help_archiving
 from bot.live.jobs import Jobs
 from bot.live.leader import WATCH_SECONDS, Leader
+from bot.live.settings_edits import SettingsEdits
 from bot.live.standby import Standby
 from bot.live.store_watch import StoreWatch
 from bot.live.watchdog import TICK_SECONDS, Watchdog
@@ -30,24 +32,19 @@ from bot.model.errors import Failure, UsageError
 from bot.model.facts import Alerted
 from bot.model.inputs import TRADING, Incident, Input, RestrictionsWaiting
 from bot.model.reference import Restriction
-from bot.monitoring.alerts.dispatch import destinations
-from bot.plugins.reload import ConfigLoader, LoadedConfig
+from bot.plugins.reload import LoadedConfig
 from bot.store.opening import open_leadership, open_reference, write_trail
 from bot.store.replacement import GuardedTrail
-from bot.store.trail import handover
 from bot.store.trail.store import TrailStore
 from bot.system import locks
 from bot.system.clock import system_clock
 from bot.system.interpreter import tune_interpreter
 from bot.system.wakeup import Wakeup
-from bot.tools.known_names import group_faults
 
 log = logging.getLogger(__name__)
 
 EDIT_CHECK_SECONDS = 0.2
 STORE_CHECK_SECONDS = 0.5
-TRIMMED_ROWS = 2000
-"""How many archived rows are deleted at a time, which is as long as a request can be kept waiting for that."""
 
 
 class Bot:
@@ -65,12 +62,10 @@ class Bot:
     def __enter__(self) -> Self:
         with ExitStack() as resources:
             self._take_locks(resources)
-            self._config_loader = ConfigLoader(self._config, system_clock, destinations)
-            self._config_loader.check_edit = self._check_new_groups
-            self._loaded = self._config_loader.load()
-            resources.callback(lambda: (self._standby.loaded if self._standby else self._loaded).pool.close())
+            self._edits = SettingsEdits(self._config)
+            resources.callback(lambda: self._loaded.pool.close())
             if self._is_standby:
-                self._standby = resources.enter_context(closing(Standby(self._config_loader, self._loaded)))
+                self._standby = resources.enter_context(closing(Standby(self._edits.loader, self._loaded)))
             else:
                 self._open(resources, write_trail(self.settings))
             self._resources = resources.pop_all()
@@ -81,7 +76,11 @@ class Bot:
 
     @property
     def settings(self) -> Settings:
-        return (self._standby.loaded if self._standby else self._loaded).settings
+        return self._loaded.settings
+
+    @property
+    def _loaded(self) -> LoadedConfig:
+        return (self._standby or self._edits).loaded
 
     def post(self, *events: Input) -> None:
         """Has the engine's thread handle the inputs. Any thread may call it."""
@@ -98,7 +97,7 @@ class Bot:
         assert standby
         if (trail := standby.wait_to_lead(stopped, alert)) is None:
             return False
-        self._loaded, self._standby = standby.loaded, None
+        self._edits.loaded, self._standby = standby.loaded, None
         self._open(self._resources, trail, standby.follower)
         standby.close()
         return True
@@ -163,6 +162,7 @@ class Bot:
         resources.callback(self.command_server.close)
         self._wakeup = Wakeup()
         resources.callback(self._wakeup.close)
+        self._edits.attach(self.kernel, self.command_server, self._wakeup)
         self.sessions = sessions_for(venue, TRADING, self.wire, data_dir)
         resources.callback(self.sessions.stop)
         resources.callback(self._market.close)
@@ -174,7 +174,7 @@ class Bot:
         resources.callback(self.jobs.stop)
         self._watchdog = Watchdog(self._keep_sessions_alive, self._log_out_while_stuck)
         self.jobs.every(TICK_SECONDS, "watch the engine", self._watchdog.tick)
-        self.jobs.every(EDIT_CHECK_SECONDS, "look for edits", self._look_for_edits)
+        self.jobs.every(EDIT_CHECK_SECONDS, "look for edits", self._edits.look)
         self.jobs.every(STORE_CHECK_SECONDS, "watch the locks", self._replace_deleted_locks)
         self.jobs.every(STORE_CHECK_SECONDS, "watch the trail", self._trail_watch.run)
         self.jobs.every(STORE_CHECK_SECONDS, "watch the reference store", self._reference_watch.run)
@@ -211,7 +211,7 @@ class Bot:
         self.sessions.flush_logs()
         if self._leader:
             self._leader.renew()
-        self._help_archiving()
+        help_archiving(self.settings.data_dir, self.kernel, self.wire, self._guarded_trail)
         while self._loaded.pool.alerts:
             self.kernel.handle(Incident("strategy", self._loaded.pool.alerts.pop(0)))
         self.command_server.publish_status()
@@ -237,18 +237,6 @@ class Bot:
             if fault and not (halt and halt.by == THE_BOT and not halt.reduce_only):
                 self.kernel.handle(Incident(topic, fault, halts=True))
 
-    def _help_archiving(self) -> None:
-        """Does a slice of the writing that `audit archive` asks for, in a moment when no request is waiting."""
-        data_dir, engine = self.settings.data_dir, self.kernel.engine
-        if self.wire.waiting or engine.pricer.waiting or (request := handover.asked(data_dir)) is None:
-            return
-        try:
-            if engine.commit():
-                self._guarded_trail.trim(handover.entry_in(request), TRIMMED_ROWS)
-        except Failure as failure:
-            handover.refuse(data_dir)
-            self.kernel.handle(Incident("job", f"The archived rows cannot be deleted. {failure}"))
-
     def _replace_deleted_locks(self) -> None:
         """Halts and takes the locks again if their files are gone, since commands would think that no bot runs."""
         if not locks.is_running(data_dir := self.settings.data_dir):
@@ -260,39 +248,6 @@ class Bot:
     def _log_out(self) -> None:
         self._watchdog.disarm()
         self.sessions.stop()
-
-    def _look_for_edits(self) -> None:
-        """Runs on a job's thread, because loading a strategy takes too long for the engine's."""
-        if self._config_loader.edited():
-            try:
-                self._wakeup.post(partial(self._apply_edit, self._config_loader.load()))
-            except Failure as refusal:
-                self._wakeup.post(partial(self._refuse_edit, str(refusal)))
-
-    def _check_new_groups(self, old: Settings, new: Settings) -> None:
-        known = {table.title for table in old.limits.group}
-        if added := [table for table in new.limits.group if table.title not in known]:
-            with open_reference(old) as reference:
-                problems, warnings = group_faults(reference, added)
-            if problems:
-                raise UsageError(" ".join(problems))
-            if not self._standby:  # The leader raises the same alerts.
-                self.post(*(Incident("settings", warning) for warning in warnings))
-
-    def _apply_edit(self, loaded: LoadedConfig) -> None:
-        old, self._loaded = self._loaded, loaded
-        self.command_server.loaded, self.command_server.refused_edit = loaded, None
-        loaded.pool.use(loaded.setup)
-        self.kernel.engine.pricer = loaded.pool
-        self.kernel.configure(loaded.configured, loaded.owner)
-        if loaded.pool is not old.pool:
-            old.pool.close()
-        if loaded.pending and loaded.pending != old.pending:
-            self.kernel.handle(Incident("settings", f"These wait for a restart: {', '.join(loaded.pending)}."))
-
-    def _refuse_edit(self, refusal: str) -> None:
-        self.command_server.refused_edit = f"The last edit is refused, and the old settings stay in force. {refusal}"
-        self.kernel.handle(Incident("settings", self.command_server.refused_edit))
 
     def _check_outbound_numbers(self) -> None:
         for name in self.settings.venue.addresses(*TRADING):

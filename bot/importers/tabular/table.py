@@ -3,19 +3,20 @@
 import csv
 import re
 from bisect import insort
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
-from itertools import islice, pairwise, starmap
+from itertools import islice
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
 from msgspec import Struct
 
-from bot.importers.tabular.cells import SHEET_ERRORS, Unreadable, text_of, word_of
+from bot.importers.tabular.cells import Unreadable, text_of, word_of
 from bot.importers.tabular.files import Delimited, Grid, Progress, Rows
-from bot.importers.tabular.header import LIKE_A_NUMBER, find_header
+from bot.importers.tabular.header import find_header
 from bot.importers.tabular.layout import Column, Layout, check_header, match_columns, read_map, split_unit
+from bot.importers.tabular.row_kinds import RowKinds
+from bot.importers.tabular.row_widths import RowWidths
 from bot.model.errors import Failure
 
 T = TypeVar("T")
@@ -28,11 +29,6 @@ _SAMPLE_ROWS = 1000
 Parser = Callable[[str], Any]
 Values = dict[str, Any]
 """The parsed cells of a row, by field. A blank cell is left out."""
-
-_LIKE_AN_ID = re.compile(r"(?=.*\d)[\w.+*@#/-]{5,14}")
-_WITH_THOUSANDS = re.compile(r"[-$( ]*\d{1,3},\d{3}(\.\d*)?\)?")
-_BRIEF = re.compile(r"\w[^ :]*( [^ :]+){0,2}")
-_TOTAL = re.compile(r"(?i)\W*((\w+ ){0,3}(sub-?)?totals?( (face|par|[a-z]+s))?( \(.{0,40}\))?|sum)\W*")
 
 
 class NotARecord(Unreadable):
@@ -80,6 +76,8 @@ class Table(Generic[Options]):
             self._grid = self._grid.as_one_column()  # A list of names has commas, and no reason to quote them.
         self._first_row = at + bool(top[at][0]) + self._take_units([row for _, row in top[at + 1 : at + 2]])
         self._named_width = max(place for place, cell in enumerate(self._header) if cell.strip()) + 1
+        self._widths = RowWidths(len(self._header), self._named_width, self._grid.separator, self._top_rows)
+        self._kinds = RowKinds(layout, self._header, self.columns, lambda: self._sample_rows)
         self.line = 0
         self.row: list[str] = []
         """The row being read, which starts on `line`."""
@@ -130,7 +128,7 @@ class Table(Generic[Options]):
             self.line, self.row = line, row
             try:
                 if len(row) != width or width != self._named_width:
-                    row = self.row = self._fit_to_header(row)
+                    row = self.row = self._widths.fit(row)
                 yield build({field: value for field, at, read in cells if (value := read(row[at])) is not None})
             except Unreadable as error:
                 if self.layout.heads_another_table(row) and not self.layout.heads_another_table(self._header):
@@ -231,7 +229,10 @@ class Table(Generic[Options]):
 
     @cached_property
     def _sample_rows(self) -> list[list[str]]:
-        return [row[: len(self._header)] for _, row in islice(self._rows(None), _SAMPLE_ROWS)]
+        return [row[: len(self._header)] for row in self._top_rows()]
+
+    def _top_rows(self) -> Iterator[list[str]]:
+        return (row for _, row in islice(self._rows(None), _SAMPLE_ROWS))
 
     @cached_property
     def _turned_off(self) -> set[str]:
@@ -251,74 +252,35 @@ class Table(Generic[Options]):
             self.columns[field] = column._replace(unit=column.unit or units.get(column.place, ("", ""))[1])
         return True
 
-    def _fit_to_header(self, row: list[str]) -> list[str]:
-        """Pads a short row. Refuses one with a stray separator, as in an unquoted 1,000,000, which shifts its cells."""
-        width = len(self._header)
-        if self._grid.separator and len(row) > self._named_width:
-            split = self._grid.separator == "," and _has_split_number(row) and len(row) != self._unsplit_width
-            spilled = any(map(text_of, row[self._named_width :])) and not width < len(row) == self._usual_width
-            if (spilled or split) if len(row) > width else (spilled and split and row[self._named_width].isdecimal()):
-                raise Unreadable(f"it has more cells than the header's {self._named_width}: quote any with a separator")
-        return row + [""] * (width - len(row))
-
-    @cached_property
-    def _usual_width(self) -> int | None:
-        """The width of most rows, if those end in blank cells, as when the header leaves out a column of remarks."""
-        rows = [row for _, row in islice(self._rows(None), _SAMPLE_ROWS) if row]
-        widths = Counter(len(row) for row in rows if not any(map(text_of, row[self._named_width :])))
-        return next((width for width, count in widths.items() if 2 * count > len(rows)), None)
-
-    @cached_property
-    def _unsplit_width(self) -> int | None:
-        """The usual width, if it does not come of split numbers, so that 25 beside 100.5 is not taken for 25,100.5.
-
-        A row of that width shows as much if it has no such pair of cells, or if it keeps a comma in quotes.
-        """
-        rows = (row for _, row in islice(self._rows(None), _SAMPLE_ROWS) if len(row) == self._usual_width and any(row))
-        is_unsplit = any("," in "".join(row) or not _has_split_number(row) for row in rows)
-        return self._usual_width if is_unsplit else None
-
     def _check_quotes(self, row: list[str]) -> None:
         """A cell that holds a whole row comes of a quotation left open, which hides the rows after it."""
         if not (separator := self._grid.separator):
             return
         for hidden in (line for cell in row for line in cell.splitlines()[1:]):
             cells = next(csv.reader([hidden], delimiter=separator), [])
-            if len(cells) >= self._named_width and any(self._signs_of_data(cells + [""] * len(self._header))):
+            if len(cells) >= self._named_width and any(self._kinds.signs_of_data(cells + [""] * len(self._header))):
                 raise Failure(f"Line {self.line} opens a quotation that runs into the next rows. Close it.")
-
-    def _signs_of_data(self, row: list[str]) -> Iterator[bool]:
-        for field, column in self.columns.items():
-            pattern = _LIKE_AN_ID.fullmatch if field in self.layout.id_fields else LIKE_A_NUMBER.match
-            yield bool(pattern(text_of(row[column.place])))
 
     def _skip(self, row: list[str], cause: Unreadable) -> SkippedRow | None:
         """Records an unreadable row, or returns None if it is blank, a repeated header or a note."""
         if not any(map(text_of, row)) or self._is_heading(row):
             return None
-        if not isinstance(cause, NotARecord) and self._is_note(row):
+        if not isinstance(cause, NotARecord) and self._kinds.is_note(row):
             self.note_lines += [self.line] * (len(self.note_lines) < MAX_LISTED)
             return None
         skip = self.skip(self.line, str(cause))
         self.set_aside += isinstance(cause, NotARecord)
         if self.first_lost is not None or isinstance(cause, NotARecord):
             return skip
-        if self._has_identifier(row) or not any(starmap(self._is_harmless, enumerate(row))):
+        if self._kinds.may_be_a_record(row):
             self.first_lost = skip
         return skip
-
-    def _is_harmless(self, place: int, cell: str) -> bool:
-        """A word that records have in the same column shows nothing, as when Cash is the type of the account."""
-        return bool(self.layout.harmless_cell.match(text_of(cell))) and not any(
-            row[place : place + 1] == [cell] and self._has_identifier(row + [""] * len(self._header))
-            for row in self._sample_rows
-        )
 
     def _is_heading(self, row: list[str]) -> bool:
         """Printouts repeat the header on every page."""
         if list(map(text_of, row[: self._named_width])) == list(map(text_of, self._header[: self._named_width])):
             return True
-        if any(self._signs_of_data(row)):
+        if any(self._kinds.signs_of_data(row)):
             return False
         columns = match_columns(row, self.layout, self._mapped)
         if self.layout.missing(columns):
@@ -326,32 +288,6 @@ class Table(Generic[Options]):
         if _places(columns) != self._header_places:
             raise Failure(f"Line {self.line} starts a second table with other columns. Split the file.")
         return True
-
-    def _is_note(self, row: list[str]) -> bool:
-        """A note is a total, or a row with nothing like a number and a gap or prose where a value is required."""
-        if self._has_identifier(row):
-            return False
-        if _TOTAL.fullmatch(next(filter(None, map(text_of, row)), "")):
-            return True
-        if any(text_of(row[column.place]) in SHEET_ERRORS for column in self.columns.values()):
-            return False
-        brief = {field: at for field, at in self.columns.items() if _BRIEF.fullmatch(text_of(row[at.place]))}
-        return not any(self._signs_of_data(row)) and bool(self.layout.missing(brief))
-
-    def _has_identifier(self, row: list[str]) -> bool:
-        ids = [text_of(row[self.columns[field].place]) for field in self.layout.id_fields if field in self.columns]
-        # An account's number may pass for an identifier. A long cell in its place is a row that was not split.
-        own = " ".join(cell for place, cell in enumerate(row) if place not in self._foreign or len(cell) > 20)
-        return (
-            any(map(_LIKE_AN_ID.fullmatch, ids))
-            or any(map(self.layout.is_id, re.findall(r"\b[0-9A-Z]{9,12}\b", own)))
-            or any(self.layout.record_cell.search(cell) for cell in row if len(cell) < 100)
-        )
-
-    @cached_property
-    def _foreign(self) -> set[int]:
-        words = (word_of(text_of(cell)) for cell in self._header)
-        return {place for place, word in enumerate(words) if self.layout.foreign_heading.search(word)}
 
 
 def require(values: Values, *fields: str) -> None:
@@ -363,8 +299,3 @@ def require(values: Values, *fields: str) -> None:
 
 def _places(columns: dict[str, Column]) -> dict[str, int]:
     return {field: column.place for field, column in columns.items()}
-
-
-def _has_split_number(row: list[str]) -> bool:
-    """Returns whether two cells side by side could be one number with a comma for its thousands."""
-    return any(_WITH_THOUSANDS.fullmatch(f"{left},{right}") for left, right in pairwise(row))
