@@ -8,6 +8,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from bot.core.state.lifecycle import OpenRfo
 from bot.core.state.state import MAX_PASS_REASONS
 from bot.model import facts, inputs
 from bot.model.entry import Entry
@@ -54,7 +55,9 @@ def booking_kind(booked: facts.Booked) -> BookingKind:
 class Blotter:
     """Turns entries of the trail into blotter lines, and keeps the totals of what it has read."""
 
-    def __init__(self) -> None:
+    def __init__(self, open_rfos: Iterable[OpenRfo] = ()) -> None:
+        """`open_rfos` are those whose requests came before the first entry that will be read."""
+        self._opened_earlier = {rfo.id: (rfo.security.id, rfo.terms.side, rfo.terms.face) for rfo in open_rfos}
         self.quoted = 0
         self.passes: Counter[str] = Counter()
         self.booked: Counter[BookingKind] = Counter()
@@ -96,7 +99,8 @@ class Blotter:
         if not passed.repeat or request is self._latest_request:
             self._unanswered.pop(passed.rfo, None)
         if request is None:
-            return BlotterLine(time, "pass", passed.rfo, note=passed.reason)
+            bond, side, face = self._opened_earlier.get(passed.rfo, (None, None, None))
+            return BlotterLine(time, "pass", passed.rfo, bond, side, face, note=passed.reason)
         bond = request.bond if isinstance(request, facts.Quoted) else request.security.id
         return BlotterLine(time, "pass", passed.rfo, bond, request.side, request.face, note=passed.reason)
 

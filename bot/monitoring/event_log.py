@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 
 from bot.audit.blotter import Blotter, BlotterLine
 from bot.audit.narration import OPERATOR_EVENTS, narrate
+from bot.core.state.lifecycle import OpenRfo
 from bot.model.entry import Entry
 from bot.model.facts import Halted
 from bot.model.inputs import Configured
@@ -20,9 +21,10 @@ RFOS_PER_SECOND = 20
 class EventLog:
     """Writes the trail's entries to the log. RFOs beyond a number each second are only counted."""
 
-    def __init__(self, steady: Callable[[], float]) -> None:
+    def __init__(self, steady: Callable[[], float], open_rfos: Iterable[OpenRfo] = ()) -> None:
+        """`open_rfos` are those that the last run left open."""
         self._steady = steady
-        self._blotter = Blotter()
+        self._blotter = Blotter(open_rfos)
         self._second_ends, self._lines_left = 0.0, 0
         self._unlisted: Counter[str] = Counter()
 

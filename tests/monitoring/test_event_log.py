@@ -32,6 +32,18 @@ def test_the_event_log_tells_of_sessions_market_settings_halts_and_trades(bench,
     assert caplog.records[-3].levelname == "WARNING"
 
 
+def test_a_request_that_the_last_run_left_unpriced_is_passed_with_its_bond(bench, caplog):
+    caplog.set_level(logging.INFO, "bot.monitoring.event_log")
+    bench.pricer.submit = lambda job: None
+    bench.request()
+    bench.engine.commit()
+    event_log, last_row = EventLog(lambda: bench.clock().steady, bench.state.rfos.values()), bench.trail.head()[0]
+    bench.restart()
+    bench.engine.commit()
+    event_log.read(entry for _, entry in bench.trail.entries(last_row))
+    assert "BWIC    100,000  US99000AAA79  pass: restarted" in caplog.messages
+
+
 def test_a_burst_gets_a_few_lines_and_a_count_but_its_fills_are_all_listed(bench, caplog):
     for _ in range(RFOS_PER_SECOND + 30):
         bench.request(size=900)
