@@ -11,14 +11,13 @@ from typing import Any, get_args
 
 import sqlalchemy as sa
 
-from bot.model.errors import Failure, UsageError
+from bot.model.errors import Failure
 from bot.store import formats
 from bot.store.database import Branch, Database, explained, insert_rows, writing
+from bot.store.moved import mark_as_moved
 from bot.store.trail.store import TrailStore
 
 PAGE_ROWS = 2000
-MOVED = "moved-to-postgresql"
-"""The file in `data_dir` that keeps a bot from writing to the SQLite trail after it has been copied."""
 
 _BOOKKEEPING = {"environment", *(f"{branch}_version" for branch in get_args(Branch))}
 """The tables that each database fills for itself as its other tables are made."""
@@ -26,18 +25,11 @@ _BOOKKEEPING = {"environment", *(f"{branch}_version" for branch in get_args(Bran
 Page = Sequence[Sequence[Any]]
 
 
-def refuse_if_moved(data_dir: Path) -> None:
-    if (data_dir / MOVED).exists():
-        raise UsageError(
-            "This store has been moved to PostgreSQL, and the settings still name SQLite. Set database.url. "
-            f"To go on with SQLite instead, without whatever PostgreSQL has gained, delete {data_dir / MOVED}."
-        )
-
-
 def copy_stores(data_dir: Path, url: str, environment: str, progress: Callable[[int, int], None]) -> dict[str, int]:
     """Returns the number of rows in each table. The caller must hold the trail's lock in `data_dir`.
 
-    Every table is read back and compared before the commit, so after any failure the database has no rows.
+    Every table is read back and compared before the commit, so after a `Failure` the database has no rows. An
+    `OSError` means that the copy is whole, and that `data_dir` could not be marked as moved.
     """
     with ExitStack() as held:
         sources: dict[sa.Table, tuple[Branch, sa.Connection]] = {}
@@ -65,6 +57,7 @@ def copy_stores(data_dir: Path, url: str, environment: str, progress: Callable[[
                     if checksum != sum(map(_checksum, _pages(connection, table, branch))):
                         raise Failure(f"The table {table.name} did not read back from PostgreSQL as it was written.")
                     _continue_numbering(connection, table)
+        mark_as_moved(data_dir)  # An import that has waited for the SQLite files must find this when it gets them.
     return counts
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from bot.config.settings import Settings
 from bot.model.errors import Failure
 from bot.store import formats
-from bot.store.copying import refuse_if_moved
 from bot.store.history import HistoryStore
+from bot.store.moved import refuse_if_moved
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
 from bot.system.locks import WRITING, is_running, lock

@@ -63,8 +63,8 @@ def make_private_folder(path: Path) -> None:
         give_to_folder_owner(path)
 
 
-def sync_folder(path: Path) -> None:
-    """Puts a folder's list of names on disk, without which a power cut can lose a file that was itself synced."""
+def sync_path(path: Path) -> None:
+    """Puts a file, or a folder's list of names, on disk. A power cut can lose a synced file in an unsynced folder."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -25,7 +25,7 @@ def rewrite(path: Path, change: Callable[[bytes], bytes]) -> None:
         with suppress(PermissionError):
             os.chown(draft, -1, file.stat().st_gid)
         shutil.copystat(file, draft)
-        _sync_folder(file)
+        _sync_path(file)
         file.rename(claim)
     finish_rewrite(path)
 
@@ -38,7 +38,7 @@ def finish_rewrite(path: Path) -> None:
             if file.exists() and file.stat().st_size:
                 raise FileExistsError(f"{file} is in the way of earlier lines in {draft.name}, so take it away")
             draft.replace(file)
-            _sync_folder(file)
+            _sync_path(file)
         claim.unlink()
     draft.unlink(missing_ok=True)
 
@@ -48,7 +48,7 @@ def _paths(path: Path) -> tuple[Path, Path, Path]:
     return file, file.with_name(f".{file.name}.draft"), file.with_name(f".{file.name}.claimed")
 
 
-def _sync_folder(file: Path) -> None:
+def _sync_path(file: Path) -> None:
     folder = os.open(file.parent, os.O_RDONLY)
     try:
         os.fsync(folder)

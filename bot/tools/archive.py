@@ -1,4 +1,4 @@
-"""`rfobot audit archive`: moves the older trail, and the marks that it has outlived, into sealed archives.
+"""`rfobot audit archive`: moves the older trail, and the marks that have since been replaced, into sealed archives.
 
 It makes an archive for each calendar month, and each goes through these steps. The command may die between any two, or
 within any one, since the next run carries on from what it finds.
@@ -39,7 +39,7 @@ from bot.store.trail.rows import FIRST_LINK, Row, checked
 from bot.store.trail.search import first_row_from
 from bot.store.trail.store import TrailStore
 from bot.store.trail.trimming import ArchiveEntry
-from bot.system.files import sync_folder
+from bot.system.files import sync_path
 from bot.tools.archive_logs import archive_fix_logs
 
 Progress = Callable[[int, int], None]
@@ -63,10 +63,11 @@ class Archived(Struct):
 
     def __str__(self) -> str:
         size = f"{self.bytes:,} bytes" + (f", or {self.bytes / self.rfos:,.0f} an RFO" if self.rfos else "")
-        lines = [f"Archived {self.rows:,} rows with {self.rfos:,} RFOs in {size}:"] if self.archives else []
-        lines = [*lines, *(f"  {folder}" for folder in self.archives)] or [
-            "No row from before then is left to archive."
-        ]
+        if self.archives:
+            lines = [f"Archived {self.rows:,} rows with {self.rfos:,} RFOs in {size}:"]
+            lines += [f"  {folder}" for folder in self.archives]
+        else:
+            lines = ["No row from before then is left to archive."]
         if self.marks:
             lines.append(f"{self.marks:,} marks that had been replaced are now in the archives alone.")
         if self.fix_logs:
@@ -159,8 +160,8 @@ class Archiver:
 
     def _verified(self, path: Path, previous: Archive | None, state: State) -> Archive:
         """Reads the archive back from its files, and applies its rows to the state."""
-        sync_folder(self.folder)
-        sync_folder(self.folder.parent)
+        sync_path(self.folder)
+        sync_path(self.folder.parent)
         try:
             files = SealedFolder(path, None)
             files.check()

@@ -11,7 +11,7 @@ from bot.model.errors import Failure
 from bot.store.archive import layout
 from bot.store.archive.sealed import new_file
 from bot.system import locks
-from bot.system.files import make_private_folder, sync_folder
+from bot.system.files import make_private_folder, sync_path
 
 FOLDER = Path(layout.FOLDER, "fix-logs")
 
@@ -46,7 +46,7 @@ def _move(log: Path, packed: Path) -> None:
     finally:
         draft.unlink(missing_ok=True)
     for folder in packed.parents[:3]:
-        sync_folder(folder)
+        sync_path(folder)
     with log.open("rb") as source, gzip.open(packed) as copy:
         if file_digest(source, "sha256").digest() != file_digest(copy, "sha256").digest():
             raise Failure(f"{packed} differs from {log}, which is therefore kept. Move one of them away.")

@@ -13,6 +13,7 @@ from bot.model.errors import Failure, UsageError
 from bot.store.archive import layout
 from bot.store.trail.store import TrailStore
 from bot.system import locks
+from bot.system.files import sync_path
 
 TRAIL_FILE = "trail.db"
 UNFINISHED_FOLDER = ".unfinished"
@@ -27,7 +28,7 @@ class Backup(Struct, frozen=True):
 
 
 def back_up(settings: Settings, folder: Path) -> Backup:
-    """Copies the store and its archives into an empty folder, and verifies the copy's trail."""
+    """Copies the store and its archives into an empty folder, syncs them, and verifies the copy's trail."""
     data_dir = settings.data_dir
     if settings.database_url:
         raise UsageError(
@@ -48,9 +49,14 @@ def back_up(settings: Settings, folder: Path) -> Backup:
                 if not held:
                     raise Failure("`audit archive`, or another backup, is at work on this store. Try again afterwards.")
                 _copy_store(data_dir, work)
+            for path in work.rglob("*"):
+                sync_path(path)
             # The trail is moved last, so a folder that has one is a whole backup.
             for path in sorted(work.iterdir(), key=lambda path: path.name == TRAIL_FILE):
                 path.rename(folder / path.name)
+                sync_path(folder)
+            with suppress(PermissionError):  # We may have the right to write in the parent, and not to read it.
+                sync_path(folder.parent)
         finally:
             shutil.rmtree(work)
     except (OSError, sqlite3.Error) as error:

@@ -6,11 +6,10 @@ from msgspec import Struct
 
 from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
-from bot.store.copying import MOVED, copy_stores
+from bot.store.copying import copy_stores
 from bot.store.database import file_of
 from bot.store.opening import LOCK_TIMEOUT_SECONDS, read_trail
 from bot.system import locks
-from bot.system.files import write_atomically
 
 
 class Move(Struct, frozen=True):
@@ -29,7 +28,7 @@ class Move(Struct, frozen=True):
 
 
 def move_store(settings: Settings, url: str, progress: Callable[[int, int], None]) -> Move:
-    """Copies the stores into an empty database. The SQLite files stay, and no bot will write to them again."""
+    """Copies the stores into an empty database. The SQLite files stay, and no bot or import adds to them again."""
     data_dir = settings.data_dir
     if settings.database_url:
         raise UsageError(
@@ -49,5 +48,9 @@ def move_store(settings: Settings, url: str, progress: Callable[[int, int], None
                 tables = copy_stores(data_dir, url, settings.venue.environment, progress)
             except Failure as failure:
                 raise type(failure)(f"Nothing was moved, and the SQLite store is as it was. {failure}") from None
-            write_atomically(data_dir / MOVED, f"{rows} {head}\n".encode(), sync=True)
+            except OSError as error:
+                raise Failure(
+                    f"The copy in PostgreSQL is whole, but {data_dir} cannot be marked as moved: {error.strerror}. "
+                    "Set database.url before you run anything else, since nothing stops a write to SQLite."
+                ) from None
     return Move(rows, head, tables)

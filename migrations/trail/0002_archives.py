@@ -56,3 +56,7 @@ def _guard_sqlite() -> None:
     op.execute(f"CREATE TRIGGER trail_no_delete BEFORE DELETE ON trail WHEN OLD.{NOT_ARCHIVED} {abort}")
     op.execute(f"CREATE TRIGGER archives_no_update BEFORE UPDATE ON archives {abort}")
     op.execute(f"CREATE TRIGGER archives_no_delete BEFORE DELETE ON archives {abort}")
+    op.execute(  # INSERT OR REPLACE deletes a row without firing the trigger above.
+        "CREATE TRIGGER archives_no_replace BEFORE INSERT ON archives "
+        f"WHEN NEW.last_row <= (SELECT max(last_row) FROM archives) {abort}"
+    )

@@ -48,6 +48,11 @@ def test_a_store_of_the_first_release_moves_whole_with_an_archive_and_gives_the_
     assert all(moved["tables"][table] for table in ("trail", "bonds", "marks", "logged_messages"))
     with pytest.raises(UsageError, match="moved to PostgreSQL, and the settings still name SQLite"):
         write_trail(load_settings(folder / "config.toml"))
+    (folder / "restricted.csv").write_text(f"id\n{CORPORATE}\n")
+    (folder / "empty.log").write_text("")
+    for command in (f"import restricted {folder}/restricted.csv", f"import fix-log {folder}/empty.log"):
+        with pytest.raises(UsageError, match="moved to PostgreSQL"):  # No bot would ever see what they load.
+            CliRunner().invoke(app, [*command.split(), "--config", f"{folder}/config.toml"], catch_exceptions=False)
     with pytest.raises(Failure, match="not empty"):
         move(folder, server.url)
     (folder / "config.toml").write_text(toml(merged(tables_in(folder), server.tables)))

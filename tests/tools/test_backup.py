@@ -1,3 +1,6 @@
+import re
+import subprocess
+from datetime import timedelta
 from threading import Thread
 
 import pytest
@@ -11,7 +14,9 @@ from bot.engine.follower import restore
 from bot.model.errors import Failure, UsageError
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
+from bot.tools.archive import archive
 from bot.tools.backup import back_up
+from tests.support.peer import RFOBOT, toml
 from tests.support.script import ACME
 
 
@@ -60,3 +65,15 @@ def test_a_store_in_postgresql_is_referred_to_pg_dump(bench):
     with pytest.raises(UsageError, match="pg_dump") as refusal:
         back_up(bench.settings.model_copy(update={"database": database}), bench.folder / "copy")
     assert "hunter2" not in str(refusal.value)
+
+
+def test_every_file_and_folder_of_a_backup_is_synced(bench, program):
+    bench.engine.commit()
+    bench.trail.close()
+    archive(bench.settings, bench.now() + timedelta(days=1), bench.now())
+    (config := bench.folder / "backup.toml").write_text(toml(bench.tables))
+    copy, trace = bench.folder / "copy", bench.folder / "trace"
+    strace = program("strace"), "-f", "--seccomp-bpf", "-y", "-o", trace, "-e", "trace=fsync,fdatasync"
+    subprocess.run([*strace, RFOBOT, "backup", copy, "--config", config], check=True, capture_output=True)
+    synced = set(re.findall(r"<(.*)>\) += 0", trace.read_text().replace("/.unfinished", "")))
+    assert {str(path) for path in (copy.parent, copy, *copy.rglob("*"))} - synced == set()

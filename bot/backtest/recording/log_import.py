@@ -9,6 +9,7 @@ from bot.config.settings import Settings
 from bot.importers.fix_log import BadLine, LoggedMessage, read_log
 from bot.importers.tabular.table import SkippedRow
 from bot.model.errors import Failure
+from bot.store.moved import refuse_if_moved
 from bot.store.opening import open_history
 
 MAX_SKIPS_LISTED = 1000
@@ -46,6 +47,8 @@ def import_log(
             else:
                 result.ignored += 1
 
+    if not settings.database_url:
+        refuse_if_moved(settings.data_dir)
     with open_history(settings) as history:
         for new in history.add(messages(), keep=not dry_run):
             result.loaded += len(new)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TypeVar
 
@@ -103,8 +103,11 @@ class Remover:
         data_dir, writer = self._settings.data_dir, None
         with ExitStack() as held:
             if not locks.is_running(data_dir) and held.enter_context(locks.lock(data_dir, locks.WRITING)):
-                with suppress(*[Failure] if is_postgres(self._trail.engine) else []):  # Another host may have the lock.
+                try:
                     writer = held.enter_context(write_trail(self._settings))
+                except Failure:
+                    if not is_postgres(self._trail.engine):  # In PostgreSQL, a bot on another host may have the lock.
+                        raise
             yield writer
 
 

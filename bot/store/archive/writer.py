@@ -20,7 +20,7 @@ from bot.store.archive.sealed import FrameWriter, new_file, write_sums
 from bot.store.database import Database
 from bot.store.reference import retiring
 from bot.store.trail.rows import FIRST_LINK, Row
-from bot.system.files import make_private_folder, sync_folder
+from bot.system.files import make_private_folder, sync_path
 from bot.system.users import user_name
 
 UNFINISHED = ".unfinished"
@@ -38,7 +38,7 @@ def write_archive(
     try:
         make_private_folder(work)
         name = _write_files(work, previous, pages, reference, now)
-        sync_folder(work)
+        sync_path(work)
         work.rename(folder / name)
     finally:
         shutil.rmtree(work, ignore_errors=True)

@@ -19,6 +19,7 @@ from bot.model.errors import Failure
 from bot.model.reference import Batch, Listing, Mark, Restriction, name_key
 from bot.model.restricted import RestrictedList
 from bot.store import database, formats
+from bot.store.moved import refuse_if_moved
 from bot.store.reference import queries, tables
 from bot.store.reference.bulk import chunks
 from bot.store.reference.desk_tables import DeskTableReader
@@ -228,6 +229,8 @@ class ReferenceStore(PreparedDatabase):
         """Writes one batch in one transaction. It counts as learned when it ends, which is when it can be seen."""
         with database.explained(self.engine, "reference"), database.writing(self.engine).connect() as connection:
             batch = BatchWriter(connection)
+            if not self.url:
+                refuse_if_moved(self.data_dir)
             yield batch
             if keep:
                 batch.finish(file, clock())

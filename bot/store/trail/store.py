@@ -15,7 +15,7 @@ from bot.model.errors import Failure
 from bot.store import database, formats, postgres
 from bot.store.archive import layout
 from bot.store.archive.reader import Archive, Archives
-from bot.store.archive.sealed import manifest_of
+from bot.store.archive.sealed import RESTORE, manifest_of
 from bot.store.database import Database, Query, commit_rows, explained, insert_rows, is_postgres
 from bot.store.trail import trimming
 from bot.store.trail.rows import FIRST_LINK, Row, Values, chained, checked, time_text
@@ -140,9 +140,13 @@ class TrailStore(Database):
         """Returns the archives that the database lists. None of their files is read yet."""
         if self._lists_archives() and self.fetch(LAST_ARCHIVED)[0][0] != self._archives.last_row:
             listed = self.fetch(sa.select(archives).order_by(archives.c.last_row))
-            folder = self._archive_folder
-            self._archives = Archives([Archive(folder / at.name, manifest_of(at.manifest), at.seal) for at in listed])
+            self._archives = Archives([self._archive_of(entry) for entry in listed])
         return self._archives
+
+    def _archive_of(self, entry: Any) -> Archive:
+        if (manifest := manifest_of(entry.manifest)).last_row != entry.last_row:
+            raise Failure(f"The database's entry for the archive {entry.name} was changed or inserted. {RESTORE}")
+        return Archive(self._archive_folder / entry.name, manifest, entry.seal)
 
     def fetch_live(self, query: Query) -> tuple[Archives, Sequence[Any]]:
         """Runs a query on the rows that no archive holds, and returns the archives that hold all the others.
@@ -234,12 +238,25 @@ class TrailStore(Database):
         archived.check()
         if archived.each and not self.checkpointed_state():
             raise Failure(f"Row {archived.last_row}, or the checkpoint that belongs to it, was changed or removed.")
+        self._check_undeleted(archived)
         number, link, found = 0, FIRST_LINK, known_hash in (None, FIRST_LINK)
         for row in checked(self.rows(after=-EVERY_ROW.stop), number, link):
             number, link, found = row.number, row.hash, found or row.hash == known_hash
         if not found:
             raise Failure(f"No row has the hash {known_hash}: the trail was cut off after row {number}, or rewritten.")
         return number, link
+
+    def _check_undeleted(self, archived: Archives) -> None:
+        """Compares the database's rows that have archived numbers with the archives. Only the SQL views show those."""
+        query = sa.select(trail).where(trail.c.number <= archived.last_row).order_by(trail.c.number).limit(PAGE_ROWS)
+        after = -EVERY_ROW.stop
+        while archived.each and (page := self.fetch(query.where(trail.c.number > after))):
+            copies, after = archived.rows(range(page[0].number, page[-1].number + 1)), page[-1].number
+            for row in map(Row._make, page):
+                if row not in copies:  # Both are in order, so each search goes on from the last.
+                    raise Failure(
+                        f"Row {row.number} in the database differs from its archive: it was changed or inserted."
+                    )
 
     def snapshot(self) -> tuple[int, bytes] | None:
         """Returns the row number and state of this release's snapshot, if there is an undamaged one."""

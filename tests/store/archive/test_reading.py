@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from datetime import UTC, date, datetime, timedelta
@@ -30,6 +31,7 @@ from bot.store.trail.store import TrailStore
 from bot.tools.archive import archive
 from bot.tools.backup import back_up
 from tests.store.cluster import Place, open_to_others
+from tests.store.test_trail import tamper
 from tests.support.bench import START
 from tests.support.script import ACME, NOTE
 
@@ -73,7 +75,8 @@ def test_every_reader_gets_the_same_rows_as_more_is_archived_under_it(place, ben
     assert archive_all(bench).archives == []
     assert place.sql("trail", "SELECT number FROM trail") == [(trail.head()[0],)]
     assert open_to_others(place.data_dir) == []
-    for statement in ("DELETE FROM trail", "DELETE FROM archives", "UPDATE archives SET seal = ''"):
+    own = "TRUNCATE archives" if place.url else "REPLACE INTO archives SELECT * FROM archives"
+    for statement in ("DELETE FROM trail", "DELETE FROM archives", "UPDATE archives SET seal = ''", own):
         with pytest.raises(sa.exc.DBAPIError, match="append-only"):
             place.sql("trail", statement)
 
@@ -129,6 +132,25 @@ def test_a_changed_missing_or_reordered_archive_is_named(bench, trade):
     second.rename(aside)
     first.rename(second)
     aside.rename(first)
+
+
+@pytest.mark.parametrize(
+    ("change", "says"),
+    [
+        (
+            "INSERT INTO trail SELECT 5, time, steady, kind, version, rfo, ref, payload, hash FROM trail LIMIT 1",
+            "Row 5 in the database differs from its archive",
+        ),
+        ("UPDATE trail SET rfo = 'x' WHERE number = (SELECT last_row FROM archives)", "differs from its archive"),
+        ("INSERT INTO archives SELECT last_row + 1, name, seal, manifest FROM archives", "entry for the archive 00001"),
+    ],
+)
+def test_a_row_among_the_archived_ones_or_a_false_entry_for_an_archive_is_named(bench, change, says):
+    archive_all(bench)
+    shutil.copytree(bench.settings.data_dir, copy := bench.folder / "copy")
+    tamper(Place(copy, None), change)
+    with TrailStore(copy) as trail, pytest.raises(Failure, match=says):
+        trail.verify()
 
 
 def test_a_damaged_checkpoint_is_named_and_the_archives_stand_in_until_the_next_one(bench, trade):
