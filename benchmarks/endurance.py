@@ -19,7 +19,7 @@ from benchmarks.load import Venue
 
 BONDS = 50_000
 """More than the bot's caches hold."""
-PARTS, LIST, WINDOW, FIRM = 5, 1000, 2, 0.5
+PARTS, LIST, WINDOW, FIRM = 4, 500, 2, 0.5
 TURNS, LONE, LONE_A_SECOND = 6, 60, 100
 
 
