@@ -3,6 +3,7 @@ from datetime import timedelta
 from bot.audit.changes import changes
 from bot.model.commands import Halt, Resume
 from bot.model.reference import Restriction
+from bot.system.users import user_name
 from tests.support.bench import START
 from tests.support.script import ACME
 
@@ -44,3 +45,10 @@ def test_each_change_of_a_period_has_its_author_its_reason_and_its_old_and_new_v
         "Releases Old",
     ]
     assert " ".join(str(found[2]).split()) == "2027-01-12 10:00:20 EST halt quoting: on -> halted by tester: payrolls"
+
+
+def test_an_import_names_its_user_as_a_command_does_whatever_the_environment_says(bench, monkeypatch):
+    monkeypatch.setenv("LOGNAME", "somebody else")
+    monkeypatch.setenv("SUDO_USER", "trader")
+    bench.mark(ACME, 100.5)
+    assert changes(bench.trail, bench.reference, None, None)[-1].by == user_name()

@@ -30,6 +30,7 @@ from bot.engine.follower import encode_snapshot
 from bot.importers.options import ImportOptions
 from bot.model.commands import AddTrades, Halt, Resume
 from bot.model.trades import Side, Trade
+from bot.store.reference import writer
 from bot.tools.imports import import_file
 from tests.importers.logs import message
 from tests.store.cluster import Cluster
@@ -167,7 +168,7 @@ def record_in_postgres():
 
 
 def main():
-    os.environ["LOGNAME"] = "tester"  # Each batch names its user.
+    writer.user_name = lambda: "tester"  # Each batch names its user, and the real name must not be kept.
     for database, write in (("sqlite", record), ("postgres", record_in_postgres)):
         with TemporaryDirectory() as folder, chdir(folder):
             write()

@@ -1,7 +1,5 @@
 """Writing one batch of reference data."""
 
-import getpass
-import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
@@ -20,6 +18,7 @@ from bot.store.reference.bulk import aliased_ids, chunks, known_ids
 from bot.store.reference.desk_tables import write_table
 from bot.store.reference.marks import CurveTest, JumpTest, MarkWriter
 from bot.store.reference.tables import batches, json_text, micros_of
+from bot.system.users import user_name
 
 KINDS_ABOUT_BONDS = frozenset({"bonds", "calls", "sinks", "steps", "marks", "accepted marks", "prints"})
 """The kinds of data of which each row is about one bond."""
@@ -133,7 +132,7 @@ class BatchWriter:
             kind=" and ".join(self._rows) or "nothing",
             learned=micros_of(learned),
             file=file,
-            user=_user(),
+            user=user_name(),
             rows=self._rows.total(),
             listings=self.number if self._kinds() - {"curve", "cpi"} - stand_ins.KINDS else listings,
             restrictions=self.number if "restricted" in self._rows else restrictions,
@@ -150,10 +149,3 @@ class BatchWriter:
         changed = self.bonds.changed | self.marks.changed | self.stand_ins.printed
         names_all = self._kinds() <= KINDS_ABOUT_BONDS and len(changed) <= tables.MOST_NAMED_BONDS
         return json_text(sorted(changed)) if names_all else None
-
-
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # A container may run under a number that has no name.
-        return f"uid {os.getuid()}"
