@@ -29,10 +29,10 @@ class CommandFolder:
     def __init__(self, data_dir: Path) -> None:
         self._folder = data_dir / "commands"
 
-    def post(self, command: Command, ending: str = "") -> str:
-        """Leaves a command, and returns its ID. Once this returns, the command outlasts a crash."""
+    def post(self, command: Command, ending: str = "", user: str | None = None) -> str:
+        """Leaves a command, by default in our user's name, and returns its ID. It then outlasts a crash."""
         name = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}{ending}"
-        content = msgspec.json.encode(CommandReceived(name, user_name(), command))
+        content = msgspec.json.encode(CommandReceived(name, user or user_name(), command))
         try:
             self._folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._folder.mkdir(mode=0o700, exist_ok=True)

@@ -130,4 +130,4 @@ class CommandServer:
         if alert.topic == "halt" and self._engine.trail_failed and halt and halt is not self._saved_halt:
             self._saved_halt = halt
             with suppress(Failure):
-                self._folder.post(Halt(halt.reason), OWN_HALT)
+                self._folder.post(Halt(halt.reason), OWN_HALT, halt.by)

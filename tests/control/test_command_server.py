@@ -25,3 +25,18 @@ def test_while_the_trail_is_down_its_halt_is_saved_once_a_halt_is_confirmed_and_
         bench.kernel.do_housekeeping()
         assert bench.state.halt is None
         bench.engine.commit()
+
+
+def test_a_saved_halt_is_announced_once_and_is_still_the_bots_own_after_a_restart(bench):
+    folder, alerts = CommandFolder(bench.settings.data_dir), []
+    bench.engine.on_alert.append(alerts.append)
+    with closing(CommandServer(bench.kernel, SimpleNamespace(settings=bench.settings, pending=()))):
+        bench.trail.before = full_disk
+        bench.request()
+        bench.kernel.do_housekeeping()
+    assert [alert.text.partition(":")[0] for alert in alerts if alert.topic == "halt"] == ["Halted by the bot"]
+    bench.trail.before = lambda: None
+    bench.restart()
+    assert bench.state.halt is None
+    bench.step(*folder.pending())
+    assert bench.state.halt.by == "the bot"

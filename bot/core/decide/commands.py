@@ -50,6 +50,8 @@ def on_command(context: Context, received: CommandReceived) -> Facts:
 
 
 def _halt(context: Context, command: Halt, user: str) -> Outcome:
+    if user == THE_BOT and (earlier := context.state.halt) and earlier.by == THE_BOT:
+        return Receipt(applied=1)  # The bot saved this halt for its next start, and has already announced it.
     if not command.reduce_only:
         yield from halt(context, command.reason, user)
     elif halted(context):
