@@ -224,8 +224,10 @@ def on_new_price(context: Context, rfo: OpenRfo, result: StrategyResult) -> Fact
         if widening := requests.widening_of(context, rfo, bond, fair):
             price -= order.side.sign * widening.points
         face = _within_minima(rfo, requests.round_to_denomination(bond, quote, order.face))
-        if (price, face) == (order.price, order.face) or not is_safe_to_change(context, rfo):
+        if (price, face) == (order.price, order.face):
             raise Refusal(UNCHANGED)
+        if not is_safe_to_change(context, rfo):
+            raise Refusal(UNCHANGED if rfo.outdated_price is None else Reason.ADJUSTED)
         requests.check_ready(context, change_deadline(context, rfo))
         gate.check_price(context, rfo, bond, fair, price, face - rfo.filled)
         if state.changes_may_refill and not order.all_or_none:

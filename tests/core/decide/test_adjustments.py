@@ -4,6 +4,7 @@ from datetime import timedelta
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 
 from bot.bonds.curve import Curve
 from bot.control.status import status_of
@@ -178,6 +179,27 @@ def test_an_override_never_hides_a_loss_and_makes_no_profit(make_bench):
     assert bench.state.halt is None
     bench.mark(NOTE, 99.4)
     assert "$5,753.50" in bench.state.halt.reason
+
+
+def test_trades_on_an_override_count_towards_the_days_loss_in_a_bond_that_has_no_mark(make_bench):
+    bench = make_bench(limits={"max_daily_loss": 5000})
+    unmarked = "US99003AAA43"
+    bench.load(bonds=[replace(bench.reference.find(ACME, 1).bond, id=unmarked, cusip=None, figi=None)])
+    bench.adjust("price", price=100, id=unmarked)
+    bench.fill(bench.live(bond=unmarked))
+    assert bench.kernel.core.context.portfolio().loss == 0  # Its margin of $250 makes no room under the limit.
+    bench.adjust("price", price=94, id=unmarked)
+    assert "$5,753.50" in bench.state.halt.reason
+
+
+def test_a_quote_is_withdrawn_if_it_trades_while_an_override_is_with_its_strategy(bench):
+    quote = bench.live()
+    collect = bench.pricer.collect
+    bench.pricer.collect = lambda wanted: collect(wanted) if bench.state.has_fills else []
+    override = Adjustment(kind="price", until=bench.now() + timedelta(hours=1), reason="news", price=99.8)
+    bench.kernel.command("override", "tester", Adjust(replace(override, when={"id": [ACME]})))
+    bench.fill(quote, 20)
+    assert (len(bench.withdrawals(quote)), prices(bench, quote)) == (1, ["99.750"])
 
 
 def test_adjustments_outlast_a_restart_and_one_that_ended_meanwhile_lapses_at_the_start(bench):
