@@ -157,7 +157,7 @@ def _key_of(bond: Bond | None, by: By, settle: date) -> str:
 
 
 def _years_left(bond: Bond, settle: date) -> float:
-    return max(years_between(settle, bond.maturity), 0)
+    return max(years_between(settle, end_of(bond).day), 0)
 
 
 def _bucket_order(key: str) -> int:

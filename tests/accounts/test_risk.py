@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from bot.accounts.risk import risk_now
 from bot.bonds.curve import Curve
+from bot.bonds.terms import Redemption
 from bot.model.reference import Mark
 from tests.support.bench import BONDS, START
 from tests.support.script import ACME, ACME_LONG, NOTE, TOWN
@@ -34,6 +35,12 @@ def test_face_and_dv01_are_summed_by_group_with_shorts_set_off_in_the_net_alone(
     assert sum(key.dv01 for key in found.key_maturities) == pytest.approx(found.dv01, abs=0.03)
     assert {line.key: line.face for line in risk(bench, "state").groups} == {"none": 500_000, "NY": 100_000}
     assert [line.key for line in risk(bench, "maturity").groups] == ["5-10", "20+"]
+
+
+def test_a_called_bond_is_in_the_maturity_bucket_of_its_redemption_as_it_is_for_the_limits(bench):
+    bench.load(bonds=[replace(BONDS[ACME_LONG], redemption=Redemption(date(2028, 6, 1), 100.0))])
+    bench.hold({ACME_LONG: 100_000})
+    assert [line.key for line in risk(bench, "maturity").groups] == ["0-2"]
 
 
 def test_the_hedge_offsets_each_key_maturity_with_a_treasury_near_it_or_else_with_a_new_one(bench):
