@@ -108,6 +108,8 @@ class _Follower:
     def __init__(self) -> None:
         self.lines: dict[str, RfoLine] = {}
         self._expires: dict[str, datetime] = {}
+        self._before_change: dict[str, tuple[Decimal | None, float | None]] = {}
+        """Each changed quote's last price and fair value, which stand again if the change fails."""
         self._quoted: defaultdict[str, list[RfoLine]] = defaultdict(list)
         """The RFOs that a print may belong to, by the venue's name for the bond."""
 
@@ -135,7 +137,10 @@ class _Follower:
                 line.price, line.fair = record.price, round(record.fair, 6)
                 self._quoted[str(line.id)].append(line)
             case facts.QuoteChanged():
+                self._before_change[line.rfo_id] = line.price, line.fair
                 line.price, line.fair = record.price, round(record.fair, 6)
+            case facts.QuoteTransition(event=facts.QuoteEvent.CHANGE_FAILED):
+                line.price, line.fair = self._before_change.get(line.rfo_id, (line.price, line.fair))
             case facts.QuoteTransition(event=facts.QuoteEvent.REJECTED):
                 line.outcome, line.reason = "rejected", record.note or None
             case facts.Booked():

@@ -43,6 +43,15 @@ def test_each_request_has_its_end_and_a_lost_one_the_distance_to_the_price_that_
     assert listed(bench, TOWN) == []
 
 
+def test_a_change_that_the_venue_refused_is_not_our_last_price(bench):
+    for answer in (bench.accept, bench.reject):
+        quote = bench.live()
+        bench.adjust("widen", points=0.5)
+        answer(bench.priced(quote[131])[-1])
+        bench.wait(30)
+    assert [float(line.price) for line in listed(bench)] == [99.25, 99.25]
+
+
 def test_explain_takes_a_cusip_and_shows_the_book_and_the_prints_around_the_quote(bench):
     auction(with_feeds(bench), prints=[(99.7, 5000)])
     finish(bench)
