@@ -68,6 +68,7 @@ class Bot:
                 self._standby = resources.enter_context(closing(Standby(self._edits.loader, self._loaded)))
             else:
                 self._open(resources, write_trail(self.settings))
+                self._edits.check_at_start()
             self._resources = resources.pop_all()
         return self
 

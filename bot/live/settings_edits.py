@@ -29,6 +29,12 @@ class SettingsEdits:
         """Names the parts that an edit reaches. Call it before `look`."""
         self._kernel, self._server, self._wakeup, self._is_attached = kernel, server, wakeup, True
 
+    def check_at_start(self) -> None:
+        """Checks the group limits that were added while the bot was stopped, as it does those of an edit."""
+        if (settings := self.loaded.settings).limits.group:
+            last = self._kernel.state.configured
+            self._check_new_groups(Settings.model_validate(last.settings) if last else None, settings)
+
     def look(self) -> None:
         """Runs on a job's thread, because loading a strategy takes too long for the engine's."""
         if self.loader.edited():
@@ -37,10 +43,11 @@ class SettingsEdits:
             except Failure as refusal:
                 self._wakeup.post(partial(self._refuse, str(refusal)))
 
-    def _check_new_groups(self, old: Settings, new: Settings) -> None:
-        known = {table.title for table in old.limits.group}
+    def _check_new_groups(self, old: Settings | None, new: Settings) -> None:
+        """Checks only the tables that were not in force, so that a change in the bonds never prevents a restart."""
+        known = {table.title for table in old.limits.group} if old else set()
         if added := [table for table in new.limits.group if table.title not in known]:
-            with open_reference(old) as reference:
+            with open_reference(self.loaded.settings) as reference:
                 problems, warnings = group_faults(reference, added)
             if problems:
                 raise UsageError(" ".join(problems))

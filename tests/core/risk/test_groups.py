@@ -9,6 +9,7 @@ from bot.config.file import parse_settings
 from bot.config.settings import Settings
 from bot.core.context import Context
 from bot.core.risk.usage import limit_usage
+from bot.live.process import Bot
 from bot.model.errors import UsageError
 from bot.plugins.reload import _refuse_vanished_limits
 from bot.tools.known_names import group_faults
@@ -138,3 +139,12 @@ def test_a_key_that_no_bond_has_is_a_problem_and_such_a_value_is_a_warning(make_
         "is by state, which no bond in the store has"
         in group_faults(bench.reference, bench.settings.limits.group)[0][0]
     )
+
+
+def test_a_bot_does_not_start_with_a_new_table_by_a_key_that_no_bond_has(bench):
+    bench.load(bonds=[replace(bond, sector=None) for bond in BONDS.values()])
+    bench.engine.commit()
+    tables = merged(SETTINGS, {"data_dir": "var", "limits": {"group": [{"by": "sector", "max_face": 5}]}})
+    (config := bench.folder / "config.toml").write_text(toml(tables))
+    with pytest.raises(UsageError, match="by sector, which no bond in the store has"), Bot(config):
+        pass
