@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from bot.core.state.lifecycle import OpenRfo
 from bot.core.state.state import MAX_PASS_REASONS
@@ -43,6 +44,10 @@ class BlotterLine(Struct, frozen=True):
         else:
             outcome = f"{self.what.upper()}: {'bought' if self.side is Side.BID else 'sold'} at {self.price}"
         return printable(f"{kind:4}  {self.face or 0:>9,}  {self.id or '':12}  {outcome}")
+
+    def named(self, name: str | None) -> "BlotterLine":
+        """Returns the line to show to a person, with the bond's issuer, coupon and maturity after its ID."""
+        return replace(self, id=f"{self.id or '':12}  {name or '':46}")
 
     def __str__(self) -> str:
         return f"{self.time.astimezone():%T}  {self.says}"

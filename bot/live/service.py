@@ -94,7 +94,7 @@ def _follow(bot: Bot, resources: ExitStack, name: str, read: Callable[[list[Entr
 
 
 def _log_events(bot: Bot, resources: ExitStack) -> None:
-    event_log = EventLog(_steady, bot.kernel.state.rfos.values())
+    event_log = EventLog(_steady, bot.reference.cached_name, bot.kernel.state.rfos.values())
     resources.callback(event_log.log_unlisted)
     _follow(bot, resources, "event log", event_log.read)
 

@@ -21,9 +21,11 @@ RFOS_PER_SECOND = 20
 class EventLog:
     """Writes the trail's entries to the log. RFOs beyond a number each second are only counted."""
 
-    def __init__(self, steady: Callable[[], float], open_rfos: Iterable[OpenRfo] = ()) -> None:
+    def __init__(
+        self, steady: Callable[[], float], name_of: Callable[[str], str | None], open_rfos: Iterable[OpenRfo] = ()
+    ) -> None:
         """`open_rfos` are those that the last run left open."""
-        self._steady = steady
+        self._steady, self._name_of = steady, name_of
         self._blotter = Blotter(open_rfos)
         self._second_ends, self._lines_left = 0.0, 0
         self._unlisted: Counter[str] = Counter()
@@ -54,7 +56,7 @@ class EventLog:
             self._lines_left -= 1
         fields = asdict(line)
         fields["kind"] = fields.pop("what")
-        log.info(line.says, extra={"fields": fields})
+        log.info(line.named(self._name_of(line.id or "")).says, extra={"fields": fields})
 
 
 def _log_event(entry: Entry) -> None:

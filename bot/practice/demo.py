@@ -71,7 +71,7 @@ def run_demo(
                 summary.filled_face += line.face or 0
             if line.what == "fill" or (line.what == "quote" and not summary.fills):
                 summary.example = line.rfo
-            show(line)
+            show(line.named(bot.reference.cached_name(line.id or "")))
 
     venue = PracticeVenue(settings, replace(_SCENARIO, seed=seed, behaviour=behaviour), give_inventory=True)
     stop_venue = Event()

@@ -6,7 +6,7 @@ from bot.monitoring.event_log import RFOS_PER_SECOND, EventLog
 
 def log_the_trail(bench, caplog):
     caplog.set_level(logging.INFO, "bot.monitoring.event_log")
-    event_log = EventLog(lambda: bench.clock().steady)
+    event_log = EventLog(lambda: bench.clock().steady, bench.reference.cached_name)
     bench.engine.commit()
     event_log.read(entry for _, entry in bench.trail.entries())
     return event_log
@@ -21,8 +21,8 @@ def test_the_event_log_tells_of_sessions_market_settings_halts_and_trades(bench,
     log_the_trail(bench, caplog)
     assert caplog.messages[-6:] == [
         "The market is open.",
-        "BWIC    100,000  US99000AAA79  bid 99.750  (fair value 100.000)",
-        "BWIC    100,000  US99000AAA79  FILL: bought at 99.750",
+        f"BWIC    100,000  US99000AAA79  {'Acme 5% 2032-06-01':46}  bid 99.750  (fair value 100.000)",
+        f"BWIC    100,000  US99000AAA79  {'Acme 5% 2032-06-01':46}  FILL: bought at 99.750",
         "New settings in force (live mode, the file is tester's): limits.max_quote_face: 250000 -> 300000. "
         "Loosened: limits.max_quote_face.",
         "Set to reduce only by tester: thin market.",
@@ -37,11 +37,14 @@ def test_a_request_that_the_last_run_left_unpriced_is_passed_with_its_bond(bench
     bench.pricer.submit = lambda job: None
     bench.request()
     bench.engine.commit()
-    event_log, last_row = EventLog(lambda: bench.clock().steady, bench.state.rfos.values()), bench.trail.head()[0]
+    event_log, last_row = (
+        EventLog(lambda: bench.clock().steady, bench.reference.cached_name, bench.state.rfos.values()),
+        bench.trail.head()[0],
+    )
     bench.restart()
     bench.engine.commit()
     event_log.read(entry for _, entry in bench.trail.entries(last_row))
-    assert "BWIC    100,000  US99000AAA79  pass: restarted" in caplog.messages
+    assert f"BWIC    100,000  US99000AAA79  {'Acme 5% 2032-06-01':46}  pass: restarted" in caplog.messages
 
 
 def test_a_burst_gets_a_few_lines_and_a_count_but_its_fills_are_all_listed(bench, caplog):

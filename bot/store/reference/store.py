@@ -68,6 +68,7 @@ class ReferenceStore(PreparedDatabase):
         self._changes = lru_cache(16)(self._read_changes)
         self._restricted = lru_cache(2)(self._read_restricted)
         self._listings: dict[tuple[str, Changes], Listing | None] = {}
+        self._last_cached: Changes = 0, 0
         self._curves: dict[str, tuple[int, tuple[Curve, ...]]] = {}
 
     def find(self, identifier: str, batch: int) -> Listing | None:
@@ -86,7 +87,13 @@ class ReferenceStore(PreparedDatabase):
         if missing := [identifier for identifier in identifiers if (identifier, changes) not in known]:
             for identifier, listing in zip(missing, self._read_listings(missing, *changes), strict=True):
                 known[identifier, changes] = listing
+            self._last_cached = changes
         return [known[identifier, changes] for identifier in identifiers]
+
+    def cached_name(self, identifier: str) -> str | None:
+        """Returns the name of a bond that was looked up lately. It makes no query, so any thread may call it."""
+        listing = self._listings.get((identifier, self._last_cached))
+        return trader_name(listing.bond) if listing else None
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
         """Returns, oldest first, the closing curves of a year before the newest and the timed ones of ten days."""
