@@ -170,8 +170,13 @@ class Judge:
         return held + sign * working, sum(fill.face for quote in quotes for fill in quote.fills if fill not in fills)
 
     def adjusted(self):
-        """A live quote must be in line with a new adjustment once there has been time for a change and its answer."""
-        self.world.after(2 * PROMPTLY, self._check_live_quotes, len(self.world.trader.orders))
+        """A live quote must be in line with a new adjustment once there has been time for a change and its answer.
+
+        A strategy that hangs gives no change. The bot then has a tenth of a second to give up and withdraw.
+        """
+        world = self.world
+        hangs = any(due > world.now + PROMPTLY for due, _ in world.engine.pricer.answers)
+        world.after(0.1 + PROMPTLY if hangs else 2 * PROMPTLY, self._check_live_quotes, len(world.trader.orders))
 
     def _check_live_quotes(self, orders):
         trader = self.world.trader

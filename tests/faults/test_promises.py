@@ -16,6 +16,10 @@ def test_a_closing_ticket_or_a_late_expiry_is_not_taken_for_a_sign_that_the_venu
     assert World(seed).run().faults["venue stops reading"]
 
 
+def test_a_hung_strategy_leaves_no_quote_standing_on_a_value_that_has_been_overridden():
+    assert World(744).run().faults["adjust price"]
+
+
 @pytest.mark.slow
 def test_nothing_is_lost_or_doubled_by_kill_9(tmp_path):
     assert survive_kills(tmp_path, rounds=4)["fills"]

@@ -25,7 +25,6 @@ from bot.model import facts
 from bot.model.adjustments import MOST_ADJUSTMENTS, Adjustment, Widening
 from bot.model.commands import Adjust, ClearAdjustment, Receipt
 from bot.model.reasons import Reason, Refusal
-from bot.model.view import Fair
 
 _ROUNDING = timedelta(milliseconds=1)
 """The timer runs on the steady clock, so it may fire this long before the wall clock shows an adjustment's end."""
@@ -89,7 +88,7 @@ def _act_on_quote(context: Context, rfo: OpenRfo, is_revalued: bool) -> Facts:
             strategy = route(context.settings.strategy, rfo.terms, bond, context.valuer.settle, fair.basis)
             if not can_change or strategy != rfo.strategy or strategy in context.state.switched_off:
                 raise Refusal(Reason.ADJUSTED, "its fair value has changed, and it cannot be priced afresh")
-            yield _priced_afresh(context, rfo, fair)
+            yield replace(requests.price_requested(context, rfo, rfo.strategy, fair, urgent=True), afresh=True)
         elif _numbers(requests.widening_of(context, rfo, bond, fair)) != _numbers(rfo.latest.widening):
             if can_change and rfo.ask is None:
                 yield from quotes.on_new_price(context, rfo, None)
@@ -97,11 +96,6 @@ def _act_on_quote(context: Context, rfo: OpenRfo, is_revalued: bool) -> Facts:
                 yield from quotes.recheck(context, rfo, may_reprice=False)
     except Refusal as why:
         yield from quotes.pass_or_withdraw(context, rfo, why)
-
-
-def _priced_afresh(context: Context, rfo: OpenRfo, fair: Fair) -> facts.PriceRequested:
-    urgent = quotes.price_refusal(context, rfo, rfo.quote) is not None
-    return replace(requests.price_requested(context, rfo, rfo.strategy, fair, urgent), afresh=True)
 
 
 def _numbers(widening: Widening | None) -> tuple[int, ...]:

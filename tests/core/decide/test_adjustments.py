@@ -124,9 +124,10 @@ def test_an_override_prices_live_and_new_quotes_until_it_is_replaced_or_cleared(
     assert prices(bench, quote) == ["99.750", "98.750", "100.750", "99.750"]
 
 
-def test_a_quote_that_an_override_has_made_too_good_is_withdrawn_unless_it_changes_in_a_moment(bench):
+@pytest.mark.parametrize("price", [99, 100.5], ids=["too good", "still within the limits"])
+def test_a_quote_that_an_override_has_outdated_is_withdrawn_unless_it_changes_in_a_moment(bench, price):
     changing, pending = bench.live(), bench.quote()
-    bench.adjust("price", price=99, id=ACME)
+    bench.adjust("price", price=price, id=ACME)
     assert (bool(bench.withdrawals(changing)), bool(bench.withdrawals(pending))) == (False, True)
     bench.wait(0.11)
     assert bench.withdrawals(changing)
