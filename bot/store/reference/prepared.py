@@ -12,7 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from bot.store.archive.marks import ArchivedMarks
-from bot.store.database import Database, Query, disconnect, failure_of
+from bot.store.database import Database, Query, disconnect, failure_of, is_postgres
 
 
 class PreparedDatabase(Database):
@@ -34,9 +34,7 @@ class PreparedDatabase(Database):
 
     def _prepare(self, query: Query) -> Callable[..., list[Any]]:
         """Returns a function that runs the query, given its parameters by name."""
-        dialect: Any = self.engine.dialect
-        paramstyle = "named" if dialect.positional else dialect.paramstyle
-        return partial(self._run, *_compiled(query, type(dialect), paramstyle))
+        return partial(self._run, *_compiled(query, is_postgres(self.engine)))
 
     def _run(self, text: str, constants: dict[str, Any], /, **values: object) -> list[Any]:
         try:
@@ -52,7 +50,8 @@ class PreparedDatabase(Database):
 
 
 @lru_cache(maxsize=64)
-def _compiled(query: Query, dialect: Any, paramstyle: str) -> tuple[str, dict[str, Any]]:
+def _compiled(query: Query, postgres: bool) -> tuple[str, dict[str, Any]]:
     """Returns the query's text and its constants. Compiling is most of the cost of opening a store a second time."""
-    compiled = query.compile(dialect=dialect(paramstyle=paramstyle))
+    dialect: Any = sa.make_url("postgresql+psycopg://" if postgres else "sqlite://").get_dialect()
+    compiled = query.compile(dialect=dialect(paramstyle="pyformat" if postgres else "named"))
     return str(compiled), dict(compiled.params)
