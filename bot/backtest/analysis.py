@@ -18,7 +18,8 @@ from bot.backtest.results import rows
 from bot.backtest.results.figures import Results, summarise
 from bot.backtest.results.tally import RFO_KINDS, Outcome, Tally
 from bot.backtest.run import Backtest, RunSpec
-from bot.config.file import MAX_BYTES, load_settings, parse_toml, problems, read_at_most
+from bot.config.file import MAX_BYTES, load_settings, parse_toml, read_at_most
+from bot.config.problems import problems
 from bot.config.settings import Settings
 from bot.model.errors import Failure, UsageError
 from bot.plugins.pricer import InProcessPricer

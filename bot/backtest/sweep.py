@@ -19,7 +19,7 @@ from bot.backtest.recording.packed import PackedRecording
 from bot.backtest.recording.recording import Progress
 from bot.backtest.results.figures import MIN_DAYS_FOR_INTERVAL, confidence_interval, resample_days
 from bot.backtest.run import RunSpec
-from bot.config.file import problems
+from bot.config.problems import problems
 from bot.model.errors import Failure, UsageError
 from bot.plugins.pricer import InProcessPricer
 

@@ -20,7 +20,7 @@ from bot.config.groups import MEASURES, GroupKey
 from bot.config.settings import Monitor, Settings
 from bot.model.errors import UsageError, WrongSetting
 from bot.model.inputs import Configured
-from bot.plugins.loader import MAX_SOURCE_BYTES
+from bot.plugins.finder import MAX_SOURCE_BYTES
 from bot.plugins.sources import read_strategies, with_reprice_flags
 from bot.plugins.versions import flattened
 from bot.plugins.worker import WorkerSetup

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from bot.config.settings import Settings
 from bot.model.inputs import Configured
-from bot.plugins.loader import find_plugin
+from bot.plugins.finder import find_plugin
 from bot.plugins.pricer import InProcessPricer
 
 

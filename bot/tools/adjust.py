@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from bot.audit.period import LATEST, parse_bound
 from bot.bonds.calendar import NEW_YORK, day_of, settlement
-from bot.config.file import problems
+from bot.config.problems import problems
 from bot.config.settings import Settings, When
 from bot.config.values import folded, seconds_in
 from bot.core.adjustment_index import mark_of

@@ -9,12 +9,11 @@ from itertools import count
 
 import pytest
 from msgspec.structs import replace
-from typer.testing import CliRunner
 
 from bot.audit.booking_file import BOOKMARK, LINK, BookingFile
-from bot.cli.main import app
 from bot.model.reference import Mark
 from tests.support.bench import BONDS
+from tests.support.in_process import run_command
 from tests.support.peer import toml
 from tests.support.script import ACME
 
@@ -158,7 +157,7 @@ CLEARERS = [(448, "0443"), (452, 18), (802, 1), (523, "=THEIRS"), (448, "0161"),
 def ask(bench, command):
     bench.engine.commit()
     (config := bench.folder / "config.toml").write_text(toml(bench.tables))
-    return CliRunner().invoke(app, [*command.split(), "--config", str(config)], catch_exceptions=False).stdout
+    return run_command([*command.split(), "--config", str(config)], catch_exceptions=False).stdout
 
 
 def test_a_line_ends_with_what_the_back_office_needs_to_report_the_trade(bench, folder):

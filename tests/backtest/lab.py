@@ -4,15 +4,13 @@ import csv
 import io
 from contextlib import chdir
 
-from typer.testing import CliRunner
-
 from bot.backtest.analysis import backtest, make_run_spec
 from bot.backtest.recording.recording import Recording
-from bot.cli.main import app
 from bot.config.settings import Settings
 from bot.model.inputs import BookChanged, FeedStatus, TradePrinted
 from bot.model.view import Book, Level
 from tests.support.bench import merged
+from tests.support.in_process import run_command
 from tests.support.script import ACME
 
 DAY = 86_400
@@ -22,7 +20,7 @@ MARKUP = "<script>document.title='x'</script><img src=x>"
 def command(folder, *arguments):
     """Runs an rfobot command in this process, and returns its output."""
     with chdir(folder):
-        done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        done = run_command(arguments, catch_exceptions=False)
     assert done.exit_code == 0, done.output
     return done.stdout
 

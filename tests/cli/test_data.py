@@ -3,14 +3,13 @@ import json
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from bot.cli.main import app
 from bot.config.file import load_settings
 from bot.config.settings import Settings
 from bot.model.errors import Failure
 from bot.store.opening import open_reference
 from tests.importers.reading import AMAZON, NOTE
+from tests.support.in_process import run_command
 
 CONFIG = (Path(__file__).parents[2] / "config.toml").read_text()
 BONDS = f"""As of 2021-01-04
@@ -29,7 +28,7 @@ def rfobot(tmp_path):
         (tmp_path / "file.csv").write_text(content)
         words = [str(tmp_path / "file.csv") if word == "FILE" else word for word in command.split()]
         config = [] if words[0] == "calc" else ["--config", str(tmp_path / "config.toml")]
-        return CliRunner().invoke(app, [*words, *config])
+        return run_command([*words, *config])
 
     return run
 

@@ -6,19 +6,18 @@ import subprocess
 from contextlib import ExitStack, contextmanager
 
 import pytest
-from typer.testing import CliRunner
 
-from bot.cli.main import app
 from bot.control.status import running_status
 from bot.practice.demo import free_ports
 from bot.store.trail.store import TrailStore
 from bot.tools.init import write_starter_files
+from tests.support.in_process import run_command
 from tests.support.peer import RFOBOT, TIMEOUT_SECONDS, eventually, rfobot
 
 
 @pytest.mark.slow
 def test_check_exits_1_without_data_and_2_for_a_strategy_that_ends_its_process(tmp_path):
-    assert CliRunner().invoke(app, ["init", str(tmp_path)]).exit_code == 0
+    assert run_command(["init", str(tmp_path)]).exit_code == 0
     found = json.loads(rfobot("check", "--json", cwd=tmp_path, status=1).stdout)
     assert (found["ok"], found["problems"][0][:22]) == (False, "The store has no bonds")
     (tmp_path / "own.py").write_text("import os\nos._exit(0)\n")

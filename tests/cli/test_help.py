@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 import typer
 from typer.cli import get_docs_for_click
-from typer.testing import CliRunner
 
 from bot.cli.main import HEADINGS, app
+from tests.support.in_process import run_command
 
 PAGE = Path(__file__).parents[2] / "docs/commands.md"
 INTRODUCTION = """# Commands
@@ -53,7 +53,7 @@ def test_the_reference_page_matches_the_commands():
 
 
 def test_the_help_lists_every_command_under_a_heading_for_its_task():
-    headings = re.findall(r"╭─ (.*?) ─", CliRunner().invoke(app, ["--help"]).stdout)
+    headings = re.findall(r"╭─ (.*?) ─", run_command(["--help"]).stdout)
     tasks = ["Getting started", "Running and controlling", "Data", "Accounts", "Records", "Research"]
     assert headings == ["Options", *tasks]
 
@@ -61,7 +61,7 @@ def test_the_help_lists_every_command_under_a_heading_for_its_task():
 @pytest.mark.parametrize("path", [(), *COMMANDS], ids=lambda path: " ".join(["rfobot", *path]))
 def test_each_help_has_an_example_describes_each_option_and_shows_no_type_name(path):
     command = COMMANDS.get(path, ROOT_COMMAND)
-    shown = CliRunner().invoke(app, [*path, "--help"])
+    shown = run_command([*path, "--help"])
     assert (shown.exit_code, TYPE_NAME.search(shown.stdout)) == (0, None)
     assert command.help.splitlines()[-1].startswith(" ".join(["Example: rfobot", *path]))
     for param in (param for param in command.params if not param.hidden):

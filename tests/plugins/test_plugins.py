@@ -2,7 +2,8 @@ import pytest
 
 from bot.config.settings import StrategyRoute
 from bot.model.errors import UsageError
-from bot.plugins.loader import build_strategy, find_plugin
+from bot.plugins.finder import find_plugin
+from bot.plugins.loader import build_strategy
 from tests.support.bench import strategy_source
 from tests.support.script import terms
 

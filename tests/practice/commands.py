@@ -2,14 +2,12 @@
 
 import json
 
-from typer.testing import CliRunner
-
-from bot.cli.main import app
+from tests.support.in_process import run_command
 
 
 def output_of(*words):
     """Returns what a command prints. The command must succeed, and a `Failure` is raised as it is."""
-    result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    result = run_command(list(map(str, words)), catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout
 
@@ -20,4 +18,4 @@ def json_of(*words):
 
 def status_of(config):
     """Returns the bot's status, whether or not it is healthy."""
-    return json.loads(CliRunner().invoke(app, ["status", "--json", "--config", str(config)]).stdout)
+    return json.loads(run_command(["status", "--json", "--config", str(config)]).stdout)

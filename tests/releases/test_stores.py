@@ -6,9 +6,8 @@ import tarfile
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from bot.cli.main import app
+from tests.support.in_process import run_command
 from tests.support.script import ACME, NOTE
 
 STORE = Path(__file__).with_name("0.1.0.tar.xz")
@@ -18,7 +17,7 @@ STORE = Path(__file__).with_name("0.1.0.tar.xz")
 def test_the_first_store_opens_verifies_explains_and_backtests(tmp_path):
     def ask(*arguments):
         command = [*map(str, arguments), "--json", "--config", str(tmp_path / "config.toml")]
-        return json.loads(CliRunner().invoke(app, command, catch_exceptions=False).stdout)
+        return json.loads(run_command(command, catch_exceptions=False).stdout)
 
     with tarfile.open(STORE) as archive:
         archive.extractall(tmp_path, filter="data")

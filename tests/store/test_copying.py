@@ -7,9 +7,7 @@ from contextlib import closing
 from datetime import UTC, datetime
 
 import pytest
-from typer.testing import CliRunner
 
-from bot.cli.main import app
 from bot.config.file import load_settings
 from bot.model.errors import Failure, UsageError
 from bot.store.opening import write_trail
@@ -19,6 +17,7 @@ from tests.releases.make_store import CORPORATE, ask
 from tests.store.cluster import PASSWORD, Place
 from tests.store.test_released import RELEASES, tables_in
 from tests.support.bench import BONDS, merged
+from tests.support.in_process import run_command
 from tests.support.peer import toml
 
 
@@ -31,7 +30,7 @@ def folder(tmp_path):
 
 def move(folder, url):
     words = ["store", "move", url, "--json", "--config", str(folder / "config.toml")]
-    return json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout)
+    return json.loads(run_command(words, catch_exceptions=False).stdout)
 
 
 def test_a_store_of_the_first_release_moves_whole_with_an_archive_and_gives_the_same_answers(folder, server):
@@ -52,7 +51,7 @@ def test_a_store_of_the_first_release_moves_whole_with_an_archive_and_gives_the_
     (folder / "empty.log").write_text("")
     for command in (f"import restricted {folder}/restricted.csv", f"import fix-log {folder}/empty.log"):
         with pytest.raises(UsageError, match="moved to PostgreSQL"):  # No bot would ever see what they load.
-            CliRunner().invoke(app, [*command.split(), "--config", f"{folder}/config.toml"], catch_exceptions=False)
+            run_command([*command.split(), "--config", f"{folder}/config.toml"], catch_exceptions=False)
     with pytest.raises(Failure, match="not empty"):
         move(folder, server.url)
     (folder / "config.toml").write_text(toml(merged(tables_in(folder), server.tables)))

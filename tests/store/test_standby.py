@@ -7,15 +7,14 @@ from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
-from typer.testing import CliRunner
 
-from bot.cli.main import app
 from bot.config.settings import Settings
 from bot.live.process import Bot
 from bot.live.standby import Standby
 from bot.model.errors import UsageError
 from bot.practice.demo import free_ports
 from tests.support.bench import SETTINGS
+from tests.support.in_process import run_command
 from tests.support.peer import TIMEOUT_SECONDS, eventually, toml
 from tests.support.script import ACME, NOTE
 
@@ -30,7 +29,7 @@ def second_machine(desk, **settings):
 
 
 def give(machine, *words):
-    done = CliRunner().invoke(app, [*words, "--config", str(machine.config)], catch_exceptions=False)
+    done = run_command([*words, "--config", str(machine.config)], catch_exceptions=False)
     return done.stdout
 
 

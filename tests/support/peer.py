@@ -12,14 +12,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import simplefix
-from typer.testing import CliRunner
 
-from bot.cli.main import app
 from bot.model.errors import Failure
 from bot.store.reference.store import ReferenceStore
 from bot.system.files import write_atomically
 from tests.support.bench import SETTINGS, merged
 from tests.support.forked import Forked, run_forked
+from tests.support.in_process import run_command
 from tests.support.script import ACME, NOTE, Script, is_withdrawal, stamp
 
 RFOBOT = Path(sys.executable).with_name("rfobot")
@@ -181,7 +180,7 @@ class Desk(Script):
         """Returns a command's JSON, or None if it fails. It runs in this process, which saves a second's start-up."""
         with suppress(Failure):
             words = [*map(str, arguments), "--json", "--config", str(self.config)]
-            return json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout or "null")
+            return json.loads(run_command(words, catch_exceptions=False).stdout or "null")
 
     def status(self):
         """What `rfobot status` would read, without the cost of a process."""

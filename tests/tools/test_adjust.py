@@ -5,12 +5,11 @@ import shutil
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from typer.testing import CliRunner
 
-from bot.cli.main import app
 from bot.model.errors import Failure
 from bot.tools.adjust import end_of
 from tests.support.bench import SETTINGS, START
+from tests.support.in_process import run_command
 from tests.support.peer import toml
 from tests.support.script import ACME, ACME_LONG, TOWN
 
@@ -31,7 +30,7 @@ def run(tmp_path, empty_stores):
     )
 
     def invoke(*words, typed=None):
-        done = CliRunner().invoke(app, [*map(str, words), "--config", str(config)], typed, catch_exceptions=False)
+        done = run_command([*map(str, words), "--config", str(config)], typed, catch_exceptions=False)
         assert done.exit_code == 0 or words[0] == "status", done.output
         return json.loads(done.stdout) if "--json" in words else done.stdout
 
