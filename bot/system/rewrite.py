@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from bot.system.files import write_private
+from bot.system.files import sync_path, write_private
 
 
 def rewrite(path: Path, change: Callable[[bytes], bytes]) -> None:
@@ -25,7 +25,7 @@ def rewrite(path: Path, change: Callable[[bytes], bytes]) -> None:
         with suppress(PermissionError):
             os.chown(draft, -1, file.stat().st_gid)
         shutil.copystat(file, draft)
-        _sync_path(file)
+        sync_path(file.parent)
         file.rename(claim)
     finish_rewrite(path)
 
@@ -38,7 +38,7 @@ def finish_rewrite(path: Path) -> None:
             if file.exists() and file.stat().st_size:
                 raise FileExistsError(f"{file} is in the way of earlier lines in {draft.name}, so take it away")
             draft.replace(file)
-            _sync_path(file)
+            sync_path(file.parent)
         claim.unlink()
     draft.unlink(missing_ok=True)
 
@@ -46,11 +46,3 @@ def finish_rewrite(path: Path) -> None:
 def _paths(path: Path) -> tuple[Path, Path, Path]:
     file = path.resolve()  # A symbolic link stays, and the file that it leads to is rewritten.
     return file, file.with_name(f".{file.name}.draft"), file.with_name(f".{file.name}.claimed")
-
-
-def _sync_path(file: Path) -> None:
-    folder = os.open(file.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
