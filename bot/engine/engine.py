@@ -1,6 +1,7 @@
 """One step of the bot: decide, commit, check the clock again, send, and record what was sent."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -38,6 +39,8 @@ class Engine:
         """Each is called on the engine's thread with what has just become durable, and so must be quick."""
         self.on_alert: list[Callable[[facts.Alerted], None]] = []
         """Each is called with an alert before its commit, since the alert may be that the trail cannot be written."""
+        self.in_background: Callable[[Callable[[], None]], Callable[[], None]] = lambda work: work
+        """Starts a commit, and returns a function that waits for it. Only the live driver uses another thread."""
         self.trail_errors: list[str] = []
         """The different errors that the trail has raised since it last worked."""
         self._uncommitted: list[Entry] = []
@@ -60,9 +63,17 @@ class Engine:
     def trail_failed(self) -> bool:
         return bool(self.trail_errors)
 
-    def turn(self, events: Iterable[Input] = ()) -> None:
-        """Decides on the inputs, on the strategies' answers and on the timers that are due. Then commits and sends."""
-        self._step_all(events)
+    def turn(self, events: Iterable[Input] = (), many: bool = False) -> None:
+        """Decides on the inputs, on the strategies' answers and on the timers that are due. Then commits and sends.
+
+        If the inputs are `many`, as in a list, the answers go first, and are committed while the inputs are decided.
+        """
+        if many:
+            self._step_all(self.pricer.collect(self.core.awaits))
+        if many and self._outbox and not self.trail_errors:
+            self.commit(meanwhile=events)
+        else:
+            self._step_all(events)
         if answers := self.pricer.collect(self.core.awaits):
             self._step_all(answers)
         if self._fire_timers().steady >= self._commit_by:
@@ -82,16 +93,23 @@ class Engine:
         """Returns when a turn is due even if nothing happens, on the steady clock."""
         return -inf if self.core.context.revaluing else min(self.core.next_due(), self._commit_by)
 
-    def commit(self) -> bool:
-        """Commits all that has happened, and returns whether it is now on disk."""
-        entries = self._uncommitted
+    def commit(self, meanwhile: Iterable[Input] | None = None) -> bool:
+        """Commits all that has happened so far, and returns whether it is now on disk.
+
+        The inputs in `meanwhile` are decided while the trail is being written, and belong to the next commit.
+        """
+        entries, self._commit_by = self._uncommitted[:], inf
+        append: Callable[[], None] = partial(self._trail.append, entries)
+        if meanwhile is not None:
+            append = self.in_background(append)
+            self._step_all(meanwhile)
         try:
             if entries:
-                self._trail.append(entries)
+                append()
         except Failure as failure:
             self.on_trail_error(str(failure))
             return False
-        self._uncommitted, self._staged, self._commit_by = [], 0, inf
+        self._uncommitted, self._staged = self._uncommitted[len(entries) :], 0
         for listener in self.on_commit:
             listener(entries)
         if self.trail_failed:

@@ -6,10 +6,9 @@ simulation tests the loop that ships.
 """
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from importlib.metadata import version
-from itertools import chain
 from math import inf
 
 from bot.config.hours import WITHDRAWAL_SECONDS
@@ -29,6 +28,8 @@ from bot.system.clock import Clock
 log = logging.getLogger(__name__)
 
 MESSAGES_A_TURN = 128
+MANY_MESSAGES = 16
+"""With fewer messages in a turn, handing a commit to another thread would cost more time than it saves."""
 HOUSEKEEPING_SECONDS = 0.1
 CLOCK_CHECK_SECONDS = 15.0
 CHECKPOINT_SECONDS = 5.0
@@ -110,19 +111,11 @@ class Kernel:
 
     def turn(self, market_moved: bool = True) -> None:
         """Handles a batch of waiting input and whatever is due. The feed is read only if it may have news."""
-        now, feed, wire = self._clock().steady, self._feed, self._wire
+        now, wire = self._clock().steady, self._wire
         housekeeping = now >= self.housekeeping_due
-        if wire.waiting:
+        if waiting := wire.waiting:
             self.adopt()
-        news: list[Input] = []
-        if feed:
-            feed.follow_benchmarks(self.core.context.settings, self.state, self._reference)
-            news = feed.take() if market_moved or housekeeping or feed.next_take() <= now else []
-        messages = wire.take(MESSAGES_A_TURN)
-        self._read_ahead(messages)
-        for listener in self.before_messages:
-            listener(messages)
-        self.engine.turn(chain(news, feed.observe(messages)) if feed else messages)
+        self.engine.turn(self._take_input(now, market_moved or housekeeping), many=waiting >= MANY_MESSAGES)
         if not wire.waiting:  # We would only wait, for the strategy or for the next request.
             self.engine.stage()
         if housekeeping:
@@ -167,6 +160,18 @@ class Kernel:
                 self._rows_since_snapshot = 0
             except Failure as failure:
                 log.warning("No snapshot was saved, so the next start will be slower. %s", failure)
+
+    def _take_input(self, now: float, market_moved: bool) -> Iterator[Input]:
+        """Yields the market's news and the venue's messages. They are decoded only when the engine gets to them."""
+        if feed := self._feed:
+            feed.follow_benchmarks(self.core.context.settings, self.state, self._reference)
+            if market_moved or feed.next_take() <= now:
+                yield from feed.take()
+        messages = self._wire.take(MESSAGES_A_TURN)
+        self._read_ahead(messages)
+        for listener in self.before_messages:
+            listener(messages)
+        yield from feed.observe(messages) if feed else messages
 
     def _read_ahead(self, messages: Sequence[Input]) -> None:
         """Looks up all the bonds of a list in one query."""

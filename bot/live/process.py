@@ -3,6 +3,7 @@
 import logging
 import select
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -158,6 +159,8 @@ class Bot:
             feed=self.feed,
             follower=follower,
         )
+        committer = resources.enter_context(ThreadPoolExecutor(1, "commit"))
+        self.kernel.engine.in_background = lambda work: committer.submit(work).result
         self.kernel.engine.on_alert.append(_log_alert)
         self.command_server = CommandServer(self.kernel, self._loaded)
         resources.callback(self.command_server.close)

@@ -155,7 +155,9 @@ class WorkerPool:
         for _ in answers:
             self._in_flight.popleft()
             self._call_times_out_at = now + self.setup.call_timeout_seconds
-        if now >= self._memory_check_at and self._has_outgrown(worker, now):
+        # A check that is only just due waits for a call in which it holds up neither a job nor an answer.
+        check_at = self._memory_check_at + (2 * MEMORY_CHECK_SECONDS if idle or answers else 0)
+        if now >= check_at and self._has_outgrown(worker, now):
             answers += self._replace_outgrown_worker()
         elif self._in_flight and (worker.dead or now > self._call_times_out_at):
             job, _ = self._in_flight.popleft()

@@ -24,6 +24,8 @@ BUSY_SECONDS: dict[Branch, int] = {"trail": 2, "reference": 30, "history": 30}
 POLL_SECONDS = 0.02
 ROWS_PER_INSERT = 64
 """SQLite is given many rows in a statement, since each statement gives up the GIL and may have to wait for it."""
+FEW_ROWS = 8
+"""Fewer rows go one to a statement, which spares SQLite the temporary table that it builds for a table's trigger."""
 
 ROW_NUMBER = sa.BigInteger().with_variant(sa.Integer, "sqlite")
 """The type of a key that numbers rows. In SQLite only an INTEGER key is the row's own id."""
@@ -108,6 +110,9 @@ def insert_rows(
     driver: Any = connection.connection.driver_connection
     if not driver.in_transaction:
         driver.execute("BEGIN IMMEDIATE")
+    if len(rows) < FEW_ROWS:
+        driver.executemany(_insert_sql(table.name, columns, 1, on_conflict), rows)
+        return
     step = min(ROWS_PER_INSERT, 999 // len(columns))  # Before 3.32, SQLite takes at most 999 values in a statement.
     for start in range(0, len(rows), step):
         part = rows[start : start + step]

@@ -1,8 +1,11 @@
 """Promise 5, and what a crash at each step leaves."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from bot.engine.follower import encode_snapshot, restore
+from bot.engine.kernel import MANY_MESSAGES
 from bot.model.commands import Halt, Resume
 from bot.model.errors import Failure
 from bot.store.database import commit_rows
@@ -33,6 +36,43 @@ def test_a_burst_shares_its_commit(bench):
         bench.deliver("rq", "R", [(131, f"R{number}"), (48, ACME), (54, 1), (38, 1)])
     bench.step()
     assert (len(bench.priced()), len(commits)) == (50, 1)
+
+
+def two_parts_of_a_list(bench):
+    """Leaves the answers for the first part ready, and the second part waiting on the wire."""
+    for number in range(2 * MANY_MESSAGES):
+        bench.deliver("rq", "R", [(131, f"R{number}"), (48, ACME), (54, 1), (38, 1)])
+    bench.pricer.collect = lambda wanted: []
+    bench.engine.turn(bench.wire.take(MANY_MESSAGES))
+    del bench.pricer.collect
+
+
+def test_a_list_is_decided_while_its_earlier_quotes_are_committed_and_each_quote_waits_for_its_own_commit(bench):
+    two_parts_of_a_list(bench)
+    seen = []
+    bench.trail.after = lambda: seen.append((len(list(bench.trail.rows(kinds=["quoted"]))), len(bench.sent)))
+    with ThreadPoolExecutor(1) as thread:
+        bench.engine.in_background = lambda work: seen.append(len(bench.state.rfos)) or thread.submit(work).result
+        bench.kernel.turn()
+    assert seen == [MANY_MESSAGES, (MANY_MESSAGES, 0), (2 * MANY_MESSAGES, 0)]
+    assert len(bench.priced()) == 2 * MANY_MESSAGES
+
+
+def test_when_the_commit_beside_a_list_fails_no_quote_leaves_and_no_row_is_lost(bench):
+    two_parts_of_a_list(bench)
+    bench.trail.before = full_disk
+    bench.kernel.turn()
+    bench.trail.before = lambda: None
+    bench.wait(1)
+    assert bench.priced() == []
+    assert {bench.story(f"R{number}").reason for number in range(2 * MANY_MESSAGES)} == {"halted"}
+
+
+def test_the_markets_close_among_a_list_stops_the_quotes_that_are_being_committed(bench):
+    two_parts_of_a_list(bench)
+    bench.deliver("tr", "h", [(340, 3)])
+    bench.kernel.turn()
+    assert (bench.priced(), bench.story("R0").reason) == ([], "market not open")
 
 
 def test_a_withdrawal_does_not_wait_for_its_commit(bench):
