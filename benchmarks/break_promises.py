@@ -49,6 +49,15 @@ BREAKS = [
         "schedule_lapse(state, now)",
         "state.adjustments = {}",
     ),
+    (4, "a wide band is quoted on", "core/risk/gate.py", "fair.band_bp or 0)", "0)"),
+    (4, "an estimate's size is not limited", "core/risk/gate.py", "limits.max_estimate_face,", "None,"),
+    (
+        4,
+        "a checkpoint forgets the adjustments",
+        "engine/checkpoint.py",
+        '"adjustments", "adjustment_count"',
+        '"adjustment_count",',
+    ),
     (
         5,
         "sending before the commit",
@@ -57,6 +66,7 @@ BREAKS = [
         "self._outbox.append((rfo, action))",
     ),
     (6, "a correction is ignored", "core/state/ledger.py", "face=amendment.face,", ""),
+    (6, "a checkpoint forgets the positions", "engine/checkpoint.py", '"positions", ', ""),
     (6, "a ticket is a fill", "fix/decode.py", 'form = "ticket"', 'form = "fill"; status = "1"'),
     (
         7,

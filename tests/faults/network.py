@@ -4,8 +4,13 @@ from collections import deque
 from itertools import count
 from math import inf
 
-from bot.simulator.fix_text import parse_fields
 from tests.faults.judge import keep
+
+
+def fields_of(text):
+    """Returns each tag's last value. No value in the simulation has an equals sign."""
+    parts = iter(text[:-1].replace("=", "\x01").split("\x01"))
+    return dict(zip(parts, parts, strict=True))
 
 
 class Network:
@@ -20,16 +25,19 @@ class Network:
         self.unreachable_until = dict.fromkeys(sessions, 0.0)
         self.loses_acknowledgements_until = self.repeats_until = self.unread_until = 0.0
         self.skips_a_request = self.worsens_corrections = False
+        self.queues = [*self.inbound.values(), *self.outbound.values()]
         self.sent, self.our_numbers, self.worsened = count(1), {}, {}
         self.next_numbers, self.used_numbers = {}, {}
         """The outbound sequence numbers: those in the files of the machine that leads, and the last that were sent."""
         self.up, self.dialling, self.expected = set(), {}, {}
         """As the bot's FIX engine sees it."""
+        self.starting = False
+        """The bot dials only once it has started and has reported its lease."""
         self.closing = set()
         """The connection has ended, and the news is on its way to the bot."""
 
     def attach(self, wire, state):
-        self.wire = wire
+        self.wire, self.starting = wire, True
         wire.attach(self, state)
         self.expected = {name: state.numbers.get(name, 0) + 1 for name in self.sessions}
         self.dialling = {name: self.world.now + self.random.random() / 10 for name in self.sessions}
@@ -48,21 +56,22 @@ class Network:
         self.collect()
         if name in self.up:
             self.outbound[name].clear()
-            self.inbound[name] = deque([(self.world.now + unnoticed, None)])
+            self.inbound[name].clear()
+            self.inbound[name].append((self.world.now + unnoticed, None))
 
     # The bot's side
 
     def send(self, name, msg_type, body):
         if self.world.pair.replaced:
-            fields = dict(parse_fields(body))
-            keep(5, msg_type != "S" or not float(fields[134]) + float(fields[135]), "an old leader sent a price")
+            fields = fields_of(body)
+            keep(5, msg_type != "S" or not float(fields["134"]) + float(fields["135"]), "an old leader sent a price")
             return 0
         if name not in self.up:
             return 0
         self.world.may_crash()
         self._use_number(name)
         unread_since = (message[3] for _, message in self.outbound[name] if message and message[0] == "S")
-        self.world.judge.leaving(msg_type, dict(parse_fields(body)), next(unread_since, inf))
+        self.world.judge.leaving(msg_type, fields_of(body), next(unread_since, inf))
         self._queue(self.outbound, name, (msg_type, body, number := next(self.sent), self.world.now))
         self.world.may_crash()
         return number
@@ -95,9 +104,17 @@ class Network:
 
     @property
     def next_due(self):
-        heads = (queue[0][0] for queue in (*self.inbound.values(), *self.outbound.values()) if queue)
-        dials = (max(due, self.unreachable_until[name]) for name, due in self.dialling.items() if name not in self.up)
-        return min(self.link.next_due, *heads, *dials, inf)
+        due = self.link.next_due
+        for queue in self.queues:
+            if queue and queue[0][0] < due:
+                due = queue[0][0]
+        for name in self.sessions:
+            if name not in self.up:
+                due = min(due, self._dials_at(name))
+        return due
+
+    def _dials_at(self, name):
+        return inf if self.starting else max(self.dialling.get(name, inf), self.unreachable_until[name])
 
     def advance(self):
         now = self.world.now
@@ -113,7 +130,7 @@ class Network:
             self.collect()
             while self.inbound[name] and self.inbound[name][0][0] <= now:
                 self._hand_over(name, self.inbound[name].popleft()[1])
-            if name not in self.up and max(self.dialling.get(name, inf), self.unreachable_until[name]) <= now:
+            if name not in self.up and self._dials_at(name) <= now:
                 self.up.add(name)
                 self.dialling[name] = now
                 self._use_number(name)
@@ -130,7 +147,7 @@ class Network:
             )
             if again and "\x0135=8\x01" in text:
                 self._queue(self.inbound, name, again)
-        for name in sorted(self.up - self.link.logged_on - self.closing):
+        for name in () if self.up <= self.link.logged_on else sorted(self.up - self.link.logged_on - self.closing):
             self.closing.add(name)
             self._queue(self.inbound, name, None)
 
@@ -148,7 +165,7 @@ class Network:
             self.world.judge.noticed_loss(name)
             self.wire.on_logout(name)
             return
-        fields = dict(field.split("=", 1) for field in text.split("\x01")[:-1])
+        fields = fields_of(text)
         if fields["35"] != "A" or int(fields["34"]) == self.expected[name]:  # A Logon past a gap leaves the gap open.
             self.expected[name] = int(fields["34"]) + 1
         if self.skips_a_request and fields["35"] == "R" and "43" not in fields:

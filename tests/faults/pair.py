@@ -28,6 +28,7 @@ class Pair:
         self.world, self.random, self.has_standby = world, Random(f"pair {world.seed}"), has_standby
         self.machines, self.follower, self.report, self.leading = cycle(["/a", "/b"]), None, None, None
         self.will_freeze = self.in_turn = self.frozen = False
+        self.freezes = []
         self.replaced = False
         """Whether the code that runs just now is that of an old leader, which has come back."""
 
@@ -52,7 +53,11 @@ class Pair:
             settings = settings.model_copy(update={"data_dir": Path(next(self.machines))})
             parts = world.trail, world.kernel, world.wire, world.network
             self.leading = Leader(settings, self, *parts, world.kernel.handle, world.clock, paired=True)
-            self.follower = TrailFollower(world.trail)
+            self.restart_standby()
+
+    def restart_standby(self):
+        if self.has_standby:
+            self.follower = TrailFollower(self.world.trail)
 
     def renew(self):
         if self.leading:
@@ -79,6 +84,7 @@ class Pair:
         if not (self.will_freeze and self.in_turn and not self.frozen and not self.replaced and draw.random() < 0.3):
             return
         self.will_freeze, self.frozen, booted = False, True, world.booted
+        self.freezes.append(world.now)
         world.faults["takeover from a frozen leader"] += 1
         world.judge.trouble(LEASE_SECONDS + 1)
         world.engine, world.network.wire, world.network.dialling = None, Deaf, {}

@@ -11,6 +11,16 @@ def test_the_promises_hold_on_a_bad_day(seed):
     assert World(seed).run().exchange.records.requested
 
 
+@pytest.mark.slow
+def test_the_promises_hold_on_a_busy_day_with_every_feature():
+    """A failing seed runs alone with: python -m tests.faults --busy SEED"""
+    world = World(17, busy=True).run()
+    assert world.judge.on_estimates
+    assert {"refit", "print", "start from a checkpoint", "adjust price", "takeover from a dead leader"} <= {
+        *world.faults
+    }
+
+
 @pytest.mark.parametrize("seed", [530, 860, 973])
 def test_a_closing_ticket_or_a_late_expiry_is_not_taken_for_a_sign_that_the_venue_is_reading(seed):
     assert World(seed).run().faults["venue stops reading"]

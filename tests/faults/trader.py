@@ -37,10 +37,14 @@ class Trader:
         self.bonds, self.group_limits = {bond.id: bond for bond, _ in world.stock}, []
         if steers:
             for place, bond in enumerate(list(self.bonds.values())):
-                self.bonds[bond.id] = replace(bond, state=STATES[place % 3], sector=SECTORS[place % 2])
+                # The simulator has no DV01 for a bond that it cannot price, so the judge could not sum its sector.
+                priced = world.exchange.market.valuation(bond.id, world.start).yield_ is not None
+                sector = SECTORS[place % 2] if priced else "Banks"
+                self.bonds[bond.id] = replace(bond, state=STATES[place % 3], sector=sector)
+            scale = len(self.bonds) / 7
             self.group_limits = [
-                {"by": "state", "max_face": self.random.choice([250_000, 350_000, 500_000])},
-                {"by": "sector", "only": ["Energy"], "max_dv01": self.random.choice([250, 350, 500])},
+                {"by": "state", "max_face": round(scale * self.random.choice([250_000, 350_000, 500_000]))},
+                {"by": "sector", "only": ["Energy"], "max_dv01": scale * self.random.choice([250, 350, 500])},
             ]
 
     def plan(self, seconds):
@@ -89,6 +93,8 @@ class Trader:
 
         One that has ended may still show in a price for `slack` seconds.
         """
+        if not self.orders:
+            return [], []
         now, bond, certain, possible = self.world.now, self.bonds[request.bond.id], [], []
         doubt = WRONG_CLOCK_SECONDS if self.world.faults["clock step"] else 0.002
         facts = {"id": [bond.id], "state": [bond.state], "sector": [bond.sector]}
@@ -107,8 +113,8 @@ class Trader:
         choices = (chosen for size in range(len(possible) + 1) for chosen in combinations(possible, size))
         return {sum(Decimal(str(each.points)) for each in (*certain, *chosen)) for chosen in choices}
 
-    def fair_values(self, request, slack, any_mark):
-        """Returns each value that a price may rest on. With `any_mark`, no override displaces the marks."""
+    def fair_values(self, request, slack, any_mark, values):
+        """Returns each value that a price may rest on. With `any_mark`, no override displaces the `values`."""
         certain, possible = self.bearing_on(request, "price", slack)
-        marks = [batch[request.bond.id].price for batch in self.world.reference.marks[1:]]
-        return [Decimal(str(each.price)) for each in certain + possible] + (marks if any_mark or not certain else [])
+        others = filter(None, values) if any_mark or not certain else ()
+        return {*(Decimal(str(each.price)) for each in certain + possible), *others}

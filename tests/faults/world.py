@@ -3,22 +3,20 @@
 import heapq
 from collections import Counter, deque
 from datetime import UTC, datetime, timedelta
-from decimal import Decimal
 from itertools import count
+from math import ceil, inf
 from pathlib import Path
 from random import Random
-from types import SimpleNamespace
+from typing import NamedTuple, get_args
 
 from bot.bonds.calendar import day_of
+from bot.bonds.terms import Product
 from bot.config.settings import Settings
 from bot.engine.kernel import Kernel
-from bot.engine.ports import ScratchTrail
 from bot.fix.wire import FixWire
 from bot.model.commands import Halt, Resume, SetPositions
-from bot.model.errors import Failure
 from bot.model.inputs import StrategyAnswered
 from bot.model.moment import Moment
-from bot.model.reference import Batch, Listing, Mark
 from bot.model.trades import Holding
 from bot.model.view import StrategyFault
 from bot.plugins.pricer import InProcessPricer
@@ -27,90 +25,37 @@ from bot.simulator.exchange import Exchange
 from bot.simulator.link import MemoryLink
 from bot.simulator.scenario import Scenario, VenueBehaviour
 from bot.simulator.universe import made_up_bonds
-from bot.store.trail.rows import FIRST_LINK, Row, chained
 from tests.faults.judge import HELD, MOST_POSITION, Judge
 from tests.faults.network import Network
 from tests.faults.pair import Pair
+from tests.faults.reference import MOST_BAND_BP, MOST_ESTIMATE_FACE, Reference
 from tests.faults.trader import Trader
+from tests.faults.trail import Trail
 
 STORM_SECONDS, CALM_SECONDS = 12, 45
-MOST_FAULTS = 9
-BUSY_RATE = 400
-BUSY_STEP_SECONDS = 0.004
-"""On a busy day the clock moves by at least this much, so the bot takes its input in batches, as a busy one does."""
+BUSY_TICKS = 128
+"""On a busy day the clock moves in so many steps a second, so the bot takes its input in batches."""
+
+
+class Pace(NamedTuple):
+    rfos_a_second: float
+    list_size: int
+    bonds: int
+    strange_bonds: int
+    """How many more bonds the venue asks for, which the bot does not know."""
+    faults: tuple[int, int]
+    closes_after: float
+    unknown_groups: float
+    """The share of days whose messages have them. They are slow to simulate."""
+    pricing_seconds: float
+
+
+QUIET = Pace(1.6, 6, 7, 0, (1, 9), STORM_SECONDS + 7, 0.5, 0.001)
+BUSY = Pace(50, 40, 20, 6, (3, 11), STORM_SECONDS + 3, 0.1, 0.0001)
 
 
 class Crash(BaseException):
     pass
-
-
-class Trail(ScratchTrail):
-    """Rows as the real store makes them, kept in a list."""
-
-    def __init__(self, world):
-        self.world, self.rows, self.saved = world, [], None
-        self.slow_until = self.failing_until = 0.0
-
-    def append(self, entries):
-        world = self.world
-        world.pair.refuse_old_leader()
-        if world.now < self.slow_until:
-            world.stall(world.random.uniform(0, 1.5))
-        if world.now < self.failing_until:
-            raise Failure("the disk is full")
-        world.may_crash()
-        world.pair.may_freeze()
-        world.pair.refuse_old_leader()
-        self.rows += map(Row._make, chained(entries, len(self.rows), self.rows[-1].hash if self.rows else FIRST_LINK))
-        for entry in entries:
-            world.judge.committed(entry.record)
-        world.may_crash()
-        world.pair.may_freeze()
-
-    @property
-    def last_written(self):
-        return len(self.rows)
-
-    def unlock(self):
-        pass
-
-    def save_snapshot(self, state):
-        self.world.pair.refuse_old_leader()
-        self.saved = len(self.rows), state
-
-    def snapshot(self):
-        return self.saved
-
-    def checkpointed_state(self, after=0):
-        return None
-
-    def entries(self, after=0):
-        return ((row.number, row.entry()) for row in self.rows[after:])
-
-
-class Reference:
-    stand_ins, desk_tables = None, SimpleNamespace(versions=lambda batch: {})
-
-    def __init__(self, bonds):
-        self.bonds = {name: bond for bond in bonds for name in (bond.id, bond.cusip, bond.figi)}
-        self.marks = [{}]
-
-    def find(self, identifier, batch):
-        bond = self.bonds.get(identifier)
-        return Listing(bond, (self.marks[batch][bond.id],)) if bond and batch else None
-
-    def find_all(self, identifiers, batch):
-        pass
-
-    def latest(self):
-        return len(self.marks) - 1
-
-    def batches(self, after=0):
-        learned = next(iter(self.marks[-1].values())).as_of
-        return [Batch(self.latest(), "marks", learned, "marks.csv", "operator", len(self.marks[-1]))]
-
-    def curves(self, name, batch):
-        return ()
 
 
 class Pricer(InProcessPricer):
@@ -125,7 +70,7 @@ class Pricer(InProcessPricer):
         return len(self.answers)
 
     def submit(self, job):
-        world, answer, took = self.world, self.answer(job), 0.001
+        world, answer, took = self.world, self.answer(job), self.world.pace.pricing_seconds
         if world.now < world.hangs_until and (not world.busy or self.waiting < 8):
             answer, took = StrategyAnswered(job.rfo.id, job.ask, StrategyFault("it hung", timed_out=True)), 0.25
         self.answers.append((max(world.now, self.answers[-1][0] if self.answers else 0) + took, answer))
@@ -139,38 +84,42 @@ class Pricer(InProcessPricer):
 
 class World:
     def __init__(self, seed, busy=False):
-        """A busy day has 250 times the RFOs. The limits then pass most of them, and each costs far less to simulate."""
-        self.seed, self.random, self.faults = seed, Random(f"faults {seed}"), Counter()
-        self.busy, self.least_step = busy, BUSY_STEP_SECONDS if busy else 0.0
+        """A busy day has more bonds, RFOs and faults, and an even chance of each feature."""
+        self.seed, self.random, self.faults, self.busy = seed, Random(f"faults {seed}"), Counter(), busy
+        self.pace = pace = BUSY if busy else QUIET
         start = datetime(2027, 1, 4, tzinfo=UTC) + timedelta(seconds=self.random.randrange(365 * 86400))
         self.start = self.now = start.timestamp()
         self.clock_error = self.booted = self.hangs_until = 0.0
+        self._read_at = self._moment = None
         self.steps_to_crash, self.engine, self.agenda, self.order = None, None, [], count()
         self.behaviour = VenueBehaviour.drawn(seed)
         halt = self.random.uniform(2, 8)
         scenario = Scenario(
             seed,
-            requests_per_second=BUSY_RATE if busy else 1.6,
-            list_size=6,
+            requests_per_second=pace.rfos_a_second,
+            list_size=pace.list_size,
             collection_seconds=2,
             firm_seconds=4,
             amended_share=0.3,
             large_minima=self.random.random() < 0.5,
-            unknown_groups=self.random.random() < 0.5,
+            unknown_groups=self.random.random() < pace.unknown_groups,
             halts=((halt, halt + 3),) if self.random.random() < 0.25 else (),
-            closes=((STORM_SECONDS + 7, 10_000),),
+            closes=((pace.closes_after, 10_000),),
             behaviour=self.behaviour,
         )
         self.faults["venue halt"] += len(scenario.halts)
-        self.stock = list(made_up_bonds(7, seed, day_of(start)))
-        self.exchange = Exchange(self.stock, self.start, scenario, history=True)
+        bonds = list(made_up_bonds(pace.bonds + pace.strange_bonds, seed, day_of(start)))
+        self.stock, self.exchange = bonds[: pace.bonds], Exchange(bonds, self.start, scenario, history=True)
         sessions = self.random.choice([("rq", "tr"), ("rq", "tr", "dc")])
-        self.trader = Trader(self, steers=seed % 3 == 0)
-        self.pair = Pair(self, has_standby=seed % 4 == 3)
+        self.trader = Trader(self, steers=self._has(seed % 3 == 0))
+        self.pair = Pair(self, has_standby=self._has(seed % 4 == 3))
+        self.reference = Reference(self, has_estimates=self._has(seed % 5 == 1))
+        self.judge, self.trail = Judge(self), Trail(self, is_archived=self._has(seed % 7 in (1, 3)))
         self.tables = self._settings(sessions)
-        self.judge, self.trail = Judge(self), Trail(self)
-        self.reference = Reference(self.trader.bonds.values())
         self.network = Network(self, MemoryLink(self.exchange, "DEALER"), sessions)
+
+    def _has(self, on_a_quiet_day):
+        return self.random.random() < 0.5 if self.busy else on_a_quiet_day
 
     def run(self):
         self.boot()
@@ -178,14 +127,14 @@ class World:
         self.command(SetPositions(holdings, self.clock().wall - timedelta(hours=1), False, "book.csv"))
         self.engine.commit()
         faults = [getattr(self, name) for name in dir(self) if name.startswith("fault_")]
-        for _ in range(self.random.randint(1, MOST_FAULTS)):
+        for _ in range(self.random.randint(*self.pace.faults)):
             self.after(self.random.uniform(1, STORM_SECONDS), self._strike, self.random.choice(faults))
         for second in range(1, STORM_SECONDS, 2):
-            self.after(second + self.random.random(), self.new_marks)
+            self.after(second + self.random.random(), self.reference.new_marks)
         for second in range(4, STORM_SECONDS + 5, 4):
             self.after(second, self.look_in)
-        self.trader.plan(STORM_SECONDS)
-        self.pair.plan(STORM_SECONDS)
+        for part in (self.trader, self.pair, self.reference, self.trail):
+            part.plan(STORM_SECONDS)
         self.after(STORM_SECONDS + 5, setattr, self, "steps_to_crash", None)
         self.run_until(self.start + STORM_SECONDS + CALM_SECONDS)
         self.engine.commit()
@@ -195,7 +144,9 @@ class World:
     # The bot's process
 
     def clock(self):
-        return Moment(datetime.fromtimestamp(self.now + self.clock_error, UTC), round(self.now - self.booted, 6))
+        if self._read_at != (reading := (self.now + self.clock_error, self.now - self.booted)):
+            self._read_at, self._moment = reading, Moment(datetime.fromtimestamp(reading[0], UTC), round(reading[1], 6))
+        return self._moment
 
     def boot(self):
         self.booted = self.now - self.random.randrange(1000)
@@ -206,9 +157,10 @@ class World:
         self.core, self.engine = self.kernel.core, self.kernel.engine
         self.network.attach(self.wire, self.core.state)
         self.pair.lead(settings)
-        self.new_marks()
+        self.reference.new_marks()
         self.kernel.start(self._load_settings(), "operator")
         self.pair.renew()
+        self.network.starting = False
 
     def command(self, command):
         return self.kernel.command(str(next(self.order)), "operator", command)
@@ -216,12 +168,6 @@ class World:
     def _load_settings(self):
         self.judge.configured(self.tables)
         return load_in_process(Settings.model_validate(self.tables), Path(__file__).parent, self.pricer)
-
-    def new_marks(self):
-        """Imports a batch, which the kernel finds by itself."""
-        wall = self.clock().wall
-        marks = {bond.id: round(Decimal(price + self.random.uniform(-0.05, 0.05)), 3) for bond, price in self.stock}
-        self.reference.marks.append({bond: Mark(bond, wall, price) for bond, price in marks.items()})
 
     def look_in(self):
         """The operator resumes whatever has stopped, and a snapshot falls due."""
@@ -319,13 +265,17 @@ class World:
         heapq.heappush(self.agenda, (self.now + seconds, next(self.order), action, arguments))
 
     def run_until(self, end):
+        bot_due = -inf
         while self.now < end:
+            woken = True
             try:
                 self.network.advance()
+                woken = not self.busy or bot_due <= self.now or self.wire.waiting
                 while self.agenda and self.agenda[0][0] <= self.now:
                     _, _, action, arguments = heapq.heappop(self.agenda)
                     action(*arguments)
-                if self.engine:
+                    woken = True
+                if self.engine and woken:
                     self.pair.turn()
             except Crash:
                 self.steps_to_crash = self.engine = None
@@ -333,14 +283,18 @@ class World:
                 self.after(
                     self.pair.seconds_to_take_over() if self.pair.has_standby else self._for(4) - self.now, self.boot
                 )
+            if woken:
+                bot_due = self._bot_due()
             if not (self.engine and self.wire.waiting):
-                self.now = max(self.now + self.least_step, min(self._wakes(end)))
+                wake = min(end, self.network.next_due, self.agenda[0][0] if self.agenda else end, bot_due)
+                wake = max(self.now, wake)
+                self.now = ceil(wake * BUSY_TICKS) / BUSY_TICKS if self.busy else wake
 
-    def _wakes(self, end):
-        yield from (end, self.network.next_due, self.agenda[0][0] if self.agenda else end)
-        if self.engine:
-            yield self.booted + self.kernel.next_turn() + 2e-6
-            yield self.pricer.answers[0][0] if self.pricer.answers else end
+    def _bot_due(self):
+        if not self.engine:
+            return inf
+        answers = self.pricer.answers
+        return min(self.booted + self.kernel.next_turn() + 2e-6, answers[0][0] if answers else inf)
 
     def _settings(self, sessions):
         behaviour = self.behaviour
@@ -348,8 +302,11 @@ class World:
         venue |= {"comp_id": "DEALER", "client_id": "Dealer", "collection_seconds": 2, "firm_seconds": 4}
         venue |= {"change_size": self.random.choice(["remainder", behaviour.change_size])}
         limits = {"max_quote_face": 250_000, "max_position_face": MOST_POSITION, "max_gross_face": "off"}
+        limits |= {"max_band_bp": MOST_BAND_BP, "max_estimate_face": MOST_ESTIMATE_FACE}
+        estimates = {"estimates": ["prints", "comparables"] if self.reference.unmarked else []}
         return {
             "mode": "live",
+            "fair_value": dict.fromkeys(get_args(Product), estimates),
             "venue": venue | dict.fromkeys(sessions, "127.0.0.1:1"),
             "limits": limits | {"max_price_gap": 2, "group": self.trader.group_limits},
             "strategy": [{"name": "keen", "use": "strategy.py:Keen", "params": {"unruly": False}}],
