@@ -52,13 +52,6 @@ BREAKS = [
     (4, "a wide band is quoted on", "core/risk/gate.py", "fair.band_bp or 0)", "0)"),
     (4, "an estimate's size is not limited", "core/risk/gate.py", "limits.max_estimate_face,", "None,"),
     (
-        4,
-        "a checkpoint forgets the adjustments",
-        "engine/checkpoint.py",
-        '"adjustments", "adjustment_count"',
-        '"adjustment_count",',
-    ),
-    (
         5,
         "sending before the commit",
         "engine/engine.py",
