@@ -186,7 +186,8 @@ def _on_batches_adopted(context: Context, adopted: inputs.BatchesAdopted) -> Fac
     for text in {batch.file: None for batch in failures if (context.now.wall - batch.learned).days < 1}:
         yield Alerted("estimates", text)
     moved = set(run.marked_bonds) if run.assumed_move is None else None
-    if context.settings.limits.max_daily_loss is not None:
+    # New terms can move positions between groups, which stops all quoting until they are counted, so that starts now.
+    if context.settings.limits.max_daily_loss is not None or any("bonds" in batch.kind for batch in adopted.batches):
         yield from halts.check_loss(context)
     yield from quotes.recheck_all(context, may_reprice=True, moved=moved)
     for rfo in [rfo for rfo in state.rfos.values() if rfo.phase is Phase.PRICING]:

@@ -251,6 +251,15 @@ def test_no_quote_stands_or_is_made_until_a_large_positions_file_is_counted(make
     assert bench.reason() is None
 
 
+def test_new_terms_are_counted_before_the_next_request_even_with_no_loss_limit(make_bench):
+    bench = make_bench(limits=WIDE | {"max_daily_loss": "off"})
+    bench.hold(dict.fromkeys(MANY, 100_000))
+    bench.wait(0.001)
+    bench.load(bonds=[terms(bond, number) for number, bond in enumerate(MANY)], curves=[curve(bench, 4)])
+    bench.wait(0.001)
+    assert bench.reason() is None
+
+
 def test_no_quote_is_made_until_a_large_portfolio_is_sorted_into_a_new_group(make_bench):
     bench = large_desk(make_bench)
     for limit, reason in ((100_000, "revaluing"), (200_000, None)):  # A new amount leaves the sums as they are.
