@@ -12,10 +12,20 @@ from zlib import crc32
 from msgspec.structs import replace
 
 from bot.bonds.calendar import close_of, settlement
-from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
 from bot.bonds.pricing import Pricing, years_between
 from bot.bonds.terms import Bond, Call
-from bot.simulator.universe import CHARACTERS, NAMES, PLACES, PURPOSES, SECTORS, SPREADS, STATES, code_of, made_up_curve
+from bot.simulator.universe import (
+    CHARACTERS,
+    NAMES,
+    PLACES,
+    PURPOSES,
+    SECTORS,
+    SPREADS,
+    STATES,
+    code_of,
+    identified,
+    made_up_curve,
+)
 
 BONDS_EACH = 20
 _PREFIX = "998"
@@ -70,14 +80,6 @@ def _issue(random: Random, terms: Bond, day: date, issuer: int, issue: int) -> B
     maturity = date(day.year + years, random.randint(1, 12), random.choice((1, 15)))
     coupon = terms.coupon or random.randint(24, 52) / 8
     is_callable = terms.product == "municipal" and years > 10
-    cusip = cusip_with_check(f"{_PREFIX}{code_of(issuer)}A{CHARACTERS[issue]}")
-    return replace(
-        terms,
-        id=isin_of(cusip),
-        cusip=cusip,
-        figi=figi_with_check(f"ZZG9{issuer * BONDS_EACH + issue:07}"),
-        coupon=coupon,
-        maturity=maturity,
-        calls=(Call(maturity.replace(year=day.year + 8), 100.0),) if is_callable else (),
-        description=f"{terms.issuer} {coupon:g}% {maturity}",
-    )
+    calls = (Call(maturity.replace(year=day.year + 8), 100.0),) if is_callable else ()
+    bond = replace(terms, coupon=coupon, maturity=maturity, calls=calls)
+    return identified(bond, f"{_PREFIX}{code_of(issuer)}A{CHARACTERS[issue]}", f"ZZG9{issuer * BONDS_EACH + issue:07}")

@@ -150,11 +150,16 @@ def _eighths(coupon: float) -> float:
 
 def _with_identifiers(bond: Bond, number: int) -> Bond:
     """Gives the bond identifiers that no real bond has, since CUSIP keeps issuers from 990000 for private use."""
-    cusip = cusip_with_check(f"99{number // len(CHARACTERS) ** 3:03}{code_of(number)}")
+    return identified(bond, f"99{number // len(CHARACTERS) ** 3:03}{code_of(number)}", f"ZZG{number:08}")
+
+
+def identified(bond: Bond, cusip_stem: str, figi_stem: str) -> Bond:
+    """Gives the bond a description, and the identifiers that these stems make with their check digits."""
+    cusip = cusip_with_check(cusip_stem)
     return replace(
         bond,
         id=isin_of(cusip),
         cusip=cusip,
-        figi=figi_with_check(f"ZZG{number:08}"),
+        figi=figi_with_check(figi_stem),
         description=f"{bond.issuer} {bond.coupon:g}% {bond.maturity}",
     )
