@@ -47,10 +47,10 @@ def members(value, path):
     yield path
     if issubclass(value, Enum):
         yield from (f"{path}.{each.name} = {each.value}" for each in value)
+        yield from (f"{path}.{name}" for name in vars(next(iter(value))) if not name.startswith("_"))
     if issubclass(value, Struct):
-        yield from (
-            f"{path}.{each.name}{'' if each.required else _shown(each.default)}" for each in structs.fields(value)
-        )
+        public = (each for each in structs.fields(value) if not each.name.startswith("_"))
+        yield from (f"{path}.{each.name}{'' if each.required else _shown(each.default)}" for each in public)
     for name, member in sorted(vars(value).items()):
         if not name.startswith("_") and (isinstance(member, property | type) or inspect.isfunction(member)):
             yield f"{path}.{name}{_signature(member) if inspect.isfunction(member) else ''}"

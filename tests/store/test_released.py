@@ -118,6 +118,7 @@ def test_it_can_be_archived_and_then_verifies_and_gives_the_same_answers(folder)
 
 
 @pytest.mark.parametrize("make_place", ["postgres"], indirect=True)
+@pytest.mark.parametrize("folder", ["0.1.0"], indirect=True)
 def test_a_standby_follows_an_older_releases_bot_and_upgrades_the_store_only_when_it_takes_over(folder, place):
     settings, problems = load_settings(folder / "config.toml"), []
     loaded = SimpleNamespace(settings=settings, configured=read_strategies(settings, folder), pending=())
