@@ -131,7 +131,7 @@ def backup(
 ) -> None:
     """Copy the store and its archives, even while the bot runs, and verify the copy.
 
-    To restore it, set data_dir to the folder of the copy.
+    A copy knows nothing of later halts and sequence numbers, so restore it by the steps in docs/archives.md.
 
     Example: rfobot backup /backups/rfobot/2027-01-04
     """

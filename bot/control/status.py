@@ -69,7 +69,8 @@ class Status(msgspec.Struct, frozen=True):
         if self.sessions:
             lines.append(", ".join(f"{name.upper()} {state}" for name, state in self.sessions.items()) + ".")
             lines.append(
-                f"Market {self.market}. {self.live_quotes:,} live quotes. Settings version {self.settings_version}."
+                f"Market {self.market}. {self.live_quotes:,} live quote{'s' * (self.live_quotes != 1)}. "
+                f"Settings version {self.settings_version}."
             )
         if self.leader:
             lines.append(f"Leader: {self.leader}. Standby: {', '.join(self.standbys) or 'none'}.")
