@@ -68,6 +68,10 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+def test_the_readme_leads_to_every_page():
+    assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in PAGES[0].read_text()] == []
+
+
 def test_each_command_and_flag_that_is_shown_exists():
     code = re.findall(r"```(.*?)```|`(.*?)`", "\n".join(page.read_text() for page in PAGES), re.DOTALL)
     texts = [*map("".join, code), *(command.help for command in COMMANDS.values())]
