@@ -105,7 +105,7 @@ class _QuoteCollector:
 
     def _add_quote(self, auction: Auction, estimate: FillEstimate) -> None:
         quote = auction.simulated
-        if quote is None or (quote.ended_at < auction.collection_ends and not auction.fills):
+        if quote is None or (quote.ended_at < auction.collection_ends and not auction.fills.face):
             return  # The quote ended before the auction was decided.
         sent = auction.recorded is not None
         if auction.fair is None or not (sent or (auction.sees_prints and estimate.chance is not None)):
@@ -113,7 +113,7 @@ class _QuoteCollector:
             return
         self.shadow += not sent
         day, margin = day_at(auction.collection_ends), auction.sign * (auction.fair - quote.prices[-1])
-        self._values.extend((day.toordinal(), margin, bool(auction.fills) if sent else estimate.fill_chance))
+        self._values.extend((day.toordinal(), margin, bool(auction.fills.face) if sent else estimate.fill_chance))
 
 
 def fit(recording: Recording, progress: Progress = lambda done, total: None) -> WinCurve:

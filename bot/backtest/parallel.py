@@ -3,10 +3,8 @@
 import gc
 import logging
 import multiprocessing
-import os
 import pickle
 import signal
-from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -18,9 +16,10 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from bot.backtest.recording.packed import PackedRecording
-from bot.backtest.results.figures import summarise
-from bot.backtest.run import Backtest, RunSpec
+from bot.backtest.results.scoring import score
+from bot.backtest.run import Backtest, RunSpec, play_in_turns
 from bot.model.errors import Failure, UsageError
+from bot.system.interpreter import usable_cores
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -40,17 +39,14 @@ Finished = Iterator[tuple[int, DailyFigures]]
 
 
 def run_backtest(recording: PackedRecording, spec: RunSpec) -> DailyFigures:
-    backtest = Backtest(spec, recording.archive)
-    deque(backtest.run(recording.events()), maxlen=0)
-    results = summarise(backtest.tally)
+    journals = play_in_turns([Backtest(spec, recording.archive)], recording.turns())
+    results = score([spec.settings], recording.archive, journals, None).results
     return DailyFigures({day: figures.values for day, figures in results.days.items()}, results.notes)
 
 
 def in_processes(recording: PackedRecording, specs: Sequence[RunSpec], workers: int | None) -> Finished:
     """Runs the backtests in local processes, by default one for each core."""
-    # In a container, this process may be allowed only a few of the machine's cores.
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    others, workers = multiprocessing.active_children(), min(workers or cores, len(specs))
+    others, workers = multiprocessing.active_children(), min(workers or usable_cores(), len(specs))
     with TemporaryDirectory() as scratch:
         # The recording goes by way of a file, since a large argument would make the workers start one after another.
         (path := Path(scratch, "recording")).write_bytes(pickle.dumps(recording))

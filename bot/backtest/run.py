@@ -2,7 +2,7 @@
 
 For each recorded event, the backtest first runs whatever falls due before it: the core's timers, delayed answers of
 strategies, changes in the reference data, and draws of uncertain fills. Then it gives the event to the engine, or to
-the fill model, or to both. The entries that the engine commits go to a `Tally` and are not stored.
+the fill model, or to both. The entries that the engine commits go into a `Journal` to be counted, and are not stored.
 """
 
 from collections import deque
@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from math import inf
+from typing import cast, get_args
 
 from msgspec.structs import replace
 
@@ -19,8 +20,8 @@ from bot.backtest.fill_model.open_auctions import OpenAuctions
 from bot.backtest.fill_model.venue import RecordedVenue
 from bot.backtest.recording.events import AnyRequest, ConnectionEvent, PositionFact, Recorded, by_type
 from bot.backtest.recording.timeline import ReferenceArchive, Timeline, day_at, start_of
+from bot.backtest.results.journal import Counted, CountedEntry, Journal
 from bot.backtest.results.portfolio import Portfolio
-from bot.backtest.results.tally import Outcome, Tally
 from bot.bonds.curve import Curve
 from bot.bonds.inflation import Cpi
 from bot.config.settings import Settings
@@ -29,6 +30,7 @@ from bot.engine.ports import ScratchTrail
 from bot.model import facts, inputs
 from bot.model.commands import AddTrades, Command, Resume
 from bot.model.desk_tables import DeskTables
+from bot.model.entry import Entry
 from bot.model.estimates import StandInData
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Listing
@@ -39,6 +41,7 @@ from bot.system.clock import VirtualClock
 EPOCH = datetime.fromtimestamp(0, UTC)
 RUN_ON_SECONDS = 3600.0
 """A backtest runs on this long after the last event, so that every quote that is still live reaches its end."""
+_COUNTED = frozenset(get_args(Counted))
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class Backtest:
     def __init__(self, spec: RunSpec, archive: ReferenceArchive) -> None:
         self._spec, self._settings = spec, spec.settings
         self._clock = VirtualClock(EPOCH)
-        self.tally = Tally(self._settings, archive, backtest=True)
+        self._journal, self._committed = Journal(), list[Entry]()
         self._auctions = OpenAuctions(self._settings.venue, self._on_estimate)
         self._venue = RecordedVenue(self._auctions, self._clock, self._settings.fees, spec.seed, self._expiry)
         self._timelines = {imported: Timeline(archive, as_adopted=not imported) for imported in (False, True)}
@@ -75,7 +78,7 @@ class Backtest:
         self._jobs: deque[tuple[float, PricingJob]] = deque()
         self._latest_batch = 0
         self._kernel = Kernel(clock=self._clock, trail=ScratchTrail(), reference=self, pricer=self, wire=self._venue)
-        self._kernel.engine.on_commit.append(self.tally.read)
+        self._kernel.engine.on_commit.append(self._committed.extend)
         self._core, self._engine = self._kernel.core, self._kernel.engine
         self._recorded_portfolio = Portfolio()
         self._command_ids = count(1)
@@ -98,30 +101,32 @@ class Backtest:
         """The engine has nothing to do until this time, unless it is given an input."""
         self._kernel.start(spec.configured)
 
-    def run(self, events: Iterable[Recorded]) -> Iterator[Outcome]:
-        """Plays a whole recording, and yields each RFO's outcome in the order that the RFOs came."""
-        yield from self.play(events)
-        yield from self.finish()
-
-    def play(self, events: Iterable[Recorded]) -> Iterator[Outcome]:
-        """Plays the next part of the recording, and yields the outcomes that can no longer change."""
+    def play(self, events: Iterable[Recorded]) -> Journal:
+        """Plays the next part of the recording."""
         for event in events:
             if event.at >= self._idle_until:
                 self._run_until(event.at)
             if handler := self._handlers.get(type(event.record)):
                 self._advance_to(event.at)
                 handler(event, event.record)
-                yield from self.tally.settled()
             else:
                 self._auctions.close_due(event.at)
                 self._auctions.handle(event)
+        return self._take_journal()
 
-    def finish(self) -> Iterator[Outcome]:
-        """Lets the last quotes end, and returns the outcomes that remain."""
+    def finish(self) -> Journal:
+        """Lets the last quotes end."""
         self._run_until(end := self._clock().steady + RUN_ON_SECONDS, with_data=False)
         self._advance_to(end)
-        self.tally.warnings.no_market_data = not self._auctions.has_market_data
-        return self.tally.finish()
+        return self._take_journal()
+
+    def _take_journal(self) -> Journal:
+        self._engine.commit()
+        journal, self._journal = self._journal, Journal()
+        journal.entries = cast(list[CountedEntry], [each for each in self._committed if type(each.record) in _COUNTED])
+        journal.has_market_data = self._auctions.has_market_data
+        self._committed.clear()
+        return journal
 
     def _run_until(self, end: float, with_data: bool = True) -> None:
         """Runs all that is due by `end`. Without `with_data`, reference data is adopted only while an RFO is open."""
@@ -150,15 +155,14 @@ class Backtest:
         while self._venue.replies or (self._jobs and self._jobs[0][0] <= self._clock().steady):
             replies, self._venue.replies = self._venue.replies, []
             self._engine.turn(replies)
-        self._engine.commit()
         self._idle_until = -inf
 
     def _on_halt(self, _: Recorded, fact: facts.Halted | facts.Resumed) -> None:
         self._recorded_halt = isinstance(fact, facts.Halted)
 
-    def _on_print(self, event: Recorded, _: inputs.TradePrinted) -> None:
+    def _on_print(self, event: Recorded, printed: inputs.TradePrinted) -> None:
         if auction := self._auctions.handle(event):
-            self._venue.fill_if_certain(auction, None)
+            self._venue.fill_if_certain(auction, printed)
             if self._venue.replies:
                 self._turn()
 
@@ -180,7 +184,7 @@ class Backtest:
             self._adopt_next_batch()
         if event.imported:
             self._connect_for_log()
-        self.tally.warnings.while_halted += self._recorded_halt and not event.imported
+        self._journal.while_halted += self._recorded_halt and not event.imported
         received = request.fix.received.wall
         fix = replace(request.fix, received=Moment(received, received.timestamp()))
         if isinstance(request, inputs.QuoteRequest):
@@ -242,7 +246,7 @@ class Backtest:
 
     def _on_estimate(self, auction: Auction, estimate: FillEstimate) -> None:
         self._venue.forget(auction)
-        self.tally.set_estimate(auction.rfo, estimate)
+        self._journal.estimates.append((auction.rfo, estimate))
 
     # The kernel calls the methods below, as its pricer and its reference data.
 
@@ -256,7 +260,7 @@ class Backtest:
         if auction := self._auctions.open.get(job.rfo.id):
             auction.fair, auction.product = job.view.fair.price, bond.product
         if self._timeline.is_late(bond, self._settings.fair_value.link_of(bond).curve):
-            self.tally.late.add(job.rfo.id)
+            self._journal.late.append(job.rfo.id)
 
     def collect(self, wanted: Callable[[str, int], bool]) -> list[inputs.StrategyAnswered]:
         while self._jobs and self._jobs[0][0] <= self._clock().steady:
@@ -288,3 +292,10 @@ class Backtest:
 
     def cpi(self, batch: int) -> Cpi:
         return self._timeline.cpi(batch)
+
+
+def play_in_turns(runs: Sequence[Backtest], turns: Iterable[Sequence[Recorded]]) -> Iterator[list[Journal]]:
+    """Yields every run's journal of each turn of events, and then of its end. So progress covers all the runs."""
+    for events in turns:
+        yield [run.play(events) for run in runs]
+    yield [run.finish() for run in runs]

@@ -14,8 +14,8 @@ from bot.model.errors import UsageError
 
 if TYPE_CHECKING:
     from bot.accounts.statement import Statement
-    from bot.backtest.analysis import Analysis
     from bot.backtest.recording.recording import Recording
+    from bot.backtest.results.scoring import Analysis
 
 app = typer.Typer()
 

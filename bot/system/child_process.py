@@ -45,7 +45,9 @@ class Channel(Generic[Message]):
         return self.socket.fileno()
 
     def send(self, message: object) -> None:
-        body = msgpack.encode(message)
+        self.send_encoded(msgpack.encode(message))
+
+    def send_encoded(self, body: bytes) -> None:
         try:
             self.socket.sendall(LENGTH.pack(len(body)) + body)
         except OSError:

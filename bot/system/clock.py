@@ -29,4 +29,4 @@ class VirtualClock:
     def advance_to(self, steady: float) -> None:
         """Moves the clock to `steady` seconds after its start, unless it is already later."""
         if steady > self._now.steady:
-            self._now = Moment(self._start + timedelta(seconds=steady), steady)
+            self._now = Moment(self._start + timedelta(0, steady), steady)

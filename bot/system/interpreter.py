@@ -1,6 +1,7 @@
 """Sets the interpreter up for a long run through many RFOs."""
 
 import gc
+import os
 import sys
 
 OBJECTS_PER_COLLECTION = 20_000
@@ -16,3 +17,8 @@ def tune_interpreter() -> None:
     gc.freeze()
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     sys.setswitchinterval(SWITCH_SECONDS)
+
+
+def usable_cores() -> int:
+    """Returns how many cores this process may use, which in a container may be only a few of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

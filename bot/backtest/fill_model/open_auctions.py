@@ -1,7 +1,6 @@
 """The auctions that are open at one moment of a recording."""
 
 from collections.abc import Callable
-from datetime import datetime
 from heapq import heappop, heappush
 from operator import attrgetter
 
@@ -12,7 +11,6 @@ from bot.backtest.recording.events import OwnQuote, Recorded, by_type
 from bot.config.settings import Venue
 from bot.core.decide.order_book import without_prices
 from bot.model import facts, inputs
-from bot.model.facts import QuoteEvent
 from bot.model.view import Book
 
 GRACE_SECONDS = 1.0
@@ -48,13 +46,10 @@ class OpenAuctions:
 
     def start(self, event: Recorded, request: inputs.QuoteRequest) -> None:
         """Opens the auction for a recorded request."""
-
-        def moment(deadline: datetime | None, otherwise: float) -> float:
-            received = request.fix.received.wall.timestamp()
-            return received + (deadline - request.fix.sent).total_seconds() if deadline else otherwise
-
-        collected = moment(request.valid_until, event.at + self._venue.collection_seconds)
-        expires = moment(request.expire_time, collected + self._venue.firm_seconds)
+        sent, received, venue = request.fix.sent, request.fix.received.wall.timestamp(), self._venue
+        valid, expiry = request.valid_until, request.expire_time
+        collected = received + (valid - sent).total_seconds() if valid else event.at + venue.collection_seconds
+        expires = received + (expiry - sent).total_seconds() if expiry else collected + venue.firm_seconds
         feeds, security = self._feeds[event.imported], request.security.id
         rivals = self.rivals_book(security, request.book, event.imported).rivals(request.side)
         sign, sees_book, sees_prints = request.side.sign, bool(feeds), "md" in feeds
@@ -92,28 +87,28 @@ class OpenAuctions:
 
     def _on_print(self, event: Recorded, printed: inputs.TradePrinted) -> Auction | None:
         if auction := self._auction_of_print(printed.security, event.at):
-            auction.prints.append(auction.observe_trade(printed.price, printed.face, event.at))
+            auction.observe_trade(auction.prints, printed.price, printed.face, event.at)
         return auction
 
     def _on_fill(self, event: Recorded, booked: facts.Booked) -> Auction | None:
         if (fill := booked.trade) and not booked.replaces and (auction := self.open.get(booked.rfo or "")):
-            auction.fills.append(auction.observe_trade(float(fill.price), fill.face, event.at))
+            auction.observe_trade(auction.fills, float(fill.price), fill.face, event.at)
             return auction
         return None
 
     def _on_own_quote(self, event: Recorded, record: OwnQuote) -> None:
-        """Follows the recorded bot's quote. Any event but a change or an acceptance ends it as evidence."""
+        """Follows the recorded bot's quote. Any event but a change ends it as evidence."""
         auction = self.open.get(record.rfo or "")
-        if isinstance(record, facts.Quoted):
+        if type(record) is facts.Quoted:
             if auction and not record.shadow:
                 auction.recorded = RestingQuote([float(record.price)], record.face, record.all_or_none)
             elif event.imported:
                 self._early_quotes.put(record.rfo, event)
         elif auction and (own := auction.recorded):
-            if isinstance(record, facts.QuoteChanged):
+            if type(record) is facts.QuoteChanged:
                 auction.place(own, float(record.price), record.face, own.all_or_none, event.at)
-            elif not (isinstance(record, facts.QuoteTransition) and record.event is QuoteEvent.ACCEPTED):
-                own.ended_at = min(own.ended_at, event.at)
+            elif event.at < own.ended_at:
+                own.ended_at = event.at
 
     def _on_book_changed(self, event: Recorded, change: inputs.BookChanged) -> None:
         for auction in self._by_security.get(change.security, {}).values():

@@ -3,11 +3,12 @@
 The curves learn from each auction as it ends, so no estimate rests on anything that came later.
 """
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from math import copysign, inf, sqrt
 
-import numpy as np
+from msgspec import Struct
 
 MIN_AUCTIONS = 10
 MIN_AUCTIONS_PER_PRODUCT = 1000
@@ -18,6 +19,21 @@ _BINS_IN_FIRST_POINT = 25
 def margin_bin(margin: float) -> int:
     """Returns a margin's bin. Bins widen away from zero, so that bills and long municipals both get several."""
     return round(copysign(sqrt(abs(margin)), margin) * _BINS_IN_FIRST_POINT)
+
+
+class RivalMargins(Struct, frozen=True, gc=False):
+    """The margins of an auction's rivals: their number, their mean, and the sum of their squared distances from it."""
+
+    count: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+
+    @classmethod
+    def of(cls, margins: Sequence[float]) -> "RivalMargins":
+        mean, squares = sum(margins) / (len(margins) or 1), 0.0
+        for margin in margins:
+            squares += (margin - mean) ** 2
+        return cls(len(margins), mean, squares)
 
 
 class FairValueErrorModel:
@@ -31,22 +47,21 @@ class FairValueErrorModel:
         self._auctions = self._degrees_of_freedom = 0
         self._means = self._squared_means = self._reciprocals = self._within = 0.0
 
-    def learn(self, rivals: Sequence[float]) -> None:
-        if rivals:
-            mean = sum(rivals) / len(rivals)
+    def learn(self, rivals: RivalMargins) -> None:
+        if rivals.count:
             self._auctions += 1
-            self._means += mean
-            self._squared_means += mean**2
-            self._reciprocals += 1 / len(rivals)
-            self._within += sum((margin - mean) ** 2 for margin in rivals)
-            self._degrees_of_freedom += len(rivals) - 1
+            self._means += rivals.mean
+            self._squared_means += rivals.mean**2
+            self._reciprocals += 1 / rivals.count
+            self._within += rivals.squares
+            self._degrees_of_freedom += rivals.count - 1
 
-    def estimate(self, rivals: Sequence[float]) -> float:
-        if not (rivals and self._within):
+    def estimate(self, rivals: RivalMargins) -> float:
+        if not (rivals.count and self._within):
             return 0.0
         usual, within = self._means / self._auctions, self._within / self._degrees_of_freedom
-        between = max((self._squared_means - within * self._reciprocals) / self._auctions - usual**2, 0.0)
-        return (sum(rivals) / len(rivals) - usual) * between / (between + within / len(rivals))
+        between = (self._squared_means - within * self._reciprocals) / self._auctions - usual**2
+        return (rivals.mean - usual) * between / (between + within / rivals.count) if between > 0 else 0.0
 
 
 class ReserveCurve:
@@ -63,15 +78,17 @@ class ReserveCurve:
         self._widest_traded = -inf
         self._face_requested = self._face_traded = 0
         self._auctions_at_last_fit = 0
-        self._margins = self._chances = np.empty(0)
+        self._margins, self._chances = list[float](), list[float]()
 
-    def learn(self, margin: float, traded: bool, rivals: Sequence[float]) -> None:
+    def learn(self, margin: float, traded: bool, rivals: RivalMargins) -> None:
         self._fair_value_error.learn(rivals)
         margin -= self._fair_value_error.estimate(rivals)
         sums = self._bins[margin_bin(margin)]
-        sums[:] = sums[0] + 1, sums[1] + margin, sums[2] + traded
+        sums[0] += 1
+        sums[1] += margin
         self.auctions += 1
         if traded:
+            sums[2] += 1
             self._widest_traded = max(self._widest_traded, margin)
 
     def learn_size(self, requested: int, traded: int) -> None:
@@ -92,9 +109,14 @@ class ReserveCurve:
             return 0.0
         if self.auctions > self._auctions_at_last_fit * 1.02:
             self._fit()
-        return float(np.interp(margin, self._margins, self._chances))
+        # This is `numpy.interp`, which is slow for a single value.
+        margins, chances = self._margins, self._chances
+        if (right := bisect_right(margins, margin)) in (0, len(margins)):
+            return chances[-1 if right else 0]
+        slope = (chances[right] - chances[right - 1]) / (margins[right] - margins[right - 1])
+        return slope * (margin - margins[right - 1]) + chances[right - 1]
 
-    def chance(self, margin: float, met: float | None, refused: float | None, rivals: Sequence[float]) -> float:
+    def chance(self, margin: float, met: float | None, refused: float | None, rivals: RivalMargins) -> float:
         """Returns the chance that a reserve allows `margin`, given the margins that it has `met` and `refused`."""
         if met is not None and margin <= met:
             return 1.0
@@ -117,8 +139,8 @@ class ReserveCurve:
             blocks.append(sums)
             while len(blocks) > 1 and (blocks[-2][0] < min_block or _rises(*blocks[-2:])):
                 blocks[-2:] = [[one + other for one, other in zip(*blocks[-2:], strict=True)]]
-        auctions, margin_sums, traded = np.array(blocks).T
-        self._margins, self._chances = margin_sums / auctions, traded / auctions
+        self._margins = [margin_sum / auctions for auctions, margin_sum, _ in blocks]
+        self._chances = [traded / auctions for auctions, _, traded in blocks]
         self._auctions_at_last_fit = self.auctions
 
 

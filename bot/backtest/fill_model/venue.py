@@ -1,13 +1,13 @@
 """The venue of a backtest. It fills quotes where the recording proves a fill, and draws at random where it cannot."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from decimal import Decimal
 from hashlib import blake2b
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from bot.backtest.fill_model.auction import Auction
@@ -16,20 +16,19 @@ from bot.backtest.recording.bounded_dict import BoundedDict
 from bot.config.settings import Fees
 from bot.engine.ports import Wire
 from bot.model.facts import Booked, Order
-from bot.model.inputs import Envelope, ExecutionReport, Input, QuoteStatusReport, Session, TradeReport
+from bot.model.inputs import Envelope, ExecutionReport, Input, QuoteStatusReport, Session, TradePrinted, TradeReport
 from bot.system.clock import Clock
 
 DRAW_LEAD_SECONDS = 0.001
 """An uncertain fill is drawn this long before the quote expires, so that the fill finds the quote still live."""
 
 
-@dataclass(slots=True)
-class PlacedQuote:
+class PlacedQuote(Struct, gc=False):
     """A backtest's quote as it now stands, and how much of it has filled."""
 
     order: Order
     filled: int = 0
-    fills_by_print: dict[tuple[float, int], TradeReport] = field(default_factory=dict)
+    fills_by_print: dict[tuple[float, int], TradeReport] = {}
     """The simulated fills, by the price and face of the print that proved each."""
 
 
@@ -75,7 +74,7 @@ class RecordedVenue(Wire):
         return self._draws[0][0] if self._draws else inf
 
     def draw_due_fills(self) -> None:
-        while self.next_draw() <= self._clock().steady:
+        while self._draws and self._draws[0][0] <= self._clock().steady:
             if auction := self._auctions.open.get(heappop(self._draws)[1]):
                 self._end_quote(auction)
 
@@ -87,8 +86,8 @@ class RecordedVenue(Wire):
     def forget(self, auction: Auction) -> None:
         del self._placed[auction.rfo]
 
-    def fill_if_certain(self, auction: Auction, recorded_fill: Booked | None) -> None:
-        """Sends the fill that the auction's latest trade proves. That trade is `recorded_fill`, or else a print.
+    def fill_if_certain(self, auction: Auction, seen: Booked | TradePrinted) -> None:
+        """Sends the fill that the auction's latest trade proves, which was `seen` as a recorded fill or a print.
 
         A recorded fill may come after its own print, and is then matched to the fill that the print proved.
         """
@@ -96,11 +95,11 @@ class RecordedVenue(Wire):
             return
         report = self._fill_up_to(auction, auction.certain_face(auction.simulated))
         fills_by_print = self._placed[auction.rfo].fills_by_print
-        if recorded_fill and (trade := recorded_fill.trade):
-            if report := report or fills_by_print.pop((float(trade.price), trade.face), None):
-                self._fills_by_exec_id.put(trade.trade_id, report)
-        elif report:
-            fills_by_print[auction.prints[-1].price, auction.prints[-1].face] = report
+        if isinstance(seen, TradePrinted):
+            if report:
+                fills_by_print[seen.price, seen.face] = report
+        elif (trade := seen.trade) and (report := report or fills_by_print.pop((float(trade.price), trade.face), None)):
+            self._fills_by_exec_id.put(trade.trade_id, report)
 
     def mirror_amendment(self, booked: Booked) -> None:
         """Applies the bust or correction of a recorded fill to the simulated fill that it proved."""
@@ -133,9 +132,9 @@ class RecordedVenue(Wire):
 
     def _fill_up_to(self, auction: Auction, total: int) -> TradeReport | None:
         placed = self._placed[auction.rfo]
-        order, face, envelope = placed.order, total - placed.filled, self.envelope("rq")
-        if face <= 0:
+        if (face := total - placed.filled) <= 0:
             return None
+        order, envelope = placed.order, self.envelope("rq")
         fees = self._fees.dollars(face) - (self._fees.per_ticket if placed.filled else 0)
         placed.filled = total
         report = TradeReport(

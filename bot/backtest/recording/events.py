@@ -11,7 +11,7 @@ AnyRequest = inputs.QuoteRequest | inputs.BadQuoteRequest
 MarketEvent = inputs.BookChanged | inputs.TradePrinted | inputs.FeedStatus | inputs.MarketStatus
 ConnectionEvent = inputs.Started | inputs.Stopping | inputs.LoggedOn | inputs.CaughtUp | inputs.LoggedOut
 OwnQuote = facts.Quoted | facts.QuoteChanged | facts.Withdrawn | facts.QuoteTransition | inputs.Unsent
-"""The records about a quote of the recorded bot."""
+"""The records about a quote of the recorded bot. Its acceptance by the venue is left out."""
 PositionFact = facts.Booked | facts.TradeImported | facts.PositionsSet
 AnyRecord = AnyRequest | MarketEvent | ConnectionEvent | OwnQuote | PositionFact | facts.Halted | facts.Resumed
 """Every kind of record that a backtest reads."""

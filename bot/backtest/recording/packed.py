@@ -11,7 +11,6 @@ from bot.backtest.recording.events import Recorded
 from bot.backtest.recording.recording import Progress, Recording
 from bot.backtest.recording.timeline import ReferenceArchive
 from bot.model import facts, inputs
-from bot.store.reference.bulk import chunks
 from bot.store.reference.versions import BondVersions
 
 
@@ -22,16 +21,16 @@ class PackedRecording:
     chunks: list[bytes]
     archive: ReferenceArchive
 
-    def events(self) -> Iterator[Recorded]:
+    def turns(self) -> Iterator[list[Recorded]]:
         for chunk in self.chunks:
-            yield from msgspec.msgpack.decode(zlib.decompress(chunk), type=list[Recorded])
+            yield msgspec.msgpack.decode(zlib.decompress(chunk), type=list[Recorded])
 
 
 def pack_recording(recording: Recording, progress: Progress) -> PackedRecording:
     """Packs the events, the bonds that they name, and the benchmarks that those bonds are marked against."""
     compressed = []
     to_pack = set(recording.settings.fair_value.benchmarks)
-    for chunk in chunks(recording.events(progress)):
+    for chunk in recording.shown(recording.turns(), progress):
         compressed.append(zlib.compress(msgspec.msgpack.encode(chunk), level=1))
         to_pack.update(_bonds_named(chunk))
     packed, seen = {}, set(to_pack)

@@ -1,11 +1,11 @@
 """Our own trail and the imported logs, as one stream of events in order of time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 from heapq import merge
-from itertools import chain, count, takewhile
+from itertools import chain, islice, takewhile
 from operator import attrgetter
 from typing import Self, cast, get_args
 
@@ -23,14 +23,14 @@ from bot.model.entry import Entry
 from bot.model.errors import Failure
 from bot.model.trades import Side
 from bot.store.opening import open_history, open_reference, read_trail
-from bot.store.reference.bulk import chunks
 from bot.store.reference.versions import ReferenceVersions
 from bot.store.trail.search import count_requests, first_row_from, known_rfos, scan
 
 Progress = Callable[[int, int], None]
 """A callback that is given the number of items done and the total."""
 
-RFOS_PER_PROGRESS = 500
+EVENTS_PER_TURN = 1000
+"""Each stage of a backtest takes this many events at a time, which is quicker than taking them one by one."""
 READ_PAST_END = timedelta(minutes=30)
 """Reading goes on this long after the period, so that its last RFOs are followed to their end."""
 CACHED_BONDS = 1000
@@ -56,13 +56,15 @@ class Recording:
         since: datetime | None = None,
         until: datetime | None = None,
         now: datetime | None = None,
+        head: int | None = None,
     ) -> None:
+        """`head` is the last row of the trail to read, which by default is the last that there is."""
         self.settings, self.since, self.until = settings, since, until
         self._end = until and until + READ_PAST_END
         with ExitStack() as stores:
             self._trail = stores.enter_context(read_trail(settings))
             self._history = stores.enter_context(open_history(settings))
-            self._head = self._trail.head()[0]
+            self._head = self._trail.head()[0] if head is None else head
             with open_reference(settings) as reference:
                 self.files = {batch.file for batch in reference.batches()}
             stored = stores.enter_context(ReferenceVersions(settings.data_dir, settings.database_url))
@@ -78,8 +80,17 @@ class Recording:
     def __exit__(self, *_: object) -> None:
         self._stores.close()
 
+    def opener(self) -> Callable[[], "Recording"]:
+        """Returns a call that can be pickled, with which another process opens the same recording."""
+        now = datetime.fromtimestamp(self.archive.read_at, UTC)
+        return partial(Recording, self.settings, self.since, self.until, now, self._head)
+
     def events(self, progress: Progress = lambda done, total: None) -> Iterator[Recorded]:
         """Returns the events in order of time, and reports progress in RFOs as they are read."""
+        return chain.from_iterable(self.shown(self.turns(), progress))
+
+    def turns(self) -> Iterator[list[Recorded]]:
+        """Returns the events in order of time, `EVENTS_PER_TURN` at a time."""
         if not self.requests:
             raise Failure(
                 f"No RFOs are recorded{' in that period' if self.since or self.until else ''}. Run the bot, in shadow "
@@ -88,8 +99,15 @@ class Recording:
         first = next(self._trail.rows(kinds=("request",)), None)
         row = first.number if first else self._head + 1
         events = merge(self._opening_positions(row), self._trail_events(row), self._log_events(), key=attrgetter("at"))
-        # Decoding a chunk of events at a time is quicker than decoding one between decisions.
-        return self._with_progress(chain.from_iterable(chunks(events)), progress)
+        return iter(lambda: list(islice(events, EVENTS_PER_TURN)), [])
+
+    def shown(self, turns: Iterable[list[Recorded]], progress: Progress) -> Iterator[list[Recorded]]:
+        """Yields the turns, and reports progress in RFOs after each."""
+        done, kinds = 0, get_args(AnyRequest)
+        for turn in turns:
+            yield turn
+            done += len([event for event in turn if type(event.record) in kinds])
+            progress(done, self.requests)
 
     def entries(self, kinds: tuple[str, ...], earlier: tuple[str, ...], after: int = 0) -> Iterator[tuple[int, Entry]]:
         """Yields the numbered entries of the `earlier` kinds from before the period, then those of `kinds` in it."""
@@ -109,13 +127,6 @@ class Recording:
             if not file.partial:
                 return min(self._row_at(file.as_of - EARLIEST_BOOKING), number) - 1
         return 0
-
-    def _with_progress(self, events: Iterator[Recorded], progress: Progress) -> Iterator[Recorded]:
-        done = count(1)
-        for event in events:
-            if isinstance(event.record, AnyRequest) and not (rfos := next(done)) % RFOS_PER_PROGRESS:
-                progress(rfos, self.requests)
-            yield event
 
     def _row_at(self, moment: datetime | None) -> int:
         """Returns the number of the first row from that moment. None stands for the end of the trail."""
@@ -139,6 +150,8 @@ class Recording:
             at, record = entry.at.wall.timestamp(), cast(AnyRecord, entry.record)
             if type(record) is facts.Booked and (not record.rfo or number < self._period.start):
                 yield from (Recorded(at, each) for each in _as_outside_trades(record))
+            elif type(record) is facts.QuoteTransition and record.event is facts.QuoteEvent.ACCEPTED:
+                continue  # A recorded quote counts from when it was decided.
             elif number > first_rfo_row or not isinstance(record, facts.PositionsSet | facts.TradeImported):
                 yield Recorded(at, record)
 

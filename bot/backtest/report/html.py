@@ -2,9 +2,9 @@
 
 import jinja2
 
-from bot.backtest.analysis import Analysis
 from bot.backtest.report import tables
 from bot.backtest.report.charts import charts
+from bot.backtest.results.scoring import Analysis
 
 
 def render(analysis: Analysis, simulated: bool, book: object = None) -> str:

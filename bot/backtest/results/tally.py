@@ -19,6 +19,7 @@ from bot.backtest.recording.timeline import ReferenceArchive, day_at
 from bot.backtest.results.comparison import Moments
 from bot.backtest.results.group_usage import GroupUsage
 from bot.backtest.results.hindsight import HindsightValuer
+from bot.backtest.results.journal import Journal
 from bot.backtest.results.portfolio import Portfolio
 from bot.backtest.results.profit import ProfitTracker
 from bot.backtest.results.sums import UNKNOWN, Group, Sums, maturity_bucket, size_bucket
@@ -108,8 +109,6 @@ class Tally:
         self.net_margins: defaultdict[str, Moments] = defaultdict(Moments)
         """The margin after fees on each RFO, by strategy."""
         self.response_ms = array("f")
-        self.late: set[str] = set()
-        """The RFOs that are being priced on data that was loaded after the fact."""
         self.rfos = self.peak_face = 0
         self.peak_dv01 = self._dv01 = 0.0
         self.day_starts: list[tuple[int, date]] = []
@@ -146,11 +145,19 @@ class Tally:
             elif (rfo_handler := self._rfo_handlers.get(kind)) and (outcome := self._held.get(entry.rfo or "")):
                 rfo_handler(entry.record, outcome, entry)
 
-    def set_estimate(self, rfo: str, estimate: FillEstimate) -> None:
-        if outcome := self._held.get(rfo):
-            outcome.estimate = estimate
-            self.warnings.unestimated += estimate.chance is None
-            self.warnings.estimated += estimate.chance is not None and estimate.possible > estimate.certain
+    def read_journal(self, journal: Journal) -> None:
+        """Reads a backtest's entries, and what it knows besides them."""
+        self.read(journal.entries)
+        for rfo in journal.late:
+            if outcome := self._held.get(rfo):
+                outcome.late_data = True
+        for rfo, estimate in journal.estimates:
+            if outcome := self._held.get(rfo):
+                outcome.estimate = estimate
+                self.warnings.unestimated += estimate.chance is None
+                self.warnings.estimated += estimate.chance is not None and estimate.possible > estimate.certain
+        self.warnings.while_halted += journal.while_halted
+        self.warnings.no_market_data = not journal.has_market_data
 
     def settled(self) -> Iterator[Outcome]:
         """Yields the oldest outcomes, once their auctions are over and too many are held."""
@@ -194,9 +201,6 @@ class Tally:
             outcome.group = Group(*outcome.group[:-2], basis, requested.strategy)
         outcome.strategy, outcome.fair = requested.strategy, outcome.fair or requested.fair.price
         outcome.principal = requested.fair.principal
-        if requested.rfo in self.late:
-            self.late.remove(requested.rfo)
-            outcome.late_data = True
         self._dv01 = requested.dv01
         self.peak_dv01 = max(self.peak_dv01, abs(requested.dv01))
 

@@ -13,7 +13,9 @@ from msgspec import structs
 
 from bot.backtest.analysis import make_run_spec
 from bot.backtest.recording.recording import Recording
-from bot.backtest.run import Backtest
+from bot.backtest.results.scoring import outcomes_of
+from bot.backtest.results.tally import Tally
+from bot.backtest.run import Backtest, play_in_turns
 from bot.bonds.curve import Curve
 from bot.bonds.pricing import Pricing
 from bot.config.file import load_settings
@@ -89,8 +91,9 @@ def first_day(history):
 
 
 def decisions(events, archive, spec):
-    outcomes = Backtest(spec, archive).run(events)
-    return [(each.time.timestamp(), each.rfo_id, each.price, each.quoted_face, each.reason) for each in outcomes]
+    tally = Tally(spec.settings, archive, backtest=True)
+    outcomes = outcomes_of([tally], play_in_turns([Backtest(spec, archive)], [events]))
+    return [(each.time.timestamp(), each.rfo_id, each.price, each.quoted_face, each.reason) for (each,) in outcomes]
 
 
 def altered(event, shift):
