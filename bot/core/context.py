@@ -4,6 +4,9 @@ from collections.abc import Generator, Iterator, Mapping
 from datetime import date
 from functools import cached_property
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from bot.bonds.calendar import day_of
 from bot.bonds.terms import Bond
 from bot.config.settings import Settings
@@ -21,12 +24,23 @@ from bot.model.reference import Reference, Restriction
 from bot.model.restricted import RestrictedList
 from bot.model.trades import Holding
 from bot.model.view import Fair
+from bot.valuation.rolling import RolledMarks
 from bot.valuation.valuer import Valuer
 
 Facts = Iterator[Fact]
 """What a decision yields. Each fact is applied at once, so the lines after a `yield` see its effect on the state."""
 Outcome = Generator[Fact, None, Receipt]
 """The facts of one command, and then its receipt as the generator's return value."""
+
+
+class _KnownHolding(Struct, frozen=True, gc=False):
+    """What a position came to when it had this base and this many moves."""
+
+    base: Holding
+    moves: int
+    folded: Position
+    cost: float | None
+    acquired: date | None
 
 
 class Context:
@@ -49,7 +63,8 @@ class Context:
         self._portfolio: PortfolioRisk | None = None
         self._waiting: tuple[tuple[Restriction, ...], RestrictedList] = (), RestrictedList(())
         self._adjustments = AdjustmentIndex({})
-        self._holdings: dict[str, tuple[Holding, int, float | None, date | None]] = {}
+        self._holdings: dict[str, _KnownHolding] = {}
+        self._rolled: RolledMarks = {}
 
     def advance(self, now: Moment, values_stand: bool = False) -> None:
         """Sets the time, and forgets what rests on settings, reference data or a day that the state has left behind.
@@ -92,7 +107,7 @@ class Context:
     @cached_property
     def valuer(self) -> Valuer:
         state = self.state
-        return Valuer(self._reference, state.batch, self.settings, state.today.day, state.benchmarks)
+        return Valuer(self._reference, state.batch, self.settings, state.today.day, state.benchmarks, self._rolled)
 
     @cached_property
     def table_versions(self) -> Mapping[str, int]:
@@ -107,12 +122,15 @@ class Context:
 
     def cost_and_days_held(self, bond: str, position: Position) -> tuple[float | None, int | None]:
         """Returns a position's average cost and its age in days. They are slow to work out, and so are cached."""
-        known = self._holdings.get(bond)
-        if known is None or known[0] is not position.base or known[1] != len(position.moves):
-            cost, acquired = position.cost, position.acquired()[1]
+        known, base, moves = self._holdings.get(bond), position.base, len(position.moves)
+        if known is None or known.base is not base or known.moves != moves:
+            if known and known.base is base and position.is_separable_at(known.moves):
+                position = replace(known.folded, moves=position.moves[known.moves :])
+            folded = position.folded()
+            cost, acquired = folded.base.price, folded.base_acquired
             values = None if cost is None else float(cost), day_of(acquired) if acquired else None
-            known = self._holdings[bond] = position.base, len(position.moves), *values
-        return known[2], max((self.state.today.day - known[3]).days, 0) if known[3] else None
+            known = self._holdings[bond] = _KnownHolding(base, moves, folded, *values)
+        return known.cost, max((self.state.today.day - known.acquired).days, 0) if known.acquired else None
 
     def portfolio(self) -> PortfolioRisk:
         """Returns the portfolio's risk as it now stands. Raises a Refusal if the reference store is out of reach."""

@@ -93,7 +93,7 @@ class MarkPricer:
         if limit is not None:
             age = (now - mark.as_of).total_seconds()
             return Refusal(Reason.STALE_MARK, f"it is {age:,.0f} s old", limit, age) if age > limit else None
-        if day_of(mark.as_of) < previous_business_day(day_of(now)):
+        if (now - mark.as_of).days > 0 and day_of(mark.as_of) < previous_business_day(day_of(now)):
             return Refusal(Reason.STALE_MARK, f"it is of {day_of(mark.as_of)}, before the previous business day")
         return None
 

@@ -30,9 +30,12 @@ _CALLS_ON_SET_DAYS = ("discrete", "once")
 class RolledMark(Struct, gc=False):
     """A mark brought to today's settlement, with all else that fair value needs and that holds all day."""
 
+    bond: Bond
     mark: Mark
-    price: float
-    """The mark as a price, for its own settlement."""
+    settled: date
+    then: Analytics
+    """What the mark came to for its own settlement, which is `settled`."""
+    settle: date
     pricing: Pricing
     today: Analytics
     """The price, yield and risk that the mark comes to for today's settlement."""
@@ -52,60 +55,67 @@ class RolledMark(Struct, gc=False):
     """The price above which no fall in rates can lift the bond, since it may be about to be called."""
     last: tuple[float, Fair] | None = None
     """The last change of yield that was applied to the mark, and the fair value that it gave."""
+    version: object = None
+    """It stands for the roller that made this, and so for one day and one version of the data and the settings."""
+
+
+RolledMarks = dict[tuple[str, str | None], RolledMark]
+"""The mark that was last rolled for each bond and source."""
 
 
 class MarkRoller:
     """Rolls marks to the settlement date of one day, and keeps the results in a bounded cache."""
 
-    def __init__(self, marks: MarkPricer, day: date) -> None:
+    def __init__(self, marks: MarkPricer, day: date, rolled: RolledMarks | None = None) -> None:
         self.settle = settlement(day)
         self.settles = {product: settlement(day, product) for product in get_args(Product)}
         self._fresh_from = previous_business_day(day)
         self._marks = marks
-        self._rolled: dict[tuple[str, str | None], RolledMark] = {}
+        self._rolled, self._version = {} if rolled is None else rolled, object()
 
     def roll(self, bond: Bond, mark: Mark) -> RolledMark:
         """Returns the mark as of today's settlement. A mark from an earlier day keeps its yield, or its spread."""
         rolled = self._rolled.get(key := (bond.id, mark.source))
-        if rolled is None or (rolled.mark is not mark and rolled.mark != mark):
+        if rolled is None or rolled.version is not self._version or (rolled.mark is not mark and rolled.mark != mark):
             if len(self._rolled) > 2 * self._marks.cached_bonds:
-                self._rolled = {}
-            rolled = self._rolled[key] = self._roll(bond, mark)
+                self._rolled.clear()
+            rolled = self._rolled[key] = self._roll(bond, mark, rolled if rolled and rolled.bond == bond else None)
+            rolled.version = self._version
         return rolled
 
     def last_pricing(self, bond: Bond, source: str | None) -> Pricing | None:
         """Returns the calculator with which the bond's mark from that source was rolled, if that is still kept."""
-        return rolled.pricing if (rolled := self._rolled.get((bond.id, source))) else None
+        rolled = self._rolled.get((bond.id, source))
+        return rolled.pricing if rolled and rolled.version is self._version else None
 
-    def _roll(self, bond: Bond, mark: Mark) -> RolledMark:
+    def _roll(self, bond: Bond, mark: Mark, earlier: RolledMark | None) -> RolledMark:
+        """`earlier` was rolled on the same terms, perhaps on another day or from another mark."""
         require_known_calls(bond, mark)
         link = self._marks.curve_link(bond, mark)
         curves = self._marks.curves(link.curve)
         over_curve = mark.spread is not None and not mark.benchmark
         if over_curve and curves and day_of(curves[-1].as_of) < self._fresh_from:
             raise Refusal(Reason.STALE_CURVE, f"its mark is a spread to the curve of {day_of(curves[-1].as_of)}")
-        settle, settled = self.settles[bond.product], settlement(day_of(mark.as_of), bond.product)
+        settle = self.settles[bond.product]
+        settled = min(settlement(day_of(mark.as_of), bond.product), settle)
         try:
-            pricing = Pricing(bond, settle)
-            if settled >= settle:
-                settled = settle
-                then = today = self._marks.analytics(bond, mark, settle, pricing)
+            pricing = earlier.pricing if earlier and earlier.settle == settle else Pricing(bond, settle)
+            if earlier and mark.spread is None and earlier.settled == settled and earlier.mark == mark:
+                then = earlier.then
             else:
-                then = self._marks.analytics(bond, mark, settled)
-                if bond.call_style in _CALLS_ON_SET_DAYS and then.workout < settle + CALL_NOTICE:
-                    today = pricing.at_price(then.price)  # The yield was to a call that no longer counts.
-                elif over_curve:
-                    today = self._marks.analytics(bond, mark, settle, pricing)
-                else:
-                    today = pricing.at_yield(then.yield_)
+                then = self._marks.analytics(bond, mark, settled, pricing if settled == settle else None)
+            if settled == settle:
+                today = then
+            elif bond.call_style in _CALLS_ON_SET_DAYS and then.workout < settle + CALL_NOTICE:
+                today = pricing.at_price(then.price)  # The yield was to a call that no longer counts.
+            elif over_curve:
+                today = self._marks.analytics(bond, mark, settle, pricing)
+            else:
+                today = pricing.at_yield(then.yield_)
             years = curve_years(bond, settle, today.workout)
-            rolled = RolledMark(mark, then.price, pricing, today, years, link, 0.0, mark.as_of, None)
-            if bond.redemption:
-                rolled.doubt = predates_call(bond.redemption, then)
-            elif bond.calls and mark.price is None:
-                rolled.doubt = ambiguous_yield(bond, then, settled)
-                if bond.call_style == "make-whole":
-                    rolled.doubt = rolled.doubt or ambiguous_make_whole(bond, then, settled)
+            rolled = RolledMark(bond, mark, settled, then, settle, pricing, today, years, link, 0.0, mark.as_of, None)
+            if bond.redemption or bond.calls:
+                rolled.doubt = _doubt_about_calls(bond, mark, then, settled)
             if bond.call_style in _CALLS_ON_SET_DAYS:
                 rolled.ceiling = _ceiling(bond, settle, today.price)
         except Unpriceable as error:
@@ -121,6 +131,15 @@ class MarkRoller:
             rolled.principal, doubt = principal_of(bond, settle, self._marks)
             rolled.doubt = rolled.doubt or doubt
         return rolled
+
+
+def _doubt_about_calls(bond: Bond, mark: Mark, then: Analytics, settled: date) -> Refusal | None:
+    if bond.redemption:
+        return predates_call(bond.redemption, then)
+    if mark.price is not None:
+        return None
+    doubt = ambiguous_yield(bond, then, settled)
+    return doubt or (ambiguous_make_whole(bond, then, settled) if bond.call_style == "make-whole" else None)
 
 
 def _ceiling(bond: Bond, settle: date, price: float) -> float:

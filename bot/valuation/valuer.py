@@ -24,7 +24,7 @@ from bot.valuation.curve_move import BenchmarkMark, BenchmarkMarket, live_move
 from bot.valuation.estimate import Estimate
 from bot.valuation.marks import CACHED_BONDS, MarkPricer, is_over_benchmark
 from bot.valuation.principal import principal_of
-from bot.valuation.rolling import MarkRoller, RolledMark
+from bot.valuation.rolling import MarkRoller, RolledMark, RolledMarks
 from bot.valuation.stand_ins import StandIns
 
 
@@ -32,10 +32,17 @@ class Valuer:
     """Works out the fair value of bonds on one day, from one version of the reference data and of the settings."""
 
     def __init__(
-        self, reference: Reference, batch: int, settings: Settings, day: date, benchmarks: Mapping[str, BenchmarkMarket]
+        self,
+        reference: Reference,
+        batch: int,
+        settings: Settings,
+        day: date,
+        benchmarks: Mapping[str, BenchmarkMarket],
+        rolled: RolledMarks | None = None,
     ) -> None:
+        """Valuers that follow one another may share `rolled`, to save repeating the bond maths that still holds."""
         self._marks = MarkPricer(reference, batch, settings)
-        self._roller = MarkRoller(self._marks, day)
+        self._roller = MarkRoller(self._marks, day, rolled)
         self._stand_ins = StandIns(reference.stand_ins, batch, settings, self._marks, self._roller, day)
         self.settle, self.find = self._roller.settle, self._marks.find
         self.last_pricing = self._roller.last_pricing
@@ -210,8 +217,8 @@ def _fair_after_move(rolled: RolledMark, move: float) -> Fair:
         age=0.0,
         as_of=rolled.mark.as_of,
         source=rolled.mark.source,
-        mark=rolled.price,
-        roll=rolled.today.price - rolled.price,
+        mark=rolled.then.price,
+        roll=rolled.today.price - rolled.then.price,
         curve_move=value.price - rolled.today.price,
         curve_move_bp=round(100 * move, 6) if move else 0.0,
         principal=rolled.principal,

@@ -190,3 +190,23 @@ def test_a_quiet_market_keeps_the_curve_fresh_and_a_lost_one_ages_it(watching):
     assert fair(watching, ACME).curve_move_bp == pytest.approx(2, abs=1e-3)
     watching.wait(1)
     assert fair(watching, ACME) == "stale curve"
+
+
+def test_a_value_after_new_terms_marks_or_a_new_day_is_the_one_that_a_new_process_finds(bench):
+    bench.use("return Pass('no')")
+    bench.load(bonds=[NEW], marks=[Mark(NEW.id, YESTERDAY, yield_=Decimal(4))], curves=[flat(4, YESTERDAY)])
+    changes = [
+        lambda: bench.load(bonds=[replace(NEW, coupon=6)]),
+        lambda: bench.load(marks=[Mark(NEW.id, bench.now(), yield_=Decimal("4.01"))]),
+        lambda: bench.wait(86_400),
+        lambda: bench.load(marks=[Mark(NEW.id, bench.now(), spread=Decimal(2))], curves=[flat(4, bench.now())]),
+        lambda: bench.load(curves=[flat(4.02, bench.now())]),
+    ]
+    prices = [fair(bench).price]
+    for change in changes:
+        change()
+        prices.append((value := fair(bench)).price)
+        bench.engine.commit()
+        bench.restart()
+        assert fair(bench) == value
+    assert len(set(prices)) == len(prices)

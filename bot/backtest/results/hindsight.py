@@ -18,6 +18,7 @@ from bot.model.view import Fair
 from bot.valuation.marks import MarkPricer
 from bot.valuation.principal import principal_of
 from bot.valuation.profit import Valuation, end_of, trades_flat
+from bot.valuation.rolling import RolledMarks
 from bot.valuation.valuer import Valuer
 
 _LAST_DAYS = timedelta(days=7)
@@ -30,6 +31,7 @@ class HindsightValuer:
     def __init__(self, settings: Settings, archive: ReferenceArchive) -> None:
         self._settings, self._timeline = settings, Timeline(archive, as_adopted=False)
         self._midnight, self.read_at = -inf, archive.read_at
+        self._rolled: RolledMarks = {}
 
     def bond(self, identifier: str, at: float) -> Bond | None:
         listing = self._valuer_at(at).find(identifier)
@@ -110,6 +112,6 @@ class HindsightValuer:
             timeline.renew()
             day = day_at(timeline.now)
             self._midnight = start_of(day + timedelta(days=1))
-            self._valuer = Valuer(timeline, 0, self._settings, day, {})
+            self._valuer = Valuer(timeline, 0, self._settings, day, {}, self._rolled)
             self._marks = MarkPricer(timeline, 0, self._settings)
         return self._valuer

@@ -4,10 +4,9 @@ A change in one bond moves the sums by its own difference, so nothing here costs
 """
 
 from collections.abc import Mapping
-from operator import sub
 
 from msgspec import Struct, field
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
 from bot.bonds.identifiers import cusip_of
 from bot.bonds.terms import Bond
@@ -86,9 +85,13 @@ class Exposure:
     def count(self, bond: str, risk: BondRisk, working: WorkingFace) -> None:
         """Counts the bond afresh, with this much face working in quotes. A bond that comes to nothing is dropped."""
         if (before := self.bonds.get(bond)) is not None and before is not risk:
-            self._move_groups(before, NO_RISK)
+            if before.groups == risk.groups and not (before.limited or risk.limited):
+                risk.totals, before.totals = before.totals, NO_RISK
+            else:
+                self._move_groups(before, NO_RISK)
         risk.working = working
-        self._move_groups(risk, totals := self.totals_with(bond, risk, working))
+        if (totals := self.totals_with(bond, risk, working)) != risk.totals:
+            self._move_groups(risk, totals)
         if totals is NO_RISK:
             self.bonds.pop(bond, None)
         else:
@@ -107,8 +110,10 @@ class Exposure:
         return copy
 
     def _move_groups(self, risk: BondRisk, totals: RiskTotals) -> None:
-        groups, changes = self._groups, map(sub, astuple(totals), astuple(risk.totals))
-        gross, long, short, long_cents, short_cents, held_cents, traded = changes
+        groups, old = self._groups, risk.totals
+        gross, long, short = totals.gross - old.gross, totals.long - old.long, totals.short - old.short
+        long_cents, short_cents = totals.long_cents - old.long_cents, totals.short_cents - old.short_cents
+        held_cents, traded = totals.held_cents - old.held_cents, totals.traded - old.traded
         for name in risk.groups:
             if (group := groups.get(name)) is None:
                 group = groups[name] = RiskTotals()

@@ -19,6 +19,8 @@ from bot.model.view import MAX_PRICE, Fair
 
 MOST_LIVE_QUOTES = 5000
 """The most quotes that the bot has live at once, whatever the settings say, so that it can withdraw all in a second."""
+_ROUNDING = 1e-8
+"""Margins are rounded to this many points before they are checked. Rounding is slow, so a clear case is spared it."""
 
 
 def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: Decimal, face: int) -> None:
@@ -30,8 +32,11 @@ def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: D
         check_band(limits, fair)
         _at_most("max_estimate_face", limits.max_estimate_face, round(face * fair.principal))
     _at_least("min_quote_face", limits.min_quote_face, face)
-    _at_most("max_price_gap", limits.max_price_gap, round(abs(margin), 8))
-    _at_least("min_margin", limits.min_margin, round(margin - context.settings.fees.points(face) / fair.principal, 8))
+    if limits.max_price_gap is not None and abs(margin) > limits.max_price_gap - _ROUNDING:
+        _at_most("max_price_gap", limits.max_price_gap, round(abs(margin), 8))
+    if limits.min_margin is not None:
+        after_fees = margin - context.settings.fees.points(face) / fair.principal
+        _at_least("min_margin", limits.min_margin, round(after_fees, 8))
     if not 0 < price < MAX_PRICE:
         raise Refusal(Reason.STRATEGY_FAILED, f"{price} is not a bond's price")
 

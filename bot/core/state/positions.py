@@ -64,6 +64,17 @@ class Position(Struct):
             held, acquired = held + face, _acquired_after(held, acquired, face, time)
         return held, acquired
 
+    def folded(self) -> "Position":
+        """Returns a position of the same face, cost and age that has no moves."""
+        held, acquired = self.acquired()
+        return Position(Holding(self.base.id, held, self.cost), self.as_of, [], held, acquired)
+
+    def is_separable_at(self, count: int) -> bool:
+        """Whether the moves from `count` on are of other and later trades, so that those before can be folded."""
+        later = self.moves[count:]
+        first, trades = min(move.time for move in later), {move.trade_id for move in later}
+        return all(move.time < first and move.trade_id not in trades for move in self.moves[:count])
+
     def counts(self, move: PositionChange) -> bool:
         """Whether a move is later than the base, and so is not included in it."""
         return self.as_of is None or move.time > self.as_of

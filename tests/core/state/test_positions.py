@@ -1,6 +1,8 @@
+import random
 from datetime import timedelta
 from decimal import Decimal
 
+from bot.bonds.calendar import day_of
 from bot.model.commands import AddTrades, SetPositions
 from bot.model.trades import Holding, Side, Trade
 from tests.support.script import ACME, NOTE, OFFER, stamp
@@ -108,3 +110,16 @@ def test_cost_is_the_average_of_purchases_and_outlasts_their_being_forgotten(ben
     bench.wait(40 * 86400)
     assert "too old" in bench.command(AddTrades(trades, "trades.csv")).notes[0]
     assert (bench.state.positions.bonds[ACME].cost, bench.positions()) == (Decimal("100.5"), {ACME: 35_000})
+
+
+def test_the_cost_and_age_that_a_strategy_sees_are_those_of_all_the_trades_in_whatever_order_they_come(bench):
+    draw, fills = random.Random(1), [bench.fill(bench.live(size=5)) for _ in range(4)]
+    for number in range(60):
+        bench.wait(draw.choice((0, 86_400)))
+        if number % 5 == 4 and fills:
+            bench.bust(fills.pop())
+        face, ago = draw.choice((-20_000, -10_000, 10_000, 20_000)), draw.choice((0, 0, 0, 5 * 86_400))
+        bench.command(AddTrades((elsewhere(bench, f"T{number}", face, draw.randrange(95, 105), ago),), "trades.csv"))
+        if (position := bench.state.positions.bonds[ACME]).face and draw.random() < 0.8:
+            days = (bench.state.today.day - day_of(position.acquired()[1])).days
+            assert bench.core.context.cost_and_days_held(ACME, position) == (float(position.cost), days)
