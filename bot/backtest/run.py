@@ -226,7 +226,8 @@ class Backtest:
             if auction := self._auctions.handle(event):
                 self._venue.fill_if_certain(auction, fact)
             self._venue.mirror_amendment(fact)
-            self._turn()
+            if self._venue.replies:
+                self._turn()
         if not event.imported:
             self._recorded_portfolio.apply(fact)
 

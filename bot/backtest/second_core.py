@@ -26,7 +26,7 @@ from bot.config.settings import Settings
 from bot.model.errors import Failure
 from bot.system.child_process import SEND_BUFFER_BYTES, Channel, ChildProcess, connect_to_parent
 
-HEAD_START = 20
+HEAD_START = 16
 """The turns that the command reads for itself, which take about as long to play as the child takes to start."""
 TURNS_AHEAD = 3
 

@@ -9,8 +9,10 @@ def decode(content: bytes) -> str:
     The candidates are named because statistical detectors score a file as prose, which a table of figures is not.
     Latin-1 accepts every byte, so that no such detector is ever asked.
     """
-    from bs4 import UnicodeDammit  # It is slow to import, and the strategy worker has no use for it.
+    if (encoding := detect_encoding(content)) == "utf-8" and content.isascii():
+        text = content.decode()
+    else:
+        from bs4 import UnicodeDammit  # It is slow to import, and most settings files are plain ASCII.
 
-    encodings = [detect_encoding(content), "windows-1252", "latin-1"]
-    text = UnicodeDammit(content, user_encodings=encodings).unicode_markup or ""
+        text = UnicodeDammit(content, user_encodings=[encoding, "windows-1252", "latin-1"]).unicode_markup or ""
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -111,18 +111,24 @@ class Timeline:
     def find(self, identifier: str, batch: int) -> Listing | None:
         if (history := self._bond_history(identifier)) is None:
             return None
-        states = [steps.values[index] for steps in history.sources if (index := self._index(steps)) >= 0]
-        late, index = any(each.late for each in states), self._index(history.terms)
+        marks, held, late = [], [], False
+        for steps in history.sources:
+            if (index := self._index(steps)) >= 0:
+                state = steps.values[index]
+                marks += [state.mark] if state.mark else []
+                held += [state.source] if state.held else []
+                late |= state.late
+        index = self._index(history.terms)
         if index < 0 and history.terms_adopted and not late:
             return None
         # Terms have no date of their own, so the first version applies to all earlier time.
         bond = history.terms.values[max(index, 0)]
         if late or index < 0:
             self._late_bonds.add(bond.id)
-        marks = [each.mark for each in states if each.mark]
-        marks.sort(key=lambda mark: (mark.as_of, mark.source or ""), reverse=True)
+        if len(marks) > 1:
+            marks.sort(key=lambda mark: (mark.as_of, mark.source or ""), reverse=True)
         restricted = (index := self._index(self._restricted)) >= 0 and self._restricted_list(index).covers(bond)
-        return Listing(bond, tuple(marks), tuple(each.source for each in states if each.held), restricted)
+        return Listing(bond, tuple(marks), tuple(held), restricted)
 
     def curves(self, name: str, batch: int) -> Sequence[Curve]:
         if (name := name_key(name)) not in self._curves:

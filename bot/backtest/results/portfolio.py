@@ -10,6 +10,8 @@ from bot.model.commands import SetPositions
 from bot.model.facts import Booked, PositionsSet, TradeImported
 from bot.model.trades import Holding
 
+_DAYS_BETWEEN_PRUNINGS = 7
+
 
 class Portfolio:
     """The positions that a stream of bookings, trades and positions files leads to, and their gross face."""
@@ -45,7 +47,7 @@ class Portfolio:
         before = self.positions.face(bond)
         self.positions.book(fact)
         self.gross += abs(self.positions.face(bond)) - abs(before)
-        if self._pruned_at is None or (time - self._pruned_at).days > 0:
+        if self._pruned_at is None or (time - self._pruned_at).days >= _DAYS_BETWEEN_PRUNINGS:
             self._pruned_at = time
             self.positions.forget_before(time - KEPT_TRADES)
 
