@@ -29,6 +29,7 @@ from bot.system.child_process import SEND_BUFFER_BYTES, Channel, ChildProcess, c
 HEAD_START = 16
 """The turns that the command reads for itself, which take about as long to play as the child takes to start."""
 TURNS_AHEAD = 3
+"""The turns that the child may have sent and not yet counted, once it has made up for the head start."""
 
 
 class _Setup(NamedTuple):
