@@ -122,7 +122,8 @@ def explain_rfo(trail: TrailStore, identifier: str) -> Explanation:
             result.build_up = price_build_up(result.fair, proposal, record)
         _update_summary(result, record)
         numbers.update(_adjustments_behind(record))
-        fix_text = record.fix.text if isinstance(record, inputs.Message) else None
+        message = record.execution if isinstance(record, inputs.OrderRecalled) else record
+        fix_text = message.fix.text if isinstance(message, inputs.Message) else None
         fix_text = record.text if isinstance(record, inputs.Sent) else fix_text
         result.steps.append(
             ExplainedRow(row.number, entry.at.wall, row.kind, narrate(record, entry.at), fix_text or None)

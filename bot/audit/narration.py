@@ -120,6 +120,11 @@ def _about_a_trade(record: inputs.Record) -> str | None:
             verb = "resends" if record.fix.resent else "reports"
             size = f"{report.total:,} in all" if report.form == "ticket" else f"{report.face:,} at {report.price}"
             return f"{record.fix.session.upper()} {verb} the {report.form} {report.exec_id}: {size}."
+        case inputs.OrderRecalled(execution=inputs.ExecutionReport(report=report)):
+            found = "could not be read" if record.problem else f"has {len(record.reports)} earlier reports of its order"
+            return f"The {report.form} {report.exec_id} came late, and the trail {found}."
+        case facts.ReconciliationBreak(waiting=inputs.ExecutionReport()):
+            return f"Not booked yet, as {record.problem}."
         case facts.Booked(trade=Trade() as trade):
             return f"{'Corrected' if record.replaces else 'Booked'}: {_describe_trade(trade)}."
         case facts.Booked(replaces=Trade() as busted):

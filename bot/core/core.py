@@ -114,6 +114,7 @@ _SUBJECTS: dict[type, Callable[[State, Any], str | None]] = {
     inputs.QuoteStatusReport: quotes.rfo_reported,
     inputs.MessageRejected: lambda state, rejected: state.rfo_id_of(rejected.quote_id),
     inputs.ExecutionReport: _rfo_of_execution,
+    inputs.OrderRecalled: lambda _, recalled: next((quote.rfo for quote in recalled.quotes.values()), None),
 }
 """How to find the RFO under which the trail files an input, for the inputs that do not name it."""
 
@@ -232,6 +233,7 @@ DECIDERS: dict[type, Callable[[Context, Any], Facts]] = {
     inputs.Unsent: quotes.on_unsent,
     inputs.QuoteStatusReport: _on_quote_report,
     inputs.ExecutionReport: fills.on_execution,
+    inputs.OrderRecalled: fills.on_order_recalled,
     inputs.TimerFired: _on_timer_fired,
     inputs.BookChanged: _on_book_changed,
     inputs.Configured: _on_configured,

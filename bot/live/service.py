@@ -8,6 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from bot.audit.booking_file import BookingFile
+from bot.audit.recall import recall_orders
 from bot.control.status import Status, running_status
 from bot.live.end_of_day import EndOfDay
 from bot.live.inbox import Inbox
@@ -34,6 +35,7 @@ log = logging.getLogger(__name__)
 INBOX_SECONDS = 1.0
 RESTRICTED_SECONDS = 0.2
 QUOTABLE_SECONDS = 1.0
+RECALL_SECONDS = 1.0
 
 
 def serve(config: Path, stopped: Callable[[], bool], standby: bool = False) -> None:
@@ -152,6 +154,7 @@ def _add_jobs(bot: Bot, resources: ExitStack) -> None:
     in_force = bot.kernel.state.waiting_restrictions
     lists = WaitingRestrictedLists(lambda: bot.settings, subprocesses, in_force, bot.restrict)
     bot.jobs.every(RESTRICTED_SECONDS, "look for restricted lists", lists.scan)
+    bot.jobs.every(RECALL_SECONDS, "recall older orders", partial(recall_orders, bot.trail, bot.kernel.state, bot.post))
     end_of_day = EndOfDay(bot.settings, bot.trail, bot.kernel.state.day_ended, subprocesses, bot.post, system_clock)
     bot.jobs.daily(end_of_day.at, "end the day", end_of_day.run)
 

@@ -13,7 +13,7 @@ from msgspec import Struct, field
 
 from bot.model.adjustments import Adjustment, Widening
 from bot.model.commands import Receipt
-from bot.model.inputs import Record, Security, Session
+from bot.model.inputs import ExecutionReport, Record, Security, Session
 from bot.model.moment import Moment
 from bot.model.trades import Holding, Side, Trade
 from bot.model.view import Fair
@@ -217,6 +217,8 @@ class ReconciliationBreak(Fact, frozen=True, tag="doubted"):
     rfo: str | None = None
     overdue: bool = False
     """Whether the break has lasted too long and has halted the bot. `resume` then resolves it."""
+    waiting: ExecutionReport | None = None
+    """A report that waits for its order to be recalled from the trail. Only an `OrderRecalled` resolves this break."""
 
 
 class BreakResolved(Fact, frozen=True, tag="reconciled"):

@@ -14,7 +14,7 @@ from bot.model.commands import Command
 from bot.model.estimates import PrintSide
 from bot.model.moment import Moment
 from bot.model.reference import Batch, Restriction
-from bot.model.trades import Side
+from bot.model.trades import PastQuote, PositionChange, Side, Trade
 from bot.model.view import NO_BOOK, Book, Plugin, StrategyResult
 
 Session = Literal["rq", "tr", "dc", "ob", "md"]
@@ -117,7 +117,7 @@ class QuoteStatusReport(Message, frozen=True, tag="quote_report"):
     minima: Minima | None = None
 
 
-class TradeReport(Struct, frozen=True, omit_defaults=True):
+class TradeReport(Struct, frozen=True, omit_defaults=True, gc=False):
     """What an execution report says about a trade. The fields that `Trade` also has are described there."""
 
     form: Literal["fill", "ticket", "correction", "bust"]
@@ -151,6 +151,10 @@ class TradeReport(Struct, frozen=True, omit_defaults=True):
     clearing_account: str | None = None
     principal: Decimal | None = None
     yield_: Decimal | None = field(default=None, name="yield")
+
+
+def order_key(report: TradeReport) -> str:
+    return f"{report.quote_id}/{report.order_id}"
 
 
 class ExecutionReport(Message, frozen=True, tag="execution"):
@@ -354,6 +358,23 @@ class StrategyAnswered(Input, frozen=True, tag="answer"):
     ask: int
     """The serial number of the `PriceRequested` that this answers."""
     result: StrategyResult
+
+
+class OrderRecalled(Input, frozen=True, tag="recalled"):
+    """The trail has been searched for the order of a report, since the ledger may have forgotten that order."""
+
+    execution: ExecutionReport
+    """The report that waits to be booked."""
+    reports: tuple[TradeReport, ...] = ()
+    """The order's earlier reports, in the order of their arrival."""
+    trades: tuple[Trade, ...] = ()
+    """The trades that stand from those reports."""
+    quotes: dict[str, PastQuote] = {}
+    """The quote that the order came from, by its QuoteID, if it was ours."""
+    moves: dict[str, list[PositionChange]] = {}
+    """The moves that were folded into the bond's position, by the ID of the bond, if the order's are among them."""
+    problem: str = ""
+    """Why the search failed, in which case the report goes on waiting."""
 
 
 class TimerFired(Input, frozen=True, tag="woke"):

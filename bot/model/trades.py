@@ -17,7 +17,7 @@ class Side(StrEnum):
         self.sign = 1 if value == "bid" else -1
 
 
-class Trade(Struct, frozen=True, omit_defaults=True):
+class Trade(Struct, frozen=True, omit_defaults=True, gc=False):
     """A fill on the venue, or a trade that the desk did elsewhere."""
 
     trade_id: str
@@ -58,3 +58,25 @@ class Holding(Struct, frozen=True, omit_defaults=True):
     price: Decimal | None = None
     available: int | None = None
     """The face that may be sold, or None if all of it may."""
+
+
+class PastQuote(Struct, frozen=True, array_like=True, gc=False):
+    """What is kept of a quote so that a fill can be recognised as ours, even long after the quote has ended."""
+
+    rfo: str
+    bond: str
+    side: Side
+    max_face: int
+    """The largest face that could have traded."""
+    worst_price: Decimal
+    """The highest bid or the lowest offer that the quote ever had."""
+
+
+class PositionChange(Struct, frozen=True, array_like=True, gc=False):
+    """What one trade, or the undoing of one, did to a position."""
+
+    time: datetime
+    trade_id: str
+    face: int
+    """The face bought, or negative for face sold."""
+    price: Decimal

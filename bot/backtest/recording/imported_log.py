@@ -10,11 +10,12 @@ from bot.backtest.recording.bounded_dict import BoundedDict
 from bot.backtest.recording.events import AnyRecord, Recorded
 from bot.bonds.identifiers import cusip_of, isin_of, source_of
 from bot.config.settings import Settings
-from bot.core.state.ledger import Ledger, order_key
+from bot.core.state.ledger import Ledger
 from bot.fix.decode import SIDES, decode, envelope
 from bot.fix.fields import BadField, Fields
 from bot.fix.market_data import MarketData
 from bot.model import facts, inputs
+from bot.model.inputs import order_key
 from bot.model.moment import Moment
 from bot.model.trades import Side, Trade
 

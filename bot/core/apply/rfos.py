@@ -5,12 +5,12 @@ from heapq import heappush
 
 from msgspec.structs import replace
 
-from bot.core.state.lifecycle import ON_THE_BOOK, TRANSITIONS, OpenRfo, PastQuote, Phase
+from bot.core.state.lifecycle import ON_THE_BOOK, TRANSITIONS, OpenRfo, Phase
 from bot.core.state.state import MAX_PASS_REASONS, NOTHING_WORKING, State
 from bot.model import facts, inputs
 from bot.model.facts import Order, QuoteEvent
 from bot.model.moment import Moment
-from bot.model.trades import Side
+from bot.model.trades import PastQuote, Side
 from bot.model.view import Rfo, StrategyFault
 
 REPEAT_SECONDS = 2.0
@@ -213,10 +213,11 @@ def _remember_id(state: State, rfo: str) -> None:
     state.past_rfos[rfo] = None
     if len(state.past_rfos) > KEPT_IDS * 1.2:
         state.past_rfos = dict.fromkeys(list(state.past_rfos)[-KEPT_IDS:])
+        traded = {report.quote_id for report in state.ledger.seen.values()}  # A correction must still find its RFO.
         state.quotes = {
             quote_id: past
             for quote_id, past in state.quotes.items()
-            if past.rfo in state.past_rfos or past.rfo in state.rfos
+            if past.rfo in state.past_rfos or past.rfo in state.rfos or quote_id in traded
         }
 
 

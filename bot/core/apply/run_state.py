@@ -14,7 +14,9 @@ KEPT_RECEIPTS = 100
 MARKET_STATE_SECONDS = 10.0
 """How long after TR's logon the market's state may stay unknown before that raises an alert."""
 KEPT_TRADES = timedelta(days=35)
-"""How long a trade is remembered one by one, so that it can be corrected and a copy of it recognised."""
+"""How long a trade is remembered one by one, so that a positions file or a trades file can be checked against it."""
+KEPT_ORDERS = 500
+"""How many orders the ledger keeps for that long. It forgets the others after a day, until they are recalled."""
 
 
 def start_day(state: State, now: Moment) -> None:
@@ -22,7 +24,10 @@ def start_day(state: State, now: Moment) -> None:
     day, cutoff = day_of(now.wall), now.wall - KEPT_TRADES
     state.today = TradingDay(day, datetime.combine(day + timedelta(days=1), time(), NEW_YORK).astimezone(UTC))
     state.run.revalue_all()
-    state.ledger.forget_before(cutoff)
+    if any(each.waiting for each in state.breaks.values()):  # What is being recalled must still fit when it comes.
+        return
+    began = sorted(order.began for order in state.ledger.orders.values())
+    state.ledger.forget_before(max(cutoff, min([now.wall - timedelta(days=1), *began[-KEPT_ORDERS:]])))
     state.positions.forget_before(cutoff)
     state.imported_trades = {trade: done for trade, done in state.imported_trades.items() if done >= cutoff}
 

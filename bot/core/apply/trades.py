@@ -5,7 +5,7 @@ from bisect import bisect_left
 from bot.bonds.calendar import day_of
 from bot.config.limits import LONGEST_WINDOW
 from bot.core.apply.rfos import add_working, update_working_face
-from bot.core.state.state import DayTrading, State
+from bot.core.state.state import DayTrading, State, recall_key
 from bot.model import facts, inputs
 from bot.model.moment import Moment
 from bot.model.trades import Side, Trade
@@ -15,7 +15,20 @@ BREAK_SECONDS = 30.0
 
 
 def on_execution(state: State, execution: inputs.ExecutionReport, now: Moment) -> None:
-    state.ledger.add(execution.report)
+    """Adds the report to the ledger, unless its order may have been forgotten and so must first be recalled."""
+    ledger, report = state.ledger, execution.report
+    # While its RFO is open, a correction or a bust with no fill can only have overtaken that fill.
+    if not ledger.horizon or ledger.origin(report) or state.rfo_id_of(report.quote_id) in state.rfos:
+        ledger.add(report)
+
+
+def on_order_recalled(state: State, recalled: inputs.OrderRecalled, now: Moment) -> None:
+    if recall_key(recalled.execution) in state.breaks and not recalled.problem:
+        state.ledger.restore([*recalled.reports, recalled.execution.report], recalled.trades)
+        for quote_id, quote in recalled.quotes.items():
+            state.quotes.setdefault(quote_id, quote)
+        for bond, moves in recalled.moves.items():
+            state.positions.unfold(bond, moves)
 
 
 def on_booked(state: State, booked: facts.Booked, now: Moment) -> None:

@@ -75,7 +75,8 @@ def _resume(context: Context, command: Resume, user: str) -> Outcome:
     if not (state.halt or state.switched_off):
         return Receipt(notes=("It was not halted.",))
     # An overdue break was the cause of a halt, so the operator has seen it.
-    yield from [facts.BreakResolved(key, each.rfo) for key, each in state.breaks.items() if each.overdue]
+    seen = [each for each in state.breaks.values() if each.overdue and not each.waiting]
+    yield from (facts.BreakResolved(each.key, each.rfo) for each in seen)
     notes = (f"It had halted itself: {state.halt.reason}.",) if state.halt and state.halt.by == THE_BOT else ()
     yield facts.Resumed(command.reason, user)
     return Receipt(applied=1, notes=notes)
@@ -109,7 +110,7 @@ def _set_positions(context: Context, command: SetPositions) -> Outcome:
 def _add_trades(context: Context, command: AddTrades) -> Outcome:
     state, notes = context.state, []
     for trade in command.trades:
-        if trade.trade_id in state.imported_trades or trade.trade_id in state.ledger.seen:
+        if any(trade.trade_id in ids for ids in (state.imported_trades, state.ledger.seen, state.ledger.forgotten)):
             notes.append(f"{trade.trade_id}: already loaded")
         elif state.positions.horizon and trade.time <= state.positions.horizon:
             notes.append(f"{trade.trade_id}: too old to tell whether it is loaded; load a positions file instead")

@@ -14,24 +14,47 @@ from bot.core.context import Context, Facts
 from bot.core.decide import quotes
 from bot.core.risk.fill_checks import check_booking
 from bot.core.risk.halts import check_loss, check_one_way, halt
-from bot.core.state.ledger import order_key
-from bot.core.state.lifecycle import STANDING, PastQuote
+from bot.core.state.lifecycle import STANDING
+from bot.core.state.state import recall_key
 from bot.model.facts import Alerted, Booked, BreakResolved, QuoteEvent, ReconciliationBreak
-from bot.model.inputs import ExecutionReport, TradeReport
+from bot.model.inputs import ExecutionReport, OrderRecalled, TradeReport, order_key
 from bot.model.reasons import Refusal
-from bot.model.trades import Trade
+from bot.model.trades import PastQuote, Trade
 
 _TERMS = attrgetter(*Trade.__struct_fields__[2:])
 """Reads from a `TradeReport` the values for each field of a `Trade` after the first two, which are its IDs."""
 
 
 def on_execution(context: Context, execution: ExecutionReport) -> Facts:
-    """Books what a report adds, which is nothing for a copy or a ticket. The ledger has the report already."""
-    state, ledger, report = context.state, context.state.ledger, execution.report
-    if ledger.is_too_old(report):
-        yield from halt(context, f"the report {report.exec_id} is too old to tell whether it is booked already")
+    """Books a report, or has it wait for its order to be recalled if the ledger has not taken it."""
+    if (report := execution.report).exec_id in context.state.ledger.seen:
+        yield from _book(context, execution, context.now.wall)
+    else:
+        problem = f"the {report.form} {report.exec_id} is of an older order, which is being looked up in the trail"
+        bond, rfo = _bond_id(context, report), context.state.rfo_id_of(report.quote_id)
+        yield ReconciliationBreak(recall_key(execution), problem, bond, report.side, 0, rfo, waiting=execution)
+
+
+def on_order_recalled(context: Context, recalled: OrderRecalled) -> Facts:
+    """Books the report that waited. If its order could not be read, it halts the bot and the report goes on waiting."""
+    if (waited := context.state.breaks.get(recall_key(recalled.execution))) is None:
         return
-    report = ledger.seen[report.exec_id]
+    if recalled.problem:
+        yield replace(waited, problem=recalled.problem, overdue=True)
+        yield from halt(context, recalled.problem)
+    else:
+        yield BreakResolved(waited.key, waited.rfo)
+        yield from _book(context, recalled.execution, recalled.execution.fix.received.wall)
+        for bond in recalled.moves:
+            if context.state.positions.bonds[bond].unfolded:
+                problem = f"The cost of {bond} may be off, as an archive with its older trades cannot be read"
+                yield Alerted("odd report", f"{problem}. A positions file with a price sets it right.", waited.rfo)
+
+
+def _book(context: Context, execution: ExecutionReport, arrived: datetime) -> Facts:
+    """Books what a report adds, which is nothing for a copy or a ticket. The ledger has the report already."""
+    state, ledger = context.state, context.state.ledger
+    report = ledger.seen[execution.report.exec_id]
     if not _is_copy(execution.report, report, state.quotes):
         yield from halt(context, f"the ExecID {report.exec_id} is on two different reports, so a fill may be missing")
         return
@@ -47,7 +70,7 @@ def on_execution(context: Context, execution: ExecutionReport) -> Facts:
         return
 
     # A resent report counts from when it was first sent, since a positions file loaded meanwhile may include it.
-    effective = report.sent if execution.fix.resent else context.now.wall
+    effective = report.sent if execution.fix.resent else arrived
     past = state.quotes.get(origin.quote_id)
     rfo = state.rfos.get(past.rfo) if past and past.max_face else None
     was_standing = rfo is not None and rfo.phase in STANDING

@@ -5,11 +5,10 @@ from decimal import Decimal
 
 from bot.core.context import Context, Facts
 from bot.core.risk.halts import halt
-from bot.core.state.lifecycle import PastQuote
 from bot.model.facts import Booked
 from bot.model.inputs import TradeReport
 from bot.model.reasons import Refusal
-from bot.model.trades import Trade
+from bot.model.trades import PastQuote, Trade
 
 AVERAGE_PRICE_ROUNDING = Decimal("0.00005")
 """The most that an average price is off by, in points, when it has four decimals."""

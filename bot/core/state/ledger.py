@@ -35,18 +35,27 @@ Our bid for 100 bonds fills as 40 at 99.75 and 60 at 99.70. The ticket looks lik
     TR       17=C 150=H 19=A                              B 60            A is taken out, as it is busted
 
 The position is 40, 40, 100, 100 and then 60. Had B come before T, then T would have booked nothing.
+
+Forgetting and recalling
+------------------------
+The ledger keeps only recent orders, so that the state stays small. A report that may belong to a forgotten order is not
+added. It waits as a reconciliation break, while `bot.audit.recall` finds the order's reports and trades in the trail.
+Those come back as a recorded input, `Ledger.restore` takes them in, and the report is then treated like any other.
 """
 
-from collections.abc import Callable, Iterator
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from bot.model.facts import Booked
-from bot.model.inputs import TradeReport
+from bot.model.inputs import TradeReport, order_key
 from bot.model.trades import Trade
+
+KEPT_NAMES = timedelta(days=35)
+"""How long before the cutoff a forgotten order is still known by its key and its ExecIDs."""
 
 
 class OrderReports(Struct):
@@ -56,6 +65,10 @@ class OrderReports(Struct):
     """The order's fills and tickets, by ExecID."""
     booked: dict[str, Trade] = {}
     """The trades that stand, by the ExecID of their fill."""
+
+    @property
+    def began(self) -> datetime:
+        return next(iter(self.reports.values())).sent
 
 
 class Ledger(Struct):
@@ -69,10 +82,27 @@ class Ledger(Struct):
     """The ExecIDs of corrections and busts, by the ExecID that they refer to."""
     horizon: datetime | None = None
     """Reports up to this time are forgotten, so we cannot tell whether one is new."""
+    forgotten: dict[str, datetime] = {}
+    """The keys and ExecIDs of the orders that were forgotten lately, each with the time of the order's last report.
+
+    They give away a report of such an order even if it bears today's time.
+    """
 
     def add(self, report: TradeReport) -> None:
         """Keeps a report, unless it is a copy or is too old to tell."""
-        if report.exec_id in self.seen or self.is_too_old(report):
+        if not self.is_too_old(report):
+            self._keep(report)
+
+    def restore(self, reports: Iterable[TradeReport], trades: Iterable[Trade]) -> None:
+        """Takes in recalled reports, and the trades booked from them. What the ledger has already is newer."""
+        unknown = [trade for trade in trades if trade.trade_id not in self.seen]
+        for report in reports:
+            self._keep(report)
+        for trade in unknown:
+            self.orders[order_key(self.seen[trade.trade_id])].booked[trade.trade_id] = trade
+
+    def _keep(self, report: TradeReport) -> None:
+        if report.exec_id in self.seen:
             return
         self.seen[report.exec_id] = report
         if report.refers_to is not None:
@@ -97,6 +127,9 @@ class Ledger(Struct):
 
     def book(self, booking: Booked) -> None:
         """Records that a booking has been made, so that `bookings` does not return it again."""
+        if any(trade.trade_id not in self.seen for trade, _ in booking.legs):  # Release 0.1.0 kept orders for longer.
+            self.forgotten |= dict.fromkeys((booking.order, booking.exec_id), booking.effective)
+            return
         booked = self.orders[booking.order].booked
         if booking.replaces:
             del booked[booking.replaces.trade_id]
@@ -104,12 +137,19 @@ class Ledger(Struct):
             booked[booking.trade.trade_id] = booking.trade
 
     def is_too_old(self, report: TradeReport) -> bool:
-        """Whether a report is from before the horizon, so that it may have been booked and forgotten."""
-        return report.exec_id not in self.seen and self.horizon is not None and report.sent <= self.horizon
+        """Whether a report is from before the horizon or of a forgotten order, so that it may have been booked."""
+        if self.horizon is None or report.exec_id in self.seen:
+            return False
+        if report.exec_id in self.forgotten:
+            return True
+        if report.refers_to is not None:  # A fill is forgotten and recalled together with all its amendments.
+            return report.sent <= self.horizon and self.origin(report) is None
+        key = order_key(report)
+        return min(report.sent, report.time) <= self.horizon or (key in self.forgotten and key not in self.orders)
 
     def origin(self, report: TradeReport) -> TradeReport | None:
         """Returns the fill that a correction or a bust leads back to, if it has come. Any other report is its own."""
-        for _ in range(len(self.seen)):  # The loop is bounded in case the references run in a circle.
+        for _ in range(len(self.seen) + 1):  # The loop is bounded in case the references run in a circle.
             if report.refers_to is None:
                 return report
             if report.refers_to not in self.seen:
@@ -180,13 +220,14 @@ class Ledger(Struct):
 
     def forget_before(self, cutoff: datetime) -> None:
         """Forgets the orders whose reports and amendments were all sent before the cutoff."""
-        old = [key for key, order in self.orders.items() if next(iter(order.reports.values())).sent < cutoff]
-        for key in old:
+        self.forgotten = {name: last for name, last in self.forgotten.items() if cutoff - last < KEPT_NAMES}
+        for key in [key for key, order in self.orders.items() if order.began < cutoff]:
             reports = [*self.orders[key].reports.values()]
             reports += [amendment for report in reports for amendment in self.amendments_of(report.exec_id)]
             if (latest := max(report.sent for report in reports)) < cutoff:
                 self.horizon = max(latest, self.horizon or latest)
                 del self.orders[key]
+                self.forgotten |= dict.fromkeys([key, *(report.exec_id for report in reports)], latest)
                 for report in reports:
                     del self.seen[report.exec_id]
                     self.amendments.pop(report.exec_id, None)
@@ -196,10 +237,6 @@ class Ledger(Struct):
         for amendment in self.amendments.get(exec_id, ()):
             yield self.seen[amendment]
             yield from self.amendments_of(amendment)
-
-
-def order_key(report: TradeReport) -> str:
-    return f"{report.quote_id}/{report.order_id}"
 
 
 def _own_share(whole: TradeReport, earlier: list[TradeReport]) -> TradeReport:

@@ -8,7 +8,6 @@ from msgspec import Struct
 from bot.model.facts import Order, QuoteEvent
 from bot.model.inputs import Minima, Security
 from bot.model.moment import Moment
-from bot.model.trades import Side
 from bot.model.view import Book, Rfo
 
 
@@ -113,15 +112,3 @@ class OpenRfo(Struct, gc=False):
 
     def allows(self, event: QuoteEvent) -> bool:
         return event in TRANSITIONS[self.phase]
-
-
-class PastQuote(Struct, frozen=True, array_like=True, gc=False):
-    """What is kept of a quote so that a fill can be recognised as ours, even long after the quote has ended."""
-
-    rfo: str
-    bond: str
-    side: Side
-    max_face: int
-    """The largest face that could have traded."""
-    worst_price: Decimal
-    """The highest bid or the lowest offer that the quote ever had."""

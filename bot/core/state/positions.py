@@ -8,17 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from bot.model.facts import Booked, TradeImported
-from bot.model.trades import Holding
-
-
-class PositionChange(Struct, frozen=True, array_like=True):
-    """What one trade, or the undoing of one, did to a position."""
-
-    time: datetime
-    trade_id: str
-    face: int
-    """The face bought, or negative for face sold."""
-    price: Decimal
+from bot.model.trades import Holding, PositionChange
 
 
 class Position(Struct):
@@ -31,6 +21,8 @@ class Position(Struct):
     face: int = 0
     base_acquired: datetime | None = None
     """When the face in `base` was acquired, on average."""
+    unfolded: tuple[Holding, datetime | None] | None = None
+    """What `base` and `base_acquired` were before any move was folded into them."""
 
     @property
     def available(self) -> int:
@@ -40,11 +32,13 @@ class Position(Struct):
     @property
     def cost(self) -> Decimal | None:
         """The average price of what is held, if it is known."""
-        trades: dict[tuple[str, Decimal], int] = {}  # Moves are netted, so that a bust leaves no trace.
+        # A trade's moves are netted, so that a bust leaves no trace and a correction takes the place of its fill.
+        trades: dict[str, dict[Decimal, int]] = {}
         for move in filter(self.counts, self.moves):
-            trades[move.trade_id, move.price] = trades.get((move.trade_id, move.price), 0) + move.face
+            faces = trades.setdefault(move.trade_id, {})
+            faces[move.price] = faces.get(move.price, 0) + move.face
         held, cost = self.base.face, self.base.price
-        for (_, price), face in trades.items():
+        for price, face in (leg for faces in trades.values() for leg in faces.items()):
             if held * (held + face) <= 0:
                 cost = price
             elif held * face > 0 and cost is not None:
@@ -75,6 +69,15 @@ class Position(Struct):
         first, trades = min(move.time for move in later), {move.trade_id for move in later}
         return all(move.time < first and move.trade_id not in trades for move in self.moves[:count])
 
+    def unfold(self, recalled: Iterable[PositionChange]) -> None:
+        """Takes the folded moves out of the base again, so that amending one of them gives the right cost and age."""
+        base, acquired = self.unfolded or (self.base, self.base_acquired)
+        kept = set(self.moves)
+        folded = [move for move in recalled if self.counts(move) and move not in kept]
+        if base.face + sum(move.face for move in folded) == self.base.face:  # Otherwise some of them are missing.
+            self.base, self.base_acquired, self.unfolded = base, acquired, None
+            self.moves = folded + self.moves
+
     def counts(self, move: PositionChange) -> bool:
         """Whether a move is later than the base, and so is not included in it."""
         return self.as_of is None or move.time > self.as_of
@@ -101,12 +104,14 @@ class Positions(Struct):
 
     def book(self, fact: Booked | TradeImported) -> None:
         """Moves the position by a fill, a correction, a bust or a trade done elsewhere."""
-        legs, time = (fact.legs, fact.effective) if isinstance(fact, Booked) else ([(fact.trade, 1)], fact.trade.time)
-        for trade, sign in legs:
-            position = self._position(trade.id)
-            position.moves.append(move := PositionChange(time, trade.trade_id, sign * trade.signed_face, trade.price))
+        for bond, move in moves_of(fact):
+            position = self._position(bond)
+            position.moves.append(move)
             if position.counts(move):
                 position.face += move.face
+
+    def unfold(self, bond: str, recalled: Iterable[PositionChange]) -> None:
+        self._position(bond).unfold(recalled)
 
     def with_our_cost(self, holding: Holding, as_of: datetime) -> Holding:
         """Gives a line with no price our own average cost at the file's time, unless we were on the other side."""
@@ -133,7 +138,7 @@ class Positions(Struct):
                 position.acquired(as_of) if position.moves else (position.base.face, position.base_acquired)
             )
             position.base_acquired = _acquired_after(held, acquired, holding.face - held, as_of)
-            position.base, position.as_of = holding, as_of
+            position.base, position.as_of, position.unfolded = holding, as_of, None
             if (face := holding.face + position.since(as_of)) != position.face:
                 position.face = face
                 changed.append(bond)
@@ -142,9 +147,15 @@ class Positions(Struct):
         return changed
 
     def forget_before(self, cutoff: datetime) -> None:
-        """Folds the moves from before the cutoff into the bases, and drops the positions that are empty."""
+        """Folds the moves from before the cutoff into the bases, and drops the positions that are empty.
+
+        A trade that has been amended since is not folded yet, and neither are the trades after it.
+        """
         for bond, position in list(self.bonds.items()):
-            if old := [move for move in position.moves if move.time < cutoff]:
+            recent = {move.trade_id for move in position.moves if move.time >= cutoff}
+            until = min([cutoff, *(move.time for move in position.moves if move.trade_id in recent)])
+            if old := [move for move in position.moves if move.time < until]:
+                position.unfolded = position.unfolded or (position.base, position.base_acquired)
                 latest = max(move.time for move in old)
                 self.horizon = max(latest, self.horizon or latest)
                 then = Position(position.base, position.as_of, old)
@@ -152,8 +163,9 @@ class Positions(Struct):
                 available = None if position.base.available is None else then.available
                 position.base_acquired = position.acquired(latest)[1]
                 position.base = Holding(bond, then.face, then.cost, available)
-                position.moves = [move for move in position.moves if move.time >= cutoff]
-            if not (position.moves or position.face or position.available) and position.as_of == self.as_of:
+                position.moves = [move for move in position.moves if move.time >= until]
+            stated = position.unfolded and position.unfolded[0].face  # A late bust may bring that face back.
+            if not (position.moves or position.face or position.available or stated) and position.as_of == self.as_of:
                 del self.bonds[bond]
 
     def _is_newer(self, bond: str, as_of: datetime) -> bool:
@@ -164,6 +176,12 @@ class Positions(Struct):
         if bond not in self.bonds:
             self.bonds[bond] = Position(Holding(bond, 0), self.as_of)
         return self.bonds[bond]
+
+
+def moves_of(fact: Booked | TradeImported) -> list[tuple[str, PositionChange]]:
+    """Returns what a booking or a trade done elsewhere does to our positions, each move with the ID of its bond."""
+    legs, time = (fact.legs, fact.effective) if isinstance(fact, Booked) else ([(fact.trade, 1)], fact.trade.time)
+    return [(each.id, PositionChange(time, each.trade_id, sign * each.signed_face, each.price)) for each, sign in legs]
 
 
 def _acquired_after(held: int, acquired: datetime | None, face: int, time: datetime) -> datetime | None:

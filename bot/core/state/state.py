@@ -6,15 +6,15 @@ from msgspec import Struct, field
 
 from bot.bonds.calendar import NEW_YORK
 from bot.core.state.ledger import Ledger
-from bot.core.state.lifecycle import OpenRfo, PastQuote
+from bot.core.state.lifecycle import OpenRfo
 from bot.core.state.positions import Positions
 from bot.model.adjustments import Adjustment
 from bot.model.commands import Receipt
 from bot.model.facts import Halted, ReconciliationBreak
-from bot.model.inputs import Configured, MarketState, QuoteRequest, Session
+from bot.model.inputs import Configured, ExecutionReport, MarketState, QuoteRequest, Session
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Restriction
-from bot.model.trades import Side
+from bot.model.trades import PastQuote, Side
 from bot.valuation.curve_move import BenchmarkMarket
 
 
@@ -129,6 +129,11 @@ class RunState(Struct):
 
     def revalue_all(self, assumed_move: float = 0.0) -> None:
         self.assumed_move = max(assumed_move, self.assumed_move or 0.0)
+
+
+def recall_key(execution: ExecutionReport) -> str:
+    """Returns the key of the break under which a report waits for its order to be recalled. Each copy has its own."""
+    return f"{execution.report.exec_id} in message {execution.fix.number} on {execution.fix.session}"
 
 
 class State(Struct):

@@ -109,7 +109,7 @@ END_OF_FRAME = 0
 
 
 def index_key(identifier: str) -> int:
-    """Returns the number that stands for an RFO's ID, a QuoteID or an ExecID in `index.bin`.
+    """Returns the number that stands for one of a row's `names` in `index.bin`.
 
     That file lists the numbers of each frame of rows and then `END_OF_FRAME`, as little-endian 32-bit integers.
     """

@@ -39,13 +39,18 @@ class Archive:
         return rows
 
     def frames_naming(self, identifiers: Collection[str]) -> list[TrailFrame]:
-        """Returns the frames that have any of the identifiers as an `rfo` or a `ref`, and rarely one that has none."""
-        import numpy as np  # It is slow to import, and a store with no archives does without it.
+        """Returns the frames that have any of the identifiers among their rows' names, and rarely one that has none."""
+        wanted = set(map(layout.index_key, identifiers))
+        places = [place for place, keys in enumerate(self._keys_by_frame()) if _has_any(keys, wanted)]
+        return [self.files.frames.trail[place] for place in places]
 
-        keys = np.frombuffer(self.files.read(layout.INDEX), "<u4")
-        found = np.flatnonzero(np.isin(keys, np.array([*map(layout.index_key, identifiers)], "<u4")))
-        places = np.searchsorted(np.flatnonzero(keys == layout.END_OF_FRAME), found)
-        return [self.files.frames.trail[place] for place in sorted(set(places.tolist()))]
+    def _keys_by_frame(self) -> Iterator[memoryview]:
+        index, start = self.files.read(layout.INDEX), 0
+        keys = memoryview(index).cast("I")
+        while start < len(keys):
+            end = (index.index(bytes(4), 4 * start) + 3) // 4  # The last key of a frame may itself end in zeros.
+            yield keys[start:end]
+            start = end + 1
 
 
 class Archives:
@@ -120,6 +125,13 @@ class Archives:
                 for frame in archive.files.frames.trail[::order]:
                     if may_hold(frame) and not (kinds and frame.kinds.keys().isdisjoint(kinds)):
                         yield archive, frame
+
+
+def _has_any(keys: Sequence[int], wanted: set[int]) -> bool:
+    """The keys are sorted, so it is quicker to search for a few than to read them all."""
+    if 20 * len(wanted) > len(keys):
+        return not wanted.isdisjoint(keys)
+    return any(keys[bisect_left(keys, key, hi=len(keys) - 1)] == key for key in wanted)
 
 
 def _overlaps(part: Manifest | TrailFrame, numbers: range) -> bool:

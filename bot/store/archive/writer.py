@@ -47,7 +47,7 @@ def write_archive(
 
 def index_of(rows: Iterable[Row]) -> bytes:
     """Returns the part of the index for one frame."""
-    keys = sorted(map(layout.index_key, {name for row in rows for name in (row.rfo, row.ref) if name is not None}))
+    keys = sorted(map(layout.index_key, {name for row in rows for name in row.names()}))
     return struct.pack(f"<{len(keys) + 1}I", *keys, layout.END_OF_FRAME)
 
 

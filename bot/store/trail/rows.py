@@ -22,6 +22,7 @@ _encode = msgspec.json.Encoder().encode
 _REFS: dict[type, Callable[[Any], str]] = {
     facts.Quoted: lambda quoted: quoted.quote_id,
     inputs.ExecutionReport: lambda execution: execution.report.exec_id,
+    inputs.OrderRecalled: lambda recalled: recalled.execution.report.exec_id,
     facts.Booked: lambda booked: (booked.trade or booked.replaces).trade_id,
     facts.TradeImported: lambda entered: entered.trade.trade_id,
 }
@@ -56,6 +57,19 @@ class Row(NamedTuple):
             raise Failure(
                 f"Row {self.number} of the trail cannot be read: {error}. Run `rfobot audit verify`."
             ) from None
+
+    def names(self) -> list[str]:
+        """Returns what the row is found by: its `rfo` and `ref`, a report's order and fill, and a trade's bond."""
+        names = [self.rfo, self.ref]
+        if self.kind in ("execution", "booked", "entered"):
+            match record := self.entry().record:
+                case inputs.ExecutionReport():
+                    names += inputs.order_key(record.report), record.report.refers_to
+                case facts.Booked():
+                    names += (trade.id for trade, _ in record.legs)
+                case facts.TradeImported():
+                    names.append(record.trade.id)
+        return [name for name in names if name is not None]
 
 
 def chained(entries: Iterable[Entry], last: int, link: str) -> list[Values]:

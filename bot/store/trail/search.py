@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterator
 from datetime import datetime
 from itertools import islice
 
+import msgspec
 import sqlalchemy as sa
 
+from bot.model.errors import Failure
 from bot.store.trail.rows import Row, time_text
 from bot.store.trail.store import EVERY_ROW, PAGE_ROWS, TrailStore
 from bot.store.trail.tables import of_kinds, trail
@@ -50,6 +52,36 @@ def latest(store: TrailStore, numbers: range, kinds: Collection[str], most: int)
 def about_all(store: TrailStore, numbers: range, rfos: Collection[str]) -> list[Row]:
     """Returns the rows of those RFOs, in order."""
     return store.having("rfo", rfos, numbers)
+
+
+def naming(
+    store: TrailStore,
+    kinds: Collection[str],
+    names: set[str],
+    column: str,
+    unreadable: dict[str, Failure],
+    since: str,
+) -> list[Row]:
+    """Returns, in order, the rows of those kinds that have any of the names. It skips the archives before `since`.
+
+    `column` says where the database is to look: `rfo` and `ref` are indexed, and `payload` is read for all those rows.
+    An archive that cannot be read is left out, and is noted in `unreadable` under the time of its latest row.
+    """
+    # The key of an order stands in a payload as its two parts.
+    texts = {msgspec.json.encode(max(name.split("/"), key=len)).decode()[1:-1] for name in names}
+    mentions = sa.or_(sa.false(), *(trail.c.payload.contains(text, autoescape=True) for text in texts))
+    indexed = trail.c[column].in_(names), trail.c.kind.concat("").in_(kinds)
+    where = (of_kinds(*kinds), mentions) if column == "payload" else indexed
+    archived, live = store.fetch_live(sa.select(trail).where(*where))
+    rows = [*map(Row._make, live)]
+    for archive in archived.each:
+        try:
+            if names and archive.manifest.latest >= since:
+                for frame in archive.frames_naming(names):
+                    rows += (row for row in archive.rows_in(frame, kinds) if any(text in row.payload for text in texts))
+        except Failure as failure:
+            unreadable[archive.manifest.latest] = failure
+    return sorted(row for row in rows if not names.isdisjoint(row.names()))
 
 
 def count_requests(store: TrailStore, numbers: range) -> int:

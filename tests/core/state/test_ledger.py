@@ -99,14 +99,16 @@ def test_a_bust_finds_its_fill_though_a_ticket_just_like_it_came_first(bench):
     assert (bench.positions(), bench.state.halt) == ({}, None)
 
 
-def test_old_reports_are_forgotten_and_a_resend_of_one_halts_instead_of_booking_twice(bench):
+def test_old_reports_are_forgotten_and_a_resend_of_one_waits_instead_of_booking_twice(bench):
     then = stamp(bench.now())
     fill = bench.fill(bench.live())
     bench.wait(40 * 86400)
     bench.market("open")
     assert (bench.state.ledger.seen, bench.state.positions.bonds[ACME].moves) == ({}, [])
     bench.tell("tr", "8", fill, {43: "Y", 122: then})
-    assert (bench.positions(), "too old" in bench.state.halt.reason) == ({ACME: 100_000}, True)
+    assert (bench.positions(), len(bench.state.breaks)) == ({ACME: 100_000}, 1)
+    bench.wait(60)
+    assert "is being looked up in the trail" in bench.state.halt.reason
 
 
 def test_an_old_fill_is_remembered_for_as_long_as_its_latest_correction(bench):
