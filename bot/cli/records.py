@@ -261,6 +261,9 @@ def archive(
     before: Annotated[
         str, typer.Option(metavar="DATE", help="Archive what is older than this New York date, or than a time.")
     ],
+    delete_logs_before: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Also delete the FIX logs that were last written before this.")
+    ] = None,
     json: Json = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
@@ -276,6 +279,7 @@ def archive(
     from bot.tools import archive as tool
 
     moment, settings = start_of("--before", before), read_settings(config)
+    logs_moment = None if delete_logs_before is None else start_of("--delete-logs-before", delete_logs_before)
     with progress("rows") as show:
-        result = tool.archive(settings, moment, system_clock().wall, show)
+        result = tool.archive(settings, moment, system_clock().wall, show, delete_logs_before=logs_moment)
     print_result(json, result)

@@ -1,4 +1,4 @@
-"""`rfobot audit archive`: moves the older trail, and the marks that have since been replaced, into sealed archives.
+"""`rfobot audit archive`: moves the older trail, and the reference data that has been replaced, into sealed archives.
 
 It makes an archive for each calendar month, and each goes through these steps. The command may die between any two, or
 within any one, since the next run carries on from what it finds.
@@ -8,7 +8,8 @@ within any one, since the next run carries on from what it finds.
    gives the checkpoint. A whole folder that an earlier run left is taken up here.
 3. Enter. One transaction lists the archive and stores the checkpoint. Only now do readers use the archive, and only now
    does the database allow its rows to be deleted.
-4. Delete. The rows go in slices, and then the marks. A later run first checks the archive's files again.
+4. Delete. The rows go in slices, and then the marks, prints and fitted yields. A later run first checks the archive's
+   files again.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,9 +24,10 @@ from bot.config.settings import Settings
 from bot.core.state.state import State
 from bot.engine.checkpoint import decode_checkpoint, encode_checkpoint, is_faithful
 from bot.engine.follower import apply_entry
-from bot.model.errors import Failure
+from bot.model.errors import Failure, UsageError
 from bot.model.inputs import Input
 from bot.store.archive import layout
+from bot.store.archive.estimates import decode_estimates
 from bot.store.archive.marks import decode_marks
 from bot.store.archive.reader import Archive
 from bot.store.archive.removal import Remover, only_archiver
@@ -35,12 +37,13 @@ from bot.store.database import Database
 from bot.store.formats import BACKUP_FOLDER
 from bot.store.opening import open_reference, read_trail
 from bot.store.reference import retiring
+from bot.store.reference.retiring_estimates import delete_archived_estimates, estimates_by_frame
 from bot.store.trail.rows import FIRST_LINK, Row, checked
 from bot.store.trail.search import first_row_from
 from bot.store.trail.store import TrailStore
 from bot.store.trail.trimming import ArchiveEntry
 from bot.system.files import sync_path
-from bot.tools.archive_logs import archive_fix_logs
+from bot.tools.archive_logs import archive_fix_logs, delete_fix_logs
 
 Progress = Callable[[int, int], None]
 
@@ -60,6 +63,9 @@ class Archived(Struct):
     """How many marks have left the reference store."""
     fix_logs: int = 0
     notes: list[str] = []
+    estimates: int = 0
+    """How many prints and fitted yields have left the reference store."""
+    deleted_fix_logs: int = 0
 
     def __str__(self) -> str:
         size = f"{self.bytes:,} bytes" + (f", or {self.bytes / self.rfos:,.0f} an RFO" if self.rfos else "")
@@ -70,6 +76,10 @@ class Archived(Struct):
             lines = ["No row from before then is left to archive."]
         if self.marks:
             lines.append(f"{self.marks:,} marks that had been replaced are now in the archives alone.")
+        if self.estimates:
+            lines.append(f"{self.estimates:,} older prints and fitted yields are now in the archives alone.")
+        if self.deleted_fix_logs:
+            lines.append(f"{self.deleted_fix_logs:,} compressed FIX logs are deleted.")
         if self.fix_logs:
             lines.append(f"{self.fix_logs:,} FIX logs are compressed and moved beside the archives.")
         return "\n".join([*lines, *self.notes])
@@ -81,13 +91,18 @@ def archive(
     now: datetime,
     progress: Progress = lambda done, total: None,
     frame_rows: int = FRAME_ROWS,
+    delete_logs_before: datetime | None = None,
 ) -> Archived:
     """Archives the rows from before that moment."""
+    if delete_logs_before and delete_logs_before > before:
+        raise UsageError("--delete-logs-before is later than --before. Only the logs of archived days can be deleted.")
     with read_trail(settings) as trail, open_reference(settings) as reference, only_archiver(settings, trail):
         archiver = Archiver(settings, trail, reference, progress, frame_rows)
         try:
             archiver.run(before, now)
             archiver.result.fix_logs = archive_fix_logs(settings.data_dir, before)
+            if delete_logs_before:
+                archiver.result.deleted_fix_logs = delete_fix_logs(settings.data_dir, delete_logs_before)
         except OSError as error:
             problem = f"{error.filename or archiver.folder} cannot be written: {error.strerror}"
             raise Failure(f"{problem}. Nothing is lost. Check the disk, and run this again.") from None
@@ -170,6 +185,7 @@ class Archiver:
                 raise Failure("It does not follow the archive before it.")
             self._compare_rows(found, previous.manifest.head if previous else FIRST_LINK, state)
             self._compare_marks(found, previous.manifest.last_batch if previous else 0)
+            self._compare_estimates(found)
         except Failure as failure:
             cure = f"Move it out of {self.folder} and keep it, and then run this again"
             raise Failure(f"{path} cannot be verified, so none of its rows was deleted. {failure} {cure}.") from None
@@ -196,6 +212,13 @@ class Archiver:
         if any(one != other for one, other in zip_longest(chain.from_iterable(stored), chain.from_iterable(copied))):
             raise Failure("Its marks differ from those of the reference store.")
 
+    def _compare_estimates(self, found: Archive) -> None:
+        stored = estimates_by_frame(self._reference, found.manifest.first_batch - 1, found.manifest.last_batch)
+        frames = found.files.frames.estimates
+        copied = ((frame.fit, decode_estimates(found.files.read_frame(layout.ESTIMATES, frame))) for frame in frames)
+        if any(one != other for one, other in zip_longest(stored, copied)):
+            raise Failure("Its prints or fitted yields differ from those of the reference store.")
+
     def _enter(self, new: Archive, state: State) -> None:
         if not is_faithful(checkpoint := encode_checkpoint(state), state):
             raise Failure(f"The checkpoint after {new.manifest.name} differs from the state, so no row was deleted.")
@@ -208,3 +231,4 @@ class Archiver:
     def _delete(self, entered: Archive) -> None:
         self._remover.trim()
         self.result.marks += retiring.delete_archived_marks(self._reference, entered.files)
+        self.result.estimates += delete_archived_estimates(self._reference, entered.files)

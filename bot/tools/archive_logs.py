@@ -1,6 +1,7 @@
-"""The part of `rfobot audit archive` that compresses the old FIX logs and moves them beside the archives."""
+"""The part of `rfobot audit archive` that moves the old FIX logs beside the archives, and deletes older ones."""
 
 import gzip
+import os
 import shutil
 from datetime import UTC, datetime
 from hashlib import file_digest
@@ -35,6 +36,14 @@ def archive_fix_logs(data_dir: Path, before: datetime) -> int:
     return len(closed)
 
 
+def delete_fix_logs(data_dir: Path, before: datetime) -> int:
+    """Deletes each compressed log that was last written before that moment, and returns how many there were."""
+    old = [path for path in (data_dir / FOLDER).glob("*.log.gz") if path.stat().st_mtime < before.timestamp()]
+    for path in old:
+        path.unlink()
+    return len(old)
+
+
 def _move(log: Path, packed: Path) -> None:
     """It uses gzip, since `rfobot import fix-log` reads that."""
     draft = packed.with_name(".unfinished")
@@ -42,6 +51,7 @@ def _move(log: Path, packed: Path) -> None:
         if not packed.exists():
             with log.open("rb") as source, new_file(draft) as file, gzip.GzipFile(log.name, "wb", 6, file) as packing:
                 shutil.copyfileobj(source, packing)
+            os.utime(draft, (written := log.stat().st_mtime, written))
             draft.rename(packed)
     finally:
         draft.unlink(missing_ok=True)

@@ -17,6 +17,7 @@ from bot.store.trail.tables import UNINDEXED_KINDS
 FORMAT = 1
 FOLDER = "archive"
 TRAIL, MARKS, REFERENCE = "trail.jsonl.zst", "marks.jsonl.zst", "reference.jsonl.zst"
+ESTIMATES = "estimates.jsonl.zst"
 MANIFEST, FRAMES, INDEX, SUMS = "manifest.json", "frames.json", "index.bin", "SHA256SUMS"
 
 COMMON_KINDS = frozenset(
@@ -84,11 +85,20 @@ class MarksFrame(Frame, frozen=True):
     first_id: str
 
 
+class EstimatesFrame(Frame, frozen=True):
+    """A frame of prints, or of one fit's yields. All the prints of one bond are in one frame."""
+
+    fit: int
+    """The batch of the fit, or 0 for prints."""
+    first_id: str
+
+
 class Frames(Struct, frozen=True):
     """The content of `frames.json`."""
 
     trail: list[TrailFrame]
     marks: list[MarksFrame]
+    estimates: list[EstimatesFrame] = []
 
 
 class Line(Struct, kw_only=True, omit_defaults=True, gc=False):

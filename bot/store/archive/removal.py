@@ -13,7 +13,7 @@ from bot.model.errors import Failure
 from bot.store import database, postgres
 from bot.store.database import Database, is_postgres
 from bot.store.opening import write_trail
-from bot.store.reference.tables import marks
+from bot.store.reference.tables import fitted_yields, marks, prints
 from bot.store.trail import handover, tables, trimming
 from bot.store.trail.store import TrailStore
 from bot.store.trail.trimming import ArchiveEntry
@@ -65,11 +65,10 @@ class Remover:
 
     def give_space_back(self, reference: Database) -> bool:
         """Rewrites the tables if no bot is running, and returns whether the trail now holds no free space."""
-        stores = [(self._trail, tables.trail), (reference, marks)]
-        stores = [(store, table) for store, table in stores if _run(store, trimming.holds_free_space)]
+        stores = [(self._trail, tables.trail), *((reference, table) for table in (marks, prints, fitted_yields))]
         with self._writer() as writer:
             for store, table in stores:
-                if writer or is_postgres(store.engine):
+                if (writer or is_postgres(store.engine)) and _run(store, trimming.holds_free_space):
                     _run(store, partial(trimming.rewrite if writer else trimming.allow_reuse, table), "AUTOCOMMIT")
         return bool(writer) or not _run(self._trail, trimming.holds_free_space)
 

@@ -13,12 +13,13 @@ import msgspec
 from bot.bonds.calendar import day_of
 from bot.model.inputs import BatchesAdopted
 from bot.store.archive import layout
-from bot.store.archive.layout import Frames, Line, Manifest, MarksFrame, TrailFrame
+from bot.store.archive.layout import EstimatesFrame, Frames, Line, Manifest, MarksFrame, TrailFrame
 from bot.store.archive.marks import MarkLine
 from bot.store.archive.reader import Archive
 from bot.store.archive.sealed import FrameWriter, new_file, write_sums
 from bot.store.database import Database
 from bot.store.reference import retiring
+from bot.store.reference.retiring_estimates import estimates_by_frame
 from bot.store.trail.rows import FIRST_LINK, Row
 from bot.system.files import make_private_folder, sync_path
 from bot.system.users import user_name
@@ -65,6 +66,13 @@ def _write_files(
         for page in retiring.other_rows(reference, batch_before, batch):
             writer.add(_encode_lines(page))
         writer.add(b"")  # Standard tools refuse a file that has no frame.
+    with new_file(work / layout.ESTIMATES) as file:
+        writer = FrameWriter(file)
+        estimates = [
+            EstimatesFrame(*writer.add(_encode_lines(lines)), fit, lines[0].id)
+            for fit, lines in estimates_by_frame(reference, batch_before, batch)
+        ]
+        writer.add(b"")
     first_day, last_day = (day_of(datetime.fromisoformat(time)) for time in (frames[0].earliest, frames[-1].ends))
     manifest = Manifest(
         format=layout.FORMAT,
@@ -90,7 +98,7 @@ def _write_files(
     with new_file(work / layout.MANIFEST) as file:
         file.write(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
     with new_file(work / layout.FRAMES) as file:
-        file.write(msgspec.json.encode(Frames(frames, marks_frames)) + b"\n")
+        file.write(msgspec.json.encode(Frames(frames, marks_frames, estimates)) + b"\n")
     write_sums(work)
     return manifest.name
 

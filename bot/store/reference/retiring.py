@@ -4,7 +4,7 @@ Of the marks up to a batch, the store keeps only what a decision at that batch o
 chain, and the marks that were then in force and held. Later imports never change which those are.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime
 from itertools import groupby
 from operator import itemgetter
@@ -32,18 +32,22 @@ def learned(store: Database, batch: int) -> datetime | None:
 
 
 def other_rows(store: Database, after: int, batch: int) -> Iterator[list[dict[str, Any]]]:
-    """Yields pages of all that the batches brought except marks. Each row has the name of its table, and no nulls.
-
-    A fit's yield for every bond is left out, since the trail has each estimate that a decision used.
-    """
+    """Yields pages of what the batches brought but marks and estimates. A row has its table's name, and no nulls."""
     for table in tables.metadata.tables.values():
-        if table not in (marks, chains, tables.fitted_yields):
+        if table not in (marks, chains, tables.prints, tables.fitted_yields, tables.archived_estimates):
             column = batches.c.number if table is batches else table.c.batch
             query = sa.select(table).where(column > after, column <= batch).order_by(*table.primary_key)
-            with database.explained(store.engine, store.branch), store.engine.connect() as connection:
-                for page in connection.execution_options(yield_per=CHUNK_ROWS).execute(query).mappings().partitions():
-                    named = ({str(name): value for name, value in row.items() if value is not None} for row in page)
-                    yield [{"table": str(table.name)} | row for row in named]
+            for page in chunks(streamed(store, query)):
+                named = (
+                    {str(name): value for name, value in row._mapping.items() if value is not None} for row in page
+                )
+                yield [{"table": str(table.name)} | row for row in named]
+
+
+def streamed(store: Database, query: database.Query) -> Iterator[Any]:
+    """Yields the rows of a query that may have too many to hold in memory."""
+    with database.explained(store.engine, store.branch), store.engine.connect() as connection:
+        yield from connection.execution_options(yield_per=CHUNK_ROWS).execute(query)
 
 
 def marks_by_bond(store: Database, after: int, batch: int) -> Iterator[list[MarkLine]]:
@@ -77,7 +81,8 @@ def delete_archived_marks(store: Database, archive: SealedFolder) -> int:
     archived = np.concatenate([np.array([line.number for line in lines]) for lines in frames])
     needed = [number for row in store.fetch(_chain_ends(manifest.last_batch)) for number in row if number]
     for numbers in chunks(np.setdiff1d(archived, needed)):
-        deleted += _delete(store, [*map(int, numbers)])
+        among = marks.c.number.in_(sa.bindparam("numbers", [*map(int, numbers)], literal_execute=True))
+        deleted += write(store, sa.delete(marks).where(among))
     return deleted
 
 
@@ -89,8 +94,7 @@ def _chain_ends(batch: int) -> database.Query:
     )
 
 
-def _delete(store: Database, numbers: Sequence[int]) -> int:
-    """Deletes in a short transaction, so that an import never waits long."""
-    among = marks.c.number.in_(sa.bindparam("numbers", numbers, literal_execute=True))
+def write(store: Database, statement: sa.Executable, values: list[dict[str, Any]] | None = None) -> int:
+    """Changes rows in a short transaction, so that an import never waits long. Returns how many it changed."""
     with database.explained(store.engine, store.branch), database.writing(store.engine).begin() as connection:
-        return connection.execute(sa.delete(marks).where(among)).rowcount
+        return connection.execute(statement, values).rowcount

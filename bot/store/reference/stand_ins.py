@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from operator import itemgetter
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -12,9 +14,11 @@ from msgspec.structs import astuple
 from bot.bonds.terms import Product
 from bot.model.estimates import FAILED_FIT, FIT_KINDS, Fit, FittedYield, Print
 from bot.model.grid import Grid, GridCurve
+from bot.store.archive.estimates import PRINTS, ArchivedEstimates
 from bot.store.database import Query, insert_rows
 from bot.store.reference.bulk import chunks
 from bot.store.reference.tables import (
+    archived_estimates,
     bonds,
     chains,
     fits,
@@ -33,21 +37,34 @@ KINDS = frozenset({"prints", "spreads", *FIT_KINDS})
 
 _ID: sa.BindParameter[str] = sa.bindparam("id")
 _BATCH: sa.BindParameter[int] = sa.bindparam("batch")
-_NEWEST_FIRST = [prints.c[name].desc() for name in ("time", "face", "price", "side")]
+NEWEST_FIRST = [prints.c[name].desc() for name in ("time", "face", "price", "side")]
 """A file with dates alone gives a day's prints one time. The largest then come first, as they are the best evidence."""
-_PRINTS = sa.select(prints).where(prints.c.id == _ID, prints.c.batch <= _BATCH).order_by(*_NEWEST_FIRST)
+_PRINTS = sa.select(prints).where(prints.c.id == _ID, prints.c.batch <= _BATCH).order_by(*NEWEST_FIRST)
 _GRIDS = sa.select(grids.c.batch).where(grids.c.batch <= _BATCH).order_by(grids.c.batch.desc())
 _FITS = sa.select(fits).where(fits.c.product == _ID, fits.c.batch <= _BATCH).order_by(fits.c.batch.desc())
 _FITTED = sa.select(fitted_yields.c.estimate).where(fitted_yields.c.batch == _BATCH, fitted_yields.c.id == _ID)
+_ARCHIVES = sa.select(archived_estimates.c.archive, archived_estimates.c.seal).order_by(archived_estimates.c.last_batch)
+_ARCHIVES_AFTER = _ARCHIVES.where(archived_estimates.c.last_batch > _BATCH)
+_LAST_ARCHIVED = sa.select(sa.func.max(archived_estimates.c.last_batch)).correlate(None).scalar_subquery()
+_ARCHIVE_OF_REPLACED_FIT = _ARCHIVES.where(
+    _BATCH.between(archived_estimates.c.first_batch, archived_estimates.c.last_batch),
+    sa.exists().where(fits.c.product == _ID, fits.c.batch > _BATCH, fits.c.batch <= _LAST_ARCHIVED),
+)
 
 _decode_grid = msgspec.json.Decoder(tuple[GridCurve, ...]).decode
-_decode_fitted = msgspec.msgpack.Decoder(FittedYield).decode
+decode_fitted = msgspec.msgpack.Decoder(FittedYield).decode
 
 
 class StandInReader:
-    """Answers as of any batch. The methods named `every_` serve backtests, which choose among versions by time."""
+    """Answers as of any batch. The methods named `every_` serve backtests, which choose among versions by time.
 
-    def __init__(self, prepare: Callable[[Query], Callable[..., list[Any]]]) -> None:
+    An archive is listed before any of its rows is deleted, so each method reads the rows first and the list after.
+    """
+
+    def __init__(self, prepare: Callable[[Query], Callable[..., list[Any]]], data_dir: Path, floor: int = 0) -> None:
+        """`every_print` does without the archives that end before the batch `floor`."""
+        self._archived, self._floor = ArchivedEstimates(data_dir), floor
+        self._archives_after, self._archive_of_fit = prepare(_ARCHIVES_AFTER), prepare(_ARCHIVE_OF_REPLACED_FIT)
         self._last_prints, self._prints = prepare(_PRINTS.suffix_with(f"LIMIT {LAST_PRINTS}")), prepare(_PRINTS)
         self._last_grid, self._grids = prepare(_GRIDS.suffix_with("LIMIT 1")), prepare(_GRIDS)
         self._last_fit, self._fits = prepare(_FITS.suffix_with("LIMIT 1")), prepare(_FITS)
@@ -57,7 +74,12 @@ class StandInReader:
         """Returns the grid that a batch brought."""
 
     def prints(self, bond: str, batch: int) -> Sequence[Print]:
-        return [_print_of(row) for row in self._last_prints(id=bond, batch=batch)]
+        rows = self._last_prints(id=bond, batch=batch)
+        for name, seal in self._archives_after(batch=batch):
+            if archived := self._archived.rows(name, seal, PRINTS, bond):
+                rows = [row for row in archived if row[-1] <= batch][:LAST_PRINTS]
+                break
+        return [*map(_print_of, rows)]
 
     def grid(self, batch: int) -> Grid:
         return self.grid_of(rows[0][0]) if (rows := self._last_grid(batch=batch)) else Grid(())
@@ -66,11 +88,21 @@ class StandInReader:
         return _fit_of(rows[0]) if (rows := self._last_fit(id=product, batch=batch)) else None
 
     def fitted(self, bond: str, fit: Fit) -> FittedYield | None:
-        return _decode_fitted(rows[0][0]) if (rows := self._fitted(id=bond, batch=fit.batch)) else None
+        if rows := self._fitted(id=bond, batch=fit.batch):
+            return decode_fitted(rows[0][0])
+        archives = self._archive_of_fit(id=fit.product, batch=fit.batch)
+        return next(
+            (row[-1] for name, seal in archives for row in self._archived.rows(name, seal, fit.batch, bond)), None
+        )
 
     def every_print(self, bond: str, batch: int) -> list[tuple[int, Print]]:
         """Returns the bond's prints, newest first, each with the batch that brought it."""
-        return [(row[-1], _print_of(row)) for row in self._prints(id=bond, batch=batch)]
+        rows = self._prints(id=bond, batch=batch)
+        for name, seal in self._archives_after(batch=self._floor - 1):
+            rows += (row for row in self._archived.rows(name, seal, PRINTS, bond) if row[-1] <= batch)
+        # A print that was imported again after it had been archived counts from its first batch.
+        first = {_print_of(row): row[-1] for row in sorted(rows, key=itemgetter(1, 3, 2, 4, 5), reverse=True)}
+        return [(number, each) for each, number in first.items()]
 
     def every_grid_batch(self, batch: int) -> list[int]:
         return [number for (number,) in reversed(self._grids(batch=batch))]

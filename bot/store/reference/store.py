@@ -63,7 +63,7 @@ class ReferenceStore(PreparedDatabase):
         self._next_curve_name = self._prepare(queries.NEXT_CURVE_NAME)
         self._new_curves = self._prepare(queries.new_curves(CLOSING_CURVES_KEPT, TIMED_CURVES_KEPT))
         self._cpi_rows = self._prepare(queries.CPI)
-        self.stand_ins = StandInReader(self._prepare)
+        self.stand_ins = StandInReader(self._prepare, data_dir)
         self.desk_tables = DeskTableReader(self._prepare)
         self._changes = lru_cache(16)(self._read_changes)
         self._restricted = lru_cache(2)(self._read_restricted)

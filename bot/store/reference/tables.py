@@ -183,6 +183,15 @@ fitted_yields = sa.Table(
     sa.Column("estimate", sa.LargeBinary, nullable=False),
 )
 
+# A row is an archive that has the prints and the fitted yields of these batches, so that they may be deleted here.
+archived_estimates = sa.Table(
+    "archived_estimates",
+    metadata,
+    sa.Column("last_batch", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("first_batch", sa.Integer, nullable=False),
+    *(sa.Column(name, sa.Text, nullable=False) for name in ("archive", "seal")),
+)
+
 # A row is one version of one of the desk's own tables, whose rows are those of `desk_rows` with its batch.
 desk_tables = sa.Table(
     "desk_tables",

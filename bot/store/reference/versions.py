@@ -58,7 +58,8 @@ class ReferenceVersions(PreparedDatabase):
         self._floor = min((number for number, at in self.learned.items() if at >= before), default=self._batch + 1)
         keys = queries.wanted_keys(is_postgres(self.engine))
         self._terms, self._marks = self._prepare(_terms(keys)), self._prepare(_marks(keys))
-        self.stand_ins, self.desk_tables = StandInReader(self._prepare), DeskTableReader(self._prepare)
+        self.stand_ins = StandInReader(self._prepare, data_dir, self._floor)
+        self.desk_tables = DeskTableReader(self._prepare)
 
     def bond(self, identifier: str) -> BondVersions | None:
         return self.bonds([identifier])[0]

@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 from bot.fix.transport.file_log import FileLog
 from bot.system import locks
-from bot.tools.archive_logs import archive_fix_logs
+from bot.tools.archive_logs import archive_fix_logs, delete_fix_logs
 
 
 def test_a_full_log_is_closed_off_with_every_line_and_only_logs_that_nobody_has_open_are_archived(tmp_path):
@@ -19,3 +19,4 @@ def test_a_full_log_is_closed_off_with_every_line_and_only_logs_that_nobody_has_
     with locks.lock(tmp_path, locks.WRITING):
         assert [archive_fix_logs(tmp_path, now - day), archive_fix_logs(tmp_path, now + day)] == [0, 3]
     assert (archive_fix_logs(tmp_path, now + day), list(current.parent.iterdir())) == (1, [])
+    assert [delete_fix_logs(tmp_path, now - day), delete_fix_logs(tmp_path, now + day)] == [0, 4]

@@ -21,8 +21,9 @@ from bot.core.state.state import RunState
 from bot.engine.follower import restore
 from bot.model.commands import Resume
 from bot.model.errors import Failure
-from bot.model.estimates import Print
+from bot.model.estimates import Fit, FittedYield, Print
 from bot.model.reference import Mark
+from bot.store.reference.stand_ins import StandInReader
 from bot.store.reference.store import ReferenceStore
 from bot.store.reference.versions import ReferenceVersions
 from bot.store.trail import search
@@ -199,6 +200,39 @@ def test_marks_of_any_batch_read_the_same_with_holds_late_history_and_a_bond_tha
     with pytest.raises(Failure, match=r"Older marks of \w+ are in an archive that is missing"):
         every_answer()
     away.rename(second)
+
+
+def test_prints_and_fits_of_any_batch_read_the_same_and_the_latest_need_no_archive(place, bench_at):
+    bench, random, bonds = bench_at(place), Random(1), [ACME, NOTE, "US0000000002"]
+
+    def load(bond, number):
+        with bench.reference.writing("prints.csv", bench.now) as batch:
+            times = (bench.now() - timedelta(hours=random.randrange(2000)) for _ in range(5))
+            batch.stand_ins.add_prints(Print(bond, time, 99 + random.random(), 1000, None) for time in times)
+        with bench.reference.writing("fit", bench.now) as batch:
+            fit = Fit("corporate" if number else "treasury", 0, bench.now(), False, False, 9, 1.0, 1.0, 0.9)
+            batch.stand_ins.add_fit(fit, [(bond, FittedYield(4.0 + number, 5.5, False, ((NOTE, 1, 2, 3),)))])
+        bench.load()
+
+    def read(batches):
+        reader = bench.reference.stand_ins
+        fits = [fit for batch in batches for each in ("corporate", "treasury") if (fit := reader.fit(each, batch))]
+        fitted = [reader.fitted(bond, fit) for bond in bonds for fit in fits]
+        return fitted, [reader.prints(bond, batch) for bond in bonds for batch in batches]
+
+    for number, bond in enumerate([NOTE, NOTE, ACME, ACME, ACME, bonds[2], ACME, NOTE, ACME]):
+        bench.pause(10 * 86400)
+        load(bond, number)
+    every = range((last := bench.reference.latest()) + 1)
+    before, latest, printed = read(every), read([last]), bench.reference.stand_ins.every_print(ACME, last)
+    assert archive_all(bench).estimates == (25 - 6) + (15 - 6) + 7
+    assert (read(every), bench.reference.stand_ins.every_print(ACME, last)) == (before, printed)
+    away = (place.data_dir / "archive").rename(place.data_dir / "away")
+    bench.reference.stand_ins = StandInReader(bench.reference._prepare, place.data_dir)
+    assert read([last]) == latest
+    with pytest.raises(Failure, match="is missing"):
+        read([last - 1 - 6])
+    away.rename(place.data_dir / "archive")
 
 
 def test_a_backup_has_the_archives_and_an_examiner_can_follow_the_manual_in_it(bench, trade, program):
