@@ -53,6 +53,22 @@ def test_a_portfolio_past_its_limits_may_trade_back_towards_them(make_bench):
     assert (bench.reason(BID, 1), bench.reason(OFFER, 100)) == ("max_position_face", None)
 
 
+@pytest.mark.parametrize(
+    ("limit", "reason"),
+    [
+        ({"max_gross_face": 60_000}, "max_gross_face"),
+        ({"max_issuer_face": 60_000}, "max_issuer_face"),
+        ({"corporate": {"max_gross_face": 60_000}}, "corporate.max_gross_face"),
+        ({"group": [{"by": "rating", "max_face": 60_000}]}, "group.rating.max_face"),
+    ],
+)
+def test_a_bid_that_is_being_withdrawn_makes_no_room_for_an_offer_past_a_tightened_limit(make_bench, limit, reason):
+    bench = make_bench(limits={"max_short_face": "off"})
+    bid = bench.live(BID, 150)
+    bench.edit(limits=limit)
+    assert (len(bench.withdrawals(bid)), bench.reason(OFFER, 150)) == (1, reason)
+
+
 def test_short_sales_go_as_far_as_their_own_limit_and_the_position_limit(make_bench):
     bench = make_bench(limits={"max_short_face": 100_000})
     assert (bench.reason(OFFER, 101), bench.reason(OFFER, 100)) == ("max_short_face", None)
