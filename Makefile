@@ -12,9 +12,11 @@ demo: $(INSTALLED)
 
 # The tests start hundreds of processes, each of which would compile the source under PYTHONDONTWRITEBYTECODE.
 # One process more than there are cores, since the tests on the wire spend their time waiting.
+# Each would take seconds to rewrite the assertions, so a failure shows its local variables instead.
 test test-quick: $(INSTALLED)
-	$(BIN)/python -m compileall -q bot migrations
-	$(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --maxprocesses 4 --dist worksteal $(SELECTION)
+	$(BIN)/python -m compileall -q bot migrations strategies tests
+	$(BIN)/pytest --assert=plain --showlocals \
+		--numprocesses $$(($$(nproc) + 1)) --maxprocesses 4 --dist worksteal $(SELECTION)
 
 test-quick: SELECTION := -m "not slow"
 

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.compiled_sql import share_compiled_sql
+
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Otherwise numpy's idle threads spin in every process that the tests start.
 
 pytest.register_assert_rewrite("tests.support.bench", "tests.support.peer", "tests.support.script")
@@ -16,6 +18,10 @@ SHARED = Path(__file__).parents[2] / "shared"
 
 SLOW_FIXTURES = {"make_desk", "program", "cluster"}
 """A test with one of these starts the installed command or another program."""
+
+
+def pytest_configure():
+    share_compiled_sql()
 
 
 def pytest_collection_modifyitems(items):
@@ -68,8 +74,20 @@ def empty_stores(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def stocked_stores(tmp_path_factory, empty_stores):
+    """The stores with the bonds and marks that a bench usually starts with."""
+    from bot.store.reference.store import ReferenceStore
+    from tests.support.bench import stock
+
+    folder = shutil.copytree(empty_stores, tmp_path_factory.mktemp("stocked") / "var")
+    with ReferenceStore(folder, None, "production") as reference:
+        stock(reference)
+    return folder
+
+
 @pytest.fixture
-def make_bench(tmp_path, empty_stores):
+def make_bench(tmp_path, empty_stores, stocked_stores):
     """Keywords are tables of the settings, laid over the usual ones."""
     from tests.support.bench import Bench
 
@@ -77,8 +95,9 @@ def make_bench(tmp_path, empty_stores):
 
         def make(**settings):
             folder = Path(tempfile.mkdtemp(dir=tmp_path))
-            shutil.copytree(empty_stores, folder / "var")
-            return benches.enter_context(closing(Bench(folder, **settings)))
+            usual = not settings.keys() & {"start", "database"} and "environment" not in settings.get("venue", {})
+            shutil.copytree(stocked_stores if usual else empty_stores, folder / "var")
+            return benches.enter_context(closing(Bench(folder, stocked=usual, **settings)))
 
         yield make
 

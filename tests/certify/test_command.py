@@ -12,7 +12,7 @@ from bot.certify import live
 from bot.model.errors import UsageError
 from bot.practice.demo import free_ports
 from tests.practice.commands import json_of, output_of, status_of
-from tests.support.peer import RFOBOT, eventually, rfobot
+from tests.support.peer import RFOBOT, eventually, in_background, rfobot
 
 pytestmark = pytest.mark.slow
 
@@ -37,8 +37,8 @@ def running(*words, **options):
 def test_certification_passes_and_leaves_the_folder_ready_for_run_and_names_a_wrong_setting_from_another(tmp_path):
     config = init(tmp_path / "desk", ports := free_ports(2))
     written = config.read_bytes()
-    with running("simulate", "--config", config, stdout=subprocess.PIPE) as simulator:
-        simulator.stdout.readline()
+    with in_background(log := tmp_path / "venue.log", "simulate", "--config", config):
+        eventually(lambda: "is open" in log.read_text(), "the practice venue")
         result = json.loads(
             rfobot("certify", "--report", tmp_path / "report.html", "--json", "--config", config).stdout
         )
@@ -46,7 +46,7 @@ def test_certification_passes_and_leaves_the_folder_ready_for_run_and_names_a_wr
         assert (result["settings"]["units"], result["differences"]) == ("bonds", [])
         assert all(f"|35={kind}|" in (tmp_path / "report.html").read_text() for kind in ("R", "AI", "8", "A", "2"))
 
-        with running("run", "--config", config):
+        with in_background(tmp_path / "run.log", "run", "--config", config):
             eventually(lambda: status_of(config)["quoting"], "quoting")
         assert (config.read_bytes(), json_of("trades", "--config", config)) == (written, [])
 

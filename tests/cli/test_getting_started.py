@@ -12,7 +12,7 @@ from bot.practice.demo import free_ports
 from bot.store.trail.store import TrailStore
 from bot.tools.init import write_starter_files
 from tests.support.in_process import run_command
-from tests.support.peer import RFOBOT, TIMEOUT_SECONDS, eventually, rfobot
+from tests.support.peer import TIMEOUT_SECONDS, eventually, in_background, rfobot
 
 
 @pytest.mark.slow
@@ -76,9 +76,9 @@ def test_the_files_from_init_quote_through_stunnel_and_only_to_the_right_certifi
 
     with ExitStack() as stack:
         stack.enter_context(running(tmp_path / "server.log", stunnel, tmp_path / "server.conf"))
-        stack.enter_context(running(tmp_path / "venue.log", RFOBOT, "simulate", "--config", far))
+        stack.enter_context(in_background(tmp_path / "venue.log", "simulate", "--config", far))
         eventually(lambda: "is open" in (tmp_path / "venue.log").read_text(), "the practice venue")
-        bot = stack.enter_context(running(tmp_path / "run.log", RFOBOT, "run", "--config", config))
+        bot = stack.enter_context(in_background(tmp_path / "run.log", "run", "--config", config))
         trail = stack.enter_context(TrailStore(tmp_path / "var"))
         for trusted, name in ((forged, "venue.test"), (genuine, "other.test")):
             with tunnel(trusted, name):

@@ -31,9 +31,10 @@ def test_a_recording_that_is_interrupted_leaves_nothing(tmp_path):
     def interrupt(done, total):
         raise KeyboardInterrupt
 
+    (bonds := tmp_path / "ours.csv").write_text(f"id,product,coupon,maturity,price\n{NOTE},treasury,4,2085-05-15,99")
     with pytest.raises(KeyboardInterrupt):
-        record_history(tmp_path, days=2, seed=1, progress=interrupt)
-    assert list(tmp_path.iterdir()) == []
+        record_history(tmp_path, days=2, seed=1, progress=interrupt, bonds=bonds)
+    assert list(tmp_path.iterdir()) == [bonds]
 
 
 def test_a_history_is_made_on_the_desks_own_bonds_from_their_prices(tmp_path):

@@ -19,13 +19,10 @@ from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from typer.testing import CliRunner
-
 import bot
 from bot.audit.booking_file import BookingFile
 from bot.backtest.recording.log_import import import_log
 from bot.bonds.identifiers import cusip_with_check, figi_with_check, isin_of
-from bot.cli.main import app
 from bot.engine.follower import encode_snapshot
 from bot.importers.options import ImportOptions
 from bot.model.commands import AddTrades, Halt, Resume
@@ -35,6 +32,7 @@ from bot.tools.imports import import_file
 from tests.importers.logs import message
 from tests.store.cluster import Cluster
 from tests.support.bench import Bench
+from tests.support.in_process import run_command
 from tests.support.peer import toml
 from tests.support.script import ACME, ACME_LONG, NOTE, OFFER, TOWN, stamp
 
@@ -136,7 +134,7 @@ def trade(bench):
 
 def ask(folder, command):
     words = [*command.split(), "--json", "--config", str(folder / "config.toml")]
-    return json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout)
+    return json.loads(run_command(words, catch_exceptions=False).stdout)
 
 
 def record(**database):

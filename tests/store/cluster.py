@@ -90,6 +90,15 @@ class Cluster:
         self.cut()
         self.sql(f"DROP SCHEMA {name} CASCADE")
 
+    def empty(self, url):
+        """Deletes the rows of a schema's tables, all but their formats, and in spite of their triggers."""
+        ours = f"schemaname = '{url.rpartition('%3D')[2]}'"
+        tables = self.sql(f"SELECT schemaname, tablename FROM pg_tables WHERE {ours} AND tablename !~ '_version$'")
+        sequences = self.sql(f"SELECT schemaname, sequencename FROM pg_sequences WHERE {ours}")
+        statements = [f"DELETE FROM {schema}.{name}" for schema, name in tables]
+        statements += [f"SELECT setval('{schema}.{name}', 1, false)" for schema, name in sequences]
+        self.sql("; ".join(["SET LOCAL session_replication_role = replica", *statements]))
+
     def cut(self):
         """Ends every connection of the desk's."""
         desks = "FROM pg_stat_activity WHERE usename = 'desk'"

@@ -1,6 +1,7 @@
 import shutil
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -20,10 +21,26 @@ AMAZON = Bond(ISIN, "corporate", 3.3, date(2027, 4, 13), cusip=CUSIP, figi=FIGI,
 ATT = Bond("US00206RCP55", "corporate", 4.5, date(2035, 5, 15), calls=(Call(date(2034, 11, 15), 100.0),))
 
 
+@pytest.fixture(scope="module")
+def migrated_schema(cluster):
+    with cluster.schema() as url:
+        ReferenceStore(Path(), url).close()
+        yield url
+
+
 @pytest.fixture
-def store(place, empty_stores):
+def place(request, make_place, empty_stores):
+    """A migrated and empty store. Emptying the tables of one schema is much quicker than migrating a new one."""
+    place = make_place()
     if not place.url:
         shutil.copytree(empty_stores, place.data_dir)
+        return place
+    request.getfixturevalue("cluster").empty(url := request.getfixturevalue("migrated_schema"))
+    return place._replace(url=url)
+
+
+@pytest.fixture
+def store(place):
     with ReferenceStore(*place) as store:
         yield store
 

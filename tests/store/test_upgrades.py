@@ -37,8 +37,9 @@ def upgrade():
     op.execute(os.environ.get("THEN", "SELECT 1"))
 """
 AT_ONCE = """
-import multiprocessing, pathlib, sys
-import alembic.command, psycopg
+import gc, multiprocessing, pathlib, sys
+gc.disable()
+import alembic.command, psycopg, sqlalchemy.dialects.postgresql, sqlalchemy.dialects.sqlite
 from bot.store import opening
 from bot.config.file import load_settings
 

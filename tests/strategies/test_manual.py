@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import signal
 import subprocess
 import sys
 import tomllib
@@ -22,7 +21,7 @@ from bot.strategies.compete import Compete
 from bot.strategies.inventory import Inventory
 from bot.strategies.spread import Spread
 from tests.practice.commands import output_of
-from tests.support.peer import TIMEOUT_SECONDS, eventually
+from tests.support.peer import eventually, in_background
 
 MANUAL = (Path(__file__).parents[2] / "docs/strategies.md").read_text()
 
@@ -58,10 +57,8 @@ def test_a_new_user_gets_from_new_strategy_to_quotes_in_preview_and_against_simu
 
     with ExitStack() as stack:
         trail = stack.enter_context(TrailStore(tmp_path / "var"))
-        for line in trading:
-            process = stack.enter_context(subprocess.Popen(command(line), cwd=tmp_path))
-            stack.callback(process.wait, TIMEOUT_SECONDS)
-            stack.callback(process.send_signal, signal.SIGINT)
+        for number, line in enumerate(trading):
+            stack.enter_context(in_background(tmp_path / f"{number}.log", *shlex.split(line)[1:], cwd=tmp_path))
         sent = eventually(lambda: next(trail.rows(kinds=["sent"]), None), "a quote")
         story = explain_rfo(trail, sent.rfo)
     assert (story.strategy, dict(story.build_up)["margin"]) == ("short_paper", -0.1)

@@ -2,7 +2,9 @@
 
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from functools import cache
 from itertools import count
+from pathlib import Path
 
 import simplefix
 
@@ -10,16 +12,18 @@ from bot.audit import portfolio
 from bot.audit.explain import explain_rfo
 from bot.audit.replay import replay
 from bot.bonds.terms import Bond
-from bot.config.settings import Settings
+from bot.config.settings import Settings, StrategyRoute
 from bot.engine.kernel import Kernel
 from bot.fix.wire import FixWire
 from bot.model.adjustments import Adjustment
 from bot.model.commands import Adjust, SetPositions
 from bot.model.errors import Failure
+from bot.model.inputs import Configured
 from bot.model.reference import Mark
 from bot.model.trades import Holding
+from bot.plugins.finder import find_plugin
 from bot.plugins.pricer import InProcessPricer
-from bot.plugins.sources import load_in_process
+from bot.plugins.sources import load_in_process, with_reprice_flags
 from bot.simulator.fix_text import parse_fields
 from bot.store.reference.store import ReferenceStore
 from bot.store.trail.store import TrailStore
@@ -79,17 +83,28 @@ def full_disk():
     raise Failure("the disk is full")
 
 
+def stock(reference, start=START):
+    reference.load(start, bonds=BONDS.values(), marks=[Mark(bond, start, Decimal(100)) for bond in BONDS])
+
+
+@cache
+def installed_plugin(name, use):
+    """Finding an installed strategy means reading every package's entry points, which would be a fifth of a test."""
+    return find_plugin(StrategyRoute(name=name, use=use), Path())
+
+
 class Bench(Script):
     """Starts with every bond marked at 100, RQ and TR caught up, and the market open."""
 
-    def __init__(self, folder, start=START, **settings):
+    def __init__(self, folder, start=START, stocked=False, **settings):
+        """`stocked` says that the stores are copies of some that `stock` has already filled."""
         super().__init__()
         self.folder, self.clock, self.tables = folder, VirtualClock(start), merged(SETTINGS, settings)
         self.trail = FaultyTrail(folder / "var", self.settings.database_url)
         self.trail.migrate()
         self.reference = ReferenceStore(folder / "var", self.settings.database_url, self.settings.venue.environment)
-        marks = [Mark(bond, start, Decimal(100)) for bond in BONDS]
-        self.reference.load(start, bonds=BONDS.values(), marks=marks)
+        if not stocked:
+            stock(self.reference, start)
         self.sent, self.alerts, self.numbers = [], [], {}
         self.replays, self.outbound = True, count(1)
         self.restart()
@@ -127,13 +142,23 @@ class Bench(Script):
         self.core, self.engine = self.kernel.core, self.kernel.engine
         self.engine.on_alert.append(self.alerts.append)
         self.wire.attach(self, self.state)
-        self.kernel.start(load_in_process(self.settings, self.folder, self.pricer), "tester")
+        self.kernel.start(self._load_settings(), "tester")
         if connect:
             self.log_in("rq", "tr")
 
+    def _load_settings(self):
+        settings = self.settings
+        if any(":" in route.use for route in settings.strategy):
+            return load_in_process(settings, self.folder, self.pricer)
+        configured = Configured(
+            settings.public(), tuple(installed_plugin(each.name, each.use) for each in settings.strategy)
+        )
+        self.pricer.load(configured.plugins, configured.params)
+        return with_reprice_flags(configured, self.pricer.reprices)
+
     def edit(self, **settings):
         self.tables = merged(self.tables, settings)
-        self.kernel.configure(load_in_process(self.settings, self.folder, self.pricer), "tester")
+        self.kernel.configure(self._load_settings(), "tester")
         self.step()
 
     def use(self, price, reprice=None):

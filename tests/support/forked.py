@@ -1,26 +1,26 @@
 """Runs `rfobot` in a real process of its own, without the second that Python's imports would take each time.
 
-Each process is forked from one that has done those imports, and nothing else. A test that needs the installed program
-itself, or a special environment, starts that with `subprocess`.
+Each process is forked from one that has imported `preloaded.py`, and has done nothing else. A test that needs the
+installed program itself, or an environment that Python reads as it starts, uses `subprocess`.
 """
 
-import multiprocessing
+import io
+import multiprocessing.forkserver
 import os
 import signal
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
 
 _PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload(
-    ["bot.cli.main", "bot.live.service", "bot.tools.imports", "alembic.command", "bs4", "filelock", "psycopg", "pytest"]
-)
+_PROCESSES.set_forkserver_preload(["tests.support.forked", "tests.support.preloaded"])
+_ROOT = Path(__file__).parents[2]
 
 
-def _command(arguments, out, errors, cwd, umask, environment):
-    from bot.cli.main import main
+def _command(arguments, out, errors, cwd, umask, environment, typed):
+    from tests.support.preloaded import main
 
     for number, path in ((1, out), (2, errors)):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600), number)
@@ -28,15 +28,17 @@ def _command(arguments, out, errors, cwd, umask, environment):
     os.environ.update(environment)
     os.chdir(cwd)
     os.umask(umask)
-    sys.argv = ["rfobot", *arguments]
+    sys.argv, sys.stdin = ["rfobot", *arguments], io.StringIO(typed)
     main()
 
 
 class Forked:
     """A running command, with the methods of `subprocess.Popen` that the tests use. Its output is added to files."""
 
-    def __init__(self, arguments, out, errors, cwd=".", umask=0o022):
-        details = [*map(str, arguments)], out, errors, cwd, umask, dict(os.environ)
+    def __init__(self, arguments, out, errors, cwd=".", umask=0o022, input=""):
+        details = [*map(str, arguments)], out, errors, cwd, umask, dict(os.environ), input
+        with chdir(_ROOT):  # The server finds the modules to preload from its working directory.
+            multiprocessing.forkserver.ensure_running()
         self._process = _PROCESSES.Process(target=_command, args=details)
         self._process.start()
         self.pid = self._process.pid

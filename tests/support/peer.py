@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -23,14 +23,16 @@ from tests.support.script import ACME, NOTE, Script, is_withdrawal, stamp
 
 RFOBOT = Path(sys.executable).with_name("rfobot")
 TIMEOUT_SECONDS = 40
-FORKED_OPTIONS = {"cwd", "umask"}
+FORKED_OPTIONS = {"cwd", "umask", "input"}
 
 
 def eventually(condition, what="the condition"):
-    deadline = time.monotonic() + TIMEOUT_SECONDS
+    """Polls the condition. A costly one is polled less often, so that waiting takes little from the other tests."""
+    deadline, spent = time.monotonic() + TIMEOUT_SECONDS, time.thread_time()
     while not (result := condition()):
         assert time.monotonic() < deadline, f"{what} did not come about"
-        time.sleep(0.01)
+        time.sleep(min(0.01 + 8 * (time.thread_time() - spent), 0.25))
+        spent = time.thread_time()
     return result
 
 
@@ -42,6 +44,18 @@ def rfobot(*arguments, status=0, **options):
     assert "Traceback" not in done.stderr, done.stderr
     assert status is None or done.returncode == status, done.stdout + done.stderr
     return done
+
+
+@contextmanager
+def in_background(log, *arguments, stop_with=signal.SIGINT, **options):
+    """Runs a command until the block ends, with all its output in the file `log`."""
+    log.touch()
+    process = Forked(arguments, log, log, **options)
+    try:
+        yield process
+    finally:
+        process.send_signal(stop_with)
+        process.wait(TIMEOUT_SECONDS)
 
 
 def toml(tables):

@@ -15,6 +15,8 @@ from tests.support.script import ACME, ACME_LONG, BID, NOTE, OFFER, is_withdrawa
 
 FACES = st.sampled_from([60_000, 120_000, 200_000, 400_000])
 NAMES = ["max_quote_face", "max_position_face", "max_issuer_face", "max_gross_face", "max_net_face", "max_short_face"]
+MOST_RESTARTS = 4
+"""Hypothesis would otherwise spend whole runs on restarts, which are slow, with nothing in between."""
 
 
 class Trading(RuleBasedStateMachine):
@@ -25,11 +27,13 @@ class Trading(RuleBasedStateMachine):
         self.limits = dict.fromkeys(NAMES, 200_000)
         # A strategy in a file loads much more quickly than an installed one, and each edit and restart loads it.
         (self.folder / "own.py").write_text(strategy_source("return Quote(view.fair.price - rfo.sign * 0.25)"))
-        self.bench = Bench(self.folder, limits=self.limits, strategy=[{"name": "own", "use": "own.py:Own"}])
+        self.bench = Bench(
+            self.folder, stocked=True, limits=self.limits, strategy=[{"name": "own", "use": "own.py:Own"}]
+        )
         self.held, self.fills = Counter(), []
         self.resting = {}
         """By QuoteID: the quote, and the face left."""
-        self.withdrawn, self.seen = set(), 0
+        self.withdrawn, self.seen, self.restarts = set(), 0, 0
 
     def teardown(self):
         self.bench.close()
@@ -80,8 +84,10 @@ class Trading(RuleBasedStateMachine):
         for quote_id in sorted(self.withdrawn & self.resting.keys()):
             self.bench.cancel(self.resting.pop(quote_id)[0])
 
+    @precondition(lambda self: self.restarts < MOST_RESTARTS)
     @rule()
     def restart(self):
+        self.restarts += 1
         self.bench.engine.commit()
         self.bench.restart()
 
@@ -114,8 +120,8 @@ class Trading(RuleBasedStateMachine):
 
 
 @pytest.mark.slow
-def test_no_order_of_events_gets_a_quote_past_a_limit(empty_stores):
+def test_no_order_of_events_gets_a_quote_past_a_limit(stocked_stores):
     options = settings(
         max_examples=25, stateful_step_count=50, deadline=None, derandomize=True, phases=[Phase.generate]
     )
-    run_state_machine_as_test(lambda: Trading(empty_stores), settings=options)
+    run_state_machine_as_test(lambda: Trading(stocked_stores), settings=options)
