@@ -71,3 +71,5 @@ def main() -> None:
         sys.exit(failure.exit_status)
     except OSError as error:  # The disk that receives the output may be full, for example.
         sys.exit(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}. Check it and its disk.")
+    finally:
+        gc.freeze()  # This spares Python a last collection, at its exit, of all that was imported.

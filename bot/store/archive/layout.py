@@ -66,7 +66,7 @@ class Frame(Struct, frozen=True):
     sha256: str
 
 
-class TrailFrame(Frame, frozen=True):
+class TrailFrame(Frame, frozen=True, eq=False):
     """A frame of rows. The fields that `Manifest` also has are described there."""
 
     first_row: int

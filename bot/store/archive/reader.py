@@ -3,6 +3,7 @@
 import re
 from bisect import bisect_left
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from operator import attrgetter
 from pathlib import Path
 
@@ -25,18 +26,10 @@ class Archive:
 
     def rows_in(self, frame: TrailFrame, kinds: Collection[str] = ()) -> list[Row]:
         """Returns the frame's rows of those kinds, or all its rows if no kind is named."""
-        text = self.files.read_frame(layout.TRAIL, frame)
         if kinds and layout.COMMON_KINDS.isdisjoint(kinds):
-            return [_row(line, str(line.hash)) for line in _lines_of_kinds(text, kinds)]
-        rows, link = [], frame.link
-        for line in _LINES.decode_lines(text):
-            columns = _row(line, "")[:-1]
-            link = digest(link, columns)
-            if line.hash not in (None, link):
-                raise Failure(f"Row {line.number} in {self.files.path / layout.TRAIL} does not fit the hash chain.")
-            if not kinds or line.kind in kinds:
-                rows.append(Row._make((*columns, link)))
-        return rows
+            lines = _lines_of_kinds(self.files.read_frame(layout.TRAIL, frame), kinds)
+            return [Row._make((*_columns(line), line.hash)) for line in lines]
+        return [row for row in _chained_rows(self.files, frame) if not kinds or row.kind in kinds]
 
     def frames_naming(self, identifiers: Collection[str]) -> list[TrailFrame]:
         """Returns the frames that have any of the identifiers among their rows' names, and rarely one that has none."""
@@ -127,6 +120,18 @@ class Archives:
                         yield archive, frame
 
 
+@lru_cache(maxsize=2)  # `explain` comes back to one frame several times.
+def _chained_rows(files: SealedFolder, frame: TrailFrame) -> list[Row]:
+    """Returns all the rows of a frame, each with the hash that the rows before it give."""
+    rows, link = [], frame.link
+    for line in _LINES.decode_lines(files.read_frame(layout.TRAIL, frame)):
+        link = digest(link, columns := _columns(line))
+        if line.hash not in (None, link):
+            raise Failure(f"Row {line.number} in {files.path / layout.TRAIL} does not fit the hash chain.")
+        rows.append(Row._make((*columns, link)))
+    return rows
+
+
 def _has_any(keys: Sequence[int], wanted: set[int]) -> bool:
     """The keys are sorted, so it is quicker to search for a few than to read them all."""
     if 20 * len(wanted) > len(keys):
@@ -138,9 +143,9 @@ def _overlaps(part: Manifest | TrailFrame, numbers: range) -> bool:
     return max(part.first_row, numbers.start) < min(part.last_row + 1, numbers.stop)
 
 
-def _row(line: Line, hash_: str) -> Row:
-    payload = bytes(line.payload).decode()
-    return Row(line.number, line.time, line.steady, line.kind, line.version, line.rfo, line.ref, payload, hash_)
+def _columns(line: Line) -> tuple[object, ...]:
+    """Returns the columns of a row, without its hash."""
+    return line.number, line.time, line.steady, line.kind, line.version, line.rfo, line.ref, str(line.payload, "utf-8")
 
 
 def _lines_of_kinds(text: bytes, kinds: Collection[str]) -> Iterator[Line]:
