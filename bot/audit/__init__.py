@@ -8,6 +8,7 @@ portfolio.py      Positions and trades, for `rfobot positions` and `rfobot trade
 booking_file.py   bookings.csv, from which the back office books the fills.
 day_summary.py    The counts that are written at the end of each day.
 changes.py        `rfobot audit changes`.
+recall.py         An order that the ledger has forgotten, for a late correction or bust.
 replay.py         `rfobot audit replay`.
 export.py         `rfobot audit export`, and CSV that is safe to open in a spreadsheet.
 period.py         The meaning of `--from` and `--to`.

@@ -8,7 +8,7 @@ import pytest
 from bot.accounts.pnl import book_profit
 from bot.audit.recall import recall_orders
 from bot.core.apply import run_state
-from bot.engine.follower import restore
+from bot.engine.follower import apply_entry, restore
 from bot.model.commands import Resume, SetPositions
 from bot.model.trades import Holding
 from bot.tools.archive import archive
@@ -42,8 +42,9 @@ def cost(bench):
 
 @pytest.fixture(params=["in the database", "archived"])
 def forget(bench, request):
-    def forget():
-        age(bench)
+    def forget(days=40):
+        for _ in range(days // 40):
+            age(bench)
         assert bench.state.ledger.seen == {}
         if request.param == "archived":
             archive_all(bench)
@@ -80,7 +81,7 @@ def test_copies_of_old_reports_book_nothing_whatever_their_time(bench, forget):
     old.append(bench.correct(fill, 30, "99.5"))
     for header in ({43: "Y", 122: then}, None):
         trades = bench.trades()
-        forget()
+        forget(days=80)
         for report in old:
             bench.tell("tr", "8", report, header)
         recall(bench)
@@ -164,3 +165,18 @@ def test_a_busy_ledger_forgets_after_a_day_and_still_knows_a_copy_that_bears_tod
     bench.tell("tr", "8", fill)
     recall(bench)
     assert (bench.positions(), bench.state.breaks) == ({ACME: 600_000}, {})
+
+
+def test_the_rows_of_a_release_that_kept_orders_for_longer_are_followed(bench):
+    first, second = bench.fill(bench.live()), bench.fill(bench.quote() | {117: "GUI-1"}, session=None)
+    state, row = restore(bench.trail), bench.trail.head()[0]
+    age(bench, 2)
+    state.ledger.forget_before(bench.now())
+    correction = bench.correct(first, 80, "99.5")
+    bench.correct(second, 70, "99.5")
+    bench.tell("tr", "8", second)
+    bench.engine.commit()
+    for _, entry in bench.trail.entries(row):
+        apply_entry(state, entry)
+    assert (state.positions, dict(correction)[17] in state.ledger.forgotten) == (bench.state.positions, True)
+    assert [fill.face for fill in state.ledger.amendments_of(dict(second)[17])] == [70_000]

@@ -17,6 +17,7 @@ BREAK_SECONDS = 30.0
 def on_execution(state: State, execution: inputs.ExecutionReport, now: Moment) -> None:
     """Adds the report to the ledger, unless its order may have been forgotten and so must first be recalled."""
     ledger, report = state.ledger, execution.report
+    state.run.report = report
     # While its RFO is open, a correction or a bust with no fill can only have overtaken that fill.
     if not ledger.horizon or ledger.origin(report) or state.rfo_id_of(report.quote_id) in state.rfos:
         ledger.add(report)
@@ -85,6 +86,8 @@ def on_positions_set(state: State, file: facts.PositionsSet, now: Moment) -> Non
 
 
 def on_break(state: State, open_break: facts.ReconciliationBreak, now: Moment) -> None:
+    if (report := state.run.report) and report.exec_id == open_break.key:  # Release 0.1.0 waited without a recall.
+        state.ledger.add(report)
     if earlier := state.breaks.get(open_break.key):
         add_working(state, earlier.bond, earlier.side, -earlier.face)
     if open_break.overdue:

@@ -29,7 +29,7 @@ def on_execution(context: Context, execution: ExecutionReport) -> Facts:
     """Books a report, or has it wait for its order to be recalled if the ledger has not taken it."""
     if (report := execution.report).exec_id in context.state.ledger.seen:
         yield from _book(context, execution, context.now.wall)
-    else:
+    elif not context.state.ledger.is_old_copy(report):
         problem = f"the {report.form} {report.exec_id} is of an older order, which is being looked up in the trail"
         bond, rfo = _bond_id(context, report), context.state.rfo_id_of(report.quote_id)
         yield ReconciliationBreak(recall_key(execution), problem, bond, report.side, 0, rfo, waiting=execution)

@@ -56,6 +56,8 @@ from bot.model.trades import Trade
 
 KEPT_NAMES = timedelta(days=35)
 """How long before the cutoff a forgotten order is still known by its key and its ExecIDs."""
+COPY_LAG = timedelta(minutes=1)
+"""The longest that the venue is taken to need for sending a report on each of its sessions."""
 
 
 class OrderReports(Struct):
@@ -146,6 +148,10 @@ class Ledger(Struct):
             return report.sent <= self.horizon and self.origin(report) is None
         key = order_key(report)
         return min(report.sent, report.time) <= self.horizon or (key in self.forgotten and key not in self.orders)
+
+    def is_old_copy(self, report: TradeReport) -> bool:
+        """Whether a report is a resend of one that was forgotten lately, so that nothing need be recalled for it."""
+        return (last := self.forgotten.get(report.exec_id)) is not None and report.sent <= last + COPY_LAG
 
     def origin(self, report: TradeReport) -> TradeReport | None:
         """Returns the fill that a correction or a bust leads back to, if it has come. Any other report is its own."""

@@ -11,7 +11,7 @@ from bot.core.state.positions import Positions
 from bot.model.adjustments import Adjustment
 from bot.model.commands import Receipt
 from bot.model.facts import Halted, ReconciliationBreak
-from bot.model.inputs import Configured, ExecutionReport, MarketState, QuoteRequest, Session
+from bot.model.inputs import Configured, ExecutionReport, MarketState, QuoteRequest, Session, TradeReport
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Restriction
 from bot.model.trades import PastQuote, Side
@@ -102,6 +102,8 @@ class RunState(Struct):
     """How old the last message on RQ was when the core took it."""
     request: QuoteRequest | None = None
     """The latest request, which an `RfoOpened` takes its terms from."""
+    report: TradeReport | None = None
+    """The latest execution report, which the ledger may not have taken."""
     timers: list[tuple[float, str]] = []
     """A heap of the RFOs' `due` and `reprice_deadline` times. One that an RFO no longer holds is void."""
     breaks_due: dict[str, float] = {}

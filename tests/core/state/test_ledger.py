@@ -106,6 +106,9 @@ def test_old_reports_are_forgotten_and_a_resend_of_one_waits_instead_of_booking_
     bench.market("open")
     assert (bench.state.ledger.seen, bench.state.positions.bonds[ACME].moves) == ({}, [])
     bench.tell("tr", "8", fill, {43: "Y", 122: then})
+    assert bench.state.breaks == {}
+    bench.wait(40 * 86400)  # Now its ExecID is forgotten too.
+    bench.tell("tr", "8", fill, {43: "Y", 122: then})
     assert (bench.positions(), len(bench.state.breaks)) == ({ACME: 100_000}, 1)
     bench.wait(60)
     assert "is being looked up in the trail" in bench.state.halt.reason

@@ -149,7 +149,7 @@ def test_an_archive_that_the_trail_does_not_list_is_never_deleted_or_taken_on_tr
         bench.trail.close()
         with pytest.raises(Failure, match=f"{stray} cannot be verified.*{says}"):
             archive(bench.settings, LATER, bench.now())
-        assert (len(names_in(stray)), bench.trail.archives().last_row) == (7, 0)
+        assert (len(names_in(stray)), bench.trail.archives().last_row) == (8, 0)
         bench.live(size=50)
 
 
