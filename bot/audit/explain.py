@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from decimal import Decimal
+from itertools import groupby
 from typing import Literal, cast
 
 import msgspec
@@ -79,9 +80,10 @@ class Explanation(msgspec.Struct):
         shadow = " in shadow mode" if self.shadow else ""
         reason = f", {self.reason}" if self.reason else ""
         title = f"{self.rfo_id or 'No RFO of ours'}: {self.outcome}{shadow}{reason}"
-        lines = [title, *filter(None, [self.name]), "", f"{self.steps[0].time:%F} (UTC)"]
+        lines = [title, *filter(None, [self.name])]
         steps = sorted([*self.steps, *self.market], key=lambda step: step.row)
-        lines += (f"  {step.time:%T.%f}"[:-3] + f"  {step.says}" for step in steps)
+        for day, its_steps in groupby(steps, lambda step: step.time.date()):
+            lines += ["", f"{day} (UTC)", *(f"  {step.time:%T.%f}"[:-3] + f"  {step.says}" for step in its_steps)]
         if self.fair and self.fair.band_bp is not None:
             lines += ["", f"The estimate: a yield of {self.fair.yield_:.3f}% on {basis_text(self.fair)}"]
             lines += (f"  {evidence_text(each)}" for each in self.fair.evidence)
@@ -90,7 +92,7 @@ class Explanation(msgspec.Struct):
             lines.append(f"  {self.side!s:<24}{self.price:12.6f}")
         if self.adjustments:
             lines += ["", *map(str, self.adjustments)]
-        if messages := [f"  {step.fix}" for step in self.steps if step.fix]:
+        if messages := dict.fromkeys(f"  {step.fix}" for step in self.steps if step.fix):
             lines += ["", "FIX messages", *messages]
         return "\n".join(map(printable, lines))
 

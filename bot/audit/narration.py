@@ -121,8 +121,8 @@ def _about_a_trade(record: inputs.Record) -> str | None:
             size = f"{report.total:,} in all" if report.form == "ticket" else f"{report.face:,} at {report.price}"
             return f"{record.fix.session.upper()} {verb} the {report.form} {report.exec_id}: {size}."
         case inputs.OrderRecalled(execution=inputs.ExecutionReport(report=report)):
-            found = "could not be read" if record.problem else f"has {len(record.reports)} earlier reports of its order"
-            return f"The {report.form} {report.exec_id} came late, and the trail {found}."
+            found = "could not be read" if record.problem else "was found" if record.reports else "had no reports"
+            return f"The trail was searched for the order of the {report.form} {report.exec_id}, which {found}."
         case facts.ReconciliationBreak(waiting=inputs.ExecutionReport()):
             return f"Not booked yet, as {record.problem}."
         case facts.Booked(trade=Trade() as trade):

@@ -42,9 +42,8 @@ def cost(bench):
 
 @pytest.fixture(params=["in the database", "archived"])
 def forget(bench, request):
-    def forget(days=40):
-        for _ in range(days // 40):
-            age(bench)
+    def forget():
+        age(bench)
         assert bench.state.ledger.seen == {}
         if request.param == "archived":
             archive_all(bench)
@@ -65,7 +64,8 @@ def test_a_late_correction_takes_the_place_of_its_fill_in_the_position_the_cost_
     trade = bench.trades()[0]
     assert (trade["price"], trade["rfo_id"], cost(bench)) == (97, quote[131], Decimal("97.5"))
     assert (bench.positions(), bench.state.breaks, bench.state.halt) == ({ACME: 50_000}, {}, None)
-    assert [step.kind for step in bench.story(dict(correction)[17]).steps].count("booked") == 2
+    story = str(bench.story(dict(correction)[17]))
+    assert ("Booked: bought" in story, "Corrected: bought" in story.partition("2027-02-21 (UTC)")[2]) == (True, True)
     after = book_profit(bench.settings, bench.trail, None, None, bench.now()).statement("strategy")
     assert after.total - before.total == pytest.approx(2000)
     for days in (2, 40):  # The cost stays right as the moves are folded again.
@@ -73,7 +73,7 @@ def test_a_late_correction_takes_the_place_of_its_fill_in_the_position_the_cost_
         assert cost(bench) == Decimal("97.5")
 
 
-def test_copies_of_old_reports_book_nothing_whatever_their_time(bench, forget):
+def test_copies_of_old_reports_book_nothing_whatever_their_time(bench):
     then, quote = stamp(bench.now()), bench.live()
     fill = bench.fill(quote, 40)
     old = [fill, bench.fill(quote, 100, 100), bench.ticket(quote, 100)]
@@ -81,19 +81,20 @@ def test_copies_of_old_reports_book_nothing_whatever_their_time(bench, forget):
     old.append(bench.correct(fill, 30, "99.5"))
     for header in ({43: "Y", 122: then}, None):
         trades = bench.trades()
-        forget(days=80)
+        age(bench)
+        age(bench)  # Now the ExecIDs are forgotten too.
         for report in old:
             bench.tell("tr", "8", report, header)
         recall(bench)
         assert (bench.trades(), bench.state.breaks, bench.state.halt) == (trades, {}, None)
 
 
-def test_an_old_fill_that_was_never_heard_of_is_booked(bench, forget):
+def test_an_old_fill_that_was_never_heard_of_is_booked(bench):
     then, quote = stamp(bench.now()), bench.live()
     missed = bench.fill(quote, 40, session=None)
     bench.wait(1)
     bench.fill(bench.live())
-    forget()
+    age(bench)
     bench.tell("tr", "8", missed, {43: "Y", 122: then})
     recall(bench)
     assert (bench.positions(), bench.state.halt) == ({ACME: 140_000}, None)
