@@ -22,7 +22,7 @@ from bot.model.moment import Moment
 from bot.model.reasons import Reason, Refusal
 from bot.model.reference import Reference, Restriction
 from bot.model.restricted import RestrictedList
-from bot.model.trades import Holding
+from bot.model.trades import Holding, PositionChange
 from bot.model.view import Fair
 from bot.valuation.rolling import RolledMarks
 from bot.valuation.valuer import Valuer
@@ -34,10 +34,12 @@ Outcome = Generator[Fact, None, Receipt]
 
 
 class _KnownHolding(Struct, frozen=True, gc=False):
-    """What a position came to when it had this base and this many moves."""
+    """What a position came to when it had this base and the first `count` of these moves."""
 
     base: Holding
-    moves: int
+    moves: list[PositionChange]
+    """The position's own list. A trade is appended to it, and any other change gives the position a new list."""
+    count: int
     folded: Position
     cost: float | None
     acquired: date | None
@@ -122,14 +124,16 @@ class Context:
 
     def cost_and_days_held(self, bond: str, position: Position) -> tuple[float | None, int | None]:
         """Returns a position's average cost and its age in days. They are slow to work out, and so are cached."""
-        known, base, moves = self._holdings.get(bond), position.base, len(position.moves)
-        if known is None or known.base is not base or known.moves != moves:
-            if known and known.base is base and position.is_separable_at(known.moves):
-                position = replace(known.folded, moves=position.moves[known.moves :])
+        known, base, moves = self._holdings.get(bond), position.base, position.moves
+        if known and (known.base is not base or known.moves is not moves):
+            known = None
+        if known is None or known.count != len(moves):
+            if known and position.is_separable_at(known.count):
+                position = replace(known.folded, moves=moves[known.count :])
             folded = position.folded()
             cost, acquired = folded.base.price, folded.base_acquired
             values = None if cost is None else float(cost), day_of(acquired) if acquired else None
-            known = self._holdings[bond] = _KnownHolding(base, moves, folded, *values)
+            known = self._holdings[bond] = _KnownHolding(base, moves, len(moves), folded, *values)
         return known.cost, max((self.state.today.day - known.acquired).days, 0) if known.acquired else None
 
     def portfolio(self) -> PortfolioRisk:

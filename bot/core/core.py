@@ -187,7 +187,7 @@ def _on_batches_adopted(context: Context, adopted: inputs.BatchesAdopted) -> Fac
     for text in {batch.file: None for batch in failures if (context.now.wall - batch.learned).days < 1}:
         yield Alerted("estimates", text)
     moved = set(run.marked_bonds) if run.assumed_move is None else None
-    # New terms can move positions between groups, which stops all quoting until they are counted, so that starts now.
+    # New terms can move positions between groups. Nothing is quoted until they are counted again, so we count now.
     if context.settings.limits.max_daily_loss is not None or any("bonds" in batch.kind for batch in adopted.batches):
         yield from halts.check_loss(context)
     yield from quotes.recheck_all(context, may_reprice=True, moved=moved)
