@@ -25,17 +25,22 @@ QUOTE_LIFE = timedelta(hours=1)
 
 def recall_orders(trail: TrailStore, state: State, post: Callable[[OrderRecalled], None]) -> None:
     """Posts what the trail has for each report that waits. A failure is posted once, and tried again at each call."""
+    unanswered = set[str]()
     for each in list(state.breaks.values()):
         if each.waiting is None:
             continue
+        report = each.waiting.report
         try:
-            if recalled := _Search(trail, each.waiting).result(state):
+            recalled = _Search(trail, each.waiting).result(state)
+            # An answer must not bring in an earlier report that still waits, which would be booked at the wrong time.
+            if recalled and unanswered.isdisjoint(earlier.exec_id for earlier in recalled.reports):
                 post(recalled)
+                continue
         except Failure as failure:
-            report = each.waiting.report
             problem = f"the {report.form} {report.exec_id} is of an older order, which cannot be read. {failure}"
             if (problem := f"{problem} The bot then books the report by itself") != each.problem:
                 post(OrderRecalled(each.waiting, problem=problem))
+        unanswered.add(report.exec_id)
 
 
 class _Search:
@@ -53,12 +58,12 @@ class _Search:
             return None
         reports = self._reports_before(own[0].number)
         fills = [report for report in reports if report.refers_to is None]
-        began = min((min(fill.sent, fill.time) for fill in fills), default=None)
         rows = self._rows(["booked"], [fill.exec_id for fill in fills], "ref")
         booked = [cast(Booked, row.entry().record) for row in rows]
-        quotes = self._quotes({fill.quote_id for fill in (*fills, self._execution.report)} - {""}, state)
-        moves = self._folded_moves(booked, state.positions)
-        self._require_archives_from(began)
+        quoted = self._rows(["quoted"], {fill.quote_id for fill in (*fills, self._execution.report)} - {""}, "ref")
+        quotes, moves = self._quotes(quoted, state), self._folded_moves(booked, state.positions)
+        times = [row.entry().at.wall for row in quoted] + [min(fill.sent, fill.time) for fill in fills]
+        self._require_archives_from(min(times, default=None))
         return OrderRecalled(self._execution, reports, _standing(booked), quotes, moves)
 
     def _reports_before(self, number: int) -> tuple[TradeReport, ...]:
@@ -76,10 +81,10 @@ class _Search:
                     names.add(report.refers_to or order_key(report))
         return tuple(first.values())
 
-    def _quotes(self, quote_ids: set[str], state: State) -> dict[str, PastQuote]:
-        """Returns those of the quotes that were ours, as the state once had them."""
+    def _quotes(self, rows: list[Row], state: State) -> dict[str, PastQuote]:
+        """Returns the quotes of those rows, as the state once had them."""
         quotes = {}
-        for row in self._rows(["quoted"], quote_ids, "ref"):
+        for row in rows:
             quoted = cast(Quoted, row.entry().record)
             changes = [cast(QuoteChanged, each.entry().record) for each in self._rows(["changed"], [quoted.rfo], "rfo")]
             face = quoted.face + sum(each.face for each in changes if state.changes_may_refill)

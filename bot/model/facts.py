@@ -218,7 +218,7 @@ class ReconciliationBreak(Fact, frozen=True, tag="doubted"):
     overdue: bool = False
     """Whether the break has lasted too long and has halted the bot. `resume` then resolves it."""
     waiting: ExecutionReport | None = None
-    """A report that waits for its order to be recalled from the trail. Only an `OrderRecalled` resolves this break."""
+    """A report that waits for its order to be recalled, or for the fill that it overtook. `resume` leaves it."""
 
 
 class BreakResolved(Fact, frozen=True, tag="reconciled"):

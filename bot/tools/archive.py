@@ -78,10 +78,10 @@ class Archived(Struct):
             lines.append(f"{self.marks:,} marks that had been replaced are now in the archives alone.")
         if self.estimates:
             lines.append(f"{self.estimates:,} older prints and fitted yields are now in the archives alone.")
-        if self.deleted_fix_logs:
-            lines.append(f"{self.deleted_fix_logs:,} compressed FIX logs are deleted.")
         if self.fix_logs:
             lines.append(f"{self.fix_logs:,} FIX logs are compressed and moved beside the archives.")
+        if self.deleted_fix_logs:
+            lines.append(f"{self.deleted_fix_logs:,} compressed FIX logs are deleted.")
         return "\n".join([*lines, *self.notes])
 
 

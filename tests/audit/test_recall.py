@@ -12,7 +12,7 @@ from bot.engine.follower import apply_entry, restore
 from bot.model.commands import Resume, SetPositions
 from bot.model.trades import Holding
 from bot.tools.archive import archive
-from tests.support.script import ACME, stamp
+from tests.support.script import ACME, BID, OFFER, stamp
 
 DAY = 86400
 
@@ -181,3 +181,99 @@ def test_the_rows_of_a_release_that_kept_orders_for_longer_are_followed(bench):
         apply_entry(state, entry)
     assert (state.positions, dict(correction)[17] in state.ledger.forgotten) == (bench.state.positions, True)
     assert [fill.face for fill in state.ledger.amendments_of(dict(second)[17])] == [70_000]
+
+
+@pytest.mark.parametrize("searched", [False, True])
+def test_corrections_that_overtake_a_new_fill_are_booked_with_it_and_need_no_archive(bench, searched):
+    bench.fill(bench.live())
+    age(bench)
+    folder = archive_all(bench)[0]
+    away = folder.rename(bench.folder / "away")
+    bench.mark(ACME, 100)
+    fill = bench.fill(quote := bench.live(), session=None)
+    bench.cancel(quote)
+    first = bench.amend(fill, {150: "G", 32: 80}, None)
+    bench.wait(1)
+    bench.correct(first, 70, "99.5")
+    for session in ("tr", "rq"):
+        bench.tell(session, "8", first)
+    if searched:
+        recall(bench)
+    bench.tell("rq", "8", fill)
+    assert (bench.state.positions.face(ACME), bench.state.breaks, bench.state.halt) == (170_000, {}, None)
+    bench.engine.commit()
+    assert restore(bench.trail).ledger == bench.state.ledger
+    away.rename(folder)
+
+
+def test_a_bust_is_booked_when_the_order_was_forgotten_while_its_quote_was_still_open(bench):
+    fill = bench.fill(bench.live(), 40)
+    bench.engine.commit()
+    bench.pause(40 * DAY)
+    bench.restart()
+    bench.bust(fill)
+    recall(bench)
+    assert (bench.positions(), bench.state.breaks) == ({}, {})
+
+
+def test_a_fill_or_a_bust_that_waits_counts_against_the_limits(bench):
+    then, quote = stamp(bench.now()), bench.live(size=250)
+    missed = bench.fill(quote, session=None)
+    bench.cancel(quote)
+    bench.wait(1)
+    bought = bench.fill(bench.live())
+    age(bench)
+    bench.mark(ACME, 100)
+    bench.edit(limits={"max_position_face": 400_000})
+    bench.tell("tr", "8", missed, {43: "Y", 122: then})
+    bench.bust(bought)
+    assert [bench.reason(side=side) is None for side in (BID, OFFER)] == [False, False]
+    recall(bench)
+    assert (bench.positions(), bench.state.working) == ({ACME: 250_000}, {})
+
+
+def test_a_resent_fill_does_not_backdate_a_bust_that_was_committed_during_the_search(bench, monkeypatch):
+    then, fill = stamp(bench.now()), bench.fill(bench.live())
+    age(bench)
+    age(bench)
+    bench.hold({ACME: 100_000})
+    held, append, fetch_live = [], bench.trail.append, bench.trail.fetch_live
+
+    def commit_after_the_query(query):
+        found = fetch_live(query)
+        while held:
+            append(held.pop(0))
+        return found
+
+    with monkeypatch.context() as patch:
+        patch.setattr(bench.trail, "append", lambda entries: held.append(list(entries)))
+        bench.bust(fill)
+        bench.tell("tr", "8", fill, {43: "Y", 122: then})
+        bench.engine.commit()
+    monkeypatch.setattr(bench.trail, "fetch_live", commit_after_the_query)
+    for _ in range(2):
+        recall(bench)
+    assert (bench.positions(), bench.state.breaks) == ({}, {})
+
+
+def test_the_cost_is_right_when_two_fills_of_an_old_order_are_busted_on_different_days(bench):
+    bench.fill(bench.live(), tags={31: "99"})
+    quote, fills = bench.live(), []
+    for size, total in [(40, 40), (60, 100)]:
+        bench.wait(1)
+        fills.append(bench.fill(quote, size, total, tags={31: "98"}))
+    for fill, days in zip(reversed(fills), (40, 1), strict=True):
+        age(bench, days)
+        bench.bust(fill)
+        recall(bench)
+    assert (bench.positions(), cost(bench)) == ({ACME: 100_000}, 99)
+
+
+def test_a_report_with_bytes_that_are_not_text_is_recalled_after_a_restart(bench):
+    fill = bench.fill(bench.live())
+    age(bench)
+    bench.amend(fill, {150: "H", 58: b"caf\xe9"}, "tr")
+    bench.kernel.save_snapshot(least_rows=0)
+    bench.restart()
+    recall(bench)
+    assert (bench.positions(), bench.state.breaks) == ({}, {})

@@ -28,7 +28,7 @@ def start_day(state: State, now: Moment) -> None:
         return
     began = sorted(order.began for order in state.ledger.orders.values())
     state.ledger.forget_before(max(cutoff, min([now.wall - timedelta(days=1), *began[-KEPT_ORDERS:]])))
-    state.positions.forget_before(cutoff)
+    state.positions.forget_before(cutoff, state.ledger.seen)
     state.imported_trades = {trade: done for trade, done in state.imported_trades.items() if done >= cutoff}
 
 

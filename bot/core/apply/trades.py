@@ -18,14 +18,13 @@ def on_execution(state: State, execution: inputs.ExecutionReport, now: Moment) -
     """Adds the report to the ledger, unless its order may have been forgotten and so must first be recalled."""
     ledger, report = state.ledger, execution.report
     state.run.report = report
-    # While its RFO is open, a correction or a bust with no fill can only have overtaken that fill.
-    if not ledger.horizon or ledger.origin(report) or state.rfo_id_of(report.quote_id) in state.rfos:
+    if not ledger.horizon or ledger.origin(report):
         ledger.add(report)
 
 
 def on_order_recalled(state: State, recalled: inputs.OrderRecalled, now: Moment) -> None:
     if recall_key(recalled.execution) in state.breaks and not recalled.problem:
-        state.ledger.restore([*recalled.reports, recalled.execution.report], recalled.trades)
+        state.ledger.restore(recalled.reports, recalled.trades)
         for quote_id, quote in recalled.quotes.items():
             state.quotes.setdefault(quote_id, quote)
         for bond, moves in recalled.moves.items():
@@ -101,6 +100,8 @@ def on_break(state: State, open_break: facts.ReconciliationBreak, now: Moment) -
 def on_break_resolved(state: State, resolved: facts.BreakResolved, now: Moment) -> None:
     open_break = state.breaks.pop(resolved.key)
     state.run.breaks_due.pop(resolved.key, None)
+    if open_break.waiting:
+        state.ledger.restore([open_break.waiting.report], ())
     add_working(state, open_break.bond, open_break.side, -open_break.face)
 
 

@@ -15,11 +15,11 @@ from bot.core.decide import quotes
 from bot.core.risk.fill_checks import check_booking
 from bot.core.risk.halts import check_loss, check_one_way, halt
 from bot.core.state.lifecycle import STANDING
-from bot.core.state.state import recall_key
+from bot.core.state.state import State, recall_key
 from bot.model.facts import Alerted, Booked, BreakResolved, QuoteEvent, ReconciliationBreak
 from bot.model.inputs import ExecutionReport, OrderRecalled, TradeReport, order_key
 from bot.model.reasons import Refusal
-from bot.model.trades import PastQuote, Trade
+from bot.model.trades import PastQuote, Side, Trade
 
 _TERMS = attrgetter(*Trade.__struct_fields__[2:])
 """Reads from a `TradeReport` the values for each field of a `Trade` after the first two, which are its IDs."""
@@ -27,12 +27,28 @@ _TERMS = attrgetter(*Trade.__struct_fields__[2:])
 
 def on_execution(context: Context, execution: ExecutionReport) -> Facts:
     """Books a report, or has it wait for its order to be recalled if the ledger has not taken it."""
-    if (report := execution.report).exec_id in context.state.ledger.seen:
+    state, report = context.state, execution.report
+    if report.exec_id in state.ledger.seen:
+        while overtaker := _amendment_waiting_for(state, report):
+            yield BreakResolved(overtaker.key, overtaker.rfo)
         yield from _book(context, execution, context.now.wall)
-    elif not context.state.ledger.is_old_copy(report):
-        problem = f"the {report.form} {report.exec_id} is of an older order, which is being looked up in the trail"
-        bond, rfo = _bond_id(context, report), context.state.rfo_id_of(report.quote_id)
-        yield ReconciliationBreak(recall_key(execution), problem, bond, report.side, 0, rfo, waiting=execution)
+    elif not state.ledger.is_old_copy(report):
+        problem = f"the {report.form} {report.exec_id} waits for its order to be found in the trail"
+        bond, rfo = _bond_id(context, report), state.rfo_id_of(report.quote_id)
+        # A bust moves the position the other way. A correction may move it either way, and a ticket does not move it.
+        side = Side.BID if (report.side is Side.BID) != (report.form == "bust") else Side.OFFER
+        face = report.face if report.form in ("fill", "bust") else 0
+        yield ReconciliationBreak(recall_key(execution), problem, bond, side, face, rfo, waiting=execution)
+
+
+def _amendment_waiting_for(state: State, fill: TradeReport) -> ReconciliationBreak | None:
+    """Returns the break of a correction or bust that overtook this new fill, and so has no order to be recalled."""
+    for each in state.breaks.values():
+        if each.waiting is None or state.ledger.origin(report := each.waiting.report) is not fill:
+            continue
+        if _is_copy(report, state.ledger.seen.get(report.exec_id, report), state.quotes):
+            return each
+    return None
 
 
 def on_order_recalled(context: Context, recalled: OrderRecalled) -> Facts:

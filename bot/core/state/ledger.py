@@ -40,7 +40,8 @@ Forgetting and recalling
 ------------------------
 The ledger keeps only recent orders, so that the state stays small. A report that may belong to a forgotten order is not
 added. It waits as a reconciliation break, while `bot.audit.recall` finds the order's reports and trades in the trail.
-Those come back as a recorded input, `Ledger.restore` takes them in, and the report is then treated like any other.
+Those come back as a recorded input, `Ledger.restore` takes them in, and the report is then treated like any other. A
+correction or a bust that has only overtaken its fill waits in the same way, until that fill comes.
 """
 
 from collections.abc import Callable, Iterable, Iterator

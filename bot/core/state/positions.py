@@ -1,6 +1,6 @@
 """What we hold: the last positions file, and every trade since."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from datetime import datetime
 from decimal import Decimal
 
@@ -146,13 +146,14 @@ class Positions(Struct):
             self.as_of = as_of
         return changed
 
-    def forget_before(self, cutoff: datetime) -> None:
+    def forget_before(self, cutoff: datetime, in_ledger: Container[str] = ()) -> None:
         """Folds the moves from before the cutoff into the bases, and drops the positions that are empty.
 
-        A trade that has been amended since is not folded yet, and neither are the trades after it.
+        A trade that has been amended since is not folded yet, and neither are the trades after it. The same goes for
+        a trade whose ID is `in_ledger`, since amending that one recalls nothing.
         """
         for bond, position in list(self.bonds.items()):
-            recent = {move.trade_id for move in position.moves if move.time >= cutoff}
+            recent = {move.trade_id for move in position.moves if move.time >= cutoff or move.trade_id in in_ledger}
             until = min([cutoff, *(move.time for move in position.moves if move.trade_id in recent)])
             if old := [move for move in position.moves if move.time < until]:
                 position.unfolded = position.unfolded or (position.base, position.base_acquired)

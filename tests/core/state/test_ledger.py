@@ -111,7 +111,7 @@ def test_old_reports_are_forgotten_and_a_resend_of_one_waits_instead_of_booking_
     bench.tell("tr", "8", fill, {43: "Y", 122: then})
     assert (bench.positions(), len(bench.state.breaks)) == ({ACME: 100_000}, 1)
     bench.wait(60)
-    assert "is being looked up in the trail" in bench.state.halt.reason
+    assert "waits for its order to be found in the trail" in bench.state.halt.reason
 
 
 def test_an_old_fill_is_remembered_for_as_long_as_its_latest_correction(bench):
