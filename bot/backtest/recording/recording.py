@@ -57,8 +57,9 @@ class Recording:
         until: datetime | None = None,
         now: datetime | None = None,
         head: int | None = None,
+        batch: int | None = None,
     ) -> None:
-        """`head` is the last row of the trail to read, which by default is the last that there is."""
+        """`head` is the last row of the trail to read, and `batch` the last import. Each is by default the latest."""
         self.settings, self.since, self.until = settings, since, until
         self._end = until and until + READ_PAST_END
         with ExitStack() as stores:
@@ -67,8 +68,8 @@ class Recording:
             self._head = self._trail.head()[0] if head is None else head
             with open_reference(settings) as reference:
                 self.files = {batch.file for batch in reference.batches()}
-            stored = stores.enter_context(ReferenceVersions(settings.data_dir, settings.database_url))
-            self.archive = read_archive(stored, now or datetime.now(UTC), self._adoption_times())
+            stored = stores.enter_context(ReferenceVersions(settings.data_dir, settings.database_url, batch))
+            self.archive = read_archive(stored, now or datetime.now(UTC), self._adoption_times(), batch)
             self._period = range(self._row_at(since) if since else 1, self._row_at(until))
             self.own_requests = count_requests(self._trail, self._period)
             self.requests = self.own_requests + self._history.requests(since, until)
@@ -82,8 +83,8 @@ class Recording:
 
     def opener(self) -> Callable[[], "Recording"]:
         """Returns a call that can be pickled, with which another process opens the same recording."""
-        now = datetime.fromtimestamp(self.archive.read_at, UTC)
-        return partial(Recording, self.settings, self.since, self.until, now, self._head)
+        now, batch = datetime.fromtimestamp(self.archive.read_at, UTC), max(self.archive.learned, default=0)
+        return partial(Recording, self.settings, self.since, self.until, now, self._head, batch)
 
     def events(self, progress: Progress = lambda done, total: None) -> Iterator[Recorded]:
         """Returns the events in order of time, and reports progress in RFOs as they are read."""
@@ -175,13 +176,16 @@ class Recording:
         return adopted
 
 
-def read_archive(stored: ReferenceVersions, now: datetime, adopted: dict[int, float]) -> ReferenceArchive:
-    """Returns the store's reference data. `adopted` says when the trading bot first had each batch."""
+def read_archive(
+    stored: ReferenceVersions, now: datetime, adopted: dict[int, float], last_batch: int | None = None
+) -> ReferenceArchive:
+    """Returns the store's reference data up to `last_batch`. `adopted` says when the trading bot had each batch."""
+    learned = {batch: at for batch, at in stored.learned.items() if last_batch is None or batch <= last_batch}
     bond, curves, restrictions = lru_cache(CACHED_BONDS)(stored.bond), stored.curves(), stored.restrictions()
-    stand_ins = StoredStandIns.read(stored.stand_ins, latest := max(stored.learned, default=0))
+    stand_ins = StoredStandIns.read(stored.stand_ins, latest := max(learned, default=0))
     cpi, tables = stored.cpi(), StoredTables(stored.desk_tables.every_version(latest), stored.desk_tables.row)
-    read_at = max(now.timestamp(), *stored.learned.values(), 0)
-    return ReferenceArchive(read_at, bond, curves, restrictions, stored.learned, adopted, cpi, stand_ins, tables)
+    read_at = max(now.timestamp(), *learned.values(), 0)
+    return ReferenceArchive(read_at, bond, curves, restrictions, learned, adopted, cpi, stand_ins, tables)
 
 
 def _as_outside_trades(booked: facts.Booked) -> Iterator[facts.TradeImported]:
