@@ -3,10 +3,11 @@
 Usage: python -m benchmarks.backtest_release [RFOS]
 
 It takes the release from this repository's history, and times each whole command in turns. The recording is that of
-`backtest_scale`: one simulated day, repeated on 50 days.
+`backtest_scale`: one simulated day, repeated on 50 days. Both keep their bytecode, as an installed release does.
 """
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -38,6 +39,7 @@ def python(source: Path, program: str, *words: object) -> tuple[str, float]:
 
 if __name__ == "__main__":
     with desk.scratch() as scratch:
+        os.environ |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}
         sources = {"0.1.0": check_out_release(scratch / "release"), "now": Path(__file__).parents[1]}
         (scratch / "0.1.0").mkdir()
         python(sources["0.1.0"], RECORD, scratch / "0.1.0", sys.argv[1] if sys.argv[1:] else 50_000)

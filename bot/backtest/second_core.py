@@ -101,6 +101,7 @@ def _exchange(
 ) -> Iterator[list[Journal]]:
     """Sends the turns of events, and yields the journals that come back."""
     journals = _messages(parent)
+    # The command reads the first turns itself. It is sent the last of them, to check that we have read the same.
     uncounted, last_read = deque(enumerate(islice(turns, head_start)), maxlen=1)[0]
     for turn in chain([last_read], turns, [[]]):
         parent.send(turn)

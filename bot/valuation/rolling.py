@@ -56,7 +56,7 @@ class RolledMark(Struct, gc=False):
     last: tuple[float, Fair] | None = None
     """The last change of yield that was applied to the mark, and the fair value that it gave."""
     version: object = None
-    """It stands for the roller that made this, and so for one day and one version of the data and the settings."""
+    """The token of the `MarkRoller` that made this. Another roller may have another day, other data or settings."""
 
 
 RolledMarks = dict[tuple[str, str | None], RolledMark]
@@ -89,7 +89,7 @@ class MarkRoller:
         return rolled.pricing if rolled and rolled.version is self._version else None
 
     def _roll(self, bond: Bond, mark: Mark, earlier: RolledMark | None) -> RolledMark:
-        """`earlier` was rolled on the same terms, perhaps on another day or from another mark."""
+        """Rolls the mark, and reuses what still holds of `earlier`, an earlier roll of a bond with the same terms."""
         require_known_calls(bond, mark)
         link = self._marks.curve_link(bond, mark)
         curves = self._marks.curves(link.curve)
@@ -102,6 +102,8 @@ class MarkRoller:
             pricing = earlier.pricing if earlier and earlier.settle == settle else Pricing(bond, settle)
             if earlier and mark.spread is None and earlier.settled == settled and earlier.mark == mark:
                 then = earlier.then
+            elif earlier and earlier.settle == settled:  # Yesterday's calculator serves for yesterday's closing mark.
+                then = self._marks.analytics(bond, mark, settled, earlier.pricing)
             else:
                 then = self._marks.analytics(bond, mark, settled, pricing if settled == settle else None)
             if settled == settle:

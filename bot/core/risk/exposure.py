@@ -86,7 +86,7 @@ class Exposure:
         """Counts the bond afresh, with this much face working in quotes. A bond that comes to nothing is dropped."""
         if (before := self.bonds.get(bond)) is not None and before is not risk:
             if before.groups == risk.groups and not (before.limited or risk.limited):
-                risk.totals, before.totals = before.totals, NO_RISK
+                risk.totals, before.totals = before.totals, NO_RISK  # The groups' sums already include these totals.
             else:
                 self._move_groups(before, NO_RISK)
         risk.working = working

@@ -20,7 +20,7 @@ from bot.model.view import MAX_PRICE, Fair
 MOST_LIVE_QUOTES = 5000
 """The most quotes that the bot has live at once, whatever the settings say, so that it can withdraw all in a second."""
 _ROUNDING = 1e-8
-"""Margins are rounded to this many points before they are checked. Rounding is slow, so a clear case is spared it."""
+"""The step, in points, to which a margin is rounded for its checks. One well inside its limit needs no rounding."""
 
 
 def check_price(context: Context, rfo: OpenRfo, bond: Bond, fair: Fair, price: Decimal, face: int) -> None:
@@ -74,8 +74,8 @@ def check_exposure(
     working = risk.working.plus(side, face)
     before, after = risk.totals, exposure.totals_with(bond, risk, working)
     position, grows = after.long if side is Side.BID else -after.short, after.gross - before.gross
-    # A quote that is counted behind a larger one on the other side adds to the face once that one has ended.
-    adds = grows > 0 or position > round(abs(state.positions.face(bond)) * risk.principal)
+    # Gross face counts only a bond's larger side. A quote on the smaller side still adds face once the other has ended.
+    adds_face = grows > 0 or position > round(abs(state.positions.face(bond)) * risk.principal)
 
     if state.halt and position > 0:
         raise Refusal(Reason.REDUCE_ONLY, state.halt.reason)
@@ -83,21 +83,23 @@ def check_exposure(
         short = working.offers - state.positions.available(bond)
         _at_most("max_short_face", own.max_short_face, short if risk.principal == 1 else round(short * risk.principal))
     _at_most("max_position_face", own.max_position_face, position)
-    if adds and own.max_issuer_face is not None:
+    if adds_face and own.max_issuer_face is not None:
         _at_most("max_issuer_face", own.max_issuer_face, exposure.group(issuer).gross + grows)
     if risk.limited:
-        _check_groups(risk.limited, before, after, side, adds, dv01_doubt)
-    _check_totals("", limits, exposure.total, before, after, side, adds, dv01_doubt)
+        _check_groups(risk.limited, before, after, side, adds_face, dv01_doubt)
+    _check_totals("", limits, exposure.total, before, after, side, adds_face, dv01_doubt)
     if totals := limits.product_totals.get(product):
-        _check_totals(f"{product}.", totals, exposure.group(product), before, after, side, adds, dv01_doubt)
+        _check_totals(f"{product}.", totals, exposure.group(product), before, after, side, adds_face, dv01_doubt)
 
 
-def _check_groups(groups: Groups, before: RiskTotals, after: RiskTotals, side: Side, adds: bool, doubt: float) -> None:
+def _check_groups(
+    groups: Groups, before: RiskTotals, after: RiskTotals, side: Side, adds_face: bool, doubt: float
+) -> None:
     """Checks the limits of `[[limits.group]]`. A trade that brings a group back towards a limit always fits that."""
     grows, is_bid = after.gross - before.gross, side is Side.BID
     cents = after.long_cents - before.long_cents if is_bid else before.short_cents - after.short_cents
     for group in groups:
-        if adds and group.gross + grows > group.max_face:
+        if adds_face and group.gross + grows > group.max_face:
             _refuse_for_group(group, "max_face", group.max_face, group.gross + grows)
         if (dv01 := (cents + (group.long_cents if is_bid else -group.short_cents)) / 100 + doubt) > group.max_dv01:
             _refuse_for_group(group, "max_dv01", group.max_dv01, dv01)
@@ -114,7 +116,7 @@ def _check_totals(
     before: RiskTotals,
     after: RiskTotals,
     side: Side,
-    adds: bool,
+    adds_face: bool,
     doubt: float,
 ) -> None:
     """Checks the limits on a sum over bonds. A portfolio that is past one may still trade its way back."""
@@ -123,7 +125,7 @@ def _check_totals(
     else:
         net = before.short - after.short - group.short
         cents = before.short_cents - after.short_cents - group.short_cents
-    if adds:
+    if adds_face:
         _at_most("max_gross_face", limits.max_gross_face, group.gross + after.gross - before.gross, prefix)
     _at_most("max_net_face", limits.max_net_face, net, prefix)
     _at_most("max_dv01", limits.max_dv01, cents / 100 + doubt, prefix)
