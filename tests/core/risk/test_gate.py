@@ -56,6 +56,11 @@ def test_a_portfolio_past_its_limits_may_trade_back_towards_them(make_bench):
 @pytest.mark.parametrize(
     ("limit", "reason"),
     [
+        ({"max_position_face": 60_000}, "max_position_face"),
+        ({"max_net_face": 60_000}, "max_net_face"),
+        ({"max_daily_face": 60_000}, "max_daily_face"),
+        ({"max_dv01": 30}, "max_dv01"),
+        ({"group": [{"by": "rating", "max_dv01": 30}]}, "group.rating.max_dv01"),
         ({"max_gross_face": 60_000}, "max_gross_face"),
         ({"max_issuer_face": 60_000}, "max_issuer_face"),
         ({"corporate": {"max_gross_face": 60_000}}, "corporate.max_gross_face"),
