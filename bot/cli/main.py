@@ -1,6 +1,5 @@
 """The entry point of `rfobot`, which gathers the commands under their headings and turns failures into messages."""
 
-import atexit
 import gc
 import io
 import os
@@ -63,7 +62,6 @@ def main() -> None:
     if sys.argv[1:2] not in (["init"], ["new-strategy"]):  # Only these write files that hold nothing of the desk's.
         os.umask(0o077)
     gc.set_threshold(50_000)  # Little of what we allocate forms cycles, so frequent collections find nothing.
-    atexit.register(gc.freeze)  # Python's last collection would only free memory that the system is about to take back.
     try:
         app()
     except Failure as failure:
