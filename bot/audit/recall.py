@@ -20,7 +20,7 @@ from bot.store.trail.search import naming
 from bot.store.trail.store import TrailStore
 
 QUOTE_LIFE = timedelta(hours=1)
-"""No row of an order is this much older than its first report."""
+"""How much older than its first report any other row of an order can be."""
 
 
 def recall_orders(trail: TrailStore, state: State, post: Callable[[OrderRecalled], None]) -> None:

@@ -32,7 +32,7 @@ def learned(store: Database, batch: int) -> datetime | None:
 
 
 def other_rows(store: Database, after: int, batch: int) -> Iterator[list[dict[str, Any]]]:
-    """Yields pages of what the batches brought but marks and estimates. A row has its table's name, and no nulls."""
+    """Yields pages of the batches' rows, except marks and estimates. Each has its table's name, and no nulls."""
     for table in tables.metadata.tables.values():
         if table not in (marks, chains, tables.prints, tables.fitted_yields, tables.archived_estimates):
             column = batches.c.number if table is batches else table.c.batch
