@@ -230,7 +230,7 @@ class Judge:
         for quote in self.records.quotes.values() if len(trader.orders) == orders else ():
             if not quote.ending and self._is_calm(quote.request.at - PROMPTLY):
                 keep(4, not trader.bearing_on(quote.request, "block", 0)[0], f"{quote.id} stands though it is blocked")
-                fits = self._is_our_price(quote.request, quote.price, AT_WORST, any_mark=False)
+                fits = self._is_our_price(quote.request, quote.price, AT_WORST, any_mark=False, standing=True)
                 keep(4, fits, f"{quote.id} stands at {quote.price} in spite of an adjustment")
 
     def refitted(self):
@@ -248,10 +248,10 @@ class Judge:
                 values = world.reference.values[request.bond.id][batch:]
                 keep(4, any(values), f"{quote.id} stands on an estimate that is past its limit")
 
-    def _is_our_price(self, request, price, slack, any_mark):
+    def _is_our_price(self, request, price, slack, any_mark, standing=False):
         """Whether the price is the strategy's margin and the widenings from a fair value, rounded in our favour."""
         trader = self.world.trader
-        widenings = trader.widenings(request, slack)
+        widenings = trader.widenings(request, slack, standing)
         return any(
             MARGIN <= request.sign * (fair - price) - widening < MARGIN + 0.001
             for fair in self._and_rolled(

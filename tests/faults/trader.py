@@ -107,14 +107,27 @@ class Trader:
                     possible.append(order.terms)
         return certain, possible
 
-    def widenings(self, request, slack):
-        """Returns each sum of widenings that a price may have."""
+    def widenings(self, request, slack, standing):
+        """Returns each sum of widenings that a price may have.
+
+        A `standing` quote that cannot be narrowed keeps its earlier widenings, if they come to at least the new ones.
+        """
         certain, possible = self.bearing_on(request, "widen", slack)
-        choices = (chosen for size in range(len(possible) + 1) for chosen in combinations(possible, size))
-        return {sum(Decimal(str(each.points)) for each in (*certain, *chosen)) for chosen in choices}
+        least = _points(certain)
+        if standing:
+            return {points for points in _sums(certain + possible) if points >= least}
+        return {least + points for points in _sums(possible)}
 
     def fair_values(self, request, slack, any_mark, values):
         """Returns each value that a price may rest on. With `any_mark`, no override displaces the `values`."""
         certain, possible = self.bearing_on(request, "price", slack)
         others = filter(None, values) if any_mark or not certain else ()
         return {*(Decimal(str(each.price)) for each in certain + possible), *others}
+
+
+def _points(widenings):
+    return sum(Decimal(str(each.points)) for each in widenings)
+
+
+def _sums(widenings):
+    return {_points(chosen) for size in range(len(widenings) + 1) for chosen in combinations(widenings, size)}

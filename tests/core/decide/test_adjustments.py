@@ -100,6 +100,15 @@ def test_a_quote_that_cannot_be_narrowed_stands(bench):
     assert (len(bench.priced()), bench.withdrawals()) == (1, [])
 
 
+@pytest.mark.parametrize(("points", "withdrawals"), [(0.2, 0), (0.6, 1)])
+def test_a_quote_that_kept_an_ended_widening_stands_only_if_that_covers_a_new_one(bench, points, withdrawals):
+    number = bench.adjust("widen", points=0.5)
+    bench.fill(bench.live(), 20)
+    bench.command(ClearAdjustment(number))
+    bench.adjust("widen", points=points)
+    assert (len(bench.priced()), len(bench.withdrawals())) == (1, withdrawals)
+
+
 def test_a_strategy_that_reprices_never_sees_the_widening_and_cannot_undo_it(bench):
     bench.use("return Quote(99.5)", "return Quote(view.quote.price + 0.1)")
     bench.adjust("widen", points=0.5)
