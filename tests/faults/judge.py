@@ -281,7 +281,8 @@ class Judge:
             late = (quote.ended_at or world.now) - due
             keep(2, late <= (PROMPTLY if calm else AT_WORST), f"{quote.id} stood {late:.3f} s too long")
             if quote.fills and not quote.tradable and calm and quote.request.fate == "stands":
-                keep(2, quote.ended_at <= quote.fills[-1].at + PROMPTLY, f"{quote.id} was left below its minima")
+                withdrawn_by = quote.fills[-1].at + 2 * PROMPTLY  # The fill makes one trip, and the withdrawal another.
+                keep(2, quote.ended_at <= withdrawn_by, f"{quote.id} was left below its minima")
             for lost in self.rq_losses:
                 calm = not any(start <= lost + 1 and end > lost + ROUNDING for start, end in self.troubles)
                 if calm and placed[quote.id] < lost:
