@@ -5,11 +5,11 @@ from typer.testing import CliRunner
 
 from bot.cli.main import app
 
-_RFOBOT = typer.main.get_command(app)
+COMMANDS = typer.main.get_command(app)
 
 
 def run_command(words, typed=None, catch_exceptions=True):
     """Returns what `CliRunner.invoke` does, without the 40 ms that it takes to build all the commands each time."""
     wrapper = typer.Typer(add_completion=False)
-    wrapper.command("rfobot")(lambda: _RFOBOT.main(list(words), "rfobot"))
+    wrapper.command("rfobot")(lambda: COMMANDS.main(list(words), "rfobot"))
     return CliRunner().invoke(wrapper, [], typed, catch_exceptions=catch_exceptions)

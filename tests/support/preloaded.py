@@ -4,12 +4,11 @@ import gc
 from datetime import date
 from importlib import import_module
 
-import typer
-
 import bot.cli.main
 from bot.bonds.calendar import is_business_day
 from bot.core.state.state import State
 from bot.engine.snapshot_schema import schema_hash
+from tests.support.in_process import COMMANDS
 
 for module in (
     *("bot.live.service", "bot.tools.imports", "bot.tools.check", "bot.control.offline"),
@@ -20,6 +19,6 @@ for module in (
 
 schema_hash(State)
 is_business_day(date(2027, 1, 4))  # This loads the holidays.
-bot.cli.main.app = typer.main.get_command(bot.cli.main.app)  # Typer would build all the commands at each call.
+bot.cli.main.app = COMMANDS  # Typer would build all the commands at each call.
 main = bot.cli.main.main
 gc.freeze()  # A collection in the child would copy every page that holds an object.
