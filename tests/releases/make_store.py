@@ -27,7 +27,9 @@ from bot.engine.follower import encode_snapshot
 from bot.importers.options import ImportOptions
 from bot.model.commands import AddTrades, Halt, Resume
 from bot.model.trades import Side, Trade
-from bot.store.reference import writer
+from bot.store.archive import writer as archive_writer
+from bot.store.reference import writer as reference_writer
+from bot.tools.archive import archive
 from bot.tools.imports import import_file
 from tests.importers.logs import message
 from tests.store.cluster import Cluster
@@ -39,6 +41,8 @@ from tests.support.script import ACME, ACME_LONG, NOTE, OFFER, TOWN, stamp
 START = datetime(2026, 1, 13, 15, tzinfo=UTC)
 SCHEMA = "released"
 CORPORATE, MUNICIPAL, AGENCY, ZERO, BILL, CALLED = (isin_of(cusip_with_check(f"9910{n}AAA")) for n in range(6))
+SINKING, STEP_UP, TIPS = (isin_of(cusip_with_check(f"9911{n}AAA")) for n in range(3))
+ON_PRINTS, ON_GRID, ON_FIT, *MARKED = (isin_of(cusip_with_check(f"992{n:02}AAA")) for n in range(15))
 FIGI = figi_with_check("BBG00ZZZZZ0")
 
 # A shipped strategy would put the path of its file in the trail.
@@ -50,7 +54,8 @@ class Own(Strategy):
         margin: float
 
     def price(self, rfo, view):
-        return Quote(view.fair.price - rfo.sign * self.params.margin)
+        axe = view.data["axes"]
+        return Quote(view.fair.price - rfo.sign * (axe["margin"] if axe else self.params.margin))
 """
 FILES = [
     (
@@ -78,6 +83,35 @@ FILES = [
     ),
     ("marks", f"id,price,source,as_of\n{CORPORATE},93,Vendor,2026-01-13 09:45\n"),
     ("restricted", f"id,issuer\n{TOWN},\n,Nobody Corp\n"),
+    (
+        "bonds",
+        "id,product,coupon,maturity,dated,kind,calls,sinks,steps,reference_cpi\n"
+        f"{SINKING},municipal,4,2042-08-01,2022-08-01,sinking,none,2040-08-01@25;2041-08-01@25,,\n"
+        f"{STEP_UP},agency,4,2031-06-15,2024-06-15,step-up,none,,2028-06-15@5.5,\n"
+        f"{TIPS},treasury,1.75,2034-01-15,2024-01-15,tips,none,,,300\n",
+    ),
+    ("cpi", "date,cpi\n2025-10-01,320\n2025-11-01,321\n"),
+    (
+        "bonds",
+        "id,product,coupon,maturity,calls,issuer\n"
+        f"{ON_PRINTS},corporate,5,2030-06-01,none,Printed\n{ON_GRID},corporate,5,2031-06-01,none,Gridded\n"
+        + "".join(f"{bond},corporate,5,{2030 + n % 8}-06-01,none,Fitted\n" for n, bond in enumerate([ON_FIT, *MARKED])),
+    ),
+    (
+        "marks",
+        "id,yield,source,as_of\n"
+        + "".join(
+            f"{bond},{4.5 + n / 200},Desk,2026-01-13 09:30\n" for n, bond in enumerate([SINKING, STEP_UP, *MARKED])
+        )
+        + f"{TIPS},1.9,Desk,2026-01-13 09:30\n",
+    ),
+    (
+        "prints",
+        "id,time,price,face,side\n"
+        + "".join(f"{ON_PRINTS},2026-01-13 09:3{n},101.0{n},500000,inter-dealer\n" for n in range(8)),
+    ),
+    ("spreads", "product,issuer,years,spread\ncorporate,Gridded,2,60\ncorporate,Gridded,10,90\n"),
+    ("table", f"id,margin\n{STEP_UP},0.125\n", "axes"),
 ]
 
 
@@ -86,6 +120,7 @@ def routes(margin):
 
 
 def import_files(bench):
+    bench.engine.commit()
     for kind, text, *name in FILES:
         (file := Path(f"{kind}.csv")).write_text(text)
         options = ImportOptions(name=name[0]) if name else ImportOptions()
@@ -99,7 +134,10 @@ def import_files(bench):
 
 
 def trade(bench):
-    """Ends halted, with two quotes whose end the venue has not confirmed. Returns their QuoteIDs."""
+    """Ends halted, with its first rows archived, and with two quotes whose end the venue has not confirmed.
+
+    Returns their QuoteIDs, and the price that was quoted for each bond of an unusual structure or basis.
+    """
 
     def fill(quote, *sizes):
         return bench.fill(quote, *sizes, tags={64: "20260114"})
@@ -122,14 +160,22 @@ def trade(bench):
     bench.command(AddTrades((Trade("VOICE-1", BILL, Side.BID, 25_000, Decimal(98), bench.now()),), "trades.csv"))
     bench.request(bond=TOWN, tags={131: "RESTRICTED"})
     bench.request(bond=CALLED, tags={131: "CALLED"})
+    bench.adjust("widen", points=0.25, id=SINKING)
+    unusual = SINKING, STEP_UP, TIPS, ON_PRINTS, ON_GRID, ON_FIT
+    quotes = {bond: bench.live(bond=bond, tags={131: f"IN-{bond}"}) for bond in unusual}
+    for quote in quotes.values():
+        bench.cancel(quote)
     bench.wait(10)
+    bench.engine.commit()
+    assert archive(bench.settings, bench.now(), bench.now()).estimates
+    bench.mark(NOTE, 101.25)
     live = [bench.live(bond=AGENCY, tags={131: "LIVE"}), bench.live(tags={131: "LIVE-IN-PART"})]
     fill(live[1], 40)
     bench.command(Halt("the upgrade"))
     bench.engine.commit()
     bench.settings.data_dir.mkdir(exist_ok=True)
     BookingFile(bench.settings.data_dir, bench.trail).catch_up()
-    return [quote[117] for quote in live]
+    return [quote[117] for quote in live], {bond: float(quote[132]) for bond, quote in quotes.items()}
 
 
 def ask(folder, command):
@@ -140,10 +186,11 @@ def ask(folder, command):
 def record(**database):
     """Writes the store, its settings and the release's answers into the current folder."""
     Path("own.py").write_text(STRATEGY)
-    tables = {"strategy": routes(0.25), "limits": {"max_mark_jump": 2}, "fair_value": {"sources": ["desk", "vendor"]}}
+    fair_value = {"sources": ["desk", "vendor"], "corporate": {"estimates": ["prints", "grid", "comparables"]}}
+    tables = {"strategy": routes(0.25), "limits": {"max_mark_jump": 2, "max_band_bp": 50}, "fair_value": fair_value}
     with closing(Bench(Path(), START, **tables, **database)) as bench:
         import_files(bench)
-        live = trade(bench)
+        live, bids = trade(bench)
         rfos = sorted({row.rfo for row in bench.trail.rows() if row.rfo})
     ended = bench.now().isoformat()
     commands = ["positions", "trades", "audit verify", *(f"explain {name}" for name in (*rfos, "VOICE-1"))]
@@ -151,7 +198,8 @@ def record(**database):
     Path("config.toml").write_text(toml(bench.tables))
     answers = {command: ask(Path(), command) for command in commands}
     Path("config.toml").write_text(toml({name: table for name, table in bench.tables.items() if name != "database"}))
-    Path("expected.json").write_text(json.dumps({"ended": ended, "live": live, "answers": answers}, indent=1))
+    expected = {"ended": ended, "live": live, "bids": bids, "answers": answers}
+    Path("expected.json").write_text(json.dumps(expected, indent=1))
 
 
 def record_in_postgres():
@@ -166,19 +214,21 @@ def record_in_postgres():
 
 
 def main():
-    writer.user_name = lambda: "tester"  # Each batch names its user, and the real name must not be kept.
+    # Each batch and archive names its user, and the real name must not be kept.
+    reference_writer.user_name = archive_writer.user_name = lambda: "tester"
     for database, write in (("sqlite", record), ("postgres", record_in_postgres)):
         with TemporaryDirectory() as folder, chdir(folder):
             write()
             files = {str(path): path.read_bytes() for path in sorted(Path().rglob("*")) if path.is_file()}
         user = pwd.getpwuid(os.getuid()).pw_name
         private = folder, str(Path(bot.__file__).parents[1]), f'"{user}"', f"'{user}'"
-        assert not any(text.encode() in content for text in private for content in files.values())
-        with tarfile.open(Path(__file__).with_name(f"{version('rfobot')}-{database}.tar.xz"), "x:xz") as archive:
+        leaks = [(name, text) for text in private for name, content in files.items() if text.encode() in content]
+        assert not leaks, leaks
+        with tarfile.open(Path(__file__).with_name(f"{version('rfobot')}-{database}.tar.xz"), "x:xz") as tar:
             for name, content in files.items():
                 member = tarfile.TarInfo(name)
                 member.size, member.mode = len(content), 0o600
-                archive.addfile(member, io.BytesIO(content))
+                tar.addfile(member, io.BytesIO(content))
 
 
 if __name__ == "__main__":

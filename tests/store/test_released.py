@@ -101,6 +101,8 @@ def test_a_bot_that_starts_on_it_stays_halted_withdraws_what_was_live_and_carrie
         bench.command(Resume("the upgrade is done"))
         assert bench.story(bench.request(bond=CORPORATE)).fair.price == 103.25
         assert bench.story(bench.request(bond=MUNICIPAL)).fair.price == pytest.approx(107.6266, abs=1e-4)
+        for bond, bid in expected.get("bids", {}).items():  # They rest on schedules, estimates, an axe and a widening.
+            assert float(bench.quote(bond=bond)[132]) == pytest.approx(bid, abs=0.002), bond
         bench.fill(bench.live(), tags={17: "AFTER-THE-UPGRADE"})
         bench.engine.commit()
         BookingFile(bench.settings.data_dir, bench.trail).catch_up()
@@ -111,8 +113,9 @@ def test_a_bot_that_starts_on_it_stays_halted_withdraws_what_was_live_and_carrie
 
 @pytest.mark.slow
 def test_it_can_be_archived_and_then_verifies_and_gives_the_same_answers(folder):
+    earlier = max((json.loads(path.read_text())["last_row"] for path in folder.rglob("manifest.json")), default=0)
     answers, archived = expected_in(folder)["answers"], ask(folder, "audit archive --before 2999-01-01")
-    assert (archived["rows"], archived["marks"] > 0) == (answers["audit verify"]["rows"], True)
+    assert (earlier + archived["rows"], archived["marks"] > 0) == (answers["audit verify"]["rows"], True)
     for command in ("audit verify", "positions", "trades"):
         assert_extends(ask(folder, command), answers[command], command)
 
