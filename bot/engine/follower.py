@@ -17,6 +17,7 @@ from bot.engine.checkpoint import decode_checkpoint
 from bot.engine.ports import TrailReader
 from bot.engine.snapshot_schema import schema_hash
 from bot.model.entry import Entry
+from bot.model.errors import Failure
 from bot.model.inputs import TimerFired
 from bot.model.moment import Moment
 
@@ -40,7 +41,11 @@ class TrailFollower:
     def read(self) -> Iterator[Entry]:
         """Applies and yields each new entry."""
         for row, entry in self._trail.entries(self.row):
-            apply_entry(self.state, entry)
+            try:
+                apply_entry(self.state, entry)
+            except KeyError as error:
+                problem = f"Row {row} of the trail refers to {error}, which the rows before it lack"
+                raise Failure(f"{problem}. Run `rfobot audit verify`.") from None
             self.row, self.rows_read = row, self.rows_read + 1
             yield entry
 

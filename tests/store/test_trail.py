@@ -71,6 +71,12 @@ def test_verify_names_the_first_row_that_was_tampered_with(trail, busy, statemen
         trail.verify()
 
 
+def test_start_up_names_a_row_that_refers_to_one_that_was_removed(trail, busy):
+    tamper(busy, "DELETE FROM trail WHERE kind = 'opened'")
+    with pytest.raises(Failure, match=r"Row \d+ of the trail refers to '.+', which the rows before it lack. Run"):
+        restore(trail)
+
+
 def test_a_cut_off_tail_shows_against_a_hash_noted_earlier(trail, busy):
     rows, head = trail.verify()
     assert trail.verify(head) == (rows, head)
