@@ -12,6 +12,9 @@ Any answer starts the count again, so a venue that works slowly through a long l
 still unanswered at its deadline, a TestRequest shows whether the venue has at least read it. If it has not, new quotes
 would be late too, so pricing stops until the venue has caught up.
 
+Once the silence has stopped the pricing, only the answer to our last price starts the count again. A venue that reads
+a little and stalls again would otherwise draw new quotes in behind the old ones, and put off the reset.
+
 When a quote expires, the venue sends the same cancel report as when it confirms a withdrawal, and it does so even while
 it is not reading. So a cancel report does not prove that the withdrawal was read. We trust it only if later messages
 still await their answers, since their silence would show the fault, and only if nothing is in doubt yet. Otherwise the
@@ -60,7 +63,7 @@ class AckWatch:
         self._behind = self._reported_silent = False
         self._step_due = inf
         self._reading_until = -inf
-        self._last_sent = 0
+        self._last_sent = self._last_priced = 0
         self._doubted = 0
         """The number of the first withdrawal whose cancel report has yet to be confirmed, or 0."""
         self._probed_through = self._read_through = 0
@@ -71,7 +74,7 @@ class AckWatch:
             self._step_due = now + STEP_SECONDS[0]
         self._unanswered.append(_Unanswered(number, quote_id, priced, max(deadline, now + LEAST_LAG_SECONDS)))
         self._prices_since_answer += priced
-        self._last_sent = number
+        self._last_sent, self._last_priced = number, number if priced else self._last_priced
         # Behind a long run of withdrawals, the Heartbeat would come too late to settle the doubt.
         if self._doubted > self._probed_through and len(self._unanswered) > 1 and not self._unanswered[0].priced:
             self._probe()
@@ -97,7 +100,7 @@ class AckWatch:
         self._reading_until = now + STEP_SECONDS[0]
 
     def on_logout(self) -> None:
-        self._prices_since_answer = self._probed_through = self._read_through = 0
+        self._prices_since_answer = self._probed_through = self._read_through = self._last_priced = 0
         self._reported_silent = False
         self._on_answered(inf, 0.0)
 
@@ -134,7 +137,7 @@ class AckWatch:
         if self._steps_taken == 1:
             self._probe()
         elif self._steps_taken == len(STEP_SECONDS):
-            self._transport.abort("rq", f"no quote was acknowledged for {sum(STEP_SECONDS):g} s")
+            self._transport.abort("rq", f"quotes went unacknowledged for {sum(STEP_SECONDS):g} s")
 
     def _on_status(self, quote_id: str, cancelled: bool, now: float) -> None:
         """Takes a report on a quote. A cancel report counts only for the withdrawal that is next in line."""
@@ -158,5 +161,7 @@ class AckWatch:
             self._unanswered.popleft()
         if self._doubted <= number:  # Later withdrawals that have only their cancel reports are in doubt in turn.
             self._doubted = self._last_sent if number < self._last_sent and not self._unanswered else 0
+        if self._steps_taken > 1 and number < self._last_priced:
+            return
         self._steps_taken, self._behind = 0, self._behind and bool(self._unanswered)
         self._step_due = now + STEP_SECONDS[0] if self._unanswered or self._doubted else inf

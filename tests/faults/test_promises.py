@@ -26,6 +26,11 @@ def test_a_closing_ticket_or_a_late_expiry_is_not_taken_for_a_sign_that_the_venu
     assert World(seed).run().faults["venue stops reading"]
 
 
+@pytest.mark.slow
+def test_no_quote_is_sent_in_behind_others_when_a_stalled_venue_reads_a_little():
+    assert World(3638, busy=True).run().faults["venue stops reading"] == 2
+
+
 def test_a_hung_strategy_leaves_no_quote_standing_on_a_value_that_has_been_overridden():
     assert World(744).run().faults["adjust price"]
 

@@ -76,15 +76,26 @@ def test_a_market_state_that_stays_unknown_after_the_logon_raises_one_alert(benc
     assert len(alerts(bench, "market")) == 1
 
 
-def test_pricing_stops_after_a_second_without_an_acknowledgement_and_restarts_with_one(bench):
+def test_pricing_stops_after_a_second_without_an_acknowledgement_and_restarts_once_every_quote_has_one(bench):
     bench.answers_probes = False
-    quote = bench.quote()
+    first = bench.quote()
     bench.wait(0.9)
-    assert bench.reason() is None
+    second = bench.quote()
     bench.wait(0.2)
     assert (bench.reason(), len(alerts(bench, "venue"))) == ("venue silent", 1)
-    bench.accept(quote)
+    bench.accept(first)
+    assert bench.reason() == "venue silent"
+    bench.accept(second)
     assert (bench.reason(), bench.state.halt) == (None, None)
+
+
+def test_a_venue_that_reads_one_quote_in_the_middle_of_a_stall_does_not_put_off_the_reset(bench):
+    bench.answers_probes = False
+    first, _ = bench.quote(), bench.quote()
+    bench.wait(2.5)
+    bench.accept(first)
+    bench.wait(0.6)
+    assert "rq" not in bench.up
 
 
 def test_the_link_is_dropped_after_three_seconds_even_if_the_venue_still_reports_fills_and_removals(bench):
@@ -95,7 +106,7 @@ def test_the_link_is_dropped_after_three_seconds_even_if_the_venue_still_reports
     bench.fill(old, 10)
     bench.answer(old, 1, {117: f"{old[117]}-CANCEL"})
     bench.wait(1.6)
-    assert "no quote was acknowledged for 3 s" in alerts(bench, "session")[0]
+    assert "quotes went unacknowledged for 3 s" in alerts(bench, "session")[0]
     bench.answers_probes = True
     bench.log_in("rq", "tr")
     assert (bench.reason(), bench.state.halt) == (None, None)
