@@ -19,7 +19,8 @@ from benchmarks.load import Venue
 
 BONDS = 50_000
 """More than the bot's caches hold."""
-PARTS, LIST, WINDOW, FIRM = 4, 500, 2, 0.5
+PARTS, LIST, WINDOW, FIRM = 4, 500, 1.5, 0.1
+"""A quote lives so briefly that the live ones stay under their limit of 5,000."""
 TURNS, LONE, LONE_A_SECOND = 6, 60, 100
 
 
