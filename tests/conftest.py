@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -34,6 +35,12 @@ def pytest_collection_finish():
     """Otherwise the garbage collector would keep going over every library and test that has been loaded."""
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+@pytest.fixture(autouse=True)
+def _own_import_path(monkeypatch):
+    """Loading a strategy puts its folder on the path, where a later test would find its files."""
+    monkeypatch.setattr(sys, "path", sys.path.copy())
 
 
 @pytest.fixture(scope="session")

@@ -57,7 +57,7 @@ def test_a_venue_that_stops_reading_gets_few_quotes_and_the_bot_recovers_unaided
     desk.request(size=1, valid=20)
     eventually(lambda: "venue silent" in str(desk.status()["reasons"]), "the end of pricing")
     ignored = desk.request(size=1, valid=20)
-    eventually(lambda: "no quote was acknowledged" in desk.log(), "the reset")
+    eventually(lambda: "quotes went unacknowledged" in desk.log(), "the reset")
     desk.rq.reading.set()
     eventually(lambda: desk.rq.logons == 2, "the reconnection")
     desk.reject(eventually(lambda: desk.rq.of_type("S")[1:], "the withdrawal")[0])
