@@ -118,7 +118,7 @@ def test_a_stuck_terminal_a_silent_webhook_and_unwritable_files_stop_neither_quo
         desk.process = subprocess.Popen([RFOBOT, "run", "--config", desk.config], stdout=stuck, stderr=stuck)
         eventually(lambda: desk.status()["quoting"], "quoting")
         eventually(lambda: alerts(tmp_path, "bookings"), "the alert")
-        desk.bust(desk.fill(desk.live()))
+        desk.bust(desk.fill(desk.live()), "rq")  # On TR it could overtake its fill, and neither would be booked.
         desk.fill(desk.live())
         (tmp_path / "var/bookings.csv").rmdir()
         eventually(lambda: len(booked(tmp_path / "var/bookings.csv")) == 3, "the bookings")
